@@ -1,0 +1,1 @@
+"""Contraction metrics and controllers from noisy samples of a polynomial plant."""

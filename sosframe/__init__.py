@@ -1,0 +1,1 @@
+"""Sum-of-squares programs whose answers are checked."""

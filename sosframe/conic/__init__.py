@@ -1,0 +1,1 @@
+"""The conic form that every solver takes, its reductions and its checker."""

@@ -1,0 +1,64 @@
+"""The conic form: linear equations in scalars and families of Gram blocks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+Status = Literal["solved", "infeasible", "unbounded", "unknown"]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A linear map from one symmetric Gram matrix X to P coefficients.
+
+    ``gram_map`` is P × side², acts on ``X.ravel()``, and has equal columns for (a, b) and (b, a).
+    """
+
+    side: int
+    gram_map: sparse.csr_array
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Multipliers that share their Gram-to-coefficient maps.
+
+    Member i has one matrix ``X[b][i] ⪰ 0`` for each block b, and the coefficient vector
+    ``v[i] = Σ_b blocks[b].gram_map @ X[b][i].ravel()``. It adds ``mixing[i, j] * v[i][p]`` to
+    equation ``rows[j, p]``. ``mixing`` is count × J and ``rows`` is J × P. The entries of one row
+    of ``rows`` are distinct; two of its rows may share equations. A lone multiplier has
+    count = J = 1.
+    """
+
+    blocks: tuple[Block, ...]
+    mixing: np.ndarray
+    rows: np.ndarray
+
+    @property
+    def count(self) -> int:
+        return len(self.mixing)
+
+
+@dataclass(frozen=True, eq=False)
+class ConicProblem:
+    """Minimise ``cost @ s`` subject to ``matrix @ s + (what the families add) = rhs``.
+
+    The scalars s are free, except where ``nonnegative`` is true.
+    """
+
+    matrix: sparse.csr_array
+    rhs: np.ndarray
+    cost: np.ndarray
+    nonnegative: np.ndarray
+    families: tuple[Family, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Values of the scalars, and ``grams[f][b]`` of shape count × side × side."""
+
+    scalars: np.ndarray
+    grams: tuple[tuple[np.ndarray, ...], ...]
