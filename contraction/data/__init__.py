@@ -1,6 +1,8 @@
 """Read samples and logs from files as people save them, from data frames and from arrays."""
 
+from .errors import DataError
+from .limits import MAX_BYTES, MAX_ROWS
 from .read import read_samples
-from .samples import MAX_ROWS, DataError, Samples
+from .samples import Samples
 
-__all__ = ["MAX_ROWS", "DataError", "Samples", "read_samples"]
+__all__ = ["MAX_BYTES", "MAX_ROWS", "DataError", "Samples", "read_samples"]

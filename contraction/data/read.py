@@ -2,54 +2,148 @@
 
 from __future__ import annotations
 
-import re
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .samples import DataError, Samples
+from .arrays import frame_columns, is_frame, read_arrays
+from .binary import load_variables
+from .decoding import Text, read_bytes
+from .errors import DataError, listing
+from .limits import check_rows
+from .request import Request
+from .samples import Samples
+from .text import read_matrix, read_table
+from .units import key, split_unit
 
 
 def read_samples(
     source: Any,
     *,
-    states: Any = None,
-    derivatives: Any = None,
-    inputs: Any = None,
+    states: str | Sequence[str] | None = None,
+    derivatives: str | Sequence[str] | None = None,
+    inputs: str | Sequence[str] | None = None,
     time: str | None = None,
     run: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    time_unit: str | None = None,
+    date_order: str | None = None,
+    samples_in: str | None = None,
 ) -> Samples:
-    """Read a comma-separated file with a header."""
-    with open(source, encoding="utf-8-sig") as file:
-        names = [name.strip() for name in file.readline().split(",")]
-        values = np.loadtxt(file, delimiter=",", ndmin=2)
+    """Read T samples of the states x, and of dx/dt, the inputs u and the time if they are there.
 
-    def find(wanted: str) -> int:
-        for index, name in enumerate(names):
-            if wanted.lower() in (name.lower(), name.split("(")[0].strip().lower()):
-                return index
-        raise DataError(f"{source} has no column {wanted!r}")
+    Args:
+        source: The path of a text table, an .npz or a .mat file; a data frame; a mapping from
+            names to arrays, or to headerless files as in {"x": path, "dx": path, "u": path};
+            or a list of these, one for each run.
+        states, derivatives, inputs: Column names, as a list or with commas between them. Letter
+            case, spaces and a unit in brackets do not matter. The defaults are x1..., dx1... and
+            u1...; an empty list leaves derivatives or inputs out.
+        time, run: The columns of time stamps and of run labels. Without derivatives a column
+            named "t" or "time" is the default time, and with a time "run" is the default run.
+        delimiter, decimal, encoding: The separator, the decimal mark and the text encoding.
+        time_unit: What the numbers in the time column count: ns, us, ms, s, min, h or d.
+        date_order: "dmy" or "mdy", for dates such as 01/02/2024.
+        samples_in: "rows" or "columns" of a matrix. By default they run along its longer side.
 
-    def pick(given: Any, prefix: str) -> list[int]:
-        if given is None:
-            given = [name for name in names if re.fullmatch(prefix + r"\d+", name)]
-        return [find(name) for name in (given.split(",") if isinstance(given, str) else given)]
+    The format options are needed only where a file can be read in two ways.
 
-    x, dx, u = pick(states, "x"), pick(derivatives, "dx"), pick(inputs, "u")
-    return Samples(
-        x=values[:, x],
-        dx=values[:, dx] if dx else None,
-        u=values[:, u] if u else None,
-        t=None if time is None else values[:, find(time)],
-        run=None if run is None else values[:, find(run)].astype(int),
-        state_names=tuple(names[i] for i in x),
-        input_names=tuple(names[i] for i in u),
-        rows=np.arange(len(values)) + 2,
-        options={
-            "states": [names[i] for i in x],
-            "derivatives": [names[i] for i in dx],
-            "inputs": [names[i] for i in u],
-            "time": time,
-            "run": run,
-        },
+    Raises:
+        DataError: The data are faulty or ambiguous. The message names the row, the column and
+            the option that settles it.
+        sosframe.TooLargeError: There are over `MAX_ROWS` samples, or `MAX_BYTES` in a file.
+    """
+    request = Request.from_keywords(
+        states=states,
+        derivatives=derivatives,
+        inputs=inputs,
+        time=time,
+        run=run,
+        delimiter=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+        time_unit=time_unit,
+        date_order=date_order,
+        samples_in=samples_in,
+    )
+    parts: list[Samples] = []
+    for each in source if isinstance(source, list | tuple) else [source]:
+        parts.append(_read_one(each, request))
+        check_rows(sum(len(part.x) for part in parts), "the data")
+    if not parts:
+        raise DataError("the list of sources is empty")
+    samples = parts[0] if len(parts) == 1 else _join(parts)
+    for array in (samples.x, samples.dx, samples.u, samples.t, samples.run, samples.rows):
+        if array is not None:
+            array.setflags(write=False)
+    return replace(samples, options=request.to_keywords())
+
+
+def _read_one(source: Any, request: Request) -> Samples:
+    if isinstance(source, str | os.PathLike):
+        loaded = _load(source, request)
+        if isinstance(loaded, Text):
+            return read_table(loaded, request)
+        return read_arrays(os.fspath(source), loaded, request)
+    if is_frame(source):
+        return read_arrays("the data frame", frame_columns(source), request)
+    if isinstance(source, Mapping):
+        given = {str(name): value for name, value in source.items() if value is not None}
+        paths = {n: os.fspath(v) for n, v in given.items() if isinstance(v, str | os.PathLike)}
+        if len(paths) == len(given) or any(key(name) in ("x", "dx", "u", "t") for name in paths):
+            given |= {name: _load_quantity(path, request) for name, path in paths.items()}
+            return read_arrays(" + ".join(paths.values()) or "the mapping", given.items(), request)
+        return read_arrays("the mapping", given.items(), request)
+    raise DataError(
+        f"cannot read samples from a {type(source).__name__}; give a path, a data frame, "
+        'a mapping such as {"x": X, "dx": dX, "u": U}, or a list of these'
+    )
+
+
+def _load(path: str | os.PathLike[str], request: Request) -> Text | list[tuple[str, Any]]:
+    label, content = os.fspath(path), read_bytes(path)
+    variables = load_variables(label, content)
+    return Text.decode(label, content, request.encoding) if variables is None else variables
+
+
+def _load_quantity(path: str, request: Request) -> Any:
+    loaded = _load(path, request)
+    if isinstance(loaded, Text):
+        return read_matrix(loaded, request)
+    if len(loaded) != 1:
+        names = listing([name for name, _ in loaded])
+        raise DataError(f"{path} should hold one array, but holds {names or 'none'}")
+    return loaded[0][1]
+
+
+def _join(parts: list[Samples]) -> Samples:
+    """Put runs one after another. They must hold the same quantities, in the same units."""
+    first = parts[0]
+    for number, part in enumerate(parts[1:], start=2):
+        if _contents(part) != _contents(first):
+            raise DataError(f"source 1 has {_contents(first)} but {number} has {_contents(part)}")
+        names = first.state_names + first.input_names, part.state_names + part.input_names
+        for pair in zip(*names, strict=True):
+            if len({key(split_unit(name)[1]) for name in pair} - {""}) > 1:
+                raise DataError(f"sources 1 and {number} differ in a unit: {listing(pair)}")
+    runs, count = [], 0
+    for part in parts:
+        runs.append(count + (np.zeros(len(part.x), dtype=int) if part.run is None else part.run))
+        count = runs[-1].max() + 1
+    held = [name for name in ("x", "dx", "u", "t", "rows") if getattr(first, name) is not None]
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in held
+    }
+    return replace(first, run=np.concatenate(runs), **joined)
+
+
+def _contents(part: Samples) -> str:
+    return (
+        f"{len(part.state_names)} states, {len(part.input_names)} inputs, "
+        f"{'no ' * (part.dx is None)}derivatives and {'no ' * (part.t is None)}time"
     )

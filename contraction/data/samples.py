@@ -1,4 +1,4 @@
-"""What a reader returns, the error it raises, and how much it accepts."""
+"""What a reader returns."""
 
 from __future__ import annotations
 
@@ -7,16 +7,21 @@ from typing import Any
 
 import numpy as np
 
-MAX_ROWS = 5_000_000
-
-
-class DataError(ValueError):
-    """Data cannot be read without a guess. The message names the place and the cause."""
-
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """T samples of a plant with n states and m inputs, one sample a row."""
+    """T samples of a plant with n states and m inputs, one sample a row.
+
+    Attributes:
+        x: States, T x n.
+        dx: Their derivatives, T x n, or None for a log without them.
+        u: Inputs, T x m, or None when the input was zero.
+        t: T times in seconds, or None. Clock times and dates count from the first stamp.
+        run: T integers that number the runs from 0 in order of appearance, or None for one run.
+        state_names, input_names: The columns that were read, as the source spells them.
+        rows: Each sample's 1-based line in its text file, or its position in its array.
+        options: JSON-able keywords with which `read_samples` reads the same columns again.
+    """
 
     x: np.ndarray
     dx: np.ndarray | None = None
@@ -27,3 +32,10 @@ class Samples:
     input_names: tuple[str, ...] = ()
     rows: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int))
     options: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        held = [name for name in ("dx", "t", "run") if getattr(self, name) is not None]
+        return (
+            f"<Samples: {len(self.x)} rows, states {list(self.state_names)}, "
+            f"inputs {list(self.input_names)}{''.join(', ' + name for name in held)}>"
+        )

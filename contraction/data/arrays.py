@@ -1,0 +1,166 @@
+"""Read named arrays: a mapping, a data frame, or the variables of an .npz or .mat file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .collectors import Runs, Times
+from .columns import Header
+from .errors import DataError, Locate, option, quote
+from .limits import check_rows
+from .numbers import NumberFormat
+from .request import Request
+from .samples import Samples
+from .table import assemble
+from .units import key
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """Stands for a variable that cannot be used, which is a fault only if it is asked for."""
+
+    cause: str
+
+
+def is_frame(source: Any) -> bool:
+    """Whether `source` behaves like a pandas, Polars or Arrow table, or a record array."""
+    if isinstance(source, np.ndarray):
+        return source.dtype.names is not None
+    return hasattr(source, "columns") and hasattr(source, "__getitem__")
+
+
+def frame_columns(frame: Any) -> list[tuple[str, Any]]:
+    """The named columns of a frame. An index with a name, or of times, is one of them."""
+    if isinstance(frame, np.ndarray):
+        return [(name, frame[name]) for name in frame.dtype.names or ()]
+    names = list(getattr(frame, "column_names", frame.columns))
+    if not hasattr(frame, "iloc"):
+        return [(str(name), frame[name]) for name in names]
+    columns = [(str(name), frame.iloc[:, position]) for position, name in enumerate(names)]
+    for level, name in enumerate(frame.index.names):
+        values = frame.index.get_level_values(level)
+        name = "time" if name is None and getattr(values.dtype, "kind", "") in ("m", "M") else name
+        if name is not None and name not in names:
+            columns.append((str(name), values))
+    return columns
+
+
+def read_arrays(label: str, variables: Iterable[tuple[str, Any]], request: Request) -> Samples:
+    """Read vectors as columns, and a matrix `x` as the columns x1, x2, ..."""
+    names: list[str] = []
+    vectors: list[np.ndarray | Unreadable] = []
+    groups: dict[str, list[int]] = {}
+    for name, value in variables:
+        found = _vectors(value, request.samples_in)
+        if len(found) == 1 and key(name) not in ("x", "dx", "xdot", "u"):
+            names.append(name)
+        else:
+            groups[name] = list(range(len(names), len(names) + len(found)))
+            stem = name + "." if name[-1:].isdigit() else name
+            names += [f"{stem}{number + 1}" for number in range(len(found))]
+        vectors += found
+    chosen = Header(label, names, groups).select(request)
+    used = _usable(label, names, {column: vectors[column] for column in chosen.used})
+
+    def place(column: int, index: int) -> str:
+        return f"{label}, row {index + 1}, column {quote(names[column])}"
+
+    texts = {i: _texts(v) for i, v in used.items() if v.dtype.kind in "OSUT" or i == chosen.run}
+    evidence = ((cells, partial(place, i)) for i, cells in texts.items() if i != chosen.run)
+    numbers = NumberFormat.detect(evidence, request.decimal, "")
+    columns = {}
+    for column, values in used.items():
+        locate = partial(place, column)
+        if column == chosen.run:
+            runs = Runs()
+            runs.add(texts[column], locate)
+            columns[column] = runs.numbers()
+        elif column == chosen.time:
+            times = Times(label, names[column], "", request)
+            if column in texts:
+                times.add(texts[column], locate, numbers)
+            columns[column] = times.seconds() if column in texts else _time(values, times, locate)
+        elif column in texts:
+            columns[column] = numbers.parse(texts[column], locate)
+        else:
+            columns[column] = _floats(values, locate)
+    return assemble(names, chosen, columns, np.arange(len(columns[chosen.states[0]])) + 1)
+
+
+def _vectors(value: Any, samples_in: str | None) -> list[np.ndarray | Unreadable]:
+    """The columns of one variable. The samples run along the longer side of a matrix."""
+    if isinstance(value, Unreadable):
+        return [value]
+    if np.ma.isMaskedArray(value):
+        value = value.astype(float).filled(np.nan) if value.dtype.kind in "biuf" else value.tolist()
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return [Unreadable("has rows of unequal length; give several runs as a list of sources")]
+    if array.ndim == 1:
+        return [array]
+    if array.ndim != 2:
+        return [Unreadable(f"has shape {array.shape}, not that of a vector or a matrix")]
+    rows, columns = array.shape
+    if array.size == 0:
+        return []
+    if samples_in is None and rows == columns > 1:
+        cause = f"is a column of a square matrix; give rows or columns with {option('samples_in')}"
+        return [Unreadable(cause)] * rows
+    across = samples_in == "columns" if samples_in else columns > rows
+    return list(array if across else array.T)
+
+
+def _usable(
+    label: str, names: list[str], vectors: Mapping[int, np.ndarray | Unreadable]
+) -> dict[int, np.ndarray]:
+    usable: dict[int, np.ndarray] = {}
+    for column, vector in vectors.items():
+        if isinstance(vector, Unreadable):
+            raise DataError(f"{label}: {quote(names[column])} {vector.cause}")
+        check_rows(len(vector), label)
+        if len(vector) == 0:
+            raise DataError(f"{label}: {quote(names[column])} has no samples")
+        usable[column] = vector
+        first = next(iter(usable))
+        if len(vector) != len(usable[first]):
+            raise DataError(
+                f"{label}: {quote(names[first])} has {len(usable[first])} samples but "
+                f"{quote(names[column])} has {len(vector)}"
+            )
+    return usable
+
+
+def _texts(values: np.ndarray) -> list[str]:
+    def text(value: Any) -> str:
+        if isinstance(value, bytes):
+            return value.decode("utf-8", "replace")
+        return "" if value is None else str(value)
+
+    return [text(value) for value in values.tolist()]
+
+
+def _floats(values: np.ndarray, locate: Locate) -> np.ndarray:
+    if values.dtype.kind not in "biuf":
+        raise DataError(f"{locate(0)}: {values.dtype} values are not real numbers")
+    floats = values.astype(float)
+    bad = np.flatnonzero(~np.isfinite(floats))
+    if bad.size:
+        raise DataError(f"{locate(int(bad[0]))}: {floats[bad[0]]} is not a finite number")
+    return floats
+
+
+def _time(values: np.ndarray, times: Times, locate: Locate) -> np.ndarray:
+    if values.dtype.kind not in "mM":
+        return times.convert(_floats(values, locate))
+    if np.isnat(values).any():
+        raise DataError(f"{locate(int(np.isnat(values).argmax()))}: the time is missing")
+    elapsed = values - values[0] if values.dtype.kind == "M" else values
+    if np.datetime_data(values.dtype)[0] in ("Y", "M", "generic"):
+        raise DataError(f"{locate(0)}: {values.dtype} has no fixed length in seconds")
+    return elapsed / np.timedelta64(1, "s")

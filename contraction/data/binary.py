@@ -1,0 +1,107 @@
+"""Recognise binary files by their first bytes, and load those of NumPy and MATLAB."""
+
+from __future__ import annotations
+
+import io
+import math
+import warnings
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import sosframe as sf
+
+from .arrays import Unreadable
+from .errors import DataError
+from .limits import check_bytes
+
+_HDF5 = "a MATLAB v7.3 or HDF5 file; in MATLAB, save it again with save(name, '-v7')"
+_REFUSED = {
+    b"MATLAB 7.3": _HDF5,
+    b"\x89HDF": _HDF5,
+    b"\xd0\xcf\x11\xe0": "a spreadsheet workbook; save the sheet as CSV",
+    b"\x1f\x8b": "compressed; unpack it first",
+    b"\xfd7zXZ": "compressed; unpack it first",
+    b"PAR1\x15": "a Parquet file; load it as a data frame, or save it as CSV",
+    b"# Created by Octave": "in Octave's text format; save it again with save('-v7', name)",
+    b"\x80\x04\x95": "a pickle, which is never loaded; save it as .npz or CSV",
+    b"\x80\x05\x95": "a pickle, which is never loaded; save it as .npz or CSV",
+}
+
+
+def load_variables(label: str, content: bytes) -> list[tuple[str, Any]] | None:
+    """The named arrays in a binary file, or None if the content may be text."""
+    for magic, what in _REFUSED.items():
+        if content.startswith(magic):
+            raise DataError(f"{label} is {what}")
+    version_4 = label.lower().endswith(".mat") and content[:4].count(0) >= 3
+    if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        kind, load = ".npz", _npz
+    elif content.startswith(b"\x93NUMPY"):
+        kind, load = ".npy", _npy
+    elif version_4 or (content.startswith(b"MATLAB") and content[126:128] in (b"IM", b"MI")):
+        kind, load = ".mat", _mat
+    elif content.startswith(b"MATLAB 5.0 MAT-file"):
+        raise DataError(f"{label} is a damaged .mat file: it is cut short")
+    else:
+        return None
+    try:
+        return list(load(label, io.BytesIO(content)))
+    except (DataError, sf.TooLargeError):
+        raise
+    except Exception as error:  # the libraries raise a dozen kinds for a damaged file
+        raise DataError(f"{label} is a damaged {kind} file: {error}") from error
+
+
+def _fields(name: str, array: np.ndarray) -> list[tuple[str, Any]]:
+    return [(field, array[field]) for field in array.dtype.names or ()] or [(name, array)]
+
+
+def _npy(label: str, stream: io.BytesIO) -> Iterator[tuple[str, Any]]:
+    yield from _fields("array", np.load(stream, allow_pickle=False))
+
+
+def _npz(label: str, stream: io.BytesIO) -> Iterator[tuple[str, Any]]:
+    with zipfile.ZipFile(stream) as archive:
+        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+        if not members:
+            raise DataError(
+                f"{label} is a spreadsheet workbook or an archive without arrays; "
+                "save the sheet as CSV, or unpack the archive"
+            )
+        check_bytes(sum(member.file_size for member in members), label)
+        for member in members:
+            name = member.filename.removesuffix(".npy")
+            try:
+                with archive.open(member) as file:
+                    yield from _fields(name, np.lib.format.read_array(file, allow_pickle=False))
+            except ValueError as error:
+                if "allow_pickle" not in str(error):
+                    raise
+                yield name, Unreadable("holds pickled objects, which are never loaded")
+
+
+def _mat(label: str, stream: io.BytesIO) -> Iterator[tuple[str, Any]]:
+    from scipy.io import loadmat, whosmat
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            shapes = [shape for _, shape, _ in whosmat(stream)]
+        except TypeError:  # SciPy cannot list a file that holds a MATLAB object
+            shapes = []
+        check_bytes(sum(8 * math.prod(shape) for shape in shapes), label)
+        variables = loadmat(stream, simplify_cells=True)
+    if "None" in variables and len([name for name in variables if name[:2] != "__"]) == 1:
+        raise DataError(
+            f"{label} holds a MATLAB object such as a table; save plain arrays, or use writetable"
+        )
+    named = {name: value for name, value in variables.items() if not name.startswith("__")}
+    structs = {name: value for name, value in named.items() if isinstance(value, dict)}
+    yield from ((name, value) for name, value in named.items() if name not in structs)
+    for name, struct in structs.items():
+        for field, value in struct.items():
+            alone = field not in named and sum(field in other for other in structs.values()) == 1
+            yield field if alone else f"{name}.{field}", value

@@ -1,0 +1,197 @@
+"""Find the separator, the header, the units and the first row of a text table."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from .columns import count_wanted
+from .decoding import Text
+from .errors import DataError, option
+from .numbers import looks_numeric
+from .records import Body, is_blank, is_remark, split_line
+from .request import WHITESPACE, Request
+
+_HEAD_LINES = 500
+_DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
+_VALUE = re.compile(r"\s*[(\[]?[+\-−–]?[.,]?\d(?!/[^\d\s])")
+_MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|err(or)?|#.+|\?+", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The names and units of a table's columns, and its rows."""
+
+    names: list[str]
+    units: list[str]
+    body: Body
+
+
+def find_layout(text: Text, request: Request) -> Layout:
+    """Lay out a table with a header, which is the line that names most of the columns wanted."""
+    head, delimiters = _head(text, request)
+    position, delimiter, names = _header(head, delimiters, request) or _any_header(
+        text, head, delimiters
+    )
+    width = _filled_width(names)
+    if request.delimiter is None and _spaced_below(head[position + 1 :], delimiter, width):
+        delimiter, names = WHITESPACE, names[:width]
+    rows = _rows(head, position + 1, delimiter)
+    units, start = [""] * width, position + 1
+    for index, cells in rows[:2]:
+        if _holds_values(cells):
+            break
+        if start == position + 1:
+            units = _units(head[index], cells, delimiter, width)
+        start = index + 1
+    if start == position + 1 and start < len(head) and is_remark(head[start]):
+        cells = split_line(head[start].lstrip("#%/ "), delimiter)
+        if len(cells) == width and not any(map(_VALUE.match, cells)):
+            units = _units("", cells, delimiter, width)
+    data = [cells for index, cells in rows if index >= start]
+    labelled = not data or not all(_VALUE.match(cells[0]) for cells in data)
+    usual = Counter(map(len, data)).most_common(1)[0][0] if data else len(names)
+    body = Body(text, start, delimiter, width, len(names), usual, labelled)
+    return Layout([name.strip() for name in names[:width]], units, body)
+
+
+def find_matrix(text: Text, request: Request) -> Body:
+    """Lay out a file of numbers that needs no header. Lines of words above them are passed over."""
+    head, delimiters = _head(text, request)
+    for start, line in enumerate(head):
+        if is_remark(line) or not line.strip():
+            continue
+        delimiter = _separator(line, delimiters, request.decimal)
+        cells = split_line(line, delimiter)
+        if not _holds_values(cells):
+            continue
+        if len(delimiters) > 1 and request.decimal is None and _one_comma_each(head[start:]):
+            raise DataError(
+                f"{text.label} may hold one column with decimal commas or two of whole numbers; "
+                f"give {option('decimal')} or {option('delimiter')}"
+            )
+        width = max(_filled_width(cells) for _, cells in _rows(head, start, delimiter)[:2])
+        return Body(text, start, delimiter, width, width, max(len(cells), width))
+    raise DataError(f"{text.label} holds no numbers")
+
+
+def _head(text: Text, request: Request) -> tuple[list[str], tuple[str, ...]]:
+    """The first lines, and the separators that they might use."""
+    head = [line.lstrip("\ufeff") for line in islice(text.lines(), _HEAD_LINES)]
+    if is_blank(head):
+        raise DataError(f"{text.label} is empty")
+    declared = re.fullmatch(r'"?sep=([^\w"\n])"?[,;\t]*\s*', head[0], re.IGNORECASE)
+    if declared:
+        head[0] = "\n"
+    delimiter = request.delimiter or (declared[1] if declared else None)
+    return head, (delimiter,) if delimiter else _DELIMITERS
+
+
+def _readings(line: str, delimiters: tuple[str, ...]) -> Iterator[tuple[str, list[str]]]:
+    """The ways to split a header. NumPy writes one behind a comment mark."""
+    for delimiter in delimiters:
+        marked = re.match(r"\s*(#+|%+|//)", line)
+        bare = line[marked.end() :].lstrip(" ") if marked else line
+        if delimiter != WHITESPACE or '"' in bare:
+            yield delimiter, split_line(bare, delimiter)
+        else:
+            yield delimiter, re.findall(r"\S+(?:\s+(?:\([^)]*\)|\[[^\]]*\]))?", bare)
+            yield delimiter, re.split(r"\s{2,}|\t", bare.strip())
+
+
+def _header(
+    head: list[str], delimiters: tuple[str, ...], request: Request
+) -> tuple[int, str, list[str]] | None:
+    """Of equal lines the last before the data wins: a title may mention the columns too."""
+    best, most = None, 0
+    for index, line in enumerate(head):
+        if _is_data(line):
+            if best is not None and sum(map(_is_data, head[index : index + 20])) == 20:
+                break
+            continue
+        readings = [
+            (count_wanted(c, request), d, c) for d, c in _readings(line[:20000], delimiters)
+        ]
+        count, delimiter, cells = max(readings, key=lambda reading: reading[0])
+        if count > most or (
+            best is not None
+            and count == most
+            and not any(map(_is_data, head[best[0] + 1 : index]))
+            and (is_remark(head[best[0]]) or not is_remark(line))
+        ):
+            best, most = (index, delimiter, cells), count
+    return best
+
+
+def _any_header(
+    text: Text, head: list[str], delimiters: tuple[str, ...]
+) -> tuple[int, str, list[str]]:
+    """The likeliest header when no line names a column wanted, so that an error can list it."""
+    first = next((index for index, line in enumerate(head) if _is_data(line)), len(head))
+    delimiter = _separator(head[min(first, len(head) - 1)], delimiters, None)
+    above = [(index, cells) for index, cells in _rows(head, 0, delimiter) if index < first]
+    if not above:
+        raise DataError(
+            f"{text.label} has no header with the column names; add one, or give one headerless "
+            'file per quantity as {"x": ..., "dx": ..., "u": ...} (--x-file, --dx-file, --u-file)'
+        )
+    index, cells = max(above, key=lambda row: sum(bool(cell.strip()) for cell in row[1]))
+    return index, delimiter, cells
+
+
+def _holds_values(cells: list[str]) -> bool:
+    """Whether a row has a number, or the mark of a missing one, and so is not a row of units."""
+    return any(_VALUE.match(cell) or _MISSING.fullmatch(cell.strip()) for cell in cells)
+
+
+def _is_data(line: str) -> bool:
+    words = re.findall(r'[^\s,;|"]+', line[:2000])
+    return not is_remark(line) and 2 * sum(bool(_VALUE.match(w)) for w in words) > len(words)
+
+
+def _separator(line: str, delimiters: tuple[str, ...], decimal: str | None) -> str:
+    """The separator of a line of numbers."""
+    if len(delimiters) == 1:
+        return delimiters[0]
+    bare = re.sub(r'"[^"]*"', "0", line).strip()
+    for delimiter in ";|":
+        if delimiter in bare:
+            return delimiter
+    if "\t" in bare and not re.search(r",\t", bare):
+        return "\t"
+    words = bare.split()
+    spaced = len(words) > 1 and all(looks_numeric(w) and w[-1] != "," for w in words[:100])
+    return "," if "," in bare and not spaced and (decimal != "," or '"' in line) else WHITESPACE
+
+
+def _one_comma_each(lines: list[str]) -> bool:
+    cells = [line.strip() for line in lines if line.strip()]
+    pattern = re.compile(r"[+\-−]?\d+(,\d+)?([eE][+-]?\d+)?")
+    return any("," in cell for cell in cells) and all(map(pattern.fullmatch, cells))
+
+
+def _spaced_below(lines: list[str], delimiter: str, width: int) -> bool:
+    """Whether the rows have spaces between their cells although the header has not."""
+    data = [line for line in lines[:20] if _is_data(line)]
+    return bool(data) and all(delimiter not in s and len(s.split()) == width for s in data)
+
+
+def _rows(head: list[str], start: int, delimiter: str) -> list[tuple[int, list[str]]]:
+    lines = ((i, line) for i, line in enumerate(head) if i >= start and not is_remark(line))
+    rows = ((index, split_line(line, delimiter)) for index, line in lines)
+    return [(index, cells) for index, cells in rows if not is_blank(cells)]
+
+
+def _units(line: str, cells: list[str], delimiter: str, width: int) -> list[str]:
+    """A unit for each column. A rule of dashes, or a remark without separators, gives none."""
+    if re.fullmatch(r"[\s|:=+,;-]+", line) or (len(cells) == 1 and width > 1 and " " in line):
+        return [""] * width
+    units = [cell.strip().strip("()[]") for cell in cells]
+    return (units + [""] * width)[:width]
+
+
+def _filled_width(cells: list[str]) -> int:
+    return next((i for i in range(len(cells), 0, -1) if cells[i - 1].strip()), 0)

@@ -1,0 +1,142 @@
+"""Clock times and dates as seconds since the first of them."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from .errors import DataError, Locate, option, quote
+from .units import plain
+
+_STAMP = re.compile(
+    r"(?:(?P<date>[^:]*?[^:\s])(?:[T_]|,?\s+))??"
+    r"(?P<a>\d{1,5}):(?P<b>[0-5]?\d)(?::(?P<c>[0-5]?\d))?(?:[.,](?P<fraction>\d+))?"
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?:Z|UTC|GMT)?(?P<zone>[+-]\d\d(?::?\d\d)?)?",
+    re.IGNORECASE,
+)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DAY = 86400
+
+
+def is_stamp(cell: str) -> bool:
+    """Whether a cell looks like a clock time or a date, not a number."""
+    cell = plain(cell)
+    return bool(_STAMP.fullmatch(cell) or _day(cell, "dmy") or _day(cell, "mdy"))
+
+
+class Clock:
+    """Collects the stamps of a column, batch by batch, in exact whole numbers.
+
+    `pattern`, such as "mm:ss", says what "12:30" counts. `order` is that of a date like 01/02/2024.
+    """
+
+    def __init__(self, pattern: str, order: str | None) -> None:
+        self._last_field = pattern.casefold().partition(":")[2].split(":")[-1].strip()[:1]
+        self._order = order
+        self._parts: list[np.ndarray] = []
+        self._dates: dict[str, tuple[int, str]] = {}
+        self._form: tuple[bool, bool] | None = None
+        self._period = _DAY
+
+    def add(self, cells: Sequence[str], locate: Locate) -> None:
+        """Read a batch of stamps."""
+        tidy = (cell.strip() if cell.isascii() else plain(cell) for cell in cells)
+        parts = [self._read(cell, locate, index) for index, cell in enumerate(tidy)]
+        self._parts.append(np.array(parts, dtype=np.int64))
+
+    def seconds(self) -> np.ndarray:
+        """The times. A clock without a date that falls back by over half a day passed midnight."""
+        date, whole, nanos = np.concatenate(self._parts).T
+        if self._dates:
+            whole = whole + _DAY * self._days()[date]
+        elif whole.max() < self._period:
+            turns = np.cumsum(np.diff(whole, prepend=whole[0]) < -self._period / 2)
+            whole = whole + self._period * turns
+        whole, nanos = whole - whole[0], nanos - nanos[0]
+        return (whole * 1e9 + nanos) / 1e9
+
+    def _read(self, cell: str, locate: Locate, index: int) -> tuple[int, int, int]:
+        found = _STAMP.fullmatch(cell)
+        if found is None and not is_stamp(cell):
+            cause = f"{quote(cell)} is not a clock time or a date" if cell else "the cell is empty"
+            raise DataError(f"{locate(index)}: {cause}")
+        date, a, b, c, fraction, half, zone = (
+            found.groups() if found else (cell, "0", "0", "0", None, None, None)
+        )
+        form = (date is not None, bool(zone) or cell.upper().endswith(("Z", "UTC", "GMT")))
+        self._form = self._form or form
+        if form != self._form:
+            raise DataError(
+                f"{locate(index)}: {quote(cell)} and the first stamp differ in having a "
+                + ("date" if form[0] != self._form[0] else "time zone")
+            )
+        hours, minutes, seconds = int(a), int(b), int(c or 0)
+        if (half and not 0 < hours <= 12) or (date and hours > 24):
+            raise DataError(f"{locate(index)}: {quote(cell)} is not a time of day")
+        if half:
+            hours = hours % 12 + 12 * (half.lower() == "p")
+        if c is None and fraction and (date or half):
+            raise DataError(f"{locate(index)}: {quote(cell)} has a fraction but no seconds")
+        if c is None and not (date or half) and self._counts_seconds(cell, locate, index):
+            hours, minutes, seconds, self._period = 0, hours, minutes, 3600
+        whole = 3600 * hours + 60 * minutes + seconds
+        if zone:
+            offset = 3600 * int(zone[1:3]) + 60 * int(zone[3:].lstrip(":") or 0)
+            whole -= offset if zone[0] == "+" else -offset
+        if date and date not in self._dates:
+            self._dates[date] = len(self._dates), locate(index)
+        return self._dates[date][0] if date else 0, whole, int((fraction or "")[:9].ljust(9, "0"))
+
+    def _counts_seconds(self, cell: str, locate: Locate, index: int) -> bool:
+        if "." in cell or "," in cell:
+            return True
+        if self._last_field in ("m", "s"):
+            return self._last_field == "s"
+        raise DataError(
+            f"{locate(index)}: {quote(cell)} may be hours:minutes or minutes:seconds; give the "
+            f"unit of its last field, min or s, with {option('time_unit')}"
+        )
+
+    def _days(self) -> np.ndarray:
+        """Each distinct date in days from the first, in the one order that makes sense."""
+        orders = [self._order] if self._order else ["dmy", "mdy"]
+        readings = [[_day(date, order) for date in self._dates] for order in orders]
+        valid = [np.array(days) - days[0] for days in readings if all(days)]
+        dates = list(self._dates)
+        if not valid:
+            date = dates[max(days.index(0) for days in readings)]
+            raise DataError(f"{self._dates[date][1]}: {quote(date)} is not a date like the others")
+        if not np.array_equal(valid[0], valid[-1]):
+            date = dates[int(np.argmax(valid[0] != valid[-1]))]
+            raise DataError(
+                f"{self._dates[date][1]}: {quote(date)} may have the day or the month first; "
+                f"give dmy or mdy with {option('date_order')}"
+            )
+        return valid[0]
+
+
+def _day(date: str, order: str) -> int:
+    """The ordinal of a date, or 0 if it is none. Dates with dots have the day first."""
+    fields = re.split(r"[\s,./-]+", date.casefold().strip(" ."))
+    named = [field for field in fields if field[:3] in _MONTHS]
+    digits = [field for field in fields if re.fullmatch(r"[0-9]{1,4}", field)]
+    if len(fields) != 3 or len(named) > 1 or len(named) + len(digits) != 3:
+        return 0
+    if named:
+        day, year = digits[::-1] if len(digits[0]) == 4 else digits
+        month = str(_MONTHS.index(named[0][:3]) + 1)
+    elif len(digits[0]) == 4:
+        year, month, day = digits
+    elif order == "dmy" or "." in date:
+        day, month, year = digits
+    else:
+        month, day, year = digits
+    if len(year) not in (2, 4):
+        return 0
+    try:
+        return datetime.date(int(year) + 2000 * (len(year) == 2), int(month), int(day)).toordinal()
+    except ValueError:
+        return 0
