@@ -1,0 +1,1 @@
+"""Polynomials and polynomial matrices whose coefficients are affine in decision variables."""

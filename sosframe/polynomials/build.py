@@ -1,0 +1,88 @@
+"""Constructors of indeterminates, monomial vectors and structured matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sosframe.errors import ModelError
+from sosframe.polynomials.expression import (
+    PolyMatrix,
+    Polynomial,
+    coerce,
+    names_of,
+    whole_number,
+    wrap,
+)
+from sosframe.polynomials.monomials import Monomials
+from sosframe.polynomials.table import Table
+
+
+def symbol(name: str) -> Polynomial:
+    zero = np.zeros(1, np.int64)
+    word = Monomials((name,), np.zeros((1, 1), np.int32))
+    return wrap(Table(word, zero, zero, zero, np.ones(1)), ())
+
+
+def indeterminates(names: str | Sequence[str], count: int | None = None) -> tuple[Polynomial, ...]:
+    """A tuple of indeterminates: ``"x y"`` gives x and y, and ``"x", 3`` gives x1, x2 and x3.
+
+    An indeterminate is its name: two with one name are the same.
+    """
+    listed = names_of(names)
+    if count is not None:
+        numbers = range(1, whole_number(count, "the count") + 1)
+        listed = tuple(f"{name}{i}" for name in listed for i in numbers)
+    for name in listed:
+        if not name.isidentifier():
+            raise ModelError(f"{name!r} is not a valid name for an indeterminate")
+    if len(set(listed)) != len(listed):
+        raise ModelError(f"a variable is named twice in {', '.join(listed)}")
+    return tuple(symbol(name) for name in listed)
+
+
+def monomials(variables: Any, degree: int, *, min_degree: int = 0) -> PolyMatrix:
+    """The vector of all monomials of total degree ``min_degree`` to ``degree``, in graded order."""
+    high, low = whole_number(degree, "the degree"), whole_number(min_degree, "min_degree")
+    listed = Monomials.graded(names_of(variables), high, low)
+    return wrap(Table.listing(listed), (len(listed),))
+
+
+def from_sympy(expression: Any) -> Any:
+    """The Polynomial or PolyMatrix of a sympy expression or matrix. Text is never parsed."""
+    return coerce(expression)
+
+
+def eye(side: int) -> PolyMatrix:
+    """The side × side identity matrix."""
+    return PolyMatrix(np.eye(whole_number(side, "the side")))
+
+
+def block(rows: Sequence[Sequence[Any]]) -> PolyMatrix:
+    """A matrix from rows of blocks, as ``numpy.block``: scalars are 1 × 1, and vectors are rows."""
+    parts = [[coerce(part) for part in row] for row in rows]
+    tables, offsets, grid, start = [], [], [], 0
+    for row in parts:
+        indices = []
+        for part in row:
+            tables.append(part._table)
+            offsets.append(start)
+            indices.append(np.atleast_2d(part._index + start))
+            start += part._index.size
+        grid.append(indices)
+    try:
+        index = np.block(grid)
+    except ValueError:
+        shapes = [[part.shape for part in row] for row in parts]
+        raise ModelError(f"blocks of shapes {shapes} do not fit together") from None
+    return wrap(Table.sum(tables, offsets).gather(index), index.shape)
+
+
+def kron(left: Any, right: Any) -> PolyMatrix:
+    """The Kronecker product, whose block (i, j) is ``left[i, j] * right``, as ``numpy.kron``."""
+    one, two = PolyMatrix(left), PolyMatrix(right)
+    a = np.kron(one._index, np.ones_like(two._index))
+    b = np.kron(np.ones_like(one._index), two._index)
+    return wrap(one._table.product(two._table, a.ravel(), b.ravel(), np.arange(a.size)), a.shape)

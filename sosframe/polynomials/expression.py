@@ -1,0 +1,366 @@
+"""Polynomials and polynomial matrices, with NumPy's rules for shapes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+
+from sosframe.errors import ModelError
+from sosframe.polynomials import calculus, symbolic, text
+from sosframe.polynomials.monomials import Monomials, check_degree
+from sosframe.polynomials.table import Decisions, Table, common_owner
+
+
+class Expression:
+    """What scalar and matrix polynomials share. Instances never change."""
+
+    __array_ufunc__ = None  # makes NumPy hand its operators over
+    shape: tuple[int, ...]
+    _owner: Decisions | None
+    _summands: tuple[Table, ...]  # added on first use, so that a long sum costs one sort
+
+    def _set(self, summands: tuple[Table, ...], shape: tuple[int, ...]) -> None:
+        self._summands, self.shape, self._owner = summands, shape, summands[0].owner
+
+    @property
+    def _table(self) -> Table:
+        if len(self._summands) > 1:
+            self._set((Table.sum(self._summands),), self.shape)
+        return self._summands[0]
+
+    @property
+    def _index(self) -> np.ndarray:
+        return np.arange(math.prod(self.shape)).reshape(self.shape)
+
+    def _pick(self, index: Any) -> Any:
+        return wrap(self._table.gather(np.asarray(index)), np.shape(index))
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The names of the indeterminates that occur, in natural order."""
+        monomials = self._table.monomials
+        return monomials.variables[len(monomials.parameters) :]
+
+    @property
+    def degree(self) -> int:
+        """The largest total degree in the indeterminates; 0 for a constant, zero included."""
+        return int(self._table.monomials.degrees.max(initial=0))
+
+    def __add__(self, other: Any) -> Any:
+        other = coerce(other)
+        shape = _broadcast(self.shape, other.shape)
+        one, two = (
+            side if side.shape == shape else side._pick(np.broadcast_to(side._index, shape))
+            for side in (self, other)
+        )
+        total = wrap(two._table, shape)
+        total._summands = (*one._summands, two._table)
+        total._owner = common_owner([one._owner, two._owner])
+        return total
+
+    __radd__ = __add__
+
+    def __neg__(self) -> Self:
+        return self * -1.0
+
+    def __pos__(self) -> Self:
+        return self
+
+    def __sub__(self, other: Any) -> Any:
+        return self + -coerce(other)
+
+    def __rsub__(self, other: Any) -> Any:
+        return -self + other
+
+    def __mul__(self, other: Any) -> Any:
+        if isinstance(other, Real):
+            factor = float(other)
+            if not math.isfinite(factor):
+                raise ModelError("a polynomial coefficient is NaN or infinite")
+            return wrap(self._table.with_values(self._table.value * factor), self.shape)
+        other = coerce(other)
+        shape = _broadcast(self.shape, other.shape)
+        left, right = (np.broadcast_to(side._index, shape).ravel() for side in (self, other))
+        return wrap(self._table.product(other._table, left, right, np.arange(len(left))), shape)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Any) -> Any:
+        divisor = coerce(other)
+        if divisor._table.monomials.variables or divisor._table.owner:
+            raise ModelError(f"cannot divide by {divisor}: the result is not a polynomial")
+        numbers = np.asarray(divisor.evaluate([]))
+        if not numbers.all():
+            raise ZeroDivisionError("a polynomial is divided by zero")
+        shape = _broadcast(self.shape, divisor.shape)
+        table = self._table.gather(np.broadcast_to(self._index, shape))
+        quotient = table.value / np.broadcast_to(numbers, shape).ravel()[table.entry]
+        return wrap(table.with_values(quotient), shape)
+
+    def __pow__(self, power: int) -> Self:
+        power = whole_number(power, "the power of a polynomial")
+        check_degree(self.degree * power)
+        if power < 2:
+            return self if power else coerce(np.ones(self.shape))
+        half = self ** (power // 2)
+        return half * half * self if power % 2 else half * half
+
+    def __eq__(self, other: object) -> bool:
+        try:
+            operand = coerce(other)
+        except (TypeError, ModelError):
+            return NotImplemented
+        return self.shape == operand.shape and self._table.same(operand._table)
+
+    def __hash__(self) -> int:
+        table = self._table
+        if not self.shape and not table.monomials.variables and table.owner is None:
+            return hash(float(table.value.sum()))
+        return hash((self.shape, table.monomials.variables, table.value.tobytes()))
+
+    def diff(self, variable: Any) -> Self:
+        """The partial derivative of every entry."""
+        return wrap(calculus.differentiate(self._table, [name_of(variable)]), self.shape)
+
+    def jacobian(self, variables: Any) -> PolyMatrix:
+        """∂fᵢ/∂xⱼ: n × k for a vector or column of n, and the gradient (k) for a polynomial."""
+        names = names_of(variables)
+        if len(self.shape) == 2 and self.shape[1] != 1:
+            raise ModelError(f"a Jacobian needs a vector or a column, not shape {self.shape}")
+        return wrap(calculus.differentiate(self._table, names), (*self.shape[:1], len(names)))
+
+    def subs(self, values: Mapping[Any, Any]) -> Self:
+        """Replace indeterminates (or their names) by numbers or polynomials, all at once."""
+        tables = {name_of(key): Polynomial(value)._table for key, value in values.items()}
+        return wrap(calculus.substitute(self._table, tables), self.shape)
+
+    def evaluate(self, points: Any, variables: Any = None) -> Any:
+        """Values at points of shape … × len(variables), as an array of shape … × ``shape``.
+
+        ``variables`` names the columns, and defaults to ``self.variables``.
+        """
+        names = self.variables if variables is None else names_of(variables)
+        array = np.atleast_1d(np.asarray(points, float))
+        if array.shape[-1] != len(names):
+            raise ModelError(
+                f"each point needs {len(names)} coordinates ({', '.join(names)}), but the points "
+                f"have shape {array.shape}; name their columns with variables="
+            )
+        flat = array.reshape(math.prod(array.shape[:-1]), len(names))
+        values = calculus.evaluate(self._table, math.prod(self.shape), flat, names)
+        return values.reshape(array.shape[:-1] + self.shape)[()]
+
+    def coefficients(self) -> PolyMatrix:
+        """The coefficients, T × entries (T for a polynomial), in the order of ``monomials()``."""
+        table, size = self._table, math.prod(self.shape)
+        scalars, rest = table.monomials.split(table.monomials.parameters)
+        distinct, row = rest.unique()
+        entry = row[table.term] * size + table.entry
+        result = Table.build(scalars, entry, table.term, table.column, table.value, table.owner)
+        return wrap(result, (len(distinct), size) if self.shape else (len(distinct),))
+
+    def monomials(self) -> PolyMatrix:
+        """The vector of the T monomials that occur, in graded order."""
+        monomials = self._table.monomials
+        distinct = monomials.split(monomials.parameters)[1].unique()[0]
+        return wrap(Table.listing(distinct), (len(distinct),))
+
+    def coefficient(self, monomial: Any) -> Self:
+        """The coefficient of one monomial, such as ``x**2 * y`` or 1, in every entry."""
+        wanted = Polynomial(monomial)._table
+        if wanted.value.tolist() != [1.0] or wanted.owner:
+            raise ModelError(f"{monomial} is not a monomial")
+        table = self._table
+        scalars, rest = table.monomials.split(table.monomials.parameters)
+        value = table.value * (wanted.monomials.index(rest) == 0)[table.term]
+        result = Table.build(scalars, table.entry, table.term, table.column, value, table.owner)
+        return wrap(result, self.shape)
+
+    def to_arrays(self, variables: Any = None) -> tuple[np.ndarray, np.ndarray]:
+        """Exponents, T × len(variables), and coefficients, T × ``shape``."""
+        table = self._table
+        calculus.require_numeric(table)
+        names = self.variables if variables is None else names_of(variables)
+        values = np.zeros((len(table.monomials), math.prod(self.shape)))
+        values[table.term, table.entry] = table.value
+        return table.monomials.exponents(names), values.reshape(len(values), *self.shape)
+
+    @classmethod
+    def from_arrays(cls, exponents: Any, coefficients: Any, variables: Any) -> Self:
+        """Σₜ coefficients[t] · Πₖ variables[k]^exponents[t, k]; the inverse of ``to_arrays``."""
+        names, values = names_of(variables), np.atleast_1d(np.asarray(coefficients, float))
+        powers = np.asarray(exponents, float) if len(values) else np.zeros((0, len(names)))
+        if powers.shape != (len(values), len(names)):
+            raise ModelError(
+                f"the exponents have shape {powers.shape}, but {len(values)} terms in "
+                f"{len(names)} variables need {(len(values), len(names))}"
+            )
+        if not np.isfinite(powers).all() or (powers < 0).any() or (powers % 1).any():
+            raise ModelError("exponents must be non-negative whole numbers")
+        check_degree(int(powers.max(initial=0)))
+        flat = values.reshape(len(values), math.prod(values.shape[1:]))
+        term, entry = np.nonzero(flat)
+        monomials = Monomials.from_exponents(powers.astype(int), names)
+        table = Table.build(monomials, entry, term, 0 * term, flat[term, entry])
+        return cls(wrap(table, values.shape[1:]))  # type: ignore[call-arg]
+
+    def to_sympy(self) -> Any:
+        """A sympy expression or matrix, in symbols of the same names."""
+        return symbolic.to_sympy(self._table, self.shape)
+
+    def latex(self) -> str:
+        """LaTeX source, with six digits and long entries cut short."""
+        return text.latex(self._table, self.shape)
+
+    def _repr_latex_(self) -> str:
+        return f"$\\displaystyle {self.latex()}$"
+
+    def __repr__(self) -> str:
+        return text.plain(self._table, self.shape)
+
+
+class Polynomial(Expression):
+    """A scalar polynomial Σₐ cₐ xᵃ whose coefficients are affine in decision variables.
+
+    Build one by arithmetic on indeterminates, or from a number or a sympy expression.
+    """
+
+    def __init__(self, value: Any = 0.0) -> None:
+        source = coerce(value)
+        if math.prod(source.shape) != 1:
+            raise ModelError(f"expected a scalar polynomial, not shape {source.shape}")
+        self._set((source._table,), ())
+
+    def __float__(self) -> float:
+        if self.variables:
+            raise TypeError(f"{self} is not a constant")
+        return float(self.evaluate([]))
+
+
+class PolyMatrix(Expression):
+    """A matrix (r × c) or vector (r) of polynomials, from nested lists, an array or sympy.
+
+    It follows NumPy: ``*`` and ``**`` act entry by entry and broadcast, ``@`` is the matrix
+    product, and indexing, slicing and ``.T`` work as on arrays. A scalar becomes 1 × 1.
+    """
+
+    def __init__(self, entries: Any) -> None:
+        source = coerce(entries)
+        self._set((source._table,), source.shape or (1, 1))
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self[i] for i in range(len(self)))
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._pick(self._index[key])
+
+    @property
+    def T(self) -> PolyMatrix:
+        """The transpose."""
+        return self._pick(self._index.T)
+
+    def reshape(self, *shape: Any) -> PolyMatrix:
+        """The same entries, row by row, in another shape."""
+        return wrap(self._table, self._index.reshape(*shape).shape)
+
+    def diagonal(self) -> PolyMatrix:
+        """The vector of diagonal entries."""
+        return self._pick(self._index.diagonal())
+
+    def sum(self) -> Polynomial:
+        """The sum of all entries."""
+        return wrap(self._table.gather(self._index, 0 * self._index), ())
+
+    def trace(self) -> Polynomial:
+        """The sum of the diagonal of a square matrix."""
+        if len(self.shape) != 2 or self.shape[0] != self.shape[1]:
+            raise ModelError(f"a trace needs a square matrix, not shape {self.shape}")
+        return self.diagonal().sum()
+
+    def __matmul__(self, other: Any) -> Any:
+        other = coerce(other)
+        if not other.shape or self.shape[-1] != other.shape[0]:
+            raise ModelError(f"cannot multiply shapes {self.shape} and {other.shape} with @")
+        inner, columns = other.shape[0], math.prod(other.shape[1:])
+        i, k, j = np.indices((math.prod(self.shape[:-1]), inner, columns)).reshape(3, -1)
+        table = self._table.product(other._table, i * inner + k, k * columns + j, i * columns + j)
+        return wrap(table, self.shape[:-1] + other.shape[1:])
+
+    def __rmatmul__(self, other: Any) -> Any:
+        other = coerce(other)
+        return other @ self if other.shape else NotImplemented
+
+
+def wrap(table: Table, shape: tuple[int, ...]) -> Any:
+    """The Polynomial or PolyMatrix of a canonical table."""
+    if len(shape) > 2:
+        raise ModelError(f"a polynomial matrix has at most two axes, not shape {shape}")
+    expression: Expression = object.__new__(PolyMatrix if shape else Polynomial)
+    expression._set((table,), shape)
+    return expression
+
+
+def coerce(value: Any) -> Any:
+    """The one place where operands become polynomials."""
+    if isinstance(value, Expression):
+        return value
+    if isinstance(value, bool | np.bool_):
+        raise ModelError("expected a polynomial, not True or False; write p - q for p == q")
+    if isinstance(value, Real):
+        return wrap(Table.constant(np.array(float(value))), ())
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        return wrap(Table.constant(np.asarray(value, float)), value.shape)
+    if hasattr(value, "toarray"):
+        return coerce(value.toarray())
+    if symbolic.is_sympy(value):
+        return wrap(*symbolic.from_sympy(value))
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return coerce(value.tolist())
+    if not isinstance(value, list | tuple):
+        kind = value.dtype if isinstance(value, np.ndarray) else type(value).__name__
+        raise TypeError(f"cannot make a real polynomial from {kind}")
+    parts = [coerce(part) for part in value]
+    if not parts:
+        return coerce(np.zeros(0))
+    if len(shapes := {part.shape for part in parts}) > 1:
+        raise ModelError(f"the rows or entries differ in shape: {sorted(shapes)}")
+    offsets = [i * math.prod(parts[0].shape) for i in range(len(parts))]
+    return wrap(Table.sum([p._table for p in parts], offsets), (len(parts), *parts[0].shape))
+
+
+def whole_number(value: Any, what: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or value % 1 != 0:
+        raise ModelError(f"{what} must be a non-negative whole number, not {value!r}")
+    return int(float(value))
+
+
+def name_of(variable: Any) -> str:
+    if isinstance(variable, str):
+        return variable
+    table = Polynomial(variable)._table
+    if table.monomials.words.shape != (1, 1) or table.owner or table.value.tolist() != [1.0]:
+        raise ModelError(f"{variable} is not an indeterminate")
+    return table.monomials.variables[0]
+
+
+def names_of(variables: Any) -> tuple[str, ...]:
+    """Names from "x y", from one indeterminate, or from a sequence of either."""
+    if isinstance(variables, str):
+        return tuple(variables.replace(",", " ").split())
+    if not hasattr(variables, "__len__"):
+        return (name_of(variables),)
+    return tuple(name_of(variable) for variable in variables)
+
+
+def _broadcast(one: tuple[int, ...], two: tuple[int, ...]) -> tuple[int, ...]:
+    try:
+        return one if one == two else np.broadcast_shapes(one, two)
+    except ValueError:
+        raise ModelError(f"shapes {one} and {two} do not match") from None

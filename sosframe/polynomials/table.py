@@ -1,0 +1,163 @@
+"""The sparse coefficient table behind every polynomial, and its sums and products."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sosframe.errors import ModelError, TooLargeError
+from sosframe.polynomials.monomials import Monomials, check_degree, ragged_range
+
+MAX_PRODUCTS = 50_000_000
+
+
+@dataclass(eq=False)
+class Decisions:
+    """The names of one program's decision variables. Column j ≥ 1 is ``names[j − 1]``."""
+
+    names: list[str] = field(default_factory=list)
+
+
+def common_owner(owners: Iterable[Decisions | None]) -> Decisions | None:
+    distinct = {owner for owner in owners if owner is not None}
+    if len(distinct) > 1:
+        raise ModelError("the expression mixes decision variables of different programs")
+    return distinct.pop() if distinct else None
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Entry ``entry[i]`` holds ``value[i]`` × decision ``column[i]`` × monomial ``term[i]``.
+
+    Column 0 is the constant 1. Tables from ``build`` are canonical: sorted by entry, term and
+    column, with no repeats, zeros or unused monomials.
+    """
+
+    monomials: Monomials
+    entry: np.ndarray
+    term: np.ndarray
+    column: np.ndarray
+    value: np.ndarray
+    owner: Decisions | None = None
+
+    @classmethod
+    def build(
+        cls,
+        monomials: Monomials,
+        entry: np.ndarray,
+        term: np.ndarray,
+        column: np.ndarray,
+        value: np.ndarray,
+        owner: Decisions | None = None,
+    ) -> Table:
+        monomials, inverse = monomials.unique()
+        term = inverse[term]
+        if len(value) > 1:
+            width = 1 if owner is None else len(owner.names) + 1
+            keys = (entry * len(monomials) + term) * width + column
+            _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+            value = np.bincount(group, value)
+            entry, term, column = entry[first], term[first], column[first]
+        if not np.isfinite(value).all():
+            raise ModelError("a polynomial coefficient is NaN or infinite")
+        if not value.all():
+            keep = value != 0
+            entry, term, column, value = entry[keep], term[keep], column[keep], value[keep]
+        used = np.zeros(len(monomials), bool)
+        used[term] = True
+        if not used.all():
+            monomials, term = monomials.take(used), (np.cumsum(used) - 1)[term]
+        return cls(monomials.trimmed(), entry, term, column, value, owner if column.any() else None)
+
+    @classmethod
+    def constant(cls, values: np.ndarray) -> Table:
+        flat = values.ravel()
+        if not np.isfinite(flat).all():
+            raise ModelError("a polynomial coefficient is NaN or infinite")
+        entry = np.flatnonzero(flat)
+        zeros = np.zeros(len(entry), np.int64)
+        return cls(Monomials.ones(min(len(entry), 1)), entry, zeros, zeros, flat[entry])
+
+    @classmethod
+    def listing(cls, monomials: Monomials) -> Table:
+        """The vector whose entry t is monomial t."""
+        index = np.arange(len(monomials))
+        return cls.build(monomials, index, index, 0 * index, np.ones(len(index)))
+
+    @classmethod
+    def sum(cls, parts: Sequence[Table], offsets: Sequence[int] | None = None) -> Table:
+        """The sum, taken from left to right, with each part's entries shifted by its offset."""
+        counts = [len(part.value) for part in parts]
+        sizes = np.array([len(part.monomials) for part in parts])
+        entry = np.concatenate([part.entry for part in parts])
+        return cls.build(
+            Monomials.concatenate([part.monomials for part in parts]),
+            entry if offsets is None else entry + np.repeat(offsets, counts),
+            np.concatenate([p.term for p in parts]) + np.repeat(sizes.cumsum() - sizes, counts),
+            np.concatenate([part.column for part in parts]),
+            np.concatenate([part.value for part in parts]),
+            common_owner(part.owner for part in parts),
+        )
+
+    def with_values(self, value: np.ndarray) -> Table:
+        make = Table if value.all() and np.isfinite(value).all() else Table.build
+        return make(self.monomials, self.entry, self.term, self.column, value, self.owner)
+
+    def _spans(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        start = np.searchsorted(self.entry, entries)
+        return start, np.searchsorted(self.entry, entries, side="right") - start
+
+    def gather(self, source: np.ndarray, target: np.ndarray | None = None) -> Table:
+        """Add entry ``source[i]`` into entry ``target[i]`` (by default i) of a new table."""
+        start, count = self._spans(source.ravel())
+        group, offset = ragged_range(count)
+        at = start[group] + offset
+        entry = group if target is None else target.ravel()[group]
+        monomials, term = self.monomials, self.term[at]
+        if len(at) < len(monomials):
+            monomials, term = monomials.take(term), np.arange(len(at))
+        return Table.build(monomials, entry, term, self.column[at], self.value[at], self.owner)
+
+    def product(
+        self, other: Table, left: np.ndarray, right: np.ndarray, target: np.ndarray
+    ) -> Table:
+        """Add entry ``left[i]`` times the other's entry ``right[i]`` into entry ``target[i]``."""
+        owner = common_owner([self.owner, other.owner])
+        check_degree(self.monomials.words.shape[1] + other.monomials.words.shape[1])
+        (start_a, count_a), (start_b, count_b) = self._spans(left), other._spans(right)
+        total = int(count_a @ count_b)
+        if total > MAX_PRODUCTS:
+            raise TooLargeError(
+                f"a product of polynomials has {total:,} terms, past the limit of {MAX_PRODUCTS:,}"
+            )
+        group, offset = ragged_range(count_a * count_b)
+        step_a, step_b = np.divmod(offset, count_b[group])
+        a, b = start_a[group] + step_a, start_b[group] + step_b
+        column_a, column_b = self.column[a], other.column[b]
+        if owner is not None and len(clash := np.flatnonzero((column_a > 0) & (column_b > 0))):
+            one, two = (owner.names[column[clash[0]] - 1] for column in (column_a, column_b))
+            raise ModelError(
+                f"the expression is not affine in {one}: "
+                f"it has a product of two decision variables, {one} and {two}"
+            )
+        if len(self.monomials) * len(other.monomials) < total:
+            monomials = self.monomials.outer(other.monomials)
+            term = self.term[a] * len(other.monomials) + other.term[b]
+        else:
+            monomials = self.monomials.take(self.term[a]).times(other.monomials.take(other.term[b]))
+            term = np.arange(total)
+        value = self.value[a] * other.value[b]
+        return Table.build(monomials, target[group], term, column_a + column_b, value, owner)
+
+    def same(self, other: Table) -> bool:
+        return (
+            self.owner is other.owner
+            and self.monomials.variables == other.monomials.variables
+            and np.array_equal(self.monomials.words, other.monomials.words)
+            and all(
+                np.array_equal(getattr(self, name), getattr(other, name))
+                for name in ("entry", "term", "column", "value")
+            )
+        )

@@ -1,0 +1,124 @@
+"""Basic semialgebraic sets."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from sosframe.errors import ModelError
+from sosframe.polynomials.build import indeterminates
+from sosframe.polynomials.expression import PolyMatrix, Polynomial, coerce, names_of
+from sosframe.polynomials.monomials import ordered
+
+
+class SemialgebraicSet:
+    """The set {x : gᵢ(x) ≥ 0 and hⱼ(x) = 0}. ``a & b`` is the intersection of two sets."""
+
+    def __init__(self, inequalities: Iterable[Any] = (), equalities: Iterable[Any] = ()) -> None:
+        self.inequalities = _polynomials(inequalities)
+        self.equalities = _polynomials(equalities)
+        self.variables = ordered(
+            name for p in self.inequalities + self.equalities for name in p.variables
+        )
+
+    def __and__(self, other: SemialgebraicSet) -> SemialgebraicSet:
+        return SemialgebraicSet(
+            self.inequalities + other.inequalities, self.equalities + other.equalities
+        )
+
+    def contains(self, points: Any, variables: Any = None, *, tolerance: float = 0.0) -> Any:
+        """Whether each point (… × len(variables)) has every gᵢ ≥ −tolerance, |hⱼ| ≤ tolerance."""
+        names = self.variables if variables is None else names_of(variables)
+        signed = [*self.inequalities, *self.equalities, *(-h for h in self.equalities)]
+        return (PolyMatrix(signed).evaluate(points, names) >= -tolerance).all(axis=-1)
+
+    def __repr__(self) -> str:
+        parts = [f"{g} >= 0" for g in self.inequalities] + [f"{h} = 0" for h in self.equalities]
+        return "{" + ", ".join(parts) + "}"
+
+    def _repr_latex_(self) -> str:
+        parts = [rf"{g.latex()} \ge 0" for g in self.inequalities]
+        parts += [f"{h.latex()} = 0" for h in self.equalities]
+        return r"$\left\{" + r",\; ".join(parts) + r"\right\}$"
+
+
+class Ball(SemialgebraicSet):
+    """The ball r² − ‖x − center‖² ≥ 0. Points have their columns in the order of ``variables``."""
+
+    def __init__(self, variables: Any, radius: float, center: Any = None) -> None:
+        names = names_of(variables)
+        self.radius = float(radius)
+        if not 0 < self.radius < np.inf:
+            raise ModelError(f"the radius must be positive and finite, not {radius}")
+        self.center = _vector(0.0 if center is None else center, names, "the centre")
+        self.half_widths = np.full(len(names), self.radius)
+        offset = PolyMatrix(indeterminates(names)) - self.center
+        super().__init__([self.radius**2 - offset @ offset])
+        self.variables = names
+
+    def sample(self, count: int, seed: int = 0, boundary: bool = False) -> np.ndarray:
+        """count × n points, uniform in the ball or on its sphere."""
+        random = np.random.default_rng(seed)
+        points = random.normal(size=(count, len(self.center)))
+        points /= np.linalg.norm(points, axis=1, keepdims=True)
+        if not boundary:
+            points *= random.random((count, 1)) ** (1 / len(self.center))
+        return self.center + self.radius * points
+
+    def __repr__(self) -> str:
+        return f"the ball of radius {self.radius:g} about {_text(self.center)}"
+
+
+class Box(SemialgebraicSet):
+    """The box lower ≤ x ≤ upper, as (xₖ − lowerₖ)(upperₖ − xₖ) ≥ 0 for each k."""
+
+    def __init__(self, variables: Any, lower: Any, upper: Any) -> None:
+        names = names_of(variables)
+        self.lower = _vector(lower, names, "the lower corner")
+        self.upper = _vector(upper, names, "the upper corner")
+        if (self.lower >= self.upper).any():
+            name = names[int(np.argmax(self.lower >= self.upper))]
+            raise ModelError(f"the box's lower bound on {name} is not below its upper bound")
+        self.center, self.half_widths = (self.upper + self.lower) / 2, (self.upper - self.lower) / 2
+        x = PolyMatrix(indeterminates(names))
+        super().__init__((x - self.lower) * (self.upper - x))
+        self.variables = names
+
+    def sample(self, count: int, seed: int = 0, boundary: bool = False) -> np.ndarray:
+        """count × n points, uniform in the box or on faces chosen at random."""
+        random = np.random.default_rng(seed)
+        points = random.uniform(self.lower, self.upper, (count, len(self.center)))
+        if boundary:
+            axis = random.integers(len(self.center), size=count)
+            side = random.random(count) < 0.5
+            points[np.arange(count), axis] = np.where(side, self.lower[axis], self.upper[axis])
+        return points
+
+    def __repr__(self) -> str:
+        return f"the box from {_text(self.lower)} to {_text(self.upper)}"
+
+
+def _polynomials(values: Any) -> tuple[Polynomial, ...]:
+    listed = [values] if isinstance(values, Polynomial) else values
+    polynomials = tuple(Polynomial(coerce(value)) for value in listed)
+    for polynomial in polynomials:
+        if polynomial._table.owner or polynomial._table.monomials.parameters:
+            raise ModelError(
+                f"a set cannot depend on decision variables or parameters, as {polynomial} does"
+            )
+    return polynomials
+
+
+def _vector(values: Any, names: tuple[str, ...], what: str) -> np.ndarray:
+    array = np.array(values, float)
+    if array.shape not in ((), (len(names),)):
+        raise ModelError(f"{what} needs {len(names)} coordinates, not shape {array.shape}")
+    if not np.isfinite(array).all():
+        raise ModelError(f"{what} has a NaN or infinite coordinate")
+    return np.broadcast_to(array, len(names)).copy()
+
+
+def _text(point: np.ndarray) -> str:
+    return "(" + ", ".join(f"{value:g}" for value in point) + ")"
