@@ -1,0 +1,150 @@
+"""The Riemannian ball about a target from which convergence is certified."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .design import vector
+from .domains import Domain
+from .extrema import MARGIN, largest_metric_eigenvalue, supremum
+from .paths import Geodesic
+from .reach import Reach, grow, inscribed_radius
+from .search import Accuracy, shortest_path
+from .tables import Array, Table
+
+
+def longest(path: Geodesic) -> float:
+    """The path's length with its error added. No path is shorter than the distance."""
+    return math.sqrt(path.energy + path.error)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Basin:
+    """The states at a Riemannian distance of less than ``radius`` from ``center``.
+
+    Every path that leaves the region is at least ``radius`` long. So the shortest path to a state
+    of the basin stays in the region, where the certificate holds.
+    """
+
+    center: Array
+    _W: Table = field(repr=False)
+    _domain: Domain | None = field(repr=False)
+
+    @cached_property
+    def _reach(self) -> Reach | None:
+        """None where there is no region, or the centre is not strictly inside it."""
+        if self._domain is None or self._domain.clearance(self.center) <= 0:
+            return None
+        return grow(self._W, self._domain, self.center)
+
+    @cached_property
+    def radius(self) -> float:
+        """A lower bound on the distance from the centre to the region's boundary.
+
+        It is infinite when there is no region, and 0 when the centre is outside the region.
+        """
+        if self._domain is None:
+            return math.inf
+        return 0.0 if self._reach is None else float(self._reach.distances[-1])
+
+    @cached_property
+    def euclidean_radius(self) -> float:
+        """The radius of a Euclidean ball about the centre that lies in the basin."""
+        if self._domain is None or not self.radius:
+            return self.radius
+        if self._W.degree == 0:
+            return self.radius / math.sqrt(supremum(largest_metric_eigenvalue, [self._W], None))
+        clearance = float(self._domain.clearance(self.center))
+        return inscribed_radius(self._W, self.center, self.radius, clearance) / MARGIN
+
+    def distance(self, states: ArrayLike) -> Any:
+        """The Riemannian distance from the centre to a state, or to each of … × n states.
+
+        It is infinite where no path was found on which W is positive definite.
+        """
+        return self._each(states, lambda path: path.length, float)
+
+    def contains(self, states: ArrayLike) -> Any:
+        """Whether a path shorter than ``radius`` was found to a state, or to each of … × n."""
+        if self._domain is None:
+            return self._each(states, None, bool)
+        return self._each(states, lambda path: longest(path) < self.radius, bool)
+
+    def _each(self, states: ArrayLike, measure: Any, kind: type) -> Any:
+        n, points = len(self.center), np.asarray(states, float)
+        if points.shape[-1:] != (n,):
+            raise ValueError(f"a state needs {n} numbers, not shape {points.shape}")
+        path, values = None, []
+        for point in points.reshape(-1, n):
+            state = vector(point, n, "the state")
+            if measure is not None:
+                path, _ = shortest_path(self._W, self.center, state, path, Accuracy())
+            values.append(True if measure is None else measure(path))
+        return (
+            np.reshape(np.array(values, kind), points.shape[:-1]) if points.ndim > 1 else values[0]
+        )
+
+    def along(self, directions: ArrayLike, fraction: float = 1.0) -> Array:
+        """On each ray from the centre (N × n), a state just short of ``fraction × radius``."""
+        n = len(self.center)
+        if not 0 < self.radius < math.inf:
+            what = "holds every state" if self.radius else "is empty"
+            raise ValueError(f"the basin {what}, so it has no boundary to measure from")
+        if not 0 <= fraction <= 1:
+            raise ValueError(f"fraction must be from 0 to 1, not {fraction}")
+        rays = [vector(ray, n, "a direction") for ray in np.atleast_2d(directions)]
+        if not all(ray.any() for ray in rays):
+            raise ValueError("a direction must not be zero")
+        return np.reshape([self._shoot(ray, fraction * self.radius) for ray in rays], (-1, n))
+
+    def _shoot(self, ray: Array, goal: float) -> Array:
+        """Solve distance(center + t·ray) = goal by a bracketed secant method, ending inside."""
+        metric = np.linalg.inv(self._W.at(self.center))
+        aim = goal * (1 - 5e-5)
+        inside, outside, t = 0.0, math.inf, aim / math.sqrt(ray @ metric @ ray)
+        path, before = None, (0.0, 0.0)
+        for _ in range(40 if goal else 0):
+            path, _ = shortest_path(self._W, self.center, self.center + t * ray, path, Accuracy())
+            length = longest(path)
+            inside, outside = (t, outside) if length < goal * (1 - 1e-6) else (inside, t)
+            if abs(length - aim) < 4e-5 * goal:
+                break
+            slope = (length - before[1]) / (t - before[0]) if t != before[0] else 0.0
+            before = (t, length)
+            t = t + (aim - length) / slope if 0 < slope < math.inf else math.nan
+            if not inside < t < min(outside, 4 * before[0]):
+                t = (inside + outside) / 2 if outside < math.inf else 2 * inside
+        return self.center + inside * ray
+
+    def sample(self, count: int, seed: int = 0, boundary: bool = False) -> Array:
+        """count × n random states of the basin, or just inside its boundary."""
+        n, random = len(self.center), np.random.default_rng(seed)
+        rays = random.normal(size=(count, n)) @ np.linalg.cholesky(self._W.at(self.center)).T
+        fractions = np.ones(count) if boundary else random.random(count) ** (1 / n)
+        states = [self.along(ray, part) for ray, part in zip(rays, fractions, strict=True)]
+        return np.reshape(states, (count, n))
+
+    def __str__(self) -> str:
+        if not 0 < self.radius < math.inf:
+            return "every state" if self.radius else "empty: the target is not inside the region"
+        return (
+            f"Riemannian radius {rounded(self.radius, math.floor)}, which holds the "
+            f"Euclidean ball of radius {rounded(self.euclidean_radius, math.floor)}"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Basin: {self}>"
+
+
+def rounded(value: float, direction: Any) -> str:
+    """Four digits, rounded by ``math.floor`` or ``math.ceil`` so that a bound stays one."""
+    if not 1e-300 < value < math.inf:
+        return f"{value:g}"
+    unit = 10.0 ** (math.floor(math.log10(value)) - 3)
+    return f"{direction(value / unit) * unit:.4g}"

@@ -1,0 +1,247 @@
+"""The feedback that integrates a differential gain along a geodesic."""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import sosframe as sf
+
+from .basin import longest
+from .bounds import Guarantees, guarantees
+from .design import Design, GuaranteeWarning, Law, vector
+from .geodesics import checked_accuracy
+from .newton import along
+from .paths import Geodesic, rule
+from .search import Accuracy, shortest_path
+from .tables import Array
+
+Reference = Callable[[float], tuple[ArrayLike, ArrayLike]]
+
+_TOLERANCE = Accuracy().tolerance
+
+
+class NoPathError(ValueError):
+    """The feedback is undefined: W is not positive definite between the target and the state."""
+
+
+class Action(NamedTuple):
+    """The input ``u`` at a state, and the ``geodesic`` from the target that gave it."""
+
+    u: Array
+    geodesic: Geodesic
+
+
+class Controller:
+    """u(x) = u* − ½ ∫₀¹ ρ(γ) Gᵀ W(γ)⁻¹ γ′ ds, with γ the geodesic from the target x* to x.
+
+    Call it as ``controller(state)`` or ``controller(state, t)`` for the m inputs. Each geodesic
+    starts from the one before, so give each loop or thread its own `copy`. The first call that is
+    outside the guarantee for a given reason gives a `GuaranteeWarning`.
+
+    Args:
+        design: A certified result.
+        target: The set point x*; by default the region's centre, or the origin.
+        feedforward: The input u* at the target; by default the one that minimises ‖ẋ‖ there on
+            the centre plant.
+        reference: Instead of those two, a function of time that returns (x*, u*), such as a
+            `Trajectory`.
+        tolerance: The relative error allowed in each geodesic's energy.
+    """
+
+    def __init__(
+        self,
+        design: Design | Law,
+        target: ArrayLike | None = None,
+        feedforward: ArrayLike | None = None,
+        *,
+        reference: Reference | None = None,
+        tolerance: float = _TOLERANCE,
+    ) -> None:
+        if reference is not None and not callable(reference):
+            raise ValueError("reference must be a function of time that returns (state, input)")
+        if reference is not None and (target is not None or feedforward is not None):
+            raise ValueError("give either a reference or a target and feedforward, not both")
+        self._law = Law.of(design)
+        self._accuracy = checked_accuracy(tolerance)
+        self._reference = reference
+        self._set_point = (
+            None if reference is not None else self._law.set_point(target, feedforward)
+        )
+        self.reset()
+
+    @classmethod
+    def from_metric(
+        cls,
+        W: Any,
+        rho: Any,
+        G: ArrayLike,
+        target: ArrayLike | None = None,
+        feedforward: ArrayLike | None = None,
+        *,
+        reference: Reference | None = None,
+        rate: float | None = None,
+        region: Any = None,
+        variables: Any = None,
+        tolerance: float = _TOLERANCE,
+    ) -> Controller:
+        """The controller of a metric from elsewhere: W is n × n, ρ a polynomial and G n × m.
+
+        Nothing is certified here. ``rate`` and ``region`` are taken on trust, and so is the
+        feedforward (zero by default) as making the target an equilibrium.
+        """
+        law = Law.build(W, rho, G, rate, region, None, variables)
+        return cls(law, target, feedforward, reference=reference, tolerance=tolerance)
+
+    @property
+    def n_states(self) -> int:
+        return self._law.G.shape[0]
+
+    @property
+    def n_inputs(self) -> int:
+        return self._law.G.shape[1]
+
+    @property
+    def target(self) -> Array | None:
+        """The set point x*; None when a reference is tracked."""
+        return self._set_point and self._set_point[0]
+
+    @property
+    def feedforward(self) -> Array | None:
+        """The input u* at the set point; None when a reference is tracked."""
+        return self._set_point and self._set_point[1]
+
+    def guarantees(self, disturbance: ArrayLike = 0.0, *, region: Any = None) -> Guarantees:
+        """`guarantees` at this controller's set point."""
+        if self._set_point is None:
+            raise ValueError("a basin and a tube need a set point, and this tracks a reference")
+        return guarantees(self._law, *self._set_point, disturbance, region=region)
+
+    def reset(self) -> None:
+        """Forget the warm start, and which warnings were given."""
+        self._last: Geodesic | None = None
+        self._warned: set[str] = set()
+
+    def copy(self) -> Controller:
+        """The same feedback with a warm start and warnings of its own."""
+        twin = copy.copy(self)
+        twin.reset()
+        return twin
+
+    def __call__(self, state: ArrayLike, t: float | None = None) -> Array:
+        action = self.evaluate(state, t)
+        self._warn(action.geodesic)
+        return action.u
+
+    def evaluate(self, state: ArrayLike, t: float | None = None) -> Action:
+        """The input with its geodesic, whose length is the distance to the target. Never warns."""
+        law = self._law
+        target, feedforward = self._set_point or self._follow(t)
+        state = vector(state, len(target), "the state")
+        path, nodes = shortest_path(law.W, target, state, self._last, self._accuracy)
+        if nodes is not None and law.rho.degree >= 2 * len(nodes.weights):
+            finer = rule(path.order - 1, law.rho.degree // 2 + path.order)
+            nodes = along(law.W, finer, target, path.coefficients)
+        if nodes is None:
+            raise NoPathError(
+                f"there is no feedback at {_text(state)}: "
+                "W is not positive definite on the way from the target"
+            )
+        self._last = path
+        weights = nodes.weights * law.rho(nodes.points).ravel()
+        return Action(feedforward - 0.5 * (weights @ nodes.momentum @ law.G), path)
+
+    def _follow(self, t: float | None) -> tuple[Array, Array]:
+        assert self._reference is not None
+        if t is None:
+            raise ValueError("this controller tracks a reference: call it as controller(state, t)")
+        pair = self._reference(t)
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise ValueError("reference(t) must return the pair (state, input)")
+        return (
+            vector(pair[0], self.n_states, "the reference's state"),
+            vector(pair[1], self.n_inputs, "the reference's input"),
+        )
+
+    @cached_property
+    def _limits(self) -> tuple[float, bool]:
+        """The basin's radius, and whether the tube fits in it."""
+        assert self._set_point is not None
+        bounds = Guarantees(*self._set_point, np.zeros(self.n_states), self._law)
+        return bounds.basin.radius, self._law.rate is None or bounds.tube_fits
+
+    def _doubt(self, path: Geodesic) -> tuple[str, str] | None:
+        """Why the guarantee does not cover this geodesic: a kind, and a sentence."""
+        domain = self._law.domain
+        if not path.converged:
+            return "geodesic", f"the geodesic to {_text(path.end)} is inexact: {path.reason}"
+        if domain is None:
+            return None
+        if self._set_point is None:
+            points = (
+                path.start + rule(path.order - 1, 2 * path.order + 9).values @ path.coefficients
+            )
+            if domain.clearance(np.vstack([path.start, points, path.end])).min() >= 0:
+                return None
+            return "region", (
+                f"the geodesic from the reference to {_text(path.end)} leaves {self._law.region}, "
+                "where contraction is certified"
+            )
+        radius, fits = self._limits
+        if not radius:
+            return "target", f"the target {_text(path.start)} is not inside {self._law.region}"
+        if not longest(path) < radius:
+            return "basin", (
+                f"the state {_text(path.end)} is outside the certified basin: its distance from "
+                f"the target is {path.length:.4g}, and the basin's radius is {radius:.4g}"
+            )
+        if not fits:
+            return "tube", (
+                f"some consistent plants drift so fast at the target {_text(path.start)} that "
+                "the tube does not fit in the certified basin"
+            )
+        return None
+
+    def _warn(self, path: Geodesic, stacklevel: int = 3) -> bool:
+        """Warn once of each kind of doubt, and return whether there is any."""
+        doubt = self._doubt(path)
+        if doubt and doubt[0] not in self._warned:
+            self._warned.add(doubt[0])
+            warnings.warn(doubt[1], GuaranteeWarning, stacklevel=stacklevel)
+        return doubt is not None
+
+    def to_control(self, name: str = "controller") -> Any:
+        """A static python-control system from the signals x[0]… to u[0]…. Needs ``control``."""
+        control = sf.import_extra("control", "control")
+        running, probing = self.copy(), self.copy()
+
+        def output(t: float, _: Any, state: Array, parameters: Any) -> Array:
+            if np.any(state):
+                return running(state, t)
+            # python-control opens each pass round a loop with zeros, wherever the plant is.
+            try:
+                return probing.evaluate(state, t).u
+            except NoPathError:
+                return np.full(self.n_inputs, 0.0)
+
+        return control.nlsys(
+            None,
+            output,
+            inputs=[f"x[{k}]" for k in range(self.n_states)],
+            outputs=[f"u[{k}]" for k in range(self.n_inputs)],
+            name=name,
+        )
+
+    def __repr__(self) -> str:
+        goal = "along a reference" if self.target is None else f"to {_text(self.target)}"
+        return f"<Controller of {self.n_states} states and {self.n_inputs} inputs {goal}>"
+
+
+def _text(point: Array) -> str:
+    return "(" + ", ".join(f"{value:.4g}" for value in point) + ")"

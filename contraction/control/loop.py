@@ -1,0 +1,117 @@
+"""One run of a plant, a feedback and their signals, from jump to jump."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .controller import NoPathError
+from .paths import Geodesic
+from .signals import Signal
+from .stepping import Settings, Stretch, integrate
+from .tables import Array
+from .trajectory import Trajectory
+
+Feedback = Callable[[Array, float], tuple[Array, Geodesic | None]]
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """ẋ = plant(x, feedback + inputs) + disturbance; the feedback is held from each sample."""
+
+    plant: Callable[[Array, Array], Array]
+    feedback: Feedback
+    inputs: Signal
+    disturbance: Signal
+    samples: Array | None
+
+    def run(
+        self, start: Array, duration: float, grid: Array, settings: Settings, timed: bool
+    ) -> tuple[Trajectory, list[Geodesic | None]]:
+        """The run and its geodesics at the times of ``grid``. ``timed``: the feedback uses t."""
+        self.feedback(start, 0.0)
+        breaks = [[0.0, duration], self.inputs.jumps, self.disturbance.jumps]
+        samples = np.empty(0) if self.samples is None else _snap(self.samples, grid)
+        if timed or self.inputs.function is not None or self.disturbance.function is not None:
+            # A function may hide a pulse one output or one sample long.
+            gaps = np.diff(np.union1d(grid, [0.0, duration]))
+            usual = float(np.median(gaps))
+            period = samples[1] if len(samples) > 1 else math.inf
+            settings = settings._replace(max_step=min(settings.max_step, usual / 2, period / 2))
+            short = np.flatnonzero(np.diff(grid) < 0.75 * usual)
+            breaks += [grid[short], grid[short + 1], (grid[short] + grid[short + 1]) / 2]
+        edges = np.unique(np.clip(np.concatenate([*breaks, samples]), 0, duration))
+        stretch, held = Stretch([], 0.0, start), None
+        states: list[Array] = []
+        holds: list[Array | None] = []
+        sampled = np.isin(edges, samples)
+        for span, due in zip(itertools.pairwise(edges), sampled, strict=False):
+            if due:
+                try:
+                    held = self.feedback(stretch.x, span[0])[0]
+                except NoPathError as error:
+                    reason = f"stopped at t = {span[0]:.6g}: {error}"
+                    stretch = stretch._replace(status="failed", reason=reason)
+                    break
+            signals = self.inputs.after(span[0]), self.disturbance.after(span[0])
+            times = grid[len(states) : np.searchsorted(grid, span[1])]
+            stretch = integrate(
+                partial(self._slope, held, *signals), span, stretch.x, times, settings
+            )
+            states += stretch.rows
+            holds += [held] * len(stretch.rows)
+            if stretch.status != "finished":
+                break
+        t = grid[: len(states)]
+        ends_here = stretch.status != "finished" or len(states) < len(grid)
+        if ends_here and not (len(t) and t[-1] >= stretch.t):
+            t, states, holds = np.append(t, stretch.t), [*states, stretch.x], [*holds, held]
+        return self._record(t, np.array(states), holds, stretch)
+
+    def _slope(
+        self,
+        held: Array | None,
+        inputs: Callable[[float], Array],
+        disturbance: Callable[[float], Array],
+        t: float,
+        x: Array,
+    ) -> Array:
+        u = self.feedback(x, t)[0] if held is None else held
+        with np.errstate(over="ignore", invalid="ignore"):
+            slope = np.ravel(self.plant(x, u + inputs(t)))
+        if len(slope) != len(x):
+            raise ValueError(f"the plant gives {len(slope)} derivatives for {len(x)} states")
+        return slope + disturbance(t)
+
+    def _record(
+        self, t: Array, x: Array, holds: list[Array | None], last: Stretch
+    ) -> tuple[Trajectory, list[Geodesic | None]]:
+        u = np.empty((len(t), self.inputs.values.shape[1]))
+        dx, distance = np.empty_like(x), np.full(len(t), math.inf)
+        paths: list[Geodesic | None] = []
+        measured = self.feedback(x[0], t[0])[1] is not None
+        for i, held in enumerate(holds):
+            value, path = np.full(u.shape[1], math.nan), None
+            try:
+                if measured or held is None:
+                    value, path = self.feedback(x[i], t[i])
+            except NoPathError:
+                pass
+            value = value if held is None else held
+            u[i] = value + self.inputs(t[i])
+            dx[i] = self._slope(value, self.inputs, self.disturbance, t[i], x[i])
+            distance[i] = math.inf if path is None else path.length
+            paths.append(path)
+        lengths = distance if measured else None
+        return Trajectory(t, x, dx, u, lengths, last.status, last.reason), paths
+
+
+def _snap(samples: Array, grid: Array) -> Array:
+    """Move each sample time onto an output time that differs from it only by rounding."""
+    nearest = grid[np.minimum(np.searchsorted(grid, samples * (1 - 1e-13)), len(grid) - 1)]
+    return np.where(np.abs(nearest - samples) <= 1e-13 * samples, nearest, samples)

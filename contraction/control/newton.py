@@ -1,0 +1,143 @@
+"""Newton's method for the energy of a path of fixed order."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .paths import Rule, rule
+from .tables import Array, Table
+
+
+class Nodes(NamedTuple):
+    """A path at the nodes of a rule: γ, M = W(γ)⁻¹ and the momentum Mγ′, with its energy."""
+
+    weights: Array
+    points: Array
+    metric: Array
+    momentum: Array
+    energy: float
+
+
+class Descent(NamedTuple):
+    """Where Newton's method stopped. ``decrement`` estimates the energy still to be gained."""
+
+    coefficients: Array
+    energy: float
+    decrement: float
+    iterations: int
+
+
+def along(W: Table, grid: Rule, start: Array, coefficients: Array) -> Nodes | None:
+    """Evaluate a path; None where W is not positive definite at a node."""
+    points = start + grid.values @ coefficients
+    dual = W(points)
+    try:
+        np.linalg.cholesky(dual)
+        metric = np.linalg.inv(dual)
+    except np.linalg.LinAlgError:
+        return None
+    velocity = grid.slopes @ coefficients
+    momentum = (metric @ velocity[:, :, None])[:, :, 0]
+    energy = float(np.vdot(grid.weights[:, None] * velocity, momentum))
+    if not 0 <= energy < math.inf:
+        return None
+    return Nodes(grid.weights, points, metric, momentum, energy)
+
+
+def search_rule(modes: int) -> Rule:
+    return rule(modes, 3 * modes // 2 + 6)
+
+
+@cache
+def _tables(modes: int, n: int) -> tuple[Array, Array, Array]:
+    """At the nodes: the free basis functions, their weighted products, and ∂γ′/∂coefficients."""
+    grid = search_rule(modes)
+    values = np.ascontiguousarray(grid.values[:, 1:])
+    products = np.einsum("q,qi,qj->ijq", grid.weights, values, values).reshape(modes**2, -1)
+    slopes = np.einsum("ab,qj->qabj", np.eye(n), grid.slopes[:, 1:])
+    return values, products, slopes
+
+
+def derivatives(W: Table, nodes: Nodes, modes: int) -> tuple[Array, Array, Array]:
+    """Half the energy's gradient and Hessian, and the Hessian's positive semidefinite part.
+
+    With p = Mγ′ and Uₐ = (∂W/∂xₐ) p, the second variation of γ′ᵀMγ′ is
+    2 |δγ′ − Σₐ Uₐ δγₐ|²_M − Σ_ab pᵀ (∂²W/∂xₐ∂x_b) p δγₐ δγ_b. Unknowns are ordered by state.
+    """
+    count, n = nodes.points.shape
+    values, products, slopes = _tables(modes, n)
+    p = nodes.momentum[:, :, None]
+    weights = nodes.weights[:, None, None]
+    pull = (W.gradient(nodes.points).reshape(count, n * n, n) @ p).reshape(count, n, n)
+    bend = pull.mT[:, :, :, None] * values[:, None, None, :]
+    change = (slopes - bend).reshape(count, n, n * modes)
+    gradient = (weights * p).ravel() @ (slopes - 0.5 * bend).reshape(count * n, -1)
+    weighted = (weights * nodes.metric) @ change
+    convex = change.reshape(count * n, -1).T @ weighted.reshape(count * n, -1)
+    if W.degree < 2:
+        return gradient, convex, convex
+    squares = (p * p.mT).reshape(count, n * n)
+    second = W.gradient.gradient
+    if W.degree == 2:
+        curvature = squares @ second.flat.reshape(n * n, n * n).T
+    else:
+        curvature = second(nodes.points).reshape(count, n * n, n * n) @ squares[:, :, None]
+    blocks = (products @ (0.5 * curvature.reshape(count, -1))).reshape(modes, modes, n, n)
+    return gradient, convex - blocks.transpose(2, 0, 3, 1).reshape(convex.shape), convex
+
+
+def _direction(W: Table, nodes: Nodes, modes: int) -> tuple[Array, float, bool]:
+    """A descent step, the fall in energy it predicts, and whether it is a pure Newton step."""
+    gradient, hessian, convex = derivatives(W, nodes, modes)
+    try:
+        np.linalg.cholesky(hessian)
+        step = -np.linalg.solve(hessian, gradient)
+        return step, -float(step @ gradient), True
+    except np.linalg.LinAlgError:
+        pass
+    # Flip the negative curvatures, and move along the worst so as to leave a saddle.
+    scale = 1 / np.sqrt(np.diag(convex))
+    curvatures, axes = np.linalg.eigh(scale[:, None] * hessian * scale)
+    slope = axes.T @ (scale * gradient)
+    moves = -slope / np.maximum(np.abs(curvatures), 1e-8)
+    if -moves @ slope < 1e-4 * nodes.energy:
+        moves[0] += math.copysign(0.1 * math.sqrt(nodes.energy), moves[0])
+    return scale * (axes @ moves), -float(moves @ slope), False
+
+
+def descend(
+    W: Table, start: Array, coefficients: Array, tolerance: float, limit: int
+) -> Descent | None:
+    """Minimise the energy from the given path; None if W is not positive definite on it."""
+    modes = len(coefficients) - 1
+    grid = search_rule(modes)
+    nodes = along(W, grid, start, coefficients)
+    if nodes is None:
+        return None
+    if nodes.energy < 1e-280:
+        return Descent(coefficients, nodes.energy, 0.0, 0)
+    move = np.zeros_like(coefficients)
+    iteration = 0
+    for iteration in range(1, limit + 1):
+        try:
+            step, fall, pure = _direction(W, nodes, modes)
+        except np.linalg.LinAlgError:
+            break
+        move[1:] = step.reshape(-1, modes).T
+        if pure and fall <= tolerance * nodes.energy:
+            return Descent(coefficients + move, nodes.energy - fall, fall, iteration)
+        for halvings in range(30):
+            size = 0.5**halvings
+            moved = coefficients + size * move
+            trial = along(W, grid, start, moved)
+            if trial is not None and trial.energy < nodes.energy - 1e-4 * size * fall:
+                coefficients, nodes = moved, trial
+                break
+        else:
+            # No step helps: a minimum to within rounding, if little was predicted.
+            return Descent(coefficients, nodes.energy, abs(fall), iteration)
+    return Descent(coefficients, nodes.energy, math.inf, iteration)

@@ -1,0 +1,64 @@
+"""Inputs and disturbances as functions of time, with the times at which they jump."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .design import vector
+from .tables import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """Either ``function(t)``, or ``values[i]`` held from ``jumps[i − 1]`` until ``jumps[i]``."""
+
+    values: Array
+    jumps: Array
+    function: Callable[[float], Any] | None
+    name: str
+
+    @classmethod
+    def of(cls, source: Any, size: int, name: str) -> Signal:
+        """From None, a constant, a function of time, or (times, values), which is zero before."""
+        zero, never = np.zeros((1, size)), np.empty(0)
+        if source is None or callable(source):
+            return cls(zero, never, source, name)
+        if not (isinstance(source, tuple | list) and len(source) == 2 and np.ndim(source[0])):
+            constant = [source] * size if np.ndim(source) == 0 else source
+            return cls(vector(constant, size, name)[None], never, None, name)
+        times = rising_times(source[0], f"the times of {name}")
+        values = np.array(source[1], float)
+        values = values[:, None] if values.ndim == 1 and size == 1 else values
+        if values.shape != (len(times), size) or not np.isfinite(values).all():
+            raise ValueError(
+                f"{name} needs {len(times)} × {size} finite values, one row a time; "
+                f"their shape is {values.shape}"
+            )
+        changes = np.diff(values, axis=0, prepend=zero).any(axis=1)
+        return cls(np.vstack([zero, values[changes]]), times[changes], None, name)
+
+    def __call__(self, t: float) -> Array:
+        if self.function is None:
+            return self.values[np.searchsorted(self.jumps, t, side="right")]
+        return vector(self.function(t), self.values.shape[1], f"{self.name} at t = {t:g}")
+
+    def after(self, start: float) -> Callable[[float], Array]:
+        """The signal from ``start`` up to and including the time of its next jump."""
+        if self.function is not None:
+            return self
+        value = self(start)
+        return lambda t: value
+
+
+def rising_times(values: Any, what: str) -> Array:
+    """Strictly rising finite times, from a row or a column."""
+    times = np.atleast_1d(np.array(values, float).squeeze())
+    if times.ndim != 1 or not len(times) or not np.isfinite(times).all():
+        raise ValueError(f"{what} must be a list of finite numbers")
+    if np.any(np.diff(times) <= 0):
+        raise ValueError(f"{what} must be strictly increasing")
+    return times

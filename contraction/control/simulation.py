@@ -1,0 +1,185 @@
+"""Open- and closed-loop simulation."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import sosframe as sf
+
+from .controller import Controller
+from .design import vector
+from .loop import Feedback, Loop
+from .signals import Signal, rising_times
+from .stepping import METHODS, Settings
+from .tables import Array
+
+_MOST_SAMPLES = 1_000_000
+
+
+def simulate(
+    plant: Any,
+    controller: Any,
+    start: ArrayLike,
+    duration: float,
+    *,
+    sample_time: float | None = None,
+    disturbance: Any = None,
+    inputs: Any = None,
+    times: ArrayLike | None = None,
+    integrators: int = 0,
+    limit: float | None = None,
+    method: str = "LSODA",
+    rtol: float = 1e-8,
+    atol: float = 1e-10,
+    max_step: float | None = None,
+    max_steps: int = 100_000,
+) -> Any:
+    """Integrate ẋ = plant(x, u) + disturbance(t) with u = controller(x, t) + inputs(t).
+
+    Returns a `Trajectory`, or a list of them for several plants or starts. Several of both are
+    paired in order. A `Controller` warns once a call if a run is outside its guarantee.
+
+    Args:
+        plant: A ``Plant``, any function (x, u) → ẋ, or a list of these.
+        controller: A `Controller`, a function of x or of (x, t), or None for the open loop.
+        start: n states, or N × n for N runs.
+        duration: Time runs from 0 to this.
+        sample_time: Compute the feedback this often and hold it; by default it is continuous.
+        disturbance, inputs: A constant, a function of time, or (times, values) with one row a
+            time, each held until the next and zero before the first. The integration restarts at
+            each jump of a table, and looks at a function at least twice between output times.
+        times: The output times; by default 201 from 0 to ``duration``.
+        integrators: m, when the controller gives u̇ from the state (x, u) and ``plant`` is the
+            physical one. ``start``, the disturbance and the run are then of (x, u).
+        limit: The run has escaped when a state passes this; by default 10⁶·max(1, ‖start‖∞).
+        method: "LSODA", "Radau" and "BDF" suit stiff loops; also "RK45" and "DOP853".
+        rtol, atol, max_step: The integrator's tolerances and its longest step.
+        max_steps: The run fails after this many steps between two jumps.
+    """
+    positive = {"duration": duration, "sample_time": sample_time, "limit": limit, "rtol": rtol}
+    positive |= {"atol": atol, "max_step": max_step, "max_steps": max_steps}
+    for name, value in positive.items():
+        if value is not None and not 0 < value < math.inf:
+            raise ValueError(f"{name} must be positive and finite, not {value}")
+    if method not in METHODS:
+        raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    if sample_time is not None and duration / sample_time > _MOST_SAMPLES:
+        raise sf.TooLargeError(
+            f"the run has {duration / sample_time:.3g} samples, and the most is {_MOST_SAMPLES}; "
+            "raise sample_time or lower duration"
+        )
+    grid = np.linspace(0, duration, 201) if times is None else rising_times(times, "times")
+    if grid[0] < 0 or grid[-1] > duration * (1 + 1e-12):
+        raise ValueError(f"times must lie between 0 and the duration, {duration:g}")
+    grid = np.minimum(grid, duration)
+    plants, starts, several = _pairs(plant, start)
+    runs = []
+    watch = controller.copy() if isinstance(controller, Controller) else None
+    for model, state in zip(plants, starts, strict=True):
+        if limit is not None and np.abs(state).max() > limit:
+            raise ValueError(f"the start is already past the limit {limit:g}")
+        m = _count_inputs(model, controller, inputs, state, integrators)
+        loop = Loop(
+            _with_integrators(model, integrators),
+            _feedback(controller, m),
+            Signal.of(inputs, m, "inputs"),
+            Signal.of(disturbance, len(state), "disturbance"),
+            None if sample_time is None else _sample_times(sample_time, duration),
+        )
+        bound = limit or 1e6 * max(1.0, np.abs(state).max())
+        settings = Settings(method, rtol, atol, max_step or math.inf, bound, int(max_steps))
+        timed = watch.target is None if watch else controller and _takes_time(controller)
+        run, paths = loop.run(state, float(duration), grid, settings, bool(timed))
+        runs.append(run)
+        if watch is not None:
+            for path in paths:
+                if path is not None and watch._warn(path):
+                    break
+    return runs if several else runs[0]
+
+
+def _pairs(plant: Any, start: ArrayLike) -> tuple[list[Any], list[Array], bool]:
+    """The plant and start of each run, and whether several were asked for."""
+    plants = list(plant) if isinstance(plant, Sequence) else [plant]
+    if not plants or not all(map(callable, plants)):
+        raise ValueError("plant must be a Plant, a function (x, u) → ẋ, or a list of these")
+    states = np.atleast_1d(np.asarray(start, float))
+    if states.ndim > 2 or not states.size:
+        raise ValueError(f"start must be n states or N × n, not of shape {states.shape}")
+    starts = [vector(row, len(row), "start") for row in np.atleast_2d(states)]
+    count = max(len(plants), len(starts))
+    if {len(plants), len(starts)} - {1, count}:
+        raise ValueError(f"cannot pair {len(plants)} plants with {len(starts)} starts")
+    several = isinstance(plant, Sequence) or states.ndim == 2
+    return plants * (count // len(plants)), starts * (count // len(starts)), several
+
+
+def _count_inputs(plant: Any, controller: Any, inputs: Any, state: Array, integrators: int) -> int:
+    """The number of inputs, after checking that the parts of the loop agree."""
+    if not (controller is None or callable(controller)):
+        raise ValueError("controller must be a Controller, a function of the state, or None")
+    if isinstance(integrators, bool) or not 0 <= integrators < len(state):
+        raise ValueError(f"integrators is the number of inputs in the state, not {integrators}")
+    sizes = {}
+    if hasattr(plant, "G"):
+        n, m = np.shape(plant.G)
+        if integrators not in (0, m):
+            raise ValueError(f"integrators must be the plant's number of inputs, {m}")
+        sizes["plant"] = (n + integrators, m)
+    if isinstance(controller, Controller):
+        sizes["controller"] = (controller.n_states, controller.n_inputs)
+    for name, (n, _) in sizes.items():
+        if n != len(state):
+            raise ValueError(f"the {name} has {n} states, but start has {len(state)}")
+    counts = [m for _, m in sizes.values()]
+    if len(set(counts)) > 1:
+        raise ValueError(f"the plant has {counts[0]} inputs, but the controller gives {counts[1]}")
+    if counts or integrators:
+        return integrators or counts[0]
+    if controller is not None:
+        return np.size(controller(state, 0.0) if _takes_time(controller) else controller(state))
+    if callable(inputs):
+        return np.size(inputs(0.0))
+    if isinstance(inputs, tuple | list) and len(inputs) == 2 and np.ndim(inputs[0]):
+        return np.size(inputs[1][0])
+    return 0 if inputs is None else np.size(inputs)
+
+
+def _takes_time(function: Any) -> bool:
+    """Whether a feedback's second parameter is required, or is named as a time."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except ValueError:
+        return False
+    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    return any(p.default is p.empty or p.name in ("t", "time") for p in positional[1:2])
+
+
+def _feedback(controller: Any, m: int) -> Feedback:
+    if controller is None:
+        return lambda x, t: (np.zeros(m), None)
+    if isinstance(controller, Controller):
+        return controller.copy().evaluate
+    timed = _takes_time(controller)
+
+    def feedback(x: Array, t: float) -> tuple[Array, None]:
+        u = np.ravel(np.array(controller(x, t) if timed else controller(x), float))
+        if len(u) != m:
+            raise ValueError(f"the plant has {m} inputs, but the controller gives {len(u)}")
+        return u, None
+
+    return feedback
+
+
+def _with_integrators(plant: Any, m: int) -> Any:
+    return (lambda z, v: np.concatenate([np.ravel(plant(z[:-m], z[-m:])), v])) if m else plant
+
+
+def _sample_times(period: float, duration: float) -> Array:
+    return period * np.arange(math.ceil(duration / period * (1 - 1e-12)))

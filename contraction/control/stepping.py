@@ -1,0 +1,115 @@
+"""Integration over one stretch of time on which the right-hand side has no known jump."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from .controller import NoPathError
+from .tables import Array
+
+METHODS = ("LSODA", "Radau", "BDF", "RK45", "DOP853")
+
+
+class Settings(NamedTuple):
+    method: str
+    rtol: float
+    atol: float
+    max_step: float
+    limit: float
+    max_steps: int
+
+
+class Stretch(NamedTuple):
+    """The states at the times asked for that were reached, and where the integration ended."""
+
+    rows: list[Array]
+    t: float
+    x: Array
+    status: Literal["finished", "escaped", "failed"] = "finished"
+    reason: str = ""
+
+
+class _Overflow(ArithmeticError):
+    pass
+
+
+def integrate(
+    slope: Callable[[float, Array], Array],
+    span: tuple[float, float],
+    x: Array,
+    times: Array,
+    settings: Settings,
+) -> Stretch:
+    """Integrate over ``span``, recording the state at ``times``, which lie in [start, end)."""
+    import scipy.integrate
+
+    t, end = span
+    # Time is counted from the start of the stretch, so that a very short one is resolved.
+    origin, max_step = t, settings.max_step
+
+    def guarded(elapsed: float, state: Array) -> Array:
+        if not np.abs(state).max() < 1e3 * settings.limit:
+            raise _Overflow("the state overflowed")
+        value = slope(origin + elapsed, state)
+        if not np.isfinite(value).all():
+            raise _Overflow("the derivative is NaN or infinite")
+        return value
+
+    rows = [x] if len(times) and times[0] == t else []
+    stepper: Any = None
+    retry, retries, recounts = None, 0, 0
+    for _ in range(settings.max_steps):
+        try:
+            if stepper is None:
+                origin = t
+                stepper = getattr(scipy.integrate, settings.method)(
+                    guarded, 0.0, x.copy(), end - t, first_step=retry, max_step=max_step,
+                    rtol=settings.rtol, atol=settings.atol,
+                )  # fmt: skip
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "lsoda: ")
+                message = stepper.step()
+        except (NoPathError, _Overflow) as error:
+            # Only a trial state may be at fault, so try again with a much shorter step.
+            retry = (
+                min(retry or np.inf, getattr(stepper, "step_size", None) or np.inf, end - t) / 16
+            )
+            stepper, retries = None, retries + 1
+            if retries > 40:
+                return Stretch(rows, t, x, "failed", f"stopped at t = {t:.6g}: {error}")
+            continue
+        stalled = stepper.status == "failed" or stepper.t == stepper.t_old
+        if stalled and stepper.t > 0 and recounts < 200:
+            # Steps are below the resolution of time, as just before a blow-up: recount it.
+            x, stepper, retry, recounts = stepper.y.copy(), None, None, recounts + 1
+            continue
+        if stalled:
+            reason = f"the integrator stopped at t = {t:.6g}: {message or 'its step is too small'}"
+            return Stretch(rows, t, x, "failed", reason)
+        elapsed, x = stepper.t, stepper.y.copy()
+        if escaped := np.abs(x).max() > settings.limit:
+            elapsed, x = _crossing(stepper, settings.limit)
+        finished = stepper.status == "finished" and not escaped
+        t = end if finished else origin + elapsed
+        if len(due := times[len(rows) : np.searchsorted(times, t)]):
+            rows.extend(stepper.dense_output()(due - origin).T)
+        if escaped:
+            reason = f"the state blew up, passing {settings.limit:g} at t = {t:.6g}"
+            return Stretch(rows, t, x, "escaped", reason)
+        if finished or t >= end:
+            return Stretch(rows, end, x)
+    reason = f"the integrator took max_steps = {settings.max_steps} steps to reach t = {t:.6g}"
+    return Stretch(rows, t, x, "failed", reason)
+
+
+def _crossing(stepper: Any, limit: float) -> tuple[float, Array]:
+    """When in the last step the largest state reached the limit, and the state then."""
+    path, early, late = stepper.dense_output(), stepper.t_old, stepper.t
+    for _ in range(50):
+        middle = (early + late) / 2
+        early, late = (early, middle) if np.abs(path(middle)).max() > limit else (middle, late)
+    return late, path(late)
