@@ -1,19 +1,39 @@
 """Sum-of-squares programs whose answers are checked."""
 
+from sosframe.certificates.base import Certificate, Claim, Term
+from sosframe.certificates.gram import GramBasis, GramMatrix
+from sosframe.certificates.newton import newton_basis
+from sosframe.certificates.standard import SOS, Putinar, Scherer
 from sosframe.errors import MissingExtraError, ModelError, TooLargeError, import_extra
 from sosframe.files import write_atomically
 from sosframe.polynomials.build import block, eye, from_sympy, indeterminates, kron, monomials
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
+from sosframe.program.decomposition import Decomposition
+from sosframe.program.program import Program
+from sosframe.program.size import ProgramSize
+from sosframe.program.solution import Solution
 from sosframe.sets import Ball, Box, SemialgebraicSet
 
 __all__ = [
+    "SOS",
     "Ball",
     "Box",
+    "Certificate",
+    "Claim",
+    "Decomposition",
+    "GramBasis",
+    "GramMatrix",
     "MissingExtraError",
     "ModelError",
     "PolyMatrix",
     "Polynomial",
+    "Program",
+    "ProgramSize",
+    "Putinar",
+    "Scherer",
     "SemialgebraicSet",
+    "Solution",
+    "Term",
     "TooLargeError",
     "block",
     "eye",
@@ -22,5 +42,6 @@ __all__ = [
     "indeterminates",
     "kron",
     "monomials",
+    "newton_basis",
     "write_atomically",
 ]

@@ -11,7 +11,8 @@ import numpy as np
 
 from sosframe.errors import ModelError
 from sosframe.polynomials import calculus, symbolic, text
-from sosframe.polynomials.monomials import Monomials, check_degree
+from sosframe.polynomials.coefficients import from_arrays, select, support
+from sosframe.polynomials.monomials import check_degree
 from sosframe.polynomials.table import Decisions, Table, common_owner
 
 
@@ -156,17 +157,13 @@ class Expression:
 
     def coefficients(self) -> PolyMatrix:
         """The coefficients, T × entries (T for a polynomial), in the order of ``monomials()``."""
-        table, size = self._table, math.prod(self.shape)
-        scalars, rest = table.monomials.split(table.monomials.parameters)
-        distinct, row = rest.unique()
-        entry = row[table.term] * size + table.entry
-        result = Table.build(scalars, entry, table.term, table.column, table.value, table.owner)
-        return wrap(result, (len(distinct), size) if self.shape else (len(distinct),))
+        wanted, size = support(self._table), math.prod(self.shape)
+        shape = (len(wanted), size) if self.shape else (len(wanted),)
+        return wrap(select(self._table, wanted, size), shape)
 
     def monomials(self) -> PolyMatrix:
         """The vector of the T monomials that occur, in graded order."""
-        monomials = self._table.monomials
-        distinct = monomials.split(monomials.parameters)[1].unique()[0]
+        distinct = support(self._table)
         return wrap(Table.listing(distinct), (len(distinct),))
 
     def coefficient(self, monomial: Any) -> Self:
@@ -174,11 +171,7 @@ class Expression:
         wanted = Polynomial(monomial)._table
         if wanted.value.tolist() != [1.0] or wanted.owner:
             raise ModelError(f"{monomial} is not a monomial")
-        table = self._table
-        scalars, rest = table.monomials.split(table.monomials.parameters)
-        value = table.value * (wanted.monomials.index(rest) == 0)[table.term]
-        result = Table.build(scalars, table.entry, table.term, table.column, value, table.owner)
-        return wrap(result, self.shape)
+        return wrap(select(self._table, wanted.monomials, math.prod(self.shape)), self.shape)
 
     def to_arrays(self, variables: Any = None) -> tuple[np.ndarray, np.ndarray]:
         """Exponents, T × len(variables), and coefficients, T × ``shape``."""
@@ -192,20 +185,8 @@ class Expression:
     @classmethod
     def from_arrays(cls, exponents: Any, coefficients: Any, variables: Any) -> Self:
         """Σₜ coefficients[t] · Πₖ variables[k]^exponents[t, k]; the inverse of ``to_arrays``."""
-        names, values = names_of(variables), np.atleast_1d(np.asarray(coefficients, float))
-        powers = np.asarray(exponents, float) if len(values) else np.zeros((0, len(names)))
-        if powers.shape != (len(values), len(names)):
-            raise ModelError(
-                f"the exponents have shape {powers.shape}, but {len(values)} terms in "
-                f"{len(names)} variables need {(len(values), len(names))}"
-            )
-        if not np.isfinite(powers).all() or (powers < 0).any() or (powers % 1).any():
-            raise ModelError("exponents must be non-negative whole numbers")
-        check_degree(int(powers.max(initial=0)))
-        flat = values.reshape(len(values), math.prod(values.shape[1:]))
-        term, entry = np.nonzero(flat)
-        monomials = Monomials.from_exponents(powers.astype(int), names)
-        table = Table.build(monomials, entry, term, 0 * term, flat[term, entry])
+        values = np.atleast_1d(np.asarray(coefficients, float))
+        table = from_arrays(exponents, values, names_of(variables))
         return cls(wrap(table, values.shape[1:]))  # type: ignore[call-arg]
 
     def to_sympy(self) -> Any:

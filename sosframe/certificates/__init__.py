@@ -1,0 +1,1 @@
+"""Gram bases, and certificates: the forms in which non-negativity is proved."""

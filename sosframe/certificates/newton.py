@@ -1,0 +1,80 @@
+"""The monomials that can occur in the squares of a polynomial or polynomial matrix."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sosframe.polynomials.coefficients import support
+from sosframe.polynomials.expression import PolyMatrix, Polynomial, wrap
+from sosframe.polynomials.monomials import Monomials
+from sosframe.polynomials.table import Table
+
+_PAIRS_SIDE = 1500  # the longest basis whose products are all formed
+_HULL_SIDE = 300  # past this, cutting by the polytope first is the quicker way
+
+
+def newton_basis(polynomial: Any) -> PolyMatrix:
+    """The monomials in half the Newton polytope: all that a sum of squares equal to p can use."""
+    terms = support(Polynomial(polynomial)._table)
+    basis = _inside_hull(_inside_bounds(terms), terms)
+    return wrap(Table.listing(basis), (len(basis),))
+
+
+def reduced_basis(polynomial: Polynomial, max_degree: int) -> Monomials:
+    """Half the Newton polytope, less the monomials whose Gram diagonal is forced to zero."""
+    terms = support(polynomial._table)
+    basis = _inside_bounds(terms, max_degree)
+    if len(basis) > _HULL_SIDE:
+        basis = _inside_hull(basis, terms)
+    # What survives the zero-diagonal test lies in the polytope, since a vertex outside would not.
+    return _without_zero_diagonals(basis, terms) if len(basis) <= _PAIRS_SIDE else basis
+
+
+def _inside_bounds(terms: Monomials, max_degree: int | None = None) -> Monomials:
+    """The candidates within the bounds on total degree and on each variable's power."""
+    if not len(terms):
+        return terms
+    caps = np.zeros(len(terms.variables) + 1, np.int64)
+    for column in terms.words.T:
+        np.maximum.at(caps, column, (terms.words == column[:, None]).sum(axis=1))
+    high, low = int(terms.degrees.max()) // 2, (int(terms.degrees.min()) + 1) // 2
+    if max_degree is not None:
+        high = min(high, max_degree)
+    return Monomials.graded(terms.variables, high, low, caps[:-1] // 2)
+
+
+def _inside_hull(basis: Monomials, terms: Monomials) -> Monomials:
+    """Drop the m with 2m outside the hull of the terms. Each separating plane drops many."""
+    undecided = terms.index(basis.times(basis)) < 0
+    if not undecided.any() or len(basis) * len(terms.variables) > 2_000_000:
+        return basis
+    from scipy.optimize import linprog
+
+    points, doubled = terms.exponents(), 2 * basis.exponents(terms.variables)
+    inside = np.ones(len(basis), bool)
+    planes = np.column_stack([points, -np.ones(len(points))])
+    bounds = [(-1, 1)] * points.shape[1] + [(None, None)]
+    for index in np.flatnonzero(undecided)[::-1][: 4 * _PAIRS_SIDE]:
+        if inside[index]:
+            cost = np.append(-doubled[index], 1)
+            plane = linprog(cost, A_ub=planes, b_ub=np.zeros(len(points)), bounds=bounds).x
+            if plane is not None:
+                inside &= doubled @ plane[:-1] <= (points @ plane[:-1]).max() + 1e-9
+    return basis.take(inside)
+
+
+def _without_zero_diagonals(basis: Monomials, terms: Monomials) -> Monomials:
+    """Drop m, again and again, if m² is neither a term nor a product of two other candidates."""
+    needed = terms.index(basis.times(basis)) >= 0
+    if needed.all():
+        return basis
+    product = basis.outer(basis).unique()[1].reshape(len(basis), len(basis))
+    alive = np.arange(len(basis))
+    while True:
+        ways = np.bincount(product[np.ix_(alive, alive)].ravel(), minlength=1)
+        keep = needed[alive] | (ways[product[alive, alive]] > 1)
+        if keep.all():
+            return basis.take(alive)
+        alive = alive[keep]

@@ -1,0 +1,41 @@
+"""Reading coefficients out of a table, and making a table from them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sosframe.errors import ModelError
+from sosframe.polynomials.monomials import Monomials, check_degree
+from sosframe.polynomials.table import Table
+
+
+def support(table: Table) -> Monomials:
+    """The distinct monomials in the indeterminates, in graded order."""
+    return table.monomials.split(table.monomials.parameters)[1].unique()[0]
+
+
+def select(table: Table, wanted: Monomials, size: int) -> Table:
+    """The coefficient of ``wanted[t]`` in entry e of ``size``, as entry t * size + e."""
+    scalars, rest = table.monomials.split(table.monomials.parameters)
+    row = wanted.index(rest)[table.term]
+    entry, value = row * size + table.entry, table.value * (row >= 0)
+    return Table.build(scalars, entry, table.term, table.column, value, table.owner)
+
+
+def from_arrays(exponents: Any, values: np.ndarray, names: tuple[str, ...]) -> Table:
+    powers = np.asarray(exponents, float) if len(values) else np.zeros((0, len(names)))
+    if powers.shape != (len(values), len(names)):
+        raise ModelError(
+            f"the exponents have shape {powers.shape}, but {len(values)} terms in "
+            f"{len(names)} variables need {(len(values), len(names))}"
+        )
+    if not np.isfinite(powers).all() or (powers < 0).any() or (powers % 1).any():
+        raise ModelError("exponents must be non-negative whole numbers")
+    check_degree(int(powers.max(initial=0)))
+    flat = values.reshape(len(values), math.prod(values.shape[1:]))
+    term, entry = np.nonzero(flat)
+    monomials = Monomials.from_exponents(powers.astype(int), names)
+    return Table.build(monomials, entry, term, 0 * term, flat[term, entry])

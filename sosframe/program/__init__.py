@@ -1,0 +1,1 @@
+"""SOS programs: decision variables and constraints, their assembly, and their solutions."""

@@ -1,0 +1,155 @@
+"""The SOS program."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sosframe.certificates.base import Certificate
+from sosframe.certificates.standard import Scherer
+from sosframe.conic.form import ConicProblem
+from sosframe.errors import ModelError
+from sosframe.polynomials.expression import PolyMatrix, Polynomial
+from sosframe.program.assembly import conic_form
+from sosframe.program.constraints import Constraint, SOSConstraint, checked_terms, make_claim
+from sosframe.program.size import ProgramSize, bounded_size, conic_size, quick_to_assemble
+from sosframe.program.solution import Solution
+from sosframe.program.variables import Variables
+from sosframe.sets import SemialgebraicSet
+
+
+class Program(Variables):
+    """A linear objective over decision variables, under SOS constraints and identities."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._constraints: list[Constraint] = []
+        self._objective = Polynomial(0.0)
+        self._sense = 1.0
+
+    def sos(
+        self, variables: Any, degree: int, *, side: int | None = None, name: str | None = None
+    ) -> Any:
+        """A sum of squares of even ``degree``; with ``side``, an SOS matrix of that side."""
+        if degree % 2:
+            raise ModelError(f"a sum of squares has even degree, not {degree}")
+        matrix = self.symmetric(1 if side is None else side, variables, degree, name=name)
+        self.add_sos(matrix, name=name)
+        return matrix[0, 0] if side is None else matrix
+
+    def add_sos(
+        self,
+        expression: Any,
+        on: SemialgebraicSet | None = None,
+        degree: int | None = None,
+        *,
+        certificate: Certificate | None = None,
+        name: str | None = None,
+    ) -> SOSConstraint:
+        """Require a polynomial to be ≥ 0, or a symmetric matrix ⪰ 0, on a set or everywhere.
+
+        ``degree`` bounds the total degree of each term of the certificate, and defaults to the
+        lowest even degree that fits. The certificate defaults to Putinar's, or Scherer's for a
+        matrix; with no set, both are a plain sum of squares.
+        """
+        claim = make_claim(self._own(expression), on, degree)
+        certificate = Scherer() if certificate is None else certificate
+        terms = checked_terms(certificate, claim)
+        target, multipliers = claim.matrix, {}
+        for index, basis in certificate.ideal(claim).items():
+            multipliers[index] = self.symmetric(claim.size, basis=basis)
+            target = target - claim.domain.equalities[index] * multipliers[index]
+        constraint = SOSConstraint(self._label(name), target, claim, terms, multipliers)
+        self._constraints.append(constraint)
+        return constraint
+
+    def add_identity(self, left: Any, right: Any = 0.0, *, name: str | None = None) -> Constraint:
+        """Require two polynomials or matrices to be equal, coefficient by coefficient."""
+        target = PolyMatrix(self._own(left) - self._own(right))
+        self._constraints.append(Constraint(self._label(name), target))
+        return self._constraints[-1]
+
+    def add_nonnegative(self, expression: Any, *, name: str | None = None) -> Constraint:
+        """Require every entry of an expression without indeterminates to be ≥ 0."""
+        entries = self._without_indeterminates(expression, "a linear inequality")
+        slack = self._allocate("slack", entries.shape, nonnegative=True)
+        return self.add_identity(entries, slack, name=name)
+
+    def minimize(self, objective: Any) -> None:
+        """Set the objective: a scalar that is affine in the decision variables."""
+        self._objective = Polynomial(self._without_indeterminates(objective, "the objective"))
+        self._sense = 1.0
+
+    def maximize(self, objective: Any) -> None:
+        """As ``minimize``, but upwards."""
+        self.minimize(objective)
+        self._sense = -1.0
+
+    def conic(self) -> ConicProblem:
+        """The conic form that solvers take, at the parameters' present values."""
+        if not quick_to_assemble(self._constraints):
+            bounded_size(self._constraints, len(self._decisions.names)).require_fit()
+        values, count = self._parameter_values(), len(self._decisions.names)
+        objective = self._objective.subs(values)._table
+        cost = self._sense * np.bincount(objective.column, objective.value, count + 1)[1:]
+        nonnegative = np.zeros(count, bool)
+        nonnegative[self._nonnegative] = True
+        return conic_form([c.equations for c in self._constraints], values, cost, nonnegative)
+
+    def size(self, *, reduced: bool = False) -> ProgramSize:
+        """Gram sides, equations and estimated memory, as built or (``reduced``) after presolve."""
+        if reduced:
+            from sosframe.conic.presolve import presolve
+
+            return conic_size(presolve(self.conic()).problem)
+        if quick_to_assemble(self._constraints):
+            return conic_size(self.conic())
+        return bounded_size(self._constraints, len(self._decisions.names))
+
+    def solve(
+        self,
+        solver: Any = None,
+        *,
+        strict: bool = False,
+        tolerance: float = 1e-8,
+        gap: float | None = None,
+        progress: bool = False,
+        time_limit: float | None = None,
+    ) -> Solution:
+        """Solve, and check the answer with code that no solver shares.
+
+        ``solver`` is a name, a Solver, or None to choose by size and structure. ``strict`` asks
+        for a point well inside the cones, within the relative ``gap`` of the optimum, so that an
+        exact certificate lies next to it. ``time_limit`` is in seconds.
+        """
+        from sosframe.solvers import solve_conic
+
+        problem = self.conic()
+        conic_size(problem).require_fit()
+        outcome = solve_conic(
+            problem,
+            solver,
+            strict=strict,
+            tolerance=tolerance,
+            gap=gap,
+            progress=progress,
+            time_limit=time_limit,
+        )
+        constraints, values = tuple(self._constraints), self._parameter_values()
+        return Solution(outcome, self._decisions, constraints, values, self._objective)
+
+    def _label(self, name: str | None) -> str:
+        return f"constraint {len(self._constraints) + 1}" if name is None else name
+
+    def _without_indeterminates(self, value: Any, what: str) -> Any:
+        expression = self._own(value)
+        if expression.variables:
+            raise ModelError(f"{what} depends on the indeterminate {expression.variables[0]}")
+        return expression
+
+    def __repr__(self) -> str:
+        return (
+            f"<SOS program with {len(self._decisions.names):,} decision variables and "
+            f"{len(self._constraints):,} constraints>"
+        )

@@ -1,0 +1,108 @@
+"""How large a program is, found without solving it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sosframe.certificates.base import Term
+from sosframe.conic.form import ConicProblem
+from sosframe.conic.memory import estimate_memory, memory_limit
+from sosframe.errors import TooLargeError
+from sosframe.program.assembly import group
+from sosframe.program.constraints import Constraint, SOSConstraint
+
+_COUNTED_PAIRS = 3_000_000  # Gram entries up to which the equations are counted, not bounded
+
+
+@dataclass(frozen=True)
+class ProgramSize:
+    """The side of every Gram block, the equations, the scalar unknowns, and estimated bytes.
+
+    ``exact`` is false when the program is too large to assemble quickly; ``equations`` is then an
+    upper bound.
+    """
+
+    gram_sides: tuple[int, ...]
+    equations: int
+    scalars: int
+    memory: int
+    exact: bool = True
+
+    @property
+    def largest(self) -> int:
+        """The largest Gram side."""
+        return max(self.gram_sides, default=0)
+
+    @property
+    def blocks(self) -> int:
+        """The number of Gram blocks."""
+        return len(self.gram_sides)
+
+    @property
+    def variables(self) -> int:
+        """The scalars and the distinct Gram entries together."""
+        return self.scalars + sum(side * (side + 1) // 2 for side in self.gram_sides)
+
+    def require_fit(self, advice: str = "lower the degree, or use sparsity") -> None:
+        """Raise TooLargeError if the estimated memory is past the limit."""
+        if self.memory > memory_limit():
+            raise TooLargeError(
+                f"the program has {self}, past the memory limit of {memory_limit() / 1e9:.3g} GB "
+                f"(SOSFRAME_MEMORY_LIMIT, in GB); {advice}"
+            )
+
+    def __str__(self) -> str:
+        return (
+            f"{self.blocks:,} Gram blocks (largest side {self.largest:,}), "
+            f"{'' if self.exact else 'up to '}{self.equations:,} equations and "
+            f"{self.variables:,} variables, and needs about {self.memory / 1e9:,.3g} GB"
+        )
+
+
+def conic_size(problem: ConicProblem) -> ProgramSize:
+    shapes = [
+        (family.count, *family.rows.shape, [block.side for block in family.blocks])
+        for family in problem.families
+    ]
+    return _size(shapes, len(problem.rhs), len(problem.cost), exact=True)
+
+
+def quick_to_assemble(constraints: Sequence[Constraint]) -> bool:
+    squares = (c for c in constraints if isinstance(c, SOSConstraint))
+    return sum(len(term.basis) ** 2 for c in squares for term in c.terms) <= _COUNTED_PAIRS
+
+
+def bounded_size(constraints: Sequence[Constraint], scalars: int) -> ProgramSize:
+    """The size with the equations bounded from above, which needs no assembly."""
+    shapes, equations = [], 0
+    for constraint in constraints:
+        if not isinstance(constraint, SOSConstraint):
+            equations += len(constraint.equations.keys)
+            continue
+        claim, touched = constraint.claim, len(constraint.target._table.value)
+        entries = claim.size * (claim.size + 1) // 2
+        for terms in group(constraint.terms):
+            sides = [len(term.basis) for term in terms]
+            dense = entries * max(_dense_count(term) for term in terms)
+            height = min(dense, sum(side * (side + 1) // 2 for side in sides))
+            members = [claim.domain.inequalities[i] for i in terms[0].family]
+            spread = max((len(g._table.value) for g in members), default=1)
+            shapes.append((len(members) or 1, spread, height, sides))
+            touched += spread * height
+        count = len(claim.variables)
+        equations += min(touched, entries * math.comb(count + claim.degree, count))
+    return _size(shapes, equations, scalars, exact=False)
+
+
+def _dense_count(term: Term) -> int:
+    """The monomials of a dense polynomial of the term's degree, taking each factor as quadratic."""
+    basis = term.basis.monomials.trimmed()
+    count = len(basis.variables)
+    return math.comb(count + 2 * basis.words.shape[1] + 2 * len(term.factors), count)
+
+
+def _size(shapes: list, equations: int, scalars: int, exact: bool) -> ProgramSize:
+    sides = tuple(side for count, _, _, listed in shapes for side in listed * count)
+    return ProgramSize(sides, equations, scalars, estimate_memory(shapes, equations), exact)

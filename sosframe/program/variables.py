@@ -1,0 +1,131 @@
+"""The unknowns and parameters of a program."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sosframe.errors import ModelError, TooLargeError
+from sosframe.polynomials.build import monomials, symbol
+from sosframe.polynomials.expression import PolyMatrix, Polynomial, coerce, whole_number, wrap
+from sosframe.polynomials.monomials import PARAMETER, Monomials
+from sosframe.polynomials.table import Decisions, Table
+
+MAX_DECISIONS = 5_000_000
+
+
+class Parameter(Polynomial):
+    """A number in a program's data. Set ``value`` and solve again: nothing is assembled twice.
+
+    A parameter may multiply decision variables and other parameters.
+    """
+
+    def __init__(self, name: str, value: float) -> None:
+        super().__init__(symbol(PARAMETER + name))
+        self.name = name
+        self.value = value
+
+    @property
+    def value(self) -> float:
+        """The value that the next solve uses."""
+        return self._value
+
+    @value.setter
+    def value(self, value: float) -> None:
+        if not math.isfinite(value):
+            raise ModelError(f"the parameter {self.name} cannot be {value}")
+        self._value = float(value)
+
+
+class Variables:
+    """The half of a program that makes decision variables."""
+
+    def __init__(self) -> None:
+        self._decisions = Decisions()
+        self._nonnegative: list[int] = []
+        self._parameters: dict[str, Parameter] = {}
+
+    def _allocate(self, name: str | None, shape: tuple[int, ...], nonnegative: bool = False) -> Any:
+        names, count = self._decisions.names, math.prod(shape)
+        if len(names) + count > MAX_DECISIONS:
+            raise TooLargeError(
+                f"{len(names) + count:,} decision variables are past the limit of "
+                f"{MAX_DECISIONS:,}; lower the degree"
+            )
+        index, first = np.arange(count), len(names)
+        stem = f"c{first + 1}" if name is None else name
+        names.extend([f"{stem}[{i}]" for i in range(count)] if shape else [stem])
+        if nonnegative:
+            self._nonnegative.extend(range(first, first + count))
+        one = Monomials.ones(min(count, 1))
+        owner = self._decisions if count else None
+        return wrap(Table(one, index, 0 * index, index + first + 1, np.ones(count), owner), shape)
+
+    def scalar(self, name: str | None = None, *, nonnegative: bool = False) -> Polynomial:
+        """One decision variable."""
+        return self._allocate(name, (), nonnegative)
+
+    def vector(
+        self, length: int, *, name: str | None = None, nonnegative: bool = False
+    ) -> PolyMatrix:
+        """A vector of decision variables."""
+        return self._allocate(name, (whole_number(length, "the length"),), nonnegative)
+
+    def polynomial(
+        self, variables: Any = (), degree: int = 0, *, basis: Any = None, name: str | None = None
+    ) -> Polynomial:
+        """Σₜ cₜ bₜ(x) with free cₜ. The bₜ are ``basis``, or all monomials up to ``degree``."""
+        return self.matrix(1, 1, variables, degree, basis=basis, name=name)[0, 0]
+
+    def matrix(
+        self,
+        rows: int,
+        columns: int,
+        variables: Any = (),
+        degree: int = 0,
+        *,
+        basis: Any = None,
+        name: str | None = None,
+    ) -> PolyMatrix:
+        """A rows × columns matrix, each entry a free polynomial as from ``polynomial``."""
+        span = monomials(variables, degree) if basis is None else PolyMatrix(basis).reshape(-1)
+        shape = whole_number(rows, "the number of rows"), whole_number(columns, "the columns")
+        return (self._allocate(name, (math.prod(shape), len(span))) @ span).reshape(shape)
+
+    def symmetric(
+        self,
+        side: int,
+        variables: Any = (),
+        degree: int = 0,
+        *,
+        basis: Any = None,
+        name: str | None = None,
+    ) -> PolyMatrix:
+        """A symmetric side × side matrix, each entry a free polynomial as from ``polynomial``."""
+        upper = np.triu_indices(whole_number(side, "the side"))
+        place = np.zeros((side, side), int)
+        place[upper] = place[upper[::-1]] = np.arange(len(upper[0]))
+        return self.matrix(len(upper[0]), 1, variables, degree, basis=basis, name=name)[place, 0]
+
+    def parameter(self, name: str, value: float = 0.0) -> Parameter:
+        """A number that can change between solves."""
+        if name in self._parameters:
+            raise ModelError(f"the program already has a parameter called {name}")
+        self._parameters[name] = Parameter(name, value)
+        return self._parameters[name]
+
+    def _own(self, value: Any) -> Any:
+        """The operand as a polynomial, if all its unknowns are this program's."""
+        expression = coerce(value)
+        table = expression._table
+        if table.owner not in (None, self._decisions):
+            raise ModelError("the expression has decision variables of another program")
+        for name in table.monomials.parameters:
+            if name.removeprefix(PARAMETER) not in self._parameters:
+                raise ModelError(f"{name.removeprefix(PARAMETER)} is another program's parameter")
+        return expression
+
+    def _parameter_values(self) -> dict[str, float]:
+        return {PARAMETER + name: parameter.value for name, parameter in self._parameters.items()}
