@@ -45,13 +45,15 @@ class Program(Variables):
         degree: int | None = None,
         *,
         certificate: Certificate | None = None,
+        symmetry: bool = True,
         name: str | None = None,
     ) -> SOSConstraint:
         """Require a polynomial to be ≥ 0, or a symmetric matrix ⪰ 0, on a set or everywhere.
 
         ``degree`` bounds the total degree of each term of the certificate, and defaults to the
         lowest even degree that fits. The certificate defaults to Putinar's, or Scherer's for a
-        matrix; with no set, both are a plain sum of squares.
+        matrix; with no set, both are a plain sum of squares. ``symmetry=False`` takes the
+        certificate's terms exactly as it gives them.
         """
         claim = make_claim(self._own(expression), on, degree)
         certificate = Scherer() if certificate is None else certificate
