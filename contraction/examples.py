@@ -1,0 +1,220 @@
+"""Example plants, with samples and logs of them.
+
+`linear`, `jet` and `three` are the plants of Oliveira, Zheng and Sznaier, "Convex Data-Driven
+Contraction With Riemannian Metrics" (2025), sampled by the paper's protocol. `chain` is a family
+of any size.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import sosframe as sf
+from contraction.plants import ConsistencySet, Plant
+from contraction.plants.checks import Floats, check_size, per_state, positive, whole
+
+__all__ = ["Example", "ExampleData", "by_name", "chain", "jet", "linear", "three"]
+
+_RUNS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class ExampleData:
+    """Simulated data, one sample a row: `x` (T × n), `dx` (T × n), `u` (T × m), `t` and `run` (T).
+
+    Samples have `dx`, whose error is within `noise`. A log has `t`, `u` and `run` instead, and
+    `noise` bounds the error in `x`. What is absent is None.
+    """
+
+    x: Floats
+    noise: Any
+    dx: Floats | None = None
+    u: Floats | None = None
+    t: Floats | None = None
+    run: Any = None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a CSV file with the columns time, run, x1…, dx1… and u1…, at full precision."""
+        several = self.run is not None and self.run.any()
+        parts = {"time": self.t, "run": self.run if several else None}
+        for name, values in (("x", self.x), ("dx", self.dx), ("u", self.u)):
+            if values is not None:
+                parts.update({f"{name}{j + 1}": column for j, column in enumerate(values.T)})
+        columns = {name: values for name, values in parts.items() if values is not None}
+        table = np.column_stack(list(columns.values()))
+        line = ",".join(["%.17g"] * len(columns)) + "\n"
+        blocks = (table[at : at + 10_000] for at in range(0, len(table), 10_000))
+        body = "".join(line * len(block) % tuple(block.ravel().tolist()) for block in blocks)
+        sf.write_atomically(path, ",".join(columns) + "\n" + body)
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """A true `plant`, the `terms` to fit to it, and a `rate` and problem `options` that certify.
+
+    `noise` is None under the paper's protocol; otherwise states are scattered and it is the bound.
+    """
+
+    name: str
+    plant: Plant
+    terms: tuple[Any, ...]
+    rate: float
+    options: Mapping[str, Any] = field(default_factory=dict)
+    noise: float | None = None
+
+    def samples(self, count: int = 60, seed: int = 0) -> ExampleData:
+        """States and noisy derivatives, with no input.
+
+        The paper's protocol takes them evenly in time from six runs of one second that start in
+        [−1, 1]ⁿ, and adds uniform noise within a fifteenth of the largest derivative.
+        """
+        n, rng = self.plant.n_states, np.random.default_rng(seed)
+        check_size(whole(count, "count", 1), n + len(self.plant.exponents))
+        if self.noise is None:
+            starts = rng.uniform(-1, 1, (_RUNS, n))
+            lengths = [count // _RUNS + (i < count % _RUNS) for i in range(_RUNS)]
+            states = self._open_loop(starts, lengths[0])
+            x = np.vstack([states[:length, i] for i, length in enumerate(lengths)])
+        else:
+            x = rng.uniform(-1, 1, (count, n))
+        dx = self.plant(x)
+        noise = float(np.abs(dx).max() / 15) if self.noise is None else self.noise
+        return ExampleData(x, noise, dx=dx + rng.uniform(-noise, noise, dx.shape))
+
+    def consistency_set(self, count: int = 60, seed: int = 0) -> ConsistencySet:
+        """The plants that are consistent with `samples(count, seed)`, for the true G and bound."""
+        data = self.samples(count, seed)
+        assert data.dx is not None
+        return ConsistencySet(data.x, data.dx, terms=self.terms, G=self.plant.G, noise=data.noise)
+
+    def log(
+        self,
+        duration: float = 1.0,
+        step: float = 0.01,
+        *,
+        runs: int = _RUNS,
+        sensor_noise: ArrayLike = 0.0,
+        amplitude: float = 1.0,
+        dwell: float = 0.2,
+        seed: int = 0,
+    ) -> ExampleData:
+        """Times, measured states and inputs of `runs` runs that start in [−1, 1]ⁿ.
+
+        Inputs are uniform within `amplitude` and held for about `dwell` seconds. Each state is
+        measured with uniform noise within `sensor_noise`. The plants are unstable, so prefer
+        more runs to longer ones.
+        """
+        n, m, rng = self.plant.n_states, self.plant.n_inputs, np.random.default_rng(seed)
+        step = positive(step, "step")
+        count = round(positive(duration, "duration") / step) + 1
+        check_size(count * whole(runs, "runs", 1), n + m)
+        sigma = per_state(sensor_noise, "sensor_noise", n)
+        held = np.arange(count) // max(1, round(positive(dwell, "dwell") / step))
+        u = per_state(amplitude, "amplitude", 1) * rng.uniform(-1, 1, (held[-1] + 1, runs, m))[held]
+        x = np.empty((count, runs, n))
+        x[0] = rng.uniform(-1, 1, (runs, n))
+        for i in range(1, count):
+            x[i] = self._advance(x[i - 1], u[i - 1], step)
+            if not np.abs(x[i]).max() < 1e6:
+                raise sf.ModelError(f"a run escapes at {i * step:g} s; use more and shorter runs")
+        x += sigma * rng.uniform(-1, 1, x.shape)
+        return ExampleData(
+            x.swapaxes(0, 1).reshape(runs * count, n),
+            sigma,
+            u=u.swapaxes(0, 1).reshape(runs * count, m),
+            t=np.tile(step * np.arange(count), runs),
+            run=np.repeat(np.arange(runs), count),
+        )
+
+    def _advance(self, x: Floats, u: Floats | None, time: float) -> Floats:
+        """Runge-Kutta steps of order four and at most 5 ms."""
+        steps = int(np.ceil(time / 0.005))
+        h = time / steps
+        with np.errstate(over="ignore", invalid="ignore"):
+            for _ in range(steps):
+                a = self.plant(x, u)
+                b = self.plant(x + h / 2 * a, u)
+                c = self.plant(x + h / 2 * b, u)
+                x = x + h / 6 * (a + 2 * b + 2 * c + self.plant(x + h * c, u))
+        return x
+
+    def _open_loop(self, starts: Floats, count: int) -> Floats:
+        """States (count × runs × n) at even times over one second, by Hermite interpolation."""
+        steps, path = 200, [starts]
+        for _ in range(steps):
+            path.append(self._advance(path[-1], None, 1 / steps))
+        x = np.array(path)
+        slope = self.plant(x) / steps
+        position = np.linspace(0, steps, count)
+        i = np.minimum(position.astype(int), steps - 1)
+        s, rise = (position - i)[:, None, None], x[i + 1] - x[i]
+        bend = (1 - s) * (slope[i] - rise) - s * (slope[i + 1] - rise)
+        return x[i] + s * rise + s * (1 - s) * bend
+
+
+def linear() -> Example:
+    """An unstable linear plant with two states and two inputs."""
+    terms = ("x1", "x2")
+    G = [[-0.7826, 0.7731], [-0.5110, 0.0339]]
+    return Example("linear", Plant([[0.4285, -0.4298], [0.4018, 1.3036]], terms, G), terms, 0.5)
+
+
+def jet() -> Example:
+    """ẋ₁ = −x₂ − 1.5x₁² − 0.5x₁³ + u₁, ẋ₂ = 3x₁ + x₂ + u₂: a jet engine model, made unstable."""
+    terms = ("x1", "x2", "x1^2", "x1^3")
+    return Example("jet", Plant([[0, -1, -1.5, -0.5], [3, 1, 0, 0]], terms, np.eye(2)), terms, 0.5)
+
+
+def three() -> Example:
+    """ẋ₁ = −x₁ + x₃, ẋ₂ = x₁² − x₂ − 2x₁x₃ + x₃, ẋ₃ = −x₂ + u.
+
+    On the ball of radius 6 its samples admit a quadratic metric and no constant one.
+    """
+    terms = ("x1", "x2", "x3", "x1^2", "x1*x3")
+    plant = Plant([[-1, 0, 1, 0, 0], [0, -1, 1, 1, -2], [0, -1, 0, 0, 0]], terms, [0, 0, 1])
+    return Example("three", plant, terms, 0.1, {"metric_degree": 2, "radius": 6.0})
+
+
+def chain(n_states: int = 4, *, coupling: float = 0.2, noise: float = 0.01) -> Example:
+    """An under-actuated chain of cubic oscillators, each row with only its neighbours' terms.
+
+    Oscillator i has position p = x₂ᵢ₋₁ and velocity v = x₂ᵢ, with ṗ = v and
+
+        v̇ = −p − p³/2 − c v + coupling · Σ (neighbour's position − p).
+
+    The first, third, … have c = −1/2, so they are unstable, and an input on v̇. The others have
+    c = 2 and no input. An odd last state is a damper: ṗ = −p − p³/2 + coupling · (neighbour − p).
+    Samples are scattered over [−1, 1]ⁿ, with uniform noise within `noise`.
+    """
+    n = whole(n_states, "n_states", 2)
+    if n > 200:
+        raise sf.TooLargeError(f"a chain of {n} states is past the limit of 200")
+    coupling = positive(coupling, "coupling")
+    rows: list[dict[str, float]] = []
+    for p in range(1, n + 1, 2):
+        near = [q for q in (p - 2, p + 2) if 1 <= q <= n]
+        force = {f"x{p}": -1 - coupling * len(near), f"x{p}^3": -0.5}
+        force.update({f"x{q}": coupling for q in near})
+        damping = {f"x{p + 1}": 0.5 if p % 4 == 1 else -2.0}
+        rows += [{f"x{p + 1}": 1.0}, force | damping] if p < n else [force]
+    terms = list(dict.fromkeys(term for row in rows for term in row))
+    F = [[row.get(term, 0.0) for term in terms] for row in rows]
+    plant = Plant(F, terms, np.eye(n)[:, 1::4])
+    per_row = tuple(tuple(row) for row in rows)
+    return Example(f"chain{n}", plant, per_row, 0.1, {"radius": 1.0}, positive(noise, "noise"))
+
+
+def by_name(name: str) -> Example:
+    """The example "linear", "jet" or "three", or a chain with its size, such as "chain12"."""
+    named, key = {"linear": linear, "jet": jet, "three": three}, str(name).strip().lower()
+    if key in named:
+        return named[key]()
+    if key.startswith("chain") and key[5:].isdecimal():
+        return chain(int(key[5:]))
+    raise sf.ModelError(f"unknown example {name!r}; choose {', '.join(named)}, or such as chain12")

@@ -1,0 +1,224 @@
+"""From equations and a noise bound to the polytopes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import sosframe as sf
+from contraction.plants.checks import MAX_HALF_SPACES, Floats, per_state, positive, whole
+from contraction.plants.errors import EmptySetError, FlatSetError, UnboundedSetError
+from contraction.plants.exact import KeptSamples, OutsideError, exact_polytope
+from contraction.plants.excitation import dependencies
+from contraction.plants.observations import Observations
+from contraction.plants.polytope import RowPolytope
+from contraction.plants.rows import NOISE_FLOOR, NoInterior, Reduced, Row
+from contraction.plants.structure import Structure
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """All that a consistency set holds, but for the samples that were dropped."""
+
+    structure: Structure
+    rows: tuple[RowPolytope, ...]
+    samples: KeptSamples
+    nominal_G: Floats
+    noise: Floats
+    smallest_noise: Floats
+    noise_estimated: bool
+    n_samples: int
+    data_box: tuple[Floats, Floats] | None
+    assumptions: tuple[str, ...]
+    source: dict[str, Any]
+
+
+def read_noise(noise: Any, factor: Any, structure: Structure) -> tuple[Floats | None, float]:
+    """The bound for each state, or None for "auto", and the checked factor."""
+    factor = positive(factor, "noise_factor")
+    if factor <= 1:
+        raise sf.ModelError(f"noise_factor must be above 1; got {factor:g}")
+    if noise is None or isinstance(noise, str):
+        if noise is None or noise.strip().lower() != "auto":
+            raise sf.ModelError(f"noise must be a number, one per state, or 'auto'; got {noise!r}")
+        return None, factor
+    n, lifted = len(structure.known), structure.integrators
+    if lifted and np.size(noise) == n:
+        return per_state(noise, "noise", n), factor
+    return np.pad(per_state(noise, "noise", n - lifted), (0, lifted)), factor
+
+
+def rounded_up(values: Floats) -> str:
+    """Bounds to six digits, each strictly above its value so that it can be typed back in."""
+    steps = 10.0 ** (np.floor(np.log10(np.where(values > 0, values, 1))) - 5)
+    above = np.where(values > 0, np.ceil(values / steps + 0.01) * steps, 0)
+    return ", ".join(f"{value:.6g}" for value in above)
+
+
+def middle(known: Floats, rows: tuple[RowPolytope, ...]) -> Floats:
+    """Θ at the centre of every row."""
+    theta = known.copy()
+    for k, row in enumerate(rows):
+        theta[k, row.columns] = row.center
+    return theta
+
+
+def describe(
+    data: Observations, noise: Any, noise_factor: Any, max_half_spaces: int | None
+) -> Description:
+    """Reduce every row, or raise the error that says why there is no polytope."""
+    structure, n = data.structure, len(data.structure.known)
+    given, factor = read_noise(noise, noise_factor, structure)
+    if max_half_spaces is not None:
+        max_half_spaces = whole(max_half_spaces, "max_half_spaces", 2)
+    limit = min(max_half_spaces or MAX_HALF_SPACES, MAX_HALF_SPACES)
+    used, smallest, sizes = np.zeros((3, n))
+    reduced, errors, failed = {}, [], {}
+    loose: dict[str, list[str]] = {}
+    free: list[str] = []
+    for k in range(n):
+        row = Row(data, k)
+        smallest[k], sizes[k] = row.smallest, row.size
+        used[k] = row.estimate(factor) if given is None else given[k]
+        names, reasons = dependencies(row)
+        free += names
+        for reason in reasons:
+            loose.setdefault(reason, []).append(f"dx{k + 1}")
+        if loose:
+            continue
+        try:
+            bound = row.error_bounds(used[k])
+            errors.append(
+                bound if data.phi_error is not None else np.broadcast_to(used[k], len(bound))
+            )
+            reduced[k] = row.reduce(bound, limit)
+        except NoInterior:
+            failed[k] = row.too_small(used[k])
+            continue
+        if not reduced[k].complete and max_half_spaces is None:
+            raise sf.TooLargeError(
+                f"dx{k + 1} has more than {MAX_HALF_SPACES:,} irredundant half-spaces, as when "
+                "many samples are far less noisy than the bound. Set max_half_spaces (say 200) to "
+                "work with an enclosing polytope, or use fewer samples"
+            )
+    if loose:
+        text = "; ".join(f"in {', '.join(where)}, {reason}" for reason, where in loose.items())
+        raise UnboundedSetError(
+            f"the consistency set is unbounded: {text}. Use richer samples or fewer terms, "
+            "or give known values or bounds for those coefficients",
+            list(dict.fromkeys(free)),
+        )
+    if failed:
+        raise _no_interior(failed, used, smallest, sizes, n - structure.integrators)
+    samples, position = _keep(data, list(reduced.values()), errors)
+    rows = []
+    for k, part in reduced.items():
+        spaces = [(position[i] if b is None else i, sign, b) for i, sign, b in part.half_spaces]
+        try:
+            rows.append(
+                exact_polytope(
+                    k,
+                    structure.known,
+                    structure.exponents,
+                    samples,
+                    part.center,
+                    part.whitening,
+                    spaces,
+                )
+            )
+        except OutsideError:
+            raise _no_interior(
+                {k: False}, used, smallest, sizes, n - structure.integrators
+            ) from None
+    source = {
+        **data.source,
+        "noise": "auto" if given is None else given.tolist(),
+        "noise_factor": factor,
+        "integrators": structure.integrators,
+        "bounds": [with_nulls(structure.lower), with_nulls(structure.upper)],
+        "max_half_spaces": max_half_spaces,
+    }
+    enclosing = [f"dx{k + 1}" for k, part in reduced.items() if not part.complete]
+    return Description(
+        structure,
+        tuple(rows),
+        samples,
+        middle(structure.known, tuple(rows))[:, len(structure.exponents) :],
+        used,
+        smallest,
+        given is None,
+        len(data.x),
+        data.box,
+        _assumptions(data, used, factor if given is None else None, enclosing),
+        source,
+    )
+
+
+def with_nulls(matrix: Floats) -> list[list[float | None]]:
+    """Nested lists with None for every entry that is not finite."""
+    return np.where(np.isfinite(matrix), matrix, np.array(None)).tolist()
+
+
+def _keep(
+    data: Observations, parts: list[Reduced], errors: list[Floats]
+) -> tuple[KeptSamples, dict[int, int]]:
+    wanted = sorted({i for part in parts for i, _, bound in part.half_spaces if bound is None})
+    at = np.array(wanted, dtype=np.int64)
+    noise = np.column_stack([bound[at] for bound in errors])
+    phi = data.phi[at] if data.windowed else None
+    samples = KeptSamples(at, data.x[at], data.dx[at], data.u[at], noise, phi)
+    return samples, {i: position for position, i in enumerate(wanted)}
+
+
+def _no_interior(
+    failed: dict[int, bool], noise: Floats, smallest: Floats, sizes: Floats, n: int
+) -> EmptySetError:
+    short = [k for k, empty in failed.items() if empty]
+    if short:
+        where = ", ".join(f"dx{k + 1} within {noise[k]:.6g}" for k in short)
+        return EmptySetError(
+            f"the consistency set is empty: no plant with these terms fits {where}. The smallest "
+            f"noise bound that fits is {rounded_up(smallest.max(keepdims=True))} (per state: "
+            f"{rounded_up(smallest[:n])}). Raise the bound, use noise='auto', or inspect the "
+            "samples for outliers and missing terms",
+            smallest,
+        )
+    k = min(failed)
+    enough = np.array([max(1.25 * smallest[k], NOISE_FLOOR * sizes[k], 2 * noise[k])])
+    return FlatSetError(
+        f"the consistency set has no interior: the noise bound {noise[k]:.6g} on dx{k + 1} leaves "
+        f"no room beyond round-off. Use a bound such as {rounded_up(enough)}, or noise='auto'; "
+        "state exact coefficients with known=, or a whole model with from_model",
+        smallest,
+    )
+
+
+def _assumptions(
+    data: Observations, noise: Floats, factor: float | None, enclosing: list[str]
+) -> tuple[str, ...]:
+    structure = data.structure
+    n, lifted = len(noise) - structure.integrators, structure.integrators
+    bound = ", ".join(f"{value:.6g}" for value in noise[:n])
+    sentences = ["The plant is dx/dt = F phi(x) + G u with the given terms and known entries."]
+    if factor is not None:
+        sentences.append(
+            f"The noise bound ({bound}) is an estimate: {factor:g} times the smallest that fits "
+            "the data, and no less than round-off. The guarantee rests on it."
+        )
+    elif data.windowed:
+        sentences.append(f"The noise bound is ({bound}).")
+    else:
+        sentences.append(f"Every sampled derivative is within ({bound}) of the plant's.")
+    if np.isfinite([structure.lower, structure.upper]).any():
+        sentences.append("The coefficients lie within the given bounds.")
+    if lifted:
+        names = ", ".join(f"x{n + j + 1} = u{j + 1}" for j in range(lifted))
+        sentences.append(f"The inputs are states ({names}), and the feedback sets their rates.")
+    if enclosing:
+        sentences.append(
+            f"For {', '.join(enclosing)} the set is an enclosing polytope with fewer half-spaces: "
+            "a certificate holds for the data, but infeasibility may not."
+        )
+    return (*sentences, *data.assumptions)

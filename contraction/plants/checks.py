@@ -1,0 +1,103 @@
+"""Size limits, and the coercion of users' arrays."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import sosframe as sf
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+MAX_SAMPLES = 10_000_000
+MAX_CELLS = 50_000_000  # samples × (states + terms + inputs)
+MAX_TERMS = 1_000
+MAX_UNCERTAIN = 40  # in one row of [F | G]
+MAX_DEGREE = 15
+MAX_HALF_SPACES = 5_000  # irredundant, in one row
+
+
+def check_size(samples: int, columns: int) -> None:
+    """Refuse a table of regressors that is past the limits."""
+    if samples > MAX_SAMPLES:
+        raise sf.TooLargeError(f"{samples:,} samples are past the limit of {MAX_SAMPLES:,}")
+    if samples * columns > MAX_CELLS:
+        raise sf.TooLargeError(
+            f"{samples:,} samples of {columns} states, terms and inputs are past the limit of "
+            f"{MAX_CELLS:,} values; use fewer samples or fewer terms"
+        )
+
+
+def real(value: Any, name: str) -> Floats:
+    """A new float array. None and masked entries become NaN."""
+    try:
+        if isinstance(value, np.ma.MaskedArray):
+            value = value.astype(float).filled(np.nan)
+        if np.iscomplexobj(value) or np.asarray(value).dtype.kind in "mM":
+            raise TypeError
+        return np.array(value, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise sf.ModelError(f"{name} must be a rectangular array of real numbers") from None
+
+
+def finite(value: Any, name: str) -> Floats:
+    """A new float array with no NaN and no infinity."""
+    array = real(value, name)
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]
+        kind = "NaN" if np.isnan(np.atleast_1d(array)[tuple(where)]) else "infinite"
+        raise sf.ModelError(f"{name}{where.tolist() if array.ndim else ''} is {kind}")
+    return array
+
+
+def table(value: Any, name: str, length: int | None = None) -> Floats:
+    """Finite samples, one a row. A vector is one column."""
+    if hasattr(value, "shape") and len(value.shape):
+        check_size(value.shape[0], 1)
+    array = finite(value, name)
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != 2 or not len(array):
+        raise sf.ModelError(f"{name} must hold one sample a row, but has shape {array.shape}")
+    if length is not None and len(array) != length:
+        hint = f"; transpose {name}" if array.shape[1] == length else ""
+        raise sf.ModelError(
+            f"{name} has {len(array)} rows but x has {length}: arrays hold one sample a row{hint}"
+        )
+    return array
+
+
+def per_state(value: Any, name: str, n: int) -> Floats:
+    """Non-negative bounds, given as one number or one per state."""
+    array = finite(value, name).ravel()
+    if array.size not in (1, n):
+        raise sf.ModelError(f"{name} must be one number or {n}, one per state; got {array.size}")
+    if (array < 0).any():
+        raise sf.ModelError(f"{name} is a bound and cannot be negative; got {array.min():g}")
+    return np.broadcast_to(array, n).copy()
+
+
+def positive(value: Any, name: str) -> float:
+    """One positive finite number."""
+    array = finite(value, name)
+    if array.size != 1 or array.item() <= 0:
+        raise sf.ModelError(f"{name} must be one positive number; got {value!r}")
+    return float(array.item())
+
+
+def whole(value: Any, name: str, least: int) -> int:
+    """One integer, no smaller than `least`."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise sf.ModelError(f"{name} must be an integer of at least {least}; got {value!r}")
+    return int(value)
+
+
+def freeze(instance: object, **fields: Any) -> None:
+    """Set the fields of a frozen dataclass, and make its arrays read-only."""
+    for name, value in fields.items():
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+        object.__setattr__(instance, name, value)

@@ -1,0 +1,245 @@
+"""The set of all plants that could have produced the samples."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import sosframe as sf
+from contraction.plants import record
+from contraction.plants.build import Description, describe
+from contraction.plants.checks import Floats, Ints, freeze
+from contraction.plants.display import html_list, html_table, html_text, interval
+from contraction.plants.family import PlantFamily
+from contraction.plants.files import observe_file
+from contraction.plants.observations import Observations, extent, observe
+from contraction.plants.plant import Plant
+from contraction.plants.terms import monomials
+from contraction.plants.windows import WINDOW_SENTENCES, observe_log
+
+_PARTIAL = (
+    "The set was rebuilt from the saved samples alone, so it encloses that of all the data: "
+    "a certificate holds for the data, but infeasibility may not."
+)
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class ConsistencySet(PlantFamily):
+    """Every Θ = [F | G] with |F φ(xᵢ) + G uᵢ − dxᵢ| ≤ noise, entry by entry, at each sample i.
+
+    `x` and `dx` are T × n and `u` is T × m; None is a zero input. The set is a product of
+    polytopes, one per state, held in `rows` without their redundant half-spaces.
+
+    - `terms`: the monomials of φ, such as ["1", "x1", "x1^2*x2"] or "x1,x2"; or one list per row.
+    - `G`: n × m, with NaN, None or "?" at uncertain entries; None when there is no input.
+    - `noise`: one bound, one per state, or "auto" for `noise_factor` times the smallest that fits.
+    - `known`: {("x2", "x1^2"): value}, or an array like F or [F | G] with NaN where uncertain.
+    - `bounds`: {("x2", "u1"): (lower, upper)} with None for no bound, or a pair of such arrays.
+    - `integrators`: lets terms hold inputs, as in "x1*u1". The states become (x, u), and the new
+      input is du/dt.
+    - `max_half_spaces`: stop at about this many a row, and use that enclosing polytope.
+
+    Raises `EmptySetError`, `FlatSetError` or `UnboundedSetError` when there is no such polytope.
+    """
+
+    noise: Floats
+    smallest_noise: Floats
+    noise_estimated: bool
+    assumptions: tuple[str, ...]
+    n_samples: int
+    data_box: tuple[Floats, Floats] | None
+    _parts: Description
+    _data: Observations | None
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        dx: ArrayLike,
+        u: ArrayLike | None = None,
+        *,
+        terms: Any,
+        G: Any = None,
+        noise: ArrayLike | str,
+        noise_factor: float = 1.25,
+        known: Any = None,
+        bounds: Any = None,
+        integrators: bool = False,
+        max_half_spaces: int | None = None,
+    ) -> None:
+        model = {"terms": terms, "G": G, "known": known, "bounds": bounds}
+        data = observe(x, dx, u, integrators=integrators, **model)
+        self._fill(describe(data, noise, noise_factor, max_half_spaces), data)
+
+    def _fill(self, parts: Description, data: Observations | None) -> Self:
+        shown = ("rows", "nominal_G", "noise", "smallest_noise", "noise_estimated", "assumptions")
+        fields = {name: getattr(parts, name) for name in (*shown, "n_samples", "data_box")}
+        structure = parts.structure
+        freeze(self, known=structure.known, exponents=structure.exponents, **fields)
+        freeze(self, _structure=structure, _parts=parts, _data=data)
+        return self
+
+    @classmethod
+    def from_model(cls, F: ArrayLike | Plant, terms: Any = None, G: Any = None) -> Self:
+        """The set whose only member is ẋ = F φ(x) + G u. F may also be a `Plant`."""
+        if isinstance(F, Plant) and (terms is not None or G is not None):
+            raise sf.ModelError("a Plant carries its own terms and G")
+        plant = F if isinstance(F, Plant) else Plant(F, terms, G)
+        zero = [0.0] * plant.n_states
+        return cls.from_dict(
+            {
+                "terms": plant.exponents.tolist(),
+                "F": plant.F.tolist(),
+                "G": plant.G.tolist(),
+                "nominal_G": plant.G.tolist(),
+                "noise": zero,
+                "smallest_noise": zero,
+                "samples": [],
+                "rows": [{"center": [], "whitening": [], "half_spaces": []}] * plant.n_states,
+                "assumptions": ["The plant is exactly the given model."],
+                "source": {},
+            }
+        )
+
+    @classmethod
+    def from_log(
+        cls,
+        t: Any,
+        x: Any,
+        u: Any = None,
+        *,
+        terms: Any,
+        G: Any = None,
+        noise: ArrayLike | str,
+        window: float,
+        hold: str = "zero",
+        sensor_noise: ArrayLike | None = None,
+        run: ArrayLike | None = None,
+        max_gap: float | None = None,
+        noise_factor: float = 1.25,
+        known: Any = None,
+        bounds: Any = None,
+        integrators: bool = False,
+        max_half_spaces: int | None = None,
+    ) -> Self:
+        """The set from times (T), states (T × n) and inputs (T × m), with no derivatives.
+
+        From each sample to the first one at least `window` later, the mean slope of x must equal
+        F mean(φ) + G mean(u) within the bound. Means use the trapezoid rule; `hold` is "zero"
+        for held inputs and "linear" for interpolated ones. `noise` must cover the window's mean
+        disturbance, model error and quadrature error, and the effect of sensor noise unless
+        `sensor_noise` bounds |logged x − true x|; that effect is then added window by window.
+
+        Several runs are lists of arrays, or one table with `run` labels (T). No window spans two
+        runs, a step back in time, or a step above `max_gap` (by default the larger of 5 median
+        steps and 3 times the 90th percentile). Other arguments are the constructor's.
+        """
+        log: dict[str, Any] = {"window": window, "hold": hold, "run": run, "max_gap": max_gap}
+        model = {"terms": terms, "G": G, "known": known, "bounds": bounds}
+        data = observe_log(
+            t, x, u, sensor_noise=sensor_noise, integrators=integrators, **log, **model
+        )
+        return cls.__new__(cls)._fill(describe(data, noise, noise_factor, max_half_spaces), data)
+
+    @classmethod
+    def from_file(
+        cls,
+        source: Any,
+        *,
+        terms: Any,
+        noise: ArrayLike | str,
+        noise_factor: float = 1.25,
+        max_half_spaces: int | None = None,
+        **options: Any,
+    ) -> Self:
+        """The set from whatever `contraction.data.read_samples` reads, or from its `Samples`.
+
+        `G`, `known`, `bounds` and `integrators` are the constructor's. With `window` (and `hold`,
+        `sensor_noise`, `max_gap`) the data are a log, as in `from_log`. Other keywords, such as
+        `states`, `inputs`, `time` and `run`, go to `read_samples`.
+        """
+        data = observe_file(source, terms=terms, **options)
+        return cls.__new__(cls)._fill(describe(data, noise, noise_factor, max_half_spaces), data)
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> Self:
+        """The set that `to_dict` described, bit for bit."""
+        return cls.__new__(cls)._fill(record.read(saved), None)
+
+    def to_dict(self) -> dict[str, Any]:
+        """JSON values: the terms, the samples that matter, and each row's half-spaces."""
+        return record.write(self._parts)
+
+    def with_noise(self, noise: ArrayLike | str, *, noise_factor: float = 1.25) -> Self:
+        """The set of the same samples under another noise bound.
+
+        A loaded set has only the samples that mattered, so its answer encloses the exact one.
+        """
+        data, index = self._data, self._parts.samples.index
+        partial = data is None
+        if data is None:
+            data = self._saved_observations(isinstance(noise, str))
+        parts = describe(data, noise, noise_factor, self._parts.source.get("max_half_spaces"))
+        if partial:
+            samples = replace(parts.samples, index=index[parts.samples.index])
+            parts = replace(parts, samples=samples, n_samples=self.n_samples)
+        return type(self).__new__(type(self))._fill(parts, None if partial else data)
+
+    def _saved_observations(self, estimating: bool) -> Observations:
+        samples = self._parts.samples
+        if not len(samples.x):
+            raise sf.ModelError("this set holds no samples, so it has no noise bound to change")
+        if estimating or (samples.noise != self.noise).any():
+            raise sf.ModelError(
+                "a loaded set lacks the samples that an estimated bound or sensor noise needs; "
+                "build it from the data again"
+            )
+        rows: Ints = samples.index + 1
+        own = [s for s in self.assumptions if s.startswith(WINDOW_SENTENCES)]
+        return Observations(
+            self._structure,
+            samples.x,
+            samples.dx,
+            samples.u,
+            monomials(samples.x, self.exponents) if samples.phi is None else samples.phi,
+            rows,
+            rows,
+            self.data_box or extent(samples.x),
+            samples.phi is not None,
+            assumptions=(*own, _PARTIAL),
+            source=self._parts.source,
+        )
+
+    def _summary(self) -> str:
+        origin = "a known model"
+        if self.n_samples:
+            kind = "windows" if self._parts.source.get("window") else "samples"
+            noise = ", ".join(f"{value:.4g}" for value in self.noise)
+            origin = (
+                f"{self.n_samples} {kind}, {sum(len(row.offsets) for row in self.rows)} "
+                f"half-spaces, noise ({noise}){' estimated' if self.noise_estimated else ''}"
+            )
+        return (
+            f"states {self.n_states}, inputs {self.n_inputs}, terms {', '.join(self.terms)}; "
+            f"{origin}"
+        )
+
+    def __repr__(self) -> str:
+        return f"<ConsistencySet: {self._summary()}>"
+
+    def _repr_html_(self) -> str:
+        lower, upper = self.ranges()
+        table = [["", *self._structure.labels]]
+        for k in range(self.n_states):
+            cells = [
+                " to ".join(interval(low, high)) if np.isnan(value) else f"{value:g}"
+                for value, low, high in zip(self.known[k], lower[k], upper[k], strict=True)
+            ]
+            table.append([f"dx{k + 1}", *cells])
+        return (
+            f"<p><b>ConsistencySet</b>: {html_text(self._summary())}</p>"
+            f"{html_table(table)}{html_list(self.assumptions)}"
+        )

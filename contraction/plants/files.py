@@ -1,0 +1,60 @@
+"""Equations from a file or table, through `contraction.data`."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import PurePath
+from typing import Any
+
+import sosframe as sf
+from contraction.plants.observations import Observations, observe
+from contraction.plants.windows import observe_log
+
+_MODEL = ("terms", "G", "known", "bounds", "integrators")
+
+
+def load(source: Any, **options: Any) -> Any:
+    """`source` as `Samples`, which it may be already."""
+    from contraction.data import Samples, read_samples
+
+    if not isinstance(source, Samples):
+        return read_samples(source, **options)
+    if options:
+        raise sf.ModelError(f"the samples are already read, so {', '.join(options)} cannot apply")
+    return source
+
+
+def observe_file(
+    source: Any,
+    *,
+    window: float | None = None,
+    hold: str = "zero",
+    sensor_noise: Any = None,
+    max_gap: float | None = None,
+    **options: Any,
+) -> Observations:
+    """Windows when `window` is given, and otherwise the file's derivatives."""
+    model = {name: options.pop(name) for name in _MODEL if name in options}
+    if window is None and (sensor_noise is not None or max_gap is not None or hold != "zero"):
+        raise sf.ModelError("sensor_noise, hold and max_gap apply to windows; give a window too")
+    samples = load(source, **options)
+    if window is not None:
+        log = {"window": window, "hold": hold, "sensor_noise": sensor_noise, "max_gap": max_gap}
+        data = observe_log(
+            samples.t, samples.x, samples.u, run=samples.run, rows=samples.rows, **log, **model
+        )
+    elif samples.dx is None:
+        raise sf.ModelError(
+            "the data hold no derivatives (dx1, dx2, ...); name their columns, or give a time "
+            "column and a window in seconds"
+        )
+    else:
+        data = observe(samples.x, samples.dx, samples.u, rows=samples.rows, **model)
+    recipe = {
+        "file": PurePath(source).name if isinstance(source, str | os.PathLike) else None,
+        "read": dict(samples.options),
+        "state_names": list(samples.state_names),
+        "input_names": list(samples.input_names),
+    }
+    return replace(data, source={**recipe, **data.source})

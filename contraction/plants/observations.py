@@ -1,0 +1,93 @@
+"""Samples as linear equations in Θ: dx ≈ F phi + G u."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+import sosframe as sf
+from contraction.plants.checks import Floats, Ints, check_size, table
+from contraction.plants.structure import Structure, make_structure
+from contraction.plants.terms import monomials
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """T equations, each from one sample or from one window of a log.
+
+    For a window, `x` is its first state and `dx`, `u` and `phi` are means over it. `first` and
+    `last` are the 1-based rows of the data where each begins and ends. With sensor noise,
+    `slope_error` (T × n) bounds its effect on `dx`, and `phi_error` (T × l) its effect on `phi`.
+    """
+
+    structure: Structure
+    x: Floats
+    dx: Floats
+    u: Floats
+    phi: Floats
+    first: Ints
+    last: Ints
+    box: tuple[Floats, Floats]
+    windowed: bool = False
+    slope_error: Floats | None = None
+    phi_error: Floats | None = None
+    assumptions: tuple[str, ...] = ()
+    source: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for values in (self.phi, self.dx, self.u):
+            if not np.abs(values).max(initial=0) < 1e150:
+                raise sf.ModelError("the samples or their terms overflow; use larger units")
+
+    def regressors(self, columns: Ints) -> Floats:
+        """The given columns of [phi | u]."""
+        width = self.phi.shape[1]
+        values = np.empty((len(self.phi), len(columns)), order="F")
+        for at, j in enumerate(columns):
+            values[:, at] = self.phi[:, j] if j < width else self.u[:, j - width]
+        return values
+
+
+def observe(
+    x: Any,
+    dx: Any,
+    u: Any = None,
+    *,
+    terms: Any,
+    G: Any = None,
+    known: Any = None,
+    bounds: Any = None,
+    integrators: bool = False,
+    rows: Ints | None = None,
+) -> Observations:
+    """One equation from each sample of the state, its derivative and the input."""
+    if dx is None:
+        raise sf.ModelError("dx is missing; for a log without derivatives use from_log")
+    x = table(x, "x")
+    dx = table(dx, "dx", len(x))
+    if dx.shape != x.shape:
+        raise sf.ModelError(f"dx has shape {dx.shape}, but x has shape {x.shape}")
+    u = None if u is None else table(u, "u", len(x))
+    structure = make_structure(x.shape[1], u, terms, G, known, bounds, integrators)
+    x, u = lift(structure, x, u)
+    dx = np.pad(dx, ((0, 0), (0, structure.integrators)))
+    with np.errstate(over="ignore", invalid="ignore"):
+        phi = monomials(x, structure.exponents)
+    rows = np.arange(1, len(x) + 1) if rows is None else rows
+    return Observations(structure, x, dx, u, phi, rows, rows, extent(x))
+
+
+def lift(structure: Structure, x: Floats, u: Floats | None) -> tuple[Floats, Floats]:
+    """States and inputs of the modelled plant. With integrators, the logged inputs are states."""
+    check_size(len(x), sum(structure.known.shape))
+    zero = np.zeros((len(x), structure.known.shape[1] - len(structure.exponents)))
+    if u is None or u.shape != zero.shape:
+        return x, zero
+    return (np.hstack([x, u]), zero) if structure.integrators else (x, u)
+
+
+def extent(x: Floats) -> tuple[Floats, Floats]:
+    """The smallest box that holds the states."""
+    return np.array([column.min() for column in x.T]), np.array([column.max() for column in x.T])

@@ -1,0 +1,82 @@
+"""The polytope of one row of Θ."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from contraction.plants.checks import Floats, Ints, freeze
+from contraction.plants.lp import HalfSpaces
+from contraction.plants.redundancy import hull, hull_is_cheap
+
+
+@dataclass(frozen=True, eq=False)
+class RowPolytope:
+    """{center + whitening z : normals z ≤ offsets}, the values of Θ[k, columns].
+
+    `columns` and `center` have length d, `whitening` is d × d, `normals` is h × d and `offsets`
+    (h) is positive. A known row has d = h = 0. `half_spaces` says where each one comes from:
+    (sample, sign, None) or (column of Θ, sign, bound).
+    """
+
+    columns: Ints
+    center: Floats
+    whitening: Floats
+    normals: Floats
+    offsets: Floats
+    half_spaces: tuple[tuple[int, int, float | None], ...]
+
+    def __post_init__(self) -> None:
+        freeze(self, **vars(self))
+
+    @cached_property
+    def _vertices(self) -> Floats | None:
+        if not hull_is_cheap(*self.normals.shape):
+            return None
+        found = hull(self.normals / self.offsets[:, None])
+        return None if found is None else found[1]
+
+    def maximizers(self, directions: Floats) -> Floats:
+        """For each direction (K × d), a vertex θ (K × d) that maximises ⟨direction, θ⟩."""
+        return self.center + self._furthest(directions @ self.whitening) @ self.whitening.T
+
+    def _furthest(self, directions: Floats) -> Floats:
+        z = np.zeros(directions.shape)
+        if not z.size:
+            return z
+        if (vertices := self._vertices) is None:
+            program = HalfSpaces(self.normals, self.offsets, np.arange(len(self.offsets)))
+            return np.array([program.maximize(direction) for direction in directions])
+        size = max(1, 200_000 // len(vertices))
+        for at in range(0, len(z), size):
+            z[at : at + size] = vertices[(directions[at : at + size] @ vertices.T).argmax(axis=1)]
+        return z
+
+    def ranges(self) -> tuple[Floats, Floats]:
+        """The least and greatest value of each coefficient."""
+        d = len(self.columns)
+        corners = self.maximizers(np.vstack([-np.eye(d), np.eye(d)]))
+        return np.diag(corners[:d]), np.diag(corners[d:])
+
+    def contains(self, theta: Floats) -> bool:
+        """Whether θ (d) lies in the polytope, up to round-off."""
+        if not len(self.columns):
+            return True
+        scale = np.abs(self.whitening).max(axis=1)
+        normals = np.linalg.solve((self.whitening / scale[:, None]).T, self.normals.T).T / scale
+        rounding = 2e-15 * np.abs(normals) @ (np.abs(theta) + np.abs(self.center))
+        return bool((normals @ (theta - self.center) <= self.offsets * (1 + 1e-9) + rounding).all())
+
+    def sample(self, count: int, rng: np.random.Generator, vertices: bool = False) -> Floats:
+        """Points (count × d): random vertices, or nearly uniform ones by hit-and-run."""
+        z = np.zeros((count, len(self.columns)))
+        if vertices:
+            z = self._furthest(rng.standard_normal(z.shape))
+        for _ in range(0 if vertices else 10 * z.shape[1] + z.shape[1] ** 2):
+            direction = rng.standard_normal(z.shape)
+            room = np.maximum(self.offsets - z @ self.normals.T, 1e-300)
+            speed = direction @ self.normals.T / room
+            z += rng.uniform(1 / speed.min(axis=1), 1 / speed.max(axis=1))[:, None] * direction
+        return self.center + z @ self.whitening.T

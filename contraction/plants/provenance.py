@@ -1,0 +1,98 @@
+"""Whether the samples in a saved consistency set come from given data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+import sosframe as sf
+from contraction.plants import record as records
+from contraction.plants.build import Description, read_noise
+from contraction.plants.checks import Floats
+from contraction.plants.files import load, observe_file
+from contraction.plants.observations import Observations
+from contraction.plants.rows import NoInterior, Row
+from contraction.plants.terms import term_names
+
+
+def check_samples(record: Mapping[str, Any], data: Any) -> None:
+    """Raise ValueError, naming the first saved sample that does not come from `data`.
+
+    `record` is `ConsistencySet.to_dict()`, and `data` a path or `Samples`. The data go through
+    the recipe in the record's "source" again. Every saved x, dx, u and phi must agree to
+    round-off, and no saved noise bound may be below the recipe's.
+    """
+    parts = records.read(record)
+    saved = parts.samples
+    if not parts.n_samples and not len(saved.x):
+        raise sf.ModelError("the saved set is a known model: it has no samples to compare")
+    fresh = _replay(parts, data)
+    if fresh.windowed != (saved.phi is not None) and len(saved.x):
+        raise sf.ModelError("the saved samples and their recipe disagree on the use of windows")
+    present = saved.index < len(fresh.x)
+    at = np.where(present, saved.index, 0)
+    faults = {f"the data have only {len(fresh.x)}": ~present}
+    for name in ("x", "dx", "u", "phi"):
+        if (values := getattr(saved, name)) is not None:
+            table = getattr(fresh, name)
+            # A window's mean is a difference of running sums, whose precision varies by platform.
+            sums = fresh.windowed and name in ("u", "phi")
+            tolerance = 1e-15 * np.abs(table[at]) + sums * 1e-12 * np.abs(table).max(axis=0)
+            faults[f"its {name} differs"] = (np.abs(values - table[at]) > tolerance).any(axis=1)
+    if not np.any(list(faults.values())):
+        least = _least_noise(parts, fresh)[at]
+        faults["its noise bound is below the recipe's"] = (saved.noise < least).any(axis=1)
+    wrong = np.argwhere(np.array(list(faults.values())).T)
+    if len(wrong):
+        i, cause = wrong[0]
+        where = f"data row {fresh.first[at[i]]}" if present[i] else f"index {saved.index[i]}"
+        raise sf.ModelError(
+            f"saved sample {i} ({where}) does not come from the data: {list(faults)[cause]}"
+        )
+
+
+def _replay(parts: Description, data: Any) -> Observations:
+    structure, source = parts.structure, parts.source
+    options = source.get("read", {})
+    if not isinstance(options, Mapping):
+        raise sf.ModelError("the saved recipe is malformed: 'read' is not a mapping")
+    log = {k: source[k] for k in ("window", "hold", "sensor_noise", "max_gap") if source.get(k)}
+    try:
+        samples = load(data, **({} if hasattr(data, "state_names") else options))
+    except TypeError as error:
+        raise sf.ModelError(f"the saved recipe cannot read the data: {error}") from None
+    lifted, width = structure.integrators, len(structure.exponents)
+    n = len(structure.known) - lifted
+    if samples.x.shape[1] != n:
+        raise sf.ModelError(f"the data have {samples.x.shape[1]} states, but the saved set has {n}")
+    shown = np.s_[:n, : width if lifted else None]
+    gain = structure.known[:, width:]
+    return observe_file(
+        samples,
+        terms=term_names(structure.exponents, lifted),
+        G=None if lifted or not gain.size else gain,
+        known=structure.known[shown],
+        bounds=(structure.lower[shown], structure.upper[shown]),
+        integrators=bool(lifted),
+        **log,
+    )
+
+
+def _least_noise(parts: Description, fresh: Observations) -> Floats:
+    """The recipe's bound on every equation (T × n), less the round-off of its linear programs."""
+    source = parts.source
+    given, factor = read_noise(
+        source.get("noise", parts.noise), source.get("noise_factor", 1.25), parts.structure
+    )
+    if given is not None and fresh.phi_error is None:
+        return np.broadcast_to(given, fresh.dx.shape)
+    least = np.empty(fresh.dx.shape)
+    for k in range(least.shape[1]):
+        row = Row(fresh, k)
+        try:
+            least[:, k] = row.error_bounds(row.estimate(factor) if given is None else given[k])
+        except NoInterior:
+            raise sf.ModelError(f"no plant fits dx{k + 1} of the data at the saved bound") from None
+    return least * (1 - 1e-7)

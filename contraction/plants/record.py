@@ -1,0 +1,185 @@
+"""A consistency set as JSON values, and back."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+import sosframe as sf
+from contraction.plants.build import Description, with_nulls
+from contraction.plants.checks import MAX_HALF_SPACES, MAX_UNCERTAIN, Floats, finite, real, whole
+from contraction.plants.exact import KeptSamples, exact_polytope
+from contraction.plants.polytope import RowPolytope
+from contraction.plants.structure import Structure
+from contraction.plants.terms import check_count, parse_term
+
+
+def write(parts: Description) -> dict[str, Any]:
+    """Plain lists, numbers and text."""
+    structure, samples = parts.structure, parts.samples
+    width = len(structure.exponents)
+    columns = {name: value.tolist() for name, value in vars(samples).items() if value is not None}
+    return {
+        "terms": structure.exponents.tolist(),
+        "F": with_nulls(structure.known[:, :width]),
+        "G": with_nulls(structure.known[:, width:]),
+        "nominal_G": parts.nominal_G.tolist(),
+        "noise": parts.noise.tolist(),
+        "samples": [
+            {name: column[i] for name, column in columns.items()} for i in range(len(samples.x))
+        ],
+        "rows": [
+            {
+                "center": row.center.tolist(),
+                "whitening": row.whitening.tolist(),
+                "half_spaces": [
+                    {"sample": at, "sign": sign}
+                    if bound is None
+                    else {"entry": at, "sign": sign, "bound": bound}
+                    for at, sign, bound in row.half_spaces
+                ],
+            }
+            for row in parts.rows
+        ],
+        "assumptions": list(parts.assumptions),
+        "source": copy.deepcopy(parts.source),
+        "smallest_noise": parts.smallest_noise.tolist(),
+        "noise_estimated": parts.noise_estimated,
+        "n_samples": parts.n_samples,
+        "data_box": None if parts.data_box is None else [side.tolist() for side in parts.data_box],
+    }
+
+
+def read(record: Any) -> Description:
+    """Check a record's form and rebuild its half-spaces. No linear program is solved."""
+    try:
+        return _read(record)
+    except (sf.ModelError, OverflowError) as error:
+        raise sf.ModelError(f"the saved consistency set is malformed: {error}") from None
+
+
+def _field(record: Any, name: str, kind: Any = list, where: str = "the record") -> Any:
+    if not isinstance(record, Mapping):
+        raise sf.ModelError(f"{where} is not a mapping")
+    if name not in record:
+        raise sf.ModelError(f"{where} has no {name!r}")
+    if not isinstance(record[name], kind):
+        raise sf.ModelError(f"{name!r} in {where} is a {type(record[name]).__name__}")
+    return record[name]
+
+
+def _array(value: Any, name: str, shape: tuple[int, ...], nulls: bool = False) -> Floats:
+    array = real(value, name) if nulls else finite(value, name)
+    if np.asarray(value).dtype.kind in "USb" or np.isinf(array).any():
+        raise sf.ModelError(f"{name} must hold finite numbers")
+    if array.shape != shape and (array.size or np.prod(shape)):
+        raise sf.ModelError(f"{name} has shape {array.shape}, not {shape}")
+    return array.reshape(shape)
+
+
+def _read(record: Any) -> Description:
+    source = copy.deepcopy(dict(_field(record, "source", Mapping)))
+    structure = _structure(record, source)
+    n, width = structure.exponents.shape[::-1]
+    gain = structure.known[:, width:]
+    samples = _samples(_field(record, "samples"), n, gain.shape[1], width)
+    rows = _field(record, "rows")
+    if len(rows) != n:
+        raise sf.ModelError(f"there are {len(rows)} rows for {n} states")
+    nominal = _array(_field(record, "nominal_G"), "nominal_G", gain.shape)
+    if (np.abs(nominal - gain) > 0).any():
+        raise sf.ModelError("nominal_G differs from a known entry of G")
+    noise = _array(_field(record, "noise"), "noise", (n,))
+    if (noise < 0).any() or (samples.noise < noise).any():
+        raise sf.ModelError("a noise bound is negative, or a sample's is below the set's")
+    assumptions = _field(record, "assumptions")
+    if not all(isinstance(sentence, str) for sentence in assumptions):
+        raise sf.ModelError("assumptions must be text")
+    box = record.get("data_box")
+    box = None if box is None else _array(box, "data_box", (2, n))
+    return Description(
+        structure,
+        tuple(_row(k, row, structure, samples) for k, row in enumerate(rows)),
+        samples,
+        nominal,
+        noise,
+        _array(record.get("smallest_noise", [None] * n), "smallest_noise", (n,), nulls=True),
+        bool(record.get("noise_estimated", False)),
+        whole(record.get("n_samples", len(samples.x)), "n_samples", 0),
+        None if box is None else (box[0], box[1]),
+        tuple(assumptions),
+        source,
+    )
+
+
+def _structure(record: Any, source: dict[str, Any]) -> Structure:
+    terms, F, G = (_field(record, name) for name in ("terms", "F", "G"))
+    check_count(len(terms))
+    if not terms or not F or not all(isinstance(row, list) for row in [*terms, *G]):
+        raise sf.ModelError("terms, F and G must be lists of rows")
+    n, m = len(F), len(G[0]) if G else 0
+    exponents = [parse_term(term, n) for term in terms]
+    if len(set(exponents)) < len(exponents):
+        raise sf.ModelError("a term is listed twice")
+    known = np.hstack([_array(F, "F", (n, len(terms)), True), _array(G, "G", (n, m), True)])
+    lower, upper = np.full((2, *known.shape), np.nan)
+    if source.get("bounds") is not None:
+        lower, upper = _array(source["bounds"], "bounds", (2, *known.shape), nulls=True)
+    lifted = whole(source.get("integrators", 0), "integrators", 0)
+    if lifted and (lifted != m or lifted >= n):
+        raise sf.ModelError(f"{lifted} integrators do not go with {n} states and {m} inputs")
+    lower, upper = np.nan_to_num(lower, nan=-np.inf), np.nan_to_num(upper, nan=np.inf)
+    return Structure(np.array(exponents, dtype=np.int64), known, lower, upper, lifted)
+
+
+def _samples(items: list[Any], n: int, m: int, width: int) -> KeptSamples:
+    def column(name: str, size: int) -> Floats:
+        values = [_field(item, name, list, f"sample {i}") for i, item in enumerate(items)]
+        return _array(values, f"the samples' {name}", (len(items), size))
+
+    index = [whole(_field(item, "index", int, "a sample"), "an index", 0) for item in items]
+    return KeptSamples(
+        np.array(index, dtype=np.int64),
+        column("x", n),
+        column("dx", n),
+        column("u", m),
+        column("noise", n),
+        column("phi", width) if any("phi" in item for item in items) else None,
+    )
+
+
+def _row(k: int, row: Any, structure: Structure, samples: KeptSamples) -> RowPolytope:
+    where, columns = f"row {k + 1}", structure.columns(k)
+    d, items = len(columns), _field(row, "half_spaces", list, where)
+    if d > MAX_UNCERTAIN or len(items) > MAX_HALF_SPACES:
+        raise sf.TooLargeError(f"{where} has too many uncertain entries or half-spaces")
+    center = _array(_field(row, "center", list, where), f"the centre of {where}", (d,))
+    whitening = _array(_field(row, "whitening", list, where), f"the whitening of {where}", (d, d))
+    if len(items) <= d if d else items:
+        raise sf.ModelError(f"{where} has {len(items)} half-spaces for {d} uncertain entries")
+    scale = np.abs(whitening).max(axis=1, initial=0)
+    if d and not (scale.all() and np.linalg.cond(whitening / scale[:, None]) < 1e15):
+        raise sf.ModelError(f"the whitening of {where} is singular")
+    spaces: list[tuple[int, int, float | None]] = []
+    for i, item in enumerate(items):
+        name = f"half-space {i} of {where}"
+        sign = _field(item, "sign", int, name)
+        if sign not in (1, -1) or ("sample" in item) == ("entry" in item):
+            raise sf.ModelError(f"{name} needs a sign of 1 or -1, and a sample or an entry")
+        if "sample" in item:
+            at = whole(item["sample"], f"the sample of {name}", 0)
+            if at >= len(samples.x):
+                raise sf.ModelError(f"{name} names sample {at}, of {len(samples.x)}")
+            spaces.append((at, sign, None))
+        else:
+            at = whole(item["entry"], f"the entry of {name}", 0)
+            if at not in columns.tolist():
+                raise sf.ModelError(f"{name} bounds column {at}, which is not uncertain")
+            bound = _array(_field(item, "bound", int | float, name), f"the bound of {name}", ())
+            spaces.append((at, sign, float(bound)))
+    return exact_polytope(
+        k, structure.known, structure.exponents, samples, center, whitening, spaces
+    )

@@ -1,0 +1,121 @@
+"""The report that `inspect` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from contraction.plants.build import rounded_up
+from contraction.plants.checks import Floats
+from contraction.plants.display import (
+    Table,
+    html_list,
+    html_table,
+    html_text,
+    interval,
+    text_table,
+)
+
+
+@dataclass(frozen=True)
+class ForcingSample:
+    """A sample, or a window from `row` to `last_row`, that holds the noise bound of `state` up.
+
+    Rows count from 1, as in the file. `residual` is against a robust fit, `ratio` is its size
+    over the 90th percentile of all residuals, and `outlier` says that the ratio is above 3.
+    """
+
+    state: str
+    row: int
+    last_row: int
+    residual: float
+    ratio: float
+    outlier: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Inspection:
+    """What the samples say about the plant.
+
+    `status` is "bounded", "empty", "flat" or "unbounded". `lower` and `upper` (n × (l + m), over
+    `columns`) are the ranges of [F | G] at the bound `noise`: infinite where the samples set no
+    limit, NaN where they cannot be had. `beyond_data` says whether the region leaves the box of
+    the sampled states, and is None without a region. `findings` are the warnings, in words.
+    """
+
+    status: str
+    n_samples: int
+    noise: Floats
+    smallest_noise: Floats
+    noise_estimated: bool
+    columns: tuple[str, ...]
+    lower: Floats
+    upper: Floats
+    unbounded_terms: tuple[str, ...]
+    forcing_samples: tuple[ForcingSample, ...]
+    beyond_data: bool | None
+    findings: tuple[str, ...]
+    _known: Floats
+    _source: dict[str, Any]
+
+    def _headline(self) -> str:
+        source = self._source
+        what = f"windows of {source['window']} s" if source.get("window") else "samples"
+        if source.get("stretches", 1) != 1:
+            what += f" in {source['stretches']} unbroken stretches"
+        names = [
+            f"{letter}{i + 1} = {name}"
+            for letter, key in (("x", "state_names"), ("u", "input_names"))
+            for i, name in enumerate(source.get(key) or ())
+            if name != f"{letter}{i + 1}"
+        ]
+        legend = f" Columns: {', '.join(names)}." if names else ""
+        return f"{self.n_samples} {what}; the consistency set is {self.status}.{legend}"
+
+    def _tables(self) -> list[tuple[str, Table]]:
+        how = f" ({self._source.get('noise_factor')} times the smallest: an estimate)"
+        noise = [["row", "smallest consistent", "used"]] + [
+            [f"dx{k + 1}", rounded_up(self.smallest_noise[k : k + 1]), f"{used:.6g}"]
+            for k, used in enumerate(self.noise)
+        ]
+        ranges = [["row", "term", "from", "to"]]
+        for k, j in np.argwhere(np.isnan(self._known)):
+            ends = interval(self.lower[k, j], self.upper[k, j])
+            shown = ["-" if end == "nan" else end for end in ends]
+            ranges.append([f"dx{k + 1}", self.columns[j], *shown])
+        forcing = [["row", "data rows", "residual", "over usual", ""]] + [
+            [
+                f"d{sample.state}",
+                f"{sample.row}" + f" to {sample.last_row}" * (sample.last_row != sample.row),
+                f"{sample.residual:.3g}",
+                f"{sample.ratio:.1f}",
+                "likely outlier" if sample.outlier else "",
+            ]
+            for sample in self.forcing_samples
+        ]
+        tables = [
+            ("Noise bounds" + how * self.noise_estimated, noise),
+            ("Coefficient ranges", ranges),
+            ("Samples that force the bound up (none is dropped)", forcing),
+        ]
+        return [(title, table) for title, table in tables if len(table) > 1]
+
+    def _notes(self) -> list[str]:
+        within = ["the region lies within the box of the sampled states"]
+        return [*self.findings, *within * (self.beyond_data is False)]
+
+    def __str__(self) -> str:
+        parts = [self._headline(), *(f"{t}\n{text_table(rows)}" for t, rows in self._tables())]
+        if notes := self._notes():
+            parts.append("Findings\n" + "\n".join(f"- {note}" for note in notes))
+        return "\n\n".join(parts)
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        tables = "".join(
+            f"<p><b>{html_text(title)}</b></p>{html_table(rows)}" for title, rows in self._tables()
+        )
+        return f"<p>{html_text(self._headline())}</p>{html_list(self._notes())}{tables}"

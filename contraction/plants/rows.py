@@ -1,0 +1,168 @@
+"""The analysis of one row: its smallest noise bound, its error bounds and its polytope."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from contraction.plants.checks import Floats, Ints
+from contraction.plants.errors import UnboundedSetError
+from contraction.plants.lp import HalfSpaces
+from contraction.plants.observations import Observations
+from contraction.plants.redundancy import analytic_center, irredundant
+from contraction.plants.regression import Fit, Regression
+
+NOISE_FLOOR = 1e-9  # the least estimated bound, as a share of the largest derivative
+ROUNDING = 1e-14
+
+
+class NoInterior(Exception):
+    """No point has room to every half-space of a row."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    """A row's centre, whitening and kept half-spaces, the latter by index among all samples."""
+
+    center: Floats
+    whitening: Floats
+    half_spaces: list[tuple[int, int, float | None]]
+    complete: bool = True
+
+
+class Row:
+    """Row k of the equations. Sample i must hold within noise + slope_error_i + phi_error_i |θ|."""
+
+    def __init__(self, data: Observations, k: int) -> None:
+        self.k, self.regression = k, Regression(data, k)
+        columns = self.regression.columns
+        self.labels = [data.structure.labels[j] for j in columns]
+        self.fixed_error: Floats | float = 0.0
+        self.error_gain: Floats | None = None
+        if data.phi_error is not None and data.slope_error is not None:
+            width = data.phi.shape[1]
+            given = np.abs(np.nan_to_num(data.structure.known[k, :width]))
+            self.fixed_error = data.slope_error[:, k] + data.phi_error @ given
+            self.error_gain = np.zeros((len(data.phi), len(columns)))
+            self.error_gain[:, columns < width] = data.phi_error[:, columns[columns < width]]
+        self.fit = self._fit()
+        self.smallest = max(self.fit.error, 0.0)
+        self.size = self.regression.size or float(np.abs(data.dx).max()) or 1.0
+
+    def allowance(self, magnitudes: Floats) -> Floats | float:
+        """What sensor noise may add to each residual when |θ| ≤ magnitudes."""
+        return self.fixed_error + (0.0 if self.error_gain is None else self.error_gain @ magnitudes)
+
+    def _fit(self) -> Fit:
+        regression = self.regression
+        fit = regression.minimax(self.allowance(np.abs(regression.estimate)))
+        if self.error_gain is None:
+            return fit
+        fit = regression.minimax(self.allowance(np.abs(fit.theta)))
+        excess = np.abs(regression.residuals(fit.theta)) - self.allowance(np.abs(fit.theta))
+        return Fit(fit.theta, float(excess.max()), fit.samples, fit.weights)
+
+    def estimate(self, factor: float) -> float:
+        """The automatic noise bound. Noise-free samples get a bound just above round-off."""
+        floor = NOISE_FLOOR * self.size if self.labels else 0.0
+        return max(factor * self.smallest, floor)
+
+    def too_small(self, noise: float) -> bool:
+        """Whether a bound falls short of the smallest by more than round-off."""
+        return noise < self.smallest * (1 - 1e-8) - 10 * ROUNDING * self.size
+
+    def error_bounds(self, noise: float) -> Floats:
+        """A bound on each sample's residual that holds for every consistent plant."""
+        regression = self.regression
+        base = np.full(len(regression.y), noise)
+        if self.error_gain is None or not self.error_gain.any():
+            return base + self.fixed_error
+        # Any bound on |θ| gives a polytope that holds θ, and so a bound on |θ| that is no worse.
+        magnitudes = self._first_magnitudes(base + self.fixed_error, self.error_gain)
+        for _ in range(12):
+            lower, upper = self.ranges(base + self.allowance(magnitudes))
+            tighter = np.minimum(magnitudes, np.maximum(-lower, upper) + 1e-6 * (upper - lower))
+            settled = (tighter >= 0.98 * magnitudes).all()
+            magnitudes = tighter
+            if settled:
+                break
+        return base + self.allowance(magnitudes)
+
+    def _first_magnitudes(self, bound: Floats, gain: Floats) -> Floats:
+        """A bound on |θ| from |A θ − y| ≤ bound + gain |θ|.
+
+        For a left inverse L of A, |θ| ≤ |L y| + |L| bound + K |θ| with K = |L| gain. When K's
+        spectral radius is below 1, (I − K)⁻¹ is non-negative and solves this for |θ|.
+        """
+        regression = self.regression
+        caps = np.maximum(np.abs(regression.lower), np.abs(regression.upper))
+        free = np.isinf(caps)
+        if not free.any():
+            return caps
+        middle = (regression.lower[~free] + regression.upper[~free]) / 2
+        spread = np.abs(regression.A[:, ~free]) @ regression.half_width[~free]
+        bound = bound + spread + gain[:, ~free] @ caps[~free]
+        scaled = regression.A[:, free] / regression.scale[free]
+        Q, R = np.linalg.qr(scaled)
+        if len(R) == free.sum() and np.linalg.cond(R) < 1e11:
+            left = np.linalg.solve(R, Q.T)
+            start = np.abs(left @ (regression.y - regression.A[:, ~free] @ middle))
+            left = np.abs(left, out=left)
+            K = left @ gain[:, free] / regression.scale[free]
+            if np.abs(np.linalg.eigvals(K)).max() < 0.999:
+                solved = np.linalg.solve(np.eye(len(K)) - K, start + left @ bound)
+                caps[free] = 1.001 * solved / regression.scale[free]
+                return caps
+        names = [self.labels[j] for j in np.flatnonzero(free & gain.any(axis=0))]
+        raise UnboundedSetError(
+            f"in dx{self.k + 1} the sensor noise is too large, against how far the terms vary, to "
+            f"bound the coefficients of {', '.join(names)}. Give bounds on them, use a shorter "
+            "window or a richer log, or leave sensor_noise out and let the noise bound cover it",
+            names,
+        )
+
+    def _polar(self, bound: Floats) -> tuple[Floats, Floats, Floats, Ints]:
+        """The set as θ = origin + frame z with P z ≤ 1, and rows of P that bound it."""
+        regression, origin = self.regression, self.fit.theta
+        if bound.max() <= ROUNDING * regression.size:
+            raise NoInterior
+        if regression.limits or self.error_gain is not None:
+            origin = regression.deepest(origin, bound)
+        chart = regression.chart(origin, float(bound.max()), bound)
+        if chart.b.min() <= 1e-10:
+            raise NoInterior
+        P = np.divide(chart.A, chart.b[:, None], out=chart.A)
+        size = max(P.max(), -P.min()) or 1.0
+        P /= size
+        return origin, chart.frame / size, P, chart.start
+
+    def ranges(self, bound: Floats, open_ends: Floats | None = None) -> tuple[Floats, Floats]:
+        """Each coefficient's range, skipping the ends marked in `open_ends` (2 × d) as infinite."""
+        origin, frame, P, start = self._polar(bound)
+        program = HalfSpaces(P, np.ones(len(P)), start)
+        ends = np.array([[-np.inf], [np.inf]]).repeat(len(origin), axis=1)
+        for side, j in np.ndindex(ends.shape):
+            if open_ends is None or not open_ends[side, j]:
+                z = program.maximize((2 * side - 1) * frame[j])
+                ends[side, j] = origin[j] + frame[j] @ z
+        return ends[0], ends[1]
+
+    def reduce(self, bound: Floats, limit: int) -> Reduced:
+        """Drop the redundant half-spaces, then centre and whiten."""
+        regression, count = self.regression, len(bound)
+        if not self.labels:
+            if (np.abs(regression.y) > bound + ROUNDING * regression.size).any():
+                raise NoInterior
+            return Reduced(np.zeros(0), np.zeros((0, 0)), [])
+        origin, frame, P, start = self._polar(bound)
+        kept, complete = irredundant(P, start, limit)
+        z, whitening = analytic_center(P[kept])
+        half_spaces: list[tuple[int, int, float | None]] = []
+        for i in kept.tolist():
+            if i < 2 * count:
+                half_spaces.append((i % count, 1 if i < count else -1, None))
+            else:
+                j, sign, value = regression.limits[i - 2 * count]
+                half_spaces.append((int(regression.columns[j]), sign, value))
+        return Reduced(origin + frame @ z, frame @ whitening, half_spaces, complete)

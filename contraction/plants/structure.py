@@ -1,0 +1,187 @@
+"""What is known of Θ = [F | G] before any sample: its terms, known entries and bounds."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import sosframe as sf
+from contraction.plants.checks import MAX_UNCERTAIN, Floats, Ints, finite, real
+from contraction.plants.terms import check_count, input_names, parse_term, parse_terms, term_names
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """`known`, `lower` and `upper` are n × (l + m); `known` is NaN where an entry is uncertain.
+
+    The last `integrators` states are the user's inputs.
+    """
+
+    exponents: Ints
+    known: Floats
+    lower: Floats
+    upper: Floats
+    integrators: int = 0
+
+    @property
+    def labels(self) -> list[str]:
+        """The name of each column of Θ, in the words the user gave."""
+        m = self.known.shape[1] - len(self.exponents)
+        inputs = [f"v{j + 1}" for j in range(m)] if self.integrators else input_names(m)
+        return [*term_names(self.exponents, self.integrators), *inputs]
+
+    def columns(self, k: int) -> Ints:
+        """The uncertain columns of row k."""
+        return np.flatnonzero(np.isnan(self.known[k]))
+
+
+def input_matrix(G: Any, n: int, m: int | None = None) -> Floats:
+    """G as n × m floats with NaN where uncertain, from an array or text such as "?,0;0,1"."""
+    if G is None:
+        return np.zeros((n, 0))
+    if isinstance(G, str):
+        if G.strip() == "?":
+            return np.full((n, m or 1), np.nan)
+        G = [row.replace(",", " , ").split() for row in G.strip().rstrip(";").split(";")]
+        G = [" ".join(row).split(",") if "," in row else row for row in G]
+    cells = np.array(G, dtype=object)
+    marks = [np.nan if isinstance(c, str) and c.strip() == "?" else c for c in cells.flat]
+    if any(np.ndim(mark) for mark in marks):
+        raise sf.ModelError("the rows of G differ in length")
+    matrix = real(marks, "G, but for '?' at uncertain entries,").reshape(cells.shape)
+    if matrix.ndim < 2 and (n == 1 or matrix.size == n):
+        matrix = matrix.reshape(n, -1)
+    if matrix.ndim != 2 or len(matrix) != n:
+        raise sf.ModelError(f"G must have {n} rows, one per state; got shape {matrix.shape}")
+    if np.isinf(matrix).any():
+        raise sf.ModelError("G has an infinite entry")
+    return matrix
+
+
+def make_structure(
+    n: int, u: Floats | None, terms: Any, G: Any, known: Any, bounds: Any, integrators: bool
+) -> Structure:
+    """Read the user's description of a plant with n states, whose logged inputs are u."""
+    logged = 0 if u is None else u.shape[1]
+    gain = input_matrix(G, n, logged)
+    if G is None and not integrators and u is not None and u.any():
+        raise sf.ModelError(
+            "the samples have inputs but no input matrix G is given; "
+            "give G, with '?' for each entry that is not known"
+        )
+    if G is not None and logged and gain.shape[1] != logged:
+        raise sf.ModelError(f"G has {gain.shape[1]} columns, but the samples have {logged} inputs")
+    if integrators and not logged:
+        raise sf.ModelError("integrators=True needs samples of the inputs")
+    lifted = logged if integrators else 0
+    rows = parse_terms(terms, n, lifted)
+    entries = [dict.fromkeys(row, np.nan) for row in rows]
+    if lifted:  # G's columns become the coefficients of the terms u1 … um
+        for j, column in enumerate(gain.T):
+            term = parse_term(f"u{j + 1}", n, lifted)
+            if any(term in row for row in rows):
+                raise sf.ModelError(f"u{j + 1} is both a term and a column of G; keep one")
+            for row, value in zip(entries, column, strict=True):
+                row[term] = value
+        gain = np.zeros((n, 0))
+    order = list(dict.fromkeys(term for row in [*rows, *entries] for term in row))
+    check_count(len(order))
+    theta = np.hstack([[[row.get(term, 0.0) for term in order] for row in entries], gain])
+    theta, lower, upper = _restrict(theta, _Names(n, lifted, order, gain.shape[1]), known, bounds)
+    widest = int(np.isnan(theta).sum(axis=1).max())
+    if widest > MAX_UNCERTAIN:
+        raise sf.TooLargeError(
+            f"a row has {widest} uncertain coefficients, past the limit of {MAX_UNCERTAIN}; "
+            "give each row its own list of terms"
+        )
+    if lifted:
+        pad = ((0, lifted), (0, lifted))
+        theta = np.pad(theta, pad)
+        theta[n:, -lifted:] = np.eye(lifted)
+        lower = np.pad(lower, pad, constant_values=-np.inf)
+        upper = np.pad(upper, pad, constant_values=np.inf)
+    return Structure(np.array(order, dtype=np.int64), theta, lower, upper, lifted)
+
+
+@dataclass(frozen=True)
+class _Names:
+    """Finds entries of Θ by name."""
+
+    n: int
+    lifted: int
+    order: list[tuple[int, ...]]
+    m: int
+
+    def entry(self, key: Any, name: str) -> tuple[int, int]:
+        if not isinstance(key, tuple) or len(key) != 2:
+            raise sf.ModelError(f"a key of {name} is a pair such as ('x2', 'x1^2'); got {key!r}")
+        state = re.fullmatch(r"d?x([0-9]{1,6})", str(key[0]).strip().lower())
+        if state is None or not 1 <= int(state[1]) <= self.n:
+            raise sf.ModelError(f"{name} names {key[0]!r}, but the states are x1 to x{self.n}")
+        inputs, text = input_names(self.m), str(key[1]).strip().lower()
+        if text in inputs:
+            return int(state[1]) - 1, len(self.order) + inputs.index(text)
+        is_input = not self.lifted and re.fullmatch(r"u[0-9]+", text)
+        term = None if is_input else parse_term(key[1], self.n, self.lifted)
+        if term not in self.order:
+            raise sf.ModelError(f"{name} names {key[1]!r}, which is not among the terms or inputs")
+        return int(state[1]) - 1, self.order.index(term)
+
+    def label(self, mask: Any) -> str:
+        k, j = np.argwhere(mask)[0]
+        labels = [*term_names(np.array(self.order), self.lifted), *input_names(self.m)]
+        return f"the coefficient of {labels[j]} in dx{k + 1}"
+
+    def matrix(self, value: Any, name: str) -> Floats:
+        """An array over F or over [F | G], padded with NaN."""
+        array, width = real(value, name), len(self.order)
+        if array.shape not in ((self.n, width), (self.n, width + self.m)):
+            raise sf.ModelError(
+                f"{name} must have the shape of F, {(self.n, width)}, or of [F | G]; "
+                f"got {array.shape}"
+            )
+        return np.hstack([array, np.full((self.n, width + self.m - array.shape[1]), np.nan)])
+
+
+def _restrict(
+    theta: Floats, names: _Names, known: Any, bounds: Any
+) -> tuple[Floats, Floats, Floats]:
+    given, lower, upper = np.full((3, *theta.shape), np.nan)
+    if isinstance(known, Mapping):
+        for key, value in known.items():
+            number = finite(value, f"known[{key!r}]")
+            if number.ndim:
+                raise sf.ModelError(f"known[{key!r}] must be one number")
+            given[names.entry(key, "known")] = number
+    elif known is not None:
+        given = names.matrix(known, "known")
+    if np.isinf(given).any():
+        raise sf.ModelError(f"known makes {names.label(np.isinf(given))} infinite")
+    if isinstance(bounds, Mapping):
+        for key, value in bounds.items():
+            pair, at = real(value, f"bounds[{key!r}]"), names.entry(key, "bounds")
+            if pair.shape != (2,):
+                raise sf.ModelError(f"bounds[{key!r}] must be (lower, upper), with None for none")
+            lower[at], upper[at] = pair
+    elif bounds is not None:
+        if not isinstance(bounds, list | tuple | np.ndarray) or len(bounds) != 2:
+            raise sf.ModelError("bounds must be a mapping, or a pair of arrays (lower, upper)")
+        lower, upper = (
+            lower.copy() if side is None else names.matrix(side, "bounds") for side in bounds
+        )
+    lower = np.where(np.isnan(lower), -np.inf, lower)
+    upper = np.where(np.isnan(upper), np.inf, upper)
+    if (crossed := (lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
+        raise sf.ModelError(f"no number lies within the bounds on {names.label(crossed)}")
+    if (clash := np.abs(given - theta) > 0).any():
+        raise sf.ModelError(f"known gives {names.label(clash)} another value than G or the terms")
+    theta = np.where(np.isnan(given), theta, given)
+    if (outside := (theta < lower) | (theta > upper)).any():
+        raise sf.ModelError(f"{names.label(outside)} is known, and lies outside its bounds")
+    theta = np.where(lower == upper, lower, theta)
+    free = np.isnan(theta)
+    return theta, np.where(free, lower, -np.inf), np.where(free, upper, np.inf)

@@ -1,0 +1,192 @@
+"""Equations from a log without derivatives.
+
+Over [a, b] the plant gives (x(b) − x(a))/(b − a) = F mean(φ) + G mean(u) + mean(disturbance).
+"""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+import sosframe as sf
+from contraction.plants.checks import Floats, Ints, per_state, positive, table
+from contraction.plants.observations import Observations, extent, lift
+from contraction.plants.structure import make_structure
+from contraction.plants.terms import monomials
+
+# How the assumptions on a log without sensor noise begin.
+WINDOW_SENTENCES = ("Over every window", "The inputs are held", "The inputs vary")
+
+
+def observe_log(
+    t: Any,
+    x: Any,
+    u: Any = None,
+    *,
+    terms: Any,
+    window: float,
+    G: Any = None,
+    hold: str = "zero",
+    sensor_noise: Any = None,
+    run: Any = None,
+    max_gap: float | None = None,
+    known: Any = None,
+    bounds: Any = None,
+    integrators: bool = False,
+    rows: Ints | None = None,
+) -> Observations:
+    """One equation from each window: a sample, up to the first one `window` or more later."""
+    window = positive(window, "window")
+    max_gap = None if max_gap is None else positive(max_gap, "max_gap")
+    if hold not in ("zero", "linear"):
+        raise sf.ModelError(f"hold must be 'zero' or 'linear'; got {hold!r}")
+    t, x, u, run = _join(t, x, u, run)
+    structure = make_structure(x.shape[1], u, terms, G, known, bounds, integrators)
+    n, lifted, exponents = x.shape[1], structure.integrators, structure.exponents
+    sigma = None if sensor_noise is None else per_state(sensor_noise, "sensor_noise", n)
+    x, u = lift(structure, x, u)
+    edges = _stretches(t, run, max_gap)
+    first, last = _windows(t, edges, window)
+    span, steps = t[last] - t[first], np.diff(t)
+    steps[edges[1:-1] - 1] = 0
+
+    def mean(left: Floats, right: Floats) -> Floats:
+        """Trapezoid means over all windows, from the values at both ends of each step."""
+        means = np.empty((len(first), left.shape[1]), order="F")
+        total = np.zeros(len(t), dtype=np.longdouble)
+        for j in range(left.shape[1]):
+            np.cumsum((left[:, j] + right[:, j]) * steps, dtype=np.longdouble, out=total[1:])
+            means[:, j] = (total[last] - total[first]) / (2 * span)
+        return means
+
+    before, after = x[:-1], x[1:]
+    if lifted and hold == "zero":
+        after = np.hstack([after[:, :n], before[:, n:]])
+    slope = (x[last] - x[first]) / span[:, None]
+    slope[:, n:] = 0
+    slope_error = phi_error = None
+    covers = "disturbances, model error, quadrature error"
+    with np.errstate(over="ignore", invalid="ignore"):
+        phi = mean(monomials(before, exponents), monomials(after, exponents))
+        if sigma is not None and sigma.any():
+            padded = np.pad(sigma, (0, lifted))
+            slope_error = 2 * padded / span[:, None]
+            phi_error = mean(_spread(before, padded, exponents), _spread(after, padded, exponents))
+    assumptions = [
+        f"Over every window of {window:g} s, the noise bound covers the mean of {covers}"
+        + (" and the effect of sensor noise." if phi_error is None else " and input error.")
+    ]
+    if u.shape[1]:
+        how = "are held" if hold == "zero" else "vary linearly"
+        assumptions.append(f"The inputs {how} between time stamps.")
+    if sigma is not None and sigma.any():
+        listed = ", ".join(f"{s:g}" for s in sigma)
+        assumptions.append(f"Every logged state is within ({listed}) of the true state.")
+    rows = np.arange(1, len(x) + 1) if rows is None else rows
+    source = {
+        "window": window,
+        "hold": hold,
+        "max_gap": max_gap,
+        "sensor_noise": None if sigma is None else sigma.tolist(),
+        "stretches": len(edges) - 1,
+    }
+    return Observations(
+        structure,
+        x[first],
+        slope,
+        mean(u[:-1], u[:-1] if hold == "zero" else u[1:]),
+        phi,
+        rows[first],
+        rows[last],
+        extent(x),
+        True,
+        slope_error,
+        phi_error,
+        tuple(assumptions),
+        source,
+    )
+
+
+def _spread(x: Floats, sigma: Floats, exponents: Ints) -> Floats:
+    """The largest |φ(x + e) − φ(x)| over |e| ≤ σ, which is φ(|x| + σ) − φ(|x|)."""
+    size = np.abs(x)
+    return monomials(size + sigma, exponents) - monomials(size, exponents)
+
+
+def _join(t: Any, x: Any, u: Any, run: Any) -> tuple[Floats, Floats, Floats | None, Any]:
+    """One table and a label per row, from one log or from lists with one array per run."""
+    if t is None:
+        raise sf.ModelError("windows need time stamps; name the time column")
+    if not (isinstance(t, list | tuple) and len(t) and np.size(t[0]) > 1):
+        x = table(x, "x")
+        if np.ndim(t) == 2 and len(t) == 1:
+            t = np.transpose(t)
+        t = table(t, "t", len(x))
+        if t.shape[1] != 1:
+            raise sf.ModelError(f"t must hold one time stamp a sample, but has shape {t.shape}")
+        if run is not None:
+            run = np.ravel(run)
+            if len(run) != len(x):
+                raise sf.ModelError(f"run has {len(run)} labels, but x has {len(x)} rows")
+        return t[:, 0], x, None if u is None else table(u, "u", len(x)), run
+    if run is not None:
+        raise sf.ModelError("give runs either as lists of arrays or by run labels, not both")
+    for name, value in (("x", x), ("u", t if u is None else u)):
+        if not hasattr(value, "__len__") or len(value) != len(t):
+            raise sf.ModelError(f"t lists {len(t)} runs, so {name} must list {len(t)} arrays")
+    parts = []
+    for i, times in enumerate(t):
+        try:
+            parts.append(_join(np.asarray(times), x[i], None if u is None else u[i], None))
+        except sf.ModelError as error:
+            raise sf.ModelError(f"run {i + 1}: {error}") from None
+    if len({(p[1].shape[1], None if p[2] is None else p[2].shape[1]) for p in parts}) > 1:
+        raise sf.ModelError("the runs differ in their numbers of states or inputs")
+    times, states, inputs, _ = zip(*parts, strict=True)
+    labels = np.repeat(np.arange(len(parts)), [len(part) for part in times])
+    held = None if inputs[0] is None else np.vstack(inputs)
+    return np.concatenate(times), np.vstack(states), held, labels
+
+
+def _stretches(t: Floats, run: Any, max_gap: float | None) -> Ints:
+    """Where the unbroken stretches begin, then the length of the log."""
+    steps = np.diff(t)
+    broken = steps < 0
+    if run is not None:
+        broken |= run[1:] != run[:-1]
+    for start, stop in pairwise([0, *(np.flatnonzero(broken) + 1), len(t)]):
+        own = steps[start : stop - 1]
+        if max_gap is not None:
+            broken[start : stop - 1] = own > max_gap + 4 * np.spacing(np.abs(t[start:stop]).max())
+        elif own.any():
+            median, high = np.quantile(own[own > 0], [0.5, 0.9], method="lower")
+            broken[start : stop - 1] = own > max(5 * median, 3 * high)
+    return np.concatenate([[0], np.flatnonzero(broken) + 1, [len(t)]])
+
+
+def _windows(t: Floats, edges: Ints, window: float) -> tuple[Ints, Ints]:
+    """The first and last sample of each window."""
+    rounding = min(1e-9 * window + 4 * np.spacing(np.abs(t).max()), window / 2)
+    last = np.full(len(t), -1)
+    for start, stop in pairwise(edges):
+        times = t[start:stop]
+        ends = np.maximum(
+            np.searchsorted(times, times + (window - rounding)),
+            np.searchsorted(times, times, side="right"),
+        )
+        last[start:stop] = np.where(ends < len(times), ends + start, -1)
+    first = np.flatnonzero(last >= 0)
+    if not len(first):
+        longest = (t[edges[1:] - 1] - t[edges[:-1]]).max()
+        why = (
+            f" of {len(edges) - 1}; a new run, a gap or time going backwards ends a stretch"
+            if len(edges) > 2
+            else ""
+        )
+        raise sf.ModelError(
+            f"no window of {window:g} s fits in the log: {longest:g} s is its longest "
+            f"unbroken stretch{why}"
+        )
+    return first, last[first]
