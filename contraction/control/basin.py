@@ -63,6 +63,15 @@ class Basin:
         clearance = float(self._domain.clearance(self.center))
         return inscribed_radius(self._W, self.center, self.radius, clearance) / MARGIN
 
+    @property
+    def bounding_box(self) -> tuple[Array, Array]:
+        """The lower and upper corners of a box that holds the basin."""
+        if self._reach is None or self._domain is None:
+            return self.center - self.radius, self.center + self.radius
+        below, above = self._reach.extent(self.radius)[:-2].reshape(2, 1, -1)
+        lower, upper = self._domain.trim(self.center - below, self.center + above)
+        return lower[0], upper[0]
+
     def distance(self, states: ArrayLike) -> Any:
         """The Riemannian distance from the centre to a state, or to each of … × n states.
 

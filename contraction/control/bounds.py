@@ -105,9 +105,9 @@ class Guarantees:
         if self.disturbance.any():
             bound = partial(extrema.largest_push, -self.disturbance, self.disturbance)
             square = supremum(bound, [self._law.W], self._law.domain)
-            if self._law.W.degree and (reach := self.basin._reach) is not None:
-                below, above = reach.extent(self.basin.radius)[:-2].reshape(2, -1)
-                box = Domain(self.target + (above - below) / 2, (above + below) / 2)
+            if self._law.W.degree and 0 < self.basin.radius < math.inf:
+                lower, upper = self.basin.bounding_box
+                box = Domain((lower + upper) / 2, MARGIN * (upper - lower) / 2)
                 square = min(square, supremum(bound, [self._law.W], box))
             push = math.sqrt(square)
         return (self.drift + push) / self.rate

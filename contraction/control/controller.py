@@ -17,10 +17,10 @@ from .basin import longest
 from .bounds import Guarantees, guarantees
 from .design import Design, GuaranteeWarning, Law, vector
 from .geodesics import checked_accuracy
-from .newton import along
 from .paths import Geodesic, rule
-from .search import Accuracy, shortest_path
+from .search import Accuracy
 from .tables import Array
+from .tracking import Integrand, Tracker
 
 Reference = Callable[[float], tuple[ArrayLike, ArrayLike]]
 
@@ -70,6 +70,8 @@ class Controller:
             raise ValueError("give either a reference or a target and feedforward, not both")
         self._law = Law.of(design)
         self._accuracy = checked_accuracy(tolerance)
+        self._integrand = Integrand(self._law.W, self._law.rho, self._law.G)
+        self._settle = tolerance / 2
         self._reference = reference
         self._set_point = (
             None if reference is not None else self._law.set_point(target, feedforward)
@@ -125,12 +127,19 @@ class Controller:
 
     def reset(self) -> None:
         """Forget the warm start, and which warnings were given."""
-        self._last: Geodesic | None = None
+        self._tracker = Tracker(self._integrand, self._accuracy, self._settle)
         self._warned: set[str] = set()
 
     def copy(self) -> Controller:
         """The same feedback with a warm start and warnings of its own."""
         twin = copy.copy(self)
+        twin.reset()
+        return twin
+
+    def _smooth(self) -> Controller:
+        """A copy whose input depends so little on the warm start that it can be differenced."""
+        twin = copy.copy(self)
+        twin._settle = min(self._settle, 1e-18)
         twin.reset()
         return twin
 
@@ -141,21 +150,15 @@ class Controller:
 
     def evaluate(self, state: ArrayLike, t: float | None = None) -> Action:
         """The input with its geodesic, whose length is the distance to the target. Never warns."""
-        law = self._law
         target, feedforward = self._set_point or self._follow(t)
         state = vector(state, len(target), "the state")
-        path, nodes = shortest_path(law.W, target, state, self._last, self._accuracy)
-        if nodes is not None and law.rho.degree >= 2 * len(nodes.weights):
-            finer = rule(path.order - 1, law.rho.degree // 2 + path.order)
-            nodes = along(law.W, finer, target, path.coefficients)
-        if nodes is None:
+        feedback, path = self._tracker(target, state)
+        if feedback is None:
             raise NoPathError(
                 f"there is no feedback at {_text(state)}: "
                 "W is not positive definite on the way from the target"
             )
-        self._last = path
-        weights = nodes.weights * law.rho(nodes.points).ravel()
-        return Action(feedforward - 0.5 * (weights @ nodes.momentum @ law.G), path)
+        return Action(feedforward + feedback, path)
 
     def _follow(self, t: float | None) -> tuple[Array, Array]:
         assert self._reference is not None
@@ -219,7 +222,7 @@ class Controller:
     def to_control(self, name: str = "controller") -> Any:
         """A static python-control system from the signals x[0]… to u[0]…. Needs ``control``."""
         control = sf.import_extra("control", "control")
-        running, probing = self.copy(), self.copy()
+        running, probing = self._smooth(), self.copy()
 
         def output(t: float, _: Any, state: Array, parameters: Any) -> Array:
             if np.any(state):

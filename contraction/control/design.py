@@ -56,7 +56,7 @@ class Law:
             return design
         if design.W is None:
             raise ValueError("this result is not certified, so it has no metric to control with")
-        plants = design.plants
+        plants: ConsistencySet = design.plants
         return cls.build(design.W, design.rho, plants.nominal_G, design.rate, design.region, plants)
 
     @classmethod
@@ -94,8 +94,7 @@ class Law:
         if feedforward is None:
             feedforward = np.zeros(m)
             if m and self.plants is not None and self.terms_at(target).any():
-                plant = self.plants.center()
-                feedforward = np.linalg.lstsq(plant.G, -plant.F @ self.terms_at(target))[0]
+                feedforward = self.plants.trim(target)
         return target, vector(feedforward, m, "the feedforward")
 
     def terms_at(self, state: Array) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -52,47 +52,58 @@ def search_rule(modes: int) -> Rule:
     return rule(modes, 3 * modes // 2 + 6)
 
 
-@cache
-def _tables(modes: int, n: int) -> tuple[Array, Array, Array]:
-    """At the nodes: the free basis functions, their weighted products, and ∂γ′/∂coefficients."""
-    grid = search_rule(modes)
-    values = np.ascontiguousarray(grid.values[:, 1:])
-    products = np.einsum("q,qi,qj->ijq", grid.weights, values, values).reshape(modes**2, -1)
-    slopes = np.einsum("ab,qj->qabj", np.eye(n), grid.slopes[:, 1:])
-    return values, products, slopes
+@lru_cache(maxsize=32)
+def _tables(modes: int, count: int, n: int, with_ends: bool) -> tuple[Array, Array, Array]:
+    """At the nodes: the basis functions, their weighted products, and ∂γ′/∂coefficients."""
+    grid, first = rule(modes, count), 0 if with_ends else 2
+    values = np.column_stack([np.ones(count), grid.values])[:, first:].copy()
+    slopes = np.column_stack([np.zeros(count), grid.slopes])[:, first:]
+    products = np.einsum("q,qi,qj->ijq", grid.weights, values, values).reshape(-1, count)
+    return values, products, np.einsum("ab,qj->qabj", np.eye(n), slopes)
 
 
-def derivatives(W: Table, nodes: Nodes, modes: int) -> tuple[Array, Array, Array]:
-    """Half the energy's gradient and Hessian, and the Hessian's positive semidefinite part.
+class Derivatives(NamedTuple):
+    """Half the energy's gradient and Hessian, its positive semidefinite part, and W·∂(Mγ′)."""
+
+    gradient: Array
+    hessian: Array
+    convex: Array
+    change: Array
+
+
+def derivatives(W: Table, nodes: Nodes, modes: int, with_ends: bool = False) -> Derivatives:
+    """Derivatives by the path's free coefficients; ``with_ends``, by its start and chord too.
 
     With p = Mγ′ and Uₐ = (∂W/∂xₐ) p, the second variation of γ′ᵀMγ′ is
     2 |δγ′ − Σₐ Uₐ δγₐ|²_M − Σ_ab pᵀ (∂²W/∂xₐ∂x_b) p δγₐ δγ_b. Unknowns are ordered by state.
     """
     count, n = nodes.points.shape
-    values, products, slopes = _tables(modes, n)
+    values, products, slopes = _tables(modes, count, n, with_ends)
+    width = values.shape[1]
     p = nodes.momentum[:, :, None]
     weights = nodes.weights[:, None, None]
     pull = (W.gradient(nodes.points).reshape(count, n * n, n) @ p).reshape(count, n, n)
     bend = pull.mT[:, :, :, None] * values[:, None, None, :]
-    change = (slopes - bend).reshape(count, n, n * modes)
+    change = (slopes - bend).reshape(count, n, n * width)
     gradient = (weights * p).ravel() @ (slopes - 0.5 * bend).reshape(count * n, -1)
     weighted = (weights * nodes.metric) @ change
     convex = change.reshape(count * n, -1).T @ weighted.reshape(count * n, -1)
     if W.degree < 2:
-        return gradient, convex, convex
+        return Derivatives(gradient, convex, convex, change)
     squares = (p * p.mT).reshape(count, n * n)
     second = W.gradient.gradient
     if W.degree == 2:
         curvature = squares @ second.flat.reshape(n * n, n * n).T
     else:
         curvature = second(nodes.points).reshape(count, n * n, n * n) @ squares[:, :, None]
-    blocks = (products @ (0.5 * curvature.reshape(count, -1))).reshape(modes, modes, n, n)
-    return gradient, convex - blocks.transpose(2, 0, 3, 1).reshape(convex.shape), convex
+    blocks = (products @ (0.5 * curvature.reshape(count, -1))).reshape(width, width, n, n)
+    hessian = convex - blocks.transpose(2, 0, 3, 1).reshape(convex.shape)
+    return Derivatives(gradient, hessian, convex, change)
 
 
 def _direction(W: Table, nodes: Nodes, modes: int) -> tuple[Array, float, bool]:
     """A descent step, the fall in energy it predicts, and whether it is a pure Newton step."""
-    gradient, hessian, convex = derivatives(W, nodes, modes)
+    gradient, hessian, convex, _ = derivatives(W, nodes, modes)
     try:
         np.linalg.cholesky(hessian)
         step = -np.linalg.solve(hessian, gradient)

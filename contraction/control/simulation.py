@@ -165,7 +165,7 @@ def _feedback(controller: Any, m: int) -> Feedback:
     if controller is None:
         return lambda x, t: (np.zeros(m), None)
     if isinstance(controller, Controller):
-        return controller.copy().evaluate
+        return controller._smooth().evaluate
     timed = _takes_time(controller)
 
     def feedback(x: Array, t: float) -> tuple[Array, None]:

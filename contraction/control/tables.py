@@ -5,11 +5,12 @@ from __future__ import annotations
 import itertools
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 
 
 class Table:
@@ -26,7 +27,7 @@ class Table:
         np.add.at(self.flat, position.ravel(), flat[used])
         self.n = exponents.shape[1]
         self.degree = int(self.exponents.sum(axis=1).max(initial=0))
-        self.depends_on = self.exponents.any(axis=0)
+        self.depends_on = np.asarray(self.exponents.any(axis=0))
         self._factors = _factors(self.exponents)
 
     @classmethod

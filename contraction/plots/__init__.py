@@ -1,0 +1,8 @@
+"""Pictures of runs, metrics and consistency sets. Each takes and returns matplotlib axes."""
+
+from .figures import paper_figures
+from .metrics import plot_metric
+from .runs import plot_distance, plot_trajectories
+from .sets import plot_consistency
+
+__all__ = ["paper_figures", "plot_consistency", "plot_distance", "plot_metric", "plot_trajectories"]

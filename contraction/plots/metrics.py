@@ -1,0 +1,115 @@
+"""A plane section of a metric, its region and its basin."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from contraction.control import Basin, guarantees
+from contraction.control.design import Design, Law
+from contraction.control.domains import Domain
+from contraction.control.tables import Array
+
+from .axes import axes_or_new, legend_below, state_index, state_labels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ANGLES = np.linspace(0, 2 * math.pi, 121)
+_CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+_SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]])
+
+
+def plot_metric(
+    design: Design,
+    ax: Axes | None = None,
+    *,
+    target: ArrayLike | None = None,
+    states: Sequence[str] = ("x1", "x2"),
+    names: Sequence[str] | None = None,
+    count: int = 11,
+) -> Axes:
+    """The metric's ellipses, the region and the basin, in a plane through the target.
+
+    The plane is that of the two ``states``. The ellipses, on a ``count`` × ``count`` grid, are
+    the displacements δ in the plane with δᵀW⁻¹δ equal to one small constant.
+    """
+    law = Law.of(design)
+    n = len(law.names)
+    plane = [state_index(state, n) for state in states]
+    if len(plane) != 2 or plane[0] == plane[1]:
+        raise ValueError("states must name two different states")
+    if not 2 <= count <= 100:
+        raise ValueError(f"count must be from 2 to 100, not {count}")
+    labels = state_labels(names, n)
+    basin = guarantees(law, target).basin
+    if not basin.radius:
+        raise ValueError("the target is not inside the region")
+    window = law.domain or Domain(basin.center, sampled_half_widths(law, basin.center))
+    ax = axes_or_new(ax)
+    if law.domain is not None:
+        outline = _outline(law.domain, basin.center, plane)
+        ax.plot(*outline.T, color="black", linewidth=1.2, label="region")
+        _draw_basin(ax, basin, law.domain, plane)
+    _draw_ellipses(ax, law, window, basin.center, plane, count)
+    ax.plot(*basin.center[plane], "+", color="C3", markersize=10, label="target")
+    ax.set(xlabel=labels[plane[0]], ylabel=labels[plane[1]])
+    if 0.25 <= window.half[plane[0]] / window.half[plane[1]] <= 4:
+        ax.set_aspect("equal")
+    legend_below(ax, 4)
+    return ax
+
+
+def sampled_half_widths(law: Law, center: Array) -> Array:
+    """A scale for pictures when there is no region: how far the samples reach from a point."""
+    if law.plants is None or law.plants.data_box is None:
+        return np.ones(len(center))
+    reach = np.abs(np.array(law.plants.data_box) - center).max(axis=0)
+    return np.where(reach > 0, reach, 1.0)
+
+
+def _outline(domain: Domain, through: Array, plane: list[int]) -> Array:
+    if not domain.is_ball:
+        return domain.center[plane] + domain.half[plane] * _SQUARE
+    away = np.delete(through - domain.center, plane)
+    return domain.center[plane] + math.sqrt(domain.radius**2 - away @ away) * _CIRCLE
+
+
+def _lattice(lower: Array, upper: Array, through: Array, plane: list[int], count: int) -> Array:
+    """count × count × n states in the plane."""
+    points = np.tile(through, (count, count, 1))
+    ticks = np.linspace(lower[plane], upper[plane], count)
+    points[..., plane] = np.stack(np.meshgrid(*ticks.T), axis=-1)
+    return points
+
+
+def _draw_basin(ax: Axes, basin: Basin, domain: Domain, plane: list[int]) -> None:
+    lower, upper = basin.bounding_box
+    points = _lattice(lower, upper, basin.center, plane, 41)
+    inside = domain.clearance(points) >= -1e-12 * domain.half.min()
+    distances = np.full(inside.shape, np.inf)
+    distances[inside] = basin.distance(points[inside])
+    squares = np.ma.masked_invalid((distances / basin.radius) ** 2)
+    ax.contourf(*points[..., plane].transpose(2, 0, 1), squares, [-1, 1], colors="C1", alpha=0.35)
+    ax.fill([], [], color="C1", alpha=0.35, linewidth=0, label="certified basin")
+
+
+def _draw_ellipses(
+    ax: Axes, law: Law, window: Domain, through: Array, plane: list[int], count: int
+) -> None:
+    spacing = 2 * window.half / count
+    reach = window.half - spacing / 2
+    points = _lattice(window.center - reach, window.center + reach, through, plane, count)
+    points = points[window.clearance(points) >= 0]
+    if not len(points):
+        points = through[None]
+    shapes = np.linalg.inv(np.linalg.inv(law.W(points))[:, plane][:, :, plane])
+    widths = np.sqrt(np.diagonal(shapes, axis1=1, axis2=2))
+    size = 0.48 * (spacing[plane] / widths).min()
+    rings = points[:, None, plane] + size * _CIRCLE @ np.linalg.cholesky(shapes).mT
+    apart = np.concatenate([rings, np.full((len(rings), 1, 2), np.nan)], axis=1).reshape(-1, 2)
+    ax.plot(*apart.T, color="C0", linewidth=0.8, label=f"length {size:.2g}")

@@ -1,0 +1,98 @@
+"""States and distances against time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from contraction.control import Guarantees, Trajectory
+
+from .axes import axes_or_new, state_index, state_labels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _listed(runs: Trajectory | Sequence[Trajectory]) -> list[Trajectory]:
+    listed = [runs] if isinstance(runs, Trajectory) else list(runs)
+    if not listed or not all(isinstance(run, Trajectory) for run in listed):
+        raise ValueError("runs must be a Trajectory or a list of them, as simulate returns")
+    if len({run.x.shape[1] for run in listed}) > 1:
+        raise ValueError("the runs have different numbers of states")
+    return listed
+
+
+def plot_trajectories(
+    runs: Trajectory | Sequence[Trajectory],
+    ax: Axes | None = None,
+    *,
+    states: Sequence[str] | None = None,
+    phase: bool = False,
+    names: Sequence[str] | None = None,
+) -> Axes:
+    """Each state against time, in one colour a state. A cross ends a run that stopped early.
+
+    ``states`` picks some of "x1"…"xn", and ``names`` labels all n. With ``phase``, the second
+    state picked is drawn against the first, from a dot at the start.
+    """
+    listed = _listed(runs)
+    n = listed[0].x.shape[1]
+    labels = state_labels(names, n)
+    shown = list(range(n)) if states is None else [state_index(state, n) for state in states]
+    if len(shown) < 1 + phase:
+        raise ValueError("a phase plot needs two states" if phase else "states is empty")
+    ax = axes_or_new(ax)
+    lines = {}
+    for number, run in enumerate(listed):
+        for k in shown[1:2] if phase else shown:
+            across, colour = (run.x[:, shown[0]], number) if phase else (run.t, k)
+            (lines[k],) = ax.plot(across, run.x[:, k], color=f"C{colour}", linewidth=1.2)
+            if phase:
+                ax.plot(across[0], run.x[0, k], "o", color=f"C{colour}", markersize=4)
+            if run.status != "finished":
+                ax.plot(across[-1], run.x[-1, k], "x", color=f"C{colour}")
+    if phase:
+        ax.set(xlabel=labels[shown[0]], ylabel=labels[shown[1]])
+    else:
+        ax.set(xlabel="time", ylabel="state")
+        ax.legend(lines.values(), [labels[k] for k in lines], ncols=(len(lines) + 5) // 6)
+    ax.grid(alpha=0.3)
+    return ax
+
+
+def plot_distance(
+    runs: Trajectory | Sequence[Trajectory],
+    bounds: Guarantees | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The Riemannian distance to the target on a log scale, under each run's dashed envelope.
+
+    A run that starts outside the basin of ``bounds`` has no envelope.
+    """
+    listed = _listed(runs)
+    if any(run.distance is None for run in listed):
+        raise ValueError("a run has no distances: simulate it with a Controller")
+    ax = axes_or_new(ax)
+    legend: dict[str, Any] = {}
+    for number, run in enumerate(listed):
+        assert run.distance is not None
+        curves = {"simulated": run.distance}
+        if bounds is not None:
+            envelope = bounds.envelope(run.distance[0], run.t - run.t[0])
+            curves[f"guaranteed at rate {bounds.rate:g}"] = envelope
+        for (label, values), style in zip(curves.items(), ("-", "--"), strict=False):
+            visible = (values > 0) & np.isfinite(values)
+            if visible.any():
+                drawn = np.where(visible, values, np.nan)
+                (line,) = ax.plot(run.t, drawn, style, color=f"C{number}", linewidth=1.2)
+                legend.setdefault(label, line)
+    if bounds is not None and 0 < bounds.tube < np.inf:
+        legend["tube"] = ax.axhline(bounds.tube, color="0.3", linestyle=":")
+    ax.set(xlabel="time", ylabel="Riemannian distance to the target", yscale="log")
+    ax.grid(alpha=0.3)
+    if legend:
+        for handle in ax.legend(legend.values(), legend.keys()).legend_handles:
+            handle.set(color="0.3")  # type: ignore[union-attr]
+    return ax
