@@ -8,6 +8,8 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
+from sosframe.errors import ModelError
+
 Status = Literal["solved", "infeasible", "unbounded", "unknown"]
 
 
@@ -54,6 +56,28 @@ class ConicProblem:
     cost: np.ndarray
     nonnegative: np.ndarray
     families: tuple[Family, ...]
+
+    def validate(self) -> None:
+        """Raise `ModelError` if the shapes disagree or a number is not finite."""
+        shape = (len(self.rhs), len(self.cost))
+        if self.matrix.shape != shape or len(self.nonnegative) != len(self.cost):
+            raise ModelError(
+                f"a conic problem with {shape[0]} right-hand sides and {shape[1]} costs has a matrix "
+                f"of shape {self.matrix.shape} and {len(self.nonnegative)} sign flags"
+            )
+        numbers, rows = [self.matrix.data, self.rhs, self.cost], [np.zeros(0, int)]
+        for index, family in enumerate(self.families):
+            if family.mixing.ndim != 2 or family.rows.shape[:-1] != family.mixing.shape[1:]:
+                raise ModelError(f"family {index} needs a count × J mixing and J × P rows")
+            if any(b.gram_map.shape != (family.rows.shape[1], b.side**2) for b in family.blocks):
+                raise ModelError(f"family {index} has a Gram map that is not P × side²")
+            numbers += [family.mixing, *(block.gram_map.data for block in family.blocks)]
+            rows.append(family.rows)
+        equations = np.concatenate(rows, axis=None)
+        if np.any((equations < 0) | (equations >= shape[0])):
+            raise ModelError(f"a family adds to an equation outside the {shape[0]} that exist")
+        if not np.isfinite(np.concatenate(numbers, axis=None)).all():
+            raise ModelError("a coefficient of the program is NaN or infinite")
 
 
 @dataclass(frozen=True, eq=False)

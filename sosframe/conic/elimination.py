@@ -1,0 +1,160 @@
+"""Sparse linear algebra for presolve, in which a sum that cancels to round-off is exactly zero."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from sosframe.conic.standard import joined, rescaled
+
+CANCELLED = 1e-12  # a sum this small beside its terms is round-off
+DOUBTFUL = 1e-8  # a sum this small beside its terms is too inexact to divide by
+LARGEST_DENSE = 3000
+
+
+def clean(value: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """``value``, with zero where it is round-off beside the size of its ``terms``."""
+    return np.where(np.abs(value) <= CANCELLED * terms, 0.0, value)
+
+
+def clean_product(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
+    """``left @ right`` without the entries that cancel."""
+    product = left @ right
+    product = sparse.csr_array(
+        product.multiply(abs(product) > CANCELLED * (abs(left) @ abs(right)))
+    )
+    product.eliminate_zeros()
+    return product
+
+
+def linked_rows(matrix: sparse.csr_array) -> np.ndarray:
+    """Label the rows, so that rows which share a column have one label."""
+    from scipy.sparse.csgraph import connected_components
+
+    rows, columns = matrix.shape
+    pointers = np.concatenate([matrix.indptr, np.full(columns, matrix.nnz)])
+    graph = sparse.csr_array(
+        (np.ones(matrix.nnz), matrix.indices + rows, pointers), shape=(rows + columns,) * 2
+    )
+    return connected_components(graph, directed=False)[1][:rows]
+
+
+def bundles(labels: np.ndarray, size: int) -> Iterator[np.ndarray]:
+    """Split the indices into groups of whole labels, joining small ones up to ``size``."""
+    order = np.argsort(labels, kind="stable")
+    begin = end = 0
+    for stop in np.cumsum(np.bincount(labels)).tolist():
+        if stop - begin > size and end > begin:
+            yield order[begin:end]
+            begin = end
+        end = stop
+    if end > begin:
+        yield order[begin:end]
+
+
+def _placed(pieces: list[tuple[np.ndarray, np.ndarray]], width: int) -> sparse.csr_array:
+    """Stack dense pieces, each given with the columns that it occupies."""
+    found = [(np.nonzero(piece), piece, columns) for piece, columns in pieces]
+    lengths = joined(np.count_nonzero(piece, axis=1) for piece, _ in pieces)
+    data = joined((piece[at] for at, piece, _ in found), float)
+    indices = joined(columns[at[1]] for at, _, columns in found)
+    return sparse.csr_array((data, indices, np.append(0, lengths.cumsum())), (len(lengths), width))
+
+
+def dependent_rows(matrix: sparse.csr_array) -> tuple[np.ndarray, sparse.csr_array]:
+    """Non-zero rows that depend on the others, and for each a combination of rows that is zero.
+
+    A row's own weight in its combination is 1. Rows tied to more than ``LARGEST_DENSE`` others
+    are not examined.
+    """
+    from scipy.linalg import cho_solve, lapack
+
+    height = matrix.shape[0]
+    pattern = matrix.astype(bool).astype(float)
+    core = np.diff(matrix.indptr) > 0
+    while (private := core & (pattern @ (pattern.T @ core == 1) > 0)).any():
+        core &= ~private
+    rows = np.flatnonzero(core)
+    if not len(rows):
+        return rows, sparse.csr_array((0, height))
+    part = matrix[rows]
+    peak = np.zeros(part.shape[1])
+    np.maximum.at(peak, part.indices, np.abs(part.data))
+    part = rescaled(part, np.ones(len(rows)), 1 / np.where(peak > 0, peak, 1.0))
+    scale = 1 / np.sqrt(part.multiply(part).sum(axis=1))
+    part = rescaled(part, scale, np.ones(part.shape[1]))
+    products = sparse.csr_array(part @ part.T)
+    found, pieces = [], []
+    for group in bundles(linked_rows(products), 150):
+        if len(group) > LARGEST_DENSE:
+            continue
+        gram = products[group][:, group].toarray()
+        factor, order, rank, _ = lapack.dpstrf(gram, tol=1e-11)
+        if rank == len(group):
+            continue
+        basis, rest = order[:rank] - 1, order[rank:] - 1
+        weights = np.zeros((len(rest), len(group)))
+        weights[np.arange(len(rest)), rest] = 1.0
+        own = part[group]
+        own = own[:, np.unique(own.indices)]
+        for _ in range(2):
+            error = own[basis] @ (own.T @ weights.T)
+            weights[:, basis] -= cho_solve((factor[:rank, :rank], False), error).T
+        weights[np.abs(weights) < CANCELLED] = 0.0
+        exact = ~clean(own.T @ weights.T, abs(own).T @ np.abs(weights.T)).any(axis=0)
+        weights *= scale[group] / scale[group[rest], None]
+        found.append(rows[group[rest[exact]]])
+        pieces.append((weights[exact], rows[group]))
+    return joined(found), _placed(pieces, height)
+
+
+def solving_combinations(
+    matrix: sparse.csr_array,
+) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
+    """Pivot rows and columns, and ``inverse`` with ``(inverse @ matrix)[:, columns] = I``."""
+    height = matrix.shape[0]
+    rows, columns, pieces = [], [], []
+    for group in bundles(linked_rows(matrix), 60):
+        part = matrix[group]
+        used = np.unique(part.indices)
+        if len(group) * (len(group) + len(used)) > 2 * LARGEST_DENSE**2:
+            continue
+        pivots, at, inverse = _gauss_jordan(part[:, used].toarray())
+        rows.append(group[pivots])
+        columns.append(used[at])
+        pieces.append((inverse, group))
+    return joined(rows), joined(columns), _placed(pieces, height)
+
+
+def _gauss_jordan(dense: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    height, width = dense.shape
+    work = np.hstack([dense, np.eye(height)])
+    terms = np.abs(work)
+    row_size = terms[:, :width].max(axis=1)
+    column_size = (terms[:, :width] / row_size[:, None]).max(axis=0)
+    waiting = np.ones(height, bool)
+    rows, columns = [], []
+    for next_row in np.argsort(np.count_nonzero(dense, axis=1), kind="stable").tolist():
+        while waiting[next_row]:
+            size = np.abs(work[next_row, :width])
+            size[size <= DOUBTFUL * terms[next_row, :width]] = 0.0
+            column = int(np.argmax(size / column_size))
+            if size[column] == 0:
+                break
+            rivals = np.abs(work[:, column])
+            rivals *= (waiting & (rivals > DOUBTFUL * terms[:, column])) / row_size
+            row = next_row if rivals[next_row] >= 0.1 * rivals.max() else int(np.argmax(rivals))
+            terms[row] /= abs(work[row, column])
+            work[row] /= work[row, column]
+            others, filled = np.flatnonzero(work[:, column]), np.flatnonzero(work[row])
+            others = others[others != row]
+            at = np.ix_(others, filled)
+            change = np.outer(work[others, column], work[row, filled])
+            terms[at] = np.maximum(terms[at], np.abs(change))
+            work[at] = clean(work[at] - change, terms[at])
+            waiting[row] = False
+            rows.append(row)
+            columns.append(column)
+    return np.array(rows, int), np.array(columns, int), work[rows, width:]

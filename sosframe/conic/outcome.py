@@ -1,0 +1,59 @@
+"""What a checked solve returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sosframe.conic.form import Point, Status
+
+PerBlock = tuple[tuple[np.ndarray, ...], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """The checker's report on a point.
+
+    ``residual`` is the largest error of an equation relative to the size of its data, with
+    negative eigenvalues counted as errors. ``eigenvalues[f][b]`` holds each member's smallest
+    eigenvalue on the kept rows (infinite if there are none), and ``bounds[f][b]`` how far the
+    correction that removes all residuals can lower it. ``strict`` says that every eigenvalue
+    exceeds its bound, so that an exact solution lies next to the point. ``feasible`` says that
+    the point is strict or within the tolerance. ``gap`` is the relative distance from the optimum
+    that the duals leave open.
+    """
+
+    residual: float
+    min_eigenvalue: float
+    eigenvalues: PerBlock
+    bounds: PerBlock
+    strict: bool
+    feasible: bool
+    gap: float
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The verdict on a conic problem, at the problem's own sizes.
+
+    ``point``, ``objective``, ``duals`` and ``check`` are None unless the status is "solved".
+    ``kept[f][b]`` lists the Gram rows that presolve did not prove zero; ``cost − Aᵀ duals`` lies
+    in the dual cone on those rows. ``ray`` is a vector y with ``rhs @ y > 0`` and ``−Aᵀy`` in the
+    dual cone on those rows if "infeasible", and an improving direction if "unbounded".
+    ``culprits`` lists the equations that an infeasibility rests on, the most important first.
+    ``timings`` holds the seconds spent on "presolve", "solve" and "check".
+    """
+
+    status: Status
+    reason: str
+    point: Point | None = None
+    kept: PerBlock = ()
+    objective: float | None = None
+    duals: np.ndarray | None = None
+    ray: np.ndarray | Point | None = None
+    culprits: tuple[int, ...] = ()
+    solver: str = "presolve"
+    iterations: int = 0
+    check: Check | None = None
+    timings: dict[str, float] = field(default_factory=dict)

@@ -1,0 +1,98 @@
+"""The sizes that a problem's data suggest for its equations and variables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sosframe.conic.elimination import linked_rows
+from sosframe.conic.standard import StandardForm, runs
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """Sizes of the ``equations``, ``scalars`` and ``grams`` (one for each Gram matrix).
+
+    Equations tied by Gram matrices form a constraint and have one label in ``groups``.
+    ``constants`` is the size of an equation that its constraint's right-hand sides alone suggest.
+    """
+
+    equations: np.ndarray
+    scalars: np.ndarray
+    grams: np.ndarray
+    groups: np.ndarray
+    constants: np.ndarray
+
+
+def largest(labels: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """The largest of the non-negative values with each label, or 0."""
+    result = np.zeros(count)
+    np.maximum.at(result, labels, values)
+    return result
+
+
+def data_units(
+    matrix: sparse.csr_array, rhs: np.ndarray, scalars: int, owner: np.ndarray, spread: float
+) -> Units:
+    """Sizes that follow any rescaling of a constraint, a variable or the right-hand side.
+
+    The columns of ``matrix`` are ``scalars`` scalars, then entries of the Gram matrices ``owner``.
+    Sizes pass from the right-hand sides to the scalars, and from those to other constraints. When
+    constraints disagree on a scalar it takes the largest size, up to ``spread`` times the least.
+    """
+    height, count = len(rhs), int(owner.max(initial=-1)) + 1
+    rows, values = np.repeat(np.arange(height), np.diff(matrix.indptr)), np.abs(matrix.data)
+    in_gram = (matrix.indices >= scalars) & (values > 0)
+    row, gram, value = rows[in_gram], owner[matrix.indices[in_gram] - scalars], values[in_gram]
+    gram_size = 1 / _or_one(largest(gram, value, count))
+    row_size = _or_one(largest(row, value * gram_size[gram], height))
+    groups = linked_rows(sparse.csr_array((value, (row, gram)), shape=(height, count)))
+    constants = largest(groups, np.abs(rhs) / row_size, height)
+
+    direct = (matrix.indices < scalars) & (values > 0)
+    pairs, pair = np.unique(
+        groups[rows[direct]].astype(np.int64) * scalars + matrix.indices[direct],
+        return_inverse=True,
+    )
+    group, scalar = np.divmod(pairs, max(scalars, 1))
+    link = largest(pair, values[direct] / row_size[rows[direct]], len(pairs))
+    group_size, scalar_size = constants.copy(), np.zeros(scalars)
+    while (waiting := scalar_size[scalar] == 0).any():
+        heard = waiting & (group_size[group] > 0)
+        if not heard.any():  # what is left is homogeneous, so that any size will do
+            group_size[group[waiting]] = 1.0
+            continue
+        offer = group_size[group[heard]] / link[heard]
+        least = 1 / _or_one(largest(scalar[heard], 1 / offer, scalars))
+        scalar_size += np.minimum(largest(scalar[heard], offer, scalars), spread * least)
+        reached = largest(group, link * scalar_size[scalar], height)
+        group_size = np.where(group_size > 0, group_size, reached)
+    group_size = _or_one(np.maximum(constants, largest(group, link * scalar_size[scalar], height)))
+    gram_size *= _or_one(largest(gram, group_size[groups[row]], count))
+    return Units(
+        row_size * group_size[groups],
+        _or_one(scalar_size),
+        gram_size,
+        groups,
+        row_size * constants[groups],
+    )
+
+
+def equilibrate(form: StandardForm, spread: float = 1e6) -> StandardForm:
+    """Scale by powers of two, which is exact, so that the data and likely solutions are near 1."""
+    owner, _ = runs(form.sides * (form.sides + 1) // 2)
+    units = data_units(form.matrix, form.rhs, form.scalars, owner, spread)
+    columns = power_of_two(np.concatenate([units.scalars, units.grams[owner]]))
+    cost = np.abs(form.cost * columns).max(initial=0.0) or 1.0
+    return form.scaled(1 / power_of_two(units.equations), columns, float(1 / power_of_two(cost)))
+
+
+def power_of_two(values: np.ndarray | float) -> np.ndarray:
+    """The nearest powers of two."""
+    return np.exp2(np.round(np.log2(values)))
+
+
+def _or_one(values: np.ndarray) -> np.ndarray:
+    return np.where(values > 0, values, 1.0)

@@ -1,0 +1,44 @@
+"""Which solvers to try, in which order."""
+
+from __future__ import annotations
+
+from sosframe.conic.form import ConicProblem
+from sosframe.conic.memory import estimate_cost, family_sizes, memory_limit
+from sosframe.errors import ModelError, TooLargeError
+from sosframe.solvers.base import Solver
+from sosframe.solvers.clarabel import Clarabel
+
+CHOICES = '"structured", "clarabel", "qics", "scs", "mosek", "cvxpy:NAME" or a Solver instance'
+
+
+def named_solver(solver: object) -> Solver:
+    """The solver that a name stands for, once its packages are known to be present."""
+    name = solver.lower() if isinstance(solver, str) else ""
+    found: Solver
+    if isinstance(solver, Solver):
+        found = solver
+    elif name in ("clarabel", "structured"):
+        found = Clarabel()
+    else:
+        raise ModelError(f"unknown solver {solver!r}; choose {CHOICES}")
+    found.require()
+    return found
+
+
+def line_up(problem: ConicProblem, solver: Solver | None) -> list[Solver]:
+    """The given solver, or the default ones that fit in memory and in time, the quickest first."""
+    sizes, equations, limit = family_sizes(problem), len(problem.rhs), memory_limit()
+    solvers = [Clarabel()] if solver is None else [solver]
+    costs = [(*estimate_cost(sizes, equations, each.label), each) for each in solvers]
+    fitting = sorted((cost for cost in costs if cost[0] <= limit), key=lambda cost: cost[1])
+    if not fitting:
+        memory, _, frugal = min(costs, key=lambda cost: cost[0])
+        side = max((side for size in sizes for side in size[3]), default=0)
+        other = "" if solver is None else "let the solver be chosen, "
+        raise TooLargeError(
+            f"the {frugal.label} solver would need about {memory / 1e9:.3g} GB for {equations:,} "
+            f"equations and Gram blocks of side up to {side}, and the limit is {limit / 1e9:.3g} "
+            f"GB; lower the degree, use sparsity, {other}or raise SOSFRAME_MEMORY_LIMIT (in GB)"
+        )
+    patience = max(5 * fitting[0][1], 0.3)
+    return [each for _, seconds, each in fitting if seconds <= patience]
