@@ -7,7 +7,11 @@ from sosframe.conic.memory import estimate_cost, family_sizes, memory_limit
 from sosframe.errors import ModelError, TooLargeError
 from sosframe.solvers.base import Solver
 from sosframe.solvers.clarabel import Clarabel
+from sosframe.solvers.cvxpy import Cvxpy
+from sosframe.solvers.qics import Qics
+from sosframe.solvers.structured import Structured
 
+DIRECT = {solver.name: solver for solver in (Structured, Clarabel, Qics)}
 CHOICES = '"structured", "clarabel", "qics", "scs", "mosek", "cvxpy:NAME" or a Solver instance'
 
 
@@ -17,8 +21,10 @@ def named_solver(solver: object) -> Solver:
     found: Solver
     if isinstance(solver, Solver):
         found = solver
-    elif name in ("clarabel", "structured"):
-        found = Clarabel()
+    elif name in DIRECT:
+        found = DIRECT[name]()
+    elif name in ("scs", "mosek") or name.startswith("cvxpy:"):
+        found = Cvxpy(name.removeprefix("cvxpy:"))
     else:
         raise ModelError(f"unknown solver {solver!r}; choose {CHOICES}")
     found.require()
@@ -28,7 +34,7 @@ def named_solver(solver: object) -> Solver:
 def line_up(problem: ConicProblem, solver: Solver | None) -> list[Solver]:
     """The given solver, or the default ones that fit in memory and in time, the quickest first."""
     sizes, equations, limit = family_sizes(problem), len(problem.rhs), memory_limit()
-    solvers = [Clarabel()] if solver is None else [solver]
+    solvers = [Structured(), Clarabel()] if solver is None else [solver]
     costs = [(*estimate_cost(sizes, equations, each.label), each) for each in solvers]
     fitting = sorted((cost for cost in costs if cost[0] <= limit), key=lambda cost: cost[1])
     if not fitting:

@@ -1,0 +1,136 @@
+"""Any semidefinite solver that cvxpy can reach, MOSEK among them."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from sosframe.conic.form import Status
+from sosframe.conic.standard import StandardForm
+from sosframe.errors import MissingExtraError, ModelError, import_extra
+from sosframe.solvers.base import Answer, Settings, Solver
+
+
+class Cvxpy(Solver):
+    """The cvxpy solver of this name. ``options`` go to cvxpy's ``solve``."""
+
+    name = "cvxpy"
+    statuses: ClassVar[Mapping[str, Status]] = {
+        "optimal": "solved",
+        "optimal_inaccurate": "solved",
+        "infeasible": "infeasible",
+        "infeasible_inaccurate": "infeasible",
+        "unbounded": "unbounded",
+        "unbounded_inaccurate": "unbounded",
+    }
+
+    def __init__(self, backend: str, **options: Any) -> None:
+        self.backend, self.options = backend.upper(), options
+
+    @property
+    def label(self) -> str:
+        return self.backend.lower() if self.backend in ("SCS", "MOSEK") else f"cvxpy:{self.backend}"
+
+    def require(self) -> None:
+        if self.backend == "MOSEK":
+            import_extra("mosek", "mosek")
+        import cvxpy
+
+        installed = cvxpy.installed_solvers()
+        if self.backend not in installed:
+            error = MissingExtraError if self.backend in cvxpy.settings.SOLVERS else ModelError
+            raise error(f"cvxpy has no solver {self.backend!r}; installed: {', '.join(installed)}")
+
+    def answers(self, form: StandardForm, settings: Settings) -> Iterator[Answer]:
+        first = self.solve(form, settings)
+        yield first
+        if first.status in self.statuses and settings.time_left:
+            second = self.solve(form, replace(settings, tolerance=1e-3 * settings.tolerance))
+            yield replace(second, iterations=first.iterations + second.iterations)
+
+    def solve(self, form: StandardForm, settings: Settings) -> Answer:
+        # cvxpy does not pass rays on from every solver, so each is the solution of a program.
+        status, x, y, iterations = self._primal(form, form.matrix, form.rhs, form.cost, settings)
+        claim = self.statuses.get(status)
+        if claim == "infeasible":
+            y = self._ray(form, settings)
+        elif claim == "unbounded":
+            matrix = sparse.vstack([form.matrix, sparse.csr_array(form.cost[None])], format="csr")
+            rhs = np.append(np.zeros(len(form.rhs)), -1.0)
+            x = self._primal(form, matrix, rhs, np.zeros(len(form.cost)), settings)[1]
+        return Answer(status, x, y, iterations)
+
+    def _primal(
+        self,
+        form: StandardForm,
+        matrix: sparse.csr_array,
+        rhs: np.ndarray,
+        cost: np.ndarray,
+        settings: Settings,
+    ) -> tuple[str, np.ndarray | None, np.ndarray | None, int]:
+        import cvxpy
+
+        x = cvxpy.Variable(len(cost))
+        equations = matrix @ x == rhs
+        program = cvxpy.Problem(cvxpy.Minimize(cost @ x), [equations, *_in_cone(form, x)])
+        self._run(program, settings)
+        y = None if equations.dual_value is None else -np.ravel(equations.dual_value)
+        return str(program.status), x.value, y, int(program.solver_stats.num_iters or 0)
+
+    def _ray(self, form: StandardForm, settings: Settings) -> np.ndarray | None:
+        import cvxpy
+
+        y = cvxpy.Variable(len(form.rhs))
+        slack = -form.matrix.T @ y
+        constraints = [form.rhs @ y == 1, *_in_cone(form, slack)]
+        if form.free.any():
+            constraints.append(slack[np.flatnonzero(form.free)] == 0)
+        self._run(cvxpy.Problem(cvxpy.Minimize(0), constraints), settings)
+        return y.value
+
+    def _run(self, program: Any, settings: Settings) -> None:
+        accuracy, seconds = 0.1 * settings.tolerance, max(settings.time_left, 1e-3)
+        timed = math.isfinite(seconds)
+        options: dict[str, Any] = {}
+        if self.backend == "SCS":
+            options = {"eps_abs": accuracy, "eps_rel": accuracy}
+            options |= {"time_limit_secs": seconds} if timed else {}
+        elif self.backend == "CLARABEL":
+            options = dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), accuracy)
+            options |= {"time_limit": seconds}
+        elif self.backend == "MOSEK":
+            names = (f"MSK_DPAR_INTPNT_CO_TOL_{name}" for name in ("PFEAS", "DFEAS", "REL_GAP"))
+            limit = {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds} if timed else {}
+            options = {"mosek_params": dict.fromkeys(names, accuracy) | limit}
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                program.solve(solver=self.backend, **(options | self.options))
+        except Exception as error:
+            if "licens" not in str(error).lower():
+                raise
+            place = " It looks in ~/mosek/mosek.lic and at MOSEKLM_LICENSE_FILE."
+            raise MissingExtraError(
+                f"{self.backend} has no valid licence.{place if self.backend == 'MOSEK' else ''} "
+                f"The default solver needs none. ({error})"
+            ) from error
+
+
+def _in_cone(form: StandardForm, x: Any) -> list[Any]:
+    """cvxpy constraints that put the expression x in the cone."""
+    import cvxpy
+
+    constraints = []
+    if form.nonnegative.any():
+        constraints.append(x[np.flatnonzero(form.nonnegative)] >= 0)
+    for _, indices, weight in form.stacks():
+        for index in indices:
+            entries = cvxpy.multiply(weight.ravel(), x[index.ravel()])
+            constraints.append(cvxpy.reshape(entries, index.shape, order="C") >> 0)
+    return constraints

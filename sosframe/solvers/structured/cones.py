@@ -1,0 +1,101 @@
+"""The product cone as stacks of matrices, and its Nesterov-Todd scaling."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from sosframe.conic.standard import StandardForm, joined, rescaled
+
+
+class Cone:
+    """Vectors hold the non-negative scalars, then all side² entries of each matrix, by side.
+
+    ``vector = x[index] * weight`` for the x of the standard form, and Gram matrix g begins at
+    ``offsets[g]``. ``matrix`` and ``cost`` act on these vectors.
+    """
+
+    def __init__(self, form: StandardForm) -> None:
+        linear = np.flatnonzero(form.nonnegative)
+        stacks = form.stacks()
+        self.linear = at = len(linear)
+        self.index = joined([linear, *(index for _, index, _ in stacks)])
+        weights = (np.broadcast_to(weight, index.shape) for _, index, weight in stacks)
+        self.weight = joined([np.ones(at), *weights], float)
+        self.offsets = np.zeros(len(form.sides), int)
+        self.stacks = []
+        for which, index, _ in stacks:
+            self.offsets[which] = at + np.arange(len(which)) * index[0].size
+            self.stacks.append((slice(at, at + index.size), index.shape))
+            at += index.size
+        self.identity = form.identity[self.index]
+        self.degree = self.identity.sum()
+        self.matrix = rescaled(form.matrix[:, self.index], np.ones(len(form.rhs)), self.weight)
+        self.transposed = sparse.csr_array(self.matrix.T)
+        self.cost = form.cost[self.index]
+
+    def matrices(self, vector: np.ndarray) -> list[np.ndarray]:
+        """Views of the stacks."""
+        return [vector[span].reshape(shape) for span, shape in self.stacks]
+
+    def pack(self, linear: np.ndarray, stacks: list[np.ndarray]) -> np.ndarray:
+        """The vector with these parts."""
+        return np.concatenate([linear, *stacks], axis=None)
+
+    def symmetric(self, vector: np.ndarray) -> np.ndarray:
+        """The symmetric part of each matrix."""
+        return self.pack(vector[: self.linear], [0.5 * (m + m.mT) for m in self.matrices(vector)])
+
+    def product(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """The Jordan product (UV + VU)/2."""
+        pairs = zip(self.matrices(left), self.matrices(right), strict=True)
+        linear = left[: self.linear] * right[: self.linear]
+        return self.symmetric(self.pack(linear, [u @ v for u, v in pairs]))
+
+
+class Scaling:
+    """R with R⁻¹XR⁻ᵀ = RᵀZR = Λ diagonal, so that W = RRᵀ maps Z to X. ``point`` is Λ."""
+
+    def __init__(self, cone: Cone, x: np.ndarray, z: np.ndarray) -> None:
+        self.cone = cone
+        self.ratio = np.sqrt(x[: cone.linear] / z[: cone.linear])
+        self.roots = []
+        linear, means, geometric = np.sqrt(x[: cone.linear] * z[: cone.linear]), [], []
+        for primal, dual in zip(cone.matrices(x), cone.matrices(z), strict=True):
+            lower = np.linalg.cholesky(primal)
+            half = np.linalg.cholesky(dual).mT @ lower
+            squares, vectors = np.linalg.eigh(half.mT @ half)
+            values = np.sqrt(squares)
+            root = np.sqrt(values)
+            self.roots.append(lower @ (vectors / root[:, None, :]))
+            means.append(0.5 * (values[:, :, None] + values[:, None, :]))
+            geometric.append(root[:, :, None] * root[:, None, :])
+        self.means = cone.pack(linear, means)  # Λ∘U = means * U
+        self._geometric = cone.pack(linear, geometric)
+        self.point = self.means * cone.identity
+        if not np.all(self._geometric > 0):
+            raise np.linalg.LinAlgError("the iterate has left the cone")
+
+    def metric(self) -> np.ndarray:
+        """W, as a vector."""
+        return self.cone.pack(self.ratio, [r @ r.mT for r in self.roots])
+
+    def from_dual(self, vector: np.ndarray) -> np.ndarray:
+        """RᵀZR."""
+        cone = self.cone
+        pairs = zip(self.roots, cone.matrices(vector), strict=True)
+        return cone.pack(self.ratio * vector[: cone.linear], [r.mT @ m @ r for r, m in pairs])
+
+    def to_primal(self, vector: np.ndarray) -> np.ndarray:
+        """RURᵀ."""
+        cone = self.cone
+        pairs = zip(self.roots, cone.matrices(vector), strict=True)
+        return cone.pack(self.ratio * vector[: cone.linear], [r @ m @ r.mT for r, m in pairs])
+
+    def spectrum(self, step: np.ndarray) -> tuple[float, float]:
+        """The extreme eigenvalues of Λ^-½ step Λ^-½: Λ + α·step is definite while 1 + α·low > 0."""
+        cone, relative = self.cone, step / self._geometric
+        values = cone.pack(
+            relative[: cone.linear], [np.linalg.eigvalsh(m) for m in cone.matrices(relative)]
+        )
+        return float(values.min(initial=0.0)), float(values.max(initial=-1.0))

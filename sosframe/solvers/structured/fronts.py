@@ -1,0 +1,176 @@
+"""Multifrontal Cholesky factorisation of a sum of dense elements.
+
+Each element covers a set of equations. The equations that only one element covers are condensed
+first, which leaves a smaller element on the rest; block-arrow and chain structures both follow.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+SMALL_FRONT = 120  # below this side, one more front costs more than the fill that it saves
+
+
+class Place:
+    """Positions in a front, used as a slice when they are consecutive."""
+
+    def __init__(self, positions: np.ndarray) -> None:
+        self.positions = positions
+        self.low, self.high = int(positions.min()), int(positions.max())
+        consecutive = np.array_equal(positions, np.arange(self.low, self.high + 1))
+        self.run = slice(self.low, self.high + 1) if consecutive else None
+
+
+def add_block(front: np.ndarray, rows: Place, columns: Place, block: np.ndarray) -> None:
+    """Add a dense block to a square matrix."""
+    if rows.run or columns.run:
+        front[rows.run or rows.positions, columns.run or columns.positions] += block
+    else:
+        flat = rows.positions[:, None] * len(front) + columns.positions
+        np.add.at(front.reshape(-1), flat.reshape(-1), block.reshape(-1))
+
+
+@dataclass(frozen=True, eq=False)
+class Front:
+    """Sums ``elements`` and the updates of ``children``, eliminates ``pivots``, updates ``rest``."""
+
+    pivots: np.ndarray
+    rest: np.ndarray
+    elements: list[tuple[int, list[Place]]]
+    children: list[tuple[int, Place]]
+
+
+def plan_fronts(elements: Sequence[Sequence[np.ndarray]], height: int) -> list[Front]:
+    """An order of elimination, smallest front first. Each element is a list of equation sets."""
+    ordered = [_first_seen(np.concatenate(sets)) for sets in elements]
+    touching: list[list[int]] = [[] for _ in range(height)]
+    for element, equations in enumerate(ordered):
+        for equation in equations.tolist():
+            touching[equation].append(element)
+    numbers: dict[tuple[int, ...], int] = {}
+    kind = np.array([numbers.setdefault(tuple(each), len(numbers)) for each in touching])
+    weight = np.bincount(kind).tolist()
+    holders = [set(each) for each in numbers]  # the open elements that hold each kind of equation
+    kinds = [set(kind[equations].tolist()) for equations in ordered]
+
+    def front_of(chosen: int) -> set[int]:
+        return set().union(*(kinds[element] for element in holders[chosen]))
+
+    def size(group: set[int]) -> int:
+        return sum(weight[k] for k in group)
+
+    queue = [(max(len(ordered[e]) for e in own), k) for k, own in enumerate(holders)]
+    heapq.heapify(queue)
+    fronts: list[Front] = []
+    position, done, left = np.zeros(height, int), np.zeros(len(weight), bool), height
+    while queue:
+        guess, chosen = heapq.heappop(queue)
+        if done[chosen]:
+            continue
+        group = front_of(chosen)
+        if size(group) > guess:
+            heapq.heappush(queue, (size(group), chosen))
+            continue
+        if left <= max(SMALL_FRONT, 1.1 * size(group)):
+            group = set(np.flatnonzero(~done).tolist())
+        while True:
+            near = {element for k in group for element in holders[k]}
+            inside = {element for element in near if kinds[element] <= group}
+            grown = min((group | kinds[e] for e in near - inside), key=size, default=None)
+            if grown is None or size(grown) > max(SMALL_FRONT / 2, 1.05 * size(group)):
+                break
+            group = grown
+        for k in group:
+            holders[k] -= inside
+            done[k] = not holders[k]
+            if holders[k]:
+                holders[k].add(len(kinds))
+        kinds.append({k for k in group if holders[k]})
+        members = sorted(inside, key=lambda element: (-len(ordered[element]), element))
+        equations = _first_seen(np.concatenate([ordered[element] for element in members]))
+        pivots, rest = equations[done[kind[equations]]], equations[~done[kind[equations]]]
+        ordered.append(rest)
+        left -= len(pivots)
+        position[np.concatenate([pivots, rest])] = np.arange(len(equations))
+        count = len(elements)
+        own = [(e, [Place(position[s]) for s in elements[e]]) for e in members if e < count]
+        children = [(e - count, Place(position[ordered[e]])) for e in members if e >= count]
+        fronts.append(Front(pivots, rest, own, children))
+    return fronts
+
+
+def _first_seen(values: np.ndarray) -> np.ndarray:
+    return values[np.sort(np.unique(values, return_index=True)[1])]
+
+
+def shifted_cholesky(matrix: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
+    """The factor L, from the lower triangle, after the least shift by ``diagonal`` that allows it."""
+    diagonal = np.where(diagonal > 0, diagonal, 1e14)
+    for shift in (1e-15, 3e-14, 1e-12, 1e-10, 1e-7, 1e-3):
+        work = np.array(matrix, order="F")
+        work.flat[:: len(work) + 1] += shift * diagonal
+        factor, failed = lapack.dpotrf(work, lower=1, clean=0, overwrite_a=1)
+        if not failed:
+            return factor
+    raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+
+
+def solve_lower(factor: np.ndarray, values: np.ndarray, transposed: bool = False) -> np.ndarray:
+    """L⁻¹ values, or L⁻ᵀ values."""
+    if values.ndim == 1:
+        return blas.dtrsv(factor, values, lower=1, trans=int(transposed))
+    return blas.dtrsm(1.0, factor, values, lower=1, trans_a=int(transposed))
+
+
+class FrontalFactor:
+    """M = L Lᵀ. ``assemble(element, front, places)`` adds an element, or its upper triangle."""
+
+    def __init__(
+        self,
+        fronts: list[Front],
+        height: int,
+        assemble: Callable[[int, np.ndarray, list[Place]], None],
+    ) -> None:
+        self.pieces = []
+        diagonal = np.zeros(height)
+        updates: dict[int, np.ndarray] = {}
+        for number, plan in enumerate(fronts):
+            count = len(plan.pivots)
+            front = np.zeros((count + len(plan.rest),) * 2)
+            for element, places in plan.elements:
+                assemble(element, front, places)
+            diagonal[plan.pivots] += front.diagonal()[:count]
+            diagonal[plan.rest] += front.diagonal()[count:]
+            for child, place in plan.children:
+                add_block(front, place, place, updates.pop(child))
+            factor = shifted_cholesky(front[:count, :count].T, diagonal[plan.pivots])
+            border = None
+            if len(plan.rest):
+                border = blas.dtrsm(
+                    1.0, factor, front[:count, count:].T, side=1, lower=1, trans_a=1
+                )
+                corner = np.triu(front[count:, count:])
+                updates[number] = corner + np.triu(corner, 1).T - border @ border.T
+            self.pieces.append((plan.pivots, plan.rest, factor, border))
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        """L⁻¹ values, for a vector or a matrix."""
+        values = values.copy()
+        for pivots, rest, factor, border in self.pieces:
+            values[pivots] = part = solve_lower(factor, values[pivots])
+            if border is not None:
+                values[rest] -= border @ part
+        return values
+
+    def backward(self, values: np.ndarray) -> np.ndarray:
+        """L⁻ᵀ values."""
+        values = values.copy()
+        for pivots, rest, factor, border in reversed(self.pieces):
+            part = values[pivots] if border is None else values[pivots] - border.T @ values[rest]
+            values[pivots] = solve_lower(factor, part, transposed=True)
+        return values
