@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sosframe as sf
 
-MAX_ROWS = 5_000_000
+MAX_ROWS = 10_000_000
 MAX_BYTES = 2**30
 
 

@@ -1,0 +1,54 @@
+"""What each command does. Each takes the parsed flags and returns the exit status."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Callable
+
+import contraction as ct
+
+from .demo import demo
+from .flags import PROBLEM_KEYWORDS
+from .inputs import data_files, data_source, given, plant_keywords, region_keywords
+from .output import check_writable
+
+
+def synthesize(arguments: Namespace) -> int:
+    """Build the consistency set, solve, save and print."""
+    source, model = data_source(arguments), plant_keywords(arguments)
+    options = given(arguments, PROBLEM_KEYWORDS) | region_keywords(arguments)
+    if "plant_degree" in options and arguments.method != "primal":
+        raise ValueError("--plant-degree applies only to --method primal")
+    if arguments.out is not None:
+        check_writable(arguments.out, data_files(arguments))
+    plants = ct.ConsistencySet.from_file(source, **model)
+    method = ct.PrimalSchererProblem if arguments.method == "primal" else ct.DualContractionProblem
+    result = method(plants, **options).solve(
+        arguments.solver, progress=not arguments.quiet, time_limit=arguments.time_limit
+    )
+    try:
+        if arguments.out is not None:
+            result.save(arguments.out)
+    finally:  # a full disk must not cost the answer too
+        print(result)
+    return 0 if result.status == "certified" else 1
+
+
+def verify(arguments: Namespace) -> int:
+    """Prove a saved result, and compare its samples with the data if they are given."""
+    data = data_source(arguments) if data_files(arguments) else None
+    verification = ct.verify(arguments.file, data=data)
+    print(verification)
+    return 0 if verification.valid else 1
+
+
+def inspect(arguments: Namespace) -> int:
+    """Print the report on the data. An empty or unbounded set is one of its findings."""
+    options = plant_keywords(arguments) | region_keywords(arguments)
+    print(ct.inspect(data_source(arguments), **options))
+    return 0
+
+
+COMMANDS: dict[str, Callable[[Namespace], int]] = {
+    command.__name__: command for command in (synthesize, verify, inspect, demo)
+}

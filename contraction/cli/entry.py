@@ -1,0 +1,82 @@
+"""Run a command, and turn whatever ends it into a message and an exit status."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from .flags import in_flag_terms
+from .parser import parse
+
+BAD_INPUT, FAULT, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the `contraction` command on `argv` (by default the process's) and return its status.
+
+    0 is certified or verified, 1 is not, 2 is bad input, 3 is a fault in this program, and 130 is
+    an interruption.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        arguments = parse(sys.argv[1:] if argv is None else argv)
+        from .commands import COMMANDS
+
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            status = COMMANDS[arguments.command](arguments)
+        sys.stdout.flush()
+        return status
+    except SystemExit as stop:  # --help and --version
+        return int(stop.code or 0)
+    except KeyboardInterrupt:
+        _say("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        with contextlib.suppress(OSError):  # Python flushes again as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
+    except Exception as error:
+        if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
+            _say("interrupted")  # an extension module turns one into an ImportError
+            return INTERRUPTED
+        if not _is_bad_input(error):
+            traceback.print_exc()
+            _say("internal error; this says nothing about the data or the plant")
+            return FAULT
+        _say(f"error: {_cause(error)}")
+        return BAD_INPUT
+
+
+def _is_bad_input(error: Exception) -> bool:
+    if type(error).__name__ == "LinAlgError":  # a ValueError, but no fault of the user's
+        return False
+    if isinstance(error, ValueError | OSError | MemoryError):
+        return True
+    import sosframe as sf
+
+    return isinstance(error, sf.MissingExtraError)
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename is not None and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    if not str(error):
+        return "out of memory" if isinstance(error, MemoryError) else repr(error)
+    return in_flag_terms(str(error))
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _say(f"warning: {message}")
+
+
+def _say(message: str) -> None:
+    print("contraction:", " ".join(line.strip() for line in message.splitlines()), file=sys.stderr)

@@ -1,0 +1,102 @@
+"""The flags, by group. A flag's name is that of the Python keyword it sets."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from . import values
+
+Flags = list[tuple[str, Any, str, str]]  # name, parser of its value, placeholder, help
+
+FILES: Flags = [
+    ("x-file", str, "FILE", "states in a headerless file, in place of DATA"),
+    ("dx-file", str, "FILE", "their derivatives"),
+    ("u-file", str, "FILE", "the inputs"),
+    ("t-file", str, "FILE", "the times"),
+]
+COLUMNS: Flags = [
+    ("states", str, "A,B", "state columns (default: x1, x2, ...)"),
+    ("derivatives", str, "A,B", "derivative columns (default: dx1, dx2, ...)"),
+    ("inputs", str, "A,B", "input columns (default: u1, u2, ...; if none, the input was zero)"),
+    ("time", str, "COLUMN", "time stamps of a log"),
+    ("run", str, "COLUMN", "labels that tell the runs of one log apart"),
+]
+FORMAT: Flags = [
+    ("delimiter", str, "CHAR", "separator of cells: a character, tab or space"),
+    ("decimal", str, "MARK", "decimal mark: point or comma"),
+    ("encoding", str, "NAME", "text encoding, such as cp1251"),
+    ("time-unit", str, "UNIT", "unit of the time column: ns, us, ms, s, min, h or d"),
+    ("date-order", str, "ORDER", "dmy or mdy, for dates such as 01/02/2024"),
+    ("samples-in", str, "SIDE", "rows or columns of a matrix (default: its longer side)"),
+]
+PLANT: Flags = [
+    (
+        "terms",
+        str,
+        "TERMS",
+        'monomials in x1..., as in "1,x1,x1^2*x2"; with ";", those of each row',
+    ),
+    ("input-matrix", values.matrix, "G", 'rows of G, as in "1,0;0,?"; ? is an uncertain entry'),
+    ("noise", values.noise, "BOUND", "bound on the error in dx/dt: one, one per state, or auto"),
+    (
+        "noise-factor",
+        values.positive,
+        "K",
+        "auto is K times the least bound that fits (default: 1.25)",
+    ),
+    ("known", values.known, "ENTRIES", 'known coefficients, as in "x1:x2=1,x2:x1^3=0"'),
+    ("bounds", values.bounds, "ENTRIES", 'bounds on coefficients, as in "x2:u1=0.5:2,x2:x2=:0"'),
+    ("integrators", None, "", "make the inputs states, so that terms such as x1*u1 are allowed"),
+    ("max-half-spaces", values.degree, "N", "use an enclosing set with about N half-spaces a row"),
+]
+LOG: Flags = [
+    ("window", values.positive, "SECONDS", "integrate the dynamics over windows of this length"),
+    ("hold", str, "KIND", "inputs between samples: zero (held; the default) or linear"),
+    ("sensor-noise", values.sizes, "BOUND", "bound on the error in the states: one, or one each"),
+    ("max-gap", values.positive, "SECONDS", "no window spans a longer step in time"),
+]
+REGION: Flags = [
+    ("radius", values.positive, "R", "a ball of this radius"),
+    ("center", values.vector, "C1,C2", "the ball's centre (default: the origin)"),
+    ("box", values.box, "LOWER:UPPER,...", "a box, with one interval per state"),
+]
+CERTIFICATE: Flags = [
+    ("rate", values.rate, "RATE", "contraction rate, or max for the largest that can be certified"),
+    ("metric-degree", values.degree, "D", "degree of W(x); even (default: 0)"),
+    ("rho-degree", values.degree, "D", "degree of the gain rho(x)"),
+    ("multiplier-degree", values.degree, "D", "degree in x of the multipliers"),
+    ("y-degree", values.degree, "D", "extra degree of the multipliers in y (default: 0)"),
+    ("plant-degree", values.degree, "D", "degree in F of the primal method's bases (default: 1)"),
+    ("gain-limit", values.positive, "K", "upper limit on the feedback gain"),
+    ("overshoot-limit", values.positive, "C", "upper limit on the overshoot"),
+    ("sparse", None, "", "exploit the sparsity of the plant"),
+]
+SOLVING: Flags = [
+    ("solver", str, "NAME", "such as clarabel (default: chosen by size and structure)"),
+    ("time-limit", values.positive, "SECONDS", "stop solving after this time"),
+    ("quiet", None, "", "show no progress"),
+]
+
+
+def keywords(flags: Flags) -> tuple[str, ...]:
+    """The Python keywords that a group of flags sets."""
+    return tuple(flag[0].replace("-", "_") for flag in flags)
+
+
+READ_KEYWORDS = keywords(COLUMNS + FORMAT)
+PLANT_KEYWORDS = keywords(PLANT + LOG)
+PROBLEM_KEYWORDS = keywords(CERTIFICATE)
+
+
+def in_flag_terms(message: str) -> str:
+    """A message of the library with its keywords spelled as flags. Quoted text stays as it is."""
+    names = "|".join(name for name in PLANT_KEYWORDS + PROBLEM_KEYWORDS if "_" in name)
+    pattern = rf"'[^']*'|\w+= \((--[a-z-]+)\)|(?<![\w/])({names}|integrators=True)(?![\w/]|\.\w)"
+
+    def respell(found: re.Match[str]) -> str:
+        if found[2]:
+            return "--" + found[2].removesuffix("=True").replace("_", "-")
+        return found[1] or found[0]
+
+    return re.sub(pattern, respell, message)
