@@ -119,7 +119,7 @@ def _header(
         if count > most or (
             best is not None
             and count == most
-            and not any(map(_is_data, head[best[0] + 1 : index]))
+            and not any(_is_row(above, *best[1:]) for above in head[best[0] + 1 : index])
             and (is_remark(head[best[0]]) or not is_remark(line))
         ):
             best, most = (index, delimiter, cells), count
@@ -150,6 +150,12 @@ def _holds_values(cells: list[str]) -> bool:
 def _is_data(line: str) -> bool:
     words = re.findall(r'[^\s,;|"]+', line[:2000])
     return not is_remark(line) and 2 * sum(bool(_VALUE.match(w)) for w in words) > len(words)
+
+
+def _is_row(line: str, delimiter: str, names: list[str]) -> bool:
+    """Whether a line could be a row under the header `names`, even if most of it is text."""
+    cells = split_line(line, delimiter)
+    return _is_data(line) or (len(cells) >= len(names) > 1 and _holds_values(cells))
 
 
 def _separator(line: str, delimiters: tuple[str, ...], decimal: str | None) -> str:

@@ -158,6 +158,7 @@ def test_any_text_is_read_or_explained(tmp_path_factory, text, start):
         ("x1,dx1\n(1.5),2\n", "is not a number"),
         ("x1,dx1\n1,2\nx1,dx1\n3,4\n", "row 3, column 'x1': 'x1' is not a number"),
         ('note,x1,dx1\n"a\nb",1,2\nc,oops,2\n', "row 4, column 'x1'"),
+        ("x1,dx1,note\n1,2,a b c\nx1,dx1,note\n3,4,a b c\n", "row 3, column 'x1'"),
         ("x1,dx1\n1,2\n3", "row 3 has 1 of 2 cells"),
         ("x1,dx1,note\n1,2,a\n3,b\n", "row 3 has 2 of 3 cells"),
         ("x1,dx1\n1,5,2,5\n", "row 2 has 4 cells.*decimal commas"),
