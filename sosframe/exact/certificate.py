@@ -1,0 +1,141 @@
+"""The exact certificate of one SOS constraint, and its export to sympy."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from sosframe.errors import ModelError
+from sosframe.exact.statement import Entries, Statement, to_sympy
+
+if TYPE_CHECKING:
+    from sosframe.certificates.base import Claim
+    from sosframe.program.constraints import SOSConstraint
+
+
+@dataclass(frozen=True, eq=False)
+class Gram:
+    """The numbers of one summand. ``basis[a]`` is row a of V, keyed by column and monomial."""
+
+    factors: tuple[int, ...]
+    basis: tuple[Entries, ...]
+    matrix: tuple[tuple[Fraction, ...], ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ExactTerm:
+    """One summand g · VᵀQV of an exact certificate, with Q ⪰ 0 and all numbers rational."""
+
+    _statement: Statement
+    _claim: Claim
+    _gram: Gram
+
+    @property
+    def factors(self) -> tuple[int, ...]:
+        """The indices of the set's inequalities whose product is g."""
+        return self._gram.factors
+
+    @property
+    def weight(self) -> Any:
+        """g, as a sympy product of the set's inequalities."""
+        import sympy
+
+        chosen = (self._claim.domain.inequalities[i] for i in self.factors)
+        return sympy.Mul(*(to_sympy(self._statement.evaluate(g), ()) for g in chosen))
+
+    @property
+    def basis(self) -> Any:
+        """V, a side × size sympy matrix. After facial reduction its entries are not monomials."""
+        import sympy
+
+        return sympy.Matrix.vstack(*(self._row(row) for row in self._gram.basis))
+
+    @property
+    def gram(self) -> Any:
+        """Q, a side × side sympy matrix of Rationals."""
+        import sympy
+
+        return sympy.Matrix([[sympy.Rational(x) for x in row] for row in self._gram.matrix])
+
+    def squares(self) -> list[tuple[Any, Any]]:
+        """Pairs (c, q) with rational c > 0 and VᵀQV = Σ c · q².
+
+        For a matrix claim each q is a 1 × size row, and q² stands for qᵀq.
+        """
+        import sympy
+
+        from sosframe.exact.semidefinite import fraction, matrix_of, squares
+
+        found = squares(matrix_of(self._gram.matrix))
+        if found is None:
+            raise ModelError("the Gram matrix is not positive semidefinite")
+        pairs = []
+        for coefficient, vector in found:
+            total: Entries = {}
+            for a, factor in vector.items():
+                for key, value in self._gram.basis[a].items():
+                    total[key] = total.get(key, 0) + fraction(factor) * value
+            row = self._row(total)
+            pairs.append((sympy.Rational(fraction(coefficient)), row if row.cols > 1 else row[0]))
+        return pairs
+
+    def to_sympy(self) -> Any:
+        """g · Σ c · q², left unexpanded so that its sign can be seen."""
+        import sympy
+
+        size = self._claim.size
+        if size == 1:
+            return self.weight * sympy.Add(*(c * q**2 for c, q in self.squares()))
+        return self.weight * sum((c * (q.T * q) for c, q in self.squares()), sympy.zeros(size))
+
+    def _row(self, entries: Entries) -> Any:
+        return to_sympy(entries, (1, self._claim.size))
+
+    def __repr__(self) -> str:
+        return f"<exact Gram term of side {len(self._gram.basis)}, factors {self.factors}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ExactDecomposition:
+    """``matrix`` = Σ ``terms`` + Σⱼ hⱼ · ``multipliers[j]``, with no residual.
+
+    Polynomials come as sympy expressions for a scalar claim, and as sympy matrices otherwise.
+    """
+
+    _statement: Statement
+    _constraint: SOSConstraint
+    _values: tuple[Fraction, ...]
+    _grams: tuple[Gram, ...]
+
+    @property
+    def terms(self) -> tuple[ExactTerm, ...]:
+        """The summands that have a Gram matrix."""
+        claim = self._constraint.claim
+        return tuple(ExactTerm(self._statement, claim, gram) for gram in self._grams)
+
+    @property
+    def matrix(self) -> Any:
+        """What is proved non-negative: the claim's symmetric part at the proof's values."""
+        return self._symmetric(self._constraint.claim.matrix)
+
+    @property
+    def multipliers(self) -> dict[int, Any]:
+        """The free multiplier of each equality hⱼ of the set that is used."""
+        return {j: self._symmetric(L) for j, L in self._constraint.multipliers.items()}
+
+    def to_sympy(self) -> Any:
+        """The whole right-hand side, unexpanded. Expanding it gives ``matrix``."""
+        equalities = self._constraint.claim.domain.equalities
+        parts = [term.to_sympy() for term in self.terms]
+        for j, multiplier in self.multipliers.items():
+            parts.append(to_sympy(self._statement.evaluate(equalities[j]), ()) * multiplier)
+        return sum(parts, 0 * self.matrix)
+
+    def _symmetric(self, expression: Any) -> Any:
+        matrix = to_sympy(self._statement.evaluate(expression, self._values), expression.shape)
+        return matrix[0] if matrix.cols == 1 else (matrix + matrix.T) / 2
+
+    def __repr__(self) -> str:
+        side = max((len(gram.basis) for gram in self._grams), default=0)
+        return f"<exact certificate with {len(self._grams)} Gram blocks (largest side {side})>"

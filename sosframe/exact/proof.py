@@ -1,0 +1,68 @@
+"""The answer of `prove`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, Literal
+
+import numpy as np
+
+from sosframe.errors import ModelError
+from sosframe.exact.certificate import ExactDecomposition, Gram
+from sosframe.exact.statement import Statement, to_sympy
+from sosframe.polynomials.expression import coerce
+from sosframe.program.constraints import Constraint, SOSConstraint
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Proof:
+    """Rational values of a program's decisions, with a certificate for each SOS constraint.
+
+    The program's float coefficients count as the binary rationals that they are: 0.1 is
+    3602879701896397 / 2⁵⁵. ``status`` is "proved" or "unproved", and ``reason`` says why.
+    "unproved" is no claim that the program is infeasible.
+
+    ``objective`` is the objective's exact value at the proved point, so it bounds the optimum.
+    ``backoff`` is how much worse that is than the solver's optimum. Both are None unless proved.
+
+    ``proof[expression]`` is a Fraction, or an array of them, if the expression has no
+    indeterminates, and a sympy expression or matrix otherwise. ``proof[constraint]`` is the
+    ExactDecomposition of an SOS constraint, and the left-over polynomial (zero) of an identity.
+    """
+
+    status: Literal["proved", "unproved"]
+    reason: str
+    _statement: Statement
+    objective: Fraction | None = None
+    backoff: float | None = None
+    _values: tuple[Fraction, ...] = ()
+    _grams: dict[Constraint, tuple[Gram, ...]] = field(default_factory=dict)
+
+    def verify(self) -> bool:
+        """Multiply every certificate out from the claims, and test every sign, with no solver."""
+        from sosframe.exact.verifier import first_fault
+
+        parts = self._statement, self._values, self._grams, self.objective
+        return self.status == "proved" and first_fault(*parts) is None
+
+    def __getitem__(self, key: Any) -> Any:
+        if self.status != "proved":
+            raise ModelError(f"there are no exact values, as nothing was proved: {self.reason}")
+        if isinstance(key, Constraint) and key not in self._statement.constraints:
+            raise ModelError(f"{key.name} was not part of the program that was proved")
+        if isinstance(key, SOSConstraint):
+            return ExactDecomposition(self._statement, key, self._values, self._grams.get(key, ()))
+        expression = key.target if isinstance(key, Constraint) else coerce(key)
+        entries = self._statement.evaluate(expression, self._values)
+        if expression.variables:
+            return to_sympy(entries, expression.shape)
+        numbers = np.full(expression.shape, Fraction(0), object)
+        for (entry, _), value in entries.items():
+            numbers.flat[entry] = value
+        return numbers[()]
+
+    def __repr__(self) -> str:
+        if self.objective is None:
+            return f"<{self.status}: {self.reason}>"
+        return f"<{self.status}, objective {float(self.objective):.12g}>"

@@ -1,0 +1,45 @@
+"""From a program to a proof: choose the objective's level, solve, and search for rationals."""
+
+from __future__ import annotations
+
+import math
+from numbers import Real
+from typing import Any
+
+from sosframe.errors import ModelError
+from sosframe.exact.proof import Proof
+from sosframe.program.program import Program
+
+
+def prove(
+    program: Program,
+    *,
+    backoff: float | None = None,
+    solver: Any = None,
+    time_limit: float | None = None,
+) -> Proof:
+    """Solve a program, and prove in rational arithmetic that a point meets all its constraints.
+
+    The numerical certificate is rounded and projected onto the identities, and each Gram matrix is
+    shown to be positive semidefinite with no tolerance. Where the feasible set has no interior,
+    the Gram matrices' common kernels are recovered as rational subspaces and removed. The claim
+    proved is about the program's float coefficients, each read as an exact binary rational.
+
+    An optimum lies on the boundary, so the objective gives way by at most ``backoff``, in its own
+    units. None tries 10⁻⁶, 10⁻⁴ and 10⁻² of the objective's size in turn. 0 asks for the optimum
+    itself, which works when it is a simple fraction. ``solver`` is as in ``Program.solve``.
+    ``time_limit`` is in seconds, and is tested between steps.
+    """
+    if not isinstance(program, Program):
+        raise TypeError(f"prove takes a Program, not {type(program).__name__}")
+    if backoff is not None and not (_is_number(backoff) and 0 <= backoff < math.inf):
+        raise ModelError(f"backoff must be a finite number that is at least 0, not {backoff!r}")
+    if time_limit is not None and not (_is_number(time_limit) and time_limit > 0):
+        raise ModelError(f"time_limit must be a positive number, not {time_limit!r}")
+    from sosframe.exact.search import Search
+
+    return Search(program, solver, time_limit or math.inf).run(backoff)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)

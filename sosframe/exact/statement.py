@@ -1,0 +1,85 @@
+"""What a proof is about: a program's data, with every float read as the rational that it is."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from sosframe.errors import ModelError
+
+if TYPE_CHECKING:
+    from sosframe.polynomials.expression import Polynomial
+    from sosframe.polynomials.monomials import Monomials
+    from sosframe.polynomials.table import Decisions
+    from sosframe.program.constraints import Constraint
+    from sosframe.program.program import Program
+
+Word = tuple[str, ...]  # a monomial as its sorted letters: x²y is ("x", "x", "y")
+Entries = dict[tuple[int, Word], Fraction]  # the coefficient of a monomial in a flat entry
+
+
+def words(monomials: Monomials) -> list[Word]:
+    names = monomials.variables
+    return [tuple(sorted(names[i] for i in word if i >= 0)) for word in monomials.words.tolist()]
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """A program as it stood when it was proved. ``sense`` is 1 to minimise and −1 to maximise."""
+
+    constraints: tuple[Constraint, ...]
+    decisions: Decisions
+    count: int
+    nonnegative: tuple[int, ...]
+    parameters: dict[str, float]
+    objective: Polynomial
+    sense: int
+
+    @classmethod
+    def of(cls, program: Program) -> Statement:
+        return cls(
+            tuple(program._constraints),
+            program._decisions,
+            len(program._decisions.names),
+            tuple(program._nonnegative),
+            program._parameter_values(),
+            program._objective,
+            int(program._sense),
+        )
+
+    def terms(self, expression: Any) -> Iterator[tuple[int, Word, int, Fraction]]:
+        """(entry, monomial, decision, coefficient), with decision −1 for the constant part."""
+        table = expression._table
+        if table.owner not in (None, self.decisions) or table.column.max(initial=0) > self.count:
+            raise ModelError("the expression has decision variables that this proof does not have")
+        known = self.parameters
+        if any(name not in known for name in table.monomials.parameters):
+            raise ModelError("the expression has parameters that this proof does not have")
+        listed = words(table.monomials)
+        plain = [tuple(name for name in word if name not in known) for word in listed]
+        scale = [math.prod(Fraction(known[n]) for n in word if n in known) for word in listed]
+        fields = table.entry, table.term, table.column, table.value
+        for entry, term, column, value in zip(*(field.tolist() for field in fields), strict=True):
+            yield entry, plain[term], column - 1, scale[term] * Fraction(value)
+
+    def evaluate(self, expression: Any, values: Sequence[Fraction] = ()) -> Entries:
+        """The expression at these values of the decision variables."""
+        total: Entries = {}
+        for entry, word, decision, value in self.terms(expression):
+            part = value if decision < 0 else value * values[decision]
+            total[entry, word] = total.get((entry, word), 0) + part
+        return {key: value for key, value in total.items() if value}
+
+
+def to_sympy(entries: Entries, shape: tuple[int, ...]) -> Any:
+    """A sympy expression, or a matrix if there is a shape, with Rational coefficients."""
+    import sympy
+
+    summands: list[list[Any]] = [[] for _ in range(math.prod(shape))]
+    for (entry, word), value in entries.items():
+        summands[entry].append(sympy.Mul(sympy.Rational(value), *map(sympy.Symbol, word)))
+    sums = [sympy.Add(*terms) for terms in summands]
+    return sympy.Matrix(*(*shape, 1)[:2], sums) if shape else sums[0]

@@ -1,0 +1,93 @@
+"""The verifier. It starts from the claims, and uses nothing that assembly or the search made.
+
+A matrix P is read as the form yᵀPy, so that each constraint is one identity of polynomials.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from flint import fmpq_mpoly_ctx
+
+from sosframe.exact.certificate import Gram
+from sosframe.exact.semidefinite import is_semidefinite, matrix_of, rational
+from sosframe.exact.statement import Entries, Statement
+from sosframe.program.constraints import Constraint, SOSConstraint
+
+
+class _Ring:
+    """Rational polynomials in y₀ … y_(size−1) and the named indeterminates."""
+
+    def __init__(self, size: int, names: Iterable[str]) -> None:
+        self.size = size
+        self.place = {name: size + i for i, name in enumerate(sorted(set(names)))}
+        self.context = fmpq_mpoly_ctx.get(("v", size + len(self.place)), "lex")
+
+    def form(self, entries: Entries, axes: int) -> Any:
+        """A polynomial p (0 axes), the product v·y of a row (1), or yᵀPy of a matrix (2)."""
+        terms: dict[tuple[int, ...], Any] = {}
+        for (entry, word), value in entries.items():
+            powers = [0] * (self.size + len(self.place))
+            for i in [*[(), (entry,), divmod(entry, self.size)][axes], *map(self.place.get, word)]:
+                powers[i] += 1
+            terms[tuple(powers)] = terms.get(tuple(powers), 0) + rational(value)
+        return self.context.from_dict({key: value for key, value in terms.items() if value})
+
+
+def first_fault(
+    statement: Statement,
+    values: Sequence[Fraction],
+    grams: Mapping[Constraint, Sequence[Gram]],
+    objective: Fraction | None,
+) -> str | None:
+    """What is wrong with a proof, or None if it holds."""
+    if len(values) != statement.count or not all(isinstance(v, Fraction) for v in values):
+        return "it needs one rational value for each decision variable"
+    if statement.evaluate(statement.objective, values).get((0, ()), 0) != objective:
+        return "the objective has another value"
+    for index in statement.nonnegative:
+        if values[index] < 0:
+            return f"{statement.decisions.names[index]} is negative"
+    for constraint in statement.constraints:
+        if isinstance(constraint, SOSConstraint):
+            if fault := _certificate_fault(statement, values, constraint, grams.get(constraint, ())):
+                return f"{constraint.name} {fault}"
+        elif statement.evaluate(constraint.target, values):
+            return f"{constraint.name} does not hold"
+    return None
+
+
+def _certificate_fault(
+    statement: Statement, values: Sequence[Fraction], constraint: SOSConstraint, grams: Sequence[Gram]
+) -> str | None:
+    claim, multipliers = constraint.claim, constraint.multipliers
+    names = [name for gram in grams for row in gram.basis for _, word in row for name in word]
+    names += [name for part in (claim, *multipliers.values()) for name in part.variables]
+    ring = _Ring(claim.size, names)
+
+    def exact(expression: Any, axes: int) -> Any:
+        return ring.form(statement.evaluate(expression, values), axes)
+
+    left = exact(claim.matrix, 2)
+    for j, multiplier in multipliers.items():
+        left -= exact(claim.domain.equalities[j], 0) * exact(multiplier, 2)
+    inequalities = [exact(g, 0) for g in claim.domain.inequalities]
+    for gram in grams:
+        side = len(gram.basis)
+        if [len(row) for row in gram.matrix] != [side] * side:
+            return "has a Gram matrix that does not fit its basis"
+        if any(not 0 <= i < len(inequalities) for i in gram.factors):
+            return "uses an inequality that its set lacks"
+        if any(not 0 <= column < claim.size for row in gram.basis for column, _ in row):
+            return "has a basis that does not fit its matrix"
+        matrix = matrix_of(gram.matrix)
+        if not is_semidefinite(matrix):
+            return "has a Gram matrix that is not positive semidefinite"
+        basis = [ring.form(row, 1) for row in gram.basis]
+        mixed = [sum(q * v for q, v in zip(row, basis, strict=True)) for row in matrix.tolist()]
+        square = sum(v * w for v, w in zip(basis, mixed, strict=True))
+        left -= math.prod(inequalities[i] for i in gram.factors) * square
+    return None if left.is_zero() else "differs from its certificate"
