@@ -168,7 +168,9 @@ def linear() -> Example:
 def jet() -> Example:
     """ẋ₁ = −x₂ − 1.5x₁² − 0.5x₁³ + u₁, ẋ₂ = 3x₁ + x₂ + u₂: a jet engine model, made unstable."""
     terms = ("x1", "x2", "x1^2", "x1^3")
-    return Example("jet", Plant([[0, -1, -1.5, -0.5], [3, 1, 0, 0]], terms, np.eye(2)), terms, 0.5)
+    return Example(
+        "jet", Plant([[0, -1, -1.5, -0.5], [3.0, 1, 0, 0]], terms, np.eye(2)), terms, 0.5
+    )
 
 
 def three() -> Example:

@@ -35,7 +35,7 @@ def real(value: Any, name: str) -> Floats:
     """A new float array. None and masked entries become NaN."""
     try:
         if isinstance(value, np.ma.MaskedArray):
-            value = value.astype(float).filled(np.nan)
+            value = np.ma.filled(value.astype(float), np.nan)
         if np.iscomplexobj(value) or np.asarray(value).dtype.kind in "mM":
             raise TypeError
         return np.array(value, dtype=float)

@@ -74,7 +74,7 @@ def exact_polytope(
     whitening: Floats,
     half_spaces: Sequence[tuple[int, int, float | None]],
 ) -> RowPolytope:
-    """Row k's polytope. Each half-space is scaled by the power of two that puts its offset in [1, 2]."""
+    """Row k's polytope, each half-space scaled by a power of two to an offset in [1, 2]."""
     columns = np.flatnonzero(np.isnan(known[k]))
     fixed = np.flatnonzero(np.nan_to_num(known[k]))
     d, used, powers = len(columns), [*columns.tolist(), *fixed.tolist()], exponents.tolist()

@@ -39,10 +39,11 @@ def observe_file(
     if window is None and (sensor_noise is not None or max_gap is not None or hold != "zero"):
         raise sf.ModelError("sensor_noise, hold and max_gap apply to windows; give a window too")
     samples = load(source, **options)
+    rows = samples.rows if len(samples.rows) == len(samples.x) else None
     if window is not None:
         log = {"window": window, "hold": hold, "sensor_noise": sensor_noise, "max_gap": max_gap}
         data = observe_log(
-            samples.t, samples.x, samples.u, run=samples.run, rows=samples.rows, **log, **model
+            samples.t, samples.x, samples.u, run=samples.run, rows=rows, **log, **model
         )
     elif samples.dx is None:
         raise sf.ModelError(
@@ -50,7 +51,7 @@ def observe_file(
             "column and a window in seconds"
         )
     else:
-        data = observe(samples.x, samples.dx, samples.u, rows=samples.rows, **model)
+        data = observe(samples.x, samples.dx, samples.u, rows=rows, **model)
     recipe = {
         "file": PurePath(source).name if isinstance(source, str | os.PathLike) else None,
         "read": dict(samples.options),

@@ -33,7 +33,7 @@ def check_samples(record: Mapping[str, Any], data: Any) -> None:
         raise sf.ModelError("the saved samples and their recipe disagree on the use of windows")
     present = saved.index < len(fresh.x)
     at = np.where(present, saved.index, 0)
-    faults = {f"the data have only {len(fresh.x)}": ~present}
+    faults: dict[str, Any] = {f"the data have only {len(fresh.x)}": ~present}
     for name in ("x", "dx", "u", "phi"):
         if (values := getattr(saved, name)) is not None:
             table = getattr(fresh, name)
@@ -89,7 +89,7 @@ def _least_noise(parts: Description, fresh: Observations) -> Floats:
     if given is not None and fresh.phi_error is None:
         return np.broadcast_to(given, fresh.dx.shape)
     least = np.empty(fresh.dx.shape)
-    for k in range(least.shape[1]):
+    for k in range(len(parts.noise)):
         row = Row(fresh, k)
         try:
             least[:, k] = row.error_bounds(row.estimate(factor) if given is None else given[k])

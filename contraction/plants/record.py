@@ -57,7 +57,7 @@ def read(record: Any) -> Description:
     """Check a record's form and rebuild its half-spaces. No linear program is solved."""
     try:
         return _read(record)
-    except (sf.ModelError, OverflowError) as error:
+    except (sf.ModelError, sf.TooLargeError, OverflowError) as error:
         raise sf.ModelError(f"the saved consistency set is malformed: {error}") from None
 
 

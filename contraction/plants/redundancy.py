@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from contraction.plants.checks import Floats, Ints
+from contraction.plants.checks import MAX_HALF_SPACES, Floats, Ints
 from contraction.plants.lp import TOLERANCE, HalfSpaces
 
 # By dimension, how many points Qhull takes in one go: their hull cannot have too many facets.
@@ -81,7 +81,7 @@ def irredundant(P: Floats, start: Ints, limit: int) -> tuple[Ints, bool]:
 
 
 def _inside_box(P: Floats, start: Ints) -> tuple[Ints, Floats, Ints]:
-    """The rows that cut the bounding box, centred and whitened, and those among them that fix it."""
+    """The rows that cut the bounding box, centred and whitened, and those of them that fix it."""
     d = P.shape[1]
     program = HalfSpaces(P, np.ones(len(P)), start)
     corners, active = [], []
@@ -128,11 +128,20 @@ def _by_hulls(P: Floats, kept: Ints, waiting: Ints, limit: int) -> tuple[Ints, I
     return kept, waiting, False
 
 
+def _order(P: Floats, limit: int) -> Ints:
+    """Near rows first if the search may stop early; else like rows together, to save pivots."""
+    if limit < MAX_HALF_SPACES or not len(P):
+        return np.argsort(-np.linalg.norm(P, axis=1))
+    from scipy.spatial import KDTree
+
+    return KDTree(P, leafsize=1).indices
+
+
 def _by_programs(P: Floats, kept: Ints, waiting: Ints, limit: int) -> tuple[Ints, Ints]:
     """Clarkson's method: test each row against the kept ones; on failure, shoot a ray."""
     program = HalfSpaces(P, np.ones(len(P)), kept)
     doubtful = list(range(len(kept)))
-    waiting = waiting[np.argsort(-np.linalg.norm(P[waiting], axis=1))]
+    waiting = waiting[_order(P[waiting], limit)]
     points, at = P[waiting], 0
     while at < len(waiting) and len(program.working) < limit:
         if not points[at].any():

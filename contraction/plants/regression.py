@@ -73,7 +73,7 @@ class Regression:
             block = np.column_stack(
                 [self.A[at : at + _CHUNK] / self.scale, self.y[at : at + _CHUNK]]
             )
-            R = np.linalg.qr(np.vstack([R, block]), mode="r")
+            R = np.asarray(np.linalg.qr(np.vstack([R, block]), mode="r"))
         U, singular, self.directions = np.linalg.svd(R[:d, :d] / np.sqrt(count))
         self.singular = singular
         self.rank = rank = int((singular > COLLINEAR * singular[0]).sum())

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from contraction.plants.checks import Floats, Ints
 from contraction.plants.errors import UnboundedSetError
@@ -65,8 +66,10 @@ class Row:
 
     def estimate(self, factor: float) -> float:
         """The automatic noise bound. Noise-free samples get a bound just above round-off."""
-        floor = NOISE_FLOOR * self.size if self.labels else 0.0
-        return max(factor * self.smallest, floor)
+        if not self.labels:
+            return factor * self.smallest
+        cancelling = float(self.regression.scale @ np.abs(self.fit.theta))
+        return max(factor * self.smallest, NOISE_FLOOR * self.size, 1e-11 * cancelling)
 
     def too_small(self, noise: float) -> bool:
         """Whether a bound falls short of the smallest by more than round-off."""
@@ -137,7 +140,9 @@ class Row:
         P /= size
         return origin, chart.frame / size, P, chart.start
 
-    def ranges(self, bound: Floats, open_ends: Floats | None = None) -> tuple[Floats, Floats]:
+    def ranges(
+        self, bound: Floats, open_ends: NDArray[np.bool] | None = None
+    ) -> tuple[Floats, Floats]:
         """Each coefficient's range, skipping the ends marked in `open_ends` (2 × d) as infinite."""
         origin, frame, P, start = self._polar(bound)
         program = HalfSpaces(P, np.ones(len(P)), start)

@@ -52,7 +52,7 @@ def input_matrix(G: Any, n: int, m: int | None = None) -> Floats:
     marks = [np.nan if isinstance(c, str) and c.strip() == "?" else c for c in cells.flat]
     if any(np.ndim(mark) for mark in marks):
         raise sf.ModelError("the rows of G differ in length")
-    matrix = real(marks, "G, but for '?' at uncertain entries,").reshape(cells.shape)
+    matrix: Floats = real(marks, "G, but for '?' at uncertain entries,").reshape(cells.shape)
     if matrix.ndim < 2 and (n == 1 or matrix.size == n):
         matrix = matrix.reshape(n, -1)
     if matrix.ndim != 2 or len(matrix) != n:

@@ -5,6 +5,7 @@ Over [a, b] the plant gives (x(b) − x(a))/(b − a) = F mean(φ) + G mean(u) +
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -43,6 +44,11 @@ def observe_log(
     if hold not in ("zero", "linear"):
         raise sf.ModelError(f"hold must be 'zero' or 'linear'; got {hold!r}")
     t, x, u, run = _join(t, x, u, run)
+    rows = np.arange(1, len(x) + 1) if rows is None else rows
+    if run is not None and (np.diff(run) < 0).any():  # runs whose rows are interleaved
+        order = np.argsort(run, kind="stable")
+        t, x, run, rows = t[order], x[order], run[order], rows[order]
+        u = None if u is None else u[order]
     structure = make_structure(x.shape[1], u, terms, G, known, bounds, integrators)
     n, lifted, exponents = x.shape[1], structure.integrators, structure.exponents
     sigma = None if sensor_noise is None else per_state(sensor_noise, "sensor_noise", n)
@@ -61,22 +67,26 @@ def observe_log(
             means[:, j] = (total[last] - total[first]) / (2 * span)
         return means
 
-    before, after = x[:-1], x[1:]
-    if lifted and hold == "zero":
-        after = np.hstack([after[:, :n], before[:, n:]])
+    def along(function: Callable[[Floats], Floats]) -> Floats:
+        """Means of a function of the state. Held inputs keep their value to the end of a step."""
+        values = function(x)
+        if lifted and hold == "zero":
+            return mean(values[:-1], function(np.hstack([x[1:, :n], x[:-1, n:]])))
+        return mean(values[:-1], values[1:])
+
     slope = (x[last] - x[first]) / span[:, None]
     slope[:, n:] = 0
     slope_error = phi_error = None
-    covers = "disturbances, model error, quadrature error"
     with np.errstate(over="ignore", invalid="ignore"):
-        phi = mean(monomials(before, exponents), monomials(after, exponents))
+        phi = along(lambda states: monomials(states, exponents))
         if sigma is not None and sigma.any():
             padded = np.pad(sigma, (0, lifted))
             slope_error = 2 * padded / span[:, None]
-            phi_error = mean(_spread(before, padded, exponents), _spread(after, padded, exponents))
+            phi_error = along(lambda states: _spread(states, padded, exponents))
     assumptions = [
-        f"Over every window of {window:g} s, the noise bound covers the mean of {covers}"
-        + (" and the effect of sensor noise." if phi_error is None else " and input error.")
+        f"Over every window of {window:g} s, the noise bound covers the mean of disturbances, "
+        "model error, input error and quadrature error"
+        + (", and the effect of sensor noise." if phi_error is None else ".")
     ]
     if u.shape[1]:
         how = "are held" if hold == "zero" else "vary linearly"
@@ -84,7 +94,6 @@ def observe_log(
     if sigma is not None and sigma.any():
         listed = ", ".join(f"{s:g}" for s in sigma)
         assumptions.append(f"Every logged state is within ({listed}) of the true state.")
-    rows = np.arange(1, len(x) + 1) if rows is None else rows
     source = {
         "window": window,
         "hold": hold,
@@ -127,9 +136,7 @@ def _join(t: Any, x: Any, u: Any, run: Any) -> tuple[Floats, Floats, Floats | No
         if t.shape[1] != 1:
             raise sf.ModelError(f"t must hold one time stamp a sample, but has shape {t.shape}")
         if run is not None:
-            run = np.ravel(run)
-            if len(run) != len(x):
-                raise sf.ModelError(f"run has {len(run)} labels, but x has {len(x)} rows")
+            run = _numbered(np.ravel(run), len(x))
         return t[:, 0], x, None if u is None else table(u, "u", len(x)), run
     if run is not None:
         raise sf.ModelError("give runs either as lists of arrays or by run labels, not both")
@@ -150,10 +157,24 @@ def _join(t: Any, x: Any, u: Any, run: Any) -> tuple[Floats, Floats, Floats | No
     return np.concatenate(times), np.vstack(states), held, labels
 
 
+def _numbered(labels: Any, count: int) -> Ints:
+    """Run labels as numbers, in order of first appearance."""
+    if len(labels) != count:
+        raise sf.ModelError(f"run has {len(labels)} labels, but x has {count} rows")
+    _, first, inverse = np.unique(
+        labels.astype(str) if labels.dtype == object else labels,
+        return_index=True,
+        return_inverse=True,
+    )
+    return first[inverse]
+
+
 def _stretches(t: Floats, run: Any, max_gap: float | None) -> Ints:
     """Where the unbroken stretches begin, then the length of the log."""
     steps = np.diff(t)
     broken = steps < 0
+    if broken.sum() > (steps > 0).sum():
+        raise sf.ModelError("time goes backwards in most rows; put the oldest sample first")
     if run is not None:
         broken |= run[1:] != run[:-1]
     for start, stop in pairwise([0, *(np.flatnonzero(broken) + 1), len(t)]):

@@ -1,0 +1,104 @@
+"""How time and memory grow with the number of samples: python -m benchmarks.samples.
+
+The first table times reading a file of the jet plant and reducing it, in a fresh process whose
+imports are not counted. The second times `contraction synthesize` as a whole process.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from contraction import examples
+
+JET = examples.jet()
+
+# Linux keeps ru_maxrss across exec, so there the child's own peak is read from its status file.
+REDUCE = """
+import json, pathlib, resource, sys, time
+from contraction import ConsistencySet, examples
+import contraction.data
+examples.jet().consistency_set()
+start = time.perf_counter()
+plants = ConsistencySet.from_file(sys.argv[1], **json.loads(sys.argv[2]))
+seconds = time.perf_counter() - start
+status = pathlib.Path("/proc/self/status")
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+if status.exists():
+    peak = 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+print(json.dumps([seconds, peak, sum(len(row.offsets) for row in plants.rows)]))
+"""
+
+
+def run(*arguments: str) -> tuple[float, str]:
+    """The wall time and output of a Python process, which must succeed."""
+    start = time.perf_counter()
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(f"a timed process failed:\n{done.stdout}{done.stderr}")
+    return time.perf_counter() - start, done.stdout
+
+
+def write(path: Path, kind: str, count: int) -> dict[str, Any]:
+    """Save `count` rows of the jet plant, and return the keywords that read them."""
+    if kind == "log":
+        JET.log(0.999, 0.001, runs=count // 1000, sensor_noise=0.002).save(path)
+        return {"terms": JET.terms, "G": "?,0;0,?", "noise": "auto", "window": 0.2}
+    data = JET.samples(count)
+    data.save(path)
+    return {"terms": JET.terms, "G": "1,0;0,1", "noise": data.noise}
+
+
+def synthesize(path: Path, counts: tuple[int, int], repeats: int) -> None:
+    """Print the whole command's time for a small and a large file."""
+    seconds = []
+    for count in counts:
+        model = write(path, "samples", count)
+        command = ["-m", "contraction", "synthesize", str(path), "--terms", ",".join(JET.terms)]
+        command += ["--input-matrix", model["G"], "--noise", repr(model["noise"])]
+        command += ["--rate", str(JET.rate), "--out", str(path.with_suffix(".json"))]
+        seconds.append(min(run(*command)[0] for _ in range(repeats)))
+    print("| Samples | `contraction synthesize` (s) | Ratio (target: at most 3) |\n|---|---|---|")
+    for count, value in zip(counts, seconds, strict=True):
+        print(f"| {count:,} | {value:.2f} | {value / seconds[0]:.2f} |")
+
+
+def reduce(path: Path, counts: tuple[int, int], repeats: int) -> None:
+    """Print the time and peak memory of loading and reducing a small and a large file."""
+    print(
+        "| Data | Rows | Half-spaces | Load and reduce (s) | Ratio (target: at most 12) "
+        "| Peak (MB; target: under 1,000) |\n|---|---|---|---|---|---|"
+    )
+    for kind in ("samples", "log"):
+        base = 0.0
+        for count in counts:
+            model = json.dumps(write(path, kind, count))
+            seconds, peak, kept = min(
+                json.loads(run("-c", REDUCE, str(path), model)[1]) for _ in range(repeats)
+            )
+            base = base or seconds
+            cells = f"{count:,} | {kept} | {seconds:.2f} | {seconds / base:.1f} | {peak / 1e6:.0f}"
+            print(f"| {kind} | {cells} |", flush=True)
+
+
+def main() -> None:
+    """Run both comparisons. Each time is the best of three, or of one with --quick."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="small files, one repeat")
+    quick = parser.parse_args().quick
+    repeats = 1 if quick else 3
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "jet.csv"
+        reduce(path, (2_000, 20_000) if quick else (100_000, 1_000_000), repeats)
+        print()
+        synthesize(path, (60, 600) if quick else (60, 60_000), repeats)
+
+
+if __name__ == "__main__":
+    main()
