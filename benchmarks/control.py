@@ -21,6 +21,8 @@ from contraction.control import Controller, simulate
 SEGMENTS = 100
 STATES = ("x1", "x2", "x3")
 
+Function = Callable[[np.ndarray], np.ndarray]
+
 
 def published_metric() -> tuple[sf.PolyMatrix, sf.Polynomial]:
     """Leung and Manchester's W and ρ for the three-state plant."""
@@ -69,22 +71,24 @@ class SegmentController:
         self.points = np.vstack([np.zeros(3), inner.full().reshape(-1, 3), state])
         return self.feedback(inner, state).full().ravel()
 
-    def path(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """γ(s) and γ′(s) of the last answer."""
+    def path(self, s: np.ndarray) -> np.ndarray:
+        """γ(s) of the last answer."""
         index = (s * SEGMENTS).astype(int)
-        steps = np.diff(self.points, axis=0)[index]
-        return self.points[index] + (s * SEGMENTS - index)[:, None] * steps, SEGMENTS * steps
+        return self.points[index] + (s - index / SEGMENTS)[:, None] * self.velocity(s)
+
+    def velocity(self, s: np.ndarray) -> np.ndarray:
+        return SEGMENTS * np.diff(self.points, axis=0)[(s * SEGMENTS).astype(int)]
 
 
-def true_energy(W: sf.PolyMatrix, path: Callable[[np.ndarray], tuple[Any, Any]]) -> float:
+def true_energy(W: sf.PolyMatrix, path: Function, velocity: Function) -> float:
     """∫ γ′ᵀW⁻¹γ′ ds by eight Gauss points on each segment, for either kind of path."""
     nodes, weights = np.polynomial.legendre.leggauss(8)
-    points, velocity = path(((np.arange(SEGMENTS)[:, None] + (nodes + 1) / 2) / SEGMENTS).ravel())
-    momentum = np.linalg.solve(W.evaluate(points, STATES), velocity[:, :, None])[:, :, 0]
-    return float(np.tile(weights, SEGMENTS) @ (velocity * momentum).sum(axis=1)) / (2 * SEGMENTS)
+    s = ((np.arange(SEGMENTS)[:, None] + (nodes + 1) / 2) / SEGMENTS).ravel()
+    momentum = np.linalg.solve(W.evaluate(path(s), STATES), velocity(s)[:, :, None])[:, :, 0]
+    return float(np.tile(weights, SEGMENTS) @ (velocity(s) * momentum).sum(axis=1)) / (2 * SEGMENTS)
 
 
-def timed(controller: Callable[[np.ndarray], np.ndarray], states: np.ndarray) -> np.ndarray:
+def timed(controller: Function, states: np.ndarray) -> np.ndarray:
     """The seconds of each step but the first, which is cold."""
     seconds = []
     for state in states:
@@ -104,8 +108,8 @@ def compare(name: str, ours: Controller, W: Any, rho: Any, start: Any, steps: in
     for state in states:
         u, path = ours.evaluate(state)
         gaps.append(np.abs(u - theirs(state)).max())
-        energy = true_energy(W, lambda s, path=path: (path(s), path.velocity(s)))  # type: ignore[misc]
-        ratios.append(energy / true_energy(W, theirs.path))
+        energy = true_energy(W, path, path.velocity)
+        ratios.append(energy / true_energy(W, theirs.path, theirs.velocity))
     return (
         f"| {name} | {1e3 * np.median(fast):.3f} | {1e3 * fast.max():.3f} "
         f"| {1e3 * np.median(slow):.2f} | {np.median(slow) / np.median(fast):.1f} "

@@ -16,6 +16,7 @@ from .design import Design, Law, domain_of, vector
 from .domains import Domain
 from .enclosures import on_cells
 from .extrema import MARGIN, supremum
+from .newton import definite
 from .tables import Array
 
 
@@ -221,11 +222,9 @@ def guarantees(
         law = replace(law, region=region, domain=domain)
     if law.domain is None and law.W.degree > 2:
         raise ValueError("a W of degree above 2 may have no shortest paths without a region")
-    if law.domain is None or law.domain.clearance(point) > 0:
-        try:
-            np.linalg.cholesky(law.W.at(point))
-        except np.linalg.LinAlgError:
-            raise ValueError("W is not positive definite at the target") from None
+    inside = law.domain is None or law.domain.clearance(point) > 0
+    if inside and not definite(law.W.at(point)):
+        raise ValueError("W is not positive definite at the target")
     n = len(point)
     bound = vector(
         [disturbance] * n if np.ndim(disturbance) == 0 else disturbance, n, "disturbance"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import warnings
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,10 +17,11 @@ from .basin import longest
 from .bounds import Guarantees, guarantees
 from .design import Design, GuaranteeWarning, Law, vector
 from .geodesics import checked_accuracy
+from .integrand import Integrand
 from .paths import Geodesic, rule
 from .search import Accuracy
 from .tables import Array
-from .tracking import Integrand, Tracker
+from .tracking import Tracker
 
 Reference = Callable[[float], tuple[ArrayLike, ArrayLike]]
 
@@ -71,7 +72,7 @@ class Controller:
         self._law = Law.of(design)
         self._accuracy = checked_accuracy(tolerance)
         self._integrand = Integrand(self._law.W, self._law.rho, self._law.G)
-        self._settle = tolerance / 2
+        self._settle = tolerance / 4
         self._reference = reference
         self._set_point = (
             None if reference is not None else self._law.set_point(target, feedforward)
@@ -224,14 +225,19 @@ class Controller:
         control = sf.import_extra("control", "control")
         running, probing = self._smooth(), self.copy()
 
-        def output(t: float, _: Any, state: Array, parameters: Any) -> Array:
-            if np.any(state):
+        # python-control goes round a loop until the signals repeat bit for bit, starting from
+        # zeros wherever the plant is. So answers are remembered, and zeros give no warning.
+        @lru_cache(maxsize=8)
+        def answer(t: float, *state: float) -> Array:
+            if any(state):
                 return running(state, t)
-            # python-control opens each pass round a loop with zeros, wherever the plant is.
             try:
                 return probing.evaluate(state, t).u
             except NoPathError:
-                return np.full(self.n_inputs, 0.0)
+                return np.zeros(self.n_inputs)
+
+        def output(t: float, _: Any, state: Array, parameters: Any) -> Array:
+            return answer(float(t) if self.target is None else 0.0, *np.ravel(state)).copy()
 
         return control.nlsys(
             None,

@@ -106,18 +106,20 @@ class Law:
 def vector(values: Any, size: int, what: str) -> Array:
     """A fresh read-only array of ``size`` finite numbers. A row or a column is accepted."""
     try:
-        if np.iscomplexobj(values):
-            raise TypeError
-        array = np.array(values, float)
+        array = np.array(values)
+        if array.dtype.char != "d":
+            if array.dtype.kind == "c":
+                raise TypeError
+            array = array.astype(float)
     except (TypeError, ValueError):
         raise ValueError(f"{what} must be {size} real numbers, not {values!r}") from None
     if array.shape != (size,):
         if array.size != size or array.squeeze().ndim > 1:
             raise ValueError(f"{what} needs {size} numbers, not shape {array.shape}")
         array = array.ravel()
-    if not np.isfinite(array).all():
+    if not all(map(math.isfinite, array.tolist())):
         raise ValueError(f"{what} has a NaN or infinite entry")
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 

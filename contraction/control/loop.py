@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 from collections.abc import Callable
@@ -97,11 +98,9 @@ class Loop:
         measured = self.feedback(x[0], t[0])[1] is not None
         for i, held in enumerate(holds):
             value, path = np.full(u.shape[1], math.nan), None
-            try:
-                if measured or held is None:
+            if measured or held is None:
+                with contextlib.suppress(NoPathError):
                     value, path = self.feedback(x[i], t[i])
-            except NoPathError:
-                pass
             value = value if held is None else held
             u[i] = value + self.inputs(t[i])
             dx[i] = self._slope(value, self.inputs, self.disturbance, t[i], x[i])

@@ -31,6 +31,14 @@ class Descent(NamedTuple):
     iterations: int
 
 
+def definite(matrices: Array) -> bool:
+    try:
+        np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
 def along(W: Table, grid: Rule, start: Array, coefficients: Array) -> Nodes | None:
     """Evaluate a path; None where W is not positive definite at a node."""
     points = start + grid.values @ coefficients

@@ -55,6 +55,11 @@ def grow(W: Table, domain: Domain, target: Array) -> Reach:
         extent, room = extents[-1], 1.05 * step * speeds
         bounds = _speeds(W, domain, target, whiten, extent, extent + room)
         bounds = np.maximum(bounds, 0.5 * speeds)
+        growth = max(float((bounds / speeds).max()) - 1, 1e-3)
+        least = distances[-1] / (40 if count < _MOST_STEPS // 2 else 4)
+        if growth > 0.2 and step > 2 * least and count < _MOST_STEPS // 2:
+            step /= 4
+            continue
         advance = float((room / bounds).min())
         left = _time_to_exit(domain, target, ellipsoid, extent, bounds)
         if not (advance > 0 and left > 0):
@@ -64,8 +69,6 @@ def grow(W: Table, domain: Domain, target: Array) -> Reach:
         if left <= advance:
             break
         # Aim for speeds that rise by 4% a step, and hurry once half the steps are spent.
-        growth = max(float((bounds / speeds).max()) - 1, 1e-3)
-        least = distances[-1] / (40 if count < _MOST_STEPS // 2 else 4)
         step = max(min(step * float(np.clip(0.04 / growth, 0.05, 1.5)), ellipsoid / 16), least)
         speeds = bounds
     return Reach(np.array(distances) / MARGIN, np.array(extents))
@@ -140,8 +143,8 @@ def inscribed_radius(W: Table, target: Array, distance: float, limit: float) -> 
 
     The straight line to a state is no longer than ∫ √λ_max(W⁻¹) dr, bounded shell by shell.
     """
-    limit = min(limit, distance * math.sqrt(max(0.0, np.linalg.eigvalsh(W.at(target))[0])))
-    radius, width = 0.0, limit / _SHELLS
+    guess = distance * math.sqrt(max(0.0, np.linalg.eigvalsh(W.at(target))[0]))
+    radius, width = 0.0, min(limit, guess) / _SHELLS
     for _ in range(3 * _SHELLS):
         outer = min(radius + width, limit)
         if outer <= radius:
@@ -158,4 +161,5 @@ def inscribed_radius(W: Table, target: Array, distance: float, limit: float) -> 
             width /= 4
             continue
         radius, distance = outer, distance - length
+        width *= 1.25 if length < distance / _SHELLS else 1.0
     return radius

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .newton import Nodes, along, descend
+from .newton import Nodes, along, definite, descend
 from .paths import Geodesic, rule
 from .tables import Array, Table
 
@@ -35,6 +35,8 @@ def shortest_path(
             return Geodesic(start, end, math.inf, math.inf, False, _INDEFINITE, 0, line), None
         return Geodesic(start, end, nodes.energy, 0.0, True, "", 0, line), nodes
     with np.errstate(all="ignore"):
+        if not definite(W(np.array([start, end]))):
+            return Geodesic(start, end, math.inf, math.inf, False, _INDEFINITE, 0, line), None
         warm = _warm_start(line, guess, accuracy)
         if warm is not None:
             found = _refine(W, start, end, warm, accuracy)

@@ -62,6 +62,7 @@ def integrate(
     rows = [x] if len(times) and times[0] == t else []
     stepper: Any = None
     retry, retries, recounts = None, 0, 0
+    trouble = t, np.abs(x).max()
     for _ in range(settings.max_steps):
         try:
             if stepper is None:
@@ -75,11 +76,13 @@ def integrate(
                 message = stepper.step()
         except (NoPathError, _Overflow) as error:
             # Only a trial state may be at fault, so try again with a much shorter step.
-            retry = (
-                min(retry or np.inf, getattr(stepper, "step_size", None) or np.inf, end - t) / 16
-            )
+            size = np.abs(x).max()
+            if t > trouble[0] + 0.01 * (end - span[0]) or size > 2 * trouble[1]:
+                trouble, retry, retries = (t, size), None, 0
+            last = getattr(stepper, "step_size", None) or np.inf
             stepper, retries = None, retries + 1
-            if retries > 40:
+            retry = min(retry or np.inf, last, end - t) / 16**retries
+            if retries > 8:
                 return Stretch(rows, t, x, "failed", f"stopped at t = {t:.6g}: {error}")
             continue
         stalled = stepper.status == "failed" or stepper.t == stepper.t_old

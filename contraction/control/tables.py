@@ -28,7 +28,7 @@ class Table:
         self.n = exponents.shape[1]
         self.degree = int(self.exponents.sum(axis=1).max(initial=0))
         self.depends_on = np.asarray(self.exponents.any(axis=0))
-        self._factors = _factors(self.exponents)
+        self.factors = _factors(self.exponents)
 
     @classmethod
     def constant(cls, value: np.ndarray, n: int) -> Table:
@@ -36,14 +36,14 @@ class Table:
 
     def __call__(self, points: Array) -> Array:
         """Values at N × n points, of shape N × ``shape``."""
-        return (_monomials(points, self._factors) @ self.flat).reshape(len(points), *self.shape)
+        return (_monomials(points, self.factors) @ self.flat).reshape(len(points), *self.shape)
 
     def at(self, point: Array) -> Array:
         return self(point[None])[0]
 
     def magnitude(self, points: Array) -> Array:
         """The sum of the terms' absolute values, which is the scale of rounding errors."""
-        values = _monomials(np.abs(points), self._factors) @ np.abs(self.flat)
+        values = _monomials(np.abs(points), self.factors) @ np.abs(self.flat)
         return values.reshape(len(points), *self.shape)
 
     @cached_property

@@ -8,54 +8,19 @@ gradient is evaluated on it, and the anchor's Hessian corrects it and measures i
 from __future__ import annotations
 
 import math
-from functools import cache, cached_property
-from typing import Any
 
 import numpy as np
 
+from .integrand import Integrand
 from .newton import Nodes, along, derivatives
 from .paths import Geodesic, rule
 from .search import Accuracy, shortest_path
-from .tables import Array, Table
+from .tables import Array
 
-_DRIFT = 0.5
+_DRIFT = 1.0
 """How far from an anchor its Hessian is used, as a relative change of W along the path."""
 
 _MOST_CORRECTIONS = 5
-
-
-@cache
-def _banded_solver() -> Any:
-    from scipy.linalg import lapack
-
-    return lapack.dpbsv
-
-
-class Integrand:
-    """W, ρ and G, with one table that gives W in band storage, −½ ∂W/∂x and ρ at once."""
-
-    def __init__(self, W: Table, rho: Table, G: Array) -> None:
-        self.W, self.rho, self.G = W, rho, G
-
-    @cached_property
-    def table(self) -> Table:
-        n = self.W.n
-        full = self.W.flat.reshape(-1, n, n)
-        band = np.zeros_like(full)
-        for column in range(n):
-            band[:, column, : n - column] = full[:, column:, column]
-        parts = [band.reshape(-1, n * n), -0.5 * self.W.gradient.flat, self.rho.flat]
-        ends = np.cumsum([0, *(part.shape[1] for part in parts)])
-        padded = [
-            np.pad(part, ((0, 0), (ends[i], ends[-1] - ends[i + 1])))
-            for i, part in enumerate(parts)
-        ]
-        exponents = [self.W.exponents, self.W.gradient.exponents, self.rho.exponents]
-        return Table(np.vstack(exponents), np.vstack(padded))
-
-    def feedback(self, nodes: Nodes) -> Array:
-        """−½ ∫ ρ GᵀMγ′ ds."""
-        return -0.5 * ((nodes.weights * self.rho(nodes.points).ravel()) @ nodes.momentum @ self.G)
 
 
 class Anchor:
@@ -89,52 +54,59 @@ class Anchor:
         return self.whiten.dot(ends).tolist()
 
     def prepare(self) -> None:
+        """Fold all that is linear in a step into a few matrices."""
         nodes, order, n = self.nodes, self.path.order, len(self.path.start)
         W, rho, G = self.integrand.W, self.integrand.rho, self.integrand.G
         count, size = len(nodes.points), (order + 1) * n
         grid = rule(order - 1, count)
+        values = np.column_stack([np.ones(count), grid.values])
+        self.values, self.slopes = values.T.copy(), np.column_stack([np.zeros(count), grid.slopes])
+        self.padded = np.ones((n + 1, count))
+
         _, hessian, _, change = derivatives(W, nodes, order - 1, with_ends=True)
         by_mode = np.arange(size).reshape(n, -1).T.ravel()
-        hessian = hessian[by_mode][:, by_mode]
-        self.inverse = np.zeros((size, size - 2 * n))
-        self.inverse[2 * n :] = -np.linalg.inv(hessian[2 * n :, 2 * n :])
-        self.lift = self.inverse @ hessian[2 * n :, : 2 * n]
+        hessian, free = hessian[by_mode][:, by_mode], slice(2 * n, size)
+        newton = np.zeros((size, size))
+        newton[free, free] = -np.linalg.inv(hessian[free, free])
+        self.lift = newton @ hessian[:, : 2 * n]
         self.lift[: 2 * n] = np.eye(2 * n)
-        values = np.column_stack([np.ones(count), grid.values])
-        self.basis = np.vstack([values, np.column_stack([np.zeros(count), grid.slopes])])
-        self.test = np.vstack([grid.slopes[:, 1:], grid.values[:, 1:]]).T * np.tile(grid.weights, 2)
+
+        # The derivative of the feedback by the path, so that it is corrected with the path.
         weights = nodes.weights * rho(nodes.points).ravel()
-        response = np.tensordot(weights, G.T @ nodes.metric @ change, 1).reshape(-1, n, order + 1)
-        slope = rho.gradient(nodes.points).reshape(count, n) * nodes.weights[:, None]
-        response += np.einsum("qm,qa,qj->maj", nodes.momentum @ G, slope, values)
-        self.response = -0.5 * response.reshape(-1, size)[:, by_mode]
-        self.output = -0.5 * G
+        response = (weights @ (G.T @ nodes.metric @ change).reshape(count, -1)).reshape(-1, size)
+        pull = rho.gradient(nodes.points).reshape(count, n, 1) * values[:, None]
+        response += (nodes.weights * (nodes.momentum @ G).T) @ pull.reshape(count, size)
+        response = -0.5 * response[:, by_mode]
+
+        # The loads' moments are, mode by mode: half the gradient, ∫ b′p, and lastly ∫ ρp.
+        tests = np.zeros((3, count, 2 * order + 3))
+        tests[0, :, :-1], tests[1, :, : order + 1], tests[2, :, -1] = (
+            np.tile(self.slopes, 2),
+            values,
+            1,
+        )
+        self.tests = (tests * nodes.weights[:, None]).reshape(3 * count, -1).T.copy()
+        self.answers = np.zeros((size + G.shape[1], 2 * size + n))
+        self.answers[:, :size] = np.vstack([newton, response @ newton])
+        self.answers[size:, 2 * size :] = -0.5 * G.T
+
         tail = grid.slopes[:, -2:]
         form = np.einsum("qi,qj,qab->iajb", nodes.weights[:, None] * tail, tail, nodes.metric)
         self.tail = form.reshape(2 * n, 2 * n)
-        self.loads = np.empty((2 * count, n))
         self.ready = True
 
     def correct(self, flat: Array) -> tuple[Array, float, float, Array] | None:
         """One step from a path: the new path, its energy, the fall in energy, and its feedback."""
-        n, weights, loads = len(self.path.start), self.nodes.weights, self.loads
-        count = len(weights)
-        both = self.basis.dot(flat.reshape(-1, n))
-        values, velocity = self.integrand.table(both[:count]), both[count:]
-        # The nodes' matrices form one banded system, so a single call checks and solves them all.
-        band = values[:, : n * n].reshape(count * n, n).T
-        _, solved, failed = _banded_solver()(band, velocity.ravel(), 1)
-        if failed:
+        size, rows = len(flat), flat.reshape(len(self.values), -1)
+        rows.T.dot(self.values, self.padded[:-1])
+        loads = self.integrand.loads(self.padded, self.slopes.dot(rows))
+        if loads is None:
             return None
-        p = loads[:count] = solved.reshape(count, n)
-        slopes = values[:, n * n : -1].reshape(count, n, n, n)
-        np.einsum("qaij,qi,qj->qa", slopes, p, p, out=loads[count:])
-        gradient = self.test.dot(loads).ravel()
-        step = self.inverse.dot(gradient)
-        fall = -float(gradient.dot(step[2 * n :]))
-        energy = float(np.vdot(weights[:, None] * p, velocity)) - fall
-        feedback = (weights * values[:, -1]).dot(p).dot(self.output) + self.response.dot(step)
-        return flat + step, energy, fall, feedback
+        moments = self.tests.dot(loads.T).ravel()
+        answers = self.answers.dot(moments)
+        step = answers[:size]
+        fall = -float(step.dot(moments[:size]))
+        return flat + step, float(flat.dot(moments[size : 2 * size])) - fall, fall, answers[size:]
 
 
 class Tracker:

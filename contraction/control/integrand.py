@@ -1,0 +1,92 @@
+"""What is integrated along a path, arranged to take as few array operations as possible."""
+
+from __future__ import annotations
+
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .newton import Nodes
+from .tables import Array, Table
+
+
+@cache
+def _banded_solver() -> Any:
+    from scipy.linalg import lapack
+
+    return lapack.dpbsv
+
+
+class _Plan(NamedTuple):
+    """Monomials by their ``factors``; then W's ``band``, and loads as sums of triple products.
+
+    Product r is polynomial ``weights[r]`` times the entries ``left[r]`` and ``right[r]`` of (p, 1).
+    """
+
+    factors: np.ndarray
+    band: Array
+    weights: Array
+    left: np.ndarray
+    right: np.ndarray
+    sums: Array
+
+
+class Integrand:
+    """The metric's inverse W, the multiplier ρ and the input matrix G."""
+
+    def __init__(self, W: Table, rho: Table, G: Array) -> None:
+        self.W, self.rho, self.G = W, rho, G
+
+    def feedback(self, nodes: Nodes) -> Array:
+        """−½ ∫ ρ GᵀMγ′ ds."""
+        return -0.5 * ((nodes.weights * self.rho(nodes.points).ravel()) @ nodes.momentum @ self.G)
+
+    @cached_property
+    def _plan(self) -> _Plan:
+        W, n = self.W, self.W.n
+        full, slopes = W.flat.reshape(-1, n, n), W.gradient.flat.reshape(-1, n, n, n)
+        band = np.zeros_like(full)
+        for column in range(n):
+            band[:, column, : n - column] = full[:, column:, column]
+        a, i, j = np.nonzero(np.triu(slopes.any(axis=0)))
+        each, one = np.arange(n), np.full(n, n)
+        parts = [
+            (W.exponents, band.reshape(-1, n * n)),
+            (np.zeros((1, n), int), np.ones((1, n))),
+            (W.gradient.exponents, slopes[:, a, i, j] * np.where(i == j, -0.5, -1.0)),
+            (self.rho.exponents, np.tile(self.rho.flat, n)),
+        ]
+        ends = np.cumsum([0, *(part.shape[1] for _, part in parts)])
+        padded = [
+            np.pad(part, ((0, 0), (ends[k], ends[-1] - ends[k + 1])))
+            for k, (_, part) in enumerate(parts)
+        ]
+        table = Table(np.vstack([exponents for exponents, _ in parts]), np.vstack(padded))
+        rows = np.concatenate([3 * each, 3 * a + 1, 3 * each + 2])
+        return _Plan(
+            table.factors,
+            table.flat[:, : n * n].copy(),
+            table.flat[:, n * n :].T.copy(),
+            np.concatenate([each, i, each]),
+            np.concatenate([one, j, one]),
+            np.eye(3 * n)[:, rows],
+        )
+
+    def loads(self, padded: Array, velocity: Array) -> Array | None:
+        """At Q nodes: p = W⁻¹γ′, −½ pᵀ(∂W/∂x)p and ρp, side by side in an n × 3Q array.
+
+        ``padded`` holds the n × Q states above a row of ones, and is overwritten. ``velocity`` is
+        Q × n. The answer is None where W is not positive definite.
+        """
+        factors, band, weights, left, right, sums = self._plan
+        count, n = velocity.shape
+        monomials = np.multiply.reduce(padded.take(factors, 0))
+        # The nodes' matrices form one banded system, so a single call checks and solves them all.
+        system = monomials.T.dot(band).reshape(count * n, n).T
+        _, solved, failed = _banded_solver()(system, velocity.ravel(), 1)
+        if failed:
+            return None
+        padded[:n] = solved.reshape(count, n).T
+        products = weights.dot(monomials) * padded.take(left, 0) * padded.take(right, 0)
+        return sums.dot(products).reshape(n, 3 * count)
