@@ -56,7 +56,7 @@ class Law:
             return design
         if design.W is None:
             raise ValueError("this result is not certified, so it has no metric to control with")
-        plants: ConsistencySet = design.plants
+        plants: Any = design.plants
         return cls.build(design.W, design.rho, plants.nominal_G, design.rate, design.region, plants)
 
     @classmethod

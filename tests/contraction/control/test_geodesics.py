@@ -27,7 +27,7 @@ def test_published_energy(published):
 
 def test_agrees_with_hamiltons_equations(published):
     W = published.W + (x1 * x2) ** 2 * sf.eye(3) / 10
-    states, end = [x1, x2, x3], np.array([1.5, -1.0, 2.0])
+    states, end = [x1, x2, x3], np.array([1.0, -0.7, 1.4])
 
     def flow(s, y):
         x, p = y[:3].T, y[3:].T

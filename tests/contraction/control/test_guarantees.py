@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import sosframe as sf
 from contraction.control import Controller, extrema, guarantees, simulate
 from contraction.control.design import Law
-from contraction.plants import Plant
+from contraction.plants import ConsistencySet, Plant
 
 STATES = x1, x2, x3 = sf.indeterminates("x", 3)
 
@@ -195,3 +195,15 @@ def test_bad_input(published):
         guarantees(published, region=sf.Ball([x1], 1))
     with pytest.raises(ValueError, match="degree above 2"):
         bounds_of(sf.PolyMatrix([[1 + x1**4]]), None)
+
+
+def test_a_plant_with_no_input():
+    plants = ConsistencySet.from_model(Plant([[2.0, -1.0]], ["1", "x1"]))
+    design = SimpleNamespace(
+        W=sf.PolyMatrix([[1.0]]), rho=0.0, rate=1.0, region=None, plants=plants
+    )
+    bounds = guarantees(design)
+    assert (bounds.gain, bounds.euclidean_tube) == (0.0, pytest.approx(2.0))
+    run = simulate(plants.center(), Controller(design), [0.0], 3)
+    assert run.u.shape == (201, 0)
+    np.testing.assert_allclose(run.distance, bounds.envelope(0.0, run.t), rtol=1e-6)
