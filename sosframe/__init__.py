@@ -1,9 +1,13 @@
 """Sum-of-squares programs whose answers are checked."""
 
 from sosframe.certificates.base import Certificate, Claim, Term
+from sosframe.certificates.cones import DSOS, SDSOS, NormMultiplier
+from sosframe.certificates.correlative import CorrelativeSparsity
+from sosframe.certificates.symmetry import SignSymmetry
+from sosframe.certificates.term_sparsity import TermSparsity
 from sosframe.certificates.gram import GramBasis, GramMatrix
 from sosframe.certificates.newton import newton_basis
-from sosframe.certificates.standard import SOS, Putinar, Scherer
+from sosframe.certificates.standard import SOS, Putinar, Scherer, Schmudgen
 from sosframe.errors import MissingExtraError, ModelError, TooLargeError, import_extra
 from sosframe.files import write_atomically
 from sosframe.polynomials.build import block, eye, from_sympy, indeterminates, kron, monomials
@@ -16,6 +20,13 @@ from sosframe.sets import Ball, Box, SemialgebraicSet
 
 __all__ = [
     "SOS",
+    "DSOS",
+    "SDSOS",
+    "NormMultiplier",
+    "CorrelativeSparsity",
+    "SignSymmetry",
+    "TermSparsity",
+    "Schmudgen",
     "Ball",
     "Box",
     "Certificate",

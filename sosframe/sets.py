@@ -9,38 +9,63 @@ import numpy as np
 
 from sosframe.errors import ModelError
 from sosframe.polynomials.build import indeterminates
-from sosframe.polynomials.expression import PolyMatrix, Polynomial, coerce, names_of
+from sosframe.polynomials.expression import Expression, PolyMatrix, Polynomial, coerce, names_of, wrap
+from sosframe.polynomials.integrals import over_ball, over_box
 from sosframe.polynomials.monomials import ordered
+from sosframe.polynomials.symmetric import symmetric_matrix
 
 
 class SemialgebraicSet:
-    """The set {x : gᵢ(x) ≥ 0 and hⱼ(x) = 0}. ``a & b`` is the intersection of two sets."""
+    """The set {x : gᵢ(x) ≥ 0, hⱼ(x) = 0 and Gₖ(x) ⪰ 0}. ``a & b`` is the intersection of two.
 
-    def __init__(self, inequalities: Iterable[Any] = (), equalities: Iterable[Any] = ()) -> None:
-        self.inequalities = _polynomials(inequalities)
-        self.equalities = _polynomials(equalities)
-        self.variables = ordered(
-            name for p in self.inequalities + self.equalities for name in p.variables
-        )
+    The Gₖ are symmetric polynomial matrices. A matrix among ``inequalities`` counts as one of them.
+    """
+
+    def __init__(
+        self,
+        inequalities: Iterable[Any] = (),
+        equalities: Iterable[Any] = (),
+        matrix_inequalities: Iterable[Any] = (),
+    ) -> None:
+        listed = _data(inequalities)
+        matrices = [g for g in listed if g._index.size != 1] + _data(matrix_inequalities)
+        self.inequalities = tuple(Polynomial(g) for g in listed if g._index.size == 1)
+        self.equalities = tuple(Polynomial(h) for h in _data(equalities))
+        checked = (symmetric_matrix(G, "a matrix inequality") for G in matrices)
+        self.matrix_inequalities: tuple[PolyMatrix, ...] = tuple((G + G.T) / 2 for G in checked)
+        everything = (*self.inequalities, *self.equalities, *self.matrix_inequalities)
+        self.variables = ordered(name for p in everything for name in p.variables)
 
     def __and__(self, other: SemialgebraicSet) -> SemialgebraicSet:
+        if not isinstance(other, SemialgebraicSet):
+            return NotImplemented
         return SemialgebraicSet(
-            self.inequalities + other.inequalities, self.equalities + other.equalities
+            self.inequalities + other.inequalities,
+            self.equalities + other.equalities,
+            self.matrix_inequalities + other.matrix_inequalities,
         )
 
     def contains(self, points: Any, variables: Any = None, *, tolerance: float = 0.0) -> Any:
-        """Whether each point (… × len(variables)) has every gᵢ ≥ −tolerance, |hⱼ| ≤ tolerance."""
+        """Whether each point (… × len(variables)) meets every constraint within ``tolerance``."""
         names = self.variables if variables is None else names_of(variables)
         signed = [*self.inequalities, *self.equalities, *(-h for h in self.equalities)]
-        return (PolyMatrix(signed).evaluate(points, names) >= -tolerance).all(axis=-1)
+        inside = (PolyMatrix(signed).evaluate(points, names) >= -tolerance).all(axis=-1)
+        for G in self.matrix_inequalities:
+            values = G.evaluate(points, names)
+            finite = np.isfinite(values).all(axis=(-2, -1))
+            lowest = np.linalg.eigvalsh(np.where(np.isfinite(values), values, 0.0))[..., 0]
+            inside = inside & finite & (lowest >= -tolerance)
+        return inside
 
     def __repr__(self) -> str:
         parts = [f"{g} >= 0" for g in self.inequalities] + [f"{h} = 0" for h in self.equalities]
+        parts += [f"{' '.join(str(G).split())} is PSD" for G in self.matrix_inequalities]
         return "{" + ", ".join(parts) + "}"
 
     def _repr_latex_(self) -> str:
         parts = [rf"{g.latex()} \ge 0" for g in self.inequalities]
         parts += [f"{h.latex()} = 0" for h in self.equalities]
+        parts += [rf"{G.latex()} \succeq 0" for G in self.matrix_inequalities]
         return r"$\left\{" + r",\; ".join(parts) + r"\right\}$"
 
 
@@ -66,6 +91,12 @@ class Ball(SemialgebraicSet):
         if not boundary:
             points *= random.random((count, 1)) ** (1 / len(self.center))
         return self.center + self.radius * points
+
+    def integrate(self, integrand: Any) -> Any:
+        """∫ integrand dx over the ball: a polynomial or matrix in whatever else it depends on."""
+        moved = zip(indeterminates(self.variables), self.center, strict=True)
+        centred = coerce(integrand).subs({x: x + c for x, c in moved if c})
+        return wrap(over_ball(centred._table, self.variables, self.radius), centred.shape)
 
     def __repr__(self) -> str:
         return f"the ball of radius {self.radius:g} about {_text(self.center)}"
@@ -96,19 +127,24 @@ class Box(SemialgebraicSet):
             points[np.arange(count), axis] = np.where(side, self.lower[axis], self.upper[axis])
         return points
 
+    def integrate(self, integrand: Any) -> Any:
+        """∫ integrand dx over the box: a polynomial or matrix in whatever else it depends on."""
+        value = coerce(integrand)
+        return wrap(over_box(value._table, self.variables, self.lower, self.upper), value.shape)
+
     def __repr__(self) -> str:
         return f"the box from {_text(self.lower)} to {_text(self.upper)}"
 
 
-def _polynomials(values: Any) -> tuple[Polynomial, ...]:
-    listed = [values] if isinstance(values, Polynomial) else values
-    polynomials = tuple(Polynomial(coerce(value)) for value in listed)
-    for polynomial in polynomials:
+def _data(values: Any) -> list[Any]:
+    alone = isinstance(values, Expression | np.ndarray) and len(values.shape) != 1
+    listed = [coerce(value) for value in ([values] if alone else values)]
+    for polynomial in listed:
         if polynomial._table.owner or polynomial._table.monomials.parameters:
             raise ModelError(
                 f"a set cannot depend on decision variables or parameters, as {polynomial} does"
             )
-    return polynomials
+    return listed
 
 
 def _vector(values: Any, names: tuple[str, ...], what: str) -> np.ndarray:

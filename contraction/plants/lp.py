@@ -28,7 +28,6 @@ class HalfSpaces:
         self._model = model = highspy.Highs()
         model.setOptionValue("output_flag", False)
         model.setOptionValue("presolve", "off")
-        model.setOptionValue("simplex_scale_strategy", 0)
         model.setOptionValue("primal_feasibility_tolerance", TOLERANCE / 10)
         model.setOptionValue("dual_feasibility_tolerance", TOLERANCE / 10)
         model.setOptionValue("small_matrix_value", 1e-12)

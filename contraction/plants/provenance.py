@@ -28,6 +28,14 @@ def check_samples(record: Mapping[str, Any], data: Any) -> None:
     saved = parts.samples
     if not parts.n_samples and not len(saved.x):
         raise sf.ModelError("the saved set is a known model: it has no samples to compare")
+    for k, row in enumerate(parts.rows):
+        for j, sign, bound in row.half_spaces:
+            side = parts.structure.upper if sign > 0 else parts.structure.lower
+            if bound is not None and sign * bound < sign * side[k, j]:
+                raise sf.ModelError(
+                    f"the saved bound on {parts.structure.labels[j]} in dx{k + 1} is tighter "
+                    "than the recipe's"
+                )
     fresh = _replay(parts, data)
     if fresh.windowed != (saved.phi is not None) and len(saved.x):
         raise sf.ModelError("the saved samples and their recipe disagree on the use of windows")

@@ -77,6 +77,10 @@ class Regression:
         U, singular, self.directions = np.linalg.svd(R[:d, :d] / np.sqrt(count))
         self.singular = singular
         self.rank = rank = int((singular > COLLINEAR * singular[0]).sum())
+        for null in self.directions[rank:]:  # terms outside a dependency get exact zeros
+            clean = np.where(np.abs(null) < 1e-9, 0, null)
+            if np.linalg.norm(R[:d, :d] @ (clean - null)) < 1e-14 * np.sqrt(count):
+                null[:] = clean
         whiten = self.directions[:rank].T / singular[:rank] / self.scale[:, None]
         self.estimate = whiten @ (U[:, :rank].T @ R[:d, d]) / np.sqrt(count)
         self.pivots = _spanning_rows(self.A @ whiten)
@@ -108,13 +112,17 @@ class Regression:
         """
         count, d = self.A.shape
         weights = np.where(np.arange(d) < self.rank, self.singular / unit, 1 / self.unit)
-        stack = np.vstack(
-            [weights[:, None] * self.directions, np.diag(1 / (self.half_width * self.scale))]
-        )
-        frame = np.linalg.inv(np.linalg.qr(stack, mode="r")) / self.scale[:, None]
+        # Weakest direction first, so that a triangular factor keeps dependencies in own columns.
+        basis = self.directions[::-1].T / self.scale[:, None]
+        stack = np.vstack([np.diag(weights[::-1]), basis / self.half_width[:, None]])
+        frame = basis @ np.linalg.inv(np.linalg.qr(stack, mode="r"))
         A = np.zeros((2 * count + len(self.limits), d + spare), order="F")
         for j in range(d):
             A[:count, j] = self.A @ (frame[:, j] / unit)
+            # Along an exact dependency the product is round-off, which an LP would chase.
+            rounding = 1e-14 * (self.scale @ np.abs(frame[:, j])) / unit
+            if j < d - self.rank and np.abs(A[:count, j]).max() < rounding:
+                A[:count, j] = 0
             A[count : 2 * count, j] = -A[:count, j]
         residuals, b = self.residuals(origin), np.empty(len(A))
         b[:count], b[count : 2 * count] = (bound + residuals) / unit, (bound - residuals) / unit

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from sosframe.certificates.gram import GramBasis
 from sosframe.certificates.newton import reduced_basis
+from sosframe.errors import ModelError
 from sosframe.polynomials.build import monomials
-from sosframe.polynomials.expression import PolyMatrix
+from sosframe.polynomials.expression import PolyMatrix, Polynomial
 from sosframe.polynomials.monomials import Monomials, ordered
 from sosframe.sets import SemialgebraicSet
 
@@ -18,12 +20,16 @@ from sosframe.sets import SemialgebraicSet
 class Claim:
     """The symmetric ``matrix`` (1 × 1 for a polynomial) is ⪰ 0 on ``domain``.
 
-    No term of the certificate should have a total degree above ``degree``.
+    No term of the certificate should have a total degree above ``degree``. Correlative sparsity
+    asks about one ``clique`` of indeterminates at a time, and sets ``partial`` if other cliques
+    have constraints, whose terms may cancel this one's.
     """
 
     matrix: PolyMatrix
     domain: SemialgebraicSet
     degree: int
+    clique: tuple[str, ...] = ()
+    partial: bool = False
 
     @property
     def size(self) -> int:
@@ -31,9 +37,16 @@ class Claim:
         return len(self.matrix)
 
     @property
+    def constrained(self) -> bool:
+        """Whether weighted terms take part, so that the Newton polytope bounds no basis."""
+        domain = self.domain
+        own = domain.inequalities or domain.equalities or domain.matrix_inequalities
+        return self.partial or bool(own)
+
+    @cached_property
     def variables(self) -> tuple[str, ...]:
         """The indeterminates of the matrix and of the domain together."""
-        return ordered(self.matrix.variables + self.domain.variables)
+        return ordered(self.matrix.variables + self.domain.variables + self.clique)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +59,16 @@ class Term:
 
     With a ``family`` of indices the term stands once for each, with that inequality as one more
     factor and a Q of its own. The structured solver exploits what such terms share.
+
+    With a ``matrix_factor`` k, the domain's matrix inequality G = Gₖ, of side q, is a factor too.
+    V = [V₁ … V_q] then has q times the claim's columns, and the summand is Scherer and Hol's
+    pairing g · Σᵢⱼ Gᵢⱼ VᵢᵀQVⱼ, which is ⪰ 0 wherever g ≥ 0 and G ⪰ 0.
     """
 
     basis: Any
     factors: tuple[int, ...] = ()
     family: tuple[int, ...] = ()
+    matrix_factor: int | None = None
 
 
 class Certificate:
@@ -58,7 +76,10 @@ class Certificate:
 
     A certificate only answers questions. Override ``products`` to choose the weights g, ``basis``
     to choose each V, ``ideal`` to choose the monomials of each L, or ``terms`` for anything else.
+    With ``norm_power`` k, the claim that it is asked about has been multiplied by ‖x‖²ᵏ.
     """
+
+    norm_power = 0
 
     def products(self, claim: Claim) -> Iterable[tuple[int, ...]]:
         """The weights g, each as the indices of the inequalities that it multiplies together."""
@@ -68,13 +89,17 @@ class Certificate:
         """V for one weight: all monomials that keep the term within the claim's degree."""
         domain = claim.domain
         half = (claim.degree - sum(domain.inequalities[i].degree for i in factors)) // 2
-        if domain.inequalities or domain.equalities:
+        if claim.constrained:
             return GramBasis.stack([Monomials.graded(claim.variables, half)] * claim.size)
         return GramBasis.stack([reduced_basis(entry, half) for entry in claim.matrix.diagonal()])
 
     def terms(self, claim: Claim) -> list[Term]:
         """Every summand that has a Gram matrix."""
-        return [Term(self.basis(claim, factors), factors) for factors in self.products(claim)]
+        terms = [Term(self.basis(claim, factors), factors) for factors in self.products(claim)]
+        for k, G in enumerate(claim.domain.matrix_inequalities):
+            listed = Monomials.graded(claim.variables, (claim.degree - G.degree) // 2)
+            terms.append(Term(GramBasis.stack([listed] * (len(G) * claim.size)), matrix_factor=k))
+        return terms
 
     def ideal(self, claim: Claim) -> dict[int, PolyMatrix]:
         """For the index of each equality h that is used, the vector that spans L's entries."""
@@ -83,3 +108,55 @@ class Certificate:
             for j, h in enumerate(claim.domain.equalities)
             if h.degree <= claim.degree
         }
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+
+def require_certificate(value: Any) -> Certificate:
+    if not isinstance(value, Certificate):
+        raise TypeError(f"certificate= takes an instance of Certificate, not {value!r}")
+    return value
+
+
+def checked_terms(certificate: Certificate, claim: Claim) -> tuple[Term, ...]:
+    """The certificate's terms with GramBasis bases, less the empty ones."""
+    terms, matrices = [], claim.domain.matrix_inequalities
+    for term in require_certificate(certificate).terms(claim):
+        size, k = claim.size, term.matrix_factor
+        if k is not None:
+            if not 0 <= k < len(matrices):
+                raise ModelError(f"the certificate uses matrix inequality {k}, which the set lacks")
+            size *= len(matrices[k])
+        basis = GramBasis.of(term.basis, size)
+        if basis.size != size:
+            raise ModelError(f"a basis for {basis.size} rows does not fit a side of {size}")
+        for index in (*term.factors, *term.family):
+            if not 0 <= index < len(claim.domain.inequalities):
+                raise ModelError(f"the certificate uses inequality {index}, which the set lacks")
+        if len(basis):
+            terms.append(Term(basis, tuple(term.factors), tuple(term.family), k))
+    return tuple(terms)
+
+
+def single_terms(terms: Iterable[Term]) -> list[Term]:
+    """The terms with each member of a family on its own."""
+    return [
+        replace(term, factors=member + term.factors, family=())
+        for term in terms
+        for member in [(i,) for i in term.family] or [()]
+    ]
+
+
+def weight(inequalities: Sequence[Polynomial], factors: Sequence[int]) -> Polynomial:
+    """The product of some inequalities."""
+    product = inequalities[factors[0]] if factors else Polynomial(1.0)
+    for index in factors[1:]:
+        product = product * inequalities[index]
+    return product
+
+
+def term_weight(domain: SemialgebraicSet, term: Term) -> PolyMatrix:
+    """g as a 1 × 1 matrix, or g · G for a term with a matrix factor."""
+    g, k = weight(domain.inequalities, term.factors), term.matrix_factor
+    return PolyMatrix(g) if k is None else g * domain.matrix_inequalities[k]

@@ -47,7 +47,7 @@ def _inside_bounds(terms: Monomials, max_degree: int | None = None) -> Monomials
 
 def _inside_hull(basis: Monomials, terms: Monomials) -> Monomials:
     """Drop the m with 2m outside the hull of the terms. Each separating plane drops many."""
-    undecided = terms.index(basis.times(basis)) < 0
+    undecided = (terms.index(basis.times(basis)) < 0) & ~_inside_simplex(basis, terms)
     if not undecided.any() or len(basis) * len(terms.variables) > 2_000_000:
         return basis
     from scipy.optimize import linprog
@@ -63,6 +63,19 @@ def _inside_hull(basis: Monomials, terms: Monomials) -> Monomials:
             if plane is not None:
                 inside &= doubled @ plane[:-1] <= (points @ plane[:-1]).max() + 1e-9
     return basis.take(inside)
+
+
+def _inside_simplex(basis: Monomials, terms: Monomials) -> np.ndarray:
+    """Whether 2m is in the hull of the highest pure powers and the constant, if that is a term."""
+    words, highest = terms.words, np.zeros(len(terms.variables) + 1)
+    if not words.size:
+        return np.zeros(len(basis), bool)
+    pure = ((words == words[:, -1:]) | (words < 0)).all(axis=1)
+    np.maximum.at(highest, words[pure, -1], terms.degrees[pure])
+    share = np.divide(2, highest, out=np.full(len(highest), np.inf), where=highest > 0)
+    share[-1] = 0
+    total = share[basis.words].sum(axis=1)
+    return (total <= 1 + 1e-12) & ((total >= 1 - 1e-12) | (terms.degrees.min() == 0))
 
 
 def _without_zero_diagonals(basis: Monomials, terms: Monomials) -> Monomials:

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from sosframe.certificates.base import Certificate, Claim, Term
+from sosframe.errors import TooLargeError
 from sosframe.polynomials.expression import PolyMatrix
 from sosframe.sets import SemialgebraicSet
+
+MAX_PRODUCTS = 20_000
 
 
 class SOS(Certificate):
@@ -25,3 +29,18 @@ class Putinar(Certificate):
 
 class Scherer(Putinar):
     """Putinar's form for a matrix: each σ is an SOS matrix, and each l is a symmetric matrix."""
+
+
+class Schmudgen(Certificate):
+    """Schmüdgen's form: a sum of squares for every product of distinct inequalities that fits."""
+
+    def products(self, claim: Claim) -> Iterable[tuple[int, ...]]:
+        found: list[tuple[tuple[int, ...], int]] = [((), 0)]
+        for index, degree in enumerate(g.degree for g in claim.domain.inequalities):
+            found += [((*f, index), d + degree) for f, d in found if d + degree <= claim.degree]
+            if len(found) > MAX_PRODUCTS:
+                raise TooLargeError(
+                    f"Schmüdgen's certificate has over {MAX_PRODUCTS:,} products of inequalities; "
+                    "lower the degree, or use sparsity"
+                )
+        return sorted((factors for factors, _ in found), key=len)

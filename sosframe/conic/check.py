@@ -11,11 +11,14 @@ from sosframe.conic.scaling import data_units, largest
 from sosframe.conic.terms import EPSILON, Terms, negative_part
 
 OWN_TERMS = 1e-4  # an equation with a constant must hold this well beside its own terms
-GAP_FLOOR = 1e-3  # objectives below this share of their natural size count as zero
+GROWTH = 30.0  # a point whose terms exceed the data by more than this must be more accurate
 
 
 class Checker:
-    """Measures points of one problem against sizes that come from its data."""
+    """Measures points of one problem against sizes that come from its data.
+
+    The gap is relative to the objective, or to ``objective_floor`` if that is larger.
+    """
 
     def __init__(self, problem: ConicProblem) -> None:
         self.terms = terms = Terms(problem)
@@ -24,6 +27,10 @@ class Checker:
             data_units(terms.matrix, problem.rhs, terms.scalars, owner, spread)
             for spread in (1.0, 1e6)
         )
+        self._objective_unit = float(np.abs(problem.cost * self._low.scalars).max(initial=0.0))
+        constants = np.abs(problem.rhs) / self._low.equations
+        finest = constants[constants > 1e-13].min(initial=1.0)
+        self.objective_floor = float(np.clip(0.1 * finest, 1e-9, 1e-3)) * self._objective_unit
 
     def check(
         self,
@@ -40,7 +47,7 @@ class Checker:
         lowest = np.full(len(terms.sides), np.inf)
         if not self._well_formed(x, present):
             unknown = terms.per_block(lowest * np.nan)
-            return Check(np.inf, np.nan, unknown, unknown, False, False, np.inf)
+            return Check(np.inf, np.nan, unknown, unknown, False, False, np.inf, np.inf, np.inf)
         moving = lines.copy()
         moving[: terms.scalars] &= point.scalars != 0
         faces = terms.faces(moving)
@@ -55,12 +62,18 @@ class Checker:
         scale = self._equation_sizes(x)
         relative = float((error / scale).max(initial=0.0))
         matters = np.abs(rhs) > 1e-13 * scale
-        close = relative <= tolerance and np.all(
+        # A weakly infeasible problem has points with any small residual, but only large ones.
+        groups = self._low.groups
+        objective = abs(terms.problem.cost @ point.scalars)
+        explained = GROWTH * max(1.0, objective and objective / self._objective_unit)
+        growth = np.maximum(largest(groups, own / scale, len(own))[groups] / explained, 1.0)
+        close = np.all(error * growth**2 <= tolerance * scale) and np.all(
             (error <= max(OWN_TERMS, tolerance) * own)[matters]
         )
 
         allowance = np.minimum(1e3 * noise, tolerance * scale)
         bounds, strict = self._bounds(x, faces, lowest, residual, noise, allowance)
+        distance = self._distance(x, lines, duals, residual)
         return Check(
             residual=relative,
             min_eigenvalue=float(lowest[terms.scalars :].min(initial=np.inf)),
@@ -68,7 +81,9 @@ class Checker:
             bounds=terms.per_block(bounds),
             strict=strict,
             feasible=bool(strict or close),
-            gap=self._gap(x, lines, duals, residual),
+            gap=distance and distance / max(objective, self.objective_floor),
+            growth=float((own / scale).max(initial=0.0)),
+            data_gap=distance and distance / self._objective_unit,
         )
 
     def _well_formed(self, x: np.ndarray, present: np.ndarray) -> bool:
@@ -117,7 +132,9 @@ class Checker:
                 :, 0
             ]
         if np.all(scaled > 0) and np.all(lowest > 0):
-            shares = self._correction(x, weights, residual, noise, allowance) / scaled
+            shares = self._correction(x, weights, residual, noise, allowance) / np.minimum(
+                scaled, 1
+            )
             if np.all(shares < 1):
                 return shares * np.where(np.isfinite(lowest), lowest, 0.0), True
         return plain, False
@@ -164,10 +181,10 @@ class Checker:
         moved, size = (np.sqrt(np.bincount(terms.owner, s, len(terms.sides))) for s in squares)
         return 2 * moved + 4 * EPSILON * np.sqrt(terms.sides) * size
 
-    def _gap(
+    def _distance(
         self, x: np.ndarray, lines: np.ndarray, duals: np.ndarray | None, residual: np.ndarray
     ) -> float:
-        """The duality gap, plus what the residuals of both sides could hide, over the objective."""
+        """The duality gap, plus what the residuals of both sides could hide."""
         terms, cost = self.terms, self.terms.problem.cost
         if not cost.any():
             return 0.0
@@ -179,10 +196,11 @@ class Checker:
         lack[terms.free] = slack[terms.free]
         objective = cost @ x[: terms.scalars]
         units = np.concatenate([self._low.scalars, self._low.grams, np.ones(len(terms.sides))])
-        size = max(abs(objective), GAP_FLOOR * np.abs(cost * self._low.scalars).max())
         hidden = np.abs(np.bincount(terms.owner, lack * x)).sum() + abs(duals @ residual)
-        unseen = GAP_FLOOR * np.abs(lack * units[terms.owner]).max()
-        return float(max(abs(objective - terms.problem.rhs @ duals), hidden, unseen) / size)
+        unseen = (
+            np.abs(lack * units[terms.owner]).max() * self.objective_floor / self._objective_unit
+        )
+        return float(max(abs(objective - terms.problem.rhs @ duals), hidden, unseen))
 
 
 def check_point(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sosframe.conic.elimination import linked_rows
-from sosframe.conic.standard import StandardForm, runs
+from sosframe.conic.standard import StandardForm, rescaled, runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +87,38 @@ def equilibrate(form: StandardForm, spread: float = 1e6) -> StandardForm:
     columns = power_of_two(np.concatenate([units.scalars, units.grams[owner]]))
     cost = np.abs(form.cost * columns).max(initial=0.0) or 1.0
     return form.scaled(1 / power_of_two(units.equations), columns, float(1 / power_of_two(cost)))
+
+
+def balance(form: StandardForm) -> StandardForm:
+    """Scale every Gram row as well, so that the logarithms of the data are least.
+
+    This undoes a poor choice of units for the indeterminates. The fit is reweighted, so that a few
+    stray numbers do not sway it.
+    """
+    from scipy.sparse.linalg import cg
+
+    form = equilibrate(form)
+    entries, constants = form.matrix.tocoo(), np.flatnonzero(form.rhs)
+    height, count = len(form.rhs), entries.nnz
+    first, second = form.lines
+    unknowns = [entries.row, height + first[entries.col], height + second[entries.col], constants]
+    data = np.concatenate([np.tile(np.arange(count), 3), count + np.arange(len(constants))])
+    shape = (count + len(constants), height + len(form.diagonal))
+    design = sparse.csr_array((np.ones(len(data)), (data, np.concatenate(unknowns))), shape)
+    logs = np.log2(np.abs(np.concatenate([entries.data, form.rhs[constants]])))
+    weights, fit = np.ones(len(logs)), np.zeros(shape[1])
+    for _ in range(3):
+        weighted = rescaled(design, weights, np.ones(shape[1]))
+        normal = sparse.csr_array(design.T @ weighted + 1e-4 * sparse.eye_array(shape[1]))
+        jacobi = sparse.diags_array(1 / normal.diagonal())
+        fit = cg(normal, -(weighted.T @ logs), fit, rtol=1e-6, maxiter=300, M=jacobi)[0]
+        weights = 1 / (1 + ((logs + design @ fit) / 4) ** 2)
+    lines = np.exp2(np.round(fit[height:]))
+    columns = lines[first] * lines[second]
+    rows = 1 / _or_one(largest(entries.row, np.abs(entries.data) * columns[entries.col], height))
+    size = power_of_two(np.abs(form.rhs * rows).max(initial=0.0) or 1.0)
+    cost = power_of_two(np.abs(form.cost * columns * size).max(initial=0.0) or 1.0)
+    return form.scaled(power_of_two(rows) / size, columns * size, float(1 / cost))
 
 
 def power_of_two(values: np.ndarray | float) -> np.ndarray:

@@ -26,12 +26,14 @@ def simplest(low: Fraction, high: Fraction) -> Fraction:
     return whole + 1 / simplest(1 / (high - whole), 1 / (low - whole))
 
 
-def by_echelon(kernel: np.ndarray, tolerance: float) -> Span | None:
-    """The complement of a side × k kernel whose echelon form is near simple fractions.
+def recognised(value: Fraction, width: Fraction) -> Fraction | None:
+    """The simplest fraction within ``width`` of the value, or None if it may be there by chance."""
+    found = simplest(value - width, value + width)
+    return found if found.denominator**2 * width <= 0.05 else None
 
-    Any number is within the tolerance of some fraction, so a long denominator is no evidence,
-    and gives None.
-    """
+
+def by_echelon(kernel: np.ndarray, tolerance: float) -> Span | None:
+    """The complement of a side × k kernel, if its echelon form is near simple fractions."""
     side, nullity = kernel.shape
     order = qr(kernel.T, mode="r", pivoting=True)[1]
     lead, rest = order[:nullity], np.sort(order[nullity:])
@@ -41,9 +43,9 @@ def by_echelon(kernel: np.ndarray, tolerance: float) -> Span | None:
         row = [Fraction(0)] * side
         row[free] = Fraction(1)
         for index, value in zip(lead, map(Fraction, column.tolist()), strict=True):
-            row[index] = -simplest(value - width, value + width)
-            if abs(row[index].numerator) * row[index].denominator * tolerance > 0.3:
+            if (entry := recognised(-value, width)) is None:
                 return None
+            row[index] = entry
         rows.append(tuple(row))
     return tuple(rows)
 

@@ -27,8 +27,8 @@ def prove(
 
     An optimum lies on the boundary, so the objective gives way by at most ``backoff``, in its own
     units. None tries 10⁻⁶, 10⁻⁴ and 10⁻² of the objective's size in turn. 0 asks for the optimum
-    itself, which works when it is a simple fraction. ``solver`` is as in ``Program.solve``.
-    ``time_limit`` is in seconds, and is tested between steps.
+    itself, read as the simplest fraction within 10⁻⁵ of that size from the solver's value.
+    ``solver`` is as in ``Program.solve``. ``time_limit`` is in seconds, tested between steps.
     """
     if not isinstance(program, Program):
         raise TypeError(f"prove takes a Program, not {type(program).__name__}")

@@ -16,7 +16,7 @@ import numpy as np
 
 from sosframe.exact.certificate import Gram
 from sosframe.exact.faces import first_face, smaller_faces, solved_face
-from sosframe.exact.kernels import simplest
+from sosframe.exact.kernels import recognised
 from sosframe.exact.projection import Projection
 from sosframe.exact.proof import Proof
 from sosframe.exact.semidefinite import fraction
@@ -89,8 +89,10 @@ class Search:
         """Points to round, each with the level at which to hold the objective, if any."""
         optimum = Fraction(best.objective or 0.0)
         if not allowed:
-            widths = (Fraction(share * size) for share in (1e-8, 1e-6))
-            for level in dict.fromkeys(simplest(optimum - w, optimum + w) for w in widths):
+            self.failure = "the optimum is not a simple fraction"
+            widths = (Fraction(share * size) for share in (1e-8, 1e-6, 1e-5))
+            guesses = (recognised(optimum, width) for width in widths)
+            for level in dict.fromkeys(guess for guess in guesses if guess is not None):
                 yield best, level
                 yield self._held_at(level), level
             return

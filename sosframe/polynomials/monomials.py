@@ -108,7 +108,7 @@ class Monomials:
         return cls(names, _stack([part._words_over(names, place) for part in parts]))
 
     def _words_over(self, names: tuple[str, ...], place: dict[str, int]) -> np.ndarray:
-        if self.variables == names or not self.variables:
+        if self.variables is names or self.variables == names or not self.variables:
             return self.words
         return np.array([*(place[name] for name in self.variables), -1], np.int32)[self.words]
 

@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sosframe.certificates.base import Certificate, Claim, Term
-from sosframe.certificates.gram import GramBasis
+from sosframe.certificates.correlative import CorrelativeSparsity
+from sosframe.certificates.symmetry import SignSymmetry
+from sosframe.certificates.term_sparsity import TermSparsity
+from sosframe.certificates.wrapper import wrapped
+from sosframe.conditioning.frame import Frame
 from sosframe.errors import ModelError
+from sosframe.polynomials.build import indeterminates
 from sosframe.polynomials.expression import PolyMatrix, whole_number
+from sosframe.polynomials.symmetric import symmetric_matrix
 from sosframe.polynomials.text import monomial_text
 from sosframe.program.assembly import Equations, match_identity, match_squares
 from sosframe.sets import SemialgebraicSet
 
-_ROUND_OFF = 1e-12  # the relative gap between P and Pᵀ that arithmetic can explain
+_SPARSITY = {"correlative": CorrelativeSparsity, "term": TermSparsity}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +40,8 @@ class Constraint:
         """One of its equations, in words."""
         keys = self.equations.keys
         text = f"the monomial {monomial_text(keys.monomials, equation)}"
+        if self.equations.exact is not None:
+            text = f"the basis polynomial led by {text}"
         if self.target._index.size > 1:
             place = np.unravel_index(keys.slots[equation], self.target.shape)
             text += f" in entry [{', '.join(map(str, place))}]"
@@ -45,69 +53,66 @@ class Constraint:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SOSConstraint(Constraint):
-    """A claim with its certificate: ``target`` = Σ ``terms``.
+    """A claim with its certificate: ``target`` = Σ ``terms``, in the user's indeterminates.
 
-    The target is the claim's matrix less Σⱼ hⱼ · ``multipliers[j]``.
+    The target is the claim's matrix less Σⱼ hⱼ · ``multipliers[j]``. The claim's matrix is the
+    user's ``statement`` times ‖x‖^(2·``norm_power``). Coefficients are matched in ``frame``, where
+    the terms are ``local_terms``; each has the same Gram matrix as its twin in ``terms``.
     """
 
     claim: Claim
     terms: tuple[Term, ...]
     multipliers: dict[int, PolyMatrix]
+    statement: PolyMatrix
+    local_terms: tuple[Term, ...]
+    norm_power: int = 0
+    frame: Frame = field(default_factory=Frame)
 
     @cached_property
     def equations(self) -> Equations:
-        return match_squares(self.target, self.terms, self.claim.domain.inequalities)
+        return match_squares(self.target, self.local_terms, self.claim, self.frame)
 
 
-def make_claim(expression: Any, domain: SemialgebraicSet | None, degree: int | None) -> Claim:
+def make_claim(
+    expression: Any, domain: SemialgebraicSet | None, degree: int | None, norm_power: int = 0
+) -> Claim:
     """Check what a user asks to be non-negative, and choose the lowest even degree that fits."""
-    matrix = PolyMatrix(expression)
-    if matrix.shape == (1,):
-        matrix = matrix.reshape(1, 1)
-    if matrix.shape != (len(matrix), len(matrix)):
-        raise ModelError(f"an SOS constraint needs a square matrix, not shape {matrix.shape}")
-    if len(matrix) > 1:
-        _require_symmetric(matrix)
+    matrix = symmetric_matrix(expression, "an SOS constraint")
     domain = SemialgebraicSet() if domain is None else domain
     if not isinstance(domain, SemialgebraicSet):
         raise TypeError(f"on= takes a SemialgebraicSet, not {type(domain).__name__}")
+    if norm_power and (names := Claim(matrix, domain, 0).variables):
+        x = PolyMatrix(indeterminates(names))
+        matrix = (x @ x) ** norm_power * matrix
     if degree is None:
-        degree = max(p.degree for p in (matrix, *domain.inequalities, *domain.equalities))
+        parts = (matrix, *domain.inequalities, *domain.equalities, *domain.matrix_inequalities)
+        degree = max(p.degree for p in parts)
         degree += degree % 2
     return Claim(matrix, domain, whole_number(degree, "the degree"))
 
 
-def _require_symmetric(matrix: PolyMatrix) -> None:
-    table, size = matrix._table, len(matrix)
-    gap = (matrix - matrix.T)._table
-    # Each coefficient is judged against the largest with its monomial and decision variable.
-    width = int(table.column.max(initial=0)) + 1
-    codes, kind = np.unique(table.term * width + table.column, return_inverse=True)
-    largest = np.zeros(len(codes))
-    np.maximum.at(largest, kind, np.abs(table.value))
-    term = table.monomials.index(gap.monomials)[gap.term]
-    allowed = _ROUND_OFF * largest[np.searchsorted(codes, term * width + gap.column)]
-    if len(bad := np.flatnonzero(np.abs(gap.value) > allowed)):
-        i, j = divmod(int(gap.entry[bad[0]]), size)
-        raise ModelError(
-            f"the matrix is not symmetric: entry [{i}, {j}] is {matrix[i, j]}, "
-            f"but entry [{j}, {i}] is {matrix[j, i]}"
-        )
+def at_origin(statement: PolyMatrix, claim: Claim) -> PolyMatrix | None:
+    """The statement at the origin, if the set may hold that as an isolated point."""
+    domain, origin = claim.domain, np.zeros(len(claim.domain.variables))
+    sizes = [np.abs(G.evaluate(origin, domain.variables)).max() for G in domain.matrix_inequalities]
+    if claim.constrained and domain.contains(origin, tolerance=1e-12 * max(sizes, default=0.0)):
+        return statement.subs(dict.fromkeys(statement.variables, 0.0))
+    return None
 
 
-def checked_terms(certificate: Certificate, claim: Claim) -> tuple[Term, ...]:
-    """The certificate's terms with GramBasis bases, less the empty ones."""
-    if not isinstance(certificate, Certificate):
-        raise TypeError(f"certificate= takes an instance of Certificate, not {certificate!r}")
-    terms = []
-    for term in certificate.terms(claim):
-        basis = GramBasis.of(term.basis, claim.size)
-        if basis.size != claim.size:
-            raise ModelError(f"a basis for {basis.size} rows does not fit a side of {claim.size}")
-        for index in (*term.factors, *term.family):
-            if not 0 <= index < len(claim.domain.inequalities):
-                raise ModelError(f"the certificate uses inequality {index}, which the set lacks")
-        if len(basis):
-            factors, family = tuple(term.factors), tuple(term.family)
-            terms.append(replace(term, basis=basis, factors=factors, family=family))
-    return tuple(terms)
+def sparsity_names(sparsity: Any) -> list[str]:
+    """Which of "correlative" and "term" an option asks for, in that order."""
+    if sparsity is None:
+        return []
+    listed = sparsity if isinstance(sparsity, list | tuple | set | frozenset) else [sparsity]
+    if any(name not in (*_SPARSITY, "both") for name in listed):
+        raise ModelError(f'sparsity must be "correlative", "term" or "both", not {sparsity!r}')
+    return [name for name in _SPARSITY if name in listed or "both" in listed]
+
+
+def structured(certificate: Certificate, sparsity: Any, symmetry: bool) -> Certificate:
+    """The certificate inside the wrappers that the options of ``add_sos`` ask for."""
+    wrappers: list[Any] = [_SPARSITY[name] for name in sparsity_names(sparsity)]
+    for wrapper in wrappers + [SignSymmetry] * bool(symmetry):
+        certificate = wrapped(certificate, wrapper)
+    return certificate

@@ -7,24 +7,40 @@ from functools import cached_property
 
 import numpy as np
 
+from sosframe.certificates.base import weight
 from sosframe.certificates.gram import GramMatrix
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
-from sosframe.program.assembly import weight
 from sosframe.sets import SemialgebraicSet
 
 
 @dataclass(frozen=True, eq=False)
 class WeightedSquares:
-    """One summand g · VᵀQV. g multiplies the domain's inequalities with the indices ``factors``."""
+    """One summand g · VᵀQV. g multiplies the domain's inequalities with the indices ``factors``.
+
+    With a ``matrix_factor`` k the summand is g · Σᵢⱼ Gᵢⱼ VᵢᵀQVⱼ, where G is the domain's k-th matrix
+    inequality and V = [V₁ … V_q] is cut into as many groups of columns as G has rows.
+    """
 
     domain: SemialgebraicSet
     factors: tuple[int, ...]
     gram: GramMatrix
+    matrix_factor: int | None = None
 
     @property
     def weight(self) -> Polynomial:
         """g, which is non-negative on the domain."""
         return weight(self.domain.inequalities, self.factors)
+
+    def expand(self) -> PolyMatrix:
+        """The summand multiplied out, as a matrix of the claim's side."""
+        squares = PolyMatrix(self.gram.expand())
+        if self.matrix_factor is None:
+            return self.weight * squares
+        G = self.domain.matrix_inequalities[self.matrix_factor]
+        side = len(squares) // len(G)
+        blocks = squares._index.reshape(len(G), side, len(G), side).transpose(0, 2, 1, 3)
+        paired = G.reshape(-1) @ squares.reshape(-1)[blocks.reshape(len(G) ** 2, side**2)]
+        return self.weight * paired.reshape(side, side)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,19 +48,21 @@ class Decomposition:
     """``matrix`` = Σ ``terms`` + Σⱼ hⱼ · ``multipliers[j]``, up to ``residual``.
 
     A scalar constraint has a 1 × 1 matrix. Basis elements that presolve removed are left out.
+    ``matrix`` is the constrained one times ‖x‖^(2·``norm_power``).
     """
 
     matrix: PolyMatrix
     domain: SemialgebraicSet
     terms: tuple[WeightedSquares, ...]
     multipliers: dict[int, PolyMatrix]
+    norm_power: int = 0
 
     @cached_property
     def residual(self) -> float:
         """The largest coefficient of the difference, found by multiplying the certificate out."""
         gap = self.matrix
         for term in self.terms:
-            gap = gap - term.weight * term.gram.expand()
+            gap = gap - term.expand()
         for index, multiplier in self.multipliers.items():
             gap = gap - self.domain.equalities[index] * multiplier
         return float(np.abs(gap._table.value).max(initial=0.0))

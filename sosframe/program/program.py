@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from sosframe.certificates.base import Certificate
+from sosframe.certificates.base import Certificate, checked_terms, require_certificate, single_terms
 from sosframe.certificates.standard import Scherer
+from sosframe.conditioning.choice import choose_frame, restate
 from sosframe.conic.form import ConicProblem
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
 from sosframe.program.assembly import conic_form
-from sosframe.program.constraints import Constraint, SOSConstraint, checked_terms, make_claim
+from sosframe.program.constraints import Constraint, SOSConstraint, at_origin, make_claim, structured
 from sosframe.program.size import ProgramSize, bounded_size, conic_size, quick_to_assemble
 from sosframe.program.solution import Solution
+from sosframe.program.solving import conditioned, solve_conditioned
 from sosframe.program.variables import Variables
-from sosframe.sets import SemialgebraicSet
+from sosframe.sets import Ball, Box, SemialgebraicSet
 
 
 class Program(Variables):
@@ -45,25 +47,46 @@ class Program(Variables):
         degree: int | None = None,
         *,
         certificate: Certificate | None = None,
+        sparsity: Any = None,
         symmetry: bool = True,
+        scaling: bool | Ball | Box | None = None,
+        basis: str = "auto",
         name: str | None = None,
     ) -> SOSConstraint:
         """Require a polynomial to be ≥ 0, or a symmetric matrix ⪰ 0, on a set or everywhere.
 
         ``degree`` bounds the total degree of each term of the certificate, and defaults to the
         lowest even degree that fits. The certificate defaults to Putinar's, or Scherer's for a
-        matrix; with no set, both are a plain sum of squares. ``symmetry=False`` takes the
-        certificate's terms exactly as it gives them.
+        matrix; with no set, both are a plain sum of squares.
+
+        ``sparsity`` is "correlative", "term" or "both", and may weaken the certificate. The other
+        options never do. ``symmetry`` splits Gram matrices by sign symmetry. ``scaling`` centres
+        and scales the indeterminates: automatically, or to a Box or Ball that says where they
+        matter. ``basis`` is "monomial", "chebyshev", or "auto" for Chebyshev's at high degree on a
+        bounded set. With ``symmetry=False`` and a ``certificate``, scaling is off by default, so
+        that the terms are exactly the certificate's own.
         """
-        claim = make_claim(self._own(expression), on, degree)
-        certificate = Scherer() if certificate is None else certificate
-        terms = checked_terms(certificate, claim)
-        target, multipliers = claim.matrix, {}
-        for index, basis in certificate.ideal(claim).items():
-            multipliers[index] = self.symmetric(claim.size, basis=basis)
+        if scaling is None:
+            scaling = bool(symmetry) or certificate is None
+        chosen = Scherer() if certificate is None else require_certificate(certificate)
+        power, chosen = chosen.norm_power, structured(chosen, sparsity, symmetry)
+        claim = make_claim(expression := self._own(expression), on, degree, power)
+        statement = PolyMatrix(expression).reshape(claim.matrix.shape)
+        terms = checked_terms(chosen, claim)
+        frame = choose_frame(claim, terms, scaling, basis)
+        terms, local = restate(single_terms(terms) if frame.chebyshev else terms, frame)
+        label, target, multipliers = self._label(name), claim.matrix, {}
+        for index, span in chosen.ideal(claim).items():
+            if not 0 <= index < len(claim.domain.equalities):
+                raise ModelError(f"the certificate uses equality {index}, which the set lacks")
+            multipliers[index] = self.symmetric(claim.size, basis=span)
             target = target - claim.domain.equalities[index] * multipliers[index]
-        constraint = SOSConstraint(self._label(name), target, claim, terms, multipliers)
+        constraint = SOSConstraint(
+            label, target, claim, terms, multipliers, statement, local, power, frame
+        )
         self._constraints.append(constraint)
+        if power and (value := at_origin(statement, claim)) is not None:
+            self.add_sos(value, name=f"{label} at the origin")
         return constraint
 
     def add_identity(self, left: Any, right: Any = 0.0, *, name: str | None = None) -> Constraint:
@@ -125,12 +148,11 @@ class Program(Variables):
         for a point well inside the cones, within the relative ``gap`` of the optimum, so that an
         exact certificate lies next to it. ``time_limit`` is in seconds.
         """
-        from sosframe.solvers import solve_conic
-
         problem = self.conic()
         conic_size(problem).require_fit()
-        outcome = solve_conic(
-            problem,
+        parts = [constraint.equations for constraint in self._constraints]
+        outcome = solve_conditioned(
+            conditioned(problem, parts, self._parameter_values()),
             solver,
             strict=strict,
             tolerance=tolerance,

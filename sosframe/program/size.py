@@ -99,8 +99,8 @@ def bounded_size(constraints: Sequence[Constraint], scalars: int) -> ProgramSize
 def _dense_count(term: Term) -> int:
     """The monomials of a dense polynomial of the term's degree, taking each factor as quadratic."""
     basis = term.basis.monomials.trimmed()
-    count = len(basis.variables)
-    return math.comb(count + 2 * basis.words.shape[1] + 2 * len(term.factors), count)
+    count, factors = len(basis.variables), len(term.factors) + (term.matrix_factor is not None)
+    return math.comb(count + 2 * basis.words.shape[1] + 2 * factors, count)
 
 
 def _size(shapes: list, equations: int, scalars: int, exact: bool) -> ProgramSize:

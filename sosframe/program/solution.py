@@ -112,13 +112,15 @@ class Solution:
             for term, stack, kept in zip(terms, grams[f], self._outcome.kept[f], strict=True):
                 basis = term.basis.take(kept)
                 summands += [
-                    WeightedSquares(domain, member + term.factors, GramMatrix(basis, gram))
+                    WeightedSquares(
+                        domain, member + term.factors, GramMatrix(basis, gram), term.matrix_factor
+                    )
                     for member, gram in zip(members, stack[:, kept][:, :, kept], strict=True)
                     if len(kept)
                 ]
         multipliers = {j: self._value(value) for j, value in constraint.multipliers.items()}
         matrix = self._value(constraint.claim.matrix)
-        return Decomposition(matrix, domain, tuple(summands), multipliers)
+        return Decomposition(matrix, domain, tuple(summands), multipliers, constraint.norm_power)
 
     def __repr__(self) -> str:
         if self.status == "solved":

@@ -21,7 +21,8 @@ class Settings:
 
     ``tolerance`` is for the residuals and ``gap`` for the relative duality gap. ``strict`` asks
     for a point well inside the cone. ``deadline`` is on the clock of `time.monotonic`. Calling
-    ``report`` with a few words after each iteration moves the progress bar.
+    ``report`` with a few words after each iteration moves the progress bar. The gap is
+    relative to ``objective_floor`` when the objective is smaller than that.
     """
 
     tolerance: float = 1e-8
@@ -29,6 +30,7 @@ class Settings:
     strict: bool = False
     deadline: float = math.inf
     report: Callable[[str], None] = lambda text: None
+    objective_floor: float = 1e-3
 
     @property
     def time_left(self) -> float:

@@ -41,64 +41,91 @@ def _deferred_interrupt(caught: list[BaseException]) -> Iterator[None]:
 
 
 class Clarabel(Solver):
-    """A general sparse interior-point solver, at its best on many small blocks.
-
-    It is given the dual, max rhsᵀy with cost − Aᵀy in the dual cone, which is its native form.
-    """
+    """A general sparse interior-point solver, at its best on many small blocks."""
 
     name = "clarabel"
     statuses: ClassVar[Mapping[str, Status]] = {
         "Solved": "solved",
         "AlmostSolved": "solved",
-        "DualInfeasible": "infeasible",
-        "AlmostDualInfeasible": "infeasible",
-        "PrimalInfeasible": "unbounded",
-        "AlmostPrimalInfeasible": "unbounded",
+        "PrimalInfeasible": "infeasible",
+        "AlmostPrimalInfeasible": "infeasible",
+        "DualInfeasible": "unbounded",
+        "AlmostDualInfeasible": "unbounded",
     }
 
-    def answers(self, form: StandardForm, settings: Settings) -> Iterator[Answer]:
-        first = self.solve(form, settings)
-        yield first
-        if first.status in self.statuses and settings.time_left:
-            second = self.solve(form, replace(settings, tolerance=1e-4 * settings.tolerance))
-            yield replace(second, iterations=first.iterations + second.iterations)
-
     def solve(self, form: StandardForm, settings: Settings) -> Answer:
-        import clarabel
+        return _primal(form, settings, 0.1)
 
-        options = clarabel.DefaultSettings()
-        options.verbose = False
-        options.chordal_decomposition_enable = False
-        options.time_limit = settings.time_left
-        options.tol_feas = 0.1 * settings.tolerance
-        options.tol_infeas_abs = options.tol_infeas_rel = 0.1 * settings.tolerance
-        options.tol_gap_rel = min(settings.gap, settings.tolerance)
-        options.tol_gap_abs = 0.01 * options.tol_gap_rel
-        free = np.flatnonzero(form.free)
-        order = np.concatenate([free, np.flatnonzero(~form.free)])
-        cones = [clarabel.ZeroConeT(len(free)), clarabel.NonnegativeConeT(form.scalars - len(free))]
-        cones += [clarabel.PSDTriangleConeT(side) for side in form.sides.tolist()]
-        solver = clarabel.DefaultSolver(
-            sparse.csc_matrix((len(form.rhs),) * 2),
-            -form.rhs,
-            sparse.csc_matrix(form.matrix[:, order].T).sorted_indices(),
-            form.cost[order],
-            cones,
-            options,
-        )
-        caught: list[BaseException] = []
+    def answers(self, form: StandardForm, settings: Settings) -> Iterator[Answer]:
+        """The primal at the usual accuracy and at a higher one, and then the dual."""
+        answer = self.solve(form, settings)
+        yield answer
+        iterations = answer.iterations
+        exhausted = answer.status.startswith("Almost") or answer.status not in self.statuses
+        for attempt in (_dual,) if exhausted else (_primal, _dual):
+            if settings.time_left:
+                answer = attempt(form, settings, 1e-5)
+                iterations += answer.iterations
+                yield replace(answer, iterations=iterations)
 
-        def should_stop(info: Any) -> bool:
-            try:
-                settings.report(f"gap {info.gap_rel:.0e}, residual {info.res_dual:.0e}")
-            except BaseException as error:
-                caught.append(error)
-            return bool(caught)
 
-        if hasattr(solver, "set_termination_callback"):
-            solver.set_termination_callback(should_stop)
-        with _deferred_interrupt(caught):
-            solution = solver.solve()
-        x = np.empty(len(order))
-        x[order] = solution.z
-        return Answer(str(solution.status), x, np.array(solution.x), solution.iterations)
+def _primal(form: StandardForm, settings: Settings, accuracy: float) -> Answer:
+    height, width = form.matrix.shape
+    in_cone = np.flatnonzero(~form.free)
+    matrix = sparse.vstack([form.matrix, -sparse.eye_array(width, format="csr")[in_cone]])
+    rhs = np.append(form.rhs, np.zeros(len(in_cone)))
+    solution = _run(form, form.cost, matrix, rhs, height, settings, accuracy)
+    x = np.array(solution.x)
+    x[in_cone] = solution.s[height:]
+    return Answer(str(solution.status), x, -np.array(solution.z[:height]), solution.iterations)
+
+
+def _dual(form: StandardForm, settings: Settings, accuracy: float) -> Answer:
+    order = np.argsort(~form.free, kind="stable")
+    matrix, free = form.matrix[:, order].T, int(form.free.sum())
+    solution = _run(form, -form.rhs, matrix, form.cost[order], free, settings, accuracy)
+    x = np.empty(len(order))
+    x[order] = solution.z
+    status = str(solution.status)
+    sides = ("Primal", "Dual") if "Primal" in status else ("Dual", "Primal")
+    return Answer(status.replace(*sides), x, np.array(solution.x), solution.iterations)
+
+
+def _run(
+    form: StandardForm,
+    cost: np.ndarray,
+    matrix: sparse.sparray,
+    rhs: np.ndarray,
+    equations: int,
+    settings: Settings,
+    accuracy: float,
+) -> Any:
+    """Minimise cost·v where rhs − matrix v is zero in its first rows and in the cone after them."""
+    import clarabel
+
+    options = clarabel.DefaultSettings()
+    options.verbose = False
+    options.chordal_decomposition_enable = False
+    options.time_limit = settings.time_left
+    options.tol_feas = accuracy * settings.tolerance
+    options.tol_infeas_abs = options.tol_infeas_rel = options.tol_feas
+    options.tol_gap_rel = 10 * accuracy * min(settings.gap, settings.tolerance)
+    options.tol_gap_abs = 10 * settings.objective_floor * options.tol_gap_rel
+    cones = [clarabel.ZeroConeT(equations), clarabel.NonnegativeConeT(int(form.nonnegative.sum()))]
+    cones += [clarabel.PSDTriangleConeT(side) for side in form.sides.tolist()]
+    quadratic = sparse.csc_matrix((len(cost), len(cost)))
+    columns = sparse.csc_matrix(matrix).sorted_indices()
+    solver = clarabel.DefaultSolver(quadratic, cost, columns, rhs, cones, options)
+    caught: list[BaseException] = []
+
+    def should_stop(info: Any) -> bool:
+        try:
+            settings.report(f"gap {info.gap_rel:.0e}, residual {info.res_primal:.0e}")
+        except BaseException as error:
+            caught.append(error)
+        return bool(caught)
+
+    if hasattr(solver, "set_termination_callback"):
+        solver.set_termination_callback(should_stop)
+    with _deferred_interrupt(caught):
+        return solver.solve()

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from sosframe.conic.check import GAP_FLOOR, Checker
+from sosframe.conic.check import Checker
 from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.outcome import Outcome
 from sosframe.conic.presolve import Reduction, presolve
-from sosframe.conic.scaling import equilibrate
+from sosframe.conic.scaling import balance, equilibrate
 from sosframe.conic.standard import StandardForm
 from sosframe.errors import MissingExtraError, ModelError, TooLargeError
 from sosframe.solvers.base import Answer, Settings, Solver
@@ -82,6 +83,7 @@ class Driver:
             self.judge = Judge(Checker(problem), strict, tolerance, passing)
         self.best = Outcome("unknown", "")
         self.failures: dict[str, str] = {}
+        self.scalings: dict[tuple[str, int], list[np.ndarray]] = {}
         self.iterations = 0
         self.bar: Any = None
 
@@ -127,11 +129,11 @@ class Driver:
                 reduction = deeper
                 self._attempt(solvers[0], reduction)
                 self.best = max(self.best, earlier, key=self.judge.rank)
-        for solver in solvers[1:]:
+        for solver, scale in [(solvers[0], balance), *((s, equilibrate) for s in solvers[1:])]:
             if not self._settled:
-                self._attempt(solver, reduction)
+                self._attempt(solver, reduction, scale)
         if self.best.status == "unknown":
-            self._attempt(solvers[0], reduction, rescale=True)
+            self._attempt(solvers[0], reduction, partial(equilibrate, spread=1.0))
 
     def _presolve(self, facial: float) -> Reduction:
         with self._timed("presolve"):
@@ -161,15 +163,30 @@ class Driver:
             self._offer(replace(found, kept=reduction.kept), "presolve")
         return found is not None
 
-    def _attempt(self, solver: Solver, reduction: Reduction, rescale: bool = False) -> None:
+    def _attempt(
+        self,
+        solver: Solver,
+        reduction: Reduction,
+        scale: Callable[[StandardForm], StandardForm] = equilibrate,
+    ) -> None:
+        """Run one solver at one scaling, unless it has seen much the same problem already."""
+        if not self.settings.time_left:
+            return
         with self._timed("presolve"):
-            form = equilibrate(reduction.form)
-            if rescale:
-                usual, form = form, equilibrate(reduction.form, 1.0)
-                if np.array_equal(usual.column_scale, form.column_scale):
-                    return
+            form = scale(reduction.form)
+        earlier = self.scalings.setdefault((solver.label, len(reduction.steps)), [])
+        logs = np.log2(form.column_scale)
+        if any(np.abs(logs - other).max(initial=0.0) <= 6 for other in earlier):
+            return
+        earlier.append(logs)
+        floor = self.judge.checker.objective_floor * form.cost_scale
+        self.settings = replace(self.settings, objective_floor=min(floor, 1e-3) or 1e-3)
         for answer, outcome in self._outcomes(solver, reduction, form, np.zeros(len(form.cost))):
-            if outcome.check is not None and not solver.keeps_margin and not self._settled:
+            if (
+                self.settings.strict
+                and outcome.check
+                and not (solver.keeps_margin or self._settled)
+            ):
                 self._move_inside(solver, reduction, form, answer)
                 return
 
@@ -180,7 +197,7 @@ class Driver:
         margin = 1e-3
         if form.cost.any() and answer.x is not None and answer.y is not None:
             price = form.identity @ (form.cost - form.matrix.T @ answer.y)
-            size = max(abs(form.cost @ answer.x), GAP_FLOOR)
+            size = max(abs(form.cost @ answer.x), self.settings.objective_floor)
             margin = min(margin, 0.4 * self.settings.gap * size / max(price, 1e-12))
         for share in (1.0, 0.05, 0.002):
             if not self._settled:

@@ -40,7 +40,7 @@ class Judge:
             return 1, -outcome.check.gap
         if outcome.check.gap <= self.gap:
             return 3, float(outcome.check.strict)
-        return 2, -(outcome.objective or 0.0)
+        return 2, -(outcome.objective or 0.0) if self.strict else -outcome.check.gap
 
     def verdict(
         self, reduction: Reduction, form: StandardForm, answer: Answer, claim: Status
@@ -99,7 +99,8 @@ class Judge:
         if not check.feasible:
             return (
                 f"its point failed the check (relative residual {check.residual:.1e}, "
-                f"smallest eigenvalue {check.min_eigenvalue:.1e})"
+                f"smallest eigenvalue {check.min_eigenvalue:.1e}, "
+                f"terms up to {check.growth:.1e} times the data)"
             )
         if check.strict:
             reason = "every Gram block's smallest eigenvalue dominates the residuals"
@@ -108,7 +109,9 @@ class Judge:
                 f"the constraints hold to a relative residual of {check.residual:.1e}, "
                 "at the boundary of the cone"
             )
-        if check.gap > self.gap:
+        if check.gap > self.gap and (
+            self.strict and check.strict or check.data_gap > self.tolerance
+        ):
             if not (self.strict and check.strict):
                 return f"its point is not shown to be optimal (relative gap {check.gap:.1e})"
             reason += (

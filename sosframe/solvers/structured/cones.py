@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -45,6 +47,12 @@ class Cone:
     def symmetric(self, vector: np.ndarray) -> np.ndarray:
         """The symmetric part of each matrix."""
         return self.pack(vector[: self.linear], [0.5 * (m + m.mT) for m in self.matrices(vector)])
+
+    def apply(self, function: Callable[[np.ndarray], np.ndarray], vector: np.ndarray) -> np.ndarray:
+        """The vector with ``function`` applied to every eigenvalue."""
+        spectra = [np.linalg.eigh(m) for m in self.matrices(vector)]
+        stacks = [(vectors * function(values)[:, None]) @ vectors.mT for values, vectors in spectra]
+        return self.pack(function(vector[: self.linear]), stacks)
 
     def product(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """The Jordan product (UV + VU)/2."""

@@ -6,12 +6,18 @@ with x and z in the cone and τ, κ ≥ 0. A solution with τ > 0 is optimal; on
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from sosframe.solvers.structured.cones import Scaling
 from sosframe.solvers.structured.newton import Model, Newton, Step
+
+CORRECTORS = 2
+
+
+def _pull(mean: float, products: np.ndarray | float) -> np.ndarray:
+    return np.maximum(np.clip(products, 0.4 * mean, 2.5 * mean) - products, -2.5 * mean)
 
 
 def _peak(*vectors: np.ndarray) -> float:
@@ -50,9 +56,9 @@ class Iterate:
 
     @classmethod
     def start(cls, model: Model) -> Iterate:
-        """The centre of the cone."""
+        """A point on the cone's axis, somewhat larger than the scaled data."""
         unit, s, y = model.cone.identity, np.zeros(len(model.free_cost)), np.zeros(len(model.rhs))
-        return cls(model, (unit, s), (y, unit))
+        return cls(model, (10 * unit, s), (y, 3 * unit), 1.0, 30.0)
 
     def gap(self, floor: float) -> float:
         """The duality gap over the objective, or over ``floor`` if that is larger."""
@@ -92,8 +98,8 @@ class Iterate:
             return None
         return self.model.standard(self.x + step.x, self.s + step.s) / self.tau
 
-    def embedded_step(self, least_mu: float = 0.0) -> tuple[Iterate, float]:
-        """Mehrotra's predictor-corrector step, not aiming below ``least_mu``, and its length."""
+    def embedded_step(self, least_mu: float = 0.0) -> Iterate:
+        """Mehrotra's predictor-corrector step, not aiming below ``least_mu``."""
         model, cone, newton, scaling = self.model, self.model.cone, self.newton, self.newton.scaling
         tau, kappa, mu = self.tau, self.kappa, self.mu
         accuracy = 1e-2 * max(self.residual * tau, self.dual_residual * tau, 1e-3 * mu)
@@ -123,16 +129,32 @@ class Iterate:
         step, d_tau, d_kappa = direction(1.0, -scaling.point, -tau * kappa, 100 * accuracy)
         low, high = scaling.spectrum(step.scaled)
         length = min(1.0, _reach(min(low, -1 - high, d_tau / tau, d_kappa / kappa)))
-        sigma = min(max((1 - length) ** 2 * min(1 - length, 0.5), least_mu / mu, 1e-4), 0.9)
+        sigma = min(max((1 - length) ** 2 * min(1 - length, 0.2), least_mu / mu, 1e-4), 0.9)
         target = self._target(sigma * mu, step.scaled, -scaling.point - step.scaled)
         pair = sigma * mu - tau * kappa - d_tau * d_kappa
-        step, d_tau, d_kappa = direction(1 - sigma, target, pair, accuracy)
-        d_z = (1 - sigma) * self.dual_error + d_tau * cone.cost - cone.transposed @ step.y
-        low = min(scaling.spectrum(step.scaled)[0], scaling.spectrum(scaling.from_dual(d_z))[0])
-        length = self._damped(_reach(min(low, d_tau / tau, d_kappa / kappa)))
+        reach = 0.0
+        for left in range(CORRECTORS, -1, -1):
+            step, d_tau, d_kappa = direction(1 - sigma, target, pair, accuracy)
+            d_z = (1 - sigma) * self.dual_error + d_tau * cone.cost - cone.transposed @ step.y
+            scaled_z = scaling.from_dual(d_z)
+            low = min(scaling.spectrum(step.scaled)[0], scaling.spectrum(scaled_z)[0])
+            further = _reach(min(low, d_tau / tau, d_kappa / kappa))
+            if further < 1.01 * reach:
+                break
+            reach, chosen = further, (step, d_z, d_tau, d_kappa)
+            if reach > 0.9 or not left:
+                break
+            # Gondzio's corrector: pull the products at a longer step back towards their mean.
+            trial = min(1.0, 1.5 * reach + 0.2)
+            pull = partial(_pull, (1 - trial * (1 - sigma)) * mu)
+            ends = (scaling.point + trial * step.scaled, scaling.point + trial * scaled_z)
+            target = target + cone.apply(pull, cone.product(*ends)) / (trial * scaling.means)
+            pair += float(pull((tau + trial * d_tau) * (kappa + trial * d_kappa))) / trial
+        step, d_z, d_tau, d_kappa = chosen
+        length = min(1.0, (0.9 + 0.09 * min(reach, 1.0)) * reach)
         primal = (cone.symmetric(self.x + length * step.x), self.s + length * step.s)
         dual = (self.y + length * step.y, self.z + length * d_z)
-        return Iterate(model, primal, dual, tau + length * d_tau, kappa + length * d_kappa), length
+        return Iterate(model, primal, dual, tau + length * d_tau, kappa + length * d_kappa)
 
     def restoring_step(self, mu: float) -> tuple[Iterate, float]:
         """A step at fixed τ towards x∘z = μ that aims to remove the whole primal residual."""
@@ -156,7 +178,3 @@ class Iterate:
         """The sum of the scaled steps that reaches x∘z = μ, given a guess of each."""
         cone, scaling = self.model.cone, self.newton.scaling
         return (mu * cone.identity - cone.product(primal, dual)) / scaling.means - scaling.point
-
-    @staticmethod
-    def _damped(reach: float) -> float:
-        return min(1.0, (0.9 + 0.09 * min(reach, 1.0)) * reach)

@@ -64,7 +64,7 @@ class _Search:
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model, self.settings = model, settings
         self.optimising = bool(model.form.cost.any())
-        self.floor = 1e-3 if settings.strict else 1e-2
+        self.floor = settings.objective_floor * (1 if settings.strict else 10)
         self.iterations = 0
         self.milestones: list[Iterate] = []  # iterates whose gaps fall thirtyfold
         self.restored = False
@@ -105,8 +105,9 @@ class _Search:
             yield self._ray(point, errors)
         yield self._answer(ending, best)
         if self.optimising and best.residual < 1e-4:
-            for start in [] if self.restored else self.milestones[::-1][:3]:
-                if (yield from self._restore(start)):
+            # Earlier iterates lie further inside the cone, and their gaps are wider.
+            for start in [] if self.restored else self.milestones[::-1][:5]:
+                if start.gap(self.floor) > 1e-8 and (yield from self._restore(start)):
                     break
 
     def _advance(self, point: Iterate) -> Iterate:
@@ -115,11 +116,11 @@ class _Search:
         size = max(abs(point.cost), self.floor * point.tau) * point.tau
         aim = settings.gap * size / model.cone.degree if settings.strict and self.optimising else 0
         least_mu = 0.4 * aim if point.mu > aim and point.tau > point.kappa else 0.0
-        following, _ = point.embedded_step(least_mu)
+        following = point.embedded_step(least_mu)
         if point.newton.shortfall > 10 and not model.orthogonal and model.schur.affords_orthogonal:
             model.orthogonal = True
             point.release()
-            following, _ = point.embedded_step(least_mu)
+            following = point.embedded_step(least_mu)
         point.release()
         self._count(following)
         return following

@@ -101,10 +101,9 @@ class FamilyPart:
             parts = (self.pairs.reshape(-1, count) @ total).reshape(width, width, length, length)
             add_block(front, places[0], places[0], parts.swapaxes(1, 2).reshape(width * length, -1))
             return
-        for j, rows in enumerate(places):
-            needed = [k for k, columns in enumerate(places) if columns.high >= rows.low]
-            for k, part in zip(needed, self.pairs[j, needed] @ total, strict=True):
-                add_block(front, rows, places[k], part.reshape(length, length))
+        needed = np.less_equal.outer([p.low for p in places], [p.high for p in places])
+        for (j, k), part in zip(np.argwhere(needed), self.pairs[needed] @ total, strict=True):
+            add_block(front, places[j], places[k], part.reshape(length, length))
 
 
 class LinearPart:

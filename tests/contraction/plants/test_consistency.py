@@ -264,3 +264,12 @@ def test_sets_are_frozen_and_own_their_data():
         plants.noise = 1
     with pytest.raises(ValueError, match="read-only"):
         plants.rows[0].offsets[0] = 1
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_exactly_dependent_terms_with_a_wide_bound_and_little_noise(seed):
+    x, _, theta = regression(1 + seed % 6, 30, seed)
+    y = x @ theta + np.random.default_rng(seed).choice([-5e-7, 5e-7], 30)
+    twice = np.hstack([x, 1e3 * x[:, :1]])
+    plants = one_row(twice, y, 1e-6, bounds={("x1", f"x{len(theta) + 1}"): (-0.5, 1)})
+    assert first_row(plants)[:, 0] == pytest.approx(theta[0] + np.array([-1000, 500]), abs=1e-4)

@@ -93,3 +93,18 @@ def test_column_names_stay_text():
 def test_unknown_keywords_raise():
     with pytest.raises(TypeError, match="noize"):
         inspect(**ARRAYS, noize=1)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_an_open_direction_never_makes_a_set_look_empty(seed):
+    rng = np.random.default_rng(seed)
+    x, theta = rng.uniform(-1, 1, (150, 5)), rng.normal(size=5)
+    x[:, 4] = x[:, 0]
+    dx, units = np.zeros_like(x), 10.0 ** rng.integers(-6, 7, 5)
+    dx[:, 0] = x @ theta + rng.uniform(-1e-6, 1e-6, 150)
+    bounds = {("x1", "x5"): ((theta[4] - 0.1) / units[4], None)}
+    report = inspect(x=x * units, dx=dx, terms="x1,x2,x3,x4,x5;;;;", noise=1e-6, bounds=bounds)
+    assert report.status == "unbounded" and report.smallest_noise[0] <= 1e-6
+    assert report.upper[0, :4] * units[:4] == pytest.approx(
+        theta[:4] + [0.1, 0, 0, 0], abs=1e-5
+    )

@@ -179,3 +179,11 @@ def test_provenance_of_a_set_built_from_arrays(tmp_path):
     with pytest.raises(ValueError, match="3 states"):
         examples.three().samples().save(tmp_path / "three.csv")
         check_samples(JET.consistency_set().to_dict(), tmp_path / "three.csv")
+
+
+def test_a_bound_that_the_recipe_lacks_is_found(tmp_path):
+    JET.samples().save(tmp_path / "jet.csv")
+    saved = JET.consistency_set().to_dict()
+    saved["rows"][0]["half_spaces"].append({"entry": 0, "sign": 1, "bound": 0.05})
+    with pytest.raises(ValueError, match="x1 in dx1 is tighter"):
+        check_samples(saved, tmp_path / "jet.csv")

@@ -1,0 +1,6 @@
+"""The search for a contraction metric, as a sum-of-squares program."""
+
+from contraction.problems.base import ContractionProblem
+from contraction.problems.formulations import DualContractionProblem, PrimalSchererProblem
+
+__all__ = ["ContractionProblem", "DualContractionProblem", "PrimalSchererProblem"]

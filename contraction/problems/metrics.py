@@ -1,0 +1,44 @@
+"""Decision polynomials for W, with ∂_G W = 0 by construction."""
+
+from __future__ import annotations
+
+import numpy as np
+
+import sosframe as sf
+from contraction.frame import Frame
+from contraction.plants import ConsistencySet
+
+
+def dense_metric(program: sf.Program, frame: Frame, degree: int) -> sf.PolyMatrix:
+    """Every entry is a full polynomial in the coordinates that no input moves."""
+    n = len(frame.states)
+    basis = _basis(frame, frame.unactuated, degree)
+    return program.symmetric(n, basis=basis, name="W") * np.outer(frame.balance, frame.balance)
+
+
+def sparse_metric(program: sf.Program, frame: Frame, degree: int, reach: int) -> sf.PolyMatrix:
+    """Wᵢⱼ is zero unless states i and j are at most ``reach`` apart in the plant's graph.
+
+    It depends only on the unactuated states that enter row i or row j non-linearly.
+    """
+    n, plants = len(frame.states), frame.plants
+    linked = _depends(plants, 1)
+    near = np.linalg.matrix_power(linked | linked.T | np.eye(n, dtype=bool), reach)
+    curved, forms = _depends(plants, 2), frame.unactuated
+    entries = np.zeros((n, n), object)
+    for i, j in np.argwhere(np.triu(near)):
+        local = forms[(forms[:, curved[i] | curved[j]] != 0).any(axis=1)]
+        entry = program.polynomial(basis=_basis(frame, local, degree), name=f"W{i + 1}_{j + 1}")
+        entries[i, j] = entries[j, i] = entry * (frame.balance[i] * frame.balance[j])
+    return sf.PolyMatrix(entries)
+
+
+def _depends(plants: ConsistencySet, degree: int) -> np.ndarray:
+    """Whether row i has a term, of at least this degree, in state j."""
+    present = plants.known[:, : len(plants.terms)] != 0
+    return (present & (plants.exponents.sum(axis=1) >= degree)) @ (plants.exponents > 0)
+
+
+def _basis(frame: Frame, forms: np.ndarray, degree: int) -> sf.PolyMatrix:
+    monomials = sf.monomials(frame.xi[: len(forms)], degree)
+    return frame.in_x(monomials, forms @ frame.xi_of_x) if monomials.degree else monomials

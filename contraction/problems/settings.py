@@ -1,0 +1,57 @@
+"""Checks on the arguments of a contraction problem."""
+
+from __future__ import annotations
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+import sosframe as sf
+from contraction.frame import Region
+from contraction.results.encoding import state_names
+
+MAX_DEGREE = 20
+
+
+def degree(value: Any, name: str, *, even: bool = False) -> int:
+    if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or value % 1 != 0:
+        raise sf.ModelError(f"the {name} must be a non-negative whole number, not {value!r}")
+    if even and value % 2 != 0:
+        raise sf.ModelError(f"the {name} must be even, but {value} is odd")
+    if not value <= MAX_DEGREE:
+        raise sf.TooLargeError(f"the {name} {value} is past the limit of {MAX_DEGREE}")
+    return int(float(value))
+
+
+def at_least(value: Any, name: str, floor: float, *, strictly: bool = False) -> float:
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not floor <= number < math.inf or (strictly and number == floor):
+        bound = f"{'above' if strictly else 'at least'} {floor:g}"
+        raise sf.ModelError(f"the {name} must be a finite number {bound}, not {value!r}")
+    return number
+
+
+def choose_region(n: int, radius: Any, center: Any, region: Any) -> Region | None:
+    """The ball of ``radius`` about ``center``, or ``region``, in the states x1…xn in order."""
+    names = state_names(n)
+    if region is None:
+        if radius is None and center is not None:
+            raise sf.ModelError("a center needs a radius")
+        if radius is None:
+            return None
+        return sf.Ball(names, at_least(radius, "radius", 0, strictly=True), center)
+    if radius is not None or center is not None:
+        raise sf.ModelError("give either a region, or a radius and center, but not both")
+    if not isinstance(region, sf.Ball | sf.Box):
+        raise sf.ModelError(f"the region must be a sosframe Ball or Box, not {region!r}")
+    if sorted(region.variables) != sorted(names):
+        raise sf.ModelError(
+            f"the region must be in the states {', '.join(names)}, "
+            f"not in {', '.join(region.variables)}"
+        )
+    order = np.array([region.variables.index(name) for name in names])
+    if isinstance(region, sf.Ball):
+        return sf.Ball(names, region.radius, region.center[order])
+    return sf.Box(names, region.lower[order], region.upper[order])

@@ -1,0 +1,143 @@
+"""What a saved result claims, as polynomials with rational coefficients."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from flint import fmpq, fmpq_mat, fmpq_mpoly_ctx
+
+MAX_DEGREE = 100
+
+
+class ProofError(Exception):
+    """A well-formed record does not prove what it claims."""
+
+
+def require(condition: object, fault: str) -> None:
+    if not condition:
+        raise ProofError(fault)
+
+
+def exact(number: Any) -> fmpq:
+    """The rational value of a JSON number."""
+    if type(number) not in (int, float):
+        raise TypeError(f"{number!r:.40} is not a number")
+    return fmpq(*number.as_integer_ratio())
+
+
+def powers(exponents: Any, count: int) -> tuple[int, ...]:
+    if len(exponents) != count or any(type(e) is not int or e < 0 for e in exponents):
+        raise ValueError(f"{exponents!r:.60} is not a list of {count} exponents")
+    if sum(exponents) > MAX_DEGREE:
+        raise ValueError(f"a monomial's degree is past the limit of {MAX_DEGREE}")
+    return tuple(exponents)
+
+
+def monomial(x: Sequence[Any], exponents: Any) -> Any:
+    return math.prod(v**e for v, e in zip(x, powers(exponents, len(x)), strict=True) if e)
+
+
+def dot(one: Sequence[Any], two: Sequence[Any]) -> Any:
+    return sum(a * b for a, b in zip(one, two, strict=True))
+
+
+def half_spaces(plants: Any, k: int, theta: Sequence[Any]) -> list[Any]:
+    """What the samples and bounds require to be ≥ 0, for row k of [F | G] equal to ``theta``."""
+    slacks = []
+    for item in plants["rows"][k]["half_spaces"]:
+        require(item["sign"] in (1, -1), "the sign of a half-space is neither 1 nor -1")
+        sign = exact(item["sign"])
+        if "sample" not in item:
+            slacks.append(sign * (exact(item["bound"]) - theta[item["entry"]]))
+            continue
+        sample = plants["samples"][item["sample"]]
+        if "phi" in sample:  # the mean over a window of a log
+            phi = [exact(value) for value in sample["phi"]]
+        else:
+            x = [exact(value) for value in sample["x"]]
+            phi = [monomial(x, exponents) for exponents in plants["terms"]]
+        noise = exact(sample["noise"][k])
+        require(noise >= exact(plants["noise"][k]), "a sample's noise bound is below the set's")
+        fitted = dot(theta, phi + [exact(value) for value in sample["u"]])
+        slacks.append(noise - sign * (fitted - exact(sample["dx"][k])))
+    return slacks
+
+
+def region_slack(region: Any, x: Sequence[Any], coordinates: Any) -> Any:
+    """A quantity in some of the coordinates that is ≥ 0 wherever x is in the region."""
+    require(region is not None, "the proof uses a region, but the claim is for all states")
+    chosen = {range(len(x))[k] for k in coordinates}
+    if region["kind"] == "ball":
+        center = [exact(value) for value in region["center"]]
+        return exact(region["radius"]) ** 2 - sum((x[k] - center[k]) ** 2 for k in chosen)
+    if region["kind"] != "box":
+        raise ValueError(f"{region['kind']!r:.40} is not a kind of region")
+    lower, upper = ([exact(value) for value in region[side]] for side in ("lower", "upper"))
+    return sum((x[k] - lower[k]) * (upper[k] - x[k]) for k in chosen)
+
+
+class Statement:
+    """The claims of a record, in indeterminates ξ (n), z (one per uncertain entry) and y (n).
+
+    The state is x = center + scale ∘ ξ, the uncertain part of each row of [F | G] is
+    center + whitening · z, and the test vector is y_scale ∘ y. All three maps are checked to be
+    onto, so that they hide no state, plant or direction.
+    """
+
+    def __init__(self, plants: Any, region: Any, frame: Any) -> None:
+        self.plants, self.region = plants, region
+        self.n = n = len(plants["F"])
+        known = [F + G for F, G in zip(plants["F"], plants["G"], strict=True)]
+        self.count = 2 * n + sum(row.count(None) for row in known)
+        self.ring = fmpq_mpoly_ctx.get(("v", self.count), "lex")
+        gens, self.zero = self.ring.gens(), self.ring.from_dict({})
+        center, self.scale, y_scale = (
+            [exact(value) for value in frame[key]] for key in ("center", "scale", "y_scale")
+        )
+        require(all(self.scale) and all(y_scale), "a scale of the proof's coordinates is zero")
+        self.x = [c + s * xi for c, s, xi in zip(center, self.scale, gens[:n], strict=True)]
+        self.unit_y = gens[-n:]
+        self.y = [s * y for s, y in zip(y_scale, self.unit_y, strict=True)]
+        self.theta, self.z_indices, start = [], [], n
+        for entries, row in zip(known, plants["rows"], strict=True):
+            indices = range(start, start := start + entries.count(None))
+            whitening = [[exact(value) for value in line] for line in row["whitening"]]
+            require(not indices or fmpq_mat(whitening).det() != 0, "a whitening is singular")
+            z = [gens[i] for i in indices]
+            free = (exact(c) + dot(w, z) for c, w in zip(row["center"], whitening, strict=True))
+            self.theta.append([next(free) if e is None else self.zero + exact(e) for e in entries])
+            self.z_indices.append(indices)
+        self.half_spaces = [half_spaces(plants, k, row) for k, row in enumerate(self.theta)]
+        self.G = [row[len(plants["terms"]) :] for row in self.theta]
+
+    def polynomial(self, pairs: Any) -> Any:
+        """From [exponents, rational coefficient] pairs in x."""
+        return sum((value * monomial(self.x, exponents) for exponents, value in pairs), self.zero)
+
+    def gradient(self, p: Any) -> list[Any]:
+        return [p.derivative(k) / self.scale[k] for k in range(self.n)]
+
+    def form(self, W: Sequence[Sequence[Any]]) -> Any:
+        """yᵀWy."""
+        return dot(self.y, [dot(row, self.y) for row in W])
+
+    def along_inputs(self, W: Sequence[Sequence[Any]]) -> list[Any]:
+        """yᵀ(∂_G W)y for each column of G. These must vanish for every z."""
+        gradient = self.gradient(self.form(W))
+        return [dot(gradient, column) for column in zip(*self.G, strict=True)]
+
+    def contraction(self, W: Sequence[Sequence[Any]], rho: Any, u: Any, rate: fmpq) -> Any:
+        """yᵀ(Ẇ − AW − WAᵀ − 2 rate W + ρ GĜᵀ)y, where A is the Jacobian of ẋ = Fφ(x) + Gu(x)."""
+        phi = [monomial(self.x, exponents) for exponents in self.plants["terms"]]
+        velocity = [dot(row, [*phi, *u]) for row in self.theta]
+        form, Wy = self.form(W), [dot(row, self.y) for row in W]
+        nominal = [[exact(value) for value in row] for row in self.plants["nominal_G"]]
+        Gy, nominal_y = ([dot(c, self.y) for c in zip(*G, strict=True)] for G in (self.G, nominal))
+        return (
+            dot(self.gradient(form), velocity)
+            - 2 * dot(self.gradient(dot(self.y, velocity)), Wy)
+            - 2 * rate * form
+            + rho * dot(Gy, nominal_y)
+        )

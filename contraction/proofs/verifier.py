@@ -1,0 +1,168 @@
+"""Checks a certificate in rational arithmetic.
+
+A claim p > 0 is proved by blocks g · (Σ q² + Σ margin · m²). Each g is a product of half-spaces and
+region inequalities, each q is a polynomial and each m a monomial, so no block is negative. The
+blocks differ from p by round-off, which the margins must pay for: a left-over term c · m₁m₂ is at
+least −|c| (m₁² + m₂²) / 2. What remains of the margins makes p strictly positive.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+from flint import fmpq, fmpq_mat
+
+from contraction.proofs.statement import (
+    ProofError,
+    Statement,
+    dot,
+    exact,
+    powers,
+    region_slack,
+    require,
+)
+
+ROUNDING = fmpq(1, 2**52)
+
+
+def code(exponents: Iterable[Any]) -> int:
+    """One byte per exponent, so that the code of a product is the sum of the codes."""
+    return int.from_bytes(bytes(map(int, exponents)), "little")
+
+
+class Margins:
+    """The margin left on the square of each monomial, under one weight."""
+
+    def __init__(self, left: dict[int, fmpq]) -> None:
+        self.left = left
+        rising = sorted(left, key=left.__getitem__)  # later pairs are richer, and replace others
+        self.factors = {a + b: (a, b) for i, a in enumerate(rising) for b in rising[i:]}
+
+    def pay(self, product: int, amount: fmpq) -> None:
+        for factor in self.factors[product]:
+            self.left[factor] -= amount / 2
+
+
+class Certificate:
+    """The sum of some blocks, and the margins that can pay for its round-off."""
+
+    def __init__(self, statement: Statement, blocks: Any) -> None:
+        self.total, ring = statement.zero, statement.ring
+        margins: dict[Any, dict[int, fmpq]] = defaultdict(lambda: defaultdict(fmpq))
+        for block in blocks:
+            basis = [powers(exponents, statement.count) for exponents in block["basis"]]
+            margin = [exact(value) for value in block["margin"]]
+            require(len(set(basis)) == len(basis), "a basis lists a monomial twice")
+            require(all(value >= 0 for value in margin), "a margin is negative")
+            doubled = [tuple(2 * e for e in exponents) for exponents in basis]
+            inner = ring.from_dict(dict(zip(doubled, margin, strict=True)))
+            for square in block["squares"]:  # coefficients of the first monomials of the basis
+                inner += ring.from_dict(dict(zip(basis, map(exact, square), strict=False))) ** 2
+            spaces = tuple((k, i) for k, i in block["half_spaces"])
+            weights = [statement.half_spaces[k][i] for k, i in spaces]
+            weights += [region_slack(statement.region, statement.x, c) for c in block["region"]]
+            self.total += math.prod(weights) * inner
+            for exponents, value in zip(basis, margin, strict=True):
+                if not block["region"]:
+                    margins[spaces][code(exponents)] += value
+        self.plain = Margins(margins[()])
+        # A left-over term z · m is paid for by the multipliers of the half-spaces of z's row.
+        self.through: dict[int, tuple[Margins, fmpq]] = {}
+        for k, indices in enumerate(statement.z_indices):
+            if indices:
+                sizes, reach = _combinations(statement.half_spaces[k], indices, statement.count)
+                own = [margins[((k, i),)] for i in range(len(sizes))]
+                shared = set(own[0]).intersection(*own)
+                row = Margins(
+                    {m: min(o[m] * s for o, s in zip(own, sizes, strict=True)) for m in shared}
+                )
+                self.through |= {j: (row, r) for j, r in zip(indices, reach, strict=True)}
+
+    def payer(self, exponents: Any) -> tuple[Margins, int, fmpq] | None:
+        """Who pays for a left-over monomial, for which product, and at what multiple."""
+        product = code(exponents)
+        if product in self.plain.factors:
+            return self.plain, product, fmpq(1)
+        for j, (row, reach) in self.through.items():
+            if exponents[j] and product - 256**j in row.factors:
+                return row, product - 256**j, reach
+        return None
+
+
+def _combinations(spaces: list[Any], indices: range, count: int) -> tuple[list[fmpq], list[fmpq]]:
+    """Sizes sᵢ > 0, and for each z a bound on the |cᵢ| in an identity z = Σᵢ cᵢ spaces[i] / sᵢ."""
+    units = [tuple(int(i == j) for i in range(count)) for j in (-1, *indices)]
+    require(all(g[units[0]] > 0 for g in spaces), "the central plant does not fit the samples")
+    sizes = [fmpq(2) ** (g[units[0]].p.bit_length() - g[units[0]].q.bit_length()) for g in spaces]
+    A = fmpq_mat([[g[unit] / s for unit in units] for g, s in zip(spaces, sizes, strict=True)])
+    normal = A.transpose() * A
+    require(normal.det() != 0, "the half-spaces of a row do not bound it")
+    lines = normal.solve(A.transpose()).tolist()[1:]
+    return sizes, [fmpq(max((abs(c) * 1024).ceil() for c in line), 1024) for line in lines]
+
+
+def prove_positive(statement: Statement, p: Any, blocks: Any, y_power: int, name: str) -> None:
+    """Check that p ≥ ε Σᵢ yᵢ^(2 y_power), for an ε > 0, at every state and consistent plant."""
+    certificate = Certificate(statement, blocks)
+    plain = certificate.plain.left
+    for exponents, value in (p - certificate.total).terms():
+        if value > 0 and not any(e % 2 for e in exponents):  # a square, which is more margin
+            plain[code(exponents) // 2] += value
+        elif payer := certificate.payer(exponents):
+            payer[0].pay(payer[1], abs(value) * payer[2])
+        else:
+            raise ProofError(f"{name} has a term that its certificate lacks")
+    pools = {certificate.plain, *(row for row, _ in certificate.through.values())}
+    solvent = all(value >= 0 for pool in pools for value in pool.left.values())
+    require(solvent, f"{name} differs from its certificate by more than the margin")
+    for i in range(statement.count - statement.n, statement.count):
+        require(plain[y_power * 256**i] > 0, f"{name} is not shown to be strictly positive")
+
+
+def rational(pairs: Any, fractions: Any) -> list[tuple[Any, fmpq]]:
+    """A polynomial's pairs. Given fractions, of which its floats must be the roundings, those."""
+    read = [(exponents, exact(value)) for exponents, value in pairs]
+    if fractions is None:
+        return read
+    values = [fmpq(str(text)) for text in fractions]
+    close = all(abs(v - c) <= ROUNDING * abs(c) for v, (_, c) in zip(values, read, strict=True))
+    require(close, "a coefficient is not the rounding of the exact one in the proof")
+    return [(exponents, value) for (exponents, _), value in zip(read, values, strict=True)]
+
+
+def unknowns(record: Any) -> list[Any]:
+    """The record's polynomials as one list: W row by row, ρ, and any explicit feedback."""
+    return [*(p for row in record["W"] for p in row), record["rho"], *record.get("feedback", [])]
+
+
+def claims(statement: Statement, polynomials: list[Any], proof: Any) -> tuple[Any, Any, list[Any]]:
+    """The two polynomials that must be positive, and those that must vanish."""
+    n, values = statement.n, [statement.polynomial(pairs) for pairs in polynomials]
+    W = [values[i * n : (i + 1) * n] for i in range(n)]
+    u = values[n * n + 1 :] or [0] * len(statement.G[0])
+    S = statement.contraction(W, values[n * n], u, exact(proof["rate"]))
+    lift = dot(statement.unit_y, statement.unit_y) ** powers([proof["y_degree"]], 1)[0]
+    symmetry = [W[i][j] - W[j][i] for i in range(n) for j in range(i)]
+    return statement.form(W), lift * S, statement.along_inputs(W) + symmetry
+
+
+def verify_certificate(record: Any) -> None:
+    """Raise ProofError unless the record's W and ρ contract every consistent plant at its rate."""
+    proof = record["proof"]
+    statement = Statement(record["plants"], record["region"], proof)
+    if [len(row) for row in record["W"]] != [statement.n] * statement.n:
+        raise ValueError(f"W is not {statement.n} × {statement.n}")
+    listed = unknowns(record)
+    fractions = proof.get("exact") or [None] * len(listed)
+    polynomials = [rational(p, f) for p, f in zip(listed, fractions, strict=True)]
+    metric, contraction, vanishing = claims(statement, polynomials, proof)
+    require(0 <= exact(record["rate"]) <= exact(proof["rate"]), "the rate is not the one proved")
+    require(all(p == 0 for p in vanishing), "W is not symmetric, or varies along an input")
+    complete = record["region"] is not None or metric.total_degree() <= 4
+    require(complete, "with no region, W must have degree at most 2")
+    prove_positive(statement, metric, proof["metric"], 1, "W")
+    power = proof["y_degree"] + 1
+    prove_positive(statement, contraction, proof["contraction"], power, "the contraction condition")

@@ -1,0 +1,156 @@
+"""Checks a refutation in rational arithmetic.
+
+A witness lists cuts. Each is an inequality, affine in the coefficients of W and ρ, that any valid
+metric meets at one state, for one consistent plant and along one direction. If a positive
+combination of the cuts has no coefficient left and a constant that contradicts them, no metric of
+that degree exists. The verifier finds the combination itself.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any
+
+from flint import fmpq, fmpq_mat
+
+from contraction.proofs.statement import (
+    dot,
+    exact,
+    half_spaces,
+    monomial,
+    powers,
+    region_slack,
+    require,
+)
+
+MAX_COEFFICIENTS = 1000
+
+
+def kernel(lines: list[list[fmpq]], width: int) -> dict[int, list[fmpq]]:
+    """A basis of the vectors orthogonal to the lines, each under the index where it alone is 1."""
+    reduced, rank = fmpq_mat(lines or [[0] * width]).rref()
+    pivots = [next(j for j in range(width) if reduced[i, j] != 0) for i in range(rank)]
+    return {
+        free: [
+            -reduced[pivots.index(j), free] if j in pivots else fmpq(int(j == free))
+            for j in range(width)
+        ]
+        for free in range(width)
+        if free not in pivots
+    }
+
+
+def unactuated(G: Any, nominal: Any) -> dict[int, list[fmpq]]:
+    """The linear coordinates that no input moves, for any value of G's uncertain entries."""
+    lines = [[exact(value) for value in column] for column in zip(*nominal, strict=True)]
+    lines += [[fmpq(int(j == k)) for j in range(len(G))] for k, row in enumerate(G) if None in row]
+    return kernel(lines, len(G))
+
+
+def _monomials(point: list[fmpq], speed: list[fmpq], degree: int) -> list[tuple[fmpq, fmpq]]:
+    """The value and the rate of change of every monomial up to a degree."""
+    pairs = []
+    for word in itertools.combinations_with_replacement(range(len(point) + 1), degree):
+        value, change = fmpq(1), fmpq(0)
+        for k in (k for k in word if k < len(point)):
+            value, change = value * point[k], change * point[k] + value * speed[k]
+        pairs.append((value, change))
+    return pairs
+
+
+class Cuts:
+    """Turns each cut into its coefficients on W's and ρ's unknowns, followed by its constant."""
+
+    def __init__(self, record: Any, witness: Any) -> None:
+        self.plants, self.region, self.witness = record["plants"], record["region"], witness
+        self.n, self.rate = len(self.plants["F"]), exact(witness["rate"])
+        self.degree = powers([witness["metric_degree"]], 1)[0]
+        self.any_rho = witness["rho_degree"] is None
+        self.rho_degree = 0 if self.any_rho else powers([witness["rho_degree"]], 1)[0]
+        self.free = unactuated(self.plants["G"], self.plants["nominal_G"])
+        size = math.comb(len(self.free) + self.degree, self.degree) * self.n * (self.n + 1) // 2
+        if size + math.comb(self.n + self.rho_degree, self.n) > MAX_COEFFICIENTS:
+            raise ValueError(f"the witness is past the limit of {MAX_COEFFICIENTS} coefficients")
+
+    def state(self, cut: Any) -> list[fmpq]:
+        x = [exact(value) for value in cut["state"]]
+        region = self.witness["gain_region"] if cut["kind"] == "gain" else self.region
+        if region is not None:
+            parts = [[k] for k in range(self.n)] if region["kind"] == "box" else [range(self.n)]
+            inside = all(region_slack(region, x, part) >= 0 for part in parts)
+            require(inside, "a state of the witness is outside the region")
+        return x
+
+    def plant(self, cut: Any) -> list[list[fmpq]]:
+        theta = [[exact(value) for value in row] for row in cut["plant"]]
+        for k, (F, G) in enumerate(zip(self.plants["F"], self.plants["G"], strict=True)):
+            same = all(e is None or exact(e) == t for e, t in zip(F + G, theta[k], strict=True))
+            fits = same and all(slack >= 0 for slack in half_spaces(self.plants, k, theta[k]))
+            require(fits, "a plant of the witness is not consistent with the samples")
+        return theta
+
+    def direction(self, cut: Any) -> list[fmpq]:
+        y = [exact(value) for value in cut["direction"]]
+        if self.any_rho:  # make Gᵀy exactly zero, so that ρ drops out
+            y = [sum(y[free] * v[k] for free, v in self.free.items()) for k in range(self.n)]
+        require(any(y), "a direction of the witness is zero")
+        return y
+
+    def line(self, cut: Any) -> list[fmpq]:
+        x, n, kind = self.state(cut), self.n, cut["kind"]
+        zero, on_rho, constant = [fmpq(0)] * n, fmpq(0), fmpq(0)
+        y = zero if kind == "gain" else self.direction(cut)
+        velocity, partner = zero, zero  # the cut is yᵀẆy + partnerᵀWy + on_rho · ρ + constant
+        if kind == "contraction":  # > 0
+            theta, terms = self.plant(cut), self.plants["terms"]
+            F, G = [row[: len(terms)] for row in theta], [row[len(terms) :] for row in theta]
+            velocity = [dot(row, [monomial(x, e) for e in terms]) for row in F]
+            yF = [dot(column, y) for column in zip(*F, strict=True)]
+            slopes = [[_slope(x, e, k) for e in terms] for k in range(n)]
+            partner = [-2 * dot(yF, slopes[k]) - 2 * self.rate * y[k] for k in range(n)]
+            nominal = [[exact(value) for value in row] for row in self.plants["nominal_G"]]
+            on_rho += dot(*([dot(c, y) for c in zip(*M, strict=True)] for M in (G, nominal)))
+        elif kind == "metric":  # yᵀWy > 0, or with limits ≥ yᵀy
+            partner, constant = y, -dot(y, y) if self.limited else constant
+        elif kind == "overshoot":  # ≥ 0
+            partner = [-value for value in y]
+            constant = exact(self.witness["overshoot_limit"]) ** 2 * dot(y, y)
+        else:  # ≥ 0
+            require(kind == "gain" and cut["sign"] in (1, -1), "a cut is of no known kind")
+            on_rho, constant = -exact(cut["sign"]), exact(self.witness["rho_limit"])
+        require(not (self.any_rho and on_rho), "a cut depends on ρ, which may be any function")
+        point, speed = ([dot(v, u) for v in self.free.values()] for u in (x, velocity))
+        on_W = [
+            change * y[i] * y[j] + value * (partner[i] * y[j] + partner[j] * y[i]) / 2
+            for value, change in _monomials(point, speed, self.degree)
+            for i in range(n)
+            for j in range(i + 1)
+        ]
+        on_rhos = [on_rho * value for value, _ in _monomials(x, zero, self.rho_degree)]
+        return [*on_W, *on_rhos, constant]
+
+    @property
+    def limited(self) -> bool:
+        """Whether the claim is about metrics with W ⪰ I, under a limit on ρ or on overshoot."""
+        return any(self.witness[key] is not None for key in ("rho_limit", "overshoot_limit"))
+
+
+def _slope(x: list[fmpq], exponents: list[int], k: int) -> Any:
+    lowered = [e - (j == k) for j, e in enumerate(exponents)]
+    return exponents[k] * monomial(x, lowered) if exponents[k] else 0
+
+
+def verify_witness(record: Any, witness: Any) -> None:
+    """Raise ProofError unless no metric of the witness's degrees and limits has its rate."""
+    cuts, listed = Cuts(record, witness), witness["cuts"]
+    require(0 < len(listed) <= MAX_COEFFICIENTS + 1, "the witness has no cuts, or too many")
+    *columns, constants = (list(c) for c in zip(*map(cuts.line, listed), strict=True))
+    combinations = list(kernel(columns, len(listed)).values())
+    require(len(combinations) == 1, "the cuts of the witness do not cancel in exactly one way")
+    weights = combinations[0]
+    require(all(w >= 0 for w in weights), "the cuts cancel only with a negative weight")
+    strict = ("contraction",) if cuts.limited else ("contraction", "metric")
+    any_strict = any(w > 0 and c["kind"] in strict for w, c in zip(weights, listed, strict=True))
+    total = dot(weights, constants)
+    require(total < 0 or (total == 0 and any_strict), "the cuts do not contradict each other")

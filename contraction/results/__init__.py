@@ -1,0 +1,7 @@
+"""Results, their files, and their verification."""
+
+from contraction.results.result import ContractionResult, Refutation, Search
+from contraction.results.storage import load
+from contraction.results.verification import Verification, verify
+
+__all__ = ["ContractionResult", "Refutation", "Search", "Verification", "load", "verify"]

@@ -1,0 +1,101 @@
+"""Polynomials, regions and whole records as JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import sosframe as sf
+
+FORMAT = 1
+MAX_BYTES = 500_000_000
+
+
+def state_names(n: int) -> tuple[str, ...]:
+    return tuple(f"x{k + 1}" for k in range(n))
+
+
+def write_polynomial(polynomial: sf.Polynomial, n: int) -> list[Any]:
+    exponents, values = polynomial.to_arrays(state_names(n))
+    return [list(pair) for pair in zip(exponents.tolist(), values.tolist(), strict=True)]
+
+
+def read_polynomial(pairs: Any, n: int) -> sf.Polynomial:
+    if not isinstance(pairs, list):
+        raise TypeError("a polynomial must be a list of [exponents, coefficient] pairs")
+    values = [number(value, "a coefficient") for _, value in pairs]
+    return sf.Polynomial.from_arrays([powers for powers, _ in pairs], values, state_names(n))
+
+
+def write_region(region: sf.Ball | sf.Box | None) -> dict[str, Any] | None:
+    if isinstance(region, sf.Ball):
+        return {"kind": "ball", "center": region.center.tolist(), "radius": region.radius}
+    if isinstance(region, sf.Box):
+        return {"kind": "box", "lower": region.lower.tolist(), "upper": region.upper.tolist()}
+    return None
+
+
+def read_region(saved: Any, n: int) -> sf.Ball | sf.Box | None:
+    if saved is None:
+        return None
+    if saved["kind"] == "ball":
+        return sf.Ball(state_names(n), number(saved["radius"], "the radius"), saved["center"])
+    if saved["kind"] == "box":
+        return sf.Box(state_names(n), saved["lower"], saved["upper"])
+    raise ValueError(f"{saved['kind']!r:.40} is not a kind of region")
+
+
+def number(value: Any, what: str) -> float:
+    if type(value) not in (int, float) or not math.isfinite(value):
+        raise TypeError(f"{what} must be a finite number, not {value!r:.40}")
+    return float(value)
+
+
+def write_record(path: str | os.PathLike[str], record: dict[str, Any]) -> None:
+    """One top-level field a line, so that the head of the file is readable."""
+    fields = (f"{json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in record.items())
+    sf.write_atomically(path, "{\n" + ",\n".join(fields) + "\n}\n")
+
+
+def read_record(path: str | os.PathLike[str]) -> dict[str, Any]:
+    if (size := Path(path).stat().st_size) > MAX_BYTES:
+        raise sf.TooLargeError(f"{path} has {size:,} bytes, past the limit of {MAX_BYTES:,}")
+    try:
+        record = json.loads(Path(path).read_bytes(), object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise sf.ModelError(f"{path} is truncated or is not JSON: {error}") from None
+    if not isinstance(record, dict) or "format" not in record:
+        raise sf.ModelError(f'{path} is not a saved result: it has no "format" field')
+    if type(record["format"]) is not int or record["format"] != FORMAT:
+        raise sf.ModelError(
+            f"{path} has format {record['format']!r:.20}, but this release reads format {FORMAT}"
+        )
+    return record
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Readers differ on which of two equal keys counts, so such a file has no one meaning."""
+    if len(fields := dict(pairs)) != len(pairs):
+        raise ValueError("a field occurs twice")
+    return fields
+
+
+@contextmanager
+def well_formed(what: object) -> Iterator[None]:
+    """Turn what goes wrong while walking a record into one clear error."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except KeyError as error:
+        raise sf.ModelError(f"{what} is malformed: the field {error} is missing") from None
+    except (TypeError, ValueError, IndexError, AttributeError, ArithmeticError) as error:
+        raise sf.ModelError(f"{what} is malformed: {error}") from None
+    except StopIteration:
+        raise sf.ModelError(f"{what} is malformed: a list is too short") from None

@@ -1,0 +1,191 @@
+"""The checked answer to a contraction problem."""
+
+from __future__ import annotations
+
+import html
+import os
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+import sosframe as sf
+from contraction.plants import ConsistencySet, Plant
+from contraction.results.encoding import FORMAT, write_polynomial, write_record, write_region
+from contraction.results.summary import summary
+
+if TYPE_CHECKING:
+    from contraction.control import Controller, Guarantees
+
+
+@dataclass(frozen=True, eq=False)
+class Refutation:
+    """States and consistent plants whose LMIs no metric of ``metric_degree`` meets at ``rate``.
+
+    ``states`` is K × n, and ``plants`` has K members. ``rho_degree`` is None when the refutation
+    holds for every function ρ. The contradiction was checked in rational arithmetic.
+    """
+
+    states: np.ndarray
+    plants: tuple[Plant, ...]
+    rate: float
+    metric_degree: int
+    rho_degree: int | None
+    _witness: dict[str, Any] = field(repr=False)
+
+    @classmethod
+    def _of(cls, witness: dict[str, Any], plants: ConsistencySet) -> Refutation:
+        cuts = [cut for cut in witness["cuts"] if cut["kind"] == "contraction"]
+        pairs = list({str((c["state"], c["plant"])): c for c in cuts}.values())
+        split = [np.hsplit(np.array(c["plant"], float), [len(plants.terms)]) for c in pairs]
+        return cls(
+            np.array([c["state"] for c in pairs], float).reshape(len(pairs), plants.n_states),
+            tuple(Plant(F, plants.exponents, G) for F, G in split),
+            witness["rate"],
+            witness["metric_degree"],
+            witness["rho_degree"],
+            witness,
+        )
+
+    def __str__(self) -> str:
+        rho = "any rho" if self.rho_degree is None else f"rho of degree {self.rho_degree}"
+        limits = [key for key in ("rho_limit", "overshoot_limit") if self._witness[key] is not None]
+        return (
+            f"no metric of degree {self.metric_degree} exists at rate {self.rate:.4g}, with {rho}"
+            f"{' and within the limits' if limits else ''}: {len(self.plants)} pairs of a state "
+            f"and a consistent plant contradict each other, in exact arithmetic"
+        )
+
+
+@dataclass(frozen=True)
+class Search:
+    """The largest certified "rate", "radius" or "noise" factor, and the smallest refuted one.
+
+    Either is None if none was found.
+    """
+
+    quantity: str
+    best: float | None
+    upper_bound: float | None
+
+    @property
+    def ratio(self) -> float | None:
+        """best / upper_bound. At most the rest is lost to conservatism."""
+        return self.best / self.upper_bound if self.best and self.upper_bound else None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ContractionResult:
+    """What ``solve`` and ``load`` return.
+
+    ``status`` is "certified" only if the exact verifier has accepted the proof; then ``W`` (n × n)
+    and ``rho`` are polynomials in x1…xn. It is "infeasible" if the program was shown to have no
+    solution, and "unknown" otherwise. ``refutation``, if there is one, shows that no metric of
+    that degree exists; after a ``search`` over the rate, it is that of the upper bound. ``region``
+    is None for all of ℝⁿ. ``feedback`` (m) is set only by ``explicit_feedback``.
+    """
+
+    status: Literal["certified", "infeasible", "unknown"]
+    reason: str
+    rate: float
+    plants: ConsistencySet
+    region: sf.Ball | sf.Box | None
+    method: str
+    gram_sizes: tuple[int, ...] = ()
+    W: Any = None
+    rho: Any = None
+    feedback: Any = None
+    objective: float | None = None
+    solver: str | None = None
+    timings: dict[str, float] = field(default_factory=dict)
+    refutation: Refutation | None = None
+    search: Search | None = None
+    _proof: dict[str, Any] | None = None
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What the guarantee takes for granted about the data."""
+        return self.plants.assumptions
+
+    def controller(
+        self, target: Any = None, feedforward: Any = None, **options: Any
+    ) -> Controller:
+        """The feedback u = u* − ½ ∫ ρ Gᵀ W⁻¹ γ′ ds along geodesics γ; see ``Controller``."""
+        from contraction.control import Controller
+
+        return Controller(self._design(), target, feedforward, **options)
+
+    def guarantees(
+        self, target: Any = None, feedforward: Any = None, disturbance: Any = 0.0, **options: Any
+    ) -> Guarantees:
+        """Sound bounds on overshoot, gain, basin and tube, for the loop about a target."""
+        from contraction.control import guarantees
+
+        return guarantees(self._design(), target, feedforward, disturbance, **options)
+
+    @cached_property
+    def _guarantees(self) -> Guarantees:
+        return self.guarantees()
+
+    @property
+    def overshoot(self) -> float:
+        """C in ‖x(t) − x*(t)‖ ≤ C exp(−rate t) ‖x(0) − x*(0)‖."""
+        return self._guarantees.overshoot
+
+    @property
+    def gain(self) -> float:
+        """A bound on the differential gain ‖½ ρ Gᵀ W⁻¹‖ over the region."""
+        return self._guarantees.gain
+
+    @property
+    def basin(self) -> Any:
+        """The states, about the default target, for which the guarantee holds."""
+        return self._guarantees.basin
+
+    def _design(self) -> ContractionResult:
+        if self.status != "certified":
+            raise sf.ModelError(f"the result is not certified, so it has no metric: {self.reason}")
+        if self.feedback is not None:
+            raise sf.ModelError("this result holds an explicit feedback: use ExplicitFeedback.of")
+        return self
+
+    def to_dict(self) -> dict[str, Any]:
+        """The saved form, as JSON values."""
+        n = self.plants.n_states
+        record: dict[str, Any] = {
+            "format": FORMAT,
+            "status": self.status,
+            "reason": self.reason,
+            "rate": self.rate,
+            "region": write_region(self.region),
+            "method": self.method,
+            "solver": self.solver,
+            "objective": self.objective,
+            "timings": self.timings,
+            "search": self.search and vars(self.search),
+            "gram_sizes": list(self.gram_sizes),
+        }
+        if self.W is not None:
+            record["W"] = [[write_polynomial(entry, n) for entry in row] for row in self.W]
+            record["rho"] = write_polynomial(self.rho, n)
+        if self.feedback is not None:
+            record["feedback"] = [write_polynomial(entry, n) for entry in self.feedback]
+        record["plants"] = self.plants.to_dict()
+        record["refutation"] = self.refutation and self.refutation._witness
+        return record | {"proof": self._proof}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result, with its proof, as JSON. The write is atomic."""
+        write_record(path, self.to_dict())
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{label:<11}{text}" for label, text in summary(self, "\n" + " " * 11))
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f'<tr><th style="text-align:left">{label}</th>'
+            f'<td style="text-align:left;white-space:pre-wrap">{html.escape(text)}</td></tr>'
+            for label, text in summary(self, "\n")
+        )
+        return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'

@@ -1,0 +1,135 @@
+"""Correlative sparsity: one small certificate for each clique of interacting indeterminates."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sosframe.certificates.base import Claim, Term, checked_terms
+from sosframe.certificates.gram import GramBasis
+from sosframe.certificates.graphs import Graph, chordal_cliques
+from sosframe.certificates.wrapper import Answer, Wrapper
+from sosframe.polynomials.expression import PolyMatrix, wrap
+from sosframe.polynomials.monomials import Monomials
+from sosframe.polynomials.table import Table
+from sosframe.sets import SemialgebraicSet
+
+Scope = frozenset[int]
+
+
+class CorrelativeSparsity(Wrapper):
+    """A sum of ``inner``'s certificates, each in the indeterminates of one clique.
+
+    Two indeterminates interact if they share a monomial of the claim, or a constraint of the set
+    whose multiplier is not a constant. The cliques are those of a chordal extension of that graph,
+    and each takes every constraint that lies within it.
+    """
+
+    def rewrite(self, claim: Claim) -> Answer:
+        names, domain, table = claim.variables, claim.domain, claim.matrix._table
+        place = {name: i for i, name in enumerate(names)}
+        cliques = _cliques(claim, place)
+        if len(cliques) < 2:
+            return super().rewrite(claim)
+        kinds = (domain.inequalities, domain.equalities, domain.matrix_inequalities)
+        members = [_within([_scope(p, place) for p in kind], cliques) for kind in kinds]
+        own = _scopes(table.monomials, place)
+        parts = _within([own[t] for t in table.term.tolist()], cliques)
+        terms: list[Term] = []
+        spans = defaultdict(list)
+        for clique, rows, *chosen in zip(cliques, parts, *members, strict=True):
+            local = Claim(
+                wrap(_rows(table, rows), claim.matrix.shape),
+                SemialgebraicSet(*([k[i] for i in c] for k, c in zip(kinds, chosen, strict=True))),
+                claim.degree,
+                clique=tuple(names[i] for i in clique),
+                partial=claim.constrained,
+            )
+            terms += [_renumbered(t, chosen[0], chosen[2]) for t in checked_terms(self.inner, local)]
+            for j, span in self.inner.ideal(local).items():
+                spans[chosen[1][j]].append(PolyMatrix(span).reshape(-1))
+
+        wide = [
+            [i for i, p in enumerate(kind) if i not in placed and p.degree <= claim.degree]
+            for kind, placed in zip(kinds, (set().union(*m) for m in members), strict=True)
+        ]
+        terms += [Term(_constants(claim.size), (i,)) for i in wide[0]]
+        terms += [Term(_constants(claim.size * len(kinds[2][k])), matrix_factor=k) for k in wide[2]]
+        ideal = {j: _joined(listed) for j, listed in spans.items()}
+        return terms, ideal | {j: PolyMatrix([1.0]) for j in wide[1]}
+
+
+def variable_cliques(claim: Claim) -> list[list[int]]:
+    """The cliques, as positions in ``claim.variables``, each meeting the earlier ones in one."""
+    return _cliques(claim, {name: i for i, name in enumerate(claim.variables)})
+
+
+def _cliques(claim: Claim, place: dict[str, int]) -> list[list[int]]:
+    domain = claim.domain
+    scopes = set(_scopes(claim.matrix._table.monomials, place))
+    inequalities = (*domain.inequalities, *domain.matrix_inequalities)
+    for least, kind in ((2, inequalities), (1, domain.equalities)):
+        for p in kind:
+            varying = claim.degree - p.degree >= least
+            scopes.update([_scope(p, place)] if varying else _scopes(p._table.monomials, place))
+    graph: Graph = [set() for _ in place]
+    for scope in scopes:
+        for node in scope:
+            graph[node] |= scope - {node}
+    return chordal_cliques(graph)
+
+
+def _scope(polynomial: Any, place: dict[str, int]) -> Scope:
+    return frozenset(place[name] for name in polynomial.variables)
+
+
+def _scopes(monomials: Monomials, place: dict[str, int]) -> list[Scope]:
+    letters = np.array([*(place.get(name, -1) for name in monomials.variables), -1])
+    return [frozenset(word) - {-1} for word in letters[monomials.words].tolist()]
+
+
+def _within(scopes: Sequence[Scope], cliques: list[list[int]]) -> list[list[int]]:
+    """For each clique, the scopes inside it. A scope is looked for under its rarest node only."""
+    counts = Counter(node for clique in cliques for node in clique)
+    filed = defaultdict(list)
+    for index, scope in enumerate(scopes):
+        filed[min(scope, key=counts.__getitem__, default=-1)].append(index)
+    return [
+        sorted(i for node in (-1, *clique) for i in filed[node] if scopes[i] <= clique)
+        for clique in map(frozenset, cliques)
+    ]
+
+
+def _rows(table: Table, rows: list[int]) -> Table:
+    at = np.array(rows, int)
+    monomials, term = table.monomials.take(table.term[at]), np.arange(len(at))
+    return Table.build(
+        monomials, table.entry[at], term, table.column[at], table.value[at], table.owner
+    )
+
+
+def _renumbered(term: Term, scalar: list[int], matrix: list[int]) -> Term:
+    return replace(
+        term,
+        factors=tuple(scalar[i] for i in term.factors),
+        family=tuple(scalar[i] for i in term.family),
+        matrix_factor=None if term.matrix_factor is None else matrix[term.matrix_factor],
+    )
+
+
+def _constants(size: int) -> GramBasis:
+    return GramBasis.stack([Monomials.ones()] * size)
+
+
+def _joined(spans: list[PolyMatrix]) -> PolyMatrix:
+    """The distinct entries of several vectors."""
+    if len(spans) == 1:
+        return spans[0]
+    if any(len(span._table.value) != len(span) for span in spans):
+        return PolyMatrix(list(dict.fromkeys(entry for span in spans for entry in span)))
+    distinct = Monomials.concatenate([span._table.monomials for span in spans]).unique()[0]
+    return wrap(Table.listing(distinct), (len(distinct),))

@@ -1,0 +1,137 @@
+"""Sign symmetry: changes of sign that leave a claim as it is split its Gram matrices."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from sosframe.certificates.base import Claim, Term
+from sosframe.certificates.wrapper import Answer, Wrapper
+from sosframe.polynomials.expression import PolyMatrix
+from sosframe.polynomials.monomials import Monomials
+from sosframe.polynomials.table import Table
+
+_BITS = 62  # symmetries told apart exactly; more are hashed, and a clash only joins two blocks
+
+
+class Signs:
+    """The sign changes x → σx with P(σx) = D P(x) D, for a diagonal D of signs, that keep the set.
+
+    They are the null space, over GF(2), of the parities of the claim's terms. Each indeterminate
+    and each matrix row has a label whose bit k says whether the k-th generator flips it. A product
+    has the exclusive-or of its factors' labels, and is invariant if that is 0.
+    """
+
+    def __init__(self, claim: Claim) -> None:
+        self.variables = claim.variables
+        self._place = {name: i for i, name in enumerate(self.variables)}
+        matrices = [claim.matrix, *claim.domain.matrix_inequalities]
+        starts = np.cumsum([len(self.variables), *map(len, matrices)]).tolist()
+        self._bits = np.array([*(1 << i for i in range(starts[-1])), 0], object)
+        parities = {1 << start for start in starts[:-1]}  # D and −D act alike
+        for matrix, start in zip(matrices, starts, strict=False):
+            i, j = np.divmod(matrix._table.entry, len(matrix))
+            rows = self._bits[start + i] ^ self._bits[start + j]
+            parities.update(self._parities(matrix._table) ^ rows)
+        for g in claim.domain.inequalities:
+            parities.update(self._parities(g._table))
+        for h in claim.domain.equalities:  # h may change sign as a whole
+            own = self._parities(h._table)
+            parities.update(own[1:] ^ own[:-1])
+        self._labels, self.generators = _null_space(parities, starts[-1])
+        self.rows = [self._labels[a:b] for a, b in zip(starts, starts[1:], strict=False)]
+
+    def _letters(self, monomials: Monomials) -> np.ndarray:
+        places = [*(self._place.get(name, -1) for name in monomials.variables), -1]
+        return np.array(places)[monomials.words]
+
+    def _parities(self, table: Table) -> np.ndarray:
+        letters = self._bits[self._letters(table.monomials)]
+        return np.bitwise_xor.reduce(letters, axis=1, initial=0)[table.term]
+
+    def of(self, monomials: Monomials) -> np.ndarray:
+        """The label of each monomial."""
+        return np.bitwise_xor.reduce(self._labels[self._letters(monomials)], axis=1)
+
+    def flips(self) -> np.ndarray:
+        """generators × variables: which indeterminates each generator flips."""
+        shifts = np.arange(min(self.generators, _BITS))[:, None]
+        return (self._labels[: len(self.variables)] >> shifts) & 1 == 1
+
+    def of_basis(self, term: Term) -> np.ndarray | None:
+        """The label of each element of a term's basis, or None if one of them mixes labels."""
+        basis = term.basis
+        block, row = np.divmod(basis.rows, len(self.rows[0]))
+        labels = self.of(basis.monomials) ^ self.rows[0][row]
+        if term.matrix_factor is not None:
+            labels ^= self.rows[1 + term.matrix_factor][block]
+        if basis.transform is None:
+            return labels
+        mix = basis.transform
+        return _common(labels[mix.indices], np.repeat(np.arange(len(basis)), np.diff(mix.indptr)), len(basis))
+
+
+class SignSymmetry(Wrapper):
+    """``inner`` with each Gram matrix split into one block for each symmetry class.
+
+    Averaging any certificate over the sign changes that keep the claim gives one of this form, so
+    nothing is lost. A coefficient with decision variables or parameters counts as present.
+    """
+
+    def rewrite(self, claim: Claim) -> Answer:
+        terms, ideal = super().rewrite(claim)
+        signs = Signs(claim)
+        if not signs.generators:
+            return terms, ideal
+        entries = np.unique(signs.rows[0][:, None] ^ signs.rows[0])
+        pieces, spans = [], {}
+        # The average is a certificate of inner's only if the sign changes keep every span.
+        for term in terms:
+            if (labels := signs.of_basis(term)) is None:
+                return terms, ideal
+            pieces += [
+                replace(term, basis=term.basis.take(np.flatnonzero(labels == label)))
+                for label in dict.fromkeys(labels.tolist())
+            ]
+        for index, listed in ideal.items():
+            span = PolyMatrix(listed).reshape(-1)
+            table = span._table
+            labels = _common(signs.of(table.monomials)[table.term], table.entry, len(span))
+            if labels is None:
+                return terms, ideal
+            own = signs.of(claim.domain.equalities[index]._table.monomials)[:1]
+            spans[index] = span[np.isin(labels, entries ^ own.sum())]
+        return pieces, spans
+
+
+def _common(labels: np.ndarray, owners: np.ndarray, count: int) -> np.ndarray | None:
+    """The one label that each owner's monomials share, or None."""
+    common = np.zeros(count, np.int64)
+    common[owners] = labels
+    return common if np.array_equal(common[owners], labels) else None
+
+
+def _null_space(parities: set[int], count: int) -> tuple[np.ndarray, int]:
+    """A label for each of ``count`` bits, and a last 0, such that each parity's labels cancel."""
+    pivots: dict[int, int] = {}
+    for row in sorted(parities, key=int.bit_count):
+        while row and (top := row.bit_length() - 1) in pivots:
+            row ^= pivots[top]
+        if row:
+            pivots[top] = row
+        if len(pivots) == count:
+            break
+    labels, free = [0] * (count + 1), 0
+    for bit in range(count):
+        if bit not in pivots:
+            hashed = free >= _BITS
+            labels[bit] = int(np.random.default_rng(free).integers(1 << _BITS)) if hashed else 1 << free
+            free += 1
+            continue
+        rest = pivots[bit] ^ (1 << bit)
+        while rest:
+            top = rest.bit_length() - 1
+            labels[bit] ^= labels[top]
+            rest ^= 1 << top
+    return np.array(labels, np.int64), free

@@ -1,0 +1,136 @@
+"""Term sparsity: basis elements share a block only if their product can matter."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from sosframe.certificates.base import Certificate, Claim, Term, single_terms, term_weight
+from sosframe.certificates.graphs import Graph, chordal_cliques
+from sosframe.certificates.wrapper import Answer, Wrapper
+from sosframe.errors import ModelError, TooLargeError
+from sosframe.polynomials.expression import PolyMatrix, whole_number
+from sosframe.polynomials.fingerprints import fingerprint, fingerprints, positions
+
+MAX_SIDE = 25_000
+_WHOLE_BLOCK = 24  # the largest component that closure="auto" does not cut up
+_CHUNK = 2_000_000  # products held at once
+
+
+class TermSparsity(Wrapper):
+    """``inner`` with the blocks of Wang, Magron and Lasserre's term-sparsity hierarchy.
+
+    The support starts as the monomials of the claim and the set, and the squares of the basis.
+    Two basis elements are joined if their product, times a monomial of the weight, is in the
+    support. The graph is closed, all its blocks' products join the support, and that is done
+    ``order`` times. ``closure`` is "block" (connected components), "chordal" (the cliques of a
+    chordal extension) or "auto" (components of up to 24 elements whole, larger ones chordal).
+    """
+
+    def __init__(
+        self, inner: Certificate | None = None, *, order: int = 1, closure: str = "auto"
+    ) -> None:
+        super().__init__(inner)
+        self.order, self.closure = whole_number(order, "the sparse order"), closure
+        if not self.order:
+            raise ModelError("the sparse order must be at least 1")
+        if closure not in ("auto", "block", "chordal"):
+            raise ModelError(f'closure must be "auto", "block" or "chordal", not {closure!r}')
+
+    def rewrite(self, claim: Claim) -> Answer:
+        terms, ideal = super().rewrite(claim)
+        domain, table = claim.domain, claim.matrix._table
+        rows = np.array([fingerprint(f"[{row}]") for row in range(claim.size)], np.uint64)
+        parts = [_Products(term, claim, rows) for term in single_terms(terms)]
+        i, j = np.divmod(table.entry, claim.size)
+        found = [fingerprints(table.monomials)[table.term] + rows[i] + rows[j]]
+        for p in (*domain.inequalities, *domain.equalities, *domain.matrix_inequalities):
+            found.append((fingerprints(p._table.monomials)[:, None] + 2 * rows).ravel())
+        found += [2 * part.codes for part in parts]
+        slots, spans = np.unique(rows[:, None] + rows), dict(ideal)
+        support = np.unique(np.concatenate(found))
+        for _ in range(self.order):
+            blocks = [self._blocks(part.graph(support)) for part in parts]
+            found = [p.reach(b) for p, listed in zip(parts, blocks, strict=True) for b in listed]
+            grown = np.unique(np.concatenate([support, *found]))
+            for index, listed in ideal.items():
+                span = PolyMatrix(listed).reshape(-1)
+                own = fingerprints(domain.equalities[index]._table.monomials)[:, None] + slots
+                reach = fingerprints(span._table.monomials)[span._table.term, None] + own.ravel()
+                useful = (positions(grown, reach) >= 0).any(axis=1)
+                spans[index] = span[np.unique(span._table.entry[useful])]
+                found.append(reach[useful].ravel())
+            grown = np.unique(np.concatenate([support, *found]))
+            if len(grown) == len(support):
+                break
+            support = grown
+        return [
+            replace(part.term, basis=part.term.basis.take(block)) if part.plain else part.term
+            for part, listed in zip(parts, blocks, strict=True)
+            for block in listed
+        ], spans
+
+    def _blocks(self, graph: Graph) -> list[np.ndarray]:
+        whole = {"block": len(graph), "auto": _WHOLE_BLOCK, "chordal": 2}[self.closure]
+        blocks = []
+        for nodes in _components(graph):
+            if len(nodes) <= whole:
+                blocks.append(np.array(nodes))
+                continue
+            place = {node: i for i, node in enumerate(nodes)}
+            part = [{place[other] for other in graph[node]} for node in nodes]
+            blocks += [np.array([nodes[i] for i in clique]) for clique in chordal_cliques(part)]
+        return blocks
+
+
+class _Products:
+    """The fingerprints of what each entry of one term's Gram matrix adds to."""
+
+    def __init__(self, term: Term, claim: Claim, rows: np.ndarray) -> None:
+        basis, weight = term.basis, term_weight(claim.domain, term)
+        if len(basis) > MAX_SIDE:
+            raise TooLargeError(
+                f"term sparsity compares all pairs of a basis of {len(basis):,}, past the limit "
+                f'of {MAX_SIDE:,}; use it inside cliques, with sparsity=("correlative", "term")'
+            )
+        self.term, self.plain = term, basis.transform is None
+        self.block, row = np.divmod(basis.rows, claim.size)
+        self.codes = fingerprints(basis.monomials) + rows[row]
+        table = weight._table
+        shifts = fingerprints(table.monomials)[table.term]
+        self.weights = list(zip(*np.divmod(table.entry, len(weight)), shifts, strict=True))
+
+    def graph(self, support: np.ndarray) -> Graph:
+        count = len(self.codes)
+        if not self.plain:  # a basis of polynomials stays whole
+            return [set(range(count)) - {node} for node in range(count)]
+        graph: Graph = [set() for _ in range(count)]
+        for i, j, shift in self.weights:
+            left, right = np.flatnonzero(self.block == i), np.flatnonzero(self.block == j)
+            for some in np.array_split(left, len(left) * len(right) // _CHUNK + 1):
+                products = (self.codes[some] + shift)[:, None] + self.codes[right]
+                a, b = np.nonzero(positions(support, products) >= 0)
+                for one, two in zip(some[a].tolist(), right[b].tolist(), strict=True):
+                    if one != two:
+                        graph[one].add(two)
+        return graph
+
+    def reach(self, block: np.ndarray) -> np.ndarray:
+        codes, owner = self.codes[block], self.block[block]
+        found = [(codes[owner == i, None] + codes[owner == j] + s) for i, j, s in self.weights]
+        return np.concatenate([codes[:0], *found], axis=None)
+
+
+def _components(graph: Graph) -> list[list[int]]:
+    left, components = set(range(len(graph))), []
+    for start in range(len(graph)):
+        if start in left:
+            left.remove(start)
+            nodes = [start]
+            for node in nodes:
+                new = graph[node] & left
+                left -= new
+                nodes += new
+            components.append(sorted(nodes))
+    return components

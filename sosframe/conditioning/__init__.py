@@ -1,0 +1,1 @@
+"""Changes of coordinates and of basis that keep a program well conditioned."""

@@ -1,0 +1,127 @@
+"""A change of decision variables, for unknown polynomials whose powers are nearly dependent.
+
+On [−1, 1], the coefficients of a polynomial of degree 30 and size 1 reach 10¹⁰. The solver gets
+the variables d of c = R d instead, where the triangular R makes the equations' columns orthonormal.
+Products with R cancel heavily, so they are exact.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sosframe.conic.form import ConicProblem
+
+MAX_COLUMNS = 500  # of one group of decision variables that share equations
+_MAX_ENTRIES = 1_000_000
+_HARMLESS = 1e3  # a condition number that solvers cope with
+_DEPENDENT = 1e-13
+
+Entries = Callable[[np.ndarray], list[tuple[int, int, Fraction]]]
+
+
+class Substitution:
+    """``problem`` in the variables d. ``groups`` lists each R with the columns that it mixes.
+
+    ``rows`` marks the equations that were restated in a frame, and ``entries`` gives the exact
+    (row, column, value) of the matrix in some columns.
+    """
+
+    def __init__(self, problem: ConicProblem, rows: np.ndarray, entries: Entries) -> None:
+        self.groups = _groups(problem, rows)
+        self.problem = problem
+        if not self.groups:
+            return
+        cost, listed = problem.cost.copy(), problem.matrix.tocoo()
+        stays = ~np.isin(listed.col, np.concatenate([columns for columns, _ in self.groups]))
+        parts = [(listed.row[stays], listed.col[stays], listed.data[stays])]
+        for columns, R in self.groups:
+            exact = entries(columns)
+            touched, row = np.unique([entry[0] for entry in exact], return_inverse=True)
+            block = np.zeros((len(touched) + 1, len(columns)), object)
+            for i, (_, column, value) in zip(row, exact, strict=True):
+                block[i, np.searchsorted(columns, column)] += value
+            block[-1] = cost[columns]
+            product = _floats(_rational(block) * _rational(R))
+            cost[columns] = product[-1]
+            i, j = np.nonzero(product[:-1])
+            parts.append((touched[i], columns[j], product[i, j]))
+        i, j, data = map(np.concatenate, zip(*parts, strict=True))
+        matrix = sparse.csr_array((data, (i, j)), shape=listed.shape)
+        self.problem = replace(problem, matrix=matrix, cost=cost)
+
+    def restore(self, scalars: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Floats c near R d, and the d that they stand for.
+
+        Each coefficient is rounded in turn, from the last, and the earlier ones make up for it.
+        """
+        original, moved = scalars.copy(), scalars.copy()
+        for columns, R in self.groups:
+            exact = _rational(R) * _rational(scalars[columns, None])
+            high = _floats(exact)
+            low = _floats(exact - _rational(high))[:, 0]
+            change = np.zeros(len(columns))
+            for k in reversed(range(len(columns))):
+                rest = low[k] + R[k] @ change
+                original[columns[k]] = value = high[k, 0] + rest
+                change[k] = (value - high[k, 0] - rest) / R[k, k]
+            moved[columns] += change
+        return original, moved
+
+
+def _groups(problem: ConicProblem, rows: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    free = np.flatnonzero(~problem.nonnegative)
+    matrix = sparse.csc_array(problem.matrix[np.flatnonzero(rows)][:, free])
+    if np.bincount(matrix.indices).max(initial=0) < 2:
+        return []
+    from scipy.sparse.csgraph import connected_components
+
+    graph = sparse.block_array([[None, matrix.T], [matrix, None]])
+    labels = connected_components(graph, directed=False)[1][: len(free)]
+    order, groups = np.argsort(labels, kind="stable"), []
+    for members in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+        if not 2 <= len(members) <= MAX_COLUMNS:
+            continue
+        part = matrix[:, members]
+        touched = np.unique(part.indices)
+        if len(touched) * len(members) > _MAX_ENTRIES:
+            continue
+        dense = part.tocsr()[touched].toarray()
+        norms = np.linalg.norm(dense, axis=0)
+        chosen, U = _triangle(dense / norms)
+        if np.linalg.cond(U) > _HARMLESS:
+            groups.append((free[members[chosen]], np.triu(np.linalg.inv(U)) / norms[chosen, None]))
+    return groups
+
+
+def _triangle(matrix: np.ndarray) -> tuple[list[int], np.ndarray]:
+    """The unit columns that are independent of the earlier ones, and U of their QU."""
+    Q, U = np.zeros(matrix.shape[::-1]), np.zeros((matrix.shape[1],) * 2)
+    chosen: list[int] = []
+    for index, column in enumerate(matrix.T):
+        k = len(chosen)
+        U[:, k] = 0.0
+        for _ in range(2):
+            along = Q[:k] @ column
+            column = column - along @ Q[:k]
+            U[:k, k] += along
+        if (length := np.linalg.norm(column)) > _DEPENDENT:
+            Q[k], U[k, k] = column / length, length
+            chosen.append(index)
+    return chosen, U[: len(chosen), : len(chosen)]
+
+
+def _rational(array: np.ndarray) -> Any:
+    from flint import fmpq, fmpq_mat
+
+    return fmpq_mat(*array.shape, [fmpq(*v.as_integer_ratio()) for v in array.ravel().tolist()])
+
+
+def _floats(matrix: Any) -> np.ndarray:
+    values = [int(value.p) / int(value.q) for value in matrix.entries()]
+    return np.array(values).reshape(matrix.nrows(), matrix.ncols())
