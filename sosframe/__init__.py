@@ -3,12 +3,13 @@
 from sosframe.certificates.base import Certificate, Claim, Term
 from sosframe.certificates.cones import DSOS, SDSOS, NormMultiplier
 from sosframe.certificates.correlative import CorrelativeSparsity
-from sosframe.certificates.symmetry import SignSymmetry
-from sosframe.certificates.term_sparsity import TermSparsity
 from sosframe.certificates.gram import GramBasis, GramMatrix
 from sosframe.certificates.newton import newton_basis
 from sosframe.certificates.standard import SOS, Putinar, Scherer, Schmudgen
+from sosframe.certificates.symmetry import SignSymmetry
+from sosframe.certificates.term_sparsity import TermSparsity
 from sosframe.errors import MissingExtraError, ModelError, TooLargeError, import_extra
+from sosframe.exact import Proof, prove
 from sosframe.files import write_atomically
 from sosframe.polynomials.build import block, eye, from_sympy, indeterminates, kron, monomials
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
@@ -19,32 +20,33 @@ from sosframe.program.solution import Solution
 from sosframe.sets import Ball, Box, SemialgebraicSet
 
 __all__ = [
-    "SOS",
     "DSOS",
     "SDSOS",
-    "NormMultiplier",
-    "CorrelativeSparsity",
-    "SignSymmetry",
-    "TermSparsity",
-    "Schmudgen",
+    "SOS",
     "Ball",
     "Box",
     "Certificate",
     "Claim",
+    "CorrelativeSparsity",
     "Decomposition",
     "GramBasis",
     "GramMatrix",
     "MissingExtraError",
     "ModelError",
+    "NormMultiplier",
     "PolyMatrix",
     "Polynomial",
     "Program",
     "ProgramSize",
+    "Proof",
     "Putinar",
     "Scherer",
+    "Schmudgen",
     "SemialgebraicSet",
+    "SignSymmetry",
     "Solution",
     "Term",
+    "TermSparsity",
     "TooLargeError",
     "block",
     "eye",
@@ -54,5 +56,6 @@ __all__ = [
     "kron",
     "monomials",
     "newton_basis",
+    "prove",
     "write_atomically",
 ]

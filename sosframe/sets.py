@@ -9,7 +9,14 @@ import numpy as np
 
 from sosframe.errors import ModelError
 from sosframe.polynomials.build import indeterminates
-from sosframe.polynomials.expression import Expression, PolyMatrix, Polynomial, coerce, names_of, wrap
+from sosframe.polynomials.expression import (
+    Expression,
+    PolyMatrix,
+    Polynomial,
+    coerce,
+    names_of,
+    wrap,
+)
 from sosframe.polynomials.integrals import over_ball, over_box
 from sosframe.polynomials.monomials import ordered
 from sosframe.polynomials.symmetric import symmetric_matrix

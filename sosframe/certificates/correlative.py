@@ -49,7 +49,9 @@ class CorrelativeSparsity(Wrapper):
                 clique=tuple(names[i] for i in clique),
                 partial=claim.constrained,
             )
-            terms += [_renumbered(t, chosen[0], chosen[2]) for t in checked_terms(self.inner, local)]
+            terms += [
+                _renumbered(t, chosen[0], chosen[2]) for t in checked_terms(self.inner, local)
+            ]
             for j, span in self.inner.ideal(local).items():
                 spans[chosen[1][j]].append(PolyMatrix(span).reshape(-1))
 

@@ -69,7 +69,9 @@ class Signs:
         if basis.transform is None:
             return labels
         mix = basis.transform
-        return _common(labels[mix.indices], np.repeat(np.arange(len(basis)), np.diff(mix.indptr)), len(basis))
+        return _common(
+            labels[mix.indices], np.repeat(np.arange(len(basis)), np.diff(mix.indptr)), len(basis)
+        )
 
 
 class SignSymmetry(Wrapper):
@@ -126,7 +128,9 @@ def _null_space(parities: set[int], count: int) -> tuple[np.ndarray, int]:
     for bit in range(count):
         if bit not in pivots:
             hashed = free >= _BITS
-            labels[bit] = int(np.random.default_rng(free).integers(1 << _BITS)) if hashed else 1 << free
+            labels[bit] = (
+                int(np.random.default_rng(free).integers(1 << _BITS)) if hashed else 1 << free
+            )
             free += 1
             continue
         rest = pivots[bit] ^ (1 << bit)

@@ -23,7 +23,9 @@ CHEBYSHEV_VARIABLES = 4  # a product of Chebyshev functions has up to 2ⁿ terms
 _HARMLESS_BITS = 5  # a frame that changes the monomials' sizes by less is not worth having
 
 
-def choose_frame(claim: Claim, terms: Sequence[Term], scaling: bool | Ball | Box, basis: str) -> Frame:
+def choose_frame(
+    claim: Claim, terms: Sequence[Term], scaling: bool | Ball | Box, basis: str
+) -> Frame:
     """Map what bounds the set has to about [−1, 1], and level the coefficients otherwise."""
     if basis not in ("auto", "monomial", "chebyshev"):
         raise ModelError(f'basis must be "auto", "monomial" or "chebyshev", not {basis!r}')

@@ -20,7 +20,9 @@ _extents: WeakKeyDictionary[SemialgebraicSet, Extent] = WeakKeyDictionary()
 def extent(domain: SemialgebraicSet) -> Extent:
     """Bounds, perhaps infinite, that single constraints and linear propagation give."""
     if isinstance(domain, Ball | Box):
-        ends = zip(domain.center - domain.half_widths, domain.center + domain.half_widths, strict=True)
+        ends = zip(
+            domain.center - domain.half_widths, domain.center + domain.half_widths, strict=True
+        )
         return dict(zip(domain.variables, ends, strict=True))
     if domain not in _extents:
         tables = [p._table for p in domain.inequalities + domain.equalities]
@@ -142,7 +144,11 @@ def _logarithms(
         start += len(words)
     at = np.concatenate(rows), np.concatenate(columns)
     powers = sparse.csr_array((np.ones(len(at[0])), at), shape=(start, len(names)))
-    return powers, np.concatenate(heights), np.unique(np.concatenate(owners), return_inverse=True)[1]
+    return (
+        powers,
+        np.concatenate(heights),
+        np.unique(np.concatenate(owners), return_inverse=True)[1],
+    )
 
 
 def _spread(powers: sparse.csr_array, height: np.ndarray, owner: np.ndarray) -> float:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -164,7 +164,7 @@ def _expand(
     """Each monomial's image: the terms' monomials, their count, numerators and one denominator."""
     place, width = {name: i for i, name in enumerate(monomials.variables)}, monomials.words.shape[1]
 
-    @lru_cache(maxsize=None)
+    @cache
     def factor(name: str, power: int) -> tuple[list[tuple[tuple[int, ...], int]], int]:
         if name not in axes:
             return [((place[name],) * power, 1)], 1

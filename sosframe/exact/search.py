@@ -120,7 +120,9 @@ class Search:
 
     def _from(self, solution: Solution, level: Fraction | None) -> Proof | None:
         if solution.status != "solved":
-            self.failure = self.failure or f"the search for an inner point ended as {solution.status}"
+            self.failure = (
+                self.failure or f"the search for an inner point ended as {solution.status}"
+            )
             return None
         self.solves_left = _SOLVES
         projection = self._projection(first_face(self.statement, solution), level)

@@ -53,7 +53,9 @@ def first_fault(
             return f"{statement.decisions.names[index]} is negative"
     for constraint in statement.constraints:
         if isinstance(constraint, SOSConstraint):
-            if fault := _certificate_fault(statement, values, constraint, grams.get(constraint, ())):
+            if fault := _certificate_fault(
+                statement, values, constraint, grams.get(constraint, ())
+            ):
                 return f"{constraint.name} {fault}"
         elif statement.evaluate(constraint.target, values):
             return f"{constraint.name} does not hold"
@@ -61,7 +63,10 @@ def first_fault(
 
 
 def _certificate_fault(
-    statement: Statement, values: Sequence[Fraction], constraint: SOSConstraint, grams: Sequence[Gram]
+    statement: Statement,
+    values: Sequence[Fraction],
+    constraint: SOSConstraint,
+    grams: Sequence[Gram],
 ) -> str | None:
     claim, multipliers = constraint.claim, constraint.multipliers
     names = [name for gram in grams for row in gram.basis for _, word in row for name in word]

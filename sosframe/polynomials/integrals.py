@@ -35,7 +35,9 @@ def over_ball(table: Table, names: Sequence[str], radius: float) -> Table:
             return 0.0
         degree = sum(power for _, power in powers)
         above = math.prod(math.prod(range(1, power, 2)) for _, power in powers)
-        return volume * radius**degree * (above / math.prod(range(count + 2, count + degree + 1, 2)))
+        return (
+            volume * radius**degree * (above / math.prod(range(count + 2, count + degree + 1, 2)))
+        )
 
     return _apply(table, names, integral)
 

@@ -73,7 +73,9 @@ def match_squares(
     for index, (listed, (_, own)) in enumerate(zip(groups, maps, strict=True)):
         if listed[0].family:
             members = PolyMatrix([claim.domain.inequalities[i] for i in listed[0].family])
-            mixings[index], spread = _mixing(frame.local(members._table), len(members), reached.take(own))
+            mixings[index], spread = _mixing(
+                frame.local(members._table), len(members), reached.take(own)
+            )
             touched.append(spread)
         else:
             lone[own] = True
@@ -110,7 +112,9 @@ def conic_form(
     none = [np.zeros(0, np.int64)]
     rows = np.concatenate(none + [part.rows + start for part, start in shifted])
     columns = np.concatenate(none + [part.table.column for part in parts])
-    values = np.concatenate([np.zeros(0)] + [part.table.value * part.factors(parameters) for part in parts])
+    values = np.concatenate(
+        [np.zeros(0)] + [part.table.value * part.factors(parameters) for part in parts]
+    )
     height, free = int(starts[-1]), columns > 0
     matrix = sparse.csr_array(
         (-values[free], (rows[free], columns[free] - 1)), shape=(height, len(cost))

@@ -13,7 +13,13 @@ from sosframe.conic.form import ConicProblem
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
 from sosframe.program.assembly import conic_form
-from sosframe.program.constraints import Constraint, SOSConstraint, at_origin, make_claim, structured
+from sosframe.program.constraints import (
+    Constraint,
+    SOSConstraint,
+    at_origin,
+    make_claim,
+    structured,
+)
 from sosframe.program.size import ProgramSize, bounded_size, conic_size, quick_to_assemble
 from sosframe.program.solution import Solution
 from sosframe.program.solving import conditioned, solve_conditioned

@@ -189,7 +189,7 @@ def test_products_of_inequalities_are_exact_and_not_the_float_products():
     proof = prove(program)
     exact = [X - sp.Rational(0.1), sp.Rational(0.7) - X]
     assert_certifies(proof, constraint, -(X**2) - proof.objective, exact)
-    assert -0.49001 < proof.objective <= -Fraction(0.7) ** 2
+    assert -0.49001 < proof.objective <= -(Fraction(0.7) ** 2)
 
 
 def test_decisions_shared_between_constraints():
