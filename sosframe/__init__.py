@@ -11,7 +11,16 @@ from sosframe.certificates.term_sparsity import TermSparsity
 from sosframe.errors import MissingExtraError, ModelError, TooLargeError, import_extra
 from sosframe.exact import Proof, prove
 from sosframe.files import write_atomically
-from sosframe.polynomials.build import block, eye, from_sympy, indeterminates, kron, monomials
+from sosframe.optimization.minimize import Minimum, minimize
+from sosframe.polynomials.build import (
+    block,
+    chebyshev,
+    eye,
+    from_sympy,
+    indeterminates,
+    kron,
+    monomials,
+)
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
 from sosframe.program.decomposition import Decomposition
 from sosframe.program.program import Program
@@ -31,6 +40,7 @@ __all__ = [
     "Decomposition",
     "GramBasis",
     "GramMatrix",
+    "Minimum",
     "MissingExtraError",
     "ModelError",
     "NormMultiplier",
@@ -49,11 +59,13 @@ __all__ = [
     "TermSparsity",
     "TooLargeError",
     "block",
+    "chebyshev",
     "eye",
     "from_sympy",
     "import_extra",
     "indeterminates",
     "kron",
+    "minimize",
     "monomials",
     "newton_basis",
     "prove",

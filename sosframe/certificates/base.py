@@ -36,6 +36,11 @@ class Claim:
         """The side of the matrix."""
         return len(self.matrix)
 
+    def columns(self, matrix_factor: int | None = None) -> int:
+        """The columns of a term's basis V: ``size``, times the side of its matrix factor."""
+        matrices = self.domain.matrix_inequalities
+        return self.size * (1 if matrix_factor is None else len(matrices[matrix_factor]))
+
     @property
     def constrained(self) -> bool:
         """Whether weighted terms take part, so that the Newton polytope bounds no basis."""
@@ -69,6 +74,11 @@ class Term:
     factors: tuple[int, ...] = ()
     family: tuple[int, ...] = ()
     matrix_factor: int | None = None
+
+    @property
+    def members(self) -> list[tuple[int, ...]]:
+        """The factors of each summand that the term stands for."""
+        return [(i, *self.factors) for i in self.family] or [self.factors]
 
 
 class Certificate:
@@ -123,12 +133,9 @@ def checked_terms(certificate: Certificate, claim: Claim) -> tuple[Term, ...]:
     """The certificate's terms with GramBasis bases, less the empty ones."""
     terms, matrices = [], claim.domain.matrix_inequalities
     for term in require_certificate(certificate).terms(claim):
-        size, k = claim.size, term.matrix_factor
-        if k is not None:
-            if not 0 <= k < len(matrices):
-                raise ModelError(f"the certificate uses matrix inequality {k}, which the set lacks")
-            size *= len(matrices[k])
-        basis = GramBasis.of(term.basis, size)
+        if (k := term.matrix_factor) is not None and not 0 <= k < len(matrices):
+            raise ModelError(f"the certificate uses matrix inequality {k}, which the set lacks")
+        basis = GramBasis.of(term.basis, size := claim.columns(k))
         if basis.size != size:
             raise ModelError(f"a basis for {basis.size} rows does not fit a side of {size}")
         for index in (*term.factors, *term.family):
@@ -141,11 +148,7 @@ def checked_terms(certificate: Certificate, claim: Claim) -> tuple[Term, ...]:
 
 def single_terms(terms: Iterable[Term]) -> list[Term]:
     """The terms with each member of a family on its own."""
-    return [
-        replace(term, factors=member + term.factors, family=())
-        for term in terms
-        for member in [(i,) for i in term.family] or [()]
-    ]
+    return [replace(term, factors=factors, family=()) for term in terms for factors in term.members]
 
 
 def weight(inequalities: Sequence[Polynomial], factors: Sequence[int]) -> Polynomial:

@@ -11,7 +11,7 @@ import numpy as np
 
 from sosframe.certificates.base import Claim, Term, checked_terms
 from sosframe.certificates.gram import GramBasis
-from sosframe.certificates.graphs import Graph, chordal_cliques
+from sosframe.certificates.graphs import chordal_cliques, clique_graph
 from sosframe.certificates.wrapper import Answer, Wrapper
 from sosframe.polynomials.expression import PolyMatrix, wrap
 from sosframe.polynomials.monomials import Monomials
@@ -36,9 +36,9 @@ class CorrelativeSparsity(Wrapper):
         if len(cliques) < 2:
             return super().rewrite(claim)
         kinds = (domain.inequalities, domain.equalities, domain.matrix_inequalities)
-        members = [_within([_scope(p, place) for p in kind], cliques) for kind in kinds]
+        members = [scopes_within([_scope(p, place) for p in kind], cliques) for kind in kinds]
         own = _scopes(table.monomials, place)
-        parts = _within([own[t] for t in table.term.tolist()], cliques)
+        parts = scopes_within([own[t] for t in table.term.tolist()], cliques)
         terms: list[Term] = []
         spans = defaultdict(list)
         for clique, rows, *chosen in zip(cliques, parts, *members, strict=True):
@@ -65,11 +65,6 @@ class CorrelativeSparsity(Wrapper):
         return terms, ideal | {j: PolyMatrix([1.0]) for j in wide[1]}
 
 
-def variable_cliques(claim: Claim) -> list[list[int]]:
-    """The cliques, as positions in ``claim.variables``, each meeting the earlier ones in one."""
-    return _cliques(claim, {name: i for i, name in enumerate(claim.variables)})
-
-
 def _cliques(claim: Claim, place: dict[str, int]) -> list[list[int]]:
     domain = claim.domain
     scopes = set(_scopes(claim.matrix._table.monomials, place))
@@ -78,11 +73,7 @@ def _cliques(claim: Claim, place: dict[str, int]) -> list[list[int]]:
         for p in kind:
             varying = claim.degree - p.degree >= least
             scopes.update([_scope(p, place)] if varying else _scopes(p._table.monomials, place))
-    graph: Graph = [set() for _ in place]
-    for scope in scopes:
-        for node in scope:
-            graph[node] |= scope - {node}
-    return chordal_cliques(graph)
+    return chordal_cliques(clique_graph(scopes, len(place)))
 
 
 def _scope(polynomial: Any, place: dict[str, int]) -> Scope:
@@ -94,7 +85,7 @@ def _scopes(monomials: Monomials, place: dict[str, int]) -> list[Scope]:
     return [frozenset(word) - {-1} for word in letters[monomials.words].tolist()]
 
 
-def _within(scopes: Sequence[Scope], cliques: list[list[int]]) -> list[list[int]]:
+def scopes_within(scopes: Sequence[Scope], cliques: list[list[int]]) -> list[list[int]]:
     """For each clique, the scopes inside it. A scope is looked for under its rarest node only."""
     counts = Counter(node for clique in cliques for node in clique)
     filed = defaultdict(list)

@@ -3,10 +3,20 @@
 from __future__ import annotations
 
 import heapq
+from collections.abc import Iterable
 
 Graph = list[set[int]]  # the neighbours of each node, without the node itself
 
 _MIN_FILL_NODES = 120  # networkx's heuristic is the better one, but its time is cubic
+
+
+def clique_graph(scopes: Iterable[frozenset[int]], count: int) -> Graph:
+    """The graph on ``count`` nodes in which each scope is a clique."""
+    graph: Graph = [set() for _ in range(count)]
+    for scope in scopes:
+        for node in scope:
+            graph[node] |= scope - {node}
+    return graph
 
 
 def chordal_cliques(graph: Graph) -> list[list[int]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Signs:
             own = self._parities(h._table)
             parities.update(own[1:] ^ own[:-1])
         self._labels, self.generators = _null_space(parities, starts[-1])
-        self.rows = [self._labels[a:b] for a, b in zip(starts, starts[1:], strict=False)]
+        self.rows = [self._labels[a:b] for a, b in pairwise(starts)]
 
     def _letters(self, monomials: Monomials) -> np.ndarray:
         places = [*(self._place.get(name, -1) for name in monomials.variables), -1]

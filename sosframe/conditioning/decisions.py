@@ -119,7 +119,8 @@ def _triangle(matrix: np.ndarray) -> tuple[list[int], np.ndarray]:
 def _rational(array: np.ndarray) -> Any:
     from flint import fmpq, fmpq_mat
 
-    return fmpq_mat(*array.shape, [fmpq(*v.as_integer_ratio()) for v in array.ravel().tolist()])
+    rows, columns = array.shape
+    return fmpq_mat(rows, columns, [fmpq(*v.as_integer_ratio()) for v in array.ravel().tolist()])
 
 
 def _floats(matrix: Any) -> np.ndarray:

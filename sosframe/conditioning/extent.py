@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sosframe.certificates.base import Claim
+from sosframe.polynomials.expression import PolyMatrix
 from sosframe.polynomials.table import Table
 from sosframe.sets import Ball, Box, SemialgebraicSet
 
@@ -102,7 +103,11 @@ def balancing_scales(claim: Claim, known: dict[str, float]) -> dict[str, float]:
     names = [name for name in claim.variables if name not in known]
     domain = claim.domain
     parts = [claim.matrix, *domain.inequalities, *domain.equalities, *domain.matrix_inequalities]
-    tables = [(p.diagonal() if p._index.size > 1 else p)._table for p in parts] if names else []
+    tables = (
+        [(PolyMatrix(p).diagonal() if p._index.size > 1 else p)._table for p in parts]
+        if names
+        else []
+    )
     if all(not len(t.value) or np.ptp(np.log2(np.abs(t.value))) <= _LEVEL_BITS for t in tables):
         return {}
     powers, height, owner = _logarithms(tables, names, known)

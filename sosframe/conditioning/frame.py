@@ -123,12 +123,13 @@ def _to_local(axis: Axis, degree: int) -> list[Row]:
 @lru_cache(maxsize=256)
 def _to_user(axis: Axis, degree: int) -> list[Row]:
     """The axis' basis functions in powers of x, up to the degree."""
-    center, scale = Fraction(axis.center), Fraction(axis.scale)
+    center, scale, zero = Fraction(axis.center), Fraction(axis.scale), Fraction(0)
     rows: list[Row] = [(Fraction(1),)]
     for k in range(degree):
-        row = [(a - center * b) / scale for a, b in zip((0, *rows[k]), (*rows[k], 0), strict=True)]
+        pairs = zip((zero, *rows[k]), (*rows[k], zero), strict=True)
+        row = [(a - center * b) / scale for a, b in pairs]
         if axis.chebyshev and k:
-            row = [2 * a - b for a, b in zip(row, (*rows[k - 1], 0, 0), strict=True)]
+            row = [2 * a - b for a, b in zip(row, (*rows[k - 1], zero, zero), strict=True)]
         rows.append(tuple(row))
     return rows
 

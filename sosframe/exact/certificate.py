@@ -21,11 +21,15 @@ class Gram:
     factors: tuple[int, ...]
     basis: tuple[Entries, ...]
     matrix: tuple[tuple[Fraction, ...], ...]
+    matrix_factor: int | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ExactTerm:
-    """One summand g · VᵀQV of an exact certificate, with Q ⪰ 0 and all numbers rational."""
+    """One summand g · VᵀQV of an exact certificate, with Q ⪰ 0 and all numbers rational.
+
+    With a ``matrix_factor`` it is g · Σᵢⱼ Gᵢⱼ VᵢᵀQVⱼ, as in ``Term``.
+    """
 
     _statement: Statement
     _claim: Claim
@@ -35,6 +39,11 @@ class ExactTerm:
     def factors(self) -> tuple[int, ...]:
         """The indices of the set's inequalities whose product is g."""
         return self._gram.factors
+
+    @property
+    def matrix_factor(self) -> int | None:
+        """The index of the set's matrix inequality G, if that is a factor too."""
+        return self._gram.matrix_factor
 
     @property
     def weight(self) -> Any:
@@ -85,12 +94,18 @@ class ExactTerm:
         import sympy
 
         size = self._claim.size
+        if self.matrix_factor is not None:
+            inequality = self._claim.domain.matrix_inequalities[self.matrix_factor]
+            G = to_sympy(self._statement.evaluate(inequality), inequality.shape)
+            roots = [(c, sympy.Matrix([q]).reshape(G.rows, size)) for c, q in self.squares()]
+            total = self.weight * sum((c * (R.T * G * R) for c, R in roots), sympy.zeros(size))
+            return total[0] if size == 1 else total
         if size == 1:
             return self.weight * sympy.Add(*(c * q**2 for c, q in self.squares()))
         return self.weight * sum((c * (q.T * q) for c, q in self.squares()), sympy.zeros(size))
 
     def _row(self, entries: Entries) -> Any:
-        return to_sympy(entries, (1, self._claim.size))
+        return to_sympy(entries, (1, self._claim.columns(self.matrix_factor)))
 
     def __repr__(self) -> str:
         return f"<exact Gram term of side {len(self._gram.basis)}, factors {self.factors}>"
@@ -116,8 +131,15 @@ class ExactDecomposition:
 
     @property
     def matrix(self) -> Any:
-        """What is proved non-negative: the claim's symmetric part at the proof's values."""
-        return self._symmetric(self._constraint.claim.matrix)
+        """What is proved non-negative: the claim's symmetric part at the proof's values.
+
+        With a NormMultiplier, it includes the power of ‖x‖².
+        """
+        import sympy
+
+        constraint = self._constraint
+        norm = sum(sympy.Symbol(name) ** 2 for name in constraint.claim.variables)
+        return norm**constraint.norm_power * self._symmetric(constraint.statement)
 
     @property
     def multipliers(self) -> dict[int, Any]:

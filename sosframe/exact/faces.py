@@ -24,7 +24,13 @@ _CUTS = 4  # how many of the widest gaps in the spectrum are tried as the edge o
 def first_face(statement: Statement, solution: Solution) -> Face:
     """The face that presolve left, with the solver's point."""
     blocks = [
-        Estimate(constraint, term.factors, _exact_rows(term.gram.basis), term.gram.matrix)
+        Estimate(
+            constraint,
+            term.factors,
+            _exact_rows(term.gram.basis),
+            term.gram.matrix,
+            term.matrix_factor,
+        )
         for constraint in statement.constraints
         if isinstance(constraint, SOSConstraint)
         for term in solution[constraint].terms

@@ -170,7 +170,7 @@ class Search:
             for block, place in projection.system.face.spans():
                 matrix = tuple(tuple(numbers[i] for i in row) for row in place.tolist())
                 grams.setdefault(block.constraint, []).append(
-                    Gram(block.factors, block.basis, matrix)
+                    Gram(block.factors, block.basis, matrix, block.matrix_factor)
                 )
             values = tuple(numbers[: statement.count])
             objective = statement.evaluate(statement.objective, values).get((0, ()), Fraction(0))

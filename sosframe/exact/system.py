@@ -16,6 +16,8 @@ from scipy import sparse
 from sosframe.conic.form import Block, ConicProblem, Family
 from sosframe.exact.semidefinite import rational
 from sosframe.exact.statement import Entries, Statement, Word
+from sosframe.polynomials.build import symbol
+from sosframe.polynomials.expression import Polynomial
 from sosframe.program.constraints import Constraint, SOSConstraint
 
 Sparse = dict[Word, fmpq]
@@ -29,6 +31,7 @@ class Estimate:
     factors: tuple[int, ...]
     basis: tuple[Entries, ...]
     matrix: np.ndarray
+    matrix_factor: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +92,10 @@ class System:
                     yield constraint, entry, word, decision, rational(value)
                 continue
             claim = constraint.claim
-            parts = [({(): fmpq(1)}, claim.matrix)]
+            norm = Polynomial(
+                sum(symbol(name) ** 2 for name in claim.variables if constraint.norm_power)
+            )
+            parts = [(self._product([norm] * constraint.norm_power), constraint.statement)]
             for j, multiplier in constraint.multipliers.items():
                 parts.append((self._product([-claim.domain.equalities[j]]), multiplier))
             for weight, matrix in parts:
@@ -113,21 +119,25 @@ class System:
         return total
 
     def _gram_columns(self, block: Estimate) -> Iterator[dict[int, fmpq]]:
-        constraint = block.constraint
-        weight = self._product([constraint.claim.domain.inequalities[i] for i in block.factors])
+        constraint, claim, k = block.constraint, block.constraint.claim, block.matrix_factor
+        factors = [claim.domain.inequalities[i] for i in block.factors]
+        G = [[Polynomial(1.0)]] if k is None else claim.domain.matrix_inequalities[k]
+        weights = [[self._product([*factors, entry]) for entry in row] for row in G]
         basis = [[(*key, rational(value)) for key, value in row.items()] for row in block.basis]
         weighted: dict[Any, list[tuple[int, fmpq]]] = {}
         for a, b in itertools.combinations_with_replacement(range(len(basis)), 2):
             column: dict[int, fmpq] = {}
             for (i, one, c), (j, two, d) in itertools.product(basis[a], basis[b]):
-                slot, word = (min(i, j), max(i, j)), _times(one, two)
-                if (slot, word) not in weighted:
-                    weighted[slot, word] = [
+                key = min(i, j), max(i, j), _times(one, two)
+                if key not in weighted:
+                    (p, i), (q, j), word = divmod(i, claim.size), divmod(j, claim.size), key[2]
+                    slot = min(i, j), max(i, j)
+                    weighted[key] = [
                         (self._row(constraint, slot, _times(word, other)), value)
-                        for other, value in weight.items()
+                        for other, value in weights[p][q].items()
                     ]
                 scale = c * d if a == b else 2 * c * d
-                for row, value in weighted[slot, word]:
+                for row, value in weighted[key]:
                     column[row] = column[row] + scale * value if row in column else scale * value
             yield {row: value for row, value in column.items() if value}
 

@@ -31,10 +31,18 @@ class _Ring:
         terms: dict[tuple[int, ...], Any] = {}
         for (entry, word), value in entries.items():
             powers = [0] * (self.size + len(self.place))
-            for i in [*[(), (entry,), divmod(entry, self.size)][axes], *map(self.place.get, word)]:
+            letters = [self.place[name] for name in word]
+            for i in [*[(), (entry,), divmod(entry, self.size)][axes], *letters]:
                 powers[i] += 1
             terms[tuple(powers)] = terms.get(tuple(powers), 0) + rational(value)
         return self.context.from_dict({key: value for key, value in terms.items() if value})
+
+    def part(self, row: Entries, index: int) -> Any:
+        """v·y, for the group v of ``size`` columns of a row that has this index."""
+        first, size = index * self.size, self.size
+        return self.form(
+            {(c - first, w): v for (c, w), v in row.items() if 0 <= c - first < size}, 1
+        )
 
 
 def first_fault(
@@ -70,13 +78,16 @@ def _certificate_fault(
 ) -> str | None:
     claim, multipliers = constraint.claim, constraint.multipliers
     names = [name for gram in grams for row in gram.basis for _, word in row for name in word]
-    names += [name for part in (claim, *multipliers.values()) for name in part.variables]
-    ring = _Ring(claim.size, names)
+    names += [name for part in multipliers.values() for name in part.variables]
+    ring = _Ring(claim.size, [*names, *claim.variables])
 
     def exact(expression: Any, axes: int) -> Any:
         return ring.form(statement.evaluate(expression, values), axes)
 
-    left = exact(claim.matrix, 2)
+    left = exact(constraint.statement, 2)
+    if constraint.norm_power:
+        norm = ring.form({(0, (name, name)): Fraction(1) for name in claim.variables}, 0)
+        left *= norm**constraint.norm_power
     for j, multiplier in multipliers.items():
         left -= exact(claim.domain.equalities[j], 0) * exact(multiplier, 2)
     inequalities = [exact(g, 0) for g in claim.domain.inequalities]
@@ -86,13 +97,22 @@ def _certificate_fault(
             return "has a Gram matrix that does not fit its basis"
         if any(not 0 <= i < len(inequalities) for i in gram.factors):
             return "uses an inequality that its set lacks"
-        if any(not 0 <= column < claim.size for row in gram.basis for column, _ in row):
+        k, matrices = gram.matrix_factor, claim.domain.matrix_inequalities
+        if k is not None and not 0 <= k < len(matrices):
+            return "uses a matrix inequality that its set lacks"
+        G = [[1]] if k is None else [[exact(entry, 0) for entry in row] for row in matrices[k]]
+        if any(not 0 <= column < len(G) * claim.size for row in gram.basis for column, _ in row):
             return "has a basis that does not fit its matrix"
         matrix = matrix_of(gram.matrix)
         if not is_semidefinite(matrix):
             return "has a Gram matrix that is not positive semidefinite"
-        basis = [ring.form(row, 1) for row in gram.basis]
-        mixed = [sum(q * v for q, v in zip(row, basis, strict=True)) for row in matrix.tolist()]
-        square = sum(v * w for v, w in zip(basis, mixed, strict=True))
-        left -= math.prod(inequalities[i] for i in gram.factors) * square
+        parts = [[ring.part(row, i) for row in gram.basis] for i in range(len(G))]
+        for weights, basis in zip(G, parts, strict=True):
+            mixed = [_dot(row, basis) for row in matrix.tolist()]
+            square = _dot(weights, [_dot(other, mixed) for other in parts])
+            left -= math.prod(inequalities[i] for i in gram.factors) * square
     return None if left.is_zero() else "differs from its certificate"
+
+
+def _dot(one: Sequence[Any], two: Sequence[Any]) -> Any:
+    return sum(a * b for a, b in zip(one, two, strict=True))

@@ -50,6 +50,28 @@ def monomials(variables: Any, degree: int, *, min_degree: int = 0) -> PolyMatrix
     return wrap(Table.listing(listed), (len(listed),))
 
 
+def chebyshev(variables: Any, degree: int, lower: Any = -1.0, upper: Any = 1.0) -> PolyMatrix:
+    """The vector of products Πₖ T_aₖ(uₖ), one for each xᵃ of ``monomials(variables, degree)``.
+
+    T are Chebyshev's polynomials, and uₖ maps [lower[k], upper[k]] onto [−1, 1]. Use it as the
+    ``basis`` of an unknown polynomial of high degree.
+    """
+    names = names_of(variables)
+    powers = monomials(names, degree).to_arrays(names)[0]
+    ends = [np.asarray(end, float) for end in (lower, upper)]
+    if any(end.shape not in ((), (len(names),)) for end in ends) or not np.all(ends[0] < ends[1]):
+        raise ModelError("lower and upper need one number, or one per variable, with lower < upper")
+    low, high = (np.broadcast_to(end, len(names)) for end in ends)
+    product = PolyMatrix(np.ones(len(powers)))
+    for k, x in enumerate(indeterminates(names)):
+        u = (2 * x - (low[k] + high[k])) / (high[k] - low[k])
+        listed = [Polynomial(1.0), u]
+        while len(listed) <= degree:
+            listed.append(2 * u * listed[-1] - listed[-2])
+        product = product * PolyMatrix(listed)[powers[:, k]]
+    return product
+
+
 def from_sympy(expression: Any) -> Any:
     """The Polynomial or PolyMatrix of a sympy expression or matrix. Text is never parsed."""
     return coerce(expression)

@@ -304,6 +304,8 @@ def coerce(value: Any) -> Any:
         return wrap(*symbolic.from_sympy(value))
     if isinstance(value, np.ndarray) and value.dtype == object:
         return coerce(value.tolist())
+    if type(value).__module__.startswith("cvxpy."):
+        raise TypeError("a cvxpy expression enters a polynomial through program.from_cvxpy")
     if not isinstance(value, list | tuple):
         kind = value.dtype if isinstance(value, np.ndarray) else type(value).__name__
         raise TypeError(f"cannot make a real polynomial from {kind}")

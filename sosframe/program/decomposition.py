@@ -17,7 +17,7 @@ from sosframe.sets import SemialgebraicSet
 class WeightedSquares:
     """One summand g · VᵀQV. g multiplies the domain's inequalities with the indices ``factors``.
 
-    With a ``matrix_factor`` k the summand is g · Σᵢⱼ Gᵢⱼ VᵢᵀQVⱼ, where G is the domain's k-th matrix
+    With a ``matrix_factor`` k the summand is g · Σᵢⱼ Gᵢⱼ VᵢᵀQVⱼ, where G is the set's k-th matrix
     inequality and V = [V₁ … V_q] is cut into as many groups of columns as G has rows.
     """
 

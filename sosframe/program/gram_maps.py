@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -44,7 +45,7 @@ def gram_maps(
     firsts = np.searchsorted(codes, np.arange(len(groups) + 1) * len(keys))
     places = np.column_stack([row - firsts[home], entries.a, entries.b])
     cuts = np.searchsorted(entries.term, np.arange(len(terms) + 1)).tolist()
-    spans = (slice(start, stop) for start, stop in zip(cuts, cuts[1:], strict=False))
+    spans = (slice(start, stop) for start, stop in pairwise(cuts))
     own_keys = np.split(codes % max(len(keys), 1), firsts[1:-1])
     built: dict[tuple, Block] = {}
 

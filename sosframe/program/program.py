@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+import os
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,9 +12,11 @@ from sosframe.certificates.base import Certificate, checked_terms, require_certi
 from sosframe.certificates.standard import Scherer
 from sosframe.conditioning.choice import choose_frame, restate
 from sosframe.conic.form import ConicProblem
+from sosframe.conic.outcome import Outcome
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
 from sosframe.program.assembly import conic_form
+from sosframe.program.bisection import Bisection, bisect
 from sosframe.program.constraints import (
     Constraint,
     SOSConstraint,
@@ -23,8 +27,12 @@ from sosframe.program.constraints import (
 from sosframe.program.size import ProgramSize, bounded_size, conic_size, quick_to_assemble
 from sosframe.program.solution import Solution
 from sosframe.program.solving import conditioned, solve_conditioned
-from sosframe.program.variables import Variables
+from sosframe.program.summary import program_html
+from sosframe.program.variables import Parameter, Variables
 from sosframe.sets import Ball, Box, SemialgebraicSet
+
+if TYPE_CHECKING:
+    from sosframe.export.cvxpy import CvxpyModel
 
 
 class Program(Variables):
@@ -77,6 +85,7 @@ class Program(Variables):
         chosen = Scherer() if certificate is None else require_certificate(certificate)
         power, chosen = chosen.norm_power, structured(chosen, sparsity, symmetry)
         claim = make_claim(expression := self._own(expression), on, degree, power)
+        power = power if claim.variables else 0
         statement = PolyMatrix(expression).reshape(claim.matrix.shape)
         terms = checked_terms(chosen, claim)
         frame = choose_frame(claim, terms, scaling, basis)
@@ -119,6 +128,11 @@ class Program(Variables):
 
     def conic(self) -> ConicProblem:
         """The conic form that solvers take, at the parameters' present values."""
+        if self._links:
+            raise ModelError("the program has variables from cvxpy; use program.to_cvxpy().solve()")
+        return self._conic()
+
+    def _conic(self) -> ConicProblem:
         if not quick_to_assemble(self._constraints):
             bounded_size(self._constraints, len(self._decisions.names)).require_fit()
         values, count = self._parameter_values(), len(self._decisions.names)
@@ -133,9 +147,9 @@ class Program(Variables):
         if reduced:
             from sosframe.conic.presolve import presolve
 
-            return conic_size(presolve(self.conic()).problem)
+            return conic_size(presolve(self._conic()).problem)
         if quick_to_assemble(self._constraints):
-            return conic_size(self.conic())
+            return conic_size(self._conic())
         return bounded_size(self._constraints, len(self._decisions.names))
 
     def solve(
@@ -166,6 +180,47 @@ class Program(Variables):
             progress=progress,
             time_limit=time_limit,
         )
+        return self._solution(outcome)
+
+    def bisect(
+        self,
+        parameter: Parameter,
+        start: float,
+        stop: float,
+        *,
+        width: float | None = None,
+        **options: Any,
+    ) -> Bisection:
+        """The value of a parameter nearest to ``stop`` at which the program is feasible.
+
+        The feasible values should form an interval that holds ``start``; ``stop`` may lie on
+        either side of it. The search ends at a bracket of ``width``, by default 10⁻⁴ of the range.
+        A solve that fails never costs the best checked value, at which the parameter is left.
+        ``options`` are those of ``solve``.
+        """
+        if not any(parameter is own for own in self._parameters.values()):
+            raise ModelError(f"{parameter!r} is not a parameter of this program")
+        return bisect(partial(self.solve, **options), parameter, start, stop, width)
+
+    def to_cvxpy(self) -> CvxpyModel:
+        """The program as cvxpy constraints, for use with other convex constraints and objectives."""
+        from sosframe.export.cvxpy import CvxpyModel
+
+        return CvxpyModel(self)
+
+    def write_sdpa(self, path: str | os.PathLike[str]) -> None:
+        """Write the semidefinite program in the sparse SDPA format (.dat-s).
+
+        The comment on its first line says how to get the objective from SDPA's tr(F₀Y).
+        """
+        from sosframe.export.sdpa import sdpa_text
+        from sosframe.files import write_atomically
+
+        objective = self._objective.subs(self._parameter_values())._table
+        offset = float(objective.value[objective.column == 0].sum())
+        write_atomically(path, sdpa_text(self.conic(), self._sense, offset))
+
+    def _solution(self, outcome: Outcome) -> Solution:
         constraints, values = tuple(self._constraints), self._parameter_values()
         return Solution(outcome, self._decisions, constraints, values, self._objective)
 
@@ -183,3 +238,6 @@ class Program(Variables):
             f"<SOS program with {len(self._decisions.names):,} decision variables and "
             f"{len(self._constraints):,} constraints>"
         )
+
+    def _repr_html_(self) -> str:
+        return program_html(repr(self)[1:-1], self._objective, self._sense, self._constraints)

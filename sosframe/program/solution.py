@@ -11,6 +11,7 @@ import numpy as np
 from sosframe.certificates.gram import GramMatrix
 from sosframe.conic.form import Point, Status
 from sosframe.conic.outcome import Outcome
+from sosframe.display import html_table
 from sosframe.errors import ModelError
 from sosframe.polynomials.calculus import assign
 from sosframe.polynomials.expression import Polynomial, coerce, wrap
@@ -43,16 +44,49 @@ class Solution:
     @property
     def reason(self) -> str:
         """Why the status is what it is."""
-        outcome = self._outcome
-        if outcome.status != "infeasible" or not len(outcome.culprits):
+        outcome, causes = self._outcome, self.causes
+        if outcome.status == "unbounded" and len(escaping := self._escaping):
+            names = _listed([self._decisions.names[i] for i in escaping])
+            where = f"not bounded by {_listed([c.name for c in causes])}"
+            return f"{outcome.reason}; it moves {names}, {where if causes else 'in no constraint'}"
+        if not causes:
             return outcome.reason
-        starts = np.cumsum([0, *(len(c.equations.keys) for c in self._constraints)])
-        owners = np.searchsorted(starts, outcome.culprits, side="right") - 1
         if outcome.solver == "presolve":
-            row = outcome.culprits[0] - starts[owners[0]]
-            return f"nothing can match {self._constraints[owners[0]].describe(row)}"
-        names = ", ".join(self._constraints[i].name for i in dict.fromkeys(owners.tolist()))
-        return f"{outcome.reason.rstrip('.')}; it rests on {names}"
+            row = outcome.culprits[0] - self._starts[self._constraints.index(causes[0])]
+            others = f", given {_listed([c.name for c in causes[1:]])}" if causes[1:] else ""
+            return f"nothing can match {causes[0].describe(row)}{others}"
+        return f"{outcome.reason.rstrip('.')}; it rests on {_listed([c.name for c in causes])}"
+
+    @cached_property
+    def causes(self) -> tuple[Constraint, ...]:
+        """The constraints behind the status, the most important first.
+
+        If "infeasible", those that the proof rests on. If "unbounded", those that hold the
+        objective's escaping variables and fail to bound them. Otherwise none.
+        """
+        if self.status == "unbounded":
+            columns = self._escaping + 1
+            holding = (
+                c for c in self._constraints if np.isin(c.target._table.column, columns).any()
+            )
+            return tuple(holding)
+        rows = self._outcome.culprits if self.status == "infeasible" else ()
+        owners = np.searchsorted(self._starts, rows, side="right") - 1
+        return tuple(self._constraints[i] for i in dict.fromkeys(owners.tolist()))
+
+    @property
+    def _starts(self) -> np.ndarray:
+        return np.cumsum([0, *(len(c.equations.keys) for c in self._constraints)])
+
+    @property
+    def _escaping(self) -> np.ndarray:
+        """The decision variables that change the objective along the ray, the most first."""
+        ray, table = self._outcome.ray, self._objective.subs(self._parameters)._table
+        if not isinstance(ray, Point):
+            return np.zeros(0, int)
+        gains = np.abs(table.value * np.append(0.0, ray.scalars)[table.column])
+        order = np.argsort(-gains, kind="stable")
+        return table.column[order[gains[order] > 1e-6 * gains.max(initial=0.0)]] - 1
 
     @property
     def objective(self) -> float | None:
@@ -108,14 +142,11 @@ class Solution:
     def _decomposition(self, constraint: SOSConstraint) -> Decomposition:
         domain, grams, summands = constraint.claim.domain, self._point.grams, []
         for f, terms in enumerate(group(constraint.terms), self._first_family[constraint]):
-            members: list[tuple[int, ...]] = [(i,) for i in terms[0].family] or [()]
             for term, stack, kept in zip(terms, grams[f], self._outcome.kept[f], strict=True):
                 basis = term.basis.take(kept)
                 summands += [
-                    WeightedSquares(
-                        domain, member + term.factors, GramMatrix(basis, gram), term.matrix_factor
-                    )
-                    for member, gram in zip(members, stack[:, kept][:, :, kept], strict=True)
+                    WeightedSquares(domain, factors, GramMatrix(basis, gram), term.matrix_factor)
+                    for factors, gram in zip(term.members, stack[:, kept][:, :, kept], strict=True)
                     if len(kept)
                 ]
         multipliers = {j: self._value(value) for j, value in constraint.multipliers.items()}
@@ -126,3 +157,19 @@ class Solution:
         if self.status == "solved":
             return f"<solved by {self.solver}, objective {self.objective:.8g}>"
         return f"<{self.status}: {self.reason}>"
+
+    def _repr_html_(self) -> str:
+        rows: list[tuple[str, object]] = [("reason", self.reason)]
+        if self.status == "solved":
+            rows += [
+                ("objective", f"{self.objective:.8g}"),
+                ("relative residual", f"{self.check.residual:.1e}"),
+                ("smallest eigenvalue", f"{self.check.min_eigenvalue:.1e}"),
+            ]
+            values = zip(self._decisions.names, self._point.scalars, strict=False)
+            rows += [(name, f"{value:.6g}") for name, value in values if "[" not in name]
+        return html_table(f"{self.status} ({self.solver})", rows)
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:6]) + (f" and {len(names) - 6:,} more" if len(names) > 6 else "")

@@ -46,6 +46,7 @@ class Variables:
         self._decisions = Decisions()
         self._nonnegative: list[int] = []
         self._parameters: dict[str, Parameter] = {}
+        self._links: list[tuple[Any, Any]] = []  # decision variables, and their cvxpy twins
 
     def _allocate(self, name: str | None, shape: tuple[int, ...], nonnegative: bool = False) -> Any:
         names, count = self._decisions.names, math.prod(shape)
@@ -115,6 +116,24 @@ class Variables:
             raise ModelError(f"the program already has a parameter called {name}")
         self._parameters[name] = Parameter(name, value)
         return self._parameters[name]
+
+    def from_cvxpy(self, expression: Any, *, name: str | None = None) -> Any:
+        """Decision variables that equal an affine cvxpy expression, in its shape.
+
+        The program must then be solved through ``to_cvxpy``.
+        """
+        if not hasattr(expression, "is_affine"):
+            raise TypeError(f"from_cvxpy takes a cvxpy expression, not {type(expression).__name__}")
+        if not expression.is_affine() or expression.is_complex() or len(expression.shape) > 2:
+            raise ModelError(f"{expression} is not a real affine scalar, vector or matrix")
+        shape = tuple(expression.shape)
+        if len(shape) == 2 and shape[0] == shape[1] and expression.is_symmetric():
+            ours, upper = self.symmetric(shape[0], name=name), np.triu_indices(shape[0])
+            self._links.append((ours[upper], expression[upper]))
+        else:
+            ours = self._allocate(name, shape)
+            self._links.append((ours, expression))
+        return ours
 
     def _own(self, value: Any) -> Any:
         """The operand as a polynomial, if all its unknowns are this program's."""

@@ -1,0 +1,1 @@
+"""A program's conic form in the terms of other tools."""

@@ -1,0 +1,155 @@
+"""A program as cvxpy constraints, so that it can join any convex problem."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import cvxpy
+import numpy as np
+from scipy import sparse
+
+from sosframe.conic.check import check_point
+from sosframe.conic.outcome import Outcome
+from sosframe.conic.polish import polished_point
+from sosframe.conic.presolve import presolve
+from sosframe.conic.scaling import equilibrate
+from sosframe.conic.standard import standard_form
+from sosframe.errors import ModelError
+from sosframe.polynomials.expression import Polynomial
+from sosframe.program.solution import Solution
+from sosframe.solvers import solve_conic
+
+if TYPE_CHECKING:
+    from sosframe.program.program import Program
+
+TOLERANCE = 1e-7
+
+
+class CvxpyModel:
+    """What ``Program.to_cvxpy`` returns: the program as it stood, in cvxpy's terms.
+
+    ``constraints`` is a list of cvxpy constraints and ``objective`` the program's own objective.
+    ``model[expression]`` is the affine cvxpy expression, of the same shape, of an expression
+    without indeterminates.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self._program, self._problem = program, program._conic()
+        self._blank = program._solution(Outcome("unknown", ""))
+        self._kept = presolve(self._problem).kept
+        self._whole = whole = equilibrate(standard_form(self._problem))
+        # Gram rows that must vanish are left out, or the constraints would have no interior.
+        lines, sides = [np.ones(whole.scalars, bool)], []
+        for family, listed in zip(self._problem.families, self._kept, strict=True):
+            for block, kept in zip(family.blocks, listed, strict=True):
+                lines += [np.isin(np.arange(block.side), kept)] * family.count
+                sides += [len(kept)] * family.count
+        alive = np.concatenate(lines)
+        self._columns = alive[whole.lines[0]] & alive[whole.lines[1]]
+        matrix = sparse.csr_array(whole.matrix[:, self._columns])
+        rows = np.flatnonzero((np.diff(matrix.indptr) > 0) | (whole.rhs != 0))
+        self._form = form = replace(
+            whole,
+            matrix=matrix[rows],
+            rhs=whole.rhs[rows],
+            cost=whole.cost[self._columns],
+            sides=np.array([side for side in sides if side], int),
+        )
+        if not len(form.cost):
+            raise ModelError("the program has no unknowns to hand to cvxpy")
+        self._x = x = cvxpy.Variable(len(form.cost), name="sosframe")
+        self.constraints: list[Any] = [form.matrix @ x == form.rhs] if len(rows) else []
+        signed = [*np.flatnonzero(form.nonnegative), *form.offsets[form.sides == 1]]
+        self.constraints += [x[signed] >= 0] if signed else []
+        for _, indices, weight in form.stacks():
+            if len(weight) > 1:
+                self.constraints += [cvxpy.multiply(weight, x[index]) >> 0 for index in indices]
+        self._links = [self[ours] == theirs for ours, theirs in program._links]
+        self.constraints += self._links
+        goal = cvxpy.Minimize if program._sense > 0 else cvxpy.Maximize
+        self.objective = goal(self[program._objective])
+
+    def __getitem__(self, expression: Any) -> Any:
+        value = self._program._without_indeterminates(expression, "a cvxpy expression")
+        table, form = value.subs(self._blank._parameters)._table, self._form
+        if table.column.max(initial=0) > form.scalars or table.monomials.parameters:
+            raise ModelError("the expression has unknowns that were made after to_cvxpy")
+        size, varying = value._index.size, table.column > 0
+        column = table.column[varying] - 1
+        entries = table.value[varying] * form.column_scale[column], (table.entry[varying], column)
+        constant = np.bincount(table.entry[~varying], table.value[~varying], size)
+        flat = sparse.csr_array(entries, shape=(size, len(form.cost))) @ self._x + constant
+        return cvxpy.reshape(flat, value.shape, order="C")
+
+    def solve(
+        self,
+        objective: Any = None,
+        constraints: Iterable[Any] = (),
+        *,
+        solver: str = "CLARABEL",
+        tolerance: float = TOLERANCE,
+        **options: Any,
+    ) -> Solution:
+        """Solve with a cvxpy objective and further cvxpy constraints, and check the point.
+
+        Feasibility is checked to ``tolerance``; optimality is the solver's word. A failure is
+        "infeasible" only if the program is so without the further constraints. ``options`` go to
+        cvxpy's ``solve``.
+        """
+        extra = list(constraints)
+        goal = self.objective if objective is None else objective
+        problem = cvxpy.Problem(goal, self.constraints + extra)
+        if solver.upper() not in cvxpy.installed_solvers():
+            installed = ", ".join(cvxpy.installed_solvers())
+            raise ModelError(f"cvxpy has no solver {solver!r}; installed: {installed}")
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                problem.solve(solver=solver.upper(), **options)
+            word = f"reported {problem.status!r}"
+        except cvxpy.SolverError as error:
+            self._x.value, word = None, f"failed ({error})"
+        if self._x.value is None:
+            alone = solve_conic(replace(self._problem, cost=0 * self._problem.cost))
+            unknown = Outcome("unknown", f"cvxpy {word}, which is not checked", solver="cvxpy")
+            return replace(self._blank, _outcome=alone if alone.status == "infeasible" else unknown)
+        solution = self._checked(extra, tolerance, word)
+        if objective is None or solution.status != "solved":
+            return solution
+        return replace(solution, _objective=Polynomial(float(problem.value)))
+
+    def solution(self, tolerance: float = TOLERANCE) -> Solution:
+        """The point that your own cvxpy solve left, checked against the program's constraints."""
+        if self._x.value is None:
+            raise ModelError(
+                "cvxpy has left no point: solve a problem with model.constraints first"
+            )
+        return self._checked([], tolerance, "left a point")
+
+    def _checked(self, extra: list[Any], tolerance: float, word: str) -> Solution:
+        if not 0 < tolerance <= 0.01:
+            raise ModelError(f"tolerance must be a positive number up to 0.01, not {tolerance!r}")
+        raw, vector = np.array(self._x.value), np.zeros(len(self._columns))
+        for x in (polished_point(self._form, raw), raw):
+            vector[self._columns] = self._x.value = x
+            point = self._whole.to_point(vector)
+            check = check_point(self._problem, point, self._kept, None, tolerance)
+            missed = [c for c in self._links + extra if not _holds(c, tolerance)]
+            if check.feasible and not missed:
+                reason = f"cvxpy {word}; feasibility is checked here, and optimality is not"
+                outcome = Outcome("solved", reason, point, self._kept, solver="cvxpy", check=check)
+                return replace(self._blank, _outcome=outcome)
+        fault = f"misses {missed[0]}" if missed else f"has a residual of {check.residual:.1e}"
+        reason = f"cvxpy {word}, but the point {fault}; ask its solver for more accuracy"
+        return replace(self._blank, _outcome=Outcome("unknown", reason, solver="cvxpy"))
+
+    def __repr__(self) -> str:
+        return f"<SOS program as {len(self.constraints):,} cvxpy constraints>"
+
+
+def _holds(constraint: Any, tolerance: float) -> bool:
+    size = max(1.0, *(np.abs(side.value).max() for side in constraint.args))
+    return bool(np.max(constraint.violation()) <= tolerance * size)

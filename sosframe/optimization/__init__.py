@@ -1,0 +1,1 @@
+"""Global minimisation of polynomials: the bound, the moments and the minimisers."""

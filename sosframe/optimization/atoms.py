@@ -1,0 +1,112 @@
+"""Points from one moment matrix, by flat extension (Henrion and Lasserre's method).
+
+If L is a mixture of r points, M = VVᵀ has rank r. Multiplying by a coordinate then acts on the rows
+of V as an r × r symmetric matrix, and the eigenvectors that those matrices share give the points.
+The basis need not hold every monomial: a few coordinates that tell the points apart are enough.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from sosframe.optimization.moments import Moments
+from sosframe.polynomials.fingerprints import fingerprints, positions
+from sosframe.polynomials.monomials import Monomials
+
+
+class MomentMatrix:
+    """The moments on a graded basis that starts with 1. Points have a column per ``variables``."""
+
+    def __init__(self, moments: Moments, basis: Monomials) -> None:
+        self.variables, self._basis, self._frame = basis.variables, basis, moments.frame
+        self._matrix = moments.matrix(basis)
+        self._sizes = np.sqrt(np.maximum(self._matrix.diagonal(), 1.0))
+        self._scaled = self._matrix / np.outer(self._sizes, self._sizes)
+        codes = fingerprints(basis)
+        self._order = np.argsort(codes)
+        self._codes = codes[self._order]
+        self._letters = Monomials(self.variables, np.arange(len(self.variables))[:, None])
+        self._linear = self._find(self._letters)
+        self._ends = np.unique(np.cumsum(np.bincount(basis.degrees))).tolist()
+
+    def atoms(self, threshold: float) -> tuple[np.ndarray, bool] | None:
+        """Candidate points, and whether their truncation is flat; None if there are none.
+
+        Eigenvalues below ``threshold`` times the largest count as zero.
+        """
+        ranks = [int((values > threshold * values[-1]).sum()) for values, _ in self._spectra]
+        levels = range(len(ranks))
+        flat = [s for s in levels[:-1] if ranks[s] == ranks[s + 1]] if len(ranks) > 1 else [0]
+        for level in [*flat[::-1], *(s for s in levels[:0:-1] if s not in flat)]:
+            if ranks[level] and (points := self._shifted(level, ranks[level])) is not None:
+                return points, level in flat
+        return None
+
+    def spread(self) -> np.ndarray:
+        """The two points one standard deviation from the mean, along the principal axis."""
+        present = self._linear >= 0
+        at = self._linear[present]
+        mean, step = np.zeros((2, len(present)))
+        mean[present] = self._matrix[0, at]
+        if len(at):
+            covariance = self._matrix[np.ix_(at, at)] - np.outer(mean[present], mean[present])
+            values, vectors = np.linalg.eigh(covariance)
+            step[present] = np.sqrt(max(values[-1], 0.0)) * vectors[:, -1]
+        return np.array([mean + step, mean - step])
+
+    def corner(self) -> np.ndarray:
+        """One point with the right squares, and signs that agree with the strongest moments."""
+        at = np.append(0, self._linear[self._linear >= 0])
+        matrix, signs = self._matrix[np.ix_(at, at)], np.zeros(len(at))
+        signs[0], pull = 1.0, matrix[0].copy()
+        for _ in at[1:]:
+            k = int(np.argmax(np.where(signs == 0, np.abs(pull), -1.0)))
+            signs[k] = -1.0 if pull[k] < 0 else 1.0
+            pull = np.where(np.abs(matrix[k]) > np.abs(pull), signs[k] * matrix[k], pull)
+        point = np.zeros((1, len(self.variables)))
+        point[0, self._linear >= 0] = (signs * np.sqrt(np.maximum(matrix.diagonal(), 0.0)))[1:]
+        return point
+
+    def _find(self, functions: Monomials) -> np.ndarray:
+        return np.append(self._order, -1)[positions(self._codes, fingerprints(functions))]
+
+    @cached_property
+    def _spectra(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [np.linalg.eigh(self._scaled[:end, :end]) for end in self._ends]
+
+    def _shifted(self, level: int, rank: int) -> np.ndarray | None:
+        values, vectors = (part[..., -rank:] for part in self._spectra[level])
+        end = self._ends[level]
+        V = self._sizes[:, None] * (self._scaled[:, :end] @ vectors) / np.sqrt(values)
+        if rank > 1:
+            if (mixture := self._multiplication(V, end)) is None:
+                return None
+            values, vectors = np.linalg.eigh(mixture + mixture.T)
+            if np.diff(values).min() <= 1e-4 * np.abs(values).max():
+                return None
+            V = V @ vectors
+        V = V[:, np.abs(V[0]) > 1e-9]
+        return np.where(self._linear >= 0, (V[self._linear] / V[0]).T, 0.0) if V.size else None
+
+    def _multiplication(self, V: np.ndarray, end: int) -> np.ndarray | None:
+        """The action of a generic combination of the coordinates whose action is known."""
+        count, rank, actions = len(self.variables), V.shape[1], []
+        letter, row = np.divmod(np.arange(count * end), end)
+        products, pair, value = self._frame.multiply(
+            self._letters.take(letter), self._basis.take(row)
+        )
+        place = self._find(products)
+        whole = np.bincount(pair, place < 0, count * end).reshape(count, end) == 0
+        images = np.zeros((count * end, rank))
+        np.add.at(images, pair, value[:, None] * V[place])
+        for rows, image in zip(whole, images.reshape(count, end, rank), strict=True):
+            sizes = self._sizes[:end][rows, None]
+            if len(sizes) >= rank:
+                action, _, found, _ = np.linalg.lstsq(
+                    V[:end][rows] / sizes, image[rows] / sizes, rcond=1e-5
+                )
+                actions += [action] * int(found == rank)
+        weights = np.random.default_rng(0).uniform(0.5, 1.5, len(actions))
+        return np.tensordot(weights, actions, 1) if actions else None

@@ -1,0 +1,131 @@
+"""The problem as functions of a point, for local descent and for the check by evaluation."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sosframe.conditioning.frame import Frame
+from sosframe.polynomials.expression import PolyMatrix, wrap
+from sosframe.sets import SemialgebraicSet
+
+_SLACK = 1e-8  # how far a point may miss a constraint, relative to its terms
+_MAX_DENSE = 150  # indeterminates up to which descent may use dense matrices
+
+
+class _Function:
+    """A vector of polynomials, or the eigenvalues of a symmetric matrix, in local coordinates."""
+
+    def __init__(self, expression: PolyMatrix, frame: Frame, names: Sequence[str]) -> None:
+        self.table, self.names = frame.local(expression._table), names
+        self.shape, self._count = expression.shape, expression._index.size
+        self.units = np.zeros(self._count)
+        np.maximum.at(self.units, self.table.entry, np.abs(self.table.value))
+        if len(self.shape) == 2:
+            self.units = np.full(len(expression), self.units.max())
+        self.units[self.units == 0] = 1.0
+
+    def _terms(self, table: Any, point: np.ndarray) -> np.ndarray:
+        return table.monomials.evaluate(point[None], self.names)[table.term, 0] * table.value
+
+    def _entries(self, point: np.ndarray) -> np.ndarray:
+        total = np.bincount(self.table.entry, self._terms(self.table, point), self._count)
+        return np.nan_to_num(total.reshape(self.shape), nan=np.inf).clip(-1e150, 1e150)
+
+    def values(self, point: np.ndarray) -> np.ndarray:
+        entries = self._entries(point)
+        return np.linalg.eigvalsh(entries) if entries.ndim == 2 else entries
+
+    def sizes(self, point: np.ndarray) -> np.ndarray:
+        """For each value, the sum of the sizes of the terms that make it up."""
+        total = np.bincount(self.table.entry, np.abs(self._terms(self.table, point)), self._count)
+        return np.full(self.shape[0], total.max()) if len(self.shape) == 2 else total
+
+    @cached_property
+    def _derivatives(self) -> Any:
+        return wrap(self.table, (self._count,)).jacobian(self.names)._table
+
+    def jacobian(self, point: np.ndarray) -> Any:
+        """Sparse for a vector, and dense for eigenvalues."""
+        table, count = self._derivatives, len(self.names)
+        entries = self._terms(table, point), np.divmod(table.entry, count)
+        slopes = sparse.csr_array(entries, shape=(self._count, count))
+        if len(self.shape) == 1:
+            return slopes
+        vectors = np.linalg.eigh(self._entries(point))[1]
+        return np.einsum("ik,jk->kij", vectors, vectors).reshape(len(vectors), -1) @ slopes
+
+
+class LocalProblem:
+    """min λ_min(P) on a set, in the coordinates u = (x − center) / scale of a frame."""
+
+    def __init__(
+        self, matrix: PolyMatrix, domain: SemialgebraicSet, frame: Frame, names: Sequence[str]
+    ) -> None:
+        frame = frame.in_powers()
+        self.center, self.scale = frame.coordinates(names)
+        self.objective = _Function(matrix, frame, names)
+        kinds = [("ineq", PolyMatrix(domain.inequalities)), ("eq", PolyMatrix(domain.equalities))]
+        kinds += [("ineq", G) for G in domain.matrix_inequalities]
+        self._constraints = [(kind, _Function(p, frame, names)) for kind, p in kinds if len(p)]
+
+    def value(self, point: np.ndarray) -> float:
+        return float(self.objective.values(point)[0])
+
+    def feasible(self, point: np.ndarray, slack: float = _SLACK) -> bool:
+        for kind, function in self._constraints:
+            values = function.values(point)
+            misses = np.abs(values) if kind == "eq" else -values
+            if not (misses <= slack * (function.sizes(point) + 1e-3 * function.units)).all():
+                return False
+        return bool(np.isfinite(point).all())
+
+    def descend(self, start: np.ndarray) -> np.ndarray:
+        """A local minimiser next to a point. It is only a guess until it has been evaluated."""
+        from scipy.optimize import minimize
+
+        if not len(start):
+            return start
+        if self._constraints and len(start) > _MAX_DENSE:
+            return self._restored(start)
+        unit = self.objective.units[0]
+        limits = [
+            {
+                "type": kind,
+                "fun": lambda u, f=f: f.values(u) / f.units,
+                "jac": lambda u, f=f: sparse.csr_array(f.jacobian(u)).toarray() / f.units[:, None],
+            }
+            for kind, f in self._constraints
+        ]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            found = minimize(
+                lambda u: self.value(u) / unit,
+                start,
+                jac=lambda u: self.objective.jacobian(u)[0] / unit,
+                method="SLSQP" if limits else "L-BFGS-B",
+                constraints=limits,
+                options={"ftol": 1e-16, "maxiter": 100} | ({} if limits else {"gtol": 1e-14}),
+            )
+        return self._restored(found.x if np.isfinite(found.x).all() else start)
+
+    def _restored(self, point: np.ndarray) -> np.ndarray:
+        """Gauss-Newton steps onto the constraints that the point misses."""
+        from scipy.sparse.linalg import lsqr
+
+        for _ in range(8):
+            if self.feasible(point, 1e-14) or not np.abs(point).max() < 1e6:
+                break
+            rows, misses = [], []
+            for kind, f in self._constraints:
+                values = f.values(point) / f.units
+                rows.append(sparse.diags_array(1 / f.units) @ sparse.csr_array(f.jacobian(point)))
+                active = np.flatnonzero((values < 1e-10) | (kind == "eq"))
+                rows[-1], misses = rows[-1][active], [*misses, *values[active]]
+            point = point - lsqr(sparse.vstack(rows), np.array(misses), atol=1e-12, btol=1e-12)[0]
+        return point

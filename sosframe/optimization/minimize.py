@@ -1,0 +1,186 @@
+"""The global minimum of a polynomial on a semialgebraic set."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sosframe.certificates.base import Certificate
+from sosframe.conic.form import Status
+from sosframe.display import html_table
+from sosframe.errors import ModelError
+from sosframe.polynomials.build import eye
+from sosframe.polynomials.symmetric import symmetric_matrix
+from sosframe.program.constraints import SOSConstraint
+from sosframe.program.program import Program
+from sosframe.program.solution import Solution
+from sosframe.sets import Ball, Box, SemialgebraicSet
+
+if TYPE_CHECKING:
+    from sosframe.optimization.moments import Moments
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Minimum:
+    """What ``minimize`` returns.
+
+    ``status`` is that of the SOS program. ``bound`` is its lower bound if "solved", +∞ if
+    "unbounded" (the set is empty), and −∞ otherwise: "infeasible" means that no bound has a
+    certificate of this form and degree.
+
+    ``minimizers`` lists points, each an array with one coordinate per name in ``variables``. Each
+    has been evaluated: it lies in the set and attains the bound, to the solver's accuracy. The
+    list is empty, and ``reason`` says "not extractable", if no such point was found. ``flat`` says
+    that the points are those of a flat moment matrix. ``upper`` is the least value seen at a point
+    of the set, so the minimum lies between ``bound`` and ``upper``.
+
+    ``solution[constraint]`` is the certificate, and ``prove(program)`` proves a bound exactly.
+    """
+
+    status: Status
+    reason: str
+    bound: float
+    variables: tuple[str, ...]
+    program: Program
+    constraint: SOSConstraint
+    solution: Solution
+    minimizers: list[np.ndarray] = field(default_factory=list)
+    flat: bool = False
+    upper: float = math.inf
+    _moments: Moments | None = None
+    _allowed: float = 0.0
+
+    def moments(self, polynomials: Any) -> Any:
+        """L(q) for a polynomial, or for each entry of a matrix, where L is the dual solution.
+
+        L(1) = 1, and L is the mean over a mixture of minimisers if the moment matrix is flat.
+        A moment that the relaxation does not determine is NaN.
+        """
+        if self._moments is None:
+            raise ModelError(f"there are no moments, as the status is {self.status}: {self.reason}")
+        return self._moments.apply(polynomials)
+
+    def __repr__(self) -> str:
+        if self.status != "solved":
+            return f"<{self.status}: {self.reason}>"
+        return f"<lower bound {self.bound:.8g}; {self.reason}>"
+
+    def _repr_html_(self) -> str:
+        shown = self.variables[:10]
+        more = ["…"] * (len(self.variables) > len(shown))
+        rows = [[*(f"{v:.6g}" for v in point[: len(shown)]), *more] for point in self.minimizers]
+        return html_table(repr(self)[1:-1], rows, [*shown, *more] if rows else ())
+
+
+def minimize(
+    polynomial: Any,
+    on: SemialgebraicSet | None = None,
+    degree: int | None = None,
+    *,
+    certificate: Certificate | None = None,
+    sparsity: Any = None,
+    symmetry: bool = True,
+    scaling: bool | Ball | Box | None = None,
+    basis: str = "auto",
+    solver: Any = None,
+    tolerance: float = 1e-8,
+    progress: bool = False,
+    time_limit: float | None = None,
+) -> Minimum:
+    """The largest t such that p − t has a certificate on the set, and points that attain it.
+
+    For a symmetric matrix P the claim is P − tI ⪰ 0, which bounds its smallest eigenvalue. The
+    options are those of ``Program.add_sos`` and ``Program.solve``. A higher ``degree`` never
+    lowers the bound.
+    """
+    matrix = symmetric_matrix(polynomial, "minimize")
+    if matrix._table.owner or matrix._table.monomials.parameters:
+        raise ModelError("minimize takes no decision variables or parameters; use a Program")
+    program = Program()
+    t = program.scalar("bound")
+    constraint = program.add_sos(
+        matrix - t * eye(len(matrix)),
+        on,
+        degree,
+        certificate=certificate,
+        sparsity=sparsity,
+        symmetry=symmetry,
+        scaling=scaling,
+        basis=basis,
+        name="the lower bound",
+    )
+    program.maximize(t)
+
+    def attempt(accuracy: float, seconds: float | None) -> Minimum:
+        solution = program.solve(solver, tolerance=accuracy, progress=progress, time_limit=seconds)
+        bound, reason = _verdict(solution, constraint.claim.degree)
+        names = constraint.claim.variables
+        result = Minimum(solution.status, reason, bound, names, program, constraint, solution)
+        return _extracted(result, matrix, bool(symmetry), accuracy)
+
+    start = time.monotonic()
+    result = attempt(tolerance, time_limit)
+    left = None if time_limit is None else start + time_limit - time.monotonic()
+    if _refuted(result) and (left is None or left > 0):
+        finer = attempt(1e-3 * tolerance, left)
+        result = finer if finer.status == "solved" else result
+    if _refuted(result):
+        reason = (
+            f"the solver's bound of {result.bound:.8g} holds only to its tolerance, as a point of "
+            f"the set has the value {result.upper:.8g}; bound the set, or pass scaling="
+        )
+        blank = replace(result, minimizers=[], flat=False, _moments=None)
+        return replace(blank, status="unknown", reason=reason, bound=-math.inf)
+    return replace(result, bound=min(result.bound, result.upper))
+
+
+def _verdict(solution: Solution, degree: int) -> tuple[float, str]:
+    if solution.objective is not None:
+        return solution.objective, solution.reason
+    if solution.status == "unbounded":
+        return math.inf, "the set is empty, as every lower bound has a certificate"
+    if solution.status == "infeasible":
+        return -math.inf, f"no lower bound has a certificate of degree {degree}: {solution.reason}"
+    return -math.inf, solution.reason
+
+
+def _refuted(result: Minimum) -> bool:
+    """Whether a point undercuts the bound by more than the solver's accuracy explains."""
+    return result.status == "solved" and result.upper < result.bound - result._allowed
+
+
+def _extracted(result: Minimum, matrix: Any, symmetry: bool, tolerance: float) -> Minimum:
+    if result.status != "solved":
+        return result
+    from sosframe.optimization.extraction import Extractor
+    from sosframe.optimization.local import LocalProblem
+    from sosframe.optimization.moments import Moments
+
+    constraint, names, size = result.constraint, result.variables, abs(result.bound)
+    moments = Moments(constraint, result.solution, symmetry)
+    problem = LocalProblem(matrix, constraint.claim.domain, constraint.frame, names)
+    share = min(max(100 * tolerance, 2 * result.solution.check.gap), 1e3 * tolerance)
+    allowed = share * size + 10 * tolerance * problem.objective.units[0]
+    found = Extractor(problem, result.bound, allowed).run(moments, names)
+    points = [problem.center + problem.scale * u + 0.0 for u in found.points]
+    points.sort(key=lambda point: np.round(point / problem.scale, 4).tolist())
+    count = f"{len(points)} minimiser{'s' * (len(points) != 1)}"
+    if found.flat:
+        reason = f"{count} by flat extension, checked by evaluation"
+    elif points:
+        reason = f"{count} checked by evaluation; the moments are not flat, so there may be others"
+    else:
+        reason = "minimisers are not extractable: no point found attains the bound"
+    return replace(
+        result,
+        reason=reason,
+        minimizers=points,
+        flat=found.flat,
+        upper=found.lowest,
+        _moments=moments,
+        _allowed=allowed,
+    )

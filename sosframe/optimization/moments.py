@@ -1,0 +1,90 @@
+"""The dual of a lower bound: a linear functional L that is non-negative on the certificate."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sosframe.certificates.base import Term
+from sosframe.certificates.symmetry import Signs
+from sosframe.errors import ModelError
+from sosframe.polynomials.calculus import require_numeric
+from sosframe.polynomials.expression import coerce
+from sosframe.polynomials.fingerprints import fingerprints, positions
+from sosframe.polynomials.monomials import Monomials
+from sosframe.program.assembly import group
+from sosframe.program.constraints import SOSConstraint
+from sosframe.program.solution import Solution
+
+
+class Moments:
+    """L, scaled to L(1) = 1, for the first constraint of a solved program.
+
+    Monomials stand for the basis functions of the constraint's frame. For a matrix claim L is the
+    trace of the matrix-valued functional.
+    """
+
+    def __init__(self, constraint: SOSConstraint, solution: Solution, symmetry: bool) -> None:
+        self.frame, self._constraint = constraint.frame, constraint
+        self.signs = Signs(constraint.claim) if symmetry else None
+        keys, outcome = constraint.equations.keys, solution._outcome
+        self._kept = outcome.kept[: len(constraint.equations.families)]
+        self._diagonal = np.flatnonzero(keys.slots % (constraint.claim.size + 1) == 0)
+        codes = fingerprints(keys.monomials.take(self._diagonal))
+        self._codes, self._place = np.unique(codes, return_inverse=True)
+        assert outcome.duals is not None
+        self._values = np.bincount(self._place, -outcome.duals[self._diagonal])
+        if (mass := self.of(Monomials.ones())[0]) > 0:
+            self._values /= mass
+
+    def of(self, functions: Monomials) -> np.ndarray:
+        """L of each basis function, with 0 where the program says nothing."""
+        return np.append(self._values, 0.0)[positions(self._codes, fingerprints(functions))]
+
+    def matrix(self, basis: Monomials) -> np.ndarray:
+        """The moment matrix L(φₐφ_b)."""
+        count = len(basis)
+        left, right = np.divmod(np.arange(count**2), count)
+        products, pair, value = self.frame.multiply(basis.take(left), basis.take(right))
+        return np.bincount(pair, value * self.of(products), count**2).reshape(count, count)
+
+    def bases(self) -> list[Monomials]:
+        """What presolve kept of the basis of each unweighted Gram block."""
+        return [
+            term.basis.take(kept).monomials.trimmed()
+            for terms, family in zip(group(self._constraint.local_terms), self._kept, strict=True)
+            for term, kept in zip(terms, family, strict=True)
+            if len(kept) and _unweighted(term)
+        ]
+
+    @cached_property
+    def _determined(self) -> np.ndarray:
+        """For each code, whether a Gram entry that presolve kept reaches it; then False."""
+        equations = self._constraint.equations
+        reached = np.zeros(len(equations.keys), bool)
+        for family, listed in zip(equations.families, self._kept, strict=True):
+            for block, kept in zip(family.blocks, listed, strict=True):
+                inside = np.isin(np.arange(block.side), kept)
+                touched = abs(block.gram_map) @ np.outer(inside, inside).ravel() > 0
+                reached[family.rows[:, touched]] = True
+        return np.bincount(self._place, reached[self._diagonal], len(self._codes) + 1) > 0
+
+    def apply(self, polynomials: Any) -> Any:
+        """L of each entry, in the user's indeterminates, with NaN where it is not determined."""
+        expression, claim = coerce(polynomials), self._constraint.claim
+        require_numeric(expression._table)
+        if strangers := set(expression._table.monomials.variables) - set(claim.variables):
+            raise ModelError(f"{min(strangers)} is not an indeterminate of the problem")
+        table = self.frame.local(expression._table)
+        known = self._determined[positions(self._codes, fingerprints(table.monomials))]
+        if self.signs is not None:
+            known |= self.signs.of(table.monomials) != 0
+        values = np.where(known, self.of(table.monomials), np.nan)[table.term] * table.value
+        total = np.bincount(table.entry, values, expression._index.size)
+        return total.astype(float).reshape(expression.shape)[()]
+
+
+def _unweighted(term: Term) -> bool:
+    return not (term.factors or term.family) and term.matrix_factor is None
