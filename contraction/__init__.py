@@ -9,29 +9,55 @@ if TYPE_CHECKING:
     from contraction import examples, plots
     from contraction.control import Controller, geodesic, simulate
     from contraction.data import read_samples
+    from contraction.explicit import ExplicitFeedback, explicit_feedback
     from contraction.plants import ConsistencySet, Plant, inspect
+    from contraction.problems import (
+        ContractionProblem,
+        DualContractionProblem,
+        PrimalSchererProblem,
+    )
+    from contraction.refutation import audit
+    from contraction.results import ContractionResult, load, verify
 
 # Names load on first use, so that the command starts at once and a controller imports no solver.
 _HOMES = {
     "ConsistencySet": "plants",
+    "ContractionProblem": "problems",
+    "ContractionResult": "results",
     "Controller": "control",
+    "DualContractionProblem": "problems",
+    "ExplicitFeedback": "explicit",
     "Plant": "plants",
+    "PrimalSchererProblem": "problems",
+    "audit": "refutation",
+    "explicit_feedback": "explicit",
     "geodesic": "control",
     "inspect": "plants",
+    "load": "results",
     "read_samples": "data",
     "simulate": "control",
+    "verify": "results",
 }
 
 __all__ = [
     "ConsistencySet",
+    "ContractionProblem",
+    "ContractionResult",
     "Controller",
+    "DualContractionProblem",
+    "ExplicitFeedback",
     "Plant",
+    "PrimalSchererProblem",
+    "audit",
     "examples",
+    "explicit_feedback",
     "geodesic",
     "inspect",
+    "load",
     "plots",
     "read_samples",
     "simulate",
+    "verify",
 ]
 
 

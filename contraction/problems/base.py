@@ -11,7 +11,7 @@ import sosframe as sf
 from contraction.frame import Frame, Region
 from contraction.plants import ConsistencySet
 from contraction.problems import settings
-from contraction.problems.conditions import Conditions
+from contraction.problems.conditions import ADVICE, Conditions
 from contraction.problems.layout import even
 from contraction.problems.metrics import dense_metric, sparse_metric
 from contraction.problems.model import Model
@@ -38,6 +38,7 @@ class ContractionProblem:
 
     method = "dual"
     plant_degree = 0
+    reduce_bases = True
 
     def __init__(
         self,
@@ -181,7 +182,7 @@ class ContractionProblem:
 
     def _attempt(self, rate: float, **options: Any) -> ContractionResult:
         blank = ContractionResult("unknown", "", rate, self.plants, self.region, self.method)
-        self.program().size().require_fit(self._conditions.advice)
+        self.program().size().require_fit(ADVICE)
         return self._model.attempt(blank, **options)
 
     def solve(

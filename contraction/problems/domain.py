@@ -27,10 +27,10 @@ class Domain:
         self.row_z = [self.z[end - len(r.columns) : end] for r, end in zip(rows, ends, strict=True)]
         self.y = sf.indeterminates("y", len(rows))
         self.labels: list[tuple[str, tuple[int, ...]]] = []
-        self.inequalities: list[sf.Polynomial] = []
+        self.inequalities: list[Any] = []
         self._numbers: dict[Any, int] = {}
 
-    def _add(self, label: tuple[str, tuple[int, ...]], inequality: sf.Polynomial) -> None:
+    def _add(self, label: tuple[str, tuple[int, ...]], inequality: sf.Polynomial | None) -> None:
         self._numbers[label] = len(self.labels)
         self.labels.append(label)
         self.inequalities.append(inequality)
@@ -40,9 +40,8 @@ class Domain:
         row = self.frame.plants.rows[k]
         labels = [("half_spaces", (k, i)) for i in range(len(row.offsets))]
         if labels and labels[0] not in self._numbers:
-            slacks = row.offsets - row.normals @ sf.PolyMatrix(self.row_z[k])
-            for label, slack in zip(labels, slacks, strict=True):
-                self._add(label, slack)
+            for label in labels:
+                self._add(label, None)
         return tuple(self._numbers[label] for label in labels)
 
     def bounds(self, coordinates: Sequence[int]) -> list[int]:
@@ -59,6 +58,13 @@ class Domain:
         return [self._numbers["region", part] for part in parts]
 
     def as_set(self) -> sf.SemialgebraicSet:
+        """The inequalities so far. Half-spaces are made only here, so that counting is quick."""
+        for number, (kind, place) in enumerate(self.labels):
+            if kind == "half_spaces":
+                row, z = self.frame.plants.rows[place[0]], self.row_z[place[0]]
+                values = [row.offsets[place[1]], *-row.normals[place[1]]]
+                exponents = np.eye(len(values), len(z), -1, int)
+                self.inequalities[number] = sf.Polynomial.from_arrays(exponents, values, z)
         return sf.SemialgebraicSet(self.inequalities)
 
     def coordinates(self, names: Iterable[str]) -> tuple[int, ...]:
@@ -78,24 +84,19 @@ class Domain:
             start += len(row.columns)
         return sf.PolyMatrix.from_arrays(np.eye(len(values), len(self.z), -1), values, self.z)
 
-    def velocity(self, feedback: Any = None) -> sf.PolyMatrix:
-        """ẋ in ξ and z: Fφ(x), plus Gu(x) for a feedback u."""
-        plants, width = self.frame.plants, len(self.frame.plants.terms)
-        phi = sf.PolyMatrix.from_arrays(plants.exponents, np.eye(width), self.frame.states)
-        drift = self.theta[:, :width] @ self.frame.in_xi(phi)
-        if feedback is None:
-            return drift
-        return drift + self.theta[:, width:] @ self.frame.in_xi(feedback)
+    def condition(self, theta: Any, W: sf.PolyMatrix, rho: Any, feedback: Any = None) -> Any:
+        """Ẇ − AW − WAᵀ + ρ (GĜᵀ + ĜGᵀ) / 2 for the plant [F | G], with W, ρ and any u in ξ.
 
-    def flow(self, W: sf.PolyMatrix, velocity: sf.PolyMatrix) -> sf.PolyMatrix:
-        """Ẇ − AW − WAᵀ along a velocity, with W in ξ."""
-        frame, n = self.frame, len(W)
-        AW = (velocity.jacobian(frame.xi) / frame.scale) @ W
-        change = (W.reshape(-1).jacobian(frame.xi) @ (velocity / frame.scale)).reshape(n, n)
-        return change - (AW + AW.T)
-
-    def actuation(self) -> sf.PolyMatrix:
-        """(GĜᵀ + ĜGᵀ) / 2, which is GGᵀ for a known G."""
-        plants = self.frame.plants
-        product = self.theta[:, len(plants.terms) :] @ plants.nominal_G.T
-        return (product + product.T) / 2
+        A is the Jacobian of Fφ + Gu. Ẇ is taken along Fφ alone, since ∂_G W = 0.
+        """
+        frame, plants, n = self.frame, self.frame.plants, len(W)
+        theta, width = sf.PolyMatrix(theta), len(plants.terms)
+        phi = sf.PolyMatrix.from_arrays(plants.exponents, np.eye(width), frame.states)
+        velocity = drift = theta[:, :width] @ frame.in_xi(phi)
+        if feedback is not None:
+            velocity = drift + theta[:, width:] @ feedback
+        half = -(velocity.jacobian(frame.xi) / frame.scale) @ W
+        if plants.n_inputs:
+            half = half + rho * (theta[:, width:] @ plants.nominal_G.T) / 2
+        change = (W.reshape(-1).jacobian(frame.xi) @ (drift / frame.scale)).reshape(n, n)
+        return change + (half + half.T)

@@ -49,11 +49,6 @@ def even(degree: int) -> int:
     return degree + degree % 2
 
 
-def dense_patches(n: int, degree: int, plant_rows: Sequence[int] = ()) -> list[Patch]:
-    every = tuple(range(n))
-    return [Patch(every, every, degree, k) for k in (None, *plant_rows)]
-
-
 def patch_of(part: sf.PolyMatrix, domain: Domain, degree: int, k: int | None = None) -> Patch:
     """The smallest patch, of at least ``degree``, that holds a symmetric matrix."""
     rows = tuple(i for i, row in enumerate(part) if len(row.monomials()))
@@ -103,7 +98,8 @@ class Layout(sf.Certificate):
         allowed: list[set[tuple[int, ...]]] | None = None,
     ) -> None:
         self.domain, self.plant_degree, self.y_degree = domain, plant_degree, y_degree
-        self.allowed = allowed
+        self.patches, self.allowed = patches, allowed
+        self.height = 1 + max(max(patch.rows) for patch in patches)
         self.blocks = [
             (patch, factors, () if patch.plant_row is None else domain.half_spaces(patch.plant_row))
             for patch in patches
@@ -117,10 +113,10 @@ class Layout(sf.Certificate):
         local = _graded([xi[k] for k in patch.coordinates], patch.degree // 2 - len(factors))
         full = np.zeros((len(local), len(xi)), int)
         full[:, patch.coordinates] = local
-        rows = [full if i in patch.rows else full[:0] for i in range(len(xi))]
+        rows = [full if i in patch.rows else full[:0] for i in range(self.height)]
         if self.allowed is None:
             return rows
-        allowed = [set().union(*self.allowed)] * len(xi) if self.y_degree else self.allowed
+        allowed = [set().union(*self.allowed)] * self.height if self.y_degree else self.allowed
         return [
             row[[tuple(exponents) in fit for exponents in row.tolist()]]
             for row, fit in zip(rows, allowed, strict=True)
@@ -136,6 +132,29 @@ class Layout(sf.Certificate):
         if not self.y_degree:
             return in_z * sum(lengths)
         return in_z * max(lengths) * math.comb(len(patch.rows) + self.y_degree, self.y_degree + 1)
+
+    def _coefficients(self, patch: Patch) -> int:
+        """The monomials in ξ and y that a patch's squares can have."""
+        count, rows = len(patch.coordinates), len(patch.rows)
+        in_y = math.comb(rows + 2 * self.y_degree + 1, rows - 1)
+        return in_y * math.comb(count + patch.degree, count)
+
+    def size(self) -> sf.ProgramSize:
+        """The size of the condition. Its equations are exact if all patches have all monomials."""
+        count, top = len(self.domain.z), 2 * self.plant_degree
+        in_z, families, equations = math.comb(count + top, top), [], 0
+        for patch in self.patches:
+            own = [(factors, family) for p, factors, family in self.blocks if p is patch]
+            sides = [side for factors, _ in own if (side := self.side(patch, factors))]
+            width = 0 if patch.plant_row is None else len(self.domain.row_z[patch.plant_row])
+            length = self._coefficients(patch)
+            families.append((len(own[0][1]) or 1, 1 + width, length * in_z, sides))
+            # The monomials of top degree in z that this row has, and no earlier one.
+            fresh = math.comb(count + top, top + 1) - math.comb(count - width + top, top + 1)
+            equations += length * (in_z if patch.plant_row is None else fresh)
+            count -= width
+        alike = len({(p.rows, p.coordinates, p.degree) for p in self.patches}) == 1
+        return sf.ProgramSize.estimate(families, equations, exact=alike and self.allowed is None)
 
     def _basis(self, patch: Patch, factors: tuple[int, ...]) -> sf.GramBasis:
         domain = self.domain

@@ -30,7 +30,7 @@ class Model:
     rate: Any
     W: sf.PolyMatrix
     rho: sf.Polynomial
-    contraction: Condition
+    contraction: Any
     metric: Condition | dict[str, Any]
     floor: np.ndarray | None = None
     y_degree: int = 0

@@ -92,7 +92,8 @@ class Cuts:
 
     def direction(self, cut: Any) -> list[fmpq]:
         y = [exact(value) for value in cut["direction"]]
-        if self.any_rho:  # make Gᵀy exactly zero, so that ρ drops out
+        # Making Gᵀy exactly zero lets ρ drop out.
+        if self.any_rho and (cut["kind"] == "contraction" or not self.limited):
             y = [sum(y[free] * v[k] for free, v in self.free.items()) for k in range(self.n)]
         require(any(y), "a direction of the witness is zero")
         return y

@@ -51,10 +51,11 @@ def find_fault(record: dict[str, Any]) -> str | None:
     return None
 
 
-def from_record(record: dict[str, Any]) -> ContractionResult:
+def from_record(record: dict[str, Any], plants: ConsistencySet | None = None) -> ContractionResult:
+    """The record as a result; ``plants`` is the set that it was made from, if that is at hand."""
     if record["status"] not in ("certified", "infeasible", "unknown"):
         raise ValueError(f"{record['status']!r:.40} is not a status")
-    plants = ConsistencySet.from_dict(record["plants"])
+    plants = plants or ConsistencySet.from_dict(record["plants"])
     n = plants.n_states
     design: dict[str, Any] = {}
     if record["status"] == "certified":

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from sosframe.certificates.base import Term
 from sosframe.conic.form import ConicProblem
-from sosframe.conic.memory import estimate_memory, memory_limit
+from sosframe.conic.memory import FamilySize, estimate_memory, memory_limit
 from sosframe.errors import TooLargeError
 from sosframe.program.assembly import group
 from sosframe.program.constraints import Constraint, SOSConstraint
@@ -29,6 +29,17 @@ class ProgramSize:
     scalars: int
     memory: int
     exact: bool = True
+
+    @classmethod
+    def estimate(
+        cls, families: Sequence[FamilySize], equations: int, scalars: int = 0, exact: bool = False
+    ) -> ProgramSize:
+        """The size of a program that is not built, from its families of Gram blocks.
+
+        Each is (members, terms in each member's weight, coefficients of one member, Gram sides).
+        """
+        sides = tuple(side for count, _, _, listed in families for side in list(listed) * count)
+        return cls(sides, equations, scalars, estimate_memory(families, equations), exact)
 
     @property
     def largest(self) -> int:
@@ -66,7 +77,7 @@ def conic_size(problem: ConicProblem) -> ProgramSize:
         (family.count, *family.rows.shape, [block.side for block in family.blocks])
         for family in problem.families
     ]
-    return _size(shapes, len(problem.rhs), len(problem.cost), exact=True)
+    return ProgramSize.estimate(shapes, len(problem.rhs), len(problem.cost), exact=True)
 
 
 def quick_to_assemble(constraints: Sequence[Constraint]) -> bool:
@@ -93,7 +104,7 @@ def bounded_size(constraints: Sequence[Constraint], scalars: int) -> ProgramSize
             touched += spread * height
         count = len(claim.variables)
         equations += min(touched, entries * math.comb(count + claim.degree, count))
-    return _size(shapes, equations, scalars, exact=False)
+    return ProgramSize.estimate(shapes, equations, scalars, exact=False)
 
 
 def _dense_count(term: Term) -> int:
@@ -101,8 +112,3 @@ def _dense_count(term: Term) -> int:
     basis = term.basis.monomials.trimmed()
     count, factors = len(basis.variables), len(term.factors) + (term.matrix_factor is not None)
     return math.comb(count + 2 * basis.words.shape[1] + 2 * factors, count)
-
-
-def _size(shapes: list, equations: int, scalars: int, exact: bool) -> ProgramSize:
-    sides = tuple(side for count, _, _, listed in shapes for side in listed * count)
-    return ProgramSize(sides, equations, scalars, estimate_memory(shapes, equations), exact)

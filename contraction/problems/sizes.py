@@ -1,0 +1,85 @@
+"""The size of a contraction problem, counted without assembling its robust condition."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import sosframe as sf
+
+if TYPE_CHECKING:
+    from contraction.problems.base import ContractionProblem
+
+
+@dataclass(frozen=True)
+class PaperSizes:
+    """The paper's counts for n states, l terms of degree up to p, deg W = 2q and T samples.
+
+    With c = C(⌈(p − 1)/2⌉ + q + n, n), the dual's largest Gram side is ``dual`` = (n + 1) c, or
+    ``homogeneous`` = n c once y is eliminated. The primal's is ``primal`` = n c C(nl + n_F, n_F).
+    Each has ``multipliers`` = 2nT half-spaces.
+    """
+
+    dual: int
+    homogeneous: int
+    primal: int
+    multipliers: int
+
+    @classmethod
+    def of(cls, n: int, terms: int, p: int, q: int, samples: int, plant_degree: int) -> PaperSizes:
+        """The counts for l = ``terms``, T = ``samples`` and n_F = ``plant_degree``."""
+        c = math.comb(p // 2 + q + n, n)
+        primal = n * c * math.comb(n * terms + plant_degree, plant_degree)
+        return cls((n + 1) * c, n * c, primal, 2 * n * samples)
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """One problem's size in three ways.
+
+    ``paper`` follows the paper's formulas. ``built`` is the program with y eliminated, redundant
+    half-spaces dropped and every monomial kept, which ``reduce_bases = False`` assembles.
+    ``reduced`` is the default one: its bases omit the states that the condition lacks and, with no
+    region, the monomials outside half its Newton polytope.
+    """
+
+    paper: PaperSizes
+    built: sf.ProgramSize
+    reduced: sf.ProgramSize
+
+    def __str__(self) -> str:
+        paper = self.paper
+        return (
+            f"paper    Gram side {paper.dual:,} (dual) or {paper.primal:,} (primal), "
+            f"{paper.multipliers:,} multipliers\nbuilt    {self.built}\nreduced  {self.reduced}"
+        )
+
+
+def count_sizes(problem: ContractionProblem) -> Sizes:
+    plants = problem.plants
+    paper = PaperSizes.of(
+        plants.n_states,
+        len(plants.terms),
+        int(plants.exponents.sum(axis=1).max()),
+        problem.metric_degree // 2,
+        plants.n_samples,
+        problem.plant_degree if problem.method == "primal" else 1,
+    )
+    built, reduced = (_count(problem._replaced(reduce_bases=flag)) for flag in (False, True))
+    return Sizes(paper, built, reduced)
+
+
+def _count(problem: ContractionProblem) -> sf.ProgramSize:
+    problem._conditions.counting = True
+    rest = problem.program().size()
+    if problem._conditions.layout is None:
+        return rest
+    robust = problem._conditions.layout.size()
+    return sf.ProgramSize(
+        robust.gram_sides + rest.gram_sides,
+        robust.equations + rest.equations,
+        rest.scalars,
+        robust.memory + rest.memory,
+        robust.exact and rest.exact,
+    )
