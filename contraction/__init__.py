@@ -9,12 +9,12 @@ if TYPE_CHECKING:
     from contraction import examples, plots
     from contraction.control import Controller, geodesic, simulate
     from contraction.data import read_samples
-    from contraction.explicit import ExplicitFeedback, explicit_feedback
     from contraction.plants import ConsistencySet, Plant, inspect
     from contraction.problems import (
         ContractionProblem,
         DualContractionProblem,
         PrimalSchererProblem,
+        explicit_feedback,
     )
     from contraction.refutation import audit
     from contraction.results import ContractionResult, load, verify
@@ -26,11 +26,10 @@ _HOMES = {
     "ContractionResult": "results",
     "Controller": "control",
     "DualContractionProblem": "problems",
-    "ExplicitFeedback": "explicit",
     "Plant": "plants",
     "PrimalSchererProblem": "problems",
     "audit": "refutation",
-    "explicit_feedback": "explicit",
+    "explicit_feedback": "problems",
     "geodesic": "control",
     "inspect": "plants",
     "load": "results",
@@ -45,7 +44,6 @@ __all__ = [
     "ContractionResult",
     "Controller",
     "DualContractionProblem",
-    "ExplicitFeedback",
     "Plant",
     "PrimalSchererProblem",
     "audit",

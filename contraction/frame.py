@@ -98,7 +98,10 @@ class Frame:
         G = self.plants.known[:, len(self.plants.terms) :]
         entries = [[None if np.isnan(value) else value for value in row] for row in G.tolist()]
         forms = unactuated(entries, self.plants.nominal_G.tolist()).values()
-        scaled = [[float(v * exact(s)) for v, s in zip(f, self.scale.tolist(), strict=True)] for f in forms]
+        scaled = [
+            [float(v * exact(s)) for v, s in zip(f, self.scale.tolist(), strict=True)]
+            for f in forms
+        ]
         matrix = np.array(scaled).reshape(len(scaled), len(G))
         return matrix / power_of_two(np.abs(matrix).max(axis=1, keepdims=True))
 

@@ -4,6 +4,7 @@ from .basin import Basin
 from .bounds import Guarantees, guarantees
 from .controller import Controller
 from .design import GuaranteeWarning
+from .explicit import ExplicitFeedback
 from .geodesics import geodesic
 from .paths import Geodesic
 from .simulation import simulate
@@ -12,6 +13,7 @@ from .trajectory import Trajectory
 __all__ = [
     "Basin",
     "Controller",
+    "ExplicitFeedback",
     "Geodesic",
     "GuaranteeWarning",
     "Guarantees",

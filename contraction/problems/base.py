@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
 import sosframe as sf
+from contraction import settings
 from contraction.frame import Frame, Region
 from contraction.plants import ConsistencySet
-from contraction.problems import settings
+from contraction.problems.answers import Session
 from contraction.problems.conditions import ADVICE, Conditions
 from contraction.problems.layout import even
 from contraction.problems.metrics import dense_metric, sparse_metric
 from contraction.problems.model import Model
 from contraction.problems.sizes import Sizes, count_sizes
 from contraction.results import ContractionResult
+
+if TYPE_CHECKING:
+    from contraction.refutation import Refuter
 
 
 class ContractionProblem:
@@ -79,8 +84,12 @@ class ContractionProblem:
         if gain_limit is not None:
             self.gain_limit = settings.at_least(gain_limit, "gain limit", 0, strictly=True)
         if overshoot_limit is not None:
-            self.overshoot_limit = settings.at_least(overshoot_limit, "overshoot limit", 1, strictly=True)
-        self.sparse = 2 * sparse if isinstance(sparse, bool) else settings.degree(sparse, "bandwidth")
+            self.overshoot_limit = settings.at_least(
+                overshoot_limit, "overshoot limit", 1, strictly=True
+            )
+        self.sparse = (
+            2 * sparse if isinstance(sparse, bool) else settings.degree(sparse, "bandwidth")
+        )
 
     def _default_rho_degree(self) -> int:
         """A constant is enough on a bounded region. On ℝⁿ, ρ must outgrow the rest of S."""
@@ -165,6 +174,22 @@ class ContractionProblem:
         program.minimize(self.objective(program, W, rho))
         return Model(program, rate, W, rho, contraction, metric, scaled_floor, self.y_degree)
 
+    @cached_property
+    def _refuters(self) -> list[Refuter]:
+        """First for every function ρ; then, if G is uncertain or the gain limited, for ours."""
+        from contraction.refutation import Claim, Refuter
+
+        model, conditions = self._model, self._conditions
+        claim = Claim(self.plants, self.region, max(self.metric_degree, model.W.degree), None)
+        claims = [claim]
+        if conditions.rho_limit is None and self.overshoot_limit:
+            claims.append(replace(claim, overshoot_limit=self.overshoot_limit))
+        if conditions.rho_limit is not None or self.plants.uncertain_G:
+            limits = conditions.rho_limit, self.overshoot_limit, conditions.gain_region
+            degree = max(self.rho_degree, model.rho.degree)
+            claims.append(Claim(self.plants, self.region, claim.metric_degree, degree, *limits))
+        return [Refuter(claim) for claim in claims]
+
     def program(self) -> sf.Program:
         """The SOS program, built once. Its rate is a parameter."""
         return self._model.program
@@ -176,7 +201,7 @@ class ContractionProblem:
     def _replaced(self, **changes: Any) -> Self:
         """A copy with other attributes, and nothing built."""
         other = object.__new__(type(self))
-        built = ("_frame", "_conditions", "_model")
+        built = ("_frame", "_conditions", "_model", "_refuters")
         vars(other).update({k: v for k, v in vars(self).items() if k not in built}, **changes)
         return other
 
@@ -198,8 +223,6 @@ class ContractionProblem:
         If that fails and ``refute`` is true, look for a proof that no metric of this degree
         exists. ``time_limit`` is in seconds, for the whole call.
         """
-        from contraction.problems.answers import Session
-
         session = Session(solver, refute, progress, time_limit)
         return session.maximize(self, "rate") if self.rate == "max" else session.answer(self)
 
@@ -217,8 +240,6 @@ class ContractionProblem:
 
         Its ``search`` has that value, to the relative ``tolerance``, and the smallest one refuted.
         """
-        from contraction.problems.answers import Session
-
         tolerance = settings.at_least(tolerance, "tolerance", 1e-6)
         return Session(solver, refute, progress, time_limit).maximize(self, quantity, tolerance)
 

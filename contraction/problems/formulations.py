@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from contraction.problems import settings
+from contraction import settings
 from contraction.problems.base import ContractionProblem
 
 

@@ -52,7 +52,9 @@ def even(degree: int) -> int:
 def patch_of(part: sf.PolyMatrix, domain: Domain, degree: int, k: int | None = None) -> Patch:
     """The smallest patch, of at least ``degree``, that holds a symmetric matrix."""
     rows = tuple(i for i, row in enumerate(part) if len(row.monomials()))
-    return Patch(rows, domain.coordinates(part.variables), max(degree, even(xi_degree(part, domain))), k)
+    return Patch(
+        rows, domain.coordinates(part.variables), max(degree, even(xi_degree(part, domain))), k
+    )
 
 
 def with_main_patches(parts: Sequence[Patch], n: int) -> list[Patch]:

@@ -68,7 +68,9 @@ def make_exact(record: dict[str, Any]) -> bool:
     for pairs, polynomial in zip(listed, polynomials, strict=True):
         pairs[:] = [[exponents, int(value.p) / int(value.q)] for exponents, value in polynomial]
     proof["exact"] = [
-        None if all(exact(c) == v for (_, c), (_, v) in zip(pairs, p, strict=True)) else [str(v) for _, v in p]
+        None
+        if all(exact(c) == v for (_, c), (_, v) in zip(pairs, p, strict=True))
+        else [str(v) for _, v in p]
         for pairs, p in zip(listed, polynomials, strict=True)
     ]
     return True

@@ -40,7 +40,9 @@ def blocks(condition: Condition, solution: sf.Solution, statement: Statement) ->
         exponents = basis.exponents([*domain.frame.xi, *domain.z, *domain.y])
         unlifted = np.flatnonzero(~exponents[:, -len(domain.y) :].any(axis=1))
         exponents[unlifted, basis.rows[unlifted] - len(domain.y)] = 1
-        weights = {k: [list(p) for kind, p in labels if kind == k] for k in ("half_spaces", "region")}
+        weights = {
+            k: [list(p) for kind, p in labels if kind == k] for k in ("half_spaces", "region")
+        }
         listed.append(weights | block(exponents, gram))
     return listed
 

@@ -16,7 +16,7 @@ from contraction.results.encoding import FORMAT, write_polynomial, write_record,
 from contraction.results.summary import summary
 
 if TYPE_CHECKING:
-    from contraction.control import Controller, Guarantees
+    from contraction.control import Guarantees
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,12 +108,15 @@ class ContractionResult:
         """What the guarantee takes for granted about the data."""
         return self.plants.assumptions
 
-    def controller(
-        self, target: Any = None, feedforward: Any = None, **options: Any
-    ) -> Controller:
-        """The feedback u = u* − ½ ∫ ρ Gᵀ W⁻¹ γ′ ds along geodesics γ; see ``Controller``."""
-        from contraction.control import Controller
+    def controller(self, target: Any = None, feedforward: Any = None, **options: Any) -> Any:
+        """The feedback u = u* − ½ ∫ ρ Gᵀ W⁻¹ γ′ ds along geodesics γ; see ``Controller``.
 
+        For a result of ``explicit_feedback`` it is the polynomial; see ``ExplicitFeedback``.
+        """
+        from contraction.control import Controller, ExplicitFeedback
+
+        if self.feedback is not None:
+            return ExplicitFeedback(self, target, feedforward, **options)
         return Controller(self._design(), target, feedforward, **options)
 
     def guarantees(
@@ -147,7 +150,9 @@ class ContractionResult:
         if self.status != "certified":
             raise sf.ModelError(f"the result is not certified, so it has no metric: {self.reason}")
         if self.feedback is not None:
-            raise sf.ModelError("this result holds an explicit feedback: use ExplicitFeedback.of")
+            raise sf.ModelError(
+                "this result holds an explicit feedback, not rho; ask the result that gave its W"
+            )
         return self
 
     def to_dict(self) -> dict[str, Any]:

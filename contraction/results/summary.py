@@ -14,7 +14,9 @@ def summary(result: Any, newline: str) -> list[tuple[str, str]]:
         ("region", "all states" if result.region is None else str(result.region)),
     ]
     if search := result.search:
-        best, bound = ("none" if v is None else f"{v:.4g}" for v in (search.best, search.upper_bound))
+        best, bound = (
+            "none" if v is None else f"{v:.4g}" for v in (search.best, search.upper_bound)
+        )
         ratio = f", ratio {search.ratio:.3f}" if search.ratio else ""
         rows.append(("search", f"best {search.quantity} {best}, upper bound {bound}{ratio}"))
     if result.W is not None:

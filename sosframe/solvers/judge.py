@@ -110,7 +110,7 @@ class Judge:
                 "at the boundary of the cone"
             )
         if check.gap > self.gap and (
-            self.strict and check.strict or check.data_gap > self.tolerance
+            (self.strict and check.strict) or check.data_gap > self.tolerance
         ):
             if not (self.strict and check.strict):
                 return f"its point is not shown to be optimal (relative gap {check.gap:.1e})"

@@ -13,7 +13,9 @@ def random_family(rng, shared, first_private):
     blocks = []
     for side in rng.integers(1, 6, rng.integers(1, 3)):
         entries = rng.normal(size=(length, side, side)) * (rng.random((length, side, side)) < 0.4)
-        blocks.append(Block(int(side), sparse.csr_array((entries + entries.mT).reshape(length, -1))))
+        blocks.append(
+            Block(int(side), sparse.csr_array((entries + entries.mT).reshape(length, -1)))
+        )
     rows = first_private - length + np.arange(width * length).reshape(width, length)
     rows[0] = rng.choice(shared, length, replace=False)
     if width == 3 and rng.random() < 0.3:
