@@ -96,8 +96,12 @@ def _vectors(value: Any, samples_in: str | None) -> list[np.ndarray | Unreadable
     """The columns of one variable. The samples run along the longer side of a matrix."""
     if isinstance(value, Unreadable):
         return [value]
-    if np.ma.isMaskedArray(value):
-        value = value.astype(float).filled(np.nan) if value.dtype.kind in "biuf" else value.tolist()
+    if isinstance(value, np.ma.MaskedArray):
+        value = (
+            np.ma.filled(value.astype(float), np.nan)
+            if value.dtype.kind in "biuf"
+            else value.tolist()
+        )
     try:
         array = np.asarray(value)
     except ValueError:

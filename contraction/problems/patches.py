@@ -34,7 +34,7 @@ def robust_layout(
     feedback = None if feedback is None else _generic(feedback, domain, rng, entrywise)
     theta = np.where(plants.known != 0, rng.uniform(1, 2, plants.known.shape), 0.0)
     uncertain = [k for k, row in enumerate(plants.rows) if len(row.columns)]
-    options = {"plant_degree": problem.plant_degree, "y_degree": problem.y_degree}
+    options: dict[str, Any] = {"plant_degree": problem.plant_degree, "y_degree": problem.y_degree}
     least = problem.multiplier_degree or 0
     if problem.sparse:
         parts = []

@@ -29,7 +29,7 @@ MAX_COEFFICIENTS = 1000
 
 def kernel(lines: list[list[fmpq]], width: int) -> dict[int, list[fmpq]]:
     """A basis of the vectors orthogonal to the lines, each under the index where it alone is 1."""
-    reduced, rank = fmpq_mat(lines or [[0] * width]).rref()
+    reduced, rank = fmpq_mat(lines or [[fmpq(0)] * width]).rref()
     pivots = [next(j for j in range(width) if reduced[i, j] != 0) for i in range(rank)]
     return {
         free: [
@@ -94,7 +94,8 @@ class Cuts:
         y = [exact(value) for value in cut["direction"]]
         # Making Gᵀy exactly zero lets ρ drop out.
         if self.any_rho and (cut["kind"] == "contraction" or not self.limited):
-            y = [sum(y[free] * v[k] for free, v in self.free.items()) for k in range(self.n)]
+            kept = [y[k] for k in self.free]
+            y = [dot(kept, [v[k] for v in self.free.values()]) for k in range(self.n)]
         require(any(y), "a direction of the witness is zero")
         return y
 

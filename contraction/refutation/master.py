@@ -25,7 +25,7 @@ class Margin:
 def best_margin(inequalities: list[Inequality], rate: float, seconds: float) -> Margin | None:
     """Maximise the margin over ‖v‖ ≤ 10⁴, with the mean of tr W fixed at 1.
 
-    A last unknown multiplies the constants, so that the program stays homogeneous; v is divided by it.
+    One more unknown multiplies the constants, to keep the program homogeneous; it divides v.
     """
     lines, cones, trace = [], [], []
     for inequality in inequalities:
@@ -78,7 +78,8 @@ def vertex_cuts(
     """Scalar cuts that cancel with positive weights, and no more of them than that needs.
 
     The directions are the dual's eigenvectors, each shaken, and the cost is random. The vertex is
-    then not degenerate, so that the same cuts cancel in exact arithmetic too.
+    then not degenerate, so that the same cuts cancel in exact arithmetic too. Directions with
+    exact zeros are offered as well: a triangular plant has no other refutation.
     """
     lines, cuts = [], []
     for inequality, dual in zip(inequalities, margin.duals, strict=True):
@@ -90,6 +91,9 @@ def vertex_cuts(
             chosen = np.repeat(chosen, 2 * len(dual), axis=0)
             shakes = rng.normal(size=chosen.shape) * 10 ** rng.uniform(-3.5, -0.5, (len(chosen), 1))
             directions = np.vstack([chosen + shakes, chosen - shakes])
+            support = np.tile(np.abs(chosen) > 0.03, (2, 1))
+            snapped = (directions * support)[~support.all(axis=1)]
+            directions = np.vstack([directions, snapped, np.eye(len(dual))])
         stacked = np.concatenate([linear, constant[None]])
         lines.append(np.einsum("vij,di,dj->dv", stacked, directions, directions, optimize=True))
         for y in directions @ inequality.frame.T:
@@ -106,4 +110,4 @@ def vertex_cuts(
         method="highs-ds",
         options={"time_limit": 20.0, "presolve": False},
     )
-    return [cuts[i] for i in np.flatnonzero(found.x > 0)] if found.status == 0 else None
+    return [cuts[i] for i in np.flatnonzero(found.x > 1e-12)] if found.status == 0 else None

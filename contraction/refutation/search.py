@@ -74,9 +74,9 @@ class Refuter:
             margin = best_margin(pool, rate, left) if left > 0 else None
             if margin is None:
                 return None
-            if margin.t < -1e-8:
+            if margin.t < 1e-7:
                 witness = self._witness(pool, margin, rate)
-                if witness is not None or (failures := failures + 1) == 3:
+                if witness is not None or (failures := failures + 1) == 5:
                     return witness
             more, valid = self._violated(unknowns, margin, rate)
             if valid:
@@ -85,7 +85,7 @@ class Refuter:
         return None
 
     def _pruned(self, pool: list[Inequality], margin: Margin) -> list[Inequality]:
-        """Keep the contraction inequalities with the most weight, so that the program stays small."""
+        """Drop the contraction inequalities of least weight, so that the program stays small."""
         weights = np.array([np.trace(dual) for dual in margin.duals])
         cutoff = np.sort(weights)[::-1][min(40 + 2 * self.count, len(pool) - 1)]
         first = 8 + self.count // 2
@@ -96,7 +96,7 @@ class Refuter:
         ]
 
     def _violated(self, unknowns: Unknowns, margin: Margin, rate: float) -> tuple[list[Any], bool]:
-        """The inequalities that the margin's W and ρ fit worst, and whether they meet even those."""
+        """The inequalities that the margin's W and ρ fit worst, and whether even those hold."""
         claim, region, v = self.claim, unknowns.region, margin.v
 
         def score(x: Array, y: Array) -> tuple[Array, Array, Array]:

@@ -62,8 +62,8 @@ class ConicProblem:
         shape = (len(self.rhs), len(self.cost))
         if self.matrix.shape != shape or len(self.nonnegative) != len(self.cost):
             raise ModelError(
-                f"a conic problem with {shape[0]} right-hand sides and {shape[1]} costs has a matrix "
-                f"of shape {self.matrix.shape} and {len(self.nonnegative)} sign flags"
+                f"a conic problem with {shape[0]} right-hand sides and {shape[1]} costs has a "
+                f"matrix of shape {self.matrix.shape} and {len(self.nonnegative)} sign flags"
             )
         numbers, rows = [self.matrix.data, self.rhs, self.cost], [np.zeros(0, int)]
         for index, family in enumerate(self.families):

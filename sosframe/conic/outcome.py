@@ -21,7 +21,8 @@ class Check:
     correction that removes all residuals can lower it. ``strict`` says that every eigenvalue
     exceeds its bound, so that an exact solution lies next to the point. ``feasible`` says that
     the point is strict or within the tolerance. ``gap`` is the relative distance from the optimum
-    that the duals leave open, and ``data_gap`` the same distance relative to the size of the data. ``growth`` is how many times the point's terms exceed the data.
+    that the duals leave open, and ``data_gap`` the same distance relative to the size of the
+    data. ``growth`` is how many times the point's terms exceed the data.
     """
 
     residual: float

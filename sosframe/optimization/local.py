@@ -121,7 +121,8 @@ class LocalProblem:
         for _ in range(8):
             if self.feasible(point, 1e-14) or not np.abs(point).max() < 1e6:
                 break
-            rows, misses = [], []
+            rows = []
+            misses: list[Any] = []
             for kind, f in self._constraints:
                 values = f.values(point) / f.units
                 rows.append(sparse.diags_array(1 / f.units) @ sparse.csr_array(f.jacobian(point)))

@@ -35,9 +35,9 @@ class Moments:
         codes = fingerprints(keys.monomials.take(self._diagonal))
         self._codes, self._place = np.unique(codes, return_inverse=True)
         assert outcome.duals is not None
-        self._values = np.bincount(self._place, -outcome.duals[self._diagonal])
+        self._values: np.ndarray = np.bincount(self._place, -outcome.duals[self._diagonal])
         if (mass := self.of(Monomials.ones())[0]) > 0:
-            self._values /= mass
+            self._values = self._values / mass
 
     def of(self, functions: Monomials) -> np.ndarray:
         """L of each basis function, with 0 where the program says nothing."""

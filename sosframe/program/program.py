@@ -203,7 +203,7 @@ class Program(Variables):
         return bisect(partial(self.solve, **options), parameter, start, stop, width)
 
     def to_cvxpy(self) -> CvxpyModel:
-        """The program as cvxpy constraints, for use with other convex constraints and objectives."""
+        """The program as cvxpy constraints, to join other convex constraints and objectives."""
         from sosframe.export.cvxpy import CvxpyModel
 
         return CvxpyModel(self)

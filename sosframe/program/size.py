@@ -74,7 +74,12 @@ class ProgramSize:
 
 def conic_size(problem: ConicProblem) -> ProgramSize:
     shapes = [
-        (family.count, *family.rows.shape, [block.side for block in family.blocks])
+        (
+            family.count,
+            family.rows.shape[0],
+            family.rows.shape[1],
+            [block.side for block in family.blocks],
+        )
         for family in problem.families
     ]
     return ProgramSize.estimate(shapes, len(problem.rhs), len(problem.cost), exact=True)

@@ -223,7 +223,8 @@ class Driver:
             self.iterations = before + answer.iterations
             claim = solver.statuses.get(answer.status, "unknown")
             if shift.any():
-                if claim in ("infeasible", "unbounded") or np.shape(answer.x) != shift.shape:
+                ray = claim in ("infeasible", "unbounded")
+                if ray or answer.x is None or np.shape(answer.x) != shift.shape:
                     return
                 answer = replace(answer, x=answer.x + shift)
             with self._timed("check"):

@@ -37,7 +37,7 @@ def add_block(front: np.ndarray, rows: Place, columns: Place, block: np.ndarray)
 
 @dataclass(frozen=True, eq=False)
 class Front:
-    """Sums ``elements`` and the updates of ``children``, eliminates ``pivots``, updates ``rest``."""
+    """Sums ``elements`` and ``children`` updates, eliminates ``pivots``, updates ``rest``."""
 
     pivots: np.ndarray
     rest: np.ndarray
@@ -109,7 +109,7 @@ def _first_seen(values: np.ndarray) -> np.ndarray:
 
 
 def shifted_cholesky(matrix: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
-    """The factor L, from the lower triangle, after the least shift by ``diagonal`` that allows it."""
+    """The factor L, from the lower triangle, after the least shift by ``diagonal`` needed."""
     diagonal = np.where(diagonal > 0, diagonal, 1e14)
     for shift in (1e-15, 3e-14, 1e-12, 1e-10, 1e-7, 1e-3):
         work = np.array(matrix, order="F")

@@ -87,9 +87,9 @@ class _Search:
                     elif self.optimising and not tried:
                         tried = True
                         yield from self._restore(point)
-                if close and max(point.residual, point.dual_residual) <= settings.tolerance:
-                    if not settings.strict or point.residual <= 1e-3 * settings.tolerance:
-                        yield self._answer("optimal", point)
+                residual = point.residual * (1e3 if settings.strict else 1)
+                if close and max(residual, point.dual_residual) <= settings.tolerance:
+                    yield self._answer("optimal", point)
                 if not self.milestones or gap < self.milestones[-1].gap(self.floor) / 30:
                     self.milestones.append(point)
                 if not settings.time_left or idle >= 5 or point.mu < 1e-24:

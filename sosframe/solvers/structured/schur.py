@@ -52,9 +52,9 @@ class BlockPart:
         size = max(length if self.dense is not None else max(CACHE // side**2, 8), 1)
         self.slabs = []
         for start in range(0, length, size):
-            rows = slice(start, start + size)
-            cut = (rows, slice(max(widths[rows].max(), 2)))
-            self.slabs.append((rows, left[cut].copy(), right[cut].copy(), weight[cut][..., None]))
+            slab = slice(start, start + size)
+            cut = (slab, slice(max(widths[slab].max(), 2)))
+            self.slabs.append((slab, left[cut].copy(), right[cut].copy(), weight[cut][..., None]))
 
     def add_to(self, total: np.ndarray, metric: np.ndarray) -> None:
         """Add each member's product to ``total``, which is count × P × P."""

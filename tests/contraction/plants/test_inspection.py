@@ -105,4 +105,6 @@ def test_an_open_direction_never_makes_a_set_look_empty(seed):
     bounds = {("x1", "x5"): ((theta[4] - 0.1) / units[4], None)}
     report = inspect(x=x * units, dx=dx, terms="x1,x2,x3,x4,x5;;;;", noise=1e-6, bounds=bounds)
     assert report.status == "unbounded" and report.smallest_noise[0] <= 1e-6
-    assert report.upper[0, :4] * units[:4] == pytest.approx(theta[:4] + [0.1, 0, 0, 0], abs=1e-5)
+    assert report.upper[0, :4] * units[:4] == pytest.approx(
+        theta[:4] + 0.1 * np.eye(4)[0], abs=1e-5
+    )
