@@ -31,8 +31,11 @@ def named_solver(solver: object) -> Solver:
     return found
 
 
-def line_up(problem: ConicProblem, solver: Solver | None) -> list[Solver]:
-    """The given solver, or the default ones that fit in memory and in time, the quickest first."""
+def line_up(problem: ConicProblem, solver: Solver | None, strict: bool = False) -> list[Solver]:
+    """The given solver, or the default ones that fit in memory and in time, the quickest first.
+
+    For a ``strict`` answer, one that keeps a margin goes first: the others have to solve twice.
+    """
     sizes, equations, limit = family_sizes(problem), len(problem.rhs), memory_limit()
     solvers = [Structured(), Clarabel()] if solver is None else [solver]
     costs = [(*estimate_cost(sizes, equations, each.label), each) for each in solvers]
@@ -47,4 +50,5 @@ def line_up(problem: ConicProblem, solver: Solver | None) -> list[Solver]:
             f"GB; lower the degree, use sparsity, {other}or raise SOSFRAME_MEMORY_LIMIT (in GB)"
         )
     patience = max(5 * fitting[0][1], 0.3)
-    return [each for _, seconds, each in fitting if seconds <= patience]
+    quick = [each for _, seconds, each in fitting if seconds <= patience]
+    return sorted(quick, key=lambda each: strict and not each.keeps_margin)

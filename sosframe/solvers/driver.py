@@ -115,7 +115,7 @@ class Driver:
         reduction = self._presolve(0.0)
         if self._decide(reduction):
             return
-        solvers = line_up(reduction.problem, self.solver)
+        solvers = line_up(reduction.problem, self.solver, self.settings.strict)
         self._attempt(solvers[0], reduction)
         at_boundary = self.best.check is not None and not self.best.check.strict
         if (at_boundary or not self._settled) and self.settings.time_left:

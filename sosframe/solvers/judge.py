@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sosframe.conic.check import Checker
+from sosframe.conic.elimination import linked_rows
 from sosframe.conic.form import Point, Status
 from sosframe.conic.outcome import Outcome
 from sosframe.conic.polish import polished_directions, polished_point, polished_rays
@@ -76,12 +77,18 @@ class Judge:
         )
 
     def infeasible(self, reduction: Reduction, argument: Argument, reason: str) -> Outcome | None:
-        """The outcome "infeasible", if the argument holds."""
-        if not proves_infeasible(self.checker.terms, argument.ray, argument.steps):
+        """The outcome "infeasible", if the argument holds.
+
+        Equations that share no variable with the strongest contradiction get no blame.
+        """
+        terms, ray, culprits = self.checker.terms, argument.ray, argument.culprits
+        if not proves_infeasible(terms, ray, argument.steps):
             return None
-        return Outcome(
-            "infeasible", reason, kept=reduction.kept, ray=argument.ray, culprits=argument.culprits
-        )
+        labels = linked_rows(terms.matrix)
+        own = labels == np.bincount(labels, terms.problem.rhs * ray).argmax()
+        if not own.all() and proves_infeasible(terms, ray * own, argument.steps):
+            ray, culprits = ray * own, tuple(row for row in culprits if own[row])
+        return Outcome("infeasible", reason, kept=reduction.kept, ray=ray, culprits=culprits)
 
     def unbounded(self, reduction: Reduction, direction: Point) -> Outcome | None:
         """The outcome "unbounded", if the direction holds. Feasibility remains to be shown."""

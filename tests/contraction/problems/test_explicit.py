@@ -31,7 +31,9 @@ def test_the_closed_loop_jacobian_contracts_on_consistent_plants(jet, paper):
 def test_it_saves_verifies_and_cannot_be_tampered_with(jet, tmp_path):
     jet.save(tmp_path / "u.json")
     assert ct.verify(tmp_path / "u.json")
-    assert ct.load(tmp_path / "u.json").controller()([1, 2]) == pytest.approx(jet.controller()([1, 2]))
+    assert ct.load(tmp_path / "u.json").controller()([1, 2]) == pytest.approx(
+        jet.controller()([1, 2])
+    )
     assert not ct.verify(replace(jet, feedback=jet.feedback * 0.5))
 
 
@@ -45,7 +47,11 @@ def test_it_reaches_a_target(jet):
 def test_the_c_function_gives_the_same_input(jet, tmp_path):
     law = jet.controller([0.5, 0.0])
     (tmp_path / "u.c").write_text(law.to_c("law"))
-    subprocess.run(["cc", "-shared", "-fPIC", "-Wall", "-Werror", "u.c", "-o", "u.so"], cwd=tmp_path, check=True)
+    subprocess.run(
+        ["cc", "-shared", "-fPIC", "-Wall", "-Werror", "u.c", "-o", "u.so"],
+        cwd=tmp_path,
+        check=True,
+    )
     x, u = (ctypes.c_double * 2)(1.5, -0.7), (ctypes.c_double * 2)()
     ctypes.CDLL(str(tmp_path / "u.so")).law(x, u)
     assert list(u) == pytest.approx(law([1.5, -0.7]), rel=1e-13)

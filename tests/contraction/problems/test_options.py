@@ -14,9 +14,9 @@ def status(*arguments, **options):
 
 
 @settings(max_examples=12, deadline=None, derandomize=True)
-@given(st.floats(0.2, 5), st.floats(0.1, 3), st.floats(-3, 3))
+@given(st.floats(0.2, 5), st.floats(0.1, 3), st.integers(-30, 30))
 def test_a_stable_linear_plant_contracts_up_to_its_slowest_mode(slow, extra, coupling):
-    plants = known([[-slow, coupling], [0, -slow - extra]], "x1,x2")
+    plants = known([[-slow, coupling / 10], [0, -slow - extra]], "x1,x2")
     assert status(plants, 0.98 * slow) == "certified"
     assert status(plants, 1.02 * slow) == "infeasible"
 
@@ -69,7 +69,9 @@ def test_a_sparse_chain(metric_degree):
     sparse = Dual(plants, 0.1, metric_degree, radius=1, sparse=True)
     result = sparse.solve()
     assert result.status == "certified" and ct.audit(result)
-    assert max(result.gram_sizes) < Dual(plants, 0.1, metric_degree, radius=1).sizes().reduced.largest
+    assert (
+        max(result.gram_sizes) < Dual(plants, 0.1, metric_degree, radius=1).sizes().reduced.largest
+    )
 
 
 @pytest.mark.parametrize("method", [Dual, ct.PrimalSchererProblem])

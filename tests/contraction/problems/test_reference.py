@@ -55,7 +55,8 @@ def test_the_oracle_rejects_a_metric_outside_its_region(paper, raw):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"metric_degree": 2}, {"rho_degree": 4}, {"radius": 6}, {"radius": 6, "rho_degree": 2}]
+    "options",
+    [{}, {"metric_degree": 2}, {"rho_degree": 4}, {"radius": 6}, {"radius": 6, "rho_degree": 2}],
 )
 def test_three_states_have_no_such_metric(paper, options):
     result = ct.DualContractionProblem(paper["three"], 0.1, **options).solve()
@@ -68,7 +69,9 @@ def test_van_der_pol(shared):
     plants = ct.ConsistencySet.from_file(
         shared / "van_der_pol.csv", terms="x1,x2,x1^2*x2", G=[[0], [1]], noise=0.01
     )
-    assert ct.DualContractionProblem(plants, 0.5, rho_degree=2, radius=2).solve().status == "certified"
+    assert (
+        ct.DualContractionProblem(plants, 0.5, rho_degree=2, radius=2).solve().status == "certified"
+    )
 
 
 @pytest.mark.parametrize("name", ["linear", "jet"])

@@ -66,7 +66,11 @@ def test_a_failed_step_does_not_cost_the_best_value():
 
 @pytest.mark.parametrize(
     ("quantity", "rate", "message"),
-    [("speed", 1, "quantity must be"), ("radius", 1, "needs a radius"), ("noise", "max", "fixed rate")],
+    [
+        ("speed", 1, "quantity must be"),
+        ("radius", 1, "needs a radius"),
+        ("noise", "max", "fixed rate"),
+    ],
 )
 def test_bad_searches(paper, quantity, rate, message):
     with pytest.raises(sf.ModelError, match=message):

@@ -6,7 +6,11 @@ import contraction as ct
 
 @pytest.mark.parametrize(
     ("name", "options", "sides"),
-    [("linear", {}, (3, 2, 10)), ("jet", {}, (9, 6, 54)), ("three", {"metric_degree": 2, "radius": 6}, (40, 30, 480))],
+    [
+        ("linear", {}, (3, 2, 10)),
+        ("jet", {}, (9, 6, 54)),
+        ("three", {"metric_degree": 2, "radius": 6}, (40, 30, 480)),
+    ],
 )
 def test_the_gram_table(paper, name, options, sides):
     dual = ct.DualContractionProblem(paper[name], 0.1, **options).sizes()
@@ -62,6 +66,8 @@ def test_reducing_the_bases_keeps_the_optimum(paper):
     class Full(ct.DualContractionProblem):
         reduce_bases = False
 
-    full, reduced = (c(paper["three"], 0.1, radius=2).solve() for c in (Full, ct.DualContractionProblem))
+    full, reduced = (
+        c(paper["three"], 0.1, radius=2).solve() for c in (Full, ct.DualContractionProblem)
+    )
     assert max(reduced.gram_sizes) < max(full.gram_sizes)
     assert reduced.objective == pytest.approx(full.objective, rel=5e-4)

@@ -49,7 +49,9 @@ def widen(record):
 
 def move_sample(record):
     k, i = largest_multiplier(record)["half_spaces"][0]
-    record["plants"]["samples"][record["plants"]["rows"][k]["half_spaces"][i]["sample"]]["dx"][k] += 0.01
+    record["plants"]["samples"][record["plants"]["rows"][k]["half_spaces"][i]["sample"]]["dx"][
+        k
+    ] += 0.01
 
 
 CHANGES = {
@@ -111,7 +113,9 @@ def test_the_samples_must_come_from_the_data(saved, write, cases, tmp_path):
     assert "come from the data" in ct.verify(write(saved), cases / "three.csv").reason
     table = np.loadtxt(cases / "three.csv", delimiter=",", skiprows=1)
     table[:, 3] += 1e-6
-    np.savetxt(tmp_path / "other.csv", table, delimiter=",", header="x1,x2,x3,dx1,dx2,dx3", comments="")
+    np.savetxt(
+        tmp_path / "other.csv", table, delimiter=",", header="x1,x2,x3,dx1,dx2,dx3", comments=""
+    )
     assert not ct.verify(write(saved), tmp_path / "other.csv")
 
 
@@ -141,8 +145,13 @@ def small(paper):
     return json.loads(json.dumps(result.to_dict()))
 
 
-@settings(max_examples=200, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
-@given(st.integers(0, 2**32), st.sampled_from([None, "x", [], {}, -1, 0, 1e308, float("nan"), True, 10**400]))
+@settings(
+    max_examples=200, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck)
+)
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from([None, "x", [], {}, -1, 0, 1e308, float("nan"), True, 10**400]),
+)
 def test_any_wrong_field_gives_a_verdict_or_a_clear_error(small, write, raw, seed, junk):
     record = node = copy.deepcopy(small)
     rng = np.random.default_rng(seed)

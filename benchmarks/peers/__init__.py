@@ -1,0 +1,1 @@
+"""sosframe beside other tools, on the same problems in one run: ``python -m benchmarks.peers``."""
