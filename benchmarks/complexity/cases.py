@@ -31,7 +31,7 @@ class Case:
     n_F: int = 1
 
     def __post_init__(self) -> None:
-        if self.n < 2 or min(self.p, self.l) < 1 or min(self.q, self.n_F) < 0 or self.T < self.l:
+        if self.n < 2 or min(self.p, self.l) < 1 or min(self.q, self.n_F) < 0 or self.l > self.T:
             raise ValueError(f"{self} needs n ≥ 2, p ≥ 1, q ≥ 0, T ≥ l ≥ 1 and n_F ≥ 0")
         if len(self.words()) < self.l or max(map(len, self.words())) != self.p:
             raise ValueError(f"{self}: there are no {self.l} such terms with top degree {self.p}")

@@ -19,7 +19,7 @@ COLUMNS = (*PARAMETERS, "problem", *SIZES, "build_s", "solve_s", "peak_mb", "sta
 
 
 def _series(rows: list[Row], method: str) -> dict[str, dict[int, Row]]:
-    """The first class of a method, by n, in each family along which only n (and l with it) moves."""
+    """A method's first class, by n, in each family along which only n (and l with it) moves."""
     found: dict[str, dict[int, Row]] = defaultdict(dict)
     for row in rows:
         if row.get("method") == method:
@@ -43,7 +43,9 @@ def growth(rows: list[Row], column: str = "built_side") -> dict[str, float]:
     """For each family, k in n_S / n_G ≈ c nᵏ, fitted on its three largest n."""
     tails = {name: list(ratios.items())[-3:] for name, ratios in _ratios(rows, column).items()}
     return {
-        k: float(np.polyfit(*np.log(tail).T, 1)[0]) for k, tail in tails.items() if len(tail) > 1
+        k: float(np.polyfit(np.log(tail)[:, 0], np.log(tail)[:, 1], 1)[0])
+        for k, tail in tails.items()
+        if len(tail) > 1
     }
 
 

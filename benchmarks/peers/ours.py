@@ -81,7 +81,7 @@ def _unchecked(program: sf.Program, solver: str, seconds: float, sign: float) ->
     answer = chosen.solve(
         form, Settings(tolerance=1e-7, gap=1e-7, deadline=time.monotonic() + seconds)
     )
-    fields = {"build": build, "solve": clock(), "status": answer.status}
+    fields: Fields = {"build": build, "solve": clock(), "status": answer.status}
     if fields["solve"] >= seconds:
         return fields | {"status": "time limit"}
     if chosen.statuses.get(answer.status) != "solved" or answer.x is None:

@@ -1,4 +1,4 @@
-"""The problems as arrays, and the clock. Peers' environments import this, so it needs only NumPy."""
+"""The problems as arrays, and the clock. Peers import this, so it needs only NumPy."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def graded(n: int, degree: int) -> np.ndarray:
 
 
 def quartic(n: int) -> tuple[np.ndarray, np.ndarray]:
-    """Exponents and coefficients of Σ xᵢ⁴ plus every monomial up to degree 4, with small weights."""
+    """Exponents and coefficients of Σ xᵢ⁴ plus all monomials up to degree 4, lightly weighted."""
     exponents = graded(n, 4)
     values = np.random.default_rng(n).normal(size=len(exponents)) / n
     values[exponents.sum(axis=1) == 4] /= n
@@ -50,7 +50,7 @@ def total(fields: Fields) -> float:
 
 
 def best_of(run: Callable[[], Fields], warm_up: Callable[[], Any]) -> Iterator[Fields]:
-    """After a warm-up that pays for imports and compilation, the best of 5 runs or of 20 seconds."""
+    """After a warm-up that pays for imports and compilation, the best of 5 runs or 20 seconds."""
     warm_up()
     runs: list[Fields] = []
     while len(runs) < 5 and sum(map(total, runs)) < 20:

@@ -13,7 +13,7 @@ from contraction import settings
 from contraction.frame import Frame, Region
 from contraction.plants import ConsistencySet
 from contraction.problems.answers import Session
-from contraction.problems.conditions import ADVICE, Conditions
+from contraction.problems.conditions import Conditions
 from contraction.problems.layout import even
 from contraction.problems.metrics import dense_metric, sparse_metric
 from contraction.problems.model import Model
@@ -207,7 +207,6 @@ class ContractionProblem:
 
     def _attempt(self, rate: float, **options: Any) -> ContractionResult:
         blank = ContractionResult("unknown", "", rate, self.plants, self.region, self.method)
-        self.program().size().require_fit(ADVICE)
         return self._model.attempt(blank, **options)
 
     def solve(

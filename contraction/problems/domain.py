@@ -59,12 +59,11 @@ class Domain:
 
     def as_set(self) -> sf.SemialgebraicSet:
         """The inequalities so far. Half-spaces are made only here, so that counting is quick."""
-        for number, (kind, place) in enumerate(self.labels):
-            if kind == "half_spaces":
-                row, z = self.frame.plants.rows[place[0]], self.row_z[place[0]]
-                values = [row.offsets[place[1]], *-row.normals[place[1]]]
-                exponents = np.eye(len(values), len(z), -1, int)
-                self.inequalities[number] = sf.Polynomial.from_arrays(exponents, values, z)
+        for k, (row, z) in enumerate(zip(self.frame.plants.rows, self.row_z, strict=True)):
+            if (first := self._numbers.get(("half_spaces", (k, 0)))) is not None:
+                values = np.vstack([row.offsets, -row.normals.T])
+                slacks = sf.PolyMatrix.from_arrays(np.eye(len(values), len(z), -1), values, z)
+                self.inequalities[first : first + len(slacks)] = slacks
         return sf.SemialgebraicSet(self.inequalities)
 
     def coordinates(self, names: Iterable[str]) -> tuple[int, ...]:

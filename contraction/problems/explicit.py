@@ -9,7 +9,6 @@ import numpy as np
 
 import sosframe as sf
 from contraction import settings
-from contraction.problems.conditions import ADVICE
 from contraction.problems.formulations import DualContractionProblem
 from contraction.problems.model import Model
 from contraction.results import ContractionResult
@@ -61,7 +60,6 @@ def explicit_feedback(
     zero = sf.Polynomial(0)
     condition = conditions.condition(conditions.add_robust(program, design.W, zero, u))
     program.minimize(problem.one_norm(program, scaled))
-    program.size().require_fit(ADVICE)
     model = Model(program, parameter, design.W, zero, condition, design._proof, feedback=u)
     blank = ContractionResult("unknown", "", rate, plants, design.region, "explicit")
     found = model.attempt(blank, solver=solver, progress=progress, time_limit=time_limit)

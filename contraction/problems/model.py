@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
+from contraction.problems.conditions import ADVICE
 from contraction.problems.rounding import make_exact
 from contraction.problems.squares import Condition, block, blocks
 from contraction.proofs.statement import Statement
@@ -42,7 +43,9 @@ class Model:
         """Solve at the blank result's rate, and fill that result in with what can be proved."""
         self.rate.value = blank.rate
         timings = {"solve": 0.0, "proof": 0.0}
-        result = replace(blank, gram_sizes=self.program.size().gram_sides)
+        size = self.program.size()
+        size.require_fit(ADVICE)
+        result = replace(blank, gram_sizes=size.gram_sides)
         for gap in gaps:
             start = time.perf_counter()
             solution = self.program.solve(strict=True, gap=gap, **options)

@@ -27,13 +27,14 @@ def blocks(condition: Condition, solution: sf.Solution, statement: Statement) ->
     listed = []
     for term in solution[condition.constraint].terms:
         gram, labels = term.gram.matrix * condition.unit, [domain.labels[i] for i in term.factors]
-        for index, (kind, place) in zip(term.factors, labels, strict=True):
+        for kind, place in labels:
             # The verifier's inequality is a positive multiple of the program's.
             if kind == "region":
-                theirs = region_slack(statement.region, statement.x, place)
+                ours, theirs = 1.0, region_slack(statement.region, statement.x, place)
             else:
-                theirs = statement.half_spaces[place[0]][place[1]]
-            gram = gram * (float(domain.inequalities[index].coefficient(1)) / float(theirs[origin]))
+                k, i = place
+                ours, theirs = domain.frame.plants.rows[k].offsets[i], statement.half_spaces[k][i]
+            gram = gram * (ours / float(theirs[origin]))
         basis = term.gram.basis
         if basis.transform is not None:
             gram = basis.transform.T @ gram @ basis.transform

@@ -100,8 +100,10 @@ def _combinations(spaces: list[Any], indices: range, count: int) -> tuple[list[f
     A = fmpq_mat([[g[unit] / s for unit in units] for g, s in zip(spaces, sizes, strict=True)])
     normal = A.transpose() * A
     require(normal.det() != 0, "the half-spaces of a row do not bound it")
-    lines = normal.solve(A.transpose()).tolist()[1:]
-    return sizes, [fmpq(max((abs(c) * 1024).ceil() for c in line), 1024) for line in lines]
+    inverse, below = normal.inv().numer_denom()
+    whole, scale = A.transpose().numer_denom()
+    lines = (inverse * whole).tolist()[1:]
+    return sizes, [fmpq(1024 * max(map(abs, row)) // (below * scale) + 1, 1024) for row in lines]
 
 
 def prove_positive(statement: Statement, p: Any, blocks: Any, y_power: int, name: str) -> None:

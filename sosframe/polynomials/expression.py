@@ -94,7 +94,8 @@ class Expression:
         divisor = coerce(other)
         if divisor._table.monomials.variables or divisor._table.owner:
             raise ModelError(f"cannot divide by {divisor}: the result is not a polynomial")
-        numbers = np.asarray(divisor.evaluate([]))
+        constants = divisor._table
+        numbers = np.bincount(constants.entry, constants.value, divisor._index.size)[divisor._index]
         if not numbers.all():
             raise ZeroDivisionError("a polynomial is divided by zero")
         shape = _broadcast(self.shape, divisor.shape)

@@ -33,6 +33,15 @@ def check_degree(degree: int) -> None:
         raise TooLargeError(f"degree {degree} is past the limit of {MAX_DEGREE}")
 
 
+def distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The index and inverse of ``np.unique``, whose overhead would dominate on short arrays."""
+    order = keys.argsort(kind="stable")
+    rising, fresh, inverse = keys[order], np.empty(len(keys), bool), np.empty(len(keys), np.int64)
+    fresh[:1], fresh[1:] = True, rising[1:] != rising[:-1]
+    inverse[order] = fresh.cumsum() - 1
+    return order[fresh], inverse
+
+
 def ragged_range(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """All pairs (i, j) with 0 ≤ j < counts[i]."""
     group = np.repeat(np.arange(len(counts)), counts)
@@ -143,7 +152,7 @@ class Monomials:
         """The distinct monomials in graded order, and where each of this list went."""
         if len(self) < 2:
             return self, np.zeros(len(self), np.int64)
-        _, first, inverse = np.unique(self.keys(), return_index=True, return_inverse=True)
+        first, inverse = distinct(self.keys())
         return self.take(first), inverse
 
     def index(self, wanted: Monomials) -> np.ndarray:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sosframe.errors import ModelError, TooLargeError
-from sosframe.polynomials.monomials import Monomials, check_degree, ragged_range
+from sosframe.polynomials.monomials import Monomials, check_degree, distinct, ragged_range
 
 MAX_PRODUCTS = 50_000_000
 
@@ -57,9 +57,10 @@ class Table:
         if len(value) > 1:
             width = 1 if owner is None else len(owner.names) + 1
             keys = (entry * len(monomials) + term) * width + column
-            _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-            value = np.bincount(group, value)
-            entry, term, column = entry[first], term[first], column[first]
+            if not (keys[1:] > keys[:-1]).all():
+                first, group = distinct(keys)
+                value = np.bincount(group, value)
+                entry, term, column = entry[first], term[first], column[first]
         if not np.isfinite(value).all():
             raise ModelError("a polynomial coefficient is NaN or infinite")
         if not value.all():

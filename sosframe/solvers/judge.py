@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from sosframe.conic.check import Checker
 from sosframe.conic.elimination import linked_rows
@@ -84,7 +85,9 @@ class Judge:
         terms, ray, culprits = self.checker.terms, argument.ray, argument.culprits
         if not proves_infeasible(terms, ray, argument.steps):
             return None
-        labels = linked_rows(terms.matrix)
+        matrix = terms.matrix
+        by_owner = (np.ones(matrix.nnz), terms.owner[matrix.indices], matrix.indptr)
+        labels = linked_rows(sparse.csr_array(by_owner, (len(ray), len(terms.sides))))
         own = labels == np.bincount(labels, terms.problem.rhs * ray).argmax()
         if not own.all() and proves_infeasible(terms, ray * own, argument.steps):
             ray, culprits = ray * own, tuple(row for row in culprits if own[row])

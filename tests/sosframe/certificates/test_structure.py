@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,7 +13,7 @@ seeds = settings(max_examples=8, deadline=None, derandomize=True)
 
 def chain(seed):
     rng = np.random.default_rng(seed)
-    pairs = zip(v, v[1:], strict=False)
+    pairs = pairwise(v)
     links = [rng.normal(size=3) @ sf.PolyMatrix([a * b, a**2 * b**2 / 3, a**2]) for a, b in pairs]
     return sum(links) + sum(2 * a**4 for a in v)
 
