@@ -7,33 +7,27 @@ imports are not counted. The second times `contraction synthesize` as a whole pr
 from __future__ import annotations
 
 import argparse
-import json
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from contraction import examples
+from benchmarks.isolation import Limits, isolated
+from contraction import ConsistencySet, examples
 
 JET = examples.jet()
 
-# Linux keeps ru_maxrss across exec, so there the child's own peak is read from its status file.
-REDUCE = """
-import json, pathlib, resource, sys, time
-from contraction import ConsistencySet, examples
-import contraction.data
-examples.jet().consistency_set()
-start = time.perf_counter()
-plants = ConsistencySet.from_file(sys.argv[1], **json.loads(sys.argv[2]))
-seconds = time.perf_counter() - start
-status = pathlib.Path("/proc/self/status")
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-if status.exists():
-    peak = 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
-print(json.dumps([seconds, peak, sum(len(row.offsets) for row in plants.rows)]))
-"""
+
+def load(path: str, model: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Read and reduce a file, once the imports are paid for."""
+    JET.consistency_set()
+    start = time.perf_counter()
+    plants = ConsistencySet.from_file(path, **model)
+    kept = sum(len(row.offsets) for row in plants.rows)
+    yield {"seconds": time.perf_counter() - start, "kept": kept}
 
 
 def run(*arguments: str) -> tuple[float, str]:
@@ -78,12 +72,11 @@ def reduce(path: Path, counts: tuple[int, int], repeats: int) -> None:
     for kind in ("samples", "log"):
         base = 0.0
         for count in counts:
-            model = json.dumps(write(path, kind, count))
-            seconds, peak, kept = min(
-                json.loads(run("-c", REDUCE, str(path), model)[1]) for _ in range(repeats)
-            )
+            task = {"path": str(path), "model": write(path, kind, count)}
+            runs = [isolated("benchmarks.samples:load", task, Limits(600)) for _ in range(repeats)]
+            seconds, peak, kept = min((r["seconds"], r["peak_mb"], r["kept"]) for r in runs)
             base = base or seconds
-            cells = f"{count:,} | {kept} | {seconds:.2f} | {seconds / base:.1f} | {peak / 1e6:.0f}"
+            cells = f"{count:,} | {kept} | {seconds:.2f} | {seconds / base:.1f} | {peak:.0f}"
             print(f"| {kind} | {cells} |", flush=True)
 
 

@@ -48,7 +48,7 @@ def suite(seconds: float) -> dict[str, list[Entry]]:
         "three": [Entry("sosframe", "ours:contraction", {"name": "three"}), *conic()],
         "jet": [
             Entry("sosframe", "ours:contraction", {"name": "jet"}),
-            Entry("Drake, the paper's form", "with_drake:jet", {"reduce": False}),
+            Entry("Drake, all half-spaces", "with_drake:jet", {"reduce": False}),
             Entry("Drake, fewer half-spaces", "with_drake:jet", {"reduce": True}),
         ],
     }

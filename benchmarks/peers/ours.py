@@ -25,13 +25,16 @@ class Comparison(ct.DualContractionProblem):
         return W.subs(dict.fromkeys(self.states, 0)).trace() + self.one_norm(program, rho)
 
 
-def _problem(name: str, x: np.ndarray, dx: np.ndarray) -> Comparison:
-    example, noise = (
-        ct.examples.by_name(name),
-        problems.JET_NOISE if name == "jet" else problems.THREE_NOISE,
+def paper_plants(name: str, x: np.ndarray, dx: np.ndarray) -> ct.ConsistencySet:
+    example = ct.examples.by_name(name)
+    return ct.ConsistencySet(
+        x, dx, terms=example.terms, G=example.plant.G, noise=problems.NOISE[name]
     )
-    plants = ct.ConsistencySet(x, dx, terms=example.terms, G=example.plant.G, noise=noise)
-    return Comparison(plants, example.rate, **example.options)
+
+
+def _problem(name: str, x: np.ndarray, dx: np.ndarray) -> Comparison:
+    example = ct.examples.by_name(name)
+    return Comparison(paper_plants(name, x, dx), example.rate, **example.options)
 
 
 def _certify(name: str) -> Fields:

@@ -12,7 +12,8 @@ import numpy as np
 
 Fields = dict[str, Any]
 CASES = Path(__file__).resolve().parents[2] / "tests" / "cases"
-JET_NOISE, THREE_NOISE, DELTA = 0.2812013704122632, 0.1820266736098276, 1e-4
+NOISE = {"linear": 0.3726184400895474, "jet": 0.2812013704122632, "three": 0.1820266736098276}
+DELTA = 1e-4
 
 
 def samples(name: str) -> list[np.ndarray]:

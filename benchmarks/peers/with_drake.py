@@ -50,7 +50,9 @@ def _jet(reduce: bool) -> Fields:
     phi = np.column_stack([X, X[:, 0] ** 2, X[:, 0] ** 3])
     S = (rho - problems.DELTA) * Polynomial(y @ y, both) - Polynomial(y @ W @ y, both)
     for k in range(2):
-        row = HPolyhedron(np.vstack([phi, -phi]), np.r_[dX[:, k], -dX[:, k]] + problems.JET_NOISE)
+        row = HPolyhedron(
+            np.vstack([phi, -phi]), np.r_[dX[:, k], -dX[:, k]] + problems.NOISE["jet"]
+        )
         row = row.ReduceInequalities() if reduce else row
         multipliers = np.array([program.NewSosPolynomial(basis)[0] for _ in row.b()])
         for column, slope in zip(row.A().T, slopes, strict=True):

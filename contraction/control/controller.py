@@ -104,10 +104,12 @@ class Controller:
 
     @property
     def n_states(self) -> int:
+        """n."""
         return self._law.G.shape[0]
 
     @property
     def n_inputs(self) -> int:
+        """m."""
         return self._law.G.shape[1]
 
     @property

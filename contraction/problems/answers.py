@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 REFUTATION_SECONDS = 60.0
 _NO_METRIC = "Get better data, shrink the region, lower the rate or raise the metric degree"
+_UNDECIDED = "No refutation was found either, so the problem may be near the edge of feasibility"
 _RELAXATION = (
     "No refutation was found, so the relaxation may be at fault: raise the degree of rho, "
     "multiplier_degree or y_degree"
@@ -78,7 +79,8 @@ class Session:
                 ]
                 result = replace(result, status="infeasible", refutation=refutation)
             elif self.refute and not self.late:
-                sentences.append(_RELAXATION + _also(problem))
+                proved = result.status == "infeasible"
+                sentences.append(_RELAXATION + _also(problem) if proved else _UNDECIDED)
             rest = (text[0].upper() + text[1:] for text in sentences[1:])
             result = replace(result, reason=". ".join([sentences[0], *rest]))
         return replace(result, timings=self.timings)

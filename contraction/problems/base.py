@@ -21,7 +21,7 @@ from contraction.problems.sizes import Sizes, count_sizes
 from contraction.results import ContractionResult
 
 if TYPE_CHECKING:
-    from contraction.refutation import Refuter
+    from contraction.refutation.search import Refuter
 
 
 class ContractionProblem:
@@ -177,7 +177,8 @@ class ContractionProblem:
     @cached_property
     def _refuters(self) -> list[Refuter]:
         """First for every function ρ; then, if G is uncertain or the gain limited, for ours."""
-        from contraction.refutation import Claim, Refuter
+        from contraction.refutation.relaxation import Claim
+        from contraction.refutation.search import Refuter
 
         model, conditions = self._model, self._conditions
         claim = Claim(self.plants, self.region, max(self.metric_degree, model.W.degree), None)

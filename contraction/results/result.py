@@ -50,11 +50,12 @@ class Refutation:
 
     def __str__(self) -> str:
         rho = "any rho" if self.rho_degree is None else f"rho of degree {self.rho_degree}"
+        count = len(self.plants)
         limits = [key for key in ("rho_limit", "overshoot_limit") if self._witness[key] is not None]
         return (
             f"no metric of degree {self.metric_degree} exists at rate {self.rate:.4g}, with {rho}"
-            f"{' and within the limits' if limits else ''}: {len(self.plants)} pairs of a state "
-            f"and a consistent plant contradict each other, in exact arithmetic"
+            f"{' and within the limits' if limits else ''}: a witness of {count} "
+            f"pair{'s' * (count != 1)} of a state and a consistent plant proves it exactly"
         )
 
 

@@ -23,6 +23,7 @@ class _Cone(Wrapper):
     outermost = True
 
     def pieces(self, basis: GramBasis) -> Iterator[GramBasis]:
+        """The small bases whose Gram matrices add up to the cone."""
         raise NotImplementedError
 
     def rewrite(self, claim: Claim) -> Answer:

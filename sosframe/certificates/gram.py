@@ -52,6 +52,7 @@ class GramBasis:
 
     @classmethod
     def stack(cls, per_row: Sequence[Monomials]) -> GramBasis:
+        """From one list of monomials for each row."""
         rows = np.repeat(np.arange(len(per_row)), [len(part) for part in per_row])
         return cls(Monomials.concatenate(per_row), rows, len(per_row))
 

@@ -32,7 +32,7 @@ from sosframe.program.variables import Parameter, Variables
 from sosframe.sets import Ball, Box, SemialgebraicSet
 
 if TYPE_CHECKING:
-    from sosframe.export.cvxpy import CvxpyModel
+    from sosframe.program.export.cvxpy import CvxpyModel
 
 
 class Program(Variables):
@@ -204,7 +204,7 @@ class Program(Variables):
 
     def to_cvxpy(self) -> CvxpyModel:
         """The program as cvxpy constraints, to join other convex constraints and objectives."""
-        from sosframe.export.cvxpy import CvxpyModel
+        from sosframe.program.export.cvxpy import CvxpyModel
 
         return CvxpyModel(self)
 
@@ -213,8 +213,8 @@ class Program(Variables):
 
         The comment on its first line says how to get the objective from SDPA's tr(F₀Y).
         """
-        from sosframe.export.sdpa import sdpa_text
         from sosframe.files import write_atomically
+        from sosframe.program.export.sdpa import sdpa_text
 
         objective = self._objective.subs(self._parameter_values())._table
         offset = float(objective.value[objective.column == 0].sum())

@@ -65,10 +65,12 @@ class ProgramSize:
             )
 
     def __str__(self) -> str:
+        amount = max(self.memory / 1e9, 0.001)
+        gigabytes = f"{amount:,.0f}" if amount >= 100 else f"{amount:.3g}"
         return (
             f"{self.blocks:,} Gram blocks (largest side {self.largest:,}), "
             f"{'' if self.exact else 'up to '}{self.equations:,} equations and "
-            f"{self.variables:,} variables, and needs about {self.memory / 1e9:,.3g} GB"
+            f"{self.variables:,} variables, and needs about {gigabytes} GB"
         )
 
 

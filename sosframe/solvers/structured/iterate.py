@@ -14,6 +14,7 @@ from sosframe.solvers.structured.cones import Scaling
 from sosframe.solvers.structured.newton import Model, Newton, Step
 
 CORRECTORS = 2
+CORRECTED_FROM = 300  # equations; with fewer, a corrector costs more than the iterations it saves
 
 
 def _pull(mean: float, products: np.ndarray | float) -> np.ndarray:
@@ -133,7 +134,7 @@ class Iterate:
         target = self._target(sigma * mu, step.scaled, -scaling.point - step.scaled)
         pair = sigma * mu - tau * kappa - d_tau * d_kappa
         reach = 0.0
-        for left in range(CORRECTORS, -1, -1):
+        for left in range(CORRECTORS * (len(model.rhs) >= CORRECTED_FROM), -1, -1):
             step, d_tau, d_kappa = direction(1 - sigma, target, pair, accuracy)
             d_z = (1 - sigma) * self.dual_error + d_tau * cone.cost - cone.transposed @ step.y
             scaled_z = scaling.from_dual(d_z)

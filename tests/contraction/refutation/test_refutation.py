@@ -9,7 +9,8 @@ import sympy
 
 import contraction as ct
 import sosframe as sf
-from contraction.refutation import Claim, Refuter
+from contraction.refutation.relaxation import Claim
+from contraction.refutation.search import Refuter
 
 known = ct.ConsistencySet.from_model
 
