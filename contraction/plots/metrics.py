@@ -90,6 +90,13 @@ def _lattice(lower: Array, upper: Array, through: Array, plane: list[int], count
 def _draw_basin(ax: Axes, basin: Basin, domain: Domain, plane: list[int]) -> None:
     lower, upper = basin.bounding_box
     points = _lattice(lower, upper, basin.center, plane, 41)
+    if domain.is_ball:  # states beyond the outline move onto it, so that the edge is smooth
+        offsets, reach = (
+            points[..., plane] - domain.center[plane],
+            _outline(domain, basin.center, plane),
+        )
+        shares = np.linalg.norm(offsets, axis=-1) / np.linalg.norm(reach[0] - domain.center[plane])
+        points[..., plane] = domain.center[plane] + offsets / np.maximum(shares, 1)[..., None]
     inside = domain.clearance(points) >= -1e-12 * domain.half.min()
     distances = np.full(inside.shape, np.inf)
     distances[inside] = basin.distance(points[inside])

@@ -125,7 +125,6 @@ def _run(
             caught.append(error)
         return bool(caught)
 
-    if hasattr(solver, "set_termination_callback"):
-        solver.set_termination_callback(should_stop)
+    solver.set_termination_callback(should_stop)
     with _deferred_interrupt(caught):
         return solver.solve()
