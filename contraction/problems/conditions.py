@@ -55,9 +55,6 @@ class Conditions:
         self.rate = program.parameter("rate", 0.0 if rate == "max" else rate)
         return self.rate
 
-    def _scaled(self, matrix: Any) -> Any:
-        return matrix / np.outer(self.frame.balance, self.frame.balance)
-
     def add_robust(
         self, program: sf.Program, W: sf.PolyMatrix, rho: sf.Polynomial, feedback: Any = None
     ) -> Any:
@@ -70,8 +67,8 @@ class Conditions:
         if self.counting:
             return None
         layout.size().require_fit(ADVICE)
-        S = domain.condition(domain.theta, W, rho, feedback) - 2 * self.rate * W
-        claim: Any = (self._scaled(S) - self.delta * np.eye(len(W))) / self.tempo
+        S = domain.condition(*domain.theta, W, rho, feedback) - 2 * self.rate * frame.tested(W)
+        claim: Any = (S - self.delta * np.eye(len(W))) / self.tempo
         if problem.y_degree:
             y = sf.PolyMatrix(domain.y)
             claim = (y @ y) ** problem.y_degree * (y @ claim @ y)
@@ -95,12 +92,12 @@ class Conditions:
         """W ⪰ floor on the region. Returns that condition, and the floor in scaled units."""
         floor, n = np.asarray(floor, float), len(W)
         symmetric = floor.shape == (n, n) and np.isfinite(floor).all() and (floor == floor.T).all()
-        if not symmetric or np.linalg.eigvalsh(self._scaled(floor))[0] <= 0:
+        if not symmetric or np.linalg.eigvalsh(self.frame.tested(floor))[0] <= 0:
             raise sf.ModelError(f"normalisation must return a positive definite {n} × {n} matrix")
         self._least = float(np.linalg.eigvalsh(floor)[0])
-        claim = self._scaled(W - floor)
+        claim = self.frame.tested(W - floor)
         condition = self._add_on_region(program, claim, self.problem.region, "W is positive")
-        return condition, self._scaled(floor)
+        return condition, self.frame.tested(floor)
 
     def _add_on_region(
         self, program: sf.Program, matrix: Any, region: Region | None, name: str

@@ -72,8 +72,8 @@ class Domain:
         return tuple(k for k, xi in enumerate(self.frame.xi) if xi.variables[0] in present)
 
     @cached_property
-    def theta(self) -> sf.PolyMatrix:
-        """[F | G], affine in z."""
+    def theta(self) -> tuple[sf.PolyMatrix, sf.PolyMatrix]:
+        """[F | G] and Yᵀ[F | G], both affine in z."""
         plants = self.frame.plants
         values = np.zeros((1 + len(self.z), *plants.known.shape))
         values[0], start = np.nan_to_num(plants.known), 1
@@ -81,21 +81,31 @@ class Domain:
             values[0, k, row.columns] = row.center
             values[start : start + len(row.columns), k, row.columns] = row.whitening.T
             start += len(row.columns)
-        return sf.PolyMatrix.from_arrays(np.eye(len(values), len(self.z), -1), values, self.z)
+        seen = self.frame.Y.T @ values
+        seen[0], exponents = self.frame.along(values[0]), np.eye(len(values), len(self.z), -1)
+        one, two = (sf.PolyMatrix.from_arrays(exponents, part, self.z) for part in (values, seen))
+        return one, two
 
-    def condition(self, theta: Any, W: sf.PolyMatrix, rho: Any, feedback: Any = None) -> Any:
-        """Ẇ − AW − WAᵀ + ρ (GĜᵀ + ĜGᵀ) / 2 for the plant [F | G], with W, ρ and any u in ξ.
+    @cached_property
+    def _phi(self) -> sf.PolyMatrix:
+        exponents = self.frame.plants.exponents
+        phi = sf.PolyMatrix.from_arrays(exponents, np.eye(len(exponents)), self.frame.states)
+        return self.frame.in_xi(phi)
 
-        A is the Jacobian of Fφ + Gu. Ẇ is taken along Fφ alone, since ∂_G W = 0.
+    def condition(self, theta: Any, seen: Any, W: Any, rho: Any, feedback: Any) -> sf.PolyMatrix:
+        """Yᵀ (Ẇ − AW − WAᵀ + ρ (GĜᵀ + ĜGᵀ) / 2) Y, with W, ρ and any feedback u in ξ.
+
+        ``theta`` is [F | G] and ``seen`` is Yᵀ times it. A is the Jacobian of Fφ + Gu, and Ẇ is
+        taken along Fφ alone, since ∂_G W = 0.
         """
-        frame, plants, n = self.frame, self.frame.plants, len(W)
-        theta, width = sf.PolyMatrix(theta), len(plants.terms)
-        phi = sf.PolyMatrix.from_arrays(plants.exponents, np.eye(width), frame.states)
-        velocity = drift = theta[:, :width] @ frame.in_xi(phi)
+        frame, plants, width = self.frame, self.frame.plants, len(self._phi)
+        velocity = seen[:, :width] @ self._phi
         if feedback is not None:
-            velocity = drift + theta[:, width:] @ feedback
-        half = -(velocity.jacobian(frame.xi) / frame.scale) @ W
+            velocity = velocity + seen[:, width:] @ feedback
+        half = velocity.jacobian(frame.xi) @ (W @ frame.Y / -frame.scale[:, None])
         if plants.n_inputs:
-            half = half + rho * (theta[:, width:] @ plants.nominal_G.T) / 2
-        change = (W.reshape(-1).jacobian(frame.xi) @ (drift / frame.scale)).reshape(n, n)
-        return change + (half + half.T)
+            half = half + rho * (seen[:, width:] @ (frame.along(plants.nominal_G).T / 2))
+        if not W.degree:
+            return half + half.T
+        change = W.reshape(-1).jacobian(frame.xi) @ (theta[:, :width] @ self._phi / frame.scale)
+        return frame.tested(change.reshape(W.shape)) + (half + half.T)

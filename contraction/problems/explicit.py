@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 import sosframe as sf
 from contraction import settings
+from contraction.frame import Frame
 from contraction.problems.formulations import DualContractionProblem
 from contraction.problems.model import Model
 from contraction.results import ContractionResult
@@ -46,12 +45,8 @@ def explicit_feedback(
         plants, rate, region=design.region, multiplier_degree=multiplier_degree, sparse=sparse
     )
     assert design._proof is not None
-    keys = ("center", "scale", "y_scale")
-    center, scale, y_scale = (np.array(design._proof[key], float) for key in keys)
     # The earlier proof of W ≻ 0 is reused, so its coordinates must be too.
-    problem._frame = frame = replace(
-        problem._frame, center=center, scale=scale, balance=1 / y_scale
-    )
+    problem._frame = frame = Frame.from_dict(plants, design._proof)
     conditions, program = problem._conditions, sf.Program()
     parameter = conditions.begin(program)
     basis = sf.monomials(frame.xi, degree, min_degree=1)

@@ -42,7 +42,7 @@ def xi_degree(expression: Any, domain: Domain) -> int:
 def xi_exponents(expression: Any, domain: Domain) -> np.ndarray:
     xi = [v.variables[0] for v in domain.frame.xi]
     others = sorted(set(expression.variables) - set(xi))
-    return expression.monomials().to_arrays(xi + others)[0][:, : len(xi)]
+    return expression.exponents(xi + others)[:, : len(xi)]
 
 
 def even(degree: int) -> int:
@@ -75,12 +75,12 @@ def newton_rows(matrix: sf.PolyMatrix, domain: Domain) -> list[set[tuple[int, ..
     for entry in matrix.diagonal():
         exponents = xi_exponents(entry, domain)
         basis = sf.newton_basis(sf.Polynomial.from_arrays(exponents, np.ones(len(exponents)), xi))
-        rows.append(set(map(tuple, basis.to_arrays(xi)[0].tolist())))
+        rows.append(set(map(tuple, basis.exponents(xi).tolist())))
     return rows
 
 
-def _graded(variables: Sequence[Any], high: int, low: int = 0) -> np.ndarray:
-    return sf.monomials(variables, high, min_degree=low).to_arrays(variables)[0]
+def _graded(variables: Sequence[Any], degree: int) -> np.ndarray:
+    return sf.monomials(variables, degree).exponents(variables)
 
 
 class Layout(sf.Certificate):

@@ -27,7 +27,7 @@ def robust_layout(
     problem: ContractionProblem, domain: Domain, W: Any, rho: Any, feedback: Any
 ) -> Layout:
     """The blocks for S ⪰ δI, read from S at random values of the plant and of the decisions."""
-    rng, plants, n = np.random.default_rng(0), problem.plants, len(W)
+    rng, frame, plants, n = np.random.default_rng(0), domain.frame, problem.plants, len(W)
     entrywise = bool(problem.sparse) or problem.region is None
     W = _generic(W, domain, rng, entrywise)
     W, rho = W + W.T, _generic(rho, domain, rng, False)
@@ -39,11 +39,15 @@ def robust_layout(
     if problem.sparse:
         parts = []
         for k, unit in enumerate(np.eye(n)):
-            arrow = W * np.maximum.outer(unit, unit)
-            part = domain.condition(theta * unit[:, None], W, rho, feedback) - arrow
+            arrow, row = frame.tested(W * np.maximum.outer(unit, unit)), theta * unit[:, None]
+            part = domain.condition(row, frame.along(row), W, rho, feedback) - arrow
             parts.append(patch_of(part, domain, least, k if k in uncertain else None))
         return Layout(domain, with_main_patches(parts, n), **options)
-    S = domain.condition(theta, W, rho, feedback) - W + np.eye(n)
+    present = (frame.along(np.nan_to_num(plants.known)) != 0) | (frame.Y.T != 0) @ np.isnan(
+        plants.known
+    )
+    seen = present * rng.uniform(1, 2, theta.shape)
+    S = domain.condition(theta, seen, W, rho, feedback) - frame.tested(W) + np.eye(n)
     degree = even(xi_degree(S, domain))
     if problem.multiplier_degree and least < degree:
         raise sf.ModelError(
@@ -73,6 +77,6 @@ def _generic(expression: Any, domain: Domain, rng: np.random.Generator, entrywis
     if entrywise and expression.shape:
         entries = [_generic(entry, domain, rng, False) for entry in expression.reshape(-1)]
         return sf.PolyMatrix(entries).reshape(expression.shape)
-    exponents = expression.monomials().to_arrays(domain.frame.xi)[0]
+    exponents = expression.exponents(domain.frame.xi)
     values = rng.uniform(1, 2, (len(exponents), *expression.shape))
     return type(expression).from_arrays(exponents, values, domain.frame.xi)

@@ -82,8 +82,8 @@ class Statement:
     """The claims of a record, in indeterminates ξ (n), z (one per uncertain entry) and y (n).
 
     The state is x = center + scale ∘ ξ, the uncertain part of each row of [F | G] is
-    center + whitening · z, and the test vector is y_scale ∘ y. All three maps are checked to be
-    onto, so that they hide no state, plant or direction.
+    center + whitening · z, and the test vector is y_scale ∘ (y_basis · y). All three maps are
+    checked to be onto, so that they hide no state, plant or direction.
     """
 
     def __init__(self, plants: Any, region: Any, frame: Any) -> None:
@@ -99,7 +99,10 @@ class Statement:
         require(all(self.scale) and all(y_scale), "a scale of the proof's coordinates is zero")
         self.x = [c + s * xi for c, s, xi in zip(center, self.scale, gens[:n], strict=True)]
         self.unit_y = gens[-n:]
-        self.y = [s * y for s, y in zip(y_scale, self.unit_y, strict=True)]
+        basis = [[fmpq(str(text)) for text in row] for row in frame.get("y_basis", [])]
+        require(not basis or fmpq_mat(basis).det() != 0, "the basis of test vectors is singular")
+        turned = [dot(row, self.unit_y) for row in basis] or self.unit_y
+        self.y = [s * y for s, y in zip(y_scale, turned, strict=True)]
         self.theta, self.z_indices, start = [], [], n
         for entries, row in zip(known, plants["rows"], strict=True):
             indices = range(start, start := start + entries.count(None))

@@ -34,13 +34,21 @@ def largest(labels: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
 
 
 def data_units(
-    matrix: sparse.csr_array, rhs: np.ndarray, scalars: int, owner: np.ndarray, spread: float
+    matrix: sparse.csr_array,
+    rhs: np.ndarray,
+    scalars: int,
+    owner: np.ndarray,
+    spread: float,
+    *,
+    lift: bool = False,
 ) -> Units:
     """Sizes that follow any rescaling of a constraint, a variable or the right-hand side.
 
     The columns of ``matrix`` are ``scalars`` scalars, then entries of the Gram matrices ``owner``.
     Sizes pass from the right-hand sides to the scalars, and from those to other constraints. When
     constraints disagree on a scalar it takes the largest size, up to ``spread`` times the least.
+    With ``lift``, a constraint whose right-hand side is only a small margin beside its other terms
+    passes on the size of those.
     """
     height, count = len(rhs), int(owner.max(initial=-1)) + 1
     rows, values = np.repeat(np.arange(height), np.diff(matrix.indptr)), np.abs(matrix.data)
@@ -59,6 +67,11 @@ def data_units(
     group, scalar = np.divmod(pairs, max(scalars, 1))
     link = largest(pair, values[direct] / row_size[rows[direct]], len(pairs))
     group_size, scalar_size = constants.copy(), np.zeros(scalars)
+    if lift:
+        offers = largest(scalar, constants[group] / link, scalars)
+        group_size = np.clip(
+            largest(group, link * offers[scalar], height), constants, spread * constants
+        )
     while (waiting := scalar_size[scalar] == 0).any():
         heard = waiting & (group_size[group] > 0)
         if not heard.any():  # what is left is homogeneous, so that any size will do
@@ -83,7 +96,7 @@ def data_units(
 def equilibrate(form: StandardForm, spread: float = 1e6) -> StandardForm:
     """Scale by powers of two, which is exact, so that the data and likely solutions are near 1."""
     owner, _ = runs(form.sides * (form.sides + 1) // 2)
-    units = data_units(form.matrix, form.rhs, form.scalars, owner, spread)
+    units = data_units(form.matrix, form.rhs, form.scalars, owner, spread, lift=True)
     columns = power_of_two(np.concatenate([units.scalars, units.grams[owner]]))
     cost = np.abs(form.cost * columns).max(initial=0.0) or 1.0
     return form.scaled(1 / power_of_two(units.equations), columns, float(1 / power_of_two(cost)))

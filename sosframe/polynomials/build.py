@@ -57,7 +57,7 @@ def chebyshev(variables: Any, degree: int, lower: Any = -1.0, upper: Any = 1.0) 
     ``basis`` of an unknown polynomial of high degree.
     """
     names = names_of(variables)
-    powers = monomials(names, degree).to_arrays(names)[0]
+    powers = monomials(names, degree).exponents(names)
     ends = [np.asarray(end, float) for end in (lower, upper)]
     if any(end.shape not in ((), (len(names),)) for end in ends) or not np.all(ends[0] < ends[1]):
         raise ModelError("lower and upper need one number, or one per variable, with lower < upper")

@@ -167,6 +167,11 @@ class Expression:
         distinct = support(self._table)
         return wrap(Table.listing(distinct), (len(distinct),))
 
+    def exponents(self, variables: Any = None) -> np.ndarray:
+        """The exponents of ``monomials()``, T × len(variables), whatever their coefficients."""
+        names = self.variables if variables is None else names_of(variables)
+        return support(self._table).exponents(names)
+
     def coefficient(self, monomial: Any) -> Self:
         """The coefficient of one monomial, such as ``x**2 * y`` or 1, in every entry."""
         wanted = Polynomial(monomial)._table

@@ -49,6 +49,33 @@ def test_a_slanted_input_matrix(options):
     assert result.status == "certified" and ct.verify(result) and ct.audit(result)
 
 
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_a_slanted_input_matrix_on_all_states(noise):
+    plant = ct.Plant([[-1, 1, 0.3], [1, 0.5, 0.7]], "x1,x2,x1^3", [[0.3], [0.7]])
+    x = np.random.default_rng(0).uniform(-1, 1, (40, 2))
+    dx = plant(x) + np.random.default_rng(1).uniform(-noise, noise, x.shape)
+    plants = (
+        ct.ConsistencySet(x, dx, terms=plant.terms, G=plant.G, noise=noise)
+        if noise
+        else known(plant)
+    )
+    result = Dual(plants, 0.2).solve()
+    assert result.status == "certified" and ct.audit(result)
+    result._proof["y_basis"][0] = result._proof["y_basis"][1]
+    assert "singular" in ct.verify(result).reason
+
+
+@pytest.mark.parametrize(("states", "time"), [([1e6, 1e-5], 1e3), ([1e-6, 1e-6], 1e-6)])
+def test_units_on_all_states(states, time):
+    jet, speed = ct.examples.jet(), np.array(states) / time
+    data, G = jet.samples(), np.diag(speed)
+    plants = ct.ConsistencySet(
+        data.x * states, data.dx * speed, terms=jet.terms, G=G, noise=data.noise * speed
+    )
+    result = Dual(plants, 0.5 / time).solve()
+    assert result.status == "certified" and ct.audit(result)
+
+
 @pytest.mark.parametrize("options", [{"y_degree": 1}, {"multiplier_degree": 4}])
 def test_a_richer_certificate_is_no_worse(paper, options):
     plain, rich = (Dual(paper["jet"], 0.5, radius=2, **o).solve() for o in ({}, options))
@@ -56,7 +83,7 @@ def test_a_richer_certificate_is_no_worse(paper, options):
     assert rich.objective <= plain.objective * (1 + 2e-4)
 
 
-@pytest.mark.parametrize("solver", ["clarabel", "structured", "qics"])
+@pytest.mark.parametrize("solver", ["clarabel", "structured", "qics", "scs"])
 def test_each_solver_certifies(paper, solver):
     result = Dual(paper["linear"], 0.5).solve(solver)
     assert (result.status, result.solver) == ("certified", solver)

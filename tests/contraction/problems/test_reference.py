@@ -85,6 +85,12 @@ def test_the_primal_equals_the_dual_at_degree_zero_and_is_no_worse_at_one(paper,
     assert slowest_rate(raw[name], richer.to_dict(), states(2, 5)) > 0.5
 
 
+@pytest.mark.parametrize("options", [{"metric_degree": 2}, {"metric_degree": 20, "radius": 1}])
+def test_a_large_dual_is_refused(options):
+    with pytest.raises(sf.TooLargeError, match="sparse=True"):
+        ct.DualContractionProblem(ct.examples.chain(12).consistency_set(), 0.1, **options).solve()
+
+
 def test_the_three_state_primal_is_refused_with_its_size(paper):
     problem = ct.PrimalSchererProblem(paper["three"], 0.1, metric_degree=2, radius=6)
     with pytest.raises(sf.TooLargeError, match=r"largest side 480.*lower the degree"):
