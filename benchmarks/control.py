@@ -15,7 +15,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sosframe as sf
-from contraction import examples
+from contraction import DualContractionProblem, examples
 from contraction.control import Controller, simulate
 
 SEGMENTS = 100
@@ -129,6 +129,12 @@ def main() -> None:
         W, rho = published_metric()
         ours = Controller.from_metric(W, rho, examples.three().plant.G)
         print(compare("Leung and Manchester's, from (4, 4, 6)", ours, W, rho, [4, 4, 6], steps))
+        three = examples.three()
+        result = DualContractionProblem(
+            three.consistency_set(), three.rate, **three.options
+        ).solve()
+        name, start = "Certified from samples, from (1, 1, 1)", [1, 1, 1]
+        print(compare(name, result.controller(), result.W, result.rho, start, steps))
 
 
 if __name__ == "__main__":
