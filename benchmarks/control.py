@@ -99,11 +99,12 @@ def timed(controller: Function, states: np.ndarray) -> np.ndarray:
 
 
 def compare(name: str, ours: Controller, W: Any, rho: Any, start: Any, steps: int) -> str:
-    """One row of the table, from ``steps`` states 10 ms apart."""
+    """One row of the table, from ``steps`` states 10 ms apart. Each step is a best of five."""
     plant = examples.three().plant
     states = simulate(plant, ours, start, steps / 100, times=np.arange(steps + 1) / 100).x
     theirs = SegmentController(W, rho, plant.G)
-    fast, slow = timed(ours, states), timed(theirs, states)
+    passes = [(timed(ours, states), timed(theirs, states)) for _ in range(5)]
+    fast, slow = np.min(passes, axis=0)
     ratios, gaps = [], []
     for state in states:
         u, path = ours.evaluate(state)
@@ -133,7 +134,7 @@ def main() -> None:
         result = DualContractionProblem(
             three.consistency_set(), three.rate, **three.options
         ).solve()
-        name, start = "Certified from samples, from (1, 1, 1)", [1, 1, 1]
+        name, start = "Certified from samples, from (0.5, 0.5, 0.5)", [0.5, 0.5, 0.5]
         print(compare(name, result.controller(), result.W, result.rho, start, steps))
 
 
