@@ -93,10 +93,10 @@ def data_units(
     )
 
 
-def equilibrate(form: StandardForm, spread: float = 1e6) -> StandardForm:
+def equilibrate(form: StandardForm, spread: float = 1e6, lift: bool = True) -> StandardForm:
     """Scale by powers of two, which is exact, so that the data and likely solutions are near 1."""
     owner, _ = runs(form.sides * (form.sides + 1) // 2)
-    units = data_units(form.matrix, form.rhs, form.scalars, owner, spread, lift=True)
+    units = data_units(form.matrix, form.rhs, form.scalars, owner, spread, lift=lift)
     columns = power_of_two(np.concatenate([units.scalars, units.grams[owner]]))
     cost = np.abs(form.cost * columns).max(initial=0.0) or 1.0
     return form.scaled(1 / power_of_two(units.equations), columns, float(1 / power_of_two(cost)))

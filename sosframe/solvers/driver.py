@@ -132,8 +132,9 @@ class Driver:
         for solver, scale in [(solvers[0], balance), *((s, equilibrate) for s in solvers[1:])]:
             if not self._settled:
                 self._attempt(solver, reduction, scale)
-        if self.best.status == "unknown":
-            self._attempt(solvers[0], reduction, partial(equilibrate, spread=1.0))
+        for scale in (partial(equilibrate, lift=False), partial(equilibrate, spread=1.0)):
+            if self.best.status == "unknown":
+                self._attempt(solvers[0], reduction, scale)
 
     def _presolve(self, facial: float) -> Reduction:
         with self._timed("presolve"):
