@@ -25,7 +25,7 @@ _RELAXATION = (
 )
 
 
-class Session:
+class Run:
     """One call of ``solve`` or ``maximize``, with its deadline."""
 
     def __init__(self, solver: Any, refute: bool, progress: bool, time_limit: float | None) -> None:

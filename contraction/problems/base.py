@@ -12,7 +12,7 @@ import sosframe as sf
 from contraction import settings
 from contraction.frame import Frame, Region
 from contraction.plants import ConsistencySet
-from contraction.problems.answers import Session
+from contraction.problems.answers import Run
 from contraction.problems.conditions import Conditions
 from contraction.problems.layout import even
 from contraction.problems.metrics import dense_metric, sparse_metric
@@ -223,8 +223,8 @@ class ContractionProblem:
         If that fails and ``refute`` is true, look for a proof that no metric of this degree
         exists. ``time_limit`` is in seconds, for the whole call.
         """
-        session = Session(solver, refute, progress, time_limit)
-        return session.maximize(self, "rate") if self.rate == "max" else session.answer(self)
+        run = Run(solver, refute, progress, time_limit)
+        return run.maximize(self, "rate") if self.rate == "max" else run.answer(self)
 
     def maximize(
         self,
@@ -241,7 +241,7 @@ class ContractionProblem:
         Its ``search`` has that value, to the relative ``tolerance``, and the smallest one refuted.
         """
         tolerance = settings.at_least(tolerance, "tolerance", 1e-6)
-        return Session(solver, refute, progress, time_limit).maximize(self, quantity, tolerance)
+        return Run(solver, refute, progress, time_limit).maximize(self, quantity, tolerance)
 
     def __repr__(self) -> str:
         where = "all states" if self.region is None else self.region
