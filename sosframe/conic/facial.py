@@ -66,7 +66,7 @@ def reduce_face(state: Deduction, time_limit: float) -> bool:
         leading = abs(rescaled(columns[form.diagonal[lines]], np.ones(len(lines)), y)).argmax(
             axis=1
         )
-        state.force(y, lines, leading)
+        state.force(y, lines, np.ravel(leading))
     return bool(len(lines))
 
 
