@@ -52,6 +52,15 @@ class Law:
 
     @classmethod
     def of(cls, design: Design | Law) -> Law:
+        if getattr(design, "feedback", None) is not None:
+            raise ValueError(
+                "this result holds an explicit feedback, not rho; use its controller() method"
+            )
+        return cls.of_metric(design)
+
+    @classmethod
+    def of_metric(cls, design: Design | Law) -> Law:
+        """As ``of``, for uses that need only W, which an explicit feedback has too."""
         if isinstance(design, Law):
             return design
         if design.W is None:

@@ -28,7 +28,7 @@ class ExplicitFeedback:
     def __init__(
         self, design: Any, target: ArrayLike | None = None, feedforward: ArrayLike | None = None
     ) -> None:
-        self._law, self._warned = Law.of(design), False
+        self._law, self._warned = Law.of_metric(design), False
         self.n_states, self.n_inputs = self._law.G.shape
         self._names = tuple(f"x{k + 1}" for k in range(self.n_states))
         self.target, self.feedforward = self._law.set_point(target, feedforward)

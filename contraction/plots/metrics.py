@@ -38,7 +38,7 @@ def plot_metric(
     The plane is that of the two ``states``. The ellipses, on a ``count`` × ``count`` grid, are
     the displacements δ in the plane with δᵀW⁻¹δ equal to one small constant.
     """
-    law = Law.of(design)
+    law = Law.of_metric(design)
     n = len(law.names)
     plane = [state_index(state, n) for state in states]
     if len(plane) != 2 or plane[0] == plane[1]:

@@ -163,6 +163,7 @@ def verify_certificate(record: Any) -> None:
     metric, contraction, vanishing = claims(statement, polynomials, proof)
     require(0 <= exact(record["rate"]) <= exact(proof["rate"]), "the rate is not the one proved")
     require(all(p == 0 for p in vanishing), "W is not symmetric, or varies along an input")
+    require("feedback" not in record or not record["rho"], "an explicit feedback comes with a ρ")
     complete = record["region"] is not None or metric.total_degree() <= 4
     require(complete, "with no region, W must have degree at most 2")
     prove_positive(statement, metric, proof["metric"], 1, "W")

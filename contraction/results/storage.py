@@ -18,16 +18,16 @@ from contraction.results.encoding import (
 from contraction.results.result import ContractionResult, Refutation, Search
 
 
-def load(path: str | os.PathLike[str], *, check: bool = True) -> ContractionResult:
+def load(path: str | os.PathLike[str]) -> ContractionResult:
     """Read a saved result, with no solver.
 
-    Its proof and refutation are verified again, unless ``check`` is false. If one fails, the
-    status is "unknown" and the result has no metric.
+    Its proof and refutation are verified again. If one fails, the status is "unknown" and the
+    result has no metric.
     """
     record = read_record(path)
     with well_formed(path):
         result = from_record(record)
-        fault = find_fault(record) if check else None
+        fault = find_fault(record)
     if fault is None:
         return result
     reason = f"the file's proof does not hold: {fault}"

@@ -9,7 +9,7 @@ import sympy
 
 import contraction as ct
 import sosframe as sf
-from contraction.control import GuaranteeWarning
+from contraction.control import GuaranteeWarning, guarantees
 
 
 @pytest.fixture(scope="module")
@@ -35,6 +35,12 @@ def test_it_saves_verifies_and_cannot_be_tampered_with(jet, tmp_path):
         jet.controller()([1, 2])
     )
     assert not ct.verify(replace(jet, feedback=jet.feedback * 0.5))
+
+
+@pytest.mark.parametrize("use", [ct.Controller, guarantees])
+def test_its_zero_rho_is_never_taken_for_a_controller(jet, use):
+    with pytest.raises(ValueError, match="explicit feedback"):
+        use(jet)
 
 
 def test_it_reaches_a_target(jet):

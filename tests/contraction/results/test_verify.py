@@ -71,6 +71,7 @@ CHANGES = {
     "a hidden direction": lambda r: r["proof"]["y_scale"].__setitem__(0, 0),
     "a hidden state": lambda r: r["proof"]["scale"].__setitem__(0, 0),
     "hidden plants": lambda r: r["plants"]["rows"][0].update(whitening=np.zeros((5, 5)).tolist()),
+    "a feedback that leans on rho": lambda r: r.update(feedback=[[]]),
     "noise": widen,
     "the stated noise": lambda r: r["plants"]["noise"].__setitem__(0, 1.0),
     "a sample": move_sample,
