@@ -125,8 +125,10 @@ def best_constant_rate(raw: Raw, half_width: float, rho_limit: float | None, top
         solver = clarabel.DefaultSolver(P, cost, sparse.csc_matrix(lines), b, cones, settings)
         return float(solver.solve().x[-1])
 
-    if margin(top) > 0 or margin(0.0) <= 0:
-        return top if margin(top) > 0 else 0.0
+    if margin(top) > 0:
+        return top
+    if margin(0.0) <= 0:
+        return 0.0
     low, high = 0.0, top
     while high - low > 1e-4 * high and high > 0.04:
         middle = (low + high) / 2

@@ -11,6 +11,7 @@ from flint import fmpq, fmpq_mat
 
 import sosframe as sf
 from contraction.plants import ConsistencySet
+from contraction.plants.build import with_nulls
 from contraction.proofs.statement import exact
 from contraction.proofs.witness import unactuated
 
@@ -30,9 +31,7 @@ def _scales(sizes: np.ndarray) -> np.ndarray:
 
 
 def _unactuated(plants: ConsistencySet) -> dict[int, list[fmpq]]:
-    G = plants.known[:, len(plants.terms) :]
-    entries = [[None if np.isnan(value) else value for value in row] for row in G.tolist()]
-    return unactuated(entries, plants.nominal_G.tolist())
+    return unactuated(with_nulls(plants.known[:, len(plants.terms) :]), plants.nominal_G.tolist())
 
 
 def _aligned(plants: ConsistencySet, balance: np.ndarray) -> fmpq_mat | None:
@@ -135,10 +134,14 @@ class Frame:
     def in_xi(self, expression: Any) -> Any:
         return expression.subs(self._x_of_xi)
 
-    def in_x(self, expression: Any, coordinates: Any = None) -> Any:
-        """From ξ to x; or, given k linear forms in x, with those in place of ξ₁…ξₖ."""
-        forms = self.xi_of_x if coordinates is None else coordinates
-        return expression.subs(dict(zip(self.xi, forms, strict=False)))
+    def in_x(self, expression: Any) -> Any:
+        return expression.subs(dict(zip(self.xi, self.xi_of_x, strict=True)))
+
+    def monomials(self, forms: np.ndarray, xi: sf.PolyMatrix, degree: int) -> sf.PolyMatrix:
+        """The monomials up to a degree in the k entries of forms · xi."""
+        letters = self.xi[: len(forms)]
+        basis = sf.monomials(letters, degree)
+        return basis.subs(dict(zip(letters, forms @ xi, strict=True))) if basis.degree else basis
 
     @cached_property
     def unactuated(self) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction.frame import Region
-from contraction.results.encoding import state_names
+from contraction.plants.terms import state_names
 
 MAX_DEGREE = 20
 

@@ -11,8 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-import sosframe as sf
-
 from .basin import longest
 from .bounds import Guarantees, guarantees
 from .design import Design, GuaranteeWarning, Law, vector
@@ -224,7 +222,6 @@ class Controller:
 
     def to_control(self, name: str = "controller") -> Any:
         """A static python-control system from the signals x[0]… to u[0]…. Needs ``control``."""
-        control = sf.import_extra("control", "control")
         running, probing = self._smooth(), self.copy()
 
         # python-control goes round a loop until the signals repeat bit for bit, starting from
@@ -238,16 +235,10 @@ class Controller:
             except NoPathError:
                 return np.zeros(self.n_inputs)
 
-        def output(t: float, _: Any, state: Array, parameters: Any) -> Array:
+        def output(t: float, state: Array) -> Array:
             return answer(float(t) if self.target is None else 0.0, *np.ravel(state)).copy()
 
-        return control.nlsys(
-            None,
-            output,
-            inputs=[f"x[{k}]" for k in range(self.n_states)],
-            outputs=[f"u[{k}]" for k in range(self.n_inputs)],
-            name=name,
-        )
+        return self._law.system(output, name)
 
     def __repr__(self) -> str:
         goal = "along a reference" if self.target is None else f"to {_text(self.target)}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -105,6 +106,17 @@ class Law:
             if m and self.plants is not None and self.terms_at(target).any():
                 feedforward = self.plants.trim(target)
         return target, vector(feedforward, m, "the feedforward")
+
+    def system(self, output: Callable[[float, Array], Array], name: str) -> Any:
+        """u = output(t, x) as a static python-control system."""
+        n, m = self.G.shape
+        return sf.import_extra("control", "control").nlsys(
+            None,
+            lambda t, _, state, parameters: output(t, state),
+            inputs=[f"x[{k}]" for k in range(n)],
+            outputs=[f"u[{k}]" for k in range(m)],
+            name=name,
+        )
 
     def terms_at(self, state: Array) -> Array:
         """φ(state)."""

@@ -30,7 +30,7 @@ class ExplicitFeedback:
     ) -> None:
         self._law, self._warned = Law.of_metric(design), False
         self.n_states, self.n_inputs = self._law.G.shape
-        self._names = tuple(f"x{k + 1}" for k in range(self.n_states))
+        self._names = self._law.names
         self.target, self.feedforward = self._law.set_point(target, feedforward)
         offset = self.feedforward - design.feedback.evaluate(self.target, self._names)
         self.polynomial: sf.PolyMatrix = design.feedback + offset
@@ -69,13 +69,7 @@ class ExplicitFeedback:
 
     def to_control(self, name: str = "controller") -> Any:
         """A static python-control system from the signals x[0]… to u[0]…. Needs ``control``."""
-        return sf.import_extra("control", "control").nlsys(
-            None,
-            lambda t, _, state, parameters: self.polynomial.evaluate(state, self._names),
-            inputs=[f"x[{k}]" for k in range(self.n_states)],
-            outputs=[f"u[{k}]" for k in range(self.n_inputs)],
-            name=name,
-        )
+        return self._law.system(lambda t, state: self.polynomial.evaluate(state, self._names), name)
 
     def __repr__(self) -> str:
         return f"<ExplicitFeedback: u = {self.polynomial}>"

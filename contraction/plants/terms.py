@@ -120,6 +120,10 @@ def term_names(exponents: Ints, inputs: int = 0) -> tuple[str, ...]:
     )
 
 
+def state_names(n: int) -> tuple[str, ...]:
+    return tuple(f"x{k + 1}" for k in range(n))
+
+
 def input_names(m: int) -> list[str]:
     """u1 … um."""
     return [f"u{j + 1}" for j in range(m)]

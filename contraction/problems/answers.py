@@ -33,8 +33,7 @@ class Run:
         seconds = math.inf
         if time_limit is not None:
             seconds = settings.at_least(time_limit, "time limit", 0, strictly=True)
-        self.start = time.monotonic()
-        self.deadline = self.start + seconds
+        self.deadline = time.monotonic() + seconds
         self.timings = {"build": 0.0, "solve": 0.0, "proof": 0.0}
 
     @property

@@ -22,10 +22,9 @@ def largest(
         if late() or (low is not None and high < math.inf):
             break
         value = floor + (value - floor) * (0.25 if low is None else 4)
-    while low is not None and low * (1 + tolerance) < high < math.inf and not late():
-        value = math.sqrt(low * high)
-        low, high = (value, high) if holds(value) else (low, value)
-    return low, high
+    if low is None or high == math.inf:
+        return low, high
+    return _narrowed(holds, low, high, tolerance, late)
 
 
 def smallest_above(
@@ -37,7 +36,13 @@ def smallest_above(
         if late() or high > 10 * origin:
             return None
         low, high = high, origin + 4 * (high - origin)
+    return _narrowed(lambda value: not holds(value), low, high, tolerance, late)[1]
+
+
+def _narrowed(
+    below: Test, low: float, high: float, tolerance: float, late: Callable[[], bool]
+) -> tuple[float, float]:
     while low * (1 + tolerance) < high and not late():
         value = math.sqrt(low * high)
-        low, high = (low, value) if holds(value) else (value, high)
-    return high
+        low, high = (value, high) if below(value) else (low, value)
+    return low, high

@@ -9,11 +9,11 @@ import numpy as np
 
 import sosframe as sf
 from contraction.frame import Frame, Region, power_of_two
+from contraction.plants.terms import state_names
 from contraction.problems.domain import Domain
-from contraction.problems.layout import Layout, Patch, even, patch_of, xi_degree
+from contraction.problems.layout import Layout, Patch, even, xi_degree
 from contraction.problems.patches import dense_layout, robust_layout, sparse_floor
 from contraction.problems.squares import Condition
-from contraction.results.encoding import state_names
 
 if TYPE_CHECKING:
     from contraction.problems.base import ContractionProblem
@@ -109,21 +109,16 @@ class Conditions:
             layout = Layout(domain, sparse_floor(claim, domain))
         else:
             if degree and region is not None and self.layout is not None:
-                degree = max(degree, *(patch.degree for patch, _, _ in self.layout.blocks))
-            coordinates = patch_of(claim, domain, degree).coordinates
-            patch = Patch(tuple(range(len(claim))), coordinates, degree)
+                degree = max(degree, *(patch.degree for patch in self.layout.patches))
+            patch = Patch(tuple(range(len(claim))), domain.coordinates(claim.variables), degree)
             layout = dense_layout(domain, [patch], claim)
         return Condition(_add(program, claim, layout, name), domain)
 
     @property
     def rho_limit(self) -> float | None:
         """The bound on |ρ| that keeps ‖½ ρ GᵀW⁻¹‖ within the gain limit, given W ⪰ I."""
-        size = float(np.linalg.norm(self.frame.plants.nominal_G, 2)) if self._actuated else 0.0
-        return 2 * self.problem.gain_limit / size if self.problem.gain_limit and size else None
-
-    @property
-    def _actuated(self) -> bool:
-        return bool(self.frame.plants.nominal_G.any())
+        limit, G = self.problem.gain_limit, self.frame.plants.nominal_G
+        return 2 * limit / float(np.linalg.norm(G, 2)) if limit and G.any() else None
 
     @property
     def gain_region(self) -> Region:

@@ -12,7 +12,7 @@ from contraction.plants import ConsistencySet
 def dense_metric(program: sf.Program, frame: Frame, degree: int) -> sf.PolyMatrix:
     """Every entry is a full polynomial in the coordinates that no input moves."""
     n = len(frame.states)
-    basis = _basis(frame, frame.unactuated, degree)
+    basis = frame.monomials(frame.unactuated, frame.xi_of_x, degree)
     return program.symmetric(n, basis=basis, name="W") * np.outer(frame.balance, frame.balance)
 
 
@@ -28,7 +28,8 @@ def sparse_metric(program: sf.Program, frame: Frame, degree: int, reach: int) ->
     entries = np.zeros((n, n), object)
     for i, j in np.argwhere(np.triu(near)):
         local = forms[(forms[:, curved[i] | curved[j]] != 0).any(axis=1)]
-        entry = program.polynomial(basis=_basis(frame, local, degree), name=f"W{i + 1}_{j + 1}")
+        basis = frame.monomials(local, frame.xi_of_x, degree)
+        entry = program.polynomial(basis=basis, name=f"W{i + 1}_{j + 1}")
         entries[i, j] = entries[j, i] = entry * (frame.balance[i] * frame.balance[j])
     return sf.PolyMatrix(entries)
 
@@ -37,8 +38,3 @@ def _depends(plants: ConsistencySet, degree: int) -> np.ndarray:
     """Whether row i has a term, of at least this degree, in state j."""
     present = plants.known[:, : len(plants.terms)] != 0
     return (present & (plants.exponents.sum(axis=1) >= degree)) @ (plants.exponents > 0)
-
-
-def _basis(frame: Frame, forms: np.ndarray, degree: int) -> sf.PolyMatrix:
-    monomials = sf.monomials(frame.xi[: len(forms)], degree)
-    return frame.in_x(monomials, forms @ frame.xi_of_x) if monomials.degree else monomials

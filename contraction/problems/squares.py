@@ -36,8 +36,6 @@ def blocks(condition: Condition, solution: sf.Solution, statement: Statement) ->
                 ours, theirs = domain.frame.plants.rows[k].offsets[i], statement.half_spaces[k][i]
             gram = gram * (ours / float(theirs[origin]))
         basis = term.gram.basis
-        if basis.transform is not None:
-            gram = basis.transform.T @ gram @ basis.transform
         exponents = basis.exponents([*domain.frame.xi, *domain.z, *domain.y])
         unlifted = np.flatnonzero(~exponents[:, -len(domain.y) :].any(axis=1))
         exponents[unlifted, basis.rows[unlifted] - len(domain.y)] = 1

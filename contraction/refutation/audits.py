@@ -11,9 +11,9 @@ import sosframe as sf
 from contraction import settings
 from contraction.frame import Frame, Region
 from contraction.plants import ConsistencySet, Plant
+from contraction.plants.terms import state_names
 from contraction.refutation.pointwise import Array, Pointwise, Values, climb, scatter
 from contraction.results import ContractionResult
-from contraction.results.encoding import state_names
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,11 +59,10 @@ class Unknowns:
         self.claim, self.region = claim, region
         self.frame = frame = Frame.of(claim.plants, region)
         self.pointwise, n = Pointwise(claim.plants), claim.plants.n_states
-        self.full = np.diag(1 / frame.balance)
-        self.tested = self.full
+        self.tested = frame.Y
         if claim.rho_degree is None:  # only the directions with Gᵀy = 0
             self.tested = (
-                self.full @ np.linalg.qr((frame.unactuated * frame.balance / frame.scale).T)[0]
+                frame.Y @ np.linalg.qr((frame.unactuated * frame.balance / frame.scale).T)[0]
             )
         rows, columns = np.tril_indices(n)
         units = np.eye(n)[rows, :, None] * np.eye(n)[columns, None]
@@ -72,9 +71,7 @@ class Unknowns:
     @cached_property
     def _bases(self) -> tuple[sf.PolyMatrix, sf.PolyMatrix, sf.PolyMatrix]:
         frame, claim = self.frame, self.claim
-        on_W = sf.monomials(frame.xi[: len(frame.unactuated)], claim.metric_degree)
-        if on_W.degree:
-            on_W = frame.in_x(on_W, frame.unactuated @ sf.PolyMatrix(frame.xi))
+        on_W = frame.monomials(frame.unactuated, sf.PolyMatrix(frame.xi), claim.metric_degree)
         on_rho = sf.monomials(frame.xi, claim.rho_degree or 0) * (frame.speed / frame.gain**2)
         return on_W, on_W.jacobian(frame.xi) / frame.scale, on_rho
 
@@ -112,7 +109,7 @@ class Unknowns:
     @property
     def metric_frame(self) -> Array:
         """The directions along which W ≻ 0 is tested; with limits, W ⪰ I is tested along all."""
-        return np.eye(len(self.full)) if self.claim.limited else self.tested
+        return np.eye(len(self.tested)) if self.claim.limited else self.tested
 
     def bounds(self, x: Array) -> list[Inequality]:
         """W ≻ 0 at each state; or W ⪰ I and the limit on overshoot."""

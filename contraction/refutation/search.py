@@ -11,13 +11,14 @@ import numpy as np
 
 import sosframe as sf
 from contraction.frame import Frame, Region
+from contraction.plants.terms import state_names
 from contraction.proofs.statement import ProofError
 from contraction.proofs.witness import verify_witness
 from contraction.refutation.master import Margin, best_margin, vertex_cuts
 from contraction.refutation.pointwise import Array, climb, into, scatter
 from contraction.refutation.relaxation import Claim, Inequality, Unknowns
 from contraction.results import Refutation
-from contraction.results.encoding import state_names, write_region
+from contraction.results.encoding import write_region
 
 MAX_COEFFICIENTS = 300
 _ROUNDS = 40
@@ -35,6 +36,7 @@ class Refuter:
         self.count *= n * (n + 1) // 2
         if claim.rho_degree is not None:
             self.count += math.comb(n + claim.rho_degree, n)
+        self._first = 8 + self.count // 2  # the random states that every pool keeps
         boxes = [sf.Box(state_names(n), -k * frame.scale, k * frame.scale) for k in (2, 16, 128)]
         regions: list[Any] = boxes if claim.region is None else [claim.region]
         untestable = claim.rho_degree is None and not len(frame.unactuated)
@@ -52,7 +54,7 @@ class Refuter:
 
     def _start(self, region: Region) -> tuple[Unknowns, list[Inequality]]:
         unknowns, claim = Unknowns(self.claim, region), self.claim
-        x = scatter(region, 8 + self.count // 2, self.rng)
+        x = scatter(region, self._first, self.rng)
         theta = claim.plants._maximizers(self.rng.normal(size=(len(x), *claim.plants.known.shape)))
         pool = unknowns.contraction(x, self._inside(unknowns, theta))
         pool += unknowns.bounds(x if claim.metric_degree else x[:1])
@@ -88,11 +90,10 @@ class Refuter:
         """Drop the contraction inequalities of least weight, so that the program stays small."""
         weights = np.array([np.trace(dual) for dual in margin.duals])
         cutoff = np.sort(weights)[::-1][min(40 + 2 * self.count, len(pool) - 1)]
-        first = 8 + self.count // 2
         return [
             inequality
             for k, (inequality, weight) in enumerate(zip(pool, weights, strict=True))
-            if weight >= cutoff or inequality.cut["kind"] != "contraction" or k < first
+            if weight >= cutoff or inequality.cut["kind"] != "contraction" or k < self._first
         ]
 
     def _violated(self, unknowns: Unknowns, margin: Margin, rate: float) -> tuple[list[Any], bool]:

@@ -13,13 +13,10 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
+from contraction.plants.terms import state_names
 
 FORMAT = 1
 MAX_BYTES = 500_000_000
-
-
-def state_names(n: int) -> tuple[str, ...]:
-    return tuple(f"x{k + 1}" for k in range(n))
 
 
 def write_polynomial(polynomial: sf.Polynomial, n: int) -> list[Any]:

@@ -79,10 +79,9 @@ def _groups(problem: ConicProblem, rows: np.ndarray) -> list[tuple[np.ndarray, n
     matrix = sparse.csc_array(problem.matrix[np.flatnonzero(rows)][:, free])
     if np.bincount(matrix.indices).max(initial=0) < 2:
         return []
-    from scipy.sparse.csgraph import connected_components
+    from sosframe.conic.elimination import linked_rows
 
-    graph = sparse.block_array([[None, matrix.T], [matrix, None]])
-    labels = connected_components(graph, directed=False)[1][: len(free)]
+    labels = linked_rows(sparse.csr_array(matrix.T))
     order, groups = np.argsort(labels, kind="stable"), []
     for members in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
         if not 2 <= len(members) <= MAX_COLUMNS:

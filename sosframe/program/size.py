@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from sosframe.certificates.base import Term
 from sosframe.conic.form import ConicProblem
-from sosframe.conic.memory import FamilySize, estimate_memory, memory_limit
+from sosframe.conic.memory import FamilySize, estimate_memory, family_sizes, memory_limit
 from sosframe.errors import TooLargeError
 from sosframe.program.assembly import group
 from sosframe.program.constraints import Constraint, SOSConstraint
@@ -75,15 +75,7 @@ class ProgramSize:
 
 
 def conic_size(problem: ConicProblem) -> ProgramSize:
-    shapes = [
-        (
-            family.count,
-            family.rows.shape[0],
-            family.rows.shape[1],
-            [block.side for block in family.blocks],
-        )
-        for family in problem.families
-    ]
+    shapes = family_sizes(problem)
     return ProgramSize.estimate(shapes, len(problem.rhs), len(problem.cost), exact=True)
 
 
