@@ -113,6 +113,8 @@ def main(argv: list[str] | None = None) -> int:
             python = arguments.peer_python if foreign else None
             limits = Limits(arguments.seconds + 30, 12)
             found = isolated(f"benchmarks.peers.{target}", options, limits, python)
+            if found.get("note", "").startswith("ModuleNotFoundError"):
+                found["note"] += f"; install the '{'peers' if foreign else 'benchmark'}' extra"
             first = first or found
             rows.append(compare(case, tool, found, first, arguments.seconds))
             print(markdown(HEADER, rows).splitlines()[-1], file=sys.stderr)

@@ -54,7 +54,7 @@ def audit(
     """Search for the state and consistent plant at which W (n × n) and ρ contract the slowest.
 
     W and ρ are arrays, polynomials or sympy expressions in x1…xn. A certified result in place of
-    ``plants`` supplies whatever is not given. With no region, the search covers balls of up to
+    ``plants`` supplies whatever is not given. With no region, the search covers boxes of up to
     100 times the size of the samples.
     """
     n = (plants.plants if isinstance(plants, ContractionResult) else plants).n_states
