@@ -35,8 +35,8 @@ class SemialgebraicSet:
         matrix_inequalities: Iterable[Any] = (),
     ) -> None:
         listed = _data(inequalities)
-        matrices = [g for g in listed if g._index.size != 1] + _data(matrix_inequalities)
-        self.inequalities = tuple(Polynomial(g) for g in listed if g._index.size == 1)
+        matrices = [g for g in listed if g.size != 1] + _data(matrix_inequalities)
+        self.inequalities = tuple(Polynomial(g) for g in listed if g.size == 1)
         self.equalities = tuple(Polynomial(h) for h in _data(equalities))
         checked = (symmetric_matrix(G, "a matrix inequality") for G in matrices)
         self.matrix_inequalities: tuple[PolyMatrix, ...] = tuple((G + G.T) / 2 for G in checked)
@@ -103,7 +103,7 @@ class Ball(SemialgebraicSet):
         """∫ integrand dx over the ball: a polynomial or matrix in whatever else it depends on."""
         moved = zip(indeterminates(self.variables), self.center, strict=True)
         centred = coerce(integrand).subs({x: x + c for x, c in moved if c})
-        return wrap(over_ball(centred._table, self.variables, self.radius), centred.shape)
+        return wrap(over_ball(centred.table, self.variables, self.radius), centred.shape)
 
     def __repr__(self) -> str:
         return f"the ball of radius {self.radius:g} about {_text(self.center)}"
@@ -137,7 +137,7 @@ class Box(SemialgebraicSet):
     def integrate(self, integrand: Any) -> Any:
         """∫ integrand dx over the box: a polynomial or matrix in whatever else it depends on."""
         value = coerce(integrand)
-        return wrap(over_box(value._table, self.variables, self.lower, self.upper), value.shape)
+        return wrap(over_box(value.table, self.variables, self.lower, self.upper), value.shape)
 
     def __repr__(self) -> str:
         return f"the box from {_text(self.lower)} to {_text(self.upper)}"
@@ -147,7 +147,7 @@ def _data(values: Any) -> list[Any]:
     alone = isinstance(values, Expression | np.ndarray) and len(values.shape) != 1
     listed = [coerce(value) for value in ([values] if alone else values)]
     for polynomial in listed:
-        if polynomial._table.owner or polynomial._table.monomials.parameters:
+        if not polynomial.is_numeric:
             raise ModelError(
                 f"a set cannot depend on decision variables or parameters, as {polynomial} does"
             )

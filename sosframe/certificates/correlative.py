@@ -15,7 +15,7 @@ from sosframe.certificates.graphs import chordal_cliques, clique_graph
 from sosframe.certificates.wrapper import Answer, Wrapper
 from sosframe.polynomials.expression import PolyMatrix, wrap
 from sosframe.polynomials.monomials import Monomials
-from sosframe.polynomials.table import Table
+from sosframe.polynomials.table import TermTable
 from sosframe.sets import SemialgebraicSet
 
 Scope = frozenset[int]
@@ -30,7 +30,7 @@ class CorrelativeSparsity(Wrapper):
     """
 
     def rewrite(self, claim: Claim) -> Answer:
-        names, domain, table = claim.variables, claim.domain, claim.matrix._table
+        names, domain, table = claim.variables, claim.domain, claim.matrix.table
         place = {name: i for i, name in enumerate(names)}
         cliques = _cliques(claim, place)
         if len(cliques) < 2:
@@ -67,12 +67,12 @@ class CorrelativeSparsity(Wrapper):
 
 def _cliques(claim: Claim, place: dict[str, int]) -> list[list[int]]:
     domain = claim.domain
-    scopes = set(_scopes(claim.matrix._table.monomials, place))
+    scopes = set(_scopes(claim.matrix.table.monomials, place))
     inequalities = (*domain.inequalities, *domain.matrix_inequalities)
     for least, kind in ((2, inequalities), (1, domain.equalities)):
         for p in kind:
             varying = claim.degree - p.degree >= least
-            scopes.update([_scope(p, place)] if varying else _scopes(p._table.monomials, place))
+            scopes.update([_scope(p, place)] if varying else _scopes(p.table.monomials, place))
     return chordal_cliques(clique_graph(scopes, len(place)))
 
 
@@ -97,10 +97,10 @@ def scopes_within(scopes: Sequence[Scope], cliques: list[list[int]]) -> list[lis
     ]
 
 
-def _rows(table: Table, rows: list[int]) -> Table:
+def _rows(table: TermTable, rows: list[int]) -> TermTable:
     at = np.array(rows, int)
     monomials, term = table.monomials.take(table.term[at]), np.arange(len(at))
-    return Table.build(
+    return TermTable.build(
         monomials, table.entry[at], term, table.column[at], table.value[at], table.owner
     )
 
@@ -122,7 +122,7 @@ def _joined(spans: list[PolyMatrix]) -> PolyMatrix:
     """The distinct entries of several vectors."""
     if len(spans) == 1:
         return spans[0]
-    if any(len(span._table.value) != len(span) for span in spans):
+    if any(span.term_count != len(span) for span in spans):
         return PolyMatrix(list(dict.fromkeys(entry for span in spans for entry in span)))
-    distinct = Monomials.concatenate([span._table.monomials for span in spans]).unique()[0]
-    return wrap(Table.listing(distinct), (len(distinct),))
+    distinct = Monomials.concatenate([span.table.monomials for span in spans]).unique()[0]
+    return wrap(TermTable.listing(distinct), (len(distinct),))

@@ -12,7 +12,7 @@ from scipy import sparse
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import PolyMatrix, names_of, wrap
 from sosframe.polynomials.monomials import Monomials
-from sosframe.polynomials.table import Table
+from sosframe.polynomials.table import TermTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +37,10 @@ class GramBasis:
         listed = [PolyMatrix(v) for v in vectors] if per_row else [PolyMatrix(vectors)] * size
         if len(listed) != size:
             raise ModelError(f"a basis for {size} rows needs {size} vectors, not {len(listed)}")
-        tables = [vector._table for vector in listed]
+        tables = [vector.table for vector in listed]
         if any(table.owner or table.monomials.parameters for table in tables):
             raise ModelError("a Gram basis cannot depend on decision variables or parameters")
-        pairs = [(table, vector._index.size) for table, vector in zip(tables, listed, strict=True)]
+        pairs = [(table, vector.size) for table, vector in zip(tables, listed, strict=True)]
         if all(np.array_equal(t.entry, np.arange(n)) and (t.value == 1).all() for t, n in pairs):
             return cls.stack([table.monomials.take(table.term) for table in tables])
         plain = cls.stack([table.monomials for table in tables])
@@ -76,7 +76,7 @@ class GramBasis:
         )
         term = mix.col.astype(np.int64)
         entry = mix.row.astype(np.int64) * self.size + self.rows[term]
-        table = Table.build(self.monomials, entry, term, 0 * term, mix.data)
+        table = TermTable.build(self.monomials, entry, term, 0 * term, mix.data)
         return wrap(table, (len(self), self.size))
 
     def __repr__(self) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from sosframe.polynomials.coefficients import support
 from sosframe.polynomials.expression import PolyMatrix, Polynomial, wrap
 from sosframe.polynomials.monomials import Monomials
-from sosframe.polynomials.table import Table
+from sosframe.polynomials.table import TermTable
 
 _PAIRS_SIDE = 1500  # the longest basis whose products are all formed
 _HULL_SIDE = 300  # past this, cutting by the polytope first is the quicker way
@@ -17,14 +17,14 @@ _HULL_SIDE = 300  # past this, cutting by the polytope first is the quicker way
 
 def newton_basis(polynomial: Any) -> PolyMatrix:
     """The monomials in half the Newton polytope: all that a sum of squares equal to p can use."""
-    terms = support(Polynomial(polynomial)._table)
+    terms = support(Polynomial(polynomial).table)
     basis = _inside_hull(_inside_bounds(terms), terms)
-    return wrap(Table.listing(basis), (len(basis),))
+    return wrap(TermTable.listing(basis), (len(basis),))
 
 
 def reduced_basis(polynomial: Polynomial, max_degree: int) -> Monomials:
     """Half the Newton polytope, less the monomials whose Gram diagonal is forced to zero."""
-    terms = support(polynomial._table)
+    terms = support(polynomial.table)
     basis = _inside_bounds(terms, max_degree)
     if len(basis) > _HULL_SIDE:
         basis = _inside_hull(basis, terms)

@@ -11,7 +11,7 @@ from sosframe.certificates.base import Claim, Term
 from sosframe.certificates.wrapper import Answer, Wrapper
 from sosframe.polynomials.expression import PolyMatrix
 from sosframe.polynomials.monomials import Monomials
-from sosframe.polynomials.table import Table
+from sosframe.polynomials.table import TermTable
 
 _BITS = 62  # symmetries told apart exactly; more are hashed, and a clash only joins two blocks
 
@@ -32,13 +32,13 @@ class Signs:
         self._bits = np.array([*(1 << i for i in range(starts[-1])), 0], object)
         parities = {1 << start for start in starts[:-1]}  # D and −D act alike
         for matrix, start in zip(matrices, starts, strict=False):
-            i, j = np.divmod(matrix._table.entry, len(matrix))
+            i, j = np.divmod(matrix.table.entry, len(matrix))
             rows = self._bits[start + i] ^ self._bits[start + j]
-            parities.update(self._parities(matrix._table) ^ rows)
+            parities.update(self._parities(matrix.table) ^ rows)
         for g in claim.domain.inequalities:
-            parities.update(self._parities(g._table))
+            parities.update(self._parities(g.table))
         for h in claim.domain.equalities:  # h may change sign as a whole
-            own = self._parities(h._table)
+            own = self._parities(h.table)
             parities.update(own[1:] ^ own[:-1])
         self._labels, self.generators = _null_space(parities, starts[-1])
         self.rows = [self._labels[a:b] for a, b in pairwise(starts)]
@@ -47,7 +47,7 @@ class Signs:
         places = [*(self._place.get(name, -1) for name in monomials.variables), -1]
         return np.array(places)[monomials.words]
 
-    def _parities(self, table: Table) -> np.ndarray:
+    def _parities(self, table: TermTable) -> np.ndarray:
         letters = self._bits[self._letters(table.monomials)]
         return np.bitwise_xor.reduce(letters, axis=1, initial=0)[table.term]
 
@@ -99,11 +99,11 @@ class SignSymmetry(Wrapper):
             ]
         for index, listed in ideal.items():
             span = PolyMatrix(listed).reshape(-1)
-            table = span._table
+            table = span.table
             labels = _common(signs.of(table.monomials)[table.term], table.entry, len(span))
             if labels is None:
                 return terms, ideal
-            own = signs.of(claim.domain.equalities[index]._table.monomials)[:1]
+            own = signs.of(claim.domain.equalities[index].table.monomials)[:1]
             spans[index] = span[np.isin(labels, entries ^ own.sum())]
         return pieces, spans
 

@@ -40,13 +40,13 @@ class TermSparsity(Wrapper):
 
     def rewrite(self, claim: Claim) -> Answer:
         terms, ideal = super().rewrite(claim)
-        domain, table = claim.domain, claim.matrix._table
+        domain, table = claim.domain, claim.matrix.table
         rows = np.array([fingerprint(f"[{row}]") for row in range(claim.size)], np.uint64)
         parts = [_Products(term, claim, rows) for term in single_terms(terms)]
         i, j = np.divmod(table.entry, claim.size)
         found = [fingerprints(table.monomials)[table.term] + rows[i] + rows[j]]
         for p in (*domain.inequalities, *domain.equalities, *domain.matrix_inequalities):
-            found.append((fingerprints(p._table.monomials)[:, None] + 2 * rows).ravel())
+            found.append((fingerprints(p.table.monomials)[:, None] + 2 * rows).ravel())
         found += [2 * part.codes for part in parts]
         slots, spans = np.unique(rows[:, None] + rows), dict(ideal)
         support = np.unique(np.concatenate(found))
@@ -56,10 +56,10 @@ class TermSparsity(Wrapper):
             grown = np.unique(np.concatenate([support, *found]))
             for index, listed in ideal.items():
                 span = PolyMatrix(listed).reshape(-1)
-                own = fingerprints(domain.equalities[index]._table.monomials)[:, None] + slots
-                reach = fingerprints(span._table.monomials)[span._table.term, None] + own.ravel()
+                own = fingerprints(domain.equalities[index].table.monomials)[:, None] + slots
+                reach = fingerprints(span.table.monomials)[span.table.term, None] + own.ravel()
                 useful = (positions(grown, reach) >= 0).any(axis=1)
-                spans[index] = span[np.unique(span._table.entry[useful])]
+                spans[index] = span[np.unique(span.table.entry[useful])]
                 found.append(reach[useful].ravel())
             grown = np.unique(np.concatenate([support, *found]))
             if len(grown) == len(support):
@@ -97,7 +97,7 @@ class _Products:
         self.term, self.plain = term, basis.transform is None
         self.block, row = np.divmod(basis.rows, claim.size)
         self.codes = fingerprints(basis.monomials) + rows[row]
-        table = weight._table
+        table = weight.table
         shifts = fingerprints(table.monomials)[table.term]
         self.weights = list(zip(*np.divmod(table.entry, len(weight)), shifts, strict=True))
 

@@ -15,7 +15,7 @@ from sosframe.conditioning.extent import Extent, balancing_scales, extent
 from sosframe.conditioning.frame import Axis, Frame
 from sosframe.errors import ModelError
 from sosframe.polynomials.monomials import Monomials
-from sosframe.polynomials.table import Table
+from sosframe.polynomials.table import TermTable
 from sosframe.sets import Ball, Box
 
 CHEBYSHEV_DEGREE = 10  # from here on, powers on an interval are too alike
@@ -131,7 +131,7 @@ def restate(terms: Sequence[Term], frame: Frame) -> tuple[tuple[Term, ...], tupl
         return tuple(terms), tuple(terms)
     plain = [term.basis.monomials for term in terms if term.basis.transform is None]
     distinct, place = Monomials.concatenate(plain).unique()
-    functions = frame.user(Table.listing(distinct))
+    functions = frame.user(TermTable.listing(distinct))
     places = iter(np.split(place, np.cumsum([len(part) for part in plain])))
     user, local = [], []
     for term in terms:
@@ -147,7 +147,7 @@ def restate(terms: Sequence[Term], frame: Frame) -> tuple[tuple[Term, ...], tupl
     return tuple(user), tuple(local)
 
 
-def _expanded(basis: GramBasis, functions: Table) -> GramBasis:
+def _expanded(basis: GramBasis, functions: TermTable) -> GramBasis:
     """The basis whose element a is entry a of ``functions``, in the same row as before."""
     codes = basis.rows[functions.entry] * len(functions.monomials) + functions.term
     distinct, column = np.unique(codes, return_inverse=True)

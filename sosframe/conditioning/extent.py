@@ -9,7 +9,7 @@ from scipy import sparse
 
 from sosframe.certificates.base import Claim
 from sosframe.polynomials.expression import PolyMatrix
-from sosframe.polynomials.table import Table
+from sosframe.polynomials.table import TermTable
 from sosframe.sets import Ball, Box, SemialgebraicSet
 
 Extent = dict[str, tuple[float, float]]
@@ -26,9 +26,9 @@ def extent(domain: SemialgebraicSet) -> Extent:
         )
         return dict(zip(domain.variables, ends, strict=True))
     if domain not in _extents:
-        tables = [p._table for p in domain.inequalities + domain.equalities]
-        tables += [h._table.with_values(-h._table.value) for h in domain.equalities]
-        tables += [g._table for G in domain.matrix_inequalities for g in G.diagonal()]
+        tables = [p.table for p in domain.inequalities + domain.equalities]
+        tables += [h.table.with_values(-h.table.value) for h in domain.equalities]
+        tables += [g.table for G in domain.matrix_inequalities for g in G.diagonal()]
         bounds = dict.fromkeys(domain.variables, (-np.inf, np.inf))
         linear = [t for t in tables if t.monomials.words.shape[1] == 1]
         curved = [t for t in tables if t.monomials.words.shape[1] > 1]
@@ -40,7 +40,7 @@ def extent(domain: SemialgebraicSet) -> Extent:
     return _extents[domain]
 
 
-def _implied(table: Table, bounds: Extent) -> Extent:
+def _implied(table: TermTable, bounds: Extent) -> Extent:
     names, words = table.monomials.variables, table.monomials.words
     if words.shape[1] == 1:
         return _half_space(table, bounds)
@@ -49,7 +49,7 @@ def _implied(table: Table, bounds: Extent) -> Extent:
     return _ellipsoid(table) if words.shape[1] == 2 and len(names) <= 300 else {}
 
 
-def _half_space(table: Table, bounds: Extent) -> Extent:
+def _half_space(table: TermTable, bounds: Extent) -> Extent:
     names = table.monomials.variables
     slopes = np.bincount(table.monomials.words[table.term, 0] + 1, table.value, len(names) + 1)
     most = (slopes[1:, None] * np.array([bounds[name] for name in names])).max(axis=1)
@@ -62,7 +62,7 @@ def _half_space(table: Table, bounds: Extent) -> Extent:
     }
 
 
-def _interval(table: Table, low: float, high: float) -> tuple[float, float]:
+def _interval(table: TermTable, low: float, high: float) -> tuple[float, float]:
     """The hull of the points between two bounds at which a polynomial in one variable is ≥ 0."""
     coefficients = np.bincount(table.monomials.degrees[table.term], table.value)[::-1]
     if not np.isfinite(coefficients / coefficients[0]).all():
@@ -77,7 +77,7 @@ def _interval(table: Table, low: float, high: float) -> tuple[float, float]:
     return (min(points), max(points)) if points else (low, high)
 
 
-def _ellipsoid(table: Table) -> Extent:
+def _ellipsoid(table: TermTable) -> Extent:
     names = table.monomials.variables
     form = np.zeros((len(names) + 1,) * 2)
     form[*(table.monomials.words[table.term].T + 1)] = table.value / 2
@@ -103,11 +103,7 @@ def balancing_scales(claim: Claim, known: dict[str, float]) -> dict[str, float]:
     names = [name for name in claim.variables if name not in known]
     domain = claim.domain
     parts = [claim.matrix, *domain.inequalities, *domain.equalities, *domain.matrix_inequalities]
-    tables = (
-        [(PolyMatrix(p).diagonal() if p._index.size > 1 else p)._table for p in parts]
-        if names
-        else []
-    )
+    tables = [(PolyMatrix(p).diagonal() if p.size > 1 else p).table for p in parts] if names else []
     if all(not len(t.value) or np.ptp(np.log2(np.abs(t.value))) <= _LEVEL_BITS for t in tables):
         return {}
     powers, height, owner = _logarithms(tables, names, known)
@@ -132,7 +128,7 @@ def balancing_scales(claim: Claim, known: dict[str, float]) -> dict[str, float]:
 
 
 def _logarithms(
-    tables: list[Table], names: list[str], known: dict[str, float]
+    tables: list[TermTable], names: list[str], known: dict[str, float]
 ) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     """For each coefficient: its powers of the names, its logarithm, and whose it is."""
     place = {name: k for k, name in enumerate(names)}

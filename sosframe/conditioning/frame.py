@@ -12,7 +12,7 @@ import numpy as np
 
 from sosframe.errors import TooLargeError
 from sosframe.polynomials.monomials import Monomials, ragged_range
-from sosframe.polynomials.table import Table
+from sosframe.polynomials.table import TermTable
 
 MAX_EXPANSION = 5_000_000
 Row = tuple[Fraction, ...]
@@ -31,7 +31,7 @@ class Axis:
 class Exact:
     """A table, and its values before they were rounded: ``numerators / denominator``."""
 
-    table: Table
+    table: TermTable
     numerators: np.ndarray
     denominator: int
 
@@ -59,11 +59,11 @@ class Frame:
         """The same local coordinates, with their plain powers as the basis."""
         return Frame({name: replace(axis, chebyshev=False) for name, axis in self.axes.items()})
 
-    def exact(self, table: Table) -> Exact:
+    def exact(self, table: TermTable) -> Exact:
         """The coefficients of the φₐ, from those of the user's monomials."""
         return _convert(table, self.axes, _to_local)
 
-    def local(self, table: Table) -> Table:
+    def local(self, table: TermTable) -> TermTable:
         """As ``exact``, rounded."""
         if self.mixing:
             return self.exact(table).table
@@ -71,7 +71,7 @@ class Frame:
             return table
         return table.with_values(table.value * self.scales(table.monomials)[table.term])
 
-    def user(self, table: Table) -> Table:
+    def user(self, table: TermTable) -> TermTable:
         """The inverse of ``local``."""
         return _convert(table, self.axes, _to_user).table
 
@@ -134,7 +134,9 @@ def _to_user(axis: Axis, degree: int) -> list[Row]:
     return rows
 
 
-def _convert(table: Table, axes: dict[str, Axis], rows: Callable[[Axis, int], list[Row]]) -> Exact:
+def _convert(
+    table: TermTable, axes: dict[str, Axis], rows: Callable[[Axis, int], list[Row]]
+) -> Exact:
     if not len(table.value):
         return Exact(table, np.zeros(0, object), 1)
     images, counts, factors, denominator = _expand(table.monomials, axes, rows)
@@ -155,7 +157,7 @@ def _convert(table: Table, axes: dict[str, Axis], rows: Callable[[Axis, int], li
         raise TooLargeError("a coefficient overflows when the indeterminates are scaled") from None
     kept = value != 0
     column, term, entry = keys[:, order[first[kept]]]
-    rounded = Table.build(images, entry, term, column, value[kept], table.owner)
+    rounded = TermTable.build(images, entry, term, column, value[kept], table.owner)
     return Exact(rounded, numerators[kept], denominator * common)
 
 

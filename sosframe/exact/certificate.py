@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from sosframe.errors import ModelError
-from sosframe.exact.statement import Entries, Statement, to_sympy
+from sosframe.exact.statement import Entries, ExactProgram, to_sympy
 
 if TYPE_CHECKING:
     from sosframe.certificates.base import Claim
@@ -31,7 +31,7 @@ class ExactTerm:
     With a ``matrix_factor`` it is g · Σᵢⱼ Gᵢⱼ VᵢᵀQVⱼ, as in ``Term``.
     """
 
-    _statement: Statement
+    _statement: ExactProgram
     _claim: Claim
     _gram: Gram
 
@@ -118,7 +118,7 @@ class ExactDecomposition:
     Polynomials come as sympy expressions for a scalar claim, and as sympy matrices otherwise.
     """
 
-    _statement: Statement
+    _statement: ExactProgram
     _constraint: SOSConstraint
     _values: tuple[Fraction, ...]
     _grams: tuple[Gram, ...]

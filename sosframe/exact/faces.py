@@ -12,7 +12,7 @@ from scipy import sparse
 from sosframe.certificates.gram import GramBasis
 from sosframe.conic.outcome import Outcome
 from sosframe.exact.kernels import Span, by_echelon, by_lattice
-from sosframe.exact.statement import Entries, Statement, words
+from sosframe.exact.statement import Entries, ExactProgram, words
 from sosframe.exact.system import Estimate, Face, System
 from sosframe.program.constraints import SOSConstraint
 from sosframe.program.solution import Solution
@@ -21,7 +21,7 @@ _TOLERANCES = (1e-10, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
 _CUTS = 4  # how many of the widest gaps in the spectrum are tried as the edge of the kernel
 
 
-def first_face(statement: Statement, solution: Solution) -> Face:
+def first_face(statement: ExactProgram, solution: Solution) -> Face:
     """The face that presolve left, with the solver's point."""
     blocks = [
         Estimate(
@@ -35,7 +35,8 @@ def first_face(statement: Statement, solution: Solution) -> Face:
         if isinstance(constraint, SOSConstraint)
         for term in solution[constraint].terms
     ]
-    return _face(statement, solution._point.scalars, frozenset(), blocks)
+    assert solution.outcome.point is not None
+    return _face(statement, solution.outcome.point.scalars, frozenset(), blocks)
 
 
 def solved_face(system: System, outcome: Outcome) -> Face:
@@ -75,7 +76,7 @@ def smaller_faces(system: System) -> Iterator[Face]:
 
 
 def _face(
-    statement: Statement, scalars: np.ndarray, zeros: frozenset[int], blocks: Sequence[Estimate]
+    statement: ExactProgram, scalars: np.ndarray, zeros: frozenset[int], blocks: Sequence[Estimate]
 ) -> Face:
     zeros |= {i for i in statement.nonnegative if scalars[i] == 0}
     scalars = scalars.copy()

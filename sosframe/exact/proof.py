@@ -10,7 +10,7 @@ import numpy as np
 
 from sosframe.errors import ModelError
 from sosframe.exact.certificate import ExactDecomposition, Gram
-from sosframe.exact.statement import Statement, to_sympy
+from sosframe.exact.statement import ExactProgram, to_sympy
 from sosframe.polynomials.expression import coerce
 from sosframe.program.constraints import Constraint, SOSConstraint
 
@@ -33,7 +33,7 @@ class Proof:
 
     status: Literal["proved", "unproved"]
     reason: str
-    _statement: Statement
+    _statement: ExactProgram
     objective: Fraction | None = None
     backoff: float | None = None
     _values: tuple[Fraction, ...] = ()

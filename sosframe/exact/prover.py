@@ -36,9 +36,9 @@ def prove(
         raise ModelError(f"backoff must be a finite number that is at least 0, not {backoff!r}")
     if time_limit is not None and not (_is_number(time_limit) and time_limit > 0):
         raise ModelError(f"time_limit must be a positive number, not {time_limit!r}")
-    from sosframe.exact.search import Search
+    from sosframe.exact.search import ProofSearch
 
-    return Search(program, solver, time_limit or math.inf).run(backoff)
+    return ProofSearch(program, solver, time_limit or math.inf).run(backoff)
 
 
 def _is_number(value: object) -> bool:

@@ -20,7 +20,7 @@ from sosframe.exact.kernels import recognised
 from sosframe.exact.projection import Projection
 from sosframe.exact.proof import Proof
 from sosframe.exact.semidefinite import fraction
-from sosframe.exact.statement import Statement
+from sosframe.exact.statement import ExactProgram
 from sosframe.exact.system import Face, System
 from sosframe.program.constraints import Constraint
 from sosframe.program.program import Program
@@ -32,11 +32,11 @@ _SOLVES = 12  # on smaller faces, for one level of the objective
 _GUESSES = 24  # at a smaller face, from one point
 
 
-class Search:
+class ProofSearch:
     """One call of `prove`."""
 
     def __init__(self, program: Program, solver: Any, time_limit: float) -> None:
-        self.program, self.statement = program, Statement.of(program)
+        self.program, self.statement = program, ExactProgram.of(program.snapshot())
         self.solver, self.deadline = solver, time.monotonic() + time_limit
         self.solves_left = 0
         self.failure = ""
@@ -105,7 +105,6 @@ class Search:
 
     def _held_at(self, level: Fraction) -> Solution:
         program = copy.copy(self.program)
-        program._constraints = list(self.statement.constraints)
         program.add_identity(self.statement.objective, float(level), name="the objective's level")
         program.minimize(0.0)
         return self._solve(program.solve, strict=True)

@@ -6,16 +6,11 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sosframe.errors import ModelError
-
-if TYPE_CHECKING:
-    from sosframe.polynomials.expression import Polynomial
-    from sosframe.polynomials.monomials import Monomials
-    from sosframe.polynomials.table import Decisions
-    from sosframe.program.constraints import Constraint
-    from sosframe.program.program import Program
+from sosframe.polynomials.monomials import Monomials
+from sosframe.program.snapshot import ProgramSnapshot
 
 Word = tuple[str, ...]  # a monomial as its sorted letters: x²y is ("x", "x", "y")
 Entries = dict[tuple[int, Word], Fraction]  # the coefficient of a monomial in a flat entry
@@ -27,32 +22,16 @@ def words(monomials: Monomials) -> list[Word]:
 
 
 @dataclass(frozen=True, eq=False)
-class Statement:
-    """A program as it stood when it was proved. ``sense`` is 1 to minimise and −1 to maximise."""
-
-    constraints: tuple[Constraint, ...]
-    decisions: Decisions
-    count: int
-    nonnegative: tuple[int, ...]
-    parameters: dict[str, float]
-    objective: Polynomial
-    sense: int
+class ExactProgram(ProgramSnapshot):
+    """A program as it stood when it was proved, read in rational numbers."""
 
     @classmethod
-    def of(cls, program: Program) -> Statement:
-        return cls(
-            tuple(program._constraints),
-            program._decisions,
-            len(program._decisions.names),
-            tuple(program._nonnegative),
-            program._parameter_values(),
-            program._objective,
-            int(program._sense),
-        )
+    def of(cls, snapshot: ProgramSnapshot) -> ExactProgram:
+        return cls(**vars(snapshot))
 
     def terms(self, expression: Any) -> Iterator[tuple[int, Word, int, Fraction]]:
         """(entry, monomial, decision, coefficient), with decision −1 for the constant part."""
-        table = expression._table
+        table = expression.table
         if table.owner not in (None, self.decisions) or table.column.max(initial=0) > self.count:
             raise ModelError("the expression has decision variables that this proof does not have")
         known = self.parameters

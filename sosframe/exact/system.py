@@ -15,7 +15,7 @@ from scipy import sparse
 
 from sosframe.conic.form import Block, ConicProblem, Family
 from sosframe.exact.semidefinite import rational
-from sosframe.exact.statement import Entries, Statement, Word
+from sosframe.exact.statement import Entries, ExactProgram, Word
 from sosframe.polynomials.build import symbol
 from sosframe.polynomials.expression import Polynomial
 from sosframe.program.constraints import Constraint, SOSConstraint
@@ -65,7 +65,7 @@ class System:
     constraint of each equation.
     """
 
-    def __init__(self, statement: Statement, face: Face, level: Fraction | None) -> None:
+    def __init__(self, statement: ExactProgram, face: Face, level: Fraction | None) -> None:
         self.statement, self.face = statement, face
         self._rows: dict[tuple[Constraint | None, Any, Word], int] = {}
         scalars: list[dict[int, fmpq]] = [{} for _ in range(statement.count + 1)]

@@ -14,7 +14,7 @@ from flint import fmpq_mpoly_ctx
 
 from sosframe.exact.certificate import Gram
 from sosframe.exact.semidefinite import is_semidefinite, matrix_of, rational
-from sosframe.exact.statement import Entries, Statement
+from sosframe.exact.statement import Entries, ExactProgram
 from sosframe.program.constraints import Constraint, SOSConstraint
 
 
@@ -46,7 +46,7 @@ class _Ring:
 
 
 def first_fault(
-    statement: Statement,
+    statement: ExactProgram,
     values: Sequence[Fraction],
     grams: Mapping[Constraint, Sequence[Gram]],
     objective: Fraction | None,
@@ -71,7 +71,7 @@ def first_fault(
 
 
 def _certificate_fault(
-    statement: Statement,
+    statement: ExactProgram,
     values: Sequence[Fraction],
     constraint: SOSConstraint,
     grams: Sequence[Gram],

@@ -22,8 +22,8 @@ class _Function:
     """A vector of polynomials, or the eigenvalues of a symmetric matrix, in local coordinates."""
 
     def __init__(self, expression: PolyMatrix, frame: Frame, names: Sequence[str]) -> None:
-        self.table, self.names = frame.local(expression._table), names
-        self.shape, self._count = expression.shape, expression._index.size
+        self.table, self.names = frame.local(expression.table), names
+        self.shape, self._count = expression.shape, expression.size
         self.units = np.zeros(self._count)
         np.maximum.at(self.units, self.table.entry, np.abs(self.table.value))
         if len(self.shape) == 2:
@@ -48,7 +48,7 @@ class _Function:
 
     @cached_property
     def _derivatives(self) -> Any:
-        return wrap(self.table, (self._count,)).jacobian(self.names)._table
+        return wrap(self.table, (self._count,)).jacobian(self.names).table
 
     def jacobian(self, point: np.ndarray) -> Any:
         """Sparse for a vector, and dense for eigenvalues."""

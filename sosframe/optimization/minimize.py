@@ -98,7 +98,7 @@ def minimize(
     lowers the bound.
     """
     matrix = symmetric_matrix(polynomial, "minimize")
-    if matrix._table.owner or matrix._table.monomials.parameters:
+    if not matrix.is_numeric:
         raise ModelError("minimize takes no decision variables or parameters; use a Program")
     program = Program()
     t = program.scalar("bound")

@@ -29,7 +29,8 @@ class Moments:
     def __init__(self, constraint: SOSConstraint, solution: Solution, symmetry: bool) -> None:
         self.frame, self._constraint = constraint.frame, constraint
         self.signs = Signs(constraint.claim) if symmetry else None
-        keys, outcome = constraint.equations.keys, solution._outcome
+        keys = constraint.equations.keys
+        outcome = solution.outcome
         self._kept = outcome.kept[: len(constraint.equations.families)]
         self._diagonal = np.flatnonzero(keys.slots % (constraint.claim.size + 1) == 0)
         codes = fingerprints(keys.monomials.take(self._diagonal))
@@ -74,15 +75,15 @@ class Moments:
     def apply(self, polynomials: Any) -> Any:
         """L of each entry, in the user's indeterminates, with NaN where it is not determined."""
         expression, claim = coerce(polynomials), self._constraint.claim
-        require_numeric(expression._table)
-        if strangers := set(expression._table.monomials.variables) - set(claim.variables):
+        require_numeric(expression.table)
+        if strangers := set(expression.table.monomials.variables) - set(claim.variables):
             raise ModelError(f"{min(strangers)} is not an indeterminate of the problem")
-        table = self.frame.local(expression._table)
+        table = self.frame.local(expression.table)
         known = self._determined[positions(self._codes, fingerprints(table.monomials))]
         if self.signs is not None:
             known |= self.signs.of(table.monomials) != 0
         values = np.where(known, self.of(table.monomials), np.nan)[table.term] * table.value
-        total = np.bincount(table.entry, values, expression._index.size)
+        total = np.bincount(table.entry, values, expression.size)
         return total.astype(float).reshape(expression.shape)[()]
 
 

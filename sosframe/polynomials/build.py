@@ -17,13 +17,13 @@ from sosframe.polynomials.expression import (
     wrap,
 )
 from sosframe.polynomials.monomials import Monomials
-from sosframe.polynomials.table import Table
+from sosframe.polynomials.table import TermTable
 
 
 def symbol(name: str) -> Polynomial:
     zero = np.zeros(1, np.int64)
     word = Monomials((name,), np.zeros((1, 1), np.int32))
-    return wrap(Table(word, zero, zero, zero, np.ones(1)), ())
+    return wrap(TermTable(word, zero, zero, zero, np.ones(1)), ())
 
 
 def indeterminates(names: str | Sequence[str], count: int | None = None) -> tuple[Polynomial, ...]:
@@ -47,7 +47,7 @@ def monomials(variables: Any, degree: int, *, min_degree: int = 0) -> PolyMatrix
     """The vector of all monomials of total degree ``min_degree`` to ``degree``, in graded order."""
     high, low = whole_number(degree, "the degree"), whole_number(min_degree, "min_degree")
     listed = Monomials.graded(names_of(variables), high, low)
-    return wrap(Table.listing(listed), (len(listed),))
+    return wrap(TermTable.listing(listed), (len(listed),))
 
 
 def chebyshev(variables: Any, degree: int, lower: Any = -1.0, upper: Any = 1.0) -> PolyMatrix:
@@ -89,17 +89,17 @@ def block(rows: Sequence[Sequence[Any]]) -> PolyMatrix:
     for row in parts:
         indices = []
         for part in row:
-            tables.append(part._table)
+            tables.append(part.table)
             offsets.append(start)
             indices.append(np.atleast_2d(part._index + start))
-            start += part._index.size
+            start += part.size
         grid.append(indices)
     try:
         index = np.block(grid)
     except ValueError:
         shapes = [[part.shape for part in row] for row in parts]
         raise ModelError(f"blocks of shapes {shapes} do not fit together") from None
-    return wrap(Table.sum(tables, offsets).gather(index), index.shape)
+    return wrap(TermTable.sum(tables, offsets).gather(index), index.shape)
 
 
 def kron(left: Any, right: Any) -> PolyMatrix:
@@ -107,4 +107,4 @@ def kron(left: Any, right: Any) -> PolyMatrix:
     one, two = PolyMatrix(left), PolyMatrix(right)
     a = np.kron(one._index, np.ones_like(two._index))
     b = np.kron(np.ones_like(one._index), two._index)
-    return wrap(one._table.product(two._table, a.ravel(), b.ravel(), np.arange(a.size)), a.shape)
+    return wrap(one.table.product(two.table, a.ravel(), b.ravel(), np.arange(a.size)), a.shape)

@@ -9,12 +9,12 @@ from scipy import sparse
 
 from sosframe.errors import ModelError
 from sosframe.polynomials.monomials import Monomials
-from sosframe.polynomials.table import Table
+from sosframe.polynomials.table import TermTable
 
 _CHUNK = 4_000_000  # monomial values held at once while evaluating
 
 
-def differentiate(table: Table, names: Sequence[str]) -> Table:
+def differentiate(table: TermTable, names: Sequence[str]) -> TermTable:
     """The derivative of entry e by ``names[k]``, as entry e * len(names) + k."""
     words = table.monomials.words
     place = {name: k for k, name in enumerate(names)}
@@ -28,7 +28,7 @@ def differentiate(table: Table, names: Sequence[str]) -> Table:
     power = (lowered == lowered[index, letter][:, None]).sum(axis=1)
     lowered[index, letter] = -1
     lowered.sort(axis=1)
-    return Table.build(
+    return TermTable.build(
         Monomials(table.monomials.variables, lowered),
         table.entry[at] * len(names) + wanted[term, letter],
         index,
@@ -38,30 +38,30 @@ def differentiate(table: Table, names: Sequence[str]) -> Table:
     )
 
 
-def substitute(table: Table, values: Mapping[str, Table]) -> Table:
+def substitute(table: TermTable, values: Mapping[str, TermTable]) -> TermTable:
     """Replace the named variables by scalar polynomials, all at the same time."""
     replaced, kept = table.monomials.split(values)
     if not replaced.variables:
         return table
     replaced, which = replaced.unique()
-    letters = [*(values[name] for name in replaced.variables), Table.constant(np.ones(1))]
-    alphabet = Table.sum(letters, range(len(letters)))
+    letters = [*(values[name] for name in replaced.variables), TermTable.constant(np.ones(1))]
+    alphabet = TermTable.sum(letters, range(len(letters)))
     index = np.arange(len(replaced))
-    images = Table.constant(np.ones(len(replaced)))
+    images = TermTable.constant(np.ones(len(replaced)))
     for letter in replaced.words.T:
         images = images.product(alphabet, index, letter % len(letters), index)
     rows = np.arange(len(table.value))
-    loose = Table(kept, rows, table.term, table.column, table.value, table.owner)
+    loose = TermTable(kept, rows, table.term, table.column, table.value, table.owner)
     return loose.product(images, rows, which[table.term], table.entry)
 
 
-def assign(table: Table, decisions: np.ndarray) -> Table:
+def assign(table: TermTable, decisions: np.ndarray) -> TermTable:
     """Replace the decision variables by numbers."""
     value = table.value * np.concatenate([[1.0], decisions])[table.column]
-    return Table.build(table.monomials, table.entry, table.term, 0 * table.column, value)
+    return TermTable.build(table.monomials, table.entry, table.term, 0 * table.column, value)
 
 
-def require_numeric(table: Table) -> None:
+def require_numeric(table: TermTable) -> None:
     if table.owner is not None:
         raise ModelError(
             f"the expression depends on the decision variable "
@@ -69,7 +69,9 @@ def require_numeric(table: Table) -> None:
         )
 
 
-def evaluate(table: Table, size: int, points: np.ndarray, variables: Sequence[str]) -> np.ndarray:
+def evaluate(
+    table: TermTable, size: int, points: np.ndarray, variables: Sequence[str]
+) -> np.ndarray:
     """The N × size values at N × len(variables) points."""
     require_numeric(table)
     terms = len(table.monomials)

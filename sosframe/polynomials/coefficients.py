@@ -9,23 +9,23 @@ import numpy as np
 
 from sosframe.errors import ModelError
 from sosframe.polynomials.monomials import Monomials, check_degree
-from sosframe.polynomials.table import Table
+from sosframe.polynomials.table import TermTable
 
 
-def support(table: Table) -> Monomials:
+def support(table: TermTable) -> Monomials:
     """The distinct monomials in the indeterminates, in graded order."""
     return table.monomials.split(table.monomials.parameters)[1].unique()[0]
 
 
-def select(table: Table, wanted: Monomials, size: int) -> Table:
+def select(table: TermTable, wanted: Monomials, size: int) -> TermTable:
     """The coefficient of ``wanted[t]`` in entry e of ``size``, as entry t * size + e."""
     scalars, rest = table.monomials.split(table.monomials.parameters)
     row = wanted.index(rest)[table.term]
     entry, value = row * size + table.entry, table.value * (row >= 0)
-    return Table.build(scalars, entry, table.term, table.column, value, table.owner)
+    return TermTable.build(scalars, entry, table.term, table.column, value, table.owner)
 
 
-def from_arrays(exponents: Any, values: np.ndarray, names: tuple[str, ...]) -> Table:
+def from_arrays(exponents: Any, values: np.ndarray, names: tuple[str, ...]) -> TermTable:
     powers = np.asarray(exponents, float) if len(values) else np.zeros((0, len(names)))
     if powers.shape != (len(values), len(names)):
         raise ModelError(
@@ -38,4 +38,4 @@ def from_arrays(exponents: Any, values: np.ndarray, names: tuple[str, ...]) -> T
     flat = values.reshape(len(values), math.prod(values.shape[1:]))
     term, entry = np.nonzero(flat)
     monomials = Monomials.from_exponents(powers.astype(int), names)
-    return Table.build(monomials, entry, term, 0 * term, flat[term, entry])
+    return TermTable.build(monomials, entry, term, 0 * term, flat[term, entry])

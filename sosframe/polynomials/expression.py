@@ -13,7 +13,7 @@ from sosframe.errors import ModelError
 from sosframe.polynomials import calculus, symbolic, text
 from sosframe.polynomials.coefficients import from_arrays, select, support
 from sosframe.polynomials.monomials import check_degree
-from sosframe.polynomials.table import Decisions, Table, common_owner
+from sosframe.polynomials.table import Decisions, TermTable, common_owner
 
 
 class Expression:
@@ -22,34 +22,50 @@ class Expression:
     __array_ufunc__ = None  # makes NumPy hand its operators over
     shape: tuple[int, ...]
     _owner: Decisions | None
-    _summands: tuple[Table, ...]  # added on first use, so that a long sum costs one sort
+    _summands: tuple[TermTable, ...]  # added on first use, so that a long sum costs one sort
 
-    def _set(self, summands: tuple[Table, ...], shape: tuple[int, ...]) -> None:
+    def _set(self, summands: tuple[TermTable, ...], shape: tuple[int, ...]) -> None:
         self._summands, self.shape, self._owner = summands, shape, summands[0].owner
 
     @property
-    def _table(self) -> Table:
+    def table(self) -> TermTable:
+        """The terms in sparse form, for code that works on coefficients. Do not change it."""
         if len(self._summands) > 1:
-            self._set((Table.sum(self._summands),), self.shape)
+            self._set((TermTable.sum(self._summands),), self.shape)
         return self._summands[0]
 
     @property
+    def size(self) -> int:
+        """The number of entries; 1 for a polynomial."""
+        return math.prod(self.shape)
+
+    @property
+    def term_count(self) -> int:
+        """The number of terms in all entries, with one for each decision variable of a monomial."""
+        return len(self.table.value)
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether every coefficient is a number, free of decision variables and parameters."""
+        return self.table.owner is None and not self.table.monomials.parameters
+
+    @property
     def _index(self) -> np.ndarray:
-        return np.arange(math.prod(self.shape)).reshape(self.shape)
+        return np.arange(self.size).reshape(self.shape)
 
     def _pick(self, index: Any) -> Any:
-        return wrap(self._table.gather(np.asarray(index)), np.shape(index))
+        return wrap(self.table.gather(np.asarray(index)), np.shape(index))
 
     @property
     def variables(self) -> tuple[str, ...]:
         """The names of the indeterminates that occur, in natural order."""
-        monomials = self._table.monomials
+        monomials = self.table.monomials
         return monomials.variables[len(monomials.parameters) :]
 
     @property
     def degree(self) -> int:
         """The largest total degree in the indeterminates; 0 for a constant, zero included."""
-        return int(self._table.monomials.degrees.max(initial=0))
+        return int(self.table.monomials.degrees.max(initial=0))
 
     def __add__(self, other: Any) -> Any:
         other = coerce(other)
@@ -58,8 +74,8 @@ class Expression:
             side if side.shape == shape else side._pick(np.broadcast_to(side._index, shape))
             for side in (self, other)
         )
-        total = wrap(two._table, shape)
-        total._summands = (*one._summands, two._table)
+        total = wrap(two.table, shape)
+        total._summands = (*one._summands, two.table)
         total._owner = common_owner([one._owner, two._owner])
         return total
 
@@ -82,24 +98,24 @@ class Expression:
             factor = float(other)
             if not math.isfinite(factor):
                 raise ModelError("a polynomial coefficient is NaN or infinite")
-            return wrap(self._table.with_values(self._table.value * factor), self.shape)
+            return wrap(self.table.with_values(self.table.value * factor), self.shape)
         other = coerce(other)
         shape = _broadcast(self.shape, other.shape)
         left, right = (np.broadcast_to(side._index, shape).ravel() for side in (self, other))
-        return wrap(self._table.product(other._table, left, right, np.arange(len(left))), shape)
+        return wrap(self.table.product(other.table, left, right, np.arange(len(left))), shape)
 
     __rmul__ = __mul__
 
     def __truediv__(self, other: Any) -> Any:
         divisor = coerce(other)
-        if divisor._table.monomials.variables or divisor._table.owner:
+        if divisor.table.monomials.variables or divisor.table.owner:
             raise ModelError(f"cannot divide by {divisor}: the result is not a polynomial")
-        constants = divisor._table
-        numbers = np.bincount(constants.entry, constants.value, divisor._index.size)[divisor._index]
+        constants = divisor.table
+        numbers = np.bincount(constants.entry, constants.value, divisor.size)[divisor._index]
         if not numbers.all():
             raise ZeroDivisionError("a polynomial is divided by zero")
         shape = _broadcast(self.shape, divisor.shape)
-        table = self._table.gather(np.broadcast_to(self._index, shape))
+        table = self.table.gather(np.broadcast_to(self._index, shape))
         quotient = table.value / np.broadcast_to(numbers, shape).ravel()[table.entry]
         return wrap(table.with_values(quotient), shape)
 
@@ -116,29 +132,29 @@ class Expression:
             operand = coerce(other)
         except (TypeError, ModelError):
             return NotImplemented
-        return self.shape == operand.shape and self._table.same(operand._table)
+        return self.shape == operand.shape and self.table.same(operand.table)
 
     def __hash__(self) -> int:
-        table = self._table
+        table = self.table
         if not self.shape and not table.monomials.variables and table.owner is None:
             return hash(float(table.value.sum()))
         return hash((self.shape, table.monomials.variables, table.value.tobytes()))
 
     def diff(self, variable: Any) -> Self:
         """The partial derivative of every entry."""
-        return wrap(calculus.differentiate(self._table, [name_of(variable)]), self.shape)
+        return wrap(calculus.differentiate(self.table, [name_of(variable)]), self.shape)
 
     def jacobian(self, variables: Any) -> PolyMatrix:
         """∂fᵢ/∂xⱼ: n × k for a vector or column of n, and the gradient (k) for a polynomial."""
         names = names_of(variables)
         if len(self.shape) == 2 and self.shape[1] != 1:
             raise ModelError(f"a Jacobian needs a vector or a column, not shape {self.shape}")
-        return wrap(calculus.differentiate(self._table, names), (*self.shape[:1], len(names)))
+        return wrap(calculus.differentiate(self.table, names), (*self.shape[:1], len(names)))
 
     def subs(self, values: Mapping[Any, Any]) -> Self:
         """Replace indeterminates (or their names) by numbers or polynomials, all at once."""
-        tables = {name_of(key): Polynomial(value)._table for key, value in values.items()}
-        return wrap(calculus.substitute(self._table, tables), self.shape)
+        tables = {name_of(key): Polynomial(value).table for key, value in values.items()}
+        return wrap(calculus.substitute(self.table, tables), self.shape)
 
     def evaluate(self, points: Any, variables: Any = None) -> Any:
         """Values at points of shape … × len(variables), as an array of shape … × ``shape``.
@@ -153,38 +169,38 @@ class Expression:
                 f"have shape {array.shape}; name their columns with variables="
             )
         flat = array.reshape(math.prod(array.shape[:-1]), len(names))
-        values = calculus.evaluate(self._table, math.prod(self.shape), flat, names)
+        values = calculus.evaluate(self.table, self.size, flat, names)
         return values.reshape(array.shape[:-1] + self.shape)[()]
 
     def coefficients(self) -> PolyMatrix:
         """The coefficients, T × entries (T for a polynomial), in the order of ``monomials()``."""
-        wanted, size = support(self._table), math.prod(self.shape)
+        wanted, size = support(self.table), self.size
         shape = (len(wanted), size) if self.shape else (len(wanted),)
-        return wrap(select(self._table, wanted, size), shape)
+        return wrap(select(self.table, wanted, size), shape)
 
     def monomials(self) -> PolyMatrix:
         """The vector of the T monomials that occur, in graded order."""
-        distinct = support(self._table)
-        return wrap(Table.listing(distinct), (len(distinct),))
+        distinct = support(self.table)
+        return wrap(TermTable.listing(distinct), (len(distinct),))
 
     def exponents(self, variables: Any = None) -> np.ndarray:
         """The exponents of ``monomials()``, T × len(variables), whatever their coefficients."""
         names = self.variables if variables is None else names_of(variables)
-        return support(self._table).exponents(names)
+        return support(self.table).exponents(names)
 
     def coefficient(self, monomial: Any) -> Self:
         """The coefficient of one monomial, such as ``x**2 * y`` or 1, in every entry."""
-        wanted = Polynomial(monomial)._table
+        wanted = Polynomial(monomial).table
         if wanted.value.tolist() != [1.0] or wanted.owner:
             raise ModelError(f"{monomial} is not a monomial")
-        return wrap(select(self._table, wanted.monomials, math.prod(self.shape)), self.shape)
+        return wrap(select(self.table, wanted.monomials, self.size), self.shape)
 
     def to_arrays(self, variables: Any = None) -> tuple[np.ndarray, np.ndarray]:
         """Exponents, T × len(variables), and coefficients, T × ``shape``."""
-        table = self._table
+        table = self.table
         calculus.require_numeric(table)
         names = self.variables if variables is None else names_of(variables)
-        values = np.zeros((len(table.monomials), math.prod(self.shape)))
+        values = np.zeros((len(table.monomials), self.size))
         values[table.term, table.entry] = table.value
         return table.monomials.exponents(names), values.reshape(len(values), *self.shape)
 
@@ -197,17 +213,17 @@ class Expression:
 
     def to_sympy(self) -> Any:
         """A sympy expression or matrix, in symbols of the same names."""
-        return symbolic.to_sympy(self._table, self.shape)
+        return symbolic.to_sympy(self.table, self.shape)
 
     def latex(self) -> str:
         """LaTeX source, with six digits and long entries cut short."""
-        return text.latex(self._table, self.shape)
+        return text.latex(self.table, self.shape)
 
     def _repr_latex_(self) -> str:
         return f"$\\displaystyle {self.latex()}$"
 
     def __repr__(self) -> str:
-        return text.plain(self._table, self.shape)
+        return text.plain(self.table, self.shape)
 
 
 class Polynomial(Expression):
@@ -218,9 +234,9 @@ class Polynomial(Expression):
 
     def __init__(self, value: Any = 0.0) -> None:
         source = coerce(value)
-        if math.prod(source.shape) != 1:
+        if source.size != 1:
             raise ModelError(f"expected a scalar polynomial, not shape {source.shape}")
-        self._set((source._table,), ())
+        self._set((source.table,), ())
 
     def __float__(self) -> float:
         if self.variables:
@@ -237,7 +253,7 @@ class PolyMatrix(Expression):
 
     def __init__(self, entries: Any) -> None:
         source = coerce(entries)
-        self._set((source._table,), source.shape or (1, 1))
+        self._set((source.table,), source.shape or (1, 1))
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -255,7 +271,7 @@ class PolyMatrix(Expression):
 
     def reshape(self, *shape: Any) -> PolyMatrix:
         """The same entries, row by row, in another shape."""
-        return wrap(self._table, self._index.reshape(*shape).shape)
+        return wrap(self.table, self._index.reshape(*shape).shape)
 
     def diagonal(self) -> PolyMatrix:
         """The vector of diagonal entries."""
@@ -263,7 +279,7 @@ class PolyMatrix(Expression):
 
     def sum(self) -> Polynomial:
         """The sum of all entries."""
-        return wrap(self._table.gather(self._index, 0 * self._index), ())
+        return wrap(self.table.gather(self._index, 0 * self._index), ())
 
     def trace(self) -> Polynomial:
         """The sum of the diagonal of a square matrix."""
@@ -277,7 +293,7 @@ class PolyMatrix(Expression):
             raise ModelError(f"cannot multiply shapes {self.shape} and {other.shape} with @")
         inner, columns = other.shape[0], math.prod(other.shape[1:])
         i, k, j = np.indices((math.prod(self.shape[:-1]), inner, columns)).reshape(3, -1)
-        table = self._table.product(other._table, i * inner + k, k * columns + j, i * columns + j)
+        table = self.table.product(other.table, i * inner + k, k * columns + j, i * columns + j)
         return wrap(table, self.shape[:-1] + other.shape[1:])
 
     def __rmatmul__(self, other: Any) -> Any:
@@ -285,7 +301,7 @@ class PolyMatrix(Expression):
         return other @ self if other.shape else NotImplemented
 
 
-def wrap(table: Table, shape: tuple[int, ...]) -> Any:
+def wrap(table: TermTable, shape: tuple[int, ...]) -> Any:
     """The Polynomial or PolyMatrix of a canonical table."""
     if len(shape) > 2:
         raise ModelError(f"a polynomial matrix has at most two axes, not shape {shape}")
@@ -301,9 +317,9 @@ def coerce(value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         raise ModelError("expected a polynomial, not True or False; write p - q for p == q")
     if isinstance(value, Real):
-        return wrap(Table.constant(np.array(float(value))), ())
+        return wrap(TermTable.constant(np.array(float(value))), ())
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        return wrap(Table.constant(np.asarray(value, float)), value.shape)
+        return wrap(TermTable.constant(np.asarray(value, float)), value.shape)
     if hasattr(value, "toarray"):
         return coerce(value.toarray())
     if symbolic.is_sympy(value):
@@ -320,8 +336,8 @@ def coerce(value: Any) -> Any:
         return coerce(np.zeros(0))
     if len(shapes := {part.shape for part in parts}) > 1:
         raise ModelError(f"the rows or entries differ in shape: {sorted(shapes)}")
-    offsets = [i * math.prod(parts[0].shape) for i in range(len(parts))]
-    return wrap(Table.sum([p._table for p in parts], offsets), (len(parts), *parts[0].shape))
+    offsets = [i * parts[0].size for i in range(len(parts))]
+    return wrap(TermTable.sum([p.table for p in parts], offsets), (len(parts), *parts[0].shape))
 
 
 def whole_number(value: Any, what: str) -> int:
@@ -333,7 +349,7 @@ def whole_number(value: Any, what: str) -> int:
 def name_of(variable: Any) -> str:
     if isinstance(variable, str):
         return variable
-    table = Polynomial(variable)._table
+    table = Polynomial(variable).table
     if table.monomials.words.shape != (1, 1) or table.owner or table.value.tolist() != [1.0]:
         raise ModelError(f"{variable} is not an indeterminate")
     return table.monomials.variables[0]

@@ -9,10 +9,12 @@ from functools import cache
 
 import numpy as np
 
-from sosframe.polynomials.table import Table
+from sosframe.polynomials.table import TermTable
 
 
-def over_box(table: Table, names: Sequence[str], lower: np.ndarray, upper: np.ndarray) -> Table:
+def over_box(
+    table: TermTable, names: Sequence[str], lower: np.ndarray, upper: np.ndarray
+) -> TermTable:
     """Integrate the named variables out, each from its lower to its upper bound."""
     ends = {n: (Fraction(a), Fraction(b)) for n, a, b in zip(names, lower, upper, strict=True)}
     volume = float(np.prod(upper - lower))
@@ -25,7 +27,7 @@ def over_box(table: Table, names: Sequence[str], lower: np.ndarray, upper: np.nd
     return _apply(table, names, lambda powers: volume * math.prod(mean(*p) for p in powers))
 
 
-def over_ball(table: Table, names: Sequence[str], radius: float) -> Table:
+def over_ball(table: TermTable, names: Sequence[str], radius: float) -> TermTable:
     """Integrate the named variables out, over the ball about the origin."""
     count = len(names)
     volume = math.exp(count / 2 * math.log(math.pi * radius**2) - math.lgamma(count / 2 + 1))
@@ -43,10 +45,10 @@ def over_ball(table: Table, names: Sequence[str], radius: float) -> Table:
 
 
 def _apply(
-    table: Table, names: Sequence[str], integral: Callable[[list[tuple[str, int]]], float]
-) -> Table:
+    table: TermTable, names: Sequence[str], integral: Callable[[list[tuple[str, int]]], float]
+) -> TermTable:
     inside, outside = table.monomials.split(names)
     distinct, which = inside.unique()
     values = np.array([integral(distinct.powers(t)) for t in range(len(distinct))])
     value = table.value * values[which[table.term]]
-    return Table.build(outside, table.entry, table.term, table.column, value, table.owner)
+    return TermTable.build(outside, table.entry, table.term, table.column, value, table.owner)

@@ -9,14 +9,14 @@ import numpy as np
 
 from sosframe.errors import ModelError
 from sosframe.polynomials.monomials import PARAMETER, Monomials
-from sosframe.polynomials.table import Table
+from sosframe.polynomials.table import TermTable
 
 
 def is_sympy(value: object) -> bool:
     return any(kind.__module__.startswith("sympy.") for kind in type(value).__mro__)
 
 
-def to_sympy(table: Table, shape: tuple[int, ...]) -> Any:
+def to_sympy(table: TermTable, shape: tuple[int, ...]) -> Any:
     import sympy
 
     monomials = [
@@ -36,12 +36,12 @@ def to_sympy(table: Table, shape: tuple[int, ...]) -> Any:
     return sympy.Matrix(*(*shape, 1)[:2], sums) if shape else sums[0]
 
 
-def from_sympy(expression: Any) -> tuple[Table, tuple[int, ...]]:
+def from_sympy(expression: Any) -> tuple[TermTable, tuple[int, ...]]:
     import sympy
 
     if isinstance(expression, sympy.MatrixBase):
         parts = [from_sympy(entry)[0] for entry in expression]
-        return Table.sum(parts, range(len(parts))), tuple(expression.shape)
+        return TermTable.sum(parts, range(len(parts))), tuple(expression.shape)
     if isinstance(expression, sympy.Poly):
         expression = expression.as_expr()
     if not isinstance(expression, sympy.Expr):
@@ -55,4 +55,4 @@ def from_sympy(expression: Any) -> tuple[Table, tuple[int, ...]]:
     exponents = np.array([powers for powers, _ in pairs], int).reshape(len(pairs), len(symbols))
     monomials = Monomials.from_exponents(exponents, [str(symbol) for symbol in symbols])
     index = np.arange(len(pairs))
-    return Table.build(monomials, 0 * index, index, 0 * index, values), ()
+    return TermTable.build(monomials, 0 * index, index, 0 * index, values), ()

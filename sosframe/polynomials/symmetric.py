@@ -25,8 +25,8 @@ def symmetric_matrix(value: Any, what: str) -> PolyMatrix:
 
 
 def _require_symmetric(matrix: PolyMatrix) -> None:
-    table, size = matrix._table, len(matrix)
-    gap = (matrix - matrix.T)._table
+    table, size = matrix.table, len(matrix)
+    gap = (matrix - matrix.T).table
     # Each coefficient is judged against the largest with its monomial and decision variable.
     width = int(table.column.max(initial=0)) + 1
     codes, kind = np.unique(table.term * width + table.column, return_inverse=True)

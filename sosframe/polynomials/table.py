@@ -28,7 +28,7 @@ def common_owner(owners: Iterable[Decisions | None]) -> Decisions | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class TermTable:
     """Entry ``entry[i]`` holds ``value[i]`` × decision ``column[i]`` × monomial ``term[i]``.
 
     Column 0 is the constant 1. Tables from ``build`` are canonical: sorted by entry, term and
@@ -51,7 +51,7 @@ class Table:
         column: np.ndarray,
         value: np.ndarray,
         owner: Decisions | None = None,
-    ) -> Table:
+    ) -> TermTable:
         monomials, inverse = monomials.unique()
         term = inverse[term]
         if len(value) > 1:
@@ -73,7 +73,7 @@ class Table:
         return cls(monomials.trimmed(), entry, term, column, value, owner if column.any() else None)
 
     @classmethod
-    def constant(cls, values: np.ndarray) -> Table:
+    def constant(cls, values: np.ndarray) -> TermTable:
         flat = values.ravel()
         if not np.isfinite(flat).all():
             raise ModelError("a polynomial coefficient is NaN or infinite")
@@ -82,13 +82,13 @@ class Table:
         return cls(Monomials.ones(min(len(entry), 1)), entry, zeros, zeros, flat[entry])
 
     @classmethod
-    def listing(cls, monomials: Monomials) -> Table:
+    def listing(cls, monomials: Monomials) -> TermTable:
         """The vector whose entry t is monomial t."""
         index = np.arange(len(monomials))
         return cls.build(monomials, index, index, 0 * index, np.ones(len(index)))
 
     @classmethod
-    def sum(cls, parts: Sequence[Table], offsets: Sequence[int] | None = None) -> Table:
+    def sum(cls, parts: Sequence[TermTable], offsets: Sequence[int] | None = None) -> TermTable:
         """The sum, taken from left to right, with each part's entries shifted by its offset."""
         counts = [len(part.value) for part in parts]
         sizes = np.array([len(part.monomials) for part in parts])
@@ -102,32 +102,33 @@ class Table:
             common_owner(part.owner for part in parts),
         )
 
-    def with_values(self, value: np.ndarray) -> Table:
-        make = Table if value.all() and np.isfinite(value).all() else Table.build
+    def with_values(self, value: np.ndarray) -> TermTable:
+        make = TermTable if value.all() and np.isfinite(value).all() else TermTable.build
         return make(self.monomials, self.entry, self.term, self.column, value, self.owner)
 
-    def _spans(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def spans(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where the terms of each of these entries start, and how many they are."""
         start = np.searchsorted(self.entry, entries)
         return start, np.searchsorted(self.entry, entries, side="right") - start
 
-    def gather(self, source: np.ndarray, target: np.ndarray | None = None) -> Table:
+    def gather(self, source: np.ndarray, target: np.ndarray | None = None) -> TermTable:
         """Add entry ``source[i]`` into entry ``target[i]`` (by default i) of a new table."""
-        start, count = self._spans(source.ravel())
+        start, count = self.spans(source.ravel())
         group, offset = ragged_range(count)
         at = start[group] + offset
         entry = group if target is None else target.ravel()[group]
         monomials, term = self.monomials, self.term[at]
         if len(at) < len(monomials):
             monomials, term = monomials.take(term), np.arange(len(at))
-        return Table.build(monomials, entry, term, self.column[at], self.value[at], self.owner)
+        return TermTable.build(monomials, entry, term, self.column[at], self.value[at], self.owner)
 
     def product(
-        self, other: Table, left: np.ndarray, right: np.ndarray, target: np.ndarray
-    ) -> Table:
+        self, other: TermTable, left: np.ndarray, right: np.ndarray, target: np.ndarray
+    ) -> TermTable:
         """Add entry ``left[i]`` times the other's entry ``right[i]`` into entry ``target[i]``."""
         owner = common_owner([self.owner, other.owner])
         check_degree(self.monomials.words.shape[1] + other.monomials.words.shape[1])
-        (start_a, count_a), (start_b, count_b) = self._spans(left), other._spans(right)
+        (start_a, count_a), (start_b, count_b) = self.spans(left), other.spans(right)
         total = int(count_a @ count_b)
         if total > MAX_PRODUCTS:
             raise TooLargeError(
@@ -150,9 +151,9 @@ class Table:
             monomials = self.monomials.take(self.term[a]).times(other.monomials.take(other.term[b]))
             term = np.arange(total)
         value = self.value[a] * other.value[b]
-        return Table.build(monomials, target[group], term, column_a + column_b, value, owner)
+        return TermTable.build(monomials, target[group], term, column_a + column_b, value, owner)
 
-    def same(self, other: Table) -> bool:
+    def same(self, other: TermTable) -> bool:
         return (
             self.owner is other.owner
             and self.monomials.variables == other.monomials.variables

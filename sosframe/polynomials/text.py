@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from sosframe.polynomials.monomials import PARAMETER, Monomials
-from sosframe.polynomials.table import Table
+from sosframe.polynomials.table import TermTable
 
 _MAX_TERMS = 60  # terms shown of one entry
 _MAX_SIDE = 12  # rows and columns shown of a matrix
@@ -58,7 +58,7 @@ def _factors(monomials: Monomials, index: int, style: _Plain) -> list[str]:
 
 @dataclass(frozen=True)
 class _Writer:
-    table: Table
+    table: TermTable
     style: _Plain
 
     def signed(self, value: float, factors: list[str]) -> str:
@@ -99,7 +99,7 @@ class _Writer:
         return rows + ([[self.style.dots]] if len(index) > _MAX_SIDE else [])
 
 
-def plain(table: Table, shape: tuple[int, ...]) -> str:
+def plain(table: TermTable, shape: tuple[int, ...]) -> str:
     writer = _Writer(table, _Plain())
     if not shape:
         return writer.entry(0)
@@ -107,7 +107,7 @@ def plain(table: Table, shape: tuple[int, ...]) -> str:
     return rows[0] if len(shape) == 1 else "[" + ",\n ".join(rows) + "]"
 
 
-def latex(table: Table, shape: tuple[int, ...]) -> str:
+def latex(table: TermTable, shape: tuple[int, ...]) -> str:
     writer = _Writer(table, _Latex())
     if not shape:
         return writer.entry(0)

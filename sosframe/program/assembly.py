@@ -13,7 +13,7 @@ from sosframe.conditioning.frame import Exact, Frame
 from sosframe.conic.form import ConicProblem, Family
 from sosframe.polynomials.expression import PolyMatrix
 from sosframe.polynomials.monomials import Monomials
-from sosframe.polynomials.table import Table
+from sosframe.polynomials.table import TermTable
 from sosframe.program.gram_maps import gram_maps
 from sosframe.program.keys import Keys, merge, upper_slots
 
@@ -28,7 +28,7 @@ class Equations:
     """
 
     keys: Keys
-    table: Table
+    table: TermTable
     scales: Monomials
     rows: np.ndarray
     families: tuple[Family, ...]
@@ -49,7 +49,7 @@ def group(terms: Sequence[Term]) -> list[list[Term]]:
 
 def match_identity(target: PolyMatrix) -> Equations:
     """Every coefficient of every entry is zero."""
-    table = target._table
+    table = target.table
     scales, monomials = table.monomials.split(table.monomials.parameters)
     keys, (rows,) = merge([Keys(monomials.take(table.term), table.entry)])
     return Equations(keys, table, scales, rows, ())
@@ -62,8 +62,8 @@ def match_squares(
 
     The terms' bases, and the keys, stand for the frame's basis functions.
     """
-    exact = frame.exact(target._table) if frame.mixing else None
-    table = frame.local(target._table) if exact is None else exact.table
+    exact = frame.exact(target.table) if frame.mixing else None
+    table = frame.local(target.table) if exact is None else exact.table
     scales, monomials = table.monomials.split(table.monomials.parameters)
     slots = upper_slots(*np.divmod(table.entry, claim.size), claim.size)
     groups = group(terms)
@@ -74,7 +74,7 @@ def match_squares(
         if listed[0].family:
             members = PolyMatrix([claim.domain.inequalities[i] for i in listed[0].family])
             mixings[index], spread = _mixing(
-                frame.local(members._table), len(members), reached.take(own)
+                frame.local(members.table), len(members), reached.take(own)
             )
             touched.append(spread)
         else:
@@ -92,7 +92,7 @@ def match_squares(
     return Equations(keys, table, scales, rows, families, exact)
 
 
-def _mixing(members: Table, count: int, keys: Keys) -> tuple[np.ndarray, Keys]:
+def _mixing(members: TermTable, count: int, keys: Keys) -> tuple[np.ndarray, Keys]:
     """A family's mixing matrix, and the J × P keys that it touches."""
     mixing = np.zeros((count, len(members.monomials)))
     mixing[members.entry, members.term] = members.value

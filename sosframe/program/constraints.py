@@ -42,7 +42,7 @@ class Constraint:
         text = f"the monomial {monomial_text(keys.monomials, equation)}"
         if self.equations.exact is not None:
             text = f"the basis polynomial led by {text}"
-        if self.target._index.size > 1:
+        if self.target.size > 1:
             place = np.unravel_index(keys.slots[equation], self.target.shape)
             text += f" in entry [{', '.join(map(str, place))}]"
         return f"{text} of {self.name}"

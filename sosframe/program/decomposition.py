@@ -38,7 +38,7 @@ class WeightedSquares:
             return self.weight * squares
         G = self.domain.matrix_inequalities[self.matrix_factor]
         side = len(squares) // len(G)
-        blocks = squares._index.reshape(len(G), side, len(G), side).transpose(0, 2, 1, 3)
+        blocks = np.arange(squares.size).reshape(len(G), side, len(G), side).transpose(0, 2, 1, 3)
         paired = G.reshape(-1) @ squares.reshape(-1)[blocks.reshape(len(G) ** 2, side**2)]
         return self.weight * paired.reshape(side, side)
 
@@ -65,7 +65,7 @@ class Decomposition:
             gap = gap - term.expand()
         for index, multiplier in self.multipliers.items():
             gap = gap - self.domain.equalities[index] * multiplier
-        return float(np.abs(gap._table.value).max(initial=0.0))
+        return float(np.abs(gap.table.value).max(initial=0.0))
 
     @property
     def min_eigenvalue(self) -> float:

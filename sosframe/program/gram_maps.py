@@ -14,7 +14,7 @@ from sosframe.certificates.gram import GramBasis
 from sosframe.conditioning.frame import Frame
 from sosframe.conic.form import Block
 from sosframe.polynomials.monomials import Monomials, ragged_range
-from sosframe.polynomials.table import Table
+from sosframe.polynomials.table import TermTable
 from sosframe.program.keys import Keys, merge, upper_slots
 
 _SHARED_SIDE = 16  # small blocks are often alike, and are then built once
@@ -76,7 +76,7 @@ def _entries(terms: Sequence[Term], claim: Claim, frame: Frame) -> _Entries:
 
     weights, first, sides = _weights(terms, claim, frame)
     entry = first[owner[a]] + part[a] * sides[owner[a]] + part[b]
-    start, count = weights._spans(entry[pair])
+    start, count = weights.spans(entry[pair])
     square, step = ragged_range(count)
     at = start[square] + step
     pair, value, squares = pair[square], value[square] * weights.value[at], squares.take(square)
@@ -93,7 +93,7 @@ def _entries(terms: Sequence[Term], claim: Claim, frame: Frame) -> _Entries:
 
 def _weights(
     terms: Sequence[Term], claim: Claim, frame: Frame
-) -> tuple[Table, np.ndarray, np.ndarray]:
+) -> tuple[TermTable, np.ndarray, np.ndarray]:
     """One table of all the weights; and where each term's weight starts in it, and its side."""
     kinds = [(term.factors, term.matrix_factor) for term in terms]
     examples = dict(zip(kinds, terms, strict=True))
@@ -102,7 +102,7 @@ def _weights(
     first = np.cumsum(sides**2) - sides**2
     number = {kind: i for i, kind in enumerate(examples)}
     which = [number[kind] for kind in kinds]
-    table = Table.sum([weight._table for weight in weights], first.tolist())
+    table = TermTable.sum([weight.table for weight in weights], first.tolist())
     return frame.local(table), first[which], sides[which]
 
 

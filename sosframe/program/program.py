@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from sosframe.program.constraints import (
     structured,
 )
 from sosframe.program.size import ProgramSize, bounded_size, conic_size, quick_to_assemble
+from sosframe.program.snapshot import ProgramSnapshot
 from sosframe.program.solution import Solution
 from sosframe.program.solving import conditioned, solve_conditioned
 from sosframe.program.summary import program_html
@@ -126,6 +127,24 @@ class Program(Variables):
         self.minimize(objective)
         self._sense = -1.0
 
+    def snapshot(self) -> ProgramSnapshot:
+        """The constraints, decision variables, parameter values and objective as they stand."""
+        return ProgramSnapshot(
+            tuple(self._constraints),
+            self._decisions,
+            len(self._decisions.names),
+            tuple(self._nonnegative),
+            self._parameter_values(),
+            self._objective,
+            int(self._sense),
+        )
+
+    def __copy__(self) -> Self:
+        """A program in the same unknowns, whose constraints and objective can change apart."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _constraints=list(self._constraints))
+        return twin
+
     def conic(self) -> ConicProblem:
         """The conic form that solvers take, at the parameters' present values."""
         if self._links:
@@ -136,7 +155,7 @@ class Program(Variables):
         if not quick_to_assemble(self._constraints):
             bounded_size(self._constraints, len(self._decisions.names)).require_fit()
         values, count = self._parameter_values(), len(self._decisions.names)
-        objective = self._objective.subs(values)._table
+        objective = self._objective.subs(values).table
         cost = self._sense * np.bincount(objective.column, objective.value, count + 1)[1:]
         nonnegative = np.zeros(count, bool)
         nonnegative[self._nonnegative] = True
@@ -206,7 +225,8 @@ class Program(Variables):
         """The program as cvxpy constraints, to join other convex constraints and objectives."""
         from sosframe.program.export.cvxpy import CvxpyModel
 
-        return CvxpyModel(self)
+        operand = partial(self._without_indeterminates, what="a cvxpy expression")
+        return CvxpyModel(self.snapshot(), self._conic(), self._links, operand)
 
     def write_sdpa(self, path: str | os.PathLike[str]) -> None:
         """Write the semidefinite program in the sparse SDPA format (.dat-s).
@@ -216,7 +236,7 @@ class Program(Variables):
         from sosframe.files import write_atomically
         from sosframe.program.export.sdpa import sdpa_text
 
-        objective = self._objective.subs(self._parameter_values())._table
+        objective = self._objective.subs(self._parameter_values()).table
         offset = float(objective.value[objective.column == 0].sum())
         write_atomically(path, sdpa_text(self.conic(), self._sense, offset))
 

@@ -91,14 +91,14 @@ def bounded_size(constraints: Sequence[Constraint], scalars: int) -> ProgramSize
         if not isinstance(constraint, SOSConstraint):
             equations += len(constraint.equations.keys)
             continue
-        claim, touched = constraint.claim, len(constraint.target._table.value)
+        claim, touched = constraint.claim, constraint.target.term_count
         entries = claim.size * (claim.size + 1) // 2
         for terms in group(constraint.terms):
             sides = [len(term.basis) for term in terms]
             dense = entries * max(_dense_count(term) for term in terms)
             height = min(dense, sum(side * (side + 1) // 2 for side in sides))
             members = [claim.domain.inequalities[i] for i in terms[0].family]
-            spread = max((len(g._table.value) for g in members), default=1)
+            spread = max((g.term_count for g in members), default=1)
             shapes.append((len(members) or 1, spread, height, sides))
             touched += spread * height
         count = len(claim.variables)

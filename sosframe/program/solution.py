@@ -37,6 +37,11 @@ class Solution:
     _objective: Polynomial
 
     @property
+    def outcome(self) -> Outcome:
+        """The same answer in the terms of ``program.conic()``, with its point and its duals."""
+        return self._outcome
+
+    @property
     def status(self) -> Status:
         """ "solved", "infeasible" or "unbounded", each only after a check; or else "unknown"."""
         return self._outcome.status
@@ -67,7 +72,7 @@ class Solution:
         if self.status == "unbounded":
             columns = self._escaping + 1
             holding = (
-                c for c in self._constraints if np.isin(c.target._table.column, columns).any()
+                c for c in self._constraints if np.isin(c.target.table.column, columns).any()
             )
             return tuple(holding)
         rows = self._outcome.culprits if self.status == "infeasible" else ()
@@ -81,7 +86,7 @@ class Solution:
     @property
     def _escaping(self) -> np.ndarray:
         """The decision variables that change the objective along the ray, the most first."""
-        ray, table = self._outcome.ray, self._objective.subs(self._parameters)._table
+        ray, table = self._outcome.ray, self._objective.subs(self._parameters).table
         if not isinstance(ray, Point):
             return np.zeros(0, int)
         gains = np.abs(table.value * np.append(0.0, ray.scalars)[table.column])
@@ -128,7 +133,7 @@ class Solution:
         return value.evaluate([]) if value.shape else float(value)
 
     def _value(self, expression: Any) -> Any:
-        table, scalars = expression._table, self._point.scalars
+        table, scalars = expression.table, self._point.scalars
         if table.owner not in (None, self._decisions) or table.column.max(initial=0) > len(scalars):
             raise ModelError("the expression has decision variables that this solve did not have")
         value = wrap(assign(table, scalars), expression.shape)

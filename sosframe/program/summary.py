@@ -15,7 +15,7 @@ _MAX_TEXT = 120
 
 def program_html(title: str, objective: Any, sense: float, listed: Sequence[Constraint]) -> str:
     rows = [(c.name, *_statement(c)) for c in listed]
-    if objective._table.owner:
+    if objective.table.owner:
         rows.insert(0, ("minimise" if sense > 0 else "maximise", brief(objective), "", ""))
     return html_table(title, rows, ("", "statement", "degree", "Gram blocks × side"))
 
@@ -23,11 +23,11 @@ def program_html(title: str, objective: Any, sense: float, listed: Sequence[Cons
 def brief(expression: Any) -> str:
     """The expression itself if it is short, and else its shape, degree and indeterminates."""
     value = expression.reshape(-1)[0] if expression.shape in ((1,), (1, 1)) else expression
-    if len(value._table.value) <= _MAX_TERMS:
+    if value.term_count <= _MAX_TERMS:
         return _line(value)
     kind = f"a {' × '.join(map(str, value.shape))} array" if value.shape else "a polynomial"
     if not (names := value.variables):
-        return f"an affine expression with {len(value._table.value):,} terms"
+        return f"an affine expression with {value.term_count:,} terms"
     shown = ", ".join(names if len(names) <= 6 else (*names[:2], "…", names[-1]))
     return f"{kind} of degree {value.degree} in {shown}"
 

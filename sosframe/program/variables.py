@@ -11,7 +11,7 @@ from sosframe.errors import ModelError, TooLargeError
 from sosframe.polynomials.build import monomials, symbol
 from sosframe.polynomials.expression import PolyMatrix, Polynomial, coerce, whole_number, wrap
 from sosframe.polynomials.monomials import PARAMETER, Monomials
-from sosframe.polynomials.table import Decisions, Table
+from sosframe.polynomials.table import Decisions, TermTable
 
 MAX_DECISIONS = 5_000_000
 
@@ -62,7 +62,9 @@ class Variables:
             self._nonnegative.extend(range(first, first + count))
         one = Monomials.ones(min(count, 1))
         owner = self._decisions if count else None
-        return wrap(Table(one, index, 0 * index, index + first + 1, np.ones(count), owner), shape)
+        return wrap(
+            TermTable(one, index, 0 * index, index + first + 1, np.ones(count), owner), shape
+        )
 
     def scalar(self, name: str | None = None, *, nonnegative: bool = False) -> Polynomial:
         """One decision variable."""
@@ -138,7 +140,7 @@ class Variables:
     def _own(self, value: Any) -> Any:
         """The operand as a polynomial, if all its unknowns are this program's."""
         expression = coerce(value)
-        table = expression._table
+        table = expression.table
         if table.owner not in (None, self._decisions):
             raise ModelError("the expression has decision variables of another program")
         for name in table.monomials.parameters:

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import cvxpy
 import numpy as np
 from scipy import sparse
 
 from sosframe.conic.check import check_point
+from sosframe.conic.form import ConicProblem
 from sosframe.conic.outcome import Outcome
 from sosframe.conic.polish import polished_point
 from sosframe.conic.presolve import presolve
@@ -19,11 +20,9 @@ from sosframe.conic.scaling import equilibrate
 from sosframe.conic.standard import standard_form
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import Polynomial
+from sosframe.program.snapshot import ProgramSnapshot
 from sosframe.program.solution import Solution
 from sosframe.solvers import solve_conic
-
-if TYPE_CHECKING:
-    from sosframe.program.program import Program
 
 TOLERANCE = 1e-7
 
@@ -36,9 +35,23 @@ class CvxpyModel:
     without indeterminates.
     """
 
-    def __init__(self, program: Program) -> None:
-        self._program, self._problem = program, program._conic()
-        self._blank = program._solution(Outcome("unknown", ""))
+    def __init__(
+        self,
+        program: ProgramSnapshot,
+        problem: ConicProblem,
+        links: Sequence[tuple[Any, Any]],
+        operand: Callable[[Any], Any],
+    ) -> None:
+        self._problem = problem
+        self._operand = operand  # checks that an expression is the program's own
+        self._parameters = program.parameters
+        self._blank = Solution(
+            Outcome("unknown", ""),
+            program.decisions,
+            program.constraints,
+            program.parameters,
+            program.objective,
+        )
         self._kept = presolve(self._problem).kept
         self._whole = whole = equilibrate(standard_form(self._problem))
         # Gram rows that must vanish are left out, or the constraints would have no interior.
@@ -67,17 +80,17 @@ class CvxpyModel:
         for _, indices, weight in form.stacks():
             if len(weight) > 1:
                 self.constraints += [cvxpy.multiply(weight, x[index]) >> 0 for index in indices]
-        self._links = [self[ours] == theirs for ours, theirs in program._links]
+        self._links = [self[ours] == theirs for ours, theirs in links]
         self.constraints += self._links
-        goal = cvxpy.Minimize if program._sense > 0 else cvxpy.Maximize
-        self.objective = goal(self[program._objective])
+        goal = cvxpy.Minimize if program.sense > 0 else cvxpy.Maximize
+        self.objective = goal(self[program.objective])
 
     def __getitem__(self, expression: Any) -> Any:
-        value = self._program._without_indeterminates(expression, "a cvxpy expression")
-        table, form = value.subs(self._blank._parameters)._table, self._form
+        value = self._operand(expression)
+        table, form = value.subs(self._parameters).table, self._form
         if table.column.max(initial=0) > form.scalars or table.monomials.parameters:
             raise ModelError("the expression has unknowns that were made after to_cvxpy")
-        size, varying = value._index.size, table.column > 0
+        size, varying = value.size, table.column > 0
         column = table.column[varying] - 1
         entries = table.value[varying] * form.column_scale[column], (table.entry[varying], column)
         constant = np.bincount(table.entry[~varying], table.value[~varying], size)

@@ -8,7 +8,7 @@ import pytest
 import sosframe as sf
 from sosframe.exact import Proof, prove
 from sosframe.exact.certificate import Gram
-from sosframe.exact.statement import Statement
+from sosframe.exact.statement import ExactProgram
 
 x, y = sf.indeterminates("x y")
 HAIR = Fraction(1, 10**40)
@@ -32,7 +32,7 @@ def by_hand(claim, grams, values=(), on=None):
     program = sf.Program()
     t = program.vector(len(values), nonnegative=True).sum() if values else 0
     constraint = program.add_sos(claim + t, on=on)
-    statement = Statement.of(program)
+    statement = ExactProgram.of(program.snapshot())
     return Proof("proved", "", statement, Fraction(0), 0.0, values, {constraint: grams})
 
 

@@ -1,0 +1,26 @@
+"""A program as it stands at one moment."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from sosframe.polynomials.expression import Polynomial
+from sosframe.polynomials.table import Decisions
+from sosframe.program.constraints import Constraint
+
+
+@dataclass(frozen=True, eq=False)
+class ProgramSnapshot:
+    """What ``Program.snapshot`` returns. Later changes to the program leave it as it is.
+
+    The decision variables are the first ``count`` of ``decisions``, and ``nonnegative`` lists those
+    with a sign. ``sense`` is 1 to minimise the ``objective``, and −1 to maximise it.
+    """
+
+    constraints: tuple[Constraint, ...]
+    decisions: Decisions
+    count: int
+    nonnegative: tuple[int, ...]
+    parameters: dict[str, float]
+    objective: Polynomial
+    sense: int
