@@ -75,7 +75,7 @@ class Example:
         [−1, 1]ⁿ, and adds uniform noise within a fifteenth of the largest derivative.
         """
         n, rng = self.plant.n_states, np.random.default_rng(seed)
-        check_size(whole(count, "count", 1), n + len(self.plant.exponents))
+        check_size(whole(count, "count", 1), n + len(self.plant.dictionary))
         if self.noise is None:
             starts = rng.uniform(-1, 1, (_RUNS, n))
             lengths = [count // _RUNS + (i < count % _RUNS) for i in range(_RUNS)]

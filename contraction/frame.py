@@ -11,7 +11,7 @@ from flint import fmpq, fmpq_mat
 
 import sosframe as sf
 from contraction.plants import ConsistencySet
-from contraction.plants.build import with_nulls
+from contraction.plants.checks import with_nulls
 from contraction.proofs.statement import exact
 from contraction.proofs.witness import unactuated
 

@@ -18,6 +18,7 @@ MAX_TERMS = 1_000
 MAX_UNCERTAIN = 40  # in one row of [F | G]
 MAX_DEGREE = 15
 MAX_HALF_SPACES = 5_000  # irredundant, in one row
+MAX_VERTICES = 100_000  # listed, of one row or of a whole set
 
 
 def check_size(samples: int, columns: int) -> None:
@@ -70,6 +71,15 @@ def table(value: Any, name: str, length: int | None = None) -> Floats:
     return array
 
 
+def points(value: Any, name: str, width: int) -> Floats:
+    """One point or many, (..., width). A float array is not copied."""
+    plain = type(value) is np.ndarray and value.dtype == float
+    array = np.atleast_1d(np.asarray(value) if plain else real(value, name))
+    if array.shape[-1] != width:
+        raise sf.ModelError(f"{name} must have {width} entries a point; got shape {array.shape}")
+    return array
+
+
 def per_state(value: Any, name: str, n: int) -> Floats:
     """Non-negative bounds, given as one number or one per state."""
     array = finite(value, name).ravel()
@@ -93,6 +103,11 @@ def whole(value: Any, name: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise sf.ModelError(f"{name} must be an integer of at least {least}; got {value!r}")
     return int(value)
+
+
+def with_nulls(matrix: Floats) -> list[list[float | None]]:
+    """Nested lists with None for every entry that is not finite."""
+    return np.where(np.isfinite(matrix), matrix, np.array(None)).tolist()
 
 
 def freeze(instance: object, **fields: Any) -> None:

@@ -7,7 +7,7 @@ from html import escape
 
 import numpy as np
 
-Table = Sequence[Sequence[str]]
+Cells = Sequence[Sequence[str]]
 
 
 def interval(lower: float, upper: float, digits: int = 3) -> tuple[str, str]:
@@ -17,7 +17,7 @@ def interval(lower: float, upper: float, digits: int = 3) -> tuple[str, str]:
     return f"{lower:.{digits}g}", f"{upper:.{digits}g}"
 
 
-def text_table(table: Table) -> str:
+def text_table(table: Cells) -> str:
     """Aligned columns under the first row."""
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     return "\n".join(
@@ -26,7 +26,7 @@ def text_table(table: Table) -> str:
     )
 
 
-def html_table(table: Table) -> str:
+def html_table(table: Cells) -> str:
     """A table whose first row is its header. Cells stay text."""
     rows = (
         "".join(f"<{tag}>{html_text(cell)}</{tag}>" for cell in row)

@@ -126,5 +126,5 @@ class _Auditor:
         reason = f"the slowest rate found is {rate:.6g}, {where}"
         if rate == -np.inf:
             reason = f"W is not positive definite {where}"
-        plant = self.plants._plant(theta)
+        plant = self.plants.plant(theta)
         return Audit(bool(rate > wanted), float(rate), state, plant, y / np.linalg.norm(y), reason)

@@ -58,7 +58,7 @@ class Pointwise:
         change = np.einsum("aijk,ai,aj->ak", at.dW, y, y)
         on_F = 2 * y[:, :, None] * along[:, None] - change[:, :, None] * terms[0][:, None]
         on_G = -(at.rho[:, None] * y)[:, :, None] * (y @ self.plants.nominal_G)[:, None]
-        return self.plants._maximizers(np.concatenate([on_F, on_G], axis=2))
+        return self.plants.maximizers(np.concatenate([on_F, on_G], axis=2))
 
     def descend(
         self, x: Array, y: Array, at: Values, rate: float, frames: Array, steps: int = 2

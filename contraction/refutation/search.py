@@ -55,7 +55,7 @@ class Refuter:
     def _start(self, region: Region) -> tuple[Unknowns, list[Inequality]]:
         unknowns, claim = Unknowns(self.claim, region), self.claim
         x = scatter(region, self._first, self.rng)
-        theta = claim.plants._maximizers(self.rng.normal(size=(len(x), *claim.plants.known.shape)))
+        theta = claim.plants.maximizers(self.rng.normal(size=(len(x), *claim.plants.known.shape)))
         pool = unknowns.contraction(x, self._inside(unknowns, theta))
         pool += unknowns.bounds(x if claim.metric_degree else x[:1])
         if claim.rho_limit is not None and claim.gain_region is not None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from contraction.data import DataError
-from contraction.plants.provenance import check_samples
+from contraction.plants.sets.provenance import check_samples
 from contraction.results.encoding import read_record, well_formed
 from contraction.results.result import ContractionResult
 from contraction.results.storage import find_fault, from_record

@@ -5,7 +5,8 @@ import pytest
 
 import sosframe as sf
 from contraction import examples
-from contraction.plants import ConsistencySet, FlatSetError, Plant, UnboundedSetError, build
+from contraction.plants import ConsistencySet, FlatSetError, Plant, UnboundedSetError
+from contraction.plants.sets import build
 
 DATA = examples.jet().samples()
 GOOD = {"x": DATA.x, "dx": DATA.dx, "terms": "x1,x2,x1^2,x1^3", "noise": DATA.noise}

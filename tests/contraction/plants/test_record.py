@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from contraction import examples
 from contraction.data import read_samples
 from contraction.plants import ConsistencySet
-from contraction.plants.provenance import check_samples
+from contraction.plants.sets.provenance import check_samples
 
 JET = examples.jet()
 LOG = JET.log(runs=3, sensor_noise=0.002)

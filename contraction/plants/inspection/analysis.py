@@ -8,17 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
-from contraction.plants.build import read_noise, rounded_up
 from contraction.plants.checks import Floats, finite, positive
-from contraction.plants.consistency import ConsistencySet
+from contraction.plants.equations.files import observe_file
+from contraction.plants.equations.observations import Observations, observe
+from contraction.plants.equations.windows import observe_log
 from contraction.plants.errors import UnboundedSetError
-from contraction.plants.excitation import dependencies, near_dependencies
-from contraction.plants.family import snap, unsigned_gains
-from contraction.plants.files import observe_file
-from contraction.plants.observations import Observations, observe
-from contraction.plants.report import ForcingSample, Inspection
-from contraction.plants.rows import NOISE_FLOOR, ROUNDING, NoInterior, Row
-from contraction.plants.windows import observe_log
+from contraction.plants.fitting.excitation import dependencies, near_dependencies
+from contraction.plants.fitting.rows import NOISE_FLOOR, ROUNDING, NoInterior, Row
+from contraction.plants.inspection.report import ForcingSample, Inspection
+from contraction.plants.sets.build import read_noise, rounded_up
+from contraction.plants.sets.consistency import ConsistencySet
+from contraction.plants.sets.family import snap, unsigned_gains
 
 
 def inspect(

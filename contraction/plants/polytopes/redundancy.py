@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from contraction.plants.checks import MAX_HALF_SPACES, Floats, Ints
-from contraction.plants.lp import TOLERANCE, HalfSpaces
+from contraction.plants.polytopes.lp import TOLERANCE, HalfSpaces
 
 # By dimension, how many points Qhull takes in one go: their hull cannot have too many facets.
 _AT_ONCE = {1: np.inf, 2: 20_000, 3: 5_000, 4: 500, 5: 160, 6: 60, 7: 40}

@@ -10,16 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
-from contraction.plants import record
-from contraction.plants.build import Description, describe
 from contraction.plants.checks import Floats, Ints, freeze
 from contraction.plants.display import html_list, html_table, html_text, interval
-from contraction.plants.family import PlantFamily
-from contraction.plants.files import observe_file
-from contraction.plants.observations import Observations, extent, observe
+from contraction.plants.equations.files import observe_file
+from contraction.plants.equations.observations import Observations, extent, observe
+from contraction.plants.equations.windows import WINDOW_SENTENCES, observe_log
 from contraction.plants.plant import Plant
-from contraction.plants.terms import monomials
-from contraction.plants.windows import WINDOW_SENTENCES, observe_log
+from contraction.plants.sets import record
+from contraction.plants.sets.build import Description, describe
+from contraction.plants.sets.family import PlantFamily
 
 _PARTIAL = (
     "The set was rebuilt from the saved samples alone, so it encloses that of all the data: "
@@ -78,7 +77,7 @@ class ConsistencySet(PlantFamily):
         shown = ("rows", "nominal_G", "noise", "smallest_noise", "noise_estimated", "assumptions")
         fields = {name: getattr(parts, name) for name in (*shown, "n_samples", "data_box")}
         structure = parts.structure
-        freeze(self, known=structure.known, exponents=structure.exponents, **fields)
+        freeze(self, known=structure.known, dictionary=structure.dictionary, **fields)
         freeze(self, _structure=structure, _parts=parts, _data=data)
         return self
 
@@ -91,7 +90,7 @@ class ConsistencySet(PlantFamily):
         zero = [0.0] * plant.n_states
         return cls.from_dict(
             {
-                "terms": plant.exponents.tolist(),
+                "terms": plant.dictionary.to_list(),
                 "F": plant.F.tolist(),
                 "G": plant.G.tolist(),
                 "nominal_G": plant.G.tolist(),
@@ -204,7 +203,7 @@ class ConsistencySet(PlantFamily):
             samples.x,
             samples.dx,
             samples.u,
-            monomials(samples.x, self.exponents) if samples.phi is None else samples.phi,
+            self.dictionary.values(samples.x) if samples.phi is None else samples.phi,
             rows,
             rows,
             self.data_box or extent(samples.x),

@@ -9,8 +9,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants.checks import Floats, Ints, check_size, table
-from contraction.plants.structure import Structure, make_structure
-from contraction.plants.terms import monomials
+from contraction.plants.equations.structure import Structure, make_structure
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +73,7 @@ def observe(
     x, u = lift(structure, x, u)
     dx = np.pad(dx, ((0, 0), (0, structure.integrators)))
     with np.errstate(over="ignore", invalid="ignore"):
-        phi = monomials(x, structure.exponents)
+        phi = structure.dictionary.values(x)
     rows = np.arange(1, len(x) + 1) if rows is None else rows
     return Observations(structure, x, dx, u, phi, rows, rows, extent(x))
 
@@ -82,7 +81,7 @@ def observe(
 def lift(structure: Structure, x: Floats, u: Floats | None) -> tuple[Floats, Floats]:
     """States and inputs of the modelled plant. With integrators, the logged inputs are states."""
     check_size(len(x), sum(structure.known.shape))
-    zero = np.zeros((len(x), structure.known.shape[1] - len(structure.exponents)))
+    zero = np.zeros((len(x), structure.known.shape[1] - len(structure.dictionary)))
     if u is None or u.shape != zero.shape:
         return x, zero
     return (np.hstack([x, u]), zero) if structure.integrators else (x, u)

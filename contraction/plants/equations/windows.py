@@ -13,9 +13,8 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants.checks import Floats, Ints, per_state, positive, table
-from contraction.plants.observations import Observations, extent, lift
-from contraction.plants.structure import make_structure
-from contraction.plants.terms import monomials
+from contraction.plants.equations.observations import Observations, extent, lift
+from contraction.plants.equations.structure import make_structure
 
 # How the assumptions on a log without sensor noise begin.
 WINDOW_SENTENCES = ("Over every window", "The inputs are held", "The inputs vary")
@@ -50,7 +49,7 @@ def observe_log(
         t, x, run, rows = t[order], x[order], run[order], rows[order]
         u = None if u is None else u[order]
     structure = make_structure(x.shape[1], u, terms, G, known, bounds, integrators)
-    n, lifted, exponents = x.shape[1], structure.integrators, structure.exponents
+    n, lifted = x.shape[1], structure.integrators
     sigma = None if sensor_noise is None else per_state(sensor_noise, "sensor_noise", n)
     x, u = lift(structure, x, u)
     edges = _stretches(t, run, max_gap)
@@ -78,11 +77,11 @@ def observe_log(
     slope[:, n:] = 0
     slope_error = phi_error = None
     with np.errstate(over="ignore", invalid="ignore"):
-        phi = along(lambda states: monomials(states, exponents))
+        phi = along(structure.dictionary.values)
         if sigma is not None and sigma.any():
             padded = np.pad(sigma, (0, lifted))
             slope_error = 2 * padded / span[:, None]
-            phi_error = along(lambda states: _spread(states, padded, exponents))
+            phi_error = along(lambda states: structure.dictionary.spread(states, padded))
     assumptions = [
         f"Over every window of {window:g} s, the noise bound covers the mean of disturbances, "
         "model error, input error and quadrature error"
@@ -116,12 +115,6 @@ def observe_log(
         tuple(assumptions),
         source,
     )
-
-
-def _spread(x: Floats, sigma: Floats, exponents: Ints) -> Floats:
-    """The largest |φ(x + e) − φ(x)| over |e| ≤ σ, which is φ(|x| + σ) − φ(|x|)."""
-    size = np.abs(x)
-    return monomials(size + sigma, exponents) - monomials(size, exponents)
 
 
 def _join(t: Any, x: Any, u: Any, run: Any) -> tuple[Floats, Floats, Floats | None, Any]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from contraction.plants.checks import Floats
-from contraction.plants.rows import Row
+from contraction.plants.fitting.rows import Row
 
 NEARLY_COLLINEAR = 1e-4
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from contraction.plants.checks import Floats, Ints, freeze
-from contraction.plants.lp import HalfSpaces
-from contraction.plants.redundancy import hull, hull_is_cheap
+import sosframe as sf
+from contraction.plants.checks import MAX_VERTICES, Floats, Ints, freeze
+from contraction.plants.polytopes.lp import HalfSpaces
+from contraction.plants.polytopes.redundancy import hull, hull_is_cheap
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +29,34 @@ class RowPolytope:
     normals: Floats
     offsets: Floats
     half_spaces: tuple[tuple[int, int, float | None], ...]
+    _plain: Floats
 
     def __post_init__(self) -> None:
         freeze(self, **vars(self))
+
+    def inequalities(self) -> tuple[Floats, Floats]:
+        """(a, d), h × d and h, with a @ f ≤ d for f = Θ[k, columns].
+
+        As in the paper, a sample gives a = ±φ(x) and d = noise ± dx, less the known entries' part.
+        """
+        return self._plain[:, :-1], self._plain[:, -1]
+
+    def vertices(self) -> Floats:
+        """Every vertex, one a row. Raises `TooLargeError` if there could be over 1,000,000."""
+        h, d = self.normals.shape
+        if not d:
+            return np.zeros((1, 0))
+        # McMullen's upper bound theorem, which is tight, tells the cost before the hull is taken.
+        most = math.comb(h - (d + 1) // 2, d // 2) + math.comb(h - d // 2 - 1, (d - 1) // 2)
+        if most > 10 * MAX_VERTICES:
+            raise sf.TooLargeError(
+                f"{h} half-spaces in {d} coefficients can have {most:,} vertices, past the limit "
+                f"of {10 * MAX_VERTICES:,}; set max_half_spaces, or use fewer terms"
+            )
+        if (found := hull(self.normals / self.offsets[:, None])) is None:
+            raise sf.ModelError("the polytope is too ill conditioned to list its vertices")
+        # Qhull repeats a vertex at which more than d half-spaces meet.
+        return self.center + np.unique(found[1], axis=0) @ self.whitening.T
 
     @cached_property
     def _vertices(self) -> Floats | None:

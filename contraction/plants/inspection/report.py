@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from contraction.plants.build import rounded_up
 from contraction.plants.checks import Floats
 from contraction.plants.display import (
-    Table,
+    Cells,
     html_list,
     html_table,
     html_text,
     interval,
     text_table,
 )
+from contraction.plants.sets.build import rounded_up
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Inspection:
         legend = f" Columns: {', '.join(names)}." if names else ""
         return f"{self.n_samples} {what}; the consistency set is {self.status}.{legend}"
 
-    def _tables(self) -> list[tuple[str, Table]]:
+    def _tables(self) -> list[tuple[str, Cells]]:
         how = f" ({self._source.get('noise_factor')} times the smallest: an estimate)"
         noise = [["row", "smallest consistent", "used"]] + [
             [f"dx{k + 1}", rounded_up(self.smallest_noise[k : k + 1]), f"{used:.6g}"]

@@ -1,4 +1,4 @@
-"""The dictionary φ of monomials: its text, its exponents and its values."""
+"""Terms from text, and from rows of exponents."""
 
 from __future__ import annotations
 
@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.plants.checks import MAX_DEGREE, MAX_TERMS, Floats, Ints
+from contraction.plants.checks import MAX_DEGREE, MAX_TERMS
 
 _FACTOR = re.compile(r"([xu])_?([0-9]{1,6})(?:\s*(?:\^|\*\*)\s*([0-9]{1,6}))?\s*")
-Monomial = tuple[int, ...]
+Term = tuple[int, ...]
 
 
-def parse_term(term: Any, n: int, inputs: int = 0) -> Monomial:
+def parse_term(term: Any, n: int, inputs: int = 0) -> Term:
     """The n + inputs exponents of a monomial such as "x1^2*x2", or of a list of exponents."""
     if isinstance(term, list | tuple | np.ndarray):
         powers = list(term)
@@ -77,7 +77,7 @@ def _items(terms: Any) -> list[Any]:
     return list(terms)
 
 
-def parse_terms(terms: Any, n: int, inputs: int = 0) -> list[list[Monomial]]:
+def parse_terms(terms: Any, n: int, inputs: int = 0) -> list[list[Term]]:
     """The monomials of each of the n rows, from one list for all rows or one list per row."""
     if isinstance(terms, str) and ";" in terms:
         groups, shared = terms.split(";"), False
@@ -92,48 +92,27 @@ def parse_terms(terms: Any, n: int, inputs: int = 0) -> list[list[Monomial]]:
         groups = [items] if shared else items  # type: ignore[list-item]
     if not shared and len(groups) != n:
         raise sf.ModelError(f"terms has {len(groups)} lists, but there are {n} states")
-    rows = []
-    for group in map(_items, groups):
-        check_count(len(group))
-        row = [parse_term(term, n, inputs) for term in group]
-        if len(set(row)) < len(row):
-            twice = next(t for i, t in enumerate(group) if row[i] in row[:i])
-            raise sf.ModelError(f"the term {twice!r} is listed twice")
-        rows.append(row)
-    if not any(rows):
-        raise sf.ModelError("terms is empty: name at least one monomial, such as 'x1'")
-    return [list(rows[0]) for _ in range(n)] if shared else rows
+    rows = [parse_list(group, n, inputs) for group in groups]
+    return rows * n if shared else rows
 
 
-def check_count(count: int) -> None:
-    """Refuse a dictionary that is past the limit."""
-    if count > MAX_TERMS:
-        raise sf.TooLargeError(f"{count:,} terms are past the limit of {MAX_TERMS:,}")
-
-
-def term_names(exponents: Ints, inputs: int = 0) -> tuple[str, ...]:
-    """Text such as "x1^2*x2" for each row of exponents, whose last columns may be inputs."""
-    names = [f"x{i + 1}" for i in range(exponents.shape[1] - inputs)] + input_names(inputs)
-    return tuple(
-        "*".join(v if p == 1 else f"{v}^{p}" for v, p in zip(names, row, strict=True) if p) or "1"
-        for row in exponents.tolist()
-    )
+def parse_list(terms: Any, n: int, inputs: int = 0) -> list[Term]:
+    """One list of different terms."""
+    items = _items(terms)
+    if len(items) > MAX_TERMS:
+        raise sf.TooLargeError(f"{len(items):,} terms are past the limit of {MAX_TERMS:,}")
+    row = [parse_term(term, n, inputs) for term in items]
+    if len(set(row)) < len(row):
+        twice = next(term for i, term in enumerate(items) if row[i] in row[:i])
+        raise sf.ModelError(f"the term {twice!r} is listed twice")
+    return row
 
 
 def state_names(n: int) -> tuple[str, ...]:
+    """x1 … xn."""
     return tuple(f"x{k + 1}" for k in range(n))
 
 
 def input_names(m: int) -> list[str]:
     """u1 … um."""
     return [f"u{j + 1}" for j in range(m)]
-
-
-def monomials(x: Floats, exponents: Ints) -> Floats:
-    """φ(x): (..., n) to (..., l)."""
-    values = np.ones((len(exponents), *x.shape[:-1]))
-    for j, row in enumerate(exponents.tolist()):
-        for i, power in enumerate(row):
-            for _ in range(power):
-                values[j] *= x[..., i]
-    return np.moveaxis(values, 0, -1)

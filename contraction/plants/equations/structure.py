@@ -11,7 +11,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants.checks import MAX_UNCERTAIN, Floats, Ints, finite, real
-from contraction.plants.terms import check_count, input_names, parse_term, parse_terms, term_names
+from contraction.plants.terms import Dictionary, Term, input_names, parse_term, parse_terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Structure:
     The last `integrators` states are the user's inputs.
     """
 
-    exponents: Ints
+    dictionary: Dictionary
     known: Floats
     lower: Floats
     upper: Floats
@@ -30,9 +30,9 @@ class Structure:
     @property
     def labels(self) -> list[str]:
         """The name of each column of Θ, in the words the user gave."""
-        m = self.known.shape[1] - len(self.exponents)
+        m = self.known.shape[1] - len(self.dictionary)
         inputs = [f"v{j + 1}" for j in range(m)] if self.integrators else input_names(m)
-        return [*term_names(self.exponents, self.integrators), *inputs]
+        return [*self.dictionary.spelled(self.integrators), *inputs]
 
     def columns(self, k: int) -> Ints:
         """The uncertain columns of row k."""
@@ -89,7 +89,7 @@ def make_structure(
                 row[term] = value
         gain = np.zeros((n, 0))
     order = list(dict.fromkeys(term for row in [*rows, *entries] for term in row))
-    check_count(len(order))
+    dictionary = Dictionary(order, n + lifted)
     theta = np.hstack([[[row.get(term, 0.0) for term in order] for row in entries], gain])
     theta, lower, upper = _restrict(theta, _Names(n, lifted, order, gain.shape[1]), known, bounds)
     widest = int(np.isnan(theta).sum(axis=1).max())
@@ -104,7 +104,7 @@ def make_structure(
         theta[n:, -lifted:] = np.eye(lifted)
         lower = np.pad(lower, pad, constant_values=-np.inf)
         upper = np.pad(upper, pad, constant_values=np.inf)
-    return Structure(np.array(order, dtype=np.int64), theta, lower, upper, lifted)
+    return Structure(dictionary, theta, lower, upper, lifted)
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ class _Names:
 
     n: int
     lifted: int
-    order: list[tuple[int, ...]]
+    order: list[Term]
     m: int
 
     def entry(self, key: Any, name: str) -> tuple[int, int]:
@@ -133,7 +133,8 @@ class _Names:
 
     def label(self, mask: Any) -> str:
         k, j = np.argwhere(mask)[0]
-        labels = [*term_names(np.array(self.order), self.lifted), *input_names(self.m)]
+        terms = Dictionary(self.order, self.n + self.lifted).spelled(self.lifted)
+        labels = [*terms, *input_names(self.m)]
         return f"the coefficient of {labels[j]} in dx{k + 1}"
 
     def matrix(self, value: Any, name: str) -> Floats:

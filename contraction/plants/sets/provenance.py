@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.plants import record as records
-from contraction.plants.build import Description, read_noise
 from contraction.plants.checks import Floats
-from contraction.plants.files import load, observe_file
-from contraction.plants.observations import Observations
-from contraction.plants.rows import NoInterior, Row
-from contraction.plants.terms import term_names
+from contraction.plants.equations.files import load, observe_file
+from contraction.plants.equations.observations import Observations
+from contraction.plants.fitting.rows import NoInterior, Row
+from contraction.plants.sets import record as records
+from contraction.plants.sets.build import Description, read_noise
 
 
 def check_samples(record: Mapping[str, Any], data: Any) -> None:
@@ -71,7 +70,7 @@ def _replay(parts: Description, data: Any) -> Observations:
         samples = load(data, **({} if hasattr(data, "state_names") else options))
     except TypeError as error:
         raise sf.ModelError(f"the saved recipe cannot read the data: {error}") from None
-    lifted, width = structure.integrators, len(structure.exponents)
+    lifted, width = structure.integrators, len(structure.dictionary)
     n = len(structure.known) - lifted
     if samples.x.shape[1] != n:
         raise sf.ModelError(f"the data have {samples.x.shape[1]} states, but the saved set has {n}")
@@ -79,7 +78,7 @@ def _replay(parts: Description, data: Any) -> Observations:
     gain = structure.known[:, width:]
     return observe_file(
         samples,
-        terms=term_names(structure.exponents, lifted),
+        terms=structure.dictionary.spelled(lifted),
         G=None if lifted or not gain.size else gain,
         known=structure.known[shown],
         bounds=(structure.lower[shown], structure.upper[shown]),

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from contraction.plants.checks import Floats, Ints
+from contraction.plants.equations.observations import Observations
 from contraction.plants.errors import UnboundedSetError
-from contraction.plants.lp import HalfSpaces
-from contraction.plants.observations import Observations
-from contraction.plants.redundancy import analytic_center, irredundant
-from contraction.plants.regression import Fit, Regression
+from contraction.plants.fitting.regression import Fit, Regression
+from contraction.plants.polytopes.lp import HalfSpaces
+from contraction.plants.polytopes.redundancy import analytic_center, irredundant
 
 NOISE_FLOOR = 1e-9  # the least estimated bound, as a share of the largest derivative
 ROUNDING = 1e-14

@@ -8,8 +8,8 @@ from pathlib import PurePath
 from typing import Any
 
 import sosframe as sf
-from contraction.plants.observations import Observations, observe
-from contraction.plants.windows import observe_log
+from contraction.plants.equations.observations import Observations, observe
+from contraction.plants.equations.windows import observe_log
 
 _MODEL = ("terms", "G", "known", "bounds", "integrators")
 

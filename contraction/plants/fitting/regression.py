@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from contraction.plants.checks import Floats, Ints
-from contraction.plants.lp import HalfSpaces
-from contraction.plants.observations import Observations
+from contraction.plants.equations.observations import Observations
+from contraction.plants.polytopes.lp import HalfSpaces
 
 COLLINEAR = 1e-11  # relative singular value below which columns count as dependent
 _CHUNK = 16_384

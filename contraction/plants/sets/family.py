@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,24 +12,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
-from contraction.plants.build import middle
-from contraction.plants.checks import Floats, Ints, finite, whole
+from contraction.plants.checks import MAX_VERTICES, Floats, Ints, finite, whole
 from contraction.plants.display import interval
+from contraction.plants.equations.structure import Structure
 from contraction.plants.plant import Plant
-from contraction.plants.polytope import RowPolytope
-from contraction.plants.structure import Structure
-from contraction.plants.terms import term_names
+from contraction.plants.polytopes.polytope import RowPolytope
+from contraction.plants.sets.build import middle
+from contraction.plants.terms import Dictionary
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class PlantFamily:
     """The plants whose Θ = [F | G], n × (l + m), has row k in `rows[k]`.
 
-    `known` is Θ with NaN at the uncertain entries, `exponents` (l × n) gives φ, and `nominal_G`
+    `known` is Θ with NaN at the uncertain entries, `dictionary` is φ, and `nominal_G`
     (n × m) is G at the centre.
     """
 
-    exponents: Ints
+    dictionary: Dictionary
     known: Floats
     nominal_G: Floats
     rows: tuple[RowPolytope, ...]
@@ -46,20 +48,26 @@ class PlantFamily:
     @property
     def terms(self) -> tuple[str, ...]:
         """The l monomials of φ as text."""
-        return term_names(self.exponents)
+        return self.dictionary.names
+
+    @property
+    def exponents(self) -> Ints:
+        """The power of each state in each term, l × n."""
+        return self.dictionary.exponents
 
     @property
     def uncertain_G(self) -> bool:
         """Whether any entry of G is uncertain."""
-        return bool(np.isnan(self.known[:, len(self.exponents) :]).any())
+        return bool(np.isnan(self.known[:, len(self.dictionary) :]).any())
 
-    def _plant(self, theta: Floats) -> Plant:
-        width = len(self.exponents)
-        return Plant(theta[:, :width], self.exponents, theta[:, width:])
+    def plant(self, theta: ArrayLike) -> Plant:
+        """The plant, in the set or not, with these terms and [F | G] = `theta`, n × (l + m)."""
+        theta, width = self._shaped(finite(theta, "theta")[None], "theta")[0], len(self.dictionary)
+        return Plant(theta[:, :width], self.dictionary, theta[:, width:])
 
     def center(self) -> Plant:
         """The plant at the analytic centre of every row's polytope, strictly inside the set."""
-        return self._plant(middle(self.known, self.rows))
+        return self.plant(middle(self.known, self.rows))
 
     def contains(self, plant_or_F: Plant | ArrayLike, G: Any = None) -> bool:
         """Whether a plant is in the set, up to round-off.
@@ -68,13 +76,13 @@ class PlantFamily:
         `G` only when that is uncertain.
         """
         if isinstance(plant_or_F, Plant):
-            plant = plant_or_F if G is None else Plant(plant_or_F.F, plant_or_F.exponents, G)
+            plant = plant_or_F if G is None else Plant(plant_or_F.F, plant_or_F.dictionary, G)
         elif G is None and self.uncertain_G:
             raise sf.ModelError("G is uncertain in this set, so contains needs G as well as F")
         else:
             if np.shape(np.atleast_2d(finite(plant_or_F, "F")))[0] != self.n_states:
                 raise sf.ModelError(f"F must have {self.n_states} rows, one per state")
-            plant = Plant(plant_or_F, self.exponents, self.nominal_G if G is None else G)
+            plant = Plant(plant_or_F, self.dictionary, self.nominal_G if G is None else G)
         if plant.G.shape != self.nominal_G.shape:
             raise sf.ModelError(
                 f"the plant has {plant.n_states} states and {plant.n_inputs} inputs, "
@@ -106,14 +114,34 @@ class PlantFamily:
         theta = np.tile(self.known, (whole(count, "count", 0), 1, 1))
         for k, row in enumerate(self.rows):
             theta[:, k, row.columns] = row.sample(count, rng, vertices)
-        return [self._plant(member) for member in theta]
+        return [self.plant(member) for member in theta]
 
-    def _maximizers(self, directions: Floats) -> Floats:
-        if directions.shape[1:] != self.known.shape:
+    def vertices(self) -> list[Plant]:
+        """Every plant with each row at a vertex. Past 100,000 of them, raises `TooLargeError`.
+
+        What is convex in Θ holds on the whole set if it holds at these.
+        """
+        choices: list[Floats] = []
+        for known, row in zip(self.known, self.rows, strict=True):
+            corners = row.vertices()
+            choices.append(np.tile(known, (len(corners), 1)))
+            choices[-1][:, row.columns] = corners
+            if (count := math.prod(map(len, choices))) > MAX_VERTICES:
+                raise sf.TooLargeError(
+                    f"the set has at least {count:,} vertices, past the limit of {MAX_VERTICES:,}"
+                )
+        return [self.plant(theta) for theta in itertools.product(*choices)]
+
+    def _shaped(self, stack: Floats, name: str) -> Floats:
+        if stack.shape[1:] != self.known.shape:
             raise sf.ModelError(
-                f"a direction must have the shape of [F | G], {self.known.shape}; "
-                f"got {directions.shape[1:]}"
+                f"{name} must have the shape of [F | G], {self.known.shape}; got {stack.shape[1:]}"
             )
+        return stack
+
+    def maximizers(self, directions: ArrayLike) -> Floats:
+        """For each of K directions, K × n × (l + m), a Θ that maximises ⟨direction, Θ⟩."""
+        directions = self._shaped(finite(directions, "directions"), "a direction")
         theta = np.tile(self.known, (len(directions), 1, 1))
         for k, row in enumerate(self.rows):
             theta[:, k, row.columns] = row.maximizers(directions[:, k, row.columns])
@@ -121,12 +149,12 @@ class PlantFamily:
 
     def extreme(self, direction: ArrayLike) -> Plant:
         """A member that maximises ⟨direction, Θ⟩, for a direction n × (l + m)."""
-        return self._plant(self._maximizers(finite(direction, "direction")[None])[0])
+        return self.plant(self.maximizers(finite(direction, "direction")[None])[0])
 
     def support(self, directions: ArrayLike) -> Floats:
         """max ⟨direction, Θ⟩ over the set, for each of K directions: K × n × (l + m) to K."""
         array = finite(directions, "directions")
-        return np.einsum("kij,kij->k", array, self._maximizers(array))
+        return np.einsum("kij,kij->k", array, self.maximizers(array))
 
     def trim(self, x_star: ArrayLike) -> Floats:
         """The input (m) that minimises ‖ẋ‖ at `x_star` (n) for the central plant.

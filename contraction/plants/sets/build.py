@@ -8,14 +8,21 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.plants.checks import MAX_HALF_SPACES, Floats, per_state, positive, whole
+from contraction.plants.checks import (
+    MAX_HALF_SPACES,
+    Floats,
+    per_state,
+    positive,
+    whole,
+    with_nulls,
+)
+from contraction.plants.equations.observations import Observations
+from contraction.plants.equations.structure import Structure
 from contraction.plants.errors import EmptySetError, FlatSetError, UnboundedSetError
-from contraction.plants.exact import KeptSamples, OutsideError, exact_polytope
-from contraction.plants.excitation import dependencies
-from contraction.plants.observations import Observations
-from contraction.plants.polytope import RowPolytope
-from contraction.plants.rows import NOISE_FLOOR, NoInterior, Reduced, Row
-from contraction.plants.structure import Structure
+from contraction.plants.fitting.excitation import dependencies
+from contraction.plants.fitting.rows import NOISE_FLOOR, NoInterior, Reduced, Row
+from contraction.plants.polytopes.exact import KeptSamples, OutsideError, exact_polytope
+from contraction.plants.polytopes.polytope import RowPolytope
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +128,7 @@ def describe(
                 exact_polytope(
                     k,
                     structure.known,
-                    structure.exponents,
+                    structure.dictionary,
                     samples,
                     part.center,
                     part.whitening,
@@ -145,7 +152,7 @@ def describe(
         structure,
         tuple(rows),
         samples,
-        middle(structure.known, tuple(rows))[:, len(structure.exponents) :],
+        middle(structure.known, tuple(rows))[:, len(structure.dictionary) :],
         used,
         smallest,
         given is None,
@@ -154,11 +161,6 @@ def describe(
         _assumptions(data, used, factor if given is None else None, enclosing),
         source,
     )
-
-
-def with_nulls(matrix: Floats) -> list[list[float | None]]:
-    """Nested lists with None for every entry that is not finite."""
-    return np.where(np.isfinite(matrix), matrix, np.array(None)).tolist()
 
 
 def _keep(

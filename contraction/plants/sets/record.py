@@ -9,21 +9,29 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.plants.build import Description, with_nulls
-from contraction.plants.checks import MAX_HALF_SPACES, MAX_UNCERTAIN, Floats, finite, real, whole
-from contraction.plants.exact import KeptSamples, exact_polytope
-from contraction.plants.polytope import RowPolytope
-from contraction.plants.structure import Structure
-from contraction.plants.terms import check_count, parse_term
+from contraction.plants.checks import (
+    MAX_HALF_SPACES,
+    MAX_UNCERTAIN,
+    Floats,
+    finite,
+    real,
+    whole,
+    with_nulls,
+)
+from contraction.plants.equations.structure import Structure
+from contraction.plants.polytopes.exact import KeptSamples, exact_polytope
+from contraction.plants.polytopes.polytope import RowPolytope
+from contraction.plants.sets.build import Description
+from contraction.plants.terms import Dictionary
 
 
 def write(parts: Description) -> dict[str, Any]:
     """Plain lists, numbers and text."""
     structure, samples = parts.structure, parts.samples
-    width = len(structure.exponents)
+    width = len(structure.dictionary)
     columns = {name: value.tolist() for name, value in vars(samples).items() if value is not None}
     return {
-        "terms": structure.exponents.tolist(),
+        "terms": structure.dictionary.to_list(),
         "F": with_nulls(structure.known[:, :width]),
         "G": with_nulls(structure.known[:, width:]),
         "nominal_G": parts.nominal_G.tolist(),
@@ -83,7 +91,7 @@ def _array(value: Any, name: str, shape: tuple[int, ...], nulls: bool = False) -
 def _read(record: Any) -> Description:
     source = copy.deepcopy(dict(_field(record, "source", Mapping)))
     structure = _structure(record, source)
-    n, width = structure.exponents.shape[::-1]
+    n, width = len(structure.known), len(structure.dictionary)
     gain = structure.known[:, width:]
     samples = _samples(_field(record, "samples"), n, gain.shape[1], width)
     rows = _field(record, "rows")
@@ -117,13 +125,10 @@ def _read(record: Any) -> Description:
 
 def _structure(record: Any, source: dict[str, Any]) -> Structure:
     terms, F, G = (_field(record, name) for name in ("terms", "F", "G"))
-    check_count(len(terms))
     if not terms or not F or not all(isinstance(row, list) for row in [*terms, *G]):
         raise sf.ModelError("terms, F and G must be lists of rows")
     n, m = len(F), len(G[0]) if G else 0
-    exponents = [parse_term(term, n) for term in terms]
-    if len(set(exponents)) < len(exponents):
-        raise sf.ModelError("a term is listed twice")
+    dictionary = Dictionary(terms, n)
     known = np.hstack([_array(F, "F", (n, len(terms)), True), _array(G, "G", (n, m), True)])
     lower, upper = np.full((2, *known.shape), np.nan)
     if source.get("bounds") is not None:
@@ -132,7 +137,7 @@ def _structure(record: Any, source: dict[str, Any]) -> Structure:
     if lifted and (lifted != m or lifted >= n):
         raise sf.ModelError(f"{lifted} integrators do not go with {n} states and {m} inputs")
     lower, upper = np.nan_to_num(lower, nan=-np.inf), np.nan_to_num(upper, nan=np.inf)
-    return Structure(np.array(exponents, dtype=np.int64), known, lower, upper, lifted)
+    return Structure(dictionary, known, lower, upper, lifted)
 
 
 def _samples(items: list[Any], n: int, m: int, width: int) -> KeptSamples:
@@ -181,5 +186,5 @@ def _row(k: int, row: Any, structure: Structure, samples: KeptSamples) -> RowPol
             bound = _array(_field(item, "bound", int | float, name), f"the bound of {name}", ())
             spaces.append((at, sign, float(bound)))
     return exact_polytope(
-        k, structure.known, structure.exponents, samples, center, whitening, spaces
+        k, structure.known, structure.dictionary, samples, center, whitening, spaces
     )

@@ -1,0 +1,1 @@
+"""The linear equations in Θ = [F | G] that samples, logs and files give."""

@@ -1,0 +1,1 @@
+"""Polytopes in few dimensions with very many half-spaces."""

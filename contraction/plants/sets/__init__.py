@@ -1,0 +1,1 @@
+"""Consistency sets: how they are built, asked, saved and traced to their data."""
