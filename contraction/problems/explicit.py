@@ -33,7 +33,7 @@ def explicit_feedback(
     Returns a result that saves and verifies like any other. If it is certified, ``feedback`` (m)
     is u, zero at the region's centre, and ``controller()`` gives it as a function.
     """
-    design, plants = result._design(), result.plants
+    design, plants = result.require_design(), result.plants
     if not plants.nominal_G.any():
         raise sf.ModelError("the plant has no input, so there is no feedback to find")
     if degree is None:
@@ -44,9 +44,9 @@ def explicit_feedback(
     problem = DualContractionProblem(
         plants, rate, region=design.region, multiplier_degree=multiplier_degree, sparse=sparse
     )
-    assert design._proof is not None
+    assert design.proof is not None
     # The earlier proof of W ≻ 0 is reused, so its coordinates must be too.
-    problem._frame = frame = Frame.from_dict(plants, design._proof)
+    problem._frame = frame = Frame.from_dict(plants, design.proof)
     conditions, program = problem._conditions, sf.Program()
     parameter = conditions.begin(program)
     basis = sf.monomials(frame.xi, degree, min_degree=1)
@@ -55,7 +55,7 @@ def explicit_feedback(
     zero = sf.Polynomial(0)
     condition = conditions.condition(conditions.add_robust(program, design.W, zero, u))
     program.minimize(problem.one_norm(program, scaled))
-    model = Model(program, parameter, design.W, zero, condition, design._proof, feedback=u)
+    model = Model(program, parameter, design.W, zero, condition, design.proof, feedback=u)
     blank = ContractionResult("unknown", "", rate, plants, design.region, "explicit")
     found = model.attempt(blank, solver=solver, progress=progress, time_limit=time_limit)
     if found.status == "certified":

@@ -10,7 +10,7 @@ from typing import Any
 from flint import fmpq, fmpq_mat
 
 from contraction.proofs.statement import Statement, exact
-from contraction.proofs.verifier import Certificate, claims, rational, unknowns
+from contraction.proofs.verifier import BlockSum, claims, rational, unknowns
 
 _MAX_COEFFICIENTS = 600
 
@@ -25,14 +25,17 @@ def make_exact(record: dict[str, Any]) -> bool:
     statement = Statement(record["plants"], record["region"], proof)
     fractions = proof.get("exact") or [None] * len(listed)
     start = [rational(p, f) for p, f in zip(listed, fractions, strict=True)]
-    certificates = [Certificate(statement, proof[name]) for name in ("metric", "contraction")]
+    sums = {
+        name: BlockSum(statement, proof[name], region)
+        for name, (_, _, region, _) in claims(statement, start, record)[0].items()
+    }
 
     def unmatched(polynomials: list[Any]) -> dict[Any, fmpq]:
-        *positive, vanishing = claims(statement, polynomials, proof)
-        terms = {(i, e): value for i, p in enumerate(vanishing, 2) for e, value in p.terms()}
-        for i, (p, certificate) in enumerate(zip(positive, certificates, strict=True)):
-            gap = (p - certificate.total).terms()
-            terms |= {(i, e): value for e, value in gap if not certificate.payer(e)}
+        positive, vanishing = claims(statement, polynomials, record)
+        terms: dict[Any, fmpq] = {(i, e): c for i, p in enumerate(vanishing) for e, c in p.terms()}
+        for name, (p, *_) in positive.items():
+            gap = (p - sums[name].total).terms()
+            terms |= {(name, e): value for e, value in gap if not sums[name].payer(e)}
         return terms
 
     n = statement.n

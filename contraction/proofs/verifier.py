@@ -46,10 +46,10 @@ class Margins:
             self.left[factor] -= amount / 2
 
 
-class Certificate:
+class BlockSum:
     """The sum of some blocks, and the margins that can pay for its round-off."""
 
-    def __init__(self, statement: Statement, blocks: Any) -> None:
+    def __init__(self, statement: Statement, blocks: Any, region: Any) -> None:
         self.total, ring = statement.zero, statement.ring
         margins: dict[Any, dict[int, fmpq]] = defaultdict(lambda: defaultdict(fmpq))
         for block in blocks:
@@ -63,7 +63,7 @@ class Certificate:
                 inner += ring.from_dict(dict(zip(basis, map(exact, square), strict=False))) ** 2
             spaces = tuple((k, i) for k, i in block["half_spaces"])
             weights = [statement.half_spaces[k][i] for k, i in spaces]
-            weights += [region_slack(statement.region, statement.x, c) for c in block["region"]]
+            weights += [region_slack(region, statement.x, c) for c in block["region"]]
             self.total += math.prod(weights) * inner
             for exponents, value in zip(basis, margin, strict=True):
                 if not block["region"]:
@@ -106,9 +106,11 @@ def _combinations(spaces: list[Any], indices: range, count: int) -> tuple[list[f
     return sizes, [fmpq(1024 * max(map(abs, row)) // (below * scale) + 1, 1024) for row in lines]
 
 
-def prove_positive(statement: Statement, p: Any, blocks: Any, y_power: int, name: str) -> None:
-    """Check that p ≥ ε Σᵢ yᵢ^(2 y_power), for an ε > 0, at every state and consistent plant."""
-    certificate = Certificate(statement, blocks)
+def prove_positive(
+    statement: Statement, blocks: Any, p: Any, y_power: int, region: Any, name: str
+) -> None:
+    """Check that p ≥ ε Σᵢ yᵢ^(2 y_power), for an ε > 0, on the region and for every plant."""
+    certificate = BlockSum(statement, blocks, region)
     plain = certificate.plain.left
     for exponents, value in (p - certificate.total).terms():
         if value > 0 and not any(e % 2 for e in exponents):  # a square, which is more margin
@@ -140,15 +142,29 @@ def unknowns(record: Any) -> list[Any]:
     return [*(p for row in record["W"] for p in row), record["rho"], *record.get("feedback", [])]
 
 
-def claims(statement: Statement, polynomials: list[Any], proof: Any) -> tuple[Any, Any, list[Any]]:
-    """The two polynomials that must be positive, and those that must vanish."""
-    n, values = statement.n, [statement.polynomial(pairs) for pairs in polynomials]
+def claims(
+    statement: Statement, polynomials: list[Any], record: Any
+) -> tuple[dict[str, tuple[Any, int, Any, str]], list[Any]]:
+    """The polynomials that must be positive, and those that must vanish.
+
+    The first are under the names of their blocks in the proof, each as (polynomial, y_power,
+    region, description).
+    """
+    n, proof, region = statement.n, record["proof"], record["region"]
+    values = [statement.polynomial(pairs) for pairs in polynomials]
     W = [values[i * n : (i + 1) * n] for i in range(n)]
+    rho = values[n * n]
     u = values[n * n + 1 :] or [0] * len(statement.G[0])
-    S = statement.contraction(W, values[n * n], u, exact(proof["rate"]))
-    lift = dot(statement.unit_y, statement.unit_y) ** powers([proof["y_degree"]], 1)[0]
+    metric = statement.form(W)
+    S = statement.contraction(W, rho, u, exact(proof["rate"]))
+    (y_degree,) = powers([proof["y_degree"]], 1)
+    lift = dot(statement.unit_y, statement.unit_y) ** y_degree
+    positive = {
+        "metric": (metric, 1, region, "W"),
+        "contraction": (lift * S, y_degree + 1, region, "the contraction condition"),
+    }
     symmetry = [W[i][j] - W[j][i] for i in range(n) for j in range(i)]
-    return statement.form(W), lift * S, statement.along_inputs(W) + symmetry
+    return positive, statement.along_inputs(W) + symmetry
 
 
 def verify_certificate(record: Any) -> None:
@@ -160,12 +176,11 @@ def verify_certificate(record: Any) -> None:
     listed = unknowns(record)
     fractions = proof.get("exact") or [None] * len(listed)
     polynomials = [rational(p, f) for p, f in zip(listed, fractions, strict=True)]
-    metric, contraction, vanishing = claims(statement, polynomials, proof)
+    positive, vanishing = claims(statement, polynomials, record)
     require(0 <= exact(record["rate"]) <= exact(proof["rate"]), "the rate is not the one proved")
     require(all(p == 0 for p in vanishing), "W is not symmetric, or varies along an input")
     require("feedback" not in record or not record["rho"], "an explicit feedback comes with a ρ")
-    complete = record["region"] is not None or metric.total_degree() <= 4
+    complete = record["region"] is not None or positive["metric"][0].total_degree() <= 4
     require(complete, "with no region, W must have degree at most 2")
-    prove_positive(statement, metric, proof["metric"], 1, "W")
-    power = proof["y_degree"] + 1
-    prove_positive(statement, contraction, proof["contraction"], power, "the contraction condition")
+    for name, claim in positive.items():
+        prove_positive(statement, proof[name], *claim)

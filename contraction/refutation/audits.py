@@ -60,7 +60,7 @@ def audit(
     n = (plants.plants if isinstance(plants, ContractionResult) else plants).n_states
     region = settings.choose_region(n, radius, center, region)
     if isinstance(plants, ContractionResult):
-        design = plants._design()
+        design = plants.require_design()
         W, rho = design.W if W is None else W, design.rho if rho is None else rho
         rate, region = design.rate if rate is None else rate, region or design.region
         plants = design.plants

@@ -49,7 +49,7 @@ class Refuter:
             if k not in self._pools:
                 self._pools[k] = self._start(region)
             if (witness := self._search(*self._pools[k], rate, deadline)) is not None:
-                return Refutation._of(witness, self.claim.plants)
+                return Refutation.from_witness(witness, self.claim.plants)
         return None
 
     def _start(self, region: Region) -> tuple[Unknowns, list[Inequality]]:

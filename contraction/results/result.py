@@ -32,10 +32,11 @@ class Refutation:
     rate: float
     metric_degree: int
     rho_degree: int | None
-    _witness: dict[str, Any] = field(repr=False)
+    witness: dict[str, Any] = field(repr=False)
 
     @classmethod
-    def _of(cls, witness: dict[str, Any], plants: ConsistencySet) -> Refutation:
+    def from_witness(cls, witness: dict[str, Any], plants: ConsistencySet) -> Refutation:
+        """The refutation that a witness, in its saved form, makes for these plants."""
         cuts = [cut for cut in witness["cuts"] if cut["kind"] == "contraction"]
         pairs = list({str((c["state"], c["plant"])): c for c in cuts}.values())
         split = [np.hsplit(np.array(c["plant"], float), [len(plants.terms)]) for c in pairs]
@@ -51,7 +52,7 @@ class Refutation:
     def __str__(self) -> str:
         rho = "any rho" if self.rho_degree is None else f"rho of degree {self.rho_degree}"
         count = len(self.plants)
-        limits = [key for key in ("rho_limit", "overshoot_limit") if self._witness[key] is not None]
+        limits = [key for key in ("rho_limit", "overshoot_limit") if self.witness[key] is not None]
         return (
             f"no metric of degree {self.metric_degree} exists at rate {self.rate:.4g}, with {rho}"
             f"{' and within the limits' if limits else ''}: a witness of {count} "
@@ -102,7 +103,7 @@ class ContractionResult:
     timings: dict[str, float] = field(default_factory=dict)
     refutation: Refutation | None = None
     search: Search | None = None
-    _proof: dict[str, Any] | None = None
+    proof: dict[str, Any] | None = None
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -118,7 +119,7 @@ class ContractionResult:
 
         if self.feedback is not None:
             return ExplicitFeedback(self, target, feedforward, **options)
-        return Controller(self._design(), target, feedforward, **options)
+        return Controller(self.require_design(), target, feedforward, **options)
 
     def guarantees(
         self, target: Any = None, feedforward: Any = None, disturbance: Any = 0.0, **options: Any
@@ -126,7 +127,7 @@ class ContractionResult:
         """Sound bounds on overshoot, gain, basin and tube, for the loop about a target."""
         from contraction.control import guarantees
 
-        return guarantees(self._design(), target, feedforward, disturbance, **options)
+        return guarantees(self.require_design(), target, feedforward, disturbance, **options)
 
     @cached_property
     def _guarantees(self) -> Guarantees:
@@ -147,7 +148,8 @@ class ContractionResult:
         """The states, about the default target, for which the guarantee holds."""
         return self._guarantees.basin
 
-    def _design(self) -> ContractionResult:
+    def require_design(self) -> ContractionResult:
+        """This result, if it holds a certified W and ρ. Otherwise ModelError says why not."""
         if self.status != "certified":
             raise sf.ModelError(f"the result is not certified, so it has no metric: {self.reason}")
         if self.feedback is not None:
@@ -178,8 +180,8 @@ class ContractionResult:
         if self.feedback is not None:
             record["feedback"] = [write_polynomial(entry, n) for entry in self.feedback]
         record["plants"] = self.plants.to_dict()
-        record["refutation"] = self.refutation and self.refutation._witness
-        return record | {"proof": self._proof}
+        record["refutation"] = self.refutation and self.refutation.witness
+        return record | {"proof": self.proof}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, with its proof, as JSON. The write is atomic."""

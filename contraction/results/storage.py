@@ -32,7 +32,7 @@ def load(path: str | os.PathLike[str]) -> ContractionResult:
         return result
     reason = f"the file's proof does not hold: {fault}"
     dropped: dict[str, Any] = dict.fromkeys(["W", "rho", "feedback", "refutation", "search"])
-    return replace(result, status="unknown", reason=reason, _proof=None, **dropped)
+    return replace(result, status="unknown", reason=reason, proof=None, **dropped)
 
 
 def find_fault(record: dict[str, Any]) -> str | None:
@@ -61,7 +61,7 @@ def from_record(record: dict[str, Any], plants: ConsistencySet | None = None) ->
     if record["status"] == "certified":
         design["W"] = sf.PolyMatrix([[read_polynomial(p, n) for p in row] for row in record["W"]])
         design["rho"] = read_polynomial(record["rho"], n)
-        design["_proof"] = record["proof"]
+        design["proof"] = record["proof"]
         if "feedback" in record:
             design["feedback"] = sf.PolyMatrix([read_polynomial(p, n) for p in record["feedback"]])
     witness, search, objective = record["refutation"], record["search"], record["objective"]
@@ -80,7 +80,7 @@ def from_record(record: dict[str, Any], plants: ConsistencySet | None = None) ->
         objective=None if objective is None else number(objective, "the objective"),
         solver=record["solver"] and str(record["solver"]),
         timings={key: number(value, "a timing") for key, value in record["timings"].items()},
-        refutation=None if witness is None else Refutation._of(witness, plants),
+        refutation=None if witness is None else Refutation.from_witness(witness, plants),
         search=search,
         **design,
     )

@@ -61,7 +61,7 @@ def test_a_slanted_input_matrix_on_all_states(noise):
     )
     result = Dual(plants, 0.2).solve()
     assert result.status == "certified" and ct.audit(result)
-    result._proof["y_basis"][0] = result._proof["y_basis"][1]
+    result.proof["y_basis"][0] = result.proof["y_basis"][1]
     assert "singular" in ct.verify(result).reason
 
 
