@@ -27,6 +27,11 @@ def exact(number: Any) -> fmpq:
     return fmpq(*number.as_integer_ratio())
 
 
+def fraction(text: Any) -> fmpq:
+    """The value of a text such as "-3/7"."""
+    return fmpq(str(text))
+
+
 def powers(exponents: Any, count: int) -> tuple[int, ...]:
     if len(exponents) != count or any(type(e) is not int or e < 0 for e in exponents):
         raise ValueError(f"{exponents!r:.60} is not a list of {count} exponents")
@@ -82,8 +87,9 @@ class Statement:
     """The claims of a record, in indeterminates ξ (n), z (one per uncertain entry) and y (n).
 
     The state is x = center + scale ∘ ξ, the uncertain part of each row of [F | G] is
-    center + whitening · z, and the test vector is y_scale ∘ (y_basis · y). All three maps are
-    checked to be onto, so that they hide no state, plant or direction.
+    center + whitening · z, and the test vector is y_scale ∘ (y_basis · M(ξ) · y). All three maps
+    are checked to be onto, so that they hide no state, plant or direction. Forms are built with
+    M = I, and ``sheared`` puts M in afterwards, so that M is never differentiated.
     """
 
     def __init__(self, plants: Any, region: Any, frame: Any) -> None:
@@ -99,10 +105,11 @@ class Statement:
         require(all(self.scale) and all(y_scale), "a scale of the proof's coordinates is zero")
         self.x = [c + s * xi for c, s, xi in zip(center, self.scale, gens[:n], strict=True)]
         self.unit_y = gens[-n:]
-        basis = [[fmpq(str(text)) for text in row] for row in frame.get("y_basis", [])]
+        basis = [[fraction(text) for text in row] for row in frame.get("y_basis", [])]
         require(not basis or fmpq_mat(basis).det() != 0, "the basis of test vectors is singular")
         turned = [dot(row, self.unit_y) for row in basis] or self.unit_y
         self.y = [s * y for s, y in zip(y_scale, turned, strict=True)]
+        self.shear = self._shear(frame["y_shear"]) if "y_shear" in frame else None
         self.theta, self.z_indices, start = [], [], n
         for entries, row in zip(known, plants["rows"], strict=True):
             indices = range(start, start := start + entries.count(None))
@@ -114,6 +121,22 @@ class Statement:
             self.z_indices.append(indices)
         self.half_spaces = [half_spaces(plants, k, row) for k, row in enumerate(self.theta)]
         self.G = [row[len(plants["terms"]) :] for row in self.theta]
+
+    def _shear(self, saved: Any) -> list[Any]:
+        """M(ξ) · y. A polynomial inverse shows that M is invertible at every state."""
+        xi = self.ring.gens()[: self.n]
+        M, N = (
+            [[sum(fraction(c) * monomial(xi, e) for e, c in p) for p in row] for row in saved[key]]
+            for key in ("matrix", "inverse")
+        )
+        back = [dot(row, self.unit_y) for row in N]
+        inverse = [dot(row, back) for row in M] == list(self.unit_y)
+        require(inverse, "the shear of the test vector is not shown to be invertible")
+        return [dot(row, self.unit_y) for row in M]
+
+    def sheared(self, p: Any) -> Any:
+        """p with M(ξ) · y in place of y."""
+        return p if self.shear is None else p.compose(*self.ring.gens()[: -self.n], *self.shear)
 
     def polynomial(self, pairs: Any) -> Any:
         """From [exponents, rational coefficient] pairs in x."""

@@ -20,6 +20,7 @@ from contraction.proofs.statement import (
     Statement,
     dot,
     exact,
+    fraction,
     powers,
     region_slack,
     require,
@@ -131,7 +132,7 @@ def rational(pairs: Any, fractions: Any) -> list[tuple[Any, fmpq]]:
     read = [(exponents, exact(value)) for exponents, value in pairs]
     if fractions is None:
         return read
-    values = [fmpq(str(text)) for text in fractions]
+    values = [fraction(text) for text in fractions]
     close = all(abs(v - c) <= ROUNDING * abs(c) for v, (_, c) in zip(values, read, strict=True))
     require(close, "a coefficient is not the rounding of the exact one in the proof")
     return [(exponents, value) for (exponents, _), value in zip(read, values, strict=True)]
@@ -155,16 +156,53 @@ def claims(
     W = [values[i * n : (i + 1) * n] for i in range(n)]
     rho = values[n * n]
     u = values[n * n + 1 :] or [0] * len(statement.G[0])
-    metric = statement.form(W)
-    S = statement.contraction(W, rho, u, exact(proof["rate"]))
+    metric = statement.sheared(statement.form(W))
+    S = statement.sheared(statement.contraction(W, rho, u, exact(proof["rate"])))
     (y_degree,) = powers([proof["y_degree"]], 1)
     lift = dot(statement.unit_y, statement.unit_y) ** y_degree
-    positive = {
-        "metric": (metric, 1, region, "W"),
-        "contraction": (lift * S, y_degree + 1, region, "the contraction condition"),
-    }
+    positive = _limits(statement, metric, rho, record)
+    if not positive:  # with limits, W ≻ floor · I ≻ 0 is among them
+        positive["metric"] = (metric, 1, region, "W")
+    positive["contraction"] = (lift * S, y_degree + 1, region, "the contraction condition")
+    # If W grows at most quadratically, the metric W⁻¹ is complete, and geodesics exist.
+    complete = region is not None or all(p.total_degree() <= 2 for row in W for p in row)
+    require(complete, "with no region, W must have degree at most 2")
     symmetry = [W[i][j] - W[j][i] for i in range(n) for j in range(i)]
     return positive, statement.along_inputs(W) + symmetry
+
+
+def _limits(statement: Statement, metric: Any, rho: Any, record: Any) -> dict[str, Any]:
+    """The claims behind a limit c on the overshoot and a limit k on the gain.
+
+    If aI ≺ W ≺ c²aI, the root of W's condition number is below c. If aI ≺ W and |ρ| < r, then
+    ‖½ρĜᵀW⁻¹‖ ≤ r‖Ĝ‖ / 2a, which is at most k when (2ka)²I − r²ĜĜᵀ ⪰ 0.
+    """
+    limits, proof, region = record.get("limits"), record["proof"], record["region"]
+    if limits is None or (limits["gain"] is None and limits["overshoot"] is None):
+        return {}
+    a = exact(proof["floor"])
+    require(a > 0, "the floor of W is not positive")
+    floor = a * statement.sheared(dot(statement.y, statement.y))
+    positive = {"above_floor": (metric - floor, 1, region, "W less its floor")}
+    if limits["overshoot"] is not None:
+        c = exact(limits["overshoot"])
+        require(c > 0, "the overshoot limit is not positive")
+        positive["overshoot"] = (c**2 * floor - metric, 1, region, "the overshoot limit")
+    if limits["gain"] is not None:
+        k, r, where = exact(limits["gain"]), exact(proof["rho_bound"]), limits["gain_region"]
+        require("feedback" not in record, "a gain limit bounds ρ, and not an explicit feedback")
+        require(region in (None, where), "the gain is not limited on the result's region")
+        G = [[exact(value) for value in row] for row in statement.plants["nominal_G"]]
+        excess = [
+            [r**2 * dot(one, two) - (2 * k * a) ** 2 * int(i == j) for j, two in enumerate(G)]
+            for i, one in enumerate(G)
+        ]
+        # Descartes: a symmetric matrix is ⪯ 0 iff its characteristic polynomial has no minus sign.
+        within = k > 0 and all(c >= 0 for c in fmpq_mat(excess).charpoly().coeffs())
+        require(within, "the bound on ρ and the floor of W do not give the gain limit")
+        positive["rho_upper"] = (r - rho, 0, where, "the upper bound on ρ")
+        positive["rho_lower"] = (r + rho, 0, where, "the lower bound on ρ")
+    return positive
 
 
 def verify_certificate(record: Any) -> None:
@@ -180,7 +218,5 @@ def verify_certificate(record: Any) -> None:
     require(0 <= exact(record["rate"]) <= exact(proof["rate"]), "the rate is not the one proved")
     require(all(p == 0 for p in vanishing), "W is not symmetric, or varies along an input")
     require("feedback" not in record or not record["rho"], "an explicit feedback comes with a ρ")
-    complete = record["region"] is not None or positive["metric"][0].total_degree() <= 4
-    require(complete, "with no region, W must have degree at most 2")
     for name, claim in positive.items():
         prove_positive(statement, proof[name], *claim)

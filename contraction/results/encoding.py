@@ -15,7 +15,7 @@ import numpy as np
 import sosframe as sf
 from contraction.plants.terms import state_names
 
-FORMAT = 1
+FORMATS = (1, 2)
 MAX_BYTES = 500_000_000
 
 
@@ -70,9 +70,9 @@ def read_record(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise sf.ModelError(f"{path} is truncated or is not JSON: {error}") from None
     if not isinstance(record, dict) or "format" not in record:
         raise sf.ModelError(f'{path} is not a saved result: it has no "format" field')
-    if type(record["format"]) is not int or record["format"] != FORMAT:
+    if type(record["format"]) is not int or record["format"] not in FORMATS:
         raise sf.ModelError(
-            f"{path} has format {record['format']!r:.20}, but this release reads format {FORMAT}"
+            f"{path} has format {record['format']!r:.20}, but this release reads format 1 or 2"
         )
     return record
 

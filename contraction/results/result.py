@@ -12,7 +12,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants import ConsistencySet, Plant
-from contraction.results.encoding import FORMAT, write_polynomial, write_record, write_region
+from contraction.results.encoding import write_polynomial, write_record, write_region
 from contraction.results.summary import summary
 
 if TYPE_CHECKING:
@@ -86,6 +86,8 @@ class ContractionResult:
     solution, and "unknown" otherwise. ``refutation``, if there is one, shows that no metric of
     that degree exists; after a ``search`` over the rate, it is that of the upper bound. ``region``
     is None for all of ℝⁿ. ``feedback`` (m) is set only by ``explicit_feedback``.
+    ``gain_limit`` (on ``gain_region``) and ``overshoot_limit`` are the limits asked for, which a
+    certified result has proved. ``proof`` is the certificate in its saved form.
     """
 
     status: Literal["certified", "infeasible", "unknown"]
@@ -104,6 +106,9 @@ class ContractionResult:
     refutation: Refutation | None = None
     search: Search | None = None
     proof: dict[str, Any] | None = None
+    gain_limit: float | None = None
+    overshoot_limit: float | None = None
+    gain_region: sf.Ball | sf.Box | None = None
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -161,8 +166,10 @@ class ContractionResult:
     def to_dict(self) -> dict[str, Any]:
         """The saved form, as JSON values."""
         n = self.plants.n_states
+        # A reader of format 1 knows no shear, and needs the blocks of W ≻ 0.
+        newer = self.proof is not None and ("y_shear" in self.proof or "metric" not in self.proof)
         record: dict[str, Any] = {
-            "format": FORMAT,
+            "format": 2 if newer else 1,
             "status": self.status,
             "reason": self.reason,
             "rate": self.rate,
@@ -174,6 +181,12 @@ class ContractionResult:
             "search": self.search and vars(self.search),
             "gram_sizes": list(self.gram_sizes),
         }
+        if self.gain_limit is not None or self.overshoot_limit is not None:
+            record["limits"] = {
+                "gain": self.gain_limit,
+                "overshoot": self.overshoot_limit,
+                "gain_region": write_region(self.gain_region),
+            }
         if self.W is not None:
             record["W"] = [[write_polynomial(entry, n) for entry in row] for row in self.W]
             record["rho"] = write_polynomial(self.rho, n)

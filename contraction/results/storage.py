@@ -64,6 +64,12 @@ def from_record(record: dict[str, Any], plants: ConsistencySet | None = None) ->
         design["proof"] = record["proof"]
         if "feedback" in record:
             design["feedback"] = sf.PolyMatrix([read_polynomial(p, n) for p in record["feedback"]])
+    if (limits := record.get("limits")) is not None:
+        if limits["overshoot"] is not None:
+            design["overshoot_limit"] = number(limits["overshoot"], "the overshoot limit")
+        if limits["gain"] is not None:
+            design["gain_limit"] = number(limits["gain"], "the gain limit")
+            design["gain_region"] = read_region(limits["gain_region"], n)
     witness, search, objective = record["refutation"], record["search"], record["objective"]
     if search is not None:
         values = (search["best"], search["upper_bound"])

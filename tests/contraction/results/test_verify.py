@@ -126,7 +126,7 @@ def test_the_samples_must_come_from_the_data(saved, write, cases, tmp_path):
         ("", "truncated or is not JSON"),
         ('{"format": 1, "status": "cert', "truncated or is not JSON"),
         ("[]", "not a saved result"),
-        ('{"format": 2}', "reads format 1"),
+        ('{"format": 3}', "reads format 1"),
         ('{"format": 1, "rate": 1, "rate": 2}', "occurs twice"),
         ('{"format": 1, "status": "certified"}', "is missing"),
         ("[" * 100_000, "not JSON"),
