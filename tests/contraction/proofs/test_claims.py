@@ -1,5 +1,6 @@
 """Proofs written by hand, on both sides of each threshold."""
 
+import copy
 import json
 import math
 
