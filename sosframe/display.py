@@ -1,4 +1,4 @@
-"""Tables for Jupyter."""
+"""Text for people: tables for Jupyter, and lists in messages."""
 
 from __future__ import annotations
 
@@ -6,6 +6,11 @@ from collections.abc import Sequence
 from html import escape
 
 MAX_ROWS = 20
+
+
+def short_list(names: Sequence[str]) -> str:
+    """The first few names, and how many more there are."""
+    return ", ".join(names[:6]) + (f" and {len(names) - 6:,} more" if len(names) > 6 else "")
 
 
 def html_table(caption: str, rows: Sequence[Sequence[object]], header: Sequence[str] = ()) -> str:

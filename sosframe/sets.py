@@ -19,7 +19,9 @@ from sosframe.polynomials.expression import (
 )
 from sosframe.polynomials.integrals import over_ball, over_box
 from sosframe.polynomials.monomials import ordered
+from sosframe.polynomials.rationals import Numbers
 from sosframe.polynomials.symmetric import symmetric_matrix
+from sosframe.polynomials.table import TermTable
 
 
 class SemialgebraicSet:
@@ -39,7 +41,7 @@ class SemialgebraicSet:
         self.inequalities = tuple(Polynomial(g) for g in listed if g.size == 1)
         self.equalities = tuple(Polynomial(h) for h in _data(equalities))
         checked = (symmetric_matrix(G, "a matrix inequality") for G in matrices)
-        self.matrix_inequalities: tuple[PolyMatrix, ...] = tuple((G + G.T) / 2 for G in checked)
+        self.matrix_inequalities: tuple[PolyMatrix, ...] = tuple(map(_symmetric_part, checked))
         everything = (*self.inequalities, *self.equalities, *self.matrix_inequalities)
         self.variables = ordered(name for p in everything for name in p.variables)
 
@@ -86,8 +88,11 @@ class Ball(SemialgebraicSet):
             raise ModelError(f"the radius must be positive and finite, not {radius}")
         self.center = _vector(0.0 if center is None else center, names, "the centre")
         self.half_widths = np.full(len(names), self.radius)
-        offset = PolyMatrix(indeterminates(names)) - self.center
-        super().__init__([self.radius**2 - offset @ offset])
+        self._radius = _given(radius, 1)[0]
+        self._center = _given(0 if center is None else center, len(names))
+        # Rounding the squares would describe another ball than the one that was asked for.
+        offset = PolyMatrix(indeterminates(names)) - self._center.rationalized()
+        super().__init__([self._radius.rationalized() ** 2 - offset @ offset])
         self.variables = names
 
     def sample(self, count: int, seed: int = 0, boundary: bool = False) -> np.ndarray:
@@ -101,8 +106,12 @@ class Ball(SemialgebraicSet):
 
     def integrate(self, integrand: Any) -> Any:
         """∫ integrand dx over the ball: a polynomial or matrix in whatever else it depends on."""
-        moved = zip(indeterminates(self.variables), self.center, strict=True)
-        centred = coerce(integrand).subs({x: x + c for x, c in moved if c})
+        moved = zip(indeterminates(self.variables), self._center, strict=True)
+        centred = coerce(integrand).subs({x: x + c for x, c in moved if c.term_count})
+        if len(self.variables) == 1:  # an interval, whose volume is free of π
+            end = self._radius.table.numbers
+            table = over_box(centred.table, self.variables, -end, end)
+            return wrap(table, centred.shape)
         return wrap(over_ball(centred.table, self.variables, self.radius), centred.shape)
 
     def __repr__(self) -> str:
@@ -120,8 +129,11 @@ class Box(SemialgebraicSet):
             name = names[int(np.argmax(self.lower >= self.upper))]
             raise ModelError(f"the box's lower bound on {name} is not below its upper bound")
         self.center, self.half_widths = (self.upper + self.lower) / 2, (self.upper - self.lower) / 2
+        self._ends = [_spread(end, len(names)) for end in (lower, upper)]
+        # Rounding the product would move the ends.
+        low, high = (_given(end, len(names)).rationalized() for end in (lower, upper))
         x = PolyMatrix(indeterminates(names))
-        super().__init__((x - self.lower) * (self.upper - x))
+        super().__init__((x - low) * (high - x))
         self.variables = names
 
     def sample(self, count: int, seed: int = 0, boundary: bool = False) -> np.ndarray:
@@ -137,7 +149,9 @@ class Box(SemialgebraicSet):
     def integrate(self, integrand: Any) -> Any:
         """∫ integrand dx over the box: a polynomial or matrix in whatever else it depends on."""
         value = coerce(integrand)
-        return wrap(over_box(value.table, self.variables, self.lower, self.upper), value.shape)
+        return wrap(
+            over_box(value.table, self.variables, *map(Numbers.of, self._ends)), value.shape
+        )
 
     def __repr__(self) -> str:
         return f"the box from {_text(self.lower)} to {_text(self.upper)}"
@@ -152,6 +166,22 @@ def _data(values: Any) -> list[Any]:
                 f"a set cannot depend on decision variables or parameters, as {polynomial} does"
             )
     return listed
+
+
+def _symmetric_part(matrix: PolyMatrix) -> PolyMatrix:
+    if matrix.table.numbers.numerators is None and matrix == matrix.T:
+        return matrix
+    exact = matrix.rationalized()
+    return (exact + exact.T) / 2
+
+
+def _spread(values: Any, count: int) -> np.ndarray:
+    """One number for each coordinate, each still of the type that it was given in."""
+    return np.broadcast_to(np.array(values, object), count)
+
+
+def _given(values: Any, count: int) -> PolyMatrix:
+    return wrap(TermTable.constant(_spread(values, count)), (count,))
 
 
 def _vector(values: Any, names: tuple[str, ...], what: str) -> np.ndarray:

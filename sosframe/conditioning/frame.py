@@ -143,8 +143,8 @@ def _convert(
     _require_small(int(counts[table.term].sum()))
     at, step = ragged_range(counts[table.term])
     piece = (np.cumsum(counts) - counts)[table.term[at]] + step
-    ratios = [value.as_integer_ratio() for value in table.value.tolist()]
-    common = max(below for _, below in ratios)
+    ratios = table.numbers.ratios()
+    common = math.lcm(*{below for _, below in ratios})
     whole = np.array([above * (common // below) for above, below in ratios], object)
     images, image = images.unique()
     keys = np.array([table.column[at], image[piece], table.entry[at]])

@@ -19,9 +19,9 @@ from sosframe.program.constraints import Constraint, SOSConstraint
 class Proof:
     """Rational values of a program's decisions, with a certificate for each SOS constraint.
 
-    The program's float coefficients count as the binary rationals that they are: 0.1 is
-    3602879701896397 / 2⁵⁵. ``status`` is "proved" or "unproved", and ``reason`` says why.
-    "unproved" is no claim that the program is infeasible.
+    ``status`` is "proved" or "unproved", and ``reason`` says why. "unproved" is no claim that the
+    program is infeasible. Integer and rational coefficients are exact. Floats count as the binary
+    rationals that they are (0.1 is 3602879701896397 / 2⁵⁵), and ``from_floats`` says where.
 
     ``objective`` is the objective's exact value at the proved point, so it bounds the optimum.
     ``backoff`` is how much worse that is than the solver's optimum. Both are None unless proved.
@@ -39,6 +39,15 @@ class Proof:
     _values: tuple[Fraction, ...] = ()
     _grams: dict[Constraint, tuple[Gram, ...]] = field(default_factory=dict)
 
+    @property
+    def from_floats(self) -> tuple[str, ...]:
+        """The names of the parts of the program that were built from floats or irrational numbers.
+
+        Arithmetic on floats rounds, so the proof is of the coefficients that came out, which
+        ``proof[constraint].matrix`` shows. If this is empty, nothing was rounded.
+        """
+        return self._statement.from_floats
+
     def verify(self) -> bool:
         """Multiply every certificate out from the claims, and test every sign, with no solver."""
         from sosframe.exact.verifier import first_fault
@@ -53,7 +62,7 @@ class Proof:
             raise ModelError(f"{key.name} was not part of the program that was proved")
         if isinstance(key, SOSConstraint):
             return ExactDecomposition(self._statement, key, self._values, self._grams.get(key, ()))
-        expression = key.target if isinstance(key, Constraint) else coerce(key)
+        expression = key.exact_target if isinstance(key, Constraint) else coerce(key)
         entries = self._statement.evaluate(expression, self._values)
         if expression.variables:
             return to_sympy(entries, expression.shape)
@@ -65,4 +74,5 @@ class Proof:
     def __repr__(self) -> str:
         if self.objective is None:
             return f"<{self.status}: {self.reason}>"
-        return f"<{self.status}, objective {float(self.objective):.12g}>"
+        scope = " for the float coefficients as stored" if self.from_floats else ""
+        return f"<{self.status}{scope}, objective {float(self.objective):.12g}>"

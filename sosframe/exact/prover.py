@@ -22,8 +22,9 @@ def prove(
 
     The numerical certificate is rounded and projected onto the identities, and each Gram matrix is
     shown to be positive semidefinite with no tolerance. Where the feasible set has no interior,
-    the Gram matrices' common kernels are recovered as rational subspaces and removed. The claim
-    proved is about the program's float coefficients, each read as an exact binary rational.
+    the Gram matrices' common kernels are recovered as rational subspaces and removed. Integer
+    and rational coefficients are exact. A float is read as the binary rational that it is, after
+    any rounding in the arithmetic that made it; the proof's ``reason`` then says so.
 
     An optimum lies on the boundary, so the objective gives way by at most ``backoff``, in its own
     units. None tries 10⁻⁶, 10⁻⁴ and 10⁻² of the objective's size in turn. 0 asks for the optimum

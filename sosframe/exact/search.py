@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from sosframe.display import short_list
 from sosframe.exact.certificate import Gram
 from sosframe.exact.faces import first_face, smaller_faces, solved_face
 from sosframe.exact.kernels import recognised
@@ -53,7 +54,13 @@ class ProofSearch:
         if proof is None:
             reason = self.failure if self._time_left else "the time limit was reached"
             return Proof("unproved", reason, self.statement)
-        return proof
+        if not (names := proof.from_floats):
+            return proof
+        scope = (
+            f"floats went into {short_list(names)}, so this proves the binary values that float "
+            "arithmetic left there; integers and Fractions are never rounded"
+        )
+        return replace(proof, reason=f"{proof.reason}; {scope}")
 
     @property
     def _time_left(self) -> float:
@@ -128,7 +135,7 @@ class ProofSearch:
         if not projection.consistent:
             self.failure = (
                 "the identities hold to round-off, but have no exact solution in the program's "
-                "floats as they stand"
+                "coefficients as they stand"
             )
             return None
         self.failure = (

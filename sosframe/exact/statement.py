@@ -1,4 +1,4 @@
-"""What a proof is about: a program's data, with every float read as the rational that it is."""
+"""What a proof is about: a program's data, with each float read as the rational that it is."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from fractions import Fraction
 from typing import Any
 
 from sosframe.errors import ModelError
-from sosframe.polynomials.monomials import Monomials
+from sosframe.polynomials.monomials import PARAMETER, Monomials
+from sosframe.program.constraints import Constraint, SOSConstraint
 from sosframe.program.snapshot import ProgramSnapshot
 
 Word = tuple[str, ...]  # a monomial as its sorted letters: x²y is ("x", "x", "y")
@@ -29,6 +30,19 @@ class ExactProgram(ProgramSnapshot):
     def of(cls, snapshot: ProgramSnapshot) -> ExactProgram:
         return cls(**vars(snapshot))
 
+    @property
+    def from_floats(self) -> tuple[str, ...]:
+        """The names of the constraints, objective and parameters whose data came from floats."""
+        parts = [(constraint.name, _data(constraint)) for constraint in self.constraints]
+        parts.append(("the objective", (self.objective,)))
+        names = [name for name, data in parts if any(p.table.numbers.from_floats for p in data)]
+        names += [
+            f"the parameter {name.removeprefix(PARAMETER)}"
+            for name, value in self.parameters.items()
+            if isinstance(value, float) and not value.is_integer()
+        ]
+        return tuple(names)
+
     def terms(self, expression: Any) -> Iterator[tuple[int, Word, int, Fraction]]:
         """(entry, monomial, decision, coefficient), with decision −1 for the constant part."""
         table = expression.table
@@ -40,9 +54,9 @@ class ExactProgram(ProgramSnapshot):
         listed = words(table.monomials)
         plain = [tuple(name for name in word if name not in known) for word in listed]
         scale = [math.prod(Fraction(known[n]) for n in word if n in known) for word in listed]
-        fields = table.entry, table.term, table.column, table.value
-        for entry, term, column, value in zip(*(field.tolist() for field in fields), strict=True):
-            yield entry, plain[term], column - 1, scale[term] * Fraction(value)
+        places = (field.tolist() for field in (table.entry, table.term, table.column))
+        for entry, term, column, ratio in zip(*places, table.numbers.ratios(), strict=True):
+            yield entry, plain[term], column - 1, scale[term] * Fraction(*ratio)
 
     def evaluate(self, expression: Any, values: Sequence[Fraction] = ()) -> Entries:
         """The expression at these values of the decision variables."""
@@ -51,6 +65,13 @@ class ExactProgram(ProgramSnapshot):
             part = value if decision < 0 else value * values[decision]
             total[entry, word] = total.get((entry, word), 0) + part
         return {key: value for key, value in total.items() if value}
+
+
+def _data(constraint: Constraint) -> tuple[Any, ...]:
+    if not isinstance(constraint, SOSConstraint):
+        return (constraint.target,)
+    on = constraint.claim.domain
+    return (constraint.statement, *on.inequalities, *on.equalities, *on.matrix_inequalities)
 
 
 def to_sympy(entries: Entries, shape: tuple[int, ...]) -> Any:

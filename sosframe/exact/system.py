@@ -88,7 +88,7 @@ class System:
         terms = self.statement.terms
         for constraint in self.statement.constraints:
             if not isinstance(constraint, SOSConstraint):
-                for entry, word, decision, value in terms(constraint.target):
+                for entry, word, decision, value in terms(constraint.exact_target):
                     yield constraint, entry, word, decision, rational(value)
                 continue
             claim = constraint.claim

@@ -65,7 +65,7 @@ def first_fault(
                 statement, values, constraint, grams.get(constraint, ())
             ):
                 return f"{constraint.name} {fault}"
-        elif statement.evaluate(constraint.target, values):
+        elif statement.evaluate(constraint.exact_target, values):
             return f"{constraint.name} does not hold"
     return None
 

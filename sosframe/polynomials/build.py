@@ -17,13 +17,14 @@ from sosframe.polynomials.expression import (
     wrap,
 )
 from sosframe.polynomials.monomials import Monomials
+from sosframe.polynomials.rationals import Numbers
 from sosframe.polynomials.table import TermTable
 
 
 def symbol(name: str) -> Polynomial:
     zero = np.zeros(1, np.int64)
     word = Monomials((name,), np.zeros((1, 1), np.int32))
-    return wrap(TermTable(word, zero, zero, zero, np.ones(1)), ())
+    return wrap(TermTable(word, zero, zero, zero, Numbers.whole(np.ones(1))), ())
 
 
 def indeterminates(names: str | Sequence[str], count: int | None = None) -> tuple[Polynomial, ...]:
@@ -61,7 +62,7 @@ def chebyshev(variables: Any, degree: int, lower: Any = -1.0, upper: Any = 1.0) 
     ends = [np.asarray(end, float) for end in (lower, upper)]
     if any(end.shape not in ((), (len(names),)) for end in ends) or not np.all(ends[0] < ends[1]):
         raise ModelError("lower and upper need one number, or one per variable, with lower < upper")
-    low, high = (np.broadcast_to(end, len(names)) for end in ends)
+    low, high = (coerce(np.broadcast_to(np.array(e, object), len(names))) for e in (lower, upper))
     product = PolyMatrix(np.ones(len(powers)))
     for k, x in enumerate(indeterminates(names)):
         u = (2 * x - (low[k] + high[k])) / (high[k] - low[k])

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from sosframe.errors import ModelError
 from sosframe.polynomials.monomials import Monomials
+from sosframe.polynomials.rationals import Numbers
 from sosframe.polynomials.table import TermTable
 
 _CHUNK = 4_000_000  # monomial values held at once while evaluating
@@ -33,7 +34,7 @@ def differentiate(table: TermTable, names: Sequence[str]) -> TermTable:
         table.entry[at] * len(names) + wanted[term, letter],
         index,
         table.column[at],
-        table.value[at] * power,
+        table.numbers[at] * Numbers.whole(power.astype(float)),
         table.owner,
     )
 
@@ -51,7 +52,7 @@ def substitute(table: TermTable, values: Mapping[str, TermTable]) -> TermTable:
     for letter in replaced.words.T:
         images = images.product(alphabet, index, letter % len(letters), index)
     rows = np.arange(len(table.value))
-    loose = TermTable(kept, rows, table.term, table.column, table.value, table.owner)
+    loose = TermTable(kept, rows, table.term, table.column, table.numbers, table.owner)
     return loose.product(images, rows, which[table.term], table.entry)
 
 

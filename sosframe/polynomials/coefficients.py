@@ -9,6 +9,7 @@ import numpy as np
 
 from sosframe.errors import ModelError
 from sosframe.polynomials.monomials import Monomials, check_degree
+from sosframe.polynomials.rationals import Numbers
 from sosframe.polynomials.table import TermTable
 
 
@@ -21,8 +22,11 @@ def select(table: TermTable, wanted: Monomials, size: int) -> TermTable:
     """The coefficient of ``wanted[t]`` in entry e of ``size``, as entry t * size + e."""
     scalars, rest = table.monomials.split(table.monomials.parameters)
     row = wanted.index(rest)[table.term]
-    entry, value = row * size + table.entry, table.value * (row >= 0)
-    return TermTable.build(scalars, entry, table.term, table.column, value, table.owner)
+    at = np.flatnonzero(row >= 0)
+    entry = row[at] * size + table.entry[at]
+    return TermTable.build(
+        scalars, entry, table.term[at], table.column[at], table.numbers[at], table.owner
+    )
 
 
 def from_arrays(exponents: Any, values: np.ndarray, names: tuple[str, ...]) -> TermTable:
@@ -35,7 +39,8 @@ def from_arrays(exponents: Any, values: np.ndarray, names: tuple[str, ...]) -> T
     if not np.isfinite(powers).all() or (powers < 0).any() or (powers % 1).any():
         raise ModelError("exponents must be non-negative whole numbers")
     check_degree(int(powers.max(initial=0)))
-    flat = values.reshape(len(values), math.prod(values.shape[1:]))
-    term, entry = np.nonzero(flat)
+    numbers = Numbers.of(values)
+    at = np.flatnonzero(numbers.value)
+    term, entry = np.divmod(at, max(math.prod(values.shape[1:]), 1))
     monomials = Monomials.from_exponents(powers.astype(int), names)
-    return TermTable.build(monomials, entry, term, 0 * term, flat[term, entry])
+    return TermTable.build(monomials, entry, term, 0 * term, numbers[at])

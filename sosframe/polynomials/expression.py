@@ -13,6 +13,7 @@ from sosframe.errors import ModelError
 from sosframe.polynomials import calculus, symbolic, text
 from sosframe.polynomials.coefficients import from_arrays, select, support
 from sosframe.polynomials.monomials import check_degree
+from sosframe.polynomials.rationals import Numbers
 from sosframe.polynomials.table import Decisions, TermTable, common_owner
 
 
@@ -53,6 +54,10 @@ class Expression:
     def _index(self) -> np.ndarray:
         return np.arange(self.size).reshape(self.shape)
 
+    def _spread(self, shape: tuple[int, ...]) -> np.ndarray:
+        """The entry that broadcasting puts at each place of the shape."""
+        return self._index if self.shape == shape else np.broadcast_to(self._index, shape)
+
     def _pick(self, index: Any) -> Any:
         return wrap(self.table.gather(np.asarray(index)), np.shape(index))
 
@@ -71,7 +76,7 @@ class Expression:
         other = coerce(other)
         shape = _broadcast(self.shape, other.shape)
         one, two = (
-            side if side.shape == shape else side._pick(np.broadcast_to(side._index, shape))
+            side if side.shape == shape else side._pick(side._spread(shape))
             for side in (self, other)
         )
         total = wrap(two.table, shape)
@@ -82,7 +87,9 @@ class Expression:
     __radd__ = __add__
 
     def __neg__(self) -> Self:
-        return self * -1.0
+        table = self.table
+        places = table.monomials, table.entry, table.term, table.column
+        return wrap(TermTable(*places, -table.numbers, table.owner), self.shape)
 
     def __pos__(self) -> Self:
         return self
@@ -95,13 +102,10 @@ class Expression:
 
     def __mul__(self, other: Any) -> Any:
         if isinstance(other, Real):
-            factor = float(other)
-            if not math.isfinite(factor):
-                raise ModelError("a polynomial coefficient is NaN or infinite")
-            return wrap(self.table.with_values(self.table.value * factor), self.shape)
+            return wrap(self.table.with_values(self.table.numbers * Numbers.of(other)), self.shape)
         other = coerce(other)
         shape = _broadcast(self.shape, other.shape)
-        left, right = (np.broadcast_to(side._index, shape).ravel() for side in (self, other))
+        left, right = (side._spread(shape).ravel() for side in (self, other))
         return wrap(self.table.product(other.table, left, right, np.arange(len(left))), shape)
 
     __rmul__ = __mul__
@@ -110,14 +114,12 @@ class Expression:
         divisor = coerce(other)
         if divisor.table.monomials.variables or divisor.table.owner:
             raise ModelError(f"cannot divide by {divisor}: the result is not a polynomial")
-        constants = divisor.table
-        numbers = np.bincount(constants.entry, constants.value, divisor.size)[divisor._index]
-        if not numbers.all():
+        if divisor.term_count < divisor.size:
             raise ZeroDivisionError("a polynomial is divided by zero")
         shape = _broadcast(self.shape, divisor.shape)
-        table = self.table.gather(np.broadcast_to(self._index, shape))
-        quotient = table.value / np.broadcast_to(numbers, shape).ravel()[table.entry]
-        return wrap(table.with_values(quotient), shape)
+        table = self.table if self.shape == shape else self.table.gather(self._spread(shape))
+        which = divisor._spread(shape).ravel()[table.entry]
+        return wrap(table.with_values(table.numbers.divided(divisor.table.numbers, which)), shape)
 
     def __pow__(self, power: int) -> Self:
         power = whole_number(power, "the power of a polynomial")
@@ -139,6 +141,10 @@ class Expression:
         if not self.shape and not table.monomials.variables and table.owner is None:
             return hash(float(table.value.sum()))
         return hash((self.shape, table.monomials.variables, table.value.tobytes()))
+
+    def rationalized(self) -> Self:
+        """The same values with each float as a binary rational, so that arithmetic is exact."""
+        return wrap(self.table.with_values(self.table.numbers.rationalized()), self.shape)
 
     def diff(self, variable: Any) -> Self:
         """The partial derivative of every entry."""
@@ -191,7 +197,7 @@ class Expression:
     def coefficient(self, monomial: Any) -> Self:
         """The coefficient of one monomial, such as ``x**2 * y`` or 1, in every entry."""
         wanted = Polynomial(monomial).table
-        if wanted.value.tolist() != [1.0] or wanted.owner:
+        if wanted.numbers.ratios() != [(1, 1)] or wanted.owner:
             raise ModelError(f"{monomial} is not a monomial")
         return wrap(select(self.table, wanted.monomials, self.size), self.shape)
 
@@ -207,12 +213,13 @@ class Expression:
     @classmethod
     def from_arrays(cls, exponents: Any, coefficients: Any, variables: Any) -> Self:
         """Σₜ coefficients[t] · Πₖ variables[k]^exponents[t, k]; the inverse of ``to_arrays``."""
-        values = np.atleast_1d(np.asarray(coefficients, float))
+        listed = isinstance(coefficients, list | tuple)  # may mix floats with long integers
+        values = np.atleast_1d(np.asarray(coefficients, object if listed else None))
         table = from_arrays(exponents, values, names_of(variables))
         return cls(wrap(table, values.shape[1:]))  # type: ignore[call-arg]
 
     def to_sympy(self) -> Any:
-        """A sympy expression or matrix, in symbols of the same names."""
+        """A sympy expression or matrix, in symbols of the same names. Rationals stay exact."""
         return symbolic.to_sympy(self.table, self.shape)
 
     def latex(self) -> str:
@@ -229,7 +236,8 @@ class Expression:
 class Polynomial(Expression):
     """A scalar polynomial Σₐ cₐ xᵃ whose coefficients are affine in decision variables.
 
-    Build one by arithmetic on indeterminates, or from a number or a sympy expression.
+    Build one by arithmetic on indeterminates, or from a number or a sympy expression. Integers,
+    Fractions and sympy rationals stay exact, also under division, until they meet a float.
     """
 
     def __init__(self, value: Any = 0.0) -> None:
@@ -242,6 +250,14 @@ class Polynomial(Expression):
         if self.variables:
             raise TypeError(f"{self} is not a constant")
         return float(self.evaluate([]))
+
+    def _sympy_(self) -> Any:
+        """What sympy's operators make of this operand. Left alone, they would round it."""
+        import sympy
+
+        if self.variables or not self.is_numeric:
+            raise sympy.SympifyError(self)  # so that the operator is handed back to this class
+        return sympy.Float(float(self)) if self.table.numbers.from_floats else self.to_sympy()
 
 
 class PolyMatrix(Expression):
@@ -317,9 +333,9 @@ def coerce(value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         raise ModelError("expected a polynomial, not True or False; write p - q for p == q")
     if isinstance(value, Real):
-        return wrap(TermTable.constant(np.array(float(value))), ())
+        return wrap(TermTable.constant(value), ())
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        return wrap(TermTable.constant(np.asarray(value, float)), value.shape)
+        return wrap(TermTable.constant(value), value.shape)
     if hasattr(value, "toarray"):
         return coerce(value.toarray())
     if symbolic.is_sympy(value):
@@ -350,7 +366,7 @@ def name_of(variable: Any) -> str:
     if isinstance(variable, str):
         return variable
     table = Polynomial(variable).table
-    if table.monomials.words.shape != (1, 1) or table.owner or table.value.tolist() != [1.0]:
+    if table.monomials.words.shape != (1, 1) or table.owner or table.numbers.ratios() != [(1, 1)]:
         raise ModelError(f"{variable} is not an indeterminate")
     return table.monomials.variables[0]
 

@@ -44,8 +44,8 @@ def distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def ragged_range(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """All pairs (i, j) with 0 ≤ j < counts[i]."""
-    group = np.repeat(np.arange(len(counts)), counts)
-    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
+    group = np.arange(len(counts)).repeat(counts)
+    return group, np.arange(len(group)) - (counts.cumsum() - counts).repeat(counts)
 
 
 @dataclass(frozen=True, eq=False)

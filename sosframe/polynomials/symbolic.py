@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from sosframe.errors import ModelError
 from sosframe.polynomials.monomials import PARAMETER, Monomials
+from sosframe.polynomials.rationals import Numbers
 from sosframe.polynomials.table import TermTable
 
 
@@ -26,10 +28,10 @@ def to_sympy(table: TermTable, shape: tuple[int, ...]) -> Any:
         for t in range(len(table.monomials))
     ]
     entries: list[list[Any]] = [[] for _ in range(math.prod(shape))]
-    rows = zip(table.entry, table.term, table.column, table.value.tolist(), strict=True)
+    rows = zip(table.entry, table.term, table.column, table.numbers.tolist(), strict=True)
     for entry, term, column, value in rows:
-        whole = value.is_integer() and abs(value) < 2**53
-        number = sympy.Integer(int(value)) if whole else sympy.Float(value)
+        exact = isinstance(value, Fraction) or (value.is_integer() and abs(value) < 2**53)
+        number = sympy.Rational(*value.as_integer_ratio()) if exact else sympy.Float(value)
         decision = sympy.Symbol(table.owner.names[column - 1]) if table.owner and column else 1
         entries[entry].append(number * decision * monomials[term])
     sums = [sympy.Add(*terms) for terms in entries]
@@ -47,9 +49,14 @@ def from_sympy(expression: Any) -> tuple[TermTable, tuple[int, ...]]:
     if not isinstance(expression, sympy.Expr):
         raise ModelError(f"expected a sympy expression or matrix, not {type(expression).__name__}")
     symbols = list(expression.free_symbols)
+    floats = expression.atoms(sympy.Float)
+    # Left to choose its domain, sympy rounds every coefficient as soon as one is a float.
+    options = {"domain": sympy.EX} if floats else {}
     try:
-        pairs = sympy.Poly(expression, *symbols).terms() if symbols else [((), expression)]
-        values = np.array([float(value) for _, value in pairs])
+        polynomial = sympy.Poly(expression, *symbols, **options) if symbols else None
+        pairs = [((), expression)] if polynomial is None else polynomial.terms()
+        values = Numbers.of([value for _, value in pairs])
+        values.from_floats |= Numbers.of(list(floats)).from_floats  # they may have cancelled
     except (sympy.PolynomialError, TypeError) as error:
         raise ModelError(f"{expression} is not a polynomial with real coefficients") from error
     exponents = np.array([powers for powers, _ in pairs], int).reshape(len(pairs), len(symbols))

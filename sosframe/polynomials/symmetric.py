@@ -34,6 +34,7 @@ def _require_symmetric(matrix: PolyMatrix) -> None:
     np.maximum.at(largest, kind, np.abs(table.value))
     term = table.monomials.index(gap.monomials)[gap.term]
     allowed = _ROUND_OFF * largest[np.searchsorted(codes, term * width + gap.column)]
+    allowed[gap.numbers.rational] = 0.0  # no round-off explains a gap between rationals
     if len(bad := np.flatnonzero(np.abs(gap.value) > allowed)):
         i, j = divmod(int(gap.entry[bad[0]]), size)
         raise ModelError(

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from sosframe.errors import ModelError, TooLargeError
 from sosframe.polynomials.monomials import Monomials, check_degree, distinct, ragged_range
+from sosframe.polynomials.rationals import Numbers
 
 MAX_PRODUCTS = 50_000_000
 
@@ -29,7 +31,7 @@ def common_owner(owners: Iterable[Decisions | None]) -> Decisions | None:
 
 @dataclass(frozen=True, eq=False)
 class TermTable:
-    """Entry ``entry[i]`` holds ``value[i]`` × decision ``column[i]`` × monomial ``term[i]``.
+    """Entry ``entry[i]`` holds ``numbers[i]`` × decision ``column[i]`` × monomial ``term[i]``.
 
     Column 0 is the constant 1. Tables from ``build`` are canonical: sorted by entry, term and
     column, with no repeats, zeros or unused monomials.
@@ -39,8 +41,13 @@ class TermTable:
     entry: np.ndarray
     term: np.ndarray
     column: np.ndarray
-    value: np.ndarray
+    numbers: Numbers
     owner: Decisions | None = None
+
+    @property
+    def value(self) -> np.ndarray:
+        """The coefficients as floats."""
+        return self.numbers.value
 
     @classmethod
     def build(
@@ -49,43 +56,45 @@ class TermTable:
         entry: np.ndarray,
         term: np.ndarray,
         column: np.ndarray,
-        value: np.ndarray,
+        value: np.ndarray | Numbers,
         owner: Decisions | None = None,
     ) -> TermTable:
+        numbers = value if isinstance(value, Numbers) else Numbers(value)
         monomials, inverse = monomials.unique()
         term = inverse[term]
-        if len(value) > 1:
+        if len(term) > 1:
             width = 1 if owner is None else len(owner.names) + 1
             keys = (entry * len(monomials) + term) * width + column
             if not (keys[1:] > keys[:-1]).all():
                 first, group = distinct(keys)
-                value = np.bincount(group, value)
+                numbers = numbers[first] if len(first) == len(keys) else numbers.sums(group)
                 entry, term, column = entry[first], term[first], column[first]
-        if not np.isfinite(value).all():
+        if not np.isfinite(numbers.value).all():
             raise ModelError("a polynomial coefficient is NaN or infinite")
-        if not value.all():
-            keep = value != 0
-            entry, term, column, value = entry[keep], term[keep], column[keep], value[keep]
+        if not numbers.value.all():
+            keep = numbers.value != 0
+            entry, term, column, numbers = entry[keep], term[keep], column[keep], numbers[keep]
         used = np.zeros(len(monomials), bool)
         used[term] = True
         if not used.all():
             monomials, term = monomials.take(used), (np.cumsum(used) - 1)[term]
-        return cls(monomials.trimmed(), entry, term, column, value, owner if column.any() else None)
+        return cls(
+            monomials.trimmed(), entry, term, column, numbers, owner if column.any() else None
+        )
 
     @classmethod
-    def constant(cls, values: np.ndarray) -> TermTable:
-        flat = values.ravel()
-        if not np.isfinite(flat).all():
-            raise ModelError("a polynomial coefficient is NaN or infinite")
-        entry = np.flatnonzero(flat)
+    def constant(cls, values: Any) -> TermTable:
+        """From a number or an array of numbers."""
+        numbers = Numbers.of(values)
+        entry = np.flatnonzero(numbers.value)
         zeros = np.zeros(len(entry), np.int64)
-        return cls(Monomials.ones(min(len(entry), 1)), entry, zeros, zeros, flat[entry])
+        return cls(Monomials.ones(min(len(entry), 1)), entry, zeros, zeros, numbers[entry])
 
     @classmethod
     def listing(cls, monomials: Monomials) -> TermTable:
         """The vector whose entry t is monomial t."""
         index = np.arange(len(monomials))
-        return cls.build(monomials, index, index, 0 * index, np.ones(len(index)))
+        return cls.build(monomials, index, index, 0 * index, Numbers.whole(np.ones(len(index))))
 
     @classmethod
     def sum(cls, parts: Sequence[TermTable], offsets: Sequence[int] | None = None) -> TermTable:
@@ -98,18 +107,20 @@ class TermTable:
             entry if offsets is None else entry + np.repeat(offsets, counts),
             np.concatenate([p.term for p in parts]) + np.repeat(sizes.cumsum() - sizes, counts),
             np.concatenate([part.column for part in parts]),
-            np.concatenate([part.value for part in parts]),
+            Numbers.concatenate([part.numbers for part in parts]),
             common_owner(part.owner for part in parts),
         )
 
-    def with_values(self, value: np.ndarray) -> TermTable:
-        make = TermTable if value.all() and np.isfinite(value).all() else TermTable.build
-        return make(self.monomials, self.entry, self.term, self.column, value, self.owner)
+    def with_values(self, value: np.ndarray | Numbers) -> TermTable:
+        numbers = value if isinstance(value, Numbers) else Numbers(value)
+        canonical = numbers.value.all() and np.isfinite(numbers.value).all()
+        make = TermTable if canonical else TermTable.build
+        return make(self.monomials, self.entry, self.term, self.column, numbers, self.owner)
 
     def spans(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Where the terms of each of these entries start, and how many they are."""
-        start = np.searchsorted(self.entry, entries)
-        return start, np.searchsorted(self.entry, entries, side="right") - start
+        start = self.entry.searchsorted(entries)
+        return start, self.entry.searchsorted(entries, side="right") - start
 
     def gather(self, source: np.ndarray, target: np.ndarray | None = None) -> TermTable:
         """Add entry ``source[i]`` into entry ``target[i]`` (by default i) of a new table."""
@@ -120,7 +131,9 @@ class TermTable:
         monomials, term = self.monomials, self.term[at]
         if len(at) < len(monomials):
             monomials, term = monomials.take(term), np.arange(len(at))
-        return TermTable.build(monomials, entry, term, self.column[at], self.value[at], self.owner)
+        return TermTable.build(
+            monomials, entry, term, self.column[at], self.numbers[at], self.owner
+        )
 
     def product(
         self, other: TermTable, left: np.ndarray, right: np.ndarray, target: np.ndarray
@@ -134,9 +147,11 @@ class TermTable:
             raise TooLargeError(
                 f"a product of polynomials has {total:,} terms, past the limit of {MAX_PRODUCTS:,}"
             )
-        group, offset = ragged_range(count_a * count_b)
-        step_a, step_b = np.divmod(offset, count_b[group])
-        a, b = start_a[group] + step_a, start_b[group] + step_b
+        # Each term on the left meets a run of terms on the right.
+        group, step = ragged_range(count_a * (count_b > 0))
+        run = count_b[group]
+        a = (start_a[group] + step).repeat(run)
+        b = np.arange(total) + (start_b[group] + run - run.cumsum()).repeat(run)
         column_a, column_b = self.column[a], other.column[b]
         if owner is not None and len(clash := np.flatnonzero((column_a > 0) & (column_b > 0))):
             one, two = (owner.names[column[clash[0]] - 1] for column in (column_a, column_b))
@@ -150,8 +165,9 @@ class TermTable:
         else:
             monomials = self.monomials.take(self.term[a]).times(other.monomials.take(other.term[b]))
             term = np.arange(total)
-        value = self.value[a] * other.value[b]
-        return TermTable.build(monomials, target[group], term, column_a + column_b, value, owner)
+        value = self.numbers[a] * other.numbers[b]
+        entry = target[group].repeat(run)
+        return TermTable.build(monomials, entry, term, column_a + column_b, value, owner)
 
     def same(self, other: TermTable) -> bool:
         return (
@@ -160,6 +176,7 @@ class TermTable:
             and np.array_equal(self.monomials.words, other.monomials.words)
             and all(
                 np.array_equal(getattr(self, name), getattr(other, name))
-                for name in ("entry", "term", "column", "value")
+                for name in ("entry", "term", "column")
             )
+            and self.numbers.same(other.numbers)
         )

@@ -16,7 +16,7 @@ from sosframe.certificates.wrapper import wrapped
 from sosframe.conditioning.frame import Frame
 from sosframe.errors import ModelError
 from sosframe.polynomials.build import indeterminates
-from sosframe.polynomials.expression import PolyMatrix, whole_number
+from sosframe.polynomials.expression import Expression, PolyMatrix, whole_number
 from sosframe.polynomials.symmetric import symmetric_matrix
 from sosframe.polynomials.text import monomial_text
 from sosframe.program.assembly import Equations, match_identity, match_squares
@@ -31,6 +31,15 @@ class Constraint:
 
     name: str
     target: PolyMatrix
+    sides: tuple[Expression, ...] = field(default=(), kw_only=True)
+
+    @cached_property
+    def exact_target(self) -> PolyMatrix:
+        """``target`` with no rounding in the subtraction of the two ``sides`` that were given."""
+        if not self.sides:
+            return self.target
+        left, right = self.sides
+        return PolyMatrix(left.rationalized() - right.rationalized())
 
     @cached_property
     def equations(self) -> Equations:

@@ -15,6 +15,7 @@ from sosframe.conic.form import ConicProblem
 from sosframe.conic.outcome import Outcome
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
+from sosframe.polynomials.monomials import PARAMETER
 from sosframe.program.assembly import conic_form
 from sosframe.program.bisection import Bisection, bisect
 from sosframe.program.constraints import (
@@ -107,8 +108,9 @@ class Program(Variables):
 
     def add_identity(self, left: Any, right: Any = 0.0, *, name: str | None = None) -> Constraint:
         """Require two polynomials or matrices to be equal, coefficient by coefficient."""
-        target = PolyMatrix(self._own(left) - self._own(right))
-        self._constraints.append(Constraint(self._label(name), target))
+        sides = self._own(left), self._own(right)
+        target = PolyMatrix(sides[0] - sides[1])
+        self._constraints.append(Constraint(self._label(name), target, sides=sides))
         return self._constraints[-1]
 
     def add_nonnegative(self, expression: Any, *, name: str | None = None) -> Constraint:
@@ -134,7 +136,7 @@ class Program(Variables):
             self._decisions,
             len(self._decisions.names),
             tuple(self._nonnegative),
-            self._parameter_values(),
+            {PARAMETER + name: parameter.value for name, parameter in self._parameters.items()},
             self._objective,
             int(self._sense),
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from fractions import Fraction
 
 from sosframe.polynomials.expression import Polynomial
 from sosframe.polynomials.table import Decisions
@@ -21,6 +22,6 @@ class ProgramSnapshot:
     decisions: Decisions
     count: int
     nonnegative: tuple[int, ...]
-    parameters: dict[str, float]
+    parameters: dict[str, float | Fraction]
     objective: Polynomial
     sense: int

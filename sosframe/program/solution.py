@@ -11,7 +11,7 @@ import numpy as np
 from sosframe.certificates.gram import GramMatrix
 from sosframe.conic.form import Point, Status
 from sosframe.conic.outcome import Outcome
-from sosframe.display import html_table
+from sosframe.display import html_table, short_list
 from sosframe.errors import ModelError
 from sosframe.polynomials.calculus import assign
 from sosframe.polynomials.expression import Polynomial, coerce, wrap
@@ -51,16 +51,16 @@ class Solution:
         """Why the status is what it is."""
         outcome, causes = self._outcome, self.causes
         if outcome.status == "unbounded" and len(escaping := self._escaping):
-            names = _listed([self._decisions.names[i] for i in escaping])
-            where = f"not bounded by {_listed([c.name for c in causes])}"
+            names = short_list([self._decisions.names[i] for i in escaping])
+            where = f"not bounded by {short_list([c.name for c in causes])}"
             return f"{outcome.reason}; it moves {names}, {where if causes else 'in no constraint'}"
         if not causes:
             return outcome.reason
         if outcome.solver == "presolve":
             row = outcome.culprits[0] - self._starts[self._constraints.index(causes[0])]
-            others = f", given {_listed([c.name for c in causes[1:]])}" if causes[1:] else ""
+            others = f", given {short_list([c.name for c in causes[1:]])}" if causes[1:] else ""
             return f"nothing can match {causes[0].describe(row)}{others}"
-        return f"{outcome.reason.rstrip('.')}; it rests on {_listed([c.name for c in causes])}"
+        return f"{outcome.reason.rstrip('.')}; it rests on {short_list([c.name for c in causes])}"
 
     @cached_property
     def causes(self) -> tuple[Constraint, ...]:
@@ -174,7 +174,3 @@ class Solution:
             values = zip(self._decisions.names, self._point.scalars, strict=False)
             rows += [(name, f"{value:.6g}") for name, value in values if "[" not in name]
         return html_table(f"{self.status} ({self.solver})", rows)
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:6]) + (f" and {len(names) - 6:,} more" if len(names) > 6 else "")

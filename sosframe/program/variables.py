@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from sosframe.errors import ModelError, TooLargeError
 from sosframe.polynomials.build import monomials, symbol
 from sosframe.polynomials.expression import PolyMatrix, Polynomial, coerce, whole_number, wrap
 from sosframe.polynomials.monomials import PARAMETER, Monomials
+from sosframe.polynomials.rationals import Numbers, number
 from sosframe.polynomials.table import Decisions, TermTable
 
 MAX_DECISIONS = 5_000_000
@@ -22,21 +24,21 @@ class Parameter(Polynomial):
     A parameter may multiply decision variables and other parameters.
     """
 
-    def __init__(self, name: str, value: float) -> None:
+    def __init__(self, name: str, value: float | Fraction) -> None:
         super().__init__(symbol(PARAMETER + name))
         self.name = name
         self.value = value
 
     @property
-    def value(self) -> float:
-        """The value that the next solve uses."""
+    def value(self) -> Any:
+        """The value that the next solve uses: a float, or a Fraction that no float equals."""
         return self._value
 
     @value.setter
-    def value(self, value: float) -> None:
+    def value(self, value: float | Fraction) -> None:
         if not math.isfinite(value):
             raise ModelError(f"the parameter {self.name} cannot be {value}")
-        self._value = float(value)
+        self._value = float(value) if float(value) == (exact := number(value)) else exact
 
 
 class Variables:
@@ -63,7 +65,10 @@ class Variables:
         one = Monomials.ones(min(count, 1))
         owner = self._decisions if count else None
         return wrap(
-            TermTable(one, index, 0 * index, index + first + 1, np.ones(count), owner), shape
+            TermTable(
+                one, index, 0 * index, index + first + 1, Numbers.whole(np.ones(count)), owner
+            ),
+            shape,
         )
 
     def scalar(self, name: str | None = None, *, nonnegative: bool = False) -> Polynomial:
@@ -112,7 +117,7 @@ class Variables:
         place[upper] = place[upper[::-1]] = np.arange(len(upper[0]))
         return self.matrix(len(upper[0]), 1, variables, degree, basis=basis, name=name)[place, 0]
 
-    def parameter(self, name: str, value: float = 0.0) -> Parameter:
+    def parameter(self, name: str, value: float | Fraction = 0.0) -> Parameter:
         """A number that can change between solves."""
         if name in self._parameters:
             raise ModelError(f"the program already has a parameter called {name}")
@@ -149,4 +154,6 @@ class Variables:
         return expression
 
     def _parameter_values(self) -> dict[str, float]:
-        return {PARAMETER + name: parameter.value for name, parameter in self._parameters.items()}
+        return {
+            PARAMETER + name: float(parameter.value) for name, parameter in self._parameters.items()
+        }

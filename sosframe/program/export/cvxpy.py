@@ -44,12 +44,12 @@ class CvxpyModel:
     ) -> None:
         self._problem = problem
         self._operand = operand  # checks that an expression is the program's own
-        self._parameters = program.parameters
+        self._parameters = {name: float(value) for name, value in program.parameters.items()}
         self._blank = Solution(
             Outcome("unknown", ""),
             program.decisions,
             program.constraints,
-            program.parameters,
+            self._parameters,
             program.objective,
         )
         self._kept = presolve(self._problem).kept
