@@ -20,7 +20,9 @@ class MomentMatrix:
     """The moments on a graded basis that starts with 1. Points have a column per ``variables``."""
 
     def __init__(self, moments: Moments, basis: Monomials) -> None:
-        self.variables, self._basis, self._frame = basis.variables, basis, moments.frame
+        self.variables = basis.variables
+        self._basis = basis
+        self._frame = moments.frame
         self._matrix = moments.matrix(basis)
         self._sizes = np.sqrt(np.maximum(self._matrix.diagonal(), 1.0))
         self._scaled = self._matrix / np.outer(self._sizes, self._sizes)
@@ -31,17 +33,20 @@ class MomentMatrix:
         self._linear = self._find(self._letters)
         self._ends = np.unique(np.cumsum(np.bincount(basis.degrees))).tolist()
 
-    def atoms(self, threshold: float) -> tuple[np.ndarray, bool] | None:
-        """Candidate points, and whether their truncation is flat; None if there are none.
+    def atoms(self, threshold: float) -> tuple[np.ndarray, int] | None:
+        """Candidate points, and the side of the flat truncation that gave them, or else 0.
 
         Eigenvalues below ``threshold`` times the largest count as zero.
         """
         ranks = [int((values > threshold * values[-1]).sum()) for values, _ in self._spectra]
         levels = range(len(ranks))
+        # Curto and Fialkow: if one more degree adds no rank, the moments are those of rank points.
         flat = [s for s in levels[:-1] if ranks[s] == ranks[s + 1]] if len(ranks) > 1 else [0]
         for level in [*flat[::-1], *(s for s in levels[:0:-1] if s not in flat)]:
             if ranks[level] and (points := self._shifted(level, ranks[level])) is not None:
-                return points, level in flat
+                # A coordinate that the basis lacks is not determined by the moments.
+                whole = level in flat and len(points) == ranks[level] and (self._linear >= 0).all()
+                return points, self._ends[min(level + 1, levels[-1])] if whole else 0
         return None
 
     def spread(self) -> np.ndarray:

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from sosframe.certificates.correlative import scopes_within
+from sosframe.certificates.gram import GramMatrix
 from sosframe.certificates.graphs import chordal_cliques, clique_graph
 from sosframe.optimization.atoms import MomentMatrix
 from sosframe.optimization.moments import Moments
+from sosframe.optimization.zeros import kernel_dimension
 from sosframe.polynomials.monomials import Monomials
 
 MAX_POINTS = 64
@@ -18,38 +22,73 @@ _THRESHOLDS = (1e-6, 1e-4, 1e-2, 1e-8)  # for the numerical rank
 _AGREEMENT = 0.02  # between two cliques' values of one coordinate
 
 
-def candidates(moments: Moments, names: Sequence[str]) -> Iterator[tuple[np.ndarray, bool]]:
-    """Sets of points in the frame's coordinates, best first, each with whether it is flat."""
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Points in the frame's coordinates. ``whole()`` says whether the ranks show them to be all."""
+
+    points: np.ndarray
+    whole: Callable[[], bool] = lambda: False
+
+
+@dataclass(frozen=True, eq=False)
+class _Clique:
+    """The unweighted Gram blocks within a clique of indeterminates, and 1 with their bases."""
+
+    blocks: list[GramMatrix]
+    basis: Monomials
+
+    def matrix(self, moments: Moments) -> MomentMatrix:
+        basis = self.basis
+        if len(basis) > _MAX_SIDE:
+            basis = basis.take(basis.degrees < max(basis.degrees[_MAX_SIDE], 2)).trimmed()
+        return MomentMatrix(moments, basis)
+
+
+def candidates(moments: Moments, names: Sequence[str], tolerance: float) -> Iterator[Candidates]:
+    """Sets of points, best first. ``tolerance`` is the solver's."""
     place = {name: i for i, name in enumerate(names)}
-    matrices = [MomentMatrix(moments, basis) for basis in _clique_bases(moments, place)]
+    cliques = _cliques(moments, place)
+    matrices = [clique.matrix(moments) for clique in cliques]
     columns = [np.array([place[name] for name in m.variables], int) for m in matrices]
     covered = len({name for m in matrices for name in m.variables}) == len(names)
+
+    def supported(found: Sequence[tuple[np.ndarray, int]]) -> bool:
+        for clique, (points, side) in zip(cliques, found, strict=True):
+            # Far out, a minimiser shows in the highest degrees alone.
+            count = side if moments.bounded else len(clique.basis)
+            noise = tolerance * moments.unit
+            room = kernel_dimension(clique.blocks, clique.basis, moments.size, noise, count)
+            if room > len(points):
+                return False
+        return True
+
     for threshold in _THRESHOLDS:
-        found = [m.atoms(threshold) or (m.spread(), False) for m in matrices]
+        found = [m.atoms(threshold) or (m.spread(), 0) for m in matrices]
         points, whole = _joined([points for points, _ in found], columns, len(names))
-        yield points, covered and whole and all(flat for _, flat in found)
-    yield _joined([m.spread() for m in matrices], columns, len(names))[0], False
-    yield _joined([m.corner() for m in matrices], columns, len(names))[0], False
+        flat = covered and whole and all(side for _, side in found)
+        yield Candidates(points, partial(supported, found)) if flat else Candidates(points)
+    yield Candidates(_joined([m.spread() for m in matrices], columns, len(names))[0])
+    yield Candidates(_joined([m.corner() for m in matrices], columns, len(names))[0])
 
 
-def _clique_bases(moments: Moments, place: dict[str, int]) -> list[Monomials]:
-    """For each clique of indeterminates, 1 and the bases of the blocks that lie within it."""
-    bases = moments.bases()
+def _cliques(moments: Moments, place: dict[str, int]) -> list[_Clique]:
+    blocks = moments.blocks()
+    bases = [block.basis.monomials.trimmed() for block in blocks]
     scopes = [frozenset(place[name] for name in basis.variables) for basis in bases]
-    merged = []
+    cliques = []
     for members in scopes_within(scopes, chordal_cliques(clique_graph(set(scopes), len(place)))):
         basis = Monomials.concatenate([Monomials.ones(), *(bases[i] for i in members)]).unique()[0]
-        if len(basis) > _MAX_SIDE:
-            basis = basis.take(basis.degrees < max(basis.degrees[_MAX_SIDE], 2))
-        merged.append(basis.trimmed())
-    return merged
+        cliques.append(_Clique([blocks[i] for i in members], basis.trimmed()))
+    return cliques
 
 
 def _joined(
     parts: Sequence[np.ndarray], columns: Sequence[np.ndarray], count: int
 ) -> tuple[np.ndarray, bool]:
     """The points that agree with one of each part's; and whether those are all, and do agree."""
-    points, settled, whole = np.zeros((1, count)), np.zeros(count, bool), True
+    points = np.zeros((1, count))
+    settled = np.zeros(count, bool)
+    whole = True
     for part, at in zip(parts, columns, strict=True):
         shared = settled[at]
         old, new = points[:, None, at[shared]], part[:, shared]

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from sosframe.optimization.candidates import MAX_POINTS, candidates
+from sosframe.optimization.candidates import MAX_POINTS, Candidates, candidates
+from sosframe.optimization.lines import Lines
 from sosframe.optimization.local import LocalProblem
 from sosframe.optimization.moments import Moments
+
+_MAX_SEARCHED = 10  # indeterminates up to which lines are searched for further minimisers
+_RANDOM_LINES = 8  # through each minimiser, beside the axes
+_DESCENTS = 12  # that may find nothing new in a row
+_TIE = 1e-2  # how far above the others a point of that search may be, as a share of the allowance
 
 
 @dataclass
 class Extraction:
-    """Checked minimisers in local coordinates, and whether they are a flat extension's points.
+    """Checked minimisers in local coordinates, and whether the ranks show that they are all.
 
     ``lowest`` is the least value seen at a point that meets the constraints to round-off.
     """
@@ -28,28 +34,70 @@ class Extractor:
     """Looks for points whose value is within ``allowed`` of ``bound``."""
 
     def __init__(self, problem: LocalProblem, bound: float, allowed: float) -> None:
-        self.problem, self.bound, self.allowed = problem, bound, allowed
+        self.problem = problem
+        self.bound = bound
+        self.allowed = allowed
         self.found = Extraction()
 
-    def run(self, moments: Moments, names: Sequence[str]) -> Extraction:
-        tried: list[np.ndarray] = []
+    def run(self, moments: Moments, names: Sequence[str], tolerance: float) -> Extraction:
         with np.errstate(all="ignore"):
-            for points, flat in candidates(moments, names):
-                if any(old.shape == points.shape and np.allclose(old, points) for old in tried):
-                    continue
-                tried.append(points)
+            claimed = self._from_moments(candidates(moments, names, tolerance))
+            self._mirror(moments)
+            self.found.flat = claimed == len(self.found.points)
+            if not self.found.flat and moments.size == 1 and len(names) <= _MAX_SEARCHED:
+                self._search(Lines(self.problem.objective.table, tuple(names)))
+                self._mirror(moments)
+        return self.found
+
+    def _from_moments(self, listed: Iterable[Candidates]) -> int | None:
+        """Add the candidates that pass. Returns how many minimisers the ranks allow, if they do."""
+        tried: list[tuple[np.ndarray, bool]] = []
+        for each in listed:
+            points = each.points
+            alike = (ok for old, ok in tried if old.shape == points.shape and np.allclose(old, points))
+            if (passed := next(alike, None)) is None:
                 checked = [self._checked(point) for point in points]
                 for point in checked:
                     self._add(point)
-                if flat and all(point is not None for point in checked):
-                    self.found.flat = True
-                    break
-            for flip in () if moments.signs is None else moments.signs.flips():
-                for point in list(self.found.points):
-                    if len(self.found.points) < MAX_POINTS and point[flip].any():
-                        mirror = np.where(flip, -point, point)
-                        self._add(mirror if self._attains(mirror) else None)
-        return self.found
+                tried.append((points, passed := all(point is not None for point in checked)))
+            if passed and each.whole():
+                return len(points)
+        return None
+
+    def _mirror(self, moments: Moments) -> None:
+        for flip in () if moments.signs is None else moments.signs.flips():
+            for point in list(self.found.points):
+                if len(self.found.points) < MAX_POINTS and point[flip].any():
+                    mirror = np.where(flip, -point, point)
+                    self._add(mirror if self._attains(mirror) else None)
+
+    def _search(self, lines: Lines) -> None:
+        """Look along the axes and some random lines through each minimiser, new ones included."""
+        points = self.found.points
+        random = np.random.default_rng(0)
+        left = _DESCENTS
+        for point in points:
+            slanted = random.normal(size=(_RANDOM_LINES if len(point) > 1 else 0, len(point)))
+            for direction in (*np.eye(len(point)), *slanted):
+                for start in lines.dips(point, direction):
+                    if len(points) >= MAX_POINTS:
+                        return
+                    if not self.problem.feasible(start) or not self._is_new(start):
+                        continue
+                    if left > 0 or self._attains(start):
+                        end = self._checked(start)
+                        if end is not None and self._ties(end) and self._is_new(end):
+                            points.append(end)
+                            left = _DESCENTS
+                        left -= 1
+
+    def _ties(self, point: np.ndarray) -> bool:
+        """Whether a point is as low as the minimisers found so far. A local minimum is not."""
+        level = min(map(self.problem.value, self.found.points)) + _TIE * self.allowed
+        return self.problem.value(point) <= level + self._noise(point)
+
+    def _noise(self, point: np.ndarray) -> float:
+        return 1e-13 * self.problem.objective.sizes(point)[0]
 
     def _attains(self, point: np.ndarray) -> bool:
         problem = self.problem
@@ -68,16 +116,21 @@ class Extractor:
         return next((u for u in (self.problem.descend(start), start) if self._attains(u)), None)
 
     def _add(self, point: np.ndarray | None) -> None:
-        points = self.found.points
-        if point is not None and len(points) < MAX_POINTS:
-            points += [] if any(self._same(point, other) for other in points) else [point]
+        if point is not None and len(self.found.points) < MAX_POINTS and self._is_new(point):
+            self.found.points.append(point)
 
-    def _same(self, one: np.ndarray, two: np.ndarray) -> bool:
-        """Whether two points are close, or near with no rise between them, as in a flat valley."""
-        distance = (np.abs(one - two) / (1 + np.abs(one))).max(initial=0.0)
-        if not 1e-5 < distance < 0.05:
-            return bool(distance <= 1e-5)
-        middle, value = (one + two) / 2, self.problem.value
-        noise = 1e-13 * self.problem.objective.sizes(middle)[0]
-        level = value(middle) <= max(value(one), value(two)) + noise
-        return bool(level and self.problem.feasible(middle))
+    def _is_new(self, point: np.ndarray) -> bool:
+        """Whether the objective rises, or the set ends, on the way to the nearest minimiser."""
+        if not (points := self.found.points):
+            return True
+        distances = (np.abs(points - point) / (1 + np.abs(point))).max(axis=1, initial=0.0)
+        nearest = points[distances.argmin()]
+        # The shares are irrational, so as to miss the minimisers of a regular grid.
+        levels = (self._level(point, nearest, share) for share in (0.5**0.5, 1 / np.pi))
+        return bool(distances.min() > 1e-5) and not all(levels)
+
+    def _level(self, one: np.ndarray, two: np.ndarray, share: float) -> bool:
+        """Whether a point between two others is in the set, and no higher than both."""
+        between, value = one + share * (two - one), self.problem.value
+        level = value(between) <= max(value(one), value(two)) + self._noise(between)
+        return bool(level and self.problem.feasible(between))

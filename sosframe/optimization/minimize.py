@@ -35,7 +35,8 @@ class Minimum:
     ``minimizers`` lists points, each an array with one coordinate per name in ``variables``. Each
     has been evaluated: it lies in the set and attains the bound, to the solver's accuracy. The
     list is empty, and ``reason`` says "not extractable", if no such point was found. ``flat`` says
-    that the points are those of a flat moment matrix. ``upper`` is the least value seen at a point
+    that the list is whole, to that accuracy: the points are those of a flat moment matrix, and the
+    certificate vanishes nowhere else. ``upper`` is the least value seen at a point
     of the set, so the minimum lies between ``bound`` and ``upper``.
 
     ``solution[constraint]`` is the certificate, and ``prove(program)`` proves a bound exactly.
@@ -165,14 +166,14 @@ def _extracted(result: Minimum, matrix: Any, symmetry: bool, tolerance: float) -
     problem = LocalProblem(matrix, constraint.claim.domain, constraint.frame, names)
     share = min(max(100 * tolerance, 2 * result.solution.check.gap), 1e3 * tolerance)
     allowed = share * size + 10 * tolerance * problem.objective.units[0]
-    found = Extractor(problem, result.bound, allowed).run(moments, names)
+    found = Extractor(problem, result.bound, allowed).run(moments, names, tolerance)
     points = [problem.center + problem.scale * u + 0.0 for u in found.points]
     points.sort(key=lambda point: np.round(point / problem.scale, 4).tolist())
     count = f"{len(points)} minimiser{'s' * (len(points) != 1)}"
     if found.flat:
         reason = f"{count} by flat extension, checked by evaluation"
     elif points:
-        reason = f"{count} checked by evaluation; the moments are not flat, so there may be others"
+        reason = f"{count} checked by evaluation; the ranks show no flat extension, so there may be others"
     else:
         reason = "minimisers are not extractable: no point found attains the bound"
     return replace(

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from sosframe.certificates.base import Term
+from sosframe.certificates.gram import GramMatrix
 from sosframe.certificates.symmetry import Signs
+from sosframe.conditioning.extent import extent
 from sosframe.errors import ModelError
 from sosframe.polynomials.calculus import require_numeric
 from sosframe.polynomials.expression import coerce
@@ -27,10 +29,14 @@ class Moments:
     """
 
     def __init__(self, constraint: SOSConstraint, solution: Solution, symmetry: bool) -> None:
-        self.frame, self._constraint = constraint.frame, constraint
+        self._constraint = constraint
+        self.frame = constraint.frame
+        self.size = constraint.claim.size
         self.signs = Signs(constraint.claim) if symmetry else None
         keys = constraint.equations.keys
         outcome = solution.outcome
+        assert outcome.point is not None
+        self._grams = outcome.point.grams
         self._kept = outcome.kept[: len(constraint.equations.families)]
         self._diagonal = np.flatnonzero(keys.slots % (constraint.claim.size + 1) == 0)
         codes = fingerprints(keys.monomials.take(self._diagonal))
@@ -39,6 +45,19 @@ class Moments:
         self._values: np.ndarray = np.bincount(self._place, -outcome.duals[self._diagonal])
         if (mass := self.of(Monomials.ones())[0]) > 0:
             self._values = self._values / mass
+
+    @cached_property
+    def bounded(self) -> bool:
+        """Whether the set is known to bound every indeterminate."""
+        claim = self._constraint.claim
+        ends = extent(claim.domain)
+        return all(np.isfinite(ends.get(name, np.inf)).all() for name in claim.variables)
+
+    @cached_property
+    def unit(self) -> float:
+        """The largest coefficient of the claim in the frame, which the solver's error scales by."""
+        table = self._constraint.equations.table
+        return float(np.abs(table.value[table.column == 0]).max(initial=0.0))
 
     def of(self, functions: Monomials) -> np.ndarray:
         """L of each basis function, with 0 where the program says nothing."""
@@ -51,12 +70,13 @@ class Moments:
         products, pair, value = self.frame.multiply(basis.take(left), basis.take(right))
         return np.bincount(pair, value * self.of(products), count**2).reshape(count, count)
 
-    def bases(self) -> list[Monomials]:
-        """What presolve kept of the basis of each unweighted Gram block."""
+    def blocks(self) -> list[GramMatrix]:
+        """What presolve kept of each unweighted Gram block, on the frame's basis functions."""
+        families = zip(group(self._constraint.local_terms), self._kept, self._grams, strict=False)
         return [
-            term.basis.take(kept).monomials.trimmed()
-            for terms, family in zip(group(self._constraint.local_terms), self._kept, strict=True)
-            for term, kept in zip(terms, family, strict=True)
+            GramMatrix(term.basis.take(kept), stack[0][kept][:, kept])
+            for family in families
+            for term, kept, stack in zip(*family, strict=True)
             if len(kept) and _unweighted(term)
         ]
 
