@@ -128,7 +128,8 @@ class Box(SemialgebraicSet):
         if (self.lower >= self.upper).any():
             name = names[int(np.argmax(self.lower >= self.upper))]
             raise ModelError(f"the box's lower bound on {name} is not below its upper bound")
-        self.center, self.half_widths = (self.upper + self.lower) / 2, (self.upper - self.lower) / 2
+        self.center = (self.upper + self.lower) / 2
+        self.half_widths = (self.upper - self.lower) / 2
         self._ends = [_spread(end, len(names)) for end in (lower, upper)]
         # Rounding the product would move the ends.
         low, high = (_given(end, len(names)).rationalized() for end in (lower, upper))

@@ -101,6 +101,7 @@ class Certificate:
         half = (claim.degree - sum(domain.inequalities[i].degree for i in factors)) // 2
         if claim.constrained:
             return GramBasis.stack([Monomials.graded(claim.variables, half)] * claim.size)
+        # Entry (i, i) is itself a sum of squares, so its Newton polytope bounds the basis of row i.
         return GramBasis.stack([reduced_basis(entry, half) for entry in claim.matrix.diagonal()])
 
     def terms(self, claim: Claim) -> list[Term]:
@@ -131,7 +132,8 @@ def require_certificate(value: Any) -> Certificate:
 
 def checked_terms(certificate: Certificate, claim: Claim) -> tuple[Term, ...]:
     """The certificate's terms with GramBasis bases, less the empty ones."""
-    terms, matrices = [], claim.domain.matrix_inequalities
+    terms = []
+    matrices = claim.domain.matrix_inequalities
     for term in require_certificate(certificate).terms(claim):
         if (k := term.matrix_factor) is not None and not 0 <= k < len(matrices):
             raise ModelError(f"the certificate uses matrix inequality {k}, which the set lacks")
@@ -161,5 +163,6 @@ def weight(inequalities: Sequence[Polynomial], factors: Sequence[int]) -> Polyno
 
 def term_weight(domain: SemialgebraicSet, term: Term) -> PolyMatrix:
     """g as a 1 × 1 matrix, or g · G for a term with a matrix factor."""
-    g, k = weight(domain.inequalities, term.factors), term.matrix_factor
+    g = weight(domain.inequalities, term.factors)
+    k = term.matrix_factor
     return PolyMatrix(g) if k is None else g * domain.matrix_inequalities[k]

@@ -30,11 +30,15 @@ class CorrelativeSparsity(Wrapper):
     """
 
     def rewrite(self, claim: Claim) -> Answer:
-        names, domain, table = claim.variables, claim.domain, claim.matrix.table
+        names = claim.variables
+        domain = claim.domain
+        table = claim.matrix.table
         place = {name: i for i, name in enumerate(names)}
         cliques = _cliques(claim, place)
         if len(cliques) < 2:
             return super().rewrite(claim)
+        # The cliques of a chordal graph have the running intersection property, on which the
+        # convergence of the sparse hierarchy rests.
         kinds = (domain.inequalities, domain.equalities, domain.matrix_inequalities)
         members = [scopes_within([_scope(p, place) for p in kind], cliques) for kind in kinds]
         own = _scopes(table.monomials, place)
@@ -99,7 +103,8 @@ def scopes_within(scopes: Sequence[Scope], cliques: list[list[int]]) -> list[lis
 
 def _rows(table: TermTable, rows: list[int]) -> TermTable:
     at = np.array(rows, int)
-    monomials, term = table.monomials.take(table.term[at]), np.arange(len(at))
+    monomials = table.monomials.take(table.term[at])
+    term = np.arange(len(at))
     return TermTable.build(
         monomials, table.entry[at], term, table.column[at], table.value[at], table.owner
     )

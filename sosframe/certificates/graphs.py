@@ -38,7 +38,9 @@ def _cliques_if_chordal(graph: Graph) -> list[list[int]] | None:
         node = heapq.heappop(heap)[1]
         if seen[node]:
             continue
-        seen[node], before = True, earlier[node]
+        seen[node] = True
+        before = earlier[node]
+        # The graph is chordal exactly if the neighbours visited earlier always form a clique.
         if before and not graph[before[-1]].issuperset(before[:-1]):
             return None
         if cliques and len(before) == len(cliques[-1]):

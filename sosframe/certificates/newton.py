@@ -18,6 +18,7 @@ _HULL_SIDE = 300  # past this, cutting by the polytope first is the quicker way
 def newton_basis(polynomial: Any) -> PolyMatrix:
     """The monomials in half the Newton polytope: all that a sum of squares equal to p can use."""
     terms = support(Polynomial(polynomial).table)
+    # Reznick: each square of a sum equal to p has its terms in half of p's Newton polytope.
     basis = _inside_hull(_inside_bounds(terms), terms)
     return wrap(TermTable.listing(basis), (len(basis),))
 
@@ -52,12 +53,14 @@ def _inside_hull(basis: Monomials, terms: Monomials) -> Monomials:
         return basis
     from scipy.optimize import linprog
 
-    points, doubled = terms.exponents(), 2 * basis.exponents(terms.variables)
+    points = terms.exponents()
+    doubled = 2 * basis.exponents(terms.variables)
     inside = np.ones(len(basis), bool)
     planes = np.column_stack([points, -np.ones(len(points))])
     bounds = [(-1, 1)] * points.shape[1] + [(None, None)]
     for index in np.flatnonzero(undecided)[::-1][: 4 * _PAIRS_SIDE]:
         if inside[index]:
+            # The plane a·x ≤ b that holds every term, and that 2m oversteps the most.
             cost = np.append(-doubled[index], 1)
             plane = linprog(cost, A_ub=planes, b_ub=np.zeros(len(points)), bounds=bounds).x
             if plane is not None:
@@ -67,7 +70,8 @@ def _inside_hull(basis: Monomials, terms: Monomials) -> Monomials:
 
 def _inside_simplex(basis: Monomials, terms: Monomials) -> np.ndarray:
     """Whether 2m is in the hull of the highest pure powers and the constant, if that is a term."""
-    words, highest = terms.words, np.zeros(len(terms.variables) + 1)
+    words = terms.words
+    highest = np.zeros(len(terms.variables) + 1)
     if not words.size:
         return np.zeros(len(basis), bool)
     pure = ((words == words[:, -1:]) | (words < 0)).all(axis=1)
@@ -84,6 +88,7 @@ def _without_zero_diagonals(basis: Monomials, terms: Monomials) -> Monomials:
     if needed.all():
         return basis
     product = basis.outer(basis).unique()[1].reshape(len(basis), len(basis))
+    # Then Q[m, m] = 0, and a semidefinite matrix with a zero on its diagonal has a zero row.
     alive = np.arange(len(basis))
     while True:
         ways = np.bincount(product[np.ix_(alive, alive)].ravel(), minlength=1)

@@ -88,7 +88,8 @@ class SignSymmetry(Wrapper):
         if not signs.generators:
             return terms, ideal
         entries = np.unique(signs.rows[0][:, None] ^ signs.rows[0])
-        pieces, spans = [], {}
+        pieces = []
+        spans = {}
         # The average is a certificate of inner's only if the sign changes keep every span.
         for term in terms:
             if (labels := signs.of_basis(term)) is None:
@@ -117,6 +118,7 @@ def _common(labels: np.ndarray, owners: np.ndarray, count: int) -> np.ndarray | 
 
 def _null_space(parities: set[int], count: int) -> tuple[np.ndarray, int]:
     """A label for each of ``count`` bits, and a last 0, such that each parity's labels cancel."""
+    # Gaussian elimination over GF(2), with each row held as the bits of an integer.
     pivots: dict[int, int] = {}
     for row in sorted(parities, key=int.bit_count):
         while row and (top := row.bit_length() - 1) in pivots:
@@ -125,7 +127,8 @@ def _null_space(parities: set[int], count: int) -> tuple[np.ndarray, int]:
             pivots[top] = row
         if len(pivots) == count:
             break
-    labels, free = [0] * (count + 1), 0
+    labels = [0] * (count + 1)
+    free = 0
     for bit in range(count):
         if bit not in pivots:
             hashed = free >= _BITS

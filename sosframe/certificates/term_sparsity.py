@@ -32,7 +32,8 @@ class TermSparsity(Wrapper):
         self, inner: Certificate | None = None, *, order: int = 1, closure: str = "auto"
     ) -> None:
         super().__init__(inner)
-        self.order, self.closure = whole_number(order, "the sparse order"), closure
+        self.order = whole_number(order, "the sparse order")
+        self.closure = closure
         if not self.order:
             raise ModelError("the sparse order must be at least 1")
         if closure not in ("auto", "block", "chordal"):
@@ -40,7 +41,8 @@ class TermSparsity(Wrapper):
 
     def rewrite(self, claim: Claim) -> Answer:
         terms, ideal = super().rewrite(claim)
-        domain, table = claim.domain, claim.matrix.table
+        domain = claim.domain
+        table = claim.matrix.table
         rows = np.array([fingerprint(f"[{row}]") for row in range(claim.size)], np.uint64)
         parts = [_Products(term, claim, rows) for term in single_terms(terms)]
         i, j = np.divmod(table.entry, claim.size)
@@ -48,7 +50,8 @@ class TermSparsity(Wrapper):
         for p in (*domain.inequalities, *domain.equalities, *domain.matrix_inequalities):
             found.append((fingerprints(p.table.monomials)[:, None] + 2 * rows).ravel())
         found += [2 * part.codes for part in parts]
-        slots, spans = np.unique(rows[:, None] + rows), dict(ideal)
+        slots = np.unique(rows[:, None] + rows)
+        spans = dict(ideal)
         support = np.unique(np.concatenate(found))
         for _ in range(self.order):
             blocks = [self._blocks(part.graph(support)) for part in parts]
@@ -88,13 +91,15 @@ class _Products:
     """The fingerprints of what each entry of one term's Gram matrix adds to."""
 
     def __init__(self, term: Term, claim: Claim, rows: np.ndarray) -> None:
-        basis, weight = term.basis, term_weight(claim.domain, term)
+        basis = term.basis
+        weight = term_weight(claim.domain, term)
         if len(basis) > MAX_SIDE:
             raise TooLargeError(
                 f"term sparsity compares all pairs of a basis of {len(basis):,}, past the limit "
                 f'of {MAX_SIDE:,}; use it inside cliques, with sparsity=("correlative", "term")'
             )
-        self.term, self.plain = term, basis.transform is None
+        self.term = term
+        self.plain = basis.transform is None
         self.block, row = np.divmod(basis.rows, claim.size)
         self.codes = fingerprints(basis.monomials) + rows[row]
         table = weight.table
@@ -117,13 +122,15 @@ class _Products:
         return graph
 
     def reach(self, block: np.ndarray) -> np.ndarray:
-        codes, owner = self.codes[block], self.block[block]
+        codes = self.codes[block]
+        owner = self.block[block]
         found = [(codes[owner == i, None] + codes[owner == j] + s) for i, j, s in self.weights]
         return np.concatenate([codes[:0], *found], axis=None)
 
 
 def _components(graph: Graph) -> list[list[int]]:
-    left, components = set(range(len(graph))), []
+    left = set(range(len(graph)))
+    components = []
     for start in range(len(graph)):
         if start in left:
             left.remove(start)

@@ -52,7 +52,8 @@ def solved_face(system: System, outcome: Outcome) -> Face:
 
 def smaller_faces(system: System) -> Iterator[Face]:
     """Faces on which the point's tiny eigenvalues vanish, the likeliest first. All are guesses."""
-    face, seen = system.face, set()
+    face = system.face
+    seen = set()
     signed = [i for i in system.statement.nonnegative if i not in face.zeros]
     for units in _units(system):
         roots = [np.sqrt(units[place.diagonal()]) for _, place in face.spans()]
@@ -86,7 +87,8 @@ def _face(
 
 def _units(system: System) -> Iterator[np.ndarray]:
     """Sizes to judge each unknown by: what would fill its constraints, then what it is itself."""
-    x, sizes = np.abs(system.face.vector()), abs(system.matrix)
+    x = np.abs(system.face.vector())
+    sizes = abs(system.matrix)
     loads = np.zeros(system.owners.max(initial=0) + 1)
     np.maximum.at(loads, system.owners, sizes @ x)
     loads = np.maximum(loads, 1e-6 * loads.max() or 1.0)
@@ -98,6 +100,7 @@ def _units(system: System) -> Iterator[np.ndarray]:
 
 def _cuts(values: np.ndarray) -> list[float]:
     """The middles of the widest gaps, on a log scale, below the eigenvalues that plainly count."""
+    # The most negative eigenvalue measures the error, below which no gap means anything.
     floor = max(-values.min(initial=0.0), 1e-14)
     logs = np.log10(np.sort(np.maximum(np.append(values, 1.0), floor)))
     gaps = np.where(logs[:-1] < -3, np.diff(logs), 0.0)

@@ -22,6 +22,7 @@ def simplest(low: Fraction, high: Fraction) -> Fraction:
         return -simplest(-high, -low)
     if math.ceil(low) <= high:
         return Fraction(math.ceil(low))
+    # The ends share this term of their continued fractions.
     whole = math.floor(low)
     return whole + 1 / simplest(1 / (high - whole), 1 / (low - whole))
 
@@ -29,16 +30,20 @@ def simplest(low: Fraction, high: Fraction) -> Fraction:
 def recognised(value: Fraction, width: Fraction) -> Fraction | None:
     """The simplest fraction within ``width`` of the value, or None if it may be there by chance."""
     found = simplest(value - width, value + width)
+    # Fractions with denominators up to q lie about 1/q² apart, so q²·width is the chance of a hit.
     return found if found.denominator**2 * width <= 0.05 else None
 
 
 def by_echelon(kernel: np.ndarray, tolerance: float) -> Span | None:
     """The complement of a side × k kernel, if its echelon form is near simple fractions."""
     side, nullity = kernel.shape
+    # Column pivoting picks leading rows that are well conditioned.
     order = qr(kernel.T, mode="r", pivoting=True)[1]
-    lead, rest = order[:nullity], np.sort(order[nullity:])
+    lead = order[:nullity]
+    rest = np.sort(order[nullity:])
     echelon = np.linalg.solve(kernel[lead].T, kernel[rest].T)
-    width, rows = Fraction(tolerance), []
+    width = Fraction(tolerance)
+    rows = []
     for free, column in zip(rest, echelon.T, strict=True):
         row = [Fraction(0)] * side
         row[free] = Fraction(1)

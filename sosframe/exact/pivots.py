@@ -40,13 +40,16 @@ class Pivots:
 
     def _settle(self, pattern: sparse.csr_array, rows: np.ndarray, order: np.ndarray) -> list[int]:
         """Add the blocks that the sparsest possible columns span, and return their equations."""
-        counts, limit = np.bincount(pattern.indices, minlength=len(order)), 0
+        counts = np.bincount(pattern.indices, minlength=len(order))
+        limit = 0
         settled: list[int] = []
         while not settled:
             limit = max(counts[counts > limit].min(), limit * 3 // 2)
-            chosen, last = np.flatnonzero((counts > 0) & (counts <= limit)), limit >= counts.max()
+            chosen = np.flatnonzero((counts > 0) & (counts <= limit))
+            last = limit >= counts.max()
             for across, down in _components(pattern[:, chosen]):
-                equations, unknowns = rows[across].tolist(), order[chosen[down]].tolist()
+                equations = rows[across].tolist()
+                unknowns = order[chosen[down]].tolist()
                 if last or len(equations) <= len(unknowns):
                     independent, pivots = self._independent(equations, unknowns)
                     if last or len(pivots) == len(equations):
@@ -80,7 +83,8 @@ class Pivots:
 
     def solve(self, point: Sequence[fmpq], residual: Sequence[fmpq]) -> list[fmpq] | None:
         """The point with its pivots moved to cancel the residual; None if nothing can."""
-        moved, left = list(point), list(residual)
+        moved = list(point)
+        left = list(residual)
         for rows, unknowns in reversed(self.blocks):
             if not any(left[row] for row in rows):
                 continue

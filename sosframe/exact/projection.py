@@ -25,7 +25,8 @@ class Projection:
     """
 
     def __init__(self, system: System) -> None:
-        self.system, self._start = system, system.face.vector()
+        self.system = system
+        self._start = system.face.vector()
         self._room, self._whole = self._sizes()
         reach = abs(system.matrix) @ sparse.diags_array(self._room)
         order = np.argsort(-reach.sum(axis=0), kind="stable")
@@ -41,7 +42,8 @@ class Projection:
 
     def points(self) -> Iterator[list[fmpq]]:
         """Exact solutions of the identities that look semidefinite, the simplest first."""
-        system, x = self.system, self._start
+        system = self.system
+        x = self._start
         rhs = np.array([float(value) for value in system.rhs])
         for _ in range(2):
             x = x + self._step(rhs - system.matrix @ x)
@@ -76,8 +78,10 @@ class Projection:
 
     def _sizes(self) -> tuple[np.ndarray, np.ndarray]:
         """How far each unknown can move, and the size of the block that it belongs to."""
-        x, count = np.abs(self._start), self.system.statement.count
-        room, whole = np.ones(len(x)), np.ones(len(x))
+        x = np.abs(self._start)
+        count = self.system.statement.count
+        room = np.ones(len(x))
+        whole = np.ones(len(x))
         whole[:count] = x[:count].max(initial=0.0) or 1.0
         room[:count] = np.maximum(x[:count], 1e-6 * whole[:count])
         signed = [i for i in self.system.statement.nonnegative if x[i]]
@@ -94,6 +98,7 @@ class Projection:
         reach = sparse.csr_array(self.system.matrix[rows] @ sparse.diags_array(self._room))
         norms = abs(reach).sum(axis=1)
         reach = sparse.csr_array(sparse.diags_array(1 / norms) @ reach)
+        # The shift keeps the factorisation from breaking down, and `_step` refines it away.
         normal = sparse.csc_array(reach @ reach.T + 1e-15 * sparse.eye_array(len(rows)))
         factor = splu(normal, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
         return rows, norms, reach, factor

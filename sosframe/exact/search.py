@@ -37,8 +37,10 @@ class ProofSearch:
     """One call of `prove`."""
 
     def __init__(self, program: Program, solver: Any, time_limit: float) -> None:
-        self.program, self.statement = program, ExactProgram.of(program.snapshot())
-        self.solver, self.deadline = solver, time.monotonic() + time_limit
+        self.program = program
+        self.statement = ExactProgram.of(program.snapshot())
+        self.solver = solver
+        self.deadline = time.monotonic() + time_limit
         self.solves_left = 0
         self.failure = ""
 
@@ -76,7 +78,8 @@ class ProofSearch:
         return answer
 
     def _near_optimum(self, best: Solution, backoff: float | None) -> Proof | None:
-        optimum, sense = Fraction(best.objective or 0.0), self.statement.sense
+        optimum = Fraction(best.objective or 0.0)
+        sense = self.statement.sense
         size = max(abs(float(optimum)), self._objective_floor())
         for allowed in [share * size for share in BACKOFFS] if backoff is None else [backoff]:
             for solution, level in self._starts(best, float(allowed), size):
@@ -103,6 +106,7 @@ class ProofSearch:
                 yield best, level
                 yield self._held_at(level), level
             return
+        # A round level within the backoff keeps the fractions of the proof short.
         step = Fraction(10) ** math.floor(math.log10(allowed) - math.log10(2))
         sense = self.statement.sense
         level = sense * step * math.floor((sense * optimum + Fraction(allowed)) / step)

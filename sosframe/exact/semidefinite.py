@@ -54,7 +54,8 @@ def squares(matrix: fmpq_mat) -> list[Square] | None:
 
 def _ldl(matrix: fmpq_mat) -> list[Square] | None:
     """Symmetric elimination. A zero pivot is allowed only if its whole row is zero."""
-    rows, found = matrix.tolist(), []
+    rows = matrix.tolist()
+    found = []
     for k, row in enumerate(rows):
         pivot = row[k]
         if pivot < 0 or (pivot == 0 and any(row[k:])):
@@ -76,16 +77,19 @@ def _split(matrix: fmpq_mat) -> tuple[list[fmpq], fmpq_mat, list[list[Any]]] | N
     diagonal = [row[a] for a, row in enumerate(rows)]
     if not rows or min(diagonal) <= 0:
         return None
+    # Powers of two bring the diagonal near 1 without lengthening any fraction.
     units = [fmpq(2) ** ((d.p.bit_length() - d.q.bit_length()) // 2) for d in diagonal]
     scaled = [[x / (units[a] * units[b]) for b, x in enumerate(row)] for a, row in enumerate(rows)]
     try:
         floats = np.array(scaled, float)
+        # Half the least eigenvalue is left on the diagonal of E, to outweigh the rounding of L.
         floats -= np.linalg.eigvalsh(floats)[0] / 2 * np.eye(len(rows))
         whole = np.rint(np.linalg.cholesky(floats) * _GRID).astype(np.int64)
     except (np.linalg.LinAlgError, OverflowError):
         return None
     root = fmpq_mat(fmpz_mat(whole.tolist())) / _GRID
     rest = (fmpq_mat(scaled) - root * root.transpose()).tolist()
+    # Gershgorin: a diagonally dominant symmetric matrix has no negative eigenvalue.
     dominant = all(_excess(row, a) >= 0 for a, row in enumerate(rest))
     return (units, root, rest) if dominant else None
 

@@ -66,12 +66,14 @@ class System:
     """
 
     def __init__(self, statement: ExactProgram, face: Face, level: Fraction | None) -> None:
-        self.statement, self.face = statement, face
+        self.statement = statement
+        self.face = face
         self._rows: dict[tuple[Constraint | None, Any, Word], int] = {}
         scalars: list[dict[int, fmpq]] = [{} for _ in range(statement.count + 1)]
         for constraint, slot, word, decision, value in self._scalar_terms(level):
             if decision not in face.zeros:
-                row, column = self._row(constraint, slot, word), scalars[decision]
+                row = self._row(constraint, slot, word)
+                column = scalars[decision]
                 column[row] = column.get(row, 0) - value
         constants = scalars.pop()
         self.columns = [{row: v for row, v in column.items() if v} for column in scalars]
@@ -119,7 +121,9 @@ class System:
         return total
 
     def _gram_columns(self, block: Estimate) -> Iterator[dict[int, fmpq]]:
-        constraint, claim, k = block.constraint, block.constraint.claim, block.matrix_factor
+        constraint = block.constraint
+        claim = block.constraint.claim
+        k = block.matrix_factor
         factors = [claim.domain.inequalities[i] for i in block.factors]
         G = [[Polynomial(1.0)]] if k is None else claim.domain.matrix_inequalities[k]
         weights = [[self._product([*factors, entry]) for entry in row] for row in G]
@@ -130,12 +134,15 @@ class System:
             for (i, one, c), (j, two, d) in itertools.product(basis[a], basis[b]):
                 key = min(i, j), max(i, j), _times(one, two)
                 if key not in weighted:
-                    (p, i), (q, j), word = divmod(i, claim.size), divmod(j, claim.size), key[2]
+                    (p, i) = divmod(i, claim.size)
+                    (q, j) = divmod(j, claim.size)
+                    word = key[2]
                     slot = min(i, j), max(i, j)
                     weighted[key] = [
                         (self._row(constraint, slot, _times(word, other)), value)
                         for other, value in weights[p][q].items()
                     ]
+                # Q[a, b] stands for Q[b, a] too.
                 scale = c * d if a == b else 2 * c * d
                 for row, value in weighted[key]:
                     column[row] = column[row] + scale * value if row in column else scale * value
@@ -160,7 +167,8 @@ class System:
 
     def conic(self, rows: np.ndarray) -> ConicProblem:
         """The feasibility problem of these equations, with one family for each block."""
-        matrix, count = self.matrix[rows], self.statement.count
+        matrix = self.matrix[rows]
+        count = self.statement.count
         families = []
         for _, place in self.face.spans():
             halves = np.where(np.eye(len(place), dtype=bool), 1.0, 0.5).ravel()

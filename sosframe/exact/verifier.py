@@ -39,7 +39,8 @@ class _Ring:
 
     def part(self, row: Entries, index: int) -> Any:
         """v·y, for the group v of ``size`` columns of a row that has this index."""
-        first, size = index * self.size, self.size
+        first = index * self.size
+        size = self.size
         return self.form(
             {(c - first, w): v for (c, w), v in row.items() if 0 <= c - first < size}, 1
         )
@@ -76,7 +77,8 @@ def _certificate_fault(
     constraint: SOSConstraint,
     grams: Sequence[Gram],
 ) -> str | None:
-    claim, multipliers = constraint.claim, constraint.multipliers
+    claim = constraint.claim
+    multipliers = constraint.multipliers
     names = [name for gram in grams for row in gram.basis for _, word in row for name in word]
     names += [name for part in multipliers.values() for name in part.variables]
     ring = _Ring(claim.size, [*names, *claim.variables])
@@ -97,7 +99,8 @@ def _certificate_fault(
             return "has a Gram matrix that does not fit its basis"
         if any(not 0 <= i < len(inequalities) for i in gram.factors):
             return "uses an inequality that its set lacks"
-        k, matrices = gram.matrix_factor, claim.domain.matrix_inequalities
+        k = gram.matrix_factor
+        matrices = claim.domain.matrix_inequalities
         if k is not None and not 0 <= k < len(matrices):
             return "uses a matrix inequality that its set lacks"
         G = [[1]] if k is None else [[exact(entry, 0) for entry in row] for row in matrices[k]]

@@ -24,6 +24,7 @@ class MomentMatrix:
         self._basis = basis
         self._frame = moments.frame
         self._matrix = moments.matrix(basis)
+        # Large moments of high degree would otherwise hide the rank of the low ones.
         self._sizes = np.sqrt(np.maximum(self._matrix.diagonal(), 1.0))
         self._scaled = self._matrix / np.outer(self._sizes, self._sizes)
         codes = fingerprints(basis)
@@ -64,8 +65,10 @@ class MomentMatrix:
     def corner(self) -> np.ndarray:
         """One point with the right squares, and signs that agree with the strongest moments."""
         at = np.append(0, self._linear[self._linear >= 0])
-        matrix, signs = self._matrix[np.ix_(at, at)], np.zeros(len(at))
-        signs[0], pull = 1.0, matrix[0].copy()
+        matrix = self._matrix[np.ix_(at, at)]
+        signs = np.zeros(len(at))
+        signs[0] = 1.0
+        pull = matrix[0].copy()
         for _ in at[1:]:
             k = int(np.argmax(np.where(signs == 0, np.abs(pull), -1.0)))
             signs[k] = -1.0 if pull[k] < 0 else 1.0
@@ -88,6 +91,8 @@ class MomentMatrix:
         if rank > 1:
             if (mixture := self._multiplication(V, end)) is None:
                 return None
+            # The multiplications commute, so a generic mixture has their common eigenvectors,
+            # provided that its eigenvalues are apart.
             values, vectors = np.linalg.eigh(mixture + mixture.T)
             if np.diff(values).min() <= 1e-4 * np.abs(values).max():
                 return None
@@ -97,7 +102,9 @@ class MomentMatrix:
 
     def _multiplication(self, V: np.ndarray, end: int) -> np.ndarray | None:
         """The action of a generic combination of the coordinates whose action is known."""
-        count, rank, actions = len(self.variables), V.shape[1], []
+        count = len(self.variables)
+        rank = V.shape[1]
+        actions = []
         letter, row = np.divmod(np.arange(count * end), end)
         products, pair, value = self._frame.multiply(
             self._letters.take(letter), self._basis.take(row)

@@ -54,7 +54,9 @@ class Extractor:
         tried: list[tuple[np.ndarray, bool]] = []
         for each in listed:
             points = each.points
-            alike = (ok for old, ok in tried if old.shape == points.shape and np.allclose(old, points))
+            alike = (
+                ok for old, ok in tried if old.shape == points.shape and np.allclose(old, points)
+            )
             if (passed := next(alike, None)) is None:
                 checked = [self._checked(point) for point in points]
                 for point in checked:
@@ -103,7 +105,8 @@ class Extractor:
         problem = self.problem
         if not problem.feasible(point):
             return False
-        value, noise = problem.value(point), 1e-14 * problem.objective.sizes(point)[0]
+        value = problem.value(point)
+        noise = 1e-14 * problem.objective.sizes(point)[0]
         if noise > self.allowed:  # so far out that the value is lost in round-off
             return False
         if problem.feasible(point, 1e-14):
@@ -131,6 +134,7 @@ class Extractor:
 
     def _level(self, one: np.ndarray, two: np.ndarray, share: float) -> bool:
         """Whether a point between two others is in the set, and no higher than both."""
-        between, value = one + share * (two - one), self.problem.value
+        between = one + share * (two - one)
+        value = self.problem.value
         level = value(between) <= max(value(one), value(two)) + self._noise(between)
         return bool(level and self.problem.feasible(between))

@@ -23,7 +23,8 @@ class Lines:
 
     def dips(self, point: np.ndarray, direction: np.ndarray) -> Iterator[np.ndarray]:
         """The local minimisers on the line, but for the point itself."""
-        offset, rate = np.append(point, 1.0), np.append(direction, 0.0)
+        offset = np.append(point, 1.0)
+        rate = np.append(direction, 0.0)
         terms = np.zeros((len(self._value), self._letters.shape[1] + 1))
         terms[:, 0] = self._value
         for letter in self._letters.T:

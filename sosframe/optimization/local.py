@@ -22,8 +22,10 @@ class _Function:
     """A vector of polynomials, or the eigenvalues of a symmetric matrix, in local coordinates."""
 
     def __init__(self, expression: PolyMatrix, frame: Frame, names: Sequence[str]) -> None:
-        self.table, self.names = frame.local(expression.table), names
-        self.shape, self._count = expression.shape, expression.size
+        self.table = frame.local(expression.table)
+        self.names = names
+        self.shape = expression.shape
+        self._count = expression.size
         self.units = np.zeros(self._count)
         np.maximum.at(self.units, self.table.entry, np.abs(self.table.value))
         if len(self.shape) == 2:
@@ -52,11 +54,13 @@ class _Function:
 
     def jacobian(self, point: np.ndarray) -> Any:
         """Sparse for a vector, and dense for eigenvalues."""
-        table, count = self._derivatives, len(self.names)
+        table = self._derivatives
+        count = len(self.names)
         entries = self._terms(table, point), np.divmod(table.entry, count)
         slopes = sparse.csr_array(entries, shape=(self._count, count))
         if len(self.shape) == 1:
             return slopes
+        # A simple eigenvalue with the unit eigenvector v changes by vᵀ dP v.
         vectors = np.linalg.eigh(self._entries(point))[1]
         return np.einsum("ik,jk->kij", vectors, vectors).reshape(len(vectors), -1) @ slopes
 
@@ -127,6 +131,7 @@ class LocalProblem:
                 values = f.values(point) / f.units
                 rows.append(sparse.diags_array(1 / f.units) @ sparse.csr_array(f.jacobian(point)))
                 active = np.flatnonzero((values < 1e-10) | (kind == "eq"))
-                rows[-1], misses = rows[-1][active], [*misses, *values[active]]
+                rows[-1] = rows[-1][active]
+                misses.extend(values[active])
             point = point - lsqr(sparse.vstack(rows), np.array(misses), atol=1e-12, btol=1e-12)[0]
         return point

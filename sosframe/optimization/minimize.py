@@ -173,7 +173,7 @@ def _extracted(result: Minimum, matrix: Any, symmetry: bool, tolerance: float) -
     if found.flat:
         reason = f"{count} by flat extension, checked by evaluation"
     elif points:
-        reason = f"{count} checked by evaluation; the ranks show no flat extension, so there may be others"
+        reason = f"{count} checked by evaluation; there may be others, as the ranks leave room"
     else:
         reason = "minimisers are not extractable: no point found attains the bound"
     return replace(

@@ -43,6 +43,7 @@ class Moments:
         self._codes, self._place = np.unique(codes, return_inverse=True)
         assert outcome.duals is not None
         self._values: np.ndarray = np.bincount(self._place, -outcome.duals[self._diagonal])
+        # Duality gives L(1) = 1 only to the tolerance.
         if (mass := self.of(Monomials.ones())[0]) > 0:
             self._values = self._values / mass
 
@@ -94,7 +95,8 @@ class Moments:
 
     def apply(self, polynomials: Any) -> Any:
         """L of each entry, in the user's indeterminates, with NaN where it is not determined."""
-        expression, claim = coerce(polynomials), self._constraint.claim
+        expression = coerce(polynomials)
+        claim = self._constraint.claim
         require_numeric(expression.table)
         if strangers := set(expression.table.monomials.variables) - set(claim.variables):
             raise ModelError(f"{min(strangers)} is not an indeterminate of the problem")

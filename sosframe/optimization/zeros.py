@@ -28,7 +28,8 @@ def kernel_dimension(
     """
     total = np.zeros((len(basis) * size,) * 2)
     for block in blocks:
-        own, gram = block.basis, block.matrix
+        own = block.basis
+        gram = block.matrix
         at = basis.index(own.monomials) * size + own.rows
         if own.transform is not None:
             gram = own.transform.T @ gram @ own.transform

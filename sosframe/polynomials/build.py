@@ -67,6 +67,7 @@ def chebyshev(variables: Any, degree: int, lower: Any = -1.0, upper: Any = 1.0) 
     for k, x in enumerate(indeterminates(names)):
         u = (2 * x - (low[k] + high[k])) / (high[k] - low[k])
         listed = [Polynomial(1.0), u]
+        # Tₖ₊₁ = 2u·Tₖ − Tₖ₋₁
         while len(listed) <= degree:
             listed.append(2 * u * listed[-1] - listed[-2])
         product = product * PolyMatrix(listed)[powers[:, k]]
@@ -86,7 +87,10 @@ def eye(side: int) -> PolyMatrix:
 def block(rows: Sequence[Sequence[Any]]) -> PolyMatrix:
     """A matrix from rows of blocks, as ``numpy.block``: scalars are 1 × 1, and vectors are rows."""
     parts = [[coerce(part) for part in row] for row in rows]
-    tables, offsets, grid, start = [], [], [], 0
+    tables = []
+    offsets = []
+    grid = []
+    start = 0
     for row in parts:
         indices = []
         for part in row:

@@ -24,7 +24,8 @@ def differentiate(table: TermTable, names: Sequence[str]) -> TermTable:
     wanted = np.array([*(place.get(name, -1) for name in table.monomials.variables), -1])[words]
     wanted[:, 1:][words[:, 1:] == words[:, :-1]] = -1  # one letter stands for its whole power
     at, letter = np.nonzero(wanted[table.term] >= 0)
-    term, index = table.term[at], np.arange(len(at))
+    term = table.term[at]
+    index = np.arange(len(at))
     lowered = words[term]
     power = (lowered == lowered[index, letter][:, None]).sum(axis=1)
     lowered[index, letter] = -1

@@ -26,7 +26,9 @@ class Expression:
     _summands: tuple[TermTable, ...]  # added on first use, so that a long sum costs one sort
 
     def _set(self, summands: tuple[TermTable, ...], shape: tuple[int, ...]) -> None:
-        self._summands, self.shape, self._owner = summands, shape, summands[0].owner
+        self._summands = summands
+        self.shape = shape
+        self._owner = summands[0].owner
 
     @property
     def table(self) -> TermTable:
@@ -180,7 +182,8 @@ class Expression:
 
     def coefficients(self) -> PolyMatrix:
         """The coefficients, T × entries (T for a polynomial), in the order of ``monomials()``."""
-        wanted, size = support(self.table), self.size
+        wanted = support(self.table)
+        size = self.size
         shape = (len(wanted), size) if self.shape else (len(wanted),)
         return wrap(select(self.table, wanted, size), shape)
 
@@ -307,7 +310,8 @@ class PolyMatrix(Expression):
         other = coerce(other)
         if not other.shape or self.shape[-1] != other.shape[0]:
             raise ModelError(f"cannot multiply shapes {self.shape} and {other.shape} with @")
-        inner, columns = other.shape[0], math.prod(other.shape[1:])
+        inner = other.shape[0]
+        columns = math.prod(other.shape[1:])
         i, k, j = np.indices((math.prod(self.shape[:-1]), inner, columns)).reshape(3, -1)
         table = self.table.product(other.table, i * inner + k, k * columns + j, i * columns + j)
         return wrap(table, self.shape[:-1] + other.shape[1:])

@@ -36,7 +36,9 @@ def check_degree(degree: int) -> None:
 def distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The index and inverse of ``np.unique``, whose overhead would dominate on short arrays."""
     order = keys.argsort(kind="stable")
-    rising, fresh, inverse = keys[order], np.empty(len(keys), bool), np.empty(len(keys), np.int64)
+    rising = keys[order]
+    fresh = np.empty(len(keys), bool)
+    inverse = np.empty(len(keys), np.int64)
     fresh[:1], fresh[1:] = True, rising[1:] != rising[:-1]
     inverse[order] = fresh.cumsum() - 1
     return order[fresh], inverse
@@ -139,11 +141,13 @@ class Monomials:
 
     def keys(self) -> np.ndarray:
         """Integers that are equal for equal monomials of this list, and rise in graded order."""
-        base, bound = len(self.variables) + 1, 1
+        base = len(self.variables) + 1
+        bound = 1
         keys = np.zeros(len(self), np.int64)
         for column in self.words.T:
             if bound * base >= 2**62:
-                keys, bound = np.unique(keys, return_inverse=True)[1], len(self)
+                keys = np.unique(keys, return_inverse=True)[1]
+                bound = len(self)
             keys = keys * base + (column + 1)
             bound *= base
         return keys

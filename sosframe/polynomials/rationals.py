@@ -147,7 +147,8 @@ class Numbers:
         return Numbers(value, above, self.denominator, self.from_floats)
 
     def __neg__(self) -> Numbers:
-        value, above = -self.value, self.numerators
+        value = -self.value
+        above = self.numerators
         if above is not None:
             above = value if above is self.value else above * -1
         return Numbers(value, above, self.denominator, self.from_floats)
@@ -179,7 +180,8 @@ class Numbers:
 
     def sums(self, group: np.ndarray) -> Numbers:
         """Coefficient i added into place ``group[i]``, from left to right."""
-        value, above = np.bincount(group, self.value), self.numerators
+        value = np.bincount(group, self.value)
+        above = self.numerators
         if above is None:
             return Numbers(value)
         if above.dtype != object and not _largest(above) * len(above) >= _WHOLE:
@@ -222,7 +224,8 @@ def _wide(numerators: np.ndarray) -> np.ndarray:
     """The numerators as Python numbers, which have no largest size."""
     if numerators.dtype == object:
         return numerators
-    known, wide = ~np.isnan(numerators), np.full(len(numerators), _NONE, object)
+    known = ~np.isnan(numerators)
+    wide = np.full(len(numerators), _NONE, object)
     wide[known] = numerators[known].astype(np.int64)
     return wide
 

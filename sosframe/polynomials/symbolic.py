@@ -49,6 +49,9 @@ def from_sympy(expression: Any) -> tuple[TermTable, tuple[int, ...]]:
     if not isinstance(expression, sympy.Expr):
         raise ModelError(f"expected a sympy expression or matrix, not {type(expression).__name__}")
     symbols = list(expression.free_symbols)
+    for name in map(str, symbols):
+        if not name.isprintable() or name.startswith(PARAMETER):
+            raise ModelError(f"{name!r} is not a valid name for an indeterminate")
     floats = expression.atoms(sympy.Float)
     # Left to choose its domain, sympy rounds every coefficient as soon as one is a float.
     options = {"domain": sympy.EX} if floats else {}

@@ -25,7 +25,8 @@ def symmetric_matrix(value: Any, what: str) -> PolyMatrix:
 
 
 def _require_symmetric(matrix: PolyMatrix) -> None:
-    table, size = matrix.table, len(matrix)
+    table = matrix.table
+    size = len(matrix)
     gap = (matrix - matrix.T).table
     # Each coefficient is judged against the largest with its monomial and decision variable.
     width = int(table.column.max(initial=0)) + 1

@@ -77,7 +77,8 @@ class TermTable:
         used = np.zeros(len(monomials), bool)
         used[term] = True
         if not used.all():
-            monomials, term = monomials.take(used), (np.cumsum(used) - 1)[term]
+            monomials = monomials.take(used)
+            term = (np.cumsum(used) - 1)[term]
         return cls(
             monomials.trimmed(), entry, term, column, numbers, owner if column.any() else None
         )
@@ -128,9 +129,11 @@ class TermTable:
         group, offset = ragged_range(count)
         at = start[group] + offset
         entry = group if target is None else target.ravel()[group]
-        monomials, term = self.monomials, self.term[at]
+        monomials = self.monomials
+        term = self.term[at]
         if len(at) < len(monomials):
-            monomials, term = monomials.take(term), np.arange(len(at))
+            monomials = monomials.take(term)
+            term = np.arange(len(at))
         return TermTable.build(
             monomials, entry, term, self.column[at], self.numbers[at], self.owner
         )
@@ -141,7 +144,8 @@ class TermTable:
         """Add entry ``left[i]`` times the other's entry ``right[i]`` into entry ``target[i]``."""
         owner = common_owner([self.owner, other.owner])
         check_degree(self.monomials.words.shape[1] + other.monomials.words.shape[1])
-        (start_a, count_a), (start_b, count_b) = self.spans(left), other.spans(right)
+        (start_a, count_a) = self.spans(left)
+        (start_b, count_b) = other.spans(right)
         total = int(count_a @ count_b)
         if total > MAX_PRODUCTS:
             raise TooLargeError(

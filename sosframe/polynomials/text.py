@@ -8,6 +8,7 @@ from itertools import groupby
 
 import numpy as np
 
+from sosframe.display import printable
 from sosframe.polynomials.monomials import PARAMETER, Monomials
 from sosframe.polynomials.table import TermTable
 
@@ -16,10 +17,12 @@ _MAX_SIDE = 12  # rows and columns shown of a matrix
 
 
 class _Plain:
-    times, dots, brackets = "*", "...", "({})"
+    times = "*"
+    dots = "..."
+    brackets = "({})"
 
     def name(self, name: str) -> str:
-        return name
+        return printable(name)
 
     def power(self, base: str, power: int) -> str:
         return f"{base}^{power}"
@@ -29,7 +32,9 @@ class _Plain:
 
 
 class _Latex(_Plain):
-    times, dots, brackets = r"\,", r"\cdots", r"\left({}\right)"
+    times = r"\,"
+    dots = r"\cdots"
+    brackets = r"\left({}\right)"
 
     def name(self, name: str) -> str:
         if match := re.fullmatch(r"([^\W\d_]+)(?:_?(\d+)|\[([\d,]+)\])?", name):
@@ -66,7 +71,8 @@ class _Writer:
         return (" - " if value < 0 else " + ") + self.style.times.join(number + factors)
 
     def decision(self, at: int) -> list[str]:
-        column, owner = self.table.column[at], self.table.owner
+        column = self.table.column[at]
+        owner = self.table.owner
         return [self.style.name(owner.names[column - 1])] if owner and column else []
 
     def join(self, pieces: list[str], count: int) -> str:

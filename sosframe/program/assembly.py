@@ -69,7 +69,8 @@ def match_squares(
     groups = group(terms)
     reached, maps = gram_maps(groups, claim, frame)
     lone = np.zeros(len(reached), bool)
-    mixings, touched = {}, []
+    mixings = {}
+    touched = []
     for index, (listed, (_, own)) in enumerate(zip(groups, maps, strict=True)):
         if listed[0].family:
             members = PolyMatrix([claim.domain.inequalities[i] for i in listed[0].family])
@@ -81,7 +82,9 @@ def match_squares(
             lone[own] = True
     parts = [Keys(monomials.take(table.term), slots), reached.take(lone), *touched]
     keys, (rows, lone_rows, *shared_rows) = merge(parts)
-    place, shared, one = np.zeros(len(reached), np.int64), iter(shared_rows), np.ones((1, 1))
+    place = np.zeros(len(reached), np.int64)
+    shared = iter(shared_rows)
+    one = np.ones((1, 1))
     place[lone] = lone_rows
     families = tuple(
         Family(blocks, mixings[i], next(shared).reshape(mixings[i].shape[1], len(own)))
@@ -115,7 +118,8 @@ def conic_form(
     values = np.concatenate(
         [np.zeros(0)] + [part.table.value * part.factors(parameters) for part in parts]
     )
-    height, free = int(starts[-1]), columns > 0
+    height = int(starts[-1])
+    free = columns > 0
     matrix = sparse.csr_array(
         (-values[free], (rows[free], columns[free] - 1)), shape=(height, len(cost))
     )

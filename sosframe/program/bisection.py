@@ -50,7 +50,9 @@ def bisect(
     width = 1e-4 * abs(stop - start) or 1.0 if width is None else width
     if not isinstance(width, Real) or not float(width) > 0:
         raise ModelError(f"the width must be a positive number, not {width!r}")
-    start, stop, before = float(start), float(stop), parameter.value
+    start = float(start)
+    stop = float(stop)
+    before = parameter.value
     statuses: dict[float, str] = {}
     solutions: list[tuple[float, Solution]] = []  # the first solve, then only the best
 

@@ -102,7 +102,8 @@ def make_claim(
 
 def at_origin(statement: PolyMatrix, claim: Claim) -> PolyMatrix | None:
     """The statement at the origin, if the set may hold that as an isolated point."""
-    domain, origin = claim.domain, np.zeros(len(claim.domain.variables))
+    domain = claim.domain
+    origin = np.zeros(len(claim.domain.variables))
     sizes = [np.abs(G.evaluate(origin, domain.variables)).max() for G in domain.matrix_inequalities]
     if claim.constrained and domain.contains(origin, tolerance=1e-12 * max(sizes, default=0.0)):
         return statement.subs(dict.fromkeys(statement.variables, 0.0))

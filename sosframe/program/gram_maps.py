@@ -50,7 +50,8 @@ def gram_maps(
     built: dict[tuple, Block] = {}
 
     def block(basis: GramBasis, height: int) -> Block:
-        span, mix = next(spans), basis.transform
+        span = next(spans)
+        mix = basis.transform
         data = places[span], entries.value[span]
         if len(basis.rows) > _SHARED_SIDE:
             return _block(basis, height, *data)
@@ -107,10 +108,12 @@ def _weights(
 
 
 def _block(basis: GramBasis, height: int, places: np.ndarray, value: np.ndarray) -> Block:
-    side, (row, a, b) = len(basis.rows), places.T
+    side = len(basis.rows)
+    (row, a, b) = places.T
     off = a != b
     at = np.append(row, row[off]), np.append(a * side + b, (b * side + a)[off])
     gram_map = sparse.csr_array((np.append(value, value[off]), at), shape=(height, side * side))
+    # V = T·m gives VᵀQV = mᵀ(TᵀQT)m, and vec(TᵀQT) = (T ⊗ T)ᵀ vec(Q).
     if basis.transform is not None:
         gram_map = sparse.csr_array(gram_map @ sparse.kron(basis.transform, basis.transform).T)
     gram_map.eliminate_zeros()

@@ -13,6 +13,7 @@ from sosframe.certificates.standard import Scherer
 from sosframe.conditioning.choice import choose_frame, restate
 from sosframe.conic.form import ConicProblem
 from sosframe.conic.outcome import Outcome
+from sosframe.display import printable
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
 from sosframe.polynomials.monomials import PARAMETER
@@ -85,14 +86,17 @@ class Program(Variables):
         if scaling is None:
             scaling = bool(symmetry) or certificate is None
         chosen = Scherer() if certificate is None else require_certificate(certificate)
-        power, chosen = chosen.norm_power, structured(chosen, sparsity, symmetry)
+        power = chosen.norm_power
+        chosen = structured(chosen, sparsity, symmetry)
         claim = make_claim(expression := self._own(expression), on, degree, power)
         power = power if claim.variables else 0
         statement = PolyMatrix(expression).reshape(claim.matrix.shape)
         terms = checked_terms(chosen, claim)
         frame = choose_frame(claim, terms, scaling, basis)
         terms, local = restate(single_terms(terms) if frame.chebyshev else terms, frame)
-        label, target, multipliers = self._label(name), claim.matrix, {}
+        label = self._label(name)
+        target = claim.matrix
+        multipliers = {}
         for index, span in chosen.ideal(claim).items():
             if not 0 <= index < len(claim.domain.equalities):
                 raise ModelError(f"the certificate uses equality {index}, which the set lacks")
@@ -102,6 +106,7 @@ class Program(Variables):
             label, target, claim, terms, multipliers, statement, local, power, frame
         )
         self._constraints.append(constraint)
+        # ‖x‖²ᵏ P ⪰ 0 says nothing of P(0), and continuity does not reach an isolated origin.
         if power and (value := at_origin(statement, claim)) is not None:
             self.add_sos(value, name=f"{label} at the origin")
         return constraint
@@ -156,7 +161,8 @@ class Program(Variables):
     def _conic(self) -> ConicProblem:
         if not quick_to_assemble(self._constraints):
             bounded_size(self._constraints, len(self._decisions.names)).require_fit()
-        values, count = self._parameter_values(), len(self._decisions.names)
+        values = self._parameter_values()
+        count = len(self._decisions.names)
         objective = self._objective.subs(values).table
         cost = self._sense * np.bincount(objective.column, objective.value, count + 1)[1:]
         nonnegative = np.zeros(count, bool)
@@ -243,11 +249,12 @@ class Program(Variables):
         write_atomically(path, sdpa_text(self.conic(), self._sense, offset))
 
     def _solution(self, outcome: Outcome) -> Solution:
-        constraints, values = tuple(self._constraints), self._parameter_values()
+        constraints = tuple(self._constraints)
+        values = self._parameter_values()
         return Solution(outcome, self._decisions, constraints, values, self._objective)
 
     def _label(self, name: str | None) -> str:
-        return f"constraint {len(self._constraints) + 1}" if name is None else name
+        return f"constraint {len(self._constraints) + 1}" if name is None else printable(name)
 
     def _without_indeterminates(self, value: Any, what: str) -> Any:
         expression = self._own(value)

@@ -86,12 +86,14 @@ def quick_to_assemble(constraints: Sequence[Constraint]) -> bool:
 
 def bounded_size(constraints: Sequence[Constraint], scalars: int) -> ProgramSize:
     """The size with the equations bounded from above, which needs no assembly."""
-    shapes, equations = [], 0
+    shapes = []
+    equations = 0
     for constraint in constraints:
         if not isinstance(constraint, SOSConstraint):
             equations += len(constraint.equations.keys)
             continue
-        claim, touched = constraint.claim, constraint.target.term_count
+        claim = constraint.claim
+        touched = constraint.target.term_count
         entries = claim.size * (claim.size + 1) // 2
         for terms in group(constraint.terms):
             sides = [len(term.basis) for term in terms]
@@ -109,5 +111,6 @@ def bounded_size(constraints: Sequence[Constraint], scalars: int) -> ProgramSize
 def _dense_count(term: Term) -> int:
     """The monomials of a dense polynomial of the term's degree, taking each factor as quadratic."""
     basis = term.basis.monomials.trimmed()
-    count, factors = len(basis.variables), len(term.factors) + (term.matrix_factor is not None)
+    count = len(basis.variables)
+    factors = len(term.factors) + (term.matrix_factor is not None)
     return math.comb(count + 2 * basis.words.shape[1] + 2 * factors, count)

@@ -49,7 +49,8 @@ class Solution:
     @property
     def reason(self) -> str:
         """Why the status is what it is."""
-        outcome, causes = self._outcome, self.causes
+        outcome = self._outcome
+        causes = self.causes
         if outcome.status == "unbounded" and len(escaping := self._escaping):
             names = short_list([self._decisions.names[i] for i in escaping])
             where = f"not bounded by {short_list([c.name for c in causes])}"
@@ -59,8 +60,9 @@ class Solution:
         if outcome.solver == "presolve":
             row = outcome.culprits[0] - self._starts[self._constraints.index(causes[0])]
             others = f", given {short_list([c.name for c in causes[1:]])}" if causes[1:] else ""
-            return f"nothing can match {causes[0].describe(row)}{others}"
-        return f"{outcome.reason.rstrip('.')}; it rests on {short_list([c.name for c in causes])}"
+            return f"nothing can match {causes[0].describe(row)}{others}{_advice(causes)}"
+        names = short_list([c.name for c in causes])
+        return f"{outcome.reason.rstrip('.')}; it rests on {names}{_advice(causes)}"
 
     @cached_property
     def causes(self) -> tuple[Constraint, ...]:
@@ -86,7 +88,8 @@ class Solution:
     @property
     def _escaping(self) -> np.ndarray:
         """The decision variables that change the objective along the ray, the most first."""
-        ray, table = self._outcome.ray, self._objective.subs(self._parameters).table
+        ray = self._outcome.ray
+        table = self._objective.subs(self._parameters).table
         if not isinstance(ray, Point):
             return np.zeros(0, int)
         gains = np.abs(table.value * np.append(0.0, ray.scalars)[table.column])
@@ -133,7 +136,8 @@ class Solution:
         return value.evaluate([]) if value.shape else float(value)
 
     def _value(self, expression: Any) -> Any:
-        table, scalars = expression.table, self._point.scalars
+        table = expression.table
+        scalars = self._point.scalars
         if table.owner not in (None, self._decisions) or table.column.max(initial=0) > len(scalars):
             raise ModelError("the expression has decision variables that this solve did not have")
         value = wrap(assign(table, scalars), expression.shape)
@@ -145,7 +149,9 @@ class Solution:
         return dict(zip(self._constraints, np.cumsum([0, *counts]).tolist(), strict=False))
 
     def _decomposition(self, constraint: SOSConstraint) -> Decomposition:
-        domain, grams, summands = constraint.claim.domain, self._point.grams, []
+        domain = constraint.claim.domain
+        grams = self._point.grams
+        summands = []
         for f, terms in enumerate(group(constraint.terms), self._first_family[constraint]):
             for term, stack, kept in zip(terms, grams[f], self._outcome.kept[f], strict=True):
                 basis = term.basis.take(kept)
@@ -174,3 +180,16 @@ class Solution:
             values = zip(self._decisions.names, self._point.scalars, strict=False)
             rows += [(name, f"{value:.6g}") for name, value in values if "[" not in name]
         return html_table(f"{self.status} ({self.solver})", rows)
+
+
+def _advice(causes: tuple[Constraint, ...]) -> str:
+    """What to try next. On a set, Putinar's theorem promises a certificate only at some degree."""
+    on_sets = [c for c in causes if isinstance(c, SOSConstraint) and c.claim.constrained]
+    if not on_sets:
+        return ""
+    name = on_sets[0].name
+    degree = on_sets[0].claim.degree
+    return (
+        f"; a true claim on a set may need a certificate of higher degree, so raise that of {name} "
+        f"from {degree}, with degree={degree + 2 - degree % 2} or more"
+    )

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sosframe.display import printable
 from sosframe.errors import ModelError, TooLargeError
 from sosframe.polynomials.build import monomials, symbol
 from sosframe.polynomials.expression import PolyMatrix, Polynomial, coerce, whole_number, wrap
@@ -51,14 +52,16 @@ class Variables:
         self._links: list[tuple[Any, Any]] = []  # decision variables, and their cvxpy twins
 
     def _allocate(self, name: str | None, shape: tuple[int, ...], nonnegative: bool = False) -> Any:
-        names, count = self._decisions.names, math.prod(shape)
+        names = self._decisions.names
+        count = math.prod(shape)
         if len(names) + count > MAX_DECISIONS:
             raise TooLargeError(
                 f"{len(names) + count:,} decision variables are past the limit of "
                 f"{MAX_DECISIONS:,}; lower the degree"
             )
-        index, first = np.arange(count), len(names)
-        stem = f"c{first + 1}" if name is None else name
+        index = np.arange(count)
+        first = len(names)
+        stem = f"c{first + 1}" if name is None else printable(name)
         names.extend([f"{stem}[{i}]" for i in range(count)] if shape else [stem])
         if nonnegative:
             self._nonnegative.extend(range(first, first + count))
@@ -119,7 +122,7 @@ class Variables:
 
     def parameter(self, name: str, value: float | Fraction = 0.0) -> Parameter:
         """A number that can change between solves."""
-        if name in self._parameters:
+        if (name := printable(name)) in self._parameters:
             raise ModelError(f"the program already has a parameter called {name}")
         self._parameters[name] = Parameter(name, value)
         return self._parameters[name]
@@ -135,7 +138,8 @@ class Variables:
             raise ModelError(f"{expression} is not a real affine scalar, vector or matrix")
         shape = tuple(expression.shape)
         if len(shape) == 2 and shape[0] == shape[1] and expression.is_symmetric():
-            ours, upper = self.symmetric(shape[0], name=name), np.triu_indices(shape[0])
+            ours = self.symmetric(shape[0], name=name)
+            upper = np.triu_indices(shape[0])
             self._links.append((ours[upper], expression[upper]))
         else:
             ours = self._allocate(name, shape)

@@ -55,7 +55,8 @@ class CvxpyModel:
         self._kept = presolve(self._problem).kept
         self._whole = whole = equilibrate(standard_form(self._problem))
         # Gram rows that must vanish are left out, or the constraints would have no interior.
-        lines, sides = [np.ones(whole.scalars, bool)], []
+        lines = [np.ones(whole.scalars, bool)]
+        sides = []
         for family, listed in zip(self._problem.families, self._kept, strict=True):
             for block, kept in zip(family.blocks, listed, strict=True):
                 lines += [np.isin(np.arange(block.side), kept)] * family.count
@@ -87,10 +88,12 @@ class CvxpyModel:
 
     def __getitem__(self, expression: Any) -> Any:
         value = self._operand(expression)
-        table, form = value.subs(self._parameters).table, self._form
+        table = value.subs(self._parameters).table
+        form = self._form
         if table.column.max(initial=0) > form.scalars or table.monomials.parameters:
             raise ModelError("the expression has unknowns that were made after to_cvxpy")
-        size, varying = value.size, table.column > 0
+        size = value.size
+        varying = table.column > 0
         column = table.column[varying] - 1
         entries = table.value[varying] * form.column_scale[column], (table.entry[varying], column)
         constant = np.bincount(table.entry[~varying], table.value[~varying], size)
@@ -124,7 +127,8 @@ class CvxpyModel:
                 problem.solve(solver=solver.upper(), **options)
             word = f"reported {problem.status!r}"
         except cvxpy.SolverError as error:
-            self._x.value, word = None, f"failed ({error})"
+            self._x.value = None
+            word = f"failed ({error})"
         if self._x.value is None:
             alone = solve_conic(replace(self._problem, cost=0 * self._problem.cost))
             unknown = Outcome("unknown", f"cvxpy {word}, which is not checked", solver="cvxpy")
@@ -145,7 +149,8 @@ class CvxpyModel:
     def _checked(self, extra: list[Any], tolerance: float, word: str) -> Solution:
         if not 0 < tolerance <= 0.01:
             raise ModelError(f"tolerance must be a positive number up to 0.01, not {tolerance!r}")
-        raw, vector = np.array(self._x.value), np.zeros(len(self._columns))
+        raw = np.array(self._x.value)
+        vector = np.zeros(len(self._columns))
         for x in (polished_point(self._form, raw), raw):
             vector[self._columns] = self._x.value = x
             point = self._whole.to_point(vector)

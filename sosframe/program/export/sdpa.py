@@ -20,7 +20,8 @@ def sdpa_text(problem: ConicProblem, sense: float, offset: float) -> str:
     rows = np.flatnonzero((np.diff(form.matrix.indptr) > 0) | (form.rhs != 0))
     if not len(rows):
         raise ModelError("the program has no equations, and the SDPA format needs one")
-    count, free = form.scalars, np.flatnonzero(~form.nonnegative)
+    count = form.scalars
+    free = np.flatnonzero(~form.nonnegative)
     whole = sparse.vstack([sparse.csr_array(-form.cost[None]), form.matrix[rows]], format="csc")
     data = sparse.hstack(
         [whole[:, :count], -whole[:, free], whole[:, count:]], format="csr"
