@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Callable
 
 import contraction as ct
 
@@ -49,6 +48,4 @@ def inspect(arguments: Namespace) -> int:
     return 0
 
 
-COMMANDS: dict[str, Callable[[Namespace], int]] = {
-    command.__name__: command for command in (synthesize, verify, inspect, demo)
-}
+COMMANDS = {command.__name__: command for command in (synthesize, verify, inspect, demo)}

@@ -7,6 +7,8 @@ from html import escape
 
 import numpy as np
 
+from contraction.plants.checks import Floats
+
 Cells = Sequence[Sequence[str]]
 
 
@@ -15,6 +17,13 @@ def interval(lower: float, upper: float, digits: int = 3) -> tuple[str, str]:
     if np.isfinite([lower, upper]).all() and upper > lower:
         digits += int(np.clip(np.log10(max(-lower, upper) / (upper - lower)), 0, 12))
     return f"{lower:.{digits}g}", f"{upper:.{digits}g}"
+
+
+def rounded_up(values: Floats) -> str:
+    """Bounds to six digits, each strictly above its value so that it can be typed back in."""
+    steps = 10.0 ** (np.floor(np.log10(np.where(values > 0, values, 1))) - 5)
+    above = np.where(values > 0, np.ceil(values / steps + 0.01) * steps, 0)
+    return ", ".join(f"{value:.6g}" for value in above)
 
 
 def text_table(table: Cells) -> str:

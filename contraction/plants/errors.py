@@ -10,6 +10,10 @@ from numpy.typing import ArrayLike
 import sosframe as sf
 
 
+class NoInterior(sf.ModelError):
+    """No point, or not the given centre, has room to every half-space of a row."""
+
+
 class EmptySetError(sf.ModelError):
     """No plant fits the samples. `smallest_noise` (n) holds the least bounds at which one does."""
 

@@ -8,16 +8,15 @@ from pathlib import PurePath
 from typing import Any
 
 import sosframe as sf
+from contraction.data import Samples, read_samples
 from contraction.plants.equations.observations import Observations, observe
 from contraction.plants.equations.windows import observe_log
 
 _MODEL = ("terms", "G", "known", "bounds", "integrators")
 
 
-def load(source: Any, **options: Any) -> Any:
+def load(source: Any, **options: Any) -> Samples:
     """`source` as `Samples`, which it may be already."""
-    from contraction.data import Samples, read_samples
-
     if not isinstance(source, Samples):
         return read_samples(source, **options)
     if options:
@@ -41,9 +40,17 @@ def observe_file(
     samples = load(source, **options)
     rows = samples.rows if len(samples.rows) == len(samples.x) else None
     if window is not None:
-        log = {"window": window, "hold": hold, "sensor_noise": sensor_noise, "max_gap": max_gap}
         data = observe_log(
-            samples.t, samples.x, samples.u, run=samples.run, rows=rows, **log, **model
+            samples.t,
+            samples.x,
+            samples.u,
+            run=samples.run,
+            rows=rows,
+            window=window,
+            hold=hold,
+            sensor_noise=sensor_noise,
+            max_gap=max_gap,
+            **model,
         )
     elif samples.dx is None:
         raise sf.ModelError(

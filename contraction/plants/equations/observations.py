@@ -41,12 +41,11 @@ class Observations:
                 raise sf.ModelError("the samples or their terms overflow; use larger units")
 
     def regressors(self, columns: Ints) -> Floats:
-        """The given columns of [phi | u]."""
+        """The given columns of [phi | u], which must be in rising order."""
         width = self.phi.shape[1]
-        values = np.empty((len(self.phi), len(columns)), order="F")
-        for at, j in enumerate(columns):
-            values[:, at] = self.phi[:, j] if j < width else self.u[:, j - width]
-        return values
+        return np.hstack(
+            [self.phi[:, columns[columns < width]], self.u[:, columns[columns >= width] - width]]
+        )
 
 
 def observe(

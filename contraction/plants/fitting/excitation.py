@@ -49,9 +49,9 @@ def _sentence(names: list[str], how: str) -> str:
 
 def dependencies(row: Row) -> tuple[list[str], list[str]]:
     """The terms whose coefficients the samples and bounds leave unbounded, and the reasons."""
-    groups = [[row.labels[j] for j in g] for g in _groups(row.regression.free_directions(), 1e-6)]
+    groups = [[row.labels[j] for j in g] for g in _groups(row.free_directions(), 1e-6)]
     names = [name for name in row.labels if any(name in group for group in groups)]
-    count = len(row.regression.y)
+    count = len(row.y)
     if groups and count < len(row.labels):
         return names, [f"{count} samples cannot fix the coefficients of {listed(row.labels)}"]
     return names, [_sentence(group, "") for group in groups]
@@ -61,9 +61,6 @@ def near_dependencies(row: Row) -> list[str]:
     """Sentences on terms that are independent only barely, so that their ranges are wide."""
     if not row.labels:
         return []
-    regression = row.regression
-    singular = regression.singular[: regression.rank]
-    weak = regression.directions[: regression.rank][
-        singular < NEARLY_COLLINEAR * regression.singular[0]
-    ]
+    singular = row.singular[: row.rank]
+    weak = row.directions[: row.rank][singular < NEARLY_COLLINEAR * row.singular[0]]
     return [_sentence([row.labels[j] for j in g], "nearly ") for g in _groups(weak, 1e-2)]

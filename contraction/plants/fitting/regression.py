@@ -31,12 +31,11 @@ class Chart:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A minimax fit, its error, and the samples that hold the error up, with their weights."""
+    """A minimax fit, its error, and the samples that hold the error up."""
 
     theta: Floats
     error: float
     samples: Ints
-    weights: Floats
 
 
 class Regression:
@@ -47,7 +46,8 @@ class Regression:
         self.columns = structure.columns(k)
         self.lower, self.upper = structure.lower[k, self.columns], structure.upper[k, self.columns]
         fixed = np.flatnonzero(np.nan_to_num(structure.known[k]))
-        given, values = data.regressors(fixed), structure.known[k, fixed]
+        given = data.regressors(fixed)
+        values = structure.known[k, fixed]
         self.A, self.y = data.regressors(self.columns), data.dx[:, k] - given @ values
         # The size of the equation's terms, against which round-off is judged.
         self.size = float((np.abs(data.dx[:, k]) + np.abs(given) @ np.abs(values)).max())
@@ -56,7 +56,7 @@ class Regression:
             for sign, side in ((1, self.upper), (-1, self.lower))
             for j in np.flatnonzero(np.isfinite(side)).tolist()
         ]
-        self.estimate = np.zeros(0)
+        self.least_squares = np.zeros(0)
         if len(self.columns):
             self._factor()
 
@@ -69,22 +69,21 @@ class Regression:
         idle = np.where(np.isfinite(self.half_width), self.unit / self.half_width, 1.0)
         self.scale = np.where(peak > 0, peak, idle)
         R = np.zeros((d + 1, d + 1))
-        for at in range(0, count, _CHUNK):
+        for at in range(0, count, _CHUNK):  # QR, since AᵀA would square the condition number
             block = np.column_stack(
                 [self.A[at : at + _CHUNK] / self.scale, self.y[at : at + _CHUNK]]
             )
             R = np.asarray(np.linalg.qr(np.vstack([R, block]), mode="r"))
-        U, singular, self.directions = np.linalg.svd(R[:d, :d] / np.sqrt(count))
-        self.singular = singular
-        self.rank = rank = int((singular > COLLINEAR * singular[0]).sum())
+        U, self.singular, self.directions = np.linalg.svd(R[:d, :d] / np.sqrt(count))
+        self.rank = rank = int((self.singular > COLLINEAR * self.singular[0]).sum())
         for null in self.directions[rank:]:  # terms outside a dependency get exact zeros
             clean = np.where(np.abs(null) < 1e-9, 0, null)
             if np.linalg.norm(R[:d, :d] @ (clean - null)) < 1e-14 * np.sqrt(count):
                 null[:] = clean
-        whiten = self.directions[:rank].T / singular[:rank] / self.scale[:, None]
-        self.estimate = whiten @ (U[:, :rank].T @ R[:d, d]) / np.sqrt(count)
+        whiten = self.directions[:rank].T / self.singular[:rank] / self.scale[:, None]
+        unbounded = whiten @ (U[:, :rank].T @ R[:d, d]) / np.sqrt(count)
         self.pivots = _spanning_rows(self.A @ whiten)
-        self.estimate = np.clip(self.estimate, self.lower, self.upper)
+        self.least_squares = np.clip(unbounded, self.lower, self.upper)
 
     def free_directions(self) -> Floats:
         """Scaled rays of the set, one a row, that show every infinite end of a range."""
@@ -135,17 +134,17 @@ class Regression:
     def minimax(self, allowance: Floats | float = 0.0) -> Fit:
         """The θ within its bounds that minimises max |y − A θ| − allowance."""
         count, d = self.A.shape
-        theta = self.estimate
+        theta = self.least_squares
         excess = np.abs(self.residuals(theta)) - allowance
-        best = Fit(theta, float(excess.max()), np.array([excess.argmax()]), np.ones(1))
+        best = Fit(theta, float(excess.max()), np.array([excess.argmax()]))
         for _ in range(4 if d else 0):  # zoom in while the error falls by orders of magnitude
             unit = max(float(np.abs(self.residuals(theta)).max()), 1e-12 * self.unit)
-            theta, rows, weights = self._lowest(self.chart(theta, unit, allowance, 1), 2 * count)
+            theta, rows = self._lowest(self.chart(theta, unit, allowance, 1), 2 * count)
             theta = np.clip(theta, self.lower, self.upper)
             residuals = np.abs(self.residuals(theta))
-            error, sampled = float((residuals - allowance).max()), rows < 2 * count
+            error = float((residuals - allowance).max())
             if error <= best.error + 1e-9 * unit:
-                best = Fit(theta, error, rows[sampled] % count, weights[sampled])
+                best = Fit(theta, error, rows[rows < 2 * count] % count)
             if max(residuals.max(), 1e-12 * self.unit) > 1e-2 * unit:
                 break
         return best
@@ -155,7 +154,7 @@ class Regression:
         chart = self.chart(near, float(bound.max()), bound, 1)
         return self._lowest(chart, len(chart.b))[0]
 
-    def _lowest(self, chart: Chart, slack_rows: int) -> tuple[Floats, Ints, Floats]:
+    def _lowest(self, chart: Chart, slack_rows: int) -> tuple[Floats, Ints]:
         """Minimise t, where the first `slack_rows` half-spaces may be exceeded by t."""
         count = len(self.A)
         chart.A[:slack_rows, -1] = -1
@@ -163,7 +162,7 @@ class Regression:
         start = np.arange(len(chart.b)) if count <= 16 else [*chart.start, closest, closest + count]
         program = HalfSpaces(chart.A, chart.b, start)
         z = program.maximize(-np.eye(chart.A.shape[1])[-1])
-        return chart.origin + chart.frame @ z[:-1], *program.multipliers()
+        return chart.origin + chart.frame @ z[:-1], program.active()
 
 
 def _spanning_rows(Z: Floats) -> Ints:

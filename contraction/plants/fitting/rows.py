@@ -9,17 +9,13 @@ from numpy.typing import NDArray
 
 from contraction.plants.checks import Floats, Ints
 from contraction.plants.equations.observations import Observations
-from contraction.plants.errors import UnboundedSetError
+from contraction.plants.errors import NoInterior, UnboundedSetError
 from contraction.plants.fitting.regression import Fit, Regression
 from contraction.plants.polytopes.lp import HalfSpaces
 from contraction.plants.polytopes.redundancy import analytic_center, irredundant
 
 NOISE_FLOOR = 1e-9  # the least estimated bound, as a share of the largest derivative
 ROUNDING = 1e-14
-
-
-class NoInterior(Exception):
-    """No point has room to every half-space of a row."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,53 +28,56 @@ class Reduced:
     complete: bool = True
 
 
-class Row:
-    """Row k of the equations. Sample i must hold within noise + slope_error_i + phi_error_i |θ|."""
+class Row(Regression):
+    """Row k of the equations. Sample i must hold within noise + slope_error_i + phi_error_i |θ|.
 
-    def __init__(self, data: Observations, k: int) -> None:
-        self.k, self.regression = k, Regression(data, k)
-        columns = self.regression.columns
+    `noise` is the given bound, or with none `factor` times the `smallest` that fits.
+    """
+
+    def __init__(self, data: Observations, k: int, given: Floats | None, factor: float) -> None:
+        super().__init__(data, k)
+        self.k = k
+        columns = self.columns
         self.labels = [data.structure.labels[j] for j in columns]
         self.fixed_error: Floats | float = 0.0
         self.error_gain: Floats | None = None
         if data.phi_error is not None and data.slope_error is not None:
             width = data.phi.shape[1]
-            given = np.abs(np.nan_to_num(data.structure.known[k, :width]))
-            self.fixed_error = data.slope_error[:, k] + data.phi_error @ given
+            known = np.abs(np.nan_to_num(data.structure.known[k, :width]))
+            self.fixed_error = data.slope_error[:, k] + data.phi_error @ known
             self.error_gain = np.zeros((len(data.phi), len(columns)))
             self.error_gain[:, columns < width] = data.phi_error[:, columns[columns < width]]
         self.fit = self._fit()
         self.smallest = max(self.fit.error, 0.0)
-        self.size = self.regression.size or float(np.abs(data.dx).max()) or 1.0
+        self.magnitude = self.size or float(np.abs(data.dx).max()) or 1.0
+        self.noise = self.estimate(factor) if given is None else float(given[k])
 
     def allowance(self, magnitudes: Floats) -> Floats | float:
         """What sensor noise may add to each residual when |θ| ≤ magnitudes."""
         return self.fixed_error + (0.0 if self.error_gain is None else self.error_gain @ magnitudes)
 
     def _fit(self) -> Fit:
-        regression = self.regression
-        fit = regression.minimax(self.allowance(np.abs(regression.estimate)))
+        fit = self.minimax(self.allowance(np.abs(self.least_squares)))
         if self.error_gain is None:
             return fit
-        fit = regression.minimax(self.allowance(np.abs(fit.theta)))
-        excess = np.abs(regression.residuals(fit.theta)) - self.allowance(np.abs(fit.theta))
-        return Fit(fit.theta, float(excess.max()), fit.samples, fit.weights)
+        fit = self.minimax(self.allowance(np.abs(fit.theta)))
+        excess = np.abs(self.residuals(fit.theta)) - self.allowance(np.abs(fit.theta))
+        return Fit(fit.theta, float(excess.max()), fit.samples)
 
     def estimate(self, factor: float) -> float:
         """The automatic noise bound. Noise-free samples get a bound just above round-off."""
         if not self.labels:
             return factor * self.smallest
-        cancelling = float(self.regression.scale @ np.abs(self.fit.theta))
-        return max(factor * self.smallest, NOISE_FLOOR * self.size, 1e-11 * cancelling)
+        cancelling = float(self.scale @ np.abs(self.fit.theta))
+        return max(factor * self.smallest, NOISE_FLOOR * self.magnitude, 1e-11 * cancelling)
 
-    def too_small(self, noise: float) -> bool:
-        """Whether a bound falls short of the smallest by more than round-off."""
-        return noise < self.smallest * (1 - 1e-8) - 10 * ROUNDING * self.size
+    def too_small(self) -> bool:
+        """Whether the bound falls short of the smallest by more than round-off."""
+        return self.noise < self.smallest * (1 - 1e-8) - 10 * ROUNDING * self.magnitude
 
-    def error_bounds(self, noise: float) -> Floats:
+    def error_bounds(self) -> Floats:
         """A bound on each sample's residual that holds for every consistent plant."""
-        regression = self.regression
-        base = np.full(len(regression.y), noise)
+        base = np.full(len(self.y), self.noise)
         if self.error_gain is None or not self.error_gain.any():
             return base + self.fixed_error
         # Any bound on |θ| gives a polytope that holds θ, and so a bound on |θ| that is no worse.
@@ -98,24 +97,23 @@ class Row:
         For a left inverse L of A, |θ| ≤ |L y| + |L| bound + K |θ| with K = |L| gain. When K's
         spectral radius is below 1, (I − K)⁻¹ is non-negative and solves this for |θ|.
         """
-        regression = self.regression
-        caps = np.maximum(np.abs(regression.lower), np.abs(regression.upper))
+        caps = np.maximum(np.abs(self.lower), np.abs(self.upper))
         free = np.isinf(caps)
         if not free.any():
             return caps
-        middle = (regression.lower[~free] + regression.upper[~free]) / 2
-        spread = np.abs(regression.A[:, ~free]) @ regression.half_width[~free]
+        middle = (self.lower[~free] + self.upper[~free]) / 2
+        spread = np.abs(self.A[:, ~free]) @ self.half_width[~free]
         bound = bound + spread + gain[:, ~free] @ caps[~free]
-        scaled = regression.A[:, free] / regression.scale[free]
+        scaled = self.A[:, free] / self.scale[free]
         Q, R = np.linalg.qr(scaled)
         if len(R) == free.sum() and np.linalg.cond(R) < 1e11:
             left = np.linalg.solve(R, Q.T)
-            start = np.abs(left @ (regression.y - regression.A[:, ~free] @ middle))
+            start = np.abs(left @ (self.y - self.A[:, ~free] @ middle))
             left = np.abs(left, out=left)
-            K = left @ gain[:, free] / regression.scale[free]
+            K = left @ gain[:, free] / self.scale[free]
             if np.abs(np.linalg.eigvals(K)).max() < 0.999:
                 solved = np.linalg.solve(np.eye(len(K)) - K, start + left @ bound)
-                caps[free] = 1.001 * solved / regression.scale[free]
+                caps[free] = 1.001 * solved / self.scale[free]
                 return caps
         names = [self.labels[j] for j in np.flatnonzero(free & gain.any(axis=0))]
         raise UnboundedSetError(
@@ -127,12 +125,12 @@ class Row:
 
     def _polar(self, bound: Floats) -> tuple[Floats, Floats, Floats, Ints]:
         """The set as θ = origin + frame z with P z ≤ 1, and rows of P that bound it."""
-        regression, origin = self.regression, self.fit.theta
-        if bound.max() <= ROUNDING * regression.size:
+        origin = self.fit.theta
+        if bound.max() <= ROUNDING * self.size:
             raise NoInterior
-        if regression.limits or self.error_gain is not None:
-            origin = regression.deepest(origin, bound)
-        chart = regression.chart(origin, float(bound.max()), bound)
+        if self.limits or self.error_gain is not None:
+            origin = self.deepest(origin, bound)
+        chart = self.chart(origin, float(bound.max()), bound)
         if chart.b.min() <= 1e-10:
             raise NoInterior
         P = np.divide(chart.A, chart.b[:, None], out=chart.A)
@@ -155,19 +153,17 @@ class Row:
 
     def reduce(self, bound: Floats, limit: int) -> Reduced:
         """Drop the redundant half-spaces, then centre and whiten."""
-        regression, count = self.regression, len(bound)
+        count = len(bound)
         if not self.labels:
-            if (np.abs(regression.y) > bound + ROUNDING * regression.size).any():
+            if (np.abs(self.y) > bound + ROUNDING * self.size).any():
                 raise NoInterior
             return Reduced(np.zeros(0), np.zeros((0, 0)), [])
         origin, frame, P, start = self._polar(bound)
         kept, complete = irredundant(P, start, limit)
         z, whitening = analytic_center(P[kept])
-        half_spaces: list[tuple[int, int, float | None]] = []
-        for i in kept.tolist():
-            if i < 2 * count:
-                half_spaces.append((i % count, 1 if i < count else -1, None))
-            else:
-                j, sign, value = regression.limits[i - 2 * count]
-                half_spaces.append((int(regression.columns[j]), sign, value))
+        bounds = [(int(self.columns[j]), sign, value) for j, sign, value in self.limits]
+        half_spaces: list[tuple[int, int, float | None]] = [
+            (i % count, 1 if i < count else -1, None) if i < 2 * count else bounds[i - 2 * count]
+            for i in kept.tolist()
+        ]
         return Reduced(origin + frame @ z, frame @ whitening, half_spaces, complete)

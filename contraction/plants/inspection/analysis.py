@@ -8,17 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
-from contraction.plants.checks import Floats, finite, positive
+from contraction.plants.checks import Floats, positive
+from contraction.plants.display import rounded_up
 from contraction.plants.equations.files import observe_file
 from contraction.plants.equations.observations import Observations, observe
 from contraction.plants.equations.windows import observe_log
-from contraction.plants.errors import UnboundedSetError
+from contraction.plants.errors import NoInterior, UnboundedSetError
 from contraction.plants.fitting.excitation import dependencies, near_dependencies
-from contraction.plants.fitting.rows import NOISE_FLOOR, ROUNDING, NoInterior, Row
+from contraction.plants.fitting.rows import NOISE_FLOOR, ROUNDING, Row
 from contraction.plants.inspection.report import ForcingSample, Inspection
-from contraction.plants.sets.build import read_noise, rounded_up
+from contraction.plants.sets.build import read_noise
 from contraction.plants.sets.consistency import ConsistencySet
 from contraction.plants.sets.family import snap, unsigned_gains
+from contraction.plants.terms import state_names
 
 
 def inspect(
@@ -49,8 +51,7 @@ def inspect(
             return _of_saved(source, _reach(source.data_box, region, radius, center))
         observations = source._data
         if noise is None:
-            recipe = source._parts.source
-            noise, noise_factor = recipe["noise"], recipe["noise_factor"]
+            noise, noise_factor = source.source["noise"], source.source["noise_factor"]
     elif source is not None:
         observations = observe_file(source, **data)
     elif "x" not in data:
@@ -68,24 +69,24 @@ def _of_data(data: Observations, noise: Any, factor: float, reach: list[str] | N
     used, smallest = np.zeros((2, len(lower)))
     findings, free, forcing, faults = [], [], [], set()
     for k in range(len(lower)):
-        row = Row(data, k)
-        smallest[k], used[k] = row.smallest, row.estimate(factor) if given is None else given[k]
+        row = Row(data, k, given, factor)
+        smallest[k], used[k] = row.smallest, row.noise
         names, reasons = dependencies(row)
         findings += [f"in dx{k + 1}, {text}" for text in [*reasons, *near_dependencies(row)]]
         forcing += _forcing(data, row)
-        rays, at = row.regression.free_directions(), (k, row.regression.columns)
+        rays = row.free_directions()
         open_ends = np.array([(rays < -1e-6).any(axis=0), (rays > 1e-6).any(axis=0)])
         try:
-            bound = row.error_bounds(used[k])
+            bound = row.error_bounds()
             if row.labels:
-                lower[at], upper[at] = row.ranges(bound, open_ends)
+                lower[k, row.columns], upper[k, row.columns] = row.ranges(bound, open_ends)
             else:
                 row.reduce(bound, 0)
         except UnboundedSetError as error:
             names = names or list(error.terms)
             findings += [] if reasons else [str(error)]
         except NoInterior:
-            empty = row.too_small(used[k])
+            empty = row.too_small()
             faults.add("empty" if empty else "flat")
             findings.append(
                 f"no plant fits dx{k + 1} within {used[k]:.6g}; the smallest bound that fits is "
@@ -123,7 +124,7 @@ def _of_saved(plants: ConsistencySet, reach: list[str] | None) -> Inspection:
         noise=plants.noise,
         smallest_noise=plants.smallest_noise,
         noise_estimated=plants.noise_estimated,
-        columns=tuple(plants._structure.labels),
+        columns=tuple(plants.structure.labels),
         lower=lower,
         upper=upper,
         unbounded_terms=(),
@@ -131,7 +132,7 @@ def _of_saved(plants: ConsistencySet, reach: list[str] | None) -> Inspection:
         beyond_data=None if reach is None else bool(reach),
         findings=(*plants.sign_ambiguities(), *(reach or []), *note),
         _known=plants.known,
-        _source=plants._parts.source,
+        _source=plants.source,
     )
 
 
@@ -141,21 +142,20 @@ def _forcing(data: Observations, row: Row) -> list[ForcingSample]:
     An outlier drags the minimax fit towards itself, so that sound samples pin it too. A fit by
     least absolute deviations tells them apart.
     """
-    regression = row.regression
-    residuals = regression.residuals(regression.estimate)
-    if row.smallest <= NOISE_FLOOR * row.size:
+    residuals = row.residuals(row.least_squares)
+    if row.smallest <= NOISE_FLOOR * row.magnitude:
         return []
     if row.labels and len(residuals) >= 4 * len(row.labels):
         step = -(-len(residuals) // 20_000)
-        A, y = regression.A[::step] / regression.scale, regression.y[::step]
+        A, y = row.A[::step] / row.scale, row.y[::step]
         weights = np.ones(len(y))
         for _ in range(30):  # least absolute deviations, by reweighting
             theta = np.linalg.lstsq(A * weights[:, None], y * weights)[0]
             error = np.abs(y - A @ theta)
-            weights = np.maximum(error, max(np.median(error) / 2, ROUNDING * row.size)) ** -0.5
-        residuals = regression.residuals(theta / regression.scale)
+            weights = np.maximum(error, max(np.median(error) / 2, ROUNDING * row.magnitude)) ** -0.5
+        residuals = row.residuals(theta / row.scale)
     sizes = np.abs(residuals)
-    usual = max(float(np.quantile(sizes, 0.9)), NOISE_FLOOR * row.size)
+    usual = max(float(np.quantile(sizes, 0.9)), NOISE_FLOOR * row.magnitude)
     far = np.flatnonzero(sizes > 3 * usual)
     chosen = np.union1d(row.fit.samples, far[np.argsort(-sizes[far])][:10])
     return [
@@ -181,19 +181,13 @@ def _reach(
         raise sf.ModelError("center needs a radius")
     if box is None or (region is None and radius is None):
         return None
-    n = len(box[0])
+    names = state_names(len(box[0]))
     if region is None:
-        middle = np.zeros(n) if center is None else np.atleast_1d(finite(center, "center"))
-        if middle.shape != (n,):
-            raise sf.ModelError(f"center must have {n} entries, one per state; got {middle.size}")
-        half = np.full(n, positive(radius, "radius"))
-    else:
-        names = [f"x{k + 1}" for k in range(n)]
-        own = [str(name) for name in getattr(region, "variables", ())]
-        if not isinstance(region, sf.Ball | sf.Box) or sorted(own) != sorted(names):
-            raise sf.ModelError(f"region must be a Ball or a Box in {', '.join(names)}")
-        order = [own.index(name) for name in names]
-        middle, half = np.asarray(region.center)[order], np.asarray(region.half_widths)[order]
+        region = sf.Ball(names, positive(radius, "radius"), center)
+    if not isinstance(region, sf.Ball | sf.Box) or set(region.variables) != set(names):
+        raise sf.ModelError(f"region must be a Ball or a Box in {', '.join(names)}")
+    order = [region.variables.index(name) for name in names]
+    middle, half = region.center[order], region.half_widths[order]
     slack = 1e-12 * (np.abs(middle) + half)
     return [
         f"the region reaches beyond the data in x{k + 1}: it spans {middle[k] - half[k]:.4g} to "

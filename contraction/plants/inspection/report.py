@@ -14,9 +14,9 @@ from contraction.plants.display import (
     html_table,
     html_text,
     interval,
+    rounded_up,
     text_table,
 )
-from contraction.plants.sets.build import rounded_up
 
 
 @dataclass(frozen=True)

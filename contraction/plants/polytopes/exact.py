@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-import sosframe as sf
 from contraction.plants.checks import Floats, Ints
+from contraction.plants.errors import NoInterior
 from contraction.plants.polytopes.polytope import RowPolytope
 from contraction.plants.terms import Dictionary
 
@@ -37,10 +37,6 @@ class KeptSamples:
         else:
             phi = _rational(self.phi[at, terms])
         return phi + _rational(self.u[at, inputs - len(dictionary)])
-
-
-class OutsideError(sf.ModelError):
-    """A centre is not strictly inside its polytope."""
 
 
 def _rational(values: Any) -> list[fmpq]:
@@ -77,7 +73,7 @@ def exact_polytope(
             target, noise = _rational([bound, 0.0])
         room = noise + sign * (target - _dot(a, middle))
         if room <= 0:
-            raise OutsideError(f"the centre of row {k + 1} is not strictly inside half-space {i}")
+            raise NoInterior(f"the centre of row {k + 1} is not strictly inside half-space {i}")
         # The denominator is a power of two, as that of every float is.
         factor = fmpq(2) ** (room.q.bit_length() - room.p.bit_length())
         plain += [sign * value for value in (*a, target + sign * noise)]

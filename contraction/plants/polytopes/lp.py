@@ -9,6 +9,13 @@ import sosframe as sf
 from contraction.plants.checks import Floats, Ints
 
 TOLERANCE = 1e-9
+_OPTIONS: dict[str, bool | str | float] = {
+    "output_flag": False,
+    "presolve": "off",  # it would discard the basis that the next objective starts from
+    "primal_feasibility_tolerance": TOLERANCE / 10,
+    "dual_feasibility_tolerance": TOLERANCE / 10,
+    "small_matrix_value": 1e-12,
+}
 
 
 class HalfSpaces:
@@ -26,11 +33,8 @@ class HalfSpaces:
         self._optimal = highspy.HighsModelStatus.kOptimal
         self._columns = np.arange(A.shape[1], dtype=np.int32)
         self._model = model = highspy.Highs()
-        model.setOptionValue("output_flag", False)
-        model.setOptionValue("presolve", "off")
-        model.setOptionValue("primal_feasibility_tolerance", TOLERANCE / 10)
-        model.setOptionValue("dual_feasibility_tolerance", TOLERANCE / 10)
-        model.setOptionValue("small_matrix_value", 1e-12)
+        for name, value in _OPTIONS.items():
+            model.setOptionValue(name, value)
         model.addVars(A.shape[1], np.full(A.shape[1], -np.inf), np.full(A.shape[1], np.inf))
         self.add(np.unique(start))
 
@@ -81,8 +85,6 @@ class HalfSpaces:
                 return z
             self.add(worst)
 
-    def multipliers(self) -> tuple[Ints, Floats]:
-        """The rows that hold the last optimum in place, and their Lagrange multipliers."""
-        weights = np.abs(self._model.getSolution().row_dual)
-        active = np.flatnonzero(weights > 1e-12)
-        return np.array(self.working)[active], weights[active]
+    def active(self) -> Ints:
+        """The rows that hold the last optimum in place: those with a Lagrange multiplier."""
+        return np.array(self.working)[np.abs(self._model.getSolution().row_dual) > 1e-12]

@@ -81,6 +81,12 @@ class RowPolytope:
             z[at : at + size] = vertices[(directions[at : at + size] @ vertices.T).argmax(axis=1)]
         return z
 
+    def reach(self, directions: Floats) -> Floats:
+        """For each direction (K × d), the largest t with center + t · direction inside."""
+        speed = self.normals @ np.linalg.solve(self.whitening, directions.T) / self.offsets[:, None]
+        with np.errstate(divide="ignore"):
+            return 1 / np.abs(speed.max(axis=0, initial=0))
+
     def ranges(self) -> tuple[Floats, Floats]:
         """The least and greatest value of each coefficient."""
         d = len(self.columns)

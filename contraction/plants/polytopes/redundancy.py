@@ -46,7 +46,7 @@ def dikin(P: Floats) -> Floats:
 def analytic_center(P: Floats) -> tuple[Floats, Floats]:
     """The maximiser of Σ log(1 − P z), by Newton's method, and the Dikin map there."""
     z, ones = np.zeros(P.shape[1]), np.ones(len(P))
-    for _ in range(200):
+    for _ in range(200):  # the barrier is self-concordant, so damped Newton steps converge
         local = P / (1 - P @ z)[:, None]
         step = -np.linalg.lstsq(local, ones, rcond=1e-15)[0]
         change = local @ step
@@ -71,10 +71,7 @@ def irredundant(P: Floats, start: Ints, limit: int) -> tuple[Ints, bool]:
         if found is not None:
             return np.sort(found[0]), True
     names, P, kept = _inside_box(P, start)
-    waiting = np.setdiff1d(np.arange(len(P)), kept)
-    settled = False
-    if d in _AT_ONCE:
-        kept, waiting, settled = _by_hulls(P, kept, waiting, limit)
+    kept, waiting, settled = _by_hulls(P, kept, np.setdiff1d(np.arange(len(P)), kept), limit)
     if not settled:
         kept, waiting = _by_programs(P, kept, waiting, limit)
     return np.sort(names[kept]), not len(waiting)
@@ -87,8 +84,9 @@ def _inside_box(P: Floats, start: Ints) -> tuple[Ints, Floats, Ints]:
     corners, active = [], []
     for axis in np.vstack([np.eye(d), -np.eye(d)]):
         corners.append(program.maximize(axis))
-        active.append(program.multipliers()[0])
+        active.append(program.active())
     low, high = np.min(corners, axis=0), np.max(corners, axis=0)
+    # The most that each row reaches on the box, which holds the set. Below 1, it is redundant.
     reach = P @ ((low + high) / 2)
     for j in range(d):
         reach += np.abs(P[:, j]) * ((high[j] - low[j]) / 2)
@@ -102,7 +100,7 @@ def _inside_box(P: Floats, start: Ints) -> tuple[Ints, Floats, Ints]:
 def _by_hulls(P: Floats, kept: Ints, waiting: Ints, limit: int) -> tuple[Ints, Ints, bool]:
     """Add rows that cut off vertices of the kept rows' polytope, while it has few vertices."""
     d = P.shape[1]
-    while (found := hull(P[kept])) is not None:
+    while d in _AT_ONCE and (found := hull(P[kept])) is not None:
         kept, vertices = kept[found[0]], found[1]
         if len(waiting) * len(vertices) > 4e9 and len(kept) < limit:
             break

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,30 +15,14 @@ from contraction.plants.checks import (
     whole,
     with_nulls,
 )
+from contraction.plants.display import rounded_up
 from contraction.plants.equations.observations import Observations
 from contraction.plants.equations.structure import Structure
-from contraction.plants.errors import EmptySetError, FlatSetError, UnboundedSetError
+from contraction.plants.errors import EmptySetError, FlatSetError, NoInterior, UnboundedSetError
 from contraction.plants.fitting.excitation import dependencies
-from contraction.plants.fitting.rows import NOISE_FLOOR, NoInterior, Reduced, Row
-from contraction.plants.polytopes.exact import KeptSamples, OutsideError, exact_polytope
-from contraction.plants.polytopes.polytope import RowPolytope
-
-
-@dataclass(frozen=True, eq=False)
-class Description:
-    """All that a consistency set holds, but for the samples that were dropped."""
-
-    structure: Structure
-    rows: tuple[RowPolytope, ...]
-    samples: KeptSamples
-    nominal_G: Floats
-    noise: Floats
-    smallest_noise: Floats
-    noise_estimated: bool
-    n_samples: int
-    data_box: tuple[Floats, Floats] | None
-    assumptions: tuple[str, ...]
-    source: dict[str, Any]
+from contraction.plants.fitting.rows import NOISE_FLOOR, Reduced, Row
+from contraction.plants.polytopes.exact import KeptSamples, exact_polytope
+from contraction.plants.sets.family import PlantFamily, middle
 
 
 def read_noise(noise: Any, factor: Any, structure: Structure) -> tuple[Floats | None, float]:
@@ -57,26 +40,12 @@ def read_noise(noise: Any, factor: Any, structure: Structure) -> tuple[Floats | 
     return np.pad(per_state(noise, "noise", n - lifted), (0, lifted)), factor
 
 
-def rounded_up(values: Floats) -> str:
-    """Bounds to six digits, each strictly above its value so that it can be typed back in."""
-    steps = 10.0 ** (np.floor(np.log10(np.where(values > 0, values, 1))) - 5)
-    above = np.where(values > 0, np.ceil(values / steps + 0.01) * steps, 0)
-    return ", ".join(f"{value:.6g}" for value in above)
-
-
-def middle(known: Floats, rows: tuple[RowPolytope, ...]) -> Floats:
-    """Θ at the centre of every row."""
-    theta = known.copy()
-    for k, row in enumerate(rows):
-        theta[k, row.columns] = row.center
-    return theta
-
-
 def describe(
     data: Observations, noise: Any, noise_factor: Any, max_half_spaces: int | None
-) -> Description:
+) -> PlantFamily:
     """Reduce every row, or raise the error that says why there is no polytope."""
-    structure, n = data.structure, len(data.structure.known)
+    structure = data.structure
+    n = len(structure.known)
     given, factor = read_noise(noise, noise_factor, structure)
     if max_half_spaces is not None:
         max_half_spaces = whole(max_half_spaces, "max_half_spaces", 2)
@@ -86,9 +55,8 @@ def describe(
     loose: dict[str, list[str]] = {}
     free: list[str] = []
     for k in range(n):
-        row = Row(data, k)
-        smallest[k], sizes[k] = row.smallest, row.size
-        used[k] = row.estimate(factor) if given is None else given[k]
+        row = Row(data, k, given, factor)
+        used[k], smallest[k], sizes[k] = row.noise, row.smallest, row.magnitude
         names, reasons = dependencies(row)
         free += names
         for reason in reasons:
@@ -96,13 +64,13 @@ def describe(
         if loose:
             continue
         try:
-            bound = row.error_bounds(used[k])
+            bound = row.error_bounds()
             errors.append(
                 bound if data.phi_error is not None else np.broadcast_to(used[k], len(bound))
             )
             reduced[k] = row.reduce(bound, limit)
         except NoInterior:
-            failed[k] = row.too_small(used[k])
+            failed[k] = row.too_small()
             continue
         if not reduced[k].complete and max_half_spaces is None:
             raise sf.TooLargeError(
@@ -135,7 +103,7 @@ def describe(
                     spaces,
                 )
             )
-        except OutsideError:
+        except NoInterior:
             raise _no_interior(
                 {k: False}, used, smallest, sizes, n - structure.integrators
             ) from None
@@ -148,7 +116,7 @@ def describe(
         "max_half_spaces": max_half_spaces,
     }
     enclosing = [f"dx{k + 1}" for k, part in reduced.items() if not part.complete]
-    return Description(
+    return PlantFamily(
         structure,
         tuple(rows),
         samples,

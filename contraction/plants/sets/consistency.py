@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
-from contraction.plants.checks import Floats, Ints, freeze
+from contraction.plants.checks import freeze
 from contraction.plants.display import html_list, html_table, html_text, interval
 from contraction.plants.equations.files import observe_file
 from contraction.plants.equations.observations import Observations, extent, observe
 from contraction.plants.equations.windows import WINDOW_SENTENCES, observe_log
 from contraction.plants.plant import Plant
 from contraction.plants.sets import record
-from contraction.plants.sets.build import Description, describe
+from contraction.plants.sets.build import describe
 from contraction.plants.sets.family import PlantFamily
 
 _PARTIAL = (
@@ -45,13 +45,6 @@ class ConsistencySet(PlantFamily):
     Raises `EmptySetError`, `FlatSetError` or `UnboundedSetError` when there is no such polytope.
     """
 
-    noise: Floats
-    smallest_noise: Floats
-    noise_estimated: bool
-    assumptions: tuple[str, ...]
-    n_samples: int
-    data_box: tuple[Floats, Floats] | None
-    _parts: Description
     _data: Observations | None
 
     def __init__(
@@ -69,16 +62,14 @@ class ConsistencySet(PlantFamily):
         integrators: bool = False,
         max_half_spaces: int | None = None,
     ) -> None:
-        model = {"terms": terms, "G": G, "known": known, "bounds": bounds}
-        data = observe(x, dx, u, integrators=integrators, **model)
+        data = observe(
+            x, dx, u, terms=terms, G=G, known=known, bounds=bounds, integrators=integrators
+        )
         self._fill(describe(data, noise, noise_factor, max_half_spaces), data)
 
-    def _fill(self, parts: Description, data: Observations | None) -> Self:
-        shown = ("rows", "nominal_G", "noise", "smallest_noise", "noise_estimated", "assumptions")
-        fields = {name: getattr(parts, name) for name in (*shown, "n_samples", "data_box")}
-        structure = parts.structure
-        freeze(self, known=structure.known, dictionary=structure.dictionary, **fields)
-        freeze(self, _structure=structure, _parts=parts, _data=data)
+    def _fill(self, parts: PlantFamily, data: Observations | None) -> Self:
+        freeze(parts.structure, known=parts.known)
+        freeze(self, **vars(parts), _data=data)
         return self
 
     @classmethod
@@ -136,10 +127,20 @@ class ConsistencySet(PlantFamily):
         runs, a step back in time, or a step above `max_gap` (by default the larger of 5 median
         steps and 3 times the 90th percentile). Other arguments are the constructor's.
         """
-        log: dict[str, Any] = {"window": window, "hold": hold, "run": run, "max_gap": max_gap}
-        model = {"terms": terms, "G": G, "known": known, "bounds": bounds}
         data = observe_log(
-            t, x, u, sensor_noise=sensor_noise, integrators=integrators, **log, **model
+            t,
+            x,
+            u,
+            terms=terms,
+            G=G,
+            known=known,
+            bounds=bounds,
+            integrators=integrators,
+            window=window,
+            hold=hold,
+            sensor_noise=sensor_noise,
+            run=run,
+            max_gap=max_gap,
         )
         return cls.__new__(cls)._fill(describe(data, noise, noise_factor, max_half_spaces), data)
 
@@ -170,25 +171,22 @@ class ConsistencySet(PlantFamily):
 
     def to_dict(self) -> dict[str, Any]:
         """JSON values: the terms, the samples that matter, and each row's half-spaces."""
-        return record.write(self._parts)
+        return record.write(self)
 
     def with_noise(self, noise: ArrayLike | str, *, noise_factor: float = 1.25) -> Self:
         """The set of the same samples under another noise bound.
 
         A loaded set has only the samples that mattered, so its answer encloses the exact one.
         """
-        data, index = self._data, self._parts.samples.index
-        partial = data is None
-        if data is None:
-            data = self._saved_observations(isinstance(noise, str))
-        parts = describe(data, noise, noise_factor, self._parts.source.get("max_half_spaces"))
-        if partial:
-            samples = replace(parts.samples, index=index[parts.samples.index])
+        data = self._data or self._saved_observations(isinstance(noise, str))
+        parts = describe(data, noise, noise_factor, self.source.get("max_half_spaces"))
+        if self._data is None:
+            samples = replace(parts.samples, index=self.samples.index[parts.samples.index])
             parts = replace(parts, samples=samples, n_samples=self.n_samples)
-        return type(self).__new__(type(self))._fill(parts, None if partial else data)
+        return type(self).__new__(type(self))._fill(parts, self._data)
 
     def _saved_observations(self, estimating: bool) -> Observations:
-        samples = self._parts.samples
+        samples = self.samples
         if not len(samples.x):
             raise sf.ModelError("this set holds no samples, so it has no noise bound to change")
         if estimating or (samples.noise != self.noise).any():
@@ -196,10 +194,10 @@ class ConsistencySet(PlantFamily):
                 "a loaded set lacks the samples that an estimated bound or sensor noise needs; "
                 "build it from the data again"
             )
-        rows: Ints = samples.index + 1
+        rows = samples.index + 1
         own = [s for s in self.assumptions if s.startswith(WINDOW_SENTENCES)]
         return Observations(
-            self._structure,
+            self.structure,
             samples.x,
             samples.dx,
             samples.u,
@@ -209,13 +207,13 @@ class ConsistencySet(PlantFamily):
             self.data_box or extent(samples.x),
             samples.phi is not None,
             assumptions=(*own, _PARTIAL),
-            source=self._parts.source,
+            source=self.source,
         )
 
     def _summary(self) -> str:
         origin = "a known model"
         if self.n_samples:
-            kind = "windows" if self._parts.source.get("window") else "samples"
+            kind = "windows" if self.source.get("window") else "samples"
             noise = ", ".join(f"{value:.4g}" for value in self.noise)
             origin = (
                 f"{self.n_samples} {kind}, {sum(len(row.offsets) for row in self.rows)} "
@@ -231,7 +229,7 @@ class ConsistencySet(PlantFamily):
 
     def _repr_html_(self) -> str:
         lower, upper = self.ranges()
-        table = [["", *self._structure.labels]]
+        table = [["", *self.structure.labels]]
         for k in range(self.n_states):
             cells = [
                 " to ".join(interval(low, high)) if np.isnan(value) else f"{value:g}"

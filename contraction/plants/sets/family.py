@@ -16,24 +16,40 @@ from contraction.plants.checks import MAX_VERTICES, Floats, Ints, finite, whole
 from contraction.plants.display import interval
 from contraction.plants.equations.structure import Structure
 from contraction.plants.plant import Plant
+from contraction.plants.polytopes.exact import KeptSamples
 from contraction.plants.polytopes.polytope import RowPolytope
-from contraction.plants.sets.build import middle
 from contraction.plants.terms import Dictionary
 
 
-@dataclass(frozen=True, init=False, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class PlantFamily:
     """The plants whose Θ = [F | G], n × (l + m), has row k in `rows[k]`.
 
-    `known` is Θ with NaN at the uncertain entries, `dictionary` is φ, and `nominal_G`
-    (n × m) is G at the centre.
+    `nominal_G` (n × m) is G at the centre. `samples` are those that give a half-space, and `source`
+    is the recipe by which they came from the data.
     """
 
-    dictionary: Dictionary
-    known: Floats
-    nominal_G: Floats
+    structure: Structure
     rows: tuple[RowPolytope, ...]
-    _structure: Structure
+    samples: KeptSamples
+    nominal_G: Floats
+    noise: Floats
+    smallest_noise: Floats
+    noise_estimated: bool
+    n_samples: int
+    data_box: tuple[Floats, Floats] | None
+    assumptions: tuple[str, ...]
+    source: dict[str, Any]
+
+    @property
+    def known(self) -> Floats:
+        """Θ with NaN at the uncertain entries."""
+        return self.structure.known
+
+    @property
+    def dictionary(self) -> Dictionary:
+        """φ."""
+        return self.structure.dictionary
 
     @property
     def n_states(self) -> int:
@@ -102,7 +118,7 @@ class PlantFamily:
         lower, upper = self.known.copy(), self.known.copy()
         for k, row in enumerate(self.rows):
             lower[k, row.columns], upper[k, row.columns] = row.ranges()
-        return snap(self._structure, lower, upper)
+        return snap(self.structure, lower, upper)
 
     def ranges(self) -> tuple[Floats, Floats]:
         """The least and greatest value of each entry of Θ, each n × (l + m)."""
@@ -147,6 +163,14 @@ class PlantFamily:
             theta[:, k, row.columns] = row.maximizers(directions[:, k, row.columns])
         return theta
 
+    def reach(self, directions: ArrayLike) -> Floats:
+        """For each of K directions, the largest t with centre + t · direction in the set.
+
+        Only their uncertain entries count: K × n × (l + m) to K.
+        """
+        stack = self._shaped(finite(directions, "directions"), "a direction")
+        return np.min([row.reach(stack[:, k, row.columns]) for k, row in enumerate(self.rows)], 0)
+
     def extreme(self, direction: ArrayLike) -> Plant:
         """A member that maximises ⟨direction, Θ⟩, for a direction n × (l + m)."""
         return self.plant(self.maximizers(finite(direction, "direction")[None])[0])
@@ -170,9 +194,15 @@ class PlantFamily:
 
     def sign_ambiguities(self) -> list[str]:
         """One sentence for each uncertain input gain whose range holds zero."""
-        if not self.uncertain_G and not self._structure.integrators:
-            return []
-        return unsigned_gains(self._structure, *self._ranges)
+        uncertain = self.uncertain_G or self.structure.integrators
+        return unsigned_gains(self.structure, *self._ranges) if uncertain else []
+
+
+def middle(known: Floats, rows: tuple[RowPolytope, ...]) -> Floats:
+    """Θ at the centre of every row."""
+    theta = known.copy()
+    theta[np.isnan(known)] = np.concatenate([row.center for row in rows])
+    return theta
 
 
 def snap(structure: Structure, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

@@ -11,9 +11,11 @@ import sosframe as sf
 from contraction.plants.checks import Floats
 from contraction.plants.equations.files import load, observe_file
 from contraction.plants.equations.observations import Observations
-from contraction.plants.fitting.rows import NoInterior, Row
+from contraction.plants.errors import NoInterior
+from contraction.plants.fitting.rows import Row
 from contraction.plants.sets import record as records
-from contraction.plants.sets.build import Description, read_noise
+from contraction.plants.sets.build import read_noise
+from contraction.plants.sets.family import PlantFamily
 
 
 def check_samples(record: Mapping[str, Any], data: Any) -> None:
@@ -60,7 +62,7 @@ def check_samples(record: Mapping[str, Any], data: Any) -> None:
         )
 
 
-def _replay(parts: Description, data: Any) -> Observations:
+def _replay(parts: PlantFamily, data: Any) -> Observations:
     structure, source = parts.structure, parts.source
     options = source.get("read", {})
     if not isinstance(options, Mapping):
@@ -87,7 +89,7 @@ def _replay(parts: Description, data: Any) -> Observations:
     )
 
 
-def _least_noise(parts: Description, fresh: Observations) -> Floats:
+def _least_noise(parts: PlantFamily, fresh: Observations) -> Floats:
     """The recipe's bound on every equation (T × n), less the round-off of its linear programs."""
     source = parts.source
     given, factor = read_noise(
@@ -97,9 +99,8 @@ def _least_noise(parts: Description, fresh: Observations) -> Floats:
         return np.broadcast_to(given, fresh.dx.shape)
     least = np.empty(fresh.dx.shape)
     for k in range(len(parts.noise)):
-        row = Row(fresh, k)
         try:
-            least[:, k] = row.error_bounds(row.estimate(factor) if given is None else given[k])
+            least[:, k] = Row(fresh, k, given, factor).error_bounds()
         except NoInterior:
             raise sf.ModelError(f"no plant fits dx{k + 1} of the data at the saved bound") from None
     return least * (1 - 1e-7)

@@ -21,23 +21,25 @@ from contraction.plants.checks import (
 from contraction.plants.equations.structure import Structure
 from contraction.plants.polytopes.exact import KeptSamples, exact_polytope
 from contraction.plants.polytopes.polytope import RowPolytope
-from contraction.plants.sets.build import Description
+from contraction.plants.sets.family import PlantFamily
 from contraction.plants.terms import Dictionary
 
 
-def write(parts: Description) -> dict[str, Any]:
+def write(parts: PlantFamily) -> dict[str, Any]:
     """Plain lists, numbers and text."""
-    structure, samples = parts.structure, parts.samples
-    width = len(structure.dictionary)
-    columns = {name: value.tolist() for name, value in vars(samples).items() if value is not None}
+    width = len(parts.dictionary)
+    columns = {
+        name: value.tolist() for name, value in vars(parts.samples).items() if value is not None
+    }
     return {
-        "terms": structure.dictionary.to_list(),
-        "F": with_nulls(structure.known[:, :width]),
-        "G": with_nulls(structure.known[:, width:]),
+        "terms": parts.dictionary.to_list(),
+        "F": with_nulls(parts.known[:, :width]),
+        "G": with_nulls(parts.known[:, width:]),
         "nominal_G": parts.nominal_G.tolist(),
         "noise": parts.noise.tolist(),
         "samples": [
-            {name: column[i] for name, column in columns.items()} for i in range(len(samples.x))
+            {name: column[i] for name, column in columns.items()}
+            for i in range(len(parts.samples.x))
         ],
         "rows": [
             {
@@ -61,7 +63,7 @@ def write(parts: Description) -> dict[str, Any]:
     }
 
 
-def read(record: Any) -> Description:
+def read(record: Any) -> PlantFamily:
     """Check a record's form and rebuild its half-spaces. No linear program is solved."""
     try:
         return _read(record)
@@ -88,7 +90,7 @@ def _array(value: Any, name: str, shape: tuple[int, ...], nulls: bool = False) -
     return array.reshape(shape)
 
 
-def _read(record: Any) -> Description:
+def _read(record: Any) -> PlantFamily:
     source = copy.deepcopy(dict(_field(record, "source", Mapping)))
     structure = _structure(record, source)
     n, width = len(structure.known), len(structure.dictionary)
@@ -108,7 +110,7 @@ def _read(record: Any) -> Description:
         raise sf.ModelError("assumptions must be text")
     box = record.get("data_box")
     box = None if box is None else _array(box, "data_box", (2, n))
-    return Description(
+    return PlantFamily(
         structure,
         tuple(_row(k, row, structure, samples) for k, row in enumerate(rows)),
         samples,
