@@ -32,7 +32,7 @@ class Refutation:
     rate: float
     metric_degree: int
     rho_degree: int | None
-    witness: dict[str, Any] = field(repr=False)
+    witness: dict[str, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
     def from_witness(cls, witness: dict[str, Any], plants: ConsistencySet) -> Refutation:
