@@ -79,4 +79,5 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def _say(message: str) -> None:
-    print("contraction:", " ".join(line.strip() for line in message.splitlines()), file=sys.stderr)
+    text = " ".join(line.strip() for line in message.splitlines())
+    print("contraction:", "".join(c if c.isprintable() else "?" for c in text), file=sys.stderr)

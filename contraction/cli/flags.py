@@ -54,6 +54,7 @@ LOG: Flags = [
     ("window", values.positive, "SECONDS", "integrate the dynamics over windows of this length"),
     ("hold", str, "KIND", "inputs between samples: zero (held; the default) or linear"),
     ("sensor-noise", values.sizes, "BOUND", "bound on the error in the states: one, or one each"),
+    ("time-step", values.positive, "H", "rows are H seconds apart, in place of a time column"),
     ("max-gap", values.positive, "SECONDS", "no window spans a longer step in time"),
 ]
 REGION: Flags = [

@@ -89,7 +89,13 @@ def read_arrays(label: str, variables: Iterable[tuple[str, Any]], request: Reque
             columns[column] = numbers.parse(texts[column], locate)
         else:
             columns[column] = _floats(values, locate)
-    return assemble(names, chosen, columns, np.arange(len(columns[chosen.states[0]])) + 1)
+    count = len(columns[chosen.states[0]])
+    # A variable of another length, such as a parameter, is no column of the table.
+    names = [
+        name if getattr(v, "shape", None) == (count,) else ""
+        for name, v in zip(names, vectors, strict=True)
+    ]
+    return assemble(names, chosen, columns, np.arange(count) + 1)
 
 
 def _vectors(value: Any, samples_in: str | None) -> list[np.ndarray | Unreadable]:

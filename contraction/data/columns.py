@@ -74,7 +74,7 @@ class Header:
             )
         if time is None and not derivatives:
             time = self._only(self._like(_TIME, taken), "time")
-        if run is None and time is not None:
+        if run is None and (time is not None or not derivatives):
             run = self._only(self._like(re.compile("run"), taken), "run")
         selection = Selection(states, derivatives, inputs, time, run)
         for column in selection.used:
@@ -154,6 +154,12 @@ class Header:
             state = self._list([states[columns.index(None)]])
             raise self._missing(f"no derivative of {state}; name it with {option('derivatives')}")
         return [column for column in columns if column is not None]
+
+
+def could_be_input(name: str) -> bool:
+    """Whether a column has a name, and not that of a time, a counter or a derivative."""
+    patterns = _TIME, _NUMBERED["derivatives"][1], r"|run|index|row|sample|unnamed:?\d+"
+    return not any(re.fullmatch(pattern, key(split_unit(name)[0])) for pattern in patterns)
 
 
 def count_wanted(cells: Sequence[str], request: Request) -> int:

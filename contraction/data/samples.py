@@ -21,6 +21,7 @@ class Samples:
         state_names, input_names: The columns that were read, as the source spells them.
         rows: Each sample's 1-based line in its text file, or its position in its array.
         options: JSON-able keywords with which `read_samples` reads the same columns again.
+        unused: The columns that were not read, but for those named like a time, run or derivative.
     """
 
     x: np.ndarray
@@ -32,6 +33,7 @@ class Samples:
     input_names: tuple[str, ...] = ()
     rows: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int))
     options: dict[str, Any] = field(default_factory=dict)
+    unused: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         held = [name for name in ("dx", "t", "run") if getattr(self, name) is not None]

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .columns import Selection
+from .columns import Selection, could_be_input
 from .samples import Samples
 
 
@@ -30,4 +30,7 @@ def assemble(
         state_names=tuple(names[position] for position in selection.states),
         input_names=tuple(names[position] for position in selection.inputs),
         rows=rows,
+        unused=tuple(
+            name for i, name in enumerate(names) if i not in selection.used and could_be_input(name)
+        ),
     )

@@ -49,6 +49,11 @@ def html_list(sentences: Iterable[str]) -> str:
     return "<ul>" + "".join(f"<li>{html_text(text)}</li>" for text in sentences) + "</ul>"
 
 
+def printable(text: str) -> str:
+    """Text on one line that cannot steer a terminal."""
+    return "".join(c if c.isprintable() else "?" for c in text)
+
+
 def html_text(text: str) -> str:
     """Text that neither a browser nor a notebook's mathematics renderer takes for markup."""
     return escape(text).replace("$", "<span>$</span>")

@@ -9,6 +9,7 @@ from typing import Any
 
 import sosframe as sf
 from contraction.data import Samples, read_samples
+from contraction.data.errors import listing, option
 from contraction.plants.equations.observations import Observations, observe
 from contraction.plants.equations.windows import observe_log
 
@@ -31,12 +32,15 @@ def observe_file(
     hold: str = "zero",
     sensor_noise: Any = None,
     max_gap: float | None = None,
+    time_step: float | None = None,
     **options: Any,
 ) -> Observations:
     """Windows when `window` is given, and otherwise the file's derivatives."""
     model = {name: options.pop(name) for name in _MODEL if name in options}
     if window is None and (sensor_noise is not None or max_gap is not None or hold != "zero"):
         raise sf.ModelError("sensor_noise, hold and max_gap apply to windows; give a window too")
+    if window is None and time_step is not None:
+        raise sf.ModelError("time_step applies to the windows of a log; give a window too")
     samples = load(source, **options)
     rows = samples.rows if len(samples.rows) == len(samples.x) else None
     if window is not None:
@@ -50,6 +54,7 @@ def observe_file(
             hold=hold,
             sensor_noise=sensor_noise,
             max_gap=max_gap,
+            time_step=time_step,
             **model,
         )
     elif samples.dx is None:
@@ -65,4 +70,14 @@ def observe_file(
         "state_names": list(samples.state_names),
         "input_names": list(samples.input_names),
     }
-    return replace(data, source={**recipe, **data.source})
+    data = replace(data, source={**recipe, **data.source})
+    if samples.u is not None or not samples.unused:
+        return data
+    warning = (
+        f"No input was read, so it was taken as zero, but these columns were not used: "
+        f"{listing(samples.unused)}. If an input acted on the plant, the set describes the plant "
+        f"together with that input, and the real loop may be unstable: name it with "
+        f"{option('inputs')}. If none did, say so with an empty list there."
+    )
+    warnings = (warning,) * ("inputs" not in samples.options) + data.warnings
+    return replace(data, warnings=warnings, source={**data.source, "unused": list(samples.unused)})

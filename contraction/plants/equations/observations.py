@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ class Observations:
     For a window, `x` is its first state and `dx`, `u` and `phi` are means over it. `first` and
     `last` are the 1-based rows of the data where each begins and ends. With sensor noise,
     `slope_error` (T × n) bounds its effect on `dx`, and `phi_error` (T × l) its effect on `phi`.
+    `inputs` are the logged inputs of each equation, also where they have become states. `position`
+    counts the equations since the last break in time, and `step` is the usual time between them.
     """
 
     structure: Structure
@@ -29,16 +31,27 @@ class Observations:
     first: Ints
     last: Ints
     box: tuple[Floats, Floats]
+    position: Ints
+    inputs: Floats | None = None
+    input_box: tuple[Floats, Floats] | None = None
+    step: float | None = None
     windowed: bool = False
     slope_error: Floats | None = None
     phi_error: Floats | None = None
-    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     source: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for values in (self.phi, self.dx, self.u):
             if not np.abs(values).max(initial=0) < 1e150:
                 raise sf.ModelError("the samples or their terms overflow; use larger units")
+
+    def take(self, kept: Ints) -> Observations:
+        """Some of the equations."""
+        arrays: dict[str, Any] = {
+            name: v[kept] for name, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
+        return replace(self, **arrays)
 
     def regressors(self, columns: Ints) -> Floats:
         """The given columns of [phi | u], which must be in rising order."""
@@ -67,14 +80,27 @@ def observe(
     dx = table(dx, "dx", len(x))
     if dx.shape != x.shape:
         raise sf.ModelError(f"dx has shape {dx.shape}, but x has shape {x.shape}")
-    u = None if u is None else table(u, "u", len(x))
-    structure = make_structure(x.shape[1], u, terms, G, known, bounds, integrators)
-    x, u = lift(structure, x, u)
+    logged = None if u is None else table(u, "u", len(x))
+    structure = make_structure(x.shape[1], logged, terms, G, known, bounds, integrators)
+    x, u = lift(structure, x, logged)
     dx = np.pad(dx, ((0, 0), (0, structure.integrators)))
     with np.errstate(over="ignore", invalid="ignore"):
         phi = structure.dictionary.values(x)
     rows = np.arange(1, len(x) + 1) if rows is None else rows
-    return Observations(structure, x, dx, u, phi, rows, rows, extent(x))
+    return Observations(
+        structure,
+        x,
+        dx,
+        u,
+        phi,
+        rows,
+        rows,
+        extent(x),
+        np.arange(len(x)),
+        logged if logged is not None and logged.shape == u.shape else None,
+        input_extent(structure, logged),
+        source=no_input(logged, u),
+    )
 
 
 def lift(structure: Structure, x: Floats, u: Floats | None) -> tuple[Floats, Floats]:
@@ -86,6 +112,21 @@ def lift(structure: Structure, x: Floats, u: Floats | None) -> tuple[Floats, Flo
     return (np.hstack([x, u]), zero) if structure.integrators else (x, u)
 
 
+def no_input(logged: Floats | None, u: Floats) -> dict[str, Any]:
+    """The part of a recipe which says that a plant's input was not logged, if that is so."""
+    return {"unused": []} if u.size and (logged is None or not logged.size) else {}
+
+
+def input_extent(structure: Structure, logged: Floats | None) -> tuple[Floats, Floats] | None:
+    """The box of the logged inputs, unless there are none or they have become states."""
+    m = structure.known.shape[1] - len(structure.dictionary)
+    return (
+        extent(logged)
+        if logged is not None and logged.size and m and not structure.integrators
+        else None
+    )
+
+
 def extent(x: Floats) -> tuple[Floats, Floats]:
-    """The smallest box that holds the states."""
+    """The smallest box that holds the rows."""
     return np.array([column.min() for column in x.T]), np.array([column.max() for column in x.T])

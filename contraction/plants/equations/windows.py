@@ -12,17 +12,21 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
+from contraction.data.errors import option
 from contraction.plants.checks import Floats, Ints, per_state, positive, table
-from contraction.plants.equations.observations import Observations, extent, lift
+from contraction.plants.equations.observations import (
+    Observations,
+    extent,
+    input_extent,
+    lift,
+    no_input,
+)
 from contraction.plants.equations.structure import make_structure
-
-# How the assumptions on a log without sensor noise begin.
-WINDOW_SENTENCES = ("Over every window", "The inputs are held", "The inputs vary")
 
 
 def observe_log(
-    t: Any,
-    x: Any,
+    t: Any = None,
+    x: Any = None,
     u: Any = None,
     *,
     terms: Any,
@@ -35,6 +39,7 @@ def observe_log(
     known: Any = None,
     bounds: Any = None,
     integrators: bool = False,
+    time_step: float | None = None,
     rows: Ints | None = None,
 ) -> Observations:
     """One equation from each window: a sample, up to the first one `window` or more later."""
@@ -42,6 +47,14 @@ def observe_log(
     max_gap = None if max_gap is None else positive(max_gap, "max_gap")
     if hold not in ("zero", "linear"):
         raise sf.ModelError(f"hold must be 'zero' or 'linear'; got {hold!r}")
+    time_step = None if time_step is None else positive(time_step, "time_step")
+    if t is None and time_step is not None and x is not None:
+        several = isinstance(x, list | tuple) and len(x) and np.ndim(x[0]) == 2
+        t = (
+            [time_step * np.arange(len(part)) for part in x]
+            if several
+            else time_step * np.arange(len(table(x, "x")))
+        )
     t, x, u, run = _join(t, x, u, run)
     rows = np.arange(1, len(x) + 1) if rows is None else rows
     if run is not None and (np.diff(run) < 0).any():  # runs whose rows are interleaved
@@ -51,8 +64,11 @@ def observe_log(
     structure = make_structure(x.shape[1], u, terms, G, known, bounds, integrators)
     n, lifted = x.shape[1], structure.integrators
     sigma = None if sensor_noise is None else per_state(sensor_noise, "sensor_noise", n)
+    logged = u
     x, u = lift(structure, x, u)
     edges = _stretches(t, run, max_gap)
+    if time_step is not None:  # the stamps, if any, have served to find the breaks
+        t = time_step * np.arange(len(t))
     first, last = _windows(t, edges, window)
     span, steps = t[last] - t[first], np.diff(t)
     steps[edges[1:-1] - 1] = 0
@@ -60,10 +76,8 @@ def observe_log(
     def mean(left: Floats, right: Floats) -> Floats:
         """Trapezoid means over all windows, from the values at both ends of each step."""
         means = np.empty((len(first), left.shape[1]), order="F")
-        total = np.zeros(len(t), dtype=np.longdouble)
         for j in range(left.shape[1]):
-            np.cumsum((left[:, j] + right[:, j]) * steps, dtype=np.longdouble, out=total[1:])
-            means[:, j] = (total[last] - total[first]) / (2 * span)
+            means[:, j] = _sums((left[:, j] + right[:, j]) * steps, first, last) / (2 * span)
         return means
 
     def along(function: Callable[[Floats], Floats]) -> Floats:
@@ -82,45 +96,68 @@ def observe_log(
             padded = np.pad(sigma, (0, lifted))
             slope_error = 2 * padded / span[:, None]
             phi_error = along(lambda states: structure.dictionary.spread(states, padded))
-    assumptions = [
-        f"Over every window of {window:g} s, the noise bound covers the mean of disturbances, "
-        "model error, input error and quadrature error"
-        + (", and the effect of sensor noise." if phi_error is None else ".")
-    ]
-    if u.shape[1]:
-        how = "are held" if hold == "zero" else "vary linearly"
-        assumptions.append(f"The inputs {how} between time stamps.")
-    if sigma is not None and sigma.any():
-        listed = ", ".join(f"{s:g}" for s in sigma)
-        assumptions.append(f"Every logged state is within ({listed}) of the true state.")
+    held = np.asarray(logged) if lifted else u
+    inputs = mean(held[:-1], held[:-1] if hold == "zero" else held[1:])
     source = {
         "window": window,
         "hold": hold,
         "max_gap": max_gap,
         "sensor_noise": None if sigma is None else sigma.tolist(),
         "stretches": len(edges) - 1,
+        **({} if time_step is None else {"time_step": time_step}),
+        **no_input(logged, u),
     }
     return Observations(
         structure,
         x[first],
         slope,
-        mean(u[:-1], u[:-1] if hold == "zero" else u[1:]),
+        u[first] if lifted else inputs,
         phi,
         rows[first],
         rows[last],
         extent(x),
-        True,
-        slope_error,
-        phi_error,
-        tuple(assumptions),
-        source,
+        position=first - edges[np.searchsorted(edges, first, side="right") - 1],
+        inputs=None if logged is None or not inputs.size else inputs,
+        input_box=input_extent(structure, logged),
+        step=float(np.median(span / (last - first))),
+        windowed=True,
+        slope_error=slope_error,
+        phi_error=phi_error,
+        warnings=_repeated_stamps(t, x[:, :n], edges, rows),
+        source=source,
+    )
+
+
+def _sums(values: Floats, first: Ints, last: Ints) -> Floats:
+    """The sums of values[first:last], with the same bits on every platform.
+
+    A difference of running sums loses digits in a long log. Knuth's two-sum gives the rounding
+    error of each addition exactly, and a second running sum holds those errors.
+    """
+    high = np.cumsum(np.concatenate([[0.0], values]))
+    added = np.diff(high)
+    low = np.cumsum(np.concatenate([[0.0], (high[:-1] - (high[1:] - added)) + (values - added)]))
+    return (high[last] - high[first]) + (low[last] - low[first])
+
+
+def _repeated_stamps(t: Floats, x: Floats, edges: Ints, rows: Ints) -> tuple[str, ...]:
+    """A warning if the state moves while the clock stands still."""
+    still = np.setdiff1d(np.flatnonzero(np.diff(t) == 0), edges - 1)
+    still = still[(x[still] != x[still + 1]).any(axis=1)]
+    if not len(still):
+        return ()
+    period = (t[edges[1:] - 1] - t[edges[:-1]]).sum() / (len(t) - len(edges) + 1)
+    return (
+        f"Time stamps are repeated in {len(still):,} of {len(t):,} rows while the state moves, "
+        f"first at row {rows[still[0] + 1]}: the clock is too coarse, and its error is taken for "
+        f"noise. Give the sample period, about {period:.2g} s, with {option('time_step')}.",
     )
 
 
 def _join(t: Any, x: Any, u: Any, run: Any) -> tuple[Floats, Floats, Floats | None, Any]:
     """One table and a label per row, from one log or from lists with one array per run."""
     if t is None:
-        raise sf.ModelError("windows need time stamps; name the time column")
+        raise sf.ModelError("windows need time stamps; name the time column, or give time_step")
     if not (isinstance(t, list | tuple) and len(t) and np.size(t[0]) > 1):
         x = table(x, "x")
         if np.ndim(t) == 2 and len(t) == 1:

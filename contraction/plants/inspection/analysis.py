@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,14 @@ from contraction.plants.equations.files import observe_file
 from contraction.plants.equations.observations import Observations, observe
 from contraction.plants.equations.windows import observe_log
 from contraction.plants.errors import NoInterior, UnboundedSetError
+from contraction.plants.fitting.doubts import OUTLIER, review, robust_residuals
 from contraction.plants.fitting.excitation import dependencies, near_dependencies
-from contraction.plants.fitting.rows import NOISE_FLOOR, ROUNDING, Row
+from contraction.plants.fitting.rows import NOISE_FLOOR, Row
 from contraction.plants.inspection.report import ForcingSample, Inspection
 from contraction.plants.sets.build import read_noise
 from contraction.plants.sets.consistency import ConsistencySet
 from contraction.plants.sets.family import snap, unsigned_gains
+from contraction.plants.sets.regions import past_data
 from contraction.plants.terms import state_names
 
 
@@ -42,13 +45,34 @@ def inspect(
     An empty or unbounded set is reported, not raised.
     """
     data.pop("max_half_spaces", None)  # ranges come from all the samples
+    if region is not None and (radius is not None or center is not None):
+        raise sf.ModelError("give either region, or radius and center")
+    if radius is None and center is not None:
+        raise sf.ModelError("center needs a radius")
+
+    def on_region(report: Inspection, box: tuple[Floats, Floats] | None) -> Inspection:
+        if box is None or (region is None and radius is None):
+            return report
+        where = (
+            region
+            if radius is None
+            else sf.Ball(state_names(len(box[0])), positive(radius, "radius"), center)
+        )
+        beyond = past_data(box, where, margin=1)
+        return replace(
+            report,
+            beyond_data=bool(beyond),
+            findings=(*report.findings, *beyond),
+            warnings=(*report.warnings, *past_data(box, where)[:3]),
+        )
+
     if isinstance(source, ConsistencySet):
         if data:
             raise TypeError(f"inspect got {', '.join(data)} as well as a ConsistencySet")
         if source._data is None:
             if noise is not None:
                 source = source.with_noise(noise)
-            return _of_saved(source, _reach(source.data_box, region, radius, center))
+            return on_region(_of_saved(source), source.data_box)
         observations = source._data
         if noise is None:
             noise, noise_factor = source.source["noise"], source.source["noise_factor"]
@@ -58,22 +82,24 @@ def inspect(
         raise TypeError("inspect needs a file, a ConsistencySet, or arrays as x= with dx= or t=")
     else:
         observations = observe_log(**data) if "t" in data else observe(**data)
-    reach = _reach(observations.box, region, radius, center)
-    return _of_data(observations, "auto" if noise is None else noise, noise_factor, reach)
+    report = _of_data(observations, "auto" if noise is None else noise, noise_factor)
+    return on_region(report, observations.box)
 
 
-def _of_data(data: Observations, noise: Any, factor: float, reach: list[str] | None) -> Inspection:
+def _of_data(data: Observations, noise: Any, factor: float) -> Inspection:
     structure = data.structure
     given, factor = read_noise(noise, factor, structure)
     lower, upper = structure.known.copy(), structure.known.copy()
     used, smallest = np.zeros((2, len(lower)))
     findings, free, forcing, faults = [], [], [], set()
+    warnings = list(data.warnings)
     for k in range(len(lower)):
         row = Row(data, k, given, factor)
         smallest[k], used[k] = row.smallest, row.noise
         names, reasons = dependencies(row)
         findings += [f"in dx{k + 1}, {text}" for text in [*reasons, *near_dependencies(row)]]
         forcing += _forcing(data, row)
+        warnings += review(data, row, factor if given is None else None).warnings
         rays = row.free_directions()
         open_ends = np.array([(rays < -1e-6).any(axis=0), (rays > 1e-6).any(axis=0)])
         try:
@@ -108,14 +134,15 @@ def _of_data(data: Observations, noise: Any, factor: float, reach: list[str] | N
         upper=upper,
         unbounded_terms=tuple(dict.fromkeys(free)),
         forcing_samples=tuple(forcing),
-        beyond_data=None if reach is None else bool(reach),
-        findings=(*findings, *unsigned_gains(structure, lower, upper), *(reach or [])),
+        beyond_data=None,
+        findings=(*findings, *unsigned_gains(structure, lower, upper), *warnings),
+        warnings=tuple(warnings),
         _known=structure.known,
         _source={**data.source, "noise_factor": factor},
     )
 
 
-def _of_saved(plants: ConsistencySet, reach: list[str] | None) -> Inspection:
+def _of_saved(plants: ConsistencySet) -> Inspection:
     lower, upper = plants.ranges()
     note = ["a loaded set lacks the samples to judge outliers by"] if plants.n_samples else []
     return Inspection(
@@ -129,8 +156,9 @@ def _of_saved(plants: ConsistencySet, reach: list[str] | None) -> Inspection:
         upper=upper,
         unbounded_terms=(),
         forcing_samples=(),
-        beyond_data=None if reach is None else bool(reach),
-        findings=(*plants.sign_ambiguities(), *(reach or []), *note),
+        beyond_data=None,
+        findings=(*plants.sign_ambiguities(), *plants.warnings, *note),
+        warnings=plants.warnings,
         _known=plants.known,
         _source=plants.source,
     )
@@ -142,21 +170,11 @@ def _forcing(data: Observations, row: Row) -> list[ForcingSample]:
     An outlier drags the minimax fit towards itself, so that sound samples pin it too. A fit by
     least absolute deviations tells them apart.
     """
-    residuals = row.residuals(row.least_squares)
     if row.smallest <= NOISE_FLOOR * row.magnitude:
         return []
-    if row.labels and len(residuals) >= 4 * len(row.labels):
-        step = -(-len(residuals) // 20_000)
-        A, y = row.A[::step] / row.scale, row.y[::step]
-        weights = np.ones(len(y))
-        for _ in range(30):  # least absolute deviations, by reweighting
-            theta = np.linalg.lstsq(A * weights[:, None], y * weights)[0]
-            error = np.abs(y - A @ theta)
-            weights = np.maximum(error, max(np.median(error) / 2, ROUNDING * row.magnitude)) ** -0.5
-        residuals = row.residuals(theta / row.scale)
+    residuals, usual = robust_residuals(row)
     sizes = np.abs(residuals)
-    usual = max(float(np.quantile(sizes, 0.9)), NOISE_FLOOR * row.magnitude)
-    far = np.flatnonzero(sizes > 3 * usual)
+    far = np.flatnonzero(sizes > OUTLIER * usual)
     chosen = np.union1d(row.fit.samples, far[np.argsort(-sizes[far])][:10])
     return [
         ForcingSample(
@@ -165,33 +183,7 @@ def _forcing(data: Observations, row: Row) -> list[ForcingSample]:
             last_row=int(data.last[i]),
             residual=float(residuals[i]),
             ratio=float(sizes[i] / usual),
-            outlier=bool(sizes[i] > 3 * usual),
+            outlier=bool(sizes[i] > OUTLIER * usual),
         )
         for i in chosen[np.argsort(-sizes[chosen], kind="stable")]
-    ]
-
-
-def _reach(
-    box: tuple[Floats, Floats] | None, region: Any, radius: Any, center: Any
-) -> list[str] | None:
-    """A sentence for each state in which the region leaves the box of the sampled states."""
-    if region is not None and (radius is not None or center is not None):
-        raise sf.ModelError("give either region, or radius and center")
-    if radius is None and center is not None:
-        raise sf.ModelError("center needs a radius")
-    if box is None or (region is None and radius is None):
-        return None
-    names = state_names(len(box[0]))
-    if region is None:
-        region = sf.Ball(names, positive(radius, "radius"), center)
-    if not isinstance(region, sf.Ball | sf.Box) or set(region.variables) != set(names):
-        raise sf.ModelError(f"region must be a Ball or a Box in {', '.join(names)}")
-    order = [region.variables.index(name) for name in names]
-    middle, half = region.center[order], region.half_widths[order]
-    slack = 1e-12 * (np.abs(middle) + half)
-    return [
-        f"the region reaches beyond the data in x{k + 1}: it spans {middle[k] - half[k]:.4g} to "
-        f"{middle[k] + half[k]:.4g}, the samples {box[0][k]:.4g} to {box[1][k]:.4g}; outside "
-        "them a guarantee rests on the terms being right"
-        for k in np.flatnonzero((middle - half < box[0] - slack) | (middle + half > box[1] + slack))
     ]

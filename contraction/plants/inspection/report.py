@@ -14,6 +14,7 @@ from contraction.plants.display import (
     html_table,
     html_text,
     interval,
+    printable,
     rounded_up,
     text_table,
 )
@@ -42,7 +43,8 @@ class Inspection:
     `status` is "bounded", "empty", "flat" or "unbounded". `lower` and `upper` (n × (l + m), over
     `columns`) are the ranges of [F | G] at the bound `noise`: infinite where the samples set no
     limit, NaN where they cannot be had. `beyond_data` says whether the region leaves the box of
-    the sampled states, and is None without a region. `findings` are the warnings, in words.
+    the sampled states, and is None without a region. `findings` are all remarks, in words, and
+    `warnings` those of them that a result on these data would carry.
     """
 
     status: str
@@ -59,6 +61,7 @@ class Inspection:
     findings: tuple[str, ...]
     _known: Floats
     _source: dict[str, Any]
+    warnings: tuple[str, ...] = ()
 
     def _headline(self) -> str:
         source = self._source
@@ -72,7 +75,7 @@ class Inspection:
             if name != f"{letter}{i + 1}"
         ]
         legend = f" Columns: {', '.join(names)}." if names else ""
-        return f"{self.n_samples} {what}; the consistency set is {self.status}.{legend}"
+        return printable(f"{self.n_samples} {what}; the consistency set is {self.status}.{legend}")
 
     def _tables(self) -> list[tuple[str, Cells]]:
         how = f" ({self._source.get('noise_factor')} times the smallest: an estimate)"
@@ -104,7 +107,8 @@ class Inspection:
 
     def _notes(self) -> list[str]:
         within = ["the region lies within the box of the sampled states"]
-        return [*self.findings, *within * (self.beyond_data is False)]
+        notes = ["warning: " * (text in self.warnings) + text for text in self.findings]
+        return [*notes, *within * (self.beyond_data is False)]
 
     def __str__(self) -> str:
         parts = [self._headline(), *(f"{t}\n{text_table(rows)}" for t, rows in self._tables())]

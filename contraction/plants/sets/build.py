@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,11 @@ from contraction.plants.display import rounded_up
 from contraction.plants.equations.observations import Observations
 from contraction.plants.equations.structure import Structure
 from contraction.plants.errors import EmptySetError, FlatSetError, NoInterior, UnboundedSetError
+from contraction.plants.fitting.doubts import review
 from contraction.plants.fitting.excitation import dependencies
 from contraction.plants.fitting.rows import NOISE_FLOOR, Reduced, Row
 from contraction.plants.polytopes.exact import KeptSamples, exact_polytope
+from contraction.plants.sets.assumptions import assumptions
 from contraction.plants.sets.family import PlantFamily, middle
 
 
@@ -51,7 +54,7 @@ def describe(
         max_half_spaces = whole(max_half_spaces, "max_half_spaces", 2)
     limit = min(max_half_spaces or MAX_HALF_SPACES, MAX_HALF_SPACES)
     used, smallest, sizes = np.zeros((3, n))
-    reduced, errors, failed = {}, [], {}
+    reduced, errors, failed, reviews = {}, [], {}, []
     loose: dict[str, list[str]] = {}
     free: list[str] = []
     for k in range(n):
@@ -72,6 +75,7 @@ def describe(
         except NoInterior:
             failed[k] = row.too_small()
             continue
+        reviews.append(review(data, row, factor if given is None else None))
         if not reduced[k].complete and max_half_spaces is None:
             raise sf.TooLargeError(
                 f"dx{k + 1} has more than {MAX_HALF_SPACES:,} irredundant half-spaces, as when "
@@ -107,6 +111,7 @@ def describe(
             raise _no_interior(
                 {k: False}, used, smallest, sizes, n - structure.integrators
             ) from None
+    tests = sorted((each.failed, each.rise) for each in reviews if each.rise is not None)
     source = {
         **data.source,
         "noise": "auto" if given is None else given.tolist(),
@@ -114,9 +119,10 @@ def describe(
         "integrators": structure.integrators,
         "bounds": [with_nulls(structure.lower), with_nulls(structure.upper)],
         "max_half_spaces": max_half_spaces,
+        "held_out": {"failed": tests[-1][0], "rise": tests[-1][1]} if tests else None,
     }
     enclosing = [f"dx{k + 1}" for k, part in reduced.items() if not part.complete]
-    return PlantFamily(
+    plants = PlantFamily(
         structure,
         tuple(rows),
         samples,
@@ -126,9 +132,11 @@ def describe(
         given is None,
         len(data.x),
         data.box,
-        _assumptions(data, used, factor if given is None else None, enclosing),
+        data.input_box,
         source,
+        (*data.warnings, *(warning for each in reviews for warning in each.warnings)),
     )
+    return replace(plants, assumptions=assumptions(plants, enclosing))
 
 
 def _keep(
@@ -163,32 +171,3 @@ def _no_interior(
         "state exact coefficients with known=, or a whole model with from_model",
         smallest,
     )
-
-
-def _assumptions(
-    data: Observations, noise: Floats, factor: float | None, enclosing: list[str]
-) -> tuple[str, ...]:
-    structure = data.structure
-    n, lifted = len(noise) - structure.integrators, structure.integrators
-    bound = ", ".join(f"{value:.6g}" for value in noise[:n])
-    sentences = ["The plant is dx/dt = F phi(x) + G u with the given terms and known entries."]
-    if factor is not None:
-        sentences.append(
-            f"The noise bound ({bound}) is an estimate: {factor:g} times the smallest that fits "
-            "the data, and no less than round-off. The guarantee rests on it."
-        )
-    elif data.windowed:
-        sentences.append(f"The noise bound is ({bound}).")
-    else:
-        sentences.append(f"Every sampled derivative is within ({bound}) of the plant's.")
-    if np.isfinite([structure.lower, structure.upper]).any():
-        sentences.append("The coefficients lie within the given bounds.")
-    if lifted:
-        names = ", ".join(f"x{n + j + 1} = u{j + 1}" for j in range(lifted))
-        sentences.append(f"The inputs are states ({names}), and the feedback sets their rates.")
-    if enclosing:
-        sentences.append(
-            f"For {', '.join(enclosing)} the set is an enclosing polytope with fewer half-spaces: "
-            "a certificate holds for the data, but infeasibility may not."
-        )
-    return (*sentences, *data.assumptions)

@@ -14,16 +14,13 @@ from contraction.plants.checks import freeze
 from contraction.plants.display import html_list, html_table, html_text, interval
 from contraction.plants.equations.files import observe_file
 from contraction.plants.equations.observations import Observations, extent, observe
-from contraction.plants.equations.windows import WINDOW_SENTENCES, observe_log
+from contraction.plants.equations.windows import observe_log
+from contraction.plants.fitting.doubts import ESTIMATE
 from contraction.plants.plant import Plant
 from contraction.plants.sets import record
+from contraction.plants.sets.assumptions import PARTIAL
 from contraction.plants.sets.build import describe
 from contraction.plants.sets.family import PlantFamily
-
-_PARTIAL = (
-    "The set was rebuilt from the saved samples alone, so it encloses that of all the data: "
-    "a certificate holds for the data, but infeasibility may not."
-)
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -42,10 +39,13 @@ class ConsistencySet(PlantFamily):
       input is du/dt.
     - `max_half_spaces`: stop at about this many a row, and use that enclosing polytope.
 
+    `assumptions` says what the set rests on, and `warnings` where the data give reason to doubt
+    that. `data_box` and `input_box` are (lower, upper) of the states and inputs in the data.
+
     Raises `EmptySetError`, `FlatSetError` or `UnboundedSetError` when there is no such polytope.
     """
 
-    _data: Observations | None
+    _data: Observations | None = None
 
     def __init__(
         self,
@@ -89,7 +89,8 @@ class ConsistencySet(PlantFamily):
                 "smallest_noise": zero,
                 "samples": [],
                 "rows": [{"center": [], "whitening": [], "half_spaces": []}] * plant.n_states,
-                "assumptions": ["The plant is exactly the given model."],
+                "assumptions": [],
+                "warnings": [],
                 "source": {},
             }
         )
@@ -97,8 +98,8 @@ class ConsistencySet(PlantFamily):
     @classmethod
     def from_log(
         cls,
-        t: Any,
-        x: Any,
+        t: Any = None,
+        x: Any = None,
         u: Any = None,
         *,
         terms: Any,
@@ -109,6 +110,7 @@ class ConsistencySet(PlantFamily):
         sensor_noise: ArrayLike | None = None,
         run: ArrayLike | None = None,
         max_gap: float | None = None,
+        time_step: float | None = None,
         noise_factor: float = 1.25,
         known: Any = None,
         bounds: Any = None,
@@ -125,7 +127,8 @@ class ConsistencySet(PlantFamily):
 
         Several runs are lists of arrays, or one table with `run` labels (T). No window spans two
         runs, a step back in time, or a step above `max_gap` (by default the larger of 5 median
-        steps and 3 times the 90th percentile). Other arguments are the constructor's.
+        steps and 3 times the 90th percentile). With `time_step` the rows are that far apart, and
+        `t`, which may be left out, only shows the breaks. Other arguments are the constructor's.
         """
         data = observe_log(
             t,
@@ -141,6 +144,7 @@ class ConsistencySet(PlantFamily):
             sensor_noise=sensor_noise,
             run=run,
             max_gap=max_gap,
+            time_step=time_step,
         )
         return cls.__new__(cls)._fill(describe(data, noise, noise_factor, max_half_spaces), data)
 
@@ -158,8 +162,8 @@ class ConsistencySet(PlantFamily):
         """The set from whatever `contraction.data.read_samples` reads, or from its `Samples`.
 
         `G`, `known`, `bounds` and `integrators` are the constructor's. With `window` (and `hold`,
-        `sensor_noise`, `max_gap`) the data are a log, as in `from_log`. Other keywords, such as
-        `states`, `inputs`, `time` and `run`, go to `read_samples`.
+        `sensor_noise`, `max_gap`, `time_step`) the data are a log, as in `from_log`. Other
+        keywords, such as `states`, `inputs`, `time` and `run`, go to `read_samples`.
         """
         data = observe_file(source, terms=terms, **options)
         return cls.__new__(cls)._fill(describe(data, noise, noise_factor, max_half_spaces), data)
@@ -182,7 +186,12 @@ class ConsistencySet(PlantFamily):
         parts = describe(data, noise, noise_factor, self.source.get("max_half_spaces"))
         if self._data is None:
             samples = replace(parts.samples, index=self.samples.index[parts.samples.index])
-            parts = replace(parts, samples=samples, n_samples=self.n_samples)
+            parts = replace(
+                parts,
+                samples=samples,
+                n_samples=self.n_samples,
+                assumptions=(*parts.assumptions, PARTIAL),
+            )
         return type(self).__new__(type(self))._fill(parts, self._data)
 
     def _saved_observations(self, estimating: bool) -> Observations:
@@ -195,7 +204,6 @@ class ConsistencySet(PlantFamily):
                 "build it from the data again"
             )
         rows = samples.index + 1
-        own = [s for s in self.assumptions if s.startswith(WINDOW_SENTENCES)]
         return Observations(
             self.structure,
             samples.x,
@@ -205,15 +213,17 @@ class ConsistencySet(PlantFamily):
             rows,
             rows,
             self.data_box or extent(samples.x),
-            samples.phi is not None,
-            assumptions=(*own, _PARTIAL),
+            position=samples.index,
+            input_box=self.input_box,
+            windowed=self.windowed,
+            warnings=tuple(text for text in self.warnings if not text.startswith(ESTIMATE)),
             source=self.source,
         )
 
     def _summary(self) -> str:
         origin = "a known model"
         if self.n_samples:
-            kind = "windows" if self.source.get("window") else "samples"
+            kind = "windows" if self.windowed else "samples"
             noise = ", ".join(f"{value:.4g}" for value in self.noise)
             origin = (
                 f"{self.n_samples} {kind}, {sum(len(row.offsets) for row in self.rows)} "
@@ -238,5 +248,5 @@ class ConsistencySet(PlantFamily):
             table.append([f"dx{k + 1}", *cells])
         return (
             f"<p><b>ConsistencySet</b>: {html_text(self._summary())}</p>"
-            f"{html_table(table)}{html_list(self.assumptions)}"
+            f"{html_table(table)}{html_list([*self.warnings, *self.assumptions])}"
         )

@@ -18,6 +18,7 @@ from contraction.plants.equations.structure import Structure
 from contraction.plants.plant import Plant
 from contraction.plants.polytopes.exact import KeptSamples
 from contraction.plants.polytopes.polytope import RowPolytope
+from contraction.plants.sets.regions import past_data
 from contraction.plants.terms import Dictionary
 
 
@@ -26,7 +27,8 @@ class PlantFamily:
     """The plants whose Θ = [F | G], n × (l + m), has row k in `rows[k]`.
 
     `nominal_G` (n × m) is G at the centre. `samples` are those that give a half-space, and `source`
-    is the recipe by which they came from the data.
+    is the recipe by which they came from the data. `reviewed` is False for a set from a file that
+    was saved without warnings.
     """
 
     structure: Structure
@@ -38,8 +40,16 @@ class PlantFamily:
     noise_estimated: bool
     n_samples: int
     data_box: tuple[Floats, Floats] | None
-    assumptions: tuple[str, ...]
+    input_box: tuple[Floats, Floats] | None
     source: dict[str, Any]
+    warnings: tuple[str, ...]
+    assumptions: tuple[str, ...] = ()
+    reviewed: bool = True
+
+    @property
+    def windowed(self) -> bool:
+        """Whether the samples are windows of a log."""
+        return self.samples.phi is not None if len(self.samples.x) else "window" in self.source
 
     @property
     def known(self) -> Floats:
@@ -191,6 +201,14 @@ class PlantFamily:
         scale = np.linalg.norm(plant.G, axis=0)
         scale[scale == 0] = 1
         return np.linalg.lstsq(plant.G / scale, -plant(state))[0] / scale
+
+    def doubts(self, region: sf.Ball | sf.Box | None = None) -> tuple[str, ...]:
+        """`warnings`, and one more for each of up to three states where `region` outruns the data.
+
+        That is where it goes over 1.5 times as far from the middle of the data as they do. None,
+        for all states, adds nothing: such a claim always goes past the data, as `assumptions` says.
+        """
+        return (*self.warnings, *past_data(self.data_box, region)[:3])
 
     def sign_ambiguities(self) -> list[str]:
         """One sentence for each uncertain input gain whose range holds zero."""

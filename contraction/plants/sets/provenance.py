@@ -46,7 +46,7 @@ def check_samples(record: Mapping[str, Any], data: Any) -> None:
     for name in ("x", "dx", "u", "phi"):
         if (values := getattr(saved, name)) is not None:
             table = getattr(fresh, name)
-            # A window's mean is a difference of running sums, whose precision varies by platform.
+            # The means in a file may have been summed in another precision than they are here.
             sums = fresh.windowed and name in ("u", "phi")
             tolerance = 1e-15 * np.abs(table[at]) + sums * 1e-12 * np.abs(table).max(axis=0)
             faults[f"its {name} differs"] = (np.abs(values - table[at]) > tolerance).any(axis=1)
@@ -60,6 +60,14 @@ def check_samples(record: Mapping[str, Any], data: Any) -> None:
         raise sf.ModelError(
             f"saved sample {i} ({where}) does not come from the data: {list(faults)[cause]}"
         )
+    for name, box, seen in (
+        ("states", parts.data_box, fresh.box),
+        ("inputs", parts.input_box, fresh.input_box),
+    ):
+        if box is not None and (
+            seen is None or (box[0] < seen[0]).any() or (box[1] > seen[1]).any()
+        ):
+            raise sf.ModelError(f"the saved range of the {name} is wider than that in the data")
 
 
 def _replay(parts: PlantFamily, data: Any) -> Observations:
@@ -67,7 +75,11 @@ def _replay(parts: PlantFamily, data: Any) -> Observations:
     options = source.get("read", {})
     if not isinstance(options, Mapping):
         raise sf.ModelError("the saved recipe is malformed: 'read' is not a mapping")
-    log = {k: source[k] for k in ("window", "hold", "sensor_noise", "max_gap") if source.get(k)}
+    log = {
+        k: source[k]
+        for k in ("window", "hold", "sensor_noise", "max_gap", "time_step")
+        if source.get(k)
+    }
     try:
         samples = load(data, **({} if hasattr(data, "state_names") else options))
     except TypeError as error:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,15 @@ from contraction.plants.checks import (
     whole,
     with_nulls,
 )
+from contraction.plants.display import printable
 from contraction.plants.equations.structure import Structure
 from contraction.plants.polytopes.exact import KeptSamples, exact_polytope
 from contraction.plants.polytopes.polytope import RowPolytope
+from contraction.plants.sets.assumptions import restated
 from contraction.plants.sets.family import PlantFamily
 from contraction.plants.terms import Dictionary
+
+_MAX_DEPTH = 16
 
 
 def write(parts: PlantFamily) -> dict[str, Any]:
@@ -31,6 +35,7 @@ def write(parts: PlantFamily) -> dict[str, Any]:
     columns = {
         name: value.tolist() for name, value in vars(parts.samples).items() if value is not None
     }
+    review = {"input_box": _lists(parts.input_box), "warnings": list(parts.warnings)}
     return {
         "terms": parts.dictionary.to_list(),
         "F": with_nulls(parts.known[:, :width]),
@@ -55,19 +60,35 @@ def write(parts: PlantFamily) -> dict[str, Any]:
             for row in parts.rows
         ],
         "assumptions": list(parts.assumptions),
-        "source": copy.deepcopy(parts.source),
+        "source": _copied(parts.source),
         "smallest_noise": parts.smallest_noise.tolist(),
         "noise_estimated": parts.noise_estimated,
         "n_samples": parts.n_samples,
-        "data_box": None if parts.data_box is None else [side.tolist() for side in parts.data_box],
+        "data_box": _lists(parts.data_box),
+        **(review if parts.reviewed else {}),
     }
+
+
+def _lists(box: tuple[Floats, Floats] | None) -> list[list[float]] | None:
+    return None if box is None else [side.tolist() for side in box]
+
+
+def _copied(value: Any, depth: int = 0) -> Any:
+    """A deep copy of JSON values."""
+    if depth > _MAX_DEPTH:
+        raise sf.ModelError(f"'source' is nested more than {_MAX_DEPTH} levels deep")
+    if isinstance(value, Mapping):
+        return {key: _copied(item, depth + 1) for key, item in value.items()}
+    return (
+        [_copied(item, depth + 1) for item in value] if isinstance(value, list | tuple) else value
+    )
 
 
 def read(record: Any) -> PlantFamily:
     """Check a record's form and rebuild its half-spaces. No linear program is solved."""
     try:
         return _read(record)
-    except (sf.ModelError, sf.TooLargeError, OverflowError) as error:
+    except (sf.ModelError, sf.TooLargeError, OverflowError, RecursionError) as error:
         raise sf.ModelError(f"the saved consistency set is malformed: {error}") from None
 
 
@@ -91,7 +112,7 @@ def _array(value: Any, name: str, shape: tuple[int, ...], nulls: bool = False) -
 
 
 def _read(record: Any) -> PlantFamily:
-    source = copy.deepcopy(dict(_field(record, "source", Mapping)))
+    source = _copied(_field(record, "source", Mapping))
     structure = _structure(record, source)
     n, width = len(structure.known), len(structure.dictionary)
     gain = structure.known[:, width:]
@@ -105,24 +126,43 @@ def _read(record: Any) -> PlantFamily:
     noise = _array(_field(record, "noise"), "noise", (n,))
     if (noise < 0).any() or (samples.noise < noise).any():
         raise sf.ModelError("a noise bound is negative, or a sample's is below the set's")
-    assumptions = _field(record, "assumptions")
-    if not all(isinstance(sentence, str) for sentence in assumptions):
-        raise sf.ModelError("assumptions must be text")
-    box = record.get("data_box")
-    box = None if box is None else _array(box, "data_box", (2, n))
-    return PlantFamily(
+    saved = _texts(record, "assumptions")
+    for name in {"state_names", "input_names", "unused"} & source.keys():
+        _texts(source, name)
+    plants = PlantFamily(
         structure,
         tuple(_row(k, row, structure, samples) for k, row in enumerate(rows)),
         samples,
         nominal,
         noise,
         _array(record.get("smallest_noise", [None] * n), "smallest_noise", (n,), nulls=True),
-        bool(record.get("noise_estimated", False)),
+        bool(record.get("noise_estimated")) or source.get("noise") == "auto",
         whole(record.get("n_samples", len(samples.x)), "n_samples", 0),
-        None if box is None else (box[0], box[1]),
-        tuple(assumptions),
+        _box(record, "data_box", n),
+        _box(record, "input_box", gain.shape[1]),
         source,
+        tuple(map(printable, _texts(record, "warnings"))) if "warnings" in record else (),
+        reviewed="warnings" in record,
     )
+    try:
+        return replace(plants, assumptions=restated(plants, saved))
+    except (TypeError, ValueError, KeyError) as error:
+        raise sf.ModelError(f"'source' lacks a number that the assumptions need: {error}") from None
+
+
+def _texts(record: Any, name: str) -> list[str]:
+    if not all(isinstance(text, str) for text in _field(record, name)):
+        raise sf.ModelError(f"{name} must be text")
+    return record[name]
+
+
+def _box(record: Any, name: str, size: int) -> tuple[Floats, Floats] | None:
+    if record.get(name) is None:
+        return None
+    lower, upper = _array(record[name], name, (2, size))
+    if (lower > upper).any():
+        raise sf.ModelError(f"{name} has a lower end above its upper end")
+    return lower, upper
 
 
 def _structure(record: Any, source: dict[str, Any]) -> Structure:
@@ -136,8 +176,9 @@ def _structure(record: Any, source: dict[str, Any]) -> Structure:
     if source.get("bounds") is not None:
         lower, upper = _array(source["bounds"], "bounds", (2, *known.shape), nulls=True)
     lifted = whole(source.get("integrators", 0), "integrators", 0)
-    if lifted and (lifted != m or lifted >= n):
-        raise sf.ModelError(f"{lifted} integrators do not go with {n} states and {m} inputs")
+    rates = np.eye(m, known.shape[1], len(terms))  # the rows that say du/dt = v
+    if lifted and (lifted != m or lifted >= n or (known[-m:] != rates).any()):
+        raise sf.ModelError(f"{lifted} integrators do not go with F and G")
     lower, upper = np.nan_to_num(lower, nan=-np.inf), np.nan_to_num(upper, nan=np.inf)
     return Structure(dictionary, known, lower, upper, lifted)
 

@@ -1,0 +1,161 @@
+"""What a row's residuals say against its noise bound: outliers, thin evidence and dead time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from contraction.plants.checks import Floats, Ints
+from contraction.plants.equations.observations import Observations
+from contraction.plants.fitting.rows import NOISE_FLOOR, ROUNDING, Row
+
+ESTIMATE = "The estimated noise bound"  # how the warnings on an estimate begin
+OUTLIER = 3  # times the usual residual, which is 4.9 deviations of Gaussian noise
+_INFLATED = 1.5  # the least growth of the bound for which outliers are blamed
+_QUADRATURE = 1e-3  # a share of the largest slope, below which a log's errors count as its own
+_BELL = 2.5  # a kurtosis between those of uniform noise, 1.8, and of Gaussian noise, 3
+_SUBSET = 2_000  # equations, so that the cost of a test does not grow with the data
+
+
+@dataclass(frozen=True)
+class Review:
+    """A row's warnings, and of its held-out test, if any, whether it `failed` and the `rise`."""
+
+    warnings: tuple[str, ...] = ()
+    failed: bool = False
+    rise: float | None = None
+
+
+def review(data: Observations, row: Row, factor: float | None) -> Review:
+    """Test a row, whose bound is `factor` times the smallest, or with None was given."""
+    floor = (_QUADRATURE if data.windowed else NOISE_FLOOR) * row.magnitude
+    # An exact fit is evidence only if there are more equations than coefficients.
+    if not row.labels or (row.smallest <= floor and len(row.y) > len(row.labels)):
+        return Review()
+    warnings = _dead_time(data, row)
+    if factor is None:
+        return Review(tuple(warnings))
+    rise, allowed = _held_out(data, row, factor)
+    warnings += _outliers(data, row)
+    if rise > allowed:
+        warnings.append(
+            f"{ESTIMATE} of dx{row.k + 1} fails on held-out data, which raise the smallest bound "
+            f"by {rise:.0%}, where {allowed:.0%} is allowed. The true plant may lie outside the "
+            "set: give a bound that you trust, raise noise_factor, or record more data."
+        )
+    return Review(tuple(warnings), rise > allowed, rise)
+
+
+def _smallest(data: Observations, row: Row, kept: Ints) -> float:
+    """The smallest bound that fits some of the equations, with the usual part of sensor noise."""
+    if len(kept) > _SUBSET:  # only the largest residuals can hold a minimax fit up
+        sizes = np.abs(row.residuals(row.fit.theta))[kept]
+        kept = np.union1d(
+            kept[np.argpartition(sizes, -_SUBSET)[-_SUBSET:]], kept[:: len(kept) // 200]
+        )
+    allowance = float(np.mean(row.allowance(np.abs(row.fit.theta))))
+    smallest = Row(data.take(kept), row.k, None, 1.0).smallest
+    return max(smallest + allowance, NOISE_FLOOR * row.magnitude)
+
+
+def _held_out(data: Observations, row: Row, factor: float) -> tuple[float, float]:
+    """By what share a held-out half raises the smallest bound, on average, and the share allowed.
+
+    The smallest bound climbs toward the largest error as samples are added. Under noise with a
+    hard edge it has nearly arrived, so the last doubling may use more than the margin. Under
+    bell-shaped noise, what is left to climb is several times that doubling's share.
+    """
+    count, most = len(row.y), 10.0
+    if count <= 2 * len(row.labels):  # any half can be fitted exactly
+        return most, factor - 1
+    # Windows that overlap share their errors, so they are held out together.
+    block = max(1, min(int(np.median(data.last - data.first)), count // 8))
+    blocks, rng = np.arange(count) // block, np.random.default_rng(0)
+    splits = [rng.permutation(blocks[-1] + 1)[blocks] % 2 for _ in range(4 if count < 1e4 else 1)]
+    halves = [_smallest(data, row, np.flatnonzero(s == side)) for s in splits for side in (0, 1)]
+    whole = row.smallest + np.mean(row.allowance(np.abs(row.fit.theta)))
+    errors = row.residuals(row.least_squares) / row.magnitude
+    bell = np.mean(np.square(errors**2)) > _BELL * np.mean(errors**2) ** 2
+    rise = float(np.clip(np.mean(whole / np.array(halves)) - 1, 0, most))
+    return rise, (0.4 if bell else 1.5) * (factor - 1)
+
+
+def robust_residuals(row: Row) -> tuple[Floats, float]:
+    """Residuals against a fit that outliers do not drag, and the 90th percentile of their sizes."""
+    theta = row.least_squares
+    if row.labels and len(row.y) >= 4 * len(row.labels):
+        step = -(-len(row.y) // _SUBSET)
+        A, y = row.A[::step] / row.scale, row.y[::step]
+        weights = np.ones(len(y))
+        for _ in range(30):  # least absolute deviations, by reweighting
+            theta = np.linalg.lstsq(A * weights[:, None], y * weights)[0]
+            error = np.abs(y - A @ theta)
+            weights = np.maximum(error, max(np.median(error) / 2, ROUNDING * row.magnitude)) ** -0.5
+        theta = theta / row.scale
+    residuals = row.residuals(theta)
+    return residuals, max(float(np.quantile(np.abs(residuals), 0.9)), NOISE_FLOOR * row.magnitude)
+
+
+def _outliers(data: Observations, row: Row) -> list[str]:
+    residuals, usual = robust_residuals(row)
+    sizes = np.abs(residuals)
+    far = np.flatnonzero(sizes > OUTLIER * usual)
+    if not len(far):
+        return []
+    growth = row.smallest / _smallest(data, row, np.flatnonzero(sizes <= OUTLIER * usual))
+    if growth < _INFLATED:
+        return []
+    far = far[np.argsort(-sizes[far])]
+    # A sample starts and ends its own equation. In a log, a bad row ends one window, starts
+    # another, and hardly moves those that span it.
+    rows = data.first[far][np.isin(data.first[far], data.last[far])]
+    where = f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}"
+    if len(rows) > 5:
+        where += f" and {len(rows) - 5} more"
+    elif not len(rows):
+        where = f"rows {data.first[far[0]]} to {data.last[far[0]]}"
+    return [
+        f"{ESTIMATE} of dx{row.k + 1} is inflated {growth:.3g} times by likely outliers in {where} "
+        "of the data. Correct or remove what is faulty; if nothing is, a term may be missing."
+    ]
+
+
+def _dead_time(data: Observations, row: Row) -> list[str]:
+    """A warning for each input of the row whose earlier values explain the residuals."""
+    if data.inputs is None or (longest := int(data.position.max()) // 2) < 1:
+        return []
+    structure, count = data.structure, len(row.y)
+    lags = np.union1d(np.arange(1, 65), np.geomspace(64, max(longest, 64), 100).astype(int))
+    lags = lags[lags <= longest]
+    # A random subset, since an even one could keep step with a periodic input.
+    at = np.sort(np.random.default_rng(0).choice(count, min(count, _SUBSET), replace=False))
+    earlier = at[:, None] - np.minimum(lags, data.position[at, None])
+    present = np.hstack([row.A[at], data.inputs[at]])
+    U, singular, _ = np.linalg.svd(present / (np.abs(present).max(axis=0) + 1e-300), False)
+    U = U[:, singular > 1e-10 * singular[0]]
+    errors = row.y[at] - U @ (U.T @ row.y[at])
+    span = max(1.0, float(np.median((data.last - data.first)[at])))
+    spare = min(len(at), count / span) - U.shape[1]  # independent equations, less the fitted
+    acting = structure.known[row.k, len(structure.dictionary) :] != 0
+    sentences = []
+    for j in np.flatnonzero(acting | bool(structure.integrators)):
+        # By the Frisch-Waugh theorem, a new regressor adds only its part outside the others' span.
+        values = data.inputs[:, j][earlier]
+        new = values - U @ (U.T @ values)
+        size = (new**2).sum(axis=0) + 1e-12 * (values**2).sum(axis=0) + 1e-300
+        gain = errors @ new / size
+        best = int((gain**2 * size).argmax())
+        share = gain[best] ** 2 * size[best] / (errors @ errors + 1e-300)
+        # By chance, the likelihood ratio is about χ² with one degree of freedom, at each lag.
+        certain = share > 0.25 and -spare * np.log1p(-min(share, 1 - 1e-12)) > 20
+        if certain and abs(gain[best]) * values[:, best].std() > 0.01 * data.dx[at, row.k].std():
+            lag = f"{lags[best]} row{'s' * int(lags[best] > 1)}"
+            lag += "" if data.step is None else f" ({lags[best] * data.step:.3g} s)"
+            sentences.append(
+                f"The input u{j + 1} may act after a dead time: its value {lag} earlier explains "
+                f"{share:.0%} of the residual variance of dx{row.k + 1}. The model takes that for "
+                "noise, and the real loop may be unstable. Add the lag to the model as a state, or "
+                "keep the feedback much slower than it."
+            )
+    return sentences

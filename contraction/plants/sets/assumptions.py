@@ -1,0 +1,149 @@
+"""What a set rests on, in words that follow from its numbers."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from textwrap import shorten
+
+import numpy as np
+
+from contraction.data.errors import listing
+from contraction.plants.display import printable
+from contraction.plants.sets.family import PlantFamily
+
+PARTIAL = (
+    "The set was rebuilt from the saved samples alone, so it encloses that of all the data: "
+    "a certificate holds for the data, but infeasibility may not."
+)
+ENCLOSING = (
+    "For {} the set is an enclosing polytope with fewer half-spaces: "
+    "a certificate holds for the data, but infeasibility may not."
+)
+_UNVERIFIED = "Unverified text in the file: "
+
+
+def assumptions(plants: PlantFamily, enclosing: Sequence[str] = ()) -> tuple[str, ...]:
+    """The sentences for a set. `enclosing` names the rows that lack some half-spaces."""
+    return (*_premises(plants, enclosing), *_particulars(plants))
+
+
+def restated(plants: PlantFamily, saved: Sequence[str]) -> tuple[str, ...]:
+    """The sentences for a loaded set. Only caveats, which claim nothing, are taken from `saved`."""
+    pattern = ENCLOSING.format(r"((?:dx\d{1,6}, )*dx\d{1,6})")
+    enclosing = [match[1] for text in saved if (match := re.fullmatch(pattern, text))]
+    caveat = [PARTIAL] * (PARTIAL in saved)
+    sides = {-1: plants.structure.lower, 1: plants.structure.upper}
+    as_given = all(bound == sides[sign][k, j] for k, j, sign, bound in _bounds(plants))
+    if not plants.reviewed and as_given and [*_premises(plants, enclosing), *caveat] == [*saved]:
+        return tuple(saved)
+    derived = [*assumptions(plants, enclosing), *caveat]
+    # A sentence that opens like a derived one is another version of it, which the numbers overrule.
+    other = [text for text in saved if not text.startswith(tuple(s[:16] for s in derived))]
+    marked = (_UNVERIFIED + printable(text.removeprefix(_UNVERIFIED)[:500]) for text in other)
+    return (*derived, *marked)
+
+
+def _numbers(values: Iterable[float]) -> str:
+    return ", ".join(f"{value:.6g}" for value in values)
+
+
+def _bounds(plants: PlantFamily) -> list[tuple[int, int, int, float]]:
+    """(row, column, sign, bound) for each bound that is a half-space of the set."""
+    return [
+        (k, j, sign, bound)
+        for k, row in enumerate(plants.rows)
+        for j, sign, bound in row.half_spaces
+        if bound is not None
+    ]
+
+
+def _is_model(plants: PlantFamily) -> bool:
+    return not plants.n_samples and not np.isnan(plants.known).any()
+
+
+def _premises(plants: PlantFamily, enclosing: Sequence[str]) -> Iterator[str]:
+    """The sentences that every saved set has. Their wording is part of the file format."""
+    if _is_model(plants):
+        yield "The plant is exactly the given model."
+        return
+    structure, source = plants.structure, plants.source
+    n = plants.n_states - structure.integrators
+    bound = _numbers(plants.noise[:n])
+    yield "The plant is dx/dt = F phi(x) + G u with the given terms and known entries."
+    if plants.noise_estimated:
+        yield (
+            f"The noise bound ({bound}) is an estimate: {source.get('noise_factor', 1.25):g} times "
+            "the smallest that fits the data, and no less than round-off. "
+            "The guarantee rests on it."
+        )
+    elif plants.windowed:
+        yield f"The noise bound is ({bound})."
+    else:
+        yield f"Every sampled derivative is within ({bound}) of the plant's."
+    if np.isfinite([structure.lower, structure.upper]).any():
+        yield "The coefficients lie within the given bounds."
+    if structure.integrators:
+        names = ", ".join(f"x{n + j + 1} = u{j + 1}" for j in range(structure.integrators))
+        yield f"The inputs are states ({names}), and the feedback sets their rates."
+    if enclosing:
+        yield ENCLOSING.format(", ".join(enclosing))
+    if plants.windowed:
+        sensed = any(source.get("sensor_noise") or ())
+        yield (
+            f"Over every window of {source.get('window'):g} s, the noise bound covers the mean of "
+            "disturbances, model error, input error and quadrature error"
+            + ("." if sensed else ", and the effect of sensor noise.")
+        )
+        if plants.n_inputs:
+            how = "are held" if source.get("hold") == "zero" else "vary linearly"
+            yield f"The inputs {how} between time stamps."
+        if sensed:
+            sigma = _numbers(source["sensor_noise"])
+            yield f"Every logged state is within ({sigma}) of the true state."
+
+
+def _particulars(plants: PlantFamily) -> Iterator[str]:
+    source, labels = plants.source, plants.structure.labels
+    model = "; ".join(_equation(k, row, labels) for k, row in enumerate(plants.known))
+    legend = "" if _is_model(plants) else ", with ? for what is uncertain"
+    yield f"Its equations are{legend}: {shorten(model, 600, placeholder=' ... (see known)')}."
+    if _is_model(plants):
+        return
+    if bounds := _bounds(plants):
+        used = (f"{labels[j]} in dx{k + 1} {'<>'[s < 0]}= {b:.6g}" for k, j, s, b in bounds)
+        yield f"The proof uses these bounds on coefficients: {', '.join(used)}."
+    if plants.windowed and len(plants.samples.x) and any(source.get("sensor_noise") or ()):
+        least = _numbers(plants.samples.noise.min(axis=0))
+        yield f"With sensor noise, each window is allowed an error of at least ({least})."
+    if test := source.get("held_out"):
+        yield (
+            f"The estimate {'failed' if test['failed'] else 'passed'} its held-out test: adding a "
+            f"held-out half of the data raises the smallest bound by {test['rise']:.0%}."
+        )
+    elif plants.noise_estimated and plants.reviewed:
+        yield "The estimate had no held-out test: the data fit but for numerical error."
+    yield (
+        "The noise bound is on the data, not on the closed loop: under a disturbance that acts on "
+        "the plant, the state converges only to a tube."
+    )
+    if step := source.get("time_step"):
+        yield f"The rows of the log are {step:g} s apart."
+    if (unused := source.get("unused")) is not None:
+        columns = f" These columns were not used: {listing(unused)}." * bool(unused)
+        yield f"The input was taken as zero in all the data.{columns}"
+    if plants.data_box is not None:
+        ends = enumerate(zip(*plants.data_box, strict=True), 1)
+        spans = ", ".join(f"x{k} from {low:.4g} to {high:.4g}" for k, (low, high) in ends)
+        yield (
+            f"The data span {shorten(spans, 300, placeholder=' ... (see data_box)')}. At states "
+            "beyond them, the guarantee rests on the terms being right there too."
+        )
+
+
+def _equation(k: int, known: np.ndarray, labels: list[str]) -> str:
+    terms = (
+        ("?" if np.isnan(known[j]) else f"{known[j]:.6g}") + f" {labels[j]}" * (labels[j] != "1")
+        for j in np.flatnonzero(known)
+    )
+    return f"dx{k + 1} = {' + '.join(terms).replace('+ -', '- ') or 0}"
