@@ -2,11 +2,22 @@
 
 from __future__ import annotations
 
-import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
-from flint import fmpq, fmpq_mat, fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mpoly_ctx
+
+from contraction.proofs.budget import (
+    CALL,
+    afford_fraction,
+    afford_terms,
+    matrix,
+    product,
+    spend,
+    times,
+    total,
+)
 
 MAX_DEGREE = 100
 
@@ -21,15 +32,18 @@ def require(condition: object, fault: str) -> None:
 
 
 def exact(number: Any) -> fmpq:
-    """The rational value of a JSON number."""
+    """The rational value of a JSON number, taken as the double that ``load`` makes of it."""
     if type(number) not in (int, float):
         raise TypeError(f"{number!r:.40} is not a number")
-    return fmpq(*number.as_integer_ratio())
+    return fmpq(*float(number).as_integer_ratio())
 
 
 def fraction(text: Any) -> fmpq:
     """The value of a text such as "-3/7"."""
-    return fmpq(str(text))
+    if not re.fullmatch("-?[0-9]+(/[1-9][0-9]*)?", str(text)):
+        raise ValueError(f"{text!r:.40} is not a fraction")
+    afford_fraction(value := fmpq(str(text)))
+    return value
 
 
 def powers(exponents: Any, count: int) -> tuple[int, ...]:
@@ -41,38 +55,38 @@ def powers(exponents: Any, count: int) -> tuple[int, ...]:
 
 
 def monomial(x: Sequence[Any], exponents: Any) -> Any:
-    return math.prod(v**e for v, e in zip(x, powers(exponents, len(x)), strict=True) if e)
+    return product(v for v, e in zip(x, powers(exponents, len(x)), strict=True) for _ in range(e))
 
 
 def dot(one: Sequence[Any], two: Sequence[Any]) -> Any:
-    return sum(a * b for a, b in zip(one, two, strict=True))
+    return total(times(a, b) for a, b in zip(one, two, strict=True))
 
 
-def half_spaces(plants: Any, k: int, theta: Sequence[Any]) -> list[Any]:
-    """What the samples and bounds require to be ≥ 0, for row k of [F | G] equal to ``theta``."""
-    slacks = []
-    for item in plants["rows"][k]["half_spaces"]:
-        require(item["sign"] in (1, -1), "the sign of a half-space is neither 1 nor -1")
-        sign = exact(item["sign"])
-        if "sample" not in item:
-            slacks.append(sign * (exact(item["bound"]) - theta[item["entry"]]))
-            continue
-        sample = plants["samples"][item["sample"]]
-        if "phi" in sample:  # the mean over a window of a log
-            phi = [exact(value) for value in sample["phi"]]
-        else:
-            x = [exact(value) for value in sample["x"]]
-            phi = [monomial(x, exponents) for exponents in plants["terms"]]
-        noise = exact(sample["noise"][k])
-        require(noise >= exact(plants["noise"][k]), "a sample's noise bound is below the set's")
-        fitted = dot(theta, phi + [exact(value) for value in sample["u"]])
-        slacks.append(noise - sign * (fitted - exact(sample["dx"][k])))
-    return slacks
+def slack(plants: Any, k: int, item: Any) -> list[Any]:
+    """The line c for which a half-space says c · [1, θ] ≥ 0, where θ is row k of [F | G]."""
+    require(item["sign"] in (1, -1), "the sign of a half-space is neither 1 nor -1")
+    spend(CALL * (len(plants["terms"]) + len(plants["G"][k]) + len(plants["F"])), "half-spaces")
+    sign = exact(item["sign"])
+    if "sample" not in item:
+        line = [fmpq(0)] * len(plants["F"][k] + plants["G"][k])
+        line[item["entry"]] = -sign
+        return [sign * exact(item["bound"]), *line]
+    sample = plants["samples"][item["sample"]]
+    if "phi" in sample:  # the mean over a window of a log
+        phi = [exact(value) for value in sample["phi"]]
+    else:
+        x = [exact(value) for value in sample["x"]]
+        phi = [monomial(x, exponents) for exponents in plants["terms"]]
+    noise = exact(sample["noise"][k])
+    require(noise >= exact(plants["noise"][k]), "a sample's noise bound is below the set's")
+    regressors = phi + [exact(value) for value in sample["u"]]
+    return [noise + sign * exact(sample["dx"][k]), *(-sign * value for value in regressors)]
 
 
 def region_slack(region: Any, x: Sequence[Any], coordinates: Any) -> Any:
     """A quantity in some of the coordinates that is ≥ 0 wherever x is in the region."""
     require(region is not None, "the proof uses a region, but the claim is for all states")
+    afford_terms(len(x), "factors")
     chosen = {range(len(x))[k] for k in coordinates}
     if region["kind"] == "ball":
         center = [exact(value) for value in region["center"]]
@@ -81,6 +95,17 @@ def region_slack(region: Any, x: Sequence[Any], coordinates: Any) -> Any:
         raise ValueError(f"{region['kind']!r:.40} is not a kind of region")
     lower, upper = ([exact(value) for value in region[side]] for side in ("lower", "upper"))
     return sum((x[k] - lower[k]) * (upper[k] - x[k]) for k in chosen)
+
+
+def gives_gain(plants: Any, rho: fmpq, bound: fmpq) -> bool:
+    """Whether ‖ρĜ‖ ≤ |bound|."""
+    G = [[exact(value) for value in row] for row in plants["nominal_G"]]
+    excess = [
+        [rho**2 * dot(one, two) - bound**2 * int(i == j) for j, two in enumerate(G)]
+        for i, one in enumerate(G)
+    ]
+    # Descartes: a symmetric matrix is ⪯ 0 iff its characteristic polynomial has no minus sign.
+    return all(c >= 0 for c in matrix(excess, passes=len(G)).charpoly().coeffs())
 
 
 class Statement:
@@ -106,27 +131,33 @@ class Statement:
         self.x = [c + s * xi for c, s, xi in zip(center, self.scale, gens[:n], strict=True)]
         self.unit_y = gens[-n:]
         basis = [[fraction(text) for text in row] for row in frame.get("y_basis", [])]
-        require(not basis or fmpq_mat(basis).det() != 0, "the basis of test vectors is singular")
+        require(not basis or matrix(basis).det() != 0, "the basis of test vectors is singular")
         turned = [dot(row, self.unit_y) for row in basis] or self.unit_y
-        self.y = [s * y for s, y in zip(y_scale, turned, strict=True)]
+        self.y = [times(s, y) for s, y in zip(y_scale, turned, strict=True)]
         self.shear = self._shear(frame["y_shear"]) if "y_shear" in frame else None
         self.theta, self.z_indices, start = [], [], n
         for entries, row in zip(known, plants["rows"], strict=True):
             indices = range(start, start := start + entries.count(None))
             whitening = [[exact(value) for value in line] for line in row["whitening"]]
-            require(not indices or fmpq_mat(whitening).det() != 0, "a whitening is singular")
+            require(not indices or matrix(whitening).det() != 0, "a whitening is singular")
             z = [gens[i] for i in indices]
             free = (exact(c) + dot(w, z) for c, w in zip(row["center"], whitening, strict=True))
             self.theta.append([next(free) if e is None else self.zero + exact(e) for e in entries])
             self.z_indices.append(indices)
-        self.half_spaces = [half_spaces(plants, k, row) for k, row in enumerate(self.theta)]
+        self.half_spaces = [
+            [dot(slack(plants, k, item), [1, *theta]) for item in plants["rows"][k]["half_spaces"]]
+            for k, theta in enumerate(self.theta)
+        ]
         self.G = [row[len(plants["terms"]) :] for row in self.theta]
 
     def _shear(self, saved: Any) -> list[Any]:
         """M(ξ) · y. A polynomial inverse shows that M is invertible at every state."""
         xi = self.ring.gens()[: self.n]
         M, N = (
-            [[sum(fraction(c) * monomial(xi, e) for e, c in p) for p in row] for row in saved[key]]
+            [
+                [total(times(fraction(c), monomial(xi, e)) for e, c in p) for p in row]
+                for row in saved[key]
+            ]
             for key in ("matrix", "inverse")
         )
         back = [dot(row, self.unit_y) for row in N]
@@ -135,14 +166,21 @@ class Statement:
         return [dot(row, self.unit_y) for row in M]
 
     def sheared(self, p: Any) -> Any:
-        """p with M(ξ) · y in place of y."""
-        return p if self.shear is None else p.compose(*self.ring.gens()[: -self.n], *self.shear)
+        """A quadratic form in y, with M(ξ) · y in place of y."""
+        if self.shear is None:
+            return p
+        # Euler: a quadratic form is ½ Σᵢⱼ yᵢyⱼ ∂²p/∂yᵢ∂yⱼ.
+        places = range(self.count - self.n, self.count)
+        afford_terms(self.n * len(p), "terms")
+        rows = ([p.derivative(i).derivative(j) for j in places] for i in places)
+        return dot(self.shear, [dot(row, self.shear) for row in rows]) / 2
 
     def polynomial(self, pairs: Any) -> Any:
         """From [exponents, rational coefficient] pairs in x."""
-        return sum((value * monomial(self.x, exponents) for exponents, value in pairs), self.zero)
+        return total((times(c, monomial(self.x, exponents)) for exponents, c in pairs), self.zero)
 
     def gradient(self, p: Any) -> list[Any]:
+        afford_terms(len(p), "terms")
         return [p.derivative(k) / self.scale[k] for k in range(self.n)]
 
     def form(self, W: Sequence[Sequence[Any]]) -> Any:
@@ -165,5 +203,5 @@ class Statement:
             dot(self.gradient(form), velocity)
             - 2 * dot(self.gradient(dot(self.y, velocity)), Wy)
             - 2 * rate * form
-            + rho * dot(Gy, nominal_y)
+            + times(rho, dot(Gy, nominal_y))
         )

@@ -13,14 +13,17 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from flint import fmpq, fmpq_mat
+from flint import fmpq
 
+from contraction.proofs.budget import afford_squares, afford_terms, matrix, product, times, total
 from contraction.proofs.statement import (
+    MAX_DEGREE,
     ProofError,
     Statement,
     dot,
     exact,
     fraction,
+    gives_gain,
     powers,
     region_slack,
     require,
@@ -38,12 +41,13 @@ class Margins:
     """The margin left on the square of each monomial, under one weight."""
 
     def __init__(self, left: dict[int, fmpq]) -> None:
+        afford_terms(len(left) ** 2 // 2, "pairs of monomials")
         self.left = left
         rising = sorted(left, key=left.__getitem__)  # later pairs are richer, and replace others
         self.factors = {a + b: (a, b) for i, a in enumerate(rising) for b in rising[i:]}
 
-    def pay(self, product: int, amount: fmpq) -> None:
-        for factor in self.factors[product]:
+    def pay(self, term: int, amount: fmpq) -> None:
+        for factor in self.factors[term]:
             self.left[factor] -= amount / 2
 
 
@@ -60,12 +64,14 @@ class BlockSum:
             require(all(value >= 0 for value in margin), "a margin is negative")
             doubled = [tuple(2 * e for e in exponents) for exponents in basis]
             inner = ring.from_dict(dict(zip(doubled, margin, strict=True)))
-            for square in block["squares"]:  # coefficients of the first monomials of the basis
-                inner += ring.from_dict(dict(zip(basis, map(exact, square), strict=False))) ** 2
+            squares = [[exact(value) for value in square] for square in block["squares"]]
+            afford_squares([*squares, margin], len(basis))
+            for square in squares:  # coefficients of the first monomials of the basis
+                inner += ring.from_dict(dict(zip(basis, square, strict=False))) ** 2
             spaces = tuple((k, i) for k, i in block["half_spaces"])
             weights = [statement.half_spaces[k][i] for k, i in spaces]
             weights += [region_slack(region, statement.x, c) for c in block["region"]]
-            self.total += math.prod(weights) * inner
+            self.total = total([times(product(weights), inner)], self.total)
             for exponents, value in zip(basis, margin, strict=True):
                 if not block["region"]:
                     margins[spaces][code(exponents)] += value
@@ -84,12 +90,12 @@ class BlockSum:
 
     def payer(self, exponents: Any) -> tuple[Margins, int, fmpq] | None:
         """Who pays for a left-over monomial, for which product, and at what multiple."""
-        product = code(exponents)
-        if product in self.plain.factors:
-            return self.plain, product, fmpq(1)
+        term = code(exponents)
+        if term in self.plain.factors:
+            return self.plain, term, fmpq(1)
         for j, (row, reach) in self.through.items():
-            if exponents[j] and product - 256**j in row.factors:
-                return row, product - 256**j, reach
+            if exponents[j] and term - 256**j in row.factors:
+                return row, term - 256**j, reach
         return None
 
 
@@ -98,7 +104,9 @@ def _combinations(spaces: list[Any], indices: range, count: int) -> tuple[list[f
     units = [tuple(int(i == j) for i in range(count)) for j in (-1, *indices)]
     require(all(g[units[0]] > 0 for g in spaces), "the central plant does not fit the samples")
     sizes = [fmpq(2) ** (g[units[0]].p.bit_length() - g[units[0]].q.bit_length()) for g in spaces]
-    A = fmpq_mat([[g[unit] / s for unit in units] for g, s in zip(spaces, sizes, strict=True)])
+    afford_terms(len(spaces) * len(units), "half-spaces")
+    scaled = [[g[unit] / s for unit in units] for g, s in zip(spaces, sizes, strict=True)]
+    A = matrix(scaled, passes=len(units))
     normal = A.transpose() * A
     require(normal.det() != 0, "the half-spaces of a row do not bound it")
     inverse, below = normal.inv().numer_denom()
@@ -113,7 +121,10 @@ def prove_positive(
     """Check that p ≥ ε Σᵢ yᵢ^(2 y_power), for an ε > 0, on the region and for every plant."""
     certificate = BlockSum(statement, blocks, region)
     plain = certificate.plain.left
-    for exponents, value in (p - certificate.total).terms():
+    gap = p - certificate.total
+    require(gap.total_degree() <= 2 * MAX_DEGREE, f"{name} has a term that its certificate lacks")
+    afford_terms(len(gap), "terms")
+    for exponents, value in gap.terms():
         if value > 0 and not any(e % 2 for e in exponents):  # a square, which is more margin
             plain[code(exponents) // 2] += value
         elif payer := certificate.payer(exponents):
@@ -130,6 +141,8 @@ def prove_positive(
 def rational(pairs: Any, fractions: Any) -> list[tuple[Any, fmpq]]:
     """A polynomial's pairs. Given fractions, of which its floats must be the roundings, those."""
     read = [(exponents, exact(value)) for exponents, value in pairs]
+    # In floats a repeated monomial would add up to another value than it does here.
+    require(len({tuple(e) for e, _ in read}) == len(read), "a polynomial lists a monomial twice")
     if fractions is None:
         return read
     values = [fraction(text) for text in fractions]
@@ -159,11 +172,12 @@ def claims(
     metric = statement.sheared(statement.form(W))
     S = statement.sheared(statement.contraction(W, rho, u, exact(proof["rate"])))
     (y_degree,) = powers([proof["y_degree"]], 1)
-    lift = dot(statement.unit_y, statement.unit_y) ** y_degree
+    afford_terms(math.comb(n + y_degree - 1, y_degree) * len(S), "terms")
+    lift = product([dot(statement.unit_y, statement.unit_y)] * y_degree)
     positive = _limits(statement, metric, rho, record)
     if not positive:  # with limits, W ≻ floor · I ≻ 0 is among them
         positive["metric"] = (metric, 1, region, "W")
-    positive["contraction"] = (lift * S, y_degree + 1, region, "the contraction condition")
+    positive["contraction"] = (times(lift, S), y_degree + 1, region, "the contraction condition")
     # If W grows at most quadratically, the metric W⁻¹ is complete, and geodesics exist.
     complete = region is not None or all(p.total_degree() <= 2 for row in W for p in row)
     require(complete, "with no region, W must have degree at most 2")
@@ -192,13 +206,7 @@ def _limits(statement: Statement, metric: Any, rho: Any, record: Any) -> dict[st
         k, r, where = exact(limits["gain"]), exact(proof["rho_bound"]), limits["gain_region"]
         require("feedback" not in record, "a gain limit bounds ρ, and not an explicit feedback")
         require(region in (None, where), "the gain is not limited on the result's region")
-        G = [[exact(value) for value in row] for row in statement.plants["nominal_G"]]
-        excess = [
-            [r**2 * dot(one, two) - (2 * k * a) ** 2 * int(i == j) for j, two in enumerate(G)]
-            for i, one in enumerate(G)
-        ]
-        # Descartes: a symmetric matrix is ⪯ 0 iff its characteristic polynomial has no minus sign.
-        within = k > 0 and all(c >= 0 for c in fmpq_mat(excess).charpoly().coeffs())
+        within = k > 0 and gives_gain(statement.plants, r, 2 * k * a)
         require(within, "the bound on ρ and the floor of W do not give the gain limit")
         positive["rho_upper"] = (r - rho, 0, where, "the upper bound on ρ")
         positive["rho_lower"] = (r + rho, 0, where, "the lower bound on ρ")
@@ -209,6 +217,8 @@ def verify_certificate(record: Any) -> None:
     """Raise ProofError unless the record's W and ρ contract every consistent plant at its rate."""
     proof = record["proof"]
     statement = Statement(record["plants"], record["region"], proof)
+    if "feedback" in record and not 0 < len(record["feedback"]) == len(statement.G[0]):
+        raise ValueError("the feedback does not have one polynomial for each input")
     if [len(row) for row in record["W"]] != [statement.n] * statement.n:
         raise ValueError(f"W is not {statement.n} × {statement.n}")
     listed = unknowns(record)

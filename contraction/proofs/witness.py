@@ -14,29 +14,34 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat
 
+from contraction.proofs.budget import CALL, matrix, spend, width
 from contraction.proofs.statement import (
     dot,
     exact,
-    half_spaces,
+    gives_gain,
     monomial,
     powers,
     region_slack,
     require,
+    slack,
 )
 
 MAX_COEFFICIENTS = 1000
+_INCONSISTENT = "a plant of the witness is not consistent with the samples"
+# Round-off in two comparisons with values that were computed in floats: see verify_refutation.
+_ALLOWANCE = fmpq(1, 10**7)
 
 
-def kernel(lines: list[list[fmpq]], width: int) -> dict[int, list[fmpq]]:
+def kernel(lines: list[list[fmpq]], length: int) -> dict[int, list[fmpq]]:
     """A basis of the vectors orthogonal to the lines, each under the index where it alone is 1."""
-    reduced, rank = fmpq_mat(lines or [[fmpq(0)] * width]).rref()
-    pivots = [next(j for j in range(width) if reduced[i, j] != 0) for i in range(rank)]
+    reduced, rank = matrix(lines or [[fmpq(0)] * length]).rref()
+    pivots = [next(j for j in range(length) if reduced[i, j] != 0) for i in range(rank)]
     return {
         free: [
             -reduced[pivots.index(j), free] if j in pivots else fmpq(int(j == free))
-            for j in range(width)
+            for j in range(length)
         ]
-        for free in range(width)
+        for free in range(length)
         if free not in pivots
     }
 
@@ -50,7 +55,8 @@ def unactuated(G: Any, nominal: Any) -> dict[int, list[fmpq]]:
 
 def _monomials(point: list[fmpq], speed: list[fmpq], degree: int) -> list[tuple[fmpq, fmpq]]:
     """The value and the rate of change of every monomial up to a degree."""
-    pairs = []
+    pairs, words = [], 1 + degree * width([*point, *speed])
+    spend(math.comb(len(point) + degree, degree) * degree * (CALL + words**2), "cuts")
     for word in itertools.combinations_with_replacement(range(len(point) + 1), degree):
         value, change = fmpq(1), fmpq(0)
         for k in (k for k in word if k < len(point)):
@@ -72,6 +78,10 @@ class Cuts:
         size = math.comb(len(self.free) + self.degree, self.degree) * self.n * (self.n + 1) // 2
         if size + math.comb(self.n + self.rho_degree, self.n) > MAX_COEFFICIENTS:
             raise ValueError(f"the witness is past the limit of {MAX_COEFFICIENTS} coefficients")
+        self.slacks = [
+            [slack(self.plants, k, item) for item in row["half_spaces"]]
+            for k, row in enumerate(self.plants["rows"])
+        ]
 
     def state(self, cut: Any) -> list[fmpq]:
         x = [exact(value) for value in cut["state"]]
@@ -86,8 +96,7 @@ class Cuts:
         theta = [[exact(value) for value in row] for row in cut["plant"]]
         for k, (F, G) in enumerate(zip(self.plants["F"], self.plants["G"], strict=True)):
             same = all(e is None or exact(e) == t for e, t in zip(F + G, theta[k], strict=True))
-            fits = same and all(slack >= 0 for slack in half_spaces(self.plants, k, theta[k]))
-            require(fits, "a plant of the witness is not consistent with the samples")
+            require(same and _fits(self.slacks[k], theta[k]), _INCONSISTENT)
         return theta
 
     def direction(self, cut: Any) -> list[fmpq]:
@@ -123,9 +132,12 @@ class Cuts:
             on_rho, constant = -exact(cut["sign"]), exact(self.witness["rho_limit"])
         require(not (self.any_rho and on_rho), "a cut depends on ρ, which may be any function")
         point, speed = ([dot(v, u) for v in self.free.values()] for u in (x, velocity))
+        monomials = _monomials(point, speed, self.degree)
+        words = width([*monomials[0], *y, *partner]) * 2
+        spend(len(monomials) * n**2 * (2 * CALL + 10 * words**2), "cuts")
         on_W = [
             change * y[i] * y[j] + value * (partner[i] * y[j] + partner[j] * y[i]) / 2
-            for value, change in _monomials(point, speed, self.degree)
+            for value, change in monomials
             for i in range(n)
             for j in range(i + 1)
         ]
@@ -136,6 +148,13 @@ class Cuts:
     def limited(self) -> bool:
         """Whether the claim is about metrics with W ⪰ I, under a limit on ρ or on overshoot."""
         return any(self.witness[key] is not None for key in ("rho_limit", "overshoot_limit"))
+
+
+def _fits(slacks: list[list[Any]], theta: list[fmpq]) -> bool:
+    if not slacks:
+        return True
+    spend(len(slacks) * len(theta) * CALL // 2, "cuts")
+    return all(v >= 0 for v in (fmpq_mat(slacks) * fmpq_mat([[1, *theta]]).transpose()).entries())
 
 
 def _slope(x: list[fmpq], exponents: list[int], k: int) -> Any:
@@ -156,3 +175,38 @@ def verify_witness(record: Any, witness: Any) -> None:
     any_strict = any(w > 0 and c["kind"] in strict for w, c in zip(weights, listed, strict=True))
     total = dot(weights, constants)
     require(total < 0 or (total == 0 and any_strict), "the cuts do not contradict each other")
+
+
+def verify_refutation(record: Any) -> None:
+    """Raise ProofError unless the record's witness holds, and denies what the record asked for."""
+    witness, plants, limits = record["refutation"], record["plants"], record.get("limits")
+    verify_witness(record, witness)
+    # W ≻ 0, so a metric that has some rate has every lower one.
+    covered = record["status"] == "certified" or exact(witness["rate"]) <= exact(record["rate"])
+    require(covered, "the witness is for a higher rate than the result's")
+    rho_limit, overshoot = witness["rho_limit"], witness["overshoot_limit"]
+    if limits is not None and overshoot is not None:
+        loose = limits["overshoot"] is not None and exact(overshoot) >= exact(limits["overshoot"])
+        require(loose, "the witness is for a lower overshoot limit than the result's")
+    if limits is not None and rho_limit is not None:
+        # The limit on ρ is 2k/‖Ĝ‖ rounded, so a slightly higher one must pass the gain limit k.
+        higher = exact(rho_limit) * (1 + _ALLOWANCE)
+        same = limits["gain"] is not None and witness["gain_region"] == limits["gain_region"]
+        loose = same and higher > 0 and not gives_gain(plants, higher, 2 * exact(limits["gain"]))
+        require(loose, "the witness is for another gain limit than the result's")
+    # A file could widen its set by raising a sample's noise bound, or by leaving a half-space out.
+    source, samples = plants["source"], plants["samples"]
+    plain = all(sample["noise"] == plants["noise"] for sample in samples)
+    require(plain or source.get("sensor_noise"), "the witness is for more noise than the result's")
+    if source.get("max_half_spaces") is not None:  # the set is known to be an enclosure
+        return
+    thetas = [cut["plant"] for cut in witness["cuts"] if cut["kind"] == "contraction"]
+    for k in (k for k, row in enumerate(plants["F"]) if None in row + plants["G"][k]):
+        items = [{"sample": i, "sign": sign} for i in range(len(samples)) for sign in (1, -1)]
+        slacks = [slack(plants, k, item) for item in items]
+        for line in slacks:  # half-spaces were dropped as redundant in floating point
+            line[0] += _ALLOWANCE * exact(plants["noise"][k])
+        for sign, side in zip((-1, 1), source.get("bounds") or (), strict=False):
+            bounds = [(j, bound) for j, bound in enumerate(side[k]) if bound is not None]
+            slacks += [slack(plants, k, {"entry": j, "sign": sign, "bound": b}) for j, b in bounds]
+        require(all(_fits(slacks, list(map(exact, t[k]))) for t in thetas), _INCONSISTENT)

@@ -14,9 +14,12 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants.terms import state_names
+from contraction.proofs.budget import BudgetError
 
 FORMATS = (1, 2)
 MAX_BYTES = 500_000_000
+MAX_DEPTH = 20
+_TOO_DEEP = f"it is nested more than {MAX_DEPTH} levels deep"
 
 
 def write_polynomial(polynomial: sf.Polynomial, n: int) -> list[Any]:
@@ -55,6 +58,10 @@ def number(value: Any, what: str) -> float:
     return float(value)
 
 
+def optional(value: Any, what: str) -> float | None:
+    return None if value is None else number(value, what)
+
+
 def write_record(path: str | os.PathLike[str], record: dict[str, Any]) -> None:
     """One top-level field a line, so that the head of the file is readable."""
     fields = (f"{json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in record.items())
@@ -62,11 +69,18 @@ def write_record(path: str | os.PathLike[str], record: dict[str, Any]) -> None:
 
 
 def read_record(path: str | os.PathLike[str]) -> dict[str, Any]:
-    if (size := Path(path).stat().st_size) > MAX_BYTES:
-        raise sf.TooLargeError(f"{path} has {size:,} bytes, past the limit of {MAX_BYTES:,}")
+    content = bytearray()
+    with Path(path).open("rb") as file:
+        size = os.fstat(file.fileno()).st_size  # 0 for a pipe, which must be counted as it comes
+        while max(size, len(content)) <= MAX_BYTES and (chunk := file.read(2**20)):
+            content += chunk
+    if max(size, len(content)) > MAX_BYTES:
+        raise sf.TooLargeError(f"{path} is past the limit of {MAX_BYTES:,} bytes")
     try:
-        record = json.loads(Path(path).read_bytes(), object_pairs_hook=_without_repeats)
-    except (ValueError, RecursionError) as error:
+        record = json.loads(content, object_pairs_hook=_without_repeats)
+    except RecursionError:
+        raise sf.ModelError(f"{path} is not JSON that can be read: {_TOO_DEEP}") from None
+    except ValueError as error:
         raise sf.ModelError(f"{path} is truncated or is not JSON: {error}") from None
     if not isinstance(record, dict) or "format" not in record:
         raise sf.ModelError(f'{path} is not a saved result: it has no "format" field')
@@ -84,12 +98,29 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
+def count_values(record: Any) -> int:
+    """How many JSON values a record holds. One too deep to copy or print is refused."""
+    count, level = 0, [record]
+    for _ in range(MAX_DEPTH):
+        count += sum(map(len, level))
+        inside = (node.values() if isinstance(node, dict) else node for node in level)
+        level = [item for items in inside for item in items if isinstance(item, list | dict)]
+    if level:
+        raise ValueError(_TOO_DEEP)
+    return count
+
+
 @contextmanager
 def well_formed(what: object) -> Iterator[None]:
     """Turn what goes wrong while walking a record into one clear error."""
     try:
         with np.errstate(all="ignore"):
             yield
+    except BudgetError as error:
+        raise sf.TooLargeError(
+            f"{what} is past the verifier's budget: its {error} need far more work than those of "
+            "any result of its size"
+        ) from None
     except KeyError as error:
         raise sf.ModelError(f"{what} is malformed: the field {error} is missing") from None
     except (TypeError, ValueError, IndexError, AttributeError, ArithmeticError) as error:

@@ -12,7 +12,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants import ConsistencySet, Plant
-from contraction.results.encoding import write_polynomial, write_record, write_region
+from contraction.results.encoding import read_region, write_polynomial, write_record, write_region
 from contraction.results.summary import summary
 
 if TYPE_CHECKING:
@@ -52,12 +52,20 @@ class Refutation:
     def __str__(self) -> str:
         rho = "any rho" if self.rho_degree is None else f"rho of degree {self.rho_degree}"
         count = len(self.plants)
-        limits = [key for key in ("rho_limit", "overshoot_limit") if self.witness[key] is not None]
         return (
             f"no metric of degree {self.metric_degree} exists at rate {self.rate:.4g}, with {rho}"
-            f"{' and within the limits' if limits else ''}: a witness of {count} "
+            f"{self._limits()}: a witness of {count} "
             f"pair{'s' * (count != 1)} of a state and a consistent plant proves it exactly"
         )
+
+    def _limits(self) -> str:
+        parts = []
+        if (rho := self.witness.get("rho_limit")) is not None:
+            where = read_region(self.witness["gain_region"], self.states.shape[1]) or "all states"
+            parts.append(f"|rho| <= {rho:.4g} on {where}")
+        if (overshoot := self.witness.get("overshoot_limit")) is not None:
+            parts.append(f"W <= {overshoot:.4g}^2 I")
+        return f" and within the limits (W >= I, {', '.join(parts)})" if parts else ""
 
 
 @dataclass(frozen=True)
@@ -88,6 +96,7 @@ class ContractionResult:
     is None for all of ℝⁿ. ``feedback`` (m) is set only by ``explicit_feedback``.
     ``gain_limit`` (on ``gain_region``) and ``overshoot_limit`` are the limits asked for, which a
     certified result has proved. ``proof`` is the certificate in its saved form.
+    ``file_reason`` is set only by ``load``: the reason as the file gave it, which nothing checks.
     """
 
     status: Literal["certified", "infeasible", "unknown"]
@@ -109,11 +118,17 @@ class ContractionResult:
     gain_limit: float | None = None
     overshoot_limit: float | None = None
     gain_region: sf.Ball | sf.Box | None = None
+    file_reason: str | None = None
 
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What the guarantee takes for granted about the data."""
         return self.plants.assumptions
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Where the data give reason to doubt the result, and what to do. A clean case has none."""
+        return tuple(self.plants.doubts(self.region))
 
     def controller(self, target: Any = None, feedforward: Any = None, **options: Any) -> Any:
         """The feedback u = u* − ½ ∫ ρ Gᵀ W⁻¹ γ′ ds along geodesics γ; see ``Controller``.
@@ -164,14 +179,14 @@ class ContractionResult:
         return self
 
     def to_dict(self) -> dict[str, Any]:
-        """The saved form, as JSON values."""
+        """The saved form, as JSON values, without the warnings, which are derived from it."""
         n = self.plants.n_states
         # A reader of format 1 knows no shear, and needs the blocks of W ≻ 0.
         newer = self.proof is not None and ("y_shear" in self.proof or "metric" not in self.proof)
         record: dict[str, Any] = {
             "format": 2 if newer else 1,
             "status": self.status,
-            "reason": self.reason,
+            "reason": self.file_reason or self.reason,
             "rate": self.rate,
             "region": write_region(self.region),
             "method": self.method,
@@ -197,8 +212,10 @@ class ContractionResult:
         return record | {"proof": self.proof}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result, with its proof, as JSON. The write is atomic."""
-        write_record(path, self.to_dict())
+        """Write the result, with its warnings and its proof, as JSON. The write is atomic."""
+        record = self.to_dict()
+        head = {key: record[key] for key in ("format", "status", "reason")}
+        write_record(path, head | {"warnings": list(self.warnings)} | record)
 
     def __repr__(self) -> str:
         return "\n".join(f"{label:<11}{text}" for label, text in summary(self, "\n" + " " * 11))

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import os
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any
 
 import sosframe as sf
 from contraction.plants import ConsistencySet
+from contraction.proofs.budget import metered
+from contraction.proofs.statement import ProofError
+from contraction.proofs.verifier import verify_certificate
+from contraction.proofs.witness import verify_refutation
 from contraction.results.encoding import (
+    count_values,
     number,
+    optional,
     read_polynomial,
     read_record,
     read_region,
@@ -17,38 +23,73 @@ from contraction.results.encoding import (
 )
 from contraction.results.result import ContractionResult, Refutation, Search
 
+NOTHING = "the file holds no proof and no witness, so it proves nothing"
+
 
 def load(path: str | os.PathLike[str]) -> ContractionResult:
     """Read a saved result, with no solver.
 
-    Its proof and refutation are verified again. If one fails, the status is "unknown" and the
-    result has no metric.
+    Parameters: ``path``, a file that ``save`` wrote.
+
+    Returns the result. Its proof and refutation are verified again, and its ``reason`` and
+    ``search`` say what they prove. If one fails, the status is "unknown" and the result has no
+    metric. A malformed file raises ModelError, and one past the limits TooLargeError.
+
+    >>> load("three.json").controller()  # doctest: +SKIP
     """
     record = read_record(path)
     with well_formed(path):
-        result = from_record(record)
-        fault = find_fault(record)
-    if fault is None:
-        return result
-    reason = f"the file's proof does not hold: {fault}"
-    dropped: dict[str, Any] = dict.fromkeys(["W", "rho", "feedback", "refutation", "search"])
-    return replace(result, status="unknown", reason=reason, proof=None, **dropped)
+        if (fault := check(record)) is None:
+            return as_proved(record)
+        result = from_record(record | {"status": "unknown", "refutation": None, "search": None})
+    return replace(result, reason=f"the file's proof does not hold: {fault}", file_reason="")
+
+
+def check(record: dict[str, Any]) -> str | None:
+    """``find_fault`` for a record from outside, within a budget that grows with its size."""
+    with metered(count_values(record), record["plants"]):
+        return find_fault(record)
 
 
 def find_fault(record: dict[str, Any]) -> str | None:
     """Why the record's certificate or refutation fails, or None if all that it has holds."""
-    from contraction.proofs.statement import ProofError
-    from contraction.proofs.verifier import verify_certificate
-    from contraction.proofs.witness import verify_witness
-
     try:
         if record["status"] == "certified":
             verify_certificate(record)
         if record.get("refutation") is not None:
-            verify_witness(record, record["refutation"])
+            verify_refutation(record)
     except ProofError as error:
         return str(error)
     return None
+
+
+def as_proved(record: dict[str, Any]) -> ContractionResult:
+    """A checked record as a result, with its reason and search taken from what was proved."""
+    result = from_record(record)
+    reason = str(result.refutation or NOTHING)
+    if result.status == "certified":
+        reason = "the certificate was verified in exact arithmetic"
+    if words := " ".join(result.reason.removeprefix(reason).split()).lstrip(". "):
+        reason += f". The file adds, unchecked: {words[:1000]}"
+    return replace(result, reason=reason, search=_search(result), file_reason=result.reason)
+
+
+def _search(result: ContractionResult) -> Search | None:
+    """The result's search, with each end that its proof or witness gives taken from there."""
+    if result.search is None:
+        return None
+    quantity, best, bound = astuple(result.search)
+    certified, refutation = result.status == "certified", result.refutation
+    if quantity == "rate":
+        best = result.rate
+        bound = None if refutation is None else refutation.rate
+    elif quantity == "radius":
+        if not isinstance(result.region, sf.Ball):
+            raise ValueError("the search is over the radius, but the region is no ball")
+        best = result.region.radius
+        if not certified:
+            bound = None if refutation is None else best
+    return Search(quantity, best if certified else None, bound)
 
 
 def from_record(record: dict[str, Any], plants: ConsistencySet | None = None) -> ContractionResult:
@@ -65,16 +106,17 @@ def from_record(record: dict[str, Any], plants: ConsistencySet | None = None) ->
         if "feedback" in record:
             design["feedback"] = sf.PolyMatrix([read_polynomial(p, n) for p in record["feedback"]])
     if (limits := record.get("limits")) is not None:
-        if limits["overshoot"] is not None:
-            design["overshoot_limit"] = number(limits["overshoot"], "the overshoot limit")
+        design["overshoot_limit"] = optional(limits["overshoot"], "the overshoot limit")
+        design["gain_limit"] = optional(limits["gain"], "the gain limit")
         if limits["gain"] is not None:
-            design["gain_limit"] = number(limits["gain"], "the gain limit")
             design["gain_region"] = read_region(limits["gain_region"], n)
-    witness, search, objective = record["refutation"], record["search"], record["objective"]
+    witness = record["refutation"]
+    search = record["search"]
     if search is not None:
-        values = (search["best"], search["upper_bound"])
-        best, bound = (None if v is None else number(v, "a search value") for v in values)
-        search = Search(str(search["quantity"]), best, bound)
+        if search["quantity"] not in ("rate", "radius", "noise"):
+            raise ValueError(f"{search['quantity']!r:.40} is not a quantity of a search")
+        values = (optional(search[key], "a search value") for key in ("best", "upper_bound"))
+        search = Search(search["quantity"], *values)
     return ContractionResult(
         record["status"],
         str(record["reason"]),
@@ -83,8 +125,8 @@ def from_record(record: dict[str, Any], plants: ConsistencySet | None = None) ->
         read_region(record["region"], n),
         str(record["method"]),
         tuple(int(number(side, "a Gram size")) for side in record["gram_sizes"]),
-        objective=None if objective is None else number(objective, "the objective"),
-        solver=record["solver"] and str(record["solver"]),
+        objective=optional(record["objective"], "the objective"),
+        solver=None if record["solver"] is None else str(record["solver"]),
         timings={key: number(value, "a timing") for key, value in record["timings"].items()},
         refutation=None if witness is None else Refutation.from_witness(witness, plants),
         search=search,

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
 
 
 def summary(result: Any, newline: str) -> list[tuple[str, str]]:
     """(label, text) rows, with ``newline`` between the lines of one text."""
+    loaded = result.file_reason is not None
+    unproved = loaded and result.status == "infeasible" and result.refutation is None
     rows = [
-        ("status", result.status),
+        ("status", result.status + " (unchecked: the file's word)" * unproved),
         ("reason", result.reason),
         ("rate", f"{result.rate:.6g}"),
         ("region", "all states" if result.region is None else str(result.region)),
+        *scope(result),
     ]
-    if search := result.search:
-        best, bound = (
-            "none" if v is None else f"{v:.4g}" for v in (search.best, search.upper_bound)
-        )
-        ratio = f", ratio {search.ratio:.3f}" if search.ratio else ""
-        rows.append(("search", f"best {search.quantity} {best}, upper bound {bound}{ratio}"))
     if result.W is not None:
         rows.append(("W", _short(result.W)))
         explicit = result.feedback is not None
@@ -26,10 +26,73 @@ def summary(result: Any, newline: str) -> list[tuple[str, str]]:
     if sizes := result.gram_sizes:
         seconds = sum(result.timings.values())
         text = f"{result.method}, {len(sizes)} Gram blocks of side up to {max(sizes)}"
-        rows.append(("program", f"{text}, {result.solver}, {seconds:.2g} s"))
-    if result.assumptions:
-        rows.append(("assumes", "\n".join(result.assumptions)))
-    return [(label, _printable(text).replace("\n", newline)) for label, text in rows]
+        words = " ".join(f"{text}, {result.solver}, {seconds:.2g} s".split())
+        rows.append(("program", "unchecked: " * loaded + words[:200]))
+    return shown([*rows, *caveats(result)], newline)
+
+
+def scope(result: Any) -> list[tuple[str, str]]:
+    """The rows on limits, on how far the region reaches, and on the search. Some may be empty."""
+    return [("limits", _limits(result)), ("reach", _reach(result)), ("search", _search(result))]
+
+
+def caveats(result: Any) -> list[tuple[str, str]]:
+    """The rows of assumptions and of warnings. Either may be empty."""
+    return [("assumes", "\n".join(result.assumptions)), ("warnings", "\n".join(result.warnings))]
+
+
+def shown(rows: Iterable[tuple[str, str]], newline: str) -> list[tuple[str, str]]:
+    """The rows that are not empty, with no control characters."""
+    return [(label, _printable(text).replace("\n", newline)) for label, text in rows if text]
+
+
+def _limits(result: Any) -> str:
+    parts = []
+    if result.gain_limit is not None:
+        parts.append(
+            f"gain at most {result.gain_limit:.6g} on {result.gain_region or 'all states'}"
+        )
+    if result.overshoot_limit is not None:
+        parts.append(f"overshoot at most {result.overshoot_limit:.6g}")
+    certified = result.status == "certified"
+    if parts:
+        return f"{'proved' if certified else 'asked for'}: {', and '.join(parts)}"
+    if certified and result.region is None and "y_shear" in (result.proof or ()):
+        return (
+            "W is proved positive at each state but has no uniform lower bound, so no uniform "
+            "overshoot or gain is promised on all states"
+        )
+    return ""
+
+
+def _reach(result: Any) -> str:
+    region, box = result.region, result.plants.data_box
+    if box is None:
+        return ""
+    if region is None:
+        return "the region reaches past the data without bound"
+    low, high = box
+    past = np.maximum(low - region.center, region.center - high) + region.half_widths
+    k = int((past / np.maximum(high - low, 1e-300)).argmax())
+    if past[k] <= 0:
+        return "the region lies within the range of the data"
+    return (
+        f"the region reaches {past[k]:.3g} past the data in x{k + 1}, "
+        f"which span {low[k]:.4g} to {high[k]:.4g}"
+    )
+
+
+def _search(result: Any) -> str:
+    if (search := result.search) is None:
+        return ""
+    best, bound = ("none" if v is None else f"{v:.4g}" for v in (search.best, search.upper_bound))
+    # A file keeps a witness for the rate only, and not the bound that a noise factor multiplies.
+    if result.file_reason is not None and search.quantity != "rate":
+        best += " (unchecked)" * bool(search.best and search.quantity == "noise")
+        bound += " (unchecked)" * bool(search.upper_bound)
+    ratio = f", ratio {search.ratio:.3f}" if search.ratio else ""
+    why = f":\n{result.refutation}" if result.refutation and result.status == "certified" else ""
+    return f"best {search.quantity} {best}, upper bound {bound}{ratio}{why}"
 
 
 def _short(polynomial: Any) -> str:

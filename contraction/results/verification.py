@@ -10,7 +10,8 @@ from contraction.data import DataError
 from contraction.plants.sets.provenance import check_samples
 from contraction.results.encoding import read_record, well_formed
 from contraction.results.result import ContractionResult
-from contraction.results.storage import find_fault, from_record
+from contraction.results.storage import NOTHING, as_proved, check
+from contraction.results.summary import caveats, scope, shown
 
 
 @dataclass(frozen=True)
@@ -30,15 +31,22 @@ class Verification:
 def verify(result: ContractionResult | str | os.PathLike[str], data: Any = None) -> Verification:
     """Prove a result or saved file again, in rational arithmetic and with no solver.
 
-    The conditions are rebuilt from the saved samples, region, W, ρ and rate. Given ``data`` (a
-    file, or Samples), the saved samples must also come from it. A malformed file raises ValueError.
+    Parameters: ``result``, or the path of its file; and ``data`` (a file, or Samples), from which
+    the saved samples must then come. The conditions are rebuilt from the saved samples, region, W,
+    ρ, rate and limits.
+
+    Returns a ``Verification``, whose ``reason`` gives what was proved, the assumptions and the
+    warnings. A malformed file raises ModelError, and one past the limits TooLargeError.
+
+    >>> assert verify("three.json", data="three.csv")  # doctest: +SKIP
     """
     in_memory = isinstance(result, ContractionResult)
     record = result.to_dict() if isinstance(result, ContractionResult) else read_record(result)
     with well_formed("the result" if in_memory else result):
-        if (fault := find_fault(record)) is not None:
+        if (fault := check(record)) is not None:
             return Verification(False, f"the proof does not hold: {fault}")
-        read = from_record(record)
+        read = as_proved(record)
+        rows = shown([*scope(read), *caveats(read)], "\n" + " " * 11)
     if data is not None:
         try:
             check_samples(record["plants"], data)
@@ -46,13 +54,14 @@ def verify(result: ContractionResult | str | os.PathLike[str], data: Any = None)
             raise
         except ValueError as error:
             return Verification(False, str(error))
-    if read.status != "certified":
-        refuted = f"; {read.refutation}" if read.refutation else ""
-        return Verification(False, f"the result is {read.status}, not certified{refuted}")
     where = "for all states" if read.region is None else f"on {read.region}"
     source = "" if data is None else ", which come from the data"
-    return Verification(
-        True,
+    verdict = (
         f"proved in exact arithmetic: the closed loop contracts at rate {read.rate:.6g} {where}, "
-        f"for every plant consistent with the saved samples{source}",
+        f"for every plant consistent with the saved samples{source}"
     )
+    if read.status != "certified":
+        proved = f"{where}, {read.refutation}" if read.refutation else NOTHING
+        verdict = f"the result is {read.status}, not certified; {proved}"
+    lines = [verdict, *(f"{label:<11}{text}" for label, text in rows)]
+    return Verification(read.status == "certified", "\n".join(lines))
