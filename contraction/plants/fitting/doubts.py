@@ -8,6 +8,7 @@ import numpy as np
 
 from contraction.plants.checks import Floats, Ints
 from contraction.plants.equations.observations import Observations
+from contraction.plants.fitting.delays import dead_time
 from contraction.plants.fitting.rows import NOISE_FLOOR, ROUNDING, Row
 
 ESTIMATE = "The estimated noise bound"  # how the warnings on an estimate begin
@@ -33,7 +34,7 @@ def review(data: Observations, row: Row, factor: float | None) -> Review:
     # An exact fit is evidence only if there are more equations than coefficients.
     if not row.labels or (row.smallest <= floor and len(row.y) > len(row.labels)):
         return Review()
-    warnings = _dead_time(data, row)
+    warnings = dead_time(data, row)
     if factor is None:
         return Review(tuple(warnings))
     rise, allowed = _held_out(data, row, factor)
@@ -119,43 +120,3 @@ def _outliers(data: Observations, row: Row) -> list[str]:
         f"{ESTIMATE} of dx{row.k + 1} is inflated {growth:.3g} times by likely outliers in {where} "
         "of the data. Correct or remove what is faulty; if nothing is, a term may be missing."
     ]
-
-
-def _dead_time(data: Observations, row: Row) -> list[str]:
-    """A warning for each input of the row whose earlier values explain the residuals."""
-    if data.inputs is None or (longest := int(data.position.max()) // 2) < 1:
-        return []
-    structure, count = data.structure, len(row.y)
-    lags = np.union1d(np.arange(1, 65), np.geomspace(64, max(longest, 64), 100).astype(int))
-    lags = lags[lags <= longest]
-    # A random subset, since an even one could keep step with a periodic input.
-    at = np.sort(np.random.default_rng(0).choice(count, min(count, _SUBSET), replace=False))
-    earlier = at[:, None] - np.minimum(lags, data.position[at, None])
-    present = np.hstack([row.A[at], data.inputs[at]])
-    U, singular, _ = np.linalg.svd(present / (np.abs(present).max(axis=0) + 1e-300), False)
-    U = U[:, singular > 1e-10 * singular[0]]
-    errors = row.y[at] - U @ (U.T @ row.y[at])
-    span = max(1.0, float(np.median((data.last - data.first)[at])))
-    spare = min(len(at), count / span) - U.shape[1]  # independent equations, less the fitted
-    acting = structure.known[row.k, len(structure.dictionary) :] != 0
-    sentences = []
-    for j in np.flatnonzero(acting | bool(structure.integrators)):
-        # By the Frisch-Waugh theorem, a new regressor adds only its part outside the others' span.
-        values = data.inputs[:, j][earlier]
-        new = values - U @ (U.T @ values)
-        size = (new**2).sum(axis=0) + 1e-12 * (values**2).sum(axis=0) + 1e-300
-        gain = errors @ new / size
-        best = int((gain**2 * size).argmax())
-        share = gain[best] ** 2 * size[best] / (errors @ errors + 1e-300)
-        # By chance, the likelihood ratio is about χ² with one degree of freedom, at each lag.
-        certain = share > 0.25 and -spare * np.log1p(-min(share, 1 - 1e-12)) > 20
-        if certain and abs(gain[best]) * values[:, best].std() > 0.01 * data.dx[at, row.k].std():
-            lag = f"{lags[best]} row{'s' * int(lags[best] > 1)}"
-            lag += "" if data.step is None else f" ({lags[best] * data.step:.3g} s)"
-            sentences.append(
-                f"The input u{j + 1} may act after a dead time: its value {lag} earlier explains "
-                f"{share:.0%} of the residual variance of dx{row.k + 1}. The model takes that for "
-                "noise, and the real loop may be unstable. Add the lag to the model as a state, or "
-                "keep the feedback much slower than it."
-            )
-    return sentences
