@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 import sosframe as sf
 from contraction.plants.checks import MAX_UNCERTAIN, Floats, Ints, finite, real
-from contraction.plants.terms import Dictionary, Term, input_names, parse_term, parse_terms
+from contraction.plants.terms import Dictionary, input_names, parse_term, parse_terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class Structure:
     upper: Floats
     integrators: int = 0
 
-    @property
+    @cached_property
     def labels(self) -> list[str]:
         """The name of each column of Θ, in the words the user gave."""
         m = self.known.shape[1] - len(self.dictionary)
@@ -91,7 +92,10 @@ def make_structure(
     order = list(dict.fromkeys(term for row in [*rows, *entries] for term in row))
     dictionary = Dictionary(order, n + lifted)
     theta = np.hstack([[[row.get(term, 0.0) for term in order] for row in entries], gain])
-    theta, lower, upper = _restrict(theta, _Names(n, lifted, order, gain.shape[1]), known, bounds)
+    no_bound = np.full(theta.shape, np.inf)
+    theta, lower, upper = _restrict(
+        Structure(dictionary, theta, -no_bound, no_bound, lifted), known, bounds
+    )
     widest = int(np.isnan(theta).sum(axis=1).max())
     if widest > MAX_UNCERTAIN:
         raise sf.TooLargeError(
@@ -107,64 +111,56 @@ def make_structure(
     return Structure(dictionary, theta, lower, upper, lifted)
 
 
-@dataclass(frozen=True)
-class _Names:
-    """Finds entries of Θ by name."""
-
-    n: int
-    lifted: int
-    order: list[Term]
-    m: int
-
-    def entry(self, key: Any, name: str) -> tuple[int, int]:
-        if not isinstance(key, tuple) or len(key) != 2:
-            raise sf.ModelError(f"a key of {name} is a pair such as ('x2', 'x1^2'); got {key!r}")
-        state = re.fullmatch(r"d?x([0-9]{1,6})", str(key[0]).strip().lower())
-        if state is None or not 1 <= int(state[1]) <= self.n:
-            raise sf.ModelError(f"{name} names {key[0]!r}, but the states are x1 to x{self.n}")
-        inputs, text = input_names(self.m), str(key[1]).strip().lower()
-        if text in inputs:
-            return int(state[1]) - 1, len(self.order) + inputs.index(text)
-        is_input = not self.lifted and re.fullmatch(r"u[0-9]+", text)
-        term = None if is_input else parse_term(key[1], self.n, self.lifted)
-        if term not in self.order:
-            raise sf.ModelError(f"{name} names {key[1]!r}, which is not among the terms or inputs")
-        return int(state[1]) - 1, self.order.index(term)
-
-    def label(self, mask: Any) -> str:
-        k, j = np.argwhere(mask)[0]
-        terms = Dictionary(self.order, self.n + self.lifted).spelled(self.lifted)
-        labels = [*terms, *input_names(self.m)]
-        return f"the coefficient of {labels[j]} in dx{k + 1}"
-
-    def matrix(self, value: Any, name: str) -> Floats:
-        """An array over F or over [F | G], padded with NaN."""
-        array, width = real(value, name), len(self.order)
-        if array.shape not in ((self.n, width), (self.n, width + self.m)):
-            raise sf.ModelError(
-                f"{name} must have the shape of F, {(self.n, width)}, or of [F | G]; "
-                f"got {array.shape}"
-            )
-        return np.hstack([array, np.full((self.n, width + self.m - array.shape[1]), np.nan)])
+def _entry(plain: Structure, key: Any, name: str) -> tuple[int, int]:
+    """The place in Θ of a key such as ("x2", "x1^2")."""
+    n = len(plain.known)
+    if not isinstance(key, tuple) or len(key) != 2:
+        raise sf.ModelError(f"a key of {name} is a pair such as ('x2', 'x1^2'); got {key!r}")
+    state = re.fullmatch(r"d?x([0-9]{1,6})", str(key[0]).strip().lower())
+    if state is None or not 1 <= int(state[1]) <= n:
+        raise sf.ModelError(f"{name} names {key[0]!r}, but the states are x1 to x{n}")
+    label = str(key[1]).strip().lower()
+    if not re.fullmatch(r"u[0-9]+", label):
+        term = parse_term(key[1], n, plain.integrators)
+        (label,) = Dictionary([term], plain.dictionary.n_states).spelled(plain.integrators)
+    if label not in plain.labels:
+        raise sf.ModelError(f"{name} names {key[1]!r}, which is not among the terms or inputs")
+    return int(state[1]) - 1, plain.labels.index(label)
 
 
-def _restrict(
-    theta: Floats, names: _Names, known: Any, bounds: Any
-) -> tuple[Floats, Floats, Floats]:
+def _label(plain: Structure, mask: Any) -> str:
+    k, j = np.argwhere(mask)[0]
+    return f"the coefficient of {plain.labels[j]} in dx{k + 1}"
+
+
+def _matrix(plain: Structure, value: Any, name: str) -> Floats:
+    """An array over F or over [F | G], padded with NaN."""
+    array, (n, columns) = real(value, name), plain.known.shape
+    if array.shape not in ((n, len(plain.dictionary)), (n, columns)):
+        raise sf.ModelError(
+            f"{name} must have the shape of F, {(n, len(plain.dictionary))}, or of [F | G]; "
+            f"got {array.shape}"
+        )
+    return np.hstack([array, np.full((n, columns - array.shape[1]), np.nan)])
+
+
+def _restrict(plain: Structure, known: Any, bounds: Any) -> tuple[Floats, Floats, Floats]:
+    """Θ and its lower and upper bounds, once `known` and `bounds` are applied."""
+    theta = plain.known
     given, lower, upper = np.full((3, *theta.shape), np.nan)
     if isinstance(known, Mapping):
         for key, value in known.items():
             number = finite(value, f"known[{key!r}]")
             if number.ndim:
                 raise sf.ModelError(f"known[{key!r}] must be one number")
-            given[names.entry(key, "known")] = number
+            given[_entry(plain, key, "known")] = number
     elif known is not None:
-        given = names.matrix(known, "known")
+        given = _matrix(plain, known, "known")
     if np.isinf(given).any():
-        raise sf.ModelError(f"known makes {names.label(np.isinf(given))} infinite")
+        raise sf.ModelError(f"known makes {_label(plain, np.isinf(given))} infinite")
     if isinstance(bounds, Mapping):
         for key, value in bounds.items():
-            pair, at = real(value, f"bounds[{key!r}]"), names.entry(key, "bounds")
+            pair, at = real(value, f"bounds[{key!r}]"), _entry(plain, key, "bounds")
             if pair.shape != (2,):
                 raise sf.ModelError(f"bounds[{key!r}] must be (lower, upper), with None for none")
             lower[at], upper[at] = pair
@@ -172,17 +168,16 @@ def _restrict(
         if not isinstance(bounds, list | tuple | np.ndarray) or len(bounds) != 2:
             raise sf.ModelError("bounds must be a mapping, or a pair of arrays (lower, upper)")
         lower, upper = (
-            lower.copy() if side is None else names.matrix(side, "bounds") for side in bounds
+            lower.copy() if side is None else _matrix(plain, side, "bounds") for side in bounds
         )
-    lower = np.where(np.isnan(lower), -np.inf, lower)
-    upper = np.where(np.isnan(upper), np.inf, upper)
+    lower, upper = np.fmax(lower, plain.lower), np.fmin(upper, plain.upper)  # NaN is no bound
     if (crossed := (lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
-        raise sf.ModelError(f"no number lies within the bounds on {names.label(crossed)}")
+        raise sf.ModelError(f"no number lies within the bounds on {_label(plain, crossed)}")
     if (clash := np.abs(given - theta) > 0).any():
-        raise sf.ModelError(f"known gives {names.label(clash)} another value than G or the terms")
+        raise sf.ModelError(f"known gives {_label(plain, clash)} another value than G or the terms")
     theta = np.where(np.isnan(given), theta, given)
     if (outside := (theta < lower) | (theta > upper)).any():
-        raise sf.ModelError(f"{names.label(outside)} is known, and lies outside its bounds")
+        raise sf.ModelError(f"{_label(plain, outside)} is known, and lies outside its bounds")
     theta = np.where(lower == upper, lower, theta)
     free = np.isnan(theta)
     return theta, np.where(free, lower, -np.inf), np.where(free, upper, np.inf)

@@ -23,7 +23,7 @@ def dead_time(data: Observations, row: Row) -> list[str]:
     acting = structure.known[row.k, len(structure.dictionary) :] != 0
     span = max(1, int(np.median(data.last - data.first)))
     sentences = []
-    for j in np.flatnonzero(acting | bool(structure.integrators)):
+    for j in np.flatnonzero(acting | bool(structure.integrators)).tolist():
         # Long windows are few, and blur a short lag. Differences of near ones show it again.
         found = _lag(data, row, data.inputs, j, span, 0)
         if found is None and span >= 12:

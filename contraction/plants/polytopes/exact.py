@@ -29,25 +29,26 @@ class KeptSamples:
     noise: Floats
     phi: Floats | None
 
-    def regressors(self, at: int, dictionary: Dictionary, columns: Ints) -> list[Any]:
+    def regressors(self, at: int, dictionary: Dictionary, columns: list[int]) -> list[Any]:
         """The given columns of [φ | u], in rising order, at one sample."""
-        terms, inputs = columns[columns < len(dictionary)], columns[columns >= len(dictionary)]
-        if self.phi is None:
-            phi = dictionary.exact(_rational(self.x[at]), terms)
-        else:
-            phi = _rational(self.phi[at, terms])
-        return phi + _rational(self.u[at, inputs - len(dictionary)])
+        terms = [j for j in columns if j < len(dictionary)]
+        phi = (
+            dictionary.exact(_rational(self.x[at]), terms)
+            if self.phi is None
+            else _rational(self.phi[at, terms])
+        )
+        return phi + _rational([self.u[at, j - len(dictionary)] for j in columns[len(terms) :]])
 
 
 def _rational(values: Any) -> list[fmpq]:
     return [fmpq(*value.as_integer_ratio()) for value in np.ravel(values).tolist()]
 
 
-def _rounded(matrix: fmpq_mat) -> Floats:
-    whole, below = matrix.numer_denom()
+def _product(left: fmpq_mat, right: Floats) -> Floats:
+    """The exact product, rounded once."""
+    whole, below = (left * fmpq_mat([_rational(row) for row in right])).numer_denom()
     divisor = int(below)
-    values = [int(value) / divisor for value in whole.entries()]
-    return np.array(values).reshape(matrix.nrows(), matrix.ncols())
+    return np.reshape([int(v) / divisor for v in whole.entries()], (left.nrows(), right.shape[1]))
 
 
 def exact_polytope(
@@ -59,37 +60,36 @@ def exact_polytope(
     whitening: Floats,
     half_spaces: Sequence[tuple[int, int, float | None]],
 ) -> RowPolytope:
-    """Row k's polytope, each half-space scaled by a power of two to an offset in [1, 2]."""
-    columns, fixed = np.flatnonzero(np.isnan(known[k])), np.flatnonzero(np.nan_to_num(known[k]))
-    d, middle, given = len(columns), _rational(center), _rational(known[k, fixed])
-    plain, scaled, offsets = [], [], []
-    for i, (at, sign, bound) in enumerate(half_spaces):
-        if bound is None:  # sign · (regressors · θ − dx) ≤ noise
-            a = samples.regressors(at, dictionary, columns)
-            target, noise = _rational([samples.dx[at, k], samples.noise[at, k]])
-            target -= _dot(samples.regressors(at, dictionary, fixed), given) if given else 0
-        else:  # sign · (θ[at] − bound) ≤ 0
-            a = [int(j == at) for j in columns]
-            target, noise = _rational([bound, 0.0])
-        room = noise + sign * (target - _dot(a, middle))
-        if room <= 0:
-            raise NoInterior(f"the centre of row {k + 1} is not strictly inside half-space {i}")
-        # The denominator is a power of two, as that of every float is.
-        factor = fmpq(2) ** (room.q.bit_length() - room.p.bit_length())
-        plain += [sign * value for value in (*a, target + sign * noise)]
-        scaled += [value * factor for value in plain[-d - 1 : -1]]
-        offsets.append(room * factor)
-    count = len(offsets)
+    """Row k's polytope, each half-space scaled by a power of two to an offset in [1, 2)."""
+    used = np.flatnonzero(known[k])  # the uncertain columns, and the known ones that are not zero
+    free, d = np.isnan(known[k, used]), len(center)
+    # Each half-space is sign · (a · θ[used] − target − sign · noise) ≤ 0. Its line is
+    # (a, target, sign · noise), to be multiplied by (θ[used], −1, −1).
+    lines = []
+    for at, sign, bound in half_spaces:
+        if bound is None:
+            lines += samples.regressors(at, dictionary, used.tolist())
+            lines += _rational([samples.dx[at, k], sign * samples.noise[at, k]])
+        else:
+            lines += _rational([*(1.0 * (used == at)), bound, 0.0])
+    # The columns of `maps` take a line to its whitened normal, its value at the centre, its normal
+    # in θ and its value where the uncertain entries are zero.
+    maps = np.zeros((len(used) + 2, 2 * d + 2))
+    maps[:, [d, -1]] = np.append(np.nan_to_num(known[k, used]), [-1, -1])[:, None]
+    maps[np.flatnonzero(free), :-1] = np.column_stack([whitening, center, np.eye(d)])
+    signs = np.array([sign for _, sign, _ in half_spaces])[:, None]
+    values = signs * _product(fmpq_mat(len(signs), len(maps), lines), maps)
+    if (values[:, d] >= 0).any():
+        raise NoInterior(
+            f"the centre of row {k + 1} is not strictly inside half-space {values[:, d].argmax()}"
+        )
+    scaled = np.ldexp(values[:, : d + 1], 1 - np.frexp(values[:, [d]])[1])
     return RowPolytope(
-        columns,
+        used[free],
         center,
         whitening,
-        _rounded(fmpq_mat(count, d, scaled) * fmpq_mat(d, d, _rational(whitening))),
-        _rounded(fmpq_mat(count, 1, offsets)).ravel(),
+        scaled[:, :d].copy(),
+        -scaled[:, d],
         tuple(half_spaces),
-        _rounded(fmpq_mat(count, d + 1, plain)),
+        values[:, d + 1 :],
     )
-
-
-def _dot(left: list[Any], right: list[fmpq]) -> Any:
-    return sum(p * q for p, q in zip(left, right, strict=True))

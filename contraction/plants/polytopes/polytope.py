@@ -11,7 +11,7 @@ import numpy as np
 import sosframe as sf
 from contraction.plants.checks import MAX_VERTICES, Floats, Ints, freeze
 from contraction.plants.polytopes.lp import HalfSpaces
-from contraction.plants.polytopes.redundancy import hull, hull_is_cheap
+from contraction.plants.polytopes.redundancy import furthest, hull, hull_is_cheap
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class RowPolytope:
 
     `columns` and `center` have length d, `whitening` is d × d, `normals` is h × d and `offsets`
     (h) is positive. A known row has d = h = 0. `half_spaces` says where each one comes from:
-    (sample, sign, None) or (column of Θ, sign, bound).
+    (sample, sign, None) or (column of Θ, sign, bound). `_plain` · (θ, 1) ≤ 0 is the same polytope.
     """
 
     columns: Ints
@@ -39,7 +39,7 @@ class RowPolytope:
 
         As in the paper, a sample gives a = ±φ(x) and d = noise ± dx, less the known entries' part.
         """
-        return self._plain[:, :-1], self._plain[:, -1]
+        return self._plain[:, :-1], -self._plain[:, -1]
 
     def vertices(self) -> Floats:
         """Every vertex, one a row. Raises `TooLargeError` if there could be over 1,000,000."""
@@ -60,26 +60,20 @@ class RowPolytope:
 
     @cached_property
     def _vertices(self) -> Floats | None:
-        if not hull_is_cheap(*self.normals.shape):
-            return None
-        found = hull(self.normals / self.offsets[:, None])
-        return None if found is None else found[1]
+        found = hull_is_cheap(*self.normals.shape) and hull(self.normals / self.offsets[:, None])
+        return found[1] if found else None
 
     def maximizers(self, directions: Floats) -> Floats:
         """For each direction (K × d), a vertex θ (K × d) that maximises ⟨direction, θ⟩."""
         return self.center + self._furthest(directions @ self.whitening) @ self.whitening.T
 
     def _furthest(self, directions: Floats) -> Floats:
-        z = np.zeros(directions.shape)
-        if not z.size:
-            return z
+        if not directions.size:
+            return directions
         if (vertices := self._vertices) is None:
             program = HalfSpaces(self.normals, self.offsets, np.arange(len(self.offsets)))
             return np.array([program.maximize(direction) for direction in directions])
-        size = max(1, 200_000 // len(vertices))
-        for at in range(0, len(z), size):
-            z[at : at + size] = vertices[(directions[at : at + size] @ vertices.T).argmax(axis=1)]
-        return z
+        return vertices[furthest(directions, vertices)[0]]
 
     def reach(self, directions: Floats) -> Floats:
         """For each direction (K × d), the largest t with center + t · direction inside."""
@@ -95,12 +89,9 @@ class RowPolytope:
 
     def contains(self, theta: Floats) -> bool:
         """Whether θ (d) lies in the polytope, up to round-off."""
-        if not len(self.columns):
-            return True
-        scale = np.abs(self.whitening).max(axis=1)
-        normals = np.linalg.solve((self.whitening / scale[:, None]).T, self.normals.T).T / scale
-        rounding = 2e-15 * np.abs(normals) @ (np.abs(theta) + np.abs(self.center))
-        return bool((normals @ (theta - self.center) <= self.offsets * (1 + 1e-9) + rounding).all())
+        a, d = self.inequalities()
+        rounding = 2e-15 * np.abs(a) @ (np.abs(theta) + np.abs(self.center))
+        return bool((a @ theta <= d + 1e-9 * np.abs(d - a @ self.center) + rounding).all())
 
     def sample(self, count: int, rng: np.random.Generator, vertices: bool = False) -> Floats:
         """Points (count × d): random vertices, or nearly uniform ones by hit-and-run."""

@@ -38,6 +38,14 @@ def hull(P: Floats) -> tuple[Ints, Floats] | None:
     return found.vertices.astype(np.int64), found.equations[:, :-1] / -found.equations[:, -1:]
 
 
+def furthest(directions: Floats, vertices: Floats) -> tuple[Ints, Floats]:
+    """For each direction, which vertex goes furthest along it, and how far."""
+    # In pieces, whose products stay in the cache.
+    pieces = np.array_split(directions, 1 + len(directions) * len(vertices) // 200_000)
+    best = np.concatenate([(piece @ vertices.T).argmax(axis=1) for piece in pieces])
+    return best, np.einsum("ij,ij->i", directions, vertices[best])
+
+
 def dikin(P: Floats) -> Floats:
     """The map L with (P L)ᵀ (P L) = (h/d) I, so that the rows of P L have mean square length 1."""
     return np.linalg.inv(np.linalg.qr(P, mode="r")) * np.sqrt(len(P) / P.shape[1])
@@ -104,12 +112,7 @@ def _by_hulls(P: Floats, kept: Ints, waiting: Ints, limit: int) -> tuple[Ints, I
         kept, vertices = kept[found[0]], found[1]
         if len(waiting) * len(vertices) > 4e9 and len(kept) < limit:
             break
-        depth, vertex = np.empty(len(waiting)), np.empty(len(waiting), dtype=np.int64)
-        size = max(1, 200_000 // len(vertices))
-        for at in range(0, len(waiting), size):
-            values = P[waiting[at : at + size]] @ vertices.T
-            vertex[at : at + size] = furthest = values.argmax(axis=1)
-            depth[at : at + size] = values[np.arange(len(values)), furthest]
+        vertex, depth = furthest(P[waiting], vertices)
         cutting = depth > 1 + TOLERANCE
         waiting, depth, vertex = waiting[cutting], depth[cutting], vertex[cutting]
         if not len(waiting) or len(kept) >= limit:

@@ -122,7 +122,7 @@ def _particulars(plants: PlantFamily) -> Iterator[str]:
             f"held-out half of the data raises the smallest bound by {test['rise']:.0%}."
         )
     elif plants.noise_estimated and plants.reviewed:
-        yield "The estimate had no held-out test: any error in the data is numerical or the sensors'."
+        yield "The estimate had no held-out test: the data show only numerical or sensor error."
     yield (
         "The noise bound is on the data, not on the closed loop: under a disturbance that acts on "
         "the plant, the state converges only to a tube."

@@ -50,8 +50,9 @@ def describe(
     structure = data.structure
     n = len(structure.known)
     given, factor = read_noise(noise, noise_factor, structure)
-    if max_half_spaces is not None:
-        max_half_spaces = whole(max_half_spaces, "max_half_spaces", 2)
+    max_half_spaces = (
+        None if max_half_spaces is None else whole(max_half_spaces, "max_half_spaces", 2)
+    )
     limit = min(max_half_spaces or MAX_HALF_SPACES, MAX_HALF_SPACES)
     used, smallest, sizes = np.zeros((3, n))
     reduced, errors, failed, reviews = {}, [], {}, []
@@ -91,10 +92,13 @@ def describe(
         )
     if failed:
         raise _no_interior(failed, used, smallest, sizes, n - structure.integrators)
-    samples, position = _keep(data, list(reduced.values()), errors)
+    samples = _keep(data, list(reduced.values()), errors)
     rows = []
     for k, part in reduced.items():
-        spaces = [(position[i] if b is None else i, sign, b) for i, sign, b in part.half_spaces]
+        spaces = [
+            (int(samples.index.searchsorted(i)) if bound is None else i, sign, bound)
+            for i, sign, bound in part.half_spaces
+        ]
         try:
             rows.append(
                 exact_polytope(
@@ -107,7 +111,7 @@ def describe(
                     spaces,
                 )
             )
-        except NoInterior:
+        except NoInterior:  # in exact arithmetic, though it had one in floats
             raise _no_interior(
                 {k: False}, used, smallest, sizes, n - structure.integrators
             ) from None
@@ -139,15 +143,12 @@ def describe(
     return replace(plants, assumptions=assumptions(plants, enclosing))
 
 
-def _keep(
-    data: Observations, parts: list[Reduced], errors: list[Floats]
-) -> tuple[KeptSamples, dict[int, int]]:
+def _keep(data: Observations, parts: list[Reduced], errors: list[Floats]) -> KeptSamples:
     wanted = sorted({i for part in parts for i, _, bound in part.half_spaces if bound is None})
     at = np.array(wanted, dtype=np.int64)
     noise = np.column_stack([bound[at] for bound in errors])
     phi = data.phi[at] if data.windowed else None
-    samples = KeptSamples(at, data.x[at], data.dx[at], data.u[at], noise, phi)
-    return samples, {i: position for position, i in enumerate(wanted)}
+    return KeptSamples(at, data.x[at], data.dx[at], data.u[at], noise, phi)
 
 
 def _no_interior(

@@ -68,7 +68,7 @@ class ConsistencySet(PlantFamily):
         self._fill(describe(data, noise, noise_factor, max_half_spaces), data)
 
     def _fill(self, parts: PlantFamily, data: Observations | None) -> Self:
-        freeze(parts.structure, known=parts.known)
+        parts.known.flags.writeable = False
         freeze(self, **vars(parts), _data=data)
         return self
 

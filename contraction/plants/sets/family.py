@@ -117,11 +117,10 @@ class PlantFamily:
         columns = dict(zip(plant.terms, plant.F.T, strict=True))
         F = np.column_stack([columns.pop(term, np.zeros(self.n_states)) for term in self.terms])
         theta = np.hstack([F, plant.G])
-        if np.any(list(columns.values())):
-            return False
-        if (np.abs(theta - self.known) > 1e-12 * np.abs(self.known)).any():
-            return False
-        return all(row.contains(theta[k, row.columns]) for k, row in enumerate(self.rows))
+        # What is left in `columns` are terms that the set lacks.
+        clash = np.abs(theta - self.known) > 1e-12 * np.abs(self.known)
+        inside = (row.contains(theta[k, row.columns]) for k, row in enumerate(self.rows))
+        return not np.any(list(columns.values())) and not clash.any() and all(inside)
 
     @cached_property
     def _ranges(self) -> tuple[Floats, Floats]:
@@ -187,8 +186,9 @@ class PlantFamily:
 
     def support(self, directions: ArrayLike) -> Floats:
         """max ⟨direction, Θ⟩ over the set, for each of K directions: K × n × (l + m) to K."""
-        array = finite(directions, "directions")
-        return np.einsum("kij,kij->k", array, self.maximizers(array))
+        return np.einsum(
+            "kij,kij->k", self.maximizers(directions), finite(directions, "directions")
+        )
 
     def trim(self, x_star: ArrayLike) -> Floats:
         """The input (m) that minimises ‖ẋ‖ at `x_star` (n) for the central plant.

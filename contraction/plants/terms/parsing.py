@@ -18,12 +18,9 @@ Term = tuple[int, ...]
 def parse_term(term: Any, n: int, inputs: int = 0) -> Term:
     """The n + inputs exponents of a monomial such as "x1^2*x2", or of a list of exponents."""
     if isinstance(term, list | tuple | np.ndarray):
-        powers = list(term)
-        if len(powers) != n + inputs or not all(
-            isinstance(p, int | np.integer) and p >= 0 for p in powers
-        ):
+        if len(term) != n + inputs or not _is_exponents(term) or min(term) < 0:
             raise sf.ModelError(f"the exponents {term!r} are not {n + inputs} whole numbers")
-        powers = [int(p) for p in powers]
+        powers = [int(p) for p in term]
     else:
         powers = _read(str(term), n, inputs)
     if sum(powers) > MAX_DEGREE:
