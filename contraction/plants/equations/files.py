@@ -41,6 +41,8 @@ def observe_file(
         raise sf.ModelError("sensor_noise, hold and max_gap apply to windows; give a window too")
     if window is None and time_step is not None:
         raise sf.ModelError("time_step applies to the windows of a log; give a window too")
+    if time_step is not None and not isinstance(source, Samples):
+        options.setdefault("derivatives", [])  # only then is a column "run" read by default
     samples = load(source, **options)
     rows = samples.rows if len(samples.rows) == len(samples.x) else None
     if window is not None:

@@ -22,13 +22,12 @@ def dead_time(data: Observations, row: Row) -> list[str]:
     structure = data.structure
     acting = structure.known[row.k, len(structure.dictionary) :] != 0
     span = max(1, int(np.median(data.last - data.first)))
+    # Long windows are few, and blur a short lag. Differences of near ones show it again.
+    gaps = dict.fromkeys([0, span // 6, span // 20])
     sentences = []
     for j in np.flatnonzero(acting | bool(structure.integrators)).tolist():
-        # Long windows are few, and blur a short lag. Differences of near ones show it again.
-        found = _lag(data, row, data.inputs, j, span, 0)
-        if found is None and span >= 12:
-            found = _lag(data, row, data.inputs, j, span // 3, span // 6)
-        if found is not None:
+        tries = (_lag(data, row, data.inputs, j, 2 * gap or span, gap) for gap in gaps)
+        if found := next(filter(None, tries), None):
             seconds = "" if data.step is None else f" ({found * data.step:.3g} s)"
             sentences.append(
                 f"The input u{j + 1} may act after a dead time: the residuals of dx{row.k + 1} "
@@ -39,11 +38,11 @@ def dead_time(data: Observations, row: Row) -> list[str]:
     return sentences
 
 
-def _lag(data: Observations, row: Row, inputs: Floats, j: int, memory: int, gap: int) -> int | None:
+def _lag(data: Observations, row: Row, inputs: Floats, j: int, span: int, gap: int) -> int | None:
     """The lag of input j that explains most of the residuals, if that is beyond chance.
 
-    `memory` equations in a row count as one. With a `gap`, each is taken less the one that many
-    before it.
+    With a `gap`, each equation is taken less the one that many before it. Equations fewer
+    than `span` apart overlap.
     """
 
     def back(at: Ints, by: Ints | int) -> Ints:
@@ -67,6 +66,16 @@ def _lag(data: Observations, row: Row, inputs: Floats, j: int, memory: int, gap:
     gain = errors @ new / size
     best = int((gain**2 * size).argmax())
     share = min(gain[best] ** 2 * size[best] / (errors @ errors + _TINY), 1 - 1e-12)
-    evidence = -(min(len(at), count / memory) - U.shape[1]) * np.log1p(-share)
+    memory = _memory(errors - gain[best] * new[:, best], new[:, best])
+    evidence = -(min(len(at) / memory, count / span) - U.shape[1]) * np.log1p(-share)
     matters = abs(gain[best]) * earlier[:, best].std() > _EFFECT * read(data.dx, at)[:, row.k].std()
     return int(lags[best]) if share > _SHARE and evidence > _EVIDENCE and matters else None
+
+
+def _memory(one: Floats, two: Floats) -> float:
+    """How many samples in a row count as one, when two series are correlated with each other.
+
+    By Bartlett's formula it is the sum, over all lags, of the products of their autocorrelations.
+    """
+    a, b = (np.abs(np.fft.fft(series, 2 * len(series))) ** 2 for series in (one, two))
+    return max(1.0, float(np.mean(a * b) / (np.mean(a) * np.mean(b) + _TINY)))

@@ -16,6 +16,10 @@ OUTLIER = 3  # times the usual residual, which is 4.9 deviations of Gaussian noi
 _INFLATED = 1.5  # the least growth of the bound for which outliers are blamed
 _QUADRATURE = 1e-3  # a share of the largest slope, below which a log's errors count as its own
 _BELL = 2.5  # a kurtosis between those of uniform noise, 1.8, and of Gaussian noise, 3
+_ADVICE = (
+    "The true plant may lie outside the set: give a bound that you trust, raise noise_factor, or "
+    "record more data."
+)
 _SUBSET = 2_000  # equations, so that the cost of a test does not grow with the data
 
 
@@ -37,13 +41,15 @@ def review(data: Observations, row: Row, factor: float | None) -> Review:
     warnings = dead_time(data, row)
     if factor is None:
         return Review(tuple(warnings))
+    if len(row.y) <= 2 * len(row.labels):  # any half can be fitted exactly
+        few = f"{ESTIMATE} of dx{row.k + 1} rests on too few samples to hold any out. {_ADVICE}"
+        return Review((*warnings, few), failed=True)
     rise, allowed = _held_out(data, row, factor)
     warnings += _outliers(data, row)
     if rise > allowed:
         warnings.append(
             f"{ESTIMATE} of dx{row.k + 1} fails on held-out data, which raise the smallest bound "
-            f"by {rise:.0%}, where {allowed:.0%} is allowed. The true plant may lie outside the "
-            "set: give a bound that you trust, raise noise_factor, or record more data."
+            f"by {rise:.0%}, where {allowed:.0%} is allowed. {_ADVICE}"
         )
     return Review(tuple(warnings), rise > allowed, rise)
 
@@ -67,9 +73,7 @@ def _held_out(data: Observations, row: Row, factor: float) -> tuple[float, float
     hard edge it has nearly arrived, so the last doubling may use more than the margin. Under
     bell-shaped noise, what is left to climb is several times that doubling's share.
     """
-    count, most = len(row.y), 10.0
-    if count <= 2 * len(row.labels):  # any half can be fitted exactly
-        return most, factor - 1
+    count = len(row.y)
     # Windows that overlap share their errors, so they are held out together.
     block = max(1, min(int(np.median(data.last - data.first)), count // 8))
     blocks, rng = np.arange(count) // block, np.random.default_rng(0)
@@ -78,7 +82,7 @@ def _held_out(data: Observations, row: Row, factor: float) -> tuple[float, float
     whole = row.smallest + np.mean(row.allowance(np.abs(row.fit.theta)))
     errors = row.residuals(row.least_squares) / row.magnitude
     bell = np.mean(np.square(errors**2)) > _BELL * np.mean(errors**2) ** 2
-    rise = float(np.clip(np.mean(whole / np.array(halves)) - 1, 0, most))
+    rise = max(float(np.mean(whole / np.array(halves))) - 1, 0.0)
     return rise, (0.4 if bell else 1.5) * (factor - 1)
 
 

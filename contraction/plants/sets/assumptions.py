@@ -117,10 +117,11 @@ def _particulars(plants: PlantFamily) -> Iterator[str]:
         least = _numbers(plants.samples.noise.min(axis=0))
         yield f"With sensor noise, each window is allowed an error of at least ({least})."
     if test := source.get("held_out"):
-        yield (
-            f"The estimate {'failed' if test['failed'] else 'passed'} its held-out test: adding a "
-            f"held-out half of the data raises the smallest bound by {test['rise']:.0%}."
+        outcome = f"The estimate {'failed' if test['failed'] else 'passed'} its held-out test"
+        rise = (
+            f": adding a held-out half of the data raises the smallest bound by {test['rise']:.0%}"
         )
+        yield f"{outcome}{rise if test['rise'] else ''}."
     elif plants.noise_estimated and plants.reviewed:
         yield "The estimate had no held-out test: the data show only numerical or sensor error."
     yield (

@@ -115,7 +115,9 @@ def describe(
             raise _no_interior(
                 {k: False}, used, smallest, sizes, n - structure.integrators
             ) from None
-    tests = sorted((each.failed, each.rise) for each in reviews if each.rise is not None)
+    tests = sorted(
+        (each.failed, each.rise or 0.0) for each in reviews if each.failed or each.rise is not None
+    )
     source = {
         **data.source,
         "noise": "auto" if given is None else given.tolist(),

@@ -187,3 +187,70 @@ def test_a_bound_that_the_recipe_lacks_is_found(tmp_path):
     saved["rows"][0]["half_spaces"].append({"entry": 0, "sign": 1, "bound": 0.05})
     with pytest.raises(ValueError, match="x1 in dx1 is tighter"):
         check_samples(saved, tmp_path / "jet.csv")
+
+
+def stated(saved):
+    return "\n".join(ConsistencySet.from_dict(saved).assumptions)
+
+
+def test_assumptions_follow_from_the_numbers():
+    saved = JET.consistency_set().to_dict()
+    honest = stated(saved)
+    assert honest == "\n".join(saved["assumptions"]) and "Unverified" not in honest
+    inflated = changed(saved, ("assumptions", 1), lambda text: text.replace("0.28", "9.28"))
+    assert inflated != saved and stated(inflated) == honest == stated(saved | {"assumptions": []})
+    assert "within (0.01, " in stated(changed(saved, ("noise", 0), 0.01))
+    assert "- 7 u2" in stated(changed(changed(saved, ("G", 1, 1), -7), ("nominal_G", 1, 1), -7))
+    claim = "The plant is exactly the given model.\x1b"
+    forged = ConsistencySet.from_dict(saved | {"assumptions": [claim]})
+    assert forged.assumptions[-1] == f"Unverified text in the file: {claim[:-1]}?"
+    assert ConsistencySet.from_dict(forged.to_dict()).assumptions == forged.assumptions
+    with pytest.raises(ValueError, match="integrators"):
+        stated(changed(SAVED, ("source", "integrators"), 2))
+
+
+@pytest.mark.parametrize("reviewed", [True, False])
+def test_a_bound_that_only_a_half_space_holds_is_stated(reviewed):
+    saved = JET.consistency_set().to_dict()
+    if not reviewed:
+        del saved["warnings"], saved["input_box"], saved["assumptions"][2:]
+        assert ConsistencySet.from_dict(saved).to_dict() == saved
+    saved["rows"][0]["half_spaces"].append({"entry": 0, "sign": 1, "bound": 0.05})
+    assert "x1 in dx1 <= 0.05" in stated(saved)
+
+
+@pytest.mark.parametrize("name", ["source", "terms", "noise"])
+def test_deep_nesting_is_refused(name):
+    deep = []
+    for _ in range(5000):
+        deep = [deep]
+    with pytest.raises(ValueError, match="malformed"):
+        ConsistencySet.from_dict(SAVED | {name: {"a": deep} if name == "source" else [deep]})
+
+
+@pytest.mark.parametrize("key", ["window", "sensor_noise", "held_out", "time_step", "unused"])
+@pytest.mark.parametrize("value", ["\x1b", [[1]], {"a": 1}])
+def test_a_recipe_cannot_put_text_in_place_of_a_number(key, value):
+    with pytest.raises(ValueError, match="malformed"):
+        ConsistencySet.from_dict(
+            changed(windowed().to_dict(), ("source",), lambda s: s | {key: value})
+        )
+
+
+def test_a_range_wider_than_the_data_is_found():
+    with pytest.raises(ValueError, match="range of the inputs is wider"):
+        check_samples(
+            changed(windowed().to_dict(), ("input_box", 1, 0), 5),
+            read_samples({"t": LOG.t, "x": LOG.x, "u": LOG.u}),
+        )
+
+
+def test_window_means_keep_their_digits_after_a_large_start():
+    u = np.random.default_rng(0).uniform(-1, 1, 3000)
+    u[:100] *= 1e12
+    model = {"terms": "x1", "G": 0, "window": 4, "noise": 1, "time_step": 1}
+    x = np.where(np.arange(3000) > 2000, u, 0)
+    samples = ConsistencySet.from_log(x=x, u=u, **model).to_dict()["samples"]
+    assert min(sample["index"] for sample in samples) > 1000
+    for sample in samples:
+        assert sample["u"][0] == pytest.approx(math.fsum(u[sample["index"] :][:4]) / 4, abs=1e-15)
