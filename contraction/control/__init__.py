@@ -1,14 +1,14 @@
 """Geodesics, the feedback they define, what it guarantees, and closed-loop simulation."""
 
-from .basin import Basin
-from .bounds import Guarantees, guarantees
-from .controller import Controller
+from .bounds.basin import Basin
+from .bounds.guarantees import Guarantees, guarantees
+from .controllers.explicit import ExplicitFeedback
+from .controllers.integral import Controller
 from .design import GuaranteeWarning
-from .explicit import ExplicitFeedback
-from .geodesics import geodesic
-from .paths import Geodesic
-from .simulation import simulate
-from .trajectory import Trajectory
+from .geodesics.paths import Geodesic
+from .geodesics.shortest import geodesic
+from .simulation.runs import simulate
+from .simulation.trajectory import Trajectory
 
 __all__ = [
     "Basin",

@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 import sosframe as sf
 
-from .domains import Domain
-from .tables import Array, Table
-
-if TYPE_CHECKING:
-    from contraction.plants import ConsistencySet
+from .arrays import Array, ArrayPolynomial, vector
+from .shapes import BallOrBox
 
 
 class GuaranteeWarning(UserWarning):
@@ -42,13 +37,13 @@ class Design(Protocol):
 class Law:
     """The differential feedback δu = −½ ρ Gᵀ W⁻¹ δx, and where and for what it is certified."""
 
-    W: Table
-    rho: Table
+    W: ArrayPolynomial
+    rho: ArrayPolynomial
     G: Array
     rate: float | None
     region: Any
-    domain: Domain | None
-    plants: ConsistencySet | None
+    domain: BallOrBox
+    plants: Any
     names: tuple[str, ...]
 
     @classmethod
@@ -66,8 +61,8 @@ class Law:
             return design
         if design.W is None:
             raise ValueError("this result is not certified, so it has no metric to control with")
-        plants: Any = design.plants
-        return cls.build(design.W, design.rho, plants.nominal_G, design.rate, design.region, plants)
+        G = design.plants.nominal_G
+        return cls.build(design.W, design.rho, G, design.rate, design.region, design.plants)
 
     @classmethod
     def build(
@@ -77,10 +72,11 @@ class Law:
         G: Any,
         rate: float | None,
         region: Any,
-        plants: ConsistencySet | None = None,
+        plants: Any = None,
         variables: Any = None,
     ) -> Law:
-        W, rho = square_matrix(W), sf.Polynomial(rho)
+        W = square_matrix(W)
+        rho = sf.Polynomial(rho)
         n = W.shape[0]
         used = (*W.variables, *rho.variables, *getattr(region, "variables", ()))
         names = state_names(used, n, variables)
@@ -90,58 +86,18 @@ class Law:
             raise ValueError(f"G must be a finite matrix with {n} rows; its shape is {G.shape}")
         if rate is not None and not 0 < rate < math.inf:
             raise ValueError(f"the rate must be positive and finite, not {rate}")
-        exponents, coefficients = rho.to_arrays(names)
-        multiplier = Table(exponents, coefficients[:, None, None])
+        multiplier = ArrayPolynomial(*sf.PolyMatrix([[rho]]).to_arrays(names))
         domain = domain_of(region, names)
-        return cls(metric_table(W, names), multiplier, G, rate, region, domain, plants, names)
+        return cls(metric_polynomial(W, names), multiplier, G, rate, region, domain, plants, names)
 
     def set_point(self, target: Any, feedforward: Any) -> tuple[Array, Array]:
         """The target and its input; by default the region's centre and the least-squares trim."""
         n, m = self.G.shape
-        if target is None:
-            target = np.zeros(n) if self.domain is None else self.domain.center
-        target = vector(target, n, "the target")
+        target = vector(self.domain.center if target is None else target, n, "the target")
         if feedforward is None:
-            feedforward = np.zeros(m)
-            if m and self.plants is not None and self.terms_at(target).any():
-                feedforward = self.plants.trim(target)
+            drifts = m and self.plants is not None and self.plants.dictionary.values(target).any()
+            feedforward = self.plants.trim(target) if drifts else np.zeros(m)
         return target, vector(feedforward, m, "the feedforward")
-
-    def system(self, output: Callable[[float, Array], Array], name: str) -> Any:
-        """u = output(t, x) as a static python-control system."""
-        n, m = self.G.shape
-        return sf.import_extra("control", "control").nlsys(
-            None,
-            lambda t, _, state, parameters: output(t, state),
-            inputs=[f"x[{k}]" for k in range(n)],
-            outputs=[f"u[{k}]" for k in range(m)],
-            name=name,
-        )
-
-    def terms_at(self, state: Array) -> Array:
-        """φ(state)."""
-        assert self.plants is not None
-        return np.prod(state ** np.asarray(self.plants.exponents), axis=1)
-
-
-def vector(values: Any, size: int, what: str) -> Array:
-    """A fresh read-only array of ``size`` finite numbers. A row or a column is accepted."""
-    try:
-        array = np.array(values)
-        if array.dtype.char != "d":
-            if array.dtype.kind == "c":
-                raise TypeError
-            array = array.astype(float)
-    except (TypeError, ValueError):
-        raise ValueError(f"{what} must be {size} real numbers, not {values!r}") from None
-    if array.shape != (size,):
-        if array.size != size or array.squeeze().ndim > 1:
-            raise ValueError(f"{what} needs {size} numbers, not shape {array.shape}")
-        array = array.ravel()
-    if not all(map(math.isfinite, array.tolist())):
-        raise ValueError(f"{what} has a NaN or infinite entry")
-    array.setflags(write=False)
-    return array
 
 
 def square_matrix(W: Any) -> sf.PolyMatrix:
@@ -151,13 +107,13 @@ def square_matrix(W: Any) -> sf.PolyMatrix:
     return W
 
 
-def metric_table(W: sf.PolyMatrix, names: tuple[str, ...]) -> Table:
+def metric_polynomial(W: sf.PolyMatrix, names: tuple[str, ...]) -> ArrayPolynomial:
     exponents, coefficients = W.to_arrays(names)
     diagonal = np.sqrt(np.abs(np.einsum("tii->ti", coefficients)).max(axis=0, initial=0.0))
     scale = np.maximum(np.abs(coefficients), np.outer(diagonal, diagonal))
     if np.any(np.abs(coefficients - coefficients.mT) > 1e-12 * scale):
         raise ValueError("W must be symmetric")
-    return Table(exponents, (coefficients + coefficients.mT) / 2)
+    return ArrayPolynomial(exponents, (coefficients + coefficients.mT) / 2)
 
 
 def state_names(used: tuple[str, ...], n: int, variables: Any) -> tuple[str, ...]:
@@ -174,7 +130,9 @@ def state_names(used: tuple[str, ...], n: int, variables: Any) -> tuple[str, ...
     names = tuple(f"x{k}" for k in range(1, n + 1))
     if set(used) <= set(names):
         return names
-    names = tuple(sorted(set(used), key=_natural))
+    # A polynomial lists its variables in natural order: x2 comes before x10.
+    distinct = sorted(set(used))
+    names = sf.Polynomial.from_arrays([[1] * len(distinct)], [1.0], distinct).variables
     if len(names) != n:
         raise ValueError(
             f"cannot tell which of the {n} coordinates {', '.join(names)} stand for: "
@@ -183,13 +141,9 @@ def state_names(used: tuple[str, ...], n: int, variables: Any) -> tuple[str, ...
     return names
 
 
-def _natural(name: str) -> list[Any]:
-    return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
-
-
-def domain_of(region: Any, names: tuple[str, ...]) -> Domain | None:
+def domain_of(region: Any, names: tuple[str, ...]) -> BallOrBox:
     if region is None:
-        return None
+        return BallOrBox(np.zeros(len(names)), np.full(len(names), math.inf))
     if not isinstance(region, sf.Ball | sf.Box):
         raise ValueError(f"the region must be a Ball, a Box or None, not {region!r}")
     if set(region.variables) != set(names):
@@ -199,4 +153,4 @@ def domain_of(region: Any, names: tuple[str, ...]) -> Domain | None:
         )
     order = [region.variables.index(name) for name in names]
     radius = region.radius if isinstance(region, sf.Ball) else math.inf
-    return Domain(region.center[order], region.half_widths[order], radius)
+    return BallOrBox(region.center[order], region.half_widths[order], radius)

@@ -4,23 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from contraction.control import Basin, guarantees
+from contraction.control.arrays import Array
 from contraction.control.design import Design, Law
-from contraction.control.domains import Domain
-from contraction.control.tables import Array
+from contraction.control.shapes import BallOrBox
 
-from .axes import axes_or_new, legend_below, state_index, state_labels
+from .axes import CIRCLE, Axes, axes_or_new, legend_below, state_index, state_labels
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_ANGLES = np.linspace(0, 2 * math.pi, 121)
-_CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]])
 
 
@@ -49,18 +43,20 @@ def plot_metric(
     basin = guarantees(law, target).basin
     if not basin.radius:
         raise ValueError("the target is not inside the region")
-    window = law.domain or Domain(basin.center, sampled_half_widths(law, basin.center))
     ax = axes_or_new(ax)
-    if law.domain is not None:
-        outline = _outline(law.domain, basin.center, plane)
+    window = law.domain
+    if window.is_bounded:
+        outline = _outline(window, basin.center, plane)
         ax.plot(*outline.T, color="black", linewidth=1.2, label="region")
-        _draw_basin(ax, basin, law.domain, plane)
+        _draw_basin(ax, basin, window, plane, outline)
+    else:
+        window = BallOrBox(basin.center, sampled_half_widths(law, basin.center))
     _draw_ellipses(ax, law, window, basin.center, plane, count)
     ax.plot(*basin.center[plane], "+", color="C3", markersize=10, label="target")
     ax.set(xlabel=labels[plane[0]], ylabel=labels[plane[1]])
     if 0.25 <= window.half[plane[0]] / window.half[plane[1]] <= 4:
         ax.set_aspect("equal")
-    legend_below(ax, 4)
+    legend_below(ax)
     return ax
 
 
@@ -72,11 +68,11 @@ def sampled_half_widths(law: Law, center: Array) -> Array:
     return np.where(reach > 0, reach, 1.0)
 
 
-def _outline(domain: Domain, through: Array, plane: list[int]) -> Array:
+def _outline(domain: BallOrBox, through: Array, plane: list[int]) -> Array:
     if not domain.is_ball:
         return domain.center[plane] + domain.half[plane] * _SQUARE
     away = np.delete(through - domain.center, plane)
-    return domain.center[plane] + math.sqrt(domain.radius**2 - away @ away) * _CIRCLE
+    return domain.center[plane] + math.sqrt(domain.radius**2 - away @ away) * CIRCLE
 
 
 def _lattice(lower: Array, upper: Array, through: Array, plane: list[int], count: int) -> Array:
@@ -87,15 +83,11 @@ def _lattice(lower: Array, upper: Array, through: Array, plane: list[int], count
     return points
 
 
-def _draw_basin(ax: Axes, basin: Basin, domain: Domain, plane: list[int]) -> None:
-    lower, upper = basin.bounding_box
-    points = _lattice(lower, upper, basin.center, plane, 41)
+def _draw_basin(ax: Axes, basin: Basin, domain: BallOrBox, plane: list[int], edge: Array) -> None:
+    points = _lattice(*basin.bounding_box, basin.center, plane, 41)
     if domain.is_ball:  # states beyond the outline move onto it, so that the edge is smooth
-        offsets, reach = (
-            points[..., plane] - domain.center[plane],
-            _outline(domain, basin.center, plane),
-        )
-        shares = np.linalg.norm(offsets, axis=-1) / np.linalg.norm(reach[0] - domain.center[plane])
+        offsets = points[..., plane] - domain.center[plane]
+        shares = np.linalg.norm(offsets, axis=-1) / math.dist(edge[0], domain.center[plane])
         points[..., plane] = domain.center[plane] + offsets / np.maximum(shares, 1)[..., None]
     inside = domain.clearance(points) >= -1e-12 * domain.half.min()
     distances = np.full(inside.shape, np.inf)
@@ -106,7 +98,7 @@ def _draw_basin(ax: Axes, basin: Basin, domain: Domain, plane: list[int]) -> Non
 
 
 def _draw_ellipses(
-    ax: Axes, law: Law, window: Domain, through: Array, plane: list[int], count: int
+    ax: Axes, law: Law, window: BallOrBox, through: Array, plane: list[int], count: int
 ) -> None:
     spacing = 2 * window.half / count
     reach = window.half - spacing / 2
@@ -117,6 +109,6 @@ def _draw_ellipses(
     shapes = np.linalg.inv(np.linalg.inv(law.W(points))[:, plane][:, :, plane])
     widths = np.sqrt(np.diagonal(shapes, axis1=1, axis2=2))
     size = 0.48 * (spacing[plane] / widths).min()
-    rings = points[:, None, plane] + size * _CIRCLE @ np.linalg.cholesky(shapes).mT
+    rings = points[:, None, plane] + size * CIRCLE[::6] @ np.linalg.cholesky(shapes).mT
     apart = np.concatenate([rings, np.full((len(rings), 1, 2), np.nan)], axis=1).reshape(-1, 2)
     ax.plot(*apart.T, color="C0", linewidth=0.8, label=f"length {size:.2g}")

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from contraction.control import Guarantees, Trajectory
 
-from .axes import axes_or_new, state_index, state_labels
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .axes import Axes, axes_or_new, state_index, state_labels
 
 
 def _listed(runs: Trajectory | Sequence[Trajectory]) -> list[Trajectory]:

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 
-from contraction.control.tables import Array
+from contraction.control.arrays import Array
 from contraction.plants import ConsistencySet, Plant
 
-from .axes import axes_or_new, legend_below, literal, state_index
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .axes import CIRCLE, Axes, axes_or_new, legend_below, literal, state_index
 
 Entry = tuple[int, int]
 
@@ -41,25 +37,37 @@ def plot_consistency(
     entries = [entry or next(spare) for entry in named]
     if entries[0] == entries[1]:
         raise ValueError("first and second name the same coefficient")
-    middle = plants.center()
-    center = np.array([np.hstack([middle.F, middle.G])[entry] for entry in entries])
-    lower, upper = (np.array([end[entry] for entry in entries]) - center for end in plants.ranges())
-    box = np.array([lower, [upper[0], lower[1]], upper, [lower[0], upper[1]]])
+    axes = np.zeros((2, *plants.known.shape))
+    axes[0][entries[0]] = axes[1][entries[1]] = 1
+
+    def chosen(theta: Array) -> Array:
+        return np.tensordot(theta, axes, ((-2, -1), (1, 2)))
+
+    def projection(frame: Array) -> Array:
+        normals = np.tensordot(CIRCLE[::4] @ np.linalg.inv(frame).T, axes, 1)
+        return chosen(plants.maximizers(normals)) - center
+
+    def section(frame: Array) -> Array:
+        rays = CIRCLE @ frame
+        return rays * plants.reach(np.tensordot(rays, axes, 1))[:, None]
+
+    center = chosen(plants.center().theta)
+    frame = np.diag(np.ptp(chosen(np.array(plants.ranges())), axis=0))
     ax = axes_or_new(ax)
-    shadow, section = _projection(plants, entries, center, box), _section(plants, entries, box)
-    ax.fill(*(center + shadow).T, color="C0", alpha=0.25, label="projection")
-    ax.fill(*(center + section).T, color="C0", alpha=0.7, label="slice")
+    for trace, alpha, label in ((projection, 0.25, "projection"), (section, 0.7, "slice")):
+        ax.fill(*(center + _outline(trace, frame)).T, color="C0", alpha=alpha, label=label)
     ax.plot(*center, "k+", label="centre")
     if plant is not None:
-        if plant.G.shape != middle.G.shape:
+        if plant.G.shape != plants.nominal_G.shape:
             raise ValueError("the plant and the set differ in their numbers of states or inputs")
         columns = dict(zip(plant.terms, plant.F.T, strict=True))
         F = [columns.get(term, np.zeros(plants.n_states)) for term in plants.terms]
-        theta = np.column_stack([*F, plant.G])
-        ax.plot(*(theta[entry] for entry in entries), "*", color="C3", markersize=11, label="plant")
+        ax.plot(
+            *chosen(np.column_stack([*F, plant.G])), "*", color="C3", markersize=11, label="plant"
+        )
     xlabel, ylabel = (literal(f"coefficient of {labels[j]} in dx{k + 1}") for k, j in entries)
     ax.set(xlabel=xlabel, ylabel=ylabel)
-    legend_below(ax, 4)
+    legend_below(ax)
     return ax
 
 
@@ -75,39 +83,11 @@ def _entry(plants: ConsistencySet, key: tuple[str, str], labels: list[str]) -> E
     return entry
 
 
-def _clip(polygon: Array, normals: Array, offsets: Array) -> Array:
-    """The part of a convex polygon where normals·p ≤ offsets."""
-    for normal, offset in zip(normals, offsets, strict=True):
-        excess = polygon @ normal - offset
-        kept = []
-        for i in range(len(polygon)):
-            if excess[i - 1] * excess[i] < 0:
-                share = excess[i - 1] / (excess[i - 1] - excess[i])
-                kept.append(polygon[i - 1] + share * (polygon[i] - polygon[i - 1]))
-            if excess[i] <= 0:
-                kept.append(polygon[i])
-        polygon = np.reshape(kept, (-1, 2))
-    return polygon
+def _outline(trace: Callable[[Array], Array], frame: Array) -> Array:
+    """The boundary that ``trace`` finds along directions that are even in the rows of a frame.
 
-
-def _section(plants: ConsistencySet, entries: list[Entry], box: Array) -> Array:
-    for k in {k for k, _ in entries}:
-        row = plants.rows[k]
-        moves = np.array([(row.columns == j) & (k == i) for i, j in entries], float).T
-        box = _clip(box, row.normals @ np.linalg.solve(row.whitening, moves), row.offsets)
-    return box
-
-
-def _projection(plants: ConsistencySet, entries: list[Entry], center: Array, box: Array) -> Array:
-    (k, i), (other, j) = entries
-    if k != other:
-        return box
-    # Directions that are even in whitened coordinates resolve a long thin polygon.
-    row = plants.rows[k]
-    spread = row.whitening[[list(row.columns).index(column) for column in (i, j)]]
-    angles = np.linspace(0, 2 * math.pi, 180, endpoint=False)
-    factor = np.linalg.qr(spread.T, mode="r")
-    normals = np.linalg.solve(factor, np.array([np.cos(angles), np.sin(angles)])).T
-    directions = np.zeros((len(angles), *plants.known.shape))
-    directions[:, k, [i, j]] = normals
-    return _clip(box, normals, plants.support(directions) - normals @ center)
+    Each pass gives the frame in which the shape is nearly round, which resolves a long thin one.
+    """
+    for _ in range(2):
+        frame = np.linalg.qr(trace(frame)).R
+    return trace(frame)

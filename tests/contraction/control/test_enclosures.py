@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from contraction.control import enclosures
-from contraction.control.tables import Table
+from contraction.control.arrays import ArrayPolynomial
+from contraction.control.bounds import enclosures
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
@@ -15,7 +15,7 @@ def test_every_value_is_enclosed(seed, states, size, ball):
     coefficients = random.normal(size=(len(exponents), size, size))
     coefficients += coefficients.mT
     center, half = random.normal(size=states), 10 ** random.uniform(-2, 0.5, states)
-    table = Table(exponents, coefficients)
+    table = ArrayPolynomial(exponents, coefficients)
     if ball:
         found = enclosures.on_ball(table, center, half[0])
         steps = random.normal(size=(300, states))

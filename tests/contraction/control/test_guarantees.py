@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sosframe as sf
-from contraction.control import Controller, extrema, guarantees, simulate
+from contraction.control import Controller, guarantees, simulate
+from contraction.control.bounds import extrema
 from contraction.control.design import Law
 from contraction.plants import ConsistencySet, Plant
 

@@ -3,46 +3,64 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from numbers import Integral
 
 import numpy as np
 
+import sosframe as sf
+from contraction.control.arrays import Array, ArrayPolynomial
+
 from .newton import Nodes, along, definite, descend
 from .paths import Geodesic, rule
-from .tables import Array, Table
 
 _ORDERS = (5, 7, 9, 12, 16, 22, 30, 42, 60, 90, 128)
 _STEPS_PER_ORDER = 30
+_MOST_ORDER = 256
 _INDEFINITE = "W is not positive definite everywhere on the way from start to end"
+_INEXACT = (
+    "the energy is {:.6g} with an estimated error of {:.1e} at order {}, after {} Newton steps"
+)
 
 
-class Accuracy(NamedTuple):
+@dataclass(frozen=True)
+class Accuracy:
     """The relative error allowed in the energy, and the work allowed in reaching it."""
 
     tolerance: float = 1e-9
     max_order: int = 90
     max_iterations: int = 200
 
+    def __post_init__(self) -> None:
+        if not 0 < self.tolerance < 1:
+            raise ValueError(f"tolerance must be between 0 and 1, not {self.tolerance}")
+        for name, least in (("max_order", 4), ("max_iterations", 1)):
+            if not isinstance(value := getattr(self, name), Integral) or value < least:
+                raise ValueError(f"{name} must be a whole number of at least {least}, not {value}")
+        if self.max_order > _MOST_ORDER:
+            raise sf.TooLargeError(
+                f"max_order is {self.max_order}; lower it to {_MOST_ORDER} or less"
+            )
+
 
 def shortest_path(
-    W: Table, start: Array, end: Array, guess: Geodesic | None, accuracy: Accuracy
+    W: ArrayPolynomial, start: Array, end: Array, guess: Geodesic | None, accuracy: Accuracy
 ) -> tuple[Geodesic, Nodes | None]:
     """The geodesic, and its values on a Gauss rule finer than the one it was found with."""
     line = (end - start)[None]
-    if W.degree == 0:
-        nodes = along(W, rule(0, 1), start, line)
-        if nodes is None:
-            return Geodesic(start, end, math.inf, math.inf, False, _INDEFINITE, 0, line), None
+    if W.degree == 0 and (nodes := along(W, rule(0, 1), start, line)):
         return Geodesic(start, end, nodes.energy, 0.0, True, "", 0, line), nodes
     with np.errstate(all="ignore"):
-        if not definite(W(np.array([start, end]))):
-            return Geodesic(start, end, math.inf, math.inf, False, _INDEFINITE, 0, line), None
+        if W.degree == 0 or not definite(W(np.array([start, end]))):
+            return _no_path(start, end), None
         warm = _warm_start(line, guess, accuracy)
-        if warm is not None:
-            found = _refine(W, start, end, warm, accuracy)
-            if found[0].converged:
-                return found
+        if warm is not None and (found := _refine(W, start, end, warm, accuracy))[0].converged:
+            return found
         return _refine(W, start, end, _resize(line, min(_ORDERS[0], accuracy.max_order)), accuracy)
+
+
+def _no_path(start: Array, end: Array) -> Geodesic:
+    return Geodesic(start, end, math.inf, math.inf, False, _INDEFINITE, 0, (end - start)[None])
 
 
 def _resize(coefficients: Array, order: int) -> Array:
@@ -56,8 +74,8 @@ def _warm_start(line: Array, guess: Geodesic | None, accuracy: Accuracy) -> Arra
     if guess is None or not guess.converged or not 3 <= guess.order <= accuracy.max_order:
         return None
     chord, old = line[0], guess.coefficients[0]
-    size, shift = old @ old, chord - old
-    if not shift @ shift < 0.25 * size:
+    size = old @ old
+    if not (chord - old) @ (chord - old) < 0.25 * size:
         return None
     coefficients = guess.coefficients * (chord @ old / size) ** 2
     coefficients[0] = chord
@@ -70,12 +88,11 @@ def _warm_start(line: Array, guess: Geodesic | None, accuracy: Accuracy) -> Arra
 
 
 def _refine(
-    W: Table, start: Array, end: Array, coefficients: Array, accuracy: Accuracy
+    W: ArrayPolynomial, start: Array, end: Array, coefficients: Array, accuracy: Accuracy
 ) -> tuple[Geodesic, Nodes | None]:
     """Descend at rising orders until the last two modes and the quadrature error are small."""
     line = coefficients[:1]
-    best = Geodesic(start, end, math.inf, math.inf, False, _INDEFINITE, 0, line), None
-    found: tuple[Geodesic, Nodes | None] = best
+    found: tuple[Geodesic, Nodes | None] = _no_path(start, end), None
     iterations = 0
     while True:
         order = len(coefficients)
@@ -83,26 +100,20 @@ def _refine(
         descent = descend(W, start, coefficients, accuracy.tolerance, left)
         if descent is None and not coefficients[1:].any():
             return found
-        nodes = None
-        if descent is not None:
-            iterations += descent.iterations
-            check = rule(order - 1, 2 * order + 9)
-            nodes = along(W, check, start, descent.coefficients)
-        if descent is not None and nodes is not None:
+        iterations += descent.iterations if descent else 0
+        check = rule(order - 1, 2 * order + 9)
+        nodes = descent and along(W, check, start, descent.coefficients)
+        if descent and nodes:
+            # The series converges geometrically, so its last two modes stand for all the rest.
             tail = (check.slopes[:, -2:] @ descent.coefficients[-2:])[:, :, None]
             truncation = np.vdot(nodes.weights[:, None, None] * tail, nodes.metric @ tail)
             error = max(float(truncation), abs(nodes.energy - descent.energy))
             # Newton's last step was taken, and leaves about the square of its decrement.
-            settled = descent.decrement <= accuracy.tolerance * descent.energy
-            error += descent.decrement**2 / max(nodes.energy, 1e-300) if settled else 0.0
+            decrement = descent.decrement
+            settled = decrement <= accuracy.tolerance * descent.energy
+            error += decrement**2 / max(nodes.energy, 1e-300) if settled else decrement
             converged = settled and error <= accuracy.tolerance * nodes.energy + 1e-280
-            reason = ""
-            if not converged:
-                error += 0.0 if settled else descent.decrement
-                reason = (
-                    f"the energy is {nodes.energy:.6g} with an estimated error of {error:.1e} "
-                    f"at order {order}, after {iterations} Newton steps"
-                )
+            reason = "" if converged else _INEXACT.format(nodes.energy, error, order, iterations)
             path = Geodesic(
                 start, end, nodes.energy, error, converged, reason, iterations, descent.coefficients
             )

@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
+from contraction.control.arrays import Array, vector
+from contraction.control.controllers.integral import Controller
 
-from .controller import Controller
-from .design import vector
-from .loop import Feedback, Loop
-from .signals import Signal, rising_times
-from .stepping import METHODS, Settings
-from .tables import Array
+from .loop import Loop, Policy
+from .signals import Signal, is_table, rising_times
+from .stepping import METHODS, StepSettings
 
 _MOST_SAMPLES = 1_000_000
 
@@ -93,14 +92,13 @@ def simulate(
             None if sample_time is None else _sample_times(sample_time, duration),
         )
         bound = limit or 1e6 * max(1.0, np.abs(state).max())
-        settings = Settings(method, rtol, atol, max_step or math.inf, bound, int(max_steps))
+        settings = StepSettings(method, rtol, atol, max_step or math.inf, bound, int(max_steps))
         timed = watch.target is None if watch else controller and _takes_time(controller)
         run, paths = loop.run(state, float(duration), grid, settings, bool(timed))
         runs.append(run)
-        if watch is not None:
-            for path in paths:
-                if path is not None and watch._warn(path):
-                    break
+        for path in paths:
+            if watch and path and watch._warn(path):
+                break
     return runs if several else runs[0]
 
 
@@ -146,9 +144,7 @@ def _count_inputs(plant: Any, controller: Any, inputs: Any, state: Array, integr
         return np.size(controller(state, 0.0) if _takes_time(controller) else controller(state))
     if callable(inputs):
         return np.size(inputs(0.0))
-    if isinstance(inputs, tuple | list) and len(inputs) == 2 and np.ndim(inputs[0]):
-        return np.size(inputs[1][0])
-    return 0 if inputs is None else np.size(inputs)
+    return 0 if inputs is None else np.size(inputs[1][0] if is_table(inputs) else inputs)
 
 
 def _takes_time(function: Any) -> bool:
@@ -161,7 +157,7 @@ def _takes_time(function: Any) -> bool:
     return any(p.default is p.empty or p.name in ("t", "time") for p in positional[1:2])
 
 
-def _feedback(controller: Any, m: int) -> Feedback:
+def _feedback(controller: Any, m: int) -> Policy:
     if controller is None:
         return lambda x, t: (np.zeros(m), None)
     if isinstance(controller, Controller):

@@ -2,40 +2,20 @@
 
 from __future__ import annotations
 
-from functools import cache, cached_property
-from typing import Any, NamedTuple
+from functools import cached_property
 
 import numpy as np
+import scipy  # its linalg loads on first use, which a constant W never makes
+
+from contraction.control.arrays import Array, ArrayPolynomial
 
 from .newton import Nodes
-from .tables import Array, Table
-
-
-@cache
-def _banded_solver() -> Any:
-    from scipy.linalg import lapack
-
-    return lapack.dpbsv
-
-
-class _Plan(NamedTuple):
-    """Monomials by their ``factors``; then W's ``band``, and loads as sums of triple products.
-
-    Product r is polynomial ``weights[r]`` times the entries ``left[r]`` and ``right[r]`` of (p, 1).
-    """
-
-    factors: np.ndarray
-    band: Array
-    weights: Array
-    left: np.ndarray
-    right: np.ndarray
-    sums: Array
 
 
 class Integrand:
     """The metric's inverse W, the multiplier ρ and the input matrix G."""
 
-    def __init__(self, W: Table, rho: Table, G: Array) -> None:
+    def __init__(self, W: ArrayPolynomial, rho: ArrayPolynomial, G: Array) -> None:
         self.W, self.rho, self.G = W, rho, G
 
     def feedback(self, nodes: Nodes) -> Array:
@@ -43,7 +23,11 @@ class Integrand:
         return -0.5 * ((nodes.weights * self.rho(nodes.points).ravel()) @ nodes.momentum @ self.G)
 
     @cached_property
-    def _plan(self) -> _Plan:
+    def _plan(self) -> tuple[np.ndarray, ...]:
+        """Monomials by their factors; then W's band, and the loads as sums of triple products.
+
+        Product r is the polynomial weights[r] times the entries left[r] and right[r] of (p, 1).
+        """
         W, n = self.W, self.W.n
         full, slopes = W.flat.reshape(-1, n, n), W.gradient.flat.reshape(-1, n, n, n)
         band = np.zeros_like(full)
@@ -57,14 +41,10 @@ class Integrand:
             (W.gradient.exponents, slopes[:, a, i, j] * np.where(i == j, -0.5, -1.0)),
             (self.rho.exponents, np.tile(self.rho.flat, n)),
         ]
-        ends = np.cumsum([0, *(part.shape[1] for _, part in parts)])
-        padded = [
-            np.pad(part, ((0, 0), (ends[k], ends[-1] - ends[k + 1])))
-            for k, (_, part) in enumerate(parts)
-        ]
-        table = Table(np.vstack([exponents for exponents, _ in parts]), np.vstack(padded))
+        exponents, blocks = zip(*parts, strict=True)
+        table = ArrayPolynomial(np.vstack(exponents), scipy.linalg.block_diag(*blocks))
         rows = np.concatenate([3 * each, 3 * a + 1, 3 * each + 2])
-        return _Plan(
+        return (
             table.factors,
             table.flat[:, : n * n].copy(),
             table.flat[:, n * n :].T.copy(),
@@ -84,7 +64,7 @@ class Integrand:
         monomials = np.multiply.reduce(padded.take(factors, 0))
         # The nodes' matrices form one banded system, so a single call checks and solves them all.
         system = monomials.T.dot(band).reshape(count * n, n).T
-        _, solved, failed = _banded_solver()(system, velocity.ravel(), 1)
+        _, solved, failed = scipy.linalg.lapack.dpbsv(system, velocity.ravel(), 1)
         if failed:
             return None
         padded[:n] = solved.reshape(count, n).T

@@ -7,9 +7,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .domains import Domain, grid
+from contraction.control.arrays import Array, ArrayPolynomial
+from contraction.control.shapes import BallOrBox, grid
+
 from .enclosures import Enclosure, at_points, cell_cost, corners, inverses, on_ball, on_cells, top
-from .tables import Array, Table
 
 MARGIN = 1 + 1e-9
 """The factor by which a finished bound is widened, for the rounding of its last steps."""
@@ -22,9 +23,12 @@ _MOST_SIGN_STATES = 12
 
 
 def supremum(
-    bound: Callable[..., Array], tables: Sequence[Table], domain: Domain | None, work: float = WORK
+    bound: Callable[..., Array],
+    tables: Sequence[ArrayPolynomial],
+    domain: BallOrBox,
+    work: float = WORK,
 ) -> float:
-    """A number no less than a function anywhere on the domain (None: on all states).
+    """A number no less than a function anywhere on the domain.
 
     ``bound`` takes one enclosure for each table and bounds the function on each cell. The worst
     cells are halved until the bound is within 0.1% of a value attained or the work is spent;
@@ -34,7 +38,7 @@ def supremum(
     if not active.any():
         origin = np.zeros((1, len(active)))
         return MARGIN * float(bound(*(on_cells(table, origin, origin) for table in tables))[0])
-    if domain is None:
+    if not domain.is_bounded:
         return math.inf
 
     def bounds_on(lower: Array, upper: Array) -> Array:

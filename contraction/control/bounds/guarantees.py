@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from contraction.control.arrays import Array, point_text, spread
+from contraction.control.design import Design, Law, domain_of
+from contraction.control.geodesics.newton import definite
+from contraction.control.shapes import BallOrBox
+
 from . import extrema
 from .basin import Basin, rounded
-from .design import Design, Law, domain_of, vector
-from .domains import Domain
 from .enclosures import on_cells
 from .extrema import MARGIN, supremum
-from .newton import definite
-from .tables import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,8 +41,7 @@ class Guarantees:
     @property
     def rate(self) -> float:
         """The contraction rate λ."""
-        assert self._law.rate is not None
-        return float(self._law.rate)
+        return float(self._law.rate or 0)
 
     @property
     def region(self) -> Any:
@@ -51,9 +51,9 @@ class Guarantees:
     @cached_property
     def eigenvalues(self) -> tuple[float, float]:
         """(a, b) with a·I ⪯ W(x) ⪯ b·I on the region."""
-        W, domain = [self._law.W], self._law.domain
-        lowest = 1 / supremum(extrema.largest_metric_eigenvalue, W, domain)
-        return lowest, supremum(extrema.largest_eigenvalue, W, domain)
+        law = self._law
+        lowest = 1 / supremum(extrema.largest_metric_eigenvalue, [law.W], law.domain)
+        return lowest, supremum(extrema.largest_eigenvalue, [law.W], law.domain)
 
     @cached_property
     def overshoot(self) -> float:
@@ -80,20 +80,18 @@ class Guarantees:
 
         It is 0 when the target is an equilibrium of them all.
         """
-        law, n = self._law, len(self.target)
-        if law.plants is None:
+        plants = self._law.plants
+        if plants is None:
             return 0.0
-        regressor = np.concatenate([law.terms_at(self.target), self.feedforward])
+        regressor = np.concatenate([plants.dictionary.values(self.target), self.feedforward])
         if not regressor.any():
             return 0.0
         # The rows of a plant vary independently, so its velocities fill a box.
-        directions = np.eye(n)[:, :, None] * regressor
-        ends = np.asarray(law.plants.support(np.concatenate([directions, -directions])))
-        lower, upper = -ends[n:], ends[:n]
-        center = law.plants.center()
-        rounding = 1e-14 * np.abs(np.hstack([center.F, center.G])) @ np.abs(regressor)
+        directions = np.eye(len(self.target))[:, :, None] * regressor
+        lower, upper = -plants.support(-directions), plants.support(directions)
+        rounding = 1e-14 * np.abs(plants.center().theta) @ np.abs(regressor)
         slack = 1e-6 * np.abs(upper - lower) + rounding
-        here = on_cells(law.W, self.target[None], self.target[None])
+        here = on_cells(self._law.W, self.target[None], self.target[None])
         return MARGIN * math.sqrt(extrema.largest_push(lower - slack, upper + slack, here)[0])
 
     @cached_property
@@ -108,7 +106,7 @@ class Guarantees:
             square = supremum(bound, [self._law.W], self._law.domain)
             if self._law.W.degree and 0 < self.basin.radius < math.inf:
                 lower, upper = self.basin.bounding_box
-                box = Domain((lower + upper) / 2, MARGIN * (upper - lower) / 2)
+                box = BallOrBox((lower + upper) / 2, MARGIN * (upper - lower) / 2)
                 square = min(square, supremum(bound, [self._law.W], box))
             push = math.sqrt(square)
         return (self.drift + push) / self.rate
@@ -182,7 +180,7 @@ class Guarantees:
         if self.tube:
             tube = f"Riemannian radius: {most(self.tube)}; Euclidean: {most(self.euclidean_tube)}"
         rows = {
-            "target": "(" + ", ".join(f"{value:g}" for value in self.target) + ")",
+            "target": point_text(self.target, 6),
             "rate": f"{self.rate:g}",
             "overshoot": most(self.overshoot),
             "gain": most(self.gain),
@@ -217,18 +215,16 @@ def guarantees(
     point, trim = law.set_point(target, feedforward)
     if region is not None:
         domain = domain_of(region, law.names)
-        if domain and law.domain and not law.domain.holds(domain):
+        if not law.domain.holds(domain):
             raise ValueError(f"{region} is not inside the certified region, {law.region}")
         law = replace(law, region=region, domain=domain)
-    if law.domain is None and law.W.degree > 2:
+    # If W grows at most as |x|², no path of finite length leaves for infinity. The metric is then
+    # complete, and shortest paths exist (Hopf and Rinow).
+    if law.region is None and law.W.degree > 2:
         raise ValueError("a W of degree above 2 may have no shortest paths without a region")
-    inside = law.domain is None or law.domain.clearance(point) > 0
-    if inside and not definite(law.W.at(point)):
+    if law.domain.clearance(point) > 0 and not definite(law.W.at(point)):
         raise ValueError("W is not positive definite at the target")
-    n = len(point)
-    bound = vector(
-        [disturbance] * n if np.ndim(disturbance) == 0 else disturbance, n, "disturbance"
-    )
+    bound = spread(disturbance, len(point), "disturbance")
     if np.any(bound < 0):
         raise ValueError("disturbance is a bound on |w|, so it must not be negative")
     return Guarantees(point, trim, bound, law)

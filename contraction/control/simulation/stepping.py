@@ -7,14 +7,18 @@ from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import scipy  # its integrators load on first use
 
-from .controller import NoPathError
-from .tables import Array
+from contraction.control.arrays import Array
+from contraction.control.controllers.integral import NoPathError
+from contraction.control.shapes import bisect
 
 METHODS = ("LSODA", "Radau", "BDF", "RK45", "DOP853")
 
 
-class Settings(NamedTuple):
+class StepSettings(NamedTuple):
+    """The integrator's options, as `simulate` describes them."""
+
     method: str
     rtol: float
     atol: float
@@ -42,14 +46,12 @@ def integrate(
     span: tuple[float, float],
     x: Array,
     times: Array,
-    settings: Settings,
+    settings: StepSettings,
 ) -> Stretch:
     """Integrate over ``span``, recording the state at ``times``, which lie in [start, end)."""
-    import scipy.integrate
-
     t, end = span
     # Time is counted from the start of the stretch, so that a very short one is resolved.
-    origin, max_step = t, settings.max_step
+    origin = t
 
     def guarded(elapsed: float, state: Array) -> Array:
         if not np.abs(state).max() < 1e3 * settings.limit:
@@ -61,15 +63,16 @@ def integrate(
 
     rows = [x] if len(times) and times[0] == t else []
     stepper: Any = None
-    retry, retries, recounts = None, 0, 0
+    retry = None
+    retries = recounts = 0
     trouble = t, np.abs(x).max()
     for _ in range(settings.max_steps):
         try:
             if stepper is None:
                 origin = t
                 stepper = getattr(scipy.integrate, settings.method)(
-                    guarded, 0.0, x.copy(), end - t, first_step=retry, max_step=max_step,
-                    rtol=settings.rtol, atol=settings.atol,
+                    guarded, 0.0, x.copy(), end - t, first_step=retry,
+                    max_step=settings.max_step, rtol=settings.rtol, atol=settings.atol,
                 )  # fmt: skip
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "lsoda: ")
@@ -80,7 +83,8 @@ def integrate(
             if t > trouble[0] + 0.01 * (end - span[0]) or size > 2 * trouble[1]:
                 trouble, retry, retries = (t, size), None, 0
             last = getattr(stepper, "step_size", None) or np.inf
-            stepper, retries = None, retries + 1
+            stepper = None
+            retries += 1
             retry = min(retry or np.inf, last, end - t) / 16**retries
             if retries > 8:
                 return Stretch(rows, t, x, "failed", f"stopped at t = {t:.6g}: {error}")
@@ -88,7 +92,9 @@ def integrate(
         stalled = stepper.status == "failed" or stepper.t == stepper.t_old
         if stalled and stepper.t > 0 and recounts < 200:
             # Steps are below the resolution of time, as just before a blow-up: recount it.
-            x, stepper, retry, recounts = stepper.y.copy(), None, None, recounts + 1
+            x = stepper.y.copy()
+            stepper = retry = None
+            recounts += 1
             continue
         if stalled:
             reason = f"the integrator stopped at t = {t:.6g}: {message or 'its step is too small'}"
@@ -111,8 +117,6 @@ def integrate(
 
 def _crossing(stepper: Any, limit: float) -> tuple[float, Array]:
     """When in the last step the largest state reached the limit, and the state then."""
-    path, early, late = stepper.dense_output(), stepper.t_old, stepper.t
-    for _ in range(50):
-        middle = (early + late) / 2
-        early, late = (early, middle) if np.abs(path(middle)).max() > limit else (middle, late)
+    path = stepper.dense_output()
+    _, late = bisect(lambda t: np.abs(path(t)).max() <= limit, stepper.t_old, stepper.t)
     return late, path(late)

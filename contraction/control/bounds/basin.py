@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .design import vector
-from .domains import Domain
+from contraction.control.arrays import Array, ArrayPolynomial, vector
+from contraction.control.geodesics.paths import Geodesic
+from contraction.control.geodesics.search import Accuracy, shortest_path
+from contraction.control.shapes import BallOrBox
+
 from .extrema import MARGIN, largest_metric_eigenvalue, supremum
-from .paths import Geodesic
-from .reach import Reach, grow, inscribed_radius
-from .search import Accuracy, shortest_path
-from .tables import Array, Table
+from .reach import Reach, bounding_box, grow, inscribed_radius
 
 
 def longest(path: Geodesic) -> float:
@@ -33,15 +33,14 @@ class Basin:
     """
 
     center: Array
-    _W: Table = field(repr=False)
-    _domain: Domain | None = field(repr=False)
+    _W: ArrayPolynomial = field(repr=False)
+    _domain: BallOrBox = field(repr=False)
 
     @cached_property
     def _reach(self) -> Reach | None:
         """None where there is no region, or the centre is not strictly inside it."""
-        if self._domain is None or self._domain.clearance(self.center) <= 0:
-            return None
-        return grow(self._W, self._domain, self.center)
+        inside = 0 < self._domain.clearance(self.center) < math.inf
+        return grow(self._W, self._domain, self.center) if inside else None
 
     @cached_property
     def radius(self) -> float:
@@ -49,28 +48,28 @@ class Basin:
 
         It is infinite when there is no region, and 0 when the centre is outside the region.
         """
-        if self._domain is None:
-            return math.inf
-        return 0.0 if self._reach is None else float(self._reach.distances[-1])
+        if self._reach is None:
+            return 0.0 if self._domain.is_bounded else math.inf
+        return float(self._reach.distances[-1])
 
     @cached_property
     def euclidean_radius(self) -> float:
         """The radius of a Euclidean ball about the centre that lies in the basin."""
-        if self._domain is None or not self.radius:
+        if self._reach is None:
             return self.radius
         if self._W.degree == 0:
-            return self.radius / math.sqrt(supremum(largest_metric_eigenvalue, [self._W], None))
+            return self.radius / math.sqrt(
+                supremum(largest_metric_eigenvalue, [self._W], self._domain)
+            )
         clearance = float(self._domain.clearance(self.center))
         return inscribed_radius(self._W, self.center, self.radius, clearance) / MARGIN
 
     @property
     def bounding_box(self) -> tuple[Array, Array]:
         """The lower and upper corners of a box that holds the basin."""
-        if self._reach is None or self._domain is None:
+        if self._reach is None:
             return self.center - self.radius, self.center + self.radius
-        below, above = self._reach.extent(self.radius)[:-2].reshape(2, 1, -1)
-        lower, upper = self._domain.trim(self.center - below, self.center + above)
-        return lower[0], upper[0]
+        return bounding_box(self._domain, self.center, self._reach.extent(self.radius))
 
     def distance(self, states: ArrayLike) -> Any:
         """The Riemannian distance from the centre to a state, or to each of … × n states.
@@ -81,23 +80,23 @@ class Basin:
 
     def contains(self, states: ArrayLike) -> Any:
         """Whether a path shorter than ``radius`` was found to a state, or to each of … × n."""
-        if self._domain is None:
-            return self._each(states, None, bool)
-        return self._each(states, lambda path: longest(path) < self.radius, bool)
+        measure = (lambda path: longest(path) < self.radius) if self._domain.is_bounded else None
+        return self._each(states, measure, bool)
 
     def _each(self, states: ArrayLike, measure: Any, kind: type) -> Any:
-        n, points = len(self.center), np.asarray(states, float)
+        """``measure`` of the geodesic to each state, warm from the last; True if it is None."""
+        n = len(self.center)
+        points = np.asarray(states, float)
         if points.shape[-1:] != (n,):
             raise ValueError(f"a state needs {n} numbers, not shape {points.shape}")
-        path, values = None, []
-        for point in points.reshape(-1, n):
-            state = vector(point, n, "the state")
+        values: Any = np.ones(points.shape[:-1], kind)
+        path = None
+        for index in np.ndindex(values.shape):
+            state = vector(points[index], n, "the state")
             if measure is not None:
                 path, _ = shortest_path(self._W, self.center, state, path, Accuracy())
-            values.append(True if measure is None else measure(path))
-        return (
-            np.reshape(np.array(values, kind), points.shape[:-1]) if points.ndim > 1 else values[0]
-        )
+                values[index] = measure(path)
+        return values if values.ndim else values.item()
 
     def along(self, directions: ArrayLike, fraction: float = 1.0) -> Array:
         """On each ray from the centre (N × n), a state just short of ``fraction × radius``."""
@@ -114,9 +113,9 @@ class Basin:
 
     def _shoot(self, ray: Array, goal: float) -> Array:
         """Solve distance(center + t·ray) = goal by a bracketed secant method, ending inside."""
-        metric = np.linalg.inv(self._W.at(self.center))
         aim = goal * (1 - 5e-5)
-        inside, outside, t = 0.0, math.inf, aim / math.sqrt(ray @ metric @ ray)
+        inside, outside = 0.0, math.inf
+        t = aim / math.sqrt(ray @ np.linalg.solve(self._W.at(self.center), ray))
         path, before = None, (0.0, 0.0)
         for _ in range(40 if goal else 0):
             path, _ = shortest_path(self._W, self.center, self.center + t * ray, path, Accuracy())
@@ -133,7 +132,8 @@ class Basin:
 
     def sample(self, count: int, seed: int = 0, boundary: bool = False) -> Array:
         """count × n random states of the basin, or just inside its boundary."""
-        n, random = len(self.center), np.random.default_rng(seed)
+        n = len(self.center)
+        random = np.random.default_rng(seed)
         rays = random.normal(size=(count, n)) @ np.linalg.cholesky(self._W.at(self.center)).T
         fractions = np.ones(count) if boundary else random.random(count) ** (1 / n)
         states = [self.along(ray, part) for ray, part in zip(rays, fractions, strict=True)]

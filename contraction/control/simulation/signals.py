@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .design import vector
-from .tables import Array
+from contraction.control.arrays import Array, spread, vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +26,8 @@ class Signal:
         zero, never = np.zeros((1, size)), np.empty(0)
         if source is None or callable(source):
             return cls(zero, never, source, name)
-        if not (isinstance(source, tuple | list) and len(source) == 2 and np.ndim(source[0])):
-            constant = [source] * size if np.ndim(source) == 0 else source
-            return cls(vector(constant, size, name)[None], never, None, name)
+        if not is_table(source):
+            return cls(spread(source, size, name)[None], never, None, name)
         times = rising_times(source[0], f"the times of {name}")
         values = np.array(source[1], float)
         values = values[:, None] if values.ndim == 1 and size == 1 else values
@@ -41,17 +39,16 @@ class Signal:
         changes = np.diff(values, axis=0, prepend=zero).any(axis=1)
         return cls(np.vstack([zero, values[changes]]), times[changes], None, name)
 
-    def __call__(self, t: float) -> Array:
+    def at(self, t: float, since: float) -> Array:
+        """The value at t, with no jump after the time ``since`` taken yet."""
         if self.function is None:
-            return self.values[np.searchsorted(self.jumps, t, side="right")]
+            return self.values[self.jumps.searchsorted(since, "right")]
         return vector(self.function(t), self.values.shape[1], f"{self.name} at t = {t:g}")
 
-    def after(self, start: float) -> Callable[[float], Array]:
-        """The signal from ``start`` up to and including the time of its next jump."""
-        if self.function is not None:
-            return self
-        value = self(start)
-        return lambda t: value
+
+def is_table(source: Any) -> bool:
+    """Whether a signal is given as (times, values)."""
+    return isinstance(source, tuple | list) and len(source) == 2 and np.ndim(source[0]) > 0
 
 
 def rising_times(values: Any, what: str) -> Array:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .domains import Domain, farthest, grid
+from contraction.control.arrays import Array, ArrayPolynomial
+from contraction.control.shapes import BallOrBox, bisect, farthest, grid
+
 from .enclosures import Enclosure, cell_cost, on_ball, on_cells, top
 from .extrema import MARGIN, largest_metric_eigenvalue
-from .tables import Array, Table
 
 _MOST_STEPS = 240
 _SHELLS = 24
@@ -31,30 +32,37 @@ class Reach(NamedTuple):
         return MARGIN * np.array([np.interp(distance, self.distances, e) for e in self.extents.T])
 
 
-def _cells(W: Table) -> int:
+def bounding_box(domain: BallOrBox, target: Array, extent: Array) -> tuple[Array, Array]:
+    """The corners of a box that holds the part in the domain of a ball with this extent."""
+    below, above = extent[:-2].reshape(2, 1, -1)
+    lower, upper = domain.trim(target - below, target + above)
+    return lower[0], upper[0]
+
+
+def _cells(W: ArrayPolynomial) -> int:
     return int(np.clip(36 / cell_cost(W), 1, 36))
 
 
-def grow(W: Table, domain: Domain, target: Array) -> Reach:
+def grow(W: ArrayPolynomial, domain: BallOrBox, target: Array) -> Reach:
     """Grow the Riemannian ball about the target for as long as it provably fits in the domain.
 
     Along a path of unit speed, any function h changes at a rate of at most √(∇hᵀW∇h). The
     functions used are each state, the Euclidean distance and the distance in the frozen metric.
     Each step bounds those rates on slightly larger shapes, and lasts until one could be left.
     """
-    n, frozen = len(target), W.at(target)
+    frozen = W.at(target)
     whiten = np.linalg.inv(np.linalg.cholesky(frozen))
     sides = np.sqrt(np.diag(frozen))
     speeds = np.concatenate([sides, sides, [math.sqrt(np.linalg.eigvalsh(frozen)[-1]), 1.0]])
     ellipsoid = _inscribed_ellipsoid(frozen, domain, target)
     if W.degree == 0:
         return Reach(np.array([0.0, ellipsoid]) / MARGIN, np.outer([0.0, ellipsoid], speeds))
-    distances, extents = [0.0], [np.zeros(2 * n + 2)]
+    distances, extents = [0.0], [0 * speeds]
     step = ellipsoid / 64
     for count in range(_MOST_STEPS):
-        extent, room = extents[-1], 1.05 * step * speeds
-        bounds = _speeds(W, domain, target, whiten, extent, extent + room)
-        bounds = np.maximum(bounds, 0.5 * speeds)
+        extent = extents[-1]
+        room = 1.05 * step * speeds
+        bounds = np.maximum(_speeds(W, domain, target, whiten, extent, extent + room), speeds / 2)
         growth = max(float((bounds / speeds).max()) - 1, 1e-3)
         least = distances[-1] / (40 if count < _MOST_STEPS // 2 else 4)
         if growth > 0.2 and step > 2 * least and count < _MOST_STEPS // 2:
@@ -75,13 +83,12 @@ def grow(W: Table, domain: Domain, target: Array) -> Reach:
 
 
 def _speeds(
-    W: Table, domain: Domain, target: Array, whiten: Array, inner: Array, outer: Array
+    W: ArrayPolynomial, domain: BallOrBox, target: Array, whiten: Array, inner: Array, outer: Array
 ) -> Array:
     """Bounds on how fast each extent can grow from ``inner``, while all stay within ``outer``."""
-    n, radius = len(target), outer[-2]
-    box = domain.trim((target - outer[:n])[None], (target + outer[n:-2])[None])
-    cells = grid(box[0][0], box[1][0], W.depends_on, _cells(W))
-    lower, upper = Domain.ball(target, radius).trim(*domain.trim(*cells))
+    radius = outer[-2]
+    cells = grid(*bounding_box(domain, target, outer), W.depends_on, _cells(W))
+    lower, upper = BallOrBox.ball(target, radius).trim(*domain.trim(*cells))
 
     def squares(enclosure: Enclosure) -> Array:
         above = enclosure.upper
@@ -100,24 +107,23 @@ def _speeds(
 
 
 def _time_to_exit(
-    domain: Domain, target: Array, ellipsoid: float, extent: Array, speeds: Array
+    domain: BallOrBox, target: Array, ellipsoid: float, extent: Array, speeds: Array
 ) -> float:
     """How long at least one of the three shapes stays in the domain, growing at these speeds."""
-    n, offset = len(target), target - domain.center
+    offset = target - domain.center
     round_shapes = (np.array([domain.clearance(target), ellipsoid]) - extent[-2:]) / speeds[-2:]
     faces = extent[:-2] + np.concatenate([-offset, offset])
-    if not domain.is_ball:
-        box = float(((np.tile(domain.half, 2) - faces) / speeds[:-2]).min())
-    else:
-        box, late = 0.0, float(((domain.radius - faces) / speeds[:-2]).min())
-        for _ in range(40):
-            middle = (box + late) / 2
-            corner = (faces + middle * speeds[:-2]).reshape(2, n).max(axis=0)
-            box, late = (middle, late) if corner @ corner <= domain.radius**2 else (box, middle)
+    box = float(((np.tile(domain.half, 2) - faces) / speeds[:-2]).min())
+
+    def corner_inside(time: float) -> bool:
+        corner = (faces + time * speeds[:-2]).reshape(2, -1).max(axis=0)
+        return bool(corner @ corner <= domain.radius**2)
+
+    box = bisect(corner_inside, 0.0, box)[0] if domain.is_ball else box
     return max(box, float(round_shapes.max()))
 
 
-def _inscribed_ellipsoid(W: Array, domain: Domain, target: Array) -> float:
+def _inscribed_ellipsoid(W: Array, domain: BallOrBox, target: Array) -> float:
     """The largest r with {x : (x − target)ᵀW⁻¹(x − target) ≤ r²} in the domain.
 
     For a ball, every μ in [0, 1/λ_max(W)) gives a lower bound on r² by the S-lemma, and the best
@@ -129,16 +135,16 @@ def _inscribed_ellipsoid(W: Array, domain: Domain, target: Array) -> float:
     values, vectors = np.linalg.eigh(W)
     values = values + 1e-14 * values[-1]
     squares = (vectors.T @ offset) ** 2
-    low, high = 0.0, (1 - 1e-12) / values[-1]
-    for _ in range(80):
-        mu = (low + high) / 2
-        rising = (squares / (1 - mu * values) ** 2).sum() <= domain.radius**2
-        low, high = (mu, high) if rising else (low, mu)
+    low, _ = bisect(
+        lambda mu: (squares / (1 - mu * values) ** 2).sum() <= domain.radius**2,
+        0.0,
+        (1 - 1e-12) / values[-1],
+    )
     spare = domain.radius**2 * (1 - 1e-14) - (squares / (1 - low * values)).sum()
     return math.sqrt(max(0.0, low * spare))
 
 
-def inscribed_radius(W: Table, target: Array, distance: float, limit: float) -> float:
+def inscribed_radius(W: ArrayPolynomial, target: Array, distance: float, limit: float) -> float:
     """A Euclidean radius, at most ``limit``, within which every state is nearer than ``distance``.
 
     The straight line to a state is no longer than ∫ √λ_max(W⁻¹) dr, bounded shell by shell.
@@ -150,7 +156,7 @@ def inscribed_radius(W: Table, target: Array, distance: float, limit: float) -> 
         if outer <= radius:
             break
         cells = grid(target - outer, target + outer, W.depends_on, 2 * _cells(W))
-        lower, upper = Domain.ball(target, outer).trim(*cells)
+        lower, upper = BallOrBox.ball(target, outer).trim(*cells)
         shell = np.linalg.norm(farthest(lower, upper, target), axis=1) * MARGIN >= radius
         square = largest_metric_eigenvalue(on_cells(W, lower[shell], upper[shell])).max()
         square = min(square, largest_metric_eigenvalue(on_ball(W, target, outer))[0])

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .tables import Array, Table
+from contraction.control.arrays import Array, ArrayPolynomial
 
 ROUNDING = 1e-13
 """The allowance for rounding, relative to the sum of the magnitudes of a polynomial's terms."""
@@ -39,19 +39,19 @@ def corners(count: int) -> Array:
     return np.array(list(itertools.product((-1.0, 1.0), repeat=count))).reshape(2**count, count)
 
 
-def cell_cost(P: Table) -> float:
+def cell_cost(P: ArrayPolynomial) -> float:
     """The work of enclosing P on one cell, about 1 for a quadratic 3 × 3 matrix in two states."""
     states, terms = int(P.depends_on.sum()), len(P.taylor[0])
     matrices = terms + (2**states if states <= _MOST_CORNER_STATES else 1)
     return max(0.3, (matrices + terms**2 / 200) * (P.shape[0] / 3) ** 2 / 10)
 
 
-def at_points(P: Table, points: Array) -> Enclosure:
+def at_points(P: ArrayPolynomial, points: Array) -> Enclosure:
     values = P(points)[:, None]
     return Enclosure(values, values)
 
 
-def on_cells(P: Table, lower: Array, upper: Array) -> Enclosure:
+def on_cells(P: ArrayPolynomial, lower: Array, upper: Array) -> Enclosure:
     """Enclose P on each of the boxes [lower, upper], both N × n."""
     alphas, terms, slack = _expand(P, (lower + upper) / 2, (upper - lower) / 2)
     states = int(P.depends_on.sum())
@@ -71,7 +71,7 @@ def on_cells(P: Table, lower: Array, upper: Array) -> Enclosure:
     return Enclosure(affine - _widen(below), affine + _widen(above))
 
 
-def on_ball(P: Table, center: Array, radius: float) -> Enclosure:
+def on_ball(P: ArrayPolynomial, center: Array, radius: float) -> Enclosure:
     """Enclose P on one ball. With many states this is far tighter than the ball's bounding box.
 
     For |z| ≤ 1, ±Σ_α C_α z^α ⪯ (Σ_α C_α² / multinomial(α))^½ over the terms of one degree, by
@@ -104,7 +104,7 @@ def on_ball(P: Table, center: Array, radius: float) -> Enclosure:
     return Enclosure(terms[:, :1] - _widen(below), terms[:, :1] + _widen(above))
 
 
-def _expand(P: Table, centers: Array, halves: Array) -> tuple[np.ndarray, Array, Array]:
+def _expand(P: ArrayPolynomial, centers: Array, halves: Array) -> tuple[np.ndarray, Array, Array]:
     """The multi-indices, the Taylor coefficients in z, and a matrix above their rounding errors."""
     alphas, series = P.taylor
     halves = halves + 4e-16 * np.abs(centers)

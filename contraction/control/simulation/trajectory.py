@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from .tables import Array
+from contraction.control.arrays import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,4 +1,4 @@
-"""Array-valued polynomials as plain arrays, for evaluation in inner loops."""
+"""Checked vectors, and array-valued polynomials as plain arrays for inner loops."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.floating[Any]]
 
 
-class Table:
+class ArrayPolynomial:
     """The polynomial Σₜ coefficients[t] · x^exponents[t] in n states, with values of any shape."""
 
     def __init__(self, exponents: np.ndarray, coefficients: np.ndarray) -> None:
@@ -28,11 +28,10 @@ class Table:
         self.n = exponents.shape[1]
         self.degree = int(self.exponents.sum(axis=1).max(initial=0))
         self.depends_on = np.asarray(self.exponents.any(axis=0))
-        self.factors = _factors(self.exponents)
-
-    @classmethod
-    def constant(cls, value: np.ndarray, n: int) -> Table:
-        return cls(np.zeros((1, n), int), value[None])
+        # Column t lists the states whose product is monomial t; the index n stands for 1.
+        self.factors = np.full((self.degree, len(self.exponents)), self.n)
+        for term, powers in enumerate(self.exponents):
+            self.factors[: powers.sum(), term] = np.repeat(np.arange(self.n), powers)
 
     def __call__(self, points: Array) -> Array:
         """Values at N × n points, of shape N × ``shape``."""
@@ -47,17 +46,17 @@ class Table:
         return values.reshape(len(points), *self.shape)
 
     @cached_property
-    def gradient(self) -> Table:
+    def gradient(self) -> ArrayPolynomial:
         """The derivatives by every state, on a new first axis."""
         terms, states = np.nonzero(self.exponents)
         coefficients = np.zeros((len(terms), self.n, self.flat.shape[1]))
         powers = self.exponents[terms, states, None]
         coefficients[np.arange(len(terms)), states] = powers * self.flat[terms]
         lowered = self.exponents[terms] - np.eye(self.n, dtype=int)[states]
-        return Table(lowered, coefficients.reshape(len(terms), self.n, *self.shape))
+        return ArrayPolynomial(lowered, coefficients.reshape(len(terms), self.n, *self.shape))
 
     @cached_property
-    def taylor(self) -> tuple[np.ndarray, Table]:
+    def taylor(self) -> tuple[np.ndarray, ArrayPolynomial]:
         """Multi-indices α, by degree and zero first, and the table of all ∂^α p / α!."""
         pairs = [
             (alpha, term)
@@ -73,16 +72,7 @@ class Table:
             weight = math.prod(map(math.comb, beta, alpha))
             coefficients[index[tuple(beta - alpha)], index[alpha]] = weight * self.flat[term]
         indices = np.array(alphas)
-        return indices, Table(indices, coefficients.reshape(len(alphas), -1, *self.shape))
-
-
-def _factors(exponents: np.ndarray) -> np.ndarray:
-    """Column t lists the states whose product is monomial t; the index n stands for 1."""
-    count, n = exponents.shape
-    factors = np.full((int(exponents.sum(axis=1).max(initial=0)), count), n)
-    for term, powers in enumerate(exponents):
-        factors[: powers.sum(), term] = np.repeat(np.arange(n), powers)
-    return factors
+        return indices, ArrayPolynomial(indices, coefficients.reshape(len(alphas), -1, *self.shape))
 
 
 def _monomials(points: Array, factors: np.ndarray) -> Array:
@@ -90,3 +80,30 @@ def _monomials(points: Array, factors: np.ndarray) -> Array:
     padded[:-1] = points.T
     padded[-1] = 1.0
     return np.multiply.reduce(padded.take(factors, axis=0)).T
+
+
+def vector(values: Any, size: int, what: str) -> Array:
+    """A fresh read-only array of ``size`` finite numbers. A row or a column is accepted."""
+    try:
+        array = np.array(values)
+        if array.dtype.char != "d":
+            array = array.astype(float, casting="safe" if array.dtype.kind == "c" else "unsafe")
+    except (TypeError, ValueError):
+        raise ValueError(f"{what} must be {size} real numbers, not {values!r}") from None
+    if array.shape != (size,):
+        if array.size != size or array.squeeze().ndim > 1:
+            raise ValueError(f"{what} needs {size} numbers, not shape {array.shape}")
+        array = array.ravel()
+    if not all(map(math.isfinite, array.tolist())):
+        raise ValueError(f"{what} has a NaN or infinite entry")
+    array.setflags(write=False)
+    return array
+
+
+def spread(values: Any, size: int, what: str) -> Array:
+    """As `vector`, where one number stands for all."""
+    return vector([values] * size if np.ndim(values) == 0 else values, size, what)
+
+
+def point_text(point: Array, digits: int = 4) -> str:
+    return "(" + ", ".join(f"{value:.{digits}g}" for value in point) + ")"

@@ -11,14 +11,15 @@ from functools import partial
 
 import numpy as np
 
-from .controller import NoPathError
-from .paths import Geodesic
+from contraction.control.arrays import Array
+from contraction.control.controllers.integral import NoPathError
+from contraction.control.geodesics.paths import Geodesic
+
 from .signals import Signal
-from .stepping import Settings, Stretch, integrate
-from .tables import Array
+from .stepping import StepSettings, Stretch, integrate
 from .trajectory import Trajectory
 
-Feedback = Callable[[Array, float], tuple[Array, Geodesic | None]]
+Policy = Callable[[Array, float], tuple[Array, Geodesic | None]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +27,13 @@ class Loop:
     """ẋ = plant(x, feedback + inputs) + disturbance; the feedback is held from each sample."""
 
     plant: Callable[[Array, Array], Array]
-    feedback: Feedback
+    feedback: Policy
     inputs: Signal
     disturbance: Signal
     samples: Array | None
 
     def run(
-        self, start: Array, duration: float, grid: Array, settings: Settings, timed: bool
+        self, start: Array, duration: float, grid: Array, settings: StepSettings, timed: bool
     ) -> tuple[Trajectory, list[Geodesic | None]]:
         """The run and its geodesics at the times of ``grid``. ``timed``: the feedback uses t."""
         self.feedback(start, 0.0)
@@ -59,10 +60,9 @@ class Loop:
                     reason = f"stopped at t = {span[0]:.6g}: {error}"
                     stretch = stretch._replace(status="failed", reason=reason)
                     break
-            signals = self.inputs.after(span[0]), self.disturbance.after(span[0])
             times = grid[len(states) : np.searchsorted(grid, span[1])]
             stretch = integrate(
-                partial(self._slope, held, *signals), span, stretch.x, times, settings
+                partial(self._slope, held, span[0]), span, stretch.x, times, settings
             )
             states += stretch.rows
             holds += [held] * len(stretch.rows)
@@ -74,40 +74,31 @@ class Loop:
             t, states, holds = np.append(t, stretch.t), [*states, stretch.x], [*holds, held]
         return self._record(t, np.array(states), holds, stretch)
 
-    def _slope(
-        self,
-        held: Array | None,
-        inputs: Callable[[float], Array],
-        disturbance: Callable[[float], Array],
-        t: float,
-        x: Array,
-    ) -> Array:
+    def _slope(self, held: Array | None, since: float, t: float, x: Array) -> Array:
         u = self.feedback(x, t)[0] if held is None else held
         with np.errstate(over="ignore", invalid="ignore"):
-            slope = np.ravel(self.plant(x, u + inputs(t)))
+            slope = np.ravel(self.plant(x, u + self.inputs.at(t, since)))
         if len(slope) != len(x):
             raise ValueError(f"the plant gives {len(slope)} derivatives for {len(x)} states")
-        return slope + disturbance(t)
+        return slope + self.disturbance.at(t, since)
 
     def _record(
         self, t: Array, x: Array, holds: list[Array | None], last: Stretch
     ) -> tuple[Trajectory, list[Geodesic | None]]:
-        u = np.empty((len(t), self.inputs.values.shape[1]))
-        dx, distance = np.empty_like(x), np.full(len(t), math.inf)
-        paths: list[Geodesic | None] = []
         measured = self.feedback(x[0], t[0])[1] is not None
-        for i, held in enumerate(holds):
-            value, path = np.full(u.shape[1], math.nan), None
+        rows = []
+        for time, state, held in zip(t, x, holds, strict=True):
+            value, path = np.full(self.inputs.values.shape[1], math.nan), None
             if measured or held is None:
                 with contextlib.suppress(NoPathError):
-                    value, path = self.feedback(x[i], t[i])
+                    value, path = self.feedback(state, time)
             value = value if held is None else held
-            u[i] = value + self.inputs(t[i])
-            dx[i] = self._slope(value, self.inputs, self.disturbance, t[i], x[i])
-            distance[i] = math.inf if path is None else path.length
-            paths.append(path)
-        lengths = distance if measured else None
-        return Trajectory(t, x, dx, u, lengths, last.status, last.reason), paths
+            slope = self._slope(value, time, time, state)
+            rows.append((value + self.inputs.at(time, time), slope, path))
+        u, dx, paths = zip(*rows, strict=True)
+        distance = np.array([p.length if p else math.inf for p in paths]) if measured else None
+        run = Trajectory(t, x, np.array(dx), np.array(u), distance, last.status, last.reason)
+        return run, list(paths)
 
 
 def _snap(samples: Array, grid: Array) -> Array:

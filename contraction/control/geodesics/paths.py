@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
-from .tables import Array
+from contraction.control.arrays import Array
 
 
 class Rule(NamedTuple):

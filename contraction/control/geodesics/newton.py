@@ -8,8 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contraction.control.arrays import Array, ArrayPolynomial
+
 from .paths import Rule, rule
-from .tables import Array, Table
+
+_STEP_SIZES = [0.5**halvings for halvings in range(30)]
 
 
 class Nodes(NamedTuple):
@@ -39,7 +42,7 @@ def definite(matrices: Array) -> bool:
     return True
 
 
-def along(W: Table, grid: Rule, start: Array, coefficients: Array) -> Nodes | None:
+def along(W: ArrayPolynomial, grid: Rule, start: Array, coefficients: Array) -> Nodes | None:
     """Evaluate a path; None where W is not positive definite at a node."""
     points = start + grid.values @ coefficients
     dual = W(points)
@@ -56,37 +59,28 @@ def along(W: Table, grid: Rule, start: Array, coefficients: Array) -> Nodes | No
     return Nodes(grid.weights, points, metric, momentum, energy)
 
 
-def search_rule(modes: int) -> Rule:
-    return rule(modes, 3 * modes // 2 + 6)
-
-
 @lru_cache(maxsize=32)
-def _tables(modes: int, count: int, n: int, with_ends: bool) -> tuple[Array, Array, Array]:
+def basis_tables(modes: int, count: int, n: int, with_ends: bool) -> tuple[Array, Array, Array]:
     """At the nodes: the basis functions, their weighted products, and ∂γ′/∂coefficients."""
-    grid, first = rule(modes, count), 0 if with_ends else 2
+    grid = rule(modes, count)
+    first = 0 if with_ends else 2
     values = np.column_stack([np.ones(count), grid.values])[:, first:].copy()
     slopes = np.column_stack([np.zeros(count), grid.slopes])[:, first:]
     products = np.einsum("q,qi,qj->ijq", grid.weights, values, values).reshape(-1, count)
     return values, products, np.einsum("ab,qj->qabj", np.eye(n), slopes)
 
 
-class Derivatives(NamedTuple):
-    """Half the energy's gradient and Hessian, its positive semidefinite part, and W·∂(Mγ′)."""
+def derivatives(
+    W: ArrayPolynomial, nodes: Nodes, modes: int, with_ends: bool = False
+) -> tuple[Array, Array, Array, Array]:
+    """Half the energy's gradient and Hessian, its positive semidefinite part, and W·∂(Mγ′).
 
-    gradient: Array
-    hessian: Array
-    convex: Array
-    change: Array
-
-
-def derivatives(W: Table, nodes: Nodes, modes: int, with_ends: bool = False) -> Derivatives:
-    """Derivatives by the path's free coefficients; ``with_ends``, by its start and chord too.
-
+    They are by the path's free coefficients; ``with_ends``, by its start and chord too.
     With p = Mγ′ and Uₐ = (∂W/∂xₐ) p, the second variation of γ′ᵀMγ′ is
     2 |δγ′ − Σₐ Uₐ δγₐ|²_M − Σ_ab pᵀ (∂²W/∂xₐ∂x_b) p δγₐ δγ_b. Unknowns are ordered by state.
     """
     count, n = nodes.points.shape
-    values, products, slopes = _tables(modes, count, n, with_ends)
+    values, products, slopes = basis_tables(modes, count, n, with_ends)
     width = values.shape[1]
     p = nodes.momentum[:, :, None]
     weights = nodes.weights[:, None, None]
@@ -97,7 +91,7 @@ def derivatives(W: Table, nodes: Nodes, modes: int, with_ends: bool = False) -> 
     weighted = (weights * nodes.metric) @ change
     convex = change.reshape(count * n, -1).T @ weighted.reshape(count * n, -1)
     if W.degree < 2:
-        return Derivatives(gradient, convex, convex, change)
+        return gradient, convex, convex, change
     squares = (p * p.mT).reshape(count, n * n)
     second = W.gradient.gradient
     if W.degree == 2:
@@ -106,18 +100,15 @@ def derivatives(W: Table, nodes: Nodes, modes: int, with_ends: bool = False) -> 
         curvature = second(nodes.points).reshape(count, n * n, n * n) @ squares[:, :, None]
     blocks = (products @ (0.5 * curvature.reshape(count, -1))).reshape(width, width, n, n)
     hessian = convex - blocks.transpose(2, 0, 3, 1).reshape(convex.shape)
-    return Derivatives(gradient, hessian, convex, change)
+    return gradient, hessian, convex, change
 
 
-def _direction(W: Table, nodes: Nodes, modes: int) -> tuple[Array, float, bool]:
+def _direction(W: ArrayPolynomial, nodes: Nodes, modes: int) -> tuple[Array, float, bool]:
     """A descent step, the fall in energy it predicts, and whether it is a pure Newton step."""
     gradient, hessian, convex, _ = derivatives(W, nodes, modes)
-    try:
-        np.linalg.cholesky(hessian)
+    if definite(hessian):
         step = -np.linalg.solve(hessian, gradient)
         return step, -float(step @ gradient), True
-    except np.linalg.LinAlgError:
-        pass
     # Flip the negative curvatures, and move along the worst so as to leave a saddle.
     scale = 1 / np.sqrt(np.diag(convex))
     curvatures, axes = np.linalg.eigh(scale[:, None] * hessian * scale)
@@ -129,11 +120,11 @@ def _direction(W: Table, nodes: Nodes, modes: int) -> tuple[Array, float, bool]:
 
 
 def descend(
-    W: Table, start: Array, coefficients: Array, tolerance: float, limit: int
+    W: ArrayPolynomial, start: Array, coefficients: Array, tolerance: float, limit: int
 ) -> Descent | None:
     """Minimise the energy from the given path; None if W is not positive definite on it."""
     modes = len(coefficients) - 1
-    grid = search_rule(modes)
+    grid = rule(modes, 3 * modes // 2 + 6)
     nodes = along(W, grid, start, coefficients)
     if nodes is None:
         return None
@@ -149,8 +140,8 @@ def descend(
         move[1:] = step.reshape(-1, modes).T
         if pure and fall <= tolerance * nodes.energy:
             return Descent(coefficients + move, nodes.energy - fall, fall, iteration)
-        for halvings in range(30):
-            size = 0.5**halvings
+        # Armijo's rule: halve the step until it gains a fixed share of the predicted fall.
+        for size in _STEP_SIZES:
             moved = coefficients + size * move
             trial = along(W, grid, start, moved)
             if trial is not None and trial.energy < nodes.energy - 1e-4 * size * fall:

@@ -11,11 +11,12 @@ import math
 
 import numpy as np
 
+from contraction.control.arrays import Array
+
 from .integrand import Integrand
 from .newton import Nodes, along, derivatives
 from .paths import Geodesic, rule
 from .search import Accuracy, shortest_path
-from .tables import Array
 
 _DRIFT = 1.0
 """How far from an anchor its Hessian is used, as a relative change of W along the path."""
@@ -31,7 +32,7 @@ class Anchor:
 
     def __init__(self, integrand: Integrand, path: Geodesic, nodes: Nodes) -> None:
         self.integrand, self.path, self.nodes = integrand, path, nodes
-        n, W = len(path.start), integrand.W
+        W, n = integrand.W, integrand.W.n
         # The fastest relative change of W for a unit of Riemannian length, to second order.
         some = slice(None, None, (len(nodes.points) - 1) // 2)
         root = np.linalg.cholesky(nodes.metric[some]).mT
@@ -55,19 +56,23 @@ class Anchor:
 
     def prepare(self) -> None:
         """Fold all that is linear in a step into a few matrices."""
-        nodes, order, n = self.nodes, self.path.order, len(self.path.start)
+        nodes = self.nodes
+        order, n = self.path.coefficients.shape
         W, rho, G = self.integrand.W, self.integrand.rho, self.integrand.G
         count, size = len(nodes.points), (order + 1) * n
         grid = rule(order - 1, count)
         values = np.column_stack([np.ones(count), grid.values])
-        self.values, self.slopes = values.T.copy(), np.column_stack([np.zeros(count), grid.slopes])
+        self.values = values.T.copy()
+        self.slopes = np.column_stack([np.zeros(count), grid.slopes])
         self.padded = np.ones((n + 1, count))
 
         _, hessian, _, change = derivatives(W, nodes, order - 1, with_ends=True)
         by_mode = np.arange(size).reshape(n, -1).T.ravel()
-        hessian, free = hessian[by_mode][:, by_mode], slice(2 * n, size)
+        hessian = hessian[np.ix_(by_mode, by_mode)]
+        free = slice(2 * n, size)
         newton = np.zeros((size, size))
         newton[free, free] = -np.linalg.inv(hessian[free, free])
+        # By the implicit function theorem, this is how the best path moves with its ends.
         self.lift = newton @ hessian[:, : 2 * n]
         self.lift[: 2 * n] = np.eye(2 * n)
 
@@ -80,11 +85,9 @@ class Anchor:
 
         # The loads' moments are, mode by mode: half the gradient, ∫ b′p, and lastly ∫ ρp.
         tests = np.zeros((3, count, 2 * order + 3))
-        tests[0, :, :-1], tests[1, :, : order + 1], tests[2, :, -1] = (
-            np.tile(self.slopes, 2),
-            values,
-            1,
-        )
+        tests[0, :, :-1] = np.tile(self.slopes, 2)
+        tests[1, :, : order + 1] = values
+        tests[2, :, -1] = 1
         self.tests = (tests * nodes.weights[:, None]).reshape(3 * count, -1).T.copy()
         self.answers = np.zeros((size + G.shape[1], 2 * size + n))
         self.answers[:, :size] = np.vstack([newton, response @ newton])
@@ -112,8 +115,9 @@ class Anchor:
 class Tracker:
     """Warm-started geodesics. ``settle`` bounds the last correction's relative fall in energy."""
 
-    def __init__(self, integrand: Integrand, accuracy: Accuracy, settle: float) -> None:
-        self.integrand, self.accuracy, self.settle = integrand, accuracy, settle
+    def __init__(self, integrand: Integrand, accuracy: Accuracy) -> None:
+        self.integrand, self.accuracy = integrand, accuracy
+        self.settle = accuracy.tolerance / 4
         self.last: Geodesic | None = None
         self.anchor: Anchor | None = None
         self.history: list[tuple[Array, list[float]]] = []
@@ -157,6 +161,7 @@ class Tracker:
         a, b, c = math.dist(place, here), math.dist(here, near), math.dist(near, far)
         if not (0 < a < 3 * b < 9 * c and math.dist(place, far) > 0.9 * (a + b + c)):
             return newest
+        # Lagrange's weights, with the distance travelled as the parameter.
         first, second = a * (a + b) / (c * (b + c)), -a * (a + b + c) / (b * c)
         return np.dot((first, second, 1 - first - second), (oldest, older, newest))
 

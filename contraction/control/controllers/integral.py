@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -11,19 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .basin import longest
-from .bounds import Guarantees, guarantees
-from .design import Design, GuaranteeWarning, Law, vector
-from .geodesics import checked_accuracy
-from .integrand import Integrand
-from .paths import Geodesic, rule
-from .search import Accuracy
-from .tables import Array
-from .tracking import Tracker
+from contraction.control.arrays import Array, point_text, vector
+from contraction.control.bounds.basin import longest
+from contraction.control.bounds.guarantees import Guarantees, guarantees
+from contraction.control.design import Design, Law
+from contraction.control.geodesics.integrand import Integrand
+from contraction.control.geodesics.paths import Geodesic, rule
+from contraction.control.geodesics.search import Accuracy
+from contraction.control.geodesics.tracking import Tracker
+
+from .base import Feedback
 
 Reference = Callable[[float], tuple[ArrayLike, ArrayLike]]
-
-_TOLERANCE = Accuracy().tolerance
 
 
 class NoPathError(ValueError):
@@ -37,7 +35,7 @@ class Action(NamedTuple):
     geodesic: Geodesic
 
 
-class Controller:
+class Controller(Feedback):
     """u(x) = u* − ½ ∫₀¹ ρ(γ) Gᵀ W(γ)⁻¹ γ′ ds, with γ the geodesic from the target x* to x.
 
     Call it as ``controller(state)`` or ``controller(state, t)`` for the m inputs. Each geodesic
@@ -61,16 +59,15 @@ class Controller:
         feedforward: ArrayLike | None = None,
         *,
         reference: Reference | None = None,
-        tolerance: float = _TOLERANCE,
+        tolerance: float = Accuracy.tolerance,
     ) -> None:
         if reference is not None and not callable(reference):
             raise ValueError("reference must be a function of time that returns (state, input)")
         if reference is not None and (target is not None or feedforward is not None):
             raise ValueError("give either a reference or a target and feedforward, not both")
-        self._law = Law.of(design)
-        self._accuracy = checked_accuracy(tolerance)
+        super().__init__(Law.of(design))
+        self._accuracy = Accuracy(tolerance)
         self._integrand = Integrand(self._law.W, self._law.rho, self._law.G)
-        self._settle = tolerance / 4
         self._reference = reference
         self._set_point = (
             None if reference is not None else self._law.set_point(target, feedforward)
@@ -90,7 +87,7 @@ class Controller:
         rate: float | None = None,
         region: Any = None,
         variables: Any = None,
-        tolerance: float = _TOLERANCE,
+        tolerance: float = Accuracy.tolerance,
     ) -> Controller:
         """The controller of a metric from elsewhere: W is n × n, ρ a polynomial and G n × m.
 
@@ -99,16 +96,6 @@ class Controller:
         """
         law = Law.build(W, rho, G, rate, region, None, variables)
         return cls(law, target, feedforward, reference=reference, tolerance=tolerance)
-
-    @property
-    def n_states(self) -> int:
-        """n."""
-        return self._law.G.shape[0]
-
-    @property
-    def n_inputs(self) -> int:
-        """m."""
-        return self._law.G.shape[1]
 
     @property
     def target(self) -> Array | None:
@@ -128,8 +115,8 @@ class Controller:
 
     def reset(self) -> None:
         """Forget the warm start, and which warnings were given."""
-        self._tracker = Tracker(self._integrand, self._accuracy, self._settle)
-        self._warned: set[str] = set()
+        self._tracker = Tracker(self._integrand, self._accuracy)
+        self._warned = set()
 
     def copy(self) -> Controller:
         """The same feedback with a warm start and warnings of its own."""
@@ -139,9 +126,8 @@ class Controller:
 
     def _smooth(self) -> Controller:
         """A copy whose input depends so little on the warm start that it can be differenced."""
-        twin = copy.copy(self)
-        twin._settle = min(self._settle, 1e-18)
-        twin.reset()
+        twin = self.copy()
+        twin._tracker.settle = min(twin._tracker.settle, 1e-18)
         return twin
 
     def __call__(self, state: ArrayLike, t: float | None = None) -> Array:
@@ -156,7 +142,7 @@ class Controller:
         feedback, path = self._tracker(target, state)
         if feedback is None:
             raise NoPathError(
-                f"there is no feedback at {_text(state)}: "
+                f"there is no feedback at {point_text(state)}: "
                 "W is not positive definite on the way from the target"
             )
         return Action(feedforward + feedback, path)
@@ -182,47 +168,44 @@ class Controller:
 
     def _doubt(self, path: Geodesic) -> tuple[str, str] | None:
         """Why the guarantee does not cover this geodesic: a kind, and a sentence."""
-        domain = self._law.domain
+        start, end = path.start, path.end
         if not path.converged:
-            return "geodesic", f"the geodesic to {_text(path.end)} is inexact: {path.reason}"
-        if domain is None:
+            return "geodesic", f"the geodesic to {point_text(end)} is inexact: {path.reason}"
+        if self._law.region is None:
             return None
         if self._set_point is None:
-            points = (
-                path.start + rule(path.order - 1, 2 * path.order + 9).values @ path.coefficients
-            )
-            if domain.clearance(np.vstack([path.start, points, path.end])).min() >= 0:
+            points = start + rule(path.order - 1, 2 * path.order + 9).values @ path.coefficients
+            if self._law.domain.clearance(np.vstack([start, points, end])).min() >= 0:
                 return None
             return "region", (
-                f"the geodesic from the reference to {_text(path.end)} leaves {self._law.region}, "
+                f"the geodesic from the reference to {point_text(end)} leaves {self._law.region}, "
                 "where contraction is certified"
             )
         radius, fits = self._limits
         if not radius:
-            return "target", f"the target {_text(path.start)} is not inside {self._law.region}"
+            return "target", f"the target {point_text(start)} is not inside {self._law.region}"
         if not longest(path) < radius:
             return "basin", (
-                f"the state {_text(path.end)} is outside the certified basin: its distance from "
+                f"the state {point_text(end)} is outside the certified basin: its distance from "
                 f"the target is {path.length:.4g}, and the basin's radius is {radius:.4g}"
             )
         if not fits:
             return "tube", (
-                f"some consistent plants drift so fast at the target {_text(path.start)} that "
+                f"some consistent plants drift so fast at the target {point_text(start)} that "
                 "the tube does not fit in the certified basin"
             )
         return None
 
     def _warn(self, path: Geodesic, stacklevel: int = 3) -> bool:
         """Warn once of each kind of doubt, and return whether there is any."""
-        doubt = self._doubt(path)
-        if doubt and doubt[0] not in self._warned:
-            self._warned.add(doubt[0])
-            warnings.warn(doubt[1], GuaranteeWarning, stacklevel=stacklevel)
+        if doubt := self._doubt(path):
+            self._warn_once(*doubt, stacklevel)
         return doubt is not None
 
     def to_control(self, name: str = "controller") -> Any:
         """A static python-control system from the signals x[0]… to u[0]…. Needs ``control``."""
-        running, probing = self._smooth(), self.copy()
+        running = self._smooth()
+        probing = self.copy()
 
         # python-control goes round a loop until the signals repeat bit for bit, starting from
         # zeros wherever the plant is. So answers are remembered, and zeros give no warning.
@@ -238,12 +221,8 @@ class Controller:
         def output(t: float, state: Array) -> Array:
             return answer(float(t) if self.target is None else 0.0, *np.ravel(state)).copy()
 
-        return self._law.system(output, name)
+        return self._system(output, name)
 
     def __repr__(self) -> str:
-        goal = "along a reference" if self.target is None else f"to {_text(self.target)}"
+        goal = "along a reference" if self.target is None else f"to {point_text(self.target)}"
         return f"<Controller of {self.n_states} states and {self.n_inputs} inputs {goal}>"
-
-
-def _text(point: Array) -> str:
-    return "(" + ", ".join(f"{value:.4g}" for value in point) + ")"

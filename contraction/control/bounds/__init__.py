@@ -1,0 +1,1 @@
+"""What a metric guarantees, bounded over whole sets of states and never by sampling."""

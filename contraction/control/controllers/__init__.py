@@ -1,0 +1,1 @@
+"""The feedback laws: an integral along a geodesic, or a polynomial."""
