@@ -54,11 +54,10 @@ class Observations:
         return replace(self, **arrays)
 
     def regressors(self, columns: Ints) -> Floats:
-        """The given columns of [phi | u], which must be in rising order."""
-        width = self.phi.shape[1]
-        return np.hstack(
-            [self.phi[:, columns[columns < width]], self.u[:, columns[columns >= width] - width]]
-        )
+        """The given columns of [phi | u]."""
+        every = [*self.phi.T, *self.u.T]
+        # Column by column in memory, which is how the fits pass over them.
+        return np.array([every[j] for j in columns]).reshape(len(columns), len(self.x)).T
 
 
 def observe(
