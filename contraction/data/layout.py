@@ -22,7 +22,7 @@ _MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|err(or)?|#.+|\?+"
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextTable:
     """The names and units of a table's columns, and its rows."""
 
     names: list[str]
@@ -30,7 +30,7 @@ class Layout:
     body: Body
 
 
-def find_layout(text: Text, request: Request) -> Layout:
+def find_layout(text: Text, request: Request) -> TextTable:
     """Lay out a table with a header, which is the line that names most of the columns wanted."""
     head, delimiters = _head(text, request)
     position, delimiter, names = _header(head, delimiters, request) or _any_header(
@@ -55,7 +55,7 @@ def find_layout(text: Text, request: Request) -> Layout:
     labelled = not data or not all(_VALUE.match(cells[0]) for cells in data)
     usual = Counter(map(len, data)).most_common(1)[0][0] if data else len(names)
     body = Body(text, start, delimiter, width, len(names), usual, labelled)
-    return Layout([name.strip() for name in names[:width]], units, body)
+    return TextTable([name.strip() for name in names[:width]], units, body)
 
 
 def find_matrix(text: Text, request: Request) -> Body:
