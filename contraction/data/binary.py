@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import io
 import math
+import struct
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,6 +20,8 @@ from .errors import DataError
 from .limits import check_bytes
 
 _HDF5 = "a MATLAB v7.3 or HDF5 file; in MATLAB, save it again with save(name, '-v7')"
+_MATRIX, _COMPRESSED = 14, 15  # types of element in a .mat file
+_FUNCTION = 16  # a class of array there
 _REFUSED = {
     b"MATLAB 7.3": _HDF5,
     b"\x89HDF": _HDF5,
@@ -36,12 +40,13 @@ def load_variables(label: str, content: bytes) -> list[tuple[str, Any]] | None:
     for magic, what in _REFUSED.items():
         if content.startswith(magic):
             raise DataError(f"{label} is {what}")
-    version_4 = label.lower().endswith(".mat") and content[:4].count(0) >= 3
     if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         kind, load = ".npz", _npz
     elif content.startswith(b"\x93NUMPY"):
         kind, load = ".npy", _npy
-    elif version_4 or (content.startswith(b"MATLAB") and content[126:128] in (b"IM", b"MI")):
+    elif _is_version_4(content) or (
+        content.startswith(b"MATLAB") and content[126:128] in (b"IM", b"MI")
+    ):
         kind, load = ".mat", _mat
     elif content.startswith(b"MATLAB 5.0 MAT-file"):
         raise DataError(f"{label} is a damaged .mat file: it is cut short")
@@ -53,6 +58,47 @@ def load_variables(label: str, content: bytes) -> list[tuple[str, Any]] | None:
         raise
     except Exception as error:  # the libraries raise a dozen kinds for a damaged file
         raise DataError(f"{label} is a damaged {kind} file: {error}") from error
+
+
+def _is_version_4(content: bytes) -> bool:
+    """Version 4 has no mark, but starts with a type code, a shape, a flag and a name."""
+    for order in "<>" if len(content) > 20 else "":
+        code, rows, columns, imaginary, length = struct.unpack_from(order + "5i", content)
+        typed = 0 <= code < 5000 and code % 1000 <= 52 and code % 10 <= 2 and imaginary in (0, 1)
+        if (
+            typed
+            and min(rows, columns, length - 2) >= 0
+            and content[19 + length : 20 + length] == b"\0"
+        ):
+            return True
+    return False
+
+
+def _check_unpacked(label: str, content: bytes) -> None:
+    """Refuse a .mat file of version 5 to 7 that unpacks past the limit, in structs and cells too.
+
+    It is a tree of elements, each a type and a size of four bytes, and then its data.
+    """
+    order = "<" if content[126:128] == b"IM" else ">"
+    pending, unpacked, entries = [memoryview(content)[128:]], 0, 0
+    while pending:
+        if len(view := pending.pop()) < 8:
+            continue
+        kind, size = struct.unpack_from(order + "2I", view)
+        check_bytes(8 * (entries := entries + 8), label)  # each element becomes an object
+        size = 0 if kind >> 16 else size  # a small element lies within its tag
+        body = view[8 : 8 + size]
+        pending.append(view[8 + size + (0 if kind == _COMPRESSED else -size % 8) :])
+        if kind == _COMPRESSED:  # it holds one element, whose tag gives the size
+            (inner,) = struct.unpack(order + "4xI", zlib.decompressobj().decompress(body, 8))
+            check_bytes(unpacked := unpacked + inner, label)
+            pending.append(memoryview(zlib.decompressobj().decompress(body, inner + 8)))
+        elif kind == _MATRIX and size:
+            flags, length = struct.unpack_from(order + "8xI8xI", body)
+            if flags % 256 < _FUNCTION:  # the later classes give no shape
+                shape = np.frombuffer(body[24 : 24 + min(length, 128)], order + "u4")
+                check_bytes(8 * (entries := entries + math.prod(shape.tolist())), label)
+            pending.append(body)
 
 
 def _fields(name: str, array: np.ndarray) -> list[tuple[str, Any]]:
@@ -84,15 +130,12 @@ def _npz(label: str, stream: io.BytesIO) -> Iterator[tuple[str, Any]]:
 
 
 def _mat(label: str, stream: io.BytesIO) -> Iterator[tuple[str, Any]]:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat
 
+    if not _is_version_4(stream.getvalue()):
+        _check_unpacked(label, stream.getvalue())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        try:
-            shapes = [shape for _, shape, _ in whosmat(stream)]
-        except TypeError:  # SciPy cannot list a file that holds a MATLAB object
-            shapes = []
-        check_bytes(sum(8 * math.prod(shape) for shape in shapes), label)
         variables = loadmat(stream, simplify_cells=True)
     if "None" in variables and len([name for name in variables if name[:2] != "__"]) == 1:
         raise DataError(
@@ -101,7 +144,7 @@ def _mat(label: str, stream: io.BytesIO) -> Iterator[tuple[str, Any]]:
     named = {name: value for name, value in variables.items() if not name.startswith("__")}
     structs = {name: value for name, value in named.items() if isinstance(value, dict)}
     yield from ((name, value) for name, value in named.items() if name not in structs)
-    for name, struct in structs.items():
-        for field, value in struct.items():
+    for name, fields in structs.items():
+        for field, value in fields.items():
             alone = field not in named and sum(field in other for other in structs.values()) == 1
             yield field if alone else f"{name}.{field}", value

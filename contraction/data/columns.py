@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from .errors import DataError, listing, option, quote
+from .errors import DataError, listing, option, present, quote
 from .request import Request
 from .units import key, plain, split_unit
 
@@ -61,7 +62,7 @@ class Header:
         if request.states is None:
             states = self._sequence("states", taken)
             if not states:
-                raise self._missing(f"no column x1; name the states with {option('states')}")
+                raise self._missing(f"no column x1; name the states with {option('states')}", "x1")
         if request.derivatives is None:
             derivatives = self._derivatives(states, taken, whole=request.states is None)
         if request.inputs is None:
@@ -70,15 +71,15 @@ class Header:
         if derivatives and len(derivatives) != len(states):
             raise DataError(
                 f"{self.label}: the states are {self._list(states)} but the derivatives are "
-                f"{self._list(derivatives)}; each state needs one"
+                f"{self._list(derivatives)}; each state needs one. {present(self.names)}"
             )
         if time is None and not derivatives:
             time = self._only(self._like(_TIME, taken), "time")
         if run is None and (time is not None or not derivatives):
             run = self._only(self._like(re.compile("run"), taken), "run")
         selection = Selection(states, derivatives, inputs, time, run)
-        for column in selection.used:
-            if selection.used.count(column) > 1:
+        for column, count in Counter(selection.used).items():
+            if count > 1:
                 raise DataError(f"{self.label}: column {self._list([column])} is chosen twice")
         return selection
 
@@ -88,8 +89,8 @@ class Header:
     def _list(self, columns: Sequence[int]) -> str:
         return listing([self.names[column] for column in columns])
 
-    def _missing(self, what: str) -> DataError:
-        return DataError(f"{self.label} has {what}. Its columns: {listing(self.names)}{self.hint}")
+    def _missing(self, what: str, wanted: str = "") -> DataError:
+        return DataError(f"{self.label} has {what}. {present(self.names, wanted)}{self.hint}")
 
     def _only(self, columns: list[int], name: str) -> int | None:
         if len(columns) > 1:
@@ -115,7 +116,7 @@ class Header:
                 columns = [i for i, name in enumerate(spelled) if name and name == spell(wanted)]
                 if self._only(columns, wanted) is not None:
                     return columns
-        raise self._missing(f"no column {quote(wanted)}")
+        raise self._missing(f"no column {quote(wanted)}", wanted)
 
     def _single(self, wanted: str, role: str) -> int:
         columns = self._find(wanted)
@@ -164,8 +165,8 @@ def could_be_input(name: str) -> bool:
 
 def count_wanted(cells: Sequence[str], request: Request) -> int:
     """How many of the columns asked for a line names: the header is the line that names most."""
-    short = [cell for cell in cells if len(cell) < 200 and re.search(r"[^\d\s.,;eE+-]|^\D+$", cell)]
-    keys = {key(cell) for cell in short} | {key(split_unit(cell)[0]) for cell in short}
+    words = [cell for cell in set(cells) if re.search(r"[^\d\s.,;eE+-]|^\D+$", cell)]
+    keys = {key(cell) for cell in words} | {key(split_unit(cell)[0]) for cell in words}
     named = [*(request.states or ()), *(request.derivatives or ()), *(request.inputs or ())]
     named += [name for name in (request.time, request.run) if name is not None]
     patterns = [both[1] for role, both in _NUMBERED.items() if getattr(request, role) is None]

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Callable, Sequence
+
+MAX_LISTED = 100  # columns, in one message
 
 # Turns a cell's position in a batch into words: "log.csv, row 7, column 'x1'".
 Locate = Callable[[int], str]
@@ -18,10 +21,19 @@ def quote(text: object) -> str:
     return repr(text if len(text) <= 48 else text[:45] + "...")
 
 
-def listing(names: Sequence[str]) -> str:
+def listing(names: Sequence[str], most: int = 16) -> str:
     """The first names of a list."""
     shown = [quote(name) for name in names if name]
-    return ", ".join(shown[:16]) + (f" and {len(shown) - 16} more" if len(shown) > 16 else "")
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
+
+
+def present(names: Sequence[str], wanted: str = "") -> str:
+    """A sentence that lists a source's columns. Of very many, those most like `wanted` lead."""
+    if len(names) > MAX_LISTED:
+        short = {name[:48].casefold(): name for name in names}
+        nearest = [short[k] for k in difflib.get_close_matches(wanted[:48].casefold(), short, 5)]
+        names = [*nearest, *(name for name in names if name not in nearest)]
+    return f"Its columns: {listing(names, MAX_LISTED) or 'none'}"
 
 
 def option(name: str) -> str:

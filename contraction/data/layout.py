@@ -10,7 +10,7 @@ from itertools import islice
 
 from .columns import count_wanted
 from .decoding import Text
-from .errors import DataError, option
+from .errors import DataError, listing, option
 from .numbers import looks_numeric
 from .records import Body, is_blank, is_remark, split_line
 from .request import WHITESPACE, Request
@@ -83,7 +83,7 @@ def _head(text: Text, request: Request) -> tuple[list[str], tuple[str, ...]]:
     head = [line.lstrip("\ufeff") for line in islice(text.lines(), _HEAD_LINES)]
     if is_blank(head):
         raise DataError(f"{text.label} is empty")
-    declared = re.fullmatch(r'"?sep=([^\w"\n])"?[,;\t]*\s*', head[0], re.IGNORECASE)
+    declared = re.fullmatch(r'"?sep=([^\w"\n])"?[,;\s]*', head[0], re.IGNORECASE)
     if declared:
         head[0] = "\n"
     delimiter = request.delimiter or (declared[1] if declared else None)
@@ -98,7 +98,7 @@ def _readings(line: str, delimiters: tuple[str, ...]) -> Iterator[tuple[str, lis
         if delimiter != WHITESPACE or '"' in bare:
             yield delimiter, split_line(bare, delimiter)
         else:
-            yield delimiter, re.findall(r"\S+(?:\s+(?:\([^)]*\)|\[[^\]]*\]))?", bare)
+            yield delimiter, re.findall(r"\S+(?:\s+(?:\([^)]{0,200}\)|\[[^\]]{0,200}\]))?", bare)
             yield delimiter, re.split(r"\s{2,}|\t", bare.strip())
 
 
@@ -111,14 +111,16 @@ def _header(
         if _is_data(line):
             if best is not None and sum(map(_is_data, head[index : index + 20])) == 20:
                 break
-            continue
-        readings = [
-            (count_wanted(c, request), d, c) for d, c in _readings(line[:20000], delimiters)
-        ]
+            # A header looks like data if most of its names begin with a digit, as in "400nm".
+            above = head[best[0] + 1 : index] if best else ()
+            if not re.search(r"[^\W\deE]", line) or any(map(_is_data, above)):
+                continue
+        readings = [(count_wanted(c, request), d, c) for d, c in _readings(line, delimiters)]
         count, delimiter, cells = max(readings, key=lambda reading: reading[0])
         if count > most or (
             best is not None
             and count == most
+            and not _is_data(line)
             and not any(_is_row(above, *best[1:]) for above in head[best[0] + 1 : index])
             and (is_remark(head[best[0]]) or not is_remark(line))
         ):
@@ -130,15 +132,26 @@ def _any_header(
     text: Text, head: list[str], delimiters: tuple[str, ...]
 ) -> tuple[int, str, list[str]]:
     """The likeliest header when no line names a column wanted, so that an error can list it."""
-    first = next((index for index, line in enumerate(head) if _is_data(line)), len(head))
-    delimiter = _separator(head[min(first, len(head) - 1)], delimiters, None)
-    above = [(index, cells) for index, cells in _rows(head, 0, delimiter) if index < first]
+    data = [index for index, line in enumerate(head) if _is_data(line)]
+    # A lone line of numbers may be a date among the titles.
+    first = next((i for i in data if i + 1 in data), data[-1] if data else len(head))
+    row = head[min(first, len(head) - 1)]
+    delimiter = _separator(row, delimiters, None)
+    width = _filled_width(split_line(row, delimiter))
+    above = [(i, next(_readings(head[i], (delimiter,)))[1]) for i in range(first) if i not in data]
+    filled = {index: sum(bool(cell.strip()) for cell in cells) for index, cells in above}
+    above = [
+        (i, c) for i, c in above if filled[i] == width or (filled[i] and not is_remark(head[i]))
+    ]
     if not above:
         raise DataError(
             f"{text.label} has no header with the column names; add one, or give one headerless "
-            'file per quantity as {"x": ..., "dx": ..., "u": ...} (--x-file, --dx-file, --u-file)'
+            'file per quantity as {"x": ..., "dx": ..., "u": ...} (--x-file, --dx-file, --u-file). '
+            f"Its first row: {listing(split_line(head[data[0]] if data else row, delimiter))}"
         )
-    index, cells = max(above, key=lambda row: sum(bool(cell.strip()) for cell in row[1]))
+    index, cells = max(
+        above, key=lambda r: (filled[r[0]] == width, not is_remark(head[r[0]]), filled[r[0]])
+    )
     return index, delimiter, cells
 
 

@@ -22,6 +22,7 @@ class Samples:
         rows: Each sample's 1-based line in its text file, or its position in its array.
         options: JSON-able keywords with which `read_samples` reads the same columns again.
         unused: The columns that were not read, but for those named like a time, run or derivative.
+        columns: All columns of the source.
     """
 
     x: np.ndarray
@@ -34,6 +35,7 @@ class Samples:
     rows: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int))
     options: dict[str, Any] = field(default_factory=dict)
     unused: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         held = [name for name in ("dx", "t", "run") if getattr(self, name) is not None]

@@ -12,6 +12,7 @@ from .errors import DataError, Locate, option, quote
 from .units import plain
 
 _STAMP = re.compile(
+    r"(?=[\s\S]{0,200}\Z)"  # the rest takes quadratic time on long runs of spaces
     r"(?:(?P<date>[^:]*?[^:\s])(?:[T_]|,?\s+))??"
     r"(?P<a>\d{1,5}):(?P<b>[0-5]?\d)(?::(?P<c>[0-5]?\d))?(?:[.,](?P<fraction>\d+))?"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?:Z|UTC|GMT)?(?P<zone>[+-]\d\d(?::?\d\d)?)?",

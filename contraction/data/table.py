@@ -30,7 +30,8 @@ def assemble(
         state_names=tuple(names[position] for position in selection.states),
         input_names=tuple(names[position] for position in selection.inputs),
         rows=rows,
+        columns=tuple(filter(None, names)),
         unused=tuple(
-            name for i, name in enumerate(names) if i not in selection.used and could_be_input(name)
+            name for i, name in enumerate(names) if i not in columns and could_be_input(name)
         ),
     )

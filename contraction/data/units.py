@@ -25,7 +25,9 @@ _POWERS = str.maketrans({"²": "^2", "³": "^3", "\ufeff": None, "\u200b": None}
 
 def plain(text: str) -> str:
     """Text without compatibility forms such as subscripts and full-width brackets."""
-    return unicodedata.normalize("NFKC", text.translate(_POWERS)).strip()
+    text = text.translate(_POWERS)
+    # Normalising sorts a run of accents in quadratic time, so very long texts are left as they are.
+    return (unicodedata.normalize("NFKC", text) if len(text) <= 1000 else text).strip()
 
 
 def key(name: str) -> str:
@@ -36,10 +38,14 @@ def key(name: str) -> str:
 def split_unit(name: str) -> tuple[str, str]:
     """Split "speed (m/s)" or "speed / m" in name and unit. In "x[2]" the brackets are an index."""
     name = plain(name)
-    found = re.fullmatch(r"(.+?)\s*(?:\((.*)\)|\[([^\[]*)\]|\s/\s(.+))", name, re.DOTALL)
-    if found is None:
+    # One pattern for all three forms would be tried at every position, in quadratic time.
+    slash = re.search(r"(?<=.)\s/\s(?=.)", name, re.DOTALL)
+    starts = [name.find("(", 1) * name.endswith(")"), name.rfind("[") * name.endswith("]")]
+    start = min((at for at in [*starts, slash.start() if slash else 0] if at > 0), default=0)
+    if not start:
         return name, ""
-    base, unit = found[1], (found[2] or found[3] or found[4] or "").strip()
+    base = name[:start].rstrip()
+    unit = (name[start + 1 : -1] if name[start] in "([" else name[start + 3 :]).strip()
     if unit.isdecimal() and not base[-1].isdecimal():
         return base + unit, ""
     return re.sub(r"[(\[](\d+)[)\]]$", r"\1", base), unit
@@ -54,7 +60,7 @@ def time_unit_of(name: str) -> str:
     """The unit in a time column's name: "t (ms)", "time_ms", "timeMs", "minutes", or ""."""
     base, unit = split_unit(name)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", base)
-    words = re.findall(r"\d*[^\W\d]+", re.sub(r"(?i)\bof (the )?(day|week)", "", spaced))
+    words = re.findall(r"(?<!\d)\d*[^\W\d]+", re.sub(r"(?i)\bof (the )?(day|week)", "", spaced))
     joined = re.fullmatch(r"(?:t|time|timestamp|elapsed)(ms|us|ns|min|sec|millis|hours)", key(base))
     named = [word for word in words if seconds_per(word.lstrip("0123456789")) is not None]
     return unit or (named[-1] if named else joined[1] if joined else "")

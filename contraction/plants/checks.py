@@ -54,8 +54,8 @@ def finite(value: Any, name: str) -> Floats:
     return array
 
 
-def table(value: Any, name: str, length: int | None = None) -> Floats:
-    """Finite samples, one a row. A vector is one column."""
+def table(value: Any, name: str, x: Floats | None = None) -> Floats:
+    """Finite samples, one a row, and as many as in `x`. A vector is one column."""
     if hasattr(value, "shape") and len(value.shape):
         check_size(value.shape[0], 1)
     array = finite(value, name)
@@ -63,10 +63,12 @@ def table(value: Any, name: str, length: int | None = None) -> Floats:
         array = array[:, None]
     if array.ndim != 2 or not len(array):
         raise sf.ModelError(f"{name} must hold one sample a row, but has shape {array.shape}")
-    if length is not None and len(array) != length:
-        hint = f"; transpose {name}" if array.shape[1] == length else ""
+    if x is not None and len(array) != len(x):
+        # Only the one with fewer rows can lie on its side, and only if its width then fits.
+        short, which = (array, name) if len(array) < len(x) else (x, "x")
+        hint = f"; transpose {which}" if short.shape[1] == max(len(array), len(x)) else ""
         raise sf.ModelError(
-            f"{name} has {len(array)} rows but x has {length}: arrays hold one sample a row{hint}"
+            f"{name} has {len(array)} rows but x has {len(x)}: arrays hold one sample a row{hint}"
         )
     return array
 

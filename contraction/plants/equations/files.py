@@ -9,7 +9,7 @@ from typing import Any
 
 import sosframe as sf
 from contraction.data import Samples, read_samples
-from contraction.data.errors import listing, option
+from contraction.data.errors import listing, option, present
 from contraction.plants.equations.observations import Observations, observe
 from contraction.plants.equations.windows import observe_log
 
@@ -45,6 +45,11 @@ def observe_file(
         options.setdefault("derivatives", [])  # only then is a column "run" read by default
     samples = load(source, **options)
     rows = samples.rows if len(samples.rows) == len(samples.x) else None
+    columns = f". {present(samples.columns)}" * bool(samples.columns)
+    if window is not None and samples.t is None and time_step is None:
+        raise sf.ModelError(
+            f"windows need time stamps; name the time column, or give time_step{columns}"
+        )
     if window is not None:
         data = observe_log(
             samples.t,
@@ -62,7 +67,7 @@ def observe_file(
     elif samples.dx is None:
         raise sf.ModelError(
             "the data hold no derivatives (dx1, dx2, ...); name their columns, or give a time "
-            "column and a window in seconds"
+            f"column and a window in seconds{columns}"
         )
     else:
         data = observe(samples.x, samples.dx, samples.u, rows=rows, **model)

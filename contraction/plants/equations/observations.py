@@ -76,10 +76,10 @@ def observe(
     if dx is None:
         raise sf.ModelError("dx is missing; for a log without derivatives use from_log")
     x = table(x, "x")
-    dx = table(dx, "dx", len(x))
+    dx = table(dx, "dx", x)
     if dx.shape != x.shape:
         raise sf.ModelError(f"dx has shape {dx.shape}, but x has shape {x.shape}")
-    logged = None if u is None else table(u, "u", len(x))
+    logged = None if u is None else table(u, "u", x)
     structure = make_structure(x.shape[1], logged, terms, G, known, bounds, integrators)
     x, u = lift(structure, x, logged)
     dx = np.pad(dx, ((0, 0), (0, structure.integrators)))

@@ -162,12 +162,12 @@ def _join(t: Any, x: Any, u: Any, run: Any) -> tuple[Floats, Floats, Floats | No
         x = table(x, "x")
         if np.ndim(t) == 2 and len(t) == 1:
             t = np.transpose(t)
-        t = table(t, "t", len(x))
+        t = table(t, "t", x)
         if t.shape[1] != 1:
             raise sf.ModelError(f"t must hold one time stamp a sample, but has shape {t.shape}")
         if run is not None:
             run = _numbered(np.ravel(run), len(x))
-        return t[:, 0], x, None if u is None else table(u, "u", len(x)), run
+        return t[:, 0], x, None if u is None else table(u, "u", x), run
     if run is not None:
         raise sf.ModelError("give runs either as lists of arrays or by run labels, not both")
     for name, value in (("x", x), ("u", t if u is None else u)):
