@@ -11,6 +11,7 @@ from sosframe.certificates.term_sparsity import TermSparsity
 from sosframe.errors import MissingExtraError, ModelError, TooLargeError, import_extra
 from sosframe.exact import Proof, prove
 from sosframe.files import write_atomically
+from sosframe.optimization.maximize import Maximum, maximize
 from sosframe.optimization.minimize import Minimum, minimize
 from sosframe.polynomials.build import (
     block,
@@ -40,6 +41,7 @@ __all__ = [
     "Decomposition",
     "GramBasis",
     "GramMatrix",
+    "Maximum",
     "Minimum",
     "MissingExtraError",
     "ModelError",
@@ -65,6 +67,7 @@ __all__ = [
     "import_extra",
     "indeterminates",
     "kron",
+    "maximize",
     "minimize",
     "monomials",
     "newton_basis",

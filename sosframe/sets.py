@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from sosframe.errors import ModelError
 from sosframe.polynomials.build import indeterminates
-from sosframe.polynomials.expression import (
-    Expression,
-    PolyMatrix,
-    Polynomial,
-    coerce,
-    names_of,
-    wrap,
-)
+from sosframe.polynomials.expression import Expression, PolyMatrix, Polynomial, coerce, wrap
+from sosframe.polynomials.inequality import Inequality
 from sosframe.polynomials.integrals import over_ball, over_box
 from sosframe.polynomials.monomials import ordered
+from sosframe.polynomials.operands import names_of
 from sosframe.polynomials.rationals import Numbers
 from sosframe.polynomials.symmetric import symmetric_matrix
 from sosframe.polynomials.table import TermTable
@@ -28,16 +23,17 @@ class SemialgebraicSet:
     """The set {x : gᵢ(x) ≥ 0, hⱼ(x) = 0 and Gₖ(x) ⪰ 0}. ``a & b`` is the intersection of two.
 
     The Gₖ are symmetric polynomial matrices. A matrix among ``inequalities`` counts as one of them.
+    An inequality is given as g, or as ``p >= q`` or ``p <= q``.
     """
 
     def __init__(
         self,
-        inequalities: Iterable[Any] = (),
+        inequalities: Iterable[Any] | Inequality = (),
         equalities: Iterable[Any] = (),
-        matrix_inequalities: Iterable[Any] = (),
+        matrix_inequalities: Iterable[Any] | Inequality = (),
     ) -> None:
-        listed = _data(inequalities)
-        matrices = [g for g in listed if g.size != 1] + _data(matrix_inequalities)
+        listed = _data(_differences(inequalities))
+        matrices = [g for g in listed if g.size != 1] + _data(_differences(matrix_inequalities))
         self.inequalities = tuple(Polynomial(g) for g in listed if g.size == 1)
         self.equalities = tuple(Polynomial(h) for h in _data(equalities))
         checked = (symmetric_matrix(G, "a matrix inequality") for G in matrices)
@@ -45,14 +41,18 @@ class SemialgebraicSet:
         everything = (*self.inequalities, *self.equalities, *self.matrix_inequalities)
         self.variables = ordered(name for p in everything for name in p.variables)
 
-    def __and__(self, other: SemialgebraicSet) -> SemialgebraicSet:
-        if not isinstance(other, SemialgebraicSet):
+    def __and__(self, other: SemialgebraicSet | Inequality) -> SemialgebraicSet:
+        if not isinstance(other, SemialgebraicSet | Inequality):
             return NotImplemented
+        other = as_set(other)
         return SemialgebraicSet(
             self.inequalities + other.inequalities,
             self.equalities + other.equalities,
             self.matrix_inequalities + other.matrix_inequalities,
         )
+
+    def __rand__(self, other: Inequality) -> SemialgebraicSet:
+        return as_set(other) & self if isinstance(other, Inequality) else NotImplemented
 
     def contains(self, points: Any, variables: Any = None, *, tolerance: float = 0.0) -> Any:
         """Whether each point (… × len(variables)) meets every constraint within ``tolerance``."""
@@ -158,9 +158,51 @@ class Box(SemialgebraicSet):
         return f"the box from {_text(self.lower)} to {_text(self.upper)}"
 
 
-def _data(values: Any) -> list[Any]:
+Domain = SemialgebraicSet | Inequality | Sequence[SemialgebraicSet | Inequality] | None
+
+
+def as_set(value: Domain) -> SemialgebraicSet:
+    """What ``on=`` takes: a set, an inequality, a list of those to intersect, or None for ℝⁿ."""
+    if isinstance(value, SemialgebraicSet):
+        return value
+    if value is None or isinstance(value, Inequality):
+        return SemialgebraicSet(() if value is None else [value])
+    if isinstance(value, list | tuple):
+        parts = [as_set(part) for part in value]
+        if len(parts) == 1:
+            return parts[0]
+        return SemialgebraicSet(
+            [g for part in parts for g in part.inequalities],
+            [h for part in parts for h in part.equalities],
+            [G for part in parts for G in part.matrix_inequalities],
+        )
+    advice = ""
+    if isinstance(value, bool | np.bool_):
+        advice = "; p == q only compares, so write SemialgebraicSet(equalities=[p - q])"
+    raise TypeError(
+        f"on= takes a SemialgebraicSet, inequalities such as p >= 0, or a list of them, "
+        f"not {type(value).__name__}{advice}"
+    )
+
+
+def _listed(values: Any) -> list[Any]:
     alone = isinstance(values, Expression | np.ndarray) and len(values.shape) != 1
-    listed = [coerce(value) for value in ([values] if alone else values)]
+    return [values] if alone or isinstance(values, Inequality) else list(values)
+
+
+def _differences(values: Any) -> list[Any]:
+    """The values, with p − q for each p >= q. Vectors are compared entry by entry."""
+    found: list[Any] = []
+    for value in _listed(values):
+        if isinstance(value, Inequality):
+            found += [g for part in value.semidefinite() for g in _listed(part)]
+        else:
+            found.append(value)
+    return found
+
+
+def _data(values: Any) -> list[Any]:
+    listed = [coerce(value) for value in _listed(values)]
     for polynomial in listed:
         if not polynomial.is_numeric:
             raise ModelError(

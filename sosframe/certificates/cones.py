@@ -13,7 +13,7 @@ from sosframe.certificates.base import Certificate, Claim
 from sosframe.certificates.gram import GramBasis
 from sosframe.certificates.wrapper import Answer, Wrapper
 from sosframe.errors import TooLargeError
-from sosframe.polynomials.expression import whole_number
+from sosframe.polynomials.operands import whole_number
 
 MAX_PAIRS = 250_000
 _SUM, _DIFFERENCE = (sparse.csr_array([[1.0, sign]]) for sign in (1.0, -1.0))

@@ -10,8 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from sosframe.errors import ModelError
-from sosframe.polynomials.expression import PolyMatrix, names_of, wrap
+from sosframe.polynomials.expression import PolyMatrix, wrap
 from sosframe.polynomials.monomials import Monomials
+from sosframe.polynomials.operands import names_of
 from sosframe.polynomials.table import TermTable
 
 

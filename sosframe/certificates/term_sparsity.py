@@ -10,8 +10,9 @@ from sosframe.certificates.base import Certificate, Claim, Term, single_terms, t
 from sosframe.certificates.graphs import Graph, chordal_cliques
 from sosframe.certificates.wrapper import Answer, Wrapper
 from sosframe.errors import ModelError, TooLargeError
-from sosframe.polynomials.expression import PolyMatrix, whole_number
+from sosframe.polynomials.expression import PolyMatrix
 from sosframe.polynomials.fingerprints import fingerprint, fingerprints, positions
+from sosframe.polynomials.operands import whole_number
 
 MAX_SIDE = 25_000
 _WHOLE_BLOCK = 24  # the largest component that closure="auto" does not cut up

@@ -18,7 +18,7 @@ from sosframe.polynomials.symmetric import symmetric_matrix
 from sosframe.program.constraints import SOSConstraint
 from sosframe.program.program import Program
 from sosframe.program.solution import Solution
-from sosframe.sets import Ball, Box, SemialgebraicSet
+from sosframe.sets import Ball, Box, Domain
 
 if TYPE_CHECKING:
     from sosframe.optimization.moments import Moments
@@ -71,15 +71,19 @@ class Minimum:
         return f"<lower bound {self.bound:.8g}; {self.reason}>"
 
     def _repr_html_(self) -> str:
-        shown = self.variables[:10]
-        more = ["…"] * (len(self.variables) > len(shown))
-        rows = [[*(f"{v:.6g}" for v in point[: len(shown)]), *more] for point in self.minimizers]
-        return html_table(repr(self)[1:-1], rows, [*shown, *more] if rows else ())
+        return points_html(repr(self)[1:-1], self.variables, self.minimizers)
+
+
+def points_html(title: str, variables: tuple[str, ...], points: list[np.ndarray]) -> str:
+    shown = variables[:10]
+    more = ["…"] * (len(variables) > len(shown))
+    rows = [[*(f"{v:.6g}" for v in point[: len(shown)]), *more] for point in points]
+    return html_table(title, rows, [*shown, *more] if rows else ())
 
 
 def minimize(
     polynomial: Any,
-    on: SemialgebraicSet | None = None,
+    on: Domain = None,
     degree: int | None = None,
     *,
     certificate: Certificate | None = None,
@@ -98,13 +102,9 @@ def minimize(
     options are those of ``Program.add_sos`` and ``Program.solve``. A higher ``degree`` never
     lowers the bound.
     """
-    matrix = symmetric_matrix(polynomial, "minimize")
-    if not matrix.is_numeric:
-        raise ModelError("minimize takes no decision variables or parameters; use a Program")
-    program = Program()
-    t = program.scalar("bound")
-    constraint = program.add_sos(
-        matrix - t * eye(len(matrix)),
+    return least(
+        1,
+        polynomial,
         on,
         degree,
         certificate=certificate,
@@ -112,16 +112,44 @@ def minimize(
         symmetry=symmetry,
         scaling=scaling,
         basis=basis,
-        name="the lower bound",
+        solver=solver,
+        tolerance=tolerance,
+        progress=progress,
+        time_limit=time_limit,
     )
-    program.maximize(t)
+
+
+def least(
+    sign: int,
+    polynomial: Any,
+    on: Domain,
+    degree: int | None,
+    *,
+    solver: Any = None,
+    tolerance: float = 1e-8,
+    progress: bool = False,
+    time_limit: float | None = None,
+    symmetry: Any = True,
+    **options: Any,
+) -> Minimum:
+    """The minimum of ``sign`` · p. The program's objective, and the words, are those of p."""
+    verb, side = ("minimize", "lower") if sign > 0 else ("maximize", "upper")
+    matrix = sign * symmetric_matrix(polynomial, verb)
+    if not matrix.is_numeric:
+        raise ModelError(f"{verb} takes no decision variables or parameters; use a Program")
+    program = Program()
+    t = program.scalar("bound")
+    claim = matrix - sign * t * eye(len(matrix))
+    name = f"the {side} bound"
+    constraint = program.add_sos(claim, on, degree, symmetry=symmetry, name=name, **options)
+    (program.maximize if sign > 0 else program.minimize)(t)
 
     def attempt(accuracy: float, seconds: float | None) -> Minimum:
         solution = program.solve(solver, tolerance=accuracy, progress=progress, time_limit=seconds)
-        bound, reason = _verdict(solution, constraint.claim.degree)
+        bound, reason = _verdict(solution, constraint.claim.degree, sign, side)
         names = constraint.claim.variables
         result = Minimum(solution.status, reason, bound, names, program, constraint, solution)
-        return _extracted(result, matrix, bool(symmetry), accuracy)
+        return _extracted(result, matrix, bool(symmetry), accuracy, f"{verb[:5]}iser")
 
     start = time.monotonic()
     result = attempt(tolerance, time_limit)
@@ -131,21 +159,22 @@ def minimize(
         result = finer if finer.status == "solved" else result
     if _refuted(result):
         reason = (
-            f"the solver's bound of {result.bound:.8g} holds only to its tolerance, as a point of "
-            f"the set has the value {result.upper:.8g}; bound the set, or pass scaling="
+            f"the solver's bound of {sign * result.bound:.8g} holds only to its tolerance, as a "
+            f"point of the set has the value {sign * result.upper:.8g};"
+            " bound the set, or pass scaling="
         )
         blank = replace(result, minimizers=[], flat=False, _moments=None)
         return replace(blank, status="unknown", reason=reason, bound=-math.inf)
     return replace(result, bound=min(result.bound, result.upper))
 
 
-def _verdict(solution: Solution, degree: int) -> tuple[float, str]:
+def _verdict(solution: Solution, degree: int, sign: int, side: str) -> tuple[float, str]:
     if solution.objective is not None:
-        return solution.objective, solution.reason
+        return sign * solution.objective, solution.reason
     if solution.status == "unbounded":
-        return math.inf, "the set is empty, as every lower bound has a certificate"
+        return math.inf, f"the set is empty, as every {side} bound has a certificate"
     if solution.status == "infeasible":
-        return -math.inf, f"no lower bound has a certificate of degree {degree}: {solution.reason}"
+        return -math.inf, f"no {side} bound has a certificate of degree {degree}: {solution.reason}"
     return -math.inf, solution.reason
 
 
@@ -154,7 +183,9 @@ def _refuted(result: Minimum) -> bool:
     return result.status == "solved" and result.upper < result.bound - result._allowed
 
 
-def _extracted(result: Minimum, matrix: Any, symmetry: bool, tolerance: float) -> Minimum:
+def _extracted(
+    result: Minimum, matrix: Any, symmetry: bool, tolerance: float, noun: str
+) -> Minimum:
     if result.status != "solved":
         return result
     from sosframe.optimization.extraction import Extractor
@@ -169,13 +200,13 @@ def _extracted(result: Minimum, matrix: Any, symmetry: bool, tolerance: float) -
     found = Extractor(problem, result.bound, allowed).run(moments, names, tolerance)
     points = [problem.center + problem.scale * u + 0.0 for u in found.points]
     points.sort(key=lambda point: np.round(point / problem.scale, 4).tolist())
-    count = f"{len(points)} minimiser{'s' * (len(points) != 1)}"
+    count = f"{len(points)} {noun}{'s' * (len(points) != 1)}"
     if found.flat:
         reason = f"{count} by flat extension, checked by evaluation"
     elif points:
         reason = f"{count} checked by evaluation; there may be others, as the ranks leave room"
     else:
-        reason = "minimisers are not extractable: no point found attains the bound"
+        reason = f"{noun}s are not extractable: no point found attains the bound"
     return replace(
         result,
         reason=reason,

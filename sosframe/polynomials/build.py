@@ -8,15 +8,9 @@ from typing import Any
 import numpy as np
 
 from sosframe.errors import ModelError
-from sosframe.polynomials.expression import (
-    PolyMatrix,
-    Polynomial,
-    coerce,
-    names_of,
-    whole_number,
-    wrap,
-)
+from sosframe.polynomials.expression import PolyMatrix, Polynomial, coerce, wrap
 from sosframe.polynomials.monomials import Monomials
+from sosframe.polynomials.operands import names_of, whole_number
 from sosframe.polynomials.rationals import Numbers
 from sosframe.polynomials.table import TermTable
 

@@ -10,73 +10,27 @@ from typing import Any, Self
 import numpy as np
 
 from sosframe.errors import ModelError
-from sosframe.polynomials import calculus, symbolic, text
+from sosframe.polynomials import calculus
 from sosframe.polynomials.coefficients import from_arrays, select, support
+from sosframe.polynomials.inequality import Inequality
 from sosframe.polynomials.monomials import check_degree
+from sosframe.polynomials.operands import common_shape, name_of, names_of, tabulated, whole_number
 from sosframe.polynomials.rationals import Numbers
-from sosframe.polynomials.table import Decisions, TermTable, common_owner
+from sosframe.polynomials.reading import Readable
+from sosframe.polynomials.table import TermTable, common_owner
 
 
-class Expression:
+class Expression(Readable):
     """What scalar and matrix polynomials share. Instances never change."""
 
     __array_ufunc__ = None  # makes NumPy hand its operators over
-    shape: tuple[int, ...]
-    _owner: Decisions | None
-    _summands: tuple[TermTable, ...]  # added on first use, so that a long sum costs one sort
-
-    def _set(self, summands: tuple[TermTable, ...], shape: tuple[int, ...]) -> None:
-        self._summands = summands
-        self.shape = shape
-        self._owner = summands[0].owner
-
-    @property
-    def table(self) -> TermTable:
-        """The terms in sparse form, for code that works on coefficients. Do not change it."""
-        if len(self._summands) > 1:
-            self._set((TermTable.sum(self._summands),), self.shape)
-        return self._summands[0]
-
-    @property
-    def size(self) -> int:
-        """The number of entries; 1 for a polynomial."""
-        return math.prod(self.shape)
-
-    @property
-    def term_count(self) -> int:
-        """The number of terms in all entries, with one for each decision variable of a monomial."""
-        return len(self.table.value)
-
-    @property
-    def is_numeric(self) -> bool:
-        """Whether every coefficient is a number, free of decision variables and parameters."""
-        return self.table.owner is None and not self.table.monomials.parameters
-
-    @property
-    def _index(self) -> np.ndarray:
-        return np.arange(self.size).reshape(self.shape)
-
-    def _spread(self, shape: tuple[int, ...]) -> np.ndarray:
-        """The entry that broadcasting puts at each place of the shape."""
-        return self._index if self.shape == shape else np.broadcast_to(self._index, shape)
 
     def _pick(self, index: Any) -> Any:
         return wrap(self.table.gather(np.asarray(index)), np.shape(index))
 
-    @property
-    def variables(self) -> tuple[str, ...]:
-        """The names of the indeterminates that occur, in natural order."""
-        monomials = self.table.monomials
-        return monomials.variables[len(monomials.parameters) :]
-
-    @property
-    def degree(self) -> int:
-        """The largest total degree in the indeterminates; 0 for a constant, zero included."""
-        return int(self.table.monomials.degrees.max(initial=0))
-
     def __add__(self, other: Any) -> Any:
         other = coerce(other)
-        shape = _broadcast(self.shape, other.shape)
+        shape = common_shape(self.shape, other.shape)
         one, two = (
             side if side.shape == shape else side._pick(side._spread(shape))
             for side in (self, other)
@@ -106,7 +60,7 @@ class Expression:
         if isinstance(other, Real):
             return wrap(self.table.with_values(self.table.numbers * Numbers.of(other)), self.shape)
         other = coerce(other)
-        shape = _broadcast(self.shape, other.shape)
+        shape = common_shape(self.shape, other.shape)
         left, right = (side._spread(shape).ravel() for side in (self, other))
         return wrap(self.table.product(other.table, left, right, np.arange(len(left))), shape)
 
@@ -118,7 +72,7 @@ class Expression:
             raise ModelError(f"cannot divide by {divisor}: the result is not a polynomial")
         if divisor.term_count < divisor.size:
             raise ZeroDivisionError("a polynomial is divided by zero")
-        shape = _broadcast(self.shape, divisor.shape)
+        shape = common_shape(self.shape, divisor.shape)
         table = self.table if self.shape == shape else self.table.gather(self._spread(shape))
         which = divisor._spread(shape).ravel()[table.entry]
         return wrap(table.with_values(table.numbers.divided(divisor.table.numbers, which)), shape)
@@ -137,6 +91,17 @@ class Expression:
         except (TypeError, ModelError):
             return NotImplemented
         return self.shape == operand.shape and self.table.same(operand.table)
+
+    def __ge__(self, other: Any) -> Inequality:
+        return _at_least(self, coerce(other))
+
+    def __le__(self, other: Any) -> Inequality:
+        return _at_least(coerce(other), self)
+
+    def __gt__(self, other: Any) -> Inequality:
+        raise TypeError("strict inequalities are not supported; write p >= margin, or p <= -margin")
+
+    __lt__ = __gt__
 
     def __hash__(self) -> int:
         table = self.table
@@ -164,21 +129,38 @@ class Expression:
         tables = {name_of(key): Polynomial(value).table for key, value in values.items()}
         return wrap(calculus.substitute(self.table, tables), self.shape)
 
-    def evaluate(self, points: Any, variables: Any = None) -> Any:
-        """Values at points of shape … × len(variables), as an array of shape … × ``shape``.
+    def __call__(self, /, *values: Any, **named: Any) -> Any:
+        """The value at ``p(1, 2)``, in the order of ``variables``, or at ``p(x=1, y=2)``.
 
-        ``variables`` names the columns, and defaults to ``self.variables``.
+        Arrays broadcast against each other, and ``p(points)`` is ``p.evaluate(points)``. The result
+        is a polynomial if a value is one, or if indeterminates or decision variables remain.
         """
-        names = self.variables if variables is None else names_of(variables)
-        array = np.atleast_1d(np.asarray(points, float))
-        if array.shape[-1] != len(names):
+        names = self.variables
+        if values and named:
+            raise TypeError("give the values by position or by name, not both")
+        if len(values) == 1 and len(names) > 1 and hasattr(values[0], "__len__"):
+            points = np.asarray(values[0])
+            values = tuple(np.moveaxis(points, -1, 0))
+        if not named and len(values) != len(names):
             raise ModelError(
-                f"each point needs {len(names)} coordinates ({', '.join(names)}), but the points "
-                f"have shape {array.shape}; name their columns with variables="
+                f"the polynomial takes {len(names)} values ({', '.join(names)}), not "
+                f"{len(values)}; name them, as in p(x=1, y=2), if it may lack an indeterminate"
             )
-        flat = array.reshape(math.prod(array.shape[:-1]), len(names))
-        values = calculus.evaluate(self.table, self.size, flat, names)
-        return values.reshape(array.shape[:-1] + self.shape)[()]
+        given = named or dict(zip(names, values, strict=True))
+        symbolic = any(isinstance(value, Expression) for value in given.values())
+        if symbolic or not self.is_numeric or not set(names) <= set(given):
+            return self.subs(given)
+        columns = np.broadcast_arrays(*(np.asarray(value, float) for value in given.values()))
+        return self.evaluate(np.stack(columns, axis=-1) if columns else [], tuple(given))
+
+    def sum(self, axis: Any = None, *, keepdims: bool = False, out: None = None) -> Any:
+        """The sum of all entries, or along an ``axis``, as ``numpy.sum`` gives it."""
+        if out is not None:
+            raise TypeError("polynomials never change, so a sum cannot be written to out=")
+        kept = self._index.sum(axis, keepdims=True)
+        target = np.broadcast_to(np.arange(kept.size).reshape(kept.shape), self.shape)
+        shape = self._index.sum(axis, keepdims=keepdims).shape
+        return wrap(self.table.gather(self._index, target), shape)
 
     def coefficients(self) -> PolyMatrix:
         """The coefficients, T × entries (T for a polynomial), in the order of ``monomials()``."""
@@ -192,26 +174,12 @@ class Expression:
         distinct = support(self.table)
         return wrap(TermTable.listing(distinct), (len(distinct),))
 
-    def exponents(self, variables: Any = None) -> np.ndarray:
-        """The exponents of ``monomials()``, T × len(variables), whatever their coefficients."""
-        names = self.variables if variables is None else names_of(variables)
-        return support(self.table).exponents(names)
-
     def coefficient(self, monomial: Any) -> Self:
         """The coefficient of one monomial, such as ``x**2 * y`` or 1, in every entry."""
         wanted = Polynomial(monomial).table
         if wanted.numbers.ratios() != [(1, 1)] or wanted.owner:
             raise ModelError(f"{monomial} is not a monomial")
         return wrap(select(self.table, wanted.monomials, self.size), self.shape)
-
-    def to_arrays(self, variables: Any = None) -> tuple[np.ndarray, np.ndarray]:
-        """Exponents, T × len(variables), and coefficients, T × ``shape``."""
-        table = self.table
-        calculus.require_numeric(table)
-        names = self.variables if variables is None else names_of(variables)
-        values = np.zeros((len(table.monomials), self.size))
-        values[table.term, table.entry] = table.value
-        return table.monomials.exponents(names), values.reshape(len(values), *self.shape)
 
     @classmethod
     def from_arrays(cls, exponents: Any, coefficients: Any, variables: Any) -> Self:
@@ -220,20 +188,6 @@ class Expression:
         values = np.atleast_1d(np.asarray(coefficients, object if listed else None))
         table = from_arrays(exponents, values, names_of(variables))
         return cls(wrap(table, values.shape[1:]))  # type: ignore[call-arg]
-
-    def to_sympy(self) -> Any:
-        """A sympy expression or matrix, in symbols of the same names. Rationals stay exact."""
-        return symbolic.to_sympy(self.table, self.shape)
-
-    def latex(self) -> str:
-        """LaTeX source, with six digits and long entries cut short."""
-        return text.latex(self.table, self.shape)
-
-    def _repr_latex_(self) -> str:
-        return f"$\\displaystyle {self.latex()}$"
-
-    def __repr__(self) -> str:
-        return text.plain(self.table, self.shape)
 
 
 class Polynomial(Expression):
@@ -296,10 +250,6 @@ class PolyMatrix(Expression):
         """The vector of diagonal entries."""
         return self._pick(self._index.diagonal())
 
-    def sum(self) -> Polynomial:
-        """The sum of all entries."""
-        return wrap(self.table.gather(self._index, 0 * self._index), ())
-
     def trace(self) -> Polynomial:
         """The sum of the diagonal of a square matrix."""
         if len(self.shape) != 2 or self.shape[0] != self.shape[1]:
@@ -321,6 +271,12 @@ class PolyMatrix(Expression):
         return other @ self if other.shape else NotImplemented
 
 
+def _at_least(high: Expression, low: Expression) -> Inequality:
+    difference = high - low
+    spread = any(side.shape != difference.shape and side.term_count for side in (high, low))
+    return Inequality((difference,), spread and len(difference.shape) == 2 and difference.size > 1)
+
+
 def wrap(table: TermTable, shape: tuple[int, ...]) -> Any:
     """The Polynomial or PolyMatrix of a canonical table."""
     if len(shape) > 2:
@@ -331,61 +287,5 @@ def wrap(table: TermTable, shape: tuple[int, ...]) -> Any:
 
 
 def coerce(value: Any) -> Any:
-    """The one place where operands become polynomials."""
-    if isinstance(value, Expression):
-        return value
-    if isinstance(value, bool | np.bool_):
-        raise ModelError("expected a polynomial, not True or False; write p - q for p == q")
-    if isinstance(value, Real):
-        return wrap(TermTable.constant(value), ())
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        return wrap(TermTable.constant(value), value.shape)
-    if hasattr(value, "toarray"):
-        return coerce(value.toarray())
-    if symbolic.is_sympy(value):
-        return wrap(*symbolic.from_sympy(value))
-    if isinstance(value, np.ndarray) and value.dtype == object:
-        return coerce(value.tolist())
-    if type(value).__module__.startswith("cvxpy."):
-        raise TypeError("a cvxpy expression enters a polynomial through program.from_cvxpy")
-    if not isinstance(value, list | tuple):
-        kind = value.dtype if isinstance(value, np.ndarray) else type(value).__name__
-        raise TypeError(f"cannot make a real polynomial from {kind}")
-    parts = [coerce(part) for part in value]
-    if not parts:
-        return coerce(np.zeros(0))
-    if len(shapes := {part.shape for part in parts}) > 1:
-        raise ModelError(f"the rows or entries differ in shape: {sorted(shapes)}")
-    offsets = [i * parts[0].size for i in range(len(parts))]
-    return wrap(TermTable.sum([p.table for p in parts], offsets), (len(parts), *parts[0].shape))
-
-
-def whole_number(value: Any, what: str) -> int:
-    if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or value % 1 != 0:
-        raise ModelError(f"{what} must be a non-negative whole number, not {value!r}")
-    return int(float(value))
-
-
-def name_of(variable: Any) -> str:
-    if isinstance(variable, str):
-        return variable
-    table = Polynomial(variable).table
-    if table.monomials.words.shape != (1, 1) or table.owner or table.numbers.ratios() != [(1, 1)]:
-        raise ModelError(f"{variable} is not an indeterminate")
-    return table.monomials.variables[0]
-
-
-def names_of(variables: Any) -> tuple[str, ...]:
-    """Names from "x y", from one indeterminate, or from a sequence of either."""
-    if isinstance(variables, str):
-        return tuple(variables.replace(",", " ").split())
-    if not hasattr(variables, "__len__"):
-        return (name_of(variables),)
-    return tuple(name_of(variable) for variable in variables)
-
-
-def _broadcast(one: tuple[int, ...], two: tuple[int, ...]) -> tuple[int, ...]:
-    try:
-        return one if one == two else np.broadcast_shapes(one, two)
-    except ValueError:
-        raise ModelError(f"shapes {one} and {two} do not match") from None
+    """An operand as a Polynomial or PolyMatrix."""
+    return value if isinstance(value, Expression) else wrap(*tabulated(value))

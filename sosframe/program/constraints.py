@@ -16,11 +16,12 @@ from sosframe.certificates.wrapper import wrapped
 from sosframe.conditioning.frame import Frame
 from sosframe.errors import ModelError
 from sosframe.polynomials.build import indeterminates
-from sosframe.polynomials.expression import Expression, PolyMatrix, whole_number
+from sosframe.polynomials.expression import Expression, PolyMatrix
+from sosframe.polynomials.operands import whole_number
 from sosframe.polynomials.symmetric import symmetric_matrix
 from sosframe.polynomials.text import monomial_text
 from sosframe.program.assembly import Equations, match_identity, match_squares
-from sosframe.sets import SemialgebraicSet
+from sosframe.sets import Domain, as_set
 
 _SPARSITY = {"correlative": CorrelativeSparsity, "term": TermSparsity}
 
@@ -82,14 +83,10 @@ class SOSConstraint(Constraint):
         return match_squares(self.target, self.local_terms, self.claim, self.frame)
 
 
-def make_claim(
-    expression: Any, domain: SemialgebraicSet | None, degree: int | None, norm_power: int = 0
-) -> Claim:
+def make_claim(expression: Any, on: Domain, degree: int | None, norm_power: int = 0) -> Claim:
     """Check what a user asks to be non-negative, and choose the lowest even degree that fits."""
     matrix = symmetric_matrix(expression, "an SOS constraint")
-    domain = SemialgebraicSet() if domain is None else domain
-    if not isinstance(domain, SemialgebraicSet):
-        raise TypeError(f"on= takes a SemialgebraicSet, not {type(domain).__name__}")
+    domain = as_set(on)
     if norm_power and (names := Claim(matrix, domain, 0).variables):
         x = PolyMatrix(indeterminates(names))
         matrix = (x @ x) ** norm_power * matrix

@@ -16,6 +16,7 @@ from sosframe.conic.outcome import Outcome
 from sosframe.display import printable
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
+from sosframe.polynomials.inequality import nonnegative_side
 from sosframe.polynomials.monomials import PARAMETER
 from sosframe.program.assembly import conic_form
 from sosframe.program.bisection import Bisection, bisect
@@ -32,7 +33,7 @@ from sosframe.program.solution import Solution
 from sosframe.program.solving import conditioned, solve_conditioned
 from sosframe.program.summary import program_html
 from sosframe.program.variables import Parameter, Variables
-from sosframe.sets import Ball, Box, SemialgebraicSet
+from sosframe.sets import Ball, Box, Domain
 
 if TYPE_CHECKING:
     from sosframe.program.export.cvxpy import CvxpyModel
@@ -60,7 +61,7 @@ class Program(Variables):
     def add_sos(
         self,
         expression: Any,
-        on: SemialgebraicSet | None = None,
+        on: Domain = None,
         degree: int | None = None,
         *,
         certificate: Certificate | None = None,
@@ -72,6 +73,7 @@ class Program(Variables):
     ) -> SOSConstraint:
         """Require a polynomial to be ≥ 0, or a symmetric matrix ⪰ 0, on a set or everywhere.
 
+        ``expression`` is p, or ``p >= q``. ``on`` is a set, an inequality, or a list of them.
         ``degree`` bounds the total degree of each term of the certificate, and defaults to the
         lowest even degree that fits. The certificate defaults to Putinar's, or Scherer's for a
         matrix; with no set, both are a plain sum of squares.
@@ -88,7 +90,8 @@ class Program(Variables):
         chosen = Scherer() if certificate is None else require_certificate(certificate)
         power = chosen.norm_power
         chosen = structured(chosen, sparsity, symmetry)
-        claim = make_claim(expression := self._own(expression), on, degree, power)
+        expression = self._own(nonnegative_side(expression))
+        claim = make_claim(expression, on, degree, power)
         power = power if claim.variables else 0
         statement = PolyMatrix(expression).reshape(claim.matrix.shape)
         terms = checked_terms(chosen, claim)
@@ -119,7 +122,11 @@ class Program(Variables):
         return self._constraints[-1]
 
     def add_nonnegative(self, expression: Any, *, name: str | None = None) -> Constraint:
-        """Require every entry of an expression without indeterminates to be ≥ 0."""
+        """Require every entry of an expression without indeterminates to be ≥ 0.
+
+        ``expression`` may be written ``a >= b`` or ``a <= b``.
+        """
+        expression = nonnegative_side(expression, entrywise=True)
         entries = self._without_indeterminates(expression, "a linear inequality")
         slack = self._allocate("slack", entries.shape, nonnegative=True)
         return self.add_identity(entries, slack, name=name)

@@ -11,8 +11,9 @@ import numpy as np
 from sosframe.display import printable
 from sosframe.errors import ModelError, TooLargeError
 from sosframe.polynomials.build import monomials, symbol
-from sosframe.polynomials.expression import PolyMatrix, Polynomial, coerce, whole_number, wrap
+from sosframe.polynomials.expression import PolyMatrix, Polynomial, coerce, wrap
 from sosframe.polynomials.monomials import PARAMETER, Monomials
+from sosframe.polynomials.operands import whole_number
 from sosframe.polynomials.rationals import Numbers, number
 from sosframe.polynomials.table import Decisions, TermTable
 

@@ -1,0 +1,62 @@
+"""Polynomials as numbers, arrays, sympy and text."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sosframe.errors import ModelError
+from sosframe.polynomials import calculus, symbolic, text
+from sosframe.polynomials.coefficients import support
+from sosframe.polynomials.operands import names_of
+from sosframe.polynomials.storage import Stored
+
+
+class Readable(Stored):
+    """The methods of a polynomial whose results are not polynomials."""
+
+    def evaluate(self, points: Any, variables: Any = None) -> Any:
+        """Values at points of shape … × len(variables), as an array of shape … × ``shape``.
+
+        ``variables`` names the columns, and defaults to ``self.variables``.
+        """
+        names = self.variables if variables is None else names_of(variables)
+        array = np.atleast_1d(np.asarray(points, float))
+        if array.shape[-1] != len(names):
+            raise ModelError(
+                f"each point needs {len(names)} coordinates ({', '.join(names)}), but the points "
+                f"have shape {array.shape}; name their columns with variables="
+            )
+        flat = array.reshape(math.prod(array.shape[:-1]), len(names))
+        values = calculus.evaluate(self.table, self.size, flat, names)
+        return values.reshape(array.shape[:-1] + self.shape)[()]
+
+    def exponents(self, variables: Any = None) -> np.ndarray:
+        """The exponents of ``monomials()``, T × len(variables), whatever their coefficients."""
+        names = self.variables if variables is None else names_of(variables)
+        return support(self.table).exponents(names)
+
+    def to_arrays(self, variables: Any = None) -> tuple[np.ndarray, np.ndarray]:
+        """Exponents, T × len(variables), and coefficients, T × ``shape``."""
+        table = self.table
+        calculus.require_numeric(table)
+        names = self.variables if variables is None else names_of(variables)
+        values = np.zeros((len(table.monomials), self.size))
+        values[table.term, table.entry] = table.value
+        return table.monomials.exponents(names), values.reshape(len(values), *self.shape)
+
+    def to_sympy(self) -> Any:
+        """A sympy expression or matrix, in symbols of the same names. Rationals stay exact."""
+        return symbolic.to_sympy(self.table, self.shape)
+
+    def latex(self) -> str:
+        """LaTeX source, with six digits and long entries cut short."""
+        return text.latex(self.table, self.shape)
+
+    def _repr_latex_(self) -> str:
+        return f"$\\displaystyle {self.latex()}$"
+
+    def __repr__(self) -> str:
+        return text.plain(self.table, self.shape)
