@@ -2,6 +2,7 @@
 
 from .bounds.basin import Basin
 from .bounds.guarantees import Guarantees, guarantees
+from .bounds.guarantees import input_warning as input_warning
 from .controllers.explicit import ExplicitFeedback
 from .controllers.integral import Controller
 from .design import GuaranteeWarning

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,7 +15,7 @@ from .shapes import BallOrBox
 
 
 class GuaranteeWarning(UserWarning):
-    """A state, a target or a geodesic is outside what the certificate covers."""
+    """A state, a target, a geodesic or an input is outside what the certificate or data cover."""
 
 
 class Design(Protocol):
@@ -35,7 +35,10 @@ class Design(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """The differential feedback δu = −½ ρ Gᵀ W⁻¹ δx, and where and for what it is certified."""
+    """The differential feedback δu = −½ ρ Gᵀ W⁻¹ δx, and where and for what it is certified.
+
+    An explicit feedback has a ``polynomial`` u(x) in place of ρ.
+    """
 
     W: ArrayPolynomial
     rho: ArrayPolynomial
@@ -45,6 +48,7 @@ class Law:
     domain: BallOrBox
     plants: Any
     names: tuple[str, ...]
+    polynomial: ArrayPolynomial | None = None
 
     @classmethod
     def of(cls, design: Design | Law) -> Law:
@@ -62,7 +66,10 @@ class Law:
         if design.W is None:
             raise ValueError("this result is not certified, so it has no metric to control with")
         G = design.plants.nominal_G
-        return cls.build(design.W, design.rho, G, design.rate, design.region, design.plants)
+        law = cls.build(design.W, design.rho, G, design.rate, design.region, design.plants)
+        if (feedback := getattr(design, "feedback", None)) is None:
+            return law
+        return replace(law, polynomial=ArrayPolynomial(*feedback.to_arrays(law.names)))
 
     @classmethod
     def build(
@@ -84,11 +91,17 @@ class Law:
         G = G[:, None] if G.ndim == 1 else G
         if G.ndim != 2 or len(G) != n or not np.isfinite(G).all():
             raise ValueError(f"G must be a finite matrix with {n} rows; its shape is {G.shape}")
-        if rate is not None and not 0 < rate < math.inf:
-            raise ValueError(f"the rate must be positive and finite, not {rate}")
+        if rate is not None and not 0 <= rate < math.inf:
+            raise ValueError(f"the rate must be finite and not negative, not {rate}")
         multiplier = ArrayPolynomial(*sf.PolyMatrix([[rho]]).to_arrays(names))
         domain = domain_of(region, names)
         return cls(metric_polynomial(W, names), multiplier, G, rate, region, domain, plants, names)
+
+    @property
+    def inputs_seen(self) -> tuple[Array, Array] | None:
+        """The least and greatest of each input in the data; None if the data have no inputs."""
+        box = getattr(self.plants, "input_box", None)
+        return box if box is not None and np.any(box) else None
 
     def set_point(self, target: Any, feedforward: Any) -> tuple[Array, Array]:
         """The target and its input; by default the region's centre and the least-squares trim."""

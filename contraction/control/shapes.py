@@ -27,6 +27,13 @@ class BallOrBox:
     def ball(cls, center: Array, radius: float) -> BallOrBox:
         return cls(center, np.full(len(center), radius), radius)
 
+    @classmethod
+    def around(cls, *points: Array) -> BallOrBox:
+        """A box with some width in every state that holds the points, in spite of rounding."""
+        lower, upper = np.min(points, axis=0), np.max(points, axis=0)
+        slack = 1e-15 * np.abs(points).max(axis=0) + 1e-100
+        return cls((lower + upper) / 2, (upper - lower) / 2 + slack)
+
     @property
     def is_ball(self) -> bool:
         return math.isfinite(self.radius)

@@ -40,7 +40,12 @@ def paper_figures(
         edge = bounds.target + offsets * sampled_half_widths(law, bounds.target)
     starts = _spread_out(edge, bounds.target)
     # The loop is often far faster than its guarantee, so a rough run picks the time to show.
-    times = np.geomspace(1e-4, 1, 40) * 6 / bounds.rate
+    # Rate 0 gives no time scale, so there the plant's speed at the starts does.
+    speed = np.linalg.norm(
+        [run.dx[0] for run in simulate(plant, controller, starts, 1e-9, times=[0])]
+    )
+    pace = bounds.rate or float(speed / np.linalg.norm(starts - bounds.target)) / 10 or 1.0
+    times = np.geomspace(1e-4, 1, 40) * 6 / pace
     rough = simulate(plant, controller, starts, times[-1], times=times, rtol=1e-5, atol=1e-8)
     duration = max(_settling_time(run) for run in rough)
     runs = simulate(plant, controller, starts, duration, rtol=1e-7)

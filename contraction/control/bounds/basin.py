@@ -67,9 +67,13 @@ class Basin:
     @property
     def bounding_box(self) -> tuple[Array, Array]:
         """The lower and upper corners of a box that holds the basin."""
+        return self._box_within(self.radius)
+
+    def _box_within(self, distance: float) -> tuple[Array, Array]:
+        """As ``bounding_box``, for the states within a ``distance`` of at most ``radius``."""
         if self._reach is None:
             return self.center - self.radius, self.center + self.radius
-        return bounding_box(self._domain, self.center, self._reach.extent(self.radius))
+        return bounding_box(self._domain, self.center, self._reach.extent(distance))
 
     def distance(self, states: ArrayLike) -> Any:
         """The Riemannian distance from the centre to a state, or to each of … × n states.

@@ -104,8 +104,7 @@ def largest_gain(G: Array, W: Enclosure, rho: Enclosure) -> Array:
         np.abs(top(G.T @ spread @ G) * top(spread))
     )
     coarse = np.sqrt(np.abs(top(G.T @ above @ G) * top(above)))
-    size = np.maximum(rho.upper, -rho.lower).max(axis=(1, 2, 3))
-    return np.where(definite, size / 2 * np.minimum(fine, coarse), math.inf)
+    return np.where(definite, _magnitude(rho) / 2 * np.minimum(fine, coarse), math.inf)
 
 
 def largest_push(lower: Array, upper: Array, W: Enclosure) -> Array:
@@ -122,3 +121,12 @@ def largest_push(lower: Array, upper: Array, W: Enclosure) -> Array:
         spread = np.minimum(np.abs(scaled).sum(axis=(2, 3)).max(axis=1), len(free) * top(scaled))
         squares = (np.sqrt(np.abs(middle @ metric @ middle).max(axis=1)) + np.sqrt(spread)) ** 2
     return np.where(definite, squares, math.inf)
+
+
+def largest_pull(g: Array, W: Enclosure, rho: Enclosure) -> Array:
+    """½ |ρ| √(gᵀW⁻¹g): how fast the input of a column g of G changes with Riemannian length."""
+    return _magnitude(rho) / 2 * np.sqrt(largest_push(g, g, W))
+
+
+def _magnitude(scalar: Enclosure) -> Array:
+    return np.maximum(scalar.upper, -scalar.lower).max(axis=(1, 2, 3))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -19,6 +20,9 @@ from . import extrema
 from .basin import Basin, rounded
 from .enclosures import on_cells
 from .extrema import MARGIN, supremum
+from .inputs import beyond_the_data, excursions, range_text
+
+_FAILURES = ValueError, ArithmeticError, RuntimeError, MemoryError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +35,7 @@ class Guarantees:
 
     for all time if ``tube_fits``. Each number is computed when first asked for, from enclosures
     and never from samples. It is infinite where no finite bound was proved, and ``notes`` says why.
+    At rate 0 the distance does not grow, and nothing is said of convergence.
     """
 
     target: Array
@@ -95,21 +100,23 @@ class Guarantees:
         return MARGIN * math.sqrt(extrema.largest_push(lower - slack, upper + slack, here)[0])
 
     @cached_property
+    def _speed(self) -> float:
+        """How fast the drift and the disturbance together can raise the distance."""
+        if not self.disturbance.any():
+            return self.drift
+        bound = partial(extrema.largest_push, -self.disturbance, self.disturbance)
+        covers = [self._law.domain]
+        if self._law.W.degree and 0 < self.basin.radius < math.inf:
+            covers.append(BallOrBox.around(*self.basin.bounding_box))
+        return self.drift + math.sqrt(min(supremum(bound, [self._law.W], box) for box in covers))
+
+    @property
     def tube(self) -> float:
         """The Riemannian radius (drift + sup √(wᵀW⁻¹w)) / rate that trajectories approach.
 
         The supremum is over the allowed disturbances w and the states of the basin.
         """
-        push = 0.0
-        if self.disturbance.any():
-            bound = partial(extrema.largest_push, -self.disturbance, self.disturbance)
-            square = supremum(bound, [self._law.W], self._law.domain)
-            if self._law.W.degree and 0 < self.basin.radius < math.inf:
-                lower, upper = self.basin.bounding_box
-                box = BallOrBox((lower + upper) / 2, MARGIN * (upper - lower) / 2)
-                square = min(square, supremum(bound, [self._law.W], box))
-            push = math.sqrt(square)
-        return (self.drift + push) / self.rate
+        return self._speed and (self._speed / self.rate if self.rate else math.inf)
 
     @property
     def tube_fits(self) -> bool:
@@ -118,8 +125,8 @@ class Guarantees:
 
     @cached_property
     def euclidean_tube(self) -> float:
-        """A bound on limsup ‖x(t) − target‖; infinite when the tube does not fit in the basin."""
-        if not self.tube_fits:
+        """A bound on limsup ‖x(t) − target‖; infinite if the tube does not fit, or at rate 0."""
+        if not (self.tube_fits and self.rate):
             return math.inf
         if not self.tube:
             return 0.0
@@ -129,6 +136,50 @@ class Guarantees:
         corner = extent[:-2].reshape(2, -1).max(axis=0)
         return float(min(extent[-2], np.linalg.norm(corner)))
 
+    @cached_property
+    def under_noise(self) -> Guarantees:
+        """These guarantees when an error as large as the data's noise bound also acts on the plant.
+
+        The noise bound describes the data alone. If it covers a real disturbance or an error of the
+        model, then ``under_noise.tube`` and ``under_noise.euclidean_tube`` are what holds.
+        """
+        twin = replace(self, disturbance=self.disturbance + getattr(self._law.plants, "noise", 0.0))
+        vars(twin).update(basin=self.basin, drift=self.drift)
+        return twin
+
+    @cached_property
+    def input_range(self) -> tuple[Array, Array]:
+        """Bounds below and above on each of the m inputs, over the basin.
+
+        If the basin is every state, they are over the box of the data's states instead.
+        """
+        below, above = MARGIN * excursions(self._law, self.basin)
+        return self.feedforward + below, self.feedforward + above
+
+    @property
+    def peak_input(self) -> Array:
+        """A bound on the size of each input, where ``input_range`` holds."""
+        return np.abs(self.input_range).max(axis=0)
+
+    @property
+    def _input_scope(self) -> str:
+        if self.region is None and getattr(self._law.plants, "data_box", None) is not None:
+            return "over the data's states (the basin is every state)"
+        return "on the basin"
+
+    @property
+    def _input_warning(self) -> str | None:
+        if self._law.inputs_seen is None or not self.basin.radius:
+            return None
+        if not (inputs := beyond_the_data(self._law, *self.input_range)):
+            return None
+        return (
+            f"For the target {point_text(self.target)}, {self._input_scope}, the feedback may ask "
+            f"for inputs beyond any in the data: {inputs}. The proof knows no input limit, so "
+            "check that the actuators can deliver these; if not, lower the rate, limit the gain, "
+            "or use a smaller region about the operating point."
+        )
+
     def envelope(self, distance: float, t: ArrayLike) -> Array:
         """The bound on the Riemannian distance at times t ≥ 0, from ``distance`` at time 0.
 
@@ -137,9 +188,11 @@ class Guarantees:
         t = np.asarray(t, float)
         if not (distance >= 0 and np.all(t >= 0)):
             raise ValueError("the distance and the times must not be negative or NaN")
-        if distance >= self.basin.radius or math.isinf(self.tube):
+        if distance >= self.basin.radius or math.isinf(self._speed):
             return np.full(t.shape, math.inf)
-        bound = distance * np.exp(-self.rate * t) - self.tube * np.expm1(-self.rate * t)
+        # Grönwall's inequality, for ḋ ≤ −rate·d + speed.
+        growth = -np.expm1(-self.rate * t) / self.rate if self.rate else t
+        bound = distance * np.exp(-self.rate * t) + self._speed * growth
         return np.where(bound < self.basin.radius, bound, math.inf)
 
     @property
@@ -148,7 +201,7 @@ class Guarantees:
         values = {"overshoot": self.overshoot, "gain": self.gain, "tube": self.tube}
         if not self.tube_fits:
             del values["tube"]
-        elif math.isinf(self.euclidean_tube):
+        elif self.rate and math.isinf(self.euclidean_tube):
             values["tube's Euclidean radius"] = math.inf
         notes = []
         if endless := [name for name, value in values.items() if math.isinf(value)]:
@@ -160,36 +213,70 @@ class Guarantees:
                 else f"No finite bound on the {names} was proved within the limit on work; "
                 "pass a smaller region= to guarantees."
             )
+        if self.region is None and self._law.W.degree:
+            notes.append(
+                "The rate is that of the Riemannian distance. W has no uniform bounds, so from a "
+                "far start the state may first move away by any factor."
+            )
+        if not self.rate:
+            notes.append("At rate 0 convergence is not guaranteed, nor any tube; raise the rate.")
         if not self.basin.radius:
             notes.append("The target is not inside the region, so nothing is guaranteed.")
-        elif math.isinf(self.tube):
+        elif math.isinf(self._speed):
             notes.append("No finite tube was proved; pass a bounded or smaller region=.")
         elif not self.tube_fits:
             notes.append(
                 "The tube does not fit in the basin, so trajectories may leave the region."
             )
-        return tuple(notes)
+        return tuple(filter(None, [*notes, self._input_warning]))
+
+    def _tube_text(self) -> str:
+        if not self.tube:
+            claim = "the state converges" if self.rate else "the distance does not grow"
+            return f"none: with no disturbance, {claim}" if self.basin.radius else "none"
+        if not self.tube_fits:
+            return f"Riemannian radius: {_most(self.tube)}; not inside the basin"
+        return f"Riemannian radius: {_most(self.tube)}; Euclidean: {_most(self.euclidean_tube)}"
 
     def __str__(self) -> str:
-        def most(value: float) -> str:
-            return (
-                "no finite bound" if math.isinf(value) else f"at most {rounded(value, math.ceil)}"
-            )
-
-        tube = "none: the state converges to the target"
-        if self.tube:
-            tube = f"Riemannian radius: {most(self.tube)}; Euclidean: {most(self.euclidean_tube)}"
         rows = {
             "target": point_text(self.target, 6),
             "rate": f"{self.rate:g}",
-            "overshoot": most(self.overshoot),
-            "gain": most(self.gain),
+            "overshoot": _most(self.overshoot),
+            "gain": _most(self.gain),
             "basin": str(self.basin),
-            "tube": tube if self.tube or self.basin.radius else "none",
+            "tube": self._tube_text(),
         }
+        if np.any(getattr(self._law.plants, "noise", 0.0)):
+            rows["noise"] = (
+                "its bound is on the data; if it also acts on the plant, the tube is: "
+                + self.under_noise._tube_text()
+            )
+        if self._law.G.any() and self.basin.radius:
+            peaks = [f"|u{j + 1}|: {_most(peak)}" for j, peak in enumerate(self.peak_input)]
+            for j, seen in enumerate(zip(*self._law.inputs_seen or (), strict=True)):
+                peaks[j] += f" (the data have {range_text(*seen)})"
+            rows["inputs"] = f"{self._input_scope}, {', '.join(peaks)}"
         return "\n".join([*(f"{name:<10} {text}" for name, text in rows.items()), *self.notes])
 
     __repr__ = __str__
+
+
+def _most(value: float) -> str:
+    return "no finite bound" if math.isinf(value) else f"at most {rounded(value, math.ceil)}"
+
+
+def input_warning(result: Any) -> str | None:
+    """The sentence that says a result's feedback may ask for inputs beyond its data's, or None.
+
+    It is for the default target. A result with no feedback to judge gets None, and never an error.
+    """
+    with contextlib.suppress(*_FAILURES), np.errstate(all="ignore"):
+        law = Law.of_metric(result)
+        if law.inputs_seen is not None:
+            point, trim = law.set_point(None, None)
+            return Guarantees(point, trim, 0 * point, law)._input_warning
+    return None
 
 
 def guarantees(
@@ -208,6 +295,9 @@ def guarantees(
         disturbance: The bound |wₖ| ≤ disturbanceₖ; one number, or one for each state.
         region: A ``Ball`` or ``Box`` in the certified region to take the bounds over instead. A
             smaller one gives smaller bounds on a smaller basin.
+
+    Returns:
+        `Guarantees`. For example ``guarantees(result, [0.3, 0], disturbance=0.02).tube``.
     """
     law = Law.of(design)
     if law.rate is None:

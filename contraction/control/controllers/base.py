@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import operator
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import sosframe as sf
 from contraction.control.arrays import Array
+from contraction.control.bounds.inputs import beyond_the_data
 from contraction.control.design import GuaranteeWarning, Law
+
+_ROOM = 0.25
+"""An input is well outside the data when it is past their range by this share of its width."""
 
 
 class Feedback:
@@ -18,6 +23,23 @@ class Feedback:
         self._law = law
         self.n_states, self.n_inputs = law.G.shape
         self._warned: set[str] = set()
+        self._usual = None
+        if law.inputs_seen is not None:
+            least, most = law.inputs_seen
+            room = _ROOM * (most - least)
+            self._usual = (least - room).tolist(), (most + room).tolist()
+
+    def _check_input(self, u: Array, stacklevel: int) -> None:
+        if self._usual is None or "input" in self._warned:
+            return
+        (least, most), asked = self._usual, u.tolist()  # lists compare faster than small arrays
+        if any(map(operator.lt, asked, least)) or any(map(operator.gt, asked, most)):
+            sentence = (
+                "the feedback asks for inputs well outside those in the data: "
+                f"{beyond_the_data(self._law, u, u)}. No guarantee holds if an actuator saturates; "
+                "lower the rate, or move the target in smaller steps"
+            )
+            self._warn_once("input", sentence, stacklevel + 1)
 
     def _warn_once(self, kind: str, sentence: str, stacklevel: int) -> None:
         if kind not in self._warned:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +14,7 @@ from contraction.control.bounds.guarantees import Guarantees
 from contraction.control.design import Law
 
 from .base import Feedback
+from .names import check_function_name
 
 
 class ExplicitFeedback(Feedback):
@@ -22,7 +22,7 @@ class ExplicitFeedback(Feedback):
 
     The constant does not change the closed loop's Jacobian, so any ``target`` x* (n) and
     ``feedforward`` u* (m) keep the certificate. Call it with a state for the m inputs. The first
-    state outside the region gives a `GuaranteeWarning`.
+    state outside the region gives a `GuaranteeWarning`, as does an input well outside the data's.
     """
 
     def __init__(
@@ -35,16 +35,27 @@ class ExplicitFeedback(Feedback):
         self._u = ArrayPolynomial(*self.polynomial.to_arrays(self._law.names))
 
     @cached_property
+    def _bounds(self) -> Guarantees:
+        return Guarantees(self.target, self.feedforward, np.zeros(self.n_states), self._law)
+
+    @property
     def basin(self) -> Any:
         """The states, about the target, for which the guarantee holds."""
-        return Guarantees(self.target, self.feedforward, np.zeros(self.n_states), self._law).basin
+        return self._bounds.basin
+
+    @property
+    def peak_input(self) -> Array:
+        """A bound on the size of each input over the basin; see `Guarantees`."""
+        return self._bounds.peak_input
 
     def __call__(self, state: ArrayLike) -> Array:
         x = vector(state, self.n_states, "the state")
         if "region" not in self._warned and self._law.domain.clearance(x) < 0:
             text = f"the state is outside {self._law.region}, where contraction is certified"
             self._warn_once("region", text, 2)
-        return self._u.at(x)
+        u = self._u.at(x)
+        self._check_input(u, 2)
+        return u
 
     def to_sympy(self) -> Any:
         """u as a sympy column in the symbols x1…xn."""
@@ -52,8 +63,7 @@ class ExplicitFeedback(Feedback):
 
     def to_c(self, name: str = "feedback") -> str:
         """C source of ``void name(const double x[n], double u[m])``, which needs no header."""
-        if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
-            raise ValueError(f"{name!r} is not a name for a C function")
+        check_function_name(name)
         monomials = [
             "".join(f" * x[{k}]" * power for k, power in enumerate(exponents))
             for exponents in self._u.exponents.tolist()

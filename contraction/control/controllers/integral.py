@@ -40,7 +40,8 @@ class Controller(Feedback):
 
     Call it as ``controller(state)`` or ``controller(state, t)`` for the m inputs. Each geodesic
     starts from the one before, so give each loop or thread its own `copy`. The first call that is
-    outside the guarantee for a given reason gives a `GuaranteeWarning`.
+    outside the guarantee for a given reason gives a `GuaranteeWarning`, and so does the first
+    input that is well outside those in the data.
 
     Args:
         design: A certified result.
@@ -133,6 +134,7 @@ class Controller(Feedback):
     def __call__(self, state: ArrayLike, t: float | None = None) -> Array:
         action = self.evaluate(state, t)
         self._warn(action.geodesic)
+        self._check_input(action.u, 2)
         return action.u
 
     def evaluate(self, state: ArrayLike, t: float | None = None) -> Action:

@@ -24,9 +24,9 @@ Policy = Callable[[Array, float], tuple[Array, Geodesic | None]]
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """ẋ = plant(x, feedback + inputs) + disturbance; the feedback is held from each sample."""
+    """ẋ = plant(t, x, feedback + inputs) + disturbance; the feedback is held from each sample."""
 
-    plant: Callable[[Array, Array], Array]
+    plant: Callable[[float, Array, Array], Array]
     feedback: Policy
     inputs: Signal
     disturbance: Signal
@@ -34,8 +34,8 @@ class Loop:
 
     def run(
         self, start: Array, duration: float, grid: Array, settings: StepSettings, timed: bool
-    ) -> tuple[Trajectory, list[Geodesic | None]]:
-        """The run and its geodesics at the times of ``grid``. ``timed``: the feedback uses t."""
+    ) -> tuple[Trajectory, list[tuple[Array, Geodesic | None]]]:
+        """The run, and the feedback's answers, at the times of ``grid``. ``timed``: it uses t."""
         self.feedback(start, 0.0)
         breaks = [[0.0, duration], self.inputs.jumps, self.disturbance.jumps]
         samples = np.empty(0) if self.samples is None else _snap(self.samples, grid)
@@ -77,14 +77,14 @@ class Loop:
     def _slope(self, held: Array | None, since: float, t: float, x: Array) -> Array:
         u = self.feedback(x, t)[0] if held is None else held
         with np.errstate(over="ignore", invalid="ignore"):
-            slope = np.ravel(self.plant(x, u + self.inputs.at(t, since)))
+            slope = np.ravel(self.plant(t, x, u + self.inputs.at(t, since)))
         if len(slope) != len(x):
             raise ValueError(f"the plant gives {len(slope)} derivatives for {len(x)} states")
         return slope + self.disturbance.at(t, since)
 
     def _record(
         self, t: Array, x: Array, holds: list[Array | None], last: Stretch
-    ) -> tuple[Trajectory, list[Geodesic | None]]:
+    ) -> tuple[Trajectory, list[tuple[Array, Geodesic | None]]]:
         measured = self.feedback(x[0], t[0])[1] is not None
         rows = []
         for time, state, held in zip(t, x, holds, strict=True):
@@ -94,11 +94,11 @@ class Loop:
                     value, path = self.feedback(state, time)
             value = value if held is None else held
             slope = self._slope(value, time, time, state)
-            rows.append((value + self.inputs.at(time, time), slope, path))
-        u, dx, paths = zip(*rows, strict=True)
+            rows.append((value + self.inputs.at(time, time), slope, value, path))
+        u, dx, values, paths = zip(*rows, strict=True)
         distance = np.array([p.length if p else math.inf for p in paths]) if measured else None
         run = Trajectory(t, x, np.array(dx), np.array(u), distance, last.status, last.reason)
-        return run, list(paths)
+        return run, list(zip(values, paths, strict=True))
 
 
 def _snap(samples: Array, grid: Array) -> Array:

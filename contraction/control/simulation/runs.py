@@ -45,8 +45,10 @@ def simulate(
     paired in order. A `Controller` warns once a call if a run is outside its guarantee.
 
     Args:
-        plant: A ``Plant``, any function (x, u) → ẋ, or a list of these.
-        controller: A `Controller`, a function of x or of (x, t), or None for the open loop.
+        plant: A ``Plant``, any function (x, u) → ẋ, a continuous-time python-control system
+            (its outputs are not used), or a list of these.
+        controller: A `Controller`, a function of x or of (x, t), a static python-control system, or
+            None for the open loop.
         start: n states, or N × n for N runs.
         duration: Time runs from 0 to this.
         sample_time: Compute the feedback this often and hold it; by default it is continuous.
@@ -78,6 +80,7 @@ def simulate(
         raise ValueError(f"times must lie between 0 and the duration, {duration:g}")
     grid = np.minimum(grid, duration)
     plants, starts, several = _pairs(plant, start)
+    controller = _static(controller) if _is_system(controller) else controller
     runs = []
     watch = controller.copy() if isinstance(controller, Controller) else None
     for model, state in zip(plants, starts, strict=True):
@@ -85,7 +88,7 @@ def simulate(
             raise ValueError(f"the start is already past the limit {limit:g}")
         m = _count_inputs(model, controller, inputs, state, integrators)
         loop = Loop(
-            _with_integrators(model, integrators),
+            _dynamics(model, integrators),
             _feedback(controller, m),
             Signal.of(inputs, m, "inputs"),
             Signal.of(disturbance, len(state), "disturbance"),
@@ -94,11 +97,16 @@ def simulate(
         bound = limit or 1e6 * max(1.0, np.abs(state).max())
         settings = StepSettings(method, rtol, atol, max_step or math.inf, bound, int(max_steps))
         timed = watch.target is None if watch else controller and _takes_time(controller)
-        run, paths = loop.run(state, float(duration), grid, settings, bool(timed))
+        run, answers = loop.run(
+            state, float(duration), grid, settings, bool(timed) or _is_system(model)
+        )
         runs.append(run)
-        for path in paths:
-            if watch and path and watch._warn(path):
-                break
+        if watch is not None:
+            for u, _ in answers:
+                watch._check_input(u, 2)
+            for _, path in answers:
+                if path and watch._warn(path):
+                    break
     return runs if several else runs[0]
 
 
@@ -125,8 +133,13 @@ def _count_inputs(plant: Any, controller: Any, inputs: Any, state: Array, integr
     if isinstance(integrators, bool) or not 0 <= integrators < len(state):
         raise ValueError(f"integrators is the number of inputs in the state, not {integrators}")
     sizes = {}
-    if hasattr(plant, "G"):
-        n, m = np.shape(plant.G)
+    if _is_system(plant) and (getattr(plant, "nstates", None) is None or plant.isdtime(True)):
+        raise ValueError(
+            "a python-control plant must be a continuous-time StateSpace or nonlinear system "
+            "with a known number of states; control.ss converts a transfer function"
+        )
+    if _is_system(plant) or hasattr(plant, "G"):
+        n, m = (plant.nstates, plant.ninputs or 0) if _is_system(plant) else np.shape(plant.G)
         if integrators not in (0, m):
             raise ValueError(f"integrators must be the plant's number of inputs, {m}")
         sizes["plant"] = (n + integrators, m)
@@ -173,8 +186,24 @@ def _feedback(controller: Any, m: int) -> Policy:
     return feedback
 
 
-def _with_integrators(plant: Any, m: int) -> Any:
-    return (lambda z, v: np.concatenate([np.ravel(plant(z[:-m], z[-m:])), v])) if m else plant
+def _is_system(item: Any) -> bool:
+    """Whether this is a python-control system. Calling one does not give its dynamics."""
+    return hasattr(item, "isdtime") and hasattr(item, "ninputs")
+
+
+def _static(system: Any) -> Any:
+    if getattr(system, "nstates", None) != 0:
+        raise ValueError(
+            "a python-control controller must be a static system of the state; "
+            "simulate one that has dynamics with control.input_output_response"
+        )
+    return lambda x, t: system.output(t, [], x)
+
+
+def _dynamics(plant: Any, m: int) -> Any:
+    """ẋ as a function of (t, x, u). With m integrators the state is (x, u), and the input u̇."""
+    slope = plant.dynamics if _is_system(plant) else lambda t, x, u: plant(x, u)
+    return (lambda t, z, v: np.append(slope(t, z[:-m], z[-m:]), v)) if m else slope
 
 
 def _sample_times(period: float, duration: float) -> Array:

@@ -12,7 +12,9 @@ from contraction import examples
 from contraction.control import Controller, guarantees, simulate
 from contraction.plants import ConsistencySet
 
-pytestmark = pytest.mark.filterwarnings("error::contraction.control.GuaranteeWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::contraction.control.GuaranteeWarning", "ignore:the feedback asks for inputs"
+)
 
 
 def assert_under_envelope(runs, bounds):

@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import solve_continuous_are
 
 import sosframe as sf
-from contraction.control import Controller, GuaranteeWarning, geodesic, simulate
+from contraction.control import Controller, ExplicitFeedback, GuaranteeWarning, geodesic, simulate
 from contraction.plants import ConsistencySet, Plant
 
 pytestmark = pytest.mark.filterwarnings("error::contraction.control.GuaranteeWarning")
@@ -130,7 +130,7 @@ def test_warns_of_targets_and_references_that_are_not_covered(published, scalar)
     with pytest.warns(GuaranteeWarning, match="not inside"):
         Controller(published, [7, 0, 0])([7, 0, 0])
     with pytest.warns(GuaranteeWarning, match="tube does not fit"):
-        Controller(scalar, [4.5])([4.5])
+        Controller(scalar, [4.5], [0.0])([4.5])
     tracking = Controller(published, reference=lambda t: ([t, 0, 0], [0]))
     tracking([1, 1, 0], 1.0)
     with pytest.warns(GuaranteeWarning, match="leaves the ball"):
@@ -187,3 +187,12 @@ def test_bad_input(published):
         Controller.from_metric(published.W, 1, [0, 1])
     with pytest.raises(ValueError, match="need a rate"):
         bare(published).guarantees()
+
+
+def test_c_names(scalar):
+    law = ExplicitFeedback(SimpleNamespace(**vars(scalar), feedback=sf.PolyMatrix([-x1])))
+    for name in ("int", "while", "_Bool", "__x", "main", "sin", "expf", "printf", "size_t", "a b"):
+        with pytest.raises(ValueError, match="not a name for a C function"):
+            law.to_c(name)
+    for name in ("control", "integral", "sine", "torque", "stream", "u"):
+        assert law.to_c(name).startswith(f"void {name}(")

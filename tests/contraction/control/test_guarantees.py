@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import contraction as ct
 import sosframe as sf
 from contraction.control import Controller, guarantees, simulate
 from contraction.control.bounds import extrema
@@ -137,6 +138,7 @@ def test_units_do_not_matter(published, scale):
     assert scaled.basin.radius == pytest.approx(plain.basin.radius, rel=1e-2)
 
 
+@pytest.mark.filterwarnings("ignore:the feedback asks for inputs")
 def test_the_tube_is_reached_by_the_worst_plant_and_disturbance(scalar):
     """At x* = 1 and u* = −½, a = 1.1 and b = 1.8 drift at 0.2, and contract at just 0.7."""
     bounds = guarantees(scalar, [1.0], disturbance=0.15)
@@ -208,3 +210,62 @@ def test_a_plant_with_no_input():
     run = simulate(plants.center(), Controller(design), [0.0], 3)
     assert run.u.shape == (201, 0)
     np.testing.assert_allclose(run.distance, bounds.envelope(0.0, run.t), rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:the feedback asks for inputs")
+def test_noise_that_is_a_disturbance_gives_a_tube(scalar):
+    """ẋ = 1.1x + 1.8u + 0.1 under u = −x settles at 1/7."""
+    bounds = guarantees(scalar)
+    run = simulate(Plant([[1.1]], ["x1"], [1.8]), Controller(scalar), [0.0], 30, disturbance=0.1)
+    assert (bounds.tube, run.x[-1, 0]) == (0, pytest.approx(1 / 7))
+    assert 1 / 7 <= bounds.under_noise.euclidean_tube < 1.0001 / 7
+    assert "with no disturbance, the state converges" in str(bounds)
+    assert "bound is on the data; if it also acts on the plant" in str(bounds)
+    assert "Euclidean: at most 0.1429" in str(bounds)
+    assert guarantees(scalar, disturbance=0.2).under_noise.disturbance == pytest.approx([0.3])
+
+
+@pytest.mark.filterwarnings("ignore:some consistent plants drift")
+def test_rate_zero_promises_only_that_the_distance_does_not_grow():
+    plant = Plant([[0.0, 1.0], [-1.0, 0.0]], "x1,x2", [0.0, 1.0])
+    plants, region = ConsistencySet.from_model(plant), sf.Ball([x1, x2], 2)
+    design = SimpleNamespace(W=np.eye(2), rho=0.0, rate=0.0, region=region, plants=plants)
+    bounds, run = guarantees(design), simulate(plant, Controller(design), [1, 0], 5)
+    np.testing.assert_allclose(run.distance, bounds.envelope(1.0, run.t), rtol=1e-6)
+    assert (bounds.tube, bounds.tube_fits, bounds.euclidean_tube) == (0, True, np.inf)
+    assert "converges" not in str(bounds)
+    assert "convergence is not guaranteed" in str(bounds)
+    pushed = guarantees(design, disturbance=[0.1, 0])
+    assert (pushed.tube, pushed.tube_fits) == (np.inf, False)
+    assert pushed.envelope(1.0, [5, 11]) == pytest.approx([1.5, np.inf])
+
+
+def test_a_result_certified_at_rate_zero_controls_and_plots(paper, tmp_path):
+    result = ct.DualContractionProblem(paper["linear"], 0.0, radius=1).solve()
+    plant = paper["linear"].center()
+    run = simulate(plant, result.controller(), result.basin.sample(1)[0], 5)
+    assert np.all(np.diff(run.distance) <= 1e-9)
+    assert "rate 0" in str(result.guarantees())
+    assert all(path.exists() for path in ct.plots.paper_figures(result, plant, tmp_path))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("start", [[1, 1, 1], [4, 4, 6], [-30, 5, 2]])
+def test_a_global_metric_whose_least_eigenvalue_tends_to_zero(published, start):
+    """W is flat in the coordinates (x1, x2 + x1², x3), so its distances are known."""
+    W = sf.PolyMatrix([[1, -2 * x1, 0], [-2 * x1, 1 + 4 * x1**2, 0], [0, 0, 1]])
+    rho, plant = 2 + (1 + 2 * x1) ** 2, published.plant
+    design = SimpleNamespace(W=W, rho=rho, rate=0.5, region=None, plants=published.plants)
+    for controller in (Controller(design), Controller.from_metric(W, rho, plant.G, rate=0.5)):
+        bounds = controller.guarantees()
+        assert bounds.eigenvalues == (0, np.inf)
+        assert (bounds.overshoot, bounds.gain, bounds.peak_input[0]) == (np.inf,) * 3
+        assert "no finite bound on the overshoot or the gain" in str(bounds)
+        assert "Riemannian distance" in str(bounds)
+        assert controller.guarantees(0.1).euclidean_tube == np.inf
+    run = simulate(plant, controller, start, 6, rtol=1e-6)
+    flat = run.x + np.outer(run.x[:, 0] ** 2, [0, 1, 0])
+    assert run.status == "finished"
+    np.testing.assert_allclose(run.distance, np.linalg.norm(flat, axis=1), rtol=1e-7)
+    assert np.all(run.distance <= bounds.envelope(run.distance[0], run.t) * (1 + 1e-9))
+    assert np.isfinite(controller.guarantees(region=sf.Ball(STATES, 1)).overshoot)

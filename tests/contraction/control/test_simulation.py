@@ -137,3 +137,28 @@ def test_bad_input(arguments, message):
 def test_too_many_samples_are_refused():
     with pytest.raises(sf.TooLargeError, match="sample_time"):
         simulate(INTEGRATOR, None, [0], 1, sample_time=1e-12)
+
+
+def test_python_control_systems():
+    control = pytest.importorskip("control")
+    A, B, K = np.array([[0, 1], [2, 0.0]]), np.array([[0], [1.0]]), np.array([[4, 3.0]])
+    plant = control.ss(A, B, [[1, 0]], 0)
+    for feedback in (lambda x: -K @ x, control.ss([], [], [], -K)):
+        run = simulate(plant, feedback, [1, 0], 2)
+        np.testing.assert_allclose(run.x[-1], expm(2 * (A - B @ K))[:, 0], rtol=1e-6)
+    clock = control.nlsys(lambda t, x, u, _: t + u, states=1, inputs=1)
+    assert simulate(clock, None, [0], 2, inputs=1).x[-1] == pytest.approx([4])
+    for wrong in (control.tf([1], [1, 1, 1]), plant.sample(0.1)):
+        with pytest.raises(ValueError, match="continuous-time StateSpace"):
+            simulate(wrong, None, [1, 0], 1)
+    with pytest.raises(ValueError, match="must be a static system"):
+        simulate(plant, plant, [1, 0], 1)
+    with pytest.raises(ValueError, match="plant has 2 states"):
+        simulate(plant, None, [1], 1)
+
+
+@pytest.mark.parametrize("method", ["LSODA", "Radau", "BDF", "RK45", "DOP853"])
+def test_an_integrator_in_trouble_prints_nothing(method, capfd):
+    run = simulate(lambda x, u: x**3, None, [1.0], 1, method=method, limit=1e9, rtol=1e-4)
+    assert run.status != "finished"
+    assert capfd.readouterr() == ("", "")

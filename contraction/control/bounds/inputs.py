@@ -1,0 +1,99 @@
+"""The inputs that a feedback can ask for, and how they compare with those in the data."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+import sosframe as sf
+from contraction.control.arrays import Array, ArrayPolynomial
+from contraction.control.design import Law
+from contraction.control.shapes import BallOrBox
+
+from .basin import Basin
+from .extrema import largest_eigenvalue, largest_pull, largest_push, supremum
+
+_WORK = 1000
+"""The work allowed for all the inputs together; see `supremum`."""
+
+_MOST_TERMS = 500
+"""The most terms of a polynomial that is expanded in the axes of the basin."""
+
+
+def excursions(law: Law, basin: Basin) -> Array:
+    """2 × m: bounds below and above on u − u*, over the basin.
+
+    For a basin of all states they are over the box that holds the target and the data's states.
+    """
+    (n, m), target = law.G.shape, basin.center
+    if not (basin.radius and law.G.any()):
+        return np.zeros((2, m))
+    corners = basin.bounding_box if law.domain.is_bounded else getattr(law.plants, "data_box", None)
+    if corners is None:
+        return np.outer([-math.inf, math.inf], np.ones(m))
+    box = BallOrBox.around(*corners, target)
+    degree = law.rho.degree + 1 if law.polynomial is None else law.polynomial.degree
+    flat = law.W.degree == 0 and math.comb(n + degree, n) <= _MOST_TERMS
+    if flat and law.domain.is_bounded:  # the basin is an ellipsoid
+        axes = basin.radius * np.linalg.cholesky(law.W.at(target))
+        return _of_polynomial(law, target, axes, BallOrBox.ball(np.zeros(n), 1.0))
+    if flat or law.polynomial is not None:
+        return _of_polynomial(law, target, np.eye(n), BallOrBox(box.center - target, box.half))
+    distance, covers = basin.radius, [box, law.domain]
+    if not law.domain.is_bounded:
+        # No state of the box is farther than its straight line is long. Its geodesic may leave the
+        # box, but not the Riemannian ball of that radius.
+        push = partial(largest_push, corners[0] - target, corners[1] - target)
+        distance = math.sqrt(supremum(push, [law.W], box, _WORK))
+        wide = Basin(target, law.W, BallOrBox(target, np.full(n, 1e3 * box.half.max())))
+        if distance < wide.radius:
+            covers = [BallOrBox.around(*wide._box_within(distance))]
+        else:
+            covers = [law.domain]
+    # By Cauchy–Schwarz, |∫ ρ gᵀW⁻¹γ′ ds| is at most the length of γ times sup |ρ| √(gᵀW⁻¹g).
+    pulls = [
+        [supremum(partial(largest_pull, g), [law.W, law.rho], cover, _WORK / m) for g in law.G.T]
+        for cover in covers
+    ]
+    return np.outer([-distance, distance], np.min(pulls, axis=0))
+
+
+def _of_polynomial(law: Law, target: Array, axes: Array, domain: BallOrBox) -> Array:
+    """The range of u − u* at the states target + axes·z, for z in the domain."""
+    source = law.polynomial or law.rho
+    step = sf.PolyMatrix.from_arrays(np.eye(len(target)), axes.T, law.names)
+    u = sf.PolyMatrix.from_arrays(source.exponents, source.flat, law.names)
+    u = u.subs(dict(zip(law.names, step + target, strict=True)))
+    if law.polynomial is None:
+        u = u[0] * (-0.5 * np.linalg.solve(law.W.at(target), law.G).T @ step)
+    exponents, values = u.to_arrays(law.names)
+    degrees = exponents.sum(axis=1, keepdims=True)
+    # Geodesics of a constant W are straight, so the integral divides each term by its degree.
+    values = values / degrees if law.polynomial is None else values * (degrees > 0)
+
+    def highest(column: Array) -> float:
+        polynomial = ArrayPolynomial(exponents, column[:, None, None])
+        return supremum(largest_eigenvalue, [polynomial], domain, _WORK / values.shape[1])
+
+    return np.array([[sign * highest(sign * column) for column in values.T] for sign in (-1, 1)])
+
+
+def beyond_the_data(law: Law, lowest: Array, highest: Array) -> str:
+    """In words, each input whose range is not inside that of the data; or nothing."""
+    if law.inputs_seen is None:
+        return ""
+    return ", ".join(
+        f"u{j + 1} {range_text(low, high)} (the data have {range_text(least, most)})"
+        for j, (low, high, least, most) in enumerate(
+            zip(lowest, highest, *law.inputs_seen, strict=True)
+        )
+        if not least <= low <= high <= most
+    )
+
+
+def range_text(low: float, high: float) -> str:
+    if not math.isfinite(high - low):
+        return "with no finite bound"
+    return f"{low + 0:.4g}" if low == high else f"{low + 0:.4g} to {high + 0:.4g}"
