@@ -53,6 +53,7 @@ def metered(values: int, plants: Any) -> Iterator[Meter]:
         spaces = sum(len(row["half_spaces"]) for row in plants["rows"])
         columns = len(terms) + len(plants["G"][0])
         spend(spaces * columns * (CALL + WORD * (n + words) + words**2), "half-spaces")
+        spend(5 * WORD * columns**2, "terms and inputs")
         yield meter
     finally:
         _METER.reset(token)

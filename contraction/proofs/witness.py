@@ -78,10 +78,6 @@ class Cuts:
         size = math.comb(len(self.free) + self.degree, self.degree) * self.n * (self.n + 1) // 2
         if size + math.comb(self.n + self.rho_degree, self.n) > MAX_COEFFICIENTS:
             raise ValueError(f"the witness is past the limit of {MAX_COEFFICIENTS} coefficients")
-        self.slacks = [
-            [slack(self.plants, k, item) for item in row["half_spaces"]]
-            for k, row in enumerate(self.plants["rows"])
-        ]
 
     def state(self, cut: Any) -> list[fmpq]:
         x = [exact(value) for value in cut["state"]]
@@ -96,7 +92,7 @@ class Cuts:
         theta = [[exact(value) for value in row] for row in cut["plant"]]
         for k, (F, G) in enumerate(zip(self.plants["F"], self.plants["G"], strict=True)):
             same = all(e is None or exact(e) == t for e, t in zip(F + G, theta[k], strict=True))
-            require(same and _fits(self.slacks[k], theta[k]), _INCONSISTENT)
+            require(same, _INCONSISTENT)
         return theta
 
     def direction(self, cut: Any) -> list[fmpq]:
@@ -150,11 +146,14 @@ class Cuts:
         return any(self.witness[key] is not None for key in ("rho_limit", "overshoot_limit"))
 
 
-def _fits(slacks: list[list[Any]], theta: list[fmpq]) -> bool:
-    if not slacks:
-        return True
-    spend(len(slacks) * len(theta) * CALL // 2, "cuts")
-    return all(v >= 0 for v in (fmpq_mat(slacks) * fmpq_mat([[1, *theta]]).transpose()).entries())
+def _require_fit(cuts: Any, k: int, slacks: list[list[Any]]) -> None:
+    """Row k of every cut's plant must lie in the half-spaces."""
+    thetas = [[fmpq(1), *map(exact, c["plant"][k])] for c in cuts if c["kind"] == "contraction"]
+    if slacks and thetas:
+        words = max(map(width, slacks)) * max(map(width, thetas))
+        spend(len(slacks) * len(thetas) * (CALL + len(thetas[0]) * words), "cuts")
+        values = fmpq_mat(slacks) * fmpq_mat(thetas).transpose()
+        require(min(values.entries()) >= 0, _INCONSISTENT)
 
 
 def _slope(x: list[fmpq], exponents: list[int], k: int) -> Any:
@@ -166,6 +165,9 @@ def verify_witness(record: Any, witness: Any) -> None:
     """Raise ProofError unless no metric of the witness's degrees and limits has its rate."""
     cuts, listed = Cuts(record, witness), witness["cuts"]
     require(0 < len(listed) <= MAX_COEFFICIENTS + 1, "the witness has no cuts, or too many")
+    for k in range(cuts.n):
+        items = cuts.plants["rows"][k]["half_spaces"]
+        _require_fit(listed, k, [slack(cuts.plants, k, item) for item in items])
     *columns, constants = (list(c) for c in zip(*map(cuts.line, listed), strict=True))
     combinations = list(kernel(columns, len(listed)).values())
     require(len(combinations) == 1, "the cuts of the witness do not cancel in exactly one way")
@@ -200,7 +202,6 @@ def verify_refutation(record: Any) -> None:
     require(plain or source.get("sensor_noise"), "the witness is for more noise than the result's")
     if source.get("max_half_spaces") is not None:  # the set is known to be an enclosure
         return
-    thetas = [cut["plant"] for cut in witness["cuts"] if cut["kind"] == "contraction"]
     for k in (k for k, row in enumerate(plants["F"]) if None in row + plants["G"][k]):
         items = [{"sample": i, "sign": sign} for i in range(len(samples)) for sign in (1, -1)]
         slacks = [slack(plants, k, item) for item in items]
@@ -209,4 +210,4 @@ def verify_refutation(record: Any) -> None:
         for sign, side in zip((-1, 1), source.get("bounds") or (), strict=False):
             bounds = [(j, bound) for j, bound in enumerate(side[k]) if bound is not None]
             slacks += [slack(plants, k, {"entry": j, "sign": sign, "bound": b}) for j, b in bounds]
-        require(all(_fits(slacks, list(map(exact, t[k]))) for t in thetas), _INCONSISTENT)
+        _require_fit(witness["cuts"], k, slacks)

@@ -128,7 +128,12 @@ class ContractionResult:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Where the data give reason to doubt the result, and what to do. A clean case has none."""
-        return tuple(self.plants.doubts(self.region))
+        doubts = self.plants.doubts(self.region)
+        if self.status != "certified" or self.plants.input_box is None:
+            return doubts
+        from contraction.control import input_warning
+
+        return (*doubts, *filter(None, [input_warning(self)]))
 
     def controller(self, target: Any = None, feedforward: Any = None, **options: Any) -> Any:
         """The feedback u = u* − ½ ∫ ρ Gᵀ W⁻¹ γ′ ds along geodesics γ; see ``Controller``.

@@ -174,6 +174,7 @@ HEAVY = {
     "a huge fraction": lambda r: r["proof"].update(y_basis=[["1/" + "7" * 10**6, "1"], ["0", "1"]]),
     "many cuts": many_cuts,
     "many terms": many_terms,
+    "many inputs": lambda r: r["plants"].update(G=[[1] * 20_000] * 2),
 }
 
 
@@ -242,6 +243,16 @@ def test_warnings_and_reach_are_shown_everywhere_and_saved(tmp_path):
     inside = replace(wide, region=sf.Ball(["x1"], 0.4))
     assert inside.warnings == () and "within the range of the data" in repr(inside)
     assert "warnings" not in repr(inside)
+
+
+def test_inputs_larger_than_any_seen_get_a_warning(tmp_path):
+    x, u = np.random.default_rng(0).uniform(-1, 1, (2, 40))
+    plants = ct.ConsistencySet(x, u - x, u, terms="x1", G=[[1]], noise=0.01)
+    assert ct.DualContractionProblem(plants, 1.2, radius=0.5).solve().warnings == ()
+    ct.DualContractionProblem(plants, 50, radius=0.5).solve().save(tmp_path / "r.json")
+    (warning,) = ct.load(tmp_path / "r.json").warnings
+    assert "input" in warning and warning in ct.verify(tmp_path / "r.json").reason
+    assert json.loads((tmp_path / "r.json").read_text())["warnings"] == [warning]
 
 
 JUNK = [None, "x", "1/0", [], {}, [[]], -1, 0, 1, 100, 1e308, 5e-324, float("nan"), True, 10**400]
