@@ -107,6 +107,7 @@ def _combinations(spaces: list[Any], indices: range, count: int) -> tuple[list[f
     afford_terms(len(spaces) * len(units), "half-spaces")
     scaled = [[g[unit] / s for unit in units] for g, s in zip(spaces, sizes, strict=True)]
     A = matrix(scaled, passes=len(units))
+    # Each half-space is affine in z, so a left inverse of A writes z in terms of them.
     normal = A.transpose() * A
     require(normal.det() != 0, "the half-spaces of a row do not bound it")
     inverse, below = normal.inv().numer_denom()

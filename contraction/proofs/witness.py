@@ -70,10 +70,13 @@ class Cuts:
 
     def __init__(self, record: Any, witness: Any) -> None:
         self.plants, self.region, self.witness = record["plants"], record["region"], witness
-        self.n, self.rate = len(self.plants["F"]), exact(witness["rate"])
+        self.n = len(self.plants["F"])
+        self.rate = exact(witness["rate"])
         self.degree = powers([witness["metric_degree"]], 1)[0]
         self.any_rho = witness["rho_degree"] is None
         self.rho_degree = 0 if self.any_rho else powers([witness["rho_degree"]], 1)[0]
+        # With a limit on ρ or on overshoot, the claim is about metrics with W ⪰ I.
+        self.limited = any(witness[key] is not None for key in ("rho_limit", "overshoot_limit"))
         self.free = unactuated(self.plants["G"], self.plants["nominal_G"])
         size = math.comb(len(self.free) + self.degree, self.degree) * self.n * (self.n + 1) // 2
         if size + math.comb(self.n + self.rho_degree, self.n) > MAX_COEFFICIENTS:
@@ -140,11 +143,6 @@ class Cuts:
         on_rhos = [on_rho * value for value, _ in _monomials(x, zero, self.rho_degree)]
         return [*on_W, *on_rhos, constant]
 
-    @property
-    def limited(self) -> bool:
-        """Whether the claim is about metrics with W ⪰ I, under a limit on ρ or on overshoot."""
-        return any(self.witness[key] is not None for key in ("rho_limit", "overshoot_limit"))
-
 
 def _require_fit(cuts: Any, k: int, slacks: list[list[Any]]) -> None:
     """Row k of every cut's plant must lie in the half-spaces."""
@@ -171,6 +169,7 @@ def verify_witness(record: Any, witness: Any) -> None:
     *columns, constants = (list(c) for c in zip(*map(cuts.line, listed), strict=True))
     combinations = list(kernel(columns, len(listed)).values())
     require(len(combinations) == 1, "the cuts of the witness do not cancel in exactly one way")
+    # Farkas: non-negative weights cancel every unknown, and leave a false inequality of numbers.
     weights = combinations[0]
     require(all(w >= 0 for w in weights), "the cuts cancel only with a negative weight")
     strict = ("contraction",) if cuts.limited else ("contraction", "metric")

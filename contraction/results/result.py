@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import os
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,7 +12,7 @@ import numpy as np
 import sosframe as sf
 from contraction.plants import ConsistencySet, Plant
 from contraction.results.encoding import read_region, write_polynomial, write_record, write_region
-from contraction.results.summary import summary
+from contraction.results.summary import as_html, as_text, summary
 
 if TYPE_CHECKING:
     from contraction.control import Guarantees
@@ -39,10 +38,9 @@ class Refutation:
         """The refutation that a witness, in its saved form, makes for these plants."""
         cuts = [cut for cut in witness["cuts"] if cut["kind"] == "contraction"]
         pairs = list({str((c["state"], c["plant"])): c for c in cuts}.values())
-        split = [np.hsplit(np.array(c["plant"], float), [len(plants.terms)]) for c in pairs]
         return cls(
             np.array([c["state"] for c in pairs], float).reshape(len(pairs), plants.n_states),
-            tuple(Plant(F, plants.exponents, G) for F, G in split),
+            tuple(plants.plant(np.array(c["plant"], float)) for c in pairs),
             witness["rate"],
             witness["metric_degree"],
             witness["rho_degree"],
@@ -223,12 +221,7 @@ class ContractionResult:
         write_record(path, head | {"warnings": list(self.warnings)} | record)
 
     def __repr__(self) -> str:
-        return "\n".join(f"{label:<11}{text}" for label, text in summary(self, "\n" + " " * 11))
+        return as_text(summary(self))
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            f'<tr><th style="text-align:left">{label}</th>'
-            f'<td style="text-align:left;white-space:pre-wrap">{html.escape(text)}</td></tr>'
-            for label, text in summary(self, "\n")
-        )
-        return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'
+        return as_html(summary(self))

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from contraction.plants.display import html_text, printable
 
-def summary(result: Any, newline: str) -> list[tuple[str, str]]:
-    """(label, text) rows, with ``newline`` between the lines of one text."""
+
+def summary(result: Any) -> list[tuple[str, str]]:
+    """(label, text) rows. Some may be empty."""
     loaded = result.file_reason is not None
     unproved = loaded and result.status == "infeasible" and result.refutation is None
     rows = [
@@ -17,7 +18,9 @@ def summary(result: Any, newline: str) -> list[tuple[str, str]]:
         ("reason", result.reason),
         ("rate", f"{result.rate:.6g}"),
         ("region", "all states" if result.region is None else str(result.region)),
-        *scope(result),
+        ("limits", _limits(result)),
+        ("reach", _reach(result)),
+        ("search", _search(result)),
     ]
     if result.W is not None:
         rows.append(("W", _short(result.W)))
@@ -28,22 +31,32 @@ def summary(result: Any, newline: str) -> list[tuple[str, str]]:
         text = f"{result.method}, {len(sizes)} Gram blocks of side up to {max(sizes)}"
         words = " ".join(f"{text}, {result.solver}, {seconds:.2g} s".split())
         rows.append(("program", "unchecked: " * loaded + words[:200]))
-    return shown([*rows, *caveats(result)], newline)
+    return [
+        *rows,
+        ("assumes", "\n".join(result.assumptions)),
+        ("warnings", "\n".join(result.warnings)),
+    ]
 
 
-def scope(result: Any) -> list[tuple[str, str]]:
-    """The rows on limits, on how far the region reaches, and on the search. Some may be empty."""
-    return [("limits", _limits(result)), ("reach", _reach(result)), ("search", _search(result))]
-
-
-def caveats(result: Any) -> list[tuple[str, str]]:
-    """The rows of assumptions and of warnings. Either may be empty."""
-    return [("assumes", "\n".join(result.assumptions)), ("warnings", "\n".join(result.warnings))]
-
-
-def shown(rows: Iterable[tuple[str, str]], newline: str) -> list[tuple[str, str]]:
+def as_text(rows: list[tuple[str, str]]) -> str:
     """The rows that are not empty, with no control characters."""
-    return [(label, _printable(text).replace("\n", newline)) for label, text in rows if text]
+    return "\n".join(
+        f"{'' if i else label:<11}{printable(line)}"
+        for label, text in rows
+        for i, line in enumerate(text.splitlines())
+    )
+
+
+def as_html(rows: list[tuple[str, str]]) -> str:
+    body = "".join(
+        f'<tr><th style="text-align:left">{label}</th>'
+        '<td style="text-align:left;white-space:pre-wrap">'
+        + "\n".join(html_text(printable(line)) for line in text.splitlines())
+        + "</td></tr>"
+        for label, text in rows
+        if text
+    )
+    return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'
 
 
 def _limits(result: Any) -> str:
@@ -99,7 +112,3 @@ def _short(polynomial: Any) -> str:
     if len(text := str(polynomial)) <= 400:
         return text
     return f"degree {polynomial.degree} in {', '.join(polynomial.variables) or 'no states'}"
-
-
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)

@@ -11,7 +11,7 @@ from contraction.plants.sets.provenance import check_samples
 from contraction.results.encoding import read_record, well_formed
 from contraction.results.result import ContractionResult
 from contraction.results.storage import NOTHING, as_proved, check
-from contraction.results.summary import caveats, scope, shown
+from contraction.results.summary import as_text, summary
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,18 @@ def verify(result: ContractionResult | str | os.PathLike[str], data: Any = None)
 
     >>> assert verify("three.json", data="three.csv")  # doctest: +SKIP
     """
-    in_memory = isinstance(result, ContractionResult)
     record = result.to_dict() if isinstance(result, ContractionResult) else read_record(result)
-    with well_formed("the result" if in_memory else result):
+    with well_formed("the result" if isinstance(result, ContractionResult) else result):
         if (fault := check(record)) is not None:
             return Verification(False, f"the proof does not hold: {fault}")
         read = as_proved(record)
-        rows = shown([*scope(read), *caveats(read)], "\n" + " " * 11)
+        rows = as_text(
+            [
+                (label, text)
+                for label, text in summary(read)
+                if label in ("limits", "reach", "search", "assumes", "warnings")
+            ]
+        )
     if data is not None:
         try:
             check_samples(record["plants"], data)
@@ -63,5 +68,4 @@ def verify(result: ContractionResult | str | os.PathLike[str], data: Any = None)
     if read.status != "certified":
         proved = f"{where}, {read.refutation}" if read.refutation else NOTHING
         verdict = f"the result is {read.status}, not certified; {proved}"
-    lines = [verdict, *(f"{label:<11}{text}" for label, text in rows)]
-    return Verification(read.status == "certified", "\n".join(lines))
+    return Verification(read.status == "certified", f"{verdict}\n{rows}")

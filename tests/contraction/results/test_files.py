@@ -27,15 +27,6 @@ def fixture(name):
     return json.loads((FOLDER / f"{name}.json").read_text())
 
 
-@pytest.fixture
-def write(tmp_path):
-    def write(record):
-        (tmp_path / "result.json").write_text(json.dumps(record))
-        return tmp_path / "result.json"
-
-    return write
-
-
 def test_a_monomial_listed_twice_is_refused(write):
     record = fixture("best_rate")
     record["rho"] += [[[0, 0], 1e30], [[0, 0], -1e30]]  # exactly nothing, but 0 in floats

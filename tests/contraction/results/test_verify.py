@@ -18,15 +18,6 @@ def saved(paper):
     return json.loads(json.dumps(result.to_dict()))
 
 
-@pytest.fixture
-def write(tmp_path):
-    def write(record):
-        (tmp_path / "result.json").write_text(json.dumps(record))
-        return tmp_path / "result.json"
-
-    return write
-
-
 def scale(pairs, factor):
     for pair in pairs:
         pair[1] *= factor
