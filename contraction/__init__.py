@@ -14,6 +14,8 @@ if TYPE_CHECKING:
         ContractionProblem,
         DualContractionProblem,
         PrimalSchererProblem,
+        Relaxation,
+        certify,
         explicit_feedback,
     )
     from contraction.refutation import audit
@@ -28,7 +30,9 @@ _HOMES = {
     "DualContractionProblem": "problems",
     "Plant": "plants",
     "PrimalSchererProblem": "problems",
+    "Relaxation": "problems",
     "audit": "refutation",
+    "certify": "problems",
     "explicit_feedback": "problems",
     "geodesic": "control",
     "inspect": "plants",
@@ -46,7 +50,9 @@ __all__ = [
     "DualContractionProblem",
     "Plant",
     "PrimalSchererProblem",
+    "Relaxation",
     "audit",
+    "certify",
     "examples",
     "explicit_feedback",
     "geodesic",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,18 +11,24 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 import sosframe as sf
+from contraction.conditions import Operands, View
 from contraction.plants import ConsistencySet
 from contraction.plants.checks import with_nulls
 from contraction.proofs.statement import exact
 from contraction.proofs.witness import unactuated
 
 Region = sf.Ball | sf.Box
+DELTA = 1e-4  # the margin in S ⪰ δI
 _SPREAD = 16  # states whose sizes differ by less than this share one scale
 
 
 def power_of_two(value: Any) -> Any:
     """The nearest power of two, by which floats scale without round-off; 1 for zero."""
     return np.exp2(np.round(np.log2(np.where(value > 0, value, 1.0))))
+
+
+def even(degree: int) -> int:
+    return degree + degree % 2
 
 
 def _scales(sizes: np.ndarray) -> np.ndarray:
@@ -49,7 +56,7 @@ def _aligned(plants: ConsistencySet, balance: np.ndarray) -> fmpq_mat | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class Frame(View):
     """x = center + scale ∘ ξ, and W = D W̄ D with D = diag(balance).
 
     ``speed`` is the size of the plant's Jacobian and ``gain`` that of D⁻¹G. All but the centre are
@@ -60,10 +67,12 @@ class Frame:
     center: np.ndarray
     scale: np.ndarray
     balance: np.ndarray
-    basis: fmpq_mat | None = None
+    basis: fmpq_mat | None
+    rate: float
 
     @classmethod
-    def of(cls, plants: ConsistencySet, region: Region | None) -> Frame:
+    def of(cls, plants: ConsistencySet, region: Region | None, rate: float = 0.0) -> Frame:
+        """The frame in which the region, or else the samples, have about unit size."""
         n = plants.n_states
         sizes = np.ones(n) if region is None else region.half_widths
         if region is not None:
@@ -75,21 +84,18 @@ class Frame:
             sizes = plants.data_box[1] - plants.data_box[0]
         balance = _scales(sizes)
         balance = balance / balance.min()
-        return cls(plants, center, scale, balance, None if region else _aligned(plants, balance))
+        basis = None if region else _aligned(plants, balance)
+        return cls(plants, center, scale, balance, basis, rate)
 
-    @classmethod
-    def from_dict(cls, plants: ConsistencySet, saved: dict[str, Any]) -> Frame:
-        center, scale, y_scale = (np.array(saved[k], float) for k in ("center", "scale", "y_scale"))
-        rows = [[fmpq(text) for text in row] for row in saved.get("y_basis", [])]
-        return cls(plants, center, scale, 1 / y_scale, fmpq_mat(rows) if rows else None)
-
-    def along(self, matrix: np.ndarray) -> np.ndarray:
-        """Yᵀ matrix, rounded once, so that what cancels is exactly zero."""
-        scaled = matrix / self.balance[:, None]
-        if self.basis is None or not scaled.size:
-            return scaled
-        product = self.basis.transpose() * fmpq_mat([list(map(exact, r)) for r in scaled.tolist()])
-        return np.array([float(value) for value in product.entries()]).reshape(scaled.shape)
+    def along(self, matrix: Any) -> Any:
+        """YᵀM. Numbers are rounded once, so that what cancels is exactly zero."""
+        if self.basis is None or not matrix.size:
+            return matrix / self.balance[:, None]
+        if not isinstance(matrix, np.ndarray):
+            return self.Y.T @ matrix
+        rows = (matrix / self.balance[:, None]).tolist()
+        product = self.basis.transpose() * fmpq_mat([list(map(exact, row)) for row in rows])
+        return np.array([float(value) for value in product.entries()]).reshape(matrix.shape)
 
     @cached_property
     def Y(self) -> np.ndarray:
@@ -101,6 +107,21 @@ class Frame:
             return matrix / np.outer(self.balance, self.balance)
         product = self.Y.T @ matrix @ self.Y
         return (product + product.T) / 2
+
+    @cached_property
+    def tempo(self) -> float:
+        """The size of S for a W̄ of size 1."""
+        return float(power_of_two(self.speed + self.rate))
+
+    @property
+    def rho_unit(self) -> float:
+        """The size of ρ at which ρGGᵀ matches the rest of S."""
+        return self.tempo / self.gain**2
+
+    @property
+    def delta(self) -> float:
+        """δ is 10⁻⁴ for rates from 1/16 to 16, and follows the unit of time beyond them."""
+        return DELTA * 256.0 ** round(math.log(self.rate or self.tempo, 256))
 
     @cached_property
     def speed(self) -> float:
@@ -121,6 +142,47 @@ class Frame:
     @cached_property
     def xi(self) -> tuple[sf.Polynomial, ...]:
         return sf.indeterminates("xi", len(self.center))
+
+    @cached_property
+    def z(self) -> tuple[sf.Polynomial, ...]:
+        """One indeterminate for each uncertain entry of [F | G], row after row."""
+        return sf.indeterminates("z", int(np.isnan(self.plants.known).sum()))
+
+    @cached_property
+    def y(self) -> tuple[sf.Polynomial, ...]:
+        return sf.indeterminates("y", len(self.center))
+
+    @cached_property
+    def theta(self) -> tuple[sf.PolyMatrix, sf.PolyMatrix]:
+        """[F | G] and Yᵀ[F | G]. A row's uncertain entries are its center + whitening · z."""
+        values = np.zeros((1 + len(self.z), *self.plants.known.shape))
+        values[0], start = self.plants.center().theta, 1
+        for k, row in enumerate(self.plants.rows):
+            values[start : start + len(row.columns), k, row.columns] = row.whitening.T
+            start += len(row.columns)
+        seen = self.Y.T @ values
+        seen[0] = self.along(values[0])
+        exponents = np.eye(len(values), len(self.z), -1)
+        one, two = (sf.PolyMatrix.from_arrays(exponents, part, self.z) for part in (values, seen))
+        return one, two
+
+    def operands(self, W: sf.PolyMatrix, gain: Any) -> Operands:
+        """The operands of S, for W and the second unknown in ξ."""
+        phi = self.in_xi(self.plants.dictionary.polynomials(self.states))
+        return Operands.of(phi, W, gain, lambda p: p.jacobian(self.xi) / self.scale)
+
+    def coordinates(self, expression: Any) -> tuple[int, ...]:
+        """Which of ξ₁…ξₙ an expression holds."""
+        return tuple(k for k, xi in enumerate(self.xi) if xi.variables[0] in expression.variables)
+
+    def exponents(self, expression: Any) -> np.ndarray:
+        """The powers of ξ in each monomial of an expression."""
+        xi = [v.variables[0] for v in self.xi]
+        return expression.exponents(xi + sorted({*expression.variables} - {*xi}))[:, : len(xi)]
+
+    def degree(self, expression: Any) -> int:
+        """The lowest even degree in ξ that holds an expression."""
+        return even(int(self.exponents(expression).sum(axis=1).max(initial=0)))
 
     @cached_property
     def xi_of_x(self) -> sf.PolyMatrix:

@@ -55,3 +55,14 @@ def choose_region(n: int, radius: Any, center: Any, region: Any) -> Region | Non
     if isinstance(region, sf.Ball):
         return sf.Ball(names, region.radius, region.center[order])
     return sf.Box(names, region.lower[order], region.upper[order])
+
+
+def design(W: Any, rho: Any, n: int) -> tuple[sf.PolyMatrix, sf.Polynomial]:
+    """A user's W and ρ, from arrays, polynomials or sympy, as polynomials in x1…xn."""
+    W, rho, names = sf.PolyMatrix(W), sf.Polynomial(0.0 if rho is None else rho), state_names(n)
+    if foreign := {*W.variables, *rho.variables} - set(names):
+        raise sf.ModelError(f"W and rho must be in x1…x{n}, but {min(foreign)} occurs")
+    values = W.to_arrays(names)[1]
+    if W.shape != (n, n) or not np.allclose(values, values.mT, rtol=1e-10, atol=0):
+        raise sf.ModelError(f"W must be a symmetric {n} × {n} matrix")
+    return (W + W.T) * 0.5, rho * 1.0

@@ -38,13 +38,7 @@ def layers(package):
 
 
 KNOWN = {
-    "circle: contraction.problems.answers, contraction.problems.base, "
-    "contraction.problems.conditions, contraction.problems.model, contraction.problems.patches,"
-    " contraction.problems.sizes",
-    "twins: Claim in contraction.refutation.relaxation, sosframe.certificates.base",
     "twins: Frame in contraction.frame, sosframe.conditioning.frame",
-    "twins: Inequality in contraction.refutation.relaxation, sosframe.polynomials.inequality",
-    "twins: Model in contraction.problems.model, sosframe.solvers.structured.newton",
     "twins: Substitution in sosframe.conditioning.decisions, sosframe.conic.deduction",
 }
 """Findings that are tolerated for now."""

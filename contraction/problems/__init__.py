@@ -1,12 +1,17 @@
 """The search for a contraction metric, as a sum-of-squares program."""
 
 from contraction.problems.base import ContractionProblem
+from contraction.problems.claims import Relaxation
+from contraction.problems.dual import DualContractionProblem
 from contraction.problems.explicit import explicit_feedback
-from contraction.problems.formulations import DualContractionProblem, PrimalSchererProblem
+from contraction.problems.given import certify
+from contraction.problems.primal import PrimalSchererProblem
 
 __all__ = [
     "ContractionProblem",
     "DualContractionProblem",
     "PrimalSchererProblem",
+    "Relaxation",
+    "certify",
     "explicit_feedback",
 ]

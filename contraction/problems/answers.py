@@ -6,15 +6,16 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import sosframe as sf
 from contraction import settings
 from contraction.problems.brackets import largest, smallest_above
+from contraction.problems.certification import GAPS, Certifier
+from contraction.problems.options import Options
+from contraction.problems.steps import Steps
 from contraction.results import ContractionResult, Refutation, Search
-
-if TYPE_CHECKING:
-    from contraction.problems.base import ContractionProblem
 
 REFUTATION_SECONDS = 60.0
 _NO_METRIC = "Get better data, shrink the region, lower the rate or raise the metric degree"
@@ -40,75 +41,68 @@ class Run:
     def late(self) -> bool:
         return time.monotonic() >= self.deadline
 
-    def _attempt(
-        self, problem: ContractionProblem, rate: float, **options: Any
-    ) -> ContractionResult:
+    def _attempt(self, problem: Steps, rate: float, gaps: Any = GAPS) -> ContractionResult:
         start = time.monotonic()
-        problem.program()
-        left = max(self.deadline - time.monotonic(), 1e-9)
-        result = problem._attempt(
-            rate, solver=self.solver, progress=self.progress, time_limit=left, **options
+        solving = {"solver": self.solver, "progress": self.progress}
+        left = max(self.deadline - start, 1e-9)
+        certifier = Certifier(
+            problem.options, problem.condition, problem.method, rate, time_limit=left, **solving
         )
+        result = certifier.attempt(problem._program, gaps)
+        if result.status != "certified" and not self.late and problem._pointwise_program:
+            result = certifier.attempt_pointwise(problem._pointwise_program, problem.build, gaps)
         self.timings["build"] += time.monotonic() - start - sum(result.timings.values())
         for stage, seconds in result.timings.items():
             self.timings[stage] += seconds
         return result
 
-    def _refutation(self, problem: ContractionProblem, rate: float) -> Refutation | None:
+    def _refutation(self, problem: Steps, rate: float) -> Refutation | None:
         start, found = time.monotonic(), None
         for refuter in problem._refuters if self.refute else ():
             found = found or refuter.refute(rate, min(self.deadline, start + REFUTATION_SECONDS))
         self.timings["refutation"] = self.timings.get("refutation", 0) + time.monotonic() - start
         return found
 
-    def answer(self, problem: ContractionProblem) -> ContractionResult:
+    def answer(self, problem: Steps) -> ContractionResult:
         """The result at the problem's own rate."""
-        return self._explained(problem, self._attempt(problem, problem.rate))
+        return self._explained(problem, self._attempt(problem, problem.options.rate))
 
-    def _explained(
-        self, problem: ContractionProblem, result: ContractionResult
-    ) -> ContractionResult:
+    def _explained(self, problem: Steps, result: ContractionResult) -> ContractionResult:
         if result.status != "certified":
-            sentences = [*problem.plants.sign_ambiguities(), result.reason]
+            sentences = [*result.plants.sign_ambiguities(), result.reason]
             if refutation := self._refutation(problem, result.rate):
-                limited = problem.gain_limit or problem.overshoot_limit
-                sentences[-1:] = [
-                    str(refutation),
-                    _NO_METRIC + ", or relax the limits" * bool(limited),
-                ]
+                advice = _NO_METRIC + ", or relax the limits" * problem.options.limited
+                sentences[-1:] = [str(refutation), advice]
                 result = replace(result, status="infeasible", refutation=refutation)
             elif self.refute and not self.late:
                 proved = result.status == "infeasible"
-                sentences.append(_RELAXATION + _also(problem) if proved else _UNDECIDED)
+                sentences.append(_RELAXATION + _also(problem.options) if proved else _UNDECIDED)
             rest = (text[0].upper() + text[1:] for text in sentences[1:])
             result = replace(result, reason=". ".join([sentences[0], *rest]))
         return replace(result, timings=self.timings)
 
-    def maximize(
-        self, problem: ContractionProblem, quantity: str, tolerance: float = 0.01
-    ) -> ContractionResult:
+    def maximize(self, problem: Steps, quantity: str, tolerance: float = 0.01) -> ContractionResult:
         """The result at the largest certified value, with the smallest refuted one."""
         variant, start = _variants(problem, quantity)
         results: dict[float, ContractionResult] = {}
         refutations: dict[float, Refutation | None] = {}
 
         def certified(value: float) -> bool:
-            changed, rate = variant(value)
-            results[value] = self._attempt(changed, rate, gaps=(0.5, None))
+            results[value] = self._attempt(*variant(value), gaps=GAPS[::-1])
             return results[value].status == "certified"
 
         def refuted(value: float) -> bool:
             refutations[value] = self._refutation(*variant(value))
             return refutations[value] is not None
 
-        floor = _least_factor(problem) if quantity == "noise" else 0.0
+        floor = _least_factor(problem.options) if quantity == "noise" else 0.0
         best, failed = largest(certified, start, floor, tolerance, lambda: self.late)
         if best is None:
             result = self._explained(variant(failed)[0], results[failed])
             search = Search(quantity, None, failed if result.refutation else None)
             return replace(result, search=search)
         if failed == math.inf and not self.late:
-            raise sf.ModelError(_unbounded(problem, quantity, best))
+            raise sf.ModelError(_unbounded(problem.options, quantity, best))
         if not self.late:
             polished = self._attempt(*variant(best))
             results[best] = polished if polished.status == "certified" else results[best]
@@ -120,52 +114,47 @@ class Run:
         return replace(results[best], search=search, refutation=refutation, timings=self.timings)
 
 
-def _also(problem: ContractionProblem) -> str:
-    if problem.region is None:
+def _also(options: Options) -> str:
+    if options.region is None:
         return ". On all states a metric can also fail only at infinity: try a radius"
-    return ", or the bandwidth of sparse" if problem.sparse else ""
+    return ", or the bandwidth of sparse" if options.sparse else ""
 
 
-def _unbounded(problem: ContractionProblem, quantity: str, best: float) -> str:
+def _unbounded(options: Options, quantity: str, best: float) -> str:
     found = f"the {quantity} seems unbounded, since {best:.3g} is certified"
     if quantity == "radius":
         return f"{found}; solve with no region instead"
-    if problem.gain_limit is None and problem.plants.n_inputs:
+    if options.gain_limit is None and options.plants.n_inputs:
         return f"{found} through high gain; give a gain limit (gain_limit, or --gain-limit)"
     return found
 
 
-def _least_factor(problem: ContractionProblem) -> float:
+def _least_factor(options: Options) -> float:
     """The factor on the noise bound below which no plant fits the samples."""
-    plants = problem.plants
+    plants = options.plants
     noisy = plants.noise > 0
     return float((plants.smallest_noise[noisy] / plants.noise[noisy]).max(initial=0))
 
 
 def _variants(
-    problem: ContractionProblem, quantity: str
-) -> tuple[Callable[[float], tuple[ContractionProblem, float]], float]:
+    problem: Steps, quantity: str
+) -> tuple[Callable[[float], tuple[Steps, float]], float]:
     """The problem and rate at each value of the quantity, and a value to start from."""
+    options, changed = problem.options, problem._replaced
+    plants, region, rate = options.plants, options.region, options.rate
     if quantity == "rate":
-        rate = 0.0 if problem.rate == "max" else problem.rate
-        return (lambda value: (problem, value)), rate or problem._frame.speed / 4
+        start = options.frame.rate or options.frame.speed / 4
+        if type(problem).robust_condition is Steps.robust_condition:
+            return (lambda value: (problem, value)), start
+        # An override may read self.rate, so it is built again at each one.
+        return (lambda value: (changed(rate=value), value)), start
     if quantity not in ("radius", "noise"):
         raise sf.ModelError(f'the quantity must be "rate", "radius" or "noise", not {quantity!r}')
-    if problem.rate == "max":
+    if rate == "max":
         raise sf.ModelError(f'the largest {quantity} needs a fixed rate, not "max"')
-    plants, region = problem.plants, problem.region
     if quantity == "noise":
-        return (
-            lambda factor: (
-                problem._replaced(plants=plants.with_noise(factor * plants.noise)),
-                problem.rate,
-            )
-        ), 1.0
+        return (lambda k: (changed(plants=plants.with_noise(k * plants.noise)), rate)), 1.0
     if not isinstance(region, sf.Ball):
         raise sf.ModelError("the search for the largest radius needs a radius to start from")
-    return (
-        lambda radius: (
-            problem._replaced(region=sf.Ball(region.variables, radius, region.center)),
-            problem.rate,
-        )
-    ), region.radius
+    ball = partial(sf.Ball, region.variables, center=region.center)
+    return (lambda radius: (changed(region=ball(radius)), rate)), region.radius

@@ -7,9 +7,11 @@ from typing import Any
 
 import sosframe as sf
 from contraction import settings
-from contraction.frame import Frame
-from contraction.problems.formulations import DualContractionProblem
-from contraction.problems.model import Model
+from contraction.conditions import FeedbackCondition
+from contraction.problems.certification import Certifier
+from contraction.problems.options import Options
+from contraction.problems.program import ContractionProgram
+from contraction.problems.steps import Steps
 from contraction.results import ContractionResult
 
 
@@ -37,27 +39,32 @@ def explicit_feedback(
     if not plants.nominal_G.any():
         raise sf.ModelError("the plant has no input, so there is no feedback to find")
     if degree is None:
-        degree = max(int(plants.exponents.sum(axis=1).max()), design.rho.degree + 1)
+        degree = max(plants.dictionary.degree, design.rho.degree + 1)
     if not (degree := settings.degree(degree, "degree of the feedback")):
         raise sf.ModelError("the degree of the feedback must be at least 1")
     rate = settings.at_least(design.rate if rate is None else rate, "rate", 0)
-    problem = DualContractionProblem(
+    assert design.proof is not None
+    if "y_shear" in design.proof:
+        raise sf.ModelError(
+            "this W has no uniform lower bound, which an explicit feedback needs; solve again on "
+            "a region, or use the geodesic controller"
+        )
+    options = Options(
         plants, rate, region=design.region, multiplier_degree=multiplier_degree, sparse=sparse
     )
-    assert design.proof is not None
-    # The earlier proof of W ≻ 0 is reused, so its coordinates must be too.
-    problem._frame = frame = Frame.from_dict(plants, design.proof)
-    conditions, program = problem._conditions, sf.Program()
-    parameter = conditions.begin(program)
+    frame, program = options.frame, ContractionProgram(options, FeedbackCondition())
     basis = sf.monomials(frame.xi, degree, min_degree=1)
     scaled = sf.PolyMatrix([program.polynomial(basis=basis) for _ in range(plants.n_inputs)])
-    u = frame.in_x(scaled) * (conditions.tempo / frame.gain * (frame.scale / frame.balance).min())
-    zero = sf.Polynomial(0)
-    condition = conditions.condition(conditions.add_robust(program, design.W, zero, u))
-    program.minimize(problem.one_norm(program, scaled))
-    model = Model(program, parameter, design.W, zero, condition, design.proof, feedback=u)
-    blank = ContractionResult("unknown", "", rate, plants, design.region, "explicit")
-    found = model.attempt(blank, solver=solver, progress=progress, time_limit=time_limit)
+    u = frame.in_x(scaled) * (frame.tempo / frame.gain * (frame.scale / frame.balance).min())
+    program.W, program.rho = design.W, u
+    program.add_proof("contraction", program.add_robust(program.contraction_claim(design.W, u)))
+    program.add_claim("metric", "W is positive", frame.tested(design.W), design.region)
+    program.minimize(Steps.one_norm(program, scaled))
+    if "exact" in design.proof:  # W keeps the fractions that meet its equalities
+        fractions = design.proof["exact"][: plants.n_states**2]
+        program.constants["exact"] = fractions + [None] * (1 + plants.n_inputs)
+    solving = {"solver": solver, "progress": progress, "time_limit": time_limit}
+    found = Certifier(options, program.condition, "explicit", rate, **solving).attempt(program)
     if found.status == "certified":
         return found
     advice = "Raise the degree or lower the rate, or use the geodesic controller"

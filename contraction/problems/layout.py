@@ -1,4 +1,4 @@
-"""Which Gram blocks a robust condition gets."""
+"""Which Gram blocks a matrix inequality gets."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.problems.domain import Domain
+from contraction.frame import Frame, Region
 
 
 @dataclass(frozen=True)
 class Patch:
-    """A part of a matrix condition: some of its ``rows``, in some ``coordinates`` of ξ.
+    """A part of a matrix inequality: some of its ``rows``, in some ``coordinates`` of ξ.
 
     It gets a certificate of even ``degree`` in ξ, times each half-space of the row ``plant_row``
     of the plant if that is not None.
@@ -34,149 +34,121 @@ class Patch:
         )
 
 
-def xi_degree(expression: Any, domain: Domain) -> int:
-    """The degree in ξ alone."""
-    return int(xi_exponents(expression, domain).sum(axis=1).max(initial=0))
+class Layout:
+    """The Gram bases of Scherer's certificate on the region, patch by patch.
 
-
-def xi_exponents(expression: Any, domain: Domain) -> np.ndarray:
-    xi = [v.variables[0] for v in domain.frame.xi]
-    others = sorted(set(expression.variables) - set(xi))
-    return expression.exponents(xi + others)[:, : len(xi)]
-
-
-def even(degree: int) -> int:
-    return degree + degree % 2
-
-
-def patch_of(part: sf.PolyMatrix, domain: Domain, degree: int, k: int | None = None) -> Patch:
-    """The smallest patch, of at least ``degree``, that holds a symmetric matrix."""
-    rows = tuple(i for i, row in enumerate(part) if len(row.monomials()))
-    return Patch(
-        rows, domain.coordinates(part.variables), max(degree, even(xi_degree(part, domain))), k
-    )
-
-
-def with_main_patches(parts: Sequence[Patch], n: int) -> list[Patch]:
-    """The parts that have multipliers, and unweighted patches that cover all the parts."""
-    main = [Patch(tuple(range(n)), (), 0), *(Patch(p.rows, p.coordinates, p.degree) for p in parts)]
-    main.sort(key=lambda p: (p.degree, len(p.rows), len(p.coordinates)))
-    kept = [p for i, p in enumerate(main) if not any(p.within(q) for q in main[i + 1 :])]
-    return kept + [part for part in parts if part.plant_row is not None]
-
-
-def newton_rows(matrix: sf.PolyMatrix, domain: Domain) -> list[set[tuple[int, ...]]]:
-    """For each row, the exponents in ξ that any block can use when there is no region.
-
-    At the central plant every weight is positive, so the blocks add up to an SOS matrix, and none
-    can leave half the Newton polytope of the diagonal.
-    """
-    xi, rows = domain.frame.xi, []
-    for entry in matrix.diagonal():
-        exponents = xi_exponents(entry, domain)
-        basis = sf.newton_basis(sf.Polynomial.from_arrays(exponents, np.ones(len(exponents)), xi))
-        rows.append(set(map(tuple, basis.exponents(xi).tolist())))
-    return rows
-
-
-def _graded(variables: Sequence[Any], degree: int) -> np.ndarray:
-    return sf.monomials(variables, degree).exponents(variables)
-
-
-class Layout(sf.Certificate):
-    """Scherer's certificate on the region and the polytopes, patch by patch.
-
-    Each basis is a product of monomials in ξ and in z, the latter up to ``plant_degree``. With
-    ``y_degree`` r > 0 the claim is the scalar ‖y‖²ʳ yᵀSy, and the bases have degree r + 1 in y.
-    ``allowed`` narrows the monomials in ξ, row by row.
+    ``parts`` lists the coordinates of each inequality of the region that is used: a patch needs
+    only the region's shadow on its own coordinates. With ``y_degree`` r > 0 the claim is the
+    scalar ‖y‖²ʳ yᵀSy, and the bases have degree r + 1 in y. Given a ``shape`` with the claim's
+    monomials, and no region, the bases are cut to half the Newton polytope of its diagonal.
     """
 
     def __init__(
         self,
-        domain: Domain,
+        frame: Frame,
+        region: Region | None,
         patches: Sequence[Patch],
-        plant_degree: int = 0,
         y_degree: int = 0,
-        allowed: list[set[tuple[int, ...]]] | None = None,
+        shape: sf.PolyMatrix | None = None,
     ) -> None:
-        self.domain, self.plant_degree, self.y_degree = domain, plant_degree, y_degree
-        self.patches, self.allowed = patches, allowed
+        self.frame, self.region, self.patches, self.y_degree = frame, region, patches, y_degree
         self.height = 1 + max(max(patch.rows) for patch in patches)
-        self.blocks = [
-            (patch, factors, () if patch.plant_row is None else domain.half_spaces(patch.plant_row))
-            for patch in patches
-            for factors in [(), *((i,) for i in domain.bounds(patch.coordinates) if patch.degree)]
-        ]
-        self._bases: dict[Any, sf.GramBasis] = {}
+        self.parts = list(dict.fromkeys(part for p in patches for part in self._shadow(p)))
+        self.allowed = None
+        if shape is not None and region is None and patches[0].degree:
+            # At the central plant every weight is positive, so the blocks add up to an SOS matrix,
+            # and by Reznick's theorem none can leave half the Newton polytope of its diagonal.
+            rows = [self._newton(entry) for entry in shape.diagonal()]
+            self.allowed = [set().union(*rows)] * len(rows) if y_degree else rows
 
-    def xi_basis(self, patch: Patch, factors: tuple[int, ...]) -> list[np.ndarray]:
-        """The exponents in ξ for each row of the matrix."""
-        xi = self.domain.frame.xi
-        local = _graded([xi[k] for k in patch.coordinates], patch.degree // 2 - len(factors))
-        full = np.zeros((len(local), len(xi)), int)
-        full[:, patch.coordinates] = local
+    def _newton(self, entry: sf.Polynomial) -> set[tuple[int, ...]]:
+        xi, exponents = self.frame.xi, self.frame.exponents(entry)
+        basis = sf.newton_basis(sf.Polynomial.from_arrays(exponents, np.ones(len(exponents)), xi))
+        return set(map(tuple, basis.exponents(xi).tolist()))
+
+    def _shadow(self, patch: Patch) -> list[tuple[int, ...]]:
+        if self.region is None or not patch.coordinates or not patch.degree:
+            return []
+        ball = isinstance(self.region, sf.Ball)
+        return [patch.coordinates] if ball else [(k,) for k in patch.coordinates]
+
+    def _weights(self, patch: Patch) -> list[tuple[int, ...]]:
+        """The weight 1, and each inequality of the region, as indices into ``parts``."""
+        return [(), *((self.parts.index(part),) for part in self._shadow(patch))]
+
+    def inequalities(self) -> list[sf.Polynomial]:
+        """The region, as polynomials in ξ that are ≥ 0 on it and 1 at its centre."""
+        if self.region is None:
+            return []
+        unit = sf.PolyMatrix(self.frame.xi) * (self.frame.scale / self.region.half_widths)
+        return [1 - unit[list(part)] @ unit[list(part)] for part in self.parts]
+
+    def _exponents(self, patch: Patch, half: int) -> list[np.ndarray]:
+        """The monomials in ξ up to the degree ``half``, for each row of the matrix."""
+        xi = self.frame.xi
+        full = sf.monomials([xi[k] for k in patch.coordinates], half).exponents(xi)
         rows = [full if i in patch.rows else full[:0] for i in range(self.height)]
         if self.allowed is None:
             return rows
-        allowed = [set().union(*self.allowed)] * self.height if self.y_degree else self.allowed
         return [
             row[[tuple(exponents) in fit for exponents in row.tolist()]]
-            for row, fit in zip(rows, allowed, strict=True)
+            for row, fit in zip(rows, self.allowed, strict=True)
         ]
 
-    def side(self, patch: Patch, factors: tuple[int, ...]) -> int:
-        """The side of a block, without listing its basis."""
-        count = len(patch.coordinates)
-        lengths = [math.comb(count + patch.degree // 2 - len(factors), count)] * len(patch.rows)
-        if self.allowed is not None:
-            lengths = [len(row) for row in self.xi_basis(patch, factors)]
-        in_z = math.comb(len(self.domain.z) + self.plant_degree, self.plant_degree)
-        if not self.y_degree:
-            return in_z * sum(lengths)
-        return in_z * max(lengths) * math.comb(len(patch.rows) + self.y_degree, self.y_degree + 1)
+    def _basis(self, patch: Patch, half: int, times: Any) -> sf.GramBasis:
+        vectors = [
+            sf.PolyMatrix.from_arrays(exponents, np.eye(len(exponents)), self.frame.xi)
+            for exponents in self._exponents(patch, half)
+        ]
+        if self.y_degree:
+            y, power = [self.frame.y[i] for i in patch.rows], self.y_degree + 1
+            vectors = [sf.kron(vectors[patch.rows[0]], sf.monomials(y, power, min_degree=power))]
+        if times is not None:
+            vectors = [sf.kron(vector, times) for vector in vectors]
+        return sf.GramBasis.of(vectors, len(vectors))
 
-    def _coefficients(self, patch: Patch) -> int:
-        """The monomials in ξ and y that a patch's squares can have."""
-        count, rows = len(patch.coordinates), len(patch.rows)
-        in_y = math.comb(rows + 2 * self.y_degree + 1, rows - 1)
-        return in_y * math.comb(count + patch.degree, count)
-
-    def size(self) -> sf.ProgramSize:
-        """The size of the condition. Its equations are exact if all patches have all monomials."""
-        count, top = len(self.domain.z), 2 * self.plant_degree
-        in_z, families, equations = math.comb(count + top, top), [], 0
+    def terms(self, families: dict[int, range], times: Any = None) -> list[sf.Term]:
+        """An SOS matrix for each patch and weight, once for each inequality of its row's family."""
+        bases: dict[Any, sf.GramBasis] = {}
+        terms = []
         for patch in self.patches:
-            own = [(factors, family) for p, factors, family in self.blocks if p is patch]
-            sides = [side for factors, _ in own if (side := self.side(patch, factors))]
-            width = 0 if patch.plant_row is None else len(self.domain.row_z[patch.plant_row])
-            length = self._coefficients(patch)
-            families.append((len(own[0][1]) or 1, 1 + width, length * in_z, sides))
+            family = () if patch.plant_row is None else tuple(families[patch.plant_row])
+            for factors in self._weights(patch):
+                half = patch.degree // 2 - len(factors)
+                if (key := (patch.rows, patch.coordinates, half)) not in bases:
+                    bases[key] = self._basis(patch, half, times)
+                terms.append(sf.Term(bases[key], factors, family))
+        return terms
+
+    def _side(self, patch: Patch, half: int) -> int:
+        """The side of a block in ξ and y, without listing its basis."""
+        lengths = [math.comb(len(patch.coordinates) + half, half)] * len(patch.rows)
+        if self.allowed is not None:
+            lengths = [len(row) for row in self._exponents(patch, half)]
+        if not self.y_degree:
+            return sum(lengths)
+        return max(lengths) * math.comb(len(patch.rows) + self.y_degree, self.y_degree + 1)
+
+    def size(self, members: Sequence[int], plant_degree: int) -> sf.ProgramSize:
+        """The size with ``members[k]`` multipliers for row k, of that degree in z.
+
+        Its equations are exact if all patches have all monomials.
+        """
+        count, top = len(self.frame.z), 2 * plant_degree
+        in_z, basis_in_z = math.comb(count + top, top), math.comb(count + plant_degree, count)
+        families, equations = [], 0
+        for patch in self.patches:
+            k, rows = patch.plant_row, len(patch.rows)
+            halves = [patch.degree // 2 - len(factors) for factors in self._weights(patch)]
+            sides = [basis_in_z * side for half in halves if (side := self._side(patch, half))]
+            width = 0 if k is None else len(self.frame.plants.rows[k].columns)
+            # The monomials in ξ and y that the patch's squares can have.
+            length = math.comb(rows + 2 * self.y_degree + 1, rows - 1)
+            length *= math.comb(len(patch.coordinates) + patch.degree, patch.degree)
+            families.append((1 if k is None else members[k], 1 + width, length * in_z, sides))
             # The monomials of top degree in z that this row has, and no earlier one.
             fresh = math.comb(count + top, top + 1) - math.comb(count - width + top, top + 1)
-            equations += length * (in_z if patch.plant_row is None else fresh)
+            equations += length * (in_z if k is None else fresh)
             count -= width
         alike = len({(p.rows, p.coordinates, p.degree) for p in self.patches}) == 1
         return sf.ProgramSize.estimate(families, equations, exact=alike and self.allowed is None)
-
-    def _basis(self, patch: Patch, factors: tuple[int, ...]) -> sf.GramBasis:
-        domain = self.domain
-        in_z = sf.monomials(domain.z, self.plant_degree)
-        vectors = [
-            sf.PolyMatrix.from_arrays(exponents, np.eye(len(exponents)), domain.frame.xi)
-            for exponents in self.xi_basis(patch, factors)
-        ]
-        if self.y_degree:
-            y, power = [domain.y[i] for i in patch.rows], self.y_degree + 1
-            vectors = [sf.kron(vectors[patch.rows[0]], sf.monomials(y, power, min_degree=power))]
-        if self.plant_degree:
-            vectors = [sf.kron(vector, in_z) for vector in vectors]
-        return sf.GramBasis.of(vectors, len(vectors))
-
-    def terms(self, claim: sf.Claim) -> list[sf.Term]:
-        terms = []
-        for patch, factors, family in self.blocks:
-            key = patch.rows, patch.coordinates, patch.degree, len(factors)
-            if key not in self._bases:
-                self._bases[key] = self._basis(patch, factors)
-            terms.append(sf.Term(self._bases[key], factors, family))
-        return terms

@@ -37,4 +37,4 @@ def sparse_metric(program: sf.Program, frame: Frame, degree: int, reach: int) ->
 def _depends(plants: ConsistencySet, degree: int) -> np.ndarray:
     """Whether row i has a term, of at least this degree, in state j."""
     present = plants.known[:, : len(plants.terms)] != 0
-    return (present & (plants.exponents.sum(axis=1) >= degree)) @ (plants.exponents > 0)
+    return present @ plants.dictionary.depends(degree)

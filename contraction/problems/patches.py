@@ -1,82 +1,86 @@
-"""From the sparsity of a condition to the patches of its certificate, with no decision variable."""
+"""From the sparsity of a matrix inequality to its layout, with no decision variable."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 import sosframe as sf
-from contraction.problems.domain import Domain
-from contraction.problems.layout import (
-    Layout,
-    Patch,
-    even,
-    newton_rows,
-    patch_of,
-    with_main_patches,
-    xi_degree,
-)
-
-if TYPE_CHECKING:
-    from contraction.problems.base import ContractionProblem
+from contraction.conditions import Condition
+from contraction.frame import Frame, Region
+from contraction.problems.layout import Layout, Patch
+from contraction.problems.options import Options
 
 
 def robust_layout(
-    problem: ContractionProblem, domain: Domain, W: Any, rho: Any, feedback: Any
+    options: Options, condition: Condition, W: Any, gain: Any, sheared: Callable[[Any], Any]
 ) -> Layout:
     """The blocks for S ⪰ δI, read from S at random values of the plant and of the decisions."""
-    rng, frame, plants, n = np.random.default_rng(0), domain.frame, problem.plants, len(W)
-    entrywise = bool(problem.sparse) or problem.region is None
-    W = _generic(W, domain, rng, entrywise)
-    W, rho = W + W.T, _generic(rho, domain, rng, False)
-    feedback = None if feedback is None else _generic(feedback, domain, rng, entrywise)
+    rng, frame, plants, n = np.random.default_rng(0), options.frame, options.plants, len(W)
+    entrywise = bool(options.sparse) or options.region is None
+    W = _generic(W, frame, rng, entrywise)
+    W = W + W.T
+    S = condition.affine(plants, frame.operands(W, _generic(gain, frame, rng, entrywise)), 1, frame)
     theta = np.where(plants.known != 0, rng.uniform(1, 2, plants.known.shape), 0.0)
     uncertain = [k for k, row in enumerate(plants.rows) if len(row.columns)]
-    options: dict[str, Any] = {"plant_degree": problem.plant_degree, "y_degree": problem.y_degree}
-    least = problem.multiplier_degree or 0
-    if problem.sparse:
+    least = options.multiplier_degree or 0
+    if options.sparse:
         parts = []
-        for k, unit in enumerate(np.eye(n)):
-            arrow, row = frame.tested(W * np.maximum.outer(unit, unit)), theta * unit[:, None]
-            part = domain.condition(row, frame.along(row), W, rho, feedback) - arrow
-            parts.append(patch_of(part, domain, least, k if k in uncertain else None))
-        return Layout(domain, with_main_patches(parts, n), **options)
-    present = (frame.along(np.nan_to_num(plants.known)) != 0) | (frame.Y.T != 0) @ np.isnan(
-        plants.known
-    )
-    seen = present * rng.uniform(1, 2, theta.shape)
-    S = domain.condition(theta, seen, W, rho, feedback) - frame.tested(W) + np.eye(n)
-    degree = even(xi_degree(S, domain))
-    if problem.multiplier_degree and least < degree:
+        for k, unit in enumerate(np.eye(n)):  # what row k of the plant, and of W, adds to S
+            part = replace(S, constant=W * np.maximum.outer(unit, unit))(theta * unit[:, None])
+            parts.append(_patch_of(sheared(part), frame, least, k if k in uncertain else None))
+        return Layout(frame, options.region, _with_main_patches(parts, n), options.y_degree)
+    # Known entries may cancel in Yᵀ[F | G], which random values would not.
+    present = frame.along(np.nan_to_num(plants.known)) != 0
+    present |= (frame.Y.T != 0) @ np.isnan(plants.known)
+    shape = sheared(S(theta, present * rng.uniform(1, 2, theta.shape))) + np.eye(n)
+    degree = frame.degree(shape)
+    if 0 < least < degree:
         raise sf.ModelError(
             f"the multiplier degree {least} is below {degree}, the lowest that fits the condition"
         )
     every = tuple(range(n))
-    coordinates = domain.coordinates(S.variables) if problem.reduce_bases else every
+    coordinates = frame.coordinates(shape) if options.reduce_bases else every
     patches = [Patch(every, coordinates, max(degree, least), k) for k in (None, *uncertain)]
-    return dense_layout(domain, patches, S if problem.reduce_bases else None, **options)
+    reducible = shape if options.reduce_bases else None
+    return Layout(frame, options.region, patches, options.y_degree, reducible)
 
 
-def dense_layout(domain: Domain, patches: Sequence[Patch], matrix: Any, **options: int) -> Layout:
-    """With no region, the bases are cut to half the Newton polytope of the matrix's diagonal."""
-    reducible = matrix is not None and domain.region is None and patches[0].degree
-    allowed = newton_rows(matrix, domain) if reducible else None
-    return Layout(domain, patches, allowed=allowed, **options)
+def plain_layout(options: Options, matrix: Any, region: Region | None, least: int) -> Layout:
+    """The blocks for a matrix that no plant enters. If it varies on a region, of degree ≥ least."""
+    frame, n = options.frame, len(matrix)
+    if options.sparse and n > 1:  # one patch for each row, with the rows that it is linked to
+        arrows = (matrix * np.maximum.outer(unit, unit) for unit in np.eye(n))
+        patches = _with_main_patches([_patch_of(arrow, frame, 0) for arrow in arrows], n)
+        return Layout(frame, region, patches)
+    degree = frame.degree(matrix)
+    degree = max(degree, least) if degree and region is not None else degree
+    patch = Patch(tuple(range(n)), frame.coordinates(matrix), degree)
+    return Layout(frame, region, [patch], shape=matrix)
 
 
-def sparse_floor(matrix: sf.PolyMatrix, domain: Domain) -> list[Patch]:
-    """One patch for each row of a sparse matrix, with the rows that it is linked to."""
-    arrows = (matrix * np.maximum.outer(unit, unit) for unit in np.eye(len(matrix)))
-    return with_main_patches([patch_of(arrow, domain, 0) for arrow in arrows], len(matrix))
+def _patch_of(part: sf.PolyMatrix, frame: Frame, degree: int, k: int | None = None) -> Patch:
+    """The smallest patch, of at least ``degree``, that holds a symmetric matrix."""
+    rows = tuple(i for i, row in enumerate(part) if len(row.monomials()))
+    return Patch(rows, frame.coordinates(part), max(degree, frame.degree(part)), k)
 
 
-def _generic(expression: Any, domain: Domain, rng: np.random.Generator, entrywise: bool) -> Any:
+def _with_main_patches(parts: Sequence[Patch], n: int) -> list[Patch]:
+    """The parts that have multipliers, and unweighted patches that cover all the parts."""
+    main = [Patch(tuple(range(n)), (), 0), *(Patch(p.rows, p.coordinates, p.degree) for p in parts)]
+    main.sort(key=lambda p: (p.degree, len(p.rows), len(p.coordinates)))
+    kept = [p for i, p in enumerate(main) if not any(p.within(q) for q in main[i + 1 :])]
+    return kept + [part for part in parts if part.plant_row is not None]
+
+
+def _generic(expression: Any, frame: Frame, rng: np.random.Generator, entrywise: bool) -> Any:
     """Random coefficients on an expression's monomials, or on each entry's own."""
     if entrywise and expression.shape:
-        entries = [_generic(entry, domain, rng, False) for entry in expression.reshape(-1)]
+        entries = [_generic(entry, frame, rng, False) for entry in expression.reshape(-1)]
         return sf.PolyMatrix(entries).reshape(expression.shape)
-    exponents = expression.exponents(domain.frame.xi)
+    exponents = expression.exponents(frame.xi)
     values = rng.uniform(1, 2, (len(exponents), *expression.shape))
-    return type(expression).from_arrays(exponents, values, domain.frame.xi)
+    return type(expression).from_arrays(exponents, values, frame.xi)

@@ -10,7 +10,7 @@ from typing import Any
 from flint import fmpq, fmpq_mat
 
 from contraction.proofs.statement import Statement, exact
-from contraction.proofs.verifier import BlockSum, claims, rational, unknowns
+from contraction.proofs.verifier import BlockSum, claims, exact_unknowns, unknowns
 
 _MAX_COEFFICIENTS = 600
 
@@ -23,8 +23,7 @@ def make_exact(record: dict[str, Any]) -> bool:
     """
     proof, listed = record["proof"], unknowns(record)
     statement = Statement(record["plants"], record["region"], proof)
-    fractions = proof.get("exact") or [None] * len(listed)
-    start = [rational(p, f) for p, f in zip(listed, fractions, strict=True)]
+    start = exact_unknowns(record)
     sums = {
         name: BlockSum(statement, proof[name], region)
         for name, (_, _, region, _) in claims(statement, start, record)[0].items()

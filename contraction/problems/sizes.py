@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 import sosframe as sf
-
-if TYPE_CHECKING:
-    from contraction.problems.base import ContractionProblem
+from contraction.problems.claims import Relaxation, RobustClaim
+from contraction.problems.program import ContractionProgram
+from contraction.problems.steps import Steps
 
 
 @dataclass(frozen=True)
@@ -56,30 +56,38 @@ class Sizes:
         )
 
 
-def count_sizes(problem: ContractionProblem) -> Sizes:
-    plants = problem.plants
+def count_sizes(problem: Steps) -> Sizes:
+    options, plants = problem.options, problem.options.plants
     paper = PaperSizes.of(
         plants.n_states,
-        len(plants.terms),
-        int(plants.exponents.sum(axis=1).max()),
-        problem.metric_degree // 2,
+        len(plants.dictionary),
+        plants.dictionary.degree,
+        options.metric_degree // 2,
         plants.n_samples,
-        problem.plant_degree if problem.method == "primal" else 1,
+        options.plant_degree if problem.method == "primal" else 1,
     )
-    built, reduced = (_count(problem._replaced(reduce_bases=flag)) for flag in (False, True))
+    variants = (problem._replaced(reduce_bases=flag) for flag in (False, True))
+    built, reduced = (p.build(_Counter(p.options, p.condition)).size() for p in variants)
     return Sizes(paper, built, reduced)
 
 
-def _count(problem: ContractionProblem) -> sf.ProgramSize:
-    problem._conditions.counting = True
-    rest = problem.program().size()
-    if problem._conditions.layout is None:
-        return rest
-    robust = problem._conditions.layout.size()
-    return sf.ProgramSize(
-        robust.gram_sides + rest.gram_sides,
-        robust.equations + rest.equations,
-        rest.scalars,
-        robust.memory + rest.memory,
-        robust.exact and rest.exact,
-    )
+class _Counter(ContractionProgram):
+    """A program that counts each robust claim in place of assembling it."""
+
+    counting = True
+    _counted: tuple[sf.ProgramSize, ...] = ()
+
+    def _relax(self, claim: RobustClaim, relaxation: Relaxation) -> Any:
+        if (size := relaxation.size(claim)) is None:
+            return relaxation.add(self, claim)
+        self._counted += (size,)
+
+    def size(self, *, reduced: bool = False) -> sf.ProgramSize:
+        parts = [*self._counted, super().size()]
+        return sf.ProgramSize(
+            tuple(side for part in parts for side in part.gram_sides),
+            sum(part.equations for part in parts),
+            sum(part.scalars for part in parts),
+            sum(part.memory for part in parts),
+            all(part.exact for part in parts),
+        )

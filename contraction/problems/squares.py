@@ -2,57 +2,64 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 import sosframe as sf
-from contraction.problems.domain import Domain
-from contraction.proofs.statement import Statement, region_slack
+from contraction.problems.program import ContractionProgram
+from contraction.proofs.statement import Statement
+
+_SCALARS = ("rho_upper", "rho_lower")  # claims with no test vector
 
 
-@dataclass(frozen=True, eq=False)
-class Condition:
-    """A constraint of the program. Times ``unit``, it is a claim that the verifier makes."""
-
-    constraint: Any
-    domain: Domain
-    unit: float = 1.0
-
-
-def blocks(condition: Condition, solution: sf.Solution, statement: Statement) -> list[Any]:
-    """Each term of the certificate, as explicit squares and a margin."""
-    domain, origin = condition.domain, (0,) * statement.count
-    listed = []
-    for term in solution[condition.constraint].terms:
-        gram, labels = term.gram.matrix * condition.unit, [domain.labels[i] for i in term.factors]
-        for kind, place in labels:
-            # The verifier's inequality is a positive multiple of the program's.
-            if kind == "region":
-                ours, theirs = 1.0, region_slack(statement.region, statement.x, place)
-            else:
-                k, i = place
-                ours, theirs = domain.frame.plants.rows[k].offsets[i], statement.half_spaces[k][i]
-            gram = gram * (ours / float(theirs[origin]))
-        basis = term.gram.basis
-        exponents = basis.exponents([*domain.frame.xi, *domain.z, *domain.y])
-        unlifted = np.flatnonzero(~exponents[:, -len(domain.y) :].any(axis=1))
-        exponents[unlifted, basis.rows[unlifted] - len(domain.y)] = 1
-        weights = {
-            k: [list(p) for kind, p in labels if kind == k] for k in ("half_spaces", "region")
-        }
-        listed.append(weights | block(exponents, gram))
-    return listed
+def read_proof(program: ContractionProgram, solution: sf.Solution, record: Any) -> dict[str, Any]:
+    """The part of the record's proof that a solution gives: blocks for each claim it proves."""
+    frame = program.options.frame
+    proof = frame.to_dict() | program.constants
+    statement = Statement(record["plants"], record["region"], proof)
+    for key, constraint in program.proves.items():
+        multipliers, terms = program.multipliers[constraint], solution[constraint].terms
+        proof[key] = [_block(term, multipliers, statement, key not in _SCALARS) for term in terms]
+    if program.floor is not None:
+        # The program has W − floor, and the floor is one more block.
+        y = np.eye(statement.n, statement.count, statement.count - statement.n, int)
+        above, rest = proof["metric"], {"metric": program.floor}
+        if "floor" in proof:
+            rest["above_floor"] = program.floor - proof["floor"] * np.eye(statement.n)
+        for key, matrix in rest.items():
+            floor = {"half_spaces": [], "region": [], **_squares(y, frame.tested(matrix))}
+            proof[key] = [*above, floor]
+    return proof
 
 
-def block(exponents: np.ndarray, gram: np.ndarray) -> dict[str, Any]:
+def _block(term: Any, multipliers: Any, statement: Statement, tested: bool) -> dict[str, Any]:
+    layout, origin = multipliers.claim.layout, (0,) * statement.count
+    frame, gram = layout.frame, term.gram.matrix * multipliers.claim.unit
+    weights: dict[str, list[Any]] = {"half_spaces": [], "region": []}
+    for index in term.factors:
+        # The verifier's inequality is a positive multiple of the program's.
+        kind, place = multipliers.labels[index]
+        weights[kind].append(list(place))
+        if kind == "region":
+            gram = gram / layout.region.half_widths[place[0]] ** 2
+        else:
+            ours = frame.plants.rows[place[0]].offsets[place[1]]
+            gram = gram * (ours / float(statement.half_spaces[place[0]][place[1]][origin]))
+    basis = term.gram.basis
+    exponents = basis.exponents([*frame.xi, *frame.z, *frame.y])
+    if tested and not layout.y_degree:  # row i of a matrix goes with yᵢ
+        exponents[np.arange(len(basis)), basis.rows - len(frame.y)] = 1
+    return weights | _squares(exponents, gram)
+
+
+def _squares(exponents: np.ndarray, gram: np.ndarray) -> dict[str, Any]:
     """Write Q as RᵀR plus a diagonal margin, with half of the most that could be set aside."""
     size = np.sqrt(np.maximum(np.diag(gram), np.finfo(float).tiny))
     scaled = gram / size / size[:, None]
     values, vectors = np.linalg.eigh(scaled)
     margin = max(values[0], 0.0) / 2
-    try:
+    try:  # a triangular R halves the file
         lower = np.linalg.cholesky((scaled - margin * np.eye(len(size)))[::-1, ::-1])
         squares = [row[: i + 1] for i, row in enumerate((lower[::-1, ::-1].T * size).tolist())]
     except np.linalg.LinAlgError:

@@ -20,6 +20,7 @@ from contraction.proofs.budget import (
 )
 
 MAX_DEGREE = 100
+SHEARS = ("y_shear", "contraction_shear")  # M for every claim, and one for S alone
 
 
 class ProofError(Exception):
@@ -134,7 +135,7 @@ class Statement:
         require(not basis or matrix(basis).det() != 0, "the basis of test vectors is singular")
         turned = [dot(row, self.unit_y) for row in basis] or self.unit_y
         self.y = [times(s, y) for s, y in zip(y_scale, turned, strict=True)]
-        self.shear = self._shear(frame["y_shear"]) if "y_shear" in frame else None
+        self.shears = {key: self._shear(frame[key]) for key in SHEARS if key in frame}
         self.theta, self.z_indices, start = [], [], n
         for entries, row in zip(known, plants["rows"], strict=True):
             indices = range(start, start := start + entries.count(None))
@@ -165,15 +166,15 @@ class Statement:
         require(inverse, "the shear of the test vector is not shown to be invertible")
         return [dot(row, self.unit_y) for row in M]
 
-    def sheared(self, p: Any) -> Any:
+    def sheared(self, p: Any, key: str = "y_shear") -> Any:
         """A quadratic form in y, with M(ξ) · y in place of y."""
-        if self.shear is None:
+        if (shear := self.shears.get(key, self.shears.get("y_shear"))) is None:
             return p
         # Euler: a quadratic form is ½ Σᵢⱼ yᵢyⱼ ∂²p/∂yᵢ∂yⱼ.
         places = range(self.count - self.n, self.count)
         afford_terms(self.n * len(p), "terms")
         rows = ([p.derivative(i).derivative(j) for j in places] for i in places)
-        return dot(self.shear, [dot(row, self.shear) for row in rows]) / 2
+        return dot(shear, [dot(row, shear) for row in rows]) / 2
 
     def polynomial(self, pairs: Any) -> Any:
         """From [exponents, rational coefficient] pairs in x."""

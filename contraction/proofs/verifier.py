@@ -157,6 +157,13 @@ def unknowns(record: Any) -> list[Any]:
     return [*(p for row in record["W"] for p in row), record["rho"], *record.get("feedback", [])]
 
 
+def exact_unknowns(record: Any) -> list[Any]:
+    """``unknowns`` with their rational coefficients."""
+    listed = unknowns(record)
+    fractions = record["proof"].get("exact") or [None] * len(listed)
+    return [rational(p, f) for p, f in zip(listed, fractions, strict=True)]
+
+
 def claims(
     statement: Statement, polynomials: list[Any], record: Any
 ) -> tuple[dict[str, tuple[Any, int, Any, str]], list[Any]]:
@@ -171,7 +178,9 @@ def claims(
     rho = values[n * n]
     u = values[n * n + 1 :] or [0] * len(statement.G[0])
     metric = statement.sheared(statement.form(W))
-    S = statement.sheared(statement.contraction(W, rho, u, exact(proof["rate"])))
+    S = statement.sheared(
+        statement.contraction(W, rho, u, exact(proof["rate"])), "contraction_shear"
+    )
     (y_degree,) = powers([proof["y_degree"]], 1)
     afford_terms(math.comb(n + y_degree - 1, y_degree) * len(S), "terms")
     lift = product([dot(statement.unit_y, statement.unit_y)] * y_degree)
@@ -222,10 +231,7 @@ def verify_certificate(record: Any) -> None:
         raise ValueError("the feedback does not have one polynomial for each input")
     if [len(row) for row in record["W"]] != [statement.n] * statement.n:
         raise ValueError(f"W is not {statement.n} × {statement.n}")
-    listed = unknowns(record)
-    fractions = proof.get("exact") or [None] * len(listed)
-    polynomials = [rational(p, f) for p, f in zip(listed, fractions, strict=True)]
-    positive, vanishing = claims(statement, polynomials, record)
+    positive, vanishing = claims(statement, exact_unknowns(record), record)
     require(0 <= exact(record["rate"]) <= exact(proof["rate"]), "the rate is not the one proved")
     require(all(p == 0 for p in vanishing), "W is not symmetric, or varies along an input")
     require("feedback" not in record or not record["rho"], "an explicit feedback comes with a ρ")

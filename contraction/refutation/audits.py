@@ -12,7 +12,7 @@ from contraction import settings
 from contraction.frame import Frame, Region
 from contraction.plants import ConsistencySet, Plant
 from contraction.plants.terms import state_names
-from contraction.refutation.pointwise import Array, Pointwise, Values, climb, scatter
+from contraction.refutation.pointwise import Array, climb, descend, matrices, scatter
 from contraction.results import ContractionResult
 
 
@@ -68,7 +68,7 @@ def audit(
         raise sf.ModelError("give a metric W, or a certified result")
     wanted = settings.at_least(0.0 if rate is None else rate, "rate", 0)
     count = int(settings.at_least(samples, "number of samples", 1))
-    auditor = _Auditor(plants, W, 0.0 if rho is None else rho)
+    auditor = _Auditor(plants, W, rho)
     reach = Frame.of(plants, None).scale
     boxes = [sf.Box(state_names(n), -k * reach, k * reach) for k in (1, 10, 100)]
     rng = np.random.default_rng(seed)
@@ -78,28 +78,19 @@ def audit(
 
 class _Auditor:
     def __init__(self, plants: ConsistencySet, W: Any, rho: Any) -> None:
-        self.plants, self.pointwise, n = plants, Pointwise(plants), plants.n_states
-        W, rho = (sf.from_sympy(e) if hasattr(e, "free_symbols") else e for e in (W, rho))
-        self.W, self.rho = sf.PolyMatrix(W), sf.Polynomial(rho)
-        if foreign := {*self.W.variables, *self.rho.variables} - set(state_names(n)):
-            raise sf.ModelError(f"W and rho must be in x1…x{n}, but {min(foreign)} occurs")
-        values = self.W.to_arrays(state_names(n))[1]
-        if self.W.shape != (n, n) or not np.allclose(values, values.mT, rtol=1e-10, atol=0):
-            raise sf.ModelError(f"W must be a symmetric {n} × {n} matrix")
-        self.dW = self.W.reshape(-1).jacobian(self.pointwise.states)
-
-    def values(self, x: Array) -> Values:
-        W, dW, rho = (e.evaluate(x, self.pointwise.states) for e in (self.W, self.dW, self.rho))
-        return Values(W, dW.reshape(*W.shape, -1), rho)
+        self.plants, self.states = plants, state_names(plants.n_states)
+        self.W, self.rho = settings.design(W, rho, plants.n_states)
+        self.slopes = self.W.reshape(-1).jacobian(self.states)
 
     def score(self, x: Array, y: Array) -> tuple[Array, Array, Array]:
         """The rate at each state: half the least eigenvalue of S relative to W, at λ = 0."""
-        at = self.values(x)
-        size = np.sqrt(np.abs(np.diagonal(at.W, axis1=1, axis2=2))) + np.finfo(float).tiny ** 0.25
-        values, vectors = np.linalg.eigh(at.W / size[:, None] / size[:, :, None])
+        W, slopes, rho = (p.evaluate(x, self.states) for p in (self.W, self.slopes, self.rho))
+        size = np.sqrt(np.abs(np.diagonal(W, axis1=1, axis2=2))) + np.finfo(float).tiny ** 0.25
+        values, vectors = np.linalg.eigh(W / size[:, None] / size[:, :, None])
         valid = values[:, 0] > 0
         frames = vectors / np.sqrt(np.where(valid[:, None], values, 1))[:, None] / size[:, :, None]
-        least, theta, y = self.pointwise.descend(x, y, at, 0.0, frames, steps=3)
+        S = matrices(self.plants, x, (W, slopes, rho), 0.0)
+        least, theta, y = descend(self.plants, S, y, frames, steps=3)
         return (
             np.where(valid, least / 2, -np.inf),
             theta,
@@ -108,7 +99,7 @@ class _Auditor:
 
     def along_input(self, x: Array) -> tuple[int, Plant] | None:
         """A state and a plant for which ∂_G W is not zero."""
-        dW = self.values(x).dW
+        dW = self.slopes.evaluate(x, self.states)
         for plant in self.plants.sample(2):
             broken = np.abs(dW @ plant.G) > 1e-9 * (np.abs(dW) @ np.abs(plant.G))
             if broken.any():

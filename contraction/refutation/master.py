@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from contraction.refutation.pointwise import Array
-from contraction.refutation.relaxation import Inequality
+from contraction.refutation.relaxation import LMI
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Margin:
     duals: list[Array]
 
 
-def best_margin(inequalities: list[Inequality], rate: float, seconds: float) -> Margin | None:
+def best_margin(inequalities: list[LMI], rate: float, seconds: float) -> Margin | None:
     """Maximise the margin over ‖v‖ ≤ 10⁴, with the mean of tr W fixed at 1.
 
     One more unknown multiplies the constants, to keep the program homogeneous; it divides v.
@@ -73,7 +73,7 @@ def best_margin(inequalities: list[Inequality], rate: float, seconds: float) -> 
 
 
 def vertex_cuts(
-    inequalities: list[Inequality], margin: Margin, rate: float, rng: np.random.Generator
+    inequalities: list[LMI], margin: Margin, rate: float, rng: np.random.Generator
 ) -> list[dict[str, Any]] | None:
     """Scalar cuts that cancel with positive weights, and no more of them than that needs.
 

@@ -3,78 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 import sosframe as sf
+from contraction.conditions import AffineMatrix, Operands, RhoCondition
 from contraction.frame import Region
 from contraction.plants import ConsistencySet
 
 Array = np.ndarray
+# W (… × n × n), its Jacobian (… × n² × n) or None if it is constant, and ρ (…).
+Unknown = tuple[Array, Array | None, Array]
 _INSIDE = 1 - 1e-9  # so that round-off leaves a state in the region
 
 
-@dataclass(frozen=True, eq=False)
-class Values:
-    """W (K × n × n), its derivatives (K × n × n × n, the state's index last) and ρ (K)."""
-
-    W: Array
-    dW: Array
-    rho: Array
+def matrices(plants: ConsistencySet, x: Array, unknowns: Unknown, rate: float) -> AffineMatrix:
+    """S as a function of the plant, at states x (… × n) and in the user's units."""
+    W, slopes, rho = unknowns
+    phi, J = plants.dictionary.values(x)[..., None], plants.dictionary.jacobian(x)
+    return RhoCondition().affine(plants, Operands(phi, J, W, slopes, rho[..., None, None]), rate)
 
 
-class Pointwise:
-    """Evaluates S = Ẇ − AW − WAᵀ − 2 rate W + ρ (GĜᵀ + ĜGᵀ) / 2, in the user's units."""
+def descend(
+    plants: ConsistencySet, S: AffineMatrix, y: Array, frames: Array, steps: int = 2
+) -> tuple[Array, Array, Array]:
+    """Alternate between the worst plant and the worst direction y = frames · (a unit vector).
 
-    def __init__(self, plants: ConsistencySet) -> None:
-        self.plants, self.width = plants, len(plants.terms)
-        self.states = sf.indeterminates("x", plants.n_states)
-        self._phi = sf.PolyMatrix.from_arrays(plants.exponents, np.eye(self.width), self.states)
-        self._slopes = self._phi.jacobian(self.states)
-        center = plants.center()
-        self.center = np.hstack([center.F, center.G])
-
-    def terms(self, x: Array) -> tuple[Array, Array]:
-        """φ (K × l) and its Jacobian (K × l × n)."""
-        return self._phi.evaluate(x, self.states), self._slopes.evaluate(x, self.states)
-
-    def parts(self, terms: tuple[Array, Array], theta: Array) -> tuple[Array, Array, Array]:
-        """Fφ, A and the matrix that ρ multiplies."""
-        F, G = theta[..., : self.width], theta[..., self.width :]
-        product = G @ self.plants.nominal_G.T
-        return (F @ terms[0][..., None])[..., 0], F @ terms[1], (product + product.mT) / 2
-
-    def matrix(self, terms: tuple[Array, Array], theta: Array, at: Values, rate: float) -> Array:
-        """S for each state and its own plant."""
-        drift, A, actuation = self.parts(terms, theta)
-        AW = A @ at.W
-        change = np.einsum("aijk,ak->aij", at.dW, drift)
-        return change - AW - AW.mT - 2 * rate * at.W + at.rho[:, None, None] * actuation
-
-    def worst_plants(self, terms: tuple[Array, Array], at: Values, y: Array) -> Array:
-        """The consistent [F | G] that minimises yᵀSy, which is affine in it."""
-        along = np.einsum("alk,akj,aj->al", terms[1], at.W, y)
-        change = np.einsum("aijk,ai,aj->ak", at.dW, y, y)
-        on_F = 2 * y[:, :, None] * along[:, None] - change[:, :, None] * terms[0][:, None]
-        on_G = -(at.rho[:, None] * y)[:, :, None] * (y @ self.plants.nominal_G)[:, None]
-        return self.plants.maximizers(np.concatenate([on_F, on_G], axis=2))
-
-    def descend(
-        self, x: Array, y: Array, at: Values, rate: float, frames: Array, steps: int = 2
-    ) -> tuple[Array, Array, Array]:
-        """Alternate between the worst plant and the worst direction y = frames · (a unit vector).
-
-        Returns the least yᵀSy found at each state, with its plant and direction.
-        """
-        terms = self.terms(x)
-        for _ in range(steps):
-            theta = self.worst_plants(terms, at, y)
-            values, vectors = np.linalg.eigh(
-                frames.mT @ self.matrix(terms, theta, at, rate) @ frames
-            )
-            y = (frames @ vectors[..., :1])[..., 0]
-        return values[:, 0], theta, y
+    Returns the least yᵀSy found at each state, with its plant and direction.
+    """
+    for _ in range(steps):
+        theta = plants.maximizers(-S.slopes(y))  # yᵀSy is affine in the plant
+        values, vectors = np.linalg.eigh(frames.mT @ S(theta) @ frames)
+        y = (frames @ vectors[..., :1])[..., 0]
+    return values[:, 0], theta, y
 
 
 def into(region: Region, x: Array) -> Array:

@@ -185,7 +185,9 @@ class ContractionResult:
         """The saved form, as JSON values, without the warnings, which are derived from it."""
         n = self.plants.n_states
         # A reader of format 1 knows no shear, and needs the blocks of W ≻ 0.
-        newer = self.proof is not None and ("y_shear" in self.proof or "metric" not in self.proof)
+        newer = self.proof is not None and (
+            "metric" not in self.proof or any(key.endswith("_shear") for key in self.proof)
+        )
         record: dict[str, Any] = {
             "format": 2 if newer else 1,
             "status": self.status,

@@ -9,7 +9,7 @@ import sympy
 
 import contraction as ct
 import sosframe as sf
-from contraction.refutation.relaxation import Claim
+from contraction.refutation.relaxation import Denial
 from contraction.refutation.search import Refuter
 
 known = ct.ConsistencySet.from_model
@@ -61,8 +61,8 @@ def test_a_changed_witness_is_dropped_on_loading(refuted, tmp_path, change):
 
 @pytest.mark.parametrize(("radius", "degree"), [(2, 0), (6, 2)])
 def test_what_is_feasible_is_not_refuted(paper, radius, degree):
-    claim = Claim(paper["three"], sf.Ball(["x1", "x2", "x3"], radius), degree, None)
-    assert Refuter(claim).refute(0.1, time.monotonic() + 60) is None
+    denial = Denial(paper["three"], sf.Ball(["x1", "x2", "x3"], radius), degree, None)
+    assert Refuter(denial).refute(0.1, time.monotonic() + 60) is None
 
 
 def test_a_weak_relaxation_is_blamed_when_a_metric_exists():

@@ -1,0 +1,110 @@
+"""A matrix inequality for all plants and states, and the kind of object that relaxes it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, ClassVar
+
+import numpy as np
+
+import sosframe as sf
+from contraction.plants import ConsistencySet, Plant
+from contraction.problems.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class RobustClaim:
+    """A matrix, affine in the plant, that must be ⪰ 0 for all ``plants`` and states of ``region``.
+
+    It is in scaled states, and times ``unit`` it is what the verifier checks. ``at(plant)`` gives
+    it for one plant, and ``matrix`` for all at once: row k's uncertain entries are then
+    center + whitening · ``z[k]``, in the terms of ``plants.rows[k]``.
+    """
+
+    name: str
+    layout: Layout
+    function: Callable[..., sf.PolyMatrix]
+    unit: float = 1.0
+    plant_degree: int = 0
+
+    @property
+    def plants(self) -> ConsistencySet:
+        """The consistency set."""
+        return self.layout.frame.plants
+
+    @property
+    def region(self) -> sf.SemialgebraicSet:
+        """The region in the scaled states. It has no inequality if the claim is for all states."""
+        return sf.SemialgebraicSet(self.layout.inequalities())
+
+    @property
+    def z(self) -> list[sf.PolyMatrix]:
+        """For each row of the plant, the vector of its indeterminates."""
+        ends = np.cumsum([0, *(len(row.columns) for row in self.plants.rows)])
+        return [sf.PolyMatrix(self.layout.frame.z[a:b]) for a, b in pairwise(ends)]
+
+    def at(self, plant: Plant) -> sf.PolyMatrix:
+        """The matrix for one plant, whose terms are in the set's order."""
+        return self.function(plant)
+
+    @property
+    def matrix(self) -> sf.PolyMatrix:
+        """The matrix in the scaled states and z. With a ``y_degree`` r, the scalar ‖y‖²ʳ yᵀSy."""
+        matrix = self.function(*self.layout.frame.theta)
+        if not self.layout.y_degree:
+            return matrix
+        y = sf.PolyMatrix(self.layout.frame.y)
+        return (y @ y) ** self.layout.y_degree * (y @ matrix @ y)
+
+
+class Multipliers(sf.Certificate):
+    """The identity  claim = M₀ + Σₖ Σᵢ slacks[k][i] · Mᵢₖ,  with each M ⪰ 0 on the region.
+
+    Each M is σ₀ + Σ g σ, for the region's inequalities g and SOS matrices σ on the layout's bases,
+    which ``times`` multiplies if it is given. ``slacks[k]`` is the vector of what is ≥ 0 on the
+    polytope of row k. The M of one row share a Gram map, which the structured solver exploits.
+    """
+
+    def __init__(self, claim: RobustClaim, slacks: Sequence[Any] = (), times: Any = None) -> None:
+        inequalities, families = claim.layout.inequalities(), {}
+        self.labels: list[tuple[str, Any]] = [("region", part) for part in claim.layout.parts]
+        for k, row in enumerate(slacks):
+            families[k] = range(len(inequalities), len(inequalities) + len(row))
+            inequalities.extend(row)
+            self.labels += [("half_spaces", (k, i)) for i in range(len(row))]
+        self.claim, self.domain = claim, sf.SemialgebraicSet(inequalities)
+        self._terms = claim.layout.terms(families, times)
+
+    def terms(self, claim: sf.Claim) -> list[sf.Term]:
+        """The SOS matrices σ, each with its weight."""
+        return self._terms
+
+
+class Relaxation:
+    """Says how "for all plants" becomes finitely many SOS constraints.
+
+    A kind overrides ``add``, and a problem uses it through its attribute ``relaxation``. Whatever
+    it adds, "certified" needs the exact verifier; if it leaves no multipliers, they are found.
+
+    >>> class Vertices(ct.Relaxation):
+    ...     def add(self, program, claim):
+    ...         for plant in claim.plants.vertices():
+    ...             program.add_sos(claim.at(plant), on=claim.region)
+    """
+
+    kinds: ClassVar[dict[str, type[Relaxation]]] = {}
+
+    def __init_subclass__(cls, name: str | None = None) -> None:
+        """A ``name`` lists the kind in ``kinds``, where the shared steps find their default."""
+        if name is not None:
+            Relaxation.kinds[name] = cls
+
+    def add(self, program: Any, claim: RobustClaim) -> Any:
+        """Add constraints that imply the claim. Return the one that holds its multipliers."""
+        raise NotImplementedError
+
+    def size(self, claim: RobustClaim) -> sf.ProgramSize | None:
+        """What ``add`` would add, if that can be counted without assembly."""
+        return None

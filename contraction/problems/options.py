@@ -1,0 +1,97 @@
+"""The options of a contraction problem, as one frozen record."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+import sosframe as sf
+from contraction import settings
+from contraction.frame import Frame, Region, even
+from contraction.plants import ConsistencySet
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The checked arguments of a ``ContractionProblem``, as at ``problem.options``.
+
+    ``dataclasses.replace`` gives a changed record, and checks it again. A ``rho_degree`` of None
+    stands for the default, which follows the other options.
+    """
+
+    plants: ConsistencySet
+    rate: Any
+    metric_degree: int = 0
+    rho_degree: int | None = None
+    region: Region | None = None
+    multiplier_degree: int | None = None
+    y_degree: int = 0
+    gain_limit: float | None = None
+    overshoot_limit: float | None = None
+    sparse: int = 0
+    plant_degree: int = 0
+    reduce_bases: bool = True
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.plants, ConsistencySet):
+            raise TypeError(f"plants must be a ConsistencySet, not {type(self.plants).__name__}")
+        searched = isinstance(self.rate, str) and self.rate == "max"
+        bandwidth = 2 * self.sparse if isinstance(self.sparse, bool) else self.sparse
+        vars(self).update(
+            rate=self.rate if searched else settings.at_least(self.rate, 'rate (or "max")', 0),
+            region=settings.choose_region(self.plants.n_states, None, None, self.region),
+            metric_degree=settings.degree(self.metric_degree, "metric degree", even=True),
+            rho_degree=self.rho_degree and settings.degree(self.rho_degree, "degree of rho"),
+            multiplier_degree=self.multiplier_degree
+            and settings.degree(self.multiplier_degree, "multiplier degree", even=True),
+            y_degree=settings.degree(self.y_degree, "degree in y"),
+            gain_limit=_limit(self.gain_limit, "gain limit", 0),
+            overshoot_limit=_limit(self.overshoot_limit, "overshoot limit", 1),
+            sparse=settings.degree(bandwidth, "bandwidth"),
+            plant_degree=settings.degree(self.plant_degree, "degree in the plant"),
+        )
+        if self.metric_degree > 2 and self.region is None:
+            raise sf.ModelError(
+                f"a metric degree of {self.metric_degree} needs a region, such as a radius: on all "
+                "states the metric is only known to be complete up to degree 2"
+            )
+
+    @cached_property
+    def frame(self) -> Frame:
+        """The scaled coordinates, and the units of time and of ρ."""
+        return Frame.of(self.plants, self.region, 0.0 if self.rate == "max" else self.rate)
+
+    @property
+    def default_rho_degree(self) -> int:
+        """A constant is enough on a bounded region. On ℝⁿ, ρ must outgrow the rest of S."""
+        if self.region is not None or not self.plants.nominal_G.any():
+            return 0
+        growth = max(self.plants.dictionary.degree - 1, 0)
+        if not len(self.frame.unactuated):
+            return even(growth)
+        return min(2 * growth + self.metric_degree, settings.MAX_DEGREE)
+
+    @property
+    def limited(self) -> bool:
+        """Whether the gain or the overshoot has a limit."""
+        return bool(self.gain_limit or self.overshoot_limit)
+
+    @property
+    def rho_limit(self) -> float | None:
+        """The bound on |ρ| that keeps ‖½ ρ GᵀW⁻¹‖ within the gain limit, given W ⪰ I."""
+        limit, G = self.gain_limit, self.plants.nominal_G
+        return 2 * limit / float(np.linalg.norm(G, 2)) if limit and G.any() else None
+
+    @property
+    def gain_region(self) -> Region:
+        """Where the gain is limited: the region, or else a ball that holds the samples."""
+        box = self.plants.data_box
+        reach = 0.0 if box is None else float(np.linalg.norm(np.abs(box).max(axis=0)))
+        return self.region or sf.Ball(self.frame.states, reach or 1.0)
+
+
+def _limit(value: Any, name: str, floor: float) -> float | None:
+    return None if value is None else settings.at_least(value, name, floor, strictly=True)

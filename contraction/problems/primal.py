@@ -1,0 +1,59 @@
+"""The primal problem: the Scherer certificate with which the paper compares its dual."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sosframe as sf
+from contraction.problems.base import ContractionProblem
+from contraction.problems.claims import Multipliers, Relaxation, RobustClaim
+
+
+class SchererRelaxation(Relaxation, name="primal"):
+    """The uncertain entries f are indeterminates too, and row k lies in {f : aᵢᵀf ≤ dᵢ}.
+
+    Theorem (Scherer and Hol, 2006). If there are matrices M₀(x, f) and Mᵢₖ(x, f), each a sum of
+    SOS matrices times the region's inequalities, with
+
+        S(x, f) − δI = M₀(x, f) + Σᵢₖ (dᵢₖ − aᵢᵀfₖ) Mᵢₖ(x, f),                           (1)
+
+    then S ⪰ δI for every consistent plant on the region. On a bounded region, if S ≻ δI, such M
+    exist at some degree. Here every Gram basis is
+
+        (monomials in x) ⊗ (monomials in f up to the degree n_F),                        (2)
+
+    so its side is C(N + n_F, n_F) times the dual's, for N uncertain entries.
+    """
+
+    def add(self, program: Any, claim: RobustClaim) -> Any:
+        # The entries f of each row, centred and whitened, and the slacks d − aᵀf.
+        rows = zip(claim.plants.rows, claim.z, strict=True)
+        slacks = [row.offsets - row.normals @ f for row, f in rows]
+        # The right side of (1), on the bases (2).
+        in_plant = sf.monomials([entry for f in claim.z for entry in f], claim.plant_degree)
+        right = Multipliers(claim, slacks, times=in_plant)
+        return program.add_sos(
+            claim.matrix, on=right.domain, certificate=right, symmetry=False, name=claim.name
+        )
+
+    def size(self, claim: RobustClaim) -> sf.ProgramSize:
+        members = [len(row.offsets) for row in claim.plants.rows]
+        return claim.layout.size(members, claim.plant_degree)
+
+
+class PrimalSchererProblem(ContractionProblem):
+    """The condition as a Scherer certificate in the state and the uncertain entries of F together.
+
+    Every Gram basis has degree ``plant_degree`` (the paper's n_F) in those entries; see
+    ``SchererRelaxation``. At 0 this is the dual. The other arguments are ContractionProblem's.
+
+    >>> PrimalSchererProblem(ct.examples.linear().consistency_set(), rate=0.5).solve().status
+    'certified'
+    """
+
+    method = "primal"
+    relaxation = SchererRelaxation()
+
+    def __init__(self, *arguments: Any, plant_degree: int = 1, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.plant_degree = plant_degree

@@ -1,0 +1,139 @@
+"""The SOS program of a contraction problem, which remembers what its proof will need."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+import sosframe as sf
+from contraction.conditions import Condition
+from contraction.frame import Region
+from contraction.problems.claims import Multipliers, Relaxation, RobustClaim
+from contraction.problems.options import Options
+from contraction.problems.patches import plain_layout, robust_layout
+from contraction.problems.shear import SHEARS, shear_matrix
+
+ADVICE = "lower the degree of the metric, of rho or of the multipliers, or use sparse=True"
+_NORM_ROUNDING = 2.0**-40  # more than the relative error in the computed ‖G‖
+
+
+class ContractionProgram(sf.Program):
+    """What ``problem.build()`` returns: a ``Program`` with the unknowns ``W`` and ``rho``.
+
+    ``rate`` is the rate as a parameter, so that a search over it builds the program once. With
+    ``pointwise``, W need only be positive at each state, and the margin is relative to it. With
+    ``shears``, W ⪰ W₀ and S ⪰ δI are asked for in sheared test vectors.
+    """
+
+    W: sf.PolyMatrix
+    rho: Any
+    standard = True  # the robust condition is the default one, whose rate is the parameter
+    counting = False  # large claims are counted, and not added
+
+    def __init__(
+        self,
+        options: Options,
+        condition: Condition,
+        pointwise: bool = False,
+        shears: dict[str, Any] | None = None,
+    ) -> None:
+        super().__init__()
+        self.options, self.condition, self.pointwise = options, condition, pointwise
+        self.rate = self.parameter("rate", options.frame.rate)
+        self.multipliers: dict[Any, Multipliers] = {}  # of each constraint that has them
+        self.proves: dict[str, Any] = {}  # the constraint behind each claim of the verifier
+        self.floor: np.ndarray | None = None
+        self.constants = dict(shears or {})  # what else the verifier's claims hold
+        self.degree = 0  # of the robust condition's certificate, in the states
+
+    def add_sos(self, *arguments: Any, **options: Any) -> Any:
+        """As ``Program.add_sos``. A certificate of ``Multipliers`` is kept for the proof."""
+        constraint = super().add_sos(*arguments, **options)
+        if isinstance(certificate := options.get("certificate"), Multipliers):
+            self.multipliers[constraint] = certificate
+        return constraint
+
+    def add_proof(self, key: str, constraint: Any) -> None:
+        """Take a constraint's multipliers, if it has any, as the proof of the verifier's claim."""
+        if any(constraint is known for known in self.multipliers):
+            self.proves[key] = constraint
+
+    def contraction_claim(self, W: Any, rho: Any) -> RobustClaim:
+        """S ⪰ δI, for W and ρ in x1…xn. If ``pointwise``, S ⪰ 2δW instead."""
+        frame = self.options.frame
+        rate, margin = (self.rate + frame.delta, 0) if self.pointwise else (self.rate, frame.delta)
+        return self._contraction_claim(W, rho, rate, margin * np.eye(len(W)), frame.tempo)
+
+    def _contraction_claim(
+        self, W: Any, rho: Any, rate: Any, margin: Any, unit: float
+    ) -> RobustClaim:
+        options, frame = self.options, self.options.frame
+        W, rho = frame.in_xi(W), frame.in_xi(rho)
+        layout = robust_layout(options, self.condition, W, rho, self._sheared)
+        self.degree = max(patch.degree for patch in layout.patches)
+
+        def matrix(*plant: Any) -> sf.PolyMatrix:
+            S = self.condition.affine(options.plants, frame.operands(W, rho), rate, frame)
+            return (self._sheared(S(*plant)) - margin) / unit
+
+        return RobustClaim("the contraction condition", layout, matrix, unit, options.plant_degree)
+
+    def _sheared(self, S: sf.PolyMatrix, key: str = "contraction") -> sf.PolyMatrix:
+        if (saved := self.constants.get(SHEARS[key], self.constants.get("y_shear"))) is None:
+            return S
+        M = shear_matrix(saved, self.options.frame)
+        product = M.T @ S @ M
+        return (product + product.T) / 2
+
+    def add_robust(self, claim: RobustClaim, relaxation: Relaxation | None = None) -> Any:
+        """Relax a claim, by default as the dual; refuse at once if that is too large."""
+        default = Relaxation.kinds["primal" if claim.plant_degree else "dual"]
+        return self._relax(claim, relaxation or default())
+
+    def _relax(self, claim: RobustClaim, relaxation: Relaxation) -> Any:
+        if (size := relaxation.size(claim)) is not None:
+            size.require_fit(ADVICE)
+        return relaxation.add(self, claim)
+
+    def add_claim(
+        self, key: str, name: str, matrix: Any, region: Region | None, unit: float = 1.0
+    ) -> None:
+        """Require a matrix that no plant enters to be ⪰ 0, as the verifier's claim ``key``."""
+        matrix = self.options.frame.in_xi(sf.PolyMatrix(matrix)) / unit
+        layout = plain_layout(self.options, matrix, region, self.degree)
+        right = Multipliers(RobustClaim(name, layout, lambda *_: matrix, unit))
+        self.proves[key] = self.add_sos(
+            matrix, on=right.domain, certificate=right, symmetry=False, name=name
+        )
+
+    def add_bounds(self, floor: Any) -> None:
+        """W ⪰ floor on the region, and the limits, relative to the floor's least eigenvalue."""
+        options, frame, W = self.options, self.options.frame, self.W
+        floor, n = np.asarray(floor, float), len(W)
+        symmetric = floor.shape == (n, n) and np.isfinite(floor).all() and (floor == floor.T).all()
+        if not symmetric or np.linalg.eigvalsh(frame.tested(floor))[0] <= 0:
+            raise sf.ModelError(f"normalisation must return a positive definite {n} × {n} matrix")
+        if self.pointwise:  # the scale is fixed at the origin alone
+            origin = W.subs(dict.fromkeys(frame.states, 0))
+            self.add_sos(frame.tested(origin - floor), symmetry=False, name="the scale of W")
+            floor = 0 * floor
+        self.floor = floor
+        above = self._sheared(frame.in_xi(frame.tested(W)), "metric") - frame.tested(floor)
+        self.add_claim("metric", "W is positive", above, options.region)
+        if options.limited:
+            self._add_limits(float(np.linalg.eigvalsh(floor)[0]))
+
+    def _add_limits(self, least: float) -> None:
+        options, frame = self.options, self.options.frame
+        self.constants["floor"] = least
+        if options.overshoot_limit is not None:
+            ceiling = options.overshoot_limit**2 * least
+            room = frame.tested(ceiling * np.eye(len(self.W)) - self.W)
+            self.add_claim("overshoot", "the overshoot limit", room, options.region, ceiling)
+        if options.gain_limit is not None:
+            # With no input the gain is zero whatever ρ is, and any bound serves.
+            bound = (options.rho_limit or 1.0) * least * (1 - _NORM_ROUNDING)
+            self.constants["rho_bound"] = bound
+            for key, room in (("rho_upper", bound - self.rho), ("rho_lower", bound + self.rho)):
+                self.add_claim(key, "the gain limit", room, options.gain_region, bound)
