@@ -7,7 +7,7 @@ from .controllers.explicit import ExplicitFeedback
 from .controllers.integral import Controller
 from .design import GuaranteeWarning
 from .geodesics.paths import Geodesic
-from .geodesics.shortest import geodesic
+from .geodesics.search import geodesic
 from .simulation.runs import simulate
 from .simulation.trajectory import Trajectory
 

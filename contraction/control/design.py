@@ -51,23 +51,20 @@ class Law:
     polynomial: ArrayPolynomial | None = None
 
     @classmethod
-    def of(cls, design: Design | Law) -> Law:
-        if getattr(design, "feedback", None) is not None:
-            raise ValueError(
-                "this result holds an explicit feedback, not rho; use its controller() method"
-            )
-        return cls.of_metric(design)
-
-    @classmethod
-    def of_metric(cls, design: Design | Law) -> Law:
-        """As ``of``, for uses that need only W, which an explicit feedback has too."""
+    def of(cls, design: Design | Law, explicit: bool = False) -> Law:
+        """The law of a result. One with an explicit feedback is refused unless ``explicit``."""
         if isinstance(design, Law):
             return design
         if design.W is None:
             raise ValueError("this result is not certified, so it has no metric to control with")
+        feedback = getattr(design, "feedback", None)
+        if feedback is not None and not explicit:
+            raise ValueError(
+                "this result holds an explicit feedback, not rho; use its controller() method"
+            )
         G = design.plants.nominal_G
         law = cls.build(design.W, design.rho, G, design.rate, design.region, design.plants)
-        if (feedback := getattr(design, "feedback", None)) is None:
+        if feedback is None:
             return law
         return replace(law, polynomial=ArrayPolynomial(*feedback.to_arrays(law.names)))
 

@@ -32,7 +32,7 @@ def plot_metric(
     The plane is that of the two ``states``. The ellipses, on a ``count`` × ``count`` grid, are
     the displacements δ in the plane with δᵀW⁻¹δ equal to one small constant.
     """
-    law = Law.of_metric(design)
+    law = Law.of(design, explicit=True)
     n = len(law.names)
     plane = [state_index(state, n) for state in states]
     if len(plane) != 2 or plane[0] == plane[1]:
@@ -62,7 +62,7 @@ def plot_metric(
 
 def sampled_half_widths(law: Law, center: Array) -> Array:
     """A scale for pictures when there is no region: how far the samples reach from a point."""
-    if law.plants is None or law.plants.data_box is None:
+    if law.plants.data_box is None:
         return np.ones(len(center))
     reach = np.abs(np.array(law.plants.data_box) - center).max(axis=0)
     return np.where(reach > 0, reach, 1.0)

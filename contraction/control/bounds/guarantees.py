@@ -198,42 +198,47 @@ class Guarantees:
     @property
     def notes(self) -> tuple[str, ...]:
         """Sentences on what is not guaranteed, and why."""
-        values = {"overshoot": self.overshoot, "gain": self.gain, "tube": self.tube}
-        if not self.tube_fits:
-            del values["tube"]
-        elif self.rate and math.isinf(self.euclidean_tube):
-            values["tube's Euclidean radius"] = math.inf
-        notes = []
-        if endless := [name for name, value in values.items() if math.isinf(value)]:
-            names = " or the ".join(endless)
-            notes.append(
+        everywhere, inside = self.region is None, self.basin.radius > 0
+        values = {"overshoot": self.overshoot, "gain": self.gain}
+        if self.tube_fits and self.rate:
+            values["tube's Euclidean radius"] = self.euclidean_tube
+        names = " or the ".join(name for name, value in values.items() if math.isinf(value))
+        notes = [
+            (
+                names and everywhere,
                 f"W or rho varies over all states, so there is no finite bound on the {names}; "
-                "pass region= to guarantees for bounds over a ball or box."
-                if self.region is None
-                else f"No finite bound on the {names} was proved within the limit on work; "
-                "pass a smaller region= to guarantees."
-            )
-        if self.region is None and self._law.W.degree:
-            notes.append(
-                "The rate is that of the Riemannian distance. W has no uniform bounds, so from a "
-                "far start the state may first move away by any factor."
-            )
-        if not self.rate:
-            notes.append("At rate 0 convergence is not guaranteed, nor any tube; raise the rate.")
-        if not self.basin.radius:
-            notes.append("The target is not inside the region, so nothing is guaranteed.")
-        elif math.isinf(self._speed):
-            notes.append("No finite tube was proved; pass a bounded or smaller region=.")
-        elif not self.tube_fits:
-            notes.append(
-                "The tube does not fit in the basin, so trajectories may leave the region."
-            )
-        return tuple(filter(None, [*notes, self._input_warning]))
+                "pass region= to guarantees for bounds over a ball or box.",
+            ),
+            (
+                names and not everywhere,
+                f"No finite bound on the {names} was proved within the limit on work; "
+                "pass a smaller region= to guarantees.",
+            ),
+            (
+                everywhere and self._law.W.degree,
+                "The rate is that of the Riemannian distance. With no uniform bounds on W, a far "
+                "state may first move away by any factor.",
+            ),
+            (not self.rate, "At rate 0 convergence is not guaranteed; raise the rate."),
+            (not inside, "The target is not inside the region, so nothing is guaranteed."),
+            (
+                inside and math.isinf(self._speed),
+                "No finite tube was proved; pass a bounded or smaller region=.",
+            ),
+            (
+                inside and math.isfinite(self._speed) and not self.tube_fits,
+                "The tube does not fit in the basin, so trajectories may leave the region.",
+            ),
+            (self._input_warning, self._input_warning or ""),
+        ]
+        return tuple(sentence for applies, sentence in notes if applies)
 
     def _tube_text(self) -> str:
         if not self.tube:
             claim = "the state converges" if self.rate else "the distance does not grow"
             return f"none: with no disturbance, {claim}" if self.basin.radius else "none"
+        if math.isinf(self.tube):
+            return "no finite bound"
         if not self.tube_fits:
             return f"Riemannian radius: {_most(self.tube)}; not inside the basin"
         return f"Riemannian radius: {_most(self.tube)}; Euclidean: {_most(self.euclidean_tube)}"
@@ -272,7 +277,7 @@ def input_warning(result: Any) -> str | None:
     It is for the default target. A result with no feedback to judge gets None, and never an error.
     """
     with contextlib.suppress(*_FAILURES), np.errstate(all="ignore"):
-        law = Law.of_metric(result)
+        law = Law.of(result, explicit=True)
         if law.inputs_seen is not None:
             point, trim = law.set_point(None, None)
             return Guarantees(point, trim, 0 * point, law)._input_warning

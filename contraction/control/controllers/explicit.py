@@ -28,7 +28,7 @@ class ExplicitFeedback(Feedback):
     def __init__(
         self, design: Any, target: ArrayLike | None = None, feedforward: ArrayLike | None = None
     ) -> None:
-        super().__init__(Law.of_metric(design))
+        super().__init__(Law.of(design, explicit=True))
         self.target, self.feedforward = self._law.set_point(target, feedforward)
         offset = self.feedforward - design.feedback.evaluate(self.target, self._law.names)
         self.polynomial: sf.PolyMatrix = design.feedback + offset

@@ -56,15 +56,15 @@ class Integrand:
     def loads(self, padded: Array, velocity: Array) -> Array | None:
         """At Q nodes: p = W⁻¹γ′, −½ pᵀ(∂W/∂x)p and ρp, side by side in an n × 3Q array.
 
-        ``padded`` holds the n × Q states above a row of ones, and is overwritten. ``velocity`` is
-        Q × n. The answer is None where W is not positive definite.
+        ``padded`` holds the n × Q states above a row of ones, and ``velocity`` is Q × n. Both are
+        overwritten. The answer is None where W is not positive definite.
         """
         factors, band, weights, left, right, sums = self._plan
         count, n = velocity.shape
         monomials = np.multiply.reduce(padded.take(factors, 0))
         # The nodes' matrices form one banded system, so a single call checks and solves them all.
         system = monomials.T.dot(band).reshape(count * n, n).T
-        _, solved, failed = scipy.linalg.lapack.dpbsv(system, velocity.ravel(), 1)
+        _, solved, failed = scipy.linalg.lapack.dpbsv(system, velocity.ravel(), 1, n, 1, 1)
         if failed:
             return None
         padded[:n] = solved.reshape(count, n).T
