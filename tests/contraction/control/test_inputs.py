@@ -102,3 +102,17 @@ def test_the_range_holds_the_feedback(seed, curved, bounded):
     u = np.array([controller.evaluate(state).u for state in states])
     assert np.all((bounds.input_range[0] <= u) & (u <= bounds.input_range[1]))
     assert np.all(bounds.peak_input < (30 if curved else 1.15) * np.abs(u).max(axis=0))
+
+
+def test_the_heater_of_the_measured_log(shared):
+    plants = ct.ConsistencySet.from_file(
+        shared / "tclab.txt", time="Time", states=["Temperature 1", "Temperature 2"],
+        inputs=["Heater 1", "Heater 2"], terms="1,x1,x2", G="?,0;0,?", noise="auto", window=60,
+    )  # fmt: skip
+    result = ct.DualContractionProblem(plants, 0.02).solve()
+    with pytest.warns(GuaranteeWarning, match="the data have 0 to 100"):
+        u = result.controller([45, 35])([23, 23])
+    bounds = result.guarantees([45, 35])
+    assert 900 < u[0] <= bounds.peak_input[0] < 1.2 * u[0]
+    assert "beyond any in the data" in bounds.notes[-1]
+    assert "the data have 0 to 100" in input_warning(result)
