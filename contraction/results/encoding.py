@@ -77,7 +77,7 @@ def read_record(path: str | os.PathLike[str]) -> dict[str, Any]:
     if max(size, len(content)) > MAX_BYTES:
         raise sf.TooLargeError(f"{path} is past the limit of {MAX_BYTES:,} bytes")
     try:
-        record = json.loads(content, object_pairs_hook=_without_repeats)
+        record = json.loads(content, object_pairs_hook=_without_repeats, parse_constant=_no_number)
     except RecursionError:
         raise sf.ModelError(f"{path} is not JSON that can be read: {_TOO_DEEP}") from None
     except ValueError as error:
@@ -96,6 +96,10 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(fields := dict(pairs)) != len(pairs):
         raise ValueError("a field occurs twice")
     return fields
+
+
+def _no_number(text: str) -> None:
+    raise ValueError(f"{text} is not a finite number")
 
 
 def count_values(record: Any) -> int:

@@ -21,6 +21,7 @@ def summary(result: Any) -> list[tuple[str, str]]:
         ("limits", _limits(result)),
         ("reach", _reach(result)),
         ("search", _search(result)),
+        ("witness", _witness(result)),
     ]
     if result.W is not None:
         rows.append(("W", _short(result.W)))
@@ -106,6 +107,23 @@ def _search(result: Any) -> str:
     ratio = f", ratio {search.ratio:.3f}" if search.ratio else ""
     why = f":\n{result.refutation}" if result.refutation and result.status == "certified" else ""
     return f"best {search.quantity} {best}, upper bound {bound}{ratio}{why}"
+
+
+def _witness(result: Any) -> str:
+    """How well a refutation's plants fit, where sensor noise or an enclosure lets them miss."""
+    plants, samples = result.plants, result.plants.samples
+    if result.refutation is None or not result.refutation.plants or not len(samples.x):
+        return ""
+    phi = plants.dictionary.values(samples.x) if samples.phi is None else samples.phi
+    fits = (np.hstack([phi, samples.u]) @ plant.theta.T for plant in result.refutation.plants)
+    misfit = np.max([np.abs(fit - samples.dx).max(axis=0) for fit in fits], axis=0)
+    misfit *= np.isnan(plants.known).any(axis=1)
+    if (misfit <= plants.noise * (1 + 1e-6)).all():  # to the digits that are printed
+        return ""
+    return (
+        f"its plants fit the saved samples only within ({', '.join(f'{v:.6g}' for v in misfit)}), "
+        "which is more than the noise bound, so it refutes a wider set than the data's"
+    )
 
 
 def _short(polynomial: Any) -> str:

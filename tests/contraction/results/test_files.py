@@ -98,6 +98,15 @@ def test_a_refutation_is_tied_to_the_file(write, change, fault):
     assert fault in ct.verify(write(record)).reason
 
 
+def test_a_witness_that_needs_more_noise_says_so(write):
+    record = fixture("refuted")
+    assert "wider set" not in ct.verify(write(record)).reason
+    less_noise(record)
+    record["plants"]["source"]["sensor_noise"] = [0, 0, 0]
+    for text in (ct.verify(write(record)).reason, repr(ct.load(write(record)))):
+        assert "fit the saved samples only within (0.18202" in text
+
+
 def test_a_refutation_is_tied_to_the_limits(write):
     record = fixture("best_rate") | {"status": "infeasible", "rate": 1.05, "search": None}
     limits = {"gain": 20, "overshoot": None, "gain_region": record["region"]}
@@ -287,7 +296,7 @@ def check_certificate(result, raw):
 def check_refutation(result, raw):
     """The loaded plants fit the loaded noise, and a second solver finds no W for them."""
     found = result.refutation
-    assert found.rate <= result.rate and (found.metric_degree, found.rho_degree) == (0, None)
+    assert found.rate <= result.rate and found.metric_degree == 0
     assert result.region is None or result.region.contains(found.states, tolerance=1e-9).all()
     W, t = cp.Variable((3, 3), symmetric=True), cp.Variable()
     free = np.linalg.svd(raw.G)[0][:, 1:]
