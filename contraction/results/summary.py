@@ -73,7 +73,7 @@ def _limits(result: Any) -> str:
         return f"{'proved' if certified else 'asked for'}: {', and '.join(parts)}"
     if certified and result.region is None and "y_shear" in (result.proof or ()):
         return (
-            "W is proved positive at each state but has no uniform lower bound, so no uniform "
+            "W is proved positive at each state, with no uniform lower bound, so no uniform "
             "overshoot or gain is promised on all states"
         )
     return ""

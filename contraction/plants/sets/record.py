@@ -61,7 +61,7 @@ def write(parts: PlantFamily) -> dict[str, Any]:
         ],
         "assumptions": list(parts.assumptions),
         "source": _copied(parts.source),
-        "smallest_noise": parts.smallest_noise.tolist(),
+        "smallest_noise": with_nulls(parts.smallest_noise),
         "noise_estimated": parts.noise_estimated,
         "n_samples": parts.n_samples,
         "data_box": _lists(parts.data_box),
