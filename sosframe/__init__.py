@@ -28,6 +28,7 @@ from sosframe.program.program import Program
 from sosframe.program.size import ProgramSize
 from sosframe.program.solution import Solution
 from sosframe.sets import Ball, Box, SemialgebraicSet
+from sosframe.solvers.panics import quiet_panics
 
 __all__ = [
     "DSOS",
@@ -72,5 +73,6 @@ __all__ = [
     "monomials",
     "newton_basis",
     "prove",
+    "quiet_panics",
     "write_atomically",
 ]

@@ -9,6 +9,7 @@ import clarabel
 import numpy as np
 from scipy import optimize, sparse
 
+import sosframe as sf
 from contraction.refutation.pointwise import Array
 from contraction.refutation.relaxation import LMI
 
@@ -54,10 +55,9 @@ def best_margin(inequalities: list[LMI], rate: float, seconds: float) -> Margin 
     settings.verbose, settings.time_limit, settings.max_threads = False, seconds, 1
     cost, P = -np.eye(count + 2)[-1], sparse.csc_matrix((count + 2, count + 2))
     try:
-        solution = clarabel.DefaultSolver(P, cost, A, b, first + cones, settings).solve()
-    except (KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException:  # a Rust panic is not an Exception
+        with sf.quiet_panics():
+            solution = clarabel.DefaultSolver(P, cost, A, b, first + cones, settings).solve()
+    except Exception:
         return None
     x, z = np.array(solution.x), np.array(solution.z)[count + 4 :]
     if not (np.isfinite(x).all() and np.isfinite(z).all()):

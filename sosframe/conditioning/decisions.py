@@ -25,7 +25,7 @@ _DEPENDENT = 1e-13
 Entries = Callable[[np.ndarray], list[tuple[int, int, Fraction]]]
 
 
-class Substitution:
+class DecisionBasis:
     """``problem`` in the variables d. ``groups`` lists each R with the columns that it mixes.
 
     ``rows`` marks the equations that were restated in a frame, and ``entries`` gives the exact

@@ -9,6 +9,8 @@ from fractions import Fraction
 from functools import cache, lru_cache
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+from numpy.polynomial.polynomial import polyvander
 
 from sosframe.errors import TooLargeError
 from sosframe.polynomials.monomials import Monomials, ragged_range
@@ -84,6 +86,15 @@ class Frame:
         """The centres and the scales of the named indeterminates."""
         axes = [self.axes.get(name, Axis()) for name in names]
         return np.array([a.center for a in axes]), np.array([a.scale for a in axes])
+
+    def evaluate(self, functions: Monomials, x: np.ndarray, names: Sequence[str]) -> np.ndarray:
+        """The values of some φₐ at one point."""
+        center, scale = self.coordinates(names)
+        powers, values = functions.exponents(names), np.ones(len(functions))
+        for name, u, own in zip(names, (x - center) / scale, powers.T, strict=True):
+            listing = chebvander if name in self.chebyshev else polyvander
+            values *= listing(u, own.max(initial=0))[0, own]
+        return values
 
     def multiply(
         self, left: Monomials, right: Monomials

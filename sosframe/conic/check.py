@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
+from sosframe.conic.deadline import require_time
 from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.outcome import Check, PerBlock
 from sosframe.conic.scaling import data_units, largest
-from sosframe.conic.terms import EPSILON, Terms, negative_part
+from sosframe.conic.terms import EPSILON, Terms, negative_part, negative_part_by_diagonal
+from sosframe.conic.tolerances import CHECK, SCALING
 
-OWN_TERMS = 1e-4  # an equation with a constant must hold this well beside its own terms
-GROWTH = 30.0  # a point whose terms exceed the data by more than this must be more accurate
+
+def _worst(error: np.ndarray, sizes: np.ndarray) -> float:
+    """The largest ratio of an error to its size."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return float((error[error > 0] / sizes[error > 0]).max(initial=0.0))
 
 
 class Checker:
@@ -25,12 +32,16 @@ class Checker:
         owner = terms.owner[terms.scalars :] - terms.scalars
         self._low, self._high = (
             data_units(terms.matrix, problem.rhs, terms.scalars, owner, spread)
-            for spread in (1.0, 1e6)
+            for spread in (1.0, SCALING.spread)
         )
         self._objective_unit = float(np.abs(problem.cost * self._low.scalars).max(initial=0.0))
         constants = np.abs(problem.rhs) / self._low.equations
-        finest = constants[constants > 1e-13].min(initial=1.0)
-        self.objective_floor = float(np.clip(0.1 * finest, 1e-9, 1e-3)) * self._objective_unit
+        finest = constants[constants > CHECK.negligible].min(initial=1.0)
+        self._gap_unit = min(self._objective_unit, problem.objective_unit)
+        floor = (
+            float(np.clip(CHECK.floor_share * finest, *CHECK.floor_range)) * self._objective_unit
+        )
+        self.objective_floor = min(floor, CHECK.floor_range[1] * self._gap_unit)
 
     def check(
         self,
@@ -40,6 +51,7 @@ class Checker:
         tolerance: float = 1e-8,
     ) -> Check:
         """Residuals, eigenvalues and duality gap. Rows outside ``kept`` must be exactly zero."""
+        require_time()
         terms = self.terms
         x = terms.vector(point)
         lines = terms.cone_lines if kept is None else terms.kept_lines(kept)
@@ -47,7 +59,9 @@ class Checker:
         lowest = np.full(len(terms.sides), np.inf)
         if not self._well_formed(x, present):
             unknown = terms.per_block(lowest * np.nan)
-            return Check(np.inf, np.nan, unknown, unknown, False, False, np.inf, np.inf, np.inf)
+            return Check(
+                np.inf, np.inf, np.nan, unknown, unknown, False, False, np.inf, np.inf, np.inf
+            )
         moving = lines.copy()
         moving[: terms.scalars] &= point.scalars != 0
         faces = terms.faces(moving)
@@ -61,21 +75,24 @@ class Checker:
         error = np.abs(residual) + terms.sizes @ np.abs(negative_part(x, faces)) + noise
         scale = self._equation_sizes(x)
         relative = float((error / scale).max(initial=0.0))
-        matters = np.abs(rhs) > 1e-13 * scale
         # A weakly infeasible problem has points with any small residual, but only large ones.
         groups = self._low.groups
         objective = abs(terms.problem.cost @ point.scalars)
-        explained = GROWTH * max(1.0, objective and objective / self._objective_unit)
+        explained = CHECK.growth * max(1.0, objective and objective / self._objective_unit)
         growth = np.maximum(largest(groups, own / scale, len(own))[groups] / explained, 1.0)
-        close = np.all(error * growth**2 <= tolerance * scale) and np.all(
-            (error <= max(OWN_TERMS, tolerance) * own)[matters]
-        )
+        # Beside its own terms, an error is the same in any units of the indeterminates.
+        termwise = _worst(error, own)
+        if termwise > tolerance and (unit := negative_part_by_diagonal(terms, x, faces)).any():
+            termwise = min(termwise, _worst(np.abs(residual) + terms.sizes @ np.abs(unit), own))
+        close = termwise <= CHECK.termwise * tolerance
+        close = close and bool(np.all(error * growth**2 <= tolerance * scale))
 
-        allowance = np.minimum(1e3 * noise, tolerance * scale)
+        allowance = np.minimum(CHECK.out_of_reach * noise, tolerance * scale)
         bounds, strict = self._bounds(x, faces, lowest, residual, noise, allowance)
         distance = self._distance(x, lines, duals, residual)
         return Check(
             residual=relative,
+            termwise=termwise,
             min_eigenvalue=float(lowest[terms.scalars :].min(initial=np.inf)),
             eigenvalues=terms.per_block(lowest),
             bounds=terms.per_block(bounds),
@@ -83,12 +100,13 @@ class Checker:
             feasible=bool(strict or close),
             gap=distance and distance / max(objective, self.objective_floor),
             growth=float((own / scale).max(initial=0.0)),
-            data_gap=distance and distance / self._objective_unit,
+            data_gap=distance and distance / self._gap_unit,
+            objective_floor=self.objective_floor,
         )
 
     def _well_formed(self, x: np.ndarray, present: np.ndarray) -> bool:
         terms = self.terms
-        if x.shape != terms.owner.shape or not np.all(np.abs(x) < 1e150):
+        if x.shape != terms.owner.shape or not np.all(np.abs(x) < CHECK.largest):
             return False
         mirror = terms.diagonal[terms.second] + terms.first - terms.second
         symmetric = np.abs(x - x[mirror]) <= 4 * EPSILON * terms.entry_sizes(x[terms.diagonal])
@@ -98,7 +116,8 @@ class Checker:
 
     def _equation_sizes(self, x: np.ndarray) -> np.ndarray:
         """The size of each constraint's polynomial, within the range that the data allow."""
-        terms, low, high = self.terms, self._low, self._high
+        terms = self.terms
+        low, high = self._low, self._high
         scalars = np.where(np.arange(len(x)) < terms.scalars, np.abs(x), 0.0)
         share = largest(high.groups, terms.sizes @ scalars / high.equations, len(high.groups))
         floor = np.where(low.constants > 0, low.constants, low.equations)
@@ -115,8 +134,9 @@ class Checker:
     ) -> tuple[np.ndarray, bool]:
         """How far removing the residuals can lower each smallest eigenvalue, and if none hits 0.
 
-        The correction is the least one in the Frobenius norm, or, should that fail, the least one
-        after scaling each matrix to a unit diagonal.
+        By Weyl's inequality an eigenvalue moves by at most the norm of the correction, so that an
+        exact solution then lies next to the point (Löfberg, 2009). The correction is the least in
+        the Frobenius norm, or, should that fail, the least once each matrix has a unit diagonal.
         """
         terms = self.terms
         inside = np.zeros(len(x))
@@ -128,13 +148,11 @@ class Checker:
         weights = inside * terms.entry_sizes(x[terms.diagonal])
         scaled = np.full(len(lowest), np.inf)
         for index in faces:
-            scaled[terms.owner[index[:, 0, 0]]] = np.linalg.eigvalsh(x[index] / weights[index])[
-                :, 0
-            ]
+            unit = x[index] / weights[index]
+            scaled[terms.owner[index[:, 0, 0]]] = np.linalg.eigvalsh(unit)[:, 0]
         if np.all(scaled > 0) and np.all(lowest > 0):
-            shares = self._correction(x, weights, residual, noise, allowance) / np.minimum(
-                scaled, 1
-            )
+            shares = self._correction(x, weights, residual, noise, allowance)
+            shares /= np.minimum(scaled, 1)
             if np.all(shares < 1):
                 return shares * np.where(np.isfinite(lowest), lowest, 0.0), True
         return plain, False
@@ -161,20 +179,20 @@ class Checker:
         norms = np.sqrt(reach.multiply(reach).sum(axis=1))
         norms[norms == 0] = 1.0
         reach.data /= norms.repeat(np.diff(reach.indptr))
+        # Two patterns of random signs stand for the round-off, whose true signs are unknown.
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (2, len(noise)))
         targets = (np.vstack([residual, signs * noise]) / norms).T
         change = np.zeros((len(x), 3))
         if reach.nnz:
-            normal = sparse.csc_array(reach @ reach.T + 1e-14 * sparse.eye_array(len(norms)))
+            require_time()
+            normal = sparse.csc_array(reach @ reach.T + CHECK.ridge * sparse.eye_array(len(norms)))
+            require_time()
             factor = splu(normal, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
             for _ in range(2):
                 change += reach.T @ factor.solve(targets - reach @ change)
         left = np.abs(targets[:, 0] - reach @ change[:, 0])
-        if not np.all(
-            left
-            <= allowance / norms
-            + 1e-12 * np.abs(targets[:, 0]).max(initial=0.0) * (np.diff(reach.indptr) > 0)
-        ):
+        inexact = CHECK.correction_error * np.abs(targets[:, 0]).max(initial=0.0)
+        if not np.all(left <= allowance / norms + inexact * (np.diff(reach.indptr) > 0)):
             return np.full(len(terms.sides), np.inf)
         entries = np.divide(x, weights, out=np.zeros(len(x)), where=weights > 0)
         squares = [(change**2).sum(axis=1), entries**2]
@@ -185,22 +203,34 @@ class Checker:
         self, x: np.ndarray, lines: np.ndarray, duals: np.ndarray | None, residual: np.ndarray
     ) -> float:
         """The duality gap, plus what the residuals of both sides could hide."""
-        terms, cost = self.terms, self.terms.problem.cost
+        terms = self.terms
+        cost = terms.problem.cost
         if not cost.any():
             return 0.0
-        if duals is None or not np.all(np.abs(duals) < 1e150):
+        if duals is None or not np.all(np.abs(duals) < CHECK.largest):
             return np.inf
         slack = -(terms.matrix.T @ duals)
         slack[: terms.scalars] += cost
-        lack = negative_part(slack, terms.faces(lines))
-        lack[terms.free] = slack[terms.free]
+        sizes = terms.sizes.T @ np.abs(duals)
+        sizes[: terms.scalars] += np.abs(cost)
+        sizes = terms.entry_sizes(sizes[terms.diagonal])
         objective = cost @ x[: terms.scalars]
+        known = abs(objective - terms.problem.rhs @ duals)
         units = np.concatenate([self._low.scalars, self._low.grams, np.ones(len(terms.sides))])
-        hidden = np.abs(np.bincount(terms.owner, lack * x)).sum() + abs(duals @ residual)
-        unseen = (
-            np.abs(lack * units[terms.owner]).max() * self.objective_floor / self._objective_unit
-        )
-        return float(max(abs(objective - terms.problem.rhs @ duals), hidden, unseen))
+        units = units[terms.owner] * self.objective_floor / self._objective_unit
+        faces = terms.faces(lines)
+        least = np.inf
+        # Any repair of the dual slack gives a bound. The second suits moments of very unlike sizes.
+        for repair in (negative_part, partial(negative_part_by_diagonal, terms)):
+            lack = repair(slack, faces)
+            lack[terms.free] = slack[terms.free]
+            hidden = np.abs(np.bincount(terms.owner, lack * x)).sum() + abs(duals @ residual)
+            # A lack also counts where this point is zero, unless it is slight beside its own terms.
+            unseen = np.abs(lack * units)[np.abs(lack) > CHECK.slight_lack * sizes].max(initial=0.0)
+            least = min(least, max(hidden, unseen))
+            if least <= known or not lack.any():
+                break
+        return float(max(known, least))
 
 
 def check_point(

@@ -17,7 +17,7 @@ from sosframe.conic.standard import StandardForm, rescaled, runs, starts
 
 
 @dataclass(frozen=True, eq=False)
-class Substitution:
+class SolvedScalars:
     """Scalars ``pivots`` were replaced: s = shift + mapping @ s′.
 
     The equations ``combinations`` solve for them; ``columns`` (transposed) and ``cost`` are what
@@ -42,16 +42,18 @@ class Deduction:
 
     def __init__(self, form: StandardForm) -> None:
         self.form = form
-        height, scalars = len(form.rhs), form.scalars
+        height = len(form.rhs)
+        scalars = form.scalars
         self.free = rescaled(form.matrix[:, :scalars], np.ones(height), ~form.nonnegative)
         self.cone = rescaled(form.matrix, np.ones(height), ~form.free)
         self.free.eliminate_zeros()
         self.cone.eliminate_zeros()
-        self.rhs, self.cost = form.rhs.copy(), form.cost[:scalars].copy()
+        self.rhs = form.rhs.copy()
+        self.cost = form.cost[:scalars].copy()
         self.alive = ~form.free[form.diagonal]
         self.forced_by = np.full(len(self.alive), -1)
         self.redundant = np.zeros(height, bool)
-        self.substitutions: list[Substitution] = []
+        self.substitutions: list[SolvedScalars] = []
         self.steps: list[np.ndarray] = []
         self.contradiction: np.ndarray | None = None
         self.unmatched = -1
@@ -82,11 +84,13 @@ class Deduction:
 
     def refute(self, y: np.ndarray, equation: int) -> None:
         """Record that the combination y, led by ``equation``, cannot hold."""
-        self.contradiction, self.unmatched = self.lift(y), equation
+        self.contradiction = self.lift(y)
+        self.unmatched = equation
 
     def zero_diagonals(self) -> bool:
         """Use the equations that hold only diagonal entries of one sign. True on progress."""
-        cone, height = self.cone, len(self.rhs)
+        cone = self.cone
+        height = len(self.rhs)
         first, second = self.form.lines
         lengths = np.diff(cone.indptr)
         signs = sparse.csr_array((np.sign(cone.data), cone.indices, cone.indptr), cone.shape)
@@ -97,6 +101,7 @@ class Deduction:
             worst = broken[np.lexsort((-np.abs(self.rhs[broken]), lengths[broken] > 0))[0]]
             self.refute(np.sign(self.rhs) * (np.arange(height) == worst), int(worst))
             return True
+        # Non-negative diagonal entries that sum to 0 all vanish, and their rows with them.
         rows = np.flatnonzero(pure & (self.rhs == 0) & (lengths > 0))
         if not len(rows):
             return False
@@ -165,7 +170,7 @@ class Deduction:
         mapping = sparse.csr_array(others, (width, width)) + sparse.diags_array(stays, format="csr")
         columns = sparse.csr_array(self.free[:, pivots].T)
         self.substitutions.append(
-            Substitution(pivots, shift, mapping, inverse, columns, self.cost[pivots])
+            SolvedScalars(pivots, shift, mapping, inverse, columns, self.cost[pivots])
         )
         terms = np.abs(self.rhs) + abs(self.free) @ np.abs(shift)
         self.rhs = clean(self.rhs - self.free @ shift, terms)

@@ -7,23 +7,21 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from sosframe.conic.deadline import require_time
 from sosframe.conic.standard import joined, rescaled
-
-CANCELLED = 1e-12  # a sum this small beside its terms is round-off
-DOUBTFUL = 1e-8  # a sum this small beside its terms is too inexact to divide by
-LARGEST_DENSE = 3000
+from sosframe.conic.tolerances import PRESOLVE
 
 
 def clean(value: np.ndarray, terms: np.ndarray) -> np.ndarray:
     """``value``, with zero where it is round-off beside the size of its ``terms``."""
-    return np.where(np.abs(value) <= CANCELLED * terms, 0.0, value)
+    return np.where(np.abs(value) <= PRESOLVE.cancelled * terms, 0.0, value)
 
 
 def clean_product(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
     """``left @ right`` without the entries that cancel."""
     product = left @ right
     product = sparse.csr_array(
-        product.multiply(abs(product) > CANCELLED * (abs(left) @ abs(right)))
+        product.multiply(abs(product) > PRESOLVE.cancelled * (abs(left) @ abs(right)))
     )
     product.eliminate_zeros()
     return product
@@ -66,7 +64,7 @@ def _placed(pieces: list[tuple[np.ndarray, np.ndarray]], width: int) -> sparse.c
 def dependent_rows(matrix: sparse.csr_array) -> tuple[np.ndarray, sparse.csr_array]:
     """Non-zero rows that depend on the others, and for each a combination of rows that is zero.
 
-    A row's own weight in its combination is 1. Rows tied to more than ``LARGEST_DENSE`` others
+    A row's own weight in its combination is 1. Rows tied to more than ``largest_dense`` others
     are not examined.
     """
     from scipy.linalg import cho_solve, lapack
@@ -74,6 +72,7 @@ def dependent_rows(matrix: sparse.csr_array) -> tuple[np.ndarray, sparse.csr_arr
     height = matrix.shape[0]
     pattern = matrix.astype(bool).astype(float)
     core = np.diff(matrix.indptr) > 0
+    # A row with a column of its own is in no dependence, which may leave others such columns.
     while (private := core & (pattern @ (pattern.T @ core == 1) > 0)).any():
         core &= ~private
     rows = np.flatnonzero(core)
@@ -87,11 +86,12 @@ def dependent_rows(matrix: sparse.csr_array) -> tuple[np.ndarray, sparse.csr_arr
     part = rescaled(part, scale, np.ones(part.shape[1]))
     products = sparse.csr_array(part @ part.T)
     found, pieces = [], []
-    for group in bundles(linked_rows(products), 150):
-        if len(group) > LARGEST_DENSE:
+    for group in bundles(linked_rows(products), PRESOLVE.dependence_bundle):
+        require_time()
+        if len(group) > PRESOLVE.largest_dense:
             continue
         gram = products[group][:, group].toarray()
-        factor, order, rank, _ = lapack.dpstrf(gram, tol=1e-11)
+        factor, order, rank, _ = lapack.dpstrf(gram, tol=PRESOLVE.dependent)
         if rank == len(group):
             continue
         basis, rest = order[:rank] - 1, order[rank:] - 1
@@ -99,10 +99,11 @@ def dependent_rows(matrix: sparse.csr_array) -> tuple[np.ndarray, sparse.csr_arr
         weights[np.arange(len(rest)), rest] = 1.0
         own = part[group]
         own = own[:, np.unique(own.indices)]
+        # The products of rows have lost half of the digits, which refinement wins back.
         for _ in range(2):
             error = own[basis] @ (own.T @ weights.T)
             weights[:, basis] -= cho_solve((factor[:rank, :rank], False), error).T
-        weights[np.abs(weights) < CANCELLED] = 0.0
+        weights[np.abs(weights) < PRESOLVE.cancelled] = 0.0
         exact = ~clean(own.T @ weights.T, abs(own).T @ np.abs(weights.T)).any(axis=0)
         weights *= scale[group] / scale[group[rest], None]
         found.append(rows[group[rest[exact]]])
@@ -116,10 +117,10 @@ def solving_combinations(
     """Pivot rows and columns, and ``inverse`` with ``(inverse @ matrix)[:, columns] = I``."""
     height = matrix.shape[0]
     rows, columns, pieces = [], [], []
-    for group in bundles(linked_rows(matrix), 60):
+    for group in bundles(linked_rows(matrix), PRESOLVE.solving_bundle):
         part = matrix[group]
         used = np.unique(part.indices)
-        if len(group) * (len(group) + len(used)) > 2 * LARGEST_DENSE**2:
+        if len(group) * (len(group) + len(used)) > 2 * PRESOLVE.largest_dense**2:
             continue
         pivots, at, inverse = _gauss_jordan(part[:, used].toarray())
         rows.append(group[pivots])
@@ -138,14 +139,19 @@ def _gauss_jordan(dense: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray
     rows, columns = [], []
     for next_row in np.argsort(np.count_nonzero(dense, axis=1), kind="stable").tolist():
         while waiting[next_row]:
+            require_time()
             size = np.abs(work[next_row, :width])
-            size[size <= DOUBTFUL * terms[next_row, :width]] = 0.0
+            size[size <= PRESOLVE.doubtful * terms[next_row, :width]] = 0.0
             column = int(np.argmax(size / column_size))
             if size[column] == 0:
                 break
             rivals = np.abs(work[:, column])
-            rivals *= (waiting & (rivals > DOUBTFUL * terms[:, column])) / row_size
-            row = next_row if rivals[next_row] >= 0.1 * rivals.max() else int(np.argmax(rivals))
+            rivals *= (waiting & (rivals > PRESOLVE.doubtful * terms[:, column])) / row_size
+            row = (
+                next_row
+                if rivals[next_row] >= PRESOLVE.pivot_share * rivals.max()
+                else int(np.argmax(rivals))
+            )
             terms[row] /= abs(work[row, column])
             work[row] /= work[row, column]
             others, filled = np.flatnonzero(work[:, column]), np.flatnonzero(work[row])

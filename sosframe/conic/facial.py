@@ -10,6 +10,7 @@ from sosframe.conic.elimination import clean
 from sosframe.conic.polish import onto_null_space
 from sosframe.conic.scaling import equilibrate
 from sosframe.conic.standard import rescaled
+from sosframe.conic.tolerances import PRESOLVE
 
 
 def reduce_face(state: Deduction, time_limit: float) -> bool:
@@ -31,7 +32,8 @@ def reduce_face(state: Deduction, time_limit: float) -> bool:
     scale = equilibrate(form).row_scale[usable]
     equal, _ = _normalised(equal[:, usable], scale)
     signed, which = _normalised(signed[:, usable], scale)
-    width, slacks = len(scale), len(which)
+    width = len(scale)
+    slacks = len(which)
     if not slacks:
         return False
     result = linprog(
@@ -43,16 +45,17 @@ def reduce_face(state: Deduction, time_limit: float) -> bool:
         bounds=[(None, None)] * width + [(0, 1)] * slacks,
         options={"time_limit": time_limit},
     )
+    # Certificates form a cone, so each slack ends at 0 or at 1.
     if result.status != 0 or result.fun > -0.5:
         return False
     positive = result.x[width:] > 0.5
     zero = sparse.vstack([equal, signed[~positive]], format="csr")
-    found = np.where(np.abs(result.x[:width]) > 1e-9, result.x[:width], 0.0)
+    found = np.where(np.abs(result.x[:width]) > PRESOLVE.program_zero, result.x[:width], 0.0)
     found = onto_null_space(zero, found, np.abs(found))
     value, terms = signed @ found, abs(signed) @ np.abs(found)
     if (
         clean(zero @ found, abs(zero) @ np.abs(found)).any()
-        or (value <= 1e-8 * terms)[positive].any()
+        or (value <= PRESOLVE.doubtful * terms)[positive].any()
     ):
         return False
     y = np.zeros(len(usable))

@@ -48,7 +48,8 @@ class Family:
 class ConicProblem:
     """Minimise ``cost @ s`` subject to ``matrix @ s + (what the families add) = rhs``.
 
-    The scalars s are free, except where ``nonnegative`` is true.
+    The scalars s are free, except where ``nonnegative`` is true. Errors in the optimum are measured
+    against the size of the data, or against ``objective_unit`` if that is less.
     """
 
     matrix: sparse.csr_array
@@ -56,6 +57,7 @@ class ConicProblem:
     cost: np.ndarray
     nonnegative: np.ndarray
     families: tuple[Family, ...]
+    objective_unit: float = np.inf
 
     def validate(self) -> None:
         """Raise `ModelError` if the shapes disagree or a number is not finite."""

@@ -16,16 +16,19 @@ class Check:
     """The checker's report on a point.
 
     ``residual`` is the largest error of an equation relative to the size of its data, with
-    negative eigenvalues counted as errors. ``eigenvalues[f][b]`` holds each member's smallest
+    negative eigenvalues counted as errors. ``termwise`` is the largest relative to the equation's
+    own terms, which no change of units alters. ``eigenvalues[f][b]`` holds each member's smallest
     eigenvalue on the kept rows (infinite if there are none), and ``bounds[f][b]`` how far the
     correction that removes all residuals can lower it. ``strict`` says that every eigenvalue
     exceeds its bound, so that an exact solution lies next to the point. ``feasible`` says that
     the point is strict or within the tolerance. ``gap`` is the relative distance from the optimum
     that the duals leave open, and ``data_gap`` the same distance relative to the size of the
-    data. ``growth`` is how many times the point's terms exceed the data.
+    data. ``growth`` is how many times the point's terms exceed the data. The gap of an objective
+    below ``objective_floor`` is relative to that.
     """
 
     residual: float
+    termwise: float
     min_eigenvalue: float
     eigenvalues: PerBlock
     bounds: PerBlock
@@ -34,6 +37,12 @@ class Check:
     gap: float
     data_gap: float
     growth: float
+    objective_floor: float = 0.0
+
+    def absorbs(self, families: slice) -> bool:
+        """Whether the eigenvalues exceed their bounds in all the blocks of these families."""
+        pairs = zip(self.eigenvalues[families], self.bounds[families], strict=True)
+        return all(np.all(a > b) for pair in pairs for a, b in zip(*pair, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +54,7 @@ class Outcome:
     in the dual cone on those rows. ``ray`` is a vector y with ``rhs @ y > 0`` and ``−Aᵀy`` in the
     dual cone on those rows if "infeasible", and an improving direction if "unbounded".
     ``culprits`` lists the equations that an infeasibility rests on, the most important first.
+    ``guess`` holds the scalars of the last point seen, if there is no ``point``.
     ``timings`` holds the seconds spent on "presolve", "solve" and "check".
     """
 
@@ -59,4 +69,5 @@ class Outcome:
     solver: str = "presolve"
     iterations: int = 0
     check: Check | None = None
+    guess: np.ndarray | None = None
     timings: dict[str, float] = field(default_factory=dict)

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
+from sosframe.conic.deadline import require_time
 from sosframe.conic.standard import StandardForm, rescaled
-
-THRESHOLDS = (0.0, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
+from sosframe.conic.tolerances import POLISH
 
 
 def _least_change(
@@ -18,6 +18,7 @@ def _least_change(
     """The map from r to the d of least ‖d / weights‖ with ``matrix @ d`` nearly r."""
     from scipy.sparse.linalg import splu
 
+    require_time()
     norms = np.sqrt(matrix.multiply(matrix) @ weights**2)
     rows, columns = np.flatnonzero(norms), np.flatnonzero(weights)
     if not len(rows):
@@ -26,13 +27,15 @@ def _least_change(
     part.eliminate_zeros()
     wide = len(rows) <= len(columns)
     normal = sparse.csc_array(part @ part.T if wide else part.T @ part)
-    normal = normal + 1e-14 * normal.diagonal().max() * sparse.eye_array(
+    normal = normal + POLISH.ridge * normal.diagonal().max() * sparse.eye_array(
         normal.shape[0], format="csc"
     )
+    require_time()
     factor = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
 
     def change(residual: np.ndarray) -> np.ndarray:
-        target, step = residual[rows] / norms[rows], np.zeros(len(weights))
+        target = residual[rows] / norms[rows]
+        step = np.zeros(len(weights))
         step[columns] = part.T @ factor.solve(target) if wide else factor.solve(part.T @ target)
         return step * weights
 
@@ -41,13 +44,13 @@ def _least_change(
 
 def onto_null_space(matrix: sparse.csr_array, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """A vector near x that ``matrix`` annuls. Entries move in proportion to ``weights``."""
-    for _ in range(3):
-        if np.all(np.abs(matrix @ x) <= 4e-16 * (abs(matrix) @ weights)):
+    for _ in range(POLISH.refinements):
+        if np.all(np.abs(matrix @ x) <= POLISH.annulled * (abs(matrix) @ weights)):
             break
         change = _least_change(matrix, weights)
-        for _ in range(3):
+        for _ in range(POLISH.refinements):
             x = x - change(matrix @ x)
-        vanished = (np.abs(x) < 1e-11 * weights) & (x != 0)
+        vanished = (np.abs(x) < POLISH.vanished * weights) & (x != 0)
         if not vanished.any():
             break
         x, weights = np.where(vanished, 0.0, x), np.where(vanished, 0.0, weights)
@@ -74,12 +77,33 @@ def polished_point(form: StandardForm, x: np.ndarray) -> np.ndarray:
     """x moved onto the equations if that leaves it inside the cone, and otherwise x itself."""
     sizes = entry_sizes(form, x)
     residual = form.rhs - form.matrix @ x
-    if np.all(np.abs(residual) <= 1e-15 * (abs(form.matrix) @ sizes)) or not is_interior(form, x):
+    if np.all(np.abs(residual) <= POLISH.met * (abs(form.matrix) @ sizes)) or not is_interior(
+        form, x
+    ):
         return x
     change = _least_change(form.matrix, np.sqrt(sizes) * ~form.free)
     moved = x + change(residual)
     moved += change(form.rhs - form.matrix @ moved)
     return moved if is_interior(form, moved) else x
+
+
+def boundary_points(form: StandardForm, x: np.ndarray) -> Iterator[np.ndarray]:
+    """Candidates for a point on the boundary: x, with more and more of its small rows made zero.
+
+    Each is moved onto the equations, every entry in proportion to its own size.
+    """
+    first, second = form.lines
+    size = np.where(form.free, np.abs(x), x)[form.diagonal]
+    seen = None
+    for threshold in POLISH.point_thresholds:
+        stays = size > threshold
+        if seen != (seen := np.count_nonzero(stays)):
+            point = x * (stays[first] & stays[second])
+            weights = entry_sizes(form, point)
+            change = _least_change(form.matrix, weights)
+            for _ in range(POLISH.refinements):
+                point = point + change(form.rhs - form.matrix @ point)
+            yield np.where(np.abs(point) < POLISH.vanished * weights, 0.0, point)
 
 
 def polished_rays(form: StandardForm, y: np.ndarray) -> Iterator[np.ndarray]:
@@ -88,8 +112,9 @@ def polished_rays(form: StandardForm, y: np.ndarray) -> Iterator[np.ndarray]:
     columns = sparse.csr_array(form.matrix.T)
     first, second = form.lines
     seen = None
-    for threshold in THRESHOLDS:
+    for threshold in POLISH.ray_thresholds:
         ray = np.where(np.abs(y) > threshold, y, 0.0)
+        # A semidefinite matrix with a zero on its diagonal is zero in that row and column.
         flat = -(columns @ ray)[form.diagonal] <= threshold
         zero = form.free | flat[first] | flat[second]
         if seen != (seen := (np.count_nonzero(ray), np.count_nonzero(zero))):
@@ -104,7 +129,7 @@ def polished_directions(form: StandardForm, x: np.ndarray) -> Iterator[np.ndarra
     first, second = form.lines
     size = np.where(form.free, np.abs(x), x)[form.diagonal]
     seen = None
-    for threshold in THRESHOLDS:
+    for threshold in POLISH.ray_thresholds:
         stays = size > threshold
         if seen != (seen := np.count_nonzero(stays)):
             direction = x * (stays[first] & stays[second])

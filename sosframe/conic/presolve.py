@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from sosframe.conic.deadline import require_time
 from sosframe.conic.deduction import Deduction
 from sosframe.conic.elimination import clean, dependent_rows
 from sosframe.conic.facial import reduce_face
@@ -41,7 +42,8 @@ class Reduction:
 
     def __init__(self, state: Deduction) -> None:
         self._state = state
-        form, scalars = state.form, state.form.scalars
+        form = state.form
+        scalars = form.scalars
         alive = np.zeros(scalars + state.block_sides.sum(), bool)
         alive[state.shared_line] = state.alive
         ends = (scalars + np.cumsum(state.block_sides)).tolist()
@@ -85,7 +87,8 @@ class Reduction:
     @cached_property
     def problem(self) -> ConicProblem:
         """The smaller problem. Families and blocks with no rows left are absent from it."""
-        state, original = self._state, self._state.form.problem
+        state = self._state
+        original = state.form.problem
         if self._equations.all() and self._columns.all() and not state.substitutions:
             return original
         used = self._columns[: state.form.scalars]
@@ -139,7 +142,8 @@ class Reduction:
 
 def _restricted(family: Family, kept: tuple[np.ndarray, ...], number: np.ndarray) -> list[Family]:
     """The family on its kept Gram rows and the renumbered equations (−1 where dropped)."""
-    rows, mixing = number[family.rows], family.mixing
+    rows = number[family.rows]
+    mixing = family.mixing
     whole = all(len(k) == b.side > 0 for k, b in zip(kept, family.blocks, strict=True))
     if whole and rows.min(initial=0) >= 0:
         return [Family(family.blocks, mixing, rows)]
@@ -151,7 +155,8 @@ def _restricted(family: Family, kept: tuple[np.ndarray, ...], number: np.ndarray
 
 
 def _cut(block: Block, kept: np.ndarray, stays: np.ndarray) -> Block:
-    gram_map, side = block.gram_map.tocsr(), len(kept)
+    gram_map = block.gram_map.tocsr()
+    side = len(kept)
     place = np.full(block.side, -1)
     place[kept] = np.arange(side)
     a, b = place[gram_map.indices // block.side], place[gram_map.indices % block.side]
@@ -175,5 +180,5 @@ def presolve(problem: ConicProblem, *, facial: float = 0.0, combine: bool = True
         or (combine and state.dependent_equations())
         or ((left := deadline - time.monotonic()) > 0 and reduce_face(state, left))
     ):
-        pass
+        require_time()
     return Reduction(state)

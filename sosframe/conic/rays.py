@@ -13,11 +13,7 @@ import numpy as np
 
 from sosframe.conic.form import Point
 from sosframe.conic.terms import Terms
-
-ROUND_OFF = 2e-13  # the largest relative violation of a ray
-STEP_ROUND_OFF = 1e-11  # the same for a sum that has to cancel in a presolve step
-LEAST_MARGIN = 1e-11  # the least relative size of the contradiction
-DOMINANCE = 1e8  # how many times the contradiction must exceed the violation
+from sosframe.conic.tolerances import RAYS
 
 
 def _ratio(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -38,7 +34,9 @@ def _cone_violation(terms: Terms, value: np.ndarray, size: np.ndarray, lines: np
 
 def _convincing(products: np.ndarray, violation: float) -> bool:
     margin = products.sum() / (np.abs(products).sum() or 1.0)
-    return bool(violation <= ROUND_OFF and margin >= max(LEAST_MARGIN, DOMINANCE * violation))
+    return bool(
+        violation <= RAYS.round_off and margin >= max(RAYS.least_margin, RAYS.dominance * violation)
+    )
 
 
 def proves_infeasible(terms: Terms, ray: np.ndarray, steps: Sequence[np.ndarray] = ()) -> bool:
@@ -49,17 +47,21 @@ def proves_infeasible(terms: Terms, ray: np.ndarray, steps: Sequence[np.ndarray]
     """
     if not all(np.isfinite(y).all() for y in (ray, *steps)):
         return False
-    rhs, lines = terms.problem.rhs, terms.cone_lines.copy()
+    rhs = terms.problem.rhs
+    lines = terms.cone_lines.copy()
     for y in steps:
         slack = _ratio(-(terms.matrix.T @ y), terms.sizes.T @ np.abs(y))
-        positive = lines & (slack[terms.diagonal] > STEP_ROUND_OFF)
-        proved = lines & (slack[terms.diagonal] > 1e3 * STEP_ROUND_OFF)
+        positive = lines & (slack[terms.diagonal] > RAYS.step_round_off)
+        proved = lines & (slack[terms.diagonal] > RAYS.step_margin)
         slack[terms.diagonal[positive]] = 0.0
         present = lines | ~terms.cone_lines
         error = np.abs(slack[present[terms.first] & present[terms.second]]).max(initial=0.0)
-        if error > STEP_ROUND_OFF or rhs @ y < -STEP_ROUND_OFF * (np.abs(rhs) @ np.abs(y)):
+        if error > RAYS.step_round_off or rhs @ y < -RAYS.step_round_off * (
+            np.abs(rhs) @ np.abs(y)
+        ):
             return False
         lines &= ~proved
+    # Farkas: a solution x would give 0 < rhs·y = −⟨−Aᵀy, x⟩ ≤ 0.
     value, size = -(terms.matrix.T @ ray), terms.sizes.T @ np.abs(ray)
     unbalanced = _ratio(np.abs(value), size)[terms.free].max(initial=0.0)
     return _convincing(rhs * ray, max(unbalanced, _cone_violation(terms, value, size, lines)))

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from sosframe.conic.deadline import require_time
 from sosframe.conic.elimination import linked_rows
 from sosframe.conic.standard import StandardForm, rescaled, runs
+from sosframe.conic.tolerances import SCALING
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,9 @@ def data_units(
     With ``lift``, a constraint whose right-hand side is only a small margin beside its other terms
     passes on the size of those.
     """
-    height, count = len(rhs), int(owner.max(initial=-1)) + 1
+    require_time()
+    height = len(rhs)
+    count = int(owner.max(initial=-1)) + 1
     rows, values = np.repeat(np.arange(height), np.diff(matrix.indptr)), np.abs(matrix.data)
     in_gram = (matrix.indices >= scalars) & (values > 0)
     row, gram, value = rows[in_gram], owner[matrix.indices[in_gram] - scalars], values[in_gram]
@@ -66,7 +70,8 @@ def data_units(
     )
     group, scalar = np.divmod(pairs, max(scalars, 1))
     link = largest(pair, values[direct] / row_size[rows[direct]], len(pairs))
-    group_size, scalar_size = constants.copy(), np.zeros(scalars)
+    group_size = constants.copy()
+    scalar_size = np.zeros(scalars)
     if lift:
         offers = largest(scalar, constants[group] / link, scalars)
         group_size = np.clip(
@@ -93,7 +98,9 @@ def data_units(
     )
 
 
-def equilibrate(form: StandardForm, spread: float = 1e6, lift: bool = True) -> StandardForm:
+def equilibrate(
+    form: StandardForm, spread: float = SCALING.spread, lift: bool = True
+) -> StandardForm:
     """Scale by powers of two, which is exact, so that the data and likely solutions are near 1."""
     owner, _ = runs(form.sides * (form.sides + 1) // 2)
     units = data_units(form.matrix, form.rhs, form.scalars, owner, spread, lift=lift)
@@ -111,27 +118,50 @@ def balance(form: StandardForm) -> StandardForm:
     from scipy.sparse.linalg import cg
 
     form = equilibrate(form)
-    entries, constants = form.matrix.tocoo(), np.flatnonzero(form.rhs)
-    height, count = len(form.rhs), entries.nnz
+    entries = form.matrix.tocoo()
+    constants = np.flatnonzero(form.rhs)
+    height = len(form.rhs)
+    count = entries.nnz
     first, second = form.lines
     unknowns = [entries.row, height + first[entries.col], height + second[entries.col], constants]
     data = np.concatenate([np.tile(np.arange(count), 3), count + np.arange(len(constants))])
     shape = (count + len(constants), height + len(form.diagonal))
     design = sparse.csr_array((np.ones(len(data)), (data, np.concatenate(unknowns))), shape)
     logs = np.log2(np.abs(np.concatenate([entries.data, form.rhs[constants]])))
-    weights, fit = np.ones(len(logs)), np.zeros(shape[1])
-    for _ in range(3):
+    weights = np.ones(len(logs))
+    fit = np.zeros(shape[1])
+    for _ in range(SCALING.reweightings):
+        require_time()
         weighted = rescaled(design, weights, np.ones(shape[1]))
-        normal = sparse.csr_array(design.T @ weighted + 1e-4 * sparse.eye_array(shape[1]))
+        normal = sparse.csr_array(design.T @ weighted + SCALING.ridge * sparse.eye_array(shape[1]))
         jacobi = sparse.diags_array(1 / normal.diagonal())
-        fit = cg(normal, -(weighted.T @ logs), fit, rtol=1e-6, maxiter=300, M=jacobi)[0]
-        weights = 1 / (1 + ((logs + design @ fit) / 4) ** 2)
+        options = {"rtol": SCALING.fit_accuracy, "maxiter": SCALING.fit_steps, "M": jacobi}
+        fit = cg(normal, -(weighted.T @ logs), fit, callback=lambda _: require_time(), **options)[0]
+        weights = 1 / (1 + ((logs + design @ fit) / SCALING.stray_bits) ** 2)
     lines = np.exp2(np.round(fit[height:]))
     columns = lines[first] * lines[second]
     rows = 1 / _or_one(largest(entries.row, np.abs(entries.data) * columns[entries.col], height))
     size = power_of_two(np.abs(form.rhs * rows).max(initial=0.0) or 1.0)
     cost = power_of_two(np.abs(form.cost * columns * size).max(initial=0.0) or 1.0)
     return form.scaled(power_of_two(rows) / size, columns * size, float(1 / cost))
+
+
+def focus(form: StandardForm, x: np.ndarray) -> StandardForm:
+    """Scale so that the Gram diagonals of x, and each equation's terms at x, are near 1."""
+    first, second = form.lines
+    size = np.abs(x[form.diagonal])
+    size = np.maximum(size, SCALING.focus_range * size.max(initial=0.0) or 1.0)
+    lines = power_of_two(np.sqrt(size))
+    columns = lines[first] * lines[second]
+    entries = form.matrix.tocoo()
+    terms = np.abs(entries.data) * columns[entries.col]
+    rows = 1 / power_of_two(
+        _or_one(np.maximum(largest(entries.row, terms, len(form.rhs)), np.abs(form.rhs)))
+    )
+    reach = largest(entries.col, np.abs(entries.data) * rows[entries.row], len(x))
+    columns[: form.scalars] = 1 / power_of_two(_or_one(reach[: form.scalars]))
+    cost = power_of_two(np.abs(form.cost * columns).max(initial=0.0) or 1.0)
+    return form.scaled(rows, columns, float(1 / cost))
 
 
 def power_of_two(values: np.ndarray | float) -> np.ndarray:

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from sosframe.conic.deadline import require_time
 from sosframe.conic.form import ConicProblem, Point
 
 ROOT_TWO = np.sqrt(2.0)
@@ -124,7 +125,8 @@ class StandardForm:
         """The point of ``problem`` that x stands for."""
         x = x * self.column_scale
         patterns = {int(side): svec_index(side) for side in np.unique(self.sides)}
-        at, grams = self.scalars, []
+        at = self.scalars
+        grams = []
         for family in self.problem.families:
             own = []
             for block in family.blocks:
@@ -171,6 +173,7 @@ def standard_form(problem: ConicProblem) -> StandardForm:
     )
 
     # Coefficients to equations.
+    require_time()
     family, within = runs(count * width)
     member, j = np.divmod(within, width[family])
     weight, p = runs(length[family])

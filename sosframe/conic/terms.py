@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from sosframe.conic.deadline import require_time
 from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.outcome import PerBlock
 
@@ -27,12 +28,14 @@ class Terms:
         rows, columns, values = [direct.row], [direct.col], [direct.data.astype(float)]
         sides = [1] * at
         for family in problem.families:
+            require_time()
             count, width = family.mixing.shape
             members = np.arange(count).repeat(width)[:, None]
             equations = np.tile(family.rows, (count, 1)) if count != 1 else family.rows
             weights = family.mixing.reshape(-1, 1)
             for block in family.blocks:
-                gram_map, area = block.gram_map.tocsr(), block.side**2
+                gram_map = block.gram_map.tocsr()
+                area = block.side**2
                 coefficient = gram_map.indptr.searchsorted(np.arange(len(gram_map.data)), "right")
                 rows.append(equations[:, coefficient - 1])
                 columns.append(at + members * area + gram_map.indices)
@@ -90,7 +93,8 @@ class Terms:
 
     def per_block(self, values: np.ndarray) -> PerBlock:
         """One value for each matrix, arranged by family and block."""
-        at, found = self.scalars, []
+        at = self.scalars
+        found = []
         for family in self.problem.families:
             end = at + family.count * len(family.blocks)
             found.append(tuple(values[at:end].reshape(len(family.blocks), family.count)))
@@ -108,3 +112,9 @@ def negative_part(vector: np.ndarray, faces: list[np.ndarray]) -> np.ndarray:
             values, vectors = np.linalg.eigh(vector[index])
             part[index] = (vectors * np.maximum(-values, 0.0)[:, None, :]) @ vectors.mT
     return part
+
+
+def negative_part_by_diagonal(terms: Terms, x: np.ndarray, faces: list[np.ndarray]) -> np.ndarray:
+    """As `negative_part`, but least after each matrix is scaled to a unit diagonal."""
+    sizes = np.maximum(terms.entry_sizes(x[terms.diagonal]), np.abs(x) * EPSILON)
+    return sizes * negative_part(np.divide(x, sizes, out=np.zeros(len(x)), where=sizes > 0), faces)

@@ -193,6 +193,7 @@ def _extracted(
     from sosframe.optimization.moments import Moments
 
     constraint, names, size = result.constraint, result.variables, abs(result.bound)
+    constraint = result.solution.as_solved(constraint)
     moments = Moments(constraint, result.solution, symmetry)
     problem = LocalProblem(matrix, constraint.claim.domain, constraint.frame, names)
     share = min(max(100 * tolerance, 2 * result.solution.check.gap), 1e3 * tolerance)

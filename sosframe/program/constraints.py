@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -46,6 +47,12 @@ class Constraint:
     def equations(self) -> Equations:
         return match_identity(self.target)
 
+    def at(self, parameters: Mapping[str, float]) -> PolyMatrix:
+        """``target`` at these values of the parameters."""
+        return (
+            self.target.subs(parameters) if self.target.table.monomials.parameters else self.target
+        )
+
     def describe(self, equation: int) -> str:
         """One of its equations, in words."""
         keys = self.equations.keys
@@ -81,6 +88,15 @@ class SOSConstraint(Constraint):
     @cached_property
     def equations(self) -> Equations:
         return match_squares(self.target, self.local_terms, self.claim, self.frame)
+
+    @cached_property
+    def unframed(self) -> SOSConstraint:
+        """The same constraint, with its coefficients matched in the user's own monomials."""
+        if not self.frame.mixing:
+            return self
+        pairs = zip(self.local_terms, self.terms, strict=True)
+        terms = tuple(local if local.basis.transform is None else own for local, own in pairs)
+        return replace(self, terms=terms, local_terms=terms, frame=Frame())
 
 
 def make_claim(expression: Any, on: Domain, degree: int | None, norm_power: int = 0) -> Claim:

@@ -12,7 +12,6 @@ from sosframe.certificates.base import Certificate, checked_terms, require_certi
 from sosframe.certificates.standard import Scherer
 from sosframe.conditioning.choice import choose_frame, restate
 from sosframe.conic.form import ConicProblem
-from sosframe.conic.outcome import Outcome
 from sosframe.display import printable
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
@@ -30,7 +29,7 @@ from sosframe.program.constraints import (
 from sosframe.program.size import ProgramSize, bounded_size, conic_size, quick_to_assemble
 from sosframe.program.snapshot import ProgramSnapshot
 from sosframe.program.solution import Solution
-from sosframe.program.solving import conditioned, solve_conditioned
+from sosframe.program.solving import ProgramSolve
 from sosframe.program.summary import program_html
 from sosframe.program.variables import Parameter, Variables
 from sosframe.sets import Ball, Box, Domain
@@ -204,9 +203,9 @@ class Program(Variables):
         """
         problem = self.conic()
         conic_size(problem).require_fit()
-        parts = [constraint.equations for constraint in self._constraints]
-        outcome = solve_conditioned(
-            conditioned(problem, parts, self._parameter_values()),
+        values = self._parameter_values()
+        solving = ProgramSolve(
+            values,
             solver,
             strict=strict,
             tolerance=tolerance,
@@ -214,7 +213,9 @@ class Program(Variables):
             progress=progress,
             time_limit=time_limit,
         )
-        return self._solution(outcome)
+        outcome, solved = solving.run(problem, self._constraints)
+        given = tuple(self._constraints)
+        return Solution(outcome, self._decisions, tuple(solved), values, self._objective, given)
 
     def bisect(
         self,
@@ -254,11 +255,6 @@ class Program(Variables):
         objective = self._objective.subs(self._parameter_values()).table
         offset = float(objective.value[objective.column == 0].sum())
         write_atomically(path, sdpa_text(self.conic(), self._sense, offset))
-
-    def _solution(self, outcome: Outcome) -> Solution:
-        constraints = tuple(self._constraints)
-        values = self._parameter_values()
-        return Solution(outcome, self._decisions, constraints, values, self._objective)
 
     def _label(self, name: str | None) -> str:
         return f"constraint {len(self._constraints) + 1}" if name is None else printable(name)

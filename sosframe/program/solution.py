@@ -35,6 +35,15 @@ class Solution:
     _constraints: tuple[Constraint, ...]
     _parameters: dict[str, float]
     _objective: Polynomial
+    _given: tuple[Constraint, ...] = ()  # the program's own, of which some were solved unframed
+
+    def as_solved(self, constraint: Any) -> Any:
+        """The constraint in the frame in which it was solved, which ``outcome`` refers to."""
+        return self._twins.get(constraint, constraint)
+
+    @cached_property
+    def _twins(self) -> dict[Constraint, Constraint]:
+        return dict(zip(self._given, self._constraints, strict=False))
 
     @property
     def outcome(self) -> Outcome:
@@ -55,12 +64,13 @@ class Solution:
             names = short_list([self._decisions.names[i] for i in escaping])
             where = f"not bounded by {short_list([c.name for c in causes])}"
             return f"{outcome.reason}; it moves {names}, {where if causes else 'in no constraint'}"
-        if not causes:
+        if not causes or outcome.solver == "search":
             return outcome.reason
         if outcome.solver == "presolve":
-            row = outcome.culprits[0] - self._starts[self._constraints.index(causes[0])]
+            first = self.as_solved(causes[0])
+            row = outcome.culprits[0] - self._starts[self._constraints.index(first)]
             others = f", given {short_list([c.name for c in causes[1:]])}" if causes[1:] else ""
-            return f"nothing can match {causes[0].describe(row)}{others}{_advice(causes)}"
+            return f"nothing can match {first.describe(row)}{others}{_advice(causes)}"
         names = short_list([c.name for c in causes])
         return f"{outcome.reason.rstrip('.')}; it rests on {names}{_advice(causes)}"
 
@@ -71,15 +81,14 @@ class Solution:
         If "infeasible", those that the proof rests on. If "unbounded", those that hold the
         objective's escaping variables and fail to bound them. Otherwise none.
         """
+        constraints = self._given or self._constraints
         if self.status == "unbounded":
             columns = self._escaping + 1
-            holding = (
-                c for c in self._constraints if np.isin(c.target.table.column, columns).any()
-            )
+            holding = (c for c in constraints if np.isin(c.target.table.column, columns).any())
             return tuple(holding)
         rows = self._outcome.culprits if self.status == "infeasible" else ()
         owners = np.searchsorted(self._starts, rows, side="right") - 1
-        return tuple(self._constraints[i] for i in dict.fromkeys(owners.tolist()))
+        return tuple(constraints[i] for i in dict.fromkeys(owners.tolist()))
 
     @property
     def _starts(self) -> np.ndarray:
@@ -124,6 +133,7 @@ class Solution:
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, Constraint):
+            key = self.as_solved(key)
             if key not in self._first_family:
                 raise ModelError(f"{key.name} was not part of the program that was solved")
             if isinstance(key, SOSConstraint):

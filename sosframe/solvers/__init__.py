@@ -33,8 +33,9 @@ def solve_conic(
 
     ``strict`` asks for a point whose equations hold to round-off and whose Gram blocks are well
     inside the cone, within a default gap of 2·10⁻⁴; ``outcome.check.strict`` says whether one was
-    found. ``time_limit`` is in seconds, and is tested between iterations.
+    found. ``time_limit`` is in seconds. It is tested within every long stage, and a step that is
+    predicted to pass it is declined.
     """
-    from sosframe.solvers.driver import Driver
+    from sosframe.solvers.driver import drive
 
-    return Driver(problem, solver, strict, tolerance, gap, progress, time_limit).run()
+    return drive(problem, solver, strict, tolerance, gap, progress, time_limit)

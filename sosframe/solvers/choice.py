@@ -10,6 +10,7 @@ from sosframe.solvers.clarabel import Clarabel
 from sosframe.solvers.cvxpy import Cvxpy
 from sosframe.solvers.qics import Qics
 from sosframe.solvers.structured import Structured
+from sosframe.solvers.tolerances import DRIVER
 
 DIRECT = {solver.name: solver for solver in (Structured, Clarabel, Qics)}
 CHOICES = '"structured", "clarabel", "qics", "scs", "mosek", "cvxpy:NAME" or a Solver instance'
@@ -36,7 +37,9 @@ def line_up(problem: ConicProblem, solver: Solver | None, strict: bool = False) 
 
     For a ``strict`` answer, one that keeps a margin goes first: the others have to solve twice.
     """
-    sizes, equations, limit = family_sizes(problem), len(problem.rhs), memory_limit()
+    sizes = family_sizes(problem)
+    equations = len(problem.rhs)
+    limit = memory_limit()
     solvers = [Structured(), Clarabel()] if solver is None else [solver]
     costs = [(*estimate_cost(sizes, equations, each.label), each) for each in solvers]
     fitting = sorted((cost for cost in costs if cost[0] <= limit), key=lambda cost: cost[1])
@@ -49,6 +52,6 @@ def line_up(problem: ConicProblem, solver: Solver | None, strict: bool = False) 
             f"equations and Gram blocks of side up to {side}, and the limit is {limit / 1e9:.3g} "
             f"GB; lower the degree, use sparsity, {other}or raise SOSFRAME_MEMORY_LIMIT (in GB)"
         )
-    patience = max(5 * fitting[0][1], 0.3)
+    patience = max(DRIVER.patience * fitting[0][1], DRIVER.patient_seconds)
     quick = [each for _, seconds, each in fitting if seconds <= patience]
     return sorted(quick, key=lambda each: strict and not each.keeps_margin)

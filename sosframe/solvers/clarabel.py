@@ -15,6 +15,8 @@ from scipy import sparse
 from sosframe.conic.form import Status
 from sosframe.conic.standard import StandardForm
 from sosframe.solvers.base import Answer, Settings, Solver
+from sosframe.solvers.panics import quiet_panics
+from sosframe.solvers.tolerances import EXTERNAL
 
 
 @contextmanager
@@ -54,7 +56,7 @@ class Clarabel(Solver):
     }
 
     def solve(self, form: StandardForm, settings: Settings) -> Answer:
-        return _primal(form, settings, 0.1)
+        return _primal(form, settings, EXTERNAL.usual)
 
     def answers(self, form: StandardForm, settings: Settings) -> Iterator[Answer]:
         """The primal at the usual accuracy and at a higher one, and then the dual."""
@@ -64,7 +66,7 @@ class Clarabel(Solver):
         exhausted = answer.status.startswith("Almost") or answer.status not in self.statuses
         for attempt in (_dual,) if exhausted else (_primal, _dual):
             if settings.time_left:
-                answer = attempt(form, settings, 1e-5)
+                answer = attempt(form, settings, EXTERNAL.finer_clarabel)
                 iterations += answer.iterations
                 yield replace(answer, iterations=iterations)
 
@@ -82,7 +84,8 @@ def _primal(form: StandardForm, settings: Settings, accuracy: float) -> Answer:
 
 def _dual(form: StandardForm, settings: Settings, accuracy: float) -> Answer:
     order = np.argsort(~form.free, kind="stable")
-    matrix, free = form.matrix[:, order].T, int(form.free.sum())
+    matrix = form.matrix[:, order].T
+    free = int(form.free.sum())
     solution = _run(form, -form.rhs, matrix, form.cost[order], free, settings, accuracy)
     x = np.empty(len(order))
     x[order] = solution.z
@@ -109,13 +112,16 @@ def _run(
     options.time_limit = settings.time_left
     options.tol_feas = accuracy * settings.tolerance
     options.tol_infeas_abs = options.tol_infeas_rel = options.tol_feas
-    options.tol_gap_rel = 10 * accuracy * min(settings.gap, settings.tolerance)
-    options.tol_gap_abs = 10 * settings.objective_floor * options.tol_gap_rel
+    options.tol_gap_rel = (
+        EXTERNAL.gap_over_residual * accuracy * min(settings.gap, settings.tolerance)
+    )
+    options.tol_gap_abs = (
+        EXTERNAL.gap_over_residual * settings.objective_floor * options.tol_gap_rel
+    )
     cones = [clarabel.ZeroConeT(equations), clarabel.NonnegativeConeT(int(form.nonnegative.sum()))]
     cones += [clarabel.PSDTriangleConeT(side) for side in form.sides.tolist()]
     quadratic = sparse.csc_matrix((len(cost), len(cost)))
     columns = sparse.csc_matrix(matrix).sorted_indices()
-    solver = clarabel.DefaultSolver(quadratic, cost, columns, rhs, cones, options)
     caught: list[BaseException] = []
 
     def should_stop(info: Any) -> bool:
@@ -125,6 +131,7 @@ def _run(
             caught.append(error)
         return bool(caught)
 
-    solver.set_termination_callback(should_stop)
-    with _deferred_interrupt(caught):
+    with _deferred_interrupt(caught), quiet_panics():
+        solver = clarabel.DefaultSolver(quadratic, cost, columns, rhs, cones, options)
+        solver.set_termination_callback(should_stop)
         return solver.solve()

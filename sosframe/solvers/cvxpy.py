@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import signal
 import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -15,6 +17,10 @@ from sosframe.conic.form import Status
 from sosframe.conic.standard import StandardForm
 from sosframe.errors import MissingExtraError, ModelError, import_extra
 from sosframe.solvers.base import Answer, Settings, Solver
+from sosframe.solvers.panics import quiet_panics
+from sosframe.solvers.tolerances import EXTERNAL
+
+_SCS_INTERRUPTED = -5
 
 
 class Cvxpy(Solver):
@@ -51,7 +57,9 @@ class Cvxpy(Solver):
         first = self.solve(form, settings)
         yield first
         if first.status in self.statuses and settings.time_left:
-            second = self.solve(form, replace(settings, tolerance=1e-3 * settings.tolerance))
+            second = self.solve(
+                form, replace(settings, tolerance=EXTERNAL.finer_cvxpy * settings.tolerance)
+            )
             yield replace(second, iterations=first.iterations + second.iterations)
 
     def solve(self, form: StandardForm, settings: Settings) -> Answer:
@@ -95,7 +103,8 @@ class Cvxpy(Solver):
         return y.value
 
     def _run(self, program: Any, settings: Settings) -> None:
-        accuracy, seconds = 0.1 * settings.tolerance, max(settings.time_left, 1e-3)
+        accuracy = EXTERNAL.usual * settings.tolerance
+        seconds = max(settings.time_left, 1e-3)  # SCS reads 0 as no limit
         timed = math.isfinite(seconds)
         options: dict[str, Any] = {}
         if self.backend == "SCS":
@@ -109,9 +118,7 @@ class Cvxpy(Solver):
             limit = {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds} if timed else {}
             options = {"mosek_params": dict.fromkeys(names, accuracy) | limit}
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                program.solve(solver=self.backend, **(options | self.options))
+            solve_quietly(program, self.backend, options | self.options)
         except Exception as error:
             if "licens" not in str(error).lower():
                 raise
@@ -120,6 +127,33 @@ class Cvxpy(Solver):
                 f"{self.backend} has no valid licence.{place if self.backend == 'MOSEK' else ''} "
                 f"The default solver needs none. ({error})"
             ) from error
+
+
+def solve_quietly(program: Any, backend: str, options: Mapping[str, Any]) -> None:
+    """Solve a cvxpy problem, with no warning of inaccuracy, no panic printed and no Ctrl-C lost."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        if backend == "SCS":
+            _solve_by_scs(program, options)
+        else:
+            with quiet_panics() if backend == "CLARABEL" else nullcontext():
+                program.solve(solver=backend, **options)
+
+
+def _solve_by_scs(program: Any, options: Mapping[str, Any]) -> None:
+    """SCS takes Ctrl-C for itself, and only its raw result tells that from a failure."""
+    original = program.unpack_results
+
+    def unpack(result: Any, *rest: Any) -> None:
+        if result["info"]["status_val"] == _SCS_INTERRUPTED:
+            signal.raise_signal(signal.SIGINT)
+        original(result, *rest)
+
+    program.unpack_results = unpack
+    try:
+        program.solve(solver="SCS", **options)
+    finally:
+        del program.unpack_results
 
 
 def _in_cone(form: StandardForm, x: Any) -> list[Any]:

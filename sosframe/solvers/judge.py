@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 from scipy import sparse
@@ -10,19 +11,35 @@ from scipy import sparse
 from sosframe.conic.check import Checker
 from sosframe.conic.elimination import linked_rows
 from sosframe.conic.form import Point, Status
-from sosframe.conic.outcome import Outcome
-from sosframe.conic.polish import polished_directions, polished_point, polished_rays
+from sosframe.conic.outcome import Check, Outcome
+from sosframe.conic.polish import (
+    boundary_points,
+    polished_directions,
+    polished_point,
+    polished_rays,
+)
 from sosframe.conic.presolve import Argument, Reduction
 from sosframe.conic.rays import proves_infeasible, proves_unbounded
 from sosframe.conic.standard import StandardForm
 from sosframe.solvers.base import Answer
+from sosframe.solvers.tolerances import DRIVER
 
 
-def _usable(vector: np.ndarray | None, length: int) -> np.ndarray | None:
+def usable(vector: np.ndarray | None, length: int) -> np.ndarray | None:
+    """A solver's vector, if it has this length and can be checked without overflow."""
     if vector is None:
         return None
     vector = np.asarray(vector, float)
-    return vector if vector.shape == (length,) and np.all(np.abs(vector) < 1e100) else None
+    return vector if vector.shape == (length,) and np.all(np.abs(vector) < DRIVER.largest) else None
+
+
+class Rank(IntEnum):
+    """How much of what the caller asked for an outcome gives."""
+
+    NOTHING = 0
+    NOT_STRICT = 1
+    WIDE_GAP = 2
+    SETTLED = 3
 
 
 @dataclass(frozen=True)
@@ -34,21 +51,21 @@ class Judge:
     tolerance: float
     gap: float
 
-    def rank(self, outcome: Outcome) -> tuple[int, float]:
-        """Larger is better. The first number is 3 when nothing better can be asked for."""
+    def rank(self, outcome: Outcome) -> tuple[Rank, float]:
+        """Larger is better. The number breaks ties within a rank."""
         if outcome.check is None:
-            return (0 if outcome.status == "unknown" else 3), 0.0
+            return (Rank.NOTHING if outcome.status == "unknown" else Rank.SETTLED), 0.0
         if self.strict and not outcome.check.strict:
-            return 1, -outcome.check.gap
+            return Rank.NOT_STRICT, -outcome.check.gap
         if outcome.check.gap <= self.gap:
-            return 3, float(outcome.check.strict)
-        return 2, -(outcome.objective or 0.0) if self.strict else -outcome.check.gap
+            return Rank.SETTLED, 1.0 if outcome.check.strict else -outcome.check.termwise
+        return Rank.WIDE_GAP, -(outcome.objective or 0.0) if self.strict else -outcome.check.gap
 
     def verdict(
         self, reduction: Reduction, form: StandardForm, answer: Answer, claim: Status
     ) -> Outcome:
         """The outcome that an answer supports. A stalled solver's last point may still pass."""
-        x, y = _usable(answer.x, len(form.cost)), _usable(answer.y, len(form.rhs))
+        x, y = usable(answer.x, len(form.cost)), usable(answer.y, len(form.rhs))
         fault = "gave no finite numbers to check"
         if claim == "infeasible" and y is not None and y.any():
             for ray in polished_rays(form, y):
@@ -64,11 +81,11 @@ class Judge:
                     return outcome
             fault = "its direction failed the check"
         elif claim in ("solved", "unknown") and x is not None:
-            point = reduction.point(polished_point(form, x) * form.column_scale)
             duals = None if y is None else reduction.duals(y * form.row_scale / form.cost_scale)
             if not self.checker.terms.problem.cost.any() and duals is None:
                 duals = np.zeros(len(self.checker.terms.problem.rhs))
-            found = self._solved(reduction, point, duals)
+            point, check = self._best_point(reduction, form, x, duals)
+            found = self._solved(reduction, point, duals, check)
             if isinstance(found, Outcome):
                 return found
             fault = found
@@ -82,7 +99,9 @@ class Judge:
 
         Equations that share no variable with the strongest contradiction get no blame.
         """
-        terms, ray, culprits = self.checker.terms, argument.ray, argument.culprits
+        terms = self.checker.terms
+        ray = argument.ray
+        culprits = argument.culprits
         if not proves_infeasible(terms, ray, argument.steps):
             return None
         matrix = terms.matrix
@@ -90,7 +109,8 @@ class Judge:
         labels = linked_rows(sparse.csr_array(by_owner, (len(ray), len(terms.sides))))
         own = labels == np.bincount(labels, terms.problem.rhs * ray).argmax()
         if not own.all() and proves_infeasible(terms, ray * own, argument.steps):
-            ray, culprits = ray * own, tuple(row for row in culprits if own[row])
+            ray = ray * own
+            culprits = tuple(row for row in culprits if own[row])
         return Outcome("infeasible", reason, kept=reduction.kept, ray=ray, culprits=culprits)
 
     def unbounded(self, reduction: Reduction, direction: Point) -> Outcome | None:
@@ -102,16 +122,32 @@ class Judge:
         )
         return Outcome("unbounded", reason, kept=reduction.kept, ray=direction)
 
+    def _best_point(
+        self, reduction: Reduction, form: StandardForm, x: np.ndarray, duals: np.ndarray | None
+    ) -> tuple[Point, Check]:
+        """The polished point; or, if only its smallest terms are at fault, one without them."""
+
+        def checked(vector: np.ndarray) -> tuple[Point, Check]:
+            point = reduction.point(vector * form.column_scale)
+            return point, self.checker.check(point, reduction.kept, duals, self.tolerance)
+
+        point, check = checked(polished_point(form, x))
+        if not check.feasible and check.residual <= self.tolerance:
+            others = map(checked, boundary_points(form, x))
+            return next((pair for pair in others if pair[1].feasible), (point, check))
+        return point, check
+
     def _solved(
-        self, reduction: Reduction, point: Point, duals: np.ndarray | None
+        self, reduction: Reduction, point: Point, duals: np.ndarray | None, check: Check
     ) -> Outcome | str:
-        check = self.checker.check(point, reduction.kept, duals, self.tolerance)
         if not check.feasible:
             return (
                 f"its point failed the check (relative residual {check.residual:.1e}, "
+                f"{check.termwise:.1e} of an equation's own terms, "
                 f"smallest eigenvalue {check.min_eigenvalue:.1e}, "
                 f"terms up to {check.growth:.1e} times the data)"
             )
+        objective = float(self.checker.terms.problem.cost @ point.scalars)
         if check.strict:
             reason = "every Gram block's smallest eigenvalue dominates the residuals"
         else:
@@ -128,5 +164,7 @@ class Judge:
                 f"; this is the best strictly feasible point seen, at a relative gap of "
                 f"{check.gap:.1e}, and the optimum may not be attained"
             )
-        objective = float(self.checker.terms.problem.cost @ point.scalars)
+        elif check.gap > self.gap:
+            error = check.gap * max(abs(objective), check.objective_floor)
+            reason += f"; the optimum is within {error:.1e}, which is slight only beside the data"
         return Outcome("solved", reason, point, reduction.kept, objective, duals, check=check)

@@ -12,6 +12,7 @@ from sosframe.conic.form import Status
 from sosframe.conic.standard import StandardForm, joined, rescaled, svec_index
 from sosframe.errors import import_extra
 from sosframe.solvers.base import Answer, Settings, Solver
+from sosframe.solvers.tolerances import EXTERNAL
 
 
 class Qics(Solver):
@@ -54,7 +55,7 @@ class Qics(Solver):
             model = qics.Model(
                 c=cost, A=sparse.csr_matrix(matrix), b=form.rhs[:, None], cones=cones
             )
-        accuracy = 0.1 * settings.tolerance
+        accuracy = EXTERNAL.usual * settings.tolerance
         result = qics.Solver(
             model,
             verbose=0,
@@ -66,7 +67,8 @@ class Qics(Solver):
         entries = result["z_opt"].vec if len(free) else result["x_opt"]
         x = np.bincount(index, entries.ravel() * weight, len(form.cost))
         if len(free):
-            x[free], y = result["y_opt"].ravel(), result["x_opt"].ravel()
+            x[free] = result["y_opt"].ravel()
+            y = result["x_opt"].ravel()
             status = status.replace("pinf", "?").replace("dinf", "pinf").replace("?", "dinf")
         else:
             y = -result["y_opt"].ravel()

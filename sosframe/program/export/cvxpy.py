@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import cvxpy
@@ -12,17 +12,20 @@ import numpy as np
 from scipy import sparse
 
 from sosframe.conic.check import check_point
-from sosframe.conic.form import ConicProblem
+from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.outcome import Outcome
-from sosframe.conic.polish import polished_point
+from sosframe.conic.polish import boundary_points, polished_point
 from sosframe.conic.presolve import presolve
 from sosframe.conic.scaling import equilibrate
 from sosframe.conic.standard import standard_form
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import Polynomial
+from sosframe.program.cuts import refutation
 from sosframe.program.snapshot import ProgramSnapshot
 from sosframe.program.solution import Solution
+from sosframe.program.witnesses import doubtful, failing_point
 from sosframe.solvers import solve_conic
+from sosframe.solvers.cvxpy import solve_quietly
 
 TOLERANCE = 1e-7
 
@@ -43,6 +46,7 @@ class CvxpyModel:
         operand: Callable[[Any], Any],
     ) -> None:
         self._problem = problem
+        self._stated = program.constraints
         self._operand = operand  # checks that an expression is the program's own
         self._parameters = {name: float(value) for name, value in program.parameters.items()}
         self._blank = Solution(
@@ -122,11 +126,9 @@ class CvxpyModel:
             installed = ", ".join(cvxpy.installed_solvers())
             raise ModelError(f"cvxpy has no solver {solver!r}; installed: {installed}")
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                problem.solve(solver=solver.upper(), **options)
+            solve_quietly(problem, solver.upper(), options)
             word = f"reported {problem.status!r}"
-        except cvxpy.SolverError as error:
+        except (cvxpy.SolverError, RuntimeError) as error:
             self._x.value = None
             word = f"failed ({error})"
         if self._x.value is None:
@@ -151,18 +153,37 @@ class CvxpyModel:
             raise ModelError(f"tolerance must be a positive number up to 0.01, not {tolerance!r}")
         raw = np.array(self._x.value)
         vector = np.zeros(len(self._columns))
-        for x in (polished_point(self._form, raw), raw):
+        nearest = polished_point(self._form, raw)
+        faults = []
+        for x in chain([nearest, raw], boundary_points(self._form, raw)):
             vector[self._columns] = self._x.value = x
             point = self._whole.to_point(vector)
             check = check_point(self._problem, point, self._kept, None, tolerance)
-            missed = [c for c in self._links + extra if not _holds(c, tolerance)]
-            if check.feasible and not missed:
+            if missed := [c for c in self._links + extra if not _holds(c, tolerance)]:
+                faults.append(f"misses {missed[0]}")
+            elif not check.feasible:
+                faults.append(f"has a residual of {max(check.residual, check.termwise):.1e}")
+            else:
                 reason = f"cvxpy {word}; feasibility is checked here, and optimality is not"
                 outcome = Outcome("solved", reason, point, self._kept, solver="cvxpy", check=check)
-                return replace(self._blank, _outcome=outcome)
-        fault = f"misses {missed[0]}" if missed else f"has a residual of {check.residual:.1e}"
-        reason = f"cvxpy {word}, but the point {fault}; ask its solver for more accuracy"
+                return replace(self._blank, _outcome=self._searched(outcome, point, tolerance))
+        self._x.value = raw
+        reason = f"cvxpy {word}, but the point {faults[1]}; ask its solver for more accuracy"
         return replace(self._blank, _outcome=Outcome("unknown", reason, solver="cvxpy"))
+
+    def _searched(self, outcome: Outcome, point: Point, tolerance: float) -> Outcome:
+        """The outcome, unless its point breaks a constraint somewhere."""
+        # The objective is cvxpy's, so that any variable may be one whose optimum is 0.
+        leeway = tolerance * np.minimum(self._whole.column_scale[: self._whole.scalars], 1.0)
+        for constraint in doubtful(outcome, self._stated):
+            if found := failing_point(
+                constraint, self._parameters, point.scalars, leeway, tolerance
+            ):
+                reason = f"cvxpy's point holds to the tolerance, but {found.describe()}"
+                return refutation([found], self._stated) or Outcome(
+                    "unknown", reason, solver="cvxpy"
+                )
+        return outcome
 
     def __repr__(self) -> str:
         return f"<SOS program as {len(self.constraints):,} cvxpy constraints>"

@@ -68,8 +68,10 @@ class Scaling:
         self.cone = cone
         self.ratio = np.sqrt(x[: cone.linear] / z[: cone.linear])
         self.roots = []
-        linear, means, geometric = np.sqrt(x[: cone.linear] * z[: cone.linear]), [], []
+        linear = np.sqrt(x[: cone.linear] * z[: cone.linear])
+        means, geometric = [], []
         for primal, dual in zip(cone.matrices(x), cone.matrices(z), strict=True):
+            # With X = LLᵀ and LᵀZL = VΛ²Vᵀ, R = LVΛ^-½ (Todd, Toh and Tütüncü, 1998).
             lower = np.linalg.cholesky(primal)
             half = np.linalg.cholesky(dual).mT @ lower
             squares, vectors = np.linalg.eigh(half.mT @ half)
@@ -102,7 +104,8 @@ class Scaling:
 
     def spectrum(self, step: np.ndarray) -> tuple[float, float]:
         """The extreme eigenvalues of Λ^-½ step Λ^-½: Λ + α·step is definite while 1 + α·low > 0."""
-        cone, relative = self.cone, step / self._geometric
+        cone = self.cone
+        relative = step / self._geometric
         values = cone.pack(
             relative[: cone.linear], [np.linalg.eigvalsh(m) for m in cone.matrices(relative)]
         )

@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
-SMALL_FRONT = 120  # below this side, one more front costs more than the fill that it saves
+from sosframe.conic.deadline import require_flops, require_time
+from sosframe.solvers.tolerances import FACTOR
 
 
 class Place:
@@ -44,6 +45,12 @@ class Front:
     elements: list[tuple[int, list[Place]]]
     children: list[tuple[int, Place]]
 
+    @property
+    def flops(self) -> float:
+        """Of the Cholesky factor, the triangular solve and the update."""
+        own, rest = len(self.pivots), len(self.rest)
+        return own**3 / 3 + own**2 * rest + own * rest**2
+
 
 def plan_fronts(elements: Sequence[Sequence[np.ndarray]], height: int) -> list[Front]:
     """An order of elimination, smallest front first. Each element is a list of equation sets."""
@@ -67,8 +74,11 @@ def plan_fronts(elements: Sequence[Sequence[np.ndarray]], height: int) -> list[F
     queue = [(max(len(ordered[e]) for e in own), k) for k, own in enumerate(holders)]
     heapq.heapify(queue)
     fronts: list[Front] = []
-    position, done, left = np.zeros(height, int), np.zeros(len(weight), bool), height
+    position = np.zeros(height, int)
+    done = np.zeros(len(weight), bool)
+    left = height
     while queue:
+        require_time()
         guess, chosen = heapq.heappop(queue)
         if done[chosen]:
             continue
@@ -76,13 +86,15 @@ def plan_fronts(elements: Sequence[Sequence[np.ndarray]], height: int) -> list[F
         if size(group) > guess:
             heapq.heappush(queue, (size(group), chosen))
             continue
-        if left <= max(SMALL_FRONT, 1.1 * size(group)):
+        if left <= max(FACTOR.small_front, FACTOR.last_front * size(group)):
             group = set(np.flatnonzero(~done).tolist())
         while True:
             near = {element for k in group for element in holders[k]}
             inside = {element for element in near if kinds[element] <= group}
             grown = min((group | kinds[e] for e in near - inside), key=size, default=None)
-            if grown is None or size(grown) > max(SMALL_FRONT / 2, 1.05 * size(group)):
+            if grown is None or size(grown) > max(
+                FACTOR.small_front / 2, FACTOR.front_growth * size(group)
+            ):
                 break
             group = grown
         for k in group:
@@ -110,8 +122,9 @@ def _first_seen(values: np.ndarray) -> np.ndarray:
 
 def shifted_cholesky(matrix: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
     """The factor L, from the lower triangle, after the least shift by ``diagonal`` needed."""
-    diagonal = np.where(diagonal > 0, diagonal, 1e14)
-    for shift in (1e-15, 3e-14, 1e-12, 1e-10, 1e-7, 1e-3):
+    diagonal = np.where(diagonal > 0, diagonal, FACTOR.empty_diagonal)
+    for shift in FACTOR.shifts:
+        require_flops(len(matrix) ** 3 / 3)
         work = np.array(matrix, order="F")
         work.flat[:: len(work) + 1] += shift * diagonal
         factor, failed = lapack.dpotrf(work, lower=1, clean=0, overwrite_a=1)
@@ -137,9 +150,12 @@ class FrontalFactor:
         assemble: Callable[[int, np.ndarray, list[Place]], None],
     ) -> None:
         self.pieces = []
+        work = sum(plan.flops for plan in fronts)
         diagonal = np.zeros(height)
         updates: dict[int, np.ndarray] = {}
         for number, plan in enumerate(fronts):
+            require_flops(work)  # a factor is of no use until it is whole
+            work -= plan.flops
             count = len(plan.pivots)
             front = np.zeros((count + len(plan.rest),) * 2)
             for element, places in plan.elements:
@@ -151,6 +167,7 @@ class FrontalFactor:
             factor = shifted_cholesky(front[:count, :count].T, diagonal[plan.pivots])
             border = None
             if len(plan.rest):
+                require_time()
                 border = blas.dtrsm(
                     1.0, factor, front[:count, count:].T, side=1, lower=1, trans_a=1
                 )

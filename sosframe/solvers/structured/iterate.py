@@ -6,19 +6,19 @@ with x and z in the cone and τ, κ ≥ 0. A solution with τ > 0 is optimal; on
 
 from __future__ import annotations
 
+import math
 from functools import cached_property, partial
 
 import numpy as np
 
 from sosframe.solvers.structured.cones import Scaling
-from sosframe.solvers.structured.newton import Model, Newton, Step
-
-CORRECTORS = 2
-CORRECTED_FROM = 300  # equations; with fewer, a corrector costs more than the iterations it saves
+from sosframe.solvers.structured.newton import Newton, SplitForm, Step
+from sosframe.solvers.tolerances import STEP
 
 
 def _pull(mean: float, products: np.ndarray | float) -> np.ndarray:
-    return np.maximum(np.clip(products, 0.4 * mean, 2.5 * mean) - products, -2.5 * mean)
+    low, high = (share * mean for share in STEP.band)
+    return np.maximum(np.clip(products, low, high) - products, -high)
 
 
 def _peak(*vectors: np.ndarray) -> float:
@@ -27,7 +27,7 @@ def _peak(*vectors: np.ndarray) -> float:
 
 def _reach(lowest: float) -> float:
     """The largest α with 1 + α · lowest ≥ 0."""
-    return -1 / lowest if lowest < -1e-9 else 1e9
+    return -1 / lowest if lowest < -1 / STEP.longest else STEP.longest
 
 
 class Iterate:
@@ -35,14 +35,17 @@ class Iterate:
 
     def __init__(
         self,
-        model: Model,
+        model: SplitForm,
         primal: tuple[np.ndarray, np.ndarray],
         dual: tuple[np.ndarray, np.ndarray],
         tau: float = 1.0,
         kappa: float = 1.0,
     ) -> None:
-        self.model, cone = model, model.cone
-        (self.x, self.s), (self.y, self.z), self.tau, self.kappa = primal, dual, tau, kappa
+        self.model = model
+        cone = model.cone
+        self.x, self.s = primal
+        self.y, self.z = dual
+        self.tau, self.kappa = tau, kappa
         self.primal_error = tau * model.rhs - cone.matrix @ self.x - model.free @ self.s
         self.dual_error = tau * cone.cost - cone.transposed @ self.y - self.z
         self.free_error = tau * model.free_cost - model.free_transposed @ self.y
@@ -56,10 +59,12 @@ class Iterate:
             raise np.linalg.LinAlgError("the iterate is not finite")
 
     @classmethod
-    def start(cls, model: Model) -> Iterate:
+    def start(cls, model: SplitForm) -> Iterate:
         """A point on the cone's axis, somewhat larger than the scaled data."""
-        unit, s, y = model.cone.identity, np.zeros(len(model.free_cost)), np.zeros(len(model.rhs))
-        return cls(model, (10 * unit, s), (y, 3 * unit), 1.0, 30.0)
+        x, z = (size * model.cone.identity for size in STEP.start)
+        s = np.zeros(len(model.free_cost))
+        y = np.zeros(len(model.rhs))
+        return cls(model, (x, s), (y, z), 1.0, math.prod(STEP.start))  # τκ = x∘z: it is central
 
     def gap(self, floor: float) -> float:
         """The duality gap over the objective, or over ``floor`` if that is larger."""
@@ -68,7 +73,8 @@ class Iterate:
 
     def ray_errors(self) -> tuple[float, float]:
         """How far y is from proving infeasibility, and (x, s) from proving unboundedness."""
-        model, tau = self.model, self.tau
+        model = self.model
+        tau = self.tau
         dual = _peak(
             tau * model.cone.cost - self.dual_error, tau * model.free_cost - self.free_error
         )
@@ -92,18 +98,24 @@ class Iterate:
         nothing = np.zeros(len(self.x))
         shortfall = self.newton.shortfall
         step = self.newton.solve(
-            self.primal_error, np.zeros(len(self.s)), nothing, 1e-13 * self.tau
+            self.primal_error, np.zeros(len(self.s)), nothing, STEP.projection_accuracy * self.tau
         )
         self.newton.shortfall = shortfall
-        if self.newton.scaling.spectrum(step.scaled)[0] < -0.9:
+        if self.newton.scaling.spectrum(step.scaled)[0] < -STEP.to_boundary:
             return None
         return self.model.standard(self.x + step.x, self.s + step.s) / self.tau
 
     def embedded_step(self, least_mu: float = 0.0) -> Iterate:
         """Mehrotra's predictor-corrector step, not aiming below ``least_mu``."""
-        model, cone, newton, scaling = self.model, self.model.cone, self.newton, self.newton.scaling
-        tau, kappa, mu = self.tau, self.kappa, self.mu
-        accuracy = 1e-2 * max(self.residual * tau, self.dual_residual * tau, 1e-3 * mu)
+        model = self.model
+        cone = model.cone
+        newton = self.newton
+        scaling = newton.scaling
+        tau, kappa = self.tau, self.kappa
+        mu = self.mu
+        accuracy = STEP.accuracy * max(
+            self.residual * tau, self.dual_residual * tau, STEP.mu_share * mu
+        )
         dual_error = scaling.from_dual(self.dual_error)
 
         # The response to τ. Taking y/τ out of it avoids a cancellation near the optimum.
@@ -127,55 +139,65 @@ class Iterate:
             d_tau = (share * (kappa + self.cost - self.bound) + pair / tau - gain) / curvature
             return step.plus(d_tau, along), d_tau, (pair - kappa * d_tau) / tau
 
-        step, d_tau, d_kappa = direction(1.0, -scaling.point, -tau * kappa, 100 * accuracy)
+        step, d_tau, d_kappa = direction(
+            1.0, -scaling.point, -tau * kappa, STEP.predictor_slack * accuracy
+        )
         low, high = scaling.spectrum(step.scaled)
         length = min(1.0, _reach(min(low, -1 - high, d_tau / tau, d_kappa / kappa)))
-        sigma = min(max((1 - length) ** 2 * min(1 - length, 0.2), least_mu / mu, 1e-4), 0.9)
+        # Mehrotra's rule: the shorter the affine step, the more the next one is centred.
+        sigma = max((1 - length) ** 2 * min(1 - length, STEP.sigma_knee), least_mu / mu)
+        sigma = min(max(sigma, STEP.sigma_range[0]), STEP.sigma_range[1])
         target = self._target(sigma * mu, step.scaled, -scaling.point - step.scaled)
         pair = sigma * mu - tau * kappa - d_tau * d_kappa
         reach = 0.0
-        for left in range(CORRECTORS * (len(model.rhs) >= CORRECTED_FROM), -1, -1):
+        for left in range(STEP.correctors * (len(model.rhs) >= STEP.corrected_from), -1, -1):
             step, d_tau, d_kappa = direction(1 - sigma, target, pair, accuracy)
             d_z = (1 - sigma) * self.dual_error + d_tau * cone.cost - cone.transposed @ step.y
             scaled_z = scaling.from_dual(d_z)
             low = min(scaling.spectrum(step.scaled)[0], scaling.spectrum(scaled_z)[0])
             further = _reach(min(low, d_tau / tau, d_kappa / kappa))
-            if further < 1.01 * reach:
+            if further < STEP.least_gain * reach:
                 break
-            reach, chosen = further, (step, d_z, d_tau, d_kappa)
-            if reach > 0.9 or not left:
+            reach = further
+            chosen = step, d_z, d_tau, d_kappa
+            if reach > STEP.enough_reach or not left:
                 break
             # Gondzio's corrector: pull the products at a longer step back towards their mean.
-            trial = min(1.0, 1.5 * reach + 0.2)
+            trial = min(1.0, STEP.trial_step[0] * reach + STEP.trial_step[1])
             pull = partial(_pull, (1 - trial * (1 - sigma)) * mu)
             ends = (scaling.point + trial * step.scaled, scaling.point + trial * scaled_z)
             target = target + cone.apply(pull, cone.product(*ends)) / (trial * scaling.means)
             pair += float(pull((tau + trial * d_tau) * (kappa + trial * d_kappa))) / trial
         step, d_z, d_tau, d_kappa = chosen
-        length = min(1.0, (0.9 + 0.09 * min(reach, 1.0)) * reach)
+        length = min(1.0, (STEP.to_boundary + STEP.to_boundary_bonus * min(reach, 1.0)) * reach)
         primal = (cone.symmetric(self.x + length * step.x), self.s + length * step.s)
         dual = (self.y + length * step.y, self.z + length * d_z)
         return Iterate(model, primal, dual, tau + length * d_tau, kappa + length * d_kappa)
 
     def restoring_step(self, mu: float) -> tuple[Iterate, float]:
         """A step at fixed τ towards x∘z = μ that aims to remove the whole primal residual."""
-        model, cone, newton, scaling = self.model, self.model.cone, self.newton, self.newton.scaling
+        model = self.model
+        cone = model.cone
+        newton = self.newton
+        scaling = newton.scaling
         share = max(0.0, 1 - mu * cone.degree / self.slackness)
-        accuracy = 1e-2 * max(self.residual * self.tau, 1e-4 * mu)
-        dual_error, free_error = share * scaling.from_dual(self.dual_error), share * self.free_error
+        accuracy = STEP.accuracy * max(self.residual * self.tau, STEP.restoring_mu_share * mu)
+        dual_error = share * scaling.from_dual(self.dual_error)
+        free_error = share * self.free_error
         target = mu * cone.identity / scaling.means - scaling.point
         step = newton.solve(self.primal_error, free_error, target - dual_error, accuracy)
         reach = min(1.0, _reach(scaling.spectrum(step.scaled)[0]))
         target = self._target(mu, reach * step.scaled, target - step.scaled)
         step = newton.solve(self.primal_error, free_error, target - dual_error, accuracy)
         d_z = share * self.dual_error - cone.transposed @ step.y
-        forth = min(1.0, 0.9 * _reach(scaling.spectrum(step.scaled)[0]))
-        back = min(1.0, 0.9 * _reach(scaling.spectrum(scaling.from_dual(d_z))[0]))
+        forth = min(1.0, STEP.to_boundary * _reach(scaling.spectrum(step.scaled)[0]))
+        back = min(1.0, STEP.to_boundary * _reach(scaling.spectrum(scaling.from_dual(d_z))[0]))
         primal = (cone.symmetric(self.x + forth * step.x), self.s + forth * step.s)
         dual = (self.y + back * step.y, self.z + back * d_z)
         return Iterate(model, primal, dual, self.tau, self.kappa), forth
 
     def _target(self, mu: float, primal: np.ndarray, dual: np.ndarray) -> np.ndarray:
         """The sum of the scaled steps that reaches x∘z = μ, given a guess of each."""
-        cone, scaling = self.model.cone, self.newton.scaling
+        cone = self.model.cone
+        scaling = self.newton.scaling
         return (mu * cone.identity - cone.product(primal, dual)) / scaling.means - scaling.point

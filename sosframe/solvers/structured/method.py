@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Generator, Iterator, Mapping
 from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
 
+from sosframe.conic.deadline import OutOfTimeError, require_time
 from sosframe.conic.form import Status
 from sosframe.conic.standard import StandardForm
 from sosframe.solvers.base import Answer, Settings, Solver
 from sosframe.solvers.structured.iterate import Iterate
-from sosframe.solvers.structured.newton import Model
-
-ITERATIONS = 150
-RESTORING_STEPS = 20
-THREADED_FRONT = 4000  # smaller factorisations run faster on one thread
+from sosframe.solvers.structured.newton import SplitForm
+from sosframe.solvers.tolerances import PATH
 
 
 @cache
@@ -46,11 +45,11 @@ class Structured(Solver):
         return next(self.answers(form, settings))
 
     def answers(self, form: StandardForm, settings: Settings) -> Iterator[Answer]:
-        model = Model(form)
+        model = SplitForm(form)
         largest = max(len(front.pivots) for front in model.schur.fronts)
-        search = _Search(model, settings).run()
+        search = _PathFollower(model, settings).run()
         while True:
-            threads = 1 if largest < THREADED_FRONT else None
+            threads = 1 if largest < PATH.threaded_front else None
             with _thread_pools().limit(limits=threads, user_api="blas"), np.errstate(all="ignore"):
                 answer = next(search, None)
             if answer is None:
@@ -58,94 +57,123 @@ class Structured(Solver):
             yield answer
 
 
-class _Search:
+class _PathFollower:
     """Follows the central path of one model."""
 
-    def __init__(self, model: Model, settings: Settings) -> None:
-        self.model, self.settings = model, settings
+    def __init__(self, model: SplitForm, settings: Settings) -> None:
+        self.model = model
+        self.settings = settings
         self.optimising = bool(model.form.cost.any())
-        self.floor = settings.objective_floor * (1 if settings.strict else 10)
+        self.floor = settings.objective_floor * (1 if settings.strict else PATH.floor_factor)
         self.iterations = 0
-        self.milestones: list[Iterate] = []  # iterates whose gaps fall thirtyfold
+        self.milestones: list[Iterate] = []  # iterates whose gaps fall by PATH.progress
         self.restored = False
+        self.tried_restoring = False
+        self.step_seconds = 0.0
 
     def run(self) -> Iterator[Answer]:
+        """Every answer worth a check, and at the end the best point seen."""
         settings = self.settings
         best = point = Iterate.start(self.model)
-        ending, ray_bar, idle, tried = "iteration limit", 1e-3, 0, False
+        ending = "iteration limit"
+        ray_bar = PATH.first_ray
+        idle = 0
         try:
-            while self.iterations < ITERATIONS:
+            while self.iterations < PATH.iterations:
                 if point.kappa > point.tau and min(errors := point.ray_errors()) <= ray_bar:
-                    ray_bar, idle = min(errors) / 30, 0
+                    ray_bar = min(errors) / PATH.progress
+                    idle = 0
                     yield self._ray(point, errors)
                 gap = point.gap(self.floor) if self.optimising else 0.0
-                close = gap <= 0.9 * settings.gap
-                if close and point.tau > point.kappa and (settings.strict or not self.optimising):
-                    if (inside := point.projection()) is not None:
-                        self.restored = True
-                        yield self._answer("interior", point, inside)
-                    elif self.optimising and not tried:
-                        tried = True
-                        yield from self._restore(point)
-                residual = point.residual * (1e3 if settings.strict else 1)
-                if close and max(residual, point.dual_residual) <= settings.tolerance:
-                    yield self._answer("optimal", point)
-                if not self.milestones or gap < self.milestones[-1].gap(self.floor) / 30:
+                if gap <= PATH.gap_share * settings.gap:
+                    yield from self._offers(point)
+                if not self.milestones or gap < self.milestones[-1].gap(self.floor) / PATH.progress:
                     self.milestones.append(point)
-                if not settings.time_left or idle >= 5 or point.mu < 1e-24:
+                if not settings.time_left or idle >= PATH.idle_steps or point.mu < PATH.least_mu:
                     ending = "stalled" if settings.time_left else "time limit"
                     break
                 previous, point = point, self._advance(point)
-                idle = idle + 1 if self._error(point) > 0.9 * self._error(previous) else 0
+                slow = self._error(point) > PATH.idle_ratio * self._error(previous)
+                idle = idle + 1 if slow else 0
                 best = min(best, point, key=self._merit)
         except np.linalg.LinAlgError:
             ending = "stalled"
+        except OutOfTimeError:
+            if best.residual < PATH.hopeful_residual:
+                yield self._answer("time limit", best)
+            raise
         point.release()
         if point.kappa > point.tau and min(errors := point.ray_errors()) < 1:
             yield self._ray(point, errors)
         yield self._answer(ending, best)
-        if self.optimising and best.residual < 1e-4:
+        if self.optimising and best.residual < PATH.hopeful_residual:
             # Earlier iterates lie further inside the cone, and their gaps are wider.
-            for start in [] if self.restored else self.milestones[::-1][:5]:
-                if start.gap(self.floor) > 1e-8 and (yield from self._restore(start)):
+            for start in [] if self.restored else self.milestones[::-1][: PATH.milestones]:
+                wide = start.gap(self.floor) > PATH.least_restored_gap
+                if wide and (yield from self._restore(start)):
                     break
+
+    def _offers(self, point: Iterate) -> Iterator[Answer]:
+        """The answers at a point whose gap is closed. One that meets the equations goes first."""
+        settings = self.settings
+        wants_inside = settings.strict or not self.optimising
+        residual = point.residual / (PATH.strict_residual if settings.strict else 1)
+        converged = max(residual, point.dual_residual) <= settings.tolerance
+        if point.tau > point.kappa and (wants_inside or converged):
+            if (inside := point.projection()) is not None:
+                self.restored |= wants_inside
+                yield self._answer("interior", point, inside)
+            elif self.optimising and settings.strict and not self.tried_restoring:
+                self.tried_restoring = True
+                yield from self._restore(point)
+        if converged:
+            yield self._answer("optimal", point)
 
     def _advance(self, point: Iterate) -> Iterate:
         """One step; a small problem moves to the orthogonal factor when Cholesky runs short."""
-        model, settings = self.model, self.settings
+        model = self.model
+        settings = self.settings
+        require_time(self.step_seconds)
+        start = time.perf_counter()
+        # On the central path the gap is μ times the cone's degree. A strict answer stays there.
         size = max(abs(point.cost), self.floor * point.tau) * point.tau
         aim = settings.gap * size / model.cone.degree if settings.strict and self.optimising else 0
-        least_mu = 0.4 * aim if point.mu > aim and point.tau > point.kappa else 0.0
+        least_mu = PATH.strict_gap_share * aim if point.mu > aim and point.tau > point.kappa else 0
         following = point.embedded_step(least_mu)
-        if point.newton.shortfall > 10 and not model.orthogonal and model.schur.affords_orthogonal:
+        inexact = point.newton.shortfall > PATH.shortfall
+        if inexact and not model.orthogonal and model.schur.affords_orthogonal:
             model.orthogonal = True
             point.release()
             following = point.embedded_step(least_mu)
         point.release()
         self._count(following)
+        self.step_seconds = time.perf_counter() - start
         return following
 
     def _restore(self, point: Iterate) -> Generator[Answer, None, bool]:
         """Hold the gap and remove the residual; then close the gap through feasible points."""
-        settings, degree, found = self.settings, self.model.cone.degree, False
-        mu, short = point.slackness / degree, 0
+        degree = self.model.cone.degree
+        mu = point.slackness / degree
+        found = False
+        short = 0
         try:
-            for _ in range(RESTORING_STEPS):
-                if not settings.time_left or short >= 4:
+            for _ in range(PATH.restoring_steps):
+                if not self.settings.time_left or short >= PATH.short_steps:
                     break
                 following, length = point.restoring_step(mu)
                 point.release()
-                point, short = following, short + (length < 0.05)
+                point = following
+                short += length < PATH.short_step
                 self._count(point)
                 inside = None
-                if length == 1:
+                if length == 1:  # a full step leaves no residual
                     inside = self.model.standard(point.x, point.s) / point.tau
-                elif length > 0.3:
+                elif length > PATH.long_step:
                     inside = point.projection()
                 if inside is not None:
                     found = self.restored = True
                     yield self._answer("interior", point, inside)
-                    mu = 0.3 * point.slackness / degree
+                    mu = PATH.restored_mu * point.slackness / degree
         except np.linalg.LinAlgError:
             pass
         point.release()
@@ -161,7 +189,8 @@ class _Search:
     def _merit(self, point: Iterate) -> float:
         if not self.optimising:
             return point.residual
-        return max(point.residual, 1e-2 * point.dual_residual, 1e-3 * point.gap(self.floor))
+        errors = point.dual_residual, point.gap(self.floor)
+        return max(point.residual, *np.multiply(PATH.merit_weights, errors))
 
     def _answer(self, status: str, point: Iterate, x: np.ndarray | None = None) -> Answer:
         x = self.model.standard(point.x, point.s) / point.tau if x is None else x

@@ -7,19 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from sosframe.conic.deadline import require_time
 from sosframe.conic.standard import StandardForm
 from sosframe.solvers.structured.cones import Cone, Scaling
 from sosframe.solvers.structured.fronts import FrontalFactor, solve_lower
 from sosframe.solvers.structured.schur import OrthogonalFactor, Schur, lower_from_rows
+from sosframe.solvers.tolerances import FACTOR
 
-REFINEMENTS = 8
 
-
-class Model:
+class SplitForm:
     """Minimise cone.cost·x + free_cost·s subject to A x + B s = rhs, with x in the cone."""
 
     def __init__(self, form: StandardForm) -> None:
-        self.form, self.rhs = form, form.rhs
+        self.form = form
+        self.rhs = form.rhs
         self.cone = Cone(form)
         self.schur = Schur(form, self.cone)
         self.free = form.matrix[:, form.free]
@@ -62,8 +63,10 @@ class Newton:
     ``shortfall`` is the worst ratio so far of a refined solution's error to the error asked for.
     """
 
-    def __init__(self, model: Model, scaling: Scaling) -> None:
-        self.model, self.scaling, self.shortfall = model, scaling, 0.0
+    def __init__(self, model: SplitForm, scaling: Scaling) -> None:
+        self.model = model
+        self.scaling = scaling
+        self.shortfall = 0.0
         self.factor: FrontalFactor | OrthogonalFactor = (
             OrthogonalFactor(model.schur, scaling)
             if model.orthogonal
@@ -71,13 +74,14 @@ class Newton:
         )
         if len(model.free_cost):
             self.border = self.factor.forward(model.free_unscaled)
-            self.corner = lower_from_rows(self.border.T, 1e-13)
+            self.corner = lower_from_rows(self.border.T, FACTOR.orthogonal_shift)
 
     def solve(
         self, primal: np.ndarray, free: np.ndarray, offset: np.ndarray, accuracy: float
     ) -> Step:
         """The solution, refined by conjugate residuals until its error is below ``accuracy``."""
-        model, height = self.model, len(primal)
+        model = self.model
+        height = len(primal)
         start = self.scaling.to_primal(offset)
         step = self._direct(primal - model.cone.matrix @ start, free)
         step = Step(step.x + start, step.s, step.y, step.scaled + offset)
@@ -85,21 +89,25 @@ class Newton:
             return step
         error = np.concatenate([primal, free]) - self._image(step)
         size = float(np.linalg.norm(error))
-        accuracy = max(accuracy, 1e-15 * float(np.linalg.norm(step.x) + np.linalg.norm(step.y)))
+        accuracy = max(
+            accuracy, FACTOR.round_off * float(np.linalg.norm(step.x) + np.linalg.norm(step.y))
+        )
         tried: list[tuple[Step, np.ndarray]] = []
-        while size > accuracy and len(tried) < REFINEMENTS:
+        while size > accuracy and len(tried) < FACTOR.refinements:
             change = self._direct(error[:height], error[height:])
             image = self._image(change)
             for earlier, seen in tried:
                 overlap = -(seen @ image) / (seen @ seen)
-                change, image = change.plus(overlap, earlier), image + overlap * seen
+                change = change.plus(overlap, earlier)
+                image = image + overlap * seen
             if not image @ image > 0:
                 break
             tried.append((change, image))
             weight = (image @ error) / (image @ image)
-            step, error = step.plus(weight, change), error - weight * image
+            step = step.plus(weight, change)
+            error = error - weight * image
             previous, size = size, float(np.linalg.norm(error))
-            if size > 0.9 * previous and len(tried) > 2:
+            if size > FACTOR.refinement_gain * previous and len(tried) > 2:
                 break
         self.shortfall = max(self.shortfall, size / accuracy)
         return step
@@ -111,8 +119,10 @@ class Newton:
 
     def _direct(self, primal: np.ndarray, free: np.ndarray) -> Step:
         model = self.model
-        half, s = self.factor.forward(primal / model.form.row_scale), free
-        if len(free):
+        require_time()
+        half = self.factor.forward(primal / model.form.row_scale)
+        s = free
+        if len(free):  # the free scalars have a Schur complement of their own, BᵀM⁻¹B
             s = solve_lower(self.corner, self.border.T @ half - free)
             s = solve_lower(self.corner, s, transposed=True)
             half -= self.border @ s

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
+from sosframe.conic.deadline import require_time
 from sosframe.conic.elimination import bundles, linked_rows
 from sosframe.conic.form import Block, Family
 from sosframe.conic.standard import StandardForm, rescaled, runs
@@ -21,9 +22,7 @@ from sosframe.solvers.structured.fronts import (
     plan_fronts,
     solve_lower,
 )
-
-CACHE = 60_000  # numbers in one slab of products W G W
-DENSE_MAP = 12_000  # a Gram map with fewer entries than this is applied as a dense matrix
+from sosframe.solvers.tolerances import FACTOR
 
 
 class BlockPart:
@@ -45,11 +44,12 @@ class BlockPart:
         widths = np.bincount(row, minlength=length)
         at = runs(widths)
         shape = (length, max(widths.max(initial=0), 2))
-        left, right, weight = np.zeros(shape, int), np.zeros(shape, int), np.zeros(shape)
+        left, right = np.zeros(shape, int), np.zeros(shape, int)
+        weight = np.zeros(shape)
         left[at], right[at] = a[upper], b[upper]
         weight[at] = (gram_map.data * np.where(a == b, 1.0, 2.0))[upper]
-        self.dense = gram_map.toarray().T if length * side**2 <= DENSE_MAP else None
-        size = max(length if self.dense is not None else max(CACHE // side**2, 8), 1)
+        self.dense = gram_map.toarray().T if length * side**2 <= FACTOR.dense_map else None
+        size = max(length if self.dense is not None else max(FACTOR.slab // side**2, 8), 1)
         self.slabs = []
         for start in range(0, length, size):
             slab = slice(start, start + size)
@@ -58,10 +58,12 @@ class BlockPart:
 
     def add_to(self, total: np.ndarray, metric: np.ndarray) -> None:
         """Add each member's product to ``total``, which is count × P × P."""
-        side, length = self.side, self.map.shape[0]
+        side = self.side
+        length = self.map.shape[0]
         members = metric[self.span].reshape(-1, side, side)
         own = total if length == total.shape[1] else np.zeros((len(total), length, length))
         for rows, left, right, weight in self.slabs:
+            require_time()
             if self.dense is not None:
                 products = (members[:, left] * weight).mT @ members[:, right]
                 own += (products.reshape(-1, side**2) @ self.dense).reshape(own.shape)
@@ -83,13 +85,14 @@ class FamilyPart:
             for block, offset in zip(family.blocks, offsets, strict=True)
         ]
         rows = family.rows
-        self.whole = len(rows) > 1 and len(np.unique(rows)) == rows.size <= 300
+        self.whole = len(rows) > 1 and len(np.unique(rows)) == rows.size <= FACTOR.whole_family
         self.sets = [rows.ravel()] if self.whole else list(rows)
         self.pairs = np.einsum("ij,ik->jki", family.mixing, family.mixing, dtype=float)
 
     def add_to(self, front: np.ndarray, places: list[Place], metric: np.ndarray) -> None:
         """Add the element, or at least its upper triangle, to a front."""
-        count, (width, length) = self.family.count, self.family.rows.shape
+        count = self.family.count
+        width, length = self.family.rows.shape
         alone = count == width == 1 and self.pairs[0, 0, 0] == 1 and places[0].run
         total = front[None, alone, alone] if alone else np.zeros((count, length, length))
         for block in self.blocks:
@@ -103,6 +106,7 @@ class FamilyPart:
             return
         needed = np.less_equal.outer([p.low for p in places], [p.high for p in places])
         for (j, k), part in zip(np.argwhere(needed), self.pairs[needed] @ total, strict=True):
+            require_time()
             add_block(front, places[j], places[k], part.reshape(length, length))
 
 
@@ -114,7 +118,7 @@ class LinearPart:
         part = matrix[rows]
         self.columns = np.unique(part.indices)
         self.matrix = part[:, self.columns]
-        if len(rows) * len(self.columns) < max(DENSE_MAP, 10 * part.nnz):
+        if len(rows) * len(self.columns) < max(FACTOR.dense_map, FACTOR.dense_fill * part.nnz):
             self.matrix = self.matrix.toarray()
 
     def add_to(self, front: np.ndarray, places: list[Place], metric: np.ndarray) -> None:
@@ -128,10 +132,13 @@ class Schur:
     """Factors M in the units of the unscaled problem, whose families keep their structure."""
 
     def __init__(self, form: StandardForm, cone: Cone) -> None:
-        self.cone, self.height, self.row_scale = cone, len(form.rhs), form.row_scale
+        self.cone = cone
+        self.height = len(form.rhs)
+        self.row_scale = form.row_scale
         self.column_scale = form.column_scale[cone.index]
         self.parts: list[FamilyPart | LinearPart] = []
-        covered, gram = np.zeros(self.height, bool), 0
+        covered = np.zeros(self.height, bool)
+        gram = 0
         for family in form.problem.families:
             firsts = gram + family.count * np.arange(len(family.blocks))
             gram += family.count * len(family.blocks)
@@ -142,7 +149,7 @@ class Schur:
         linear = rescaled(linear, 1 / self.row_scale, 1 / self.column_scale[: cone.linear])
         rows = np.flatnonzero(~covered | (np.diff(linear.indptr) > 0))
         if len(rows):
-            groups = bundles(linked_rows(linear[rows]), 60)
+            groups = bundles(linked_rows(linear[rows]), FACTOR.linear_bundle)
             self.parts += [LinearPart(linear, rows[group]) for group in groups]
         self.fronts = plan_fronts([part.sets for part in self.parts], self.height)
 
@@ -159,21 +166,24 @@ class Schur:
     def affords_orthogonal(self) -> bool:
         """Whether the problem is small enough for `OrthogonalFactor`."""
         entries = self.height * (len(self.cone.index) + self.height)
-        return entries <= 1e7 and entries * self.height <= 4e9
+        return (
+            entries <= FACTOR.orthogonal_entries and entries * self.height <= FACTOR.orthogonal_work
+        )
 
 
 class OrthogonalFactor:
     """The factor of M from a dense QR of its square root, which keeps twice as many digits."""
 
     def __init__(self, schur: Schur, scaling: Scaling) -> None:
-        cone, height = schur.cone, schur.height
+        cone = schur.cone
+        height = schur.height
         dense = cone.matrix.toarray() / schur.row_scale[:, None]
         parts = [dense[:, : cone.linear] * scaling.ratio]
         for (span, shape), root in zip(cone.stacks, scaling.roots, strict=True):
             a, b = np.triu_indices(shape[1])
             scaled = root.mT @ dense[:, span].reshape(height, *shape) @ root
             parts.append((scaled[..., a, b] * np.where(a == b, 1, np.sqrt(2))).reshape(height, -1))
-        self.lower = lower_from_rows(np.hstack(parts), 1e-13)
+        self.lower = lower_from_rows(np.hstack(parts), FACTOR.orthogonal_shift)
 
     def forward(self, values: np.ndarray) -> np.ndarray:
         """L⁻¹ values."""

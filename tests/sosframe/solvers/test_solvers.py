@@ -1,4 +1,5 @@
 import importlib.util
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -78,7 +79,8 @@ def test_a_faulty_solver_is_never_believed(behave, constant):
     program.add_sos((x**2 - 3 * x + 2) ** 2 - 1 + constant)
     truth = "solved" if constant > 1 else "infeasible"
     assert program.solve().status == truth
-    assert program.solve(Faulty()).status == "unknown"
+    assert solve_conic(program.conic(), Faulty()).status == "unknown"
+    assert program.solve(Faulty()).status == ("unknown" if constant > 1 else "infeasible")
 
 
 @pytest.mark.parametrize(("broken", "other"), [(Structured, "clarabel"), (Clarabel, "structured")])
@@ -93,7 +95,7 @@ def test_an_interrupt_is_passed_on(random_problem, monkeypatch, solver):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("sosframe.solvers.driver.Driver._report", interrupt)
+    monkeypatch.setattr("sosframe.solvers.driver.progress_bar", lambda _: nullcontext(interrupt))
     with pytest.raises(KeyboardInterrupt):
         solve_conic(random_problem(0, "solved"), solver)
 

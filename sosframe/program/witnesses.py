@@ -1,0 +1,140 @@
+"""Points at which an answer breaks a constraint, and the linear inequalities that they imply.
+
+A certificate makes yᵀ·target(x)·y ≥ 0 at every x that meets the set's inequalities. So each such
+point gives an inequality in the decision variables that every solution obeys. Its coefficients
+are summed exactly, and so it keeps what cancellation hides from a solver.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import accumulate, pairwise
+
+import numpy as np
+from scipy import sparse
+
+from sosframe.conditioning.descent import QuadraticForm, low_points
+from sosframe.conic.outcome import Outcome
+from sosframe.conic.tolerances import WITNESS
+from sosframe.polynomials.table import TermTable
+from sosframe.program.constraints import Constraint, SOSConstraint
+
+
+@dataclass(frozen=True, eq=False)
+class FailingPoint:
+    """At (x, y), the constraint says ``constant + coefficients @ decisions[columns] ≥ 0``.
+
+    ``value`` is the left side at the answer in question. ``noise`` is how much of the constant the
+    rounding of the constraint's data could explain.
+    """
+
+    constraint: SOSConstraint
+    x: np.ndarray
+    y: np.ndarray
+    value: float
+    constant: float
+    noise: float
+    columns: np.ndarray
+    coefficients: np.ndarray
+
+    @property
+    def place(self) -> str:
+        """The point, in words."""
+        pairs = list(zip(self.constraint.claim.variables, self.x, strict=True))
+        shown = ", ".join(f"{name} = {value:.10g}" for name, value in pairs[:8])
+        return f"at {shown}{', …' * (len(pairs) > 8)}"
+
+    def describe(self) -> str:
+        """How the constraint fails, in words."""
+        verb = "is" if len(self.y) == 1 else "has an eigenvalue of at most"
+        value = self.value / (self.y @ self.y)
+        return f"{self.constraint.name} {verb} {value:.3g} {self.place}"
+
+    def functional(self) -> np.ndarray:
+        """The weights with which the constraint's equations add up to its value at the point."""
+        constraint = self.constraint
+        keys = constraint.equations.keys
+        row, column = np.divmod(keys.slots, len(self.y))
+        values = constraint.frame.evaluate(keys.monomials, self.x, constraint.claim.variables)
+        return values * self.y[row] * self.y[column]
+
+
+def doubtful(outcome: Outcome, constraints: Sequence[Constraint]) -> Iterator[SOSConstraint]:
+    """The constraints that the outcome neither proves nor refutes."""
+    check = outcome.check
+    if outcome.status == "infeasible" or (check and check.strict):
+        return
+    ends = accumulate((len(c.equations.families) for c in constraints), initial=0)
+    for constraint, families in zip(constraints, pairwise(ends), strict=True):
+        if not isinstance(constraint, SOSConstraint) or (check and check.absorbs(slice(*families))):
+            continue
+        # A point that failed its check fails somewhere, which says little of several variables.
+        if outcome.status != "unknown" or len(set(constraint.target.table.column) - {0}) <= 1:
+            yield constraint
+
+
+def failing_point(
+    constraint: SOSConstraint,
+    parameters: Mapping[str, float],
+    scalars: np.ndarray,
+    leeway: np.ndarray,
+    tolerance: float,
+) -> FailingPoint | None:
+    """A point at which the constraint fails, even if each decision variable moves a little.
+
+    Each may move by a share of its own size, and by its ``leeway``.
+    """
+    claim = constraint.claim
+    table = constraint.at(parameters).table
+    leeway = leeway + WITNESS.leeway * tolerance * np.abs(scalars)
+    names = claim.variables
+    weights = table.value * np.append(1.0, scalars)[table.column]
+    if not names or not weights.any():
+        return None
+    share = max(WITNESS.round_off, WITNESS.round_off_share * tolerance)
+    form = QuadraticForm.of(table.with_values(weights), claim.size, names, share)
+    points, values = low_points(form, claim.domain, names, constraint.frame)
+    points, values = points[values < 0], values[values < 0]
+    if not len(points):
+        return None
+    x, y = points[:, : len(names)], points[:, len(names) :]
+    row, column = np.divmod(table.entry, claim.size)
+    columns, owner = np.unique(table.column, return_inverse=True)
+    with np.errstate(all="ignore"):
+        terms = table.monomials.evaluate(x, names)[table.term] * y.T[row] * y.T[column]
+        by_decision = sparse.csr_array((table.value, (owner, np.arange(len(owner))))) @ terms
+        beyond = np.flatnonzero(values + np.append(0.0, leeway)[columns] @ np.abs(by_decision) < 0)
+    if not len(beyond):
+        return None
+    best = beyond[0]
+    sums = _exact_sums(table, owner, dict(zip(names, x[best], strict=True)), y[best])
+    noise = share * float(np.abs(table.value * terms[:, best])[table.column == 0].sum())
+    varying = columns > 0
+    constant = float(sums[~varying].sum())
+    value = float(sums @ np.append(1.0, scalars)[columns])
+    linear = columns[varying] - 1, sums[varying]
+    if value >= 0:
+        return None
+    return FailingPoint(constraint, x[best], y[best], value, constant, noise, *linear)
+
+
+def _exact_sums(
+    table: TermTable, owner: np.ndarray, x: Mapping[str, float], y: np.ndarray
+) -> np.ndarray:
+    """For each owner, the sum of its terms of yᵀ·table(x)·y, with one rounding at the end."""
+    from flint import fmpq
+
+    def rational(value: float) -> fmpq:
+        return fmpq(*value.as_integer_ratio())
+
+    letters = [*(rational(x[name]) for name in table.monomials.variables), fmpq(1)]
+    monomials = [math.prod(letters[k] for k in word) for word in table.monomials.words.tolist()]
+    entries = [rational(a) * rational(b) for a in y for b in y]
+    sums = [fmpq(0)] * (owner.max() + 1)
+    listed = zip(owner, table.entry, table.term, table.numbers.ratios(), strict=True)
+    for own, entry, term, ratio in listed:
+        sums[own] += fmpq(*ratio) * entries[entry] * monomials[term]
+    return np.array([float(Fraction(int(total.p), int(total.q))) for total in sums])

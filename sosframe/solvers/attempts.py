@@ -1,0 +1,161 @@
+"""Single runs of solvers, and the best checked outcome among them."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sosframe.conic.deadline import OutOfTimeError, require_time
+from sosframe.conic.memory import estimate_cost, family_sizes
+from sosframe.conic.outcome import Outcome
+from sosframe.conic.presolve import Reduction
+from sosframe.conic.scaling import equilibrate
+from sosframe.conic.standard import StandardForm
+from sosframe.errors import MissingExtraError, ModelError, TooLargeError
+from sosframe.solvers.base import Answer, Settings, Solver
+from sosframe.solvers.judge import Judge, Rank, usable
+from sosframe.solvers.tolerances import DRIVER
+
+PASSED_ON = (
+    KeyboardInterrupt,
+    SystemExit,
+    GeneratorExit,
+    NotImplementedError,
+    MissingExtraError,
+    ModelError,
+    TooLargeError,
+    OutOfTimeError,
+)
+Scale = Callable[[StandardForm], StandardForm]
+
+
+def _guarded(solver: Solver, form: StandardForm, settings: Settings) -> Iterator[Answer]:
+    """The solver's answers, with a crash as one more. A Rust panic is not an `Exception`."""
+    try:
+        yield from solver.answers(form, settings)
+    except PASSED_ON:
+        raise
+    except BaseException as error:
+        yield Answer(f"{type(error).__name__}: {error}")
+
+
+@dataclass(frozen=True, eq=False)
+class SeenPoint:
+    """A solver's point ``x`` of ``form``, which is a scaling of the reduction's."""
+
+    reduction: Reduction
+    form: StandardForm
+    x: np.ndarray
+
+
+class Attempts:
+    """Runs solvers, and keeps the ``best`` outcome and the ``last`` point.
+
+    ``failures`` says for each solver why its last answer did not pass.
+    """
+
+    def __init__(self, judge: Judge, settings: Settings) -> None:
+        self.judge = judge
+        self.settings = settings
+        self.best = Outcome("unknown", "")
+        self.last: SeenPoint | None = None
+        self.failures: dict[str, str] = {}
+        self.timings = {"presolve": 0.0, "solve": 0.0, "check": 0.0}
+        self.iterations = 0
+        self._scalings: dict[tuple[str, int], list[np.ndarray]] = {}
+
+    @property
+    def rank(self) -> Rank:
+        """That of the best outcome."""
+        return self.judge.rank(self.best)[0]
+
+    @property
+    def settled(self) -> bool:
+        """Whether nothing better can be asked for."""
+        return self.rank == Rank.SETTLED
+
+    def offer(self, outcome: Outcome, name: str) -> None:
+        """Keep the outcome if it is no worse than the best."""
+        if outcome.status == "unknown":
+            self.failures[name] = outcome.reason
+        if self.judge.rank(outcome) >= self.judge.rank(self.best):
+            self.best = replace(outcome, solver=name)
+
+    def run(self, solver: Solver, reduction: Reduction, scale: Scale = equilibrate) -> None:
+        """Run one solver at one scaling, unless it has seen much the same problem already."""
+        if not self.settings.time_left:
+            return
+        with self.timed("presolve"):
+            form = scale(reduction.form)
+        earlier = self._scalings.setdefault((solver.label, len(reduction.steps)), [])
+        logs = np.log2(form.column_scale)
+        if any(np.abs(logs - old).max(initial=0.0) <= DRIVER.same_scale_bits for old in earlier):
+            return
+        earlier.append(logs)
+        if solver.name in ("clarabel", "qics"):  # these cannot be stopped within an iteration
+            require_time(estimate_cost(family_sizes(form.problem), len(form.rhs), solver.name)[1])
+        floor = self.judge.checker.objective_floor * form.cost_scale or DRIVER.objective_floor
+        self.settings = replace(self.settings, objective_floor=min(floor, DRIVER.objective_floor))
+        needs_margin = self.settings.strict and not solver.keeps_margin
+        for answer, outcome in self._outcomes(solver, reduction, form, np.zeros(len(form.cost))):
+            if needs_margin and outcome.check and not self.settled:
+                self._move_inside(solver, reduction, form, answer)
+                return
+
+    def _move_inside(
+        self, solver: Solver, reduction: Reduction, form: StandardForm, answer: Answer
+    ) -> None:
+        """Solve again with X ⪰ εI, for an ε that costs about half of the gap allowed."""
+        margin = DRIVER.margin
+        if form.cost.any() and answer.x is not None and answer.y is not None:
+            # To first order, the optimum rises by ε times the trace of the dual slack.
+            price = max(form.identity @ (form.cost - form.matrix.T @ answer.y), DRIVER.least_price)
+            size = max(abs(form.cost @ answer.x), self.settings.objective_floor)
+            margin = min(margin, DRIVER.margin_cost * self.settings.gap * size / price)
+        for share in DRIVER.margin_shares:
+            if not self.settled:
+                next(self._outcomes(solver, reduction, form, share * margin * form.identity), None)
+
+    def _outcomes(
+        self, solver: Solver, reduction: Reduction, form: StandardForm, shift: np.ndarray
+    ) -> Iterator[tuple[Answer, Outcome]]:
+        """Judge the solver's answers, with the cone moved by ``shift``, until one settles it."""
+        shifted = replace(form, rhs=form.rhs - form.matrix @ shift) if shift.any() else form
+        report = self.settings.report
+        settings = replace(self.settings, report=lambda text: report(f"{solver.label}, {text}"))
+        answers = _guarded(solver, shifted, settings)
+        before = self.iterations
+        started = False
+        while not self.settled and (started or self.settings.time_left):
+            started = True
+            with self.timed("solve"):
+                answer = next(answers, None)
+            if answer is None:
+                return
+            if not isinstance(answer, Answer):
+                raise TypeError(f"{solver.label} returned {type(answer).__name__}, not an Answer")
+            self.iterations = before + answer.iterations
+            claim = solver.statuses.get(answer.status, "unknown")
+            x = usable(answer.x, len(form.cost)) if claim in ("solved", "unknown") else None
+            if x is not None:
+                answer = replace(answer, x=x + shift)
+                self.last = SeenPoint(reduction, form, x + shift)
+            elif shift.any():  # a ray of the shifted problem says nothing of the original
+                return
+            with self.timed("check"):
+                outcome = self.judge.verdict(reduction, form, answer, claim)
+            self.offer(outcome, solver.label)
+            yield answer, outcome
+
+    @contextmanager
+    def timed(self, stage: str) -> Iterator[None]:
+        """Add the time spent inside to that of a stage."""
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.timings[stage] += time.perf_counter() - start

@@ -1,0 +1,115 @@
+"""The named settings of the driver and of the solvers. None of them bears on what passes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class DriverTolerances:
+    """What is tried, and for how long."""
+
+    loosest: float = 0.01  # the largest tolerance that a caller may give
+    grace_share: float = 0.1  # of the time limit, by which the last check may pass it
+    grace_seconds: float = 0.25  # and the least such allowance
+    facial_seconds: float = 2.0  # for facial reduction, unless the first solve took longer
+    patience: float = 5.0  # a second solver is tried if it is at most this many times slower
+    patient_seconds: float = 0.3  # or if an iteration of it takes no longer than this
+    same_scale_bits: float = 6.0  # scalings that differ by less are not both tried
+    poor_units_bits: float = 12.0  # the data's own scaling differs by more in poor units
+    refocusings: int = 4  # solves at the scale of the previous point
+    objective_floor: float = 1e-3  # the most that a solver is told, in the scaled form
+    margin: float = 1e-3  # the largest ε in X ⪰ εI, for a solver that keeps no margin itself
+    margin_cost: float = 0.4  # the share of the gap that ε may cost
+    margin_shares: tuple[float, ...] = (1.0, 0.05, 0.002)  # of ε, tried in turn
+    least_price: float = 1e-12  # of the margin, which may be free
+    largest: float = 1e100  # an answer with a larger number is not checked
+
+
+@dataclass(frozen=True)
+class ExternalTolerances:
+    """What Clarabel, QICS and cvxpy's solvers are asked for, as shares of the tolerance."""
+
+    usual: float = 0.1  # the residual of a first solve
+    finer_clarabel: float = 1e-5  # and of Clarabel's later ones
+    finer_cvxpy: float = 1e-3  # the tolerance of a second solve through cvxpy
+    gap_over_residual: float = 10.0  # Clarabel's gap, over its residual
+
+
+@dataclass(frozen=True)
+class PathTolerances:
+    """When the structured solver offers an answer, and when it gives up."""
+
+    iterations: int = 150
+    gap_share: float = 0.9  # of the gap allowed, at which a point is offered
+    strict_gap_share: float = 0.4  # and at which the path is held for a strict answer
+    floor_factor: float = 10.0  # the objective's floor is this much higher unless strict
+    strict_residual: float = 1e-3  # share of the tolerance for a strict answer that is not inside
+    first_ray: float = 1e-3  # the error at which a ray is first offered
+    progress: float = 30.0  # the fall of an error between two rays offered, or two milestones
+    idle_ratio: float = 0.9  # a step that leaves more of the error is idle
+    idle_steps: int = 5  # this many in a row are a stall
+    least_mu: float = 1e-24  # and so is a smaller complementarity
+    hopeful_residual: float = 1e-4  # a last point with more is not worth restoring, or more time
+    milestones: int = 5  # earlier iterates from which to restore
+    least_restored_gap: float = 1e-8  # those with a smaller gap are too near the boundary
+    restoring_steps: int = 20
+    short_step: float = 0.05  # restoring ends after ``short_steps`` steps below this length
+    short_steps: int = 4
+    long_step: float = 0.3  # after a longer one the projection is tried
+    restored_mu: float = 0.3  # the fall of the complementarity asked for after a feasible point
+    shortfall: float = 10.0  # a solve this much less accurate than asked for calls for QR
+    merit_weights: tuple[float, float] = (1e-2, 1e-3)  # of the dual residual and of the gap
+    threaded_front: int = 4000  # smaller factorisations run faster on one thread
+
+
+@dataclass(frozen=True)
+class StepTolerances:
+    """One step of the structured solver."""
+
+    start: tuple[float, float] = (10.0, 3.0)  # the first x and z, as multiples of the identity
+    accuracy: float = 1e-2  # of Newton's equations, beside the residuals
+    mu_share: float = 1e-3  # or beside this share of the complementarity
+    restoring_mu_share: float = 1e-4  # likewise, for a restoring step
+    predictor_slack: float = 100.0  # the predictor may be this much less accurate
+    projection_accuracy: float = 1e-13
+    sigma_range: tuple[float, float] = (1e-4, 0.9)  # of the centring weight
+    sigma_knee: float = 0.2  # the weight is cubic in the predictor's shortfall, quadratic past this
+    to_boundary: float = 0.9  # the share of the way to the cone's boundary that a step goes
+    to_boundary_bonus: float = 0.09  # added in proportion to the step's length
+    longest: float = 1e9  # stands for a step that never leaves the cone
+    correctors: int = 2  # Gondzio's
+    corrected_from: int = 300  # equations; with fewer, a corrector costs more than it saves
+    enough_reach: float = 0.9  # a longer step needs no corrector
+    least_gain: float = 1.01  # a corrector must lengthen the step by this factor
+    trial_step: tuple[float, float] = (1.5, 0.2)  # a corrector aims at 1.5 × the step + 0.2
+    band: tuple[float, float] = (0.4, 2.5)  # and pulls products to within these multiples of μ
+
+
+@dataclass(frozen=True)
+class FactorTolerances:
+    """The linear algebra of the structured solver."""
+
+    refinements: int = 8
+    refinement_gain: float = 0.9  # refinement ends once a round leaves more of the error
+    round_off: float = 1e-15  # the least error asked for, beside the step
+    shifts: tuple[float, ...] = (1e-15, 3e-14, 1e-12, 1e-10, 1e-7, 1e-3)  # of a failing diagonal
+    empty_diagonal: float = 1e14  # stands for the diagonal of an equation with no cone entries
+    orthogonal_shift: float = 1e-13  # the same safeguard for QR, which squares it
+    orthogonal_entries: float = 1e7  # the largest dense matrix that QR is given
+    orthogonal_work: float = 4e9  # and the most arithmetic
+    small_front: int = 120  # below this side, one more front costs more than the fill it saves
+    last_front: float = 1.1  # a front takes all equations left if they are at most this multiple
+    front_growth: float = 1.05  # and takes in a neighbour that enlarges it by no more than this
+    slab: int = 60_000  # numbers in one slab of products W G W, which should fit the cache
+    dense_map: int = 12_000  # a Gram map with fewer entries is applied as a dense matrix
+    dense_fill: int = 10  # and so is a linear part with fewer than this many entries a non-zero
+    whole_family: int = 300  # a family on no more equations is added as one block
+    linear_bundle: int = 60  # equations of non-negative scalars are joined up to this
+
+
+DRIVER = DriverTolerances()
+EXTERNAL = ExternalTolerances()
+PATH = PathTolerances()
+STEP = StepTolerances()
+FACTOR = FactorTolerances()
