@@ -3,6 +3,7 @@
 Each problem's best rate is first found in natural units: by vertex LMIs on the raw samples for a
 constant metric, and by the product's own proofs, from both sides, for a quadratic one. The rate
 asked for is 0.2% to 30% above or below it, and the states, input and time each get a random unit.
+``--part sos`` runs the programs of `benchmarks.sos_campaign` instead.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ import numpy as np
 
 import contraction as ct
 import sosframe as sf
+from benchmarks import sos_campaign
 from benchmarks.oracle import Raw, best_constant_rate, slowest_rate
 
 KINDS = ("analysis", "actuated", "limited", "analysis", "actuated", "limited", "quadratic")
@@ -128,14 +130,16 @@ def _in_natural_units(record: Any, states: np.ndarray, time: float, inputs: floa
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=500)
+    parser.add_argument("--part", choices=["contraction", "sos"], default="contraction")
+    parser.add_argument("--count", type=int, help="500 contraction problems or 1,000 SOS programs")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--workers", type=int, default=2)
     arguments = parser.parse_args()
-    seeds = range(arguments.first, arguments.first + arguments.count)
+    judge, count = (sos_campaign.verdict, 1000) if arguments.part == "sos" else (verdict, 500)
+    seeds = range(arguments.first, arguments.first + (arguments.count or count))
     found = collections.defaultdict(list)
     with ProcessPoolExecutor(arguments.workers) as pool:
-        for seed, word in zip(seeds, pool.map(verdict, seeds), strict=True):
+        for seed, word in zip(seeds, pool.map(judge, seeds), strict=True):
             found[word].append(seed)
     print("| Verdict | Problems | Seeds |\n|---|---|---|")
     for word, listed in sorted(found.items()):

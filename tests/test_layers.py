@@ -37,10 +37,7 @@ def layers(package):
     ]
 
 
-KNOWN = {
-    "twins: Frame in contraction.frame, sosframe.conditioning.frame",
-    "twins: Substitution in sosframe.conditioning.decisions, sosframe.conic.deduction",
-}
+KNOWN = set()
 """Findings that are tolerated for now."""
 
 

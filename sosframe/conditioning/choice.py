@@ -12,20 +12,17 @@ from scipy import sparse
 from sosframe.certificates.base import Claim, Term
 from sosframe.certificates.gram import GramBasis
 from sosframe.conditioning.extent import Extent, balancing_scales, extent
-from sosframe.conditioning.frame import Axis, Frame
+from sosframe.conditioning.frame import Axis, LocalFrame
+from sosframe.conditioning.tolerances import FRAME
 from sosframe.errors import ModelError
 from sosframe.polynomials.monomials import Monomials
 from sosframe.polynomials.table import TermTable
 from sosframe.sets import Ball, Box
 
-CHEBYSHEV_DEGREE = 10  # from here on, powers on an interval are too alike
-CHEBYSHEV_VARIABLES = 4  # a product of Chebyshev functions has up to 2ⁿ terms
-_HARMLESS_BITS = 5  # a frame that changes the monomials' sizes by less is not worth having
-
 
 def choose_frame(
     claim: Claim, terms: Sequence[Term], scaling: bool | Ball | Box, basis: str
-) -> Frame:
+) -> LocalFrame:
     """Map what bounds the set has to about [−1, 1], and level the coefficients otherwise."""
     if basis not in ("auto", "monomial", "chebyshev"):
         raise ModelError(f'basis must be "auto", "monomial" or "chebyshev", not {basis!r}')
@@ -33,26 +30,26 @@ def choose_frame(
         raise TypeError(f"scaling= takes True, False, a Box or a Ball, not {scaling!r}")
     names = claim.variables
     if not names or (scaling is False and basis != "chebyshev"):
-        return Frame()
+        return LocalFrame()
     bounds: Extent = extent(claim.domain) if scaling else {}
     given = {} if isinstance(scaling, bool) else extent(scaling)
     ranges = {
         name: (low, high)
         for name in names
         for low, high in [given.get(name) or bounds.get(name, (0.0, 0.0))]
-        if math.isfinite(high - low) and high - low > 1e-12 * max(-low, high, 0.0)
+        if math.isfinite(high - low) and high - low > FRAME.thinnest * max(-low, high, 0.0)
     }
     sizes = {name: _power_of_two(max(-low, high)) for name, (low, high) in ranges.items()}
     if scaling:
         sizes |= balancing_scales(claim, sizes)
     degree = max(claim.degree, 1)
-    automatic = degree >= CHEBYSHEV_DEGREE and len(names) <= CHEBYSHEV_VARIABLES
+    automatic = degree >= FRAME.chebyshev_degree and len(names) <= FRAME.chebyshev_variables
     automatic = automatic and basis == "auto" and not any(term.family for term in terms)
 
     wishes = {}
     for name in names:
         size = sizes.get(name, 1.0)
-        size = size if abs(math.log2(size)) * degree > _HARMLESS_BITS else 1.0
+        size = size if abs(math.log2(size)) * degree > FRAME.harmless_bits else 1.0
         chebyshev = basis == "chebyshev" or (automatic and name in ranges)
         listed = [Axis(0.0, size, basis == "chebyshev")]
         if name in ranges:
@@ -65,7 +62,7 @@ def choose_frame(
             f"a Chebyshev basis would change the span of the certificate's bases in {missing[0]}, "
             'as they are not monomials with all their lower powers; use basis="auto"'
         )
-    return Frame({name: axis for name, axis in axes.items() if axis and axis != Axis()})
+    return LocalFrame({name: axis for name, axis in axes.items() if axis and axis != Axis()})
 
 
 def _fitted(low: float, high: float, degree: int, chebyshev: bool, forced: bool) -> list[Axis]:
@@ -74,10 +71,12 @@ def _fitted(low: float, high: float, degree: int, chebyshev: bool, forced: bool)
     scale = _power_of_two(half)
     axes = []
     if chebyshev:
-        center, width, reach = (_rounded(v, scale / 256) for v in (middle, half, max(-low, high)))
+        step = scale / FRAME.chebyshev_grid
+        center, width, reach = (_rounded(v, step) for v in (middle, half, max(-low, high)))
         axes += [Axis(center, width, True), Axis(0.0, reach, True)]
-    if forced or degree * math.log2(1 + abs(middle) / half) > _HARMLESS_BITS:
-        axes.insert(1, Axis(_rounded(middle, scale / 8), scale))
+    # Powers about 0 are up to (1 + |middle| / half)ᵈ times the polynomial that they sum to.
+    if forced or degree * math.log2(1 + abs(middle) / half) > FRAME.harmless_bits:
+        axes.insert(1, Axis(_rounded(middle, scale / FRAME.center_grid), scale))
     return [axis for axis in axes if axis.chebyshev == chebyshev or axis.center]
 
 
@@ -110,7 +109,8 @@ class _Closure:
         """The indeterminates x such that some basis has xˢᵗᵉᵖ·m but not m."""
         lacking = set()
         for term in self._terms:
-            names, rows = term.basis.monomials.variables, term.basis.rows.tolist()
+            names = term.basis.monomials.variables
+            rows = term.basis.rows.tolist()
             words = [tuple(i for i in w if i >= 0) for w in term.basis.monomials.words.tolist()]
             present = set(zip(rows, words, strict=True))
             for row, word in present:
@@ -122,7 +122,7 @@ class _Closure:
         return lacking
 
 
-def restate(terms: Sequence[Term], frame: Frame) -> tuple[tuple[Term, ...], tuple[Term, ...]]:
+def restate(terms: Sequence[Term], frame: LocalFrame) -> tuple[tuple[Term, ...], tuple[Term, ...]]:
     """The terms in the user's monomials, and the same terms in the frame's basis functions.
 
     A basis of monomials xᵃ becomes that of the φₐ. Any other basis keeps its polynomials.

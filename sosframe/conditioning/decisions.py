@@ -15,12 +15,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sosframe.conditioning.tolerances import DECISIONS
 from sosframe.conic.form import ConicProblem
-
-MAX_COLUMNS = 500  # of one group of decision variables that share equations
-_MAX_ENTRIES = 1_000_000
-_HARMLESS = 1e3  # a condition number that solvers cope with
-_DEPENDENT = 1e-13
 
 Entries = Callable[[np.ndarray], list[tuple[int, int, Fraction]]]
 
@@ -37,7 +33,8 @@ class DecisionBasis:
         self.problem = problem
         if not self.groups:
             return
-        cost, listed = problem.cost.copy(), problem.matrix.tocoo()
+        cost = problem.cost.copy()
+        listed = problem.matrix.tocoo()
         stays = ~np.isin(listed.col, np.concatenate([columns for columns, _ in self.groups]))
         parts = [(listed.row[stays], listed.col[stays], listed.data[stays])]
         for columns, R in self.groups:
@@ -82,35 +79,38 @@ def _groups(problem: ConicProblem, rows: np.ndarray) -> list[tuple[np.ndarray, n
     from sosframe.conic.elimination import linked_rows
 
     labels = linked_rows(sparse.csr_array(matrix.T))
-    order, groups = np.argsort(labels, kind="stable"), []
+    order = np.argsort(labels, kind="stable")
+    groups = []
     for members in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
-        if not 2 <= len(members) <= MAX_COLUMNS:
+        if not 2 <= len(members) <= DECISIONS.largest_group:
             continue
         part = matrix[:, members]
         touched = np.unique(part.indices)
-        if len(touched) * len(members) > _MAX_ENTRIES:
+        if len(touched) * len(members) > DECISIONS.largest_entries:
             continue
         dense = part.tocsr()[touched].toarray()
         norms = np.linalg.norm(dense, axis=0)
         chosen, U = _triangle(dense / norms)
-        if np.linalg.cond(U) > _HARMLESS:
+        if np.linalg.cond(U) > DECISIONS.harmless:
             groups.append((free[members[chosen]], np.triu(np.linalg.inv(U)) / norms[chosen, None]))
     return groups
 
 
 def _triangle(matrix: np.ndarray) -> tuple[list[int], np.ndarray]:
     """The unit columns that are independent of the earlier ones, and U of their QU."""
-    Q, U = np.zeros(matrix.shape[::-1]), np.zeros((matrix.shape[1],) * 2)
+    Q = np.zeros(matrix.shape[::-1])
+    U = np.zeros((matrix.shape[1],) * 2)
     chosen: list[int] = []
     for index, column in enumerate(matrix.T):
         k = len(chosen)
         U[:, k] = 0.0
-        for _ in range(2):
+        for _ in range(2):  # Gram-Schmidt twice is orthogonal to round-off
             along = Q[:k] @ column
             column = column - along @ Q[:k]
             U[:k, k] += along
-        if (length := np.linalg.norm(column)) > _DEPENDENT:
-            Q[k], U[k, k] = column / length, length
+        if (length := np.linalg.norm(column)) > DECISIONS.dependent:
+            Q[k] = column / length
+            U[k, k] = length
             chosen.append(index)
     return chosen, U[: len(chosen), : len(chosen)]
 

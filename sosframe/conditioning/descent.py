@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sosframe.conditioning.frame import Frame
+from sosframe.conditioning.frame import LocalFrame
 from sosframe.conditioning.tolerances import DESCENT
 from sosframe.polynomials.monomials import ragged_range
 from sosframe.polynomials.table import TermTable
@@ -57,7 +57,8 @@ class QuadraticForm:
 
     def derivative_maps(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """The maps from the terms to uᵢ ∂ᵢ and to uᵢuⱼ ∂ᵢ∂ⱼ of their sum (Euler's identity)."""
-        words, width = self.words, self.width
+        words = self.words
+        width = self.width
         term, place = np.nonzero(words < width)
         first = sparse.csr_array(
             (np.ones(len(term)), (words[term, place], term)), (width, len(words))
@@ -128,17 +129,18 @@ def scale_range(form: QuadraticForm, count: int) -> tuple[float, float]:
 
 
 def low_points(
-    form: QuadraticForm, domain: SemialgebraicSet, names: Sequence[str], frame: Frame
+    form: QuadraticForm, domain: SemialgebraicSet, names: Sequence[str], frame: LocalFrame
 ) -> tuple[np.ndarray, np.ndarray]:
     """Points (x, y) with x in the set, the lowest first, and the form's values there.
 
     There are none if the form is too large to search, or no point of the set was hit.
     """
-    n, inside = len(names), Membership(domain, names)
+    n = len(names)
     work = form.words.size + form.width**3 // 3 + len(domain.inequalities)
     count = min(DESCENT.starts, DESCENT.work // work)
     if count < DESCENT.fewest_starts:
         return np.zeros((0, form.width)), np.zeros(0)
+    inside = Membership(domain, names)
     random = np.random.default_rng(0)
     with np.errstate(all="ignore"):
         pool = _starts(random, count, scale_range(form, n), *frame.coordinates(names))
@@ -189,7 +191,8 @@ def _descend(
     for _ in range(DESCENT.steps):
         if not len(active):
             break
-        own, free = terms[:, active], moving[active]
+        own = terms[:, active]
+        free = moving[active]
         slope = (first @ own).T * free
         curvature = (second @ own).T.reshape(-1, form.width, form.width)
         step = _newton_steps(slope, curvature * free[:, None] * free[:, :, None])
@@ -203,16 +206,20 @@ def _descend(
         points[moved] = trial[better]
         terms[:, moved] = reached[:, better]
         values[moved] = totals[better]
-        # Far from a minimum, a full step on a polynomial of high degree falls short.
-        longer = np.where(
-            lengths[active] < 1, np.minimum(2 * lengths[active], 1), 3 - lengths[active]
-        )
-        lengths[active] = np.where(
-            better, longer, np.where(lengths[active] > 1, 1, lengths[active] / 4)
-        )
+        lengths[active] = _next_lengths(lengths[active], better)
         gain = -(slope * step).sum(axis=1) * lengths[active]
         active = active[gain > DESCENT.settled * np.abs(values[active])]
     return values
+
+
+def _next_lengths(lengths: np.ndarray, better: np.ndarray) -> np.ndarray:
+    """Halve twice after a failure, and double after a success.
+
+    Full steps alternate with double ones: far from its minimum, Newton's step on a polynomial of
+    high degree falls short.
+    """
+    longer = np.where(lengths < 1, np.minimum(2 * lengths, 1), 3 - lengths)
+    return np.where(better, longer, np.where(lengths > 1, 1, lengths / 4))
 
 
 def _newton_steps(slope: np.ndarray, curvature: np.ndarray) -> np.ndarray:

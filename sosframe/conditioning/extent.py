@@ -8,13 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from sosframe.certificates.base import Claim
+from sosframe.conditioning.tolerances import EXTENT
 from sosframe.polynomials.expression import PolyMatrix
 from sosframe.polynomials.table import TermTable
 from sosframe.sets import Ball, Box, SemialgebraicSet
 
 Extent = dict[str, tuple[float, float]]
 
-_LEVEL_BITS = 12  # coefficients within this many binary digits of each other need no scaling
 _extents: WeakKeyDictionary[SemialgebraicSet, Extent] = WeakKeyDictionary()
 
 
@@ -41,12 +41,17 @@ def extent(domain: SemialgebraicSet) -> Extent:
 
 
 def _implied(table: TermTable, bounds: Extent) -> Extent:
-    names, words = table.monomials.variables, table.monomials.words
+    names = table.monomials.variables
+    words = table.monomials.words
     if words.shape[1] == 1:
         return _half_space(table, bounds)
     if len(names) == 1:
         return {names[0]: _interval(table, *bounds[names[0]])}
-    return _ellipsoid(table) if words.shape[1] == 2 and len(names) <= 300 else {}
+    return (
+        _ellipsoid(table)
+        if words.shape[1] == 2 and len(names) <= EXTENT.ellipsoid_variables
+        else {}
+    )
 
 
 def _half_space(table: TermTable, bounds: Extent) -> Extent:
@@ -68,7 +73,7 @@ def _interval(table: TermTable, low: float, high: float) -> tuple[float, float]:
     if not np.isfinite(coefficients / coefficients[0]).all():
         return low, high
     roots = np.roots(coefficients)
-    roots = roots.real[(np.abs(roots.imag) <= 1e-6 * np.abs(roots))]
+    roots = roots.real[(np.abs(roots.imag) <= EXTENT.real_root * np.abs(roots))]
     points = roots[(roots >= low) & (roots <= high)].tolist()
     for end in (low, high):
         far = coefficients[0] * np.sign(end) ** (len(coefficients) - 1)
@@ -86,10 +91,11 @@ def _ellipsoid(table: TermTable) -> Extent:
         return {}
     unit = np.sqrt(-np.diag(form)[1:])
     curvature = -form[1:, 1:] / np.outer(unit, unit)
-    if np.linalg.eigvalsh(curvature)[0] <= 1e-12:
+    if np.linalg.eigvalsh(curvature)[0] <= EXTENT.least_curvature:
         return {}
     inverse = np.linalg.inv(curvature) / np.outer(unit, unit)
     center = inverse @ form[0, 1:]
+    # On (x − c)ᵀC(x − c) ≤ r, coordinate k is within √(r · (C⁻¹)ₖₖ) of the centre.
     reach = np.sqrt(max(form[0, 0] + center @ form[0, 1:], 0.0) * np.diag(inverse))
     return {name: (c - r, c + r) for name, c, r in zip(names, center, reach, strict=True)}
 
@@ -104,23 +110,26 @@ def balancing_scales(claim: Claim, known: dict[str, float]) -> dict[str, float]:
     domain = claim.domain
     parts = [claim.matrix, *domain.inequalities, *domain.equalities, *domain.matrix_inequalities]
     tables = [(PolyMatrix(p).diagonal() if p.size > 1 else p).table for p in parts] if names else []
-    if all(not len(t.value) or np.ptp(np.log2(np.abs(t.value))) <= _LEVEL_BITS for t in tables):
+    if all(
+        not len(t.value) or np.ptp(np.log2(np.abs(t.value))) <= EXTENT.level_bits for t in tables
+    ):
         return {}
     powers, height, owner = _logarithms(tables, names, known)
     before = _spread(powers, height, owner)
-    if before <= _LEVEL_BITS:
+    if before <= EXTENT.level_bits:
         return {}
     from scipy.sparse.linalg import spsolve
 
     offsets = sparse.csr_array((np.ones(len(owner)), (np.arange(len(owner)), owner)))
-    design, weights = sparse.hstack([powers, offsets], format="csr"), np.ones(len(owner))
-    for _ in range(8):
+    design = sparse.hstack([powers, offsets], format="csr")
+    weights = np.ones(len(owner))
+    for _ in range(EXTENT.reweightings):
         weighted = design.T @ sparse.diags_array(weights)
-        normal = weighted @ design + 1e-9 * sparse.eye_array(design.shape[1])
+        normal = weighted @ design + EXTENT.ridge * sparse.eye_array(design.shape[1])
         fit = spsolve(sparse.csc_array(normal), -(weighted @ height))
-        weights = np.where(height + design @ fit > 0, 1.0, 0.01)
+        weights = np.where(height + design @ fit > 0, 1.0, EXTENT.weight_below)
     bits = np.round(fit[: len(names)])
-    if np.abs(bits).max() * claim.degree > 800:
+    if np.abs(bits).max() * claim.degree > EXTENT.largest_bits:
         return {}
     if _spread(powers, height + powers @ bits, owner) > before / 2:
         return {}
@@ -132,9 +141,11 @@ def _logarithms(
 ) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     """For each coefficient: its powers of the names, its logarithm, and whose it is."""
     place = {name: k for k, name in enumerate(names)}
-    rows, columns, heights, owners, start = [], [], [], [], 0
+    rows, columns, heights, owners = [], [], [], []
+    start = 0
     for table in tables:
-        words, own = table.monomials.words[table.term], table.monomials.variables
+        words = table.monomials.words[table.term]
+        own = table.monomials.variables
         letters = np.array([*(place.get(name, -1) for name in own), -1])[words]
         settled = np.log2([*(known.get(name, 1.0) for name in own), 1.0])[words].sum(axis=1)
         rows.append(start + np.nonzero(letters >= 0)[0])
@@ -159,10 +170,13 @@ def _spread(powers: sparse.csr_array, height: np.ndarray, owner: np.ndarray) -> 
     """
     top = np.full(owner.max() + 1, -np.inf)
     np.maximum.at(top, owner, height)
-    listed, degrees, every = powers.tocoo(), powers.sum(axis=1), np.arange(len(owner))
+    listed = powers.tocoo()
+    degrees = powers.sum(axis=1)
+    every = np.arange(len(owner))
     term = np.concatenate([listed.row, every, every])
     kind = np.concatenate([listed.col + 2, 0 * every, 0 * every + 1])
-    part, rank = kind * len(top) + owner[term], np.concatenate([listed.data, degrees, -degrees])
+    part = kind * len(top) + owner[term]
+    rank = np.concatenate([listed.data, degrees, -degrees])
     depth = (top[owner] - height)[term]
     order = np.lexsort((depth, -rank, part))
     return float(depth[order[np.unique(part[order], return_index=True)[1]]].max())

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from numpy.polynomial.polynomial import polyvander
 
+from sosframe.conditioning.tolerances import FRAME
 from sosframe.errors import TooLargeError
 from sosframe.polynomials.monomials import Monomials, ragged_range
 from sosframe.polynomials.table import TermTable
 
-MAX_EXPANSION = 5_000_000
 Row = tuple[Fraction, ...]
 
 
@@ -39,7 +39,7 @@ class Exact:
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class LocalFrame:
     """The products φₐ of the axes' basis functions. In a local table, xᵃ stands for φₐ.
 
     Conversions are exact, with one rounding at the end, so cancellation loses nothing.
@@ -57,9 +57,11 @@ class Frame:
         """The indeterminates that have a Chebyshev basis."""
         return [name for name, axis in self.axes.items() if axis.chebyshev]
 
-    def in_powers(self) -> Frame:
+    def in_powers(self) -> LocalFrame:
         """The same local coordinates, with their plain powers as the basis."""
-        return Frame({name: replace(axis, chebyshev=False) for name, axis in self.axes.items()})
+        return LocalFrame(
+            {name: replace(axis, chebyshev=False) for name, axis in self.axes.items()}
+        )
 
     def exact(self, table: TermTable) -> Exact:
         """The coefficients of the φₐ, from those of the user's monomials."""
@@ -90,7 +92,8 @@ class Frame:
     def evaluate(self, functions: Monomials, x: np.ndarray, names: Sequence[str]) -> np.ndarray:
         """The values of some φₐ at one point."""
         center, scale = self.coordinates(names)
-        powers, values = functions.exponents(names), np.ones(len(functions))
+        powers = functions.exponents(names)
+        values = np.ones(len(functions))
         for name, u, own in zip(names, (x - center) / scale, powers.T, strict=True):
             listing = chebvander if name in self.chebyshev else polyvander
             values *= listing(u, own.max(initial=0))[0, own]
@@ -100,7 +103,8 @@ class Frame:
         self, left: Monomials, right: Monomials
     ) -> tuple[Monomials, np.ndarray, np.ndarray]:
         """The products φ_left[t] · φ_right[t] as terms: each one's φ, its t and its coefficient."""
-        source, value = np.arange(len(left)), np.ones(len(left))
+        source = np.arange(len(left))
+        value = np.ones(len(left))
         if not (chosen := self.chebyshev):
             return left.times(right), source, value
         names = Monomials.concatenate([left.take(source[:0]), right.take(source[:0])]).variables
@@ -111,7 +115,8 @@ class Frame:
             lower = powers[both]  # 2 TₐT_b = T_(a+b) + T_|a−b|
             lower[:, k] = np.abs(a[source[both], k] - b[source[both], k])
             value[both] /= 2
-            powers, source = np.vstack([powers, lower]), np.append(source, source[both])
+            powers = np.vstack([powers, lower])
+            source = np.append(source, source[both])
             value = np.append(value, value[both])
             _require_small(len(value) // 4)
         return Monomials.from_exponents(powers, names), source, value
@@ -134,12 +139,13 @@ def _to_local(axis: Axis, degree: int) -> list[Row]:
 @lru_cache(maxsize=256)
 def _to_user(axis: Axis, degree: int) -> list[Row]:
     """The axis' basis functions in powers of x, up to the degree."""
-    center, scale, zero = Fraction(axis.center), Fraction(axis.scale), Fraction(0)
+    center, scale = Fraction(axis.center), Fraction(axis.scale)
+    zero = Fraction(0)
     rows: list[Row] = [(Fraction(1),)]
     for k in range(degree):
         pairs = zip((zero, *rows[k]), (*rows[k], zero), strict=True)
         row = [(a - center * b) / scale for a, b in pairs]
-        if axis.chebyshev and k:
+        if axis.chebyshev and k:  # Tₖ₊₁ = 2u Tₖ − Tₖ₋₁
             row = [2 * a - b for a, b in zip(row, (*rows[k - 1], zero, zero), strict=True)]
         rows.append(tuple(row))
     return rows
@@ -176,7 +182,8 @@ def _expand(
     monomials: Monomials, axes: dict[str, Axis], rows: Callable[[Axis, int], list[Row]]
 ) -> tuple[Monomials, np.ndarray, np.ndarray, int]:
     """Each monomial's image: the terms' monomials, their count, numerators and one denominator."""
-    place, width = {name: i for i, name in enumerate(monomials.variables)}, monomials.words.shape[1]
+    place = {name: i for i, name in enumerate(monomials.variables)}
+    width = monomials.words.shape[1]
 
     @cache
     def factor(name: str, power: int) -> tuple[list[tuple[tuple[int, ...], int]], int]:
@@ -186,7 +193,8 @@ def _expand(
         below = math.lcm(*(value.denominator for value in row))
         return [((place[name],) * k, int(v * below)) for k, v in enumerate(row) if v], below
 
-    expansions, denominators, total = [], [], 0
+    expansions, denominators = [], []
+    total = 0
     for index in range(len(monomials)):
         factors = [factor(*power) for power in monomials.powers(index)]
         _require_small(total := total + math.prod(len(listed) for listed, _ in factors))
@@ -204,8 +212,8 @@ def _expand(
 
 
 def _require_small(count: int) -> None:
-    if count > MAX_EXPANSION:
+    if count > FRAME.largest_expansion:
         raise TooLargeError(
-            f"the change of basis has over {MAX_EXPANSION:,} terms; lower the degree, or pass "
-            'scaling=False and basis="monomial"'
+            f"the change of basis has over {FRAME.largest_expansion:,} terms; lower the degree, "
+            'or pass scaling=False and basis="monomial"'
         )

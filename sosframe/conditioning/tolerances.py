@@ -22,4 +22,44 @@ class DescentTolerances:
     nearly_zero: float = 1e-30  # what stands for a coordinate of exactly 0
 
 
+@dataclass(frozen=True)
+class FrameTolerances:
+    """The choice of a constraint's coordinates and basis."""
+
+    chebyshev_degree: int = 10  # from here on, powers on an interval are too alike
+    chebyshev_variables: int = 4  # a product of Chebyshev functions has up to 2ⁿ terms
+    harmless_bits: int = 5  # a frame that changes the monomials' sizes by less is not worth having
+    thinnest: float = 1e-12  # an interval this narrow beside its ends counts as a point
+    chebyshev_grid: int = 256  # a Chebyshev axis' numbers are multiples of its scale over this
+    center_grid: int = 8  # and another axis' centre likewise, so that they have few digits
+    largest_expansion: int = 5_000_000  # terms in a change of basis
+
+
+@dataclass(frozen=True)
+class ExtentTolerances:
+    """The guesses at where the indeterminates live."""
+
+    real_root: float = 1e-6  # a root with a smaller imaginary part, relatively, is real
+    least_curvature: float = 1e-12  # a flatter quadric, at unit diagonal, bounds nothing
+    ellipsoid_variables: int = 300  # a quadric in more is not examined
+    level_bits: int = 12  # coefficients within this many bits of each other need no scaling
+    reweightings: int = 8  # rounds of the fit to their logarithms
+    weight_below: float = 0.01  # of a coefficient under the fitted plane, which should lie above
+    ridge: float = 1e-9  # picks the least of the scalings that fit equally well
+    largest_bits: int = 800  # a scaling that changes a monomial by more could overflow
+
+
+@dataclass(frozen=True)
+class DecisionTolerances:
+    """The change of decision variables."""
+
+    largest_group: int = 500  # of decision variables that share equations
+    largest_entries: int = 1_000_000  # in a group's dense matrix
+    harmless: float = 1e3  # a condition number that solvers cope with
+    dependent: float = 1e-13  # a unit column this near the span of the others is left as it is
+
+
+FRAME = FrameTolerances()
+EXTENT = ExtentTolerances()
+DECISIONS = DecisionTolerances()
 DESCENT = DescentTolerances()

@@ -46,7 +46,8 @@ def require_flops(count: float) -> None:
 
 @cache
 def _flops_a_second() -> float:
-    matrix, best = np.ones((_PROBE_SIDE, _PROBE_SIDE)), math.inf
+    matrix = np.ones((_PROBE_SIDE, _PROBE_SIDE))
+    best = math.inf
     for _ in range(2):
         start = time.perf_counter()
         matrix @ matrix

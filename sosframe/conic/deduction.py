@@ -163,8 +163,10 @@ class Deduction:
         self, pivots: np.ndarray, inverse: sparse.csr_array, spent: np.ndarray, values: np.ndarray
     ) -> None:
         width = self.form.scalars
-        shift, stays = np.zeros(width), np.ones(width)
-        shift[pivots], stays[pivots] = values, 0.0
+        shift = np.zeros(width)
+        shift[pivots] = values
+        stays = np.ones(width)
+        stays[pivots] = 0.0
         solved = clean_product(inverse, self.free).tocoo()
         others = (-solved.data * stays[solved.col], (pivots[solved.row], solved.col))
         mapping = sparse.csr_array(others, (width, width)) + sparse.diags_array(stays, format="csr")

@@ -67,7 +67,8 @@ class ConicProblem:
                 f"a conic problem with {shape[0]} right-hand sides and {shape[1]} costs has a "
                 f"matrix of shape {self.matrix.shape} and {len(self.nonnegative)} sign flags"
             )
-        numbers, rows = [self.matrix.data, self.rhs, self.cost], [np.zeros(0, int)]
+        numbers = [self.matrix.data, self.rhs, self.cost]
+        rows = [np.zeros(0, int)]
         for index, family in enumerate(self.families):
             if family.mixing.ndim != 2 or family.rows.shape[:-1] != family.mixing.shape[1:]:
                 raise ModelError(f"family {index} needs a count × J mixing and J × P rows")

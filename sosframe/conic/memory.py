@@ -38,8 +38,9 @@ def family_sizes(problem: ConicProblem) -> list[FamilySize]:
 
 
 def estimate_cost(families: Sequence[FamilySize], equations: int, solver: str) -> tuple[int, float]:
-    """Bytes, and seconds an iteration on one core; the seconds serve only to rank solvers.
+    """Bytes, and seconds an iteration on one core. The constants are rough fits to measurements.
 
+    The seconds rank solvers, and rule out one that cannot be stopped when time is short.
     Each family is taken to fill the square of the equations that it touches, and no more.
     """
     equations = int(equations)

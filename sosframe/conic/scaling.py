@@ -55,9 +55,12 @@ def data_units(
     require_time()
     height = len(rhs)
     count = int(owner.max(initial=-1)) + 1
-    rows, values = np.repeat(np.arange(height), np.diff(matrix.indptr)), np.abs(matrix.data)
+    rows = np.repeat(np.arange(height), np.diff(matrix.indptr))
+    values = np.abs(matrix.data)
     in_gram = (matrix.indices >= scalars) & (values > 0)
-    row, gram, value = rows[in_gram], owner[matrix.indices[in_gram] - scalars], values[in_gram]
+    row = rows[in_gram]
+    gram = owner[matrix.indices[in_gram] - scalars]
+    value = values[in_gram]
     gram_size = 1 / _or_one(largest(gram, value, count))
     row_size = _or_one(largest(row, value * gram_size[gram], height))
     groups = linked_rows(sparse.csr_array((value, (row, gram)), shape=(height, count)))

@@ -160,7 +160,8 @@ def standard_form(problem: ConicProblem) -> StandardForm:
     upper = np.flatnonzero(row <= column)
     entry, member = runs(count[home[block[upper]]])
     entry = upper[entry]
-    block, place = block[entry], (column * (column + 1) // 2 + row)[entry]
+    block = block[entry]
+    place = (column * (column + 1) // 2 + row)[entry]
     to_coefficients = sparse.csr_array(
         (
             value[entry],

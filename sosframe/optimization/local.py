@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sosframe.conditioning.frame import Frame
+from sosframe.conditioning.frame import LocalFrame
 from sosframe.polynomials.expression import PolyMatrix, wrap
 from sosframe.sets import SemialgebraicSet
 
@@ -21,7 +21,7 @@ _MAX_DENSE = 150  # indeterminates up to which descent may use dense matrices
 class _Function:
     """A vector of polynomials, or the eigenvalues of a symmetric matrix, in local coordinates."""
 
-    def __init__(self, expression: PolyMatrix, frame: Frame, names: Sequence[str]) -> None:
+    def __init__(self, expression: PolyMatrix, frame: LocalFrame, names: Sequence[str]) -> None:
         self.table = frame.local(expression.table)
         self.names = names
         self.shape = expression.shape
@@ -69,7 +69,7 @@ class LocalProblem:
     """min λ_min(P) on a set, in the coordinates u = (x − center) / scale of a frame."""
 
     def __init__(
-        self, matrix: PolyMatrix, domain: SemialgebraicSet, frame: Frame, names: Sequence[str]
+        self, matrix: PolyMatrix, domain: SemialgebraicSet, frame: LocalFrame, names: Sequence[str]
     ) -> None:
         frame = frame.in_powers()
         self.center, self.scale = frame.coordinates(names)

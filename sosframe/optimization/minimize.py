@@ -192,8 +192,9 @@ def _extracted(
     from sosframe.optimization.local import LocalProblem
     from sosframe.optimization.moments import Moments
 
-    constraint, names, size = result.constraint, result.variables, abs(result.bound)
-    constraint = result.solution.as_solved(constraint)
+    constraint = result.solution.as_solved(result.constraint)
+    names = result.variables
+    size = abs(result.bound)
     moments = Moments(constraint, result.solution, symmetry)
     problem = LocalProblem(matrix, constraint.claim.domain, constraint.frame, names)
     share = min(max(100 * tolerance, 2 * result.solution.check.gap), 1e3 * tolerance)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from sosframe.certificates.base import Claim, Term
-from sosframe.conditioning.frame import Exact, Frame
+from sosframe.conditioning.frame import Exact, LocalFrame
 from sosframe.conic.form import ConicProblem, Family
 from sosframe.polynomials.expression import PolyMatrix
 from sosframe.polynomials.monomials import Monomials
@@ -56,7 +56,7 @@ def match_identity(target: PolyMatrix) -> Equations:
 
 
 def match_squares(
-    target: PolyMatrix, terms: Sequence[Term], claim: Claim, frame: Frame
+    target: PolyMatrix, terms: Sequence[Term], claim: Claim, frame: LocalFrame
 ) -> Equations:
     """yᵀ · target · y equals the terms' forms, so entries (i, j) and (j, i) share equations.
 

@@ -14,7 +14,7 @@ from sosframe.certificates.correlative import CorrelativeSparsity
 from sosframe.certificates.symmetry import SignSymmetry
 from sosframe.certificates.term_sparsity import TermSparsity
 from sosframe.certificates.wrapper import wrapped
-from sosframe.conditioning.frame import Frame
+from sosframe.conditioning.frame import LocalFrame
 from sosframe.errors import ModelError
 from sosframe.polynomials.build import indeterminates
 from sosframe.polynomials.expression import Expression, PolyMatrix
@@ -83,7 +83,7 @@ class SOSConstraint(Constraint):
     statement: PolyMatrix
     local_terms: tuple[Term, ...]
     norm_power: int = 0
-    frame: Frame = field(default_factory=Frame)
+    frame: LocalFrame = field(default_factory=LocalFrame)
 
     @cached_property
     def equations(self) -> Equations:
@@ -96,7 +96,7 @@ class SOSConstraint(Constraint):
             return self
         pairs = zip(self.local_terms, self.terms, strict=True)
         terms = tuple(local if local.basis.transform is None else own for local, own in pairs)
-        return replace(self, terms=terms, local_terms=terms, frame=Frame())
+        return replace(self, terms=terms, local_terms=terms, frame=LocalFrame())
 
 
 def make_claim(expression: Any, on: Domain, degree: int | None, norm_power: int = 0) -> Claim:

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from sosframe.certificates.base import Claim, Term, term_weight
 from sosframe.certificates.gram import GramBasis
-from sosframe.conditioning.frame import Frame
+from sosframe.conditioning.frame import LocalFrame
 from sosframe.conic.form import Block
 from sosframe.polynomials.monomials import Monomials, ragged_range
 from sosframe.polynomials.table import TermTable
@@ -32,7 +32,7 @@ class _Entries:
 
 
 def gram_maps(
-    groups: Sequence[Sequence[Term]], claim: Claim, frame: Frame
+    groups: Sequence[Sequence[Term]], claim: Claim, frame: LocalFrame
 ) -> tuple[Keys, list[tuple[tuple[Block, ...], np.ndarray]]]:
     """All keys that the terms reach; and for each group, its blocks and the keys of their rows."""
     terms = [term for listed in groups for term in listed]
@@ -67,7 +67,7 @@ def gram_maps(
     ]
 
 
-def _entries(terms: Sequence[Term], claim: Claim, frame: Frame) -> _Entries:
+def _entries(terms: Sequence[Term], claim: Claim, frame: LocalFrame) -> _Entries:
     monomials = Monomials.concatenate([term.basis.monomials for term in terms])
     part, row = np.divmod(np.concatenate([term.basis.rows for term in terms]), claim.size)
     owner, local = ragged_range(np.array([len(term.basis.rows) for term in terms]))
@@ -93,7 +93,7 @@ def _entries(terms: Sequence[Term], claim: Claim, frame: Frame) -> _Entries:
 
 
 def _weights(
-    terms: Sequence[Term], claim: Claim, frame: Frame
+    terms: Sequence[Term], claim: Claim, frame: LocalFrame
 ) -> tuple[TermTable, np.ndarray, np.ndarray]:
     """One table of all the weights; and where each term's weight starts in it, and its side."""
     kinds = [(term.factors, term.matrix_factor) for term in terms]

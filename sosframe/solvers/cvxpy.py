@@ -37,7 +37,8 @@ class Cvxpy(Solver):
     }
 
     def __init__(self, backend: str, **options: Any) -> None:
-        self.backend, self.options = backend.upper(), options
+        self.backend = backend.upper()
+        self.options = options
 
     @property
     def label(self) -> str:
