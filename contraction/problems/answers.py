@@ -11,13 +11,14 @@ from typing import Any
 
 import sosframe as sf
 from contraction import settings
-from contraction.problems.brackets import largest, smallest_above
+from contraction.problems.brackets import largest, largest_below, smallest_above
 from contraction.problems.certification import GAPS, Certifier
 from contraction.problems.options import Options
 from contraction.problems.steps import Steps
 from contraction.results import ContractionResult, Refutation, Search
 
 REFUTATION_SECONDS = 60.0
+_COSTLY_EQUATIONS = 1000  # from here on, a solve costs several refutations
 _NO_METRIC = "Get better data, shrink the region, lower the rate or raise the metric degree"
 _UNDECIDED = "No refutation was found either, so the problem may be near the edge of feasibility"
 _RELAXATION = (
@@ -88,7 +89,9 @@ class Run:
         refutations: dict[float, Refutation | None] = {}
 
         def certified(value: float) -> bool:
-            results[value] = self._attempt(*variant(value), gaps=GAPS[::-1])
+            # Only the last value needs the optimum, and after a ceiling the first is the last.
+            gaps = GAPS if ceiling < math.inf and not results else GAPS[::-1]
+            results[value] = self._attempt(*variant(value), gaps=gaps)
             return results[value].status == "certified"
 
         def refuted(value: float) -> bool:
@@ -96,22 +99,42 @@ class Run:
             return refutations[value] is not None
 
         floor = _least_factor(problem.options) if quantity == "noise" else 0.0
-        best, failed = largest(certified, start, floor, tolerance, lambda: self.late)
+        ceiling = math.inf
+        if self.refute and quantity == "rate" and _is_costly(variant(start)[0]):
+            # Refutations solve the dual on a few states and plants, and their threshold is
+            # usually the true one. So bisect on them, and solve the program just below it.
+            end = min(self.deadline, time.monotonic() + REFUTATION_SECONDS)
+            spared, ceiling = largest(
+                lambda v: not refuted(v),
+                start,
+                floor,
+                tolerance / 2,
+                lambda: time.monotonic() > end,
+            )
+            ceiling = math.inf if spared is None else ceiling
+        if ceiling < math.inf:
+            best, failed = largest_below(certified, ceiling, tolerance, lambda: self.late)
+        else:
+            best, failed = largest(certified, start, floor, tolerance, lambda: self.late)
         if best is None:
             result = self._explained(variant(failed)[0], results[failed])
             search = Search(quantity, None, failed if result.refutation else None)
             return replace(result, search=search)
         if failed == math.inf and not self.late:
             raise sf.ModelError(_unbounded(problem.options, quantity, best))
-        if not self.late:
+        if not self.late and len(results) > 1:
             polished = self._attempt(*variant(best))
             results[best] = polished if polished.status == "certified" else results[best]
-        bound = None
-        if self.refute and failed < math.inf:
+        bound = ceiling if ceiling < math.inf else None
+        if self.refute and failed < math.inf and bound is None:
             bound = smallest_above(refuted, best, failed, tolerance, lambda: self.late)
         refutation = refutations[bound] if bound and quantity == "rate" else None
         search = Search(quantity, best, bound)
         return replace(results[best], search=search, refutation=refutation, timings=self.timings)
+
+
+def _is_costly(problem: Steps) -> bool:
+    return problem.program().size().equations >= _COSTLY_EQUATIONS
 
 
 def _also(options: Options) -> str:

@@ -27,6 +27,18 @@ def largest(
     return _narrowed(holds, low, high, tolerance, late)
 
 
+def largest_below(
+    holds: Test, ceiling: float, tolerance: float, late: Callable[[], bool]
+) -> tuple[float | None, float]:
+    """As ``largest``, for a test that fails at ``ceiling`` and is likely to hold just below it."""
+    high, drop = ceiling, tolerance / 2
+    while not holds(low := ceiling / (1 + drop)):
+        if late() or drop > 4**_STEPS:
+            return None, low
+        high, drop = low, 4 * drop
+    return _narrowed(holds, low, high, tolerance, late)
+
+
 def smallest_above(
     holds: Test, low: float, first: float, tolerance: float, late: Callable[[], bool]
 ) -> float | None:

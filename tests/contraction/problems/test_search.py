@@ -4,7 +4,7 @@ import pytest
 import contraction as ct
 import sosframe as sf
 from benchmarks.oracle import best_constant_rate
-from contraction.problems.brackets import largest
+from contraction.problems.brackets import largest, largest_below
 
 Dual, known = ct.DualContractionProblem, ct.ConsistencySet.from_model
 
@@ -75,3 +75,19 @@ def test_a_failed_step_does_not_cost_the_best_value():
 def test_bad_searches(paper, quantity, rate, message):
     with pytest.raises(sf.ModelError, match=message):
         Dual(paper["linear"], rate).maximize(quantity)
+
+
+@pytest.mark.parametrize(("truth", "most"), [(9.99, 1), (9.0, 9), (0.1, 18)])
+def test_a_search_below_a_ceiling_is_short_when_the_ceiling_is_tight(truth, most):
+    tried = []
+    best, failed = largest_below(lambda v: tried.append(v) or v < truth, 10.0, 0.01, lambda: False)
+    assert best < truth <= failed <= 1.01 * best and len(tried) <= most
+
+
+def test_a_costly_program_is_solved_once_for_its_best_rate(paper, monkeypatch):
+    solves, solve = [], sf.Program.solve
+    monkeypatch.setattr(sf.Program, "solve", lambda *a, **k: solves.append(1) or solve(*a, **k))
+    result = Dual(paper["three"], "max", 2, radius=2).solve()
+    assert ct.verify(result) and result.refutation.rate == result.search.upper_bound
+    assert result.search.ratio > 0.99 and len(solves) <= 2
+    assert result.rate == pytest.approx(0.855, rel=0.01)  # as plain bisection finds
