@@ -101,8 +101,10 @@ class Condition:
 
     Every kind has S = Ẇ − AW − WAᵀ − 2 rate W + GK + KᵀGᵀ, with A = F ∂φ/∂x. A kind gives K in
     ``actuation``, and names the result's fields for its unknown in ``fields``. Ẇ is taken along
-    Fφ alone, since ∂_G W = 0.
+    Fφ alone, since ∂_G W = 0. ``kind`` names the verifier's claims.
     """
+
+    kind = "rho"
 
     def actuation(self, plants: ConsistencySet, at: Operands, view: View) -> Any:
         """KY, m × n."""

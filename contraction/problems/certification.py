@@ -49,6 +49,7 @@ class Certifier:
             gain_limit=options.gain_limit,
             overshoot_limit=options.overshoot_limit,
             gain_region=options.gain_limit and options.gain_region,  # type: ignore[arg-type]
+            kind=condition.kind,
         )
 
     def _solve(self, program: ContractionProgram, gap: float | None) -> sf.Solution:

@@ -49,6 +49,20 @@ def robust_layout(
     return Layout(frame, options.region, patches, options.y_degree, reducible)
 
 
+def matrix_layout(
+    options: Options, function: Callable[[Any], Any], region: Region | None
+) -> Layout:
+    """The blocks for a matrix of any side, given as an affine function of [F | G]."""
+    frame, plants = options.frame, options.plants
+    values = np.random.default_rng(0).uniform(1, 2, plants.known.shape)
+    shape = function(np.where(plants.known != 0, values, 0.0))
+    degree = max(frame.degree(shape), options.multiplier_degree or 0) if region else 0
+    patch = Patch(tuple(range(len(shape))), frame.coordinates(shape), degree or frame.degree(shape))
+    uncertain = [k for k, row in enumerate(plants.rows) if len(row.columns)]
+    patches = [replace(patch, plant_row=k) for k in (None, *uncertain)]
+    return Layout(frame, region, patches, shape=shape)
+
+
 def plain_layout(options: Options, matrix: Any, region: Region | None, least: int) -> Layout:
     """The blocks for a matrix that no plant enters. If it varies on a region, of degree ≥ least."""
     frame, n = options.frame, len(matrix)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 import sosframe as sf
 from contraction.conditions import Condition
-from contraction.frame import Region
+from contraction.frame import Region, power_of_two
+from contraction.plants import Plant
 from contraction.problems.claims import Multipliers, Relaxation, RobustClaim
 from contraction.problems.options import Options
-from contraction.problems.patches import plain_layout, robust_layout
+from contraction.problems.patches import matrix_layout, plain_layout, robust_layout
 from contraction.problems.shear import SHEARS, shear_matrix
 
 ADVICE = "lower the degree of the metric, of rho or of the multipliers, or use sparse=True"
@@ -106,6 +108,37 @@ class ContractionProgram(sf.Program):
         self.proves[key] = self.add_sos(
             matrix, on=right.domain, certificate=right, symmetry=False, name=name
         )
+
+    def _scaling(self, key: str, sizes: Any) -> np.ndarray:
+        """What a matrix with a diagonal of about ``sizes``² is multiplied by, entry by entry."""
+        scales = 1 / power_of_two(np.asarray(sizes, float))
+        self.constants["scales"] = self.constants.get("scales", {}) | {key: scales.tolist()}
+        return np.outer(scales, scales)
+
+    def add_definite(
+        self, key: str, name: str, matrix: Any, sizes: Any, region: Region | None
+    ) -> None:
+        """Require a matrix of any side, in x, to be ≻ 0: the verifier's ``Statement.definite``.
+
+        ``sizes`` are the roots of its diagonal entries, roughly.
+        """
+        self.add_claim(key, name, sf.PolyMatrix(matrix) * self._scaling(key, sizes), region)
+
+    def definite_claim(
+        self, key: str, name: str, function: Callable[[Any], Any], sizes: Any
+    ) -> RobustClaim:
+        """As ``add_definite``, for every plant on the region: a claim to give to ``add_robust``.
+
+        ``function`` takes [F | G], of numbers or polynomials, and returns the matrix in ξ.
+        """
+        options, scaling = self.options, self._scaling(key, sizes)
+
+        def matrix(theta: Any, _seen: Any = None) -> sf.PolyMatrix:
+            scaled = function(theta.theta if isinstance(theta, Plant) else theta) * scaling
+            return sf.PolyMatrix((scaled + scaled.T) / 2)
+
+        layout = matrix_layout(options, matrix, options.region)
+        return RobustClaim(name, layout, matrix, 1.0, options.plant_degree)
 
     def add_bounds(self, floor: Any) -> None:
         """W ⪰ floor on the region, and the limits, relative to the floor's least eigenvalue."""

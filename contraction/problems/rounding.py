@@ -25,8 +25,8 @@ def make_exact(record: dict[str, Any]) -> bool:
     statement = Statement(record["plants"], record["region"], proof)
     start = exact_unknowns(record)
     sums = {
-        name: BlockSum(statement, proof[name], region)
-        for name, (_, _, region, _) in claims(statement, start, record)[0].items()
+        name: BlockSum(statement, proof[name], claim.region)
+        for name, claim in claims(statement, start, record)[0].items()
     }
 
     def unmatched(polynomials: list[Any]) -> dict[Any, fmpq]:
@@ -39,6 +39,7 @@ def make_exact(record: dict[str, Any]) -> bool:
 
     n = statement.n
     twins = [{i * n + j, j * n + i} for i in range(n) for j in range(i + 1)] + [{n * n}]
+    twins += [{k} for k in range(n * n + 1, len(listed))]
     if "feedback" in record:
         twins = [{k} for k in range(n * n + 1, len(listed))]
     movable = [(places, t) for places in twins for t in range(len(listed[min(places)]))]

@@ -56,7 +56,7 @@ def _eliminated(statement: Statement, form: Any, order: list[int], rough: float)
 
     Only pivots that are constants are taken, so that both stay polynomial. M(0) = I.
     """
-    n, y = statement.n, range(statement.count - statement.n, statement.count)
+    n, y = statement.n, statement.y_indices[: statement.n]
     form = form.subs(dict.fromkeys(range(n, y[0]), 0))
     W = np.fromiter((form.derivative(i).derivative(j) for i in y for j in y), object).reshape(n, n)
     eye = 0 * W + np.eye(n, dtype=object)

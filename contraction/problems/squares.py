@@ -23,7 +23,7 @@ def read_proof(program: ContractionProgram, solution: sf.Solution, record: Any) 
         proof[key] = [_block(term, multipliers, statement, key not in _SCALARS) for term in terms]
     if program.floor is not None:
         # The program has W − floor, and the floor is one more block.
-        y = np.eye(statement.n, statement.count, statement.count - statement.n, int)
+        y = np.eye(statement.n, statement.count, statement.y_indices[0], int)
         above, rest = proof["metric"], {"metric": program.floor}
         if "floor" in proof:
             rest["above_floor"] = program.floor - proof["floor"] * np.eye(statement.n)
@@ -48,8 +48,9 @@ def _block(term: Any, multipliers: Any, statement: Statement, tested: bool) -> d
             gram = gram * (ours / float(statement.half_spaces[place[0]][place[1]][origin]))
     basis = term.gram.basis
     exponents = basis.exponents([*frame.xi, *frame.z, *frame.y])
+    exponents = np.pad(exponents, ((0, 0), (0, statement.count - exponents.shape[1])))
     if tested and not layout.y_degree:  # row i of a matrix goes with yᵢ
-        exponents[np.arange(len(basis)), basis.rows - len(frame.y)] = 1
+        exponents[np.arange(len(basis)), statement.y_indices[0] + basis.rows] = 1
     return weights | _squares(exponents, gram)
 
 

@@ -1,6 +1,6 @@
 """The exact verifier. It reads a saved record, and uses no solver and no floating point.
 
-``statement`` says what is claimed, ``verifier`` checks a certificate of it, and ``witness`` checks
-a refutation. ``budget`` limits their work on a file. They import nothing but python-flint and each
-other.
+``statement`` reads the plants and states, a module for each kind of condition (such as ``rho``)
+says what is claimed of them, ``verifier`` checks a certificate of it, and ``witness`` checks a
+refutation. ``budget`` limits their work on a file. They import only python-flint and each other.
 """

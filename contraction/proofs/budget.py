@@ -114,6 +114,13 @@ def afford_terms(count: int, what: str) -> None:
         spend(count * each, what)
 
 
+def afford_variables(count: int) -> None:
+    """Before a ring in so many indeterminates is made."""
+    if meter := _METER.get():
+        spend(WORD * max(count**2 - meter.variables**2, 0), "test vectors")
+        meter.variables = max(meter.variables, count)
+
+
 def afford_squares(squares: Sequence[Sequence[fmpq]], side: int) -> None:
     """Before the sum of the squares of polynomials on one basis."""
     if meter := _METER.get():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mpoly_ctx
 
@@ -12,6 +12,7 @@ from contraction.proofs.budget import (
     CALL,
     afford_fraction,
     afford_terms,
+    afford_variables,
     matrix,
     product,
     spend,
@@ -109,20 +110,35 @@ def gives_gain(plants: Any, rho: fmpq, bound: fmpq) -> bool:
     return all(c >= 0 for c in matrix(excess, passes=len(G)).charpoly().coeffs())
 
 
+class Positivity(NamedTuple):
+    """polynomial ≥ ε Σᵢ yᵢ^(2 y_power) on the region, over ``side`` entries of y (by default n)."""
+
+    polynomial: Any
+    y_power: int
+    region: Any
+    name: str
+    side: int | None = None
+
+
 class Statement:
     """The claims of a record, in indeterminates ξ (n), z (one per uncertain entry) and y (n).
 
     The state is x = center + scale ∘ ξ, the uncertain part of each row of [F | G] is
     center + whitening · z, and the test vector is y_scale ∘ (y_basis · M(ξ) · y). All three maps
     are checked to be onto, so that they hide no state, plant or direction. Forms are built with
-    M = I, and ``sheared`` puts M in afterwards, so that M is never differentiated.
+    M = I, and ``sheared`` puts M in afterwards, so that M is never differentiated. A claim
+    of another side has its own scales of y, in the proof's "scales"; y fits the longest.
     """
 
     def __init__(self, plants: Any, region: Any, frame: Any) -> None:
         self.plants, self.region = plants, region
         self.n = n = len(plants["F"])
         known = [F + G for F, G in zip(plants["F"], plants["G"], strict=True)]
-        self.count = 2 * n + sum(row.count(None) for row in known)
+        self.scales = frame.get("scales", {})
+        side = max([n, *map(len, self.scales.values())])
+        self.count = n + sum(row.count(None) for row in known) + side
+        self.y_indices = range(self.count - side, self.count)
+        afford_variables(self.count)
         self.ring = fmpq_mpoly_ctx.get(("v", self.count), "lex")
         gens, self.zero = self.ring.gens(), self.ring.from_dict({})
         center, self.scale, y_scale = (
@@ -130,7 +146,7 @@ class Statement:
         )
         require(all(self.scale) and all(y_scale), "a scale of the proof's coordinates is zero")
         self.x = [c + s * xi for c, s, xi in zip(center, self.scale, gens[:n], strict=True)]
-        self.unit_y = gens[-n:]
+        self.unit_y = gens[-side:][:n]
         basis = [[fraction(text) for text in row] for row in frame.get("y_basis", [])]
         require(not basis or matrix(basis).det() != 0, "the basis of test vectors is singular")
         turned = [dot(row, self.unit_y) for row in basis] or self.unit_y
@@ -171,10 +187,23 @@ class Statement:
         if (shear := self.shears.get(key, self.shears.get("y_shear"))) is None:
             return p
         # Euler: a quadratic form is ½ Σᵢⱼ yᵢyⱼ ∂²p/∂yᵢ∂yⱼ.
-        places = range(self.count - self.n, self.count)
+        places = self.y_indices[: self.n]
         afford_terms(self.n * len(p), "terms")
         rows = ([p.derivative(i).derivative(j) for j in places] for i in places)
         return dot(shear, [dot(row, shear) for row in rows]) / 2
+
+    def test_vector(self, key: str, side: int) -> list[Any]:
+        """The vector v with which the claim ``key`` is stated as vᵀMv > 0."""
+        scales = [exact(value) for value in self.scales[key]]
+        require(len(scales) == side and all(scales), f"the scales of {key} do not fit its matrix")
+        return [s * self.ring.gen(i) for s, i in zip(scales, self.y_indices, strict=False)]
+
+    def definite(
+        self, key: str, name: str, rows: Sequence[Sequence[Any]], region: Any
+    ) -> Positivity:
+        """The claim that a square matrix of any side, which the plant may enter, is ≻ 0."""
+        v = self.test_vector(key, len(rows))
+        return Positivity(dot(v, [dot(row, v) for row in rows]), 1, region, name, len(v))
 
     def polynomial(self, pairs: Any) -> Any:
         """From [exponents, rational coefficient] pairs in x."""

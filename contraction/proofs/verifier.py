@@ -8,28 +8,29 @@ least −|c| (m₁² + m₂²) / 2. What remains of the margins makes p strictly
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
 from flint import fmpq
 
+from contraction.proofs import rho
 from contraction.proofs.budget import afford_squares, afford_terms, matrix, product, times, total
 from contraction.proofs.statement import (
     MAX_DEGREE,
+    Positivity,
     ProofError,
     Statement,
-    dot,
     exact,
     fraction,
-    gives_gain,
     powers,
     region_slack,
     require,
 )
 
 ROUNDING = fmpq(1, 2**52)
+# For each "kind" of record, a module with ``claims`` and the optional ``FIELDS`` that they cover.
+KINDS: dict[str, Any] = {"rho": rho}
 
 
 def code(exponents: Iterable[Any]) -> int:
@@ -116,10 +117,9 @@ def _combinations(spaces: list[Any], indices: range, count: int) -> tuple[list[f
     return sizes, [fmpq(1024 * max(map(abs, row)) // (below * scale) + 1, 1024) for row in lines]
 
 
-def prove_positive(
-    statement: Statement, blocks: Any, p: Any, y_power: int, region: Any, name: str
-) -> None:
+def prove_positive(statement: Statement, blocks: Any, claim: Positivity) -> None:
     """Check that p ≥ ε Σᵢ yᵢ^(2 y_power), for an ε > 0, on the region and for every plant."""
+    p, y_power, region, name, side = claim
     certificate = BlockSum(statement, blocks, region)
     plain = certificate.plain.left
     gap = p - certificate.total
@@ -135,7 +135,7 @@ def prove_positive(
     pools = {certificate.plain, *(row for row, _ in certificate.through.values())}
     solvent = all(value >= 0 for pool in pools for value in pool.left.values())
     require(solvent, f"{name} differs from its certificate by more than the margin")
-    for i in range(statement.count - statement.n, statement.count):
+    for i in statement.y_indices[: side or statement.n]:
         require(plain[y_power * 256**i] > 0, f"{name} is not shown to be strictly positive")
 
 
@@ -153,8 +153,9 @@ def rational(pairs: Any, fractions: Any) -> list[tuple[Any, fmpq]]:
 
 
 def unknowns(record: Any) -> list[Any]:
-    """The record's polynomials as one list: W row by row, ρ, and any explicit feedback."""
-    return [*(p for row in record["W"] for p in row), record["rho"], *record.get("feedback", [])]
+    """The record's polynomials as one list: W row by row, ρ, any feedback, and any Y by rows."""
+    W, Y = ([p for row in record.get(key, []) for p in row] for key in ("W", "Y"))
+    return [*W, record["rho"], *record.get("feedback", []), *Y]
 
 
 def exact_unknowns(record: Any) -> list[Any]:
@@ -164,76 +165,37 @@ def exact_unknowns(record: Any) -> list[Any]:
     return [rational(p, f) for p, f in zip(listed, fractions, strict=True)]
 
 
+def kind_of(record: Any) -> Any:
+    """The module that states the record's claims. It must handle every feature of the record."""
+    if (kind := KINDS.get(name := record.get("kind", "rho"))) is None:
+        raise ValueError(f"{name!r:.40} is not a kind of condition")
+    for field in sorted({f for other in KINDS.values() for f in other.FIELDS} - {*kind.FIELDS}):
+        require(record.get(field) is None, f'a condition of kind "{name}" proves no "{field}"')
+    return kind
+
+
 def claims(
     statement: Statement, polynomials: list[Any], record: Any
-) -> tuple[dict[str, tuple[Any, int, Any, str]], list[Any]]:
-    """The polynomials that must be positive, and those that must vanish.
-
-    The first are under the names of their blocks in the proof, each as (polynomial, y_power,
-    region, description).
-    """
-    n, proof, region = statement.n, record["proof"], record["region"]
+) -> tuple[dict[str, Positivity], list[Any]]:
+    """What must be positive, under the names of its blocks in the proof, and what must vanish."""
+    n = statement.n
     values = [statement.polynomial(pairs) for pairs in polynomials]
     W = [values[i * n : (i + 1) * n] for i in range(n)]
-    rho = values[n * n]
-    u = values[n * n + 1 :] or [0] * len(statement.G[0])
-    metric = statement.sheared(statement.form(W))
-    S = statement.sheared(
-        statement.contraction(W, rho, u, exact(proof["rate"])), "contraction_shear"
-    )
-    (y_degree,) = powers([proof["y_degree"]], 1)
-    afford_terms(math.comb(n + y_degree - 1, y_degree) * len(S), "terms")
-    lift = product([dot(statement.unit_y, statement.unit_y)] * y_degree)
-    positive = _limits(statement, metric, rho, record)
-    if not positive:  # with limits, W ≻ floor · I ≻ 0 is among them
-        positive["metric"] = (metric, 1, region, "W")
-    positive["contraction"] = (times(lift, S), y_degree + 1, region, "the contraction condition")
     # If W grows at most quadratically, the metric W⁻¹ is complete, and geodesics exist.
-    complete = region is not None or all(p.total_degree() <= 2 for row in W for p in row)
+    complete = record["region"] is not None or all(p.total_degree() <= 2 for p in values[: n * n])
     require(complete, "with no region, W must have degree at most 2")
-    symmetry = [W[i][j] - W[j][i] for i in range(n) for j in range(i)]
-    return positive, statement.along_inputs(W) + symmetry
-
-
-def _limits(statement: Statement, metric: Any, rho: Any, record: Any) -> dict[str, Any]:
-    """The claims behind a limit c on the overshoot and a limit k on the gain.
-
-    If aI ≺ W ≺ c²aI, the root of W's condition number is below c. If aI ≺ W and |ρ| < r, then
-    ‖½ρĜᵀW⁻¹‖ ≤ r‖Ĝ‖ / 2a, which is at most k when (2ka)²I − r²ĜĜᵀ ⪰ 0.
-    """
-    limits, proof, region = record.get("limits"), record["proof"], record["region"]
-    if limits is None or (limits["gain"] is None and limits["overshoot"] is None):
-        return {}
-    a = exact(proof["floor"])
-    require(a > 0, "the floor of W is not positive")
-    floor = a * statement.sheared(dot(statement.y, statement.y))
-    positive = {"above_floor": (metric - floor, 1, region, "W less its floor")}
-    if limits["overshoot"] is not None:
-        c = exact(limits["overshoot"])
-        require(c > 0, "the overshoot limit is not positive")
-        positive["overshoot"] = (c**2 * floor - metric, 1, region, "the overshoot limit")
-    if limits["gain"] is not None:
-        k, r, where = exact(limits["gain"]), exact(proof["rho_bound"]), limits["gain_region"]
-        require("feedback" not in record, "a gain limit bounds ρ, and not an explicit feedback")
-        require(region in (None, where), "the gain is not limited on the result's region")
-        within = k > 0 and gives_gain(statement.plants, r, 2 * k * a)
-        require(within, "the bound on ρ and the floor of W do not give the gain limit")
-        positive["rho_upper"] = (r - rho, 0, where, "the upper bound on ρ")
-        positive["rho_lower"] = (r + rho, 0, where, "the lower bound on ρ")
-    return positive
+    positive, vanishing = kind_of(record).claims(statement, W, values[n * n :], record)
+    return positive, vanishing + [W[i][j] - W[j][i] for i in range(n) for j in range(i)]
 
 
 def verify_certificate(record: Any) -> None:
     """Raise ProofError unless the record's W and ρ contract every consistent plant at its rate."""
     proof = record["proof"]
     statement = Statement(record["plants"], record["region"], proof)
-    if "feedback" in record and not 0 < len(record["feedback"]) == len(statement.G[0]):
-        raise ValueError("the feedback does not have one polynomial for each input")
     if [len(row) for row in record["W"]] != [statement.n] * statement.n:
         raise ValueError(f"W is not {statement.n} × {statement.n}")
     positive, vanishing = claims(statement, exact_unknowns(record), record)
     require(0 <= exact(record["rate"]) <= exact(proof["rate"]), "the rate is not the one proved")
     require(all(p == 0 for p in vanishing), "W is not symmetric, or varies along an input")
-    require("feedback" not in record or not record["rho"], "an explicit feedback comes with a ρ")
     for name, claim in positive.items():
-        prove_positive(statement, proof[name], *claim)
+        prove_positive(statement, proof[name], claim)

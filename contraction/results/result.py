@@ -95,6 +95,7 @@ class ContractionResult:
     ``gain_limit`` (on ``gain_region``) and ``overshoot_limit`` are the limits asked for, which a
     certified result has proved. ``proof`` is the certificate in its saved form.
     ``file_reason`` is set only by ``load``: the reason as the file gave it, which nothing checks.
+    ``kind`` names the condition. In the (W, Y) form ``Y`` (m × n) is set, and ``rho`` is zero.
     """
 
     status: Literal["certified", "infeasible", "unknown"]
@@ -117,6 +118,8 @@ class ContractionResult:
     overshoot_limit: float | None = None
     gain_region: sf.Ball | sf.Box | None = None
     file_reason: str | None = None
+    kind: str = "rho"
+    Y: Any = None
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -189,7 +192,7 @@ class ContractionResult:
             "metric" not in self.proof or any(key.endswith("_shear") for key in self.proof)
         )
         record: dict[str, Any] = {
-            "format": 2 if newer else 1,
+            "format": 2 if newer or self.kind != "rho" else 1,
             "status": self.status,
             "reason": self.file_reason or self.reason,
             "rate": self.rate,
@@ -201,6 +204,8 @@ class ContractionResult:
             "search": self.search and vars(self.search),
             "gram_sizes": list(self.gram_sizes),
         }
+        if self.kind != "rho":
+            record["kind"] = self.kind
         if self.gain_limit is not None or self.overshoot_limit is not None:
             record["limits"] = {
                 "gain": self.gain_limit,
@@ -210,6 +215,8 @@ class ContractionResult:
         if self.W is not None:
             record["W"] = [[write_polynomial(entry, n) for entry in row] for row in self.W]
             record["rho"] = write_polynomial(self.rho, n)
+        if self.Y is not None:
+            record["Y"] = [[write_polynomial(entry, n) for entry in row] for row in self.Y]
         if self.feedback is not None:
             record["feedback"] = [write_polynomial(entry, n) for entry in self.feedback]
         record["plants"] = self.plants.to_dict()

@@ -98,11 +98,14 @@ def from_record(record: dict[str, Any], plants: ConsistencySet | None = None) ->
         raise ValueError(f"{record['status']!r:.40} is not a status")
     plants = plants or ConsistencySet.from_dict(record["plants"])
     n = plants.n_states
-    design: dict[str, Any] = {}
+    design: dict[str, Any] = {"kind": str(record.get("kind", "rho"))}
     if record["status"] == "certified":
         design["W"] = sf.PolyMatrix([[read_polynomial(p, n) for p in row] for row in record["W"]])
         design["rho"] = read_polynomial(record["rho"], n)
         design["proof"] = record["proof"]
+        if "Y" in record:
+            rows = [[read_polynomial(p, n) for p in row] for row in record["Y"]]
+            design["Y"] = sf.PolyMatrix(rows)
         if "feedback" in record:
             design["feedback"] = sf.PolyMatrix([read_polynomial(p, n) for p in record["feedback"]])
     if (limits := record.get("limits")) is not None:
