@@ -20,6 +20,7 @@ COLUMNS: Flags = [
     ("derivatives", str, "A,B", "derivative columns (default: dx1, dx2, ...)"),
     ("inputs", str, "A,B", "input columns (default: u1, u2, ...; if none, the input was zero)"),
     ("time", str, "COLUMN", "time stamps of a log"),
+    ("sheet", str, "TITLE", "sheet of a workbook, by title or by position from 1"),
     ("run", str, "COLUMN", "labels that tell the runs of one log apart"),
 ]
 FORMAT: Flags = [

@@ -38,7 +38,7 @@ class _Parser(argparse.ArgumentParser):
 
     def add_data(self, required: Sequence[str]) -> None:
         self.add_argument(
-            "data", nargs="*", metavar="DATA", help="text table, .npz or .mat; each is one run"
+            "data", nargs="*", metavar="DATA", help="text, .xlsx, .npz or .mat; each is one run"
         )
         self.add_flags("plant", PLANT, required)
         self.add_flags("columns", COLUMNS)

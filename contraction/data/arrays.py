@@ -57,7 +57,7 @@ def read_arrays(label: str, variables: Iterable[tuple[str, Any]], request: Reque
     groups: dict[str, list[int]] = {}
     for name, value in variables:
         found = _vectors(value, request.samples_in)
-        if len(found) == 1 and key(name) not in ("x", "dx", "xdot", "u"):
+        if len(found) == 1 and key(name) not in ("x", "dx", "xdot", "u", "nextx"):
             names.append(name)
         else:
             groups[name] = list(range(len(names), len(names) + len(found)))
@@ -95,7 +95,7 @@ def read_arrays(label: str, variables: Iterable[tuple[str, Any]], request: Reque
         name if getattr(v, "shape", None) == (count,) else ""
         for name, v in zip(names, vectors, strict=True)
     ]
-    return assemble(names, chosen, columns, np.arange(count) + 1)
+    return assemble(label, names, chosen, columns, np.arange(count) + 1)
 
 
 def _vectors(value: Any, samples_in: str | None) -> list[np.ndarray | Unreadable]:
@@ -159,7 +159,7 @@ def _floats(values: np.ndarray, locate: Locate) -> np.ndarray:
     if values.dtype.kind not in "biuf":
         raise DataError(f"{locate(0)}: {values.dtype} values are not real numbers")
     floats = values.astype(float)
-    bad = np.flatnonzero(~np.isfinite(floats))
+    bad = np.flatnonzero(np.isinf(floats))
     if bad.size:
         raise DataError(f"{locate(int(bad[0]))}: {floats[bad[0]]} is not a finite number")
     return floats
@@ -168,9 +168,7 @@ def _floats(values: np.ndarray, locate: Locate) -> np.ndarray:
 def _time(values: np.ndarray, times: Times, locate: Locate) -> np.ndarray:
     if values.dtype.kind not in "mM":
         return times.convert(_floats(values, locate))
-    if np.isnat(values).any():
-        raise DataError(f"{locate(int(np.isnat(values).argmax()))}: the time is missing")
-    elapsed = values - values[0] if values.dtype.kind == "M" else values
+    elapsed = values - values[np.isnat(values).argmin()] if values.dtype.kind == "M" else values
     if np.datetime_data(values.dtype)[0] in ("Y", "M", "generic"):
         raise DataError(f"{locate(0)}: {values.dtype} has no fixed length in seconds")
     return elapsed / np.timedelta64(1, "s")

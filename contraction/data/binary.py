@@ -17,16 +17,14 @@ import sosframe as sf
 
 from .arrays import Unreadable
 from .errors import DataError
+from .hdf5 import load_hdf5
 from .limits import check_bytes
 
-_HDF5 = "a MATLAB v7.3 or HDF5 file; in MATLAB, save it again with save(name, '-v7')"
 _MATRIX, _COMPRESSED = 14, 15  # types of element in a .mat file
 _FUNCTION = 16  # a class of array there
 _REFUSED = {
-    b"MATLAB 7.3": _HDF5,
-    b"\x89HDF": _HDF5,
-    b"\xd0\xcf\x11\xe0": "a spreadsheet workbook; save the sheet as CSV",
-    b"\x1f\x8b": "compressed; unpack it first",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted workbook; save it as .xlsx, or the sheet as CSV",
+    b"\x1f\x8b": "compressed twice; unpack it first",
     b"\xfd7zXZ": "compressed; unpack it first",
     b"PAR1\x15": "a Parquet file; load it as a data frame, or save it as CSV",
     b"# Created by Octave": "in Octave's text format; save it again with save('-v7', name)",
@@ -44,6 +42,8 @@ def load_variables(label: str, content: bytes) -> list[tuple[str, Any]] | None:
         kind, load = ".npz", _npz
     elif content.startswith(b"\x93NUMPY"):
         kind, load = ".npy", _npy
+    elif content.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        kind, load = "MATLAB v7.3 or HDF5", _hdf5
     elif _is_version_4(content) or (
         content.startswith(b"MATLAB") and content[126:128] in (b"IM", b"MI")
     ):
@@ -54,7 +54,7 @@ def load_variables(label: str, content: bytes) -> list[tuple[str, Any]] | None:
         return None
     try:
         return list(load(label, io.BytesIO(content)))
-    except (DataError, sf.TooLargeError):
+    except (DataError, sf.TooLargeError, sf.MissingExtraError):
         raise
     except Exception as error:  # the libraries raise a dozen kinds for a damaged file
         raise DataError(f"{label} is a damaged {kind} file: {error}") from error
@@ -114,8 +114,8 @@ def _npz(label: str, stream: io.BytesIO) -> Iterator[tuple[str, Any]]:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
             raise DataError(
-                f"{label} is a spreadsheet workbook or an archive without arrays; "
-                "save the sheet as CSV, or unpack the archive"
+                f"{label} is an archive without arrays, or a workbook that is not .xlsx; "
+                "unpack the archive, or save the sheet as CSV"
             )
         check_bytes(sum(member.file_size for member in members), label)
         for member in members:
@@ -141,7 +141,15 @@ def _mat(label: str, stream: io.BytesIO) -> Iterator[tuple[str, Any]]:
         raise DataError(
             f"{label} holds a MATLAB object such as a table; save plain arrays, or use writetable"
         )
-    named = {name: value for name, value in variables.items() if not name.startswith("__")}
+    yield from _flat({name: value for name, value in variables.items() if name[:2] != "__"})
+
+
+def _hdf5(label: str, stream: io.BytesIO) -> Iterator[tuple[str, Any]]:
+    yield from _flat(load_hdf5(label, stream))
+
+
+def _flat(named: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """The variables, and the fields of structs under their own names where those are unique."""
     structs = {name: value for name, value in named.items() if isinstance(value, dict)}
     yield from ((name, value) for name, value in named.items() if name not in structs)
     for name, fields in structs.items():

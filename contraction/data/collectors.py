@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .errors import DataError, Locate, option, quote
-from .numbers import NumberFormat
+from .numbers import NumberFormat, is_missing
 from .request import Request
 from .stamps import Clock, is_stamp
 from .units import plain, seconds_per, time_unit_of
@@ -18,7 +18,7 @@ _SERIAL_DATES = (32874, 73051)
 
 
 class Times:
-    """A time column: numbers in some unit, or stamps. Its first cell decides which."""
+    """A time column: numbers in some unit, or stamps. Its first value decides which."""
 
     def __init__(self, label: str, name: str, unit: str, request: Request) -> None:
         self._place = f"{label}, column {quote(name)}"
@@ -26,6 +26,7 @@ class Times:
         self._unit = request.time_unit or time_unit_of(name) or unit
         self._clock: Clock | None = None
         self._numbers: list[np.ndarray] = []
+        self._present: list[np.ndarray] = []
         both = {seconds_per(time_unit_of(name)), seconds_per(unit)} - {None}
         if len(both) > 1 and request.time_unit is None:
             raise DataError(
@@ -35,20 +36,32 @@ class Times:
 
     def add(self, cells: Sequence[str], locate: Locate, numbers: NumberFormat) -> None:
         """Read a batch of cells."""
-        if self._clock is None and not self._numbers and is_stamp(cells[0]):
+        first = next((cell for cell in cells if not is_missing(cell)), None)
+        if first is None:
+            self._present.append(np.zeros(len(cells), bool))
+            return
+        if self._clock is None and not self._numbers and is_stamp(first):
             stated = seconds_per(self._request.time_unit or "")
             pattern = "mm:ss" if stated == 1 else "hh:mm" if stated == 60 else self._unit
             self._clock = Clock(pattern, self._request.date_order)
         if self._clock is not None:
-            self._clock.add(cells, locate)
+            present = np.array([":" in cell or not is_missing(cell) for cell in cells])
+            at = np.flatnonzero(present).tolist()
+            self._clock.add([cells[i] for i in at], lambda index: locate(at[index]))
         else:
-            self._numbers.append(numbers.parse(cells, locate))
+            values = numbers.parse(cells, locate)
+            self._numbers.append(values[present := ~np.isnan(values)])
+        self._present.append(present)
 
     def seconds(self) -> np.ndarray:
-        """All that was read, in seconds."""
+        """All that was read, in seconds, with NaN where a cell has no value."""
+        present = np.concatenate(self._present)
+        times = np.full(len(present), np.nan)
         if self._clock is not None:
-            return self._clock.seconds()
-        return self.convert(np.concatenate(self._numbers))
+            times[present] = self._clock.seconds()
+        elif self._numbers:
+            times[present] = np.concatenate(self._numbers)
+        return times if self._clock is not None else self.convert(times)
 
     def convert(self, values: np.ndarray) -> np.ndarray:
         """Numbers in the column's unit as seconds. With no unit they are seconds, if plausible."""
@@ -58,12 +71,14 @@ class Times:
             if size is None:
                 raise DataError(f"{self._place}: {quote(self._unit)} is not a known unit; {remedy}")
             return values * size.numerator / size.denominator
-        low, high = values.min(), values.max()
+        if not len(seen := values[~np.isnan(values)]):
+            return values
+        low, high = seen.min(), seen.max()
         if low > 1e11:
             raise DataError(f"{self._place}: {low:.0f} is too large to be seconds; {remedy}")
-        if _SERIAL_DATES[0] < low < high < _SERIAL_DATES[1] and np.median(np.diff(values)) < 0.05:
+        if _SERIAL_DATES[0] < low < high < _SERIAL_DATES[1] and np.median(np.diff(seen)) < 0.05:
             raise DataError(
-                f"{self._place}: {values[0]} may be seconds or a spreadsheet date in days; {remedy}"
+                f"{self._place}: {seen[0]} may be seconds or a spreadsheet date in days; {remedy}"
             )
         return values
 

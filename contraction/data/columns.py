@@ -63,14 +63,17 @@ class Header:
             states = self._sequence("states", taken)
             if not states:
                 raise self._missing(f"no column x1; name the states with {option('states')}", "x1")
-        if request.derivatives is None:
+        if request.derivatives is None and request.discrete:
+            derivatives = self._next(states, taken)
+        elif request.derivatives is None:
             derivatives = self._derivatives(states, taken, whole=request.states is None)
         if request.inputs is None:
             inputs = self._sequence("inputs", taken) or self._like(re.compile("u"), taken)
             self._only(inputs if len({self._key(i) for i in inputs}) < len(inputs) else [], "u")
         if derivatives and len(derivatives) != len(states):
+            what = "next states" if request.discrete else "derivatives"
             raise DataError(
-                f"{self.label}: the states are {self._list(states)} but the derivatives are "
+                f"{self.label}: the states are {self._list(states)} but the {what} are "
                 f"{self._list(derivatives)}; each state needs one. {present(self.names)}"
             )
         if time is None and not derivatives:
@@ -143,6 +146,17 @@ class Header:
             if number not in found:
                 raise self._missing(f"{prefix}{max(found)} but no {prefix}{number}; {remedy}")
         return [found[number] for number in sorted(found)]
+
+    def _next(self, states: list[int], taken: set[int | None]) -> list[int]:
+        """next_a goes with the state a, and so do a_next and a+."""
+        columns = []
+        for name in (re.escape(self._key(column)) for column in states):
+            found = self._like(re.compile(rf"next{name}|{name}(next|\+)"), taken)
+            columns.append(self._only(found, f"next_{name}"))
+        if None in columns and any(column is not None for column in columns):
+            state = self.names[states[columns.index(None)]]
+            raise self._missing(f"no column {quote(f'next_{state}')}, but one for another state")
+        return [column for column in columns if column is not None]
 
     def _derivatives(self, states: list[int], taken: set[int | None], whole: bool) -> list[int]:
         """dx3 goes with x3, wherever x3 stands among the states."""

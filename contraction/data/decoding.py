@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import codecs
+import gzip
 import io
 import os
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -32,19 +34,28 @@ codecs.register_error(_LEGACY, _as_cp1252)
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    """A file's content, read once so that a pipe works too."""
+    """A file's content, read once so that a pipe works too, and unpacked if it is gzip."""
     label = os.fspath(path)
     with open(path, "rb") as file:
         size = os.fstat(file.fileno()).st_size
         check_bytes(size, label)
-        parts = [file.read(size)]
-        while part := file.read(2**24):
-            parts.append(part)
-            check_bytes(sum(map(len, parts)), label)
-    content = b"".join(parts)
+        content = _read_all(file, size, label)
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            content = _read_all(gzip.GzipFile(fileobj=io.BytesIO(content)), 0, label)
+        except (OSError, EOFError, zlib.error) as error:
+            raise DataError(f"{label} is a damaged compressed file: {error}") from None
     if not content:
         raise DataError(f"{label} is empty")
     return content
+
+
+def _read_all(file: io.BufferedIOBase, expected: int, label: str) -> bytes:
+    parts = [file.read(expected)]
+    while part := file.read(2**24):
+        parts.append(part)
+        check_bytes(sum(map(len, parts)), label)
+    return b"".join(parts)
 
 
 @dataclass(frozen=True)
@@ -55,6 +66,7 @@ class Text:
     content: bytes
     encoding: str
     errors: str
+    delimiter: str | None = None  # if the kind of file fixes it
 
     @classmethod
     def decode(cls, label: str, content: bytes, encoding: str | None) -> Text:
@@ -69,7 +81,7 @@ class Text:
             return cls(label, content, encoding, "strict")
         if sum(byte < 9 or 13 < byte < 26 for byte in head) > max(len(head) / 20, 4):
             raise DataError(
-                f"{label} is not a text, .npz or .mat file; if it is text, give its "
+                f"{label} is not a text, .xlsx, .npz or .mat file; if it is text, give its "
                 f"{option('encoding')}"
             )
         return cls(label, content, "utf-8-sig", _LEGACY)

@@ -37,7 +37,9 @@ def find_layout(text: Text, request: Request) -> TextTable:
         text, head, delimiters
     )
     width = _filled_width(names)
-    if request.delimiter is None and _spaced_below(head[position + 1 :], delimiter, width):
+    if not (request.delimiter or text.delimiter) and _spaced_below(
+        head[position + 1 :], delimiter, width
+    ):
         delimiter, names = WHITESPACE, names[:width]
     rows = _rows(head, position + 1, delimiter)
     units, start = [""] * width, position + 1
@@ -86,7 +88,7 @@ def _head(text: Text, request: Request) -> tuple[list[str], tuple[str, ...]]:
     declared = re.fullmatch(r'"?sep=([^\w"\n])"?[,;\s]*', head[0], re.IGNORECASE)
     if declared:
         head[0] = "\n"
-    delimiter = request.delimiter or (declared[1] if declared else None)
+    delimiter = text.delimiter or request.delimiter or (declared[1] if declared else None)
     return head, (delimiter,) if delimiter else _DELIMITERS
 
 

@@ -24,11 +24,17 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other}' ])\d{{3}}(\1\d{{3}})*(\{mark}\d*)?")
     for mark, other in _OTHER.items()
 }
-_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|∞)", re.IGNORECASE)
+_INFINITE = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
+_MISSING = re.compile(r"|[+-]?nan|n/?a|#n/a|#nv|<na>|nat|null|none", re.IGNORECASE)
 
 
 def _tidy(cell: str) -> str:
     return cell.translate(_SPELLINGS).strip()
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or holds a usual mark for no value."""
+    return _MISSING.fullmatch(_tidy(cell)) is not None
 
 
 def looks_numeric(cell: str) -> bool:
@@ -75,11 +81,11 @@ class NumberFormat:
         return cls()
 
     def parse(self, cells: Sequence[str], locate: Locate) -> np.ndarray:
-        """The finite floats in `cells`; anything else is an error that names its place."""
+        """The finite floats in `cells`, NaN where missing. Else an error names the place."""
         values = self._parse_plain(cells)
         if values is None:
             values = np.array([self._parse_one(cell, locate, i) for i, cell in enumerate(cells)])
-        bad = np.flatnonzero(~np.isfinite(values))
+        bad = np.flatnonzero(np.isinf(values))
         if bad.size:
             cell = quote(cells[bad[0]].strip())
             raise DataError(f"{locate(int(bad[0]))}: {cell} is not a finite number")
@@ -106,10 +112,10 @@ class NumberFormat:
             text = text.replace(grouped[1], "")
         if other not in text and _PLAIN.fullmatch(text.replace(",", ".")):
             return float(text.replace(",", "."))
-        if _NOT_FINITE.fullmatch(cell.strip()):
+        if _INFINITE.fullmatch(cell.strip()):
+            return np.inf
+        if is_missing(cell):
             return np.nan
-        if not text:
-            raise DataError(f"{locate(index)}: the cell is empty")
         if _PLAIN.fullmatch(text.replace(other, ".")):
             raise DataError(
                 f"{locate(index)}: {quote(cell.strip())} has a decimal {_NAMES[other]}, but "

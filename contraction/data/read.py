@@ -18,6 +18,7 @@ from .request import Request
 from .samples import Samples
 from .text import read_matrix, read_table
 from .units import key, split_unit
+from .workbooks import is_workbook, read_sheet
 
 
 def read_samples(
@@ -34,13 +35,15 @@ def read_samples(
     time_unit: str | None = None,
     date_order: str | None = None,
     samples_in: str | None = None,
+    sheet: str | int | None = None,
+    discrete: bool = False,
 ) -> Samples:
     """Read T samples of the states x, and of dx/dt, the inputs u and the time if they are there.
 
     Args:
-        source: The path of a text table, an .npz or a .mat file; a data frame; a mapping from
-            names to arrays, or to headerless files as in {"x": path, "dx": path, "u": path};
-            or a list of these, one for each run.
+        source: The path of a text table, an .xlsx, .npz or .mat file, or a gzip of one; a data
+            frame; a mapping from names to arrays, or to headerless files as in
+            {"x": path, "dx": path, "u": path}; or a list of these, one for each run.
         states, derivatives, inputs: Column names, as a list or with commas between them. Letter
             case, spaces and a unit in brackets do not matter. The defaults are x1..., dx1... and
             u1...; an empty list leaves derivatives or inputs out.
@@ -50,8 +53,11 @@ def read_samples(
         time_unit: What the numbers in the time column count: ns, us, ms, s, min, h or d.
         date_order: "dmy" or "mdy", for dates such as 01/02/2024.
         samples_in: "rows" or "columns" of a matrix. By default they run along its longer side.
+        sheet: The title of a workbook's sheet, or its position, counted from 1.
+        discrete: Read the columns next_x1..., if they are there, in place of derivatives.
 
-    The format options are needed only where a file can be read in two ways.
+    The format options are needed only where a file can be read in two ways. A row with an empty or
+    NaN cell in a column in use is left out, and `warnings` says so.
 
     Raises:
         DataError: The data are faulty or ambiguous. The message names the row, the column and
@@ -70,6 +76,8 @@ def read_samples(
         time_unit=time_unit,
         date_order=date_order,
         samples_in=samples_in,
+        sheet=sheet,
+        discrete=discrete,
     )
     parts: list[Samples] = []
     for each in source if isinstance(source, list | tuple) else [source]:
@@ -78,8 +86,10 @@ def read_samples(
     if not parts:
         raise DataError("the list of sources is empty")
     samples = parts[0] if len(parts) == 1 else _join(parts)
-    for array in (samples.x, samples.dx, samples.u, samples.t, samples.run, samples.rows):
-        if array is not None:
+    if discrete:
+        samples = replace(samples, dx=None, next_x=samples.dx)
+    for array in vars(samples).values():
+        if isinstance(array, np.ndarray):
             array.setflags(write=False)
     return replace(samples, options=request.to_keywords())
 
@@ -95,7 +105,9 @@ def _read_one(source: Any, request: Request) -> Samples:
     if isinstance(source, Mapping):
         given = {str(name): value for name, value in source.items() if value is not None}
         paths = {n: os.fspath(v) for n, v in given.items() if isinstance(v, str | os.PathLike)}
-        if len(paths) == len(given) or any(key(name) in ("x", "dx", "u", "t") for name in paths):
+        if len(paths) == len(given) or any(
+            key(name) in ("x", "dx", "nextx", "u", "t") for name in paths
+        ):
             given |= {name: _load_quantity(path, request) for name, path in paths.items()}
             return read_arrays(" + ".join(paths.values()) or "the mapping", given.items(), request)
         return read_arrays("the mapping", given.items(), request)
@@ -107,6 +119,8 @@ def _read_one(source: Any, request: Request) -> Samples:
 
 def _load(path: str | os.PathLike[str], request: Request) -> Text | list[tuple[str, Any]]:
     label, content = os.fspath(path), read_bytes(path)
+    if is_workbook(content):
+        return read_sheet(label, content, request)
     variables = load_variables(label, content)
     return Text.decode(label, content, request.encoding) if variables is None else variables
 
@@ -139,7 +153,11 @@ def _join(parts: list[Samples]) -> Samples:
     joined: dict[str, Any] = {
         name: np.concatenate([getattr(part, name) for part in parts]) for name in held
     }
-    return replace(first, run=np.concatenate(runs), **joined)
+    if any(part.gaps is not None for part in parts):
+        gaps = (np.zeros(len(p.x), dtype=int) if p.gaps is None else p.gaps for p in parts)
+        joined["gaps"] = np.concatenate(list(gaps))
+    warnings = (f"In source {i}, {text}" for i, p in enumerate(parts, 1) for text in p.warnings)
+    return replace(first, run=np.concatenate(runs), warnings=tuple(warnings), **joined)
 
 
 def _contents(part: Samples) -> str:

@@ -51,7 +51,8 @@ class Body:
 
     `width` counts the columns up to the last named one. A row has `header_width` cells, or
     `width` and then only empty ones. `usual_width` is what most rows have. `labelled` says that
-    the first column holds free text, which may begin like a comment.
+    the first column holds free text, which may begin like a comment. With `keep_empty`, a row of
+    bare separators between two others is yielded too.
     """
 
     text: Text
@@ -61,6 +62,7 @@ class Body:
     header_width: int
     usual_width: int
     labelled: bool = False
+    keep_empty: bool = False
 
     def batches(self, last_used: bool) -> Iterator[tuple[np.ndarray, list[str], int]]:
         """Yield (rows, cells, stride): row `rows[i]` starts at `cells[i * stride]`.
@@ -69,9 +71,11 @@ class Body:
         row cannot pass for a trailing one.
         """
         stream, row = self.text.lines(self.start), self.start + 1
+        empty: list[int] | None = None  # the empty rows since the last full one
         while lines := list(islice(stream, 1 + _BATCH_CELLS // self.usual_width)):
-            cells = self._split_regular(lines)
+            cells = None if empty else self._split_regular(lines)
             if cells is not None:
+                empty = []
                 yield np.arange(row, row + len(lines)), cells, self.usual_width
                 row += len(lines)
                 continue
@@ -80,8 +84,11 @@ class Body:
                 if not is_blank(record):
                     if len(record) != self.header_width:
                         self._check_width(record, row, last_used)
-                    rows.append(row)
-                    cells += record[: self.width]
+                    rows += [*(empty or ()), row]
+                    cells += [""] * (self.width * len(empty or ())) + record[: self.width]
+                    empty = []
+                elif self.keep_empty and empty is not None and len(record) >= max(self.width, 2):
+                    empty.append(row)
                 row += span
             if rows:
                 yield np.array(rows), cells, self.width

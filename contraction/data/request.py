@@ -38,6 +38,8 @@ class Request:
     time_unit: str | None = None
     date_order: str | None = None
     samples_in: str | None = None
+    sheet: str | None = None
+    discrete: bool | None = None
 
     @classmethod
     def from_keywords(cls, **keywords: Any) -> Request:
@@ -46,8 +48,10 @@ class Request:
         for name, value in given.items():
             if name in ("states", "derivatives", "inputs"):
                 given[name] = _names(name, value)
-            elif name in ("time", "run"):
+            elif name in ("time", "run", "sheet"):
                 given[name] = str(value)
+            elif name == "discrete":
+                given[name] = bool(value) or None
             elif not isinstance(value, str):
                 raise DataError(f"{option(name)} must be text, not {quote(value)}")
         for name, words in (("delimiter", _DELIMITERS), ("decimal", _DECIMALS)):

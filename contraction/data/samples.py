@@ -23,6 +23,10 @@ class Samples:
         options: JSON-able keywords with which `read_samples` reads the same columns again.
         unused: The columns that were not read, but for those named like a time, run or derivative.
         columns: All columns of the source.
+        next_x: The states one step later, T x n, if `discrete` was asked for and they are there.
+        gaps: T integers that differ between two samples of a run if a row between them was left
+            out, for an empty or NaN cell; None if no row was.
+        warnings: Sentences on the rows that were left out.
     """
 
     x: np.ndarray
@@ -36,9 +40,12 @@ class Samples:
     options: dict[str, Any] = field(default_factory=dict)
     unused: tuple[str, ...] = ()
     columns: tuple[str, ...] = ()
+    next_x: np.ndarray | None = None
+    gaps: np.ndarray | None = None
+    warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        held = [name for name in ("dx", "t", "run") if getattr(self, name) is not None]
+        held = [name for name in ("dx", "next_x", "t", "run") if getattr(self, name) is not None]
         return (
             f"<Samples: {len(self.x)} rows, states {list(self.state_names)}, "
             f"inputs {list(self.input_names)}{''.join(', ' + name for name in held)}>"

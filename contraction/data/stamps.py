@@ -62,8 +62,7 @@ class Clock:
     def _read(self, cell: str, locate: Locate, index: int) -> tuple[int, int, int]:
         found = _STAMP.fullmatch(cell)
         if found is None and not is_stamp(cell):
-            cause = f"{quote(cell)} is not a clock time or a date" if cell else "the cell is empty"
-            raise DataError(f"{locate(index)}: {cause}")
+            raise DataError(f"{locate(index)}: {quote(cell)} is not a clock time or a date")
         date, a, b, c, fraction, half, zone = (
             found.groups() if found else (cell, "0", "0", "0", None, None, None)
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -26,8 +27,11 @@ def read_table(text: Text, request: Request) -> Samples:
     """Read the columns in use, a batch at a time. The others are never converted."""
     check_rows(text.count_lines(), text.label, spare=_SPARE_LINES)
     layout = find_layout(text, request)
-    names, body = layout.names, layout.body
+    names = layout.names
     chosen = Header(text.label, names, hint=text.hint).select(request)
+    # Where only their order tells the time of the rows, a row of empty cells is a missed sample.
+    in_order = not chosen.derivatives and chosen.time is None and chosen.run is None
+    body = replace(layout.body, keep_empty=in_order)
 
     def place(rows: np.ndarray, column: int, index: int) -> str:
         return f"{text.label}, row {rows[index]}, column {quote(names[column])}"
@@ -60,7 +64,7 @@ def read_table(text: Text, request: Request) -> Samples:
         columns[time] = times.seconds()
     if chosen.run is not None:
         columns[chosen.run] = runs.numbers()
-    return assemble(names, chosen, columns, np.concatenate(all_rows))
+    return assemble(text.label, names, chosen, columns, np.concatenate(all_rows))
 
 
 def read_matrix(text: Text, request: Request) -> np.ndarray:

@@ -57,6 +57,7 @@ def observe_file(
             samples.u,
             run=samples.run,
             rows=rows,
+            gaps=samples.gaps,
             window=window,
             hold=hold,
             sensor_noise=sensor_noise,
@@ -77,7 +78,7 @@ def observe_file(
         "state_names": list(samples.state_names),
         "input_names": list(samples.input_names),
     }
-    data = replace(data, source={**recipe, **data.source})
+    data = replace(data, source=recipe | data.source, warnings=samples.warnings + data.warnings)
     if samples.u is not None or not samples.unused:
         return data
     warning = (

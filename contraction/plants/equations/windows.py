@@ -41,6 +41,7 @@ def observe_log(
     integrators: bool = False,
     time_step: float | None = None,
     rows: Ints | None = None,
+    gaps: Ints | None = None,
 ) -> Observations:
     """One equation from each window: a sample, up to the first one `window` or more later."""
     window = positive(window, "window")
@@ -55,12 +56,7 @@ def observe_log(
             if several
             else time_step * np.arange(len(table(x, "x")))
         )
-    t, x, u, run = _join(t, x, u, run)
-    rows = np.arange(1, len(x) + 1) if rows is None else rows
-    if run is not None and (np.diff(run) < 0).any():  # runs whose rows are interleaved
-        order = np.argsort(run, kind="stable")
-        t, x, run, rows = t[order], x[order], run[order], rows[order]
-        u = None if u is None else u[order]
+    t, x, u, run, rows = in_runs(t, x, u, run, rows, gaps)
     structure = make_structure(x.shape[1], u, terms, G, known, bounds, integrators)
     n, lifted = x.shape[1], structure.integrators
     sigma = None if sensor_noise is None else per_state(sensor_noise, "sensor_noise", n)
@@ -152,6 +148,21 @@ def _repeated_stamps(t: Floats, x: Floats, edges: Ints, rows: Ints) -> tuple[str
         f"first at row {rows[still[0] + 1]}: the clock is too coarse, and its error is taken for "
         f"noise. Give the sample period, about {period:.2g} s, with {option('time_step')}.",
     )
+
+
+def in_runs(
+    t: Any, x: Any, u: Any, run: Any, rows: Ints | None, gaps: Ints | None
+) -> tuple[Floats, Floats, Floats | None, Any, Ints]:
+    """t, x, u, a label and the row of each sample, run after run. A gap changes the label too."""
+    t, x, u, run = _join(t, x, u, run)
+    rows = np.arange(1, len(x) + 1) if rows is None else rows
+    if gaps is not None:
+        run = gaps if run is None else run * (gaps.max() + 1) + gaps
+    if run is not None and (np.diff(run) < 0).any():  # runs whose rows are interleaved
+        order = np.argsort(run, kind="stable")
+        t, x, run, rows = t[order], x[order], run[order], rows[order]
+        u = None if u is None else u[order]
+    return t, x, u, run, rows
 
 
 def _join(t: Any, x: Any, u: Any, run: Any) -> tuple[Floats, Floats, Floats | None, Any]:

@@ -46,7 +46,7 @@ def test_values(flag, value):
         ("synthesize JET", "give a DATA file"),
         ("synthesize absent.csv JET", "absent.csv: No such file"),
         ("synthesize . JET", "Is a directory"),
-        ("synthesize holed.csv JET", "row 3, column 'x2': the cell is empty"),
+        ("synthesize holed.csv JET", "row 3, column 'x2': 'two' is not a number"),
         ("synthesize doubtful.csv JET", "give the decimal mark with --decimal"),
         ("synthesize jet.csv JET --rat 1", "unrecognized arguments: --rat"),
         ("synthesize jet.csv JET --x-file jet.csv", "either DATA or --x-file"),
@@ -93,7 +93,7 @@ def test_bad_input(cases, tmp_path, monkeypatch, capsys, line, cause):
     monkeypatch.chdir(tmp_path)
     files = {
         "jet.csv": (cases / "jet.csv").read_text(),
-        "holed.csv": "x1,x2,dx1,dx2\n1,2,3,4\n1,,3,4\n",
+        "holed.csv": "x1,x2,dx1,dx2\n1,2,3,4\n1,two,3,4\n",
         "doubtful.csv": "x1;x2;dx1;dx2\n1,234;2;3;4\n",
         "old.json": "old",
     }

@@ -51,8 +51,8 @@ def test_frames():
     frame.index = pd.date_range("2024-03-31 01:59:59", periods=7, freq="250ms", tz="Europe/Paris")
     for timed in (frame, frame.tz_localize(None).set_axis(frame.index - frame.index[0])):
         assert read_samples(timed, time="time").t.tolist() == [k / 4 for k in range(7)]
-    with pytest.raises(DataError, match="row 2, column 'x1'"):
-        read_samples(pd.DataFrame({"x1": pd.array([1, None], dtype="Int64")}))
+    holed = read_samples(pd.DataFrame({"x1": pd.array([1, None], dtype="Int64")}))
+    assert holed.x.tolist() == [[1]] and "row 2" in holed.warnings[0]
     with pytest.raises(DataError, match="all match 'x1'"):
         read_samples(pd.DataFrame(X, columns=["x1", "x1"]))
 
@@ -69,15 +69,13 @@ def test_the_callers_arrays_are_not_shared():
     [
         ({"x": X, "dx": DX[:5]}, "'x1' has 7 samples but 'dx1' has 5"),
         ({"x": X, "dx": U}, "each state needs one"),
-        ({"x": [1, np.nan, 2]}, "row 2, column 'x1': nan is not a finite"),
-        ({"x": np.ma.array([1, 2, 3], mask=[0, 0, 1])}, "row 3, column 'x1'"),
-        ({"x": [1, None, 2]}, "row 2, column 'x1': the cell is empty"),
+        ({"x": [1, np.inf, 2]}, "row 2, column 'x1': inf is not a finite"),
         ({"x": X * 1j}, "not real numbers"),
         ({"x": [[1, 2], [3]]}, "unequal length"),
         ({"x": np.zeros((2, 3, 4))}, r"shape \(2, 3, 4\)"),
         ({"x": np.eye(2)}, "square.*--samples-in"),
         ({"x": []}, "no samples"),
-        ({"x": U, "t": np.array(["NaT"] * 7, dtype="M8[s]")}, "row 1.*missing"),
+        ({"x": U, "t": np.array(["NaT"] * 7, dtype="M8[s]")}, "every row has an empty"),
         (X, "cannot read samples from a ndarray"),
         ([], "empty"),
         ([{"x": X, "dx": DX}, {"x": X, "dx": DX, "u": U}], "0 inputs.* but 2 has 2 states, 1 in"),
@@ -110,8 +108,8 @@ def test_unreadable_binary_files(tmp_path):
         "objects.npz": "pickled objects",
         "cut.npz": "damaged .npz",
         "cut.mat": "damaged .mat",
-        "new.mat": "v7.3.*'-v7'",
-        "book.xlsx": "save the sheet as CSV",
+        "new.mat": "damaged MATLAB v7.3",
+        "book.xlsx": "damaged .xlsx",
     }.items():
         with pytest.raises(DataError, match=message):
             read_samples(tmp_path / name)
@@ -134,8 +132,8 @@ def test_one_file_per_quantity(tmp_path, marks, transpose):
 
 
 def test_a_bad_cell_in_a_headerless_file(tmp_path):
-    (tmp_path / "x.csv").write_text("states\n1.5,2,3,\n4,,6,\n")
-    with pytest.raises(DataError, match=r"x\.csv, row 3, column 2: the cell is empty"):
+    (tmp_path / "x.csv").write_text("states\n1.5,2,3,\n4,five,6,\n")
+    with pytest.raises(DataError, match=r"x\.csv, row 3, column 2: 'five' is not"):
         read_samples({"x": tmp_path / "x.csv"})
 
 

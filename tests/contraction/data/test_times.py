@@ -75,7 +75,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, name, cells, option
     ("cells", "message"),
     [
         ("10:00:00|10:61:00", "row 3.*not a clock time"),
-        ("10:00:00|", "row 3.*empty"),
+        ("10:00:00|noon", "row 3.*not a clock time"),
         ("10:00:00|13:00:00 PM", "row 3.*not a time of day"),
         ("1|10:00:00", "row 3.*not a number"),
         ("2023-02-28 10:00:00|2023-02-29 10:00:00", "row 3.*not a date"),
