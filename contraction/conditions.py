@@ -119,6 +119,11 @@ class Condition:
     ) -> AffineMatrix:
         """S as a function of the plant, from operands of any kind."""
         view = view or View()
+        if plants.dictionary.n_inputs:
+            raise sf.ModelError(
+                "a term holds an input, but in this form inputs enter through G alone; give an "
+                "input_limit, or set integrators=True"
+            )
         on_F = -at.J @ transposed(view.along(at.W))
         return AffineMatrix(-2 * rate * at.W, on_F, self.actuation(plants, at, view), at, view)
 

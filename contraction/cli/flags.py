@@ -36,7 +36,7 @@ PLANT: Flags = [
         "terms",
         str,
         "TERMS",
-        'monomials in x1..., as in "1,x1,x1^2*x2"; with ";", those of each row',
+        'terms in x1..., as in "1,x1^2*x2,sin(x1)"; with ";", those of each row',
     ),
     ("input-matrix", values.matrix, "G", 'rows of G, as in "1,0;0,?"; ? is an uncertain entry'),
     ("noise", values.noise, "BOUND", "bound on the error in dx/dt: one, one per state, or auto"),
@@ -48,7 +48,7 @@ PLANT: Flags = [
     ),
     ("known", values.known, "ENTRIES", 'known coefficients, as in "x1:x2=1,x2:x1^3=0"'),
     ("bounds", values.bounds, "ENTRIES", 'bounds on coefficients, as in "x2:u1=0.5:2,x2:x2=:0"'),
-    ("integrators", None, "", "make the inputs states, so that terms such as x1*u1 are allowed"),
+    ("integrators", None, "", "make the inputs states, whose rates are the new inputs"),
     ("max-half-spaces", values.degree, "N", "use an enclosing set with about N half-spaces a row"),
 ]
 LOG: Flags = [

@@ -1,4 +1,4 @@
-"""Polynomial plants, and the sets of them that are consistent with noisy samples."""
+"""Plants, and the sets of them that are consistent with noisy samples."""
 
 from contraction.plants.errors import EmptySetError, FlatSetError, UnboundedSetError
 from contraction.plants.inspection.analysis import inspect

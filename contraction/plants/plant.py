@@ -1,4 +1,4 @@
-"""One polynomial plant."""
+"""One plant."""
 
 from __future__ import annotations
 
@@ -11,22 +11,28 @@ from numpy.typing import ArrayLike
 import sosframe as sf
 from contraction.plants.checks import Floats, Ints, finite, freeze, points
 from contraction.plants.equations.structure import input_matrix
-from contraction.plants.terms import Dictionary, parse_terms
+from contraction.plants.terms import Dictionary, bare_input, parse_model, parse_terms
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Plant:
-    """The plant ẋ = F φ(x) + G u.
+    """The plant ẋ = F φ(x, u) + G u.
 
-    `F` is n × l and `G` is n × m; None means no input. `terms` names the l monomials of φ, as
-    text such as "x1^2*x2" or as rows of exponents. `dictionary` is φ itself.
+    `F` is n × l and `G` is n × m; None means no input. `terms` names the l terms of φ, as text such
+    as "x1^2*x2" or "sin(x1)", sympy expressions or rows of exponents. `dictionary` is φ itself.
+    With no `terms`, F lists the n right sides, as text or sympy expressions.
+
+    >>> Plant(["x2", "9.81*sin(x1) - 0.1*x2 + u1"]).terms
+    ('x2', 'sin(x1)')
     """
 
     F: Floats
     G: Floats
     dictionary: Dictionary
 
-    def __init__(self, F: ArrayLike, terms: Any, G: Any = None) -> None:
+    def __init__(self, F: Any, terms: Any = None, G: Any = None) -> None:
+        if terms is None:
+            F, terms, G = _from_expressions(F, G)
         drift = np.atleast_2d(finite(F, "F"))
         if drift.ndim != 2 or not drift.size:
             raise sf.ModelError(f"F must be a matrix, states by terms; got shape {drift.shape}")
@@ -41,6 +47,10 @@ class Plant:
                 f"{len(terms)} terms in {terms.n_states} states"
             )
         gain = finite(input_matrix(G, len(drift)), "G")
+        if G is None:
+            gain = np.zeros((len(drift), terms.n_inputs))
+        if gain.shape[1] < terms.n_inputs:
+            raise sf.ModelError(f"the terms hold u{terms.n_inputs}, but G has no column for it")
         freeze(self, F=drift, G=gain, dictionary=terms)
 
     @property
@@ -50,12 +60,12 @@ class Plant:
 
     @property
     def exponents(self) -> Ints:
-        """The power of each state in each term, l × n."""
+        """The power of each state in each term, l × n, if all terms are monomials."""
         return self.dictionary.exponents
 
     @property
     def terms(self) -> tuple[str, ...]:
-        """The monomials of φ as text."""
+        """The terms of φ as text."""
         return self.dictionary.names
 
     @property
@@ -70,12 +80,32 @@ class Plant:
 
     def __call__(self, x: ArrayLike, u: ArrayLike | None = None) -> Floats:
         """ẋ (..., n) at states x (..., n) and inputs u (..., m). None is a zero input."""
-        drift = self.dictionary.values(x) @ self.F.T
+        drift = self.dictionary.values(x, u) @ self.F.T
         return drift if u is None else drift + points(u, "u", self.n_inputs) @ self.G.T
 
-    def jacobian(self, x: ArrayLike) -> Floats:
-        """A = F ∂φ/∂x, (..., n, n), at states x (..., n)."""
-        return self.F @ self.dictionary.jacobian(x)
+    def jacobian(self, x: ArrayLike, u: ArrayLike | None = None) -> Floats:
+        """A = F ∂φ/∂x, (..., n, n), at states x (..., n) and inputs u (..., m)."""
+        return self.F @ self.dictionary.jacobian(x, u)
+
+    def input_jacobian(self, x: ArrayLike, u: ArrayLike | None = None) -> Floats:
+        """B = F ∂φ/∂u + G, (..., n, m), at states x (..., n) and inputs u (..., m)."""
+        u = np.zeros(self.n_inputs) if u is None else points(u, "u", self.n_inputs)
+        return self.F @ self.dictionary.input_jacobian(x, u) + self.G
 
     def __repr__(self) -> str:
         return f"Plant(F={self.F.tolist()}, terms={list(self.terms)}, G={self.G.tolist()})"
+
+
+def _from_expressions(expressions: Any, G: Any) -> tuple[Any, Dictionary, Any]:
+    """F, φ and G. A summand that is a number times an input goes into G."""
+    rows = parse_model(expressions)
+    every = dict.fromkeys(term for row in rows for term in row)
+    inputs = {j: term for term in every if (j := bare_input(term)) is not None}
+    terms = [term for term in every if bare_input(term) is None] or ["x1"]
+    dictionary = Dictionary(terms, len(rows))
+    if inputs and G is not None:
+        raise sf.ModelError("the expressions hold the inputs already, so leave G out")
+    if inputs:
+        m = max(max(inputs) + 1, dictionary.n_inputs)
+        G = [[row.get(inputs.get(j, ""), 0.0) for j in range(m)] for row in rows]
+    return [[row.get(term, 0.0) for term in terms] for row in rows], dictionary, G

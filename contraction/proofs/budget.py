@@ -47,7 +47,7 @@ def metered(values: int, plants: Any) -> Iterator[Meter]:
         meter.variables = 2 * n + sum(row.count(None) for row in plants["F"] + plants["G"])
         spend(150 * CALL * n**2 + WORD * meter.variables**2, "states and uncertain entries")
         # Each half-space takes every term at its sample.
-        degree = max(map(sum, terms))
+        degree = max(len(term) if isinstance(term, str) else sum(term) for term in terms)
         x = {abs(value) for sample in plants["samples"] for value in sample["x"]} - {0}
         words = degree * width([fmpq(*f(x, default=1).as_integer_ratio()) for f in (min, max)])
         spaces = sum(len(row["half_spaces"]) for row in plants["rows"])

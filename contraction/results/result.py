@@ -191,6 +191,7 @@ class ContractionResult:
         newer = self.proof is not None and (
             "metric" not in self.proof or any(key.endswith("_shear") for key in self.proof)
         )
+        newer = newer or not self.plants.dictionary.polynomial
         record: dict[str, Any] = {
             "format": 2 if newer or self.kind != "rho" else 1,
             "status": self.status,

@@ -114,7 +114,7 @@ def _witness(result: Any) -> str:
     plants, samples = result.plants, result.plants.samples
     if result.refutation is None or not result.refutation.plants or not len(samples.x):
         return ""
-    phi = plants.dictionary.values(samples.x) if samples.phi is None else samples.phi
+    phi = plants.dictionary.values(samples.x, samples.u) if samples.phi is None else samples.phi
     fits = (np.hstack([phi, samples.u]) @ plant.theta.T for plant in result.refutation.plants)
     misfit = np.max([np.abs(fit - samples.dx).max(axis=0) for fit in fits], axis=0)
     misfit *= np.isnan(plants.known).any(axis=1)

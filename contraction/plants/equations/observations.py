@@ -83,9 +83,10 @@ def observe(
     structure = make_structure(x.shape[1], logged, terms, G, known, bounds, integrators)
     x, u = lift(structure, x, logged)
     dx = np.pad(dx, ((0, 0), (0, structure.integrators)))
-    with np.errstate(over="ignore", invalid="ignore"):
-        phi = structure.dictionary.values(x)
     rows = np.arange(1, len(x) + 1) if rows is None else rows
+    structure.dictionary.require_defined(x, u, rows)
+    with np.errstate(over="ignore", invalid="ignore"):
+        phi = structure.dictionary.values(x, u)
     return Observations(
         structure,
         x,

@@ -12,7 +12,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants.checks import MAX_UNCERTAIN, Floats, Ints, finite, real
-from contraction.plants.terms import Dictionary, input_names, parse_term, parse_terms
+from contraction.plants.terms import Dictionary, bare_input, input_names, parse_term, parse_terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,11 @@ def make_structure(
     """Read the user's description of a plant with n states, whose logged inputs are u."""
     logged = 0 if u is None else u.shape[1]
     gain = input_matrix(G, n, logged)
-    if G is None and not integrators and u is not None and u.any():
+    lifted = logged if integrators else 0
+    rows = parse_terms(terms, n, lifted)
+    if held := _inputs_held(rows, logged):
+        rows, gain = _bare_inputs(rows, np.zeros((n, logged)) if G is None else gain)
+    if G is None and not integrators and u is not None and u.any() and not held:
         raise sf.ModelError(
             "the samples have inputs but no input matrix G is given; "
             "give G, with '?' for each entry that is not known"
@@ -78,8 +82,6 @@ def make_structure(
         raise sf.ModelError(f"G has {gain.shape[1]} columns, but the samples have {logged} inputs")
     if integrators and not logged:
         raise sf.ModelError("integrators=True needs samples of the inputs")
-    lifted = logged if integrators else 0
-    rows = parse_terms(terms, n, lifted)
     entries = [dict.fromkeys(row, np.nan) for row in rows]
     if lifted:  # G's columns become the coefficients of the terms u1 … um
         for j, column in enumerate(gain.T):
@@ -109,6 +111,25 @@ def make_structure(
         lower = np.pad(lower, pad, constant_values=-np.inf)
         upper = np.pad(upper, pad, constant_values=np.inf)
     return Structure(dictionary, theta, lower, upper, lifted)
+
+
+def _inputs_held(rows: list[list[Any]], logged: int) -> bool:
+    """Whether a term holds an input. Each that does must have been logged."""
+    held = {int(j): t for row in rows for t in row for j in re.findall("u([0-9]+)", str(t))}
+    if held and max(held) > logged:
+        raise sf.ModelError(f"unknown term {held[max(held)]!r}: the samples have no u{max(held)}")
+    return bool(held)
+
+
+def _bare_inputs(rows: list[list[Any]], gain: Floats) -> tuple[list[list[Any]], Floats]:
+    """An input that is a term by itself is an uncertain entry of G."""
+    gain = gain.copy()
+    for k, row in enumerate(rows):
+        for j in (j for j in map(bare_input, row) if j is not None and j < gain.shape[1]):
+            if abs(gain[k, j]) > 0:
+                raise sf.ModelError(f"u{j + 1} is both a term and a known entry of G; keep one")
+            gain[k, j] = np.nan
+    return [[term for term in row if bare_input(term) is None] for row in rows], gain
 
 
 def _entry(plain: Structure, key: Any, name: str) -> tuple[int, int]:

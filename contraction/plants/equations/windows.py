@@ -76,22 +76,26 @@ def observe_log(
             means[:, j] = _sums((left[:, j] + right[:, j]) * steps, first, last) / (2 * span)
         return means
 
-    def along(function: Callable[[Floats], Floats]) -> Floats:
-        """Means of a function of the state. Held inputs keep their value to the end of a step."""
-        values = function(x)
+    def along(function: Callable[[Floats, Floats], Floats]) -> Floats:
+        """Means of a function of x and u. Held inputs keep their value to the end of a step."""
+        values = function(x, u)
         if lifted and hold == "zero":
-            return mean(values[:-1], function(np.hstack([x[1:, :n], x[:-1, n:]])))
+            return mean(values[:-1], function(np.hstack([x[1:, :n], x[:-1, n:]]), u[:-1]))
+        if structure.dictionary.n_inputs and hold == "zero":
+            return mean(values[:-1], function(x[1:], u[:-1]))
         return mean(values[:-1], values[1:])
 
     slope = (x[last] - x[first]) / span[:, None]
     slope[:, n:] = 0
     slope_error = phi_error = None
+    structure.dictionary.require_defined(x, u, rows)
     with np.errstate(over="ignore", invalid="ignore"):
         phi = along(structure.dictionary.values)
         if sigma is not None and sigma.any():
             padded = np.pad(sigma, (0, lifted))
             slope_error = 2 * padded / span[:, None]
-            phi_error = along(lambda states: structure.dictionary.spread(states, padded))
+            structure.dictionary.require_defined(x, u, rows, padded)
+            phi_error = along(lambda at, held: structure.dictionary.spread(at, padded, held))
     held = np.asarray(logged) if lifted else u
     inputs = mean(held[:-1], held[:-1] if hold == "zero" else held[1:])
     source = {

@@ -33,7 +33,7 @@ class KeptSamples:
         """The given columns of [φ | u], in rising order, at one sample."""
         terms = [j for j in columns if j < len(dictionary)]
         phi = (
-            dictionary.exact(_rational(self.x[at]), terms)
+            dictionary.exact(_rational(self.x[at]), terms, _rational(self.u[at]))
             if self.phi is None
             else _rational(self.phi[at, terms])
         )

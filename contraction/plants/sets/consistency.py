@@ -30,13 +30,12 @@ class ConsistencySet(PlantFamily):
     `x` and `dx` are T × n and `u` is T × m; None is a zero input. The set is a product of
     polytopes, one per state, held in `rows` without their redundant half-spaces.
 
-    - `terms`: the monomials of φ, such as ["1", "x1", "x1^2*x2"] or "x1,x2"; or one list per row.
+    - `terms`: those of φ, such as ["1", "x1^2*x2", "sin(x1)"] or "x1,x2"; or one list per row.
     - `G`: n × m, with NaN, None or "?" at uncertain entries; None when there is no input.
     - `noise`: one bound, one per state, or "auto" for `noise_factor` times the smallest that fits.
     - `known`: {("x2", "x1^2"): value}, or an array like F or [F | G] with NaN where uncertain.
     - `bounds`: {("x2", "u1"): (lower, upper)} with None for no bound, or a pair of such arrays.
-    - `integrators`: lets terms hold inputs, as in "x1*u1". The states become (x, u), and the new
-      input is du/dt.
+    - `integrators`: the states become (x, u), and the new input is du/dt.
     - `max_half_spaces`: stop at about this many a row, and use that enclosing polytope.
 
     `assumptions` says what the set rests on, and `warnings` where the data give reason to doubt
@@ -73,8 +72,11 @@ class ConsistencySet(PlantFamily):
         return self
 
     @classmethod
-    def from_model(cls, F: ArrayLike | Plant, terms: Any = None, G: Any = None) -> Self:
-        """The set whose only member is ẋ = F φ(x) + G u. F may also be a `Plant`."""
+    def from_model(cls, F: Any, terms: Any = None, G: Any = None) -> Self:
+        """The set whose only member is ẋ = F φ(x) + G u.
+
+        F may also be a `Plant`, or the right sides, such as ["x2", "9.81*sin(x1) + u1"].
+        """
         if isinstance(F, Plant) and (terms is not None or G is not None):
             raise sf.ModelError("a Plant carries its own terms and G")
         plant = F if isinstance(F, Plant) else Plant(F, terms, G)
@@ -209,7 +211,7 @@ class ConsistencySet(PlantFamily):
             samples.x,
             samples.dx,
             samples.u,
-            self.dictionary.values(samples.x) if samples.phi is None else samples.phi,
+            self.dictionary.values(samples.x, samples.u) if samples.phi is None else samples.phi,
             rows,
             rows,
             self.data_box or extent(samples.x),

@@ -73,7 +73,7 @@ class PlantFamily:
 
     @property
     def terms(self) -> tuple[str, ...]:
-        """The l monomials of φ as text."""
+        """The l terms of φ as text."""
         return self.dictionary.names
 
     @property

@@ -167,10 +167,12 @@ def _box(record: Any, name: str, size: int) -> tuple[Floats, Floats] | None:
 
 def _structure(record: Any, source: dict[str, Any]) -> Structure:
     terms, F, G = (_field(record, name) for name in ("terms", "F", "G"))
-    if not terms or not F or not all(isinstance(row, list) for row in [*terms, *G]):
+    if not terms or not F or not all(isinstance(row, list) for row in G):
         raise sf.ModelError("terms, F and G must be lists of rows")
     n, m = len(F), len(G[0]) if G else 0
     dictionary = Dictionary(terms, n)
+    if dictionary.to_list() != terms or dictionary.n_inputs > m:
+        raise sf.ModelError("a term is not in its saved form, or holds an input that G lacks")
     known = np.hstack([_array(F, "F", (n, len(terms)), True), _array(G, "G", (n, m), True)])
     lower, upper = np.full((2, *known.shape), np.nan)
     if source.get("bounds") is not None:

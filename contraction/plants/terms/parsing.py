@@ -1,61 +1,111 @@
-"""Terms from text, and from rows of exponents."""
+"""Terms from text, from sympy, and from rows of exponents."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 import sosframe as sf
 from contraction.plants.checks import MAX_DEGREE, MAX_TERMS
+from contraction.proofs.expressions import Tree, as_power, expand, operands, text
+from contraction.proofs.grammar import TermSizeError, parse
 
-_FACTOR = re.compile(r"([xu])_?([0-9]{1,6})(?:\s*(?:\^|\*\*)\s*([0-9]{1,6}))?\s*")
-Term = tuple[int, ...]
+MAX_INPUTS = 1_000
+_FACTOR = re.compile(r"x_?([0-9]{1,6})(?:\s*(?:\^|\*\*)\s*([0-9]{1,6}))?\s*")
+# The exponents of a monomial in the states, or the one spelling of any other term.
+Term = tuple[int, ...] | str
 
 
 def parse_term(term: Any, n: int, inputs: int = 0) -> Term:
-    """The n + inputs exponents of a monomial such as "x1^2*x2", or of a list of exponents."""
+    """A term such as "x1^2*x2", "u1*cos(x1)" or a list of exponents.
+
+    With `inputs`, so many inputs are taken for the states after the nth.
+    """
     if isinstance(term, list | tuple | np.ndarray):
         if len(term) != n + inputs or not _is_exponents(term) or min(term) < 0:
             raise sf.ModelError(f"the exponents {term!r} are not {n + inputs} whole numbers")
-        powers = [int(p) for p in term]
+        read: Term = tuple(int(p) for p in term)
     else:
-        powers = _read(str(term), n, inputs)
-    if sum(powers) > MAX_DEGREE:
+        source = _source(term)
+        read = _monomial(source, n, inputs) or _term(read_tree(source, n, inputs), n + inputs)
+    if not isinstance(read, str) and sum(read) > MAX_DEGREE:
         raise sf.TooLargeError(
-            f"the term {term!r} has degree {sum(powers)}, past the limit of {MAX_DEGREE}"
+            f"the term {term!r} has degree {sum(read)}, past the limit of {MAX_DEGREE}"
         )
+    return read
+
+
+def _source(term: Any) -> str:
+    if isinstance(term, sf.Polynomial):
+        term = term.to_sympy()
+    if hasattr(term, "free_symbols"):  # sympy prints only 15 digits of a float
+        import sympy
+
+        exact = {f: sympy.Rational(repr(float(f))) for f in term.atoms(sympy.Float)}
+        return re.sub(r"\bE\b", "exp(1)", str(term.xreplace(exact)))
+    return str(term).strip()
+
+
+@contextmanager
+def _named(source: str) -> Iterator[None]:
+    try:
+        yield
+    except TermSizeError as error:
+        raise sf.TooLargeError(f"the term {source!r:.80} is too large: {error}") from None
+    except ValueError as error:
+        raise sf.ModelError(f"unknown term {source!r:.200}: {error}") from None
+
+
+def read_tree(source: str, n: int, inputs: int = 0) -> Tree:
+    with _named(source):
+        return parse(source, n, inputs or MAX_INPUTS, lifted=bool(inputs))
+
+
+def _term(tree: Tree, n: int) -> Term:
+    powers = [0] * n
+    for base, exponent in map(as_power, () if tree == 1 else operands(tree, "*")):
+        if not isinstance(base, str) or base[0] == "u" or exponent < 0:
+            return text(tree)
+        powers[int(base[1:]) - 1] = exponent
     return tuple(powers)
 
 
-def _read(term: str, n: int, inputs: int) -> list[int]:
-    text, powers, at = term.strip().lower(), [0] * (n + inputs), 0
-    states = "x1" if n == 1 else f"x1 to x{n}"
-    while text != "1":
-        match = _FACTOR.match(text, at)
-        if match is None:
-            raise sf.ModelError(
-                f"unknown term {term!r}: a term is 1 or a product of powers of {states}, "
-                "such as x1^2*x2, with no coefficient"
-            )
-        is_input, number = match[1] == "u", int(match[2])
-        if is_input and not inputs:
-            raise sf.ModelError(
-                f"unknown term {term!r}: inputs enter through G; for a gain that depends on "
-                "the state, give the inputs and set integrators=True"
-            )
-        if not 1 <= number <= (inputs if is_input else n):
-            names = f"inputs are u1 to u{inputs}" if is_input else f"states are {states}"
-            raise sf.ModelError(f"unknown term {term!r}: the {names}")
-        powers[number - 1 + n * is_input] += int(match[3] or 1)
-        at = match.end()
-        if at == len(text):
+def _monomial(source: str, n: int, inputs: int) -> Term | None:
+    """A plain product of powers, which needs no * between them; else None."""
+    spelled, powers, at = source.lower(), [0] * (n + inputs), 0
+    while match := _FACTOR.match(spelled.replace("u", "x") if inputs else spelled, at):
+        is_input = spelled[at] == "u"
+        if not 1 <= int(match[1]) <= (inputs if is_input else n):
             break
-        if text[at] == "*":
-            at = len(text) - len(text[at + 1 :].lstrip())
-    return powers
+        powers[int(match[1]) - 1 + n * is_input] += int(match[2] or 1)
+        if (at := match.end()) == len(spelled):
+            return tuple(powers)
+        if spelled[at] == "*":
+            at = len(spelled) - len(spelled[at + 1 :].lstrip())
+    return None
+
+
+def parse_model(expressions: Any) -> list[dict[Term, float]]:
+    """The coefficient of each term in each of the right sides of ẋ = f(x, u)."""
+    items = expressions.split(";") if isinstance(expressions, str) else _items(expressions)
+    if not items or any(isinstance(item, list | tuple | np.ndarray) for item in items):
+        raise sf.ModelError("give F and its terms, or a list with one expression for each state")
+    rows = []
+    for source in map(_source, items):
+        tree = read_tree(source, len(items))
+        with _named(source):
+            parts = expand(tree).items()
+        rows.append({_term(part, len(items)): int(c.p) / int(c.q) for part, c in parts})
+    return rows
+
+
+def bare_input(term: Term) -> int | None:
+    """j − 1 if the term is the input uj alone, which is then a column of G."""
+    return int(term[1:]) - 1 if isinstance(term, str) and re.fullmatch("u[0-9]+", term) else None
 
 
 def _is_exponents(item: Any) -> bool:
@@ -68,20 +118,22 @@ def _is_exponents(item: Any) -> bool:
 
 def _items(terms: Any) -> list[Any]:
     if isinstance(terms, str):
-        return terms.split(",") if terms.strip() else []
+        return re.split(r",(?![^(),]*\))", terms) if terms.strip() else []  # not those in brackets
+    if hasattr(terms, "free_symbols") and hasattr(terms, "shape"):  # a sympy matrix
+        return list(terms)
     if not isinstance(terms, Iterable) or isinstance(terms, set | frozenset):
         raise sf.ModelError(f"terms must be a list such as ['x1', 'x1^2*x2']; got {terms!r}")
     return list(terms)
 
 
 def parse_terms(terms: Any, n: int, inputs: int = 0) -> list[list[Term]]:
-    """The monomials of each of the n rows, from one list for all rows or one list per row."""
+    """The terms of each of the n rows, from one list for all rows or one list per row."""
     if isinstance(terms, str) and ";" in terms:
         groups, shared = terms.split(";"), False
     else:
         items = _items(terms)
         shared = not any(
-            "," in item
+            len(_items(item)) > 1
             if isinstance(item, str)
             else isinstance(item, list | tuple | np.ndarray) and not _is_exponents(item)
             for item in items

@@ -51,7 +51,7 @@ def test_values(flag, value):
         ("synthesize jet.csv JET --rat 1", "unrecognized arguments: --rat"),
         ("synthesize jet.csv JET --x-file jet.csv", "either DATA or --x-file"),
         ("synthesize jet.csv JET --states a,b", "no column 'a'"),
-        ("synthesize jet.csv JET --terms sin(x1)", "unknown term"),
+        ("synthesize jet.csv JET --terms sinh(x1)", "unknown term"),
         ("synthesize jet.csv JET --terms x1,x3", "unknown term"),
         ("synthesize jet.csv JET --terms x1^99", "past the limit"),
         ("synthesize jet.csv JET --noise -1", "cannot be negative"),

@@ -62,7 +62,7 @@ def test_plant_values_and_jacobian():
         ({"noise": "auto", "noise_factor": 1}, "above 1"),
         *(
             ({"terms": ["x1", term]}, "unknown term")
-            for term in ["x3", "x0", "sin(x1)", "2*x1", "x1*", "x1^-1", "x1^.5", "x1+x2", "", "u1"]
+            for term in ["x3", "x0", "sinh(x1)", "2x1", "x1*", "x1^", "(x1", "x1+y", "", "u1"]
         ),
         ({"terms": "x1*x2,x2*x1"}, "twice"),
         ({"terms": []}, "empty"),
