@@ -1,20 +1,23 @@
 """A warm control step on the three-state plant, against CasADi and IPOPT on 100 segments.
 
-Run as ``python -m benchmarks.control [--quick]``; it needs the ``benchmark`` extra. Both methods
-compute the input at the same states of one closed-loop run, each starting from its last answer.
+Run as ``python -m benchmarks.control [--quick]``; it needs the ``benchmark`` extra and ``cc``.
+All compute the input at the same states of one closed-loop run, each starting from its last answer.
 """
 
 from __future__ import annotations
 
 import argparse
+import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sosframe as sf
+from benchmarks.compiled import Compiled
 from contraction import DualContractionProblem, examples
 from contraction.control import Controller, simulate
 
@@ -98,44 +101,64 @@ def timed(controller: Function, states: np.ndarray) -> np.ndarray:
     return np.array(seconds[1:])
 
 
-def compare(name: str, ours: Controller, W: Any, rho: Any, start: Any, steps: int) -> str:
-    """One row of the table, from ``steps`` states 10 ms apart. Each step is a best of five."""
+def timed_in_c(controller: Controller, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The exported controller's inputs at -O2, and the seconds of each step but the first."""
+    with tempfile.TemporaryDirectory() as folder:
+        compiled = Compiled(controller, Path(folder), "-O2")
+    inputs, statuses, seconds = zip(*(compiled.run(states) for _ in range(5)), strict=True)
+    if np.any(np.array(statuses) & 12):
+        raise RuntimeError("a geodesic failed in C")
+    return inputs[0], np.min(seconds, axis=0)[1:]
+
+
+def compare(name: str, ours: Controller, W: Any, rho: Any, start: Any, steps: int) -> list[str]:
+    """One row of each table, from ``steps`` states 10 ms apart. Each step is a best of five."""
     plant = examples.three().plant
     states = simulate(plant, ours, start, steps / 100, times=np.arange(steps + 1) / 100).x
     theirs = SegmentController(W, rho, plant.G)
     passes = [(timed(ours, states), timed(theirs, states)) for _ in range(5)]
     fast, slow = np.min(passes, axis=0)
-    ratios, gaps = [], []
-    for state in states:
+    c_inputs, c_seconds = timed_in_c(ours, states)
+    ratios, gaps, c_gaps = [], [], []
+    for state, c_input in zip(states, c_inputs, strict=True):
         u, path = ours.evaluate(state)
+        c_gaps.append(np.abs(u - c_input).max() / max(1.0, np.abs(u).max()))
         gaps.append(np.abs(u - theirs(state)).max())
         energy = true_energy(W, path, path.velocity)
         ratios.append(energy / true_energy(W, theirs.path, theirs.velocity))
-    return (
+    return [
         f"| {name} | {1e3 * np.median(fast):.3f} | {1e3 * fast.max():.3f} "
         f"| {1e3 * np.median(slow):.2f} | {np.median(slow) / np.median(fast):.1f} "
-        f"| {min(ratios):.9f} to {max(ratios):.9f} | {max(gaps):.1e} |"
-    )
+        f"| {min(ratios):.9f} to {max(ratios):.9f} | {max(gaps):.1e} |",
+        f"| {name} | {1e6 * np.median(c_seconds):.2f} | {1e6 * c_seconds.max():.1f} "
+        f"| {np.median(slow) / np.median(c_seconds):.0f} | {slow.mean() / c_seconds.mean():.0f} "
+        f"| {max(c_gaps):.1e} |",
+    ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="10 steps instead of 500")
     steps = 10 if parser.parse_args().quick else 500
-    print(
+    headers = [
         "| Metric | Median step (ms) | Slowest step (ms) | IPOPT median step (ms) | Ratio "
-        "| Energy over IPOPT's | Largest difference in u |\n|---|---|---|---|---|---|---|"
-    )
+        "| Energy over IPOPT's | Largest difference in u |\n|---|---|---|---|---|---|---|",
+        "\n| Metric | Median step in C (µs) | Slowest step (µs) | IPOPT's median over it "
+        "| IPOPT's mean over its mean | Largest difference from Python |\n"
+        "|---|---|---|---|---|---|",
+    ]
     with threadpool_limits(1):
         W, rho = published_metric()
         ours = Controller.from_metric(W, rho, examples.three().plant.G)
-        print(compare("Leung and Manchester's, from (4, 4, 6)", ours, W, rho, [4, 4, 6], steps))
+        first = compare("Leung and Manchester's, from (4, 4, 6)", ours, W, rho, [4, 4, 6], steps)
         three = examples.three()
         result = DualContractionProblem(
             three.consistency_set(), three.rate, **three.options
         ).solve()
         name, start = "Certified from samples, from (0.5, 0.5, 0.5)", [0.5, 0.5, 0.5]
-        print(compare(name, result.controller(), result.W, result.rho, start, steps))
+        second = compare(name, result.controller(), result.W, result.rho, start, steps)
+    for lines in zip(headers, first, second, strict=True):
+        print(*lines, sep="\n")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from argparse import Namespace
 import contraction as ct
 
 from .demo import demo
+from .deployment import export
 from .flags import PROBLEM_KEYWORDS
 from .inputs import data_files, data_source, given, plant_keywords, region_keywords
 from .output import check_writable
@@ -48,4 +49,4 @@ def inspect(arguments: Namespace) -> int:
     return 0
 
 
-COMMANDS = {command.__name__: command for command in (synthesize, verify, inspect, demo)}
+COMMANDS = {command.__name__: command for command in (synthesize, verify, inspect, export, demo)}

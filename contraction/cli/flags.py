@@ -74,6 +74,19 @@ CERTIFICATE: Flags = [
     ("overshoot-limit", values.positive, "C", "upper limit on the overshoot"),
     ("sparse", None, "", "exploit the sparsity of the plant"),
 ]
+SET_POINT: Flags = [
+    ("target", values.vector, "X1,X2", "the set point (default: the result's)"),
+    ("feedforward", values.vector, "U1,U2", "its input (default: the centre plant's trim)"),
+]
+CODE: Flags = [
+    ("name", str, "NAME", "prefix of the C names (default: the name of the source)"),
+    (
+        "max-order",
+        values.degree,
+        "D",
+        "highest degree of a geodesic (default: fits the basin)",
+    ),
+]
 SOLVING: Flags = [
     ("solver", str, "NAME", "such as clarabel (default: chosen by size and structure)"),
     ("time-limit", values.positive, "SECONDS", "stop solving after this time"),
@@ -93,7 +106,8 @@ PROBLEM_KEYWORDS = keywords(CERTIFICATE)
 
 def in_flag_terms(message: str) -> str:
     """A message of the library with its keywords spelled as flags. Quoted text stays as it is."""
-    names = "|".join(name for name in PLANT_KEYWORDS + PROBLEM_KEYWORDS if "_" in name)
+    known = PLANT_KEYWORDS + PROBLEM_KEYWORDS + keywords(CODE)
+    names = "|".join(name for name in known if "_" in name)
     pattern = rf"'[^']*'|\w+= \((--[a-z-]+)\)|(?<![\w/])({names}|integrators=True)(?![\w/]|\.\w)"
 
     def respell(found: re.Match[str]) -> str:

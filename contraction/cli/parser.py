@@ -7,7 +7,19 @@ import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from .flags import CERTIFICATE, COLUMNS, FILES, FORMAT, LOG, PLANT, REGION, SOLVING, Flags
+from .flags import (
+    CERTIFICATE,
+    CODE,
+    COLUMNS,
+    FILES,
+    FORMAT,
+    LOG,
+    PLANT,
+    REGION,
+    SET_POINT,
+    SOLVING,
+    Flags,
+)
 
 _STATUS = "Exit status: 0 certified or verified, 1 not, 2 bad input."
 _EXAMPLES = """examples:
@@ -70,7 +82,7 @@ def build() -> tuple[_Parser, dict[str, _Parser]]:
     group = top.add_subparsers(dest="command", required=True, metavar="COMMAND", prog=top.prog)
 
     def add(name: str, usage: str, summary: str, epilog: str | None = None) -> _Parser:
-        text = f"{summary.capitalize()}."
+        text = f"{summary[0].upper()}{summary[1:]}."
         return group.add_parser(
             name, help=summary, description=text, usage=f"%(prog)s {usage}", epilog=epilog
         )
@@ -105,10 +117,18 @@ def build() -> tuple[_Parser, dict[str, _Parser]]:
     inspect = add("inspect", "DATA... --terms TERMS [options]", "report what the data can show")
     inspect.add_data(required=["terms"])
 
+    export = add("export", "FILE [--out NAME.c] [options]", "write the controller as C99", _STATUS)
+    export.add_argument("file", metavar="FILE", help="a result saved by synthesize")
+    export.add_argument(
+        "--out", metavar="NAME.c", help="the source, or a folder; the header goes beside it"
+    )
+    export.add_flags("set point", SET_POINT)
+    export.add_flags("code", CODE)
+
     demo = add("demo", "[--out FOLDER] [options]", "solve the three examples of the paper")
     demo.add_argument("--out", metavar="FOLDER", default="demo", help="(default: demo)")
     demo.add_flags("solving", SOLVING)
-    return top, {"synthesize": synthesize, "verify": verify, "inspect": inspect, "demo": demo}
+    return top, dict(group.choices)
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:

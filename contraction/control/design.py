@@ -35,12 +35,13 @@ class Design(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """The differential feedback δu = −½ ρ Gᵀ W⁻¹ δx, and where and for what it is certified.
+    """The differential feedback δu = Y W⁻¹ δx, and where and for what it is certified.
 
-    An explicit feedback has a ``polynomial`` u(x) in place of ρ.
+    In the ρ form, Y = −½ ρ Gᵀ. An explicit feedback has a ``polynomial`` u(x) in place of Y.
     """
 
     W: ArrayPolynomial
+    Y: ArrayPolynomial
     rho: ArrayPolynomial
     G: Array
     rate: float | None
@@ -91,14 +92,20 @@ class Law:
         if rate is not None and not 0 <= rate < math.inf:
             raise ValueError(f"the rate must be finite and not negative, not {rate}")
         multiplier = ArrayPolynomial(*sf.PolyMatrix([[rho]]).to_arrays(names))
-        domain = domain_of(region, names)
-        return cls(metric_polynomial(W, names), multiplier, G, rate, region, domain, plants, names)
+        Y = ArrayPolynomial(multiplier.exponents, -0.5 * multiplier.flat[:, :, None] * G.T)
+        metric, domain = metric_polynomial(W, names), domain_of(region, names)
+        return cls(metric, Y, multiplier, G, rate, region, domain, plants, names)
 
     @property
     def inputs_seen(self) -> tuple[Array, Array] | None:
         """The least and greatest of each input in the data; None if the data have no inputs."""
         box = getattr(self.plants, "input_box", None)
         return box if box is not None and np.any(box) else None
+
+    @property
+    def input_limits(self) -> Array:
+        """2 × m: the least and greatest of each input; infinite where there is no limit."""
+        return np.outer([-math.inf, math.inf], np.ones(self.G.shape[1]))
 
     def set_point(self, target: Any, feedforward: Any) -> tuple[Array, Array]:
         """The target and its input; by default the region's centre and the least-squares trim."""

@@ -153,6 +153,8 @@ class ContractionResult:
         """Sound bounds on overshoot, gain, basin and tube, for the loop about a target."""
         from contraction.control import guarantees
 
+        if self.feedback is not None:
+            return self.controller(target, feedforward).guarantees(disturbance, **options)
         return guarantees(self.require_design(), target, feedforward, disturbance, **options)
 
     @cached_property

@@ -17,6 +17,7 @@ from contraction.control.shapes import BallOrBox
 
 from .extrema import MARGIN, largest_metric_eigenvalue, supremum
 from .reach import Reach, bounding_box, grow, inscribed_radius
+from .volume import ball_volume
 
 
 def longest(path: Geodesic) -> float:
@@ -63,6 +64,11 @@ class Basin:
             )
         clearance = float(self._domain.clearance(self.center))
         return inscribed_radius(self._W, self.center, self.radius, clearance) / MARGIN
+
+    @cached_property
+    def volume(self) -> float:
+        """The Euclidean volume: exact for a constant W, and otherwise an estimate, to about 1%."""
+        return ball_volume(self._W, self.center, self.radius)
 
     @property
     def bounding_box(self) -> tuple[Array, Array]:

@@ -20,6 +20,7 @@ from . import extrema
 from .basin import Basin, rounded
 from .enclosures import on_cells
 from .extrema import MARGIN, supremum
+from .gains import largest_norm
 from .inputs import beyond_the_data, excursions, range_text
 
 _FAILURES = ValueError, ArithmeticError, RuntimeError, MemoryError
@@ -70,6 +71,8 @@ class Guarantees:
     def gain(self) -> float:
         """A bound on the differential gain ½ |ρ| ‖GᵀW⁻¹‖₂ over the region."""
         law = self._law
+        if law.polynomial is not None:
+            return largest_norm(law.polynomial.gradient, law.domain)
         if not law.G.any() or not len(law.rho.flat):
             return 0.0
         return supremum(partial(extrema.largest_gain, law.G), [law.W, law.rho], law.domain)
@@ -243,7 +246,16 @@ class Guarantees:
             return f"Riemannian radius: {_most(self.tube)}; not inside the basin"
         return f"Riemannian radius: {_most(self.tube)}; Euclidean: {_most(self.euclidean_tube)}"
 
-    def __str__(self) -> str:
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What the bounds take for granted about the loop, beside the result's ``assumptions``."""
+        return (
+            "The feedback acts continuously. A computer's sampling and delay are not covered.",
+            "The inputs have no limit.",
+        )
+
+    def rows(self) -> list[tuple[str, str]]:
+        """The bounds in words, as (label, text)."""
         rows = {
             "target": point_text(self.target, 6),
             "rate": f"{self.rate:g}",
@@ -262,7 +274,10 @@ class Guarantees:
             for j, seen in enumerate(zip(*self._law.inputs_seen or (), strict=True)):
                 peaks[j] += f" (the data have {range_text(*seen)})"
             rows["inputs"] = f"{self._input_scope}, {', '.join(peaks)}"
-        return "\n".join([*(f"{name:<10} {text}" for name, text in rows.items()), *self.notes])
+        return list(rows.items())
+
+    def __str__(self) -> str:
+        return "\n".join([*(f"{name:<10} {text}" for name, text in self.rows()), *self.notes])
 
     __repr__ = __str__
 

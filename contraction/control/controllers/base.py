@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import operator
+import os
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import sosframe as sf
 from contraction.control.arrays import Array
+from contraction.control.bounds.guarantees import Guarantees
 from contraction.control.bounds.inputs import beyond_the_data
 from contraction.control.design import GuaranteeWarning, Law
 
@@ -28,6 +31,33 @@ class Feedback:
             least, most = law.inputs_seen
             room = _ROOM * (most - least)
             self._usual = (least - room).tolist(), (most + room).tolist()
+
+    @property
+    def _bounds(self) -> Guarantees:
+        """The guarantees at the set point, with no disturbance."""
+        raise NotImplementedError
+
+    def export(
+        self, path: str | os.PathLike[str], name: str | None = None, *, max_order: int | None = None
+    ) -> tuple[Path, Path]:
+        """Write this controller as a C99 source and header, with no allocation and no library.
+
+        Args:
+            path: The source, such as "jet.c". The header goes beside it.
+            name: The prefix of ``name_step``, ``name_reset`` and ``name_memory``; by default the
+                file's name.
+            max_order: The highest degree of a geodesic, from 4 to 60, which sets the size of the
+                memory. By default it is one step above what the edge of the basin needs.
+
+        Returns:
+            The paths of the source and the header.
+
+        Example:
+            >>> result.controller([0.3, 0]).export("jet.c")  # doctest: +SKIP
+        """
+        from contraction.control.codegen.files import export
+
+        return export(self._bounds, path, name, max_order)
 
     def _check_input(self, u: Array, stacklevel: int) -> None:
         if self._usual is None or "input" in self._warned:

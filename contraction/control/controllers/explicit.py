@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.control.arrays import Array, ArrayPolynomial, vector
-from contraction.control.bounds.guarantees import Guarantees
+from contraction.control.bounds.guarantees import Guarantees, guarantees
+from contraction.control.codegen.names import check_function_name
 from contraction.control.design import Law
 
 from .base import Feedback
-from .names import check_function_name
 
 
 class ExplicitFeedback(Feedback):
@@ -37,6 +37,10 @@ class ExplicitFeedback(Feedback):
     @cached_property
     def _bounds(self) -> Guarantees:
         return Guarantees(self.target, self.feedforward, np.zeros(self.n_states), self._law)
+
+    def guarantees(self, disturbance: ArrayLike = 0.0, *, region: Any = None) -> Guarantees:
+        """`guarantees` at this feedback's set point. The gain is a bound on ‖∂u/∂x‖."""
+        return guarantees(self._law, self.target, self.feedforward, disturbance, region=region)
 
     @property
     def basin(self) -> Any:

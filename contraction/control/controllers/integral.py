@@ -68,7 +68,7 @@ class Controller(Feedback):
             raise ValueError("give either a reference or a target and feedforward, not both")
         super().__init__(Law.of(design))
         self._accuracy = Accuracy(tolerance)
-        self._integrand = Integrand(self._law.W, self._law.rho, self._law.G)
+        self._integrand = Integrand(self._law.W, self._law.Y)
         self._reference = reference
         self._set_point = (
             None if reference is not None else self._law.set_point(target, feedforward)
@@ -162,10 +162,15 @@ class Controller(Feedback):
         )
 
     @cached_property
+    def _bounds(self) -> Guarantees:
+        if self._set_point is None:
+            raise ValueError("this needs a set point, and the controller tracks a reference")
+        return Guarantees(*self._set_point, np.zeros(self.n_states), self._law)
+
+    @cached_property
     def _limits(self) -> tuple[float, bool]:
         """The basin's radius, and whether the tube fits in it."""
-        assert self._set_point is not None
-        bounds = Guarantees(*self._set_point, np.zeros(self.n_states), self._law)
+        bounds = self._bounds
         return bounds.basin.radius, self._law.rate is None or bounds.tube_fits
 
     def _doubt(self, path: Geodesic) -> tuple[str, str] | None:

@@ -13,14 +13,15 @@ from .newton import Nodes
 
 
 class Integrand:
-    """The metric's inverse W, the multiplier ρ and the input matrix G."""
+    """The metric's inverse W, and the m × n matrix Y of the feedback δu = Y W⁻¹ δx."""
 
-    def __init__(self, W: ArrayPolynomial, rho: ArrayPolynomial, G: Array) -> None:
-        self.W, self.rho, self.G = W, rho, G
+    def __init__(self, W: ArrayPolynomial, Y: ArrayPolynomial) -> None:
+        self.W, self.Y = W, Y
+        self.blocks = 2 + -(-Y.shape[0] // W.n)
 
     def feedback(self, nodes: Nodes) -> Array:
-        """−½ ∫ ρ GᵀMγ′ ds."""
-        return -0.5 * ((nodes.weights * self.rho(nodes.points).ravel()) @ nodes.momentum @ self.G)
+        """∫ YMγ′ ds."""
+        return nodes.weights @ (self.Y(nodes.points) @ nodes.momentum[:, :, None])[:, :, 0]
 
     @cached_property
     def _plan(self) -> tuple[np.ndarray, ...]:
@@ -34,27 +35,30 @@ class Integrand:
         for column in range(n):
             band[:, column, : n - column] = full[:, column:, column]
         a, i, j = np.nonzero(np.triu(slopes.any(axis=0)))
-        each, one = np.arange(n), np.full(n, n)
+        inputs, states = np.nonzero(self.Y.flat.any(axis=0).reshape(self.Y.shape))
+        each, blocks = np.arange(n), self.blocks
         parts = [
             (W.exponents, band.reshape(-1, n * n)),
             (np.zeros((1, n), int), np.ones((1, n))),
             (W.gradient.exponents, slopes[:, a, i, j] * np.where(i == j, -0.5, -1.0)),
-            (self.rho.exponents, np.tile(self.rho.flat, n)),
+            (self.Y.exponents, self.Y.flat[:, inputs * n + states]),
         ]
-        exponents, blocks = zip(*parts, strict=True)
-        table = ArrayPolynomial(np.vstack(exponents), scipy.linalg.block_diag(*blocks))
-        rows = np.concatenate([3 * each, 3 * a + 1, 3 * each + 2])
+        exponents, values = zip(*parts, strict=True)
+        table = ArrayPolynomial(np.vstack(exponents), scipy.linalg.block_diag(*values))
+        rows = np.concatenate(
+            [blocks * each, blocks * a + 1, inputs % n * blocks + 2 + inputs // n]
+        )
         return (
             table.factors,
             table.flat[:, : n * n].copy(),
             table.flat[:, n * n :].T.copy(),
-            np.concatenate([each, i, each]),
-            np.concatenate([one, j, one]),
-            np.eye(3 * n)[:, rows],
+            np.concatenate([each, i, states]),
+            np.concatenate([np.full(n, n), j, np.full(len(states), n)]),
+            np.eye(blocks * n)[:, rows],
         )
 
     def loads(self, padded: Array, velocity: Array) -> Array | None:
-        """At Q nodes: p = W⁻¹γ′, −½ pᵀ(∂W/∂x)p and ρp, side by side in an n × 3Q array.
+        """At Q nodes: p = W⁻¹γ′, −½ pᵀ(∂W/∂x)p and Yp, side by side in ``blocks`` n × Q arrays.
 
         ``padded`` holds the n × Q states above a row of ones, and ``velocity`` is Q × n. Both are
         overwritten. The answer is None where W is not positive definite.
@@ -69,4 +73,4 @@ class Integrand:
             return None
         padded[:n] = solved.reshape(count, n).T
         products = weights.dot(monomials) * padded.take(left, 0) * padded.take(right, 0)
-        return sums.dot(products).reshape(n, 3 * count)
+        return sums.dot(products).reshape(n, -1)

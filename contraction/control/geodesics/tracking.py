@@ -58,7 +58,8 @@ class Anchor:
         """Fold all that is linear in a step into a few matrices."""
         nodes = self.nodes
         order, n = self.path.coefficients.shape
-        W, rho, G = self.integrand.W, self.integrand.rho, self.integrand.G
+        W, Y, blocks = self.integrand.W, self.integrand.Y, self.integrand.blocks
+        m = Y.shape[0]
         count, size = len(nodes.points), (order + 1) * n
         grid = rule(order - 1, count)
         values = np.column_stack([np.ones(count), grid.values])
@@ -77,21 +78,20 @@ class Anchor:
         self.lift[: 2 * n] = np.eye(2 * n)
 
         # The derivative of the feedback by the path, so that it is corrected with the path.
-        weights = nodes.weights * rho(nodes.points).ravel()
-        response = (weights @ (G.T @ nodes.metric @ change).reshape(count, -1)).reshape(-1, size)
-        pull = rho.gradient(nodes.points).reshape(count, n, 1) * values[:, None]
-        response += (nodes.weights * (nodes.momentum @ G).T) @ pull.reshape(count, size)
-        response = -0.5 * response[:, by_mode]
+        pull = (Y.gradient(nodes.points) @ nodes.momentum[:, None, :, None]).transpose(0, 2, 1, 3)
+        response = Y(nodes.points) @ nodes.metric @ change
+        response += (pull * values[:, None, None]).reshape(count, m, size)
+        response = (nodes.weights @ response.reshape(count, -1)).reshape(m, size)[:, by_mode]
 
-        # The loads' moments are, mode by mode: half the gradient, ∫ b′p, and lastly ∫ ρp.
-        tests = np.zeros((3, count, 2 * order + 3))
-        tests[0, :, :-1] = np.tile(self.slopes, 2)
+        # The loads' moments are, mode by mode: half the gradient, ∫ b′p, and lastly ∫ Yp.
+        tests = np.zeros((blocks, count, 2 * order + blocks))
+        tests[0, :, : 2 * order + 2] = np.tile(self.slopes, 2)
         tests[1, :, : order + 1] = values
-        tests[2, :, -1] = 1
-        self.tests = (tests * nodes.weights[:, None]).reshape(3 * count, -1).T.copy()
-        self.answers = np.zeros((size + G.shape[1], 2 * size + n))
+        tests[2:, :, 2 * order + 2 :] = np.eye(blocks - 2)[:, None]
+        self.tests = (tests * nodes.weights[:, None]).reshape(blocks * count, -1).T.copy()
+        self.answers = np.zeros((size + m, 2 * size + (blocks - 2) * n))
         self.answers[:, :size] = np.vstack([newton, response @ newton])
-        self.answers[size:, 2 * size :] = -0.5 * G.T
+        self.answers[size:, 2 * size : 2 * size + m] = np.eye(m)
 
         tail = grid.slopes[:, -2:]
         form = np.einsum("qi,qj,qab->iajb", nodes.weights[:, None] * tail, tail, nodes.metric)
@@ -117,7 +117,7 @@ class Tracker:
 
     def __init__(self, integrand: Integrand, accuracy: Accuracy) -> None:
         self.integrand, self.accuracy = integrand, accuracy
-        self.settle = accuracy.tolerance / 4
+        self.settle = accuracy.tolerance / 100  # the input's error goes as its square root
         self.last: Geodesic | None = None
         self.anchor: Anchor | None = None
         self.history: list[tuple[Array, list[float]]] = []
@@ -166,10 +166,10 @@ class Tracker:
         return np.dot((first, second, 1 - first - second), (oldest, older, newest))
 
     def _solve(self, start: Array, end: Array) -> tuple[Array | None, Geodesic]:
-        W, rho = self.integrand.W, self.integrand.rho
+        W, Y = self.integrand.W, self.integrand.Y
         path, nodes = shortest_path(W, start, end, self.last, self.accuracy)
-        if nodes is not None and rho.degree >= 2 * len(nodes.weights):
-            finer = rule(path.order - 1, rho.degree // 2 + path.order)
+        if nodes is not None and Y.degree >= 2 * len(nodes.weights):
+            finer = rule(path.order - 1, Y.degree // 2 + path.order)
             nodes = along(W, finer, start, path.coefficients)
         self.anchor = None
         if nodes is None:

@@ -1,0 +1,43 @@
+"""The commands that take a saved result further."""
+
+from __future__ import annotations
+
+import os
+from argparse import Namespace
+from pathlib import Path
+
+import contraction as ct
+from contraction.plants.display import printable
+
+from .output import check_writable
+
+
+def export(arguments: Namespace) -> int:
+    """Verify a saved result, and write its controller as C."""
+    from contraction.control.codegen.files import paths
+
+    out = _destination(arguments, ".c")
+    for path in paths(out):
+        check_writable(str(path), [arguments.file])
+        ours = not path.is_file() or b"_FINGERPRINT" in path.read_bytes()
+        if not ours and path != Path(arguments.out or ""):
+            raise ValueError(f"{path} exists and is no export; move it, or choose another --out")
+    result = ct.load(arguments.file)
+    if result.status != "certified":
+        print(printable(f"nothing was written: the result is {result.status}: {result.reason}"))
+        return 1
+    controller = result.controller(arguments.target, arguments.feedforward)
+    written = controller.export(out, arguments.name, max_order=arguments.max_order)
+    print(controller.guarantees())
+    print(printable(f"Wrote {written[0]}, and {written[1]}, which lists the assumptions."))
+    return 0
+
+
+def _destination(arguments: Namespace, suffix: str) -> str:
+    """--out, where a folder or nothing stands for a file named after the result's."""
+    beside, out = Path(arguments.file).with_suffix(suffix), arguments.out
+    if out is None:
+        return str(beside)
+    if not out:
+        raise ValueError("--out is empty")
+    return os.path.join(out, beside.name) if os.path.isdir(out) or out.endswith(os.sep) else out

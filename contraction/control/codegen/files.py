@@ -1,0 +1,169 @@
+"""The source and the header of a controller."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import re
+import zlib
+from collections.abc import Iterator
+from numbers import Integral
+from pathlib import Path
+
+import numpy as np
+
+import sosframe as sf
+from contraction.control.arrays import point_text
+from contraction.control.bounds.guarantees import Guarantees
+from contraction.control.design import Law
+from contraction.control.geodesics.search import Accuracy, shortest_path
+from contraction.control.shapes import BallOrBox
+
+from . import laws
+from .names import check_function_name
+from .text import comment, filled, statements, table, total
+
+_PROBES = 12
+"""The number of far states whose geodesics decide the order."""
+
+
+def export(
+    bounds: Guarantees, path: str | os.PathLike[str], name: str | None, max_order: int | None
+) -> tuple[Path, Path]:
+    """Write the controller that ``bounds`` describes; see `Controller.export`."""
+    law, (n, m) = bounds._law, bounds._law.G.shape
+    source, header = paths(path)
+    if not m:
+        raise ValueError("the plant has no input, so there is no controller to export")
+    name = _prefix(source) if name is None else name
+    check_function_name(name)
+    code = _code(bounds, max_order)
+    lowest, highest = np.clip(law.input_limits, -1e308, 1e308)
+    tables = {"TARGET": bounds.target, "FEEDFORWARD": bounds.feedforward}
+    tables |= {"LOWEST": lowest, "HIGHEST": highest}
+    values = {
+        "name": name,
+        "NAME": name.upper(),
+        "header": header.name,
+        "n": n,
+        "m": m,
+        "measured": n,
+        "comment": comment(_description(bounds, name, code.summary)),
+        "constants": "",
+        "members": code.members,
+        "tables": "".join(table(*pair) for pair in tables.items()),
+        "inside": statements(_inside(law.domain)),
+        "law": code.source,
+        "basin": _basin(bounds, name.upper()),
+        "recall": "",
+        "remember": "",
+    }
+    # Each file is written atomically, and a source refuses to compile with another's header.
+    values["fingerprint"] = f"0x{zlib.crc32(repr(values).encode()):08x}UL"
+    texts = filled("source.c", **values), filled("header.h", **values)
+    sf.write_atomically(source, texts[0])
+    sf.write_atomically(header, texts[1])
+    return source, header
+
+
+def paths(path: str | os.PathLike[str]) -> tuple[Path, Path]:
+    """NAME.c and NAME.h, from either or from NAME."""
+    given = Path(path)
+    if os.fspath(path).endswith(("/", os.sep)) or given.name in ("", ".."):
+        raise ValueError(f"{os.fspath(path)!r} is a folder; name a file, such as controller.c")
+    stem = given.stem if given.suffix in (".c", ".h") else given.name
+    if not re.fullmatch(r"\w[\w .+-]*", stem, re.ASCII):
+        raise ValueError(
+            f"C cannot portably include a header named {stem!r}; "
+            "use letters, digits, spaces and _ . + - in the file's name"
+        )
+    pair = given.with_name(f"{stem}.c"), given.with_name(f"{stem}.h")
+    if folders := [each for each in pair if each.is_dir()]:
+        raise IsADirectoryError(f"cannot write {folders[0]}: it is a folder")
+    return pair
+
+
+def _prefix(source: Path) -> str:
+    """The file's name as an identifier, or "controller" if C would not take that."""
+    with contextlib.suppress(ValueError):
+        check_function_name(name := re.sub(r"\W", "_", source.stem))
+        return name
+    return "controller"
+
+
+def _code(bounds: Guarantees, max_order: int | None) -> laws.Code:
+    law = bounds._law
+    if max_order is not None and not (isinstance(max_order, Integral) and 4 <= max_order <= 60):
+        raise ValueError(f"max_order must be a whole number from 4 to 60, not {max_order!r}")
+    if law.polynomial is not None:
+        return laws.explicit(law, bounds.target)
+    if not law.W.degree:
+        return laws.straight(law, bounds.target)
+    return laws.curved(law, bounds.target, int(max_order or _order_needed(bounds)))
+
+
+def _order_needed(bounds: Guarantees) -> int:
+    """One rung above what the geodesics to far states need: the basin's, or else the data's."""
+    law, target = bounds._law, bounds.target
+    if 0 < bounds.basin.radius < math.inf:
+        states = bounds.basin.sample(_PROBES, boundary=True)
+    elif (box := getattr(law.plants, "data_box", None)) is not None:
+        states = np.where(np.random.default_rng(0).random((_PROBES, len(target))) < 0.5, *box)
+    else:
+        return laws.next_order(16)
+    found = (shortest_path(law.W, target, state, None, Accuracy())[0] for state in states)
+    return laws.next_order(max(path.order for path in found))
+
+
+def _inside(domain: BallOrBox) -> list[str]:
+    if not domain.is_bounded:
+        return ["(void)x;", "return 1;"]
+    if domain.is_ball:
+        return [
+            table("center", domain.center).replace("\n", " "),
+            "double sum = 0;",
+            "for (int a = 0; a < N; a++) sum += (x[a] - center[a]) * (x[a] - center[a]);",
+            f"return sum <= {float(domain.radius) ** 2!r};",
+        ]
+    ends = (domain.center[:, None] + np.outer(domain.half, [-1, 1])).tolist()
+    tests = (f"x[{a}] >= {low!r} && x[{a}] <= {high!r}" for a, (low, high) in enumerate(ends))
+    return [f"return {' && '.join(tests)};"]
+
+
+def _basin(bounds: Guarantees, prefix: str) -> str:
+    if math.isinf(radius := bounds.basin.radius):
+        return ""
+    if _blind(bounds._law):  # with no geodesic, only the ball inside the basin can be tested
+        squares = total(f"e[{a}] * e[{a}]" for a in range(len(bounds.target)))
+        test = f"{squares} < {float(bounds.basin.euclidean_radius) ** 2!r}"
+    else:  # a computed energy is within about 10⁻⁹ of the path's
+        test = f"memory->energy < {radius**2 * (1 - 1e-8)!r}"
+    return statements([f"if (status || !({test})) status |= {prefix}_OUTSIDE_BASIN;"]) + "\n"
+
+
+def _blind(law: Law) -> bool:
+    return law.polynomial is not None and law.W.degree > 0
+
+
+def _description(bounds: Guarantees, name: str, summary: str) -> Iterator[str]:
+    law = bounds._law
+    yield (
+        f"{name}: a feedback written by contraction export. It allocates nothing and needs no "
+        "library. Below, the state x1 is x[0], the input u1 is u[0], and so on."
+    )
+    yield summary
+    yield ""
+    if law.plants is None or law.rate is None:
+        yield "NOTHING IS CERTIFIED: the metric was given by hand, and is taken on trust."
+        yield f"The target is {point_text(bounds.target, 6)}."
+        return
+    yield f"GUARANTEES, from a start in the basin, for as long as {name}_step returns OK"
+    yield from (f"  {label}: {text}" for label, text in bounds.rows())
+    yield f"  region: {law.region or 'all states'}"
+    rounding = "The proof is for exact arithmetic and the exact state; this code rounds."
+    assumed = [*law.plants.assumptions, *bounds.assumptions, rounding]
+    doubts = [*law.plants.doubts(law.region), *bounds.notes]
+    for title, sentences in (("ASSUMPTIONS", assumed), ("WARNINGS", doubts)):
+        if sentences:
+            yield from ("", title, *(f"  - {sentence}" for sentence in sentences))
