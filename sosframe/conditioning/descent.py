@@ -13,7 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from sosframe.conditioning.frame import LocalFrame
+from sosframe.conditioning.membership import Membership
 from sosframe.conditioning.tolerances import DESCENT
+from sosframe.conic.deadline import require_time
 from sosframe.polynomials.monomials import ragged_range
 from sosframe.polynomials.table import TermTable
 from sosframe.sets import SemialgebraicSet
@@ -73,38 +75,6 @@ class QuadraticForm:
         return first, sparse.csr_array((entries, at), (width**2, len(words)))
 
 
-class Membership:
-    """Tests that points meet a set's inequalities by more than the round-off of the test."""
-
-    def __init__(self, domain: SemialgebraicSet, names: Sequence[str]) -> None:
-        self.names = names
-        listed = [g.table for g in domain.inequalities]
-        self.scalars = TermTable.sum(listed, range(len(listed))) if listed else None
-        self.count = len(listed)
-        self.matrices = [(G.table, len(G)) for G in domain.matrix_inequalities]
-
-    def __call__(self, points: np.ndarray) -> np.ndarray:
-        inside = np.isfinite(points).all(axis=1)
-        if self.scalars is not None:
-            values, sizes = self._entries(self.scalars, self.count, points)
-            inside &= (values >= DESCENT.inside * sizes).all(axis=1)
-        for table, side in self.matrices:
-            values, sizes = self._entries(table, side**2, points)
-            inside &= np.isfinite(sizes).all(axis=1)
-            lowest = np.linalg.eigvalsh(values[inside].reshape(-1, side, side))[:, 0]
-            inside[inside] = lowest >= DESCENT.inside * sizes[inside].sum(axis=1)
-        return inside
-
-    def _entries(
-        self, table: TermTable, count: int, points: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        shape = count, len(table.monomials)
-        coefficients = np.zeros(shape)
-        coefficients[table.entry, table.term] = table.value
-        monomials = table.monomials.evaluate(points, self.names).T
-        return monomials @ coefficients.T, np.abs(monomials) @ np.abs(coefficients).T
-
-
 def scale_range(form: QuadraticForm, count: int) -> tuple[float, float]:
     """Binary logarithms of the least and greatest |x| at which two terms can balance.
 
@@ -136,18 +106,23 @@ def low_points(
     There are none if the form is too large to search, or no point of the set was hit.
     """
     n = len(names)
+    bits = scale_range(form, n)
+    # Data of one scale leave the checker's tests little to miss, so they get less of a search.
+    budget = DESCENT.wide_work if bits[1] - bits[0] > DESCENT.wide_bits else DESCENT.work
     work = form.words.size + form.width**3 // 3 + len(domain.inequalities)
-    count = min(DESCENT.starts, DESCENT.work // work)
+    work += len(domain.equalities) * form.width**2
+    count = min(DESCENT.starts, budget // work)
     if count < DESCENT.fewest_starts:
         return np.zeros((0, form.width)), np.zeros(0)
     inside = Membership(domain, names)
     random = np.random.default_rng(0)
     with np.errstate(all="ignore"):
-        pool = _starts(random, count, scale_range(form, n), *frame.coordinates(names))
+        pool = _starts(random, count, bits, *frame.coordinates(names))
+        pool = inside.restored(pool, DESCENT.first_restorations)
         pool = pool[inside(pool)][:count]
         points = np.hstack([pool, random.normal(size=(len(pool), form.width - n))])
         # The form is homogeneous in y, so each start holds one coordinate of y at 1.
-        held = n + np.arange(len(points)) // 4 % (form.width - n)
+        held = n + random.integers(form.width - n, size=len(points))
         points[np.arange(len(points)), held] = 1.0
         values = _descend(form, points, np.arange(form.width) != held[:, None], inside, n)
     order = np.argsort(values)[: np.isfinite(values).sum()]
@@ -161,14 +136,15 @@ def _starts(
     center: np.ndarray,
     scale: np.ndarray,
 ) -> np.ndarray:
-    """Many times ``count`` points, in opposite pairs, of four kinds in turn."""
+    """Several times ``count`` points, in opposite pairs, of five kinds in turn."""
     low, high = bits
-    shape = DESCENT.pool * count // 8, len(center)
+    shape = DESCENT.pool * count // 10 + 1, len(center)
     # The golden ratio spreads every leading part of the list evenly over the scales.
     even = (np.arange(shape[0])[:, None] * (np.sqrt(5) - 1) / 2) % 1
     kinds: list[tuple[Any, np.ndarray]] = [
         (0.0, np.exp2(high - even * (high - low))),
         (0.0, np.exp2(high - even**3 * (high - low))),
+        (0.0, np.exp2(high + even * DESCENT.cancelled_bits)),
         (0.0, np.exp2(random.uniform(low, high, shape))),
         (center, scale / np.sqrt(max(len(center), 1))),
     ]
@@ -176,7 +152,7 @@ def _starts(
     for middle, size in kinds:
         offset = size * random.normal(size=shape)
         points += [middle + offset, middle - offset]
-    return np.stack(points, axis=1).reshape(8 * shape[0], len(center))
+    return np.stack(points, axis=1).reshape(10 * shape[0], len(center))
 
 
 def _descend(
@@ -187,17 +163,30 @@ def _descend(
     terms = form.terms(points)
     values = np.nan_to_num(terms.sum(axis=0), nan=np.inf, posinf=np.inf, neginf=np.inf)
     lengths = np.ones(len(points))
+    # A valley such as xy = 1 is straight in the logarithms, which every third start moves in.
+    logarithmic = (np.arange(len(points)) % 3 == 2)[:, None]
     active = np.flatnonzero(np.isfinite(values))
     for _ in range(DESCENT.steps):
         if not len(active):
             break
+        require_time()
         own = terms[:, active]
         free = moving[active]
         slope = (first @ own).T * free
         curvature = (second @ own).T.reshape(-1, form.width, form.width)
-        step = _newton_steps(slope, curvature * free[:, None] * free[:, :, None])
-        trial = points[active] * (1 + lengths[active, None] * step)
+        root = _inverse_roots(slope, curvature * free[:, None] * free[:, :, None])
+        scaled = -np.einsum("sij,si->sj", root, slope)
+        step = np.einsum("sij,sj->si", root, scaled)
+        # Every other start slides along an inequality in its way. The rest go up to it.
+        x = points[active, :n]
+        ahead = x * (1 + (lengths[active] * (active % 2))[:, None] * step[:, :n])
+        if (normals := inside.normals(x, ahead)).any():
+            step = np.einsum("sij,sj->si", root, _tangent(scaled, normals @ root[:, :n]))
+        change = lengths[active, None] * step
+        curved = logarithmic[active] & (np.abs(change) < 1)
+        trial = points[active] * np.where(curved, np.exp(change), 1 + change)
         trial[trial == 0] = DESCENT.nearly_zero  # steps are relative, so 0 could never be left
+        trial[:, :n] = inside.restored(trial[:, :n], DESCENT.restorations)
         reached = form.terms(trial)
         totals = reached.sum(axis=0)
         better = (totals < values[active]) & (totals > -(2.0**DESCENT.largest_bits))
@@ -222,13 +211,21 @@ def _next_lengths(lengths: np.ndarray, better: np.ndarray) -> np.ndarray:
     return np.where(better, longer, np.where(lengths > 1, 1, lengths / 4))
 
 
-def _newton_steps(slope: np.ndarray, curvature: np.ndarray) -> np.ndarray:
-    """Newton's steps with every eigenvalue made positive, so that they lead downhill."""
+def _inverse_roots(slope: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    """R with RRᵀ the inverse Hessian, its eigenvalues made positive so that steps lead downhill."""
     unit = np.sqrt(np.abs(np.diagonal(curvature, axis1=1, axis2=2)))
     unit = np.where(unit > 0, unit, np.sqrt(np.abs(slope)))
     unit[unit == 0] = 1.0
-    scaled = np.nan_to_num(curvature / unit[:, None] / unit[:, :, None], posinf=0.0, neginf=0.0)
-    values, vectors = np.linalg.eigh(scaled)
-    along = np.einsum("sij,si->sj", vectors, slope / unit)
+    values, vectors = np.linalg.eigh(_finite(curvature / unit[:, None] / unit[:, :, None]))
     sizes = np.where(np.abs(values) > DESCENT.flat, np.abs(values), 1.0)
-    return -np.einsum("sij,sj->si", vectors, along / sizes) / unit
+    return vectors / unit[:, :, None] / np.sqrt(sizes)[:, None]
+
+
+def _tangent(steps: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    """Each step, less its part in the span of its normals."""
+    normals = _finite(normals / np.linalg.norm(normals, axis=2, keepdims=True))
+    return steps - (np.linalg.pinv(normals) @ (normals @ steps[:, :, None]))[:, :, 0]
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    return np.where(np.isfinite(values), values, 0.0)

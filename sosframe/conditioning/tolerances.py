@@ -9,10 +9,17 @@ from dataclasses import dataclass
 class DescentTolerances:
     """The search for a point at which a constraint fails."""
 
-    starts: int = 96  # the most starting points for one constraint
+    starts: int = 120  # the most starting points for one constraint
     fewest_starts: int = 8  # a constraint too large for this many is not searched
     work: int = 200_000  # products in one step of all the starts
-    pool: int = 16  # points drawn for each start, as many fall outside the set
+    wide_bits: float = 16.0  # data whose scales span more get ``wide_work`` instead
+    wide_work: int = 20_000_000
+    pool: int = 4  # points drawn for each start, as some cannot be moved into the set
+    first_restorations: int = 30  # Newton steps that move a start into the set
+    restorations: int = 4  # and that move a trial point back
+    overshoot: float = 1.5  # such a step aims this far, so as to cross an inequality's boundary
+    on_variety: float = 1e-15  # the share of an equality's terms by which a point may miss it
+    cancelled_bits: float = 30.0  # where the leading terms cancel, scales reach so much further
     steps: int = 50  # Newton steps from each start
     settled: float = 1e-7  # a start ends when a step promises less than this share of its value
     flat: float = 1e-15  # a curvature this small beside the diagonal is round-off

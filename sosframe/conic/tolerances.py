@@ -43,6 +43,8 @@ class WitnessTolerances:
     round_off_share: float = 2e-6  # or this share of the tolerance, if that is more
     leeway: float = 100.0  # tolerances by which each decision variable may be off
     rounds: int = 4  # solves with cuts, before the answer is "unknown"
+    exact_points: int = 12  # points with a value near 0 at which exact data are evaluated exactly
+    shown_zero: float = 1e-25  # a coordinate this small beside the largest is printed as 0
 
 
 @dataclass(frozen=True)

@@ -198,7 +198,9 @@ def _extracted(
     moments = Moments(constraint, result.solution, symmetry)
     problem = LocalProblem(matrix, constraint.claim.domain, constraint.frame, names)
     share = min(max(100 * tolerance, 2 * result.solution.check.gap), 1e3 * tolerance)
-    allowed = share * size + 10 * tolerance * problem.objective.units[0]
+    # A frame that is fitted to a large set inflates the coefficients, but excuses no larger error.
+    unit = min(problem.objective.units[0], np.abs(matrix.table.value).max(initial=1.0))
+    allowed = share * size + 10 * tolerance * unit
     found = Extractor(problem, result.bound, allowed).run(moments, names, tolerance)
     points = [problem.center + problem.scale * u + 0.0 for u in found.points]
     points.sort(key=lambda point: np.round(point / problem.scale, 4).tolist())

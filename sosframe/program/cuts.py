@@ -15,9 +15,9 @@ from sosframe.program.witnesses import FailingPoint
 
 
 def refutation(points: Sequence[FailingPoint], constraints: Sequence[Constraint]) -> Outcome | None:
-    """The outcome "infeasible", if a constraint with no decision variables fails at a point."""
+    """The outcome "infeasible", if a constraint fails where no decision variable can help."""
     for point in points:
-        if not len(point.columns):
+        if not point.coefficients.any():
             first = _starts(constraints)[constraints.index(point.constraint)]
             return Outcome("infeasible", point.describe(), culprits=(first,), solver="search")
     return None

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from sosframe.conditioning.decisions import DecisionBasis
+from sosframe.conic.deadline import OutOfTimeError, until
 from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.outcome import Outcome
 from sosframe.conic.tolerances import CHECK, WITNESS
@@ -20,6 +21,7 @@ from sosframe.program.assembly import Equations, conic_form
 from sosframe.program.constraints import Constraint, SOSConstraint
 from sosframe.program.cuts import refutation, with_cuts, without_cuts
 from sosframe.program.witnesses import FailingPoint, doubtful, failing_point
+from sosframe.solvers.tolerances import DRIVER
 
 
 class ProgramSolve:
@@ -92,12 +94,16 @@ class ProgramSolve:
             costly = np.flatnonzero(problem.cost)
             error = CHECK.passing_gap * tolerance * outcome.check.objective_floor
             leeway[costly] = error / np.abs(problem.cost[costly])
-        found = []
-        for constraint in doubtful(outcome, constraints):
-            if not self._time_left:
-                return [] if outcome.status == "unknown" else None
-            if point := failing_point(constraint, self.parameters, scalars, leeway, tolerance):
-                found.append(point)
+        found: list[FailingPoint] | None
+        try:
+            with until(time.monotonic() + self._time_left + DRIVER.grace_seconds):
+                searches = (
+                    failing_point(constraint, self.parameters, scalars, leeway, tolerance)
+                    for constraint in doubtful(outcome, constraints)
+                )
+                found = [point for point in searches if point]
+        except OutOfTimeError:
+            found = [] if outcome.status == "unknown" else None
         self.timings["check"] += time.perf_counter() - start
         return found
 

@@ -19,6 +19,7 @@ from scipy import sparse
 from sosframe.conditioning.descent import QuadraticForm, low_points
 from sosframe.conic.outcome import Outcome
 from sosframe.conic.tolerances import WITNESS
+from sosframe.display import short_list
 from sosframe.polynomials.table import TermTable
 from sosframe.program.constraints import Constraint, SOSConstraint
 
@@ -43,9 +44,9 @@ class FailingPoint:
     @property
     def place(self) -> str:
         """The point, in words."""
-        pairs = list(zip(self.constraint.claim.variables, self.x, strict=True))
-        shown = ", ".join(f"{name} = {value:.10g}" for name, value in pairs[:8])
-        return f"at {shown}{', …' * (len(pairs) > 8)}"
+        x = np.where(np.abs(self.x) > WITNESS.shown_zero * np.abs(self.x).max(), self.x, 0.0)
+        pairs = zip(self.constraint.claim.variables, x, strict=True)
+        return f"at {short_list([f'{name} = {value:.10g}' for name, value in pairs])}"
 
     def describe(self) -> str:
         """How the constraint fails, in words."""
@@ -88,37 +89,46 @@ def failing_point(
     Each may move by a share of its own size, and by its ``leeway``.
     """
     claim = constraint.claim
-    table = constraint.at(parameters).table
-    leeway = leeway + WITNESS.leeway * tolerance * np.abs(scalars)
     names = claim.variables
-    weights = table.value * np.append(1.0, scalars)[table.column]
+    table = constraint.at(parameters).table
+    # The search keeps to the equalities, where the multipliers' terms are only noise.
+    own = claim.matrix.subs(parameters).table if constraint.multipliers else table
+    weights = own.value * np.append(1.0, scalars)[own.column]
     if not names or not weights.any():
         return None
     share = max(WITNESS.round_off, WITNESS.round_off_share * tolerance)
-    form = QuadraticForm.of(table.with_values(weights), claim.size, names, share)
+    form = QuadraticForm.of(own.with_values(weights), claim.size, names, share)
     points, values = low_points(form, claim.domain, names, constraint.frame)
-    points, values = points[values < 0], values[values < 0]
-    if not len(points):
-        return None
-    x, y = points[:, : len(names)], points[:, len(names) :]
-    row, column = np.divmod(table.entry, claim.size)
-    columns, owner = np.unique(table.column, return_inverse=True)
+    leeway = leeway + WITNESS.leeway * tolerance * np.abs(scalars)
     with np.errstate(all="ignore"):
-        terms = table.monomials.evaluate(x, names)[table.term] * y.T[row] * y.T[column]
-        by_decision = sparse.csr_array((table.value, (owner, np.arange(len(owner))))) @ terms
-        beyond = np.flatnonzero(values + np.append(0.0, leeway)[columns] @ np.abs(by_decision) < 0)
-    if not len(beyond):
-        return None
-    best = beyond[0]
-    sums = _exact_sums(table, owner, dict(zip(names, x[best], strict=True)), y[best])
-    noise = share * float(np.abs(table.value * terms[:, best])[table.column == 0].sum())
+        excuses, noise = _excuses(own, names, points, leeway)
+    suspects = np.flatnonzero(values + excuses < 0)[:1]
+    if not len(suspects) and table.owner is None and table.numbers.rational.all():
+        # Exact data were never rounded, so that even a value which floats cannot resolve counts.
+        suspects = np.flatnonzero(values < 2 * share * noise)[: WITNESS.exact_points]
+    columns, owner = np.unique(table.column, return_inverse=True)
     varying = columns > 0
-    constant = float(sums[~varying].sum())
-    value = float(sums @ np.append(1.0, scalars)[columns])
-    linear = columns[varying] - 1, sums[varying]
-    if value >= 0:
-        return None
-    return FailingPoint(constraint, x[best], y[best], value, constant, noise, *linear)
+    for k in suspects:
+        x, y = np.split(points[k], [len(names)])
+        sums = _exact_sums(table, owner, dict(zip(names, x, strict=True)), y)
+        if (value := float(sums @ np.append(1.0, scalars)[columns])) < 0:
+            constant = float(sums[~varying].sum())
+            linear = columns[varying] - 1, sums[varying]
+            return FailingPoint(constraint, x, y, value, constant, share * noise[k], *linear)
+    return None
+
+
+def _excuses(
+    table: TermTable, names: Sequence[str], points: np.ndarray, leeway: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """At each point (x, y): what the decisions' leeway can add, and the constant terms' size."""
+    x, y = np.split(points, [len(names)], axis=1)
+    row, column = np.divmod(table.entry, y.shape[1])
+    columns, owner = np.unique(table.column, return_inverse=True)
+    terms = table.monomials.evaluate(x, names)[table.term] * y.T[row] * y.T[column]
+    by_decision = sparse.csr_array((table.value, (owner, np.arange(len(owner))))) @ terms
+    constant = np.abs(table.value) * (table.column == 0)
+    return np.append(0.0, leeway)[columns] @ np.abs(by_decision), constant @ np.abs(terms)
 
 
 def _exact_sums(

@@ -138,3 +138,30 @@ def test_the_rounding_of_data_refutes_nothing():
     program.add_sos(x**2 - 0.2 * x + 0.01 + a)  # in floats, −9·10⁻¹⁹ + a at x = 0.1
     program.add_nonnegative(-a)
     assert program.solve().status == "solved"
+
+
+@pytest.mark.parametrize(
+    ("claim", "on"),
+    [
+        (x**2 - 2 * 10**9 * x + (10**18 - 1), None),  # integers that floats cannot hold
+        (1 + x**2 + y**2 + (x - y) ** 4 - 1e-12 * (x + y) ** 4, None),  # along x = y, past 10⁵
+        ((x * y - 1) ** 2 + x**2 - 1e-8, None),  # along xy = 1, past y = 10⁴
+        (well(1e5), sf.SemialgebraicSet([1 - (x - y) ** 2])),
+        (well(1e5) + y**2, sf.SemialgebraicSet([0.01 - y**2, x])),
+        (well(1e5), sf.SemialgebraicSet(equalities=[x**2 + y**2 - 4e10])),
+    ],
+)
+def test_dips_that_are_hard_to_hit(claim, on):
+    assert claiming(claim, on=on).solve().status == "infeasible"
+    assert claiming(claim + 10 + 1e-10 * (x + y) ** 4, on=on).solve().status == "solved"
+
+
+def test_a_dip_in_many_indeterminates():
+    v = sf.PolyMatrix(sf.indeterminates("v", 12))
+    chain = well(1e5).subs({x: v[0]}) + ((v[1:] - v[:-1]) ** 2).sum()
+    assert sf.minimize(chain, sparsity="correlative").bound == pytest.approx(-9, abs=1e-3)
+
+
+def test_a_large_ball_excuses_no_false_minimiser():
+    found = sf.minimize((1 - x) ** 2 + 100 * (y - x**2) ** 2, sf.Ball([x, y], 1e3))
+    assert np.ravel(found.minimizers) == pytest.approx([1, 1], abs=1e-2)

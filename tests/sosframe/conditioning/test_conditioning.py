@@ -8,9 +8,10 @@ from scipy import sparse
 
 import sosframe as sf
 from sosframe.conditioning.decisions import DecisionBasis
-from sosframe.conditioning.descent import Membership, QuadraticForm, low_points, scale_range
+from sosframe.conditioning.descent import QuadraticForm, low_points, scale_range
 from sosframe.conditioning.extent import balancing_scales, extent
 from sosframe.conditioning.frame import Axis, LocalFrame
+from sosframe.conditioning.membership import Membership
 from sosframe.conic.form import ConicProblem
 from sosframe.polynomials.monomials import Monomials
 from sosframe.program.constraints import make_claim
@@ -109,3 +110,9 @@ def test_descent_stays_in_the_set():
     points, values = low_points(form_of(x + 0 * y), disc, NAMES, LocalFrame())
     assert np.all((points[:, :2] ** 2).sum(axis=1) < 1) and values[0] < -0.99
     assert Membership(disc, NAMES)(np.array([[0.6, 0.7], [0.6, 0.8]])).tolist() == [True, False]
+
+
+def test_points_are_moved_into_a_set():
+    inside = Membership(sf.SemialgebraicSet([x - y], [x**2 + y**2 - 4]), NAMES)
+    moved = inside.restored(np.array([[30.0, 7.0], [0.1, 0.3]]), 30)
+    assert np.hypot(*moved.T) == pytest.approx(2, rel=1e-14) and np.all(moved[:, 0] > moved[:, 1])
