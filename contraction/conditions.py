@@ -118,6 +118,8 @@ class Condition:
         self, plants: ConsistencySet, at: Operands, rate: Any, view: View | None = None
     ) -> AffineMatrix:
         """S as a function of the plant, from operands of any kind."""
+        if plants.step is not None:
+            raise sf.ModelError("this condition is in continuous time, but the plants are discrete")
         view = view or View()
         if plants.dictionary.n_inputs:
             raise sf.ModelError(

@@ -45,7 +45,7 @@ def verify(arguments: Namespace) -> int:
 def inspect(arguments: Namespace) -> int:
     """Print the report on the data. An empty or unbounded set is one of its findings."""
     options = plant_keywords(arguments) | region_keywords(arguments)
-    print(ct.inspect(data_source(arguments), **options))
+    print(ct.inspect(data_source(arguments), candidates=arguments.candidates, **options))
     return 0
 
 

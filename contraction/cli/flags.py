@@ -39,7 +39,12 @@ PLANT: Flags = [
         'terms in x1..., as in "1,x1^2*x2,sin(x1)"; with ";", those of each row',
     ),
     ("input-matrix", values.matrix, "G", 'rows of G, as in "1,0;0,?"; ? is an uncertain entry'),
-    ("noise", values.noise, "BOUND", "bound on the error in dx/dt: one, one per state, or auto"),
+    (
+        "noise",
+        values.noise,
+        "BOUND",
+        "bound on the error in dx/dt or x+: one, one per state, or auto",
+    ),
     (
         "noise-factor",
         values.positive,
@@ -52,6 +57,8 @@ PLANT: Flags = [
     ("max-half-spaces", values.degree, "N", "use an enclosing set with about N half-spaces a row"),
 ]
 LOG: Flags = [
+    ("discrete", None, "", "fit x+ to columns next_x1..., or else to consecutive rows"),
+    ("lags", values.degree, "K", "with --discrete: the state holds K values of each output"),
     ("window", values.positive, "SECONDS", "integrate the dynamics over windows of this length"),
     ("hold", str, "KIND", "inputs between samples: zero (held; the default) or linear"),
     ("sensor-noise", values.sizes, "BOUND", "bound on the error in the states: one, or one each"),

@@ -95,7 +95,7 @@ def build() -> tuple[_Parser, dict[str, _Parser]]:
     )
     synthesize.add_argument("--out", metavar="FILE", help="save the result, whatever its status")
     synthesize.add_argument("--method", choices=["dual", "primal"], default="dual")
-    synthesize.add_data(required=["terms", "noise"])
+    synthesize.add_data(required=["noise"])
     synthesize.add_flags("certificate", CERTIFICATE, required=["rate"])
     synthesize.add_flags("solving", SOLVING)
 
@@ -115,7 +115,8 @@ def build() -> tuple[_Parser, dict[str, _Parser]]:
     verify.add_flags("one file per quantity", FILES)
 
     inspect = add("inspect", "DATA... --terms TERMS [options]", "report what the data can show")
-    inspect.add_data(required=["terms"])
+    inspect.add_data(required=[])
+    inspect.add_argument("--candidates", metavar="TERMS", help="with --discrete: terms to compare")
 
     export = add("export", "FILE [--out NAME.c] [options]", "write the controller as C99", _STATUS)
     export.add_argument("file", metavar="FILE", help="a result saved by synthesize")

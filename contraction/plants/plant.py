@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
-from contraction.plants.checks import Floats, Ints, finite, freeze, points
+from contraction.plants.checks import Floats, Ints, finite, freeze, points, positive
 from contraction.plants.equations.structure import input_matrix
 from contraction.plants.terms import Dictionary, bare_input, parse_model, parse_terms
 
@@ -20,6 +20,7 @@ class Plant:
 
     `F` is n × l and `G` is n × m; None means no input. `terms` names the l terms of φ, as text such
     as "x1^2*x2" or "sin(x1)", sympy expressions or rows of exponents. `dictionary` is φ itself.
+    With a `step`, the plant is x⁺ = F φ(x, u) + G u, and x⁺ comes that much later than x.
     With no `terms`, F lists the n right sides, as text or sympy expressions.
 
     >>> Plant(["x2", "9.81*sin(x1) - 0.1*x2 + u1"]).terms
@@ -29,8 +30,12 @@ class Plant:
     F: Floats
     G: Floats
     dictionary: Dictionary
+    step: float | None
 
-    def __init__(self, F: Any, terms: Any = None, G: Any = None) -> None:
+    def __init__(
+        self, F: Any, terms: Any = None, G: Any = None, *, step: float | None = None
+    ) -> None:
+        step = None if step is None else positive(step, "step")
         if terms is None:
             F, terms, G = _from_expressions(F, G)
         drift = np.atleast_2d(finite(F, "F"))
@@ -51,7 +56,7 @@ class Plant:
             gain = np.zeros((len(drift), terms.n_inputs))
         if gain.shape[1] < terms.n_inputs:
             raise sf.ModelError(f"the terms hold u{terms.n_inputs}, but G has no column for it")
-        freeze(self, F=drift, G=gain, dictionary=terms)
+        freeze(self, F=drift, G=gain, dictionary=terms, step=step)
 
     @property
     def theta(self) -> Floats:
@@ -79,7 +84,7 @@ class Plant:
         return self.G.shape[1]
 
     def __call__(self, x: ArrayLike, u: ArrayLike | None = None) -> Floats:
-        """ẋ (..., n) at states x (..., n) and inputs u (..., m). None is a zero input."""
+        """ẋ or x⁺ (..., n) at states x (..., n) and inputs u (..., m). None is a zero input."""
         drift = self.dictionary.values(x, u) @ self.F.T
         return drift if u is None else drift + points(u, "u", self.n_inputs) @ self.G.T
 
@@ -93,7 +98,8 @@ class Plant:
         return self.F @ self.dictionary.input_jacobian(x, u) + self.G
 
     def __repr__(self) -> str:
-        return f"Plant(F={self.F.tolist()}, terms={list(self.terms)}, G={self.G.tolist()})"
+        step = "" if self.step is None else f", step={self.step}"
+        return f"Plant(F={self.F.tolist()}, terms={list(self.terms)}, G={self.G.tolist()}{step})"
 
 
 def _from_expressions(expressions: Any, G: Any) -> tuple[Any, Dictionary, Any]:

@@ -38,6 +38,8 @@ class Options:
     def __post_init__(self) -> None:
         if not isinstance(self.plants, ConsistencySet):
             raise TypeError(f"plants must be a ConsistencySet, not {type(self.plants).__name__}")
+        if self.plants.step is not None:
+            raise sf.ModelError("this problem is in continuous time, but the plants are discrete")
         searched = isinstance(self.rate, str) and self.rate == "max"
         bandwidth = 2 * self.sparse if isinstance(self.sparse, bool) else self.sparse
         vars(self).update(

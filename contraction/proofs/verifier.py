@@ -169,6 +169,8 @@ def kind_of(record: Any) -> Any:
     """The module that states the record's claims. It must handle every feature of the record."""
     if (kind := KINDS.get(name := record.get("kind", "rho"))) is None:
         raise ValueError(f"{name!r:.40} is not a kind of condition")
+    stepped = record["plants"].get("step") is not None
+    require(stepped == (name == "discrete"), f'a condition of kind "{name}" is for another time')
     for field in sorted({f for other in KINDS.values() for f in other.FIELDS} - {*kind.FIELDS}):
         require(record.get(field) is None, f'a condition of kind "{name}" proves no "{field}"')
     return kind

@@ -161,6 +161,7 @@ def _slope(x: list[fmpq], exponents: list[int], k: int) -> Any:
 
 def verify_witness(record: Any, witness: Any) -> None:
     """Raise ProofError unless no metric of the witness's degrees and limits has its rate."""
+    require(record["plants"].get("step") is None, "the witness is for continuous time")
     cuts, listed = Cuts(record, witness), witness["cuts"]
     require(0 < len(listed) <= MAX_COEFFICIENTS + 1, "the witness has no cuts, or too many")
     for k in range(cuts.n):

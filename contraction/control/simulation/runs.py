@@ -80,6 +80,8 @@ def simulate(
         raise ValueError(f"times must lie between 0 and the duration, {duration:g}")
     grid = np.minimum(grid, duration)
     plants, starts, several = _pairs(plant, start)
+    if any(getattr(model, "step", None) for model in plants):
+        raise ValueError("simulate integrates in continuous time, but the plant is discrete")
     controller = _static(controller) if _is_system(controller) else controller
     runs = []
     watch = controller.copy() if isinstance(controller, Controller) else None

@@ -11,6 +11,7 @@ import sosframe as sf
 from contraction.data import Samples, read_samples
 from contraction.data.errors import listing, option, present
 from contraction.plants.equations.observations import Observations, observe
+from contraction.plants.equations.steps import observe_steps
 from contraction.plants.equations.windows import observe_log
 
 _MODEL = ("terms", "G", "known", "bounds", "integrators")
@@ -33,14 +34,43 @@ def observe_file(
     sensor_noise: Any = None,
     max_gap: float | None = None,
     time_step: float | None = None,
+    discrete: bool = False,
+    lags: int | None = None,
     **options: Any,
 ) -> Observations:
-    """Windows when `window` is given, and otherwise the file's derivatives."""
+    """Steps if `discrete`, windows when `window` is given, and else the file's derivatives."""
     model = {name: options.pop(name) for name in _MODEL if name in options}
+    if discrete:
+        if window is not None or hold != "zero":
+            raise sf.ModelError("window and hold are for continuous time; leave them out")
+        samples = load(
+            source, **options, **{} if isinstance(source, Samples) else {"discrete": True}
+        )
+        data = observe_steps(
+            samples.x,
+            samples.next_x,
+            samples.u,
+            lags=1 if lags is None else lags,
+            time_step=time_step,
+            t=samples.t,
+            run=samples.run,
+            max_gap=max_gap,
+            sensor_noise=sensor_noise,
+            rows=samples.rows if len(samples.rows) == len(samples.x) else None,
+            gaps=samples.gaps,
+            **model,
+        )
+        return _with_recipe(data, source, samples)
+    if lags is not None:
+        raise sf.ModelError(f"lags are for discrete time; set {option('discrete')} too")
+    if model.get("terms") is None:
+        raise sf.ModelError(f"required: {option('terms')}; only discrete time has default terms")
     if window is None and (sensor_noise is not None or max_gap is not None or hold != "zero"):
         raise sf.ModelError("sensor_noise, hold and max_gap apply to windows; give a window too")
     if window is None and time_step is not None:
-        raise sf.ModelError("time_step applies to the windows of a log; give a window too")
+        raise sf.ModelError(
+            f"time_step applies to a log; give a window too, or set {option('discrete')}"
+        )
     if time_step is not None and not isinstance(source, Samples):
         options.setdefault("derivatives", [])  # only then is a column "run" read by default
     samples = load(source, **options)
@@ -68,10 +98,15 @@ def observe_file(
     elif samples.dx is None:
         raise sf.ModelError(
             "the data hold no derivatives (dx1, dx2, ...); name their columns, or give a time "
-            f"column and a window in seconds{columns}"
+            f"column and a window in seconds, or set {option('discrete')}{columns}"
         )
     else:
         data = observe(samples.x, samples.dx, samples.u, rows=rows, **model)
+    return _with_recipe(data, source, samples)
+
+
+def _with_recipe(data: Observations, source: Any, samples: Samples) -> Observations:
+    """The equations, with how they were read and what the reading leaves in doubt."""
     recipe = {
         "file": PurePath(source).name if isinstance(source, str | os.PathLike) else None,
         "read": dict(samples.options),

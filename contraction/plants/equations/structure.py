@@ -19,7 +19,8 @@ from contraction.plants.terms import Dictionary, bare_input, input_names, parse_
 class Structure:
     """`known`, `lower` and `upper` are n × (l + m); `known` is NaN where an entry is uncertain.
 
-    The last `integrators` states are the user's inputs.
+    The last `integrators` states are the user's inputs. In discrete time, `step` is the time from
+    x to x⁺, and the state holds `lags` values of each output.
     """
 
     dictionary: Dictionary
@@ -27,6 +28,18 @@ class Structure:
     lower: Floats
     upper: Floats
     integrators: int = 0
+    step: float | None = None
+    lags: int = 1
+
+    @property
+    def measured(self) -> int:
+        """How many states, from the first, are logged columns. The others are inputs or lags."""
+        n, m = len(self.known), self.known.shape[1] - len(self.dictionary)
+        return (n - self.integrators - m * (self.lags - 1)) // self.lags
+
+    def left(self, k: int) -> str:
+        """The left side of row k, as a column of the data would name it."""
+        return f"{'dx' if self.step is None else 'next_x'}{k + 1}"
 
     @cached_property
     def labels(self) -> list[str]:
@@ -137,7 +150,7 @@ def _entry(plain: Structure, key: Any, name: str) -> tuple[int, int]:
     n = len(plain.known)
     if not isinstance(key, tuple) or len(key) != 2:
         raise sf.ModelError(f"a key of {name} is a pair such as ('x2', 'x1^2'); got {key!r}")
-    state = re.fullmatch(r"d?x([0-9]{1,6})", str(key[0]).strip().lower())
+    state = re.fullmatch(r"(?:d|next_)?x([0-9]{1,6})", str(key[0]).strip().lower())
     if state is None or not 1 <= int(state[1]) <= n:
         raise sf.ModelError(f"{name} names {key[0]!r}, but the states are x1 to x{n}")
     label = str(key[1]).strip().lower()

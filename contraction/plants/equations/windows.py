@@ -62,7 +62,7 @@ def observe_log(
     sigma = None if sensor_noise is None else per_state(sensor_noise, "sensor_noise", n)
     logged = u
     x, u = lift(structure, x, u)
-    edges = _stretches(t, run, max_gap)
+    edges = stretches(t, run, max_gap)
     if time_step is not None:  # the stamps, if any, have served to find the breaks
         t = time_step * np.arange(len(t))
     first, last = _windows(t, edges, window)
@@ -214,7 +214,7 @@ def _numbered(labels: Any, count: int) -> Ints:
     return first[inverse]
 
 
-def _stretches(t: Floats, run: Any, max_gap: float | None) -> Ints:
+def stretches(t: Floats, run: Any, max_gap: float | None) -> Ints:
     """Where the unbroken stretches begin, then the length of the log."""
     steps = np.diff(t)
     broken = steps < 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from contraction.plants.checks import Floats, Ints
 from contraction.plants.equations.observations import Observations
-from contraction.plants.fitting.delays import dead_time
+from contraction.plants.fitting.delays import dead_time, offset
 from contraction.plants.fitting.rows import NOISE_FLOOR, ROUNDING, Row
 
 ESTIMATE = "The estimated noise bound"  # how the warnings on an estimate begin
@@ -38,17 +38,17 @@ def review(data: Observations, row: Row, factor: float | None) -> Review:
     # An exact fit is evidence only if there are more equations than coefficients.
     if not row.labels or (row.smallest <= floor and len(row.y) > len(row.labels)):
         return Review()
-    warnings = dead_time(data, row)
+    warnings = dead_time(data, row) + offset(data, row)
     if factor is None:
         return Review(tuple(warnings))
     if len(row.y) <= 2 * len(row.labels):  # any half can be fitted exactly
-        few = f"{ESTIMATE} of dx{row.k + 1} rests on too few samples to hold any out. {_ADVICE}"
+        few = f"{ESTIMATE} of {row.name} rests on too few samples to hold any out. {_ADVICE}"
         return Review((*warnings, few), failed=True)
     rise, allowed = _held_out(data, row, factor)
     warnings += _outliers(data, row)
     if rise > allowed:
         warnings.append(
-            f"{ESTIMATE} of dx{row.k + 1} fails on held-out data, which raise the smallest bound "
+            f"{ESTIMATE} of {row.name} fails on held-out data, which raise the smallest bound "
             f"by {rise:.0%}, where {allowed:.0%} is allowed. {_ADVICE}"
         )
     return Review(tuple(warnings), rise > allowed, rise)
@@ -121,6 +121,6 @@ def _outliers(data: Observations, row: Row) -> list[str]:
     elif not len(rows):
         where = f"rows {data.first[far[0]]} to {data.last[far[0]]}"
     return [
-        f"{ESTIMATE} of dx{row.k + 1} is inflated {growth:.3g} times by likely outliers in {where} "
+        f"{ESTIMATE} of {row.name} is inflated {growth:.3g} times by likely outliers in {where} "
         "of the data. Correct or remove what is faulty; if nothing is, a term may be missing."
     ]

@@ -36,7 +36,7 @@ class Row(Regression):
 
     def __init__(self, data: Observations, k: int, given: Floats | None, factor: float) -> None:
         super().__init__(data, k)
-        self.k = k
+        self.k, self.name = k, data.structure.left(k)
         columns = self.columns
         self.labels = [data.structure.labels[j] for j in columns]
         self.fixed_error: Floats | float = 0.0
@@ -117,7 +117,7 @@ class Row(Regression):
                 return caps
         names = [self.labels[j] for j in np.flatnonzero(free & gain.any(axis=0))]
         raise UnboundedSetError(
-            f"in dx{self.k + 1} the sensor noise is too large, against how far the terms vary, to "
+            f"in {self.name} the sensor noise is too large, against how far the terms vary, to "
             f"bound the coefficients of {', '.join(names)}. Give bounds on them, use a shorter "
             "window or a richer log, or leave sensor_noise out and let the noise bound cover it",
             names,

@@ -13,11 +13,13 @@ from contraction.plants.checks import Floats, positive
 from contraction.plants.display import rounded_up
 from contraction.plants.equations.files import observe_file
 from contraction.plants.equations.observations import Observations, observe
+from contraction.plants.equations.steps import observe_steps
 from contraction.plants.equations.windows import observe_log
 from contraction.plants.errors import NoInterior, UnboundedSetError
 from contraction.plants.fitting.doubts import OUTLIER, review, robust_residuals
 from contraction.plants.fitting.excitation import dependencies, near_dependencies
 from contraction.plants.fitting.rows import NOISE_FLOOR, Row
+from contraction.plants.inspection.models import compare
 from contraction.plants.inspection.report import ForcingSample, Inspection
 from contraction.plants.sets.build import read_noise
 from contraction.plants.sets.consistency import ConsistencySet
@@ -34,13 +36,16 @@ def inspect(
     region: Any = None,
     radius: float | None = None,
     center: ArrayLike | None = None,
+    candidates: Any = None,
     **data: Any,
 ) -> Inspection:
     """Report the smallest noise bound, coefficient ranges, weak terms and likely outliers.
 
     `source` is a `ConsistencySet`, or a file with the keywords of `ConsistencySet.from_file`.
     Without it, the keywords are those of the constructor (`x=`, `dx=`, …) or of `from_log`
-    (`t=`, `x=`, …). Without `noise`, a set's own bound is used, or else the automatic one.
+    (`t=`, `x=`, …) or, with `next_x=` or `discrete=True`, of `from_steps`. In discrete time the
+    report compares numbers of lags and further terms: the `candidates`, or some usual ones.
+    Without `noise`, a set's own bound is used, or else the automatic one.
     `region` (a ball or box), or `radius` about `center`, is compared with the sampled states.
     An empty or unbounded set is reported, not raised.
     """
@@ -80,9 +85,15 @@ def inspect(
         observations = observe_file(source, **data)
     elif "x" not in data:
         raise TypeError("inspect needs a file, a ConsistencySet, or arrays as x= with dx= or t=")
+    elif data.pop("discrete", False) or "next_x" in data or "lags" in data:
+        observations = observe_steps(**data)
     else:
         observations = observe_log(**data) if "t" in data else observe(**data)
     report = _of_data(observations, "auto" if noise is None else noise, noise_factor)
+    if observations.structure.step is None and candidates is not None:
+        raise sf.ModelError("candidates are compared in discrete time only")
+    if observations.structure.step and (models := compare(observations, candidates)):
+        report = replace(report, models=models, findings=(*models.findings, *report.findings))
     return on_region(report, observations.box)
 
 
@@ -97,7 +108,7 @@ def _of_data(data: Observations, noise: Any, factor: float) -> Inspection:
         row = Row(data, k, given, factor)
         smallest[k], used[k] = row.smallest, row.noise
         names, reasons = dependencies(row)
-        findings += [f"in dx{k + 1}, {text}" for text in [*reasons, *near_dependencies(row)]]
+        findings += [f"in {row.name}, {text}" for text in [*reasons, *near_dependencies(row)]]
         forcing += _forcing(data, row)
         warnings += review(data, row, factor if given is None else None).warnings
         rays = row.free_directions()
@@ -115,10 +126,10 @@ def _of_data(data: Observations, noise: Any, factor: float) -> Inspection:
             empty = row.too_small()
             faults.add("empty" if empty else "flat")
             findings.append(
-                f"no plant fits dx{k + 1} within {used[k]:.6g}; the smallest bound that fits is "
+                f"no plant fits {row.name} within {used[k]:.6g}; the smallest bound that fits is "
                 f"{rounded_up(smallest[k : k + 1])}"
                 if empty
-                else f"the bound {used[k]:.6g} on dx{k + 1} leaves no room beyond round-off"
+                else f"the bound {used[k]:.6g} on {row.name} leaves no room beyond round-off"
             )
         free += names
     lower, upper = snap(structure, lower, upper)

@@ -18,6 +18,7 @@ from contraction.plants.display import (
     rounded_up,
     text_table,
 )
+from contraction.plants.inspection.models import Comparison
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ class Inspection:
     `columns`) are the ranges of [F | G] at the bound `noise`: infinite where the samples set no
     limit, NaN where they cannot be had. `beyond_data` says whether the region leaves the box of
     the sampled states, and is None without a region. `findings` are all remarks, in words, and
-    `warnings` those of them that a result on these data would carry.
+    `warnings` those of them that a result on these data would carry. In discrete time, `models`
+    compares lags and terms, if the data are enough for that.
     """
 
     status: str
@@ -62,10 +64,12 @@ class Inspection:
     _known: Floats
     _source: dict[str, Any]
     warnings: tuple[str, ...] = ()
+    models: Comparison | None = None
 
     def _headline(self) -> str:
         source = self._source
         what = f"windows of {source['window']} s" if source.get("window") else "samples"
+        what = "steps" if source.get("discrete") else what
         if source.get("stretches", 1) != 1:
             what += f" in {source['stretches']} unbroken stretches"
         names = [
@@ -79,18 +83,20 @@ class Inspection:
 
     def _tables(self) -> list[tuple[str, Cells]]:
         how = f" ({self._source.get('noise_factor')} times the smallest: an estimate)"
+        d = "next_" if self._source.get("discrete") else "d"
         noise = [["row", "smallest consistent", "used"]] + [
-            [f"dx{k + 1}", rounded_up(self.smallest_noise[k : k + 1]), f"{used:.6g}"]
+            [f"{d}x{k + 1}", rounded_up(self.smallest_noise[k : k + 1]), f"{used:.6g}"]
             for k, used in enumerate(self.noise)
+            if used or d == "d" or np.isnan(self._known[k]).any()
         ]
         ranges = [["row", "term", "from", "to"]]
         for k, j in np.argwhere(np.isnan(self._known)):
             ends = interval(self.lower[k, j], self.upper[k, j])
             shown = ["-" if end == "nan" else end for end in ends]
-            ranges.append([f"dx{k + 1}", self.columns[j], *shown])
+            ranges.append([f"{d}x{k + 1}", self.columns[j], *shown])
         forcing = [["row", "data rows", "residual", "over usual", ""]] + [
             [
-                f"d{sample.state}",
+                f"{d}{sample.state}",
                 f"{sample.row}" + f" to {sample.last_row}" * (sample.last_row != sample.row),
                 f"{sample.residual:.3g}",
                 f"{sample.ratio:.1f}",
@@ -98,10 +104,20 @@ class Inspection:
             ]
             for sample in self.forcing_samples
         ]
+        models = [["lags", "further terms", "smallest bound", "on held-out data", ""]] + [
+            [
+                str(model.lags),
+                ", ".join(model.terms) or "-",
+                *(", ".join(f"{v:.3g}" for v in bound) for bound in (model.fitted, model.held_out)),
+                "advised" if self.models and model is self.models.advised else "",
+            ]
+            for model in (self.models.candidates if self.models else ())
+        ]
         tables = [
             ("Noise bounds" + how * self.noise_estimated, noise),
             ("Coefficient ranges", ranges),
             ("Samples that force the bound up (none is dropped)", forcing),
+            ("Other models, each linear in all its states and inputs", models),
         ]
         return [(title, table) for title, table in tables if len(table) > 1]
 

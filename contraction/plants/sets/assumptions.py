@@ -64,13 +64,16 @@ def _is_model(plants: PlantFamily) -> bool:
 
 def _premises(plants: PlantFamily, enclosing: Sequence[str]) -> Iterator[str]:
     """The sentences that every saved set has. Their wording is part of the file format."""
+    if plants.step is not None:
+        yield from _of_steps(plants)
     if _is_model(plants):
         yield "The plant is exactly the given model."
         return
     structure, source = plants.structure, plants.source
-    n = plants.n_states - structure.integrators
+    n = structure.measured
     bound = _numbers(plants.noise[:n])
-    yield "The plant is dx/dt = F phi(x) + G u with the given terms and known entries."
+    left = "dx/dt" if plants.step is None else "next_x"
+    yield f"The plant is {left} = F phi(x) + G u with the given terms and known entries."
     if plants.noise_estimated:
         yield (
             f"The noise bound ({bound}) is an estimate: {source.get('noise_factor', 1.25):g} times "
@@ -80,7 +83,8 @@ def _premises(plants: PlantFamily, enclosing: Sequence[str]) -> Iterator[str]:
     elif plants.windowed:
         yield f"The noise bound is ({bound})."
     else:
-        yield f"Every sampled derivative is within ({bound}) of the plant's."
+        what = "next state" if plants.step else "derivative"
+        yield f"Every sampled {what} is within ({bound}) of the plant's."
     if np.isfinite([structure.lower, structure.upper]).any():
         yield "The coefficients lie within the given bounds."
     if structure.integrators:
@@ -103,15 +107,35 @@ def _premises(plants: PlantFamily, enclosing: Sequence[str]) -> Iterator[str]:
             yield f"Every logged state is within ({sigma}) of the true state."
 
 
+def _of_steps(plants: PlantFamily) -> Iterator[str]:
+    yield f"Time is discrete, in steps of {plants.step:g}: nothing is said of the time between."
+    p, m, lags = plants.structure.measured, plants.n_inputs, plants.lags
+    if lags > 1:
+        names = [f"x{k + 1}[k-{i}]" for i in range(1, lags) for k in range(p)]
+        names += [f"u{j + 1}[k-{i}]" for i in range(1, lags) for j in range(m)]
+        legend = ", ".join(f"x{k} = {name}" for k, name in enumerate(names, p + 1))
+        yield f"The outputs depend on no earlier values than these states: {shorten(legend, 400)}."
+    if any(sigma := plants.source.get("sensor_noise") or ()):
+        yield (
+            f"Each logged output is within ({_numbers(sigma)}) of the true one, and every step is "
+            "allowed the effect of that beyond the noise bound."
+        )
+    elif not _is_model(plants):
+        yield (
+            "Sensor noise counts toward the bound: an error of s in an output moves an equation by "
+            "up to s times (1 + the sum of the sizes of its slopes in that output's values)."
+        )
+
+
 def _particulars(plants: PlantFamily) -> Iterator[str]:
-    source, labels = plants.source, plants.structure.labels
-    model = "; ".join(_equation(k, row, labels) for k, row in enumerate(plants.known))
+    source, labels, left = plants.source, plants.structure.labels, plants.structure.left
+    model = "; ".join(_equation(left(k), row, labels) for k, row in enumerate(plants.known))
     legend = "" if _is_model(plants) else ", with ? for what is uncertain"
     yield f"Its equations are{legend}: {shorten(model, 600, placeholder=' ... (see known)')}."
     if _is_model(plants):
         return
     if bounds := _bounds(plants):
-        used = (f"{labels[j]} in dx{k + 1} {'<>'[s < 0]}= {b:.6g}" for k, j, s, b in bounds)
+        used = (f"{labels[j]} in {left(k)} {'<>'[s < 0]}= {b:.6g}" for k, j, s, b in bounds)
         yield f"The proof uses these bounds on coefficients: {', '.join(used)}."
     if plants.windowed and len(plants.samples.x) and any(source.get("sensor_noise") or ()):
         least = _numbers(plants.samples.noise.min(axis=0))
@@ -128,7 +152,7 @@ def _particulars(plants: PlantFamily) -> Iterator[str]:
         "The noise bound is on the data, not on the closed loop: under a disturbance that acts on "
         "the plant, the state converges only to a tube."
     )
-    if step := source.get("time_step"):
+    if (step := source.get("time_step")) and plants.step is None:
         yield f"The rows of the log are {step:g} s apart."
     if (unused := source.get("unused")) is not None:
         columns = f" These columns were not used: {listing(unused)}." * bool(unused)
@@ -142,9 +166,9 @@ def _particulars(plants: PlantFamily) -> Iterator[str]:
         )
 
 
-def _equation(k: int, known: np.ndarray, labels: list[str]) -> str:
+def _equation(left: str, known: np.ndarray, labels: list[str]) -> str:
     terms = (
         ("?" if np.isnan(known[j]) else f"{known[j]:.6g}") + f" {labels[j]}" * (labels[j] != "1")
         for j in np.flatnonzero(known)
     )
-    return f"dx{k + 1} = {' + '.join(terms).replace('+ -', '- ') or 0}"
+    return f"{left} = {' + '.join(terms).replace('+ -', '- ') or 0}"

@@ -37,7 +37,8 @@ def read_noise(noise: Any, factor: Any, structure: Structure) -> tuple[Floats | 
         if noise is None or noise.strip().lower() != "auto":
             raise sf.ModelError(f"noise must be a number, one per state, or 'auto'; got {noise!r}")
         return None, factor
-    n, lifted = len(structure.known), structure.integrators
+    n = len(structure.known)
+    lifted = n - structure.measured  # these rows are exact
     if lifted and np.size(noise) == n:
         return per_state(noise, "noise", n), factor
     return np.pad(per_state(noise, "noise", n - lifted), (0, lifted)), factor
@@ -64,7 +65,7 @@ def describe(
         names, reasons = dependencies(row)
         free += names
         for reason in reasons:
-            loose.setdefault(reason, []).append(f"dx{k + 1}")
+            loose.setdefault(reason, []).append(structure.left(k))
         if loose:
             continue
         try:
@@ -79,7 +80,7 @@ def describe(
         reviews.append(review(data, row, factor if given is None else None))
         if not reduced[k].complete and max_half_spaces is None:
             raise sf.TooLargeError(
-                f"dx{k + 1} has more than {MAX_HALF_SPACES:,} irredundant half-spaces, as when "
+                f"{row.name} has more than {MAX_HALF_SPACES:,} irredundant half-spaces, as when "
                 "many samples are far less noisy than the bound. Set max_half_spaces (say 200) to "
                 "work with an enclosing polytope, or use fewer samples"
             )
@@ -91,7 +92,7 @@ def describe(
             list(dict.fromkeys(free)),
         )
     if failed:
-        raise _no_interior(failed, used, smallest, sizes, n - structure.integrators)
+        raise _no_interior(failed, used, smallest, sizes, structure)
     samples = _keep(data, list(reduced.values()), errors)
     rows = []
     for k, part in reduced.items():
@@ -112,9 +113,7 @@ def describe(
                 )
             )
         except NoInterior:  # in exact arithmetic, though it had one in floats
-            raise _no_interior(
-                {k: False}, used, smallest, sizes, n - structure.integrators
-            ) from None
+            raise _no_interior({k: False}, used, smallest, sizes, structure) from None
     tests = sorted(
         (each.failed, each.rise or 0.0) for each in reviews if each.failed or each.rise is not None
     )
@@ -154,23 +153,24 @@ def _keep(data: Observations, parts: list[Reduced], errors: list[Floats]) -> Kep
 
 
 def _no_interior(
-    failed: dict[int, bool], noise: Floats, smallest: Floats, sizes: Floats, n: int
+    failed: dict[int, bool], noise: Floats, smallest: Floats, sizes: Floats, structure: Structure
 ) -> EmptySetError:
     short = [k for k, empty in failed.items() if empty]
     if short:
-        where = ", ".join(f"dx{k + 1} within {noise[k]:.6g}" for k in short)
+        where = ", ".join(f"{structure.left(k)} within {noise[k]:.6g}" for k in short)
         return EmptySetError(
             f"the consistency set is empty: no plant with these terms fits {where}. The smallest "
             f"noise bound that fits is {rounded_up(smallest.max(keepdims=True))} (per state: "
-            f"{rounded_up(smallest[:n])}). Raise the bound, use noise='auto', or inspect the "
-            "samples for outliers and missing terms",
+            f"{rounded_up(smallest[: structure.measured])}). Raise the bound, use noise='auto', "
+            "or inspect the samples for outliers and missing terms",
             smallest,
         )
     k = min(failed)
     enough = np.array([max(1.25 * smallest[k], NOISE_FLOOR * sizes[k], 2 * noise[k])])
     return FlatSetError(
-        f"the consistency set has no interior: the noise bound {noise[k]:.6g} on dx{k + 1} leaves "
-        f"no room beyond round-off. Use a bound such as {rounded_up(enough)}, or noise='auto'; "
-        "state exact coefficients with known=, or a whole model with from_model",
+        f"the consistency set has no interior: the noise bound {noise[k]:.6g} on "
+        f"{structure.left(k)} leaves no room beyond round-off. Use a bound such as "
+        f"{rounded_up(enough)}, or noise='auto'; state exact coefficients with known=, or a whole "
+        "model with from_model",
         smallest,
     )

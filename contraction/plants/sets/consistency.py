@@ -14,6 +14,7 @@ from contraction.plants.checks import freeze
 from contraction.plants.display import html_list, html_table, html_text, interval
 from contraction.plants.equations.files import observe_file
 from contraction.plants.equations.observations import Observations, extent, observe
+from contraction.plants.equations.steps import observe_steps
 from contraction.plants.equations.windows import observe_log
 from contraction.plants.fitting.doubts import ESTIMATE
 from contraction.plants.plant import Plant
@@ -72,14 +73,16 @@ class ConsistencySet(PlantFamily):
         return self
 
     @classmethod
-    def from_model(cls, F: Any, terms: Any = None, G: Any = None) -> Self:
-        """The set whose only member is ẋ = F φ(x) + G u.
+    def from_model(
+        cls, F: Any, terms: Any = None, G: Any = None, *, step: float | None = None
+    ) -> Self:
+        """The set whose only member is ẋ = F φ(x) + G u, or with a `step` x⁺ = F φ(x) + G u.
 
         F may also be a `Plant`, or the right sides, such as ["x2", "9.81*sin(x1) + u1"].
         """
-        if isinstance(F, Plant) and (terms is not None or G is not None):
-            raise sf.ModelError("a Plant carries its own terms and G")
-        plant = F if isinstance(F, Plant) else Plant(F, terms, G)
+        if isinstance(F, Plant) and (terms is not None or G is not None or step is not None):
+            raise sf.ModelError("a Plant carries its own terms and G, and its step")
+        plant = F if isinstance(F, Plant) else Plant(F, terms, G, step=step)
         zero = [0.0] * plant.n_states
         return cls.from_dict(
             {
@@ -94,6 +97,7 @@ class ConsistencySet(PlantFamily):
                 "assumptions": [],
                 "warnings": [],
                 "source": {},
+                **({} if plant.step is None else {"step": plant.step, "lags": 1}),
             }
         )
 
@@ -151,11 +155,39 @@ class ConsistencySet(PlantFamily):
         return cls.__new__(cls)._fill(describe(data, noise, noise_factor, max_half_spaces), data)
 
     @classmethod
+    def from_steps(
+        cls,
+        x: Any,
+        next_x: Any = None,
+        u: Any = None,
+        *,
+        noise: ArrayLike | str,
+        noise_factor: float = 1.25,
+        max_half_spaces: int | None = None,
+        **model: Any,
+    ) -> Self:
+        """The set of plants x⁺ = F φ(x, u) + G u in discrete time; `noise` bounds the error in x⁺.
+
+        Args:
+            x, next_x, u: T × n states, those one step later, and T × m inputs. With no `next_x`,
+                the rows are consecutive, and several runs are lists of arrays.
+            model: `terms` (by default linear), `G`, `known` and `bounds`, as for the constructor;
+                `t`, `run`, `max_gap` and `sensor_noise`, as for `from_log`; `time_step`, by
+                default that of `t` or else 1; and `lags`. With K lags the states are the columns
+                of `x` now, then 1 to K − 1 steps ago, then the inputs 1 to K − 1 steps ago.
+                `terms`, `G` and `noise` are then those of the first rows, since the rest shift.
+
+        >>> ConsistencySet.from_steps(y, u=u, lags=2, terms="x1,x2,x3,u1,x1^3", noise=0.005)
+        """
+        data = observe_steps(x, next_x, u, **model)
+        return cls.__new__(cls)._fill(describe(data, noise, noise_factor, max_half_spaces), data)
+
+    @classmethod
     def from_file(
         cls,
         source: Any,
         *,
-        terms: Any,
+        terms: Any = None,
         noise: ArrayLike | str,
         noise_factor: float = 1.25,
         max_half_spaces: int | None = None,
@@ -164,7 +196,8 @@ class ConsistencySet(PlantFamily):
         """The set from whatever `contraction.data.read_samples` reads, or from its `Samples`.
 
         `G`, `known`, `bounds` and `integrators` are the constructor's. With `window` (and `hold`,
-        `sensor_noise`, `max_gap`, `time_step`) the data are a log, as in `from_log`. Other
+        `sensor_noise`, `max_gap`, `time_step`) the data are a log, as in `from_log`. With
+        `discrete=True` (and `lags`) they are steps, as in `from_steps`. Other
         keywords, such as `states`, `inputs`, `time` and `run`, go to `read_samples`.
         """
         data = observe_file(source, terms=terms, **options)
@@ -225,7 +258,7 @@ class ConsistencySet(PlantFamily):
     def _summary(self) -> str:
         origin = "a known model"
         if self.n_samples:
-            kind = "windows" if self.windowed else "samples"
+            kind = "windows" if self.windowed else "steps" if self.step else "samples"
             noise = ", ".join(f"{value:.4g}" for value in self.noise)
             origin = (
                 f"{self.n_samples} {kind}, {sum(len(row.offsets) for row in self.rows)} "
@@ -247,7 +280,7 @@ class ConsistencySet(PlantFamily):
                 " to ".join(interval(low, high)) if np.isnan(value) else f"{value:g}"
                 for value, low, high in zip(self.known[k], lower[k], upper[k], strict=True)
             ]
-            table.append([f"dx{k + 1}", *cells])
+            table.append([self.structure.left(k), *cells])
         return (
             f"<p><b>ConsistencySet</b>: {html_text(self._summary())}</p>"
             f"{html_table(table)}{html_list([*self.warnings, *self.assumptions])}"

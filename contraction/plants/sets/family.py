@@ -57,6 +57,16 @@ class PlantFamily:
         return self.structure.known
 
     @property
+    def step(self) -> float | None:
+        """The time from x to x⁺ = F φ + G u; None in continuous time."""
+        return self.structure.step
+
+    @property
+    def lags(self) -> int:
+        """How many values of each output the state holds."""
+        return self.structure.lags
+
+    @property
     def dictionary(self) -> Dictionary:
         """φ."""
         return self.structure.dictionary
@@ -89,7 +99,7 @@ class PlantFamily:
     def plant(self, theta: ArrayLike) -> Plant:
         """The plant, in the set or not, with these terms and [F | G] = `theta`, n × (l + m)."""
         theta, width = self._shaped(finite(theta, "theta")[None], "theta")[0], len(self.dictionary)
-        return Plant(theta[:, :width], self.dictionary, theta[:, width:])
+        return Plant(theta[:, :width], self.dictionary, theta[:, width:], step=self.step)
 
     def center(self) -> Plant:
         """The plant at the analytic centre of every row's polytope, strictly inside the set."""
@@ -102,6 +112,8 @@ class PlantFamily:
         `G` only when that is uncertain.
         """
         if isinstance(plant_or_F, Plant):
+            if plant_or_F.step is not None and self.step is None:
+                raise sf.ModelError("the plant is in discrete time, but the set is not")
             plant = plant_or_F if G is None else Plant(plant_or_F.F, plant_or_F.dictionary, G)
         elif G is None and self.uncertain_G:
             raise sf.ModelError("G is uncertain in this set, so contains needs G as well as F")
@@ -191,7 +203,7 @@ class PlantFamily:
         )
 
     def trim(self, x_star: ArrayLike) -> Floats:
-        """The input (m) that minimises ‖ẋ‖ at `x_star` (n) for the central plant.
+        """The input (m) that minimises ‖ẋ‖, or ‖x⁺ − x‖, at `x_star` (n) for the central plant.
 
         It holds `x_star` still only if `center()(x_star, trim(x_star))` is zero.
         """
@@ -200,7 +212,8 @@ class PlantFamily:
             raise sf.ModelError(f"x_star must have {self.n_states} entries; got {state.shape}")
         scale = np.linalg.norm(plant.G, axis=0)
         scale[scale == 0] = 1
-        return np.linalg.lstsq(plant.G / scale, -plant(state))[0] / scale
+        wanted = 0 if self.step is None else state
+        return np.linalg.lstsq(plant.G / scale, wanted - plant(state))[0] / scale
 
     def doubts(self, region: sf.Ball | sf.Box | None = None) -> tuple[str, ...]:
         """`warnings`, and one more for each of up to three states where `region` outruns the data.
@@ -235,7 +248,9 @@ def snap(structure: Structure, lower: Floats, upper: Floats) -> tuple[Floats, Fl
 
 def unsigned_gains(structure: Structure, lower: Floats, upper: Floats) -> list[str]:
     """Sentences on the uncertain gains, from u1 … um, whose ranges hold zero."""
-    sentences = []
+    sentences: list[str] = []
+    if structure.lags > 1:  # after a dead time, it is an earlier input that acts
+        return sentences
     for k, j in np.argwhere(np.isnan(structure.known) & (lower <= 0) & (upper >= 0)):
         name = structure.labels[j]
         if name[0] == "u" and name[1:].isdigit():

@@ -38,6 +38,8 @@ def check_samples(record: Mapping[str, Any], data: Any) -> None:
                     "than the recipe's"
                 )
     fresh = _replay(parts, data)
+    if fresh.structure.step != parts.step:
+        raise sf.ModelError(f"the saved step is not that of the data, {fresh.structure.step}")
     if fresh.windowed != (saved.phi is not None) and len(saved.x):
         raise sf.ModelError("the saved samples and their recipe disagree on the use of windows")
     present = saved.index < len(fresh.x)
@@ -84,11 +86,12 @@ def _replay(parts: PlantFamily, data: Any) -> Observations:
         samples = load(data, **({} if hasattr(data, "state_names") else options))
     except TypeError as error:
         raise sf.ModelError(f"the saved recipe cannot read the data: {error}") from None
-    lifted, width = structure.integrators, len(structure.dictionary)
-    n = len(structure.known) - lifted
+    lifted, width, n = structure.integrators, len(structure.dictionary), structure.measured
+    if structure.step is not None:
+        log |= {"discrete": True, "lags": structure.lags}
     if samples.x.shape[1] != n:
         raise sf.ModelError(f"the data have {samples.x.shape[1]} states, but the saved set has {n}")
-    shown = np.s_[:n, : width if lifted else None]
+    shown = np.s_[: len(structure.known) - lifted, : width if lifted else None]
     gain = structure.known[:, width:]
     return observe_file(
         samples,

@@ -14,11 +14,13 @@ from contraction.plants.checks import (
     MAX_UNCERTAIN,
     Floats,
     finite,
+    positive,
     real,
     whole,
     with_nulls,
 )
 from contraction.plants.display import printable
+from contraction.plants.equations.steps import shift_rows
 from contraction.plants.equations.structure import Structure
 from contraction.plants.polytopes.exact import KeptSamples, exact_polytope
 from contraction.plants.polytopes.polytope import RowPolytope
@@ -66,6 +68,7 @@ def write(parts: PlantFamily) -> dict[str, Any]:
         "n_samples": parts.n_samples,
         "data_box": _lists(parts.data_box),
         **(review if parts.reviewed else {}),
+        **({} if parts.step is None else {"step": parts.step, "lags": parts.lags}),
     }
 
 
@@ -113,7 +116,7 @@ def _array(value: Any, name: str, shape: tuple[int, ...], nulls: bool = False) -
 
 def _read(record: Any) -> PlantFamily:
     source = _copied(_field(record, "source", Mapping))
-    structure = _structure(record, source)
+    structure = _timed(_structure(record, source), record)
     n, width = len(structure.known), len(structure.dictionary)
     gain = structure.known[:, width:]
     samples = _samples(_field(record, "samples"), n, gain.shape[1], width)
@@ -183,6 +186,22 @@ def _structure(record: Any, source: dict[str, Any]) -> Structure:
         raise sf.ModelError(f"{lifted} integrators do not go with F and G")
     lower, upper = np.nan_to_num(lower, nan=-np.inf), np.nan_to_num(upper, nan=np.inf)
     return Structure(dictionary, known, lower, upper, lifted)
+
+
+def _timed(structure: Structure, record: Any) -> Structure:
+    """The structure with the record's step and lags, whose shifts its rows must hold."""
+    if "step" not in record and "lags" not in record and not record["source"].get("discrete"):
+        return structure
+    step = positive(_array(_field(record, "step", int | float), "step", ()), "step")
+    timed = replace(structure, step=step, lags=whole(_field(record, "lags", int), "lags", 1))
+    (n, columns), p, lags = timed.known.shape, timed.measured, timed.lags
+    m = columns - len(timed.dictionary)
+    if timed.integrators or p < 1 or n != p * lags + m * (lags - 1):
+        raise sf.ModelError(f"{lags} lags do not go with {n} states and {m} inputs")
+    shifts = shift_rows(timed.dictionary, p, m, lags)
+    if lags > 1 and not (shifts.any(axis=1).all() and (timed.known[p:] == shifts).all()):
+        raise sf.ModelError("the rows of the lags are not shifts")
+    return timed
 
 
 def _samples(items: list[Any], n: int, m: int, width: int) -> KeptSamples:

@@ -126,8 +126,9 @@ def _items(terms: Any) -> list[Any]:
     return list(terms)
 
 
-def parse_terms(terms: Any, n: int, inputs: int = 0) -> list[list[Term]]:
-    """The terms of each of the n rows, from one list for all rows or one list per row."""
+def parse_terms(terms: Any, n: int, inputs: int = 0, count: int = 0) -> list[list[Term]]:
+    """The terms of each of n rows, or of the first `count`: from one list, or one list per row."""
+    count = count or n
     if isinstance(terms, str) and ";" in terms:
         groups, shared = terms.split(";"), False
     else:
@@ -139,10 +140,11 @@ def parse_terms(terms: Any, n: int, inputs: int = 0) -> list[list[Term]]:
             for item in items
         )
         groups = [items] if shared else items  # type: ignore[list-item]
-    if not shared and len(groups) != n:
-        raise sf.ModelError(f"terms has {len(groups)} lists, but there are {n} states")
+    if not shared and len(groups) != count:
+        what = "states" if count == n else "outputs"
+        raise sf.ModelError(f"terms has {len(groups)} lists, but there are {count} {what}")
     rows = [parse_list(group, n, inputs) for group in groups]
-    return rows * n if shared else rows
+    return rows * count if shared else rows
 
 
 def parse_list(terms: Any, n: int, inputs: int = 0) -> list[Term]:
