@@ -35,6 +35,7 @@ class Operands:
     W_slopes: Any
     gain: Any
     gain_slopes: Any = None
+    J_u: Any = None  # ∂φ/∂u, l × m, if the terms hold inputs
 
     @classmethod
     def of(cls, phi: Any, W: Any, gain: Any, jacobian: Callable[[Any], Any]) -> Operands:

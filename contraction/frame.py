@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from flint import fmpq, fmpq_mat
 
 import sosframe as sf
 from contraction.conditions import Operands, View
+from contraction.lifting import Lifting
 from contraction.plants import ConsistencySet
 from contraction.plants.checks import with_nulls
 from contraction.proofs.statement import exact
@@ -61,6 +62,7 @@ class Frame(View):
 
     ``speed`` is the size of the plant's Jacobian and ``gain`` that of D⁻¹G. All but the centre are
     powers of two. A matrix M is certified as YᵀMY, with Y = D⁻¹ ``basis``, by default D⁻¹.
+    Terms that are no monomials are lifted, at a ``rung``, on the region and the inputs' limits.
     """
 
     plants: ConsistencySet
@@ -69,9 +71,19 @@ class Frame(View):
     balance: np.ndarray
     basis: fmpq_mat | None
     rate: float
+    region: Region | None = None
+    inputs: Any = None
+    rung: int = 0
 
     @classmethod
-    def of(cls, plants: ConsistencySet, region: Region | None, rate: float = 0.0) -> Frame:
+    def of(
+        cls,
+        plants: ConsistencySet,
+        region: Region | None,
+        rate: float = 0.0,
+        inputs: Any = None,
+        rung: int = 0,
+    ) -> Frame:
         """The frame in which the region, or else the samples, have about unit size."""
         n = plants.n_states
         sizes = np.ones(n) if region is None else region.half_widths
@@ -85,7 +97,7 @@ class Frame(View):
         balance = _scales(sizes)
         balance = balance / balance.min()
         basis = None if region else _aligned(plants, balance)
-        return cls(plants, center, scale, balance, basis, rate)
+        return cls(plants, center, scale, balance, basis, rate, region, inputs, rung)
 
     def along(self, matrix: Any) -> Any:
         """YᵀM. Numbers are rounded once, so that what cancels is exactly zero."""
@@ -144,6 +156,19 @@ class Frame(View):
         return sf.indeterminates("xi", len(self.center))
 
     @cached_property
+    def lifting(self) -> Lifting | None:
+        return None if self.plants.dictionary.polynomial else Lifting(self)
+
+    @property
+    def eta(self) -> tuple[sf.Polynomial, ...]:
+        return self.lifting.eta if self.lifting else ()
+
+    @property
+    def letters(self) -> tuple[sf.Polynomial, ...]:
+        """ξ, and then the lifting's η."""
+        return (*self.xi, *self.eta)
+
+    @cached_property
     def z(self) -> tuple[sf.Polynomial, ...]:
         """One indeterminate for each uncertain entry of [F | G], row after row."""
         return sf.indeterminates("z", int(np.isnan(self.plants.known).sum()))
@@ -168,20 +193,28 @@ class Frame(View):
 
     def operands(self, W: sf.PolyMatrix, gain: Any) -> Operands:
         """The operands of S, for W and the second unknown in ξ."""
-        phi = self.in_xi(self.plants.dictionary.polynomials(self.states))
-        return Operands.of(phi, W, gain, lambda p: p.jacobian(self.xi) / self.scale)
+
+        def jacobian(p: Any) -> Any:
+            return p.jacobian(self.xi) / self.scale
+
+        if (lifting := self.lifting) is None:
+            phi = self.in_xi(self.plants.dictionary.polynomials(self.states))
+            return Operands.of(phi, W, gain, jacobian)
+        plain = Operands.of(sf.PolyMatrix([0]), W, gain, jacobian)
+        return replace(plain, phi=lifting.phi if W.degree else None, J=lifting.J, J_u=lifting.J_u)
 
     def coordinates(self, expression: Any) -> tuple[int, ...]:
-        """Which of ξ₁…ξₙ an expression holds."""
-        return tuple(k for k, xi in enumerate(self.xi) if xi.variables[0] in expression.variables)
+        """Which of the ``letters`` an expression holds."""
+        held = expression.variables
+        return tuple(k for k, v in enumerate(self.letters) if v.variables[0] in held)
 
     def exponents(self, expression: Any) -> np.ndarray:
-        """The powers of ξ in each monomial of an expression."""
-        xi = [v.variables[0] for v in self.xi]
-        return expression.exponents(xi + sorted({*expression.variables} - {*xi}))[:, : len(xi)]
+        """The powers of the ``letters`` in each monomial of an expression."""
+        own = [v.variables[0] for v in self.letters]
+        return expression.exponents(own + sorted({*expression.variables} - {*own}))[:, : len(own)]
 
     def degree(self, expression: Any) -> int:
-        """The lowest even degree in ξ that holds an expression."""
+        """The lowest even degree in the ``letters`` that holds an expression."""
         return even(int(self.exponents(expression).sum(axis=1).max(initial=0)))
 
     @cached_property
@@ -222,4 +255,6 @@ class Frame(View):
         saved = {name: values.tolist() for name, values in arrays.items()}
         if self.basis is not None:
             saved["y_basis"] = [list(map(str, row)) for row in self.basis.tolist()]
+        if self.lifting:
+            saved["lifting"] = list(self.lifting.entries.values())
         return saved

@@ -6,11 +6,12 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import sosframe as sf
 from contraction import settings
+from contraction.lifting import NotSmoothError
 from contraction.problems.brackets import largest, largest_below, smallest_above
 from contraction.problems.certification import GAPS, Certifier
 from contraction.problems.options import Options
@@ -55,6 +56,11 @@ class Run:
         self.timings["build"] += time.monotonic() - start - sum(result.timings.values())
         for stage, seconds in result.timings.items():
             self.timings[stage] += seconds
+        if result.status == "certified" or self.late or not problem.options.tighter():
+            return result
+        # The lifting may be too loose. A refutation shows at less cost that it is not.
+        if (problem.options.rung or not self._refutation(problem, rate)) and problem._tighter:
+            return self._attempt(problem._tighter, rate, gaps)
         return result
 
     def _refutation(self, problem: Steps, rate: float) -> Refutation | None:
@@ -85,17 +91,22 @@ class Run:
     def maximize(self, problem: Steps, quantity: str, tolerance: float = 0.01) -> ContractionResult:
         """The result at the largest certified value, with the smallest refuted one."""
         variant, start = _variants(problem, quantity)
+        variant = lru_cache(1)(variant)
         results: dict[float, ContractionResult] = {}
         refutations: dict[float, Refutation | None] = {}
 
         def certified(value: float) -> bool:
             # Only the last value needs the optimum, and after a ceiling the first is the last.
             gaps = GAPS if ceiling < math.inf and not results else GAPS[::-1]
+            if not _smooth(variant, value):
+                return False
             results[value] = self._attempt(*variant(value), gaps=gaps)
             return results[value].status == "certified"
 
         def refuted(value: float) -> bool:
-            refutations[value] = self._refutation(*variant(value))
+            refutations[value] = (
+                self._refutation(*variant(value)) if _smooth(variant, value) else None
+            )
             return refutations[value] is not None
 
         floor = _least_factor(problem.options) if quantity == "noise" else 0.0
@@ -131,6 +142,15 @@ class Run:
         refutation = refutations[bound] if bound and quantity == "rate" else None
         search = Search(quantity, best, bound)
         return replace(results[best], search=search, refutation=refutation, timings=self.timings)
+
+
+def _smooth(variant: Callable[[float], Any], value: float) -> bool:
+    """A growing radius may reach states where a term is undefined."""
+    try:
+        variant(value)
+    except NotSmoothError:
+        return False
+    return True
 
 
 def _is_costly(problem: Steps) -> bool:

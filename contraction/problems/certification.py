@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -25,6 +26,7 @@ GAPS = (None, 0.5)
 _ROUND_OFF = 1e-10
 # With no interior, a coefficient that must vanish is near the root of the solver's tolerance.
 _ROUGH = 1e-3
+_LIFTED = "; but it holds only enclosures of the functions, so that says nothing about the plant"
 
 
 class Certifier:
@@ -51,6 +53,17 @@ class Certifier:
             gain_region=options.gain_limit and options.gain_region,  # type: ignore[arg-type]
             kind=condition.kind,
         )
+
+    def tightening(self, attempt: Callable[[], ContractionResult]) -> ContractionResult:
+        """Repeat an attempt with ever tighter liftings in ``options``, until one is certified."""
+        result = attempt()
+        with suppress(sf.TooLargeError):
+            while result.status != "certified" and time.monotonic() < self.deadline:
+                if (tighter := self.options.tighter()) is None:
+                    break
+                self.options = tighter
+                result = attempt()
+        return result
 
     def _solve(self, program: ContractionProgram, gap: float | None) -> sf.Solution:
         start = time.monotonic()
@@ -103,6 +116,8 @@ class Certifier:
         blank = replace(self.blank, gram_sizes=program.size().gram_sides, solver=solution.solver)
         if solution.status != "solved":
             status: Any = "infeasible" if solution.status == "infeasible" else "unknown"
+            if status == "infeasible" and self.options.frame.lifting:
+                return replace(blank, reason=_explain(solution) + _LIFTED)
             return replace(blank, status=status, reason=_explain(solution))
         start = time.monotonic() - self.blank.timings["solve"]
         record = self._read(program, solution, blank)

@@ -52,20 +52,29 @@ def explicit_feedback(
     options = Options(
         plants, rate, region=design.region, multiplier_degree=multiplier_degree, sparse=sparse
     )
+    solving = {"solver": solver, "progress": progress, "time_limit": time_limit}
+    certifier = Certifier(options, FeedbackCondition(), "explicit", rate, **solving)
+    found = certifier.tightening(
+        lambda: certifier.attempt(_feedback_program(certifier.options, design, degree))
+    )
+    if found.status == "certified":
+        return found
+    advice = "Raise the degree or lower the rate, or use the geodesic controller"
+    return replace(found, reason=f"with this W and u of degree {degree}, {found.reason}. {advice}")
+
+
+def _feedback_program(options: Options, design: Any, degree: int) -> ContractionProgram:
     frame, program = options.frame, ContractionProgram(options, FeedbackCondition())
     basis = sf.monomials(frame.xi, degree, min_degree=1)
-    scaled = sf.PolyMatrix([program.polynomial(basis=basis) for _ in range(plants.n_inputs)])
+    scaled = sf.PolyMatrix(
+        [program.polynomial(basis=basis) for _ in range(options.plants.n_inputs)]
+    )
     u = frame.in_x(scaled) * (frame.tempo / frame.gain * (frame.scale / frame.balance).min())
     program.W, program.rho = design.W, u
     program.add_proof("contraction", program.add_robust(program.contraction_claim(design.W, u)))
     program.add_claim("metric", "W is positive", frame.tested(design.W), design.region)
     program.minimize(Steps.one_norm(program, scaled))
     if "exact" in design.proof:  # W keeps the fractions that meet its equalities
-        fractions = design.proof["exact"][: plants.n_states**2]
-        program.constants["exact"] = fractions + [None] * (1 + plants.n_inputs)
-    solving = {"solver": solver, "progress": progress, "time_limit": time_limit}
-    found = Certifier(options, program.condition, "explicit", rate, **solving).attempt(program)
-    if found.status == "certified":
-        return found
-    advice = "Raise the degree or lower the rate, or use the geodesic controller"
-    return replace(found, reason=f"with this W and u of degree {degree}, {found.reason}. {advice}")
+        fractions = design.proof["exact"][: options.plants.n_states**2]
+        program.constants["exact"] = fractions + [None] * (1 + options.plants.n_inputs)
+    return program

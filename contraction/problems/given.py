@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sosframe as sf
@@ -62,7 +63,8 @@ def certify(
     if region is None and W.degree > 2:
         raise sf.ModelError("a W of degree above 2 needs a region, since it may not be complete")
     certifier = Certifier(options, RhoCondition(), "given", options.rate, **solving)
-    result = certifier.design(W, rho, copy.deepcopy(multipliers))
+    design = partial(certifier.design, W, rho, copy.deepcopy(multipliers))
+    result = design() if multipliers else certifier.tightening(design)
     if result.status == "certified":
         return result
     found = audit(plants, W, rho, rate, region=options.region)

@@ -15,9 +15,9 @@ from contraction.frame import Frame, Region
 
 @dataclass(frozen=True)
 class Patch:
-    """A part of a matrix inequality: some of its ``rows``, in some ``coordinates`` of ξ.
+    """A part of a matrix inequality: some of its ``rows``, in some ``coordinates`` of ξ and η.
 
-    It gets a certificate of even ``degree`` in ξ, times each half-space of the row ``plant_row``
+    It gets a certificate of even ``degree`` in them, times each half-space of the row ``plant_row``
     of the plant if that is not None.
     """
 
@@ -40,7 +40,8 @@ class Layout:
     ``parts`` lists the coordinates of each inequality of the region that is used: a patch needs
     only the region's shadow on its own coordinates. With ``y_degree`` r > 0 the claim is the
     scalar ‖y‖²ʳ yᵀSy, and the bases have degree r + 1 in y. Given a ``shape`` with the claim's
-    monomials, and no region, the bases are cut to half the Newton polytope of its diagonal.
+    monomials, and no region, the bases are cut to half the Newton polytope of its diagonal. A claim
+    is affine in the lifted functions η, and so are the bases, unless ``full``.
     """
 
     def __init__(
@@ -50,7 +51,10 @@ class Layout:
         patches: Sequence[Patch],
         y_degree: int = 0,
         shape: sf.PolyMatrix | None = None,
+        full: bool = False,
     ) -> None:
+        self.n = n = len(frame.xi)
+        self.affine = [n + i for i in frame.lifting.functions] if frame.lifting and not full else []
         self.frame, self.region, self.patches, self.y_degree = frame, region, patches, y_degree
         self.height = 1 + max(max(patch.rows) for patch in patches)
         self.parts = list(dict.fromkeys(part for p in patches for part in self._shadow(p)))
@@ -62,43 +66,69 @@ class Layout:
             self.allowed = [set().union(*rows)] * len(rows) if y_degree else rows
 
     def _newton(self, entry: sf.Polynomial) -> set[tuple[int, ...]]:
-        xi, exponents = self.frame.xi, self.frame.exponents(entry)
+        xi, exponents = self.frame.xi, self.frame.exponents(entry)[:, : self.n]
         basis = sf.newton_basis(sf.Polynomial.from_arrays(exponents, np.ones(len(exponents)), xi))
         return set(map(tuple, basis.exponents(xi).tolist()))
 
     def _shadow(self, patch: Patch) -> list[tuple[int, ...]]:
-        if self.region is None or not patch.coordinates or not patch.degree:
+        if not patch.degree:
             return []
-        ball = isinstance(self.region, sf.Ball)
-        return [patch.coordinates] if ball else [(k,) for k in patch.coordinates]
+        n, lifting = self.n, self.frame.lifting
+        states = tuple(k for k in patch.coordinates if k < n and self.region is not None)
+        parts = [states] if states and isinstance(self.region, sf.Ball) else [(k,) for k in states]
+        facts = lifting.facts([k - n for k in patch.coordinates if k >= n]) if lifting else []
+        return parts + [tuple(n + i for i in fact) for fact in facts]
 
     def _weights(self, patch: Patch) -> list[tuple[int, ...]]:
         """The weight 1, and each inequality of the region, as indices into ``parts``."""
         return [(), *((self.parts.index(part),) for part in self._shadow(patch))]
 
     def inequalities(self) -> list[sf.Polynomial]:
-        """The region, as polynomials in ξ that are ≥ 0 on it and 1 at its centre."""
-        if self.region is None:
-            return []
-        unit = sf.PolyMatrix(self.frame.xi) * (self.frame.scale / self.region.half_widths)
-        return [1 - unit[list(part)] @ unit[list(part)] for part in self.parts]
+        """The region and the lifting, as polynomials in ξ and η that are ≥ 0 on them."""
+        return [self._inequality(part) for part in self.parts]
 
-    def _exponents(self, patch: Patch, half: int) -> list[np.ndarray]:
-        """The monomials in ξ up to the degree ``half``, for each row of the matrix."""
-        xi = self.frame.xi
-        full = sf.monomials([xi[k] for k in patch.coordinates], half).exponents(xi)
+    def _inequality(self, part: Sequence[int]) -> sf.Polynomial:
+        frame, region = self.frame, self.region
+        if frame.lifting and part[0] >= self.n:
+            return frame.lifting.fact([k - self.n for k in part]) / self.multiple(part)
+        assert region is not None
+        sizes = (frame.scale / region.half_widths)[list(part)]
+        unit = sf.PolyMatrix([frame.xi[k] for k in part]) * sizes
+        return 1 - unit @ unit
+
+    def multiple(self, part: Sequence[int]) -> float:
+        """The verifier's inequality, over ours of about unit size."""
+        if self.frame.lifting and part[0] >= self.n:
+            return self.frame.lifting.fact_size([k - self.n for k in part])
+        assert self.region is not None
+        return float(self.region.half_widths[part[0]] ** 2)
+
+    def _shape(self, patch: Patch, factors: tuple[int, ...]) -> tuple[int, bool]:
+        """A block's degree, and whether it has the affine η. A weight in η has their squares."""
+        return patch.degree // 2 - len(factors), all(
+            self.parts[i][0] not in self.affine for i in factors
+        )
+
+    def _exponents(self, patch: Patch, half: int, lifted: bool) -> list[np.ndarray]:
+        """The monomials up to the degree ``half``, for each row of the matrix."""
+        letters = self.frame.letters
+        plain = [letters[k] for k in patch.coordinates if k not in self.affine]
+        full = sf.monomials(plain, half).exponents(letters)
+        lower, units = full[full.sum(axis=1) < half], np.eye(len(letters), dtype=int)
+        held = [k for k in patch.coordinates if k in self.affine and lifted]
+        full = np.vstack([full, *(lower + units[k] for k in held)])
         rows = [full if i in patch.rows else full[:0] for i in range(self.height)]
         if self.allowed is None:
             return rows
         return [
-            row[[tuple(exponents) in fit for exponents in row.tolist()]]
+            row[[tuple(exponents[: self.n]) in fit for exponents in row.tolist()]]
             for row, fit in zip(rows, self.allowed, strict=True)
         ]
 
-    def _basis(self, patch: Patch, half: int, times: Any) -> sf.GramBasis:
+    def _basis(self, patch: Patch, half: int, lifted: bool, times: Any) -> sf.GramBasis:
         vectors = [
-            sf.PolyMatrix.from_arrays(exponents, np.eye(len(exponents)), self.frame.xi)
-            for exponents in self._exponents(patch, half)
+            sf.PolyMatrix.from_arrays(exponents, np.eye(len(exponents)), self.frame.letters)
+            for exponents in self._exponents(patch, half, lifted)
         ]
         if self.y_degree:
             y, power = [self.frame.y[i] for i in patch.rows], self.y_degree + 1
@@ -114,17 +144,26 @@ class Layout:
         for patch in self.patches:
             family = () if patch.plant_row is None else tuple(families[patch.plant_row])
             for factors in self._weights(patch):
-                half = patch.degree // 2 - len(factors)
-                if (key := (patch.rows, patch.coordinates, half)) not in bases:
-                    bases[key] = self._basis(patch, half, times)
+                half, lifted = self._shape(patch, factors)
+                if (key := (patch.rows, patch.coordinates, half, lifted)) not in bases:
+                    bases[key] = self._basis(patch, half, lifted, times)
                 terms.append(sf.Term(bases[key], factors, family))
         return terms
 
-    def _side(self, patch: Patch, half: int) -> int:
+    def _count(self, patch: Patch, degree: int, in_affine: int) -> int:
+        """The number of monomials up to a degree, and up to another in the affine η."""
+        held = len({*patch.coordinates} & {*self.affine})
+        plain = len(patch.coordinates) - held
+        return sum(
+            (math.comb(held + d - 1, d) if d else 1) * math.comb(plain + degree - d, plain)
+            for d in range(min(degree, in_affine) + 1)
+        )
+
+    def _side(self, patch: Patch, half: int, lifted: bool) -> int:
         """The side of a block in ξ and y, without listing its basis."""
-        lengths = [math.comb(len(patch.coordinates) + half, half)] * len(patch.rows)
+        lengths = [self._count(patch, half, lifted)] * len(patch.rows)
         if self.allowed is not None:
-            lengths = [len(row) for row in self._exponents(patch, half)]
+            lengths = [len(row) for row in self._exponents(patch, half, lifted)]
         if not self.y_degree:
             return sum(lengths)
         return max(lengths) * math.comb(len(patch.rows) + self.y_degree, self.y_degree + 1)
@@ -139,12 +178,12 @@ class Layout:
         families, equations = [], 0
         for patch in self.patches:
             k, rows = patch.plant_row, len(patch.rows)
-            halves = [patch.degree // 2 - len(factors) for factors in self._weights(patch)]
-            sides = [basis_in_z * side for half in halves if (side := self._side(patch, half))]
+            shapes = [self._shape(patch, factors) for factors in self._weights(patch)]
+            sides = [basis_in_z * side for shape in shapes if (side := self._side(patch, *shape))]
             width = 0 if k is None else len(self.frame.plants.rows[k].columns)
             # The monomials in ξ and y that the patch's squares can have.
             length = math.comb(rows + 2 * self.y_degree + 1, rows - 1)
-            length *= math.comb(len(patch.coordinates) + patch.degree, patch.degree)
+            length *= self._count(patch, patch.degree, 2)
             families.append((1 if k is None else members[k], 1 + width, length * in_z, sides))
             # The monomials of top degree in z that this row has, and no earlier one.
             fresh = math.comb(count + top, top + 1) - math.comb(count - width + top, top + 1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 import sosframe as sf
 from contraction import settings
 from contraction.frame import Frame, Region, even
+from contraction.lifting import require_smooth
 from contraction.plants import ConsistencySet
 
 
@@ -34,6 +35,7 @@ class Options:
     sparse: int = 0
     plant_degree: int = 0
     reduce_bases: bool = True
+    rung: int = 0  # how tight the lifting is, if some term is no monomial
 
     def __post_init__(self) -> None:
         if not isinstance(self.plants, ConsistencySet):
@@ -60,11 +62,23 @@ class Options:
                 f"a metric degree of {self.metric_degree} needs a region, such as a radius: on all "
                 "states the metric is only known to be complete up to degree 2"
             )
+        require_smooth(self.plants.dictionary, self.region, self.inputs)
+
+    @property
+    def inputs(self) -> Any:
+        """The lower and upper limits of the inputs, or None."""
+        return getattr(self, "input_limit", None)
+
+    def tighter(self) -> Options | None:
+        """The same problem with a tighter lifting, if there is one."""
+        rung = self.frame.lifting and self.frame.lifting.next_rung()
+        return replace(self, rung=rung) if rung else None
 
     @cached_property
     def frame(self) -> Frame:
         """The scaled coordinates, and the units of time and of ρ."""
-        return Frame.of(self.plants, self.region, 0.0 if self.rate == "max" else self.rate)
+        rate = 0.0 if self.rate == "max" else self.rate
+        return Frame.of(self.plants, self.region, rate, self.inputs, self.rung)
 
     @property
     def default_rho_degree(self) -> int:
@@ -72,6 +86,10 @@ class Options:
         if self.region is not None or not self.plants.nominal_G.any():
             return 0
         growth = max(self.plants.dictionary.degree - 1, 0)
+        if (lifting := self.frame.lifting) is not None:
+            growth = int(
+                self.frame.exponents(lifting.J)[:, : len(lifting.J.T)].sum(1).max(initial=0)
+            )
         if not len(self.frame.unactuated):
             return even(growth)
         return min(2 * growth + self.metric_degree, settings.MAX_DEGREE)

@@ -43,10 +43,10 @@ def robust_layout(
             f"the multiplier degree {least} is below {degree}, the lowest that fits the condition"
         )
     every = tuple(range(n))
-    coordinates = frame.coordinates(shape) if options.reduce_bases else every
-    patches = [Patch(every, coordinates, max(degree, least), k) for k in (None, *uncertain)]
+    coordinates = frame.coordinates(shape) if options.reduce_bases else range(len(frame.letters))
+    patches = [Patch(every, tuple(coordinates), max(degree, least), k) for k in (None, *uncertain)]
     reducible = shape if options.reduce_bases else None
-    return Layout(frame, options.region, patches, options.y_degree, reducible)
+    return Layout(frame, options.region, patches, options.y_degree, reducible, bool(least))
 
 
 def matrix_layout(

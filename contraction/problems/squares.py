@@ -40,14 +40,17 @@ def _block(term: Any, multipliers: Any, statement: Statement, tested: bool) -> d
     for index in term.factors:
         # The verifier's inequality is a positive multiple of the program's.
         kind, place = multipliers.labels[index]
-        weights[kind].append(list(place))
+        if kind == "region" and place[0] >= layout.n:
+            weights["facts"] = [*weights.get("facts", []), [k - layout.n for k in place]]
+        else:
+            weights[kind].append(list(place))
         if kind == "region":
-            gram = gram / layout.region.half_widths[place[0]] ** 2
+            gram = gram / layout.multiple(place)
         else:
             ours = frame.plants.rows[place[0]].offsets[place[1]]
             gram = gram * (ours / float(statement.half_spaces[place[0]][place[1]][origin]))
     basis = term.gram.basis
-    exponents = basis.exponents([*frame.xi, *frame.z, *frame.y])
+    exponents = basis.exponents([*frame.xi, *frame.z, *frame.eta, *frame.y])
     exponents = np.pad(exponents, ((0, 0), (0, statement.count - exponents.shape[1])))
     if tested and not layout.y_degree:  # row i of a matrix goes with yᵢ
         exponents[np.arange(len(basis)), statement.y_indices[0] + basis.rows] = 1

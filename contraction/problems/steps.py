@@ -24,7 +24,8 @@ from contraction.refutation.search import Refuter
 from contraction.results import ContractionResult
 
 _OPTIONS = tuple(field.name for field in fields(Options))
-_BUILT = ("_program", "_pointwise_program", "_refuters")
+_BUILT = ("_program", "_pointwise_program", "_refuters", "_tighter")
+MAX_TIGHTENED = 6_000  # equations of a program that a problem turns to by itself
 
 
 class Steps:
@@ -177,6 +178,17 @@ class Steps:
         if options.region is not None or options.limited or not self._program.W.degree:
             return None
         return self.build(ContractionProgram(options, self.condition, pointwise=True))
+
+    @cached_property
+    def _tighter(self) -> Self | None:
+        """The problem with the next lifting, unless there is none or its program is too large."""
+        if (options := self.options.tighter()) is None:
+            return None
+        other = self._replaced(rung=options.rung)
+        try:
+            return other if other._program.size().equations <= MAX_TIGHTENED else None
+        except sf.TooLargeError:
+            return None
 
     @cached_property
     def _refuters(self) -> list[Refuter]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,79 +9,41 @@ from flint import fmpq, fmpq_mpoly_ctx
 
 from contraction.proofs.budget import (
     CALL,
-    afford_fraction,
     afford_terms,
     afford_variables,
     matrix,
-    product,
     spend,
     times,
     total,
 )
+from contraction.proofs.expressions import slope, variables
+from contraction.proofs.lifted import Lifted
+from contraction.proofs.samples import regressors, widenings
+from contraction.proofs.values import MAX_DEGREE as MAX_DEGREE
+from contraction.proofs.values import ProofError as ProofError
+from contraction.proofs.values import dot, exact, fraction, monomial, require
+from contraction.proofs.values import powers as powers
 
-MAX_DEGREE = 100
 SHEARS = ("y_shear", "contraction_shear")  # M for every claim, and one for S alone
 
 
-class ProofError(Exception):
-    """A well-formed record does not prove what it claims."""
+def slack(plants: Any, k: int, item: Any) -> tuple[list[Any], list[Any]]:
+    """The line c for which a half-space says c · [1, θ] ≥ 0, where θ is row k of [F | G].
 
-
-def require(condition: object, fault: str) -> None:
-    if not condition:
-        raise ProofError(fault)
-
-
-def exact(number: Any) -> fmpq:
-    """The rational value of a JSON number, taken as the double that ``load`` makes of it."""
-    if type(number) not in (int, float):
-        raise TypeError(f"{number!r:.40} is not a number")
-    return fmpq(*float(number).as_integer_ratio())
-
-
-def fraction(text: Any) -> fmpq:
-    """The value of a text such as "-3/7"."""
-    if not re.fullmatch("-?[0-9]+(/[1-9][0-9]*)?", str(text)):
-        raise ValueError(f"{text!r:.40} is not a fraction")
-    afford_fraction(value := fmpq(str(text)))
-    return value
-
-
-def powers(exponents: Any, count: int) -> tuple[int, ...]:
-    if len(exponents) != count or any(type(e) is not int or e < 0 for e in exponents):
-        raise ValueError(f"{exponents!r:.60} is not a list of {count} exponents")
-    if sum(exponents) > MAX_DEGREE:
-        raise ValueError(f"a monomial's degree is past the limit of {MAX_DEGREE}")
-    return tuple(exponents)
-
-
-def monomial(x: Sequence[Any], exponents: Any) -> Any:
-    return product(v for v, e in zip(x, powers(exponents, len(x)), strict=True) for _ in range(e))
-
-
-def dot(one: Sequence[Any], two: Sequence[Any]) -> Any:
-    return total(times(a, b) for a, b in zip(one, two, strict=True))
-
-
-def slack(plants: Any, k: int, item: Any) -> list[Any]:
-    """The line c for which a half-space says c · [1, θ] ≥ 0, where θ is row k of [F | G]."""
+    Its entries are rational, so a bound on the error of each comes with it.
+    """
     require(item["sign"] in (1, -1), "the sign of a half-space is neither 1 nor -1")
     spend(CALL * (len(plants["terms"]) + len(plants["G"][k]) + len(plants["F"])), "half-spaces")
     sign = exact(item["sign"])
     if "sample" not in item:
         line = [fmpq(0)] * len(plants["F"][k] + plants["G"][k])
         line[item["entry"]] = -sign
-        return [sign * exact(item["bound"]), *line]
+        return [sign * exact(item["bound"]), *line], [0] * (1 + len(line))
     sample = plants["samples"][item["sample"]]
-    if "phi" in sample:  # the mean over a window of a log
-        phi = [exact(value) for value in sample["phi"]]
-    else:
-        x = [exact(value) for value in sample["x"]]
-        phi = [monomial(x, exponents) for exponents in plants["terms"]]
     noise = exact(sample["noise"][k])
     require(noise >= exact(plants["noise"][k]), "a sample's noise bound is below the set's")
-    regressors = phi + [exact(value) for value in sample["u"]]
-    return [noise + sign * exact(sample["dx"][k]), *(-sign * value for value in regressors)]
+    values, errors = regressors(plants, sample)
+    return [noise + sign * exact(sample["dx"][k]), *(-sign * v for v in values)], [0, *errors]
 
 
 def region_slack(region: Any, x: Sequence[Any], coordinates: Any) -> Any:
@@ -121,13 +82,14 @@ class Positivity(NamedTuple):
 
 
 class Statement:
-    """The claims of a record, in indeterminates ξ (n), z (one per uncertain entry) and y (n).
+    """The claims of a record, in indeterminates ξ (n), z (one per uncertain entry), η and y (n).
 
     The state is x = center + scale ∘ ξ, the uncertain part of each row of [F | G] is
     center + whitening · z, and the test vector is y_scale ∘ (y_basis · M(ξ) · y). All three maps
     are checked to be onto, so that they hide no state, plant or direction. Forms are built with
     M = I, and ``sheared`` puts M in afterwards, so that M is never differentiated. A claim
-    of another side has its own scales of y, in the proof's "scales"; y fits the longest.
+    of another side has its own scales of y, in the proof's "scales"; y fits the longest. The η
+    stand for functions such as sin x₁: see ``Lifted``.
     """
 
     def __init__(self, plants: Any, region: Any, frame: Any) -> None:
@@ -136,7 +98,8 @@ class Statement:
         known = [F + G for F, G in zip(plants["F"], plants["G"], strict=True)]
         self.scales = frame.get("scales", {})
         side = max([n, *map(len, self.scales.values())])
-        self.count = n + sum(row.count(None) for row in known) + side
+        lifted = len(frame.get("lifting", []))
+        self.count = n + sum(row.count(None) for row in known) + lifted + side
         self.y_indices = range(self.count - side, self.count)
         afford_variables(self.count)
         self.ring = fmpq_mpoly_ctx.get(("v", self.count), "lex")
@@ -146,6 +109,7 @@ class Statement:
         )
         require(all(self.scale) and all(y_scale), "a scale of the proof's coordinates is zero")
         self.x = [c + s * xi for c, s, xi in zip(center, self.scale, gens[:n], strict=True)]
+        self.lifted = Lifted(plants, region, frame, self.x, gens[:n], gens[-side - lifted : -side])
         self.unit_y = gens[-side:][:n]
         basis = [[fraction(text) for text in row] for row in frame.get("y_basis", [])]
         require(not basis or matrix(basis).det() != 0, "the basis of test vectors is singular")
@@ -161,11 +125,20 @@ class Statement:
             free = (exact(c) + dot(w, z) for c, w in zip(row["center"], whitening, strict=True))
             self.theta.append([next(free) if e is None else self.zero + exact(e) for e in entries])
             self.z_indices.append(indices)
-        self.half_spaces = [
-            [dot(slack(plants, k, item), [1, *theta]) for item in plants["rows"][k]["half_spaces"]]
-            for k, theta in enumerate(self.theta)
-        ]
+        self.half_spaces = [self._half_spaces(k) for k in range(n)]
         self.G = [row[len(plants["terms"]) :] for row in self.theta]
+
+    def _half_spaces(self, k: int) -> list[Any]:
+        """What is ≥ 0 for row k of every consistent plant."""
+        row = [self.zero + 1, *self.theta[k]]
+        pairs = [slack(self.plants, k, item) for item in self.plants["rows"][k]["half_spaces"]]
+        spaces = [dot(line, row) for line, _ in pairs]
+        if not any(any(errors) for _, errors in pairs):
+            return spaces
+        units = [tuple(int(i == j) for i in range(self.count)) for j in (-1, *self.z_indices[k])]
+        chart = [[p[unit] for unit in units] for p in row]
+        moves = widenings([line for line, _ in pairs], [errors for _, errors in pairs], chart)
+        return [g + move for g, move in zip(spaces, moves, strict=True)]
 
     def _shear(self, saved: Any) -> list[Any]:
         """M(ξ) · y. A polynomial inverse shows that M is invertible at every state."""
@@ -222,16 +195,62 @@ class Statement:
         gradient = self.gradient(self.form(W))
         return [dot(gradient, column) for column in zip(*self.G, strict=True)]
 
+    def _monomials(self) -> list[Any]:
+        """φ, with zero for each term that is no monomial."""
+        terms = self.plants["terms"]
+        return [self.zero + (0 if isinstance(t, str) else monomial(self.x, t)) for t in terms]
+
+    def phi(self) -> list[Any]:
+        trees, lift = self.lifted.trees, self.lifted.polynomial
+        return [p + lift(trees[j]) if j in trees else p for j, p in enumerate(self._monomials())]
+
+    def slopes(self, name: str) -> list[Any]:
+        """The derivative of φ by a state or an input, such as "x1" or "u2"."""
+        trees, lift, k = self.lifted.trees, self.lifted.polynomial, int(name[1:]) - 1
+        found = [
+            p.derivative(k) / self.scale[k] if name[0] == "x" else self.zero
+            for p in self._monomials()
+        ]
+        return [p + lift(slope(trees[j], name)) if j in trees else p for j, p in enumerate(found)]
+
+    def _times_F(self, column: Sequence[Any]) -> list[Any]:
+        used = [j for j, p in enumerate(column) if p != 0]
+        return [total((times(row[j], column[j]) for j in used), self.zero) for row in self.theta]
+
+    def velocity(self) -> list[Any]:
+        """Fφ."""
+        return self._times_F(self.phi())
+
+    def linearised(self) -> tuple[list[list[Any]], list[list[Any]]]:
+        """A = F ∂φ/∂x and B = F ∂φ/∂u + G, by rows."""
+        A, B = (
+            [self._times_F(self.slopes(f"{letter}{k + 1}")) for k in range(count)]
+            for letter, count in (("x", self.n), ("u", len(self.G[0])))
+        )
+        rows = range(self.n)
+        return [[column[i] for column in A] for i in rows], [
+            [column[i] + g for column, g in zip(B, self.G[i], strict=True)] for i in rows
+        ]
+
     def contraction(self, W: Sequence[Sequence[Any]], rho: Any, u: Any, rate: fmpq) -> Any:
         """yᵀ(Ẇ − AW − WAᵀ − 2 rate W + ρ GĜᵀ)y, where A is the Jacobian of ẋ = Fφ(x) + Gu(x)."""
-        phi = [monomial(self.x, exponents) for exponents in self.plants["terms"]]
+        phi, lifted = self._monomials(), self.lifted
         velocity = [dot(row, [*phi, *u]) for row in self.theta]
         form, Wy = self.form(W), [dot(row, self.y) for row in W]
+        yA, rise = self.gradient(dot(self.y, velocity)), self.gradient(form)
+        for j, tree in lifted.trees.items():  # the terms that are no monomials
+            column = [row[j] for row in self.theta]
+            for name in variables(tree):
+                require(
+                    name[0] == "x", "a term holds an input, which this condition does not allow"
+                )
+                change = lifted.polynomial(slope(tree, name))
+                yA[int(name[1:]) - 1] += times(dot(self.y, column), change)
+            if any(p != 0 for p in rise):
+                value = lifted.polynomial(tree)
+                velocity = [v + times(f, value) for v, f in zip(velocity, column, strict=True)]
         nominal = [[exact(value) for value in row] for row in self.plants["nominal_G"]]
         Gy, nominal_y = ([dot(c, self.y) for c in zip(*G, strict=True)] for G in (self.G, nominal))
         return (
-            dot(self.gradient(form), velocity)
-            - 2 * dot(self.gradient(dot(self.y, velocity)), Wy)
-            - 2 * rate * form
-            + times(rho, dot(Gy, nominal_y))
+            dot(rise, velocity) - 2 * dot(yA, Wy) - 2 * rate * form + times(rho, dot(Gy, nominal_y))
         )

@@ -72,9 +72,10 @@ class BlockSum:
             spaces = tuple((k, i) for k, i in block["half_spaces"])
             weights = [statement.half_spaces[k][i] for k, i in spaces]
             weights += [region_slack(region, statement.x, c) for c in block["region"]]
+            weights += [statement.lifted.fact(f, region) for f in block.get("facts", [])]
             self.total = total([times(product(weights), inner)], self.total)
             for exponents, value in zip(basis, margin, strict=True):
-                if not block["region"]:
+                if not (block["region"] or block.get("facts")):
                     margins[spaces][code(exponents)] += value
         self.plain = Margins(margins[()])
         # A left-over term z · m is paid for by the multipliers of the half-spaces of z's row.
@@ -199,5 +200,6 @@ def verify_certificate(record: Any) -> None:
     positive, vanishing = claims(statement, exact_unknowns(record), record)
     require(0 <= exact(record["rate"]) <= exact(proof["rate"]), "the rate is not the one proved")
     require(all(p == 0 for p in vanishing), "W is not symmetric, or varies along an input")
+    statement.lifted.check(record.get("input_limit"))
     for name, claim in positive.items():
         prove_positive(statement, proof[name], claim)

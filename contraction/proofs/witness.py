@@ -14,7 +14,11 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat
 
-from contraction.proofs.budget import CALL, matrix, spend, width
+from contraction.proofs.budget import CALL, matrix, product, spend, total, width
+from contraction.proofs.cancelling import enclosed_weights
+from contraction.proofs.expressions import ONE, slope, variables
+from contraction.proofs.lifted import pieces
+from contraction.proofs.samples import enclosed, named, trees
 from contraction.proofs.statement import (
     dot,
     exact,
@@ -81,6 +85,44 @@ class Cuts:
         size = math.comb(len(self.free) + self.degree, self.degree) * self.n * (self.n + 1) // 2
         if size + math.comb(self.n + self.rho_degree, self.n) > MAX_COEFFICIENTS:
             raise ValueError(f"the witness is past the limit of {MAX_COEFFICIENTS} coefficients")
+        # The pieces of each term that is no monomial, and of its derivative by each state.
+        self.trees, self.pieces = trees(self.plants), {}
+        for j, tree in self.trees.items():
+            for name in variables(tree):
+                require(name[0] == "x", "a term holds an input, which a witness does not allow")
+                self.pieces[int(name[1:]) - 1, j] = pieces(slope(tree, name))
+            if self.degree:
+                self.pieces[self.n, j] = pieces(tree)
+
+    def terms(self, x: list[fmpq], functions: dict[Any, fmpq]) -> list[list[Any]]:
+        """The derivatives of φ by each state, and then φ, given the value of each function."""
+        values = named(x) | functions | {ONE: 1}
+        table = [
+            [
+                0 if isinstance(e, str) else _slope(x, e, k) if k < self.n else monomial(x, e)
+                for e in self.plants["terms"]
+            ]
+            for k in range(self.n + 1)
+        ]
+        for (k, j), parts in self.pieces.items():
+            table[k][j] = total(product([c, *(values[h] for h in (*v, g))]) for c, v, g in parts)
+        return table
+
+    def enclosure(self, cut: Any) -> tuple[list[fmpq], list[Any]]:
+        """A cut's line, and how it changes with each irrational value, with that value's error."""
+        if cut["kind"] != "contraction" or not self.trees:
+            return self.line(cut, {}), []
+        point = named(self.state(cut))
+        for tree in self.trees.values():  # each must be defined there
+            enclosed(tree, point)
+        held = dict.fromkeys(g for parts in self.pieces.values() for *_, g in parts if g != 1)
+        balls = {g: enclosed(g, point) for g in held}
+        middle = {g: value for g, (value, _) in balls.items()}
+        line, changes = self.line(cut, middle), []
+        for g, (value, error) in balls.items():  # the line is affine in these
+            moved = self.line(cut, middle | {g: value + 1})
+            changes.append(([a - b for a, b in zip(moved, line, strict=True)], error))
+        return line, [pair for pair in changes if pair[1] and any(pair[0])]
 
     def state(self, cut: Any) -> list[fmpq]:
         x = [exact(value) for value in cut["state"]]
@@ -107,7 +149,7 @@ class Cuts:
         require(any(y), "a direction of the witness is zero")
         return y
 
-    def line(self, cut: Any) -> list[fmpq]:
+    def line(self, cut: Any, functions: dict[Any, fmpq]) -> list[fmpq]:
         x, n, kind = self.state(cut), self.n, cut["kind"]
         zero, on_rho, constant = [fmpq(0)] * n, fmpq(0), fmpq(0)
         y = zero if kind == "gain" else self.direction(cut)
@@ -115,9 +157,9 @@ class Cuts:
         if kind == "contraction":  # > 0
             theta, terms = self.plant(cut), self.plants["terms"]
             F, G = [row[: len(terms)] for row in theta], [row[len(terms) :] for row in theta]
-            velocity = [dot(row, [monomial(x, e) for e in terms]) for row in F]
+            *slopes, phi = self.terms(x, functions)
+            velocity = [dot(row, phi) for row in F]
             yF = [dot(column, y) for column in zip(*F, strict=True)]
-            slopes = [[_slope(x, e, k) for e in terms] for k in range(n)]
             partner = [-2 * dot(yF, slopes[k]) - 2 * self.rate * y[k] for k in range(n)]
             nominal = [[exact(value) for value in row] for row in self.plants["nominal_G"]]
             on_rho += dot(*([dot(c, y) for c in zip(*M, strict=True)] for M in (G, nominal)))
@@ -144,19 +186,30 @@ class Cuts:
         return [*on_W, *on_rhos, constant]
 
 
-def _require_fit(cuts: Any, k: int, slacks: list[list[Any]]) -> None:
-    """Row k of every cut's plant must lie in the half-spaces."""
+def _require_fit(cuts: Any, k: int, spaces: list[Any]) -> None:
+    """Row k of every cut's plant must lie in the half-spaces, whatever their lines' errors."""
+    slacks, errors = ([space[i] for space in spaces] for i in (0, 1))
     thetas = [[fmpq(1), *map(exact, c["plant"][k])] for c in cuts if c["kind"] == "contraction"]
     if slacks and thetas:
         words = max(map(width, slacks)) * max(map(width, thetas))
         spend(len(slacks) * len(thetas) * (CALL + len(thetas[0]) * words), "cuts")
         values = fmpq_mat(slacks) * fmpq_mat(thetas).transpose()
+        if any(map(any, errors)):
+            values -= fmpq_mat(errors) * fmpq_mat([list(map(abs, t)) for t in thetas]).transpose()
         require(min(values.entries()) >= 0, _INCONSISTENT)
 
 
 def _slope(x: list[fmpq], exponents: list[int], k: int) -> Any:
     lowered = [e - (j == k) for j, e in enumerate(exponents)]
     return exponents[k] * monomial(x, lowered) if exponents[k] else 0
+
+
+def _weights(lines: list[list[fmpq]]) -> tuple[list[Any], Any]:
+    """The weights that cancel all but the lines' last entries, and the total of those."""
+    *columns, constants = (list(c) for c in zip(*lines, strict=True))
+    combinations = list(kernel(columns, len(lines)).values())
+    require(len(combinations) == 1, "the cuts of the witness do not cancel in exactly one way")
+    return combinations[0], dot(combinations[0], constants)
 
 
 def verify_witness(record: Any, witness: Any) -> None:
@@ -167,16 +220,13 @@ def verify_witness(record: Any, witness: Any) -> None:
     for k in range(cuts.n):
         items = cuts.plants["rows"][k]["half_spaces"]
         _require_fit(listed, k, [slack(cuts.plants, k, item) for item in items])
-    *columns, constants = (list(c) for c in zip(*map(cuts.line, listed), strict=True))
-    combinations = list(kernel(columns, len(listed)).values())
-    require(len(combinations) == 1, "the cuts of the witness do not cancel in exactly one way")
+    lines, changes = (list(part) for part in zip(*map(cuts.enclosure, listed), strict=True))
+    weights, constant = enclosed_weights(lines, changes) if any(changes) else _weights(lines)
     # Farkas: non-negative weights cancel every unknown, and leave a false inequality of numbers.
-    weights = combinations[0]
     require(all(w >= 0 for w in weights), "the cuts cancel only with a negative weight")
     strict = ("contraction",) if cuts.limited else ("contraction", "metric")
     any_strict = any(w > 0 and c["kind"] in strict for w, c in zip(weights, listed, strict=True))
-    total = dot(weights, constants)
-    require(total < 0 or (total == 0 and any_strict), "the cuts do not contradict each other")
+    require(constant < 0 or (constant == 0 and any_strict), "the cuts do not contradict each other")
 
 
 def verify_refutation(record: Any) -> None:
@@ -205,7 +255,7 @@ def verify_refutation(record: Any) -> None:
     for k in (k for k, row in enumerate(plants["F"]) if None in row + plants["G"][k]):
         items = [{"sample": i, "sign": sign} for i in range(len(samples)) for sign in (1, -1)]
         slacks = [slack(plants, k, item) for item in items]
-        for line in slacks:  # half-spaces were dropped as redundant in floating point
+        for line, _ in slacks:  # half-spaces were dropped as redundant in floating point
             line[0] += _ALLOWANCE * exact(plants["noise"][k])
         for sign, side in zip((-1, 1), source.get("bounds") or (), strict=False):
             bounds = [(j, bound) for j, bound in enumerate(side[k]) if bound is not None]

@@ -10,6 +10,7 @@ import numpy as np
 import sosframe as sf
 from contraction import settings
 from contraction.frame import Frame, Region
+from contraction.lifting import require_smooth
 from contraction.plants import ConsistencySet, Plant
 from contraction.plants.terms import state_names
 from contraction.refutation.pointwise import Array, climb, descend, matrices, scatter
@@ -68,6 +69,7 @@ def audit(
         raise sf.ModelError("give a metric W, or a certified result")
     wanted = settings.at_least(0.0 if rate is None else rate, "rate", 0)
     count = int(settings.at_least(samples, "number of samples", 1))
+    require_smooth(plants.dictionary, region)
     auditor = _Auditor(plants, W, rho)
     reach = Frame.of(plants, None).scale
     boxes = [sf.Box(state_names(n), -k * reach, k * reach) for k in (1, 10, 100)]
