@@ -24,6 +24,7 @@ from sosframe.polynomials.build import (
 )
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
 from sosframe.program.decomposition import Decomposition
+from sosframe.program.duals.functional import Dual
 from sosframe.program.program import Program
 from sosframe.program.size import ProgramSize
 from sosframe.program.solution import Solution
@@ -40,6 +41,7 @@ __all__ = [
     "Claim",
     "CorrelativeSparsity",
     "Decomposition",
+    "Dual",
     "GramBasis",
     "GramMatrix",
     "Maximum",

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sosframe.optimization.candidates import MAX_POINTS, Candidates, candidates
 from sosframe.optimization.lines import Lines
 from sosframe.optimization.local import LocalProblem
-from sosframe.optimization.moments import Moments
+from sosframe.program.duals.candidates import MAX_POINTS, Candidates, candidates
+from sosframe.program.duals.moments import Moments
 
 _MAX_SEARCHED = 10  # indeterminates up to which lines are searched for further minimisers
 _RANDOM_LINES = 8  # through each minimiser, beside the axes

@@ -16,12 +16,13 @@ from sosframe.errors import ModelError
 from sosframe.polynomials.build import eye
 from sosframe.polynomials.symmetric import symmetric_matrix
 from sosframe.program.constraints import SOSConstraint
+from sosframe.program.duals.share import DualShare
 from sosframe.program.program import Program
 from sosframe.program.solution import Solution
 from sosframe.sets import Ball, Box, Domain
 
 if TYPE_CHECKING:
-    from sosframe.optimization.moments import Moments
+    from sosframe.program.duals.moments import Moments
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +89,7 @@ def minimize(
     *,
     certificate: Certificate | None = None,
     sparsity: Any = None,
-    symmetry: bool = True,
+    symmetry: Any = True,
     scaling: bool | Ball | Box | None = None,
     basis: str = "auto",
     solver: Any = None,
@@ -190,12 +191,12 @@ def _extracted(
         return result
     from sosframe.optimization.extraction import Extractor
     from sosframe.optimization.local import LocalProblem
-    from sosframe.optimization.moments import Moments
+    from sosframe.program.duals.moments import Moments
 
     constraint = result.solution.as_solved(result.constraint)
     names = result.variables
     size = abs(result.bound)
-    moments = Moments(constraint, result.solution, symmetry)
+    moments = Moments(constraint, DualShare.of(result.solution.outcome, [constraint], 0), symmetry)
     problem = LocalProblem(matrix, constraint.claim.domain, constraint.frame, names)
     share = min(max(100 * tolerance, 2 * result.solution.check.gap), 1e3 * tolerance)
     # A frame that is fitted to a large set inflates the coefficients, but excuses no larger error.

@@ -19,6 +19,8 @@ from sosframe.polynomials.table import Decisions
 from sosframe.program.assembly import group
 from sosframe.program.constraints import Constraint, SOSConstraint
 from sosframe.program.decomposition import Decomposition, WeightedSquares
+from sosframe.program.duals.functional import Dual
+from sosframe.program.duals.share import DualShare
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -144,6 +146,28 @@ class Solution:
         if expression.variables:
             return value
         return value.evaluate([]) if value.shape else float(value)
+
+    def dual(self, constraint: Constraint) -> Dual:
+        """The multiplier of a ``constraint``, as a linear functional: see ``Dual``.
+
+        For the bound t in p − t ≥ 0, ``solution.dual(constraint)(x)`` is the mean of x over the
+        minimisers. If the status is "infeasible", the functionals are the proof: their values on
+        the constraints add up to a negative number, whatever the decision variables are.
+        """
+        if not isinstance(constraint, Constraint):
+            kind = type(constraint).__name__
+            raise TypeError(f"dual takes a constraint, as add_sos returns it, not {kind}")
+        if constraint not in self._first_family:
+            raise ModelError(f"{constraint.name} was not part of the program that was solved")
+        outcome = self._outcome
+        if not isinstance(
+            outcome.ray if self.status == "infeasible" else outcome.duals, np.ndarray
+        ):
+            raise ModelError(
+                f"there are no checked duals; the status is {self.status}: {self.reason}"
+            )
+        share = DualShare.of(outcome, self._constraints, self._constraints.index(constraint))
+        return Dual(share, self._parameters)
 
     def _value(self, expression: Any) -> Any:
         table = expression.table

@@ -11,10 +11,10 @@ import numpy as np
 from sosframe.certificates.correlative import scopes_within
 from sosframe.certificates.gram import GramMatrix
 from sosframe.certificates.graphs import chordal_cliques, clique_graph
-from sosframe.optimization.atoms import MomentMatrix
-from sosframe.optimization.moments import Moments
-from sosframe.optimization.zeros import kernel_dimension
 from sosframe.polynomials.monomials import Monomials
+from sosframe.program.duals.atoms import MomentMatrix
+from sosframe.program.duals.moments import Moments
+from sosframe.program.duals.zeros import kernel_dimension
 
 MAX_POINTS = 64
 _MAX_SIDE = 1000  # of a moment matrix; higher degrees are left out

@@ -11,9 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sosframe.optimization.moments import Moments
 from sosframe.polynomials.fingerprints import fingerprints, positions
 from sosframe.polynomials.monomials import Monomials
+from sosframe.program.duals.moments import Moments
 
 
 class MomentMatrix:

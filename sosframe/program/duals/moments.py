@@ -18,31 +18,27 @@ from sosframe.polynomials.fingerprints import fingerprints, positions
 from sosframe.polynomials.monomials import Monomials
 from sosframe.program.assembly import group
 from sosframe.program.constraints import SOSConstraint
-from sosframe.program.solution import Solution
+from sosframe.program.duals.share import DualShare
 
 
 class Moments:
-    """L, scaled to L(1) = 1, for the first constraint of a solved program.
+    """L, scaled to L(1) = 1, for an SOS constraint of a solved program.
 
     Monomials stand for the basis functions of the constraint's frame. For a matrix claim L is the
     trace of the matrix-valued functional.
     """
 
-    def __init__(self, constraint: SOSConstraint, solution: Solution, symmetry: bool) -> None:
+    def __init__(self, constraint: SOSConstraint, share: DualShare, symmetry: bool) -> None:
         self._constraint = constraint
         self.frame = constraint.frame
         self.size = constraint.claim.size
         self.signs = Signs(constraint.claim) if symmetry else None
         keys = constraint.equations.keys
-        outcome = solution.outcome
-        assert outcome.point is not None
-        self._grams = outcome.point.grams
-        self._kept = outcome.kept[: len(constraint.equations.families)]
+        self._share = share
         self._diagonal = np.flatnonzero(keys.slots % (constraint.claim.size + 1) == 0)
         codes = fingerprints(keys.monomials.take(self._diagonal))
         self._codes, self._place = np.unique(codes, return_inverse=True)
-        assert outcome.duals is not None
-        self._values: np.ndarray = np.bincount(self._place, -outcome.duals[self._diagonal])
+        self._values: np.ndarray = np.bincount(self._place, share.values[self._diagonal])
         # Duality gives L(1) = 1 only to the tolerance.
         if (mass := self.of(Monomials.ones())[0]) > 0:
             self._values = self._values / mass
@@ -73,7 +69,8 @@ class Moments:
 
     def blocks(self) -> list[GramMatrix]:
         """What presolve kept of each unweighted Gram block, on the frame's basis functions."""
-        families = zip(group(self._constraint.local_terms), self._kept, self._grams, strict=False)
+        share = self._share
+        families = zip(group(self._constraint.local_terms), share.kept, share.grams, strict=False)
         return [
             GramMatrix(term.basis.take(kept), stack[0][kept][:, kept])
             for family in families
@@ -84,13 +81,7 @@ class Moments:
     @cached_property
     def _determined(self) -> np.ndarray:
         """For each code, whether a Gram entry that presolve kept reaches it; then False."""
-        equations = self._constraint.equations
-        reached = np.zeros(len(equations.keys), bool)
-        for family, listed in zip(equations.families, self._kept, strict=True):
-            for block, kept in zip(family.blocks, listed, strict=True):
-                inside = np.isin(np.arange(block.side), kept)
-                touched = abs(block.gram_map) @ np.outer(inside, inside).ravel() > 0
-                reached[family.rows[:, touched]] = True
+        reached = self._share.on_squares
         return np.bincount(self._place, reached[self._diagonal], len(self._codes) + 1) > 0
 
     def apply(self, polynomials: Any) -> Any:

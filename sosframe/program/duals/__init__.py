@@ -1,0 +1,1 @@
+"""The dual solution, read as linear functionals and as measures."""

@@ -1,0 +1,155 @@
+"""The dual of a constraint: a linear functional on polynomials."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from sosframe.certificates.symmetry import Signs
+from sosframe.conditioning.frame import LocalFrame
+from sosframe.errors import ModelError
+from sosframe.polynomials.build import indeterminates, monomials
+from sosframe.polynomials.calculus import require_numeric
+from sosframe.polynomials.expression import PolyMatrix, Polynomial, coerce
+from sosframe.polynomials.monomials import Monomials
+from sosframe.program.constraints import SOSConstraint
+from sosframe.program.duals.share import DualShare
+from sosframe.program.keys import upper_slots
+
+
+class Dual:
+    """What ``solution.dual(constraint)`` returns: a linear functional L. Call it on a polynomial.
+
+    L(q) is the rate at which the optimum improves when q is added to the constrained expression
+    (to ``left`` in an identity). It is non-negative on whatever has the constraint's certificate.
+    A moment that the program does not determine is NaN.
+
+    For a scalar constraint, L acts on a matrix entry by entry. For a constraint on a vector or a
+    matrix, of ``shape``, L of a polynomial is an array of that shape, so that ``dual(1)`` is the
+    usual multiplier; and L of a matrix of that shape is a number, Σᵢⱼ L(qᵢⱼ)ᵢⱼ.
+    """
+
+    def __init__(self, share: DualShare, parameters: Mapping[str, float]) -> None:
+        constraint = share.constraint
+        self._share = share
+        self._parameters = parameters
+        self._squares = constraint if isinstance(constraint, SOSConstraint) else None
+        stated = constraint.target if self._squares is None else self._squares.statement
+        self.shape: tuple[int, ...] = () if stated.size == 1 else stated.shape
+        self.variables = stated.variables
+        self.degree = stated.degree
+        if self._squares is not None:
+            self.variables = self._squares.claim.variables
+            self.degree = self._squares.claim.degree - 2 * self._squares.norm_power
+
+    def __call__(self, polynomial: Any) -> Any:
+        """L of a polynomial or matrix, as a float or an array."""
+        expression = coerce(polynomial)
+        values = self._entries(expression)
+        if not self.shape:
+            return values.reshape(expression.shape)[()]
+        if not expression.shape:
+            return values.reshape(self.shape)
+        if expression.shape != self.shape:
+            raise ModelError(
+                f"the dual of {self._share.constraint.name} takes a polynomial, or a matrix of "
+                f"shape {self.shape}, not shape {expression.shape}"
+            )
+        return float(values.trace())
+
+    def moments(self, degree: int | None = None) -> np.ndarray:
+        """L of each of ``monomials(variables, degree)``, along the first axis."""
+        listed = monomials(self.variables, self.degree if degree is None else degree)
+        return self._entries(listed).reshape(len(listed), *self.shape)
+
+    def moment_matrix(self, basis: Any = None, weight: Any = 1) -> np.ndarray:
+        """The matrix of L(``weight`` · bᵢbⱼ), which has blocks if the constraint is a matrix.
+
+        ``basis`` is a vector of polynomials, or the degree of a vector of all monomials: by default
+        the highest that fits. With an inequality of the set as the weight, it is the localising
+        matrix.
+        """
+        weight = Polynomial(weight)
+        if basis is None:
+            basis = max(self.degree - weight.degree, 0) // 2
+        if isinstance(basis, Integral):
+            basis = monomials(self.variables, int(basis))
+        b = PolyMatrix(basis).reshape(-1, 1)
+        rows, columns = (*self.shape, 1, 1)[:2]
+        values = self._entries((weight * b) @ b.T).reshape(len(b), len(b), rows, columns)
+        return values.swapaxes(1, 2).reshape(len(b) * rows, len(b) * columns)
+
+    def atoms(self, tolerance: float = 1e-3) -> tuple[np.ndarray, np.ndarray] | None:
+        """Points of the set, and weights, with L(q) = Σₖ weights[k] · q(points[k]); or None.
+
+        The points have a column for each of ``variables``. The weights are positive, or
+        semidefinite matrices. The sum is checked, to the relative ``tolerance``, on the moments up
+        to the degree of the constrained expression, which are all that the optimum depends on.
+        """
+        from sosframe.program.duals.measure import atomic_measure
+
+        if self._squares is None or not self._share.grams:
+            raise ModelError("only the dual of an SOS constraint in a solved program has atoms")
+        if not 0 < tolerance < 1:
+            raise ModelError(f"the tolerance must lie between 0 and 1, not {tolerance!r}")
+        found = atomic_measure(self._squares, self._share, self._lookup, tolerance)
+        if found is None:
+            return None
+        points, weights = found
+        return points, weights.reshape(len(points), *self.shape)
+
+    def _entries(self, expression: Any) -> np.ndarray:
+        """For each entry of the expression, L's value in each entry of the constraint."""
+        if expression.table.monomials.parameters:
+            expression = expression.subs(self._parameters)
+        require_numeric(expression.table)
+        if strangers := set(expression.table.monomials.variables) - set(self.variables):
+            name = self._share.constraint.name
+            raise ModelError(f"{min(strangers)} is not an indeterminate of {name}")
+        squares = self._squares
+        if squares is not None and squares.norm_power:
+            x = PolyMatrix(indeterminates(self.variables))
+            expression = (x @ x) ** squares.norm_power * expression
+        table = (LocalFrame() if squares is None else squares.frame).local(expression.table)
+        values = self._lookup(table.monomials)
+        total = np.zeros((expression.size, values.shape[1]))
+        np.add.at(total, table.entry, table.value[:, None] * values[table.term])
+        return total
+
+    def _lookup(self, functions: Monomials) -> np.ndarray:
+        """The value of each of the frame's basis functions, in each entry of the constraint."""
+        keys = self._share.constraint.equations.keys
+        size = self._share.constraint.target.size
+        distinct, place = functions.unique()
+        row = distinct.index(keys.monomials)
+        # An identity puts no condition on a coefficient that it lacks, so there the price is 0.
+        values = np.full((len(distinct), size), 0.0 if self._squares is None else np.nan)
+        known = (row >= 0) & self._determined
+        values[row[known], keys.slots[known]] = self._share.values[known]
+        if self._squares is not None:
+            side = self._squares.claim.size
+            i, j = np.divmod(np.arange(size), side)
+            values = values[:, upper_slots(i, j, side)]
+            if (missing := np.isnan(values)).any():
+                # A sign change that keeps the claim leaves no moment that it would negate.
+                rows = self._signs.rows[0]
+                values[missing & (self._signs.of(distinct)[:, None] != rows[i] ^ rows[j])] = 0.0
+        return values[place]
+
+    @cached_property
+    def _determined(self) -> np.ndarray:
+        known = self._share.on_squares.copy()
+        known[self._share.constraint.equations.rows] = True
+        return known
+
+    @cached_property
+    def _signs(self) -> Signs:
+        assert self._squares is not None
+        return Signs(self._squares.claim)
+
+    def __repr__(self) -> str:
+        return f"<dual of {self._share.constraint.name}, on polynomials of degree {self.degree}>"
