@@ -4,7 +4,9 @@ from sosframe.certificates.base import Certificate, Claim, Term
 from sosframe.certificates.cones import DSOS, SDSOS, NormMultiplier
 from sosframe.certificates.correlative import CorrelativeSparsity
 from sosframe.certificates.gram import GramBasis, GramMatrix
+from sosframe.certificates.group import Symmetry
 from sosframe.certificates.newton import newton_basis
+from sosframe.certificates.quotient import QuotientRing
 from sosframe.certificates.standard import SOS, Putinar, Scherer, Schmudgen
 from sosframe.certificates.symmetry import SignSymmetry
 from sosframe.certificates.term_sparsity import TermSparsity
@@ -55,11 +57,13 @@ __all__ = [
     "ProgramSize",
     "Proof",
     "Putinar",
+    "QuotientRing",
     "Scherer",
     "Schmudgen",
     "SemialgebraicSet",
     "SignSymmetry",
     "Solution",
+    "Symmetry",
     "Term",
     "TermSparsity",
     "TooLargeError",

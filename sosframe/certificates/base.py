@@ -68,12 +68,15 @@ class Term:
     With a ``matrix_factor`` k, the domain's matrix inequality G = Gₖ, of side q, is a factor too.
     V = [V₁ … V_q] then has q times the claim's columns, and the summand is Scherer and Hol's
     pairing g · Σᵢⱼ Gᵢⱼ VᵢᵀQVⱼ, which is ⪰ 0 wherever g ≥ 0 and G ⪰ 0.
+
+    ``omitted`` lists the monomials that a quotient ring took out of the basis.
     """
 
     basis: Any
     factors: tuple[int, ...] = ()
     family: tuple[int, ...] = ()
     matrix_factor: int | None = None
+    omitted: Monomials | None = None
 
     @property
     def members(self) -> list[tuple[int, ...]]:
@@ -144,7 +147,7 @@ def checked_terms(certificate: Certificate, claim: Claim) -> tuple[Term, ...]:
             if not 0 <= index < len(claim.domain.inequalities):
                 raise ModelError(f"the certificate uses inequality {index}, which the set lacks")
         if len(basis):
-            terms.append(Term(basis, tuple(term.factors), tuple(term.family), k))
+            terms.append(Term(basis, tuple(term.factors), tuple(term.family), k, term.omitted))
     return tuple(terms)
 
 

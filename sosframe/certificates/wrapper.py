@@ -51,6 +51,12 @@ class Wrapper(Certificate):
         return f"{type(self).__name__}({self.inner!r})"
 
 
+def layers(certificate: Certificate) -> list[Certificate]:
+    """A certificate, and those that it wraps, from the outside in."""
+    inner = layers(certificate.inner) if isinstance(certificate, Wrapper) else []
+    return [certificate, *inner]
+
+
 def wrapped(certificate: Certificate, wrap: Callable[[Certificate], Wrapper]) -> Wrapper:
     """Wrap a certificate; beneath its cone if it has one, where the blocks are still whole."""
     outer = wrap(certificate)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
+from sosframe.conic.groups import GroupAction
 from sosframe.errors import ModelError
 
 Status = Literal["solved", "infeasible", "unbounded", "unknown"]
@@ -57,6 +58,10 @@ class ConicProblem:
     cost: np.ndarray
     nonnegative: np.ndarray
     families: tuple[Family, ...]
+    # Hints that make the solver's problem smaller. The checker reads neither. First, the free
+    # scalars that multiply a set's equalities; then (first equation, first family, group).
+    multipliers: tuple[int, ...] = field(default=(), kw_only=True)
+    symmetries: tuple[tuple[int, int, GroupAction], ...] = field(default=(), kw_only=True)
     objective_unit: float = np.inf
 
     def validate(self) -> None:

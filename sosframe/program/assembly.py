@@ -11,6 +11,7 @@ from scipy import sparse
 from sosframe.certificates.base import Claim, Term
 from sosframe.conditioning.frame import Exact, LocalFrame
 from sosframe.conic.form import ConicProblem, Family
+from sosframe.conic.groups import GroupAction
 from sosframe.polynomials.expression import PolyMatrix
 from sosframe.polynomials.monomials import Monomials
 from sosframe.polynomials.table import TermTable
@@ -24,7 +25,8 @@ class Equations:
 
     The target holds ``table.value[i]`` × decision ``table.column[i]`` × the parameter monomial
     ``scales[table.term[i]]`` in equation ``rows[i]``. ``exact`` has those values before
-    rounding, if they come from a change of basis.
+    rounding, if they come from a change of basis. ``multipliers`` are the decisions that multiply
+    the set's equalities, and ``action`` is that of a group which keeps the identity.
     """
 
     keys: Keys
@@ -33,6 +35,8 @@ class Equations:
     rows: np.ndarray
     families: tuple[Family, ...]
     exact: Exact | None = None
+    multipliers: tuple[int, ...] = ()
+    action: GroupAction | None = None
 
     def factors(self, parameters: Mapping[str, float]) -> np.ndarray:
         scale = self.scales.evaluate(np.array([list(parameters.values())]), tuple(parameters))
@@ -130,4 +134,13 @@ def conic_form(
         for part, start in shifted
         for family in part.families
     )
-    return ConicProblem(matrix, rhs, cost, nonnegative, families)
+    firsts = np.cumsum([0, *(len(part.families) for part in parts)]).tolist()
+    symmetries = tuple(
+        (int(start), first, part.action)
+        for (part, start), first in zip(shifted, firsts, strict=False)
+        if part.action is not None
+    )
+    multipliers = tuple(column for part in parts for column in part.multipliers)
+    return ConicProblem(
+        matrix, rhs, cost, nonnegative, families, multipliers=multipliers, symmetries=symmetries
+    )

@@ -9,22 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from sosframe.certificates.base import Certificate, Claim, Term
-from sosframe.certificates.correlative import CorrelativeSparsity
-from sosframe.certificates.symmetry import SignSymmetry
-from sosframe.certificates.term_sparsity import TermSparsity
-from sosframe.certificates.wrapper import wrapped
+from sosframe.certificates.base import Claim, Term
+from sosframe.certificates.generators import GroupGenerator
 from sosframe.conditioning.frame import LocalFrame
-from sosframe.errors import ModelError
 from sosframe.polynomials.build import indeterminates
 from sosframe.polynomials.expression import Expression, PolyMatrix
 from sosframe.polynomials.operands import whole_number
 from sosframe.polynomials.symmetric import symmetric_matrix
 from sosframe.polynomials.text import monomial_text
+from sosframe.program.actions import group_action
 from sosframe.program.assembly import Equations, match_identity, match_squares
 from sosframe.sets import Domain, as_set
-
-_SPARSITY = {"correlative": CorrelativeSparsity, "term": TermSparsity}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,10 +79,17 @@ class SOSConstraint(Constraint):
     local_terms: tuple[Term, ...]
     norm_power: int = 0
     frame: LocalFrame = field(default_factory=LocalFrame)
+    generators: tuple[GroupGenerator, ...] = ()
 
     @cached_property
     def equations(self) -> Equations:
-        return match_squares(self.target, self.local_terms, self.claim, self.frame)
+        stated = self.local_terms, self.claim, self.frame
+        found = match_squares(self.target, *stated)
+        columns = (np.unique(L.table.column).tolist() for L in self.multipliers.values())
+        found = replace(found, multipliers=tuple(j - 1 for own in columns for j in own))
+        if not (self.generators and self.terms):
+            return found
+        return replace(found, action=group_action(self.generators, *stated, found.keys))
 
     @cached_property
     def unframed(self) -> SOSConstraint:
@@ -121,21 +123,3 @@ def at_origin(statement: PolyMatrix, claim: Claim) -> PolyMatrix | None:
     if claim.constrained and domain.contains(origin, tolerance=1e-12 * max(sizes, default=0.0)):
         return statement.subs(dict.fromkeys(statement.variables, 0.0))
     return None
-
-
-def sparsity_names(sparsity: Any) -> list[str]:
-    """Which of "correlative" and "term" an option asks for, in that order."""
-    if sparsity is None:
-        return []
-    listed = sparsity if isinstance(sparsity, list | tuple | set | frozenset) else [sparsity]
-    if any(name not in (*_SPARSITY, "both") for name in listed):
-        raise ModelError(f'sparsity must be "correlative", "term" or "both", not {sparsity!r}')
-    return [name for name in _SPARSITY if name in listed or "both" in listed]
-
-
-def structured(certificate: Certificate, sparsity: Any, symmetry: bool) -> Certificate:
-    """The certificate inside the wrappers that the options of ``add_sos`` ask for."""
-    wrappers: list[Any] = [_SPARSITY[name] for name in sparsity_names(sparsity)]
-    for wrapper in wrappers + [SignSymmetry] * bool(symmetry):
-        certificate = wrapped(certificate, wrapper)
-    return certificate

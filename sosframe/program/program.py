@@ -17,6 +17,7 @@ from sosframe.errors import ModelError
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
 from sosframe.polynomials.inequality import nonnegative_side
 from sosframe.polynomials.monomials import PARAMETER
+from sosframe.program.actions import on_gram_rows, suits
 from sosframe.program.assembly import conic_form
 from sosframe.program.bisection import Bisection, bisect
 from sosframe.program.constraints import (
@@ -24,12 +25,12 @@ from sosframe.program.constraints import (
     SOSConstraint,
     at_origin,
     make_claim,
-    structured,
 )
 from sosframe.program.size import ProgramSize, bounded_size, conic_size, quick_to_assemble
 from sosframe.program.snapshot import ProgramSnapshot
 from sosframe.program.solution import Solution
 from sosframe.program.solving import ProgramSolve
+from sosframe.program.structure import generators_of, in_quotient_ring, structured
 from sosframe.program.summary import program_html
 from sosframe.program.variables import Parameter, Variables
 from sosframe.sets import Ball, Box, Domain
@@ -65,7 +66,7 @@ class Program(Variables):
         *,
         certificate: Certificate | None = None,
         sparsity: Any = None,
-        symmetry: bool = True,
+        symmetry: Any = True,
         scaling: bool | Ball | Box | None = None,
         basis: str = "auto",
         name: str | None = None,
@@ -78,14 +79,17 @@ class Program(Variables):
         matrix; with no set, both are a plain sum of squares.
 
         ``sparsity`` is "correlative", "term" or "both", and may weaken the certificate. The other
-        options never do. ``symmetry`` splits Gram matrices by sign symmetry. ``scaling`` centres
-        and scales the indeterminates: automatically, or to a Box or Ball that says where they
-        matter. ``basis`` is "monomial", "chebyshev", or "auto" for Chebyshev's at high degree on a
-        bounded set. With ``symmetry=False`` and a ``certificate``, scaling is off by default, so
-        that the terms are exactly the certificate's own.
+        options never do. ``symmetry`` splits Gram matrices by sign symmetry; given a list of
+        substitutions, such as ``[{x: y, y: -x}]``, it also uses the group that they generate, as
+        ``Symmetry`` does. ``scaling`` centres and scales the indeterminates: automatically, or to a
+        Box or Ball that says where they matter. ``basis`` is "monomial", "chebyshev", or "auto" for
+        Chebyshev's at high degree on a bounded set. With ``symmetry=False`` and a ``certificate``,
+        no basis is reduced by the set's equalities and scaling is off by default, so that the terms
+        are exactly the certificate's own.
         """
+        automatic = bool(symmetry) or certificate is None
         if scaling is None:
-            scaling = bool(symmetry) or certificate is None
+            scaling = automatic
         chosen = Scherer() if certificate is None else require_certificate(certificate)
         power = chosen.norm_power
         chosen = structured(chosen, sparsity, symmetry)
@@ -93,9 +97,19 @@ class Program(Variables):
         claim = make_claim(expression, on, degree, power)
         power = power if claim.variables else 0
         statement = PolyMatrix(expression).reshape(claim.matrix.shape)
+        chosen = in_quotient_ring(chosen, claim.domain) if automatic else chosen
         terms = checked_terms(chosen, claim)
         frame = choose_frame(claim, terms, scaling, basis)
+        if (generators := generators_of(chosen)) and not suits(frame, generators):
+            if basis == "chebyshev":
+                raise ModelError(
+                    "a Chebyshev basis goes only with generators that permute the centred "
+                    'indeterminates and their signs; use basis="auto"'
+                )
+            frame = choose_frame(claim, terms, scaling, "monomial")
         terms, local = restate(single_terms(terms) if frame.chebyshev else terms, frame)
+        if generators and local:
+            on_gram_rows(generators, local, claim, frame)  # refuses blocks that lack the symmetry
         label = self._label(name)
         target = claim.matrix
         multipliers = {}
@@ -105,7 +119,7 @@ class Program(Variables):
             multipliers[index] = self.symmetric(claim.size, basis=span)
             target = target - claim.domain.equalities[index] * multipliers[index]
         constraint = SOSConstraint(
-            label, target, claim, terms, multipliers, statement, local, power, frame
+            label, target, claim, terms, multipliers, statement, local, power, frame, generators
         )
         self._constraints.append(constraint)
         # ‖x‖²ᵏ P ⪰ 0 says nothing of P(0), and continuity does not reach an isolated origin.
@@ -179,8 +193,9 @@ class Program(Variables):
         """Gram sides, equations and estimated memory, as built or (``reduced``) after presolve."""
         if reduced:
             from sosframe.conic.presolve import presolve
+            from sosframe.conic.restatement import restated
 
-            return conic_size(presolve(self._conic()).problem)
+            return conic_size(restated(presolve(self._conic())).problem)
         if quick_to_assemble(self._constraints):
             return conic_size(self._conic())
         return bounded_size(self._constraints, len(self._decisions.names))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sosframe.certificates.base import Term
 from sosframe.conic.form import ConicProblem
@@ -14,6 +14,8 @@ from sosframe.program.assembly import group
 from sosframe.program.constraints import Constraint, SOSConstraint
 
 _COUNTED_PAIRS = 3_000_000  # Gram entries up to which the equations are counted, not bounded
+_SMALL_MEMORY = 100_000_000  # bytes below which no smaller form is looked for
+_CHECKER_BYTES = 400  # for each Gram entry before a group makes the blocks small
 
 
 @dataclass(frozen=True)
@@ -75,8 +77,27 @@ class ProgramSize:
 
 
 def conic_size(problem: ConicProblem) -> ProgramSize:
+    """The size, modulo the problem's groups. The memory is that of the most frugal form."""
+    checking = 0
+    if problem.symmetries:
+        checking = _CHECKER_BYTES * sum(int(a.sides @ a.sides) for _, _, a in problem.symmetries)
+        problem = _folded(problem)
     shapes = family_sizes(problem)
-    return ProgramSize.estimate(shapes, len(problem.rhs), len(problem.cost), exact=True)
+    size = ProgramSize.estimate(shapes, len(problem.rhs), len(problem.cost), exact=True)
+    memory = size.memory
+    if memory > _SMALL_MEMORY or memory > memory_limit():
+        from sosframe.conic.transposition import moment_problem
+
+        problem = _folded(problem) if problem.multipliers else problem
+        for form in filter(None, (problem, moment_problem(problem))):
+            memory = min(memory, estimate_memory(family_sizes(form), len(form.rhs)))
+    return replace(size, memory=memory + checking)
+
+
+def _folded(problem: ConicProblem) -> ConicProblem:
+    from sosframe.conic.restatement import Folded
+
+    return Folded(problem).problem
 
 
 def quick_to_assemble(constraints: Sequence[Constraint]) -> bool:

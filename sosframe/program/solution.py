@@ -157,7 +157,7 @@ class Solution:
         if not isinstance(constraint, Constraint):
             kind = type(constraint).__name__
             raise TypeError(f"dual takes a constraint, as add_sos returns it, not {kind}")
-        if constraint not in self._first_family:
+        if (constraint := self.as_solved(constraint)) not in self._first_family:
             raise ModelError(f"{constraint.name} was not part of the program that was solved")
         outcome = self._outcome
         if not isinstance(

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from sosframe.conic.form import ConicProblem
 from sosframe.conic.memory import estimate_cost, family_sizes, memory_limit
+from sosframe.conic.restatement import restatable
+from sosframe.conic.transposition import moment_problem
 from sosframe.errors import ModelError, TooLargeError
 from sosframe.solvers.base import Solver
 from sosframe.solvers.clarabel import Clarabel
 from sosframe.solvers.cvxpy import Cvxpy
+from sosframe.solvers.moment_form import MomentForm
 from sosframe.solvers.qics import Qics
 from sosframe.solvers.structured import Structured
 from sosframe.solvers.tolerances import DRIVER
 
 DIRECT = {solver.name: solver for solver in (Structured, Clarabel, Qics)}
 CHOICES = '"structured", "clarabel", "qics", "scs", "mosek", "cvxpy:NAME" or a Solver instance'
+_PLAIN_SECONDS = 3.0  # an iteration, up to which a failed restatement is followed by the original
 
 
 def named_solver(solver: object) -> Solver:
@@ -42,6 +48,8 @@ def line_up(problem: ConicProblem, solver: Solver | None, strict: bool = False) 
     limit = memory_limit()
     solvers = [Structured(), Clarabel()] if solver is None else [solver]
     costs = [(*estimate_cost(sizes, equations, each.label), each) for each in solvers]
+    if (moments := moment_problem(problem)) is not None:
+        costs = [_better_form(*cost, moments, limit) for cost in costs]
     fitting = sorted((cost for cost in costs if cost[0] <= limit), key=lambda cost: cost[1])
     if not fitting:
         memory, _, frugal = min(costs, key=lambda cost: cost[0])
@@ -55,3 +63,24 @@ def line_up(problem: ConicProblem, solver: Solver | None, strict: bool = False) 
     patience = max(DRIVER.patience * fitting[0][1], DRIVER.patient_seconds)
     quick = [each for _, seconds, each in fitting if seconds <= patience]
     return sorted(quick, key=lambda each: strict and not each.keeps_margin)
+
+
+def affordable_plain(problem: ConicProblem, solver: Solver | None) -> ConicProblem | None:
+    """The problem without the hints by which it was restated, if it is small enough to try so."""
+    if not restatable(problem):
+        return None
+    label = (solver or Structured()).label
+    memory, seconds = estimate_cost(family_sizes(problem), len(problem.rhs), label)
+    fits = memory <= memory_limit() and seconds <= _PLAIN_SECONDS
+    return replace(problem, multipliers=(), symmetries=()) if fits else None
+
+
+def _better_form(
+    memory: int, seconds: float, solver: Solver, moments: ConicProblem, limit: int
+) -> tuple[int, float, Solver]:
+    """The solver on the moment form, with its costs there, if that at least halves its time."""
+    other = estimate_cost(family_sizes(moments), len(moments.rhs), solver.label)
+    ours = type(solver) in (*DIRECT.values(), Cvxpy)  # a user's solver may rely on the Gram form
+    if ours and 2 * other[1] <= seconds:
+        return *other, MomentForm(solver, fits=memory <= limit)
+    return memory, seconds, solver

@@ -15,12 +15,13 @@ from sosframe.conic.deadline import OutOfTimeError, until
 from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.outcome import Outcome
 from sosframe.conic.presolve import Reduction, presolve
+from sosframe.conic.restatement import restated
 from sosframe.conic.scaling import balance, equilibrate, focus
 from sosframe.conic.tolerances import CHECK
 from sosframe.errors import ModelError
 from sosframe.solvers.attempts import Attempts
 from sosframe.solvers.base import Answer, Settings, Solver
-from sosframe.solvers.choice import line_up, named_solver
+from sosframe.solvers.choice import affordable_plain, line_up, named_solver
 from sosframe.solvers.judge import Judge, Rank
 from sosframe.solvers.progress import progress_bar
 from sosframe.solvers.tolerances import DRIVER
@@ -64,7 +65,15 @@ def drive(
             return Outcome("unknown", LATE, timings={"presolve": 0.0, "solve": 0.0, "check": 0.0})
         attempts = Attempts(judge, Settings(tolerance, gap or tolerance, strict, deadline, report))
         attempts.timings["check"] += time.monotonic() - start
-        return Driver(problem, chosen, attempts).run()
+        outcome = Driver(problem, chosen, attempts).run()
+    left = attempts.settings.time_left
+    if outcome.status == "unknown" and left and (plain := affordable_plain(problem, chosen)):
+        second = drive(plain, chosen, strict, tolerance, gap, progress, left)
+        timings = {
+            stage: seconds + outcome.timings[stage] for stage, seconds in second.timings.items()
+        }
+        return replace(second, timings=timings, iterations=second.iterations + outcome.iterations)
+    return outcome
 
 
 class Driver:
@@ -174,7 +183,7 @@ class Driver:
             argument = reduction.infeasible
             if argument and not self.judge.infeasible(reduction, argument, ""):
                 return presolve(self.problem, combine=False)
-            return reduction
+            return restated(reduction)
 
     def _decide(self, reduction: Reduction) -> bool:
         """Settle what needs no solver. True if there is nothing left to solve."""

@@ -41,7 +41,7 @@ class Qics(Solver):
         cones = [qics.cones.NonNegOrthant(len(linear))] if len(linear) else []
         cones += [qics.cones.PosSemidefinite(side) for side in form.sides.tolist()]
         matrix = rescaled(form.matrix[:, index], np.ones(len(form.rhs)), weight)
-        cost = form.cost[index, None]
+        cost = (form.cost[index] * weight)[:, None]
         if len(free):  # the dual has no free variables in a cone, so it keeps the Schur complement
             model = qics.Model(
                 c=-form.rhs[:, None],

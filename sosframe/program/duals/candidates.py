@@ -32,10 +32,14 @@ class Candidates:
 
 @dataclass(frozen=True, eq=False)
 class _Clique:
-    """The unweighted Gram blocks within a clique of indeterminates, and 1 with their bases."""
+    """The unweighted Gram blocks within a clique of indeterminates, and 1 with their bases.
+
+    The ``basis`` also has monomials that a quotient ring left out; ``present`` marks the others.
+    """
 
     blocks: list[GramMatrix]
     basis: Monomials
+    present: np.ndarray
 
     def matrix(self, moments: Moments) -> MomentMatrix:
         basis = self.basis
@@ -57,7 +61,9 @@ def candidates(moments: Moments, names: Sequence[str], tolerance: float) -> Iter
             # Far out, a minimiser shows in the highest degrees alone.
             count = side if moments.bounded else len(clique.basis)
             noise = tolerance * moments.unit
-            room = kernel_dimension(clique.blocks, clique.basis, moments.size, noise, count)
+            count = int(clique.present[:count].sum())
+            basis = clique.basis.take(clique.present)
+            room = kernel_dimension(clique.blocks, basis, moments.size, noise, count)
             if room > len(points):
                 return False
         return True
@@ -73,12 +79,14 @@ def candidates(moments: Moments, names: Sequence[str], tolerance: float) -> Iter
 
 def _cliques(moments: Moments, place: dict[str, int]) -> list[_Clique]:
     blocks = moments.blocks()
-    bases = [block.basis.monomials.trimmed() for block in blocks]
+    bases = [Monomials.concatenate([b.basis.monomials, omitted]).trimmed() for b, omitted in blocks]
     scopes = [frozenset(place[name] for name in basis.variables) for basis in bases]
     cliques = []
     for members in scopes_within(scopes, chordal_cliques(clique_graph(set(scopes), len(place)))):
         basis = Monomials.concatenate([Monomials.ones(), *(bases[i] for i in members)]).unique()[0]
-        cliques.append(_Clique([blocks[i] for i in members], basis.trimmed()))
+        grams = [blocks[i][0] for i in members]
+        own = Monomials.concatenate([Monomials.ones(), *(gram.basis.monomials for gram in grams)])
+        cliques.append(_Clique(grams, basis.trimmed(), own.index(basis) >= 0))
     return cliques
 
 

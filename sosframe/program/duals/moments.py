@@ -67,12 +67,18 @@ class Moments:
         products, pair, value = self.frame.multiply(basis.take(left), basis.take(right))
         return np.bincount(pair, value * self.of(products), count**2).reshape(count, count)
 
-    def blocks(self) -> list[GramMatrix]:
-        """What presolve kept of each unweighted Gram block, on the frame's basis functions."""
+    def blocks(self) -> list[tuple[GramMatrix, Monomials]]:
+        """What presolve kept of each unweighted Gram block, on the frame's basis functions.
+
+        Each comes with the monomials that a quotient ring took out of its basis.
+        """
         share = self._share
         families = zip(group(self._constraint.local_terms), share.kept, share.grams, strict=False)
         return [
-            GramMatrix(term.basis.take(kept), stack[0][kept][:, kept])
+            (
+                GramMatrix(term.basis.take(kept), stack[0][kept][:, kept]),
+                term.omitted or Monomials.ones(0),
+            )
             for family in families
             for term, kept, stack in zip(*family, strict=True)
             if len(kept) and _unweighted(term)
@@ -80,8 +86,10 @@ class Moments:
 
     @cached_property
     def _determined(self) -> np.ndarray:
-        """For each code, whether a Gram entry that presolve kept reaches it; then False."""
-        reached = self._share.on_squares
+        """For each code, whether a kept Gram entry or an equality reaches it; then False."""
+        equations = self._constraint.equations
+        reached = self._share.on_squares.copy()
+        reached[equations.rows[np.isin(equations.table.column - 1, equations.multipliers)]] = True
         return np.bincount(self._place, reached[self._diagonal], len(self._codes) + 1) > 0
 
     def apply(self, polynomials: Any) -> Any:

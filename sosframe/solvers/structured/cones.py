@@ -34,7 +34,7 @@ class Cone:
         self.degree = self.identity.sum()
         self.matrix = rescaled(form.matrix[:, self.index], np.ones(len(form.rhs)), self.weight)
         self.transposed = sparse.csr_array(self.matrix.T)
-        self.cost = form.cost[self.index]
+        self.cost = form.cost[self.index] * self.weight
 
     def matrices(self, vector: np.ndarray) -> list[np.ndarray]:
         """Views of the stacks."""

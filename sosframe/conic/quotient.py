@@ -1,0 +1,86 @@
+"""Combinations of the equations in which the multipliers of a set's equalities cancel.
+
+Equations stand in the graded order of their monomials, so a multiplier's last equation is the
+leading monomial of a member of the ideal. Eliminating it there rewrites that monomial as smaller
+ones, and what remains is one equation for each basis element of the quotient ring.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from sosframe.conic.elimination import clean_product
+
+_ROUNDS = 40
+_LEAST_PIVOT = 1e-4  # beside the largest entry of its column
+_FILL = 40  # entries of the combinations, for each equation and each entry of the multipliers
+
+
+class NormalForms:
+    """``rows`` combines the equations so that ``multipliers`` cancel, where cheap and stable.
+
+    The equations marked ``fixed`` are never added to others.
+    """
+
+    def __init__(self, multipliers: sparse.csr_array, fixed: np.ndarray) -> None:
+        self._multipliers = multipliers
+        self._rounds: list[tuple[np.ndarray, sparse.csr_array, sparse.csr_array]] = []
+        height = multipliers.shape[0]
+        self.rows = sparse.csr_array(sparse.eye_array(height))
+        budget = _FILL * (height + multipliers.nnz)
+        for _ in range(_ROUNDS):
+            left = sparse.csc_array(clean_product(self.rows, multipliers))
+            leads, chosen, pivots = _leading(left, fixed)
+            step = _rewriting(left[:, chosen], leads, pivots, budget) if len(leads) else None
+            if step is None or (rows := clean_product(step, self.rows)).nnz > budget:
+                break
+            triangle = sparse.csr_array(left[:, chosen])[leads]
+            self._rounds.append((chosen, self.rows[leads], triangle))
+            self.rows = rows
+            fixed = np.delete(fixed, leads)
+
+    def quotients(self, residual: np.ndarray) -> np.ndarray:
+        """The multipliers that meet the eliminated equations, as long division finds them."""
+        from scipy.sparse.linalg import spsolve_triangular
+
+        values = np.zeros(self._multipliers.shape[1])
+        for chosen, rows, triangle in self._rounds[::-1]:
+            left = residual - self._multipliers @ values
+            values[chosen] = spsolve_triangular(triangle, rows @ left, lower=False)
+        return values
+
+
+def _leading(left: sparse.csc_array, fixed: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Distinct last rows, the shortest column that ends in each, and its entry there."""
+    left.sort_indices()
+    lengths = np.diff(left.indptr)
+    columns = np.flatnonzero(lengths)
+    if not len(columns):
+        return columns, columns, np.zeros(0)
+    last = left.indptr[columns + 1] - 1
+    sizes = np.maximum.reduceat(np.abs(left.data), left.indptr[columns])
+    stable = np.abs(left.data[last]) >= _LEAST_PIVOT * sizes
+    usable = np.flatnonzero(stable & ~fixed[left.indices[last]])
+    usable = usable[np.argsort(lengths[columns[usable]], kind="stable")]
+    leads, which = np.unique(left.indices[last[usable]], return_index=True)
+    return leads, columns[usable[which]], left.data[last[usable[which]]]
+
+
+def _rewriting(
+    columns: sparse.csc_array, leads: np.ndarray, pivots: np.ndarray, budget: int
+) -> sparse.csr_array | None:
+    """The other equations, with the multiples of the ``leads`` that cancel these columns."""
+    height = columns.shape[0]
+    entries = columns.tocoo()
+    below = entries.row != leads[entries.col]
+    rest = np.delete(np.arange(height), leads)
+    values = np.append(-(entries.data / pivots[entries.col])[below], np.ones(len(rest)))
+    at = np.append(entries.row[below], rest), np.append(leads[entries.col[below]], rest)
+    step = sparse.csr_array((values, at), shape=(height, height))
+    # A rewritten monomial may be rewritten again. Each is smaller, so the powers settle.
+    while step[leads].nnz:
+        if np.diff(step.indptr)[step.indices].sum() > 20 * budget:
+            return None
+        step = clean_product(step, step)
+    return step[rest]
