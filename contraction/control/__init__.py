@@ -5,6 +5,7 @@ from .bounds.guarantees import Guarantees, guarantees
 from .bounds.guarantees import input_warning as input_warning
 from .controllers.explicit import ExplicitFeedback
 from .controllers.integral import Controller
+from .controllers.integrators import IntegralAction
 from .design import GuaranteeWarning
 from .geodesics.paths import Geodesic
 from .geodesics.search import geodesic
@@ -18,6 +19,7 @@ __all__ = [
     "Geodesic",
     "GuaranteeWarning",
     "Guarantees",
+    "IntegralAction",
     "Trajectory",
     "geodesic",
     "guarantees",

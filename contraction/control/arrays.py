@@ -82,6 +82,14 @@ def _monomials(points: Array, factors: np.ndarray) -> Array:
     return np.multiply.reduce(padded.take(factors, axis=0)).T
 
 
+def definite(matrices: Array) -> bool:
+    try:
+        np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
 def vector(values: Any, size: int, what: str) -> Array:
     """A fresh read-only array of ``size`` finite numbers. A row or a column is accepted."""
     try:

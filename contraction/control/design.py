@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
 import sosframe as sf
 
-from .arrays import Array, ArrayPolynomial, vector
+from .arrays import Array, ArrayPolynomial, definite, point_text, vector
+from .deployment import Deployment
 from .shapes import BallOrBox
 
 
@@ -38,11 +40,13 @@ class Law:
     """The differential feedback δu = Y W⁻¹ δx, and where and for what it is certified.
 
     In the ρ form, Y = −½ ρ Gᵀ. An explicit feedback has a ``polynomial`` u(x) in place of Y.
+    With integral action, ``extended`` holds the constant W and Y on (x − x*, q), and ``W`` and
+    ``Y`` are those of the slice q = 0, where runs start.
     """
 
     W: ArrayPolynomial
     Y: ArrayPolynomial
-    rho: ArrayPolynomial
+    rho: ArrayPolynomial | None
     G: Array
     rate: float | None
     region: Any
@@ -50,6 +54,8 @@ class Law:
     plants: Any
     names: tuple[str, ...]
     polynomial: ArrayPolynomial | None = None
+    loop: Deployment = field(default_factory=Deployment)
+    extended: tuple[Array, Array] | None = None
 
     @classmethod
     def of(cls, design: Design | Law, explicit: bool = False) -> Law:
@@ -63,11 +69,26 @@ class Law:
             raise ValueError(
                 "this result holds an explicit feedback, not rho; use its controller() method"
             )
+        if getattr(design, "Y", None) is not None:
+            return cls._deployed(design)
         G = design.plants.nominal_G
         law = cls.build(design.W, design.rho, G, design.rate, design.region, design.plants)
         if feedback is None:
             return law
         return replace(law, polynomial=ArrayPolynomial(*feedback.to_arrays(law.names)))
+
+    @classmethod
+    def _deployed(cls, design: Any) -> Law:
+        G, loop = design.plants.nominal_G, Deployment.of(design)
+        n, W, Y, extended = len(G), design.W, design.Y, None
+        if loop.integral:
+            extended = W.evaluate([], []), Y.evaluate([], [])
+            metric = np.linalg.inv(extended[0])
+            W = np.linalg.inv(metric[:n, :n])
+            W, Y = (W + W.T) / 2, sf.PolyMatrix(extended[1] @ metric[:, :n] @ W)
+        law = cls.build(W, 0, G, design.rate, design.region, design.plants)
+        Y = ArrayPolynomial(*Y.to_arrays(law.names))
+        return replace(law, Y=Y, rho=None, loop=loop, extended=extended)
 
     @classmethod
     def build(
@@ -105,16 +126,63 @@ class Law:
     @property
     def input_limits(self) -> Array:
         """2 × m: the least and greatest of each input; infinite where there is no limit."""
+        if self.loop.input_limit is not None:
+            return np.array(self.loop.input_limit, float)
         return np.outer([-math.inf, math.inf], np.ones(self.G.shape[1]))
 
+    @property
+    def acts(self) -> bool:
+        """Whether any input moves the plant."""
+        return bool(self.G.any() if self.rho is not None else self.G.shape[1])
+
+    @cached_property
+    def linear(self) -> tuple[Array, Array] | None:
+        """W⁻¹ and the gain K = Y W⁻¹, on (x − x*, q), if both are constant."""
+        if self.W.degree or self.Y.degree or self.polynomial is not None:
+            return None
+        W, Y = self.extended or (self.W.at(np.zeros(self.W.n)), self.Y.at(np.zeros(self.W.n)))
+        return (metric := np.linalg.inv(W), Y @ metric) if definite(W) else None
+
+    @cached_property
+    def shadow(self) -> ArrayPolynomial:
+        """The W whose balls hold the states x of a ball in (x − x*, q)."""
+        if self.extended is None:
+            return self.W
+        n = self.W.n
+        return ArrayPolynomial(np.zeros((1, n), int), self.extended[0][None, :n, :n])
+
+    @property
+    def usual_target(self) -> Array:
+        """The target to describe a result by: the default one, unless that is an arbitrary origin.
+
+        An origin is arbitrary if no region is about it, the data do not reach it, and it is no
+        equilibrium, as 0 °C is for a heater. The middle of the data then takes its place.
+        """
+        if self.loop.target is not None:
+            return self.loop.target
+        center, box = self.domain.center, getattr(self.plants, "data_box", None)
+        if self.region is not None or box is None or np.all((box[0] <= 0) & (box[1] >= 0)):
+            return center
+        return np.mean(box, axis=0) if self.plants.dictionary.values(center).any() else center
+
     def set_point(self, target: Any, feedforward: Any) -> tuple[Array, Array]:
-        """The target and its input; by default the region's centre and the least-squares trim."""
-        n, m = self.G.shape
-        target = vector(self.domain.center if target is None else target, n, "the target")
+        """The target and its input; by default the design's, or the region's centre, trimmed."""
+        (n, m), designed = self.G.shape, self.loop.target
+        default = self.domain.center if designed is None else designed
+        target = vector(default if target is None else target, n, "the target")
+        if feedforward is None and designed is not None and np.array_equal(target, designed):
+            feedforward = self.loop.feedforward
         if feedforward is None:
             drifts = m and self.plants is not None and self.plants.dictionary.values(target).any()
             feedforward = self.plants.trim(target) if drifts else np.zeros(m)
-        return target, vector(feedforward, m, "the feedforward")
+        trim, (lowest, highest) = vector(feedforward, m, "the feedforward"), self.input_limits
+        for j in np.flatnonzero((trim < lowest) | (trim > highest)):
+            raise ValueError(
+                f"the target {point_text(target)} needs u{j + 1} = {trim[j]:.6g}, outside its "
+                f"limits of {lowest[j]:g} to {highest[j]:g}; choose another target, or design "
+                "with wider limits"
+            )
+        return target, trim
 
 
 def square_matrix(W: Any) -> sf.PolyMatrix:

@@ -36,19 +36,36 @@ class Basin:
     center: Array
     _W: ArrayPolynomial = field(repr=False)
     _domain: BallOrBox = field(repr=False)
+    _radius: float | None = field(default=None, repr=False)
 
     @cached_property
     def _reach(self) -> Reach | None:
         """None where there is no region, or the centre is not strictly inside it."""
-        inside = 0 < self._domain.clearance(self.center) < math.inf
-        return grow(self._W, self._domain, self.center) if inside else None
+        domain = self._domain
+        if not domain.is_bounded and 0 < (self._radius or 0) < math.inf:
+            sides = np.sqrt(np.diag(self._W.at(self.center)))
+            domain = BallOrBox(self.center, 100 * self.radius * sides)
+        inside = 0 < domain.clearance(self.center) < math.inf
+        return grow(self._W, domain, self.center) if inside else None
+
+    def _extent(self, distance: float) -> Array:
+        """How far the ball of this radius extends, as in `Reach`; infinite where not known."""
+        reach = self._reach
+        assert reach is not None
+        if distance <= reach.distances[-1]:
+            return reach.extent(distance)
+        scale = math.inf if self._W.degree else distance / reach.distances[-1]
+        return scale * reach.extent(reach.distances[-1])
 
     @cached_property
     def radius(self) -> float:
         """A lower bound on the distance from the centre to the region's boundary.
 
         It is infinite when there is no region, and 0 when the centre is outside the region.
+        Under input limits it is small enough to keep the inputs within them.
         """
+        if self._radius is not None:
+            return self._radius
         if self._reach is None:
             return 0.0 if self._domain.is_bounded else math.inf
         return float(self._reach.distances[-1])
@@ -56,7 +73,7 @@ class Basin:
     @cached_property
     def euclidean_radius(self) -> float:
         """The radius of a Euclidean ball about the centre that lies in the basin."""
-        if self._reach is None:
+        if not 0 < self.radius < math.inf:
             return self.radius
         if self._W.degree == 0:
             return self.radius / math.sqrt(
@@ -79,7 +96,7 @@ class Basin:
         """As ``bounding_box``, for the states within a ``distance`` of at most ``radius``."""
         if self._reach is None:
             return self.center - self.radius, self.center + self.radius
-        return bounding_box(self._domain, self.center, self._reach.extent(distance))
+        return bounding_box(self._domain, self.center, self._extent(distance))
 
     def distance(self, states: ArrayLike) -> Any:
         """The Riemannian distance from the centre to a state, or to each of … × n states.
@@ -90,7 +107,7 @@ class Basin:
 
     def contains(self, states: ArrayLike) -> Any:
         """Whether a path shorter than ``radius`` was found to a state, or to each of … × n."""
-        measure = (lambda path: longest(path) < self.radius) if self._domain.is_bounded else None
+        measure = (lambda path: longest(path) < self.radius) if self.radius < math.inf else None
         return self._each(states, measure, bool)
 
     def _each(self, states: ArrayLike, measure: Any, kind: type) -> Any:
@@ -151,7 +168,9 @@ class Basin:
 
     def __str__(self) -> str:
         if not 0 < self.radius < math.inf:
-            return "every state" if self.radius else "empty: the target is not inside the region"
+            inside = self._domain.clearance(self.center) > 0
+            outside = ": the target is not inside the region"
+            return "every state" if self.radius else "empty" + outside * (not inside)
         return (
             f"Riemannian radius {rounded(self.radius, math.floor)}, which holds the "
             f"Euclidean ball of radius {rounded(self.euclidean_radius, math.floor)}"

@@ -11,17 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contraction.control.arrays import Array, point_text, spread
+from contraction.control.arrays import Array, definite, spread
 from contraction.control.design import Design, Law, domain_of
-from contraction.control.geodesics.newton import definite
 from contraction.control.shapes import BallOrBox
 
-from . import extrema
-from .basin import Basin, rounded
+from . import extrema, gains, words
+from .basin import Basin
 from .enclosures import on_cells
 from .extrema import MARGIN, supremum
-from .gains import largest_norm
-from .inputs import beyond_the_data, excursions, range_text
+from .inputs import excursions, radius_within_limits
 
 _FAILURES = ValueError, ArithmeticError, RuntimeError, MemoryError
 
@@ -36,7 +34,8 @@ class Guarantees:
 
     for all time if ``tube_fits``. Each number is computed when first asked for, from enclosures
     and never from samples. It is infinite where no finite bound was proved, and ``notes`` says why.
-    At rate 0 the distance does not grow, and nothing is said of convergence.
+    At rate 0 the distance does not grow, and nothing is said of convergence. For a design with a
+    sample time, every number is that of the sampled loop, and `envelope` replaces the formula.
     """
 
     target: Array
@@ -59,28 +58,55 @@ class Guarantees:
         """(a, b) with a·I ⪯ W(x) ⪯ b·I on the region."""
         law = self._law
         lowest = 1 / supremum(extrema.largest_metric_eigenvalue, [law.W], law.domain)
-        return lowest, supremum(extrema.largest_eigenvalue, [law.W], law.domain)
+        return lowest, supremum(extrema.largest_eigenvalue, [law.shadow], law.domain)
 
     @cached_property
     def overshoot(self) -> float:
-        """√(b/a), so that ‖x(t) − target‖ ≤ overshoot·‖x(0) − target‖·exp(−rate·t) + √b·tube."""
+        """√(b/a), so that ‖x(t) − target‖ ≤ overshoot·‖x(0) − target‖·exp(−rate·t) + √b·tube.
+
+        A delay raises both terms by the design's ``start_factor``, which this includes.
+        """
         lowest, highest = self.eigenvalues
-        return math.sqrt(highest / lowest) if lowest else math.inf
+        return self._law.loop.start_factor * math.sqrt(highest / lowest) if lowest else math.inf
 
     @cached_property
     def gain(self) -> float:
-        """A bound on the differential gain ½ |ρ| ‖GᵀW⁻¹‖₂ over the region."""
+        """A bound on the differential gain ‖Y W⁻¹‖₂, or ½ |ρ| ‖GᵀW⁻¹‖₂, over the region."""
         law = self._law
         if law.polynomial is not None:
-            return largest_norm(law.polynomial.gradient, law.domain)
+            return gains.largest_norm(law.polynomial.gradient, law.domain)
+        if law.rho is None:
+            return gains.largest_gain(law.W, law.Y, law.domain)
         if not law.G.any() or not len(law.rho.flat):
             return 0.0
         return supremum(partial(extrema.largest_gain, law.G), [law.W, law.rho], law.domain)
 
     @cached_property
     def basin(self) -> Basin:
-        """The Riemannian ball about the target that fits in the region."""
-        return Basin(self.target, self._law.W, self._law.domain)
+        """The Riemannian ball of starts whose runs stay in the region and within the limits."""
+        law = self._law
+        if law.rho is not None:
+            return Basin(self.target, law.W, law.domain)
+        if (radius := law.loop.proved_radius(self.target, self.feedforward)) is None:
+            ball = Basin(self.target, law.shadow, law.domain)
+            cover = BallOrBox.around(*ball.bounding_box) if law.domain.is_bounded else law.domain
+            limited = radius_within_limits(law, self.feedforward, cover)
+            radius = min(ball.radius, limited) / law.loop.start_factor
+        return Basin(self.target, law.W, law.domain, radius)
+
+    @cached_property
+    def _visited(self) -> Basin:
+        """A ball that holds every run from the basin. A delay or an integrator makes it larger."""
+        law = self._law
+        if law.loop.start_factor == 1 and law.shadow is law.W:
+            return self.basin
+        return Basin(self.target, law.shadow, law.domain, law.loop.start_factor * self.basin.radius)
+
+    @property
+    def _proved(self) -> bool:
+        """Whether the exact proof shows that this tube lies in this basin."""
+        radius = self._law.loop.proved_radius(self.target, self.feedforward)
+        return radius is not None and not self.disturbance.any()
 
     @cached_property
     def drift(self) -> float:
@@ -91,7 +117,9 @@ class Guarantees:
         plants = self._law.plants
         if plants is None:
             return 0.0
-        regressor = np.concatenate([plants.dictionary.values(self.target), self.feedforward])
+        regressor = np.append(
+            plants.dictionary.values(self.target, self.feedforward), self.feedforward
+        )
         if not regressor.any():
             return 0.0
         # The rows of a plant vary independently, so its velocities fill a box.
@@ -105,11 +133,13 @@ class Guarantees:
     @cached_property
     def _speed(self) -> float:
         """How fast the drift and the disturbance together can raise the distance."""
+        if self._proved:
+            return min(self.drift, self.rate * self.basin.radius / self._law.loop.tube_factor)
         if not self.disturbance.any():
             return self.drift
         bound = partial(extrema.largest_push, -self.disturbance, self.disturbance)
         covers = [self._law.domain]
-        if self._law.W.degree and 0 < self.basin.radius < math.inf:
+        if self._law.W.degree and self.basin.radius and np.isfinite(self.basin.bounding_box).all():
             covers.append(BallOrBox.around(*self.basin.bounding_box))
         return self.drift + math.sqrt(min(supremum(bound, [self._law.W], box) for box in covers))
 
@@ -117,14 +147,16 @@ class Guarantees:
     def tube(self) -> float:
         """The Riemannian radius (drift + sup √(wᵀW⁻¹w)) / rate that trajectories approach.
 
-        The supremum is over the allowed disturbances w and the states of the basin.
+        The supremum is over the allowed disturbances w and the states of the basin. Sampling
+        multiplies the radius by the design's ``tube_factor``.
         """
-        return self._speed and (self._speed / self.rate if self.rate else math.inf)
+        speed = self._law.loop.tube_factor * self._speed
+        return speed and (speed / self.rate if self.rate else math.inf)
 
     @property
     def tube_fits(self) -> bool:
         """Whether the tube lies in the basin. If not, trajectories may leave the region."""
-        return self.tube < self.basin.radius
+        return self._proved or self.tube < self.basin.radius
 
     @cached_property
     def euclidean_tube(self) -> float:
@@ -133,9 +165,11 @@ class Guarantees:
             return math.inf
         if not self.tube:
             return 0.0
-        if (reach := self.basin._reach) is None:
+        if (
+            self._visited._reach is None
+            or np.isinf(extent := self._visited._extent(self.tube)).any()
+        ):
             return math.sqrt(self.eigenvalues[1]) * self.tube
-        extent = reach.extent(self.tube)
         corner = extent[:-2].reshape(2, -1).max(axis=0)
         return float(min(extent[-2], np.linalg.norm(corner)))
 
@@ -147,7 +181,7 @@ class Guarantees:
         model, then ``under_noise.tube`` and ``under_noise.euclidean_tube`` are what holds.
         """
         twin = replace(self, disturbance=self.disturbance + getattr(self._law.plants, "noise", 0.0))
-        vars(twin).update(basin=self.basin, drift=self.drift)
+        vars(twin).update(basin=self.basin, _visited=self._visited, drift=self.drift)
         return twin
 
     @cached_property
@@ -156,32 +190,30 @@ class Guarantees:
 
         If the basin is every state, they are over the box of the data's states instead.
         """
-        below, above = MARGIN * excursions(self._law, self.basin)
-        return self.feedforward + below, self.feedforward + above
+        below, above = MARGIN * excursions(self._law, self._visited)
+        lowest, highest = np.clip(
+            [self.feedforward + below, self.feedforward + above], *self._law.input_limits
+        )
+        return lowest, highest
 
     @property
     def peak_input(self) -> Array:
         """A bound on the size of each input, where ``input_range`` holds."""
         return np.abs(self.input_range).max(axis=0)
 
-    @property
-    def _input_scope(self) -> str:
-        if self.region is None and getattr(self._law.plants, "data_box", None) is not None:
-            return "over the data's states (the basin is every state)"
-        return "on the basin"
+    def cost(self, start: ArrayLike | None = None) -> float:
+        """A bound on the design's cost ∫ eᵀQe + (u − u*)ᵀR(u − u*) dt, with e = x − target.
 
-    @property
-    def _input_warning(self) -> str | None:
-        if self._law.inputs_seen is None or not self.basin.radius:
-            return None
-        if not (inputs := beyond_the_data(self._law, *self.input_range)):
-            return None
-        return (
-            f"For the target {point_text(self.target)}, {self._input_scope}, the feedback may ask "
-            f"for inputs beyond any in the data: {inputs}. The proof knows no input limit, so "
-            "check that the actuators can deliver these; if not, lower the rate, limit the gain, "
-            "or use a smaller region about the operating point."
-        )
+        It is for a run from ``start``, or from anywhere in the basin, of a plant that the
+        feedforward holds at the target, with no disturbance. Outside the basin it is infinite.
+        """
+        loop = self._law.loop
+        if loop.cost is None:
+            raise ValueError("the design has no cost; pass cost=(Q, R) to the problem")
+        distance = self.basin.radius if start is None else self.basin.distance(start)
+        if self.disturbance.any() or not (self.basin.radius and distance <= self.basin.radius):
+            return math.inf
+        return MARGIN * loop.cost_factor * (loop.start_factor * distance) ** 2
 
     def envelope(self, distance: float, t: ArrayLike) -> Array:
         """The bound on the Riemannian distance at times t ≥ 0, from ``distance`` at time 0.
@@ -193,88 +225,29 @@ class Guarantees:
             raise ValueError("the distance and the times must not be negative or NaN")
         if distance >= self.basin.radius or math.isinf(self._speed):
             return np.full(t.shape, math.inf)
+        if self._law.loop.sample_time:
+            bound = np.minimum(
+                distance * np.exp(-self.rate * t) + self.tube, max(distance, self.tube)
+            )
+            return np.where(self.tube_fits, self._law.loop.start_factor * bound, math.inf)
         # Grönwall's inequality, for ḋ ≤ −rate·d + speed.
         growth = -np.expm1(-self.rate * t) / self.rate if self.rate else t
         bound = distance * np.exp(-self.rate * t) + self._speed * growth
-        return np.where(bound < self.basin.radius, bound, math.inf)
+        return np.where(self.tube_fits | (bound < self.basin.radius), bound, math.inf)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Sentences on what is not guaranteed, and why."""
-        everywhere, inside = self.region is None, self.basin.radius > 0
-        values = {"overshoot": self.overshoot, "gain": self.gain}
-        if self.tube_fits and self.rate:
-            values["tube's Euclidean radius"] = self.euclidean_tube
-        names = " or the ".join(name for name, value in values.items() if math.isinf(value))
-        notes = [
-            (
-                names and everywhere,
-                f"W or rho varies over all states, so there is no finite bound on the {names}; "
-                "pass region= to guarantees for bounds over a ball or box.",
-            ),
-            (
-                names and not everywhere,
-                f"No finite bound on the {names} was proved within the limit on work; "
-                "pass a smaller region= to guarantees.",
-            ),
-            (
-                everywhere and self._law.W.degree,
-                "The rate is that of the Riemannian distance. With no uniform bounds on W, a far "
-                "state may first move away by any factor.",
-            ),
-            (not self.rate, "At rate 0 convergence is not guaranteed; raise the rate."),
-            (not inside, "The target is not inside the region, so nothing is guaranteed."),
-            (
-                inside and math.isinf(self._speed),
-                "No finite tube was proved; pass a bounded or smaller region=.",
-            ),
-            (
-                inside and math.isfinite(self._speed) and not self.tube_fits,
-                "The tube does not fit in the basin, so trajectories may leave the region.",
-            ),
-            (self._input_warning, self._input_warning or ""),
-        ]
-        return tuple(sentence for applies, sentence in notes if applies)
-
-    def _tube_text(self) -> str:
-        if not self.tube:
-            claim = "the state converges" if self.rate else "the distance does not grow"
-            return f"none: with no disturbance, {claim}" if self.basin.radius else "none"
-        if math.isinf(self.tube):
-            return "no finite bound"
-        if not self.tube_fits:
-            return f"Riemannian radius: {_most(self.tube)}; not inside the basin"
-        return f"Riemannian radius: {_most(self.tube)}; Euclidean: {_most(self.euclidean_tube)}"
+        return words.notes(self)
 
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What the bounds take for granted about the loop, beside the result's ``assumptions``."""
-        return (
-            "The feedback acts continuously. A computer's sampling and delay are not covered.",
-            "The inputs have no limit.",
-        )
+        return words.assumptions(self)
 
     def rows(self) -> list[tuple[str, str]]:
         """The bounds in words, as (label, text)."""
-        rows = {
-            "target": point_text(self.target, 6),
-            "rate": f"{self.rate:g}",
-            "overshoot": _most(self.overshoot),
-            "gain": _most(self.gain),
-            "basin": str(self.basin),
-            "tube": self._tube_text(),
-        }
-        if np.any(getattr(self._law.plants, "noise", 0.0)):
-            rows["noise"] = (
-                "its bound is on the data; if it also acts on the plant, the tube is: "
-                + self.under_noise._tube_text()
-            )
-        if self._law.G.any() and self.basin.radius:
-            peaks = [f"|u{j + 1}|: {_most(peak)}" for j, peak in enumerate(self.peak_input)]
-            for j, seen in enumerate(zip(*self._law.inputs_seen or (), strict=True)):
-                peaks[j] += f" (the data have {range_text(*seen)})"
-            rows["inputs"] = f"{self._input_scope}, {', '.join(peaks)}"
-        return list(rows.items())
+        return words.rows(self)
 
     def __str__(self) -> str:
         return "\n".join([*(f"{name:<10} {text}" for name, text in self.rows()), *self.notes])
@@ -282,20 +255,17 @@ class Guarantees:
     __repr__ = __str__
 
 
-def _most(value: float) -> str:
-    return "no finite bound" if math.isinf(value) else f"at most {rounded(value, math.ceil)}"
-
-
 def input_warning(result: Any) -> str | None:
     """The sentence that says a result's feedback may ask for inputs beyond its data's, or None.
 
-    It is for the default target. A result with no feedback to judge gets None, and never an error.
+    It is for the default target, or for the middle of the data where that is an arbitrary origin.
+    A result with no feedback to judge gets None, and never an error.
     """
     with contextlib.suppress(*_FAILURES), np.errstate(all="ignore"):
         law = Law.of(result, explicit=True)
         if law.inputs_seen is not None:
-            point, trim = law.set_point(None, None)
-            return Guarantees(point, trim, 0 * point, law)._input_warning
+            point, trim = law.set_point(law.usual_target, None)
+            return words.input_doubt(Guarantees(point, trim, 0 * point, law))
     return None
 
 
@@ -327,7 +297,7 @@ def guarantees(
         domain = domain_of(region, law.names)
         if not law.domain.holds(domain):
             raise ValueError(f"{region} is not inside the certified region, {law.region}")
-        law = replace(law, region=region, domain=domain)
+        law = replace(law, region=region, domain=domain, loop=replace(law.loop, basin_radius=None))
     # If W grows at most as |x|², no path of finite length leaves for infinity. The metric is then
     # complete, and shortest paths exist (Hopf and Rinow).
     if law.region is None and law.W.degree > 2:

@@ -13,7 +13,8 @@ from contraction.control.design import Law
 from contraction.control.shapes import BallOrBox
 
 from .basin import Basin
-from .extrema import largest_eigenvalue, largest_pull, largest_push, supremum
+from .extrema import MARGIN, largest_eigenvalue, largest_pull, largest_push, supremum
+from .gains import largest_pulls
 
 _WORK = 1000
 """The work allowed for all the inputs together; see `supremum`."""
@@ -28,21 +29,24 @@ def excursions(law: Law, basin: Basin) -> Array:
     For a basin of all states they are over the box that holds the target and the data's states.
     """
     (n, m), target = law.G.shape, basin.center
-    if not (basin.radius and law.G.any()):
+    if not (basin.radius and law.acts):
         return np.zeros((2, m))
-    corners = basin.bounding_box if law.domain.is_bounded else getattr(law.plants, "data_box", None)
-    if corners is None:
+    bounded = basin.radius < math.inf
+    if law.rho is None and law.linear is not None and (bounded or law.loop.integral):
+        return np.outer([-basin.radius, basin.radius], pulls(law, law.domain) + 1e-300)
+    corners = basin.bounding_box if bounded else getattr(law.plants, "data_box", None)
+    if corners is None or not np.isfinite(corners).all():
         return np.outer([-math.inf, math.inf], np.ones(m))
     box = BallOrBox.around(*corners, target)
-    degree = law.rho.degree + 1 if law.polynomial is None else law.polynomial.degree
+    degree = law.Y.degree + 1 if law.polynomial is None else law.polynomial.degree
     flat = law.W.degree == 0 and math.comb(n + degree, n) <= _MOST_TERMS
-    if flat and law.domain.is_bounded:  # the basin is an ellipsoid
+    if flat and bounded:  # the basin is an ellipsoid
         axes = basin.radius * np.linalg.cholesky(law.W.at(target))
         return _of_polynomial(law, target, axes, BallOrBox.ball(np.zeros(n), 1.0))
     if flat or law.polynomial is not None:
         return _of_polynomial(law, target, np.eye(n), BallOrBox(box.center - target, box.half))
     distance, covers = basin.radius, [box, law.domain]
-    if not law.domain.is_bounded:
+    if not bounded:
         # No state of the box is farther than its straight line is long. Its geodesic may leave the
         # box, but not the Riemannian ball of that radius.
         push = partial(largest_push, corners[0] - target, corners[1] - target)
@@ -52,21 +56,45 @@ def excursions(law: Law, basin: Basin) -> Array:
             covers = [BallOrBox.around(*wide._box_within(distance))]
         else:
             covers = [law.domain]
-    # By Cauchy–Schwarz, |∫ ρ gᵀW⁻¹γ′ ds| is at most the length of γ times sup |ρ| √(gᵀW⁻¹g).
-    pulls = [
-        [supremum(partial(largest_pull, g), [law.W, law.rho], cover, _WORK / m) for g in law.G.T]
-        for cover in covers
-    ]
-    return np.outer([-distance, distance], np.min(pulls, axis=0))
+    return np.outer([-distance, distance], np.min([pulls(law, cover) for cover in covers], axis=0))
+
+
+def pulls(law: Law, cover: BallOrBox) -> Array:
+    """For each input, a bound on its change for a unit of length of a path in ``cover``.
+
+    By Cauchy–Schwarz, |y W⁻¹ γ′| ≤ √(y W⁻¹ yᵀ) √(γ′ᵀ W⁻¹ γ′) for each row y of Y.
+    """
+    if law.extended is not None:
+        zero = np.zeros((1, law.W.n), int)
+        W, Y = (ArrayPolynomial(zero, matrix[None]) for matrix in law.extended)
+        return largest_pulls(W, Y, cover, _WORK)
+    if law.rho is None:
+        return largest_pulls(law.W, law.Y, cover, _WORK)
+    tables, work = [law.W, law.rho], _WORK / law.G.shape[1]
+    return np.array([supremum(partial(largest_pull, g), tables, cover, work) for g in law.G.T])
+
+
+def radius_within_limits(law: Law, feedforward: Array, cover: BallOrBox) -> float:
+    """A length of paths in ``cover`` that keeps every input within its limits."""
+    if law.loop.input_limit is None:
+        return math.inf
+    lowest, highest = law.input_limits
+    room = np.minimum(feedforward - lowest, highest - feedforward)
+    limited = np.isfinite(room)
+    radii = room[limited] / np.maximum(pulls(law, cover)[limited], 1e-150)
+    return float(radii.min(initial=math.inf)) / MARGIN
 
 
 def _of_polynomial(law: Law, target: Array, axes: Array, domain: BallOrBox) -> Array:
     """The range of u − u* at the states target + axes·z, for z in the domain."""
-    source = law.polynomial or law.rho
+    source = law.polynomial or law.rho or law.Y
     step = sf.PolyMatrix.from_arrays(np.eye(len(target)), axes.T, law.names)
     u = sf.PolyMatrix.from_arrays(source.exponents, source.flat, law.names)
     u = u.subs(dict(zip(law.names, step + target, strict=True)))
-    if law.polynomial is None:
+    if source is law.Y:
+        momentum, n = np.linalg.inv(law.W.at(target)) @ step, len(target)
+        u = sf.PolyMatrix([u[j : j + n] @ momentum for j in range(0, u.shape[0], n)])
+    elif source is law.rho:
         u = u[0] * (-0.5 * np.linalg.solve(law.W.at(target), law.G).T @ step)
     exponents, values = u.to_arrays(law.names)
     degrees = exponents.sum(axis=1, keepdims=True)

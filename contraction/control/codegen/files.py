@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Iterator
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,8 @@ from .text import comment, filled, statements, table, total
 _PROBES = 12
 """The number of far states whose geodesics decide the order."""
 
+_CAUGHT = "    int caught; /* whether the run has been in the basin, and not far from it since */\n"
+
 
 def export(
     bounds: Guarantees, path: str | os.PathLike[str], name: str | None, max_order: int | None
@@ -42,7 +45,7 @@ def export(
     lowest, highest = np.clip(law.input_limits, -1e308, 1e308)
     tables = {"TARGET": bounds.target, "FEEDFORWARD": bounds.feedforward}
     tables |= {"LOWEST": lowest, "HIGHEST": highest}
-    values = {
+    values: dict[str, Any] = {
         "name": name,
         "NAME": name.upper(),
         "header": header.name,
@@ -50,8 +53,8 @@ def export(
         "m": m,
         "measured": n,
         "comment": comment(_description(bounds, name, code.summary)),
-        "constants": "",
-        "members": code.members,
+        "constants": _timing(law, name.upper()),
+        "members": code.members + _CAUGHT * (law.loop.start_factor > 1),
         "tables": "".join(table(*pair) for pair in tables.items()),
         "inside": statements(_inside(law.domain)),
         "law": code.source,
@@ -59,6 +62,8 @@ def export(
         "recall": "",
         "remember": "",
     }
+    if law.loop.integral:
+        values |= _integrators(law, tables, name.upper())
     # Each file is written atomically, and a source refuses to compile with another's header.
     values["fingerprint"] = f"0x{zlib.crc32(repr(values).encode()):08x}UL"
     texts = filled("source.c", **values), filled("header.h", **values)
@@ -98,6 +103,8 @@ def _code(bounds: Guarantees, max_order: int | None) -> laws.Code:
         raise ValueError(f"max_order must be a whole number from 4 to 60, not {max_order!r}")
     if law.polynomial is not None:
         return laws.explicit(law, bounds.target)
+    if law.linear is not None:
+        return laws.linear(*law.linear)
     if not law.W.degree:
         return laws.straight(law, bounds.target)
     return laws.curved(law, bounds.target, int(max_order or _order_needed(bounds)))
@@ -116,6 +123,31 @@ def _order_needed(bounds: Guarantees) -> int:
     return laws.next_order(max(path.order for path in found))
 
 
+def _timing(law: Law, prefix: str) -> str:
+    if not law.loop.sample_time:
+        return ""
+    return (
+        f"#define {prefix}_SAMPLE_TIME {float(law.loop.sample_time)!r} /* between steps */\n"
+        f"#define {prefix}_DELAY {float(law.loop.delay)!r} /* at most, to the input */\n"
+    )
+
+
+def _integrators(law: Law, tables: dict[str, Any], prefix: str) -> dict[str, Any]:
+    """What changes when the state is (x, q), with q in the memory."""
+    n, count = law.W.n, len(law.loop.integral)
+    if not law.loop.sample_time:
+        raise ValueError("integrators in C need a period: design the result with a sample_time")
+    tables = tables | {"TARGET": np.pad(tables["TARGET"], (0, count))}
+    return {
+        "n": n + count,
+        "members": f"    double integral[{count}]; /* needs a step every SAMPLE_TIME */\n",
+        "tables": "".join(table(*pair) for pair in tables.items())
+        + table("INTEGRATED", law.loop.integral, "int"),
+        "recall": f"    for (int i = 0; i < {count}; i++) state[{n} + i] = memory->integral[i];\n",
+        "remember": filled("integrators.c", NAME=prefix),
+    }
+
+
 def _inside(domain: BallOrBox) -> list[str]:
     if not domain.is_bounded:
         return ["(void)x;", "return 1;"]
@@ -123,7 +155,8 @@ def _inside(domain: BallOrBox) -> list[str]:
         return [
             table("center", domain.center).replace("\n", " "),
             "double sum = 0;",
-            "for (int a = 0; a < N; a++) sum += (x[a] - center[a]) * (x[a] - center[a]);",
+            f"for (int a = 0; a < {len(domain.center)}; a++)",
+            "    sum += (x[a] - center[a]) * (x[a] - center[a]);",
             f"return sum <= {float(domain.radius) ** 2!r};",
         ]
     ends = (domain.center[:, None] + np.outer(domain.half, [-1, 1])).tolist()
@@ -138,8 +171,13 @@ def _basin(bounds: Guarantees, prefix: str) -> str:
         squares = total(f"e[{a}] * e[{a}]" for a in range(len(bounds.target)))
         test = f"{squares} < {float(bounds.basin.euclidean_radius) ** 2!r}"
     else:  # a computed energy is within about 10⁻⁹ of the path's
-        test = f"memory->energy < {radius**2 * (1 - 1e-8)!r}"
-    return statements([f"if (status || !({test})) status |= {prefix}_OUTSIDE_BASIN;"]) + "\n"
+        test = f"memory->energy < {float(radius) ** 2 * (1 - 1e-8)!r}"
+    lines = [f"if (status || !({test})) status |= {prefix}_OUTSIDE_BASIN;"]
+    if (factor := float(bounds._law.loop.start_factor)) > 1:
+        # Under a delay, a run from the basin may leave it for a while, by the proved factor.
+        keep = f"memory->caught = !status && {test} * (memory->caught ? {factor**2!r} : 1);"
+        lines = [keep, f"if (!memory->caught) status |= {prefix}_OUTSIDE_BASIN;"]
+    return statements(lines) + "\n"
 
 
 def _blind(law: Law) -> bool:

@@ -21,6 +21,12 @@ _DEPTH = 4
 _MOST_UNKNOWNS = 600
 """The largest side of a geodesic's Hessian, which the caller's struct holds."""
 
+_SIGNATURE = "int feedback(Memory *memory, const double e[N], double du[M])"
+_ENERGY = [
+    "memory->energy = 0;",
+    "for (int i = 0; i < N * N; i++) memory->energy += e[i / N] * METRIC[i] * e[i % N];",
+]
+
 
 class Code(NamedTuple):
     """Definitions that end in `feedback`, the members that they need in the memory, and words."""
@@ -38,12 +44,8 @@ def explicit(law: Law, target: Array) -> Code:
     source, lines = "", [*lines, "memory->energy = -1;"]
     if not law.W.degree:
         source = table("METRIC", np.linalg.inv(law.W.at(target))) + "\n"
-        lines[-1:] = [
-            "memory->energy = 0;",
-            "for (int i = 0; i < N * N; i++) memory->energy += e[i / N] * METRIC[i] * e[i % N];",
-        ]
-    signature = "int feedback(Memory *memory, const double e[N], double du[M])"
-    source += function("p(x) - p(TARGET).", signature, [*lines, "return 0;"])
+        lines[-1:] = _ENERGY
+    source += function("p(x) - p(TARGET).", _SIGNATURE, [*lines, "return 0;"])
     return Code(source[:-1], "", "The law is a polynomial, so every step takes the same time.")
 
 
@@ -53,6 +55,14 @@ def straight(law: Law, target: Array) -> Code:
     source += table("NODE", grid.values) + table("WEIGHT", grid.weights) + "\n" + _gain(law.Y)
     source += filled("straight.c", nodes=len(grid.weights))
     return Code(source, "", "The metric is constant, so every step takes the same time.")
+
+
+def linear(metric: Array, gain: Array) -> Code:
+    source = table("METRIC", metric) + table("GAIN", gain) + "\n"
+    lines = [*_ENERGY, "for (int j = 0; j < M; j++) du[j] = 0;"]
+    lines += ["for (int i = 0; i < M * N; i++) du[i / N] += GAIN[i] * e[i % N];", "return 0;"]
+    source += function("The law is linear.", _SIGNATURE, lines)
+    return Code(source[:-1], "", "The law is linear, so every step takes the same time.")
 
 
 def curved(law: Law, target: Array, order: int) -> Code:

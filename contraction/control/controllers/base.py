@@ -27,7 +27,7 @@ class Feedback:
         self.n_states, self.n_inputs = law.G.shape
         self._warned: set[str] = set()
         self._usual = None
-        if law.inputs_seen is not None:
+        if law.inputs_seen is not None and law.loop.input_limit is None:
             least, most = law.inputs_seen
             room = _ROOM * (most - least)
             self._usual = (least - room).tolist(), (most + room).tolist()
@@ -76,11 +76,12 @@ class Feedback:
             self._warned.add(kind)
             warnings.warn(sentence, GuaranteeWarning, stacklevel=stacklevel + 1)
 
-    def _system(self, output: Callable[[float, Array], Array], name: str) -> Any:
-        """u = output(t, x) as a static python-control system."""
+    def _system(self, output: Callable[..., Array], name: str, slope: Any = None) -> Any:
+        """u = output(t, x, q) as a python-control system, with q̇ = slope(t, x, q) if there is q."""
         return sf.import_extra("control", "control").nlsys(
-            None,
-            lambda t, _, state, parameters: output(t, state),
+            slope and (lambda t, q, state, parameters: slope(t, state, q)),
+            lambda t, q, state, parameters: output(t, state, q),
+            states=len(self._law.loop.integral) or None,
             inputs=[f"x[{k}]" for k in range(self.n_states)],
             outputs=[f"u[{k}]" for k in range(self.n_inputs)],
             name=name,

@@ -80,7 +80,7 @@ class ExplicitFeedback(Feedback):
 
     def to_control(self, name: str = "controller") -> Any:
         """A static python-control system from the signals x[0]… to u[0]…. Needs ``control``."""
-        return self._system(lambda t, state: self._u.at(np.ravel(state)), name)
+        return self._system(lambda t, state, _: self._u.at(np.ravel(state)), name)
 
     def __repr__(self) -> str:
         return f"<ExplicitFeedback: u = {self.polynomial}>"

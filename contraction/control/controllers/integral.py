@@ -36,7 +36,10 @@ class Action(NamedTuple):
 
 
 class Controller(Feedback):
-    """u(x) = u* − ½ ∫₀¹ ρ(γ) Gᵀ W(γ)⁻¹ γ′ ds, with γ the geodesic from the target x* to x.
+    """u(x) = u* + ∫₀¹ Y(γ) W(γ)⁻¹ γ′ ds, with γ the geodesic from the target x* to x.
+
+    In the ρ form, Y = −½ ρ Gᵀ. Inputs are clipped to the design's limits, which they reach only
+    outside the basin.
 
     Call it as ``controller(state)`` or ``controller(state, t)`` for the m inputs. Each geodesic
     starts from the one before, so give each loop or thread its own `copy`. The first call that is
@@ -45,13 +48,15 @@ class Controller(Feedback):
 
     Args:
         design: A certified result.
-        target: The set point x*; by default the region's centre, or the origin.
-        feedforward: The input u* at the target; by default the one that minimises ‖ẋ‖ there on
-            the centre plant.
+        target: The set point x*; by default the design's, the region's centre, or the origin.
+        feedforward: The input u* at the target; by default the design's, or the one that
+            minimises ‖ẋ‖ there on the centre plant.
         reference: Instead of those two, a function of time that returns (x*, u*), such as a
             `Trajectory`.
         tolerance: The relative error allowed in each geodesic's energy.
     """
+
+    _remembers = False
 
     def __init__(
         self,
@@ -67,6 +72,8 @@ class Controller(Feedback):
         if reference is not None and (target is not None or feedforward is not None):
             raise ValueError("give either a reference or a target and feedforward, not both")
         super().__init__(Law.of(design))
+        if bool(self._law.loop.integral) != self._remembers:
+            raise ValueError("this result's controller is of another kind; use result.controller()")
         self._accuracy = Accuracy(tolerance)
         self._integrand = Integrand(self._law.W, self._law.Y)
         self._reference = reference
@@ -108,6 +115,11 @@ class Controller(Feedback):
         """The input u* at the set point; None when a reference is tracked."""
         return self._set_point and self._set_point[1]
 
+    @property
+    def gain_matrix(self) -> Array | None:
+        """K in u = u* + K (x − x*), with one more column an integrator; None if not linear."""
+        return self._law.linear and self._law.linear[1].copy()
+
     def guarantees(self, disturbance: ArrayLike = 0.0, *, region: Any = None) -> Guarantees:
         """`guarantees` at this controller's set point."""
         if self._set_point is None:
@@ -118,6 +130,7 @@ class Controller(Feedback):
         """Forget the warm start, and which warnings were given."""
         self._tracker = Tracker(self._integrand, self._accuracy)
         self._warned = set()
+        self._caught = False
 
     def copy(self) -> Controller:
         """The same feedback with a warm start and warnings of its own."""
@@ -141,13 +154,22 @@ class Controller(Feedback):
         """The input with its geodesic, whose length is the distance to the target. Never warns."""
         target, feedforward = self._set_point or self._follow(t)
         state = vector(state, len(target), "the state")
+        if self._law.linear is not None:
+            (metric, gain), error = self._law.linear, state - target
+            energy = abs(float(error @ metric @ error))
+            path = Geodesic(target, state, energy, 0.0, True, "", 0, error[None])
+            return Action(self._clip(feedforward + gain @ error), path)
         feedback, path = self._tracker(target, state)
         if feedback is None:
             raise NoPathError(
                 f"there is no feedback at {point_text(state)}: "
                 "W is not positive definite on the way from the target"
             )
-        return Action(feedforward + feedback, path)
+        return Action(self._clip(feedforward + feedback), path)
+
+    def _clip(self, u: Array) -> Array:
+        limits = self._law.loop.input_limit
+        return u if limits is None else np.minimum(np.maximum(u, limits[0]), limits[1])
 
     def _follow(self, t: float | None) -> tuple[Array, Array]:
         assert self._reference is not None
@@ -178,7 +200,10 @@ class Controller(Feedback):
         start, end = path.start, path.end
         if not path.converged:
             return "geodesic", f"the geodesic to {point_text(end)} is inexact: {path.reason}"
-        if self._law.region is None:
+        loop = self._law.loop
+        if self._set_point is None and (loop.sample_time or loop.input_limit is not None):
+            return "reference", "sampling and input limits are certified only for a set point"
+        if self._law.region is None and loop.input_limit is None:
             return None
         if self._set_point is None:
             points = start + rule(path.order - 1, 2 * path.order + 9).values @ path.coefficients
@@ -189,9 +214,11 @@ class Controller(Feedback):
                 "where contraction is certified"
             )
         radius, fits = self._limits
-        if not radius:
+        if not radius and self._law.domain.clearance(start) <= 0:
             return "target", f"the target {point_text(start)} is not inside {self._law.region}"
-        if not longest(path) < radius:
+        # Under a delay, a run from the basin may leave it for a while, by the proved factor.
+        self._caught = longest(path) < radius * (loop.start_factor if self._caught else 1)
+        if not self._caught:
             return "basin", (
                 f"the state {point_text(end)} is outside the certified basin: its distance from "
                 f"the target is {path.length:.4g}, and the basin's radius is {radius:.4g}"
@@ -225,7 +252,7 @@ class Controller(Feedback):
             except NoPathError:
                 return np.zeros(self.n_inputs)
 
-        def output(t: float, state: Array) -> Array:
+        def output(t: float, state: Array, _: Array) -> Array:
             return answer(float(t) if self.target is None else 0.0, *np.ravel(state)).copy()
 
         return self._system(output, name)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contraction.control.arrays import Array, ArrayPolynomial
+from contraction.control.arrays import Array, ArrayPolynomial, definite
 
 from .paths import Rule, rule
 
@@ -32,14 +32,6 @@ class Descent(NamedTuple):
     energy: float
     decrement: float
     iterations: int
-
-
-def definite(matrices: Array) -> bool:
-    try:
-        np.linalg.cholesky(matrices)
-    except np.linalg.LinAlgError:
-        return False
-    return True
 
 
 def along(W: ArrayPolynomial, grid: Rule, start: Array, coefficients: Array) -> Nodes | None:

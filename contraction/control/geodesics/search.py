@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
-from contraction.control.arrays import Array, ArrayPolynomial, vector
+from contraction.control.arrays import Array, ArrayPolynomial, definite, vector
 from contraction.control.design import (
     GuaranteeWarning,
     metric_polynomial,
@@ -20,7 +20,7 @@ from contraction.control.design import (
     state_names,
 )
 
-from .newton import Nodes, along, definite, descend
+from .newton import Nodes, along, descend
 from .paths import Geodesic, rule
 
 _ORDERS = (5, 7, 9, 12, 16, 22, 30, 42, 60, 90, 128)

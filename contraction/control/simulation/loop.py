@@ -6,7 +6,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -24,18 +24,38 @@ Policy = Callable[[Array, float], tuple[Array, Geodesic | None]]
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """ẋ = plant(t, x, feedback + inputs) + disturbance; the feedback is held from each sample."""
+    """ẋ = plant(t, x, feedback + inputs) + disturbance; the feedback is held from each sample.
+
+    A sample's input acts ``delay`` later, and ``waiting`` does until the first one. The last
+    ``memory`` states and inputs are the controller's integrators and their rates.
+    """
 
     plant: Callable[[float, Array, Array], Array]
     feedback: Policy
     inputs: Signal
     disturbance: Signal
     samples: Array | None
+    delay: float
+    waiting: Array
+    memory: int = 0
+
+    def integrating(self, count: int) -> Loop:
+        """This loop with integrators, for a feedback from (x, q) to (u, q̇)."""
+
+        def plant(t: float, z: Array, v: Array) -> Array:
+            return np.append(self.plant(t, z[:-count], v[:-count]), v[-count:])
+
+        inputs, disturbance = self.inputs.padded(count), self.disturbance.padded(count)
+        waiting = np.pad(self.waiting, (0, count))
+        return Loop(
+            plant, self.feedback, inputs, disturbance, self.samples, self.delay, waiting, count
+        )
 
     def run(
         self, start: Array, duration: float, grid: Array, settings: StepSettings, timed: bool
     ) -> tuple[Trajectory, list[tuple[Array, Geodesic | None]]]:
         """The run, and the feedback's answers, at the times of ``grid``. ``timed``: it uses t."""
+        start = np.pad(start, (0, self.memory))
         self.feedback(start, 0.0)
         breaks = [[0.0, duration], self.inputs.jumps, self.disturbance.jumps]
         samples = np.empty(0) if self.samples is None else _snap(self.samples, grid)
@@ -47,19 +67,24 @@ class Loop:
             settings = settings._replace(max_step=min(settings.max_step, usual / 2, period / 2))
             short = np.flatnonzero(np.diff(grid) < 0.75 * usual)
             breaks += [grid[short], grid[short + 1], (grid[short] + grid[short + 1]) / 2]
-        edges = np.unique(np.clip(np.concatenate([*breaks, samples]), 0, duration))
+        arrivals = _snap(samples + self.delay, np.union1d(grid, samples))
+        edges = np.unique(np.clip(np.concatenate([*breaks, samples, arrivals]), 0, duration))
         stretch, held = Stretch([], 0.0, start), None
+        computed, m = [self.waiting], len(self.waiting) - self.memory
         states: list[Array] = []
         holds: list[Array | None] = []
         sampled = np.isin(edges, samples)
         for span, due in zip(itertools.pairwise(edges), sampled, strict=False):
             if due:
                 try:
-                    held = self.feedback(stretch.x, span[0])[0]
+                    computed.append(self.feedback(stretch.x, span[0])[0])
                 except NoPathError as error:
                     reason = f"stopped at t = {span[0]:.6g}: {error}"
                     stretch = stretch._replace(status="failed", reason=reason)
                     break
+            if self.samples is not None:
+                arrived = computed[min(arrivals.searchsorted(span[0], "right"), len(computed) - 1)]
+                held = np.append(arrived[:m], computed[-1][m:])
             times = grid[len(states) : np.searchsorted(grid, span[1])]
             stretch = integrate(
                 partial(self._slope, held, span[0]), span, stretch.x, times, settings
@@ -98,6 +123,11 @@ class Loop:
         u, dx, values, paths = zip(*rows, strict=True)
         distance = np.array([p.length if p else math.inf for p in paths]) if measured else None
         run = Trajectory(t, x, np.array(dx), np.array(u), distance, last.status, last.reason)
+        if p := self.memory:
+            run = replace(
+                run, x=x[:, :-p], dx=run.dx[:, :-p], u=run.u[:, :-p], integrators=x[:, -p:]
+            )
+            values = tuple(value[:-p] for value in values)
         return run, list(zip(values, paths, strict=True))
 
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 import sosframe as sf
 from contraction.control.arrays import Array, vector
 from contraction.control.controllers.integral import Controller
+from contraction.control.controllers.integrators import IntegralAction
 
 from .loop import Loop, Policy
 from .signals import Signal, is_table, rising_times
@@ -28,6 +29,7 @@ def simulate(
     duration: float,
     *,
     sample_time: float | None = None,
+    delay: float | None = None,
     disturbance: Any = None,
     inputs: Any = None,
     times: ArrayLike | None = None,
@@ -51,7 +53,10 @@ def simulate(
             None for the open loop.
         start: n states, or N × n for N runs.
         duration: Time runs from 0 to this.
-        sample_time: Compute the feedback this often and hold it; by default it is continuous.
+        sample_time: Compute the feedback this often and hold it. By default it is the design's, and
+            otherwise the feedback is continuous; 0 runs a sampled design continuously.
+        delay: Each sample's input acts this much later, and the feedforward until the first
+            does. By default it is the design's.
         disturbance, inputs: A constant, a function of time, or (times, values) with one row a
             time, each held until the next and zero before the first. The integration restarts at
             each jump of a table, and looks at a function at least twice between output times.
@@ -63,6 +68,7 @@ def simulate(
         rtol, atol, max_step: The integrator's tolerances and its longest step.
         max_steps: The run fails after this many steps between two jumps.
     """
+    sample_time, delay = _timing(controller, sample_time, delay)
     positive = {"duration": duration, "sample_time": sample_time, "limit": limit, "rtol": rtol}
     positive |= {"atol": atol, "max_step": max_step, "max_steps": max_steps}
     for name, value in positive.items():
@@ -95,7 +101,11 @@ def simulate(
             Signal.of(inputs, m, "inputs"),
             Signal.of(disturbance, len(state), "disturbance"),
             None if sample_time is None else _sample_times(sample_time, duration),
+            delay,
+            np.zeros(m) if (trim := getattr(controller, "feedforward", None)) is None else trim,
         )
+        if isinstance(controller, IntegralAction):
+            loop = loop.integrating(len(controller.integrators))
         bound = limit or 1e6 * max(1.0, np.abs(state).max())
         settings = StepSettings(method, rtol, atol, max_step or math.inf, bound, int(max_steps))
         timed = watch.target is None if watch else controller and _takes_time(controller)
@@ -106,10 +116,23 @@ def simulate(
         if watch is not None:
             for u, _ in answers:
                 watch._check_input(u, 2)
+            watch._caught = False
             for _, path in answers:
                 if path and watch._warn(path):
                     break
     return runs if several else runs[0]
+
+
+def _timing(controller: Any, period: float | None, delay: float | None) -> tuple[Any, float]:
+    """The sample time and the delay, with the design's for those not given."""
+    if isinstance(controller, Controller) and (design := controller._law.loop).sample_time:
+        period = design.sample_time if period is None else period or None
+        delay = design.delay if delay is None and period else delay
+    if delay is not None and not 0 <= delay < math.inf:
+        raise ValueError(f"delay must be finite and not negative, not {delay}")
+    if delay and period is None:
+        raise ValueError("a delay needs a sample_time")
+    return period, delay or 0.0
 
 
 def _pairs(plant: Any, start: ArrayLike) -> tuple[list[Any], list[Array], bool]:
@@ -175,6 +198,8 @@ def _takes_time(function: Any) -> bool:
 def _feedback(controller: Any, m: int) -> Policy:
     if controller is None:
         return lambda x, t: (np.zeros(m), None)
+    if isinstance(controller, IntegralAction):
+        return controller._drive
     if isinstance(controller, Controller):
         return controller._smooth().evaluate
     timed = _takes_time(controller)

@@ -39,6 +39,11 @@ class Signal:
         changes = np.diff(values, axis=0, prepend=zero).any(axis=1)
         return cls(np.vstack([zero, values[changes]]), times[changes], None, name)
 
+    def padded(self, count: int) -> Signal:
+        """The same signal with ``count`` more entries, which are zero."""
+        function = self.function and (lambda t: np.pad(self.at(t, t), (0, count)))
+        return Signal(np.pad(self.values, [(0, 0), (0, count)]), self.jumps, function, self.name)
+
     def at(self, t: float, since: float) -> Array:
         """The value at t, with no jump after the time ``since`` taken yet."""
         if self.function is None:

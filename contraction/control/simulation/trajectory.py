@@ -22,6 +22,7 @@ class Trajectory:
         status: "finished"; "escaped" when the state blew up; "failed" when the feedback or the
             integrator could not go on.
         reason: A sentence on why the run stopped early, or "".
+        integrators: T × p states of a controller with integral action; otherwise None.
     """
 
     t: Array
@@ -31,6 +32,7 @@ class Trajectory:
     distance: Array | None
     status: Literal["finished", "escaped", "failed"]
     reason: str
+    integrators: Array | None = None
 
     @property
     def escape_time(self) -> float | None:

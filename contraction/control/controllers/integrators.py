@@ -1,0 +1,81 @@
+"""A linear feedback with integral action."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from contraction.control.arrays import Array, vector
+from contraction.control.geodesics.paths import Geodesic
+
+from .integral import Action, Controller
+
+
+class IntegralAction(Controller):
+    """u = u* + K (x − x*, q), where q integrates the errors of the states in ``result.integral``.
+
+    Each call advances q by the last call's error: over the time between the two calls if ``t`` is
+    given, and otherwise over the design's sample time. ``integrators`` is q, which `reset` zeroes.
+    While an input is clipped, which happens only outside the basin, q stands still.
+    """
+
+    _remembers = True
+
+    def reset(self) -> None:
+        """Zero the integrators, and forget which warnings were given."""
+        if self.target is None:
+            raise ValueError("integral action needs a set point, not a reference")
+        super().reset()
+        self.integrators = np.zeros(len(self._law.loop.integral))
+        self._last: tuple[float | None, Array] | None = None
+
+    def __call__(self, state: ArrayLike, t: float | None = None) -> Array:
+        state, gap = vector(state, self.n_states, "the state"), self._law.loop.sample_time
+        if t is None and gap is None:
+            raise ValueError(
+                "this controller integrates, and was designed with no sample time: "
+                "call it as controller(state, t)"
+            )
+        if self._last is not None:
+            before, slope = self._last
+            if (t is None) != (before is None):
+                raise ValueError("give t in every call or in none, or call reset()")
+            if t is not None and before is not None:
+                gap = t - before
+            if gap is None or not 0 <= gap < math.inf:
+                raise ValueError(f"t went from {before} to {t}; call reset() before a new run")
+            self.integrators = self.integrators + gap * slope
+        self._last = t, self._drive(np.append(state, self.integrators))[0][self.n_inputs :]
+        return super().__call__(state, t)
+
+    def evaluate(self, state: ArrayLike, t: float | None = None) -> Action:
+        """The input with the integrators as they are. The geodesic's length is that of (x, q)."""
+        state = vector(state, self.n_states, "the state")
+        outputs, path = self._drive(np.append(state, self.integrators))
+        return Action(outputs[: self.n_inputs], path)
+
+    def _drive(self, z: Array, t: float = 0.0) -> tuple[Array, Geodesic]:
+        """(u, q̇) at z = (x, q)."""
+        assert self._set_point is not None and self._law.linear is not None
+        target, feedforward = self._set_point
+        n, (metric, gain) = self.n_states, self._law.linear
+        error = np.append(z[:n] - target, z[n:])
+        asked = feedforward + (change := gain @ error)
+        u = self._clip(asked)
+        # Against windup, q slows to a stop as the clipped share of the feedback reaches 1%.
+        excess = np.abs(asked - u).sum()
+        pace = max(0.0, 1 - 100 * excess / np.abs(change).sum()) if excess else 1.0
+        energy = abs(float(error @ metric @ error))
+        path = Geodesic(target, z[:n], energy, 0.0, True, "", 0, error[None, :n])
+        return np.append(u, pace * error[list(self._law.loop.integral)]), path
+
+    def to_control(self, name: str = "controller") -> object:
+        """A continuous-time python-control system from x[0]… to u[0]…, whose state is q."""
+        m = self.n_inputs
+        return self._system(
+            lambda t, state, q: self._drive(np.append(state, q))[0][:m],
+            name,
+            lambda t, state, q: self._drive(np.append(state, q))[0][m:],
+        )
