@@ -21,7 +21,7 @@ from contraction.control.design import Law
 from contraction.control.geodesics.search import Accuracy, shortest_path
 from contraction.control.shapes import BallOrBox
 
-from . import laws
+from . import laws, memories
 from .names import check_function_name
 from .text import comment, filled, statements, table, total
 
@@ -43,15 +43,16 @@ def export(
     check_function_name(name)
     code = _code(bounds, max_order)
     lowest, highest = np.clip(law.input_limits, -1e308, 1e308)
-    tables = {"TARGET": bounds.target, "FEEDFORWARD": bounds.feedforward}
+    count, lagged = len(law.loop.integral), (getattr(law.plants, "lags", None) or 1) > 1
+    tables = {"TARGET": np.pad(bounds.target, (0, count)), "FEEDFORWARD": bounds.feedforward}
     tables |= {"LOWEST": lowest, "HIGHEST": highest}
     values: dict[str, Any] = {
         "name": name,
         "NAME": name.upper(),
         "header": header.name,
-        "n": n,
+        "n": n + count,
         "m": m,
-        "measured": n,
+        "measured": law.plants.structure.measured if lagged else n,
         "comment": comment(_description(bounds, name, code.summary)),
         "constants": _timing(law, name.upper()),
         "members": code.members + _CAUGHT * (law.loop.start_factor > 1),
@@ -62,8 +63,9 @@ def export(
         "recall": "",
         "remember": "",
     }
-    if law.loop.integral:
-        values |= _integrators(law, tables, name.upper())
+    if law.loop.integral or lagged:
+        memory = memories.lags(law) if lagged else memories.integrators(law, name.upper())
+        values |= {key: values[key] + text for key, text in memory.items()}
     # Each file is written atomically, and a source refuses to compile with another's header.
     values["fingerprint"] = f"0x{zlib.crc32(repr(values).encode()):08x}UL"
     texts = filled("source.c", **values), filled("header.h", **values)
@@ -124,28 +126,14 @@ def _order_needed(bounds: Guarantees) -> int:
 
 
 def _timing(law: Law, prefix: str) -> str:
+    if step := getattr(law.plants, "step", None):
+        return f"#define {prefix}_SAMPLE_TIME {float(step)!r} /* between steps */\n"
     if not law.loop.sample_time:
         return ""
     return (
         f"#define {prefix}_SAMPLE_TIME {float(law.loop.sample_time)!r} /* between steps */\n"
         f"#define {prefix}_DELAY {float(law.loop.delay)!r} /* at most, to the input */\n"
     )
-
-
-def _integrators(law: Law, tables: dict[str, Any], prefix: str) -> dict[str, Any]:
-    """What changes when the state is (x, q), with q in the memory."""
-    n, count = law.W.n, len(law.loop.integral)
-    if not law.loop.sample_time:
-        raise ValueError("integrators in C need a period: design the result with a sample_time")
-    tables = tables | {"TARGET": np.pad(tables["TARGET"], (0, count))}
-    return {
-        "n": n + count,
-        "members": f"    double integral[{count}]; /* needs a step every SAMPLE_TIME */\n",
-        "tables": "".join(table(*pair) for pair in tables.items())
-        + table("INTEGRATED", law.loop.integral, "int"),
-        "recall": f"    for (int i = 0; i < {count}; i++) state[{n} + i] = memory->integral[i];\n",
-        "remember": filled("integrators.c", NAME=prefix),
-    }
 
 
 def _inside(domain: BallOrBox) -> list[str]:

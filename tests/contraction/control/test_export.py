@@ -44,7 +44,7 @@ def test_the_examples_agree_along_a_run_and_after_jumps(certified, name, tmp_pat
 
 def test_a_strongly_curved_metric_with_more_inputs_than_states(published, tmp_path):
     G = np.random.default_rng(1).normal(size=(3, 4))
-    controller = Controller.from_metric(published.W, published.rho, G)
+    controller = Controller.from_metric(published.W, published.rho, G, tolerance=1e-12)
     spiral = np.linspace(0, 1, 150)[:, None]
     states = np.vstack([[4, 4, 6] * np.cos(spiral * [3, 2, 1]), [[-5, 3, 1], [1e-150, 0, 0]]])
     compiled = Compiled(controller, tmp_path, "-O3", max_order=30)
