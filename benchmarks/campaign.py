@@ -3,13 +3,15 @@
 Each problem's best rate is first found in natural units: by vertex LMIs on the raw samples for a
 constant metric, and by the product's own proofs, from both sides, for a quadratic one. The rate
 asked for is 0.2% to 30% above or below it, and the states, input and time each get a random unit.
-``--part sos`` runs the programs of `benchmarks.sos_campaign` instead.
+``--part sos`` runs the programs of `benchmarks.sos_campaign` instead, and ``--part terms``
+the 200 plants of `benchmarks.terms_campaign`.
 """
 
 from __future__ import annotations
 
 import argparse
 import collections
+import itertools
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
@@ -19,7 +21,7 @@ import numpy as np
 
 import contraction as ct
 import sosframe as sf
-from benchmarks import sos_campaign
+from benchmarks import sos_campaign, terms_campaign
 from benchmarks.oracle import Raw, best_constant_rate, slowest_rate
 
 KINDS = ("analysis", "actuated", "limited", "analysis", "actuated", "limited", "quadratic")
@@ -84,7 +86,9 @@ def draw(seed: int) -> Case:
     while True:
         case = _draw(kind, rng)
         limit = case.gain_limit and 2 * case.gain_limit / float(np.linalg.norm(case.raw.G, 2))
-        best = best_constant_rate(case.raw, case.half_width[0], limit, _TOP)
+        # The terms have degree at most 2, so S is affine in the state, and the corners decide.
+        corners = np.array(list(itertools.product(*((-h, h) for h in case.half_width))))
+        best = best_constant_rate(case.raw, corners, limit, _TOP)
         if not 0.05 < best < _TOP:
             continue
         if kind != "quadratic":
@@ -130,12 +134,14 @@ def _in_natural_units(record: Any, states: np.ndarray, time: float, inputs: floa
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--part", choices=["contraction", "sos"], default="contraction")
+    parser.add_argument("--part", choices=["contraction", "sos", "terms"], default="contraction")
     parser.add_argument("--count", type=int, help="500 contraction problems or 1,000 SOS programs")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--workers", type=int, default=2)
     arguments = parser.parse_args()
     judge, count = (sos_campaign.verdict, 1000) if arguments.part == "sos" else (verdict, 500)
+    if arguments.part == "terms":
+        judge, count = terms_campaign.verdict, 200
     seeds = range(arguments.first, arguments.first + (arguments.count or count))
     found = collections.defaultdict(list)
     with ProcessPoolExecutor(arguments.workers) as pool:

@@ -82,20 +82,18 @@ def slowest_rate(raw: Raw, record: dict[str, Any], states: Array, seed: int = 0)
     return float(slowest)
 
 
-def best_constant_rate(raw: Raw, half_width: float, rho_limit: float | None, top: float) -> float:
-    """The best rate of a constant metric on a cube, between 0 and ``top``, to one part in 10⁴.
+def best_constant_rate(raw: Raw, states: Array, rho_limit: float | None, top: float) -> float:
+    """The best rate of a constant metric at some states, between 0 and ``top``, to one part in 10⁴.
 
-    The terms have degree at most 2, so S is affine in the state and in each row of F, and the LMIs
-    at all combinations of vertices decide. With no limit on ρ, only directions with Gᵀy = 0 count.
+    S is affine in each row of F, so the LMIs at all combinations of vertices decide. With no limit
+    on ρ, only directions with Gᵀy = 0 count.
     """
     n = raw.x.shape[1]
     T = np.eye(n)
     if rho_limit is None and raw.G.size:
         T = np.linalg.svd(raw.G)[0][:, raw.G.shape[1] :]
     rows = [raw.vertices(k)[: None if np.abs(T[k]).max() > 1e-12 else 1] for k in range(n)]
-    corners = [
-        raw.slopes(np.array(c)) for c in itertools.product((-half_width, half_width), repeat=n)
-    ]
+    corners = [raw.slopes(state) for state in states]
     A = np.array(list(itertools.product(*rows)))[:, None] @ np.unique(corners, axis=0)
     units = np.array(
         [

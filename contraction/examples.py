@@ -2,7 +2,7 @@
 
 `linear`, `jet` and `three` are the plants of Oliveira, Zheng and Sznaier, "Convex Data-Driven
 Contraction With Riemannian Metrics" (2025), sampled by the paper's protocol. `chain` is a family
-of any size.
+of any size. `pendulum`, `tanks` and `vtol` have terms that are no monomials.
 """
 
 from __future__ import annotations
@@ -19,7 +19,18 @@ import sosframe as sf
 from contraction.plants import ConsistencySet, Plant
 from contraction.plants.checks import Floats, check_size, per_state, positive, whole
 
-__all__ = ["Example", "ExampleData", "by_name", "chain", "jet", "linear", "three"]
+__all__ = [
+    "Example",
+    "ExampleData",
+    "by_name",
+    "chain",
+    "jet",
+    "linear",
+    "pendulum",
+    "tanks",
+    "three",
+    "vtol",
+]
 
 _RUNS = 6
 
@@ -59,6 +70,7 @@ class Example:
     """A true `plant`, the `terms` to fit to it, and a `rate` and problem `options` that certify.
 
     `noise` is None under the paper's protocol; otherwise states are scattered and it is the bound.
+    Data start in `box` = (lower, upper), by default [−1, 1]ⁿ. `known` is as for a consistency set.
     """
 
     name: str
@@ -67,6 +79,8 @@ class Example:
     rate: float
     options: Mapping[str, Any] = field(default_factory=dict)
     noise: float | None = None
+    box: tuple[Any, Any] = (-1, 1)
+    known: Any = None
 
     def samples(self, count: int = 60, seed: int = 0) -> ExampleData:
         """States and noisy derivatives, with no input.
@@ -82,7 +96,7 @@ class Example:
             states = self._open_loop(starts, lengths[0])
             x = np.vstack([states[:length, i] for i, length in enumerate(lengths)])
         else:
-            x = rng.uniform(-1, 1, (count, n))
+            x = rng.uniform(*self.box, (count, n))
         dx = self.plant(x)
         noise = float(np.abs(dx).max() / 15) if self.noise is None else self.noise
         return ExampleData(x, noise, dx=dx + rng.uniform(-noise, noise, dx.shape))
@@ -91,7 +105,9 @@ class Example:
         """The plants that are consistent with `samples(count, seed)`, for the true G and bound."""
         data = self.samples(count, seed)
         assert data.dx is not None
-        return ConsistencySet(data.x, data.dx, terms=self.terms, G=self.plant.G, noise=data.noise)
+        return ConsistencySet(
+            data.x, data.dx, terms=self.terms, G=self.plant.G, noise=data.noise, known=self.known
+        )
 
     def log(
         self,
@@ -104,7 +120,7 @@ class Example:
         dwell: float = 0.2,
         seed: int = 0,
     ) -> ExampleData:
-        """Times, measured states and inputs of `runs` runs that start in [−1, 1]ⁿ.
+        """Times, measured states and inputs of `runs` runs that start in `box`.
 
         Inputs are uniform within `amplitude` and held for about `dwell` seconds. Each state is
         measured with uniform noise within `sensor_noise`. The plants are unstable, so prefer
@@ -118,7 +134,7 @@ class Example:
         held = np.arange(count) // max(1, round(positive(dwell, "dwell") / step))
         u = per_state(amplitude, "amplitude", 1) * rng.uniform(-1, 1, (held[-1] + 1, runs, m))[held]
         x = np.empty((count, runs, n))
-        x[0] = rng.uniform(-1, 1, (runs, n))
+        x[0] = rng.uniform(*self.box, (runs, n))
         for i in range(1, count):
             x[i] = self._advance(x[i - 1], u[i - 1], step)
             if not np.abs(x[i]).max() < 1e6:
@@ -212,11 +228,65 @@ def chain(n_states: int = 4, *, coupling: float = 0.2, noise: float = 0.01) -> E
     return Example(f"chain{n}", plant, per_row, 0.1, {"radius": 1.0}, positive(noise, "noise"))
 
 
+def _sampled(
+    name: str, sides: list[str], rate: float, noise: float, box: Any, exact: Any, **options: Any
+) -> Example:
+    """A plant from its right sides. Each row is fitted on its own terms, but for the `exact`."""
+    plant = Plant(sides)
+    terms = tuple(tuple(np.array(plant.terms)[row != 0].tolist()) for row in plant.F)
+    known = {
+        (f"x{k + 1}", plant.terms[j]): plant.F[k, j] for k, j in np.argwhere(plant.F) if k in exact
+    }
+    return Example(name, plant, terms, rate, options, noise, box, known)
+
+
+def pendulum() -> Example:
+    """ẋ₁ = x₂, ẋ₂ = 9.81 sin x₁ − 0.1x₂ + u: a pendulum, with its angle from upright.
+
+    Its samples admit a constant metric on all of ℝ².
+    """
+    return _sampled("pendulum", ["x2", "9.81*sin(x1) - 0.1*x2 + u1"], 0.5, 0.5, (-3, 3), [0])
+
+
+def tanks() -> Example:
+    """ẋ₁ = −0.6√x₁ + u, ẋ₂ = 0.6√x₁ − 0.5√x₂: a pump fills one tank, which drains into another.
+
+    The levels are between 0.5 and 4.
+    """
+    sides = ["-0.6*sqrt(x1) + u1", "0.6*sqrt(x1) - 0.5*sqrt(x2)"]
+    region = sf.Box(["x1", "x2"], [0.5, 0.5], [4, 4])
+    return _sampled("tanks", sides, 0.2, 0.01, (0.5, 4), [], region=region)
+
+
+def vtol(size: float = 0.5) -> Example:
+    """A planar aircraft that takes off vertically, with the states (p, h, φ, v, w, ω):
+
+        ṗ = v cos φ − w sin φ,   ḣ = v sin φ + w cos φ,   φ̇ = ω,
+        v̇ = wω − 9.81 sin φ,     ẇ = −vω − 9.81 cos φ + u₁,   ω̇ = u₂.
+
+    The region has (φ, v, w, ω) within `size` · (π/3, 2, 1, π/3), and p and h within 10. The first
+    three rows are known. A constant metric exists at the size ½, and none at 1.
+    """
+    sides = [
+        "x4*cos(x3) - x5*sin(x3)",
+        "x4*sin(x3) + x5*cos(x3)",
+        "x6",
+        "x5*x6 - 9.81*sin(x3)",
+        "-x4*x6 - 9.81*cos(x3) + u1",
+        "u2",
+    ]
+    half = np.r_[10, 10, positive(size, "size") * np.array([np.pi / 3, 2, 1, np.pi / 3])]
+    region = sf.Box(sf.indeterminates("x", 6), -half, half)
+    limits = {"region": region, "overshoot_limit": 15.0}
+    return _sampled("vtol", sides, 0.8, 0.01, (-1, 1), [0, 1, 2], **limits)
+
+
 def by_name(name: str) -> Example:
-    """The example "linear", "jet" or "three", or a chain with its size, such as "chain12"."""
-    named, key = {"linear": linear, "jet": jet, "three": three}, str(name).strip().lower()
+    """An example such as "jet" or "pendulum", or a chain with its size, such as "chain12"."""
+    makers: Any = (linear, jet, three, pendulum, tanks, vtol)
+    named, key = {maker.__name__: maker for maker in makers}, str(name).strip().lower()
     if key in named:
-        return named[key]()
+        return named[key]()  # type: ignore[no-any-return]
     if key.startswith("chain") and key[5:].isdecimal():
         return chain(int(key[5:]))
     raise sf.ModelError(f"unknown example {name!r}; choose {', '.join(named)}, or such as chain12")

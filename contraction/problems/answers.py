@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
@@ -56,11 +57,12 @@ class Run:
         self.timings["build"] += time.monotonic() - start - sum(result.timings.values())
         for stage, seconds in result.timings.items():
             self.timings[stage] += seconds
-        if result.status == "certified" or self.late or not problem.options.tighter():
+        if result.status == "certified" or self.late or problem._tighter is None:
             return result
         # The lifting may be too loose. A refutation shows at less cost that it is not.
-        if (problem.options.rung or not self._refutation(problem, rate)) and problem._tighter:
-            return self._attempt(problem._tighter, rate, gaps)
+        if problem.options.rung or not self._refutation(problem, rate):
+            with suppress(sf.TooLargeError):
+                return self._attempt(problem._tighter, rate, gaps)
         return result
 
     def _refutation(self, problem: Steps, rate: float) -> Refutation | None:

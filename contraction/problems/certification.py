@@ -12,6 +12,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction.conditions import Condition
+from contraction.lifting import MODEL_DEGREES
 from contraction.problems.options import Options
 from contraction.problems.program import ADVICE, ContractionProgram
 from contraction.problems.rounding import make_exact
@@ -26,6 +27,7 @@ GAPS = (None, 0.5)
 _ROUND_OFF = 1e-10
 # With no interior, a coefficient that must vanish is near the root of the solver's tolerance.
 _ROUGH = 1e-3
+MAX_TIGHTENED = 6_000  # equations of a program with models, which nobody asked for
 _LIFTED = "; but it holds only enclosures of the functions, so that says nothing about the plant"
 
 
@@ -66,6 +68,8 @@ class Certifier:
         return result
 
     def _solve(self, program: ContractionProgram, gap: float | None) -> sf.Solution:
+        if self.options.rung in MODEL_DEGREES and program.size().equations > MAX_TIGHTENED:
+            raise sf.TooLargeError(f"a tighter lifting needs over {MAX_TIGHTENED:,} equations")
         start = time.monotonic()
         left = max(self.deadline - start, 1e-9)
         solution = program.solve(strict=True, gap=gap, time_limit=left, **self.solving)

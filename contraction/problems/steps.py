@@ -25,7 +25,6 @@ from contraction.results import ContractionResult
 
 _OPTIONS = tuple(field.name for field in fields(Options))
 _BUILT = ("_program", "_pointwise_program", "_refuters", "_tighter")
-MAX_TIGHTENED = 6_000  # equations of a program that a problem turns to by itself
 
 
 class Steps:
@@ -181,14 +180,9 @@ class Steps:
 
     @cached_property
     def _tighter(self) -> Self | None:
-        """The problem with the next lifting, unless there is none or its program is too large."""
-        if (options := self.options.tighter()) is None:
-            return None
-        other = self._replaced(rung=options.rung)
-        try:
-            return other if other._program.size().equations <= MAX_TIGHTENED else None
-        except sf.TooLargeError:
-            return None
+        """The problem with the next lifting, if there is one."""
+        options = self.options.tighter()
+        return options and self._replaced(rung=options.rung)
 
     @cached_property
     def _refuters(self) -> list[Refuter]:
