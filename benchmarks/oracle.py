@@ -107,21 +107,33 @@ def best_constant_rate(raw: Raw, states: Array, rho_limit: float | None, top: fl
         i, j = np.tril_indices(M.shape[-1])
         return (M[..., i, j] * np.where(i == j, 1, np.sqrt(2))).swapaxes(-1, -2)
 
-    def margin(rate: float) -> float:
-        """The largest t ≤ 1 with S ⪰ tI at every vertex and W ⪰ I, along the columns of T."""
-        eye, side = np.eye(n)[None], T.shape[1]
-        S = np.concatenate([-AW - AW.mT - 2 * rate * units, np.tile(-eye, (len(AW), 1, 1, 1))], 1)
+    eye, side, active = np.eye(n)[None], T.shape[1], set(range(0, len(AW), 1 + len(AW) // 8))
+    push = T.T @ ((rho_limit or 0) * raw.G @ raw.G.T)[None] @ T
+
+    def solved(S: Array) -> Array:
+        """W's coefficients, and the largest t ≤ 1 with these S ⪰ tI and W ⪰ I, along T."""
+        S = np.concatenate([S, np.tile(-eye, (len(S), 1, 1, 1))], 1)
         matrices = np.concatenate([S, [np.concatenate([units, 0 * eye])]])
         lines = -packed(T.T @ matrices @ T).reshape(-1, len(units) + 1)
         lines = np.vstack([lines, np.eye(len(units) + 1)[-1]])
-        push = packed(T.T @ ((rho_limit or 0) * raw.G @ raw.G.T)[None] @ T)[:, 0]
-        b = np.r_[np.tile(push, len(AW)), -packed(np.eye(side)[None])[:, 0], 1]
+        b = np.r_[np.tile(packed(push)[:, 0], len(S)), -packed(np.eye(side)[None])[:, 0], 1]
         cones = [clarabel.PSDTriangleConeT(s) for s in [side] * len(matrices) + [1]]
         settings, cost = clarabel.DefaultSettings(), -np.eye(len(units) + 1)[-1]
         settings.verbose = False
         P = sparse.csc_matrix((len(cost), len(cost)))
         solver = clarabel.DefaultSolver(P, cost, sparse.csc_matrix(lines), b, cones, settings)
-        return float(solver.solve().x[-1])
+        return np.array(solver.solve().x)
+
+    def margin(rate: float) -> float:
+        """A t of the sign that all vertices give. The worst of them join the program in turn."""
+        S = -AW - AW.mT - 2 * rate * units
+        while True:
+            *w, t = solved(S[sorted(active)])
+            least = np.linalg.eigvalsh(T.T @ np.tensordot(S, w, (1, 0)) @ T + push)[:, 0]
+            worst = {i for i in np.argsort(least)[:4].tolist() if least[i] <= 0} - active
+            if t <= 0 or not worst:
+                return float(t)
+            active.update(worst)
 
     if margin(top) > 0:
         return top

@@ -27,7 +27,7 @@ GAPS = (None, 0.5)
 _ROUND_OFF = 1e-10
 # With no interior, a coefficient that must vanish is near the root of the solver's tolerance.
 _ROUGH = 1e-3
-MAX_TIGHTENED = 6_000  # equations of a program with models, which nobody asked for
+MAX_TIGHTENED = 8_000  # equations of a program with models, which nobody asked for
 _LIFTED = "; but it holds only enclosures of the functions, so that says nothing about the plant"
 
 

@@ -34,6 +34,24 @@ class Patch:
         )
 
 
+def _affine(frame: Frame, region: Region | None, shape: sf.PolyMatrix | None) -> list[int]:
+    """The letters of which a basis monomial holds at most one, so that models stay affordable.
+
+    They are the lifted functions, and states of a box in which a lifted claim is affine, as long as
+    no monomial of the claim holds three.
+    """
+    if frame.lifting is None:
+        return []
+    chosen = [len(frame.xi) + i for i in frame.lifting.functions]
+    if shape is not None and isinstance(region, sf.Box):
+        exponents = frame.exponents(shape)
+        for k in reversed(range(len(frame.xi))):
+            joint = exponents[:, [*chosen, k]].sum(axis=1).max(initial=0)
+            if exponents[:, k].max(initial=0) == 1 and joint <= 2:
+                chosen.append(k)
+    return chosen
+
+
 class Layout:
     """The Gram bases of Scherer's certificate on the region, patch by patch.
 
@@ -41,7 +59,7 @@ class Layout:
     only the region's shadow on its own coordinates. With ``y_degree`` r > 0 the claim is the
     scalar ‖y‖²ʳ yᵀSy, and the bases have degree r + 1 in y. Given a ``shape`` with the claim's
     monomials, and no region, the bases are cut to half the Newton polytope of its diagonal. A claim
-    is affine in the lifted functions η, and so are the bases, unless ``full``.
+    is affine in the lifted functions η, and so are the bases, unless ``full``: see ``_affine``.
     """
 
     def __init__(
@@ -53,8 +71,8 @@ class Layout:
         shape: sf.PolyMatrix | None = None,
         full: bool = False,
     ) -> None:
-        self.n = n = len(frame.xi)
-        self.affine = [n + i for i in frame.lifting.functions] if frame.lifting and not full else []
+        self.n = len(frame.xi)
+        self.affine = [] if full else _affine(frame, region, shape)
         self.frame, self.region, self.patches, self.y_degree = frame, region, patches, y_degree
         self.height = 1 + max(max(patch.rows) for patch in patches)
         self.parts = list(dict.fromkeys(part for p in patches for part in self._shadow(p)))
@@ -104,7 +122,7 @@ class Layout:
         return float(self.region.half_widths[part[0]] ** 2)
 
     def _shape(self, patch: Patch, factors: tuple[int, ...]) -> tuple[int, bool]:
-        """A block's degree, and whether it has the affine η. A weight in η has their squares."""
+        """A block's degree, and whether it has the affine letters. A weight in one has their squares."""
         return patch.degree // 2 - len(factors), all(
             self.parts[i][0] not in self.affine for i in factors
         )
@@ -151,7 +169,7 @@ class Layout:
         return terms
 
     def _count(self, patch: Patch, degree: int, in_affine: int) -> int:
-        """The number of monomials up to a degree, and up to another in the affine η."""
+        """The number of monomials up to a degree, and up to another in the affine letters."""
         held = len({*patch.coordinates} & {*self.affine})
         plain = len(patch.coordinates) - held
         return sum(

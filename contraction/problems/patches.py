@@ -32,7 +32,9 @@ def robust_layout(
         for k, unit in enumerate(np.eye(n)):  # what row k of the plant, and of W, adds to S
             part = replace(S, constant=W * np.maximum.outer(unit, unit))(theta * unit[:, None])
             parts.append(_patch_of(sheared(part), frame, least, k if k in uncertain else None))
-        return Layout(frame, options.region, _with_main_patches(parts, n), options.y_degree)
+        whole = S(theta) if frame.lifting and options.region else None
+        patches = _with_main_patches(parts, n)
+        return Layout(frame, options.region, patches, options.y_degree, whole, bool(least))
     # Known entries may cancel in Yᵀ[F | G], which random values would not.
     present = frame.along(np.nan_to_num(plants.known)) != 0
     present |= (frame.Y.T != 0) @ np.isnan(plants.known)
