@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         explicit_feedback,
     )
     from contraction.refutation import audit
+    from contraction.reporting import report
     from contraction.results import ContractionResult, load, verify
 
 # Names load on first use, so that the command starts at once and a controller imports no solver.
@@ -38,6 +39,7 @@ _HOMES = {
     "inspect": "plants",
     "load": "results",
     "read_samples": "data",
+    "report": "reporting",
     "simulate": "control",
     "verify": "results",
 }
@@ -60,6 +62,7 @@ __all__ = [
     "load",
     "plots",
     "read_samples",
+    "report",
     "simulate",
     "verify",
 ]

@@ -7,7 +7,7 @@ from argparse import Namespace
 import contraction as ct
 
 from .demo import demo
-from .deployment import export
+from .deployment import export, print_controller, report
 from .flags import PROBLEM_KEYWORDS
 from .inputs import data_files, data_source, given, plant_keywords, region_keywords
 from .output import check_writable
@@ -31,6 +31,9 @@ def synthesize(arguments: Namespace) -> int:
             result.save(arguments.out)
     finally:  # a full disk must not cost the answer too
         print(result)
+    if result.status == "certified":
+        print()
+        print_controller(result)
     return 0 if result.status == "certified" else 1
 
 
@@ -49,4 +52,6 @@ def inspect(arguments: Namespace) -> int:
     return 0
 
 
-COMMANDS = {command.__name__: command for command in (synthesize, verify, inspect, export, demo)}
+COMMANDS = {
+    command.__name__: command for command in (synthesize, verify, inspect, export, report, demo)
+}

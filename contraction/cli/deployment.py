@@ -5,9 +5,11 @@ from __future__ import annotations
 import os
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import contraction as ct
 from contraction.plants.display import printable
+from contraction.results.summary import as_text
 
 from .output import check_writable
 
@@ -28,9 +30,34 @@ def export(arguments: Namespace) -> int:
         return 1
     controller = result.controller(arguments.target, arguments.feedforward)
     written = controller.export(out, arguments.name, max_order=arguments.max_order)
-    print(controller.guarantees())
+    print_controller(result, controller)
     print(printable(f"Wrote {written[0]}, and {written[1]}, which lists the assumptions."))
     return 0
+
+
+def report(arguments: Namespace) -> int:
+    """Verify a saved result, and write its page, whatever its status."""
+    check_writable(out := _destination(arguments, ".html"), [arguments.file])
+    result, title = ct.load(arguments.file), Path(arguments.file).name
+    ct.report(result, out, arguments.target, arguments.feedforward, title=title)
+    print(printable(f"Wrote {out}. The result is {result.status}."))
+    return 0 if result.status == "certified" else 1
+
+
+def print_controller(result: Any, controller: Any = None) -> None:
+    """The law and its guarantees. After the result itself, they repeat none of its warnings."""
+    from contraction.reporting import sheet
+
+    told = () if controller else result.warnings
+    try:
+        controller = controller or sheet.controller_of(result)
+        bounds = controller.guarantees()
+        notes = "\n".join(note for note in bounds.notes if note not in told)
+        rows = sheet.rows(result, controller, bounds)
+        rows += [("assumes", "\n".join(bounds.assumptions)), ("notes", notes)]
+    except (ValueError, ArithmeticError) as error:  # the verdict stands without them
+        rows = [("notes", f"The closed loop's bounds were not computed: {error}")]
+    print(as_text(rows))
 
 
 def _destination(arguments: Namespace, suffix: str) -> str:

@@ -126,6 +126,11 @@ def build() -> tuple[_Parser, dict[str, _Parser]]:
     export.add_flags("set point", SET_POINT)
     export.add_flags("code", CODE)
 
+    report = add("report", "FILE [--out PAGE.html] [options]", "write one HTML page", _STATUS)
+    report.add_argument("file", metavar="FILE", help="a result saved by synthesize")
+    report.add_argument("--out", metavar="PAGE.html", help="(default: named after FILE, beside it)")
+    report.add_flags("set point", SET_POINT)
+
     demo = add("demo", "[--out FOLDER] [options]", "solve the three examples of the paper")
     demo.add_argument("--out", metavar="FOLDER", default="demo", help="(default: demo)")
     demo.add_flags("solving", SOLVING)

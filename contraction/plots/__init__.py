@@ -2,7 +2,14 @@
 
 from .figures import paper_figures
 from .metrics import plot_metric
-from .runs import plot_distance, plot_trajectories
+from .runs import plot_distance, plot_inputs, plot_trajectories
 from .sets import plot_consistency
 
-__all__ = ["paper_figures", "plot_consistency", "plot_distance", "plot_metric", "plot_trajectories"]
+__all__ = [
+    "paper_figures",
+    "plot_consistency",
+    "plot_distance",
+    "plot_inputs",
+    "plot_metric",
+    "plot_trajectories",
+]

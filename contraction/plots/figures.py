@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.control import Controller, Trajectory, simulate
+from contraction.control import Controller, Guarantees, Trajectory, simulate
 from contraction.control.design import Design, Law
 
 from .metrics import sampled_half_widths
 from .runs import plot_distance, plot_trajectories
 
-_STARTS = 5
+STARTS = 5
+_MOST_SAMPLES = 1000
 
 
 def paper_figures(
@@ -30,25 +31,9 @@ def paper_figures(
     """
     from matplotlib.figure import Figure
 
-    law = Law.of(result)
-    controller = Controller(law)
+    controller = result.controller() if hasattr(result, "controller") else Controller(result)
     bounds = controller.guarantees()
-    if math.isfinite(bounds.basin.radius):
-        edge = bounds.basin.sample(8 * _STARTS, seed, boundary=True)
-    else:
-        offsets = np.random.default_rng(seed).uniform(-1, 1, (8 * _STARTS, len(bounds.target)))
-        edge = bounds.target + offsets * sampled_half_widths(law, bounds.target)
-    starts = _spread_out(edge, bounds.target)
-    # The loop is often far faster than its guarantee, so a rough run picks the time to show.
-    # Rate 0 gives no time scale, so there the plant's speed at the starts does.
-    speed = np.linalg.norm(
-        [run.dx[0] for run in simulate(plant, controller, starts, 1e-9, times=[0])]
-    )
-    pace = bounds.rate or float(speed / np.linalg.norm(starts - bounds.target)) / 10 or 1.0
-    times = np.geomspace(1e-4, 1, 40) * 6 / pace
-    rough = simulate(plant, controller, starts, times[-1], times=times, rtol=1e-5, atol=1e-8)
-    duration = max(_settling_time(run) for run in rough)
-    runs = simulate(plant, controller, starts, duration, rtol=1e-7)
+    runs = runs_from_the_edge(Law.of(result), controller, bounds, plant, seed)
     pictures = {
         "trajectories.png": (
             partial(plot_trajectories, runs),
@@ -68,16 +53,40 @@ def paper_figures(
     return [Path(folder) / name for name in pictures]
 
 
+def runs_from_the_edge(
+    law: Law, controller: Any, bounds: Guarantees, plant: Any, seed: int = 0
+) -> list[Trajectory]:
+    """Runs until they settle, from five states of the basin's edge, on one plant or on five."""
+    if math.isfinite(bounds.basin.radius):
+        edge = bounds.basin.sample(8 * STARTS, seed, boundary=True)
+    else:
+        offsets = np.random.default_rng(seed).uniform(-1, 1, (8 * STARTS, len(bounds.target)))
+        edge = bounds.target + offsets * sampled_half_widths(law, bounds.target)
+    run = partial(simulate, plant, controller, _spread_out(edge, bounds.target))
+    period = law.loop.sample_time or getattr(law.plants, "step", None)
+    if period:
+        longest = period * math.ceil(min(6 / max(bounds.rate * period, 1e-9), _MOST_SAMPLES))
+        return run(longest, rtol=1e-6)
+    # The loop is often far faster than its guarantee, so a rough run picks the time to show.
+    # Rate 0 gives no time scale, so there the plant's speed at the starts does.
+    first = run(1e-9, times=[0])
+    speed, size = np.linalg.norm([(r.dx[0], r.x[0] - bounds.target) for r in first], axis=(0, 2))
+    pace = bounds.rate or float(speed / size) / 10 or 1.0
+    times = np.geomspace(1e-4, 1, 40) * 6 / pace
+    rough = run(times[-1], times=times, rtol=1e-5, atol=1e-8, max_steps=5000)
+    return run(max(map(_settling_time, rough)), rtol=1e-7, max_steps=5000)
+
+
 def _settling_time(run: Trajectory) -> float:
-    """When the distance has first fallen by a factor of a thousand, or else the run's end."""
-    assert run.distance is not None
-    return float(run.t[run.distance < 1e-3 * run.distance[0]].min(initial=run.t[-1]))
+    """When the state is for good within a thousandth of its way from where the run ends."""
+    gaps = np.linalg.norm(run.x - run.x[-1], axis=1)
+    return float(run.t[min(np.flatnonzero(gaps >= 1e-3 * gaps.max())[-1] + 1, len(gaps) - 1)])
 
 
 def _spread_out(states: np.ndarray, target: np.ndarray) -> np.ndarray:
     """Five of the states, each the farthest from the target and those before it."""
     chosen = [target]
-    for _ in range(_STARTS):
+    for _ in range(STARTS):
         gaps = np.linalg.norm(states[:, None] - np.array(chosen), axis=2).min(axis=1)
         chosen.append(states[gaps.argmax()])
     return np.array(chosen[1:])

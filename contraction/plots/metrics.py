@@ -23,6 +23,7 @@ def plot_metric(
     ax: Axes | None = None,
     *,
     target: ArrayLike | None = None,
+    feedforward: ArrayLike | None = None,
     states: Sequence[str] = ("x1", "x2"),
     names: Sequence[str] | None = None,
     count: int = 11,
@@ -40,15 +41,18 @@ def plot_metric(
     if not 2 <= count <= 100:
         raise ValueError(f"count must be from 2 to 100, not {count}")
     labels = state_labels(names, n)
-    basin = guarantees(law, target).basin
+    basin = guarantees(law, target, feedforward).basin
     if not basin.radius:
-        raise ValueError("the target is not inside the region")
+        raise ValueError(f"the basin is {basin}")
     ax = axes_or_new(ax)
     window = law.domain
     if window.is_bounded:
         outline = _outline(window, basin.center, plane)
         ax.plot(*outline.T, color="black", linewidth=1.2, label="region")
         _draw_basin(ax, basin, window, plane, outline)
+    elif np.isfinite(corners := basin.bounding_box).all():
+        window = BallOrBox(basin.center, 1.25 * np.abs(corners - basin.center).max(axis=0))
+        _draw_basin(ax, basin, window, plane, CIRCLE)
     else:
         window = BallOrBox(basin.center, sampled_half_widths(law, basin.center))
     _draw_ellipses(ax, law, window, basin.center, plane, count)

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from contraction.control import Guarantees, Trajectory
 
-from .axes import Axes, axes_or_new, state_index, state_labels
+from .axes import Axes, axes_or_new, literal, state_index, state_labels
 
 
 def _listed(runs: Trajectory | Sequence[Trajectory]) -> list[Trajectory]:
@@ -55,6 +56,33 @@ def plot_trajectories(
     else:
         ax.set(xlabel="time", ylabel="state")
         ax.legend(lines.values(), [labels[k] for k in lines], ncols=(len(lines) + 5) // 6)
+    ax.grid(alpha=0.3)
+    return ax
+
+
+def plot_inputs(
+    runs: Trajectory | Sequence[Trajectory],
+    limits: tuple[ArrayLike, ArrayLike] | None = None,
+    ax: Axes | None = None,
+    *,
+    names: Sequence[str] | None = None,
+) -> Axes:
+    """Each input against time, in one colour an input, between its dashed (lower, upper) limits."""
+    listed = _listed(runs)
+    m = listed[0].u.shape[1]
+    if names is not None and len(names) != m:
+        raise ValueError(f"names must have one entry for each of the {m} inputs")
+    labels = [f"$u_{{{j + 1}}}$" for j in range(m)] if names is None else map(literal, names)
+    ax = axes_or_new(ax)
+    lines = {}
+    for j in range(m):
+        for run in listed:
+            (lines[j],) = ax.plot(run.t, run.u[:, j], color=f"C{j}", linewidth=1.2)
+        for limit in limits or ():
+            if np.isfinite(level := np.broadcast_to(limit, m)[j]):
+                ax.axhline(level, color=f"C{j}", linestyle="--", linewidth=1)
+    ax.set(xlabel="time", ylabel="input")
+    ax.legend(lines.values(), labels, ncols=(m + 5) // 6 or 1)
     ax.grid(alpha=0.3)
     return ax
 

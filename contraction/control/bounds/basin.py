@@ -84,7 +84,7 @@ class Basin:
 
     @cached_property
     def volume(self) -> float:
-        """The Euclidean volume: exact for a constant W, and otherwise an estimate, to about 1%."""
+        """The Euclidean volume: exact for a constant W, otherwise an estimate."""
         return ball_volume(self._W, self.center, self.radius)
 
     @property
@@ -182,7 +182,7 @@ class Basin:
 
 def rounded(value: float, direction: Any) -> str:
     """Four digits, rounded by ``math.floor`` or ``math.ceil`` so that a bound stays one."""
-    if not 1e-300 < value < math.inf:
-        return f"{value:g}"
+    if not 1e-300 < value < math.inf or float(f"{value:.4g}") == value:
+        return f"{value:.4g}"
     unit = 10.0 ** (math.floor(math.log10(value)) - 3)
     return f"{direction(value / unit) * unit:.4g}"

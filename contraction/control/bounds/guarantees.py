@@ -123,8 +123,8 @@ class Guarantees:
         if not regressor.any():
             return 0.0
         # The rows of a plant vary independently, so its velocities fill a box.
-        directions = np.eye(len(self.target))[:, :, None] * regressor
-        lower, upper = -plants.support(-directions), plants.support(directions)
+        every_row = np.tile(regressor, (len(self.target), 1))
+        lower, upper = plants.maximizers([-every_row, every_row]) @ regressor
         rounding = 1e-14 * np.abs(plants.center().theta) @ np.abs(regressor)
         slack = 1e-6 * np.abs(upper - lower) + rounding
         here = on_cells(self._law.W, self.target[None], self.target[None])

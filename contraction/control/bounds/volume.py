@@ -27,15 +27,28 @@ def ball_volume(W: ArrayPolynomial, center: Array, radius: float) -> float:
     unit = math.pi ** (n / 2) / math.gamma(n / 2 + 1)
     if not W.degree:
         return unit * float(np.prod(radius * np.diag(root)))
-    # The axes of rotations, both ways, average every polynomial up to degree 3 exactly.
-    frames = np.random.default_rng(0).normal(size=(max(_RAYS // (2 * n * (n + 1)), 8), n, n))
-    axes = np.linalg.qr(frames).Q.reshape(-1, n)
-    v, shift = np.vstack([axes, -axes]), 1e-6
+    v, shift = _directions(n, max(_RAYS // (2 * n + 2), 100)), 1e-6
     rays = v[:, None] + shift * np.eye(n + 1, n, -1)
     ends = _shoot(W, center, radius, root, rays.reshape(-1, n)).reshape(rays.shape)
     J = (ends[:, 1:] - ends[:, :1]).mT / shift
     J += (ends[:, 0, :, None] - J @ v[:, :, None]) * v[:, None]
     return unit * float(np.prod(radius * np.diag(root)) * np.linalg.det(J).mean())
+
+
+def _directions(n: int, count: int) -> Array:
+    """Unit vectors and their opposites, spread evenly: a lattice, mapped so as to keep area."""
+    if n == 1:
+        return np.array([[1.0], [-1.0]])
+    ratio = 2.0
+    for _ in range(40):  # the golden ratio of n − 2 dimensions
+        ratio = (1 + ratio) ** (1 / (n - 1))
+    steps = np.append(ratio ** -np.arange(1.0, n - 1), 0.5 / count)
+    cube = np.outer(np.arange(count) + 0.5, steps) % 1
+    v = np.column_stack([np.cos(2 * np.pi * cube[:, 0]), np.sin(2 * np.pi * cube[:, 0])])
+    for k in range(2, n):  # a coordinate on the sphere of dimension k has a beta distribution
+        height = 2 * scipy.special.betaincinv(k / 2, k / 2, cube[:, k - 1 : k]) - 1
+        v = np.hstack([v * np.sqrt(1 - height**2), height])
+    return np.vstack([v, -v])
 
 
 def _shoot(W: ArrayPolynomial, center: Array, radius: float, root: Array, rays: Array) -> Array:

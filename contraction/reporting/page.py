@@ -1,0 +1,196 @@
+"""One self-contained HTML page. All text enters it through `_text`."""
+
+from __future__ import annotations
+
+import base64
+import math
+import os
+from collections.abc import Iterable, Sequence
+from html import escape
+from importlib import resources
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import numpy as np
+
+import sosframe as sf
+from contraction.control.bounds.basin import rounded
+from contraction.control.design import Law
+from contraction.plants.display import interval, printable
+from contraction.results import ContractionResult
+from contraction.results.summary import summary
+
+from . import pictures, sheet
+
+_MOST_COEFFICIENTS = 200
+"""Past this many uncertain coefficients their ranges, two linear programs each, are left out."""
+
+
+def report(
+    result: ContractionResult,
+    path: str | os.PathLike[str],
+    target: Any = None,
+    feedforward: Any = None,
+    *,
+    title: str = "Contraction report",
+) -> Path:
+    """Write one HTML page with a result's warnings, guarantees, assumptions and plots.
+
+    The page has no script and loads nothing. The write is atomic.
+
+    Args:
+        result: Of any status. One that is not certified gets no guarantees and no simulation.
+        path: The page.
+        target, feedforward: The set point to describe, and its input; by default the result's.
+        title: The page's heading.
+
+    Returns:
+        The path.
+
+    Example:
+        >>> report(load("jet.json"), "jet.html", [0.3, 0])  # doctest: +SKIP
+    """
+    if not isinstance(result, ContractionResult):
+        raise TypeError("report needs a result; read a saved one with contraction.load")
+    facts, plants = dict(summary(result)), result.plants
+    doubts, assumed = list(result.warnings), list(result.assumptions)
+    states, inputs = (
+        _columns(plants, "state_names", plants.n_states),
+        _columns(plants, "input_names", plants.n_inputs),
+    )
+    figures = guarantees = runs = ""
+    if certified := result.status == "certified":
+        controller = sheet.controller_of(result, target, feedforward)
+        bounds = controller.guarantees()
+        # The result's own warning on the inputs is for its usual target, and the notes' for this.
+        doubts = [
+            *(doubt for doubt in doubts if not doubt.startswith("For the target")),
+            *bounds.notes,
+        ]
+        assumed += bounds.assumptions
+        figures = _figures(Law.of(result, explicit=True), bounds)
+        guarantees = _pairs(sheet.rows(result, controller, bounds))
+        runs = _gallery(pictures.closed_loop(result, controller, bounds, states, inputs))
+    legend = ", ".join([*(states or ()), *(inputs or ())])
+    details = [row for row in facts.items() if row[0] not in ("assumes", "warnings")]
+    sections = [
+        ("Warnings", "", _list(doubts, "warnings")),
+        (
+            "Guarantees",
+            "For every plant that fits the assumptions, from every start in the basin.",
+            guarantees,
+        ),
+        ("Assumptions", "The proof cannot check these.", _list(assumed, "assumptions")),
+        (
+            "Closed loop",
+            "Simulations illustrate the guarantees, and are no part of the proof.",
+            runs,
+        ),
+        ("Plants", "What the data leave open.", _coefficients(plants)),
+        ("Certificate", "", _pairs(details)),
+    ]
+    shown = [(name, name.split()[0].lower(), *rest) for name, *rest in sections if rest[1]]
+    template = resources.files(__package__).joinpath("page.html.in").read_text("utf-8")
+    page = Template(template).substitute(
+        title=_text(title),
+        verdict="good" if certified else "bad",
+        status=_text(facts["status"]),
+        reason=_text(result.reason),
+        legend=f"<p>{_text(legend)}</p>" * bool(legend),
+        figures=figures,
+        links="".join(f'<a href="#{key}">{name}</a>' for name, key, _, _ in shown),
+        sections="\n".join(
+            f'<section id="{key}"><h2>{name}</h2><p class="lead">{lead}</p>\n{body}</section>'
+            for name, key, lead, body in shown
+        ),
+    )
+    sf.write_atomically(path, page)
+    return Path(path)
+
+
+def _text(text: object) -> str:
+    return "\n".join(escape(printable(line)) for line in str(text).split("\n"))
+
+
+def _columns(plants: Any, key: str, count: int) -> list[str] | None:
+    """Labels such as "x1: Temperature", where the data's columns have names of their own."""
+    names = plants.source.get(key)
+    plain = [f"{'x' if key == 'state_names' else 'u'}{k}" for k in range(1, count + 1)]
+    if not isinstance(names, list) or len(names) != count or names == plain:
+        return None
+    return [f"{x}: {printable(str(name))[:40]}" for x, name in zip(plain, names, strict=True)]
+
+
+def _figures(law: Law, bounds: Any) -> str:
+    """The few numbers that a reader looks for first."""
+
+    def most(value: float) -> str:
+        return f"≤ {rounded(value, math.ceil)}" if math.isfinite(value) else "no bound"
+
+    basin, everywhere = bounds.basin, math.isinf(bounds.basin.radius)
+    size = f"≥ {rounded(basin.euclidean_radius, math.floor)}" if basin.radius else "empty"
+    tube = bounds.euclidean_tube
+    cards = [
+        (
+            "Rate",
+            rounded(bounds.rate, math.floor),
+            "sampled loop" if law.loop.sample_time else "of contraction",
+        ),
+        ("Overshoot", most(bounds.overshoot), "times the first error"),
+        ("Basin", *(("all states", "") if everywhere else (size, "radius of a ball inside"))),
+        ("Final error", most(tube) if tube else "0", "with no disturbance"),
+    ]
+    if law.acts:
+        scope = "over the data's states" if everywhere else "on the basin"
+        cards += [("Peak input", most(bounds.peak_input.max()), scope)] * bool(basin.radius)
+        cards += [("Gain", most(bounds.gain), "on the region")]
+    cells = "".join(
+        f"<div><span>{name}</span><b>{_text(value)}</b><small>{_text(note)}</small></div>"
+        for name, value, note in cards
+    )
+    return f'<div class="figures">{cells}</div>'
+
+
+def _list(sentences: Iterable[str], kind: str) -> str:
+    items = "".join(f"<li>{_text(sentence)}</li>\n" for sentence in sentences)
+    return items and f'<ul class="{kind}">\n{items}</ul>'
+
+
+def _pairs(rows: Iterable[tuple[str, str]]) -> str:
+    code = {"law", "W", "Y", "rho", "u"}
+    cells = (
+        f"<tr><th>{_text(label)}</th><td{' class=code' * (label in code)}>{_text(text)}</td></tr>\n"
+        for label, text in rows
+        if text
+    )
+    return f'<table class="pairs">\n{"".join(cells)}</table>'
+
+
+def _gallery(drawn: Iterable[pictures.Picture]) -> str:
+    figures = ""
+    for title, caption, svg in drawn:
+        data = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+        image = f'<img alt="{_text(title)}" src="{data}">' * bool(svg)
+        figures += (
+            f"<figure>{image}<figcaption><b>{_text(title)}.</b> {_text(caption)}</figcaption>"
+            "</figure>\n"
+        )
+    return figures and f'<div class="gallery">\n{figures}</div>'
+
+
+def _coefficients(plants: Any) -> str:
+    uncertain = np.argwhere(np.isnan(plants.known))
+    if not 0 < len(uncertain) <= _MOST_COEFFICIENTS:
+        return f"<p>{len(uncertain)} coefficients are uncertain.</p>" * bool(len(uncertain))
+
+    def line(tag: str, cells: Sequence[str]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{_text(cell)}</{tag}>' for cell in cells)}</tr>\n"
+
+    (lower, upper), names = plants.ranges(), plants.structure
+    lines = [line("th", ["Row", "Term", "Least", "Greatest"])] + [
+        line("td", [names.left(k), names.labels[j], *interval(lower[k, j], upper[k, j])])
+        for k, j in uncertain
+    ]
+    table = f'<table class="ranges">\n{"".join(lines)}</table>'
+    return f'<div class="beside">{table}{_gallery(pictures.consistency(plants))}</div>'
