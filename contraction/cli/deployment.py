@@ -17,6 +17,7 @@ from .output import check_writable
 def export(arguments: Namespace) -> int:
     """Verify a saved result, and write its controller as C."""
     from contraction.control.codegen.files import paths
+    from contraction.control.design import Law
 
     out = _destination(arguments, ".c")
     for path in paths(out):
@@ -28,6 +29,10 @@ def export(arguments: Namespace) -> int:
     if result.status != "certified":
         print(printable(f"nothing was written: the result is {result.status}: {result.reason}"))
         return 1
+    if arguments.target is None and Law.of(result, explicit=True).origin_is_arbitrary:
+        raise ValueError(
+            "the result names no target, and the origin is outside its data; pass --target"
+        )
     controller = result.controller(arguments.target, arguments.feedforward)
     written = controller.export(out, arguments.name, max_order=arguments.max_order)
     print_controller(result, controller)

@@ -152,18 +152,22 @@ class Law:
         return ArrayPolynomial(np.zeros((1, n), int), self.extended[0][None, :n, :n])
 
     @property
-    def usual_target(self) -> Array:
-        """The target to describe a result by: the default one, unless that is an arbitrary origin.
+    def origin_is_arbitrary(self) -> bool:
+        """Whether the default target is an origin that means nothing, as 0 °C does for a heater.
 
-        An origin is arbitrary if no region is about it, the data do not reach it, and it is no
-        equilibrium, as 0 °C is for a heater. The middle of the data then takes its place.
+        It is if no region is about it, the data do not reach it, and it is no equilibrium.
         """
-        if self.loop.target is not None:
-            return self.loop.target
-        center, box = self.domain.center, getattr(self.plants, "data_box", None)
-        if self.region is not None or box is None or np.all((box[0] <= 0) & (box[1] >= 0)):
-            return center
-        return np.mean(box, axis=0) if self.plants.dictionary.values(center).any() else center
+        box = getattr(self.plants, "data_box", None)
+        if self.loop.target is not None or self.region is not None or box is None:
+            return False
+        if np.all((box[0] <= 0) & (box[1] >= 0)):
+            return False
+        return bool(self.plants.dictionary.values(self.domain.center).any())
+
+    @property
+    def usual_target(self) -> Array | None:
+        """The target to describe a result by: None for the default, or the middle of the data."""
+        return np.mean(self.plants.data_box, axis=0) if self.origin_is_arbitrary else None
 
     def set_point(self, target: Any, feedforward: Any) -> tuple[Array, Array]:
         """The target and its input; by default the design's, or the region's centre, trimmed."""

@@ -27,8 +27,7 @@ def controller_of(result: Any, target: Any = None, feedforward: Any = None) -> A
 def rows(result: Any, controller: Any, bounds: Any) -> list[tuple[str, str]]:
     """(label, text) for the law and each guarantee."""
     law, table = Law.of(result, explicit=True), dict(bounds.rows())
-    arbitrary = law.loop.target is None and not np.array_equal(law.usual_target, law.domain.center)
-    if arbitrary and np.array_equal(bounds.target, law.usual_target):
+    if (middle := law.usual_target) is not None and np.array_equal(bounds.target, middle):
         table["target"] += ", the middle of the data, for want of a given one"
     if np.any(bounds.feedforward):
         table["target"] += f"; its input is {point_text(bounds.feedforward, 6)}"

@@ -52,6 +52,8 @@ def test_the_printed_law_is_the_controller_at_a_sensible_target(heater, tmp_path
     assert trim == pytest.approx((0.1 * target - 2) / 0.05, rel=1e-2)
     controller = ct.load(tmp_path / "r.json").controller([target])
     assert controller.evaluate([target + 1]).u == pytest.approx(trim - gain, rel=1e-4)
+    assert main(["export", str(tmp_path / "r.json")]) == 2
+    assert "pass --target" in capsys.readouterr().err
     labels = {line.split(" ")[0] for line in printed.splitlines()}
     assert labels >= {"law", "gain", "basin", "tube", "overshoot", "inputs"}
 

@@ -89,9 +89,7 @@ class Guarantees:
             return Basin(self.target, law.W, law.domain)
         if (radius := law.loop.proved_radius(self.target, self.feedforward)) is None:
             ball = Basin(self.target, law.shadow, law.domain)
-            cover = BallOrBox.around(*ball.bounding_box) if law.domain.is_bounded else law.domain
-            limited = radius_within_limits(law, self.feedforward, cover)
-            radius = min(ball.radius, limited) / law.loop.start_factor
+            radius = radius_within_limits(law, self.feedforward, ball) / law.loop.start_factor
         return Basin(self.target, law.W, law.domain, radius)
 
     @cached_property

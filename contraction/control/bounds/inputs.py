@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -74,15 +75,27 @@ def pulls(law: Law, cover: BallOrBox) -> Array:
     return np.array([supremum(partial(largest_pull, g), tables, cover, work) for g in law.G.T])
 
 
-def radius_within_limits(law: Law, feedforward: Array, cover: BallOrBox) -> float:
-    """A length of paths in ``cover`` that keeps every input within its limits."""
-    if law.loop.input_limit is None:
-        return math.inf
+def radius_within_limits(law: Law, feedforward: Array, ball: Basin) -> float:
+    """A radius, at most that of ``ball``, within which every input keeps to its limits."""
     lowest, highest = law.input_limits
     room = np.minimum(feedforward - lowest, highest - feedforward)
-    limited = np.isfinite(room)
-    radii = room[limited] / np.maximum(pulls(law, cover)[limited], 1e-150)
-    return float(radii.min(initial=math.inf)) / MARGIN
+    if np.isinf(room).all() or not ball.radius:
+        return ball.radius
+
+    def allowed(*corners: Array) -> float:
+        if not np.isfinite(corners).all():
+            return 0.0
+        rates = np.maximum(pulls(law, BallOrBox.around(*corners)), 1e-150)
+        return float(np.min(room / np.where(np.isinf(room), 1, rates))) / MARGIN
+
+    # A smaller ball has smaller gains on it, so several sizes are tried.
+    best, radius = 0.0, min(ball.radius, allowed(ball.center))
+    for _ in range(12 if law.linear is None else 0):
+        if radius <= best:
+            break
+        best = max(best, min(radius, allowed(*replace(ball, _radius=radius).bounding_box)))
+        radius *= 0.8
+    return best if law.linear is None else radius
 
 
 def _of_polynomial(law: Law, target: Array, axes: Array, domain: BallOrBox) -> Array:
