@@ -13,10 +13,12 @@ if TYPE_CHECKING:
     from contraction.problems import (
         ContractionProblem,
         DualContractionProblem,
+        EllipsoidContractionProblem,
         PrimalSchererProblem,
         Relaxation,
         certify,
         explicit_feedback,
+        synthesize,
     )
     from contraction.refutation import audit
     from contraction.reporting import report
@@ -29,6 +31,7 @@ _HOMES = {
     "ContractionResult": "results",
     "Controller": "control",
     "DualContractionProblem": "problems",
+    "EllipsoidContractionProblem": "problems",
     "Plant": "plants",
     "PrimalSchererProblem": "problems",
     "Relaxation": "problems",
@@ -41,6 +44,7 @@ _HOMES = {
     "read_samples": "data",
     "report": "reporting",
     "simulate": "control",
+    "synthesize": "problems",
     "verify": "results",
 }
 
@@ -50,6 +54,7 @@ __all__ = [
     "ContractionResult",
     "Controller",
     "DualContractionProblem",
+    "EllipsoidContractionProblem",
     "Plant",
     "PrimalSchererProblem",
     "Relaxation",
@@ -64,6 +69,7 @@ __all__ = [
     "read_samples",
     "report",
     "simulate",
+    "synthesize",
     "verify",
 ]
 

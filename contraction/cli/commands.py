@@ -22,10 +22,8 @@ def synthesize(arguments: Namespace) -> int:
     if arguments.out is not None:
         check_writable(arguments.out, data_files(arguments))
     plants = ct.ConsistencySet.from_file(source, **model)
-    method = ct.PrimalSchererProblem if arguments.method == "primal" else ct.DualContractionProblem
-    result = method(plants, **options).solve(
-        arguments.solver, progress=not arguments.quiet, time_limit=arguments.time_limit
-    )
+    solving = given(arguments, ["method", "solver", "time_limit"])
+    result = ct.synthesize(plants, progress=not arguments.quiet, **solving, **options)
     try:
         if arguments.out is not None:
             result.save(arguments.out)

@@ -51,6 +51,13 @@ PLANT: Flags = [
         "K",
         "auto is K times the least bound that fits (default: 1.25)",
     ),
+    (
+        "noise-model",
+        str,
+        "MODEL",
+        "--noise is a bound (default), the errors' rms (energy), or gaussian",
+    ),
+    ("confidence", values.positive, "P", "probability that a gaussian set holds (default: 0.95)"),
     ("known", values.known, "ENTRIES", 'known coefficients, as in "x1:x2=1,x2:x1^3=0"'),
     ("bounds", values.bounds, "ENTRIES", 'bounds on coefficients, as in "x2:u1=0.5:2,x2:x2=:0"'),
     ("integrators", None, "", "make the inputs states, whose rates are the new inputs"),

@@ -94,7 +94,12 @@ def build() -> tuple[_Parser, dict[str, _Parser]]:
         f"{_EXAMPLES}\n{_STATUS}",
     )
     synthesize.add_argument("--out", metavar="FILE", help="save the result, whatever its status")
-    synthesize.add_argument("--method", choices=["dual", "primal"], default="dual")
+    synthesize.add_argument(
+        "--method",
+        choices=["auto", "dual", "primal", "ellipsoid"],
+        default="auto",
+        help="auto (the default) is the dual where that is quick, and else climbs from ellipsoids",
+    )
     synthesize.add_data(required=["noise"])
     synthesize.add_flags("certificate", CERTIFICATE, required=["rate"])
     synthesize.add_flags("solving", SOLVING)

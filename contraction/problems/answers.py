@@ -23,6 +23,7 @@ REFUTATION_SECONDS = 60.0
 _COSTLY_EQUATIONS = 1000  # from here on, a solve costs several refutations
 _NO_METRIC = "Get better data, shrink the region, lower the rate or raise the metric degree"
 _UNDECIDED = "No refutation was found either, so the problem may be near the edge of feasibility"
+_LOOSE = "The relaxation on ellipsoids is conservative, so that refutes nothing"
 _RELAXATION = (
     "No refutation was found, so the relaxation may be at fault: raise the degree of rho, "
     "multiplier_degree or y_degree"
@@ -83,6 +84,8 @@ class Run:
                 advice = _NO_METRIC + ", or relax the limits" * problem.options.limited
                 sentences[-1:] = [str(refutation), advice]
                 result = replace(result, status="infeasible", refutation=refutation)
+            elif result.plants.ellipsoidal:
+                sentences.append(_LOOSE)
             elif self.refute and not self.late:
                 proved = result.status == "infeasible"
                 sentences.append(_RELAXATION + _also(problem.options) if proved else _UNDECIDED)

@@ -88,7 +88,8 @@ class ContractionProblem(Steps):
         exists. ``time_limit`` is in seconds, for the whole call.
         """
         run = Run(solver, refute, progress, time_limit)
-        return run.maximize(self, "rate") if self.options.rate == "max" else run.answer(self)
+        searching = self.options.rate == "max"
+        return self._concluded(run.maximize(self, "rate") if searching else run.answer(self))
 
     def maximize(
         self,
@@ -105,7 +106,8 @@ class ContractionProblem(Steps):
         Its ``search`` has that value, to the relative ``tolerance``, and the smallest one refuted.
         """
         tolerance = settings.at_least(tolerance, "tolerance", 1e-6)
-        return Run(solver, refute, progress, time_limit).maximize(self, quantity, tolerance)
+        run = Run(solver, refute, progress, time_limit)
+        return self._concluded(run.maximize(self, quantity, tolerance))
 
     def __repr__(self) -> str:
         options = self.options

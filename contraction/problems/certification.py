@@ -119,7 +119,10 @@ class Certifier:
         """The result of one solution of a program."""
         blank = replace(self.blank, gram_sizes=program.size().gram_sides, solver=solution.solver)
         if solution.status != "solved":
-            status: Any = "infeasible" if solution.status == "infeasible" else "unknown"
+            tightest = not self.options.plants.ellipsoidal
+            status: Any = (
+                "infeasible" if solution.status == "infeasible" and tightest else "unknown"
+            )
             if status == "infeasible" and self.options.frame.lifting:
                 return replace(blank, reason=_explain(solution) + _LIFTED)
             return replace(blank, status=status, reason=_explain(solution))

@@ -81,6 +81,9 @@ class Multipliers(sf.Certificate):
         """The SOS matrices σ, each with its weight."""
         return self._terms
 
+    def complete(self, solution: sf.Solution, statement: Any, proof: Any, key: str) -> None:
+        """Add to the proof whatever the claim ``key`` needs beyond the blocks of these terms."""
+
 
 class Relaxation:
     """Says how "for all plants" becomes finitely many SOS constraints.
@@ -94,6 +97,7 @@ class Relaxation:
     ...             program.add_sos(claim.at(plant), on=claim.region)
     """
 
+    needs_half_spaces = False
     kinds: ClassVar[dict[str, type[Relaxation]]] = {}
 
     def __init_subclass__(cls, name: str | None = None) -> None:

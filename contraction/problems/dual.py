@@ -24,6 +24,8 @@ class DualRelaxation(Relaxation, name="dual"):
     and no term of (3) is negative on the set. No Gram basis depends on the plant.
     """
 
+    needs_half_spaces = True
+
     def add(self, program: Any, claim: RobustClaim) -> Any:
         # The entries f of each row, centred and whitened, and the slacks d − aᵀf.
         rows = zip(claim.plants.rows, claim.z, strict=True)

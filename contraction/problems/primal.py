@@ -25,6 +25,8 @@ class SchererRelaxation(Relaxation, name="primal"):
     so its side is C(N + n_F, n_F) times the dual's, for N uncertain entries.
     """
 
+    needs_half_spaces = True
+
     def add(self, program: Any, claim: RobustClaim) -> Any:
         # The entries f of each row, centred and whitened, and the slacks d − aᵀf.
         rows = zip(claim.plants.rows, claim.z, strict=True)

@@ -89,8 +89,9 @@ class ContractionProgram(sf.Program):
         return (product + product.T) / 2
 
     def add_robust(self, claim: RobustClaim, relaxation: Relaxation | None = None) -> Any:
-        """Relax a claim, by default as the dual; refuse at once if that is too large."""
-        default = Relaxation.kinds["primal" if claim.plant_degree else "dual"]
+        """Relax a claim, by default as the dual or on ellipsoids; refuse one that is too large."""
+        name = "primal" if claim.plant_degree else "dual"
+        default = Relaxation.kinds["ellipsoid" if claim.plants.ellipsoidal else name]
         return self._relax(claim, relaxation or default())
 
     def _relax(self, claim: RobustClaim, relaxation: Relaxation) -> Any:

@@ -22,6 +22,8 @@ def make_exact(record: dict[str, Any]) -> bool:
     explicit feedback only its coefficients move, so that the equalities stay linear.
     """
     proof, listed = record["proof"], unknowns(record)
+    if "petersen" in proof:  # its claims are not linear in W, and have no equalities
+        return False
     statement = Statement(record["plants"], record["region"], proof)
     start = exact_unknowns(record)
     sums = {

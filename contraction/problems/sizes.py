@@ -67,8 +67,12 @@ def count_sizes(problem: Steps) -> Sizes:
         options.plant_degree if problem.method == "primal" else 1,
     )
     variants = (problem._replaced(reduce_bases=flag) for flag in (False, True))
-    built, reduced = (p.build(_Counter(p.options, p.condition)).size() for p in variants)
+    built, reduced = map(counted_size, variants)
     return Sizes(paper, built, reduced)
+
+
+def counted_size(problem: Steps) -> sf.ProgramSize:
+    return problem.build(_Counter(problem.options, problem.condition)).size()
 
 
 class _Counter(ContractionProgram):
@@ -90,4 +94,5 @@ class _Counter(ContractionProgram):
             sum(part.scalars for part in parts),
             sum(part.memory for part in parts),
             all(part.exact for part in parts),
+            sum(part.seconds for part in parts),
         )

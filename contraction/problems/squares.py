@@ -21,16 +21,21 @@ def read_proof(program: ContractionProgram, solution: sf.Solution, record: Any) 
     for key, constraint in program.proves.items():
         multipliers, terms = program.multipliers[constraint], solution[constraint].terms
         proof[key] = [_block(term, multipliers, statement, key not in _SCALARS) for term in terms]
+        multipliers.complete(solution, statement, proof, key)
     if program.floor is not None:
         # The program has W − floor, and the floor is one more block.
-        y = np.eye(statement.n, statement.count, statement.y_indices[0], int)
         above, rest = proof["metric"], {"metric": program.floor}
         if "floor" in proof:
             rest["above_floor"] = program.floor - proof["floor"] * np.eye(statement.n)
         for key, matrix in rest.items():
-            floor = {"half_spaces": [], "region": [], **_squares(y, frame.tested(matrix))}
-            proof[key] = [*above, floor]
+            proof[key] = [*above, constant_block(statement, frame.tested(matrix))]
     return proof
+
+
+def constant_block(statement: Statement, matrix: np.ndarray) -> dict[str, Any]:
+    """The block of yᵀMy, for a constant M ≻ 0."""
+    y = np.eye(len(matrix), statement.count, statement.y_indices[0], int)
+    return {"half_spaces": [], "region": [], **_squares(y, matrix)}
 
 
 def _block(term: Any, multipliers: Any, statement: Statement, tested: bool) -> dict[str, Any]:
@@ -46,11 +51,12 @@ def _block(term: Any, multipliers: Any, statement: Statement, tested: bool) -> d
             weights[kind].append(list(place))
         if kind == "region":
             gram = gram / layout.multiple(place)
-        else:
+        elif not frame.plants.ellipsoidal:
             ours = frame.plants.rows[place[0]].offsets[place[1]]
             gram = gram * (ours / float(statement.half_spaces[place[0]][place[1]][origin]))
     basis = term.gram.basis
-    exponents = basis.exponents([*frame.xi, *frame.z, *frame.eta, *frame.y])
+    z = [f"unused{i}" for i in statement.plant_indices] if statement.lumped else frame.z
+    exponents = basis.exponents([*frame.xi, *z, *frame.eta, *frame.y])
     exponents = np.pad(exponents, ((0, 0), (0, statement.count - exponents.shape[1])))
     if tested and not layout.y_degree:  # row i of a matrix goes with yᵢ
         exponents[np.arange(len(basis)), statement.y_indices[0] + basis.rows] = 1

@@ -138,6 +138,8 @@ class Steps:
 
         >>> solution = problem.build().solve(strict=True)
         """
+        if self.relaxation is not None and self.relaxation.needs_half_spaces:
+            self.options.plants.require_half_spaces()
         program = program or ContractionProgram(self.options, self.condition)
         program.standard = type(self).robust_condition is Steps.robust_condition
         program.W = W = sf.PolyMatrix(self.metric(program))
@@ -186,8 +188,17 @@ class Steps:
 
     @cached_property
     def _refuters(self) -> list[Refuter]:
+        return self._refuters_of(self.options)
+
+    def _concluded(self, result: ContractionResult) -> ContractionResult:
+        """The last word on what ``solve`` and ``maximize`` return."""
+        return result
+
+    def _refuters_of(self, options: Options) -> list[Refuter]:
         """First for every function ρ; then, if G is uncertain or the gain limited, for ours."""
-        options, program = self.options, self._program
+        if options.plants.ellipsoidal and options.plants.noise_model == "bound":
+            return []  # the plants of an enclosure need not fit the samples
+        program = self._program
         degree = max(options.metric_degree, program.W.degree)
         denials = [Denial(options.plants, options.region, degree, None)]
         limited = replace(denials[0], overshoot_limit=options.overshoot_limit)

@@ -24,6 +24,7 @@ from contraction.proofs.values import ProofError as ProofError
 from contraction.proofs.values import dot, exact, fraction, monomial, require
 from contraction.proofs.values import powers as powers
 
+ROOM = fmpq(1025, 1024)  # a proof's ellipsoids are used out to ‖z‖ = ROOM, to hold their round-off
 SHEARS = ("y_shear", "contraction_shear")  # M for every claim, and one for S alone
 
 
@@ -99,7 +100,13 @@ class Statement:
         self.scales = frame.get("scales", {})
         side = max([n, *map(len, self.scales.values())])
         lifted = len(frame.get("lifting", []))
-        self.count = n + sum(row.count(None) for row in known) + lifted + side
+        # On ellipsoids the proof has the shapes. ``proofs.petersen`` explains a lumped plant.
+        self.known = known
+        self.shapes: Any = [*frame["ellipsoids"]] if "ellipsoids" in plants else None
+        self.lumped = self.shapes is not None and "petersen" in frame
+        entries = n + len(known[0]) if self.lumped else sum(row.count(None) for row in known)
+        self.count = n + entries + lifted + side
+        self.plant_indices = range(n, n + entries)
         self.y_indices = range(self.count - side, self.count)
         afford_variables(self.count)
         self.ring = fmpq_mpoly_ctx.get(("v", self.count), "lex")
@@ -108,6 +115,7 @@ class Statement:
             [exact(value) for value in frame[key]] for key in ("center", "scale", "y_scale")
         )
         require(all(self.scale) and all(y_scale), "a scale of the proof's coordinates is zero")
+        self.center = center
         self.x = [c + s * xi for c, s, xi in zip(center, self.scale, gens[:n], strict=True)]
         self.lifted = Lifted(plants, region, frame, self.x, gens[:n], gens[-side - lifted : -side])
         self.unit_y = gens[-side:][:n]
@@ -116,8 +124,19 @@ class Statement:
         turned = [dot(row, self.unit_y) for row in basis] or self.unit_y
         self.y = [times(s, y) for s, y in zip(y_scale, turned, strict=True)]
         self.shears = {key: self._shear(frame[key]) for key in SHEARS if key in frame}
-        self.theta, self.z_indices, start = [], [], n
-        for entries, row in zip(known, plants["rows"], strict=True):
+        self.theta: list[Any] = []
+        self.z_indices: list[range] = []
+        self.half_spaces: list[list[Any]] = []
+        if self.shapes is None:
+            self._chart(plants["rows"])
+            self.half_spaces = [self._half_spaces(k) for k in range(n)]
+        else:
+            (self._lump if self.lumped else self._on_ellipsoids)()
+        self.G = [row[len(plants["terms"]) :] for row in self.theta]
+
+    def _chart(self, rows: Any) -> None:
+        gens, start = self.ring.gens(), self.plant_indices.start
+        for entries, row in zip(self.known, rows, strict=True):
             indices = range(start, start := start + entries.count(None))
             whitening = [[exact(value) for value in line] for line in row["whitening"]]
             require(not indices or matrix(whitening).det() != 0, "a whitening is singular")
@@ -125,8 +144,26 @@ class Statement:
             free = (exact(c) + dot(w, z) for c, w in zip(row["center"], whitening, strict=True))
             self.theta.append([next(free) if e is None else self.zero + exact(e) for e in entries])
             self.z_indices.append(indices)
-        self.half_spaces = [self._half_spaces(k) for k in range(n)]
-        self.G = [row[len(plants["terms"]) :] for row in self.theta]
+
+    def _on_ellipsoids(self) -> None:
+        """Each row has the one inequality ‖z‖ ≤ ROOM. ``proofs.ellipsoids`` shows that it holds."""
+        require(not any("axes" in shape for shape in self.shapes), "an ellipsoid has two shapes")
+        self._chart(self.shapes)
+        rows = ([self.ring.gen(i) for i in indices] for indices in self.z_indices)
+        self.half_spaces = [[self.zero + ROOM**2 - dot(z, z)] for z in rows]
+        self.z_indices = []  # no half-space can pay for round-off
+
+    def _lump(self) -> None:
+        """The plant is central + abᵀ, except in the columns of G that are known."""
+        gens = [self.ring.gen(i) for i in self.plant_indices]
+        columns = enumerate(zip(*self.known, strict=True))
+        b = [gens[self.n + j] * int(j < len(self.plants["terms"]) or None in c) for j, c in columns]
+        afford_terms(self.n * len(b), "terms")
+        self.central = []
+        for a, entries, shape in zip(gens, self.known, self.shapes, strict=False):
+            free = iter(shape["center"])
+            self.central.append([exact(next(free) if e is None else e) for e in entries])
+            self.theta.append([c + a * part for c, part in zip(self.central[-1], b, strict=True)])
 
     def _half_spaces(self, k: int) -> list[Any]:
         """What is ≥ 0 for row k of every consistent plant."""

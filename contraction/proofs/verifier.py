@@ -16,6 +16,8 @@ from flint import fmpq
 
 from contraction.proofs import rho
 from contraction.proofs.budget import afford_squares, afford_terms, matrix, product, times, total
+from contraction.proofs.ellipsoids import require_enclosures
+from contraction.proofs.petersen import without_plant
 from contraction.proofs.statement import (
     MAX_DEGREE,
     Positivity,
@@ -201,5 +203,9 @@ def verify_certificate(record: Any) -> None:
     require(0 <= exact(record["rate"]) <= exact(proof["rate"]), "the rate is not the one proved")
     require(all(p == 0 for p in vanishing), "W is not symmetric, or varies along an input")
     statement.lifted.check(record.get("input_limit"))
+    if statement.shapes is not None:
+        require_enclosures(record["plants"], statement.shapes)
     for name, claim in positive.items():
+        if statement.lumped:
+            claim = without_plant(statement, claim, proof["petersen"].get(name))
         prove_positive(statement, proof[name], claim)

@@ -16,6 +16,7 @@ from flint import fmpq, fmpq_mat
 
 from contraction.proofs.budget import CALL, matrix, product, spend, total, width
 from contraction.proofs.cancelling import enclosed_weights
+from contraction.proofs.ellipsoids import all_consistent
 from contraction.proofs.expressions import ONE, slope, variables
 from contraction.proofs.lifted import pieces
 from contraction.proofs.samples import enclosed, named, trees
@@ -217,6 +218,9 @@ def verify_witness(record: Any, witness: Any) -> None:
     require(record["plants"].get("step") is None, "the witness is for continuous time")
     cuts, listed = Cuts(record, witness), witness["cuts"]
     require(0 < len(listed) <= MAX_COEFFICIENTS + 1, "the witness has no cuts, or too many")
+    if "ellipsoids" in cuts.plants:
+        members = [cut["plant"] for cut in listed if cut["kind"] == "contraction"]
+        require(all_consistent(cuts.plants, members), _INCONSISTENT)
     for k in range(cuts.n):
         items = cuts.plants["rows"][k]["half_spaces"]
         _require_fit(listed, k, [slack(cuts.plants, k, item) for item in items])
@@ -250,7 +254,8 @@ def verify_refutation(record: Any) -> None:
     source, samples = plants["source"], plants["samples"]
     plain = all(sample["noise"] == plants["noise"] for sample in samples)
     require(plain or source.get("sensor_noise"), "the witness is for more noise than the result's")
-    if source.get("max_half_spaces") is not None:  # the set is known to be an enclosure
+    # The set is known to be an enclosure, or else its witness has met every sample already.
+    if source.get("max_half_spaces") is not None or "ellipsoids" in plants:
         return
     for k in (k for k, row in enumerate(plants["F"]) if None in row + plants["G"][k]):
         items = [{"sample": i, "sign": sign} for i in range(len(samples)) for sign in (1, -1)]

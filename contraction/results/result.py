@@ -122,6 +122,20 @@ class ContractionResult:
     Y: Any = None
 
     @property
+    def rung(self) -> str:
+        """The relaxation: ``method``, with its rung on ellipsoids, as in "ellipsoid-norm"."""
+        proof = self.proof or {}
+        if not self.plants.ellipsoidal or not proof:
+            return self.method
+        deltas = [any(part["delta"]) for part in proof.get("petersen", {}).values()]
+        return "ellipsoid-" + ("norm" if any(deltas) else "sos" if "petersen" in proof else "full")
+
+    @property
+    def confidence(self) -> float | None:
+        """The probability with which the status holds, or None if it rests on no probability."""
+        return self.plants.confidence
+
+    @property
     def assumptions(self) -> tuple[str, ...]:
         """What the guarantee takes for granted about the data."""
         return self.plants.assumptions
@@ -195,7 +209,7 @@ class ContractionResult:
         )
         newer = newer or not self.plants.dictionary.polynomial
         record: dict[str, Any] = {
-            "format": 2 if newer or self.kind != "rho" else 1,
+            "format": 2 if newer or self.kind != "rho" or self.plants.ellipsoidal else 1,
             "status": self.status,
             "reason": self.file_reason or self.reason,
             "rate": self.rate,

@@ -13,8 +13,9 @@ def summary(result: Any) -> list[tuple[str, str]]:
     """(label, text) rows. Some may be empty."""
     loaded = result.file_reason is not None
     unproved = loaded and result.status == "infeasible" and result.refutation is None
+    chance = result.plants.chance * (result.status == "certified")
     rows = [
-        ("status", result.status + " (unchecked: the file's word)" * unproved),
+        ("status", result.status + chance + " (unchecked: the file's word)" * unproved),
         ("reason", result.reason),
         ("rate", f"{result.rate:.6g}"),
         ("region", "all states" if result.region is None else str(result.region)),
@@ -29,7 +30,7 @@ def summary(result: Any) -> list[tuple[str, str]]:
         rows.append(("u", _short(result.feedback)) if explicit else ("rho", _short(result.rho)))
     if sizes := result.gram_sizes:
         seconds = sum(result.timings.values())
-        text = f"{result.method}, {len(sizes)} Gram blocks of side up to {max(sizes)}"
+        text = f"{result.rung}, {len(sizes)} Gram blocks of side up to {max(sizes)}"
         words = " ".join(f"{text}, {result.solver}, {seconds:.2g} s".split())
         rows.append(("program", "unchecked: " * loaded + words[:200]))
     return [
@@ -112,7 +113,9 @@ def _search(result: Any) -> str:
 def _witness(result: Any) -> str:
     """How well a refutation's plants fit, where sensor noise or an enclosure lets them miss."""
     plants, samples = result.plants, result.plants.samples
-    if result.refutation is None or not result.refutation.plants or not len(samples.x):
+    if result.refutation is None or plants.noise_model != "bound":
+        return ""
+    if not result.refutation.plants or not len(samples.x):
         return ""
     phi = plants.dictionary.values(samples.x, samples.u) if samples.phi is None else samples.phi
     fits = (np.hstack([phi, samples.u]) @ plant.theta.T for plant in result.refutation.plants)

@@ -65,6 +65,8 @@ def verify(result: ContractionResult | str | os.PathLike[str], data: Any = None)
         f"proved in exact arithmetic: the closed loop contracts at rate {read.rate:.6g} {where}, "
         f"for every plant consistent with the saved samples{source}"
     )
+    if read.confidence:
+        verdict += f"; the true plant is one of them{read.plants.chance}"
     if read.status != "certified":
         proved = f"{where}, {read.refutation}" if read.refutation else NOTHING
         verdict = f"the result is {read.status}, not certified; {proved}"

@@ -4,11 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from sosframe.certificates.base import Term
 from sosframe.conic.form import ConicProblem
-from sosframe.conic.memory import FamilySize, estimate_memory, family_sizes, memory_limit
+from sosframe.conic.memory import (
+    FamilySize,
+    estimate_cost,
+    estimate_memory,
+    family_sizes,
+    memory_limit,
+)
 from sosframe.errors import TooLargeError
 from sosframe.program.assembly import group
 from sosframe.program.constraints import Constraint, SOSConstraint
@@ -23,7 +29,7 @@ class ProgramSize:
     """The side of every Gram block, the equations, the scalar unknowns, and estimated bytes.
 
     ``exact`` is false when the program is too large to assemble quickly; ``equations`` is then an
-    upper bound.
+    upper bound. ``seconds`` is a rough prediction for one iteration of a solver.
     """
 
     gram_sides: tuple[int, ...]
@@ -31,6 +37,7 @@ class ProgramSize:
     scalars: int
     memory: int
     exact: bool = True
+    seconds: float = field(default=0.0, compare=False, repr=False)
 
     @classmethod
     def estimate(
@@ -41,7 +48,8 @@ class ProgramSize:
         Each is (members, terms in each member's weight, coefficients of one member, Gram sides).
         """
         sides = tuple(side for count, _, _, listed in families for side in list(listed) * count)
-        return cls(sides, equations, scalars, estimate_memory(families, equations), exact)
+        seconds = estimate_cost(families, equations, "structured")[1]
+        return cls(sides, equations, scalars, estimate_memory(families, equations), exact, seconds)
 
     @property
     def largest(self) -> int:

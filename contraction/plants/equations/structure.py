@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.plants.checks import MAX_UNCERTAIN, Floats, Ints, finite, real
+from contraction.plants.checks import MAX_WIDTH, Floats, Ints, finite, real
 from contraction.plants.terms import Dictionary, bare_input, input_names, parse_term, parse_terms
 
 
@@ -112,9 +112,9 @@ def make_structure(
         Structure(dictionary, theta, -no_bound, no_bound, lifted), known, bounds
     )
     widest = int(np.isnan(theta).sum(axis=1).max())
-    if widest > MAX_UNCERTAIN:
+    if widest > MAX_WIDTH:
         raise sf.TooLargeError(
-            f"a row has {widest} uncertain coefficients, past the limit of {MAX_UNCERTAIN}; "
+            f"a row has {widest} uncertain coefficients, past the limit of {MAX_WIDTH}; "
             "give each row its own list of terms"
         )
     if lifted:

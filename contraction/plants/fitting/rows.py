@@ -151,6 +151,12 @@ class Row(Regression):
                 ends[side, j] = origin[j] + frame[j] @ z
         return ends[0], ends[1]
 
+    def check(self, bound: Floats) -> Reduced:
+        """Raise NoInterior where `reduce` would, at a small part of its cost, and keep nothing."""
+        if not self.labels:
+            return self.reduce(bound, 0)
+        return Reduced(self._polar(bound)[0], np.zeros((0, 0)), [])
+
     def reduce(self, bound: Floats, limit: int) -> Reduced:
         """Drop the redundant half-spaces, then centre and whiten."""
         count = len(bound)

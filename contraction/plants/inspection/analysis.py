@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 import sosframe as sf
 from contraction.plants.checks import Floats, positive
 from contraction.plants.display import rounded_up
+from contraction.plants.ellipsoids.noise import NoiseModel
 from contraction.plants.equations.files import observe_file
 from contraction.plants.equations.observations import Observations, observe
 from contraction.plants.equations.steps import observe_steps
@@ -23,8 +24,9 @@ from contraction.plants.inspection.models import compare
 from contraction.plants.inspection.report import ForcingSample, Inspection
 from contraction.plants.sets.build import read_noise
 from contraction.plants.sets.consistency import ConsistencySet
-from contraction.plants.sets.family import snap, unsigned_gains
+from contraction.plants.sets.family import PlantFamily, snap, unsigned_gains
 from contraction.plants.sets.regions import past_data
+from contraction.plants.sets.rounded import describe_noise, designed
 from contraction.plants.terms import state_names
 
 
@@ -71,10 +73,11 @@ def inspect(
             warnings=(*report.warnings, *past_data(box, where)[:3]),
         )
 
+    model = {key: data.pop(key) for key in ("noise_model", "confidence") if key in data}
     if isinstance(source, ConsistencySet):
-        if data:
+        if data := data | model:
             raise TypeError(f"inspect got {', '.join(data)} as well as a ConsistencySet")
-        if source._data is None:
+        if source._data is None or source.noise_model != "bound":
             if noise is not None:
                 source = source.with_noise(noise)
             return on_region(_of_saved(source), source.data_box)
@@ -89,6 +92,13 @@ def inspect(
         observations = observe_steps(**data)
     else:
         observations = observe_log(**data) if "t" in data else observe(**data)
+    chosen = NoiseModel(model.get("noise_model", "bound"), model.get("confidence"))
+    if chosen.kind != "bound":
+        chosen = designed(chosen, observations)
+        parts = describe_noise(
+            observations, "auto" if noise is None else noise, noise_factor, chosen
+        )
+        return on_region(_of_saved(parts), observations.box)
     report = _of_data(observations, "auto" if noise is None else noise, noise_factor)
     if observations.structure.step is None and candidates is not None:
         raise sf.ModelError("candidates are compared in discrete time only")
@@ -153,9 +163,11 @@ def _of_data(data: Observations, noise: Any, factor: float) -> Inspection:
     )
 
 
-def _of_saved(plants: ConsistencySet) -> Inspection:
+def _of_saved(plants: PlantFamily) -> Inspection:
     lower, upper = plants.ranges()
     note = ["a loaded set lacks the samples to judge outliers by"] if plants.n_samples else []
+    if plants.noise_model != "bound":
+        note = [f"the ranges are those of the {plants.noise_model} model{plants.chance}"]
     return Inspection(
         status="bounded",
         n_samples=plants.n_samples,

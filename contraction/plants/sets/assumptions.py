@@ -20,6 +20,10 @@ ENCLOSING = (
     "For {} the set is an enclosing polytope with fewer half-spaces: "
     "a certificate holds for the data, but infeasibility may not."
 )
+ROUNDED = (
+    "Each row of the set is an ellipsoid that encloses all that fits the data, so a failure to "
+    "find a certificate refutes nothing."
+)
 _UNVERIFIED = "Unverified text in the file: "
 
 
@@ -74,7 +78,9 @@ def _premises(plants: PlantFamily, enclosing: Sequence[str]) -> Iterator[str]:
     bound = _numbers(plants.noise[:n])
     left = "dx/dt" if plants.step is None else "next_x"
     yield f"The plant is {left} = F phi(x) + G u with the given terms and known entries."
-    if plants.noise_estimated:
+    if plants.model and plants.noise_model != "bound":
+        yield plants.model.premise(bound, plants.noise_estimated, source.get("noise_factor", 1.25))
+    elif plants.noise_estimated:
         yield (
             f"The noise bound ({bound}) is an estimate: {source.get('noise_factor', 1.25):g} times "
             "the smallest that fits the data, and no less than round-off. "
@@ -90,6 +96,8 @@ def _premises(plants: PlantFamily, enclosing: Sequence[str]) -> Iterator[str]:
     if structure.integrators:
         names = ", ".join(f"x{n + j + 1} = u{j + 1}" for j in range(structure.integrators))
         yield f"The inputs are states ({names}), and the feedback sets their rates."
+    if plants.model and plants.noise_model == "bound":
+        yield ROUNDED
     if enclosing:
         yield ENCLOSING.format(", ".join(enclosing))
     if plants.windowed:
@@ -146,7 +154,7 @@ def _particulars(plants: PlantFamily) -> Iterator[str]:
             f": adding a held-out half of the data raises the smallest bound by {test['rise']:.0%}"
         )
         yield f"{outcome}{rise if test['rise'] else ''}."
-    elif plants.noise_estimated and plants.reviewed:
+    elif plants.noise_estimated and plants.reviewed and plants.noise_model == "bound":
         yield "The estimate had no held-out test: the data show only numerical or sensor error."
     yield (
         "The noise bound is on the data, not on the closed loop: under a disturbance that acts on "

@@ -10,6 +10,7 @@ import numpy as np
 import sosframe as sf
 from contraction.plants.checks import (
     MAX_HALF_SPACES,
+    MAX_UNCERTAIN,
     Floats,
     per_state,
     positive,
@@ -26,6 +27,11 @@ from contraction.plants.fitting.rows import NOISE_FLOOR, Reduced, Row
 from contraction.plants.polytopes.exact import KeptSamples, exact_polytope
 from contraction.plants.sets.assumptions import assumptions
 from contraction.plants.sets.family import PlantFamily, middle
+
+TOO_WIDE = (
+    f"a row has {{}} uncertain coefficients, past the limit of {MAX_UNCERTAIN} for half-spaces; "
+    "give each row its own list of terms, or use ellipsoids (--method auto, and no max_half_spaces)"
+)
 
 
 def read_noise(noise: Any, factor: Any, structure: Structure) -> tuple[Floats | None, float]:
@@ -45,11 +51,20 @@ def read_noise(noise: Any, factor: Any, structure: Structure) -> tuple[Floats | 
 
 
 def describe(
-    data: Observations, noise: Any, noise_factor: Any, max_half_spaces: int | None
+    data: Observations,
+    noise: Any,
+    noise_factor: Any,
+    max_half_spaces: int | None,
+    reduce: bool = True,
 ) -> PlantFamily:
-    """Reduce every row, or raise the error that says why there is no polytope."""
+    """Reduce every row, or raise the error that says why there is no polytope.
+
+    Without `reduce` the answer has every sample and no rows, and NaN in an uncertain `nominal_G`.
+    """
     structure = data.structure
     n = len(structure.known)
+    if reduce and (widest := np.isnan(structure.known).sum(axis=1).max()) > MAX_UNCERTAIN:
+        raise sf.TooLargeError(TOO_WIDE.format(widest))
     given, factor = read_noise(noise, noise_factor, structure)
     max_half_spaces = (
         None if max_half_spaces is None else whole(max_half_spaces, "max_half_spaces", 2)
@@ -57,23 +72,19 @@ def describe(
     limit = min(max_half_spaces or MAX_HALF_SPACES, MAX_HALF_SPACES)
     used, smallest, sizes = np.zeros((3, n))
     reduced, errors, failed, reviews = {}, [], {}, []
-    loose: dict[str, list[str]] = {}
-    free: list[str] = []
+    loose = []
     for k in range(n):
         row = Row(data, k, given, factor)
         used[k], smallest[k], sizes[k] = row.noise, row.smallest, row.magnitude
-        names, reasons = dependencies(row)
-        free += names
-        for reason in reasons:
-            loose.setdefault(reason, []).append(structure.left(k))
-        if loose:
+        loose.append(dependencies(row))
+        if any(reasons for _, reasons in loose):
             continue
         try:
             bound = row.error_bounds()
             errors.append(
                 bound if data.phi_error is not None else np.broadcast_to(used[k], len(bound))
             )
-            reduced[k] = row.reduce(bound, limit)
+            reduced[k] = row.reduce(bound, limit) if reduce else row.check(bound)
         except NoInterior:
             failed[k] = row.too_small()
             continue
@@ -84,18 +95,12 @@ def describe(
                 "many samples are far less noisy than the bound. Set max_half_spaces (say 200) to "
                 "work with an enclosing polytope, or use fewer samples"
             )
-    if loose:
-        text = "; ".join(f"in {', '.join(where)}, {reason}" for reason, where in loose.items())
-        raise UnboundedSetError(
-            f"the consistency set is unbounded: {text}. Use richer samples or fewer terms, "
-            "or give known values or bounds for those coefficients",
-            list(dict.fromkeys(free)),
-        )
+    require_bounded(structure, loose)
     if failed:
         raise _no_interior(failed, used, smallest, sizes, structure)
-    samples = _keep(data, list(reduced.values()), errors)
+    samples = _keep(data, list(reduced.values()) if reduce else None, errors)
     rows = []
-    for k, part in reduced.items():
+    for k, part in reduced.items() if reduce else ():
         spaces = [
             (int(samples.index.searchsorted(i)) if bound is None else i, sign, bound)
             for i, sign, bound in part.half_spaces
@@ -117,21 +122,15 @@ def describe(
     tests = sorted(
         (each.failed, each.rise or 0.0) for each in reviews if each.failed or each.rise is not None
     )
-    source = {
-        **data.source,
-        "noise": "auto" if given is None else given.tolist(),
-        "noise_factor": factor,
-        "integrators": structure.integrators,
-        "bounds": [with_nulls(structure.lower), with_nulls(structure.upper)],
-        "max_half_spaces": max_half_spaces,
-        "held_out": {"failed": tests[-1][0], "rise": tests[-1][1]} if tests else None,
-    }
+    source = recipe(data, given, factor, max_half_spaces)
+    source["held_out"] = {"failed": tests[-1][0], "rise": tests[-1][1]} if tests else None
     enclosing = [f"dx{k + 1}" for k, part in reduced.items() if not part.complete]
+    theta = middle(structure.known, tuple(rows)) if reduce else structure.known
     plants = PlantFamily(
         structure,
         tuple(rows),
         samples,
-        middle(structure.known, tuple(rows))[:, len(structure.dictionary) :],
+        theta[:, len(structure.dictionary) :],
         used,
         smallest,
         given is None,
@@ -140,13 +139,44 @@ def describe(
         data.input_box,
         source,
         (*data.warnings, *(warning for each in reviews for warning in each.warnings)),
+        (),
     )
     return replace(plants, assumptions=assumptions(plants, enclosing))
 
 
-def _keep(data: Observations, parts: list[Reduced], errors: list[Floats]) -> KeptSamples:
-    wanted = sorted({i for part in parts for i, _, bound in part.half_spaces if bound is None})
-    at = np.array(wanted, dtype=np.int64)
+def require_bounded(structure: Structure, found: list[tuple[list[str], list[str]]]) -> None:
+    """Raise UnboundedSetError if the `dependencies` of any row leave a coefficient free."""
+    loose: dict[str, list[str]] = {}
+    for k, (_, reasons) in enumerate(found):
+        for reason in reasons:
+            loose.setdefault(reason, []).append(structure.left(k))
+    if loose:
+        text = "; ".join(f"in {', '.join(where)}, {reason}" for reason, where in loose.items())
+        raise UnboundedSetError(
+            f"the consistency set is unbounded: {text}. Use richer samples or fewer terms, "
+            "or give known values or bounds for those coefficients",
+            list(dict.fromkeys(name for names, _ in found for name in names)),
+        )
+
+
+def recipe(data: Observations, given: Floats | None, factor: float, most: int | None) -> Any:
+    """How a set came from its data: its `source`."""
+    structure = data.structure
+    return {
+        **data.source,
+        "noise": "auto" if given is None else given.tolist(),
+        "noise_factor": factor,
+        "integrators": structure.integrators,
+        "bounds": [with_nulls(structure.lower), with_nulls(structure.upper)],
+        "max_half_spaces": most,
+    }
+
+
+def _keep(data: Observations, parts: list[Reduced] | None, errors: list[Floats]) -> KeptSamples:
+    wanted = sorted(
+        {i for part in parts or () for i, _, bound in part.half_spaces if bound is None}
+    )
+    at = np.arange(len(data.x)) if parts is None else np.array(wanted, dtype=np.int64)
     noise = np.column_stack([bound[at] for bound in errors])
     phi = data.phi[at] if data.windowed else None
     return KeptSamples(at, data.x[at], data.dx[at], data.u[at], noise, phi)

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
-from contraction.plants.checks import freeze
+from contraction.plants.checks import MAX_UNCERTAIN, Floats, freeze
 from contraction.plants.display import html_list, html_table, html_text, interval
+from contraction.plants.ellipsoids.ellipsoid import NO_HALF_SPACES
+from contraction.plants.ellipsoids.noise import NoiseModel
 from contraction.plants.equations.files import observe_file
 from contraction.plants.equations.observations import Observations, extent, observe
 from contraction.plants.equations.steps import observe_steps
@@ -20,8 +22,12 @@ from contraction.plants.fitting.doubts import ESTIMATE
 from contraction.plants.plant import Plant
 from contraction.plants.sets import record
 from contraction.plants.sets.assumptions import PARTIAL
-from contraction.plants.sets.build import describe
+from contraction.plants.sets.build import TOO_WIDE, describe
 from contraction.plants.sets.family import PlantFamily
+from contraction.plants.sets.rounded import SampleTable, describe_noise, designed, enclose
+
+_DENSE = (10, 60)  # uncertain entries in a row and in all, from which reducing the rows is put off
+_DEFERRED = ("rows", "samples", "nominal_G", "assumptions")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -38,6 +44,13 @@ class ConsistencySet(PlantFamily):
     - `bounds`: {("x2", "u1"): (lower, upper)} with None for no bound, or a pair of such arrays.
     - `integrators`: the states become (x, u), and the new input is du/dt.
     - `max_half_spaces`: stop at about this many a row, and use that enclosing polytope.
+    - `noise_model`: "energy" takes `noise` as a bound on the errors' root mean square. "gaussian"
+      takes it as their deviation, and the set then holds the true plant with probability
+      `confidence` (0.95). With either, each row is an ellipsoid.
+
+    A dense plant's polytopes are reduced only when something first needs them. Past 40 uncertain
+    coefficients in a row they never are: `contains` still tests every sample, and the other
+    questions are answered for ellipsoids that enclose them.
 
     `assumptions` says what the set rests on, and `warnings` where the data give reason to doubt
     that. `data_box` and `input_box` are (lower, upper) of the states and inputs in the data.
@@ -46,6 +59,7 @@ class ConsistencySet(PlantFamily):
     """
 
     _data: Observations | None = None
+    _whole: PlantFamily | None = None  # of a dense plant: every sample, and no rows
 
     def __init__(
         self,
@@ -61,11 +75,87 @@ class ConsistencySet(PlantFamily):
         bounds: Any = None,
         integrators: bool = False,
         max_half_spaces: int | None = None,
+        noise_model: str = "bound",
+        confidence: float | None = None,
     ) -> None:
         data = observe(
             x, dx, u, terms=terms, G=G, known=known, bounds=bounds, integrators=integrators
         )
-        self._fill(describe(data, noise, noise_factor, max_half_spaces), data)
+        model = designed(NoiseModel(noise_model, confidence), data)
+        self._build(data, noise, noise_factor, max_half_spaces, model)
+
+    def _build(
+        self, data: Observations, noise: Any, factor: Any, most: int | None, model: NoiseModel
+    ) -> Self:
+        if model.kind != "bound":
+            if most is not None:
+                raise sf.ModelError(f"the noise model {model.kind!r} has no max_half_spaces")
+            return self._fill(describe_noise(data, noise, factor, model), data)
+        widths = np.isnan(data.structure.known).sum(axis=1)
+        wide, dense = widths.max() > MAX_UNCERTAIN, (widths.max(), widths.sum()) >= np.array(_DENSE)
+        if most is not None or not (wide or dense.all()):
+            return self._fill(describe(data, noise, factor, most), data)
+        whole = describe(data, noise, factor, None, reduce=False)
+        freeze(self._fill(whole, data), _whole=whole, model=NoiseModel() if wide else None)
+        for name in _DEFERRED:
+            if name != "nominal_G" or self.uncertain_G:
+                del vars(self)[name]
+        return self
+
+    def __getattr__(self, name: str) -> Any:
+        """Reduces a dense plant's rows, on the first use of what depends on them."""
+        if name not in _DEFERRED or self._whole is None or self._data is None:
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        if self.ellipsoidal:
+            parts = enclose(self._whole, None)
+        else:
+            parts = describe(self._data, self.source["noise"], self.source["noise_factor"], None)
+        return vars(self._fill(parts, self._data))[name]
+
+    @property
+    def deferred(self) -> bool:
+        """Whether the rows of a dense plant are yet to be reduced."""
+        return "rows" not in vars(self)
+
+    def _holds(self, theta: Floats) -> bool:
+        if self._whole is None or not (self.deferred or self.ellipsoidal):
+            return super()._holds(theta)
+        samples, table, bounds = self._whole.samples, SampleTable(self._whole).table, self.structure
+        rounding = 1e-9 * samples.noise + 2e-15 * np.abs(table) @ np.abs(theta).T
+        fits = np.abs(samples.dx - table @ theta.T) <= samples.noise + rounding
+        return bool(fits.all() and (bounds.lower <= theta).all() and (theta <= bounds.upper).all())
+
+    def enclosed(self, focus: ArrayLike | None = None) -> Self:
+        """The set with a small ellipsoid about each polytope; itself, for another noise model.
+
+        The ellipsoids have about the least volume. With a `focus`, one number for each column of
+        [F | G], they are instead narrowest where that is large.
+
+        >>> assert plants.enclosed().contains(plants.center())
+        """
+        if focus is not None and np.shape(focus) != self.known.shape[1:]:
+            raise sf.ModelError("focus needs one number for each column of [F | G]")
+        return self._enclosure(None if focus is None else np.abs(np.asarray(focus, float)))
+
+    def outline(self) -> Self:
+        """`enclosed` with equal weights: far larger, but at once."""
+        return self._enclosure(None, rounds=0)
+
+    def _enclosure(self, focus: Floats | None, **options: Any) -> Self:
+        if self.noise_model != "bound":
+            return self
+        parts = enclose(self._whole or PlantFamily(**self._fields()), focus, **options)
+        return type(self).__new__(type(self))._fill(parts, self._data)
+
+    def _fields(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(PlantFamily)}
+
+    def require_half_spaces(self) -> None:
+        """Raise the error that says why, unless the rows are polytopes."""
+        if self.ellipsoidal and self._whole is not None:
+            raise sf.TooLargeError(TOO_WIDE.format(np.isnan(self.known).sum(axis=1).max()))
+        if self.ellipsoidal:
+            raise sf.ModelError(NO_HALF_SPACES)
 
     def _fill(self, parts: PlantFamily, data: Observations | None) -> Self:
         parts.known.flags.writeable = False
@@ -122,6 +212,8 @@ class ConsistencySet(PlantFamily):
         bounds: Any = None,
         integrators: bool = False,
         max_half_spaces: int | None = None,
+        noise_model: str = "bound",
+        confidence: float | None = None,
     ) -> Self:
         """The set from times (T), states (T × n) and inputs (T × m), with no derivatives.
 
@@ -152,7 +244,8 @@ class ConsistencySet(PlantFamily):
             max_gap=max_gap,
             time_step=time_step,
         )
-        return cls.__new__(cls)._fill(describe(data, noise, noise_factor, max_half_spaces), data)
+        model = designed(NoiseModel(noise_model, confidence), data)
+        return cls.__new__(cls)._build(data, noise, noise_factor, max_half_spaces, model)
 
     @classmethod
     def from_steps(
@@ -164,6 +257,8 @@ class ConsistencySet(PlantFamily):
         noise: ArrayLike | str,
         noise_factor: float = 1.25,
         max_half_spaces: int | None = None,
+        noise_model: str = "bound",
+        confidence: float | None = None,
         **model: Any,
     ) -> Self:
         """The set of plants x⁺ = F φ(x, u) + G u in discrete time; `noise` bounds the error in x⁺.
@@ -180,7 +275,8 @@ class ConsistencySet(PlantFamily):
         >>> ConsistencySet.from_steps(y, u=u, lags=2, terms="x1,x2,x3,u1,x1^3", noise=0.005)
         """
         data = observe_steps(x, next_x, u, **model)
-        return cls.__new__(cls)._fill(describe(data, noise, noise_factor, max_half_spaces), data)
+        chosen = designed(NoiseModel(noise_model, confidence), data)
+        return cls.__new__(cls)._build(data, noise, noise_factor, max_half_spaces, chosen)
 
     @classmethod
     def from_file(
@@ -191,6 +287,8 @@ class ConsistencySet(PlantFamily):
         noise: ArrayLike | str,
         noise_factor: float = 1.25,
         max_half_spaces: int | None = None,
+        noise_model: str = "bound",
+        confidence: float | None = None,
         **options: Any,
     ) -> Self:
         """The set from whatever `contraction.data.read_samples` reads, or from its `Samples`.
@@ -201,7 +299,8 @@ class ConsistencySet(PlantFamily):
         keywords, such as `states`, `inputs`, `time` and `run`, go to `read_samples`.
         """
         data = observe_file(source, terms=terms, **options)
-        return cls.__new__(cls)._fill(describe(data, noise, noise_factor, max_half_spaces), data)
+        model = designed(NoiseModel(noise_model, confidence), data)
+        return cls.__new__(cls)._build(data, noise, noise_factor, max_half_spaces, model)
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> Self:
@@ -218,8 +317,12 @@ class ConsistencySet(PlantFamily):
         A loaded set has only the samples that mattered, so its answer encloses the exact one.
         """
         data = self._data or self._saved_observations(isinstance(noise, str))
-        parts = describe(data, noise, noise_factor, self.source.get("max_half_spaces"))
-        if self._data is None:
+        most, model = self.source.get("max_half_spaces"), self.model or NoiseModel()
+        made = type(self).__new__(type(self))._build(data, noise, noise_factor, most, model)
+        if self._data is not None:
+            return made
+        parts = PlantFamily(**made._fields())
+        if model.kind == "bound":
             samples = replace(parts.samples, index=self.samples.index[parts.samples.index])
             parts = replace(
                 parts,
@@ -227,7 +330,7 @@ class ConsistencySet(PlantFamily):
                 n_samples=self.n_samples,
                 assumptions=(*parts.assumptions, PARTIAL),
             )
-        return type(self).__new__(type(self))._fill(parts, self._data)
+        return type(self).__new__(type(self))._fill(parts, None)
 
     def _saved_observations(self, estimating: bool) -> Observations:
         samples = self.samples
@@ -260,9 +363,13 @@ class ConsistencySet(PlantFamily):
         if self.n_samples:
             kind = "windows" if self.windowed else "steps" if self.step else "samples"
             noise = ", ".join(f"{value:.4g}" for value in self.noise)
+            rows = "ellipsoids" if self.ellipsoidal else "polytopes not yet reduced"
+            if not (self.ellipsoidal or self.deferred):
+                rows = f"{sum(len(row.offsets) for row in self.rows)} half-spaces"
+            model = f"{self.noise_model} " * (self.noise_model != "bound")
             origin = (
-                f"{self.n_samples} {kind}, {sum(len(row.offsets) for row in self.rows)} "
-                f"half-spaces, noise ({noise}){' estimated' if self.noise_estimated else ''}"
+                f"{self.n_samples} {kind}, {rows}, {model}noise ({noise})"
+                f"{' estimated' if self.noise_estimated else ''}{self.chance and ','}{self.chance}"
             )
         return (
             f"states {self.n_states}, inputs {self.n_inputs}, terms {', '.join(self.terms)}; "

@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 import sosframe as sf
 from contraction.plants.checks import MAX_VERTICES, Floats, Ints, finite, whole
 from contraction.plants.display import interval
+from contraction.plants.ellipsoids.noise import NoiseModel
 from contraction.plants.equations.structure import Structure
 from contraction.plants.plant import Plant
 from contraction.plants.polytopes.exact import KeptSamples
-from contraction.plants.polytopes.polytope import RowPolytope
 from contraction.plants.sets.regions import past_data
 from contraction.plants.terms import Dictionary
 
@@ -28,11 +28,11 @@ class PlantFamily:
 
     `nominal_G` (n × m) is G at the centre. `samples` are those that give a half-space, and `source`
     is the recipe by which they came from the data. `reviewed` is False for a set from a file that
-    was saved without warnings.
+    was saved without warnings. With a `model` of the noise the rows are ellipsoids.
     """
 
     structure: Structure
-    rows: tuple[RowPolytope, ...]
+    rows: tuple[Any, ...]  # each a RowPolytope or a RowEllipsoid
     samples: KeptSamples
     nominal_G: Floats
     noise: Floats
@@ -43,12 +43,35 @@ class PlantFamily:
     input_box: tuple[Floats, Floats] | None
     source: dict[str, Any]
     warnings: tuple[str, ...]
-    assumptions: tuple[str, ...] = ()
+    assumptions: tuple[str, ...]
     reviewed: bool = True
+    model: NoiseModel | None = None
+
+    @property
+    def ellipsoidal(self) -> bool:
+        """Whether the rows are ellipsoids, and not polytopes."""
+        return self.model is not None
+
+    @property
+    def noise_model(self) -> str:
+        """One of "bound", "energy" and "gaussian"."""
+        return (self.model or NoiseModel()).kind
+
+    @property
+    def confidence(self) -> float | None:
+        """The probability that the set holds the true plant; None if it always does."""
+        return (self.model or NoiseModel()).confidence
+
+    @property
+    def chance(self) -> str:
+        """The words that must follow a status, if it holds only with a probability."""
+        return f" with probability at least {self.confidence:.12g}" if self.confidence else ""
 
     @property
     def windowed(self) -> bool:
         """Whether the samples are windows of a log."""
+        if "samples" not in vars(self):  # a set whose rows are yet to be reduced
+            return "window" in self.source
         return self.samples.phi is not None if len(self.samples.x) else "window" in self.source
 
     @property
@@ -79,7 +102,7 @@ class PlantFamily:
     @property
     def n_inputs(self) -> int:
         """m."""
-        return self.nominal_G.shape[1]
+        return self.known.shape[1] - len(self.dictionary)
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -121,7 +144,7 @@ class PlantFamily:
             if np.shape(np.atleast_2d(finite(plant_or_F, "F")))[0] != self.n_states:
                 raise sf.ModelError(f"F must have {self.n_states} rows, one per state")
             plant = Plant(plant_or_F, self.dictionary, self.nominal_G if G is None else G)
-        if plant.G.shape != self.nominal_G.shape:
+        if plant.G.shape != (self.n_states, self.n_inputs):
             raise sf.ModelError(
                 f"the plant has {plant.n_states} states and {plant.n_inputs} inputs, "
                 f"but the set has {self.n_states} and {self.n_inputs}"
@@ -131,8 +154,10 @@ class PlantFamily:
         theta = np.hstack([F, plant.G])
         # What is left in `columns` are terms that the set lacks.
         clash = np.abs(theta - self.known) > 1e-12 * np.abs(self.known)
-        inside = (row.contains(theta[k, row.columns]) for k, row in enumerate(self.rows))
-        return not np.any(list(columns.values())) and not clash.any() and all(inside)
+        return not np.any(list(columns.values())) and not clash.any() and self._holds(theta)
+
+    def _holds(self, theta: Floats) -> bool:
+        return all(row.contains(theta[k, row.columns]) for k, row in enumerate(self.rows))
 
     @cached_property
     def _ranges(self) -> tuple[Floats, Floats]:
@@ -229,7 +254,7 @@ class PlantFamily:
         return unsigned_gains(self.structure, *self._ranges) if uncertain else []
 
 
-def middle(known: Floats, rows: tuple[RowPolytope, ...]) -> Floats:
+def middle(known: Floats, rows: tuple[Any, ...]) -> Floats:
     """Θ at the centre of every row."""
     theta = known.copy()
     theta[np.isnan(known)] = np.concatenate([row.center for row in rows])

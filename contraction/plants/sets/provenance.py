@@ -16,6 +16,7 @@ from contraction.plants.fitting.rows import Row
 from contraction.plants.sets import record as records
 from contraction.plants.sets.build import read_noise
 from contraction.plants.sets.family import PlantFamily
+from contraction.plants.sets.rounded import describe_noise, designed
 
 
 def check_samples(record: Mapping[str, Any], data: Any) -> None:
@@ -42,6 +43,8 @@ def check_samples(record: Mapping[str, Any], data: Any) -> None:
         raise sf.ModelError(f"the saved step is not that of the data, {fresh.structure.step}")
     if fresh.windowed != (saved.phi is not None) and len(saved.x):
         raise sf.ModelError("the saved samples and their recipe disagree on the use of windows")
+    if parts.model and parts.noise_model != "bound":
+        _check_model(parts, fresh)
     present = saved.index < len(fresh.x)
     at = np.where(present, saved.index, 0)
     faults: dict[str, Any] = {f"the data have only {len(fresh.x)}": ~present}
@@ -52,7 +55,7 @@ def check_samples(record: Mapping[str, Any], data: Any) -> None:
             sums = fresh.windowed and name in ("u", "phi")
             tolerance = 1e-15 * np.abs(table[at]) + sums * 1e-12 * np.abs(table).max(axis=0)
             faults[f"its {name} differs"] = (np.abs(values - table[at]) > tolerance).any(axis=1)
-    if not np.any(list(faults.values())):
+    if not np.any(list(faults.values())) and parts.noise_model == "bound":
         least = _least_noise(parts, fresh)[at]
         faults["its noise bound is below the recipe's"] = (saved.noise < least).any(axis=1)
     wrong = np.argwhere(np.array(list(faults.values())).T)
@@ -70,6 +73,18 @@ def check_samples(record: Mapping[str, Any], data: Any) -> None:
             seen is None or (box[0] < seen[0]).any() or (box[1] > seen[1]).any()
         ):
             raise sf.ModelError(f"the saved range of the {name} is wider than that in the data")
+
+
+def _check_model(parts: PlantFamily, fresh: Observations) -> None:
+    """A model of the errors as a whole needs every sample, once, and its own size of the noise."""
+    assert parts.model is not None
+    if not np.array_equal(parts.samples.index, np.arange(len(fresh.x))):
+        raise sf.ModelError(f"the saved set does not hold each of the {len(fresh.x)} samples once")
+    source = parts.source
+    model = designed(parts.model, fresh)
+    again = describe_noise(fresh, source.get("noise"), source.get("noise_factor"), model)
+    if again.model != parts.model or (parts.noise < again.noise * (1 - 1e-7)).any():
+        raise sf.ModelError("the saved model of the noise is not the one that its recipe gives")
 
 
 def _replay(parts: PlantFamily, data: Any) -> Observations:

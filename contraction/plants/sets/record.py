@@ -12,6 +12,7 @@ import sosframe as sf
 from contraction.plants.checks import (
     MAX_HALF_SPACES,
     MAX_UNCERTAIN,
+    MAX_WIDTH,
     Floats,
     finite,
     positive,
@@ -20,12 +21,14 @@ from contraction.plants.checks import (
     with_nulls,
 )
 from contraction.plants.display import printable
+from contraction.plants.ellipsoids.noise import NoiseModel
 from contraction.plants.equations.steps import shift_rows
 from contraction.plants.equations.structure import Structure
 from contraction.plants.polytopes.exact import KeptSamples, exact_polytope
 from contraction.plants.polytopes.polytope import RowPolytope
 from contraction.plants.sets.assumptions import restated
 from contraction.plants.sets.family import PlantFamily
+from contraction.plants.sets.rounded import SampleTable
 from contraction.plants.terms import Dictionary
 
 _MAX_DEPTH = 16
@@ -49,7 +52,9 @@ def write(parts: PlantFamily) -> dict[str, Any]:
             for i in range(len(parts.samples.x))
         ],
         "rows": [
-            {
+            {**_copied(row.recipe), "half_spaces": []}
+            if parts.model
+            else {
                 "center": row.center.tolist(),
                 "whitening": row.whitening.tolist(),
                 "half_spaces": [
@@ -67,6 +72,7 @@ def write(parts: PlantFamily) -> dict[str, Any]:
         "noise_estimated": parts.noise_estimated,
         "n_samples": parts.n_samples,
         "data_box": _lists(parts.data_box),
+        **({"ellipsoids": dict(vars(parts.model))} if parts.model else {}),
         **(review if parts.reviewed else {}),
         **({} if parts.step is None else {"step": parts.step, "lags": parts.lags}),
     }
@@ -132,9 +138,10 @@ def _read(record: Any) -> PlantFamily:
     saved = _texts(record, "assumptions")
     for name in {"state_names", "input_names", "unused"} & source.keys():
         _texts(source, name)
+    model = _model(record)
     plants = PlantFamily(
         structure,
-        tuple(_row(k, row, structure, samples) for k, row in enumerate(rows)),
+        () if model else tuple(_row(k, row, structure, samples) for k, row in enumerate(rows)),
         samples,
         nominal,
         noise,
@@ -145,12 +152,54 @@ def _read(record: Any) -> PlantFamily:
         _box(record, "input_box", gain.shape[1]),
         source,
         tuple(map(printable, _texts(record, "warnings"))) if "warnings" in record else (),
+        (),
         reviewed="warnings" in record,
+        model=model,
     )
     try:
+        if model:
+            plants = SampleTable(plants).completed(
+                [_recipe(plants, *row) for row in enumerate(rows)]
+            )
         return replace(plants, assumptions=restated(plants, saved))
+    except sf.ModelError:
+        raise
     except (TypeError, ValueError, KeyError) as error:
         raise sf.ModelError(f"'source' lacks a number that the assumptions need: {error}") from None
+
+
+def _model(record: Any) -> NoiseModel | None:
+    if "ellipsoids" not in record:
+        return None
+    saved, kinds = record["ellipsoids"], {"kind": str, "confidence": float | None, "design": str}
+    values = [_field(saved, *item, "'ellipsoids'") for item in [*kinds.items(), ("overlap", int)]]
+    estimated = _field(record, "noise_estimated", bool)
+    if (model := NoiseModel(*values)).confidence != saved["confidence"]:
+        raise sf.ModelError("the Gaussian model has no confidence")
+    if model.kind != "bound" and estimated != (record["source"].get("noise") == "auto"):
+        raise sf.ModelError("the set and its recipe disagree on whether the noise is estimated")
+    return model
+
+
+def _recipe(plants: PlantFamily, k: int, row: Any) -> dict[str, Any]:
+    """The checked fields of an ellipsoid."""
+    where, columns = f"row {k + 1}", plants.structure.columns(k).tolist()
+    if len(columns) > MAX_WIDTH or _field(row, "half_spaces", list, where):
+        raise sf.ModelError(f"{where} has too many uncertain entries, or half-spaces")
+    assert plants.model is not None
+    if plants.noise_model == "gaussian" and plants.model.design == "steps":
+        _array(_field(row, "prior", list, where), f"the prior of {where}", (len(columns),))
+        return {"prior": list(row["prior"])}
+    recipe = {}
+    places = {"weights": (2, range(len(plants.samples.x))), "bounds": (4, columns)}
+    for name, (size, allowed) in places.items() if plants.noise_model == "bound" else ():
+        recipe[name] = items = _copied(_field(row, name, list, where))
+        positive_weights = (_array(items, f"the {name} of {where}", (len(items), size)) > 0)[:, -1]
+        if not positive_weights.all() or any(
+            type(i) is not int or i not in allowed for i, *_ in items
+        ):
+            raise sf.ModelError(f"the {name} of {where} are not positive, or name nothing")
+    return recipe
 
 
 def _texts(record: Any, name: str) -> list[str]:

@@ -114,7 +114,7 @@ def test_a_zero_bound_is_explained():
     "changes",
     [
         {"terms": "x1^16"},
-        {"terms": [f"x1^{i}*x2^{j}" for i in range(7) for j in range(7)]},
+        {"terms": [f"x1^{i}*x2^{j}" for i in range(7) for j in range(7)], "max_half_spaces": 99},
         {"terms": ["x1"] * 1001},
         {"x": np.broadcast_to(0.0, (10**9, 2))},
     ],
