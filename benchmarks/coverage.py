@@ -14,7 +14,7 @@ from benchmarks.report import markdown
 from contraction.plants import EmptySetError
 
 JET = ct.examples.jet().plant
-MODEL = {"terms": JET.terms, "G": JET.G, "noise_model": "gaussian"}
+MODEL: dict[str, Any] = {"terms": JET.terms, "G": JET.G, "noise_model": "gaussian"}
 _STEP, _SPAN = 0.01, 10  # of a log, and the steps in a window
 
 
@@ -37,7 +37,11 @@ def _windows(seed: int, given: bool, shaking: float, sensing: float) -> tuple[An
     # A window's error is the mean of its kicks, plus the slope between two sensor errors. Those
     # errors also move the terms, which adds a few percent.
     deviation = np.hypot(shaking / _SPAN**0.5, 1.05 * 2**0.5 * sensing / (_SPAN * _STEP))
-    log = {"time_step": _STEP, "window": _SPAN * _STEP, "noise": deviation if given else "auto"}
+    log: dict[str, Any] = {
+        "time_step": _STEP,
+        "window": _SPAN * _STEP,
+        "noise": deviation if given else "auto",
+    }
     return ct.ConsistencySet.from_log(None, runs, **log, **MODEL), JET
 
 
@@ -59,7 +63,7 @@ def steps(seed: int, given: bool) -> tuple[ct.ConsistencySet, Any]:
     for k, error in enumerate(0.05 * rng.normal(size=(300, 2))):
         u[k] -= x[k] @ [1, 0.6]
         x[k + 1] = A @ x[k] + B @ u[k] + error
-    options = {"terms": "x1,x2", "G": "?", "noise": 0.05 if given else "auto"}
+    options: dict[str, Any] = {"terms": "x1,x2", "G": "?", "noise": 0.05 if given else "auto"}
     plants = ct.ConsistencySet.from_steps(x[:-1], x[1:], u[:-1], noise_model="gaussian", **options)
     return plants, ct.Plant(A, "x1,x2", B, step=1)
 

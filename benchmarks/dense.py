@@ -1,7 +1,7 @@
 """Dense plants, in which every state acts on every other, against a small problem on the dual.
 
-Each time is that of whole processes: `contraction synthesize`, and then `contraction verify` against
-the data. The baseline is `synthesize` alone, on the three-state case with a quadratic metric.
+Each time is that of whole processes: `contraction synthesize`, and then `contraction verify`
+against the data. The baseline is `synthesize` alone, on three states with a quadratic metric.
 """
 
 from __future__ import annotations

@@ -45,7 +45,8 @@ def report(arguments: Namespace) -> int:
     check_writable(out := _destination(arguments, ".html"), [arguments.file])
     result, title = ct.load(arguments.file), Path(arguments.file).name
     ct.report(result, out, arguments.target, arguments.feedforward, title=title)
-    print(printable(f"Wrote {out}. The result is {result.status}."))
+    chance = result.plants.chance * (result.status == "certified")
+    print(printable(f"Wrote {out}. The result is {result.status}{chance}."))
     return 0 if result.status == "certified" else 1
 
 

@@ -33,6 +33,7 @@ from contraction.proofs.budget import CALL, spend
 from contraction.proofs.samples import enclosed, named, trees
 from contraction.proofs.statement import ROOM, exact, powers, require
 
+MANY = 1_000  # steps
 _ALLOWANCE = 1e-7  # as for half-spaces, which were dropped as redundant in floating point
 
 
@@ -176,7 +177,9 @@ class Ellipsoids:
             share = _quantile(lambda u: u.beta_lower(*shape, regularized=1), 1 - risk, high)
             return least + residual * share / (1 - share)
         bound = _normalised(Q, row["prior"], risk / 2)
-        rest = _chi_squared(T, risk / 2) - bound
+        # The quantile's series is slow for many steps, where Laurent and Massart's bound is close.
+        rest = T - 2 * (-T * (risk / 2).log()).sqrt() if T > MANY else _chi_squared(T, risk / 2)
+        rest -= bound
         require(rest > 0, "the steps are too few to estimate the noise")
         return least + residual * bound / rest
 

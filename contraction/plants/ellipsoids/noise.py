@@ -11,6 +11,7 @@ import numpy as np
 import sosframe as sf
 from contraction.plants.checks import Floats, positive
 from contraction.plants.ellipsoids.ellipsoid import LeastSquares
+from contraction.proofs.ellipsoids import MANY
 
 KINDS = ("bound", "energy", "gaussian")
 DESIGNS = ("samples", "windows", "steps")
@@ -74,7 +75,8 @@ class NoiseModel:
         if self.design == "samples":
             return residual * (1 / betaincinv((count - d) / 2, d / 2, risk) - 1)
         bound = _normalised(fit, prior, risk / 2)
-        rest = chdtri(count, 1 - risk / 2) - bound
+        low = count - 2 * math.sqrt(count * math.log(2 / risk))
+        rest = (low if count > MANY else chdtri(count, 1 - risk / 2)) - bound
         return residual * bound / rest if rest > 0 else math.inf
 
     def premise(self, sizes: str, estimated: bool, factor: float) -> str:
