@@ -117,11 +117,11 @@ class Certificate:
 
     def ideal(self, claim: Claim) -> dict[int, PolyMatrix]:
         """For the index of each equality h that is used, the vector that spans L's entries."""
-        return {
-            j: monomials(claim.variables, claim.degree - h.degree)
-            for j, h in enumerate(claim.domain.equalities)
-            if h.degree <= claim.degree
+        degrees = [claim.degree - h.degree for h in claim.domain.equalities]
+        spans = {
+            degree: monomials(claim.variables, degree) for degree in set(degrees) if degree >= 0
         }
+        return {j: spans[degree] for j, degree in enumerate(degrees) if degree >= 0}
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"

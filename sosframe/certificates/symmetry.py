@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from itertools import pairwise
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -75,6 +76,16 @@ class Signs:
         )
 
 
+_known: WeakKeyDictionary[Claim, Signs] = WeakKeyDictionary()
+
+
+def signs_of(claim: Claim) -> Signs:
+    """The claim's sign symmetry, which is found once."""
+    if claim not in _known:
+        _known[claim] = Signs(claim)
+    return _known[claim]
+
+
 class SignSymmetry(Wrapper):
     """``inner`` with each Gram matrix split into one block for each symmetry class.
 
@@ -84,7 +95,7 @@ class SignSymmetry(Wrapper):
 
     def rewrite(self, claim: Claim) -> Answer:
         terms, ideal = super().rewrite(claim)
-        signs = Signs(claim)
+        signs = signs_of(claim)
         if not signs.generators:
             return terms, ideal
         entries = np.unique(signs.rows[0][:, None] ^ signs.rows[0])
@@ -98,14 +109,17 @@ class SignSymmetry(Wrapper):
                 replace(term, basis=term.basis.take(np.flatnonzero(labels == label)))
                 for label in dict.fromkeys(labels.tolist())
             ]
+        known: dict[tuple[int, int], PolyMatrix] = {}  # many equalities may share a span
         for index, listed in ideal.items():
-            span = PolyMatrix(listed).reshape(-1)
-            table = span.table
-            labels = _common(signs.of(table.monomials)[table.term], table.entry, len(span))
-            if labels is None:
-                return terms, ideal
-            own = signs.of(claim.domain.equalities[index].table.monomials)[:1]
-            spans[index] = span[np.isin(labels, entries ^ own.sum())]
+            own = signs.of(claim.domain.equalities[index].table.monomials)[:1].sum()
+            if (key := (id(listed), own)) not in known:
+                span = PolyMatrix(listed).reshape(-1)
+                table = span.table
+                labels = _common(signs.of(table.monomials)[table.term], table.entry, len(span))
+                if labels is None:
+                    return terms, ideal
+                known[key] = span[np.isin(labels, entries ^ own)]
+            spans[index] = known[key]
         return pieces, spans
 
 
@@ -120,7 +134,7 @@ def _null_space(parities: set[int], count: int) -> tuple[np.ndarray, int]:
     """A label for each of ``count`` bits, and a last 0, such that each parity's labels cancel."""
     # Gaussian elimination over GF(2), with each row held as the bits of an integer.
     pivots: dict[int, int] = {}
-    for row in sorted(parities, key=int.bit_count):
+    for row in sorted(sorted(parities), key=int.bit_count):
         while row and (top := row.bit_length() - 1) in pivots:
             row ^= pivots[top]
         if row:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -46,7 +47,8 @@ def _implied(table: TermTable, bounds: Extent) -> Extent:
     if words.shape[1] == 1:
         return _half_space(table, bounds)
     if len(names) == 1:
-        return {names[0]: _interval(table, *bounds[names[0]])}
+        coefficients = np.bincount(table.monomials.degrees[table.term], table.value)[::-1]
+        return {names[0]: _interval(tuple(coefficients.tolist()), *bounds[names[0]])}
     return (
         _ellipsoid(table)
         if words.shape[1] == 2 and len(names) <= EXTENT.ellipsoid_variables
@@ -67,9 +69,10 @@ def _half_space(table: TermTable, bounds: Extent) -> Extent:
     }
 
 
-def _interval(table: TermTable, low: float, high: float) -> tuple[float, float]:
+@lru_cache(maxsize=64)  # many indeterminates may have the same constraint
+def _interval(descending: tuple[float, ...], low: float, high: float) -> tuple[float, float]:
     """The hull of the points between two bounds at which a polynomial in one variable is ≥ 0."""
-    coefficients = np.bincount(table.monomials.degrees[table.term], table.value)[::-1]
+    coefficients = np.array(descending)
     if not np.isfinite(coefficients / coefficients[0]).all():
         return low, high
     roots = np.roots(coefficients)

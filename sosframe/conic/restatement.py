@@ -21,12 +21,15 @@ from sosframe.conic.quotient import NormalForms
 from sosframe.conic.standard import StandardForm, joined, standard_form
 
 FEW_MULTIPLIERS = 50  # fewer cost a solver less than their elimination does
+_LEAST_SHARE = 0.02  # and so does a smaller share of the equations
 
 Piece = tuple[int, int, sparse.csr_array]  # a family, its block, and T: the block holds TᵀqT
 
 
 def restatable(problem: ConicProblem) -> bool:
-    return bool(problem.symmetries) or len(problem.multipliers) >= FEW_MULTIPLIERS
+    """Whether the problem has a group, or enough multipliers to be worth eliminating."""
+    least = max(FEW_MULTIPLIERS, _LEAST_SHARE * len(problem.rhs))
+    return bool(problem.symmetries) or len(problem.multipliers) >= least
 
 
 def restated(reduction: Reduction) -> Reduction:

@@ -8,6 +8,7 @@ and only as many equations as z has entries.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -17,16 +18,23 @@ from sosframe.conic.standard import StandardForm, rescaled, standard_form, svec_
 
 FEW_EQUATIONS = 400  # with fewer, the Gram form is quick in any case
 _LEAST_PIVOT = 1e-4  # beside the largest entry of its equation
+_MARGIN = 1e-11  # the least eigenvalue beside the largest, at which the checker finds room
+_LEAST_INWARD = 0.1  # the least eigenvalue of a usable stand-in for the identity
+
+
+def nearly_determined(problem: ConicProblem) -> bool:
+    """Whether there are many equations, which leave fewer than half as many degrees of freedom."""
+    height = len(problem.rhs)
+    entries = sum(f.count * b.side * (b.side + 1) // 2 for f in problem.families for b in f.blocks)
+    return height >= FEW_EQUATIONS and 0 < 2 * (len(problem.cost) + entries - height) < height
 
 
 def moment_problem(problem: ConicProblem) -> ConicProblem | None:
     """The equations of the moment form, if they are fewer than half of the Gram form's."""
-    height = len(problem.rhs)
-    entries = sum(f.count * b.side * (b.side + 1) // 2 for f in problem.families for b in f.blocks)
-    if height < FEW_EQUATIONS or not 0 < 2 * (len(problem.cost) + entries - height) < height:
+    if not nearly_determined(problem):
         return None
-    found = Transposition(standard_form(problem)).form.problem
-    return found if 2 * (len(found.rhs) + (~found.nonnegative).sum()) < height else None
+    found = Transposition(standard_form(problem)).problem
+    return found if 2 * (len(found.rhs) + (~found.nonnegative).sum()) < len(problem.rhs) else None
 
 
 class Transposition:
@@ -49,9 +57,15 @@ class Transposition:
         self._moves = sparse.csr_array((values / norms[at[1]], at), shape=(width, len(rest)))
         self._start = np.zeros(width)
         self._start[self._pivots] = gram.rhs[self._rows] / self._values
-        self.form = self._dual()
+        self._cost = np.append(-gram.rhs[self._others], self._start[~gram.free])
 
-    def _dual(self) -> StandardForm:
+    @property
+    def form(self) -> StandardForm:
+        """``problem``, with the cost that its matrices have too."""
+        return replace(standard_form(self.problem), cost=self._cost)
+
+    @cached_property
+    def problem(self) -> ConicProblem:
         """Minimise x₀·S − b·u subject to NᵀS + (AN)ᵀu = Nᵀc, over the other equations A x = b."""
         gram = self._gram
         columns = sparse.csc_array(self._moves.T)
@@ -65,16 +79,36 @@ class Transposition:
         signed = np.flatnonzero(gram.nonnegative)
         equations = (gram.matrix[self._others] @ self._moves).T
         matrix = sparse.csr_array(sparse.hstack([equations, columns[:, signed]], format="csr"))
-        cost = np.append(-gram.rhs[self._others], self._start[~gram.free])
         count = matrix.shape[1]
         nonnegative = np.arange(count) >= len(self._others)
         rhs = columns @ gram.cost
-        problem = ConicProblem(matrix, rhs, cost[:count], nonnegative, tuple(families))
-        return replace(standard_form(problem), cost=cost)
+        return ConicProblem(matrix, rhs, self._cost[:count], nonnegative, tuple(families))
 
     def point(self, y: np.ndarray, *, ray: bool = False) -> np.ndarray:
         """The Gram form's point, or direction, for the duals or the ray of the moment form."""
-        return self._start * (not ray) - self._moves @ y
+        x = self._start * (not ray) - self._moves @ y
+        if ray or self._inward is None or not np.isfinite(x).all():
+            return x
+        # The point meets its equations, and takes the solver's error in its eigenvalues instead.
+        values = self._eigenvalues(x)
+        return x + max(_MARGIN * values.max() - values.min(), 0.0) * self._inward
+
+    @cached_property
+    def _inward(self) -> np.ndarray | None:
+        """A direction that changes no equation and raises each eigenvalue by at least 1."""
+        from scipy.sparse.linalg import lsqr
+
+        if len(self._others) or self._gram.free.all():
+            return None
+        cone = ~self._gram.free
+        direction = self._moves @ lsqr(self._moves[cone], self._gram.identity[cone], iter_lim=50)[0]
+        lowest = self._eigenvalues(direction).min()
+        return direction / lowest if lowest > _LEAST_INWARD else None
+
+    def _eigenvalues(self, x: np.ndarray) -> np.ndarray:
+        gram = self._gram
+        spectra = [np.linalg.eigvalsh(x[index] * weight) for _, index, weight in gram.stacks()]
+        return np.concatenate([x[: gram.scalars][gram.nonnegative], *spectra], axis=None)
 
     def duals(self, x: np.ndarray, *, ray: bool = False) -> np.ndarray:
         """The Gram form's duals, or ray, for a point or a direction of the moment form."""

@@ -24,6 +24,7 @@ class _Function:
     def __init__(self, expression: PolyMatrix, frame: LocalFrame, names: Sequence[str]) -> None:
         self.table = frame.local(expression.table)
         self.names = names
+        self._letters: dict[Any, np.ndarray] = {}  # of each term of a table, among the names
         self.shape = expression.shape
         self._count = expression.size
         self.units = np.zeros(self._count)
@@ -33,7 +34,9 @@ class _Function:
         self.units[self.units == 0] = 1.0
 
     def _terms(self, table: Any, point: np.ndarray) -> np.ndarray:
-        return table.monomials.evaluate(point[None], self.names)[table.term, 0] * table.value
+        if table not in self._letters:
+            self._letters[table] = table.monomials.positions(self.names)[table.term].T.copy()
+        return np.append(point, 1.0)[self._letters[table]].prod(axis=0) * table.value
 
     def _entries(self, point: np.ndarray) -> np.ndarray:
         total = np.bincount(self.table.entry, self._terms(self.table, point), self._count)

@@ -196,7 +196,7 @@ class Monomials:
     def degrees(self) -> np.ndarray:
         return (self.words >= len(self.parameters)).sum(axis=1)
 
-    def _positions(self, variables: Sequence[str]) -> np.ndarray:
+    def positions(self, variables: Sequence[str]) -> np.ndarray:
         """Where each letter of the words stands in ``variables``; padding goes one past the end."""
         place = {name: i for i, name in enumerate(variables)}
         table = np.array([*(place.get(name, -1) for name in self.variables), len(variables)])
@@ -213,7 +213,7 @@ class Monomials:
         """The T × len(variables) array of powers."""
         names = self.variables if variables is None else variables
         powers = np.zeros((len(self), len(names) + 1), np.int64)
-        for column in self._positions(names).T:
+        for column in self.positions(names).T:
             powers[np.arange(len(self)), column] += 1
         return powers[:, :-1]
 
@@ -221,7 +221,7 @@ class Monomials:
         """The T × N values at N × len(variables) points."""
         padded = np.vstack([points.T, np.ones(len(points))])
         values = np.ones((len(self), len(points)), padded.dtype)
-        for column in self._positions(variables).T:
+        for column in self.positions(variables).T:
             values *= padded[column]
         return values
 

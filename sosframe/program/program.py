@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import os
 from functools import partial
+from itertools import groupby
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from sosframe.certificates.base import Certificate, checked_terms, require_certificate, single_terms
+from sosframe.certificates.base import (
+    Certificate,
+    Claim,
+    require_certificate,
+)
 from sosframe.certificates.standard import Scherer
-from sosframe.conditioning.choice import choose_frame, restate
 from sosframe.conic.form import ConicProblem
 from sosframe.display import printable
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
 from sosframe.polynomials.inequality import nonnegative_side
 from sosframe.polynomials.monomials import PARAMETER
-from sosframe.program.actions import on_gram_rows, suits
 from sosframe.program.assembly import conic_form
 from sosframe.program.bisection import Bisection, bisect
 from sosframe.program.constraints import (
@@ -26,13 +29,19 @@ from sosframe.program.constraints import (
     at_origin,
     make_claim,
 )
-from sosframe.program.size import ProgramSize, bounded_size, conic_size, quick_to_assemble
+from sosframe.program.size import (
+    ProgramSize,
+    bounded_size,
+    conic_size,
+    quick_to_assemble,
+    require_room,
+)
 from sosframe.program.snapshot import ProgramSnapshot
 from sosframe.program.solution import Solution
 from sosframe.program.solving import ProgramSolve
-from sosframe.program.structure import generators_of, in_quotient_ring, structured
+from sosframe.program.structure import laid_out, structured
 from sosframe.program.summary import program_html
-from sosframe.program.variables import Parameter, Variables
+from sosframe.program.variables import Parameter, Variables, triangle_places
 from sosframe.sets import Ball, Box, Domain
 
 if TYPE_CHECKING:
@@ -97,35 +106,44 @@ class Program(Variables):
         claim = make_claim(expression, on, degree, power)
         power = power if claim.variables else 0
         statement = PolyMatrix(expression).reshape(claim.matrix.shape)
-        chosen = in_quotient_ring(chosen, claim.domain) if automatic else chosen
-        terms = checked_terms(chosen, claim)
-        frame = choose_frame(claim, terms, scaling, basis)
-        if (generators := generators_of(chosen)) and not suits(frame, generators):
-            if basis == "chebyshev":
-                raise ModelError(
-                    "a Chebyshev basis goes only with generators that permute the centred "
-                    'indeterminates and their signs; use basis="auto"'
-                )
-            frame = choose_frame(claim, terms, scaling, "monomial")
-        terms, local = restate(single_terms(terms) if frame.chebyshev else terms, frame)
-        if generators and local:
-            on_gram_rows(generators, local, claim, frame)  # refuses blocks that lack the symmetry
+        layout = laid_out(chosen, claim, scaling, basis, reduce=automatic)
         label = self._label(name)
-        target = claim.matrix
-        multipliers = {}
-        for index, span in chosen.ideal(claim).items():
-            if not 0 <= index < len(claim.domain.equalities):
-                raise ModelError(f"the certificate uses equality {index}, which the set lacks")
-            multipliers[index] = self.symmetric(claim.size, basis=span)
-            target = target - claim.domain.equalities[index] * multipliers[index]
+        target, multipliers = self._less_ideal(claim, layout.ideal)
         constraint = SOSConstraint(
-            label, target, claim, terms, multipliers, statement, local, power, frame, generators
+            label,
+            target,
+            claim,
+            layout.terms,
+            multipliers,
+            statement,
+            layout.local_terms,
+            power,
+            layout.frame,
+            layout.generators,
         )
         self._constraints.append(constraint)
         # ‖x‖²ᵏ P ⪰ 0 says nothing of P(0), and continuity does not reach an isolated origin.
         if power and (value := at_origin(statement, claim)) is not None:
             self.add_sos(value, name=f"{label} at the origin")
         return constraint
+
+    def _less_ideal(
+        self, claim: Claim, ideal: dict[int, PolyMatrix]
+    ) -> tuple[PolyMatrix, dict[int, PolyMatrix]]:
+        """The claim's matrix less Σⱼ hⱼLⱼ, and the new unknowns Lⱼ."""
+        equalities = claim.domain.equalities
+        if strangers := [index for index in ideal if not 0 <= index < len(equalities)]:
+            raise ModelError(f"the certificate uses equality {strangers[0]}, which the set lacks")
+        target = claim.matrix
+        multipliers = {}
+        place = triangle_places(claim.size)
+        # Multipliers with one span are made together, as hundreds may be.
+        for _, run in groupby(ideal, key=lambda index: id(ideal[index])):
+            indices = list(run)
+            rows = self.matrix(len(indices), int(place.max()) + 1, basis=ideal[indices[0]])
+            multipliers |= {index: rows[k, place] for k, index in enumerate(indices)}
+            target = target - (PolyMatrix([equalities[index] for index in indices]) @ rows)[place]
+        return target, multipliers
 
     def add_identity(self, left: Any, right: Any = 0.0, *, name: str | None = None) -> Constraint:
         """Require two polynomials or matrices to be equal, coefficient by coefficient."""
@@ -217,7 +235,7 @@ class Program(Variables):
         exact certificate lies next to it. ``time_limit`` is in seconds.
         """
         problem = self.conic()
-        conic_size(problem).require_fit()
+        require_room(problem)
         values = self._parameter_values()
         solving = ProgramSolve(
             values,

@@ -102,6 +102,15 @@ def conic_size(problem: ConicProblem) -> ProgramSize:
     return replace(size, memory=memory + checking)
 
 
+def require_room(problem: ConicProblem) -> None:
+    """Refuse a problem past the memory limit, unless solvers get a smaller form to judge by."""
+    from sosframe.conic.restatement import restatable
+    from sosframe.conic.transposition import nearly_determined
+
+    if not (restatable(problem) or nearly_determined(problem)):
+        conic_size(problem).require_fit()
+
+
 def _folded(problem: ConicProblem) -> ConicProblem:
     from sosframe.conic.restatement import Folded
 

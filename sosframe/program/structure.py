@@ -1,11 +1,12 @@
-"""The wrappers that the options of ``add_sos`` put around a certificate."""
+"""What the options of ``add_sos`` make of a certificate: its wrappers, terms and frame."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
-from sosframe.certificates.base import Certificate
+from sosframe.certificates.base import Certificate, Claim, Term, checked_terms, single_terms
 from sosframe.certificates.cones import NormMultiplier
 from sosframe.certificates.correlative import CorrelativeSparsity
 from sosframe.certificates.generators import GroupGenerator
@@ -14,12 +15,17 @@ from sosframe.certificates.quotient import QuotientRing
 from sosframe.certificates.symmetry import SignSymmetry
 from sosframe.certificates.term_sparsity import TermSparsity
 from sosframe.certificates.wrapper import Wrapper, layers, wrapped
+from sosframe.conditioning.choice import choose_frame, restate
+from sosframe.conditioning.frame import LocalFrame
 from sosframe.errors import ModelError
-from sosframe.sets import SemialgebraicSet
+from sosframe.polynomials.expression import PolyMatrix
+from sosframe.program.actions import on_gram_rows, suits
+from sosframe.sets import Ball, Box, SemialgebraicSet
 
 _SPARSITY = {"correlative": CorrelativeSparsity, "term": TermSparsity}
 # A smaller basis would weaken the others: DSOS, SDSOS and term sparsity.
 _SPAN_ONLY = (CorrelativeSparsity, SignSymmetry, NormMultiplier, Symmetry)
+_FAR = 1.5  # a centre this many scales from the origin makes multipliers in monomials cancel
 
 
 def sparsity_names(sparsity: Any) -> list[str]:
@@ -60,3 +66,39 @@ def in_quotient_ring(certificate: Certificate, domain: SemialgebraicSet) -> Cert
         assert isinstance(wrapper, Wrapper)
         reduced = wrapper.around(reduced)
     return reduced
+
+
+@dataclass(frozen=True, eq=False)
+class CertificateLayout:
+    """A certificate's answers for one claim. ``local_terms`` are the ``terms`` in the ``frame``."""
+
+    terms: tuple[Term, ...]
+    local_terms: tuple[Term, ...]
+    ideal: dict[int, PolyMatrix]
+    frame: LocalFrame
+    generators: tuple[GroupGenerator, ...]
+
+
+def laid_out(
+    certificate: Certificate, claim: Claim, scaling: bool | Ball | Box, basis: str, reduce: bool
+) -> CertificateLayout:
+    """Ask the certificate, in the quotient ring if ``reduce``, and choose a frame that suits."""
+    chosen = in_quotient_ring(certificate, claim.domain) if reduce else certificate
+    terms = checked_terms(chosen, claim)
+    frame = choose_frame(claim, terms, scaling, basis)
+    if chosen is not certificate and any(
+        abs(a.center) > _FAR * a.scale for a in frame.axes.values()
+    ):
+        # Only whole bases reach every coefficient, and so can absorb the multipliers' round-off.
+        return laid_out(certificate, claim, scaling, basis, reduce=False)
+    if (generators := generators_of(chosen)) and not suits(frame, generators):
+        if basis == "chebyshev":
+            raise ModelError(
+                "a Chebyshev basis goes only with generators that permute the centred "
+                'indeterminates and their signs; use basis="auto"'
+            )
+        frame = choose_frame(claim, terms, scaling, "monomial")
+    terms, local = restate(single_terms(terms) if frame.chebyshev else terms, frame)
+    if generators and local:
+        on_gram_rows(generators, local, claim, frame)  # refuses blocks that lack the symmetry
+    return CertificateLayout(terms, local, chosen.ideal(claim), frame, generators)

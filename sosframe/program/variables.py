@@ -20,6 +20,14 @@ from sosframe.polynomials.table import Decisions, TermTable
 MAX_DECISIONS = 5_000_000
 
 
+def triangle_places(side: int) -> np.ndarray:
+    """Where each entry of a symmetric matrix stands in its upper triangle, row by row."""
+    upper = np.triu_indices(side)
+    place = np.zeros((side, side), int)
+    place[upper] = place[upper[::-1]] = np.arange(len(upper[0]))
+    return place
+
+
 class Parameter(Polynomial):
     """A number in a program's data. Set ``value`` and solve again: nothing is assembled twice.
 
@@ -116,10 +124,9 @@ class Variables:
         name: str | None = None,
     ) -> PolyMatrix:
         """A symmetric side × side matrix, each entry a free polynomial as from ``polynomial``."""
-        upper = np.triu_indices(whole_number(side, "the side"))
-        place = np.zeros((side, side), int)
-        place[upper] = place[upper[::-1]] = np.arange(len(upper[0]))
-        return self.matrix(len(upper[0]), 1, variables, degree, basis=basis, name=name)[place, 0]
+        place = triangle_places(whole_number(side, "the side"))
+        count = side * (side + 1) // 2
+        return self.matrix(count, 1, variables, degree, basis=basis, name=name)[place, 0]
 
     def parameter(self, name: str, value: float | Fraction = 0.0) -> Parameter:
         """A number that can change between solves."""

@@ -7,9 +7,10 @@ The basis need not hold every monomial: a few coordinates that tell the points a
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+from scipy import sparse
 
 from sosframe.polynomials.fingerprints import fingerprints, positions
 from sosframe.polynomials.monomials import Monomials
@@ -32,6 +33,7 @@ class MomentMatrix:
         self._codes = codes[self._order]
         self._letters = Monomials(self.variables, np.arange(len(self.variables))[:, None])
         self._linear = self._find(self._letters)
+        self._points = cache(self._shifted)  # several thresholds may give one rank
         self._ends = np.unique(np.cumsum(np.bincount(basis.degrees))).tolist()
 
     def atoms(self, threshold: float) -> tuple[np.ndarray, int] | None:
@@ -44,12 +46,13 @@ class MomentMatrix:
         # Curto and Fialkow: if one more degree adds no rank, the moments are those of rank points.
         flat = [s for s in levels[:-1] if ranks[s] == ranks[s + 1]] if len(ranks) > 1 else [0]
         for level in [*flat[::-1], *(s for s in levels[:0:-1] if s not in flat)]:
-            if ranks[level] and (points := self._shifted(level, ranks[level])) is not None:
+            if ranks[level] and (points := self._points(level, ranks[level])) is not None:
                 # A coordinate that the basis lacks is not determined by the moments.
                 whole = level in flat and len(points) == ranks[level] and (self._linear >= 0).all()
                 return points, self._ends[min(level + 1, levels[-1])] if whole else 0
         return None
 
+    @cached_property
     def spread(self) -> np.ndarray:
         """The two points one standard deviation from the mean, along the principal axis."""
         present = self._linear >= 0
@@ -111,14 +114,12 @@ class MomentMatrix:
         )
         place = self._find(products)
         whole = np.bincount(pair, place < 0, count * end).reshape(count, end) == 0
-        images = np.zeros((count * end, rank))
-        np.add.at(images, pair, value[:, None] * V[place])
-        for rows, image in zip(whole, images.reshape(count, end, rank), strict=True):
-            sizes = self._sizes[:end][rows, None]
-            if len(sizes) >= rank:
-                action, _, found, _ = np.linalg.lstsq(
-                    V[:end][rows] / sizes, image[rows] / sizes, rcond=1e-5
-                )
-                actions += [action] * int(found == rank)
+        shifts = sparse.csr_array((value, (pair, place % len(V))), shape=(count * end, len(V)))
+        for k in np.flatnonzero(whole.sum(axis=1) >= rank):
+            rows = np.flatnonzero(whole[k])
+            sizes = self._sizes[rows, None]
+            image = shifts[k * end + rows] @ V
+            action, _, found, _ = np.linalg.lstsq(V[rows] / sizes, image / sizes, rcond=1e-5)
+            actions += [action] * int(found == rank)
         weights = np.random.default_rng(0).uniform(0.5, 1.5, len(actions))
         return np.tensordot(weights, actions, 1) if actions else None

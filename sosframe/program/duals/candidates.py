@@ -69,11 +69,11 @@ def candidates(moments: Moments, names: Sequence[str], tolerance: float) -> Iter
         return True
 
     for threshold in _THRESHOLDS:
-        found = [m.atoms(threshold) or (m.spread(), 0) for m in matrices]
+        found = [m.atoms(threshold) or (m.spread, 0) for m in matrices]
         points, whole = _joined([points for points, _ in found], columns, len(names))
         flat = covered and whole and all(side for _, side in found)
         yield Candidates(points, partial(supported, found)) if flat else Candidates(points)
-    yield Candidates(_joined([m.spread() for m in matrices], columns, len(names))[0])
+    yield Candidates(_joined([m.spread for m in matrices], columns, len(names))[0])
     yield Candidates(_joined([m.corner() for m in matrices], columns, len(names))[0])
 
 
@@ -82,7 +82,11 @@ def _cliques(moments: Moments, place: dict[str, int]) -> list[_Clique]:
     bases = [Monomials.concatenate([b.basis.monomials, omitted]).trimmed() for b, omitted in blocks]
     scopes = [frozenset(place[name] for name in basis.variables) for basis in bases]
     cliques = []
-    for members in scopes_within(scopes, chordal_cliques(clique_graph(set(scopes), len(place)))):
+    dense = any(len(scope) == len(place) > 0 for scope in scopes)
+    groups = (
+        [list(place.values())] if dense else chordal_cliques(clique_graph(set(scopes), len(place)))
+    )
+    for members in scopes_within(scopes, groups):
         basis = Monomials.concatenate([Monomials.ones(), *(bases[i] for i in members)]).unique()[0]
         grams = [blocks[i][0] for i in members]
         own = Monomials.concatenate([Monomials.ones(), *(gram.basis.monomials for gram in grams)])

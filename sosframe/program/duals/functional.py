@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sosframe.certificates.symmetry import Signs
+from sosframe.certificates.symmetry import signs_of
 from sosframe.conditioning.frame import LocalFrame
 from sosframe.errors import ModelError
 from sosframe.polynomials.build import indeterminates, monomials
@@ -136,8 +136,9 @@ class Dual:
             values = values[:, upper_slots(i, j, side)]
             if (missing := np.isnan(values)).any():
                 # A sign change that keeps the claim leaves no moment that it would negate.
-                rows = self._signs.rows[0]
-                values[missing & (self._signs.of(distinct)[:, None] != rows[i] ^ rows[j])] = 0.0
+                signs = signs_of(self._squares.claim)
+                rows = signs.rows[0]
+                values[missing & (signs.of(distinct)[:, None] != rows[i] ^ rows[j])] = 0.0
         return values[place]
 
     @cached_property
@@ -145,11 +146,6 @@ class Dual:
         known = self._share.on_squares.copy()
         known[self._share.constraint.equations.rows] = True
         return known
-
-    @cached_property
-    def _signs(self) -> Signs:
-        assert self._squares is not None
-        return Signs(self._squares.claim)
 
     def __repr__(self) -> str:
         return f"<dual of {self._share.constraint.name}, on polynomials of degree {self.degree}>"

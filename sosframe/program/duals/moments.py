@@ -9,7 +9,7 @@ import numpy as np
 
 from sosframe.certificates.base import Term
 from sosframe.certificates.gram import GramMatrix
-from sosframe.certificates.symmetry import Signs
+from sosframe.certificates.symmetry import signs_of
 from sosframe.conditioning.extent import extent
 from sosframe.errors import ModelError
 from sosframe.polynomials.calculus import require_numeric
@@ -32,7 +32,7 @@ class Moments:
         self._constraint = constraint
         self.frame = constraint.frame
         self.size = constraint.claim.size
-        self.signs = Signs(constraint.claim) if symmetry else None
+        self.signs = signs_of(constraint.claim) if symmetry else None
         keys = constraint.equations.keys
         self._share = share
         self._diagonal = np.flatnonzero(keys.slots % (constraint.claim.size + 1) == 0)

@@ -24,6 +24,9 @@ from sosframe.solvers.structured.fronts import (
 )
 from sosframe.solvers.tolerances import FACTOR
 
+_FEW_ENTRIES = 3000  # of a Gram map, up to which a dense matrix of their products may be held
+_SPARSE_GAIN = 8  # how many times fewer those products must be than the entries of the slabs
+
 
 class BlockPart:
     """Computes 𝒢 (W ⊗ W) 𝒢ᵀ for one block, with the few entries of each row of 𝒢 padded."""
@@ -39,6 +42,16 @@ class BlockPart:
             self.touched = Place(rows) if len(rows) else None
         length = gram_map.shape[0]
         a, b = np.divmod(gram_map.indices, side)
+        self.entries = None
+        # A map with few entries, as in a moment form, needs only those entries of W ⊗ W.
+        if (
+            length * side**2 > max(FACTOR.dense_map, _SPARSE_GAIN * len(a) ** 2)
+            and len(a) <= _FEW_ENTRIES
+        ):
+            places = gram_map.data, np.arange(len(a)), gram_map.indptr
+            self.entries = a, b, sparse.csr_array(places, shape=(length, len(a)))
+            self.slabs: list[tuple] = []
+            return
         upper = a <= b
         row = np.repeat(np.arange(length), np.diff(gram_map.indptr))[upper]
         widths = np.bincount(row, minlength=length)
@@ -62,6 +75,10 @@ class BlockPart:
         length = self.map.shape[0]
         members = metric[self.span].reshape(-1, side, side)
         own = total if length == total.shape[1] else np.zeros((len(total), length, length))
+        if self.entries is not None:
+            a, b, values = self.entries
+            for member, result in zip(members, own, strict=True):
+                result += values @ (values @ (member[a][:, a] * member[b][:, b])).T
         for rows, left, right, weight in self.slabs:
             require_time()
             if self.dense is not None:
