@@ -25,7 +25,7 @@ from sosframe.sets import Ball, Box, SemialgebraicSet
 _SPARSITY = {"correlative": CorrelativeSparsity, "term": TermSparsity}
 # A smaller basis would weaken the others: DSOS, SDSOS and term sparsity.
 _SPAN_ONLY = (CorrelativeSparsity, SignSymmetry, NormMultiplier, Symmetry)
-_FAR = 1.5  # a centre this many scales from the origin makes multipliers in monomials cancel
+_FAR = 1.0  # a centre more scales than this from the origin makes multipliers in monomials cancel
 
 
 def sparsity_names(sparsity: Any) -> list[str]:
