@@ -50,7 +50,10 @@ class DecisionBasis:
             parts.append((touched[i], columns[j], product[i, j]))
         i, j, data = map(np.concatenate, zip(*parts, strict=True))
         matrix = sparse.csr_array((data, (i, j)), shape=listed.shape)
-        self.problem = replace(problem, matrix=matrix, cost=cost)
+        # Mixed and rounded, the multipliers of equalities no longer cancel where they should.
+        mixed = np.isin(problem.multipliers, np.concatenate([c for c, _ in self.groups])).any()
+        multipliers = () if mixed and not problem.symmetries else problem.multipliers
+        self.problem = replace(problem, matrix=matrix, cost=cost, multipliers=multipliers)
 
     def restore(self, scalars: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Floats c near R d, and the d that they stand for.

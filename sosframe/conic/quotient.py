@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from sosframe.conic.elimination import clean_product
+from sosframe.conic.tolerances import PRESOLVE
 
 _ROUNDS = 40
 _LEAST_PIVOT = 1e-4  # beside the largest entry of its column
@@ -30,7 +31,7 @@ class NormalForms:
         self.rows = sparse.csr_array(sparse.eye_array(height))
         budget = _FILL * (height + multipliers.nnz)
         for _ in range(_ROUNDS):
-            left = sparse.csc_array(clean_product(self.rows, multipliers))
+            left = sparse.csc_array(self.remainder())
             leads, chosen, pivots = _leading(left, fixed)
             step = _rewriting(left[:, chosen], leads, pivots, budget) if len(leads) else None
             if step is None or (rows := clean_product(step, self.rows)).nnz > budget:
@@ -39,6 +40,14 @@ class NormalForms:
             self._rounds.append((chosen, self.rows[leads], triangle))
             self.rows = rows
             fixed = np.delete(fixed, leads)
+
+    def remainder(self) -> sparse.csr_array:
+        """What is left of the multipliers in ``rows``, less what is too near round-off to use."""
+        value = self.rows @ self._multipliers
+        terms = abs(self.rows) @ abs(self._multipliers)
+        left = sparse.csr_array(value.multiply(abs(value) > PRESOLVE.doubtful * terms))
+        left.eliminate_zeros()
+        return left
 
     def quotients(self, residual: np.ndarray) -> np.ndarray:
         """The multipliers that meet the eliminated equations, as long division finds them."""

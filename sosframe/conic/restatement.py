@@ -19,9 +19,11 @@ from sosframe.conic.outcome import PerBlock
 from sosframe.conic.presolve import Argument, Reduction, _restricted, presolve
 from sosframe.conic.quotient import NormalForms
 from sosframe.conic.standard import StandardForm, joined, standard_form
+from sosframe.conic.tolerances import PRESOLVE
 
 FEW_MULTIPLIERS = 50  # fewer cost a solver less than their elimination does
 _LEAST_SHARE = 0.02  # and so does a smaller share of the equations
+_GROWTH = 1e5  # of the multipliers' terms in a direction, over the other terms
 
 Piece = tuple[int, int, sparse.csr_array]  # a family, its block, and T: the block holds TᵀqT
 
@@ -78,9 +80,11 @@ class Folded:
                 continue
             mixed = sparse.csr_array(columns[:, family.rows[0]] * family.mixing[0, 0])
             smaller += [_compressed(mixed, family.blocks[b], T) for _, b, T in own]
+        others = clean_product(rows, sparse.csr_array(original.matrix.multiply(~self.free)))
+        place = _selection(np.flatnonzero(self.free), len(self.free))
         self.problem = replace(
             original,
-            matrix=clean_product(rows, original.matrix),
+            matrix=sparse.csr_array(others + self.forms.remainder() @ place),
             rhs=clean(rows @ original.rhs, abs(rows) @ np.abs(original.rhs)),
             families=tuple(smaller),
             symmetries=(),
@@ -144,10 +148,14 @@ class Restatement(Reduction):
             grams[own] = [[Q[None]] for Q in action.average([Q[0] for (Q,) in grams[own]])]
         lifted = Point(point.scalars.copy(), tuple(tuple((Q + Q.mT) / 2 for Q in f) for f in grams))
         if (free := self._folded.free).any():
-            left = (
-                weight * original.rhs - _added(original, lifted) - original.matrix @ point.scalars
-            )
+            added = _added(original, lifted)
+            left = weight * original.rhs - added - original.matrix @ point.scalars
             lifted.scalars[free] += self._division.quotients(left)
+            # A direction is checked beside its own terms, so huge ones that cancel would hide all.
+            sizes = abs(original.matrix)
+            rest = np.abs(added) + sizes @ np.abs(lifted.scalars * ~free)
+            if not weight and (sizes @ np.abs(lifted.scalars)).max() > _GROWTH * rest.max():
+                lifted.scalars[free] = np.nan
         return lifted
 
     @cached_property
@@ -209,7 +217,11 @@ def _compressed(mixed: sparse.csr_array, block: Block, T: sparse.csr_array) -> F
         stacked = sparse.csr_array(gram_map.reshape((count * block.side, block.side)))
         left = sparse.csr_array(sparse.kron(sparse.eye_array(count), T, format="csr"))
         value, sizes = left @ (stacked @ T.T), abs(left) @ (abs(stacked) @ abs(T.T))
-        value = value.multiply(abs(value) > 1e-12 * sizes).reshape((count, side * side)).tocsr()
+        value = (
+            value.multiply(abs(value) > PRESOLVE.cancelled * sizes)
+            .reshape((count, side * side))
+            .tocsr()
+        )
         mirror = np.arange(side * side).reshape(side, side).T.ravel()
         gram_map = sparse.csr_array((value + value[:, mirror]) / 2)
     else:

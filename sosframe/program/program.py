@@ -135,7 +135,7 @@ class Program(Variables):
         if strangers := [index for index in ideal if not 0 <= index < len(equalities)]:
             raise ModelError(f"the certificate uses equality {strangers[0]}, which the set lacks")
         target = claim.matrix
-        multipliers = {}
+        multipliers: dict[int, PolyMatrix] = {}
         place = triangle_places(claim.size)
         # Multipliers with one span are made together, as hundreds may be.
         for _, run in groupby(ideal, key=lambda index: id(ideal[index])):

@@ -214,3 +214,10 @@ def test_the_moment_form_gives_every_verdict():
     unbounded.add_sos(cut <= (t := unbounded.scalar()), cube)
     unbounded.maximize(t)
     assert unbounded.solve().status == "unbounded"
+
+
+@pytest.mark.parametrize(("end", "options"), [(1000.0, {}), (10, {**UNREDUCED, "scaling": True})])
+def test_multipliers_that_nearly_cancel_do_not_empty_the_set(end, options):
+    p = (x**2 * y / end**3 + 2 * x * y / end**2 - y / end + x / end) * 0.7
+    found = sf.minimize(p, variety(x**2 - end**2, y**2 - end**2), 12, **options)
+    assert found.bound == pytest.approx(-2.1, abs=1e-4)
