@@ -87,23 +87,30 @@ def polished_point(form: StandardForm, x: np.ndarray) -> np.ndarray:
     return moved if is_interior(form, moved) else x
 
 
+def _without_small_rows(
+    form: StandardForm, x: np.ndarray, thresholds: tuple[float, ...]
+) -> Iterator[np.ndarray]:
+    """x with the rows below each threshold made zero, wherever that is something new."""
+    first, second = form.lines
+    size = np.where(form.free, np.abs(x), x)[form.diagonal]
+    seen = None
+    for threshold in thresholds:
+        stays = size > threshold
+        if seen != (seen := np.count_nonzero(stays)):
+            yield x * (stays[first] & stays[second])
+
+
 def boundary_points(form: StandardForm, x: np.ndarray) -> Iterator[np.ndarray]:
     """Candidates for a point on the boundary: x, with more and more of its small rows made zero.
 
     Each is moved onto the equations, every entry in proportion to its own size.
     """
-    first, second = form.lines
-    size = np.where(form.free, np.abs(x), x)[form.diagonal]
-    seen = None
-    for threshold in POLISH.point_thresholds:
-        stays = size > threshold
-        if seen != (seen := np.count_nonzero(stays)):
-            point = x * (stays[first] & stays[second])
-            weights = entry_sizes(form, point)
-            change = _least_change(form.matrix, weights)
-            for _ in range(POLISH.refinements):
-                point = point + change(form.rhs - form.matrix @ point)
-            yield np.where(np.abs(point) < POLISH.vanished * weights, 0.0, point)
+    for point in _without_small_rows(form, x, POLISH.point_thresholds):
+        weights = entry_sizes(form, point)
+        change = _least_change(form.matrix, weights)
+        for _ in range(POLISH.refinements):
+            point += change(form.rhs - form.matrix @ point)
+        yield np.where(np.abs(point) < POLISH.vanished * weights, 0.0, point)
 
 
 def polished_rays(form: StandardForm, y: np.ndarray) -> Iterator[np.ndarray]:
@@ -125,14 +132,7 @@ def polished_rays(form: StandardForm, y: np.ndarray) -> Iterator[np.ndarray]:
 
 def polished_directions(form: StandardForm, x: np.ndarray) -> Iterator[np.ndarray]:
     """Candidates for an improving direction: x, with more and more of its small rows made zero."""
-    x = x / np.abs(x).max()
-    first, second = form.lines
-    size = np.where(form.free, np.abs(x), x)[form.diagonal]
-    seen = None
-    for threshold in POLISH.ray_thresholds:
-        stays = size > threshold
-        if seen != (seen := np.count_nonzero(stays)):
-            direction = x * (stays[first] & stays[second])
-            direction = onto_null_space(form.matrix, direction, entry_sizes(form, direction))
-            if form.cost @ direction < 0:
-                yield direction
+    for start in _without_small_rows(form, x / np.abs(x).max(), POLISH.ray_thresholds):
+        direction = onto_null_space(form.matrix, start, entry_sizes(form, start))
+        if form.cost @ direction < 0:
+            yield direction

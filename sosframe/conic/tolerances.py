@@ -43,6 +43,8 @@ class WitnessTolerances:
     round_off_share: float = 2e-6  # or this share of the tolerance, if that is more
     leeway: float = 100.0  # tolerances by which each decision variable may be off
     rounds: int = 4  # solves with cuts, before the answer is "unknown"
+    cut_slack: float = 0.1  # the share of that round-off by which a cut gives way
+    last_round: float = 100.0  # how much wider the tolerance is for the answer after the last cuts
     exact_points: int = 12  # points with a value near 0 at which exact data are evaluated exactly
     shown_zero: float = 1e-25  # a coordinate this small beside the largest is printed as 0
 

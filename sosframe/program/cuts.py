@@ -10,6 +10,7 @@ from scipy import sparse
 
 from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.outcome import Outcome
+from sosframe.conic.tolerances import WITNESS
 from sosframe.program.constraints import Constraint
 from sosframe.program.witnesses import FailingPoint
 
@@ -28,7 +29,7 @@ def _starts(constraints: Sequence[Constraint]) -> list[int]:
 
 
 def with_cuts(problem: ConicProblem, cuts: Sequence[FailingPoint], loose: bool) -> ConicProblem:
-    """The problem with the points' inequalities, each ``loose`` by its noise if asked.
+    """The problem with the points' inequalities, each ``loose`` by part of its noise if asked.
 
     Each has a slack, and its constant multiplies one more scalar that a last equation holds at 1.
     So the cuts add no right-hand sides, from which the checker would take its units.
@@ -41,7 +42,7 @@ def with_cuts(problem: ConicProblem, cuts: Sequence[FailingPoint], loose: bool) 
     for k, cut in enumerate(cuts):
         rows[k, cut.columns] = -cut.coefficients
         rows[k, width + k] = 1.0
-        rows[k, -1] = -(cut.constant + loose * cut.noise)
+        rows[k, -1] = -(cut.constant + loose * WITNESS.cut_slack * cut.noise)
     rows[-1, -1] = 1.0
     padded = sparse.hstack([problem.matrix, sparse.csr_array((len(problem.rhs), count + 1))])
     return replace(

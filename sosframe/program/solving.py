@@ -61,7 +61,9 @@ class ProgramSolve:
         outcome = self._solve(problem, constraints)
         cuts: list[FailingPoint] = []
         for left in range(WITNESS.rounds, -1, -1):
-            found = self._failures(outcome, problem, constraints)
+            # Cuts never end where a constraint vanishes on a curve, but the failures shrink.
+            tolerance = self.options["tolerance"] * (1 if left else WITNESS.last_round)
+            found = self._failures(outcome, problem, constraints, tolerance)
             if found is None:
                 return Outcome("unknown", "the time limit was reached", solver=outcome.solver)
             if refuted := refutation(found, constraints):
@@ -82,11 +84,14 @@ class ProgramSolve:
         return Outcome("unknown", reason, solver=outcome.solver)
 
     def _failures(
-        self, outcome: Outcome, problem: ConicProblem, constraints: Sequence[Constraint]
+        self,
+        outcome: Outcome,
+        problem: ConicProblem,
+        constraints: Sequence[Constraint],
+        tolerance: float,
     ) -> list[FailingPoint] | None:
         """Points at which the outcome breaks a constraint, or None if a claim ran out of time."""
         start = time.perf_counter()
-        tolerance = self.options["tolerance"]
         scalars = outcome.point.scalars if outcome.point else outcome.guess
         scalars = np.zeros(len(problem.cost)) if scalars is None else scalars
         leeway = np.zeros(len(scalars))

@@ -165,3 +165,19 @@ def test_a_dip_in_many_indeterminates():
 def test_a_large_ball_excuses_no_false_minimiser():
     found = sf.minimize((1 - x) ** 2 + 100 * (y - x**2) ** 2, sf.Ball([x, y], 1e3))
     assert np.ravel(found.minimizers) == pytest.approx([1, 1], abs=1e-2)
+
+
+@pytest.mark.parametrize("through_cvxpy", [False, True])
+@pytest.mark.parametrize("seed", range(7))
+def test_a_square_that_leaves_its_decision_variables_no_room(seed, through_cvxpy):
+    rng = np.random.default_rng(seed)
+    root = (rng.normal(size=6) * (rng.random(6) < 0.6)) @ sf.PolyMatrix(
+        [1, x, y, x * y, x**2, y**2]
+    )
+    program = sf.Program()
+    a = program.vector(2)
+    program.add_sos(
+        root**2 + a[0] * x**2 + a[1] * y**4, on=sf.Ball([x, y], 2) if seed % 2 else None
+    )
+    program.add_nonnegative(-a)
+    assert (program.to_cvxpy() if through_cvxpy else program).solve().status == "solved"

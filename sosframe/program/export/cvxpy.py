@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -13,19 +13,22 @@ from scipy import sparse
 
 from sosframe.conic.check import check_point
 from sosframe.conic.form import ConicProblem, Point
-from sosframe.conic.outcome import Outcome
+from sosframe.conic.outcome import Check, Outcome, PerBlock
 from sosframe.conic.polish import boundary_points, polished_point
 from sosframe.conic.presolve import presolve
 from sosframe.conic.scaling import equilibrate
 from sosframe.conic.standard import standard_form
+from sosframe.conic.tolerances import WITNESS
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import Polynomial
 from sosframe.program.cuts import refutation
 from sosframe.program.snapshot import ProgramSnapshot
 from sosframe.program.solution import Solution
-from sosframe.program.witnesses import doubtful, failing_point
+from sosframe.program.witnesses import FailingPoint, doubtful, failing_point
 from sosframe.solvers import solve_conic
 from sosframe.solvers.cvxpy import solve_quietly
+from sosframe.solvers.nearest import nearest_point
+from sosframe.solvers.tolerances import EXTERNAL
 
 TOLERANCE = 1e-7
 
@@ -152,38 +155,55 @@ class CvxpyModel:
         if not 0 < tolerance <= 0.01:
             raise ModelError(f"tolerance must be a positive number up to 0.01, not {tolerance!r}")
         raw = np.array(self._x.value)
+        reason = f"cvxpy {word}; feasibility is checked here, and optimality is not"
+        fault = ""
+        for point, kept, check in self._candidates(raw, tolerance):
+            if missed := [c for c in self._links + extra if not _holds(c, tolerance)]:
+                fault = fault or f"misses {missed[0]}"
+            elif not check.feasible:
+                fault = fault or f"has a residual of {max(check.residual, check.termwise):.1e}"
+            else:
+                outcome = Outcome("solved", reason, point, kept, solver="cvxpy", check=check)
+                if not (found := self._failing(outcome, point, tolerance)):
+                    return replace(self._blank, _outcome=outcome)
+                if refuted := refutation([found], self._stated):
+                    return replace(self._blank, _outcome=refuted)
+                fault = f"holds only to the tolerance, as {found.describe()}"
+        self._x.value = raw
+        reason = f"cvxpy {word}, but the point {fault}; ask its solver for more accuracy"
+        return replace(self._blank, _outcome=Outcome("unknown", reason, solver="cvxpy"))
+
+    def _candidates(
+        self, raw: np.ndarray, tolerance: float
+    ) -> Iterator[tuple[Point, PerBlock, Check]]:
+        """Points next to cvxpy's, with their checks. cvxpy's variable holds each in turn."""
         vector = np.zeros(len(self._columns))
-        nearest = polished_point(self._form, raw)
-        faults = []
-        for x in chain([nearest, raw], boundary_points(self._form, raw)):
+        near = False
+        for x in chain([polished_point(self._form, raw), raw], boundary_points(self._form, raw)):
             vector[self._columns] = self._x.value = x
             point = self._whole.to_point(vector)
             check = check_point(self._problem, point, self._kept, None, tolerance)
-            if missed := [c for c in self._links + extra if not _holds(c, tolerance)]:
-                faults.append(f"misses {missed[0]}")
-            elif not check.feasible:
-                faults.append(f"has a residual of {max(check.residual, check.termwise):.1e}")
-            else:
-                reason = f"cvxpy {word}; feasibility is checked here, and optimality is not"
-                outcome = Outcome("solved", reason, point, self._kept, solver="cvxpy", check=check)
-                return replace(self._blank, _outcome=self._searched(outcome, point, tolerance))
-        self._x.value = raw
-        reason = f"cvxpy {word}, but the point {faults[1]}; ask its solver for more accuracy"
-        return replace(self._blank, _outcome=Outcome("unknown", reason, solver="cvxpy"))
+            near |= check.residual <= tolerance
+            yield point, self._kept, check
+        if near:  # only the smallest terms are at fault, which a solve at their scale can mend
+            scale = self._whole.column_scale[: self._whole.scalars]
+            scalars = raw[: len(scale)] * scale
+            reach = self._leeway(tolerance) + WITNESS.leeway * tolerance * np.abs(scalars)
+            found = nearest_point(self._problem, scalars, reach, EXTERNAL.usual * tolerance)
+            if found and found.point and found.check:
+                self._x.value = np.append(found.point.scalars / scale, raw[len(scale) :])
+                yield found.point, found.kept, found.check
 
-    def _searched(self, outcome: Outcome, point: Point, tolerance: float) -> Outcome:
-        """The outcome, unless its point breaks a constraint somewhere."""
-        # The objective is cvxpy's, so that any variable may be one whose optimum is 0.
-        leeway = tolerance * np.minimum(self._whole.column_scale[: self._whole.scalars], 1.0)
-        for constraint in doubtful(outcome, self._stated):
-            if found := failing_point(
-                constraint, self._parameters, point.scalars, leeway, tolerance
-            ):
-                reason = f"cvxpy's point holds to the tolerance, but {found.describe()}"
-                return refutation([found], self._stated) or Outcome(
-                    "unknown", reason, solver="cvxpy"
-                )
-        return outcome
+    def _leeway(self, tolerance: float) -> np.ndarray:
+        """How far off a variable near 0 may be. Any may be one, as the objective is cvxpy's."""
+        units = np.minimum(self._whole.column_scale[: self._whole.scalars], 1.0)
+        return WITNESS.leeway * tolerance * units
+
+    def _failing(self, outcome: Outcome, point: Point, tolerance: float) -> FailingPoint | None:
+        """A point at which the outcome breaks a constraint."""
+        values = self._parameters, point.scalars, self._leeway(tolerance), tolerance
+        searches = (failing_point(each, *values) for each in doubtful(outcome, self._stated))
+        return next(filter(None, searches), None)
 
     def __repr__(self) -> str:
         return f"<SOS program as {len(self.constraints):,} cvxpy constraints>"
