@@ -60,9 +60,7 @@ class Curved(Raw):
         if half_width is None:
             grid = np.r_[8 * grid, np.geomspace(8, 1e4, 400), -np.geomspace(8, 1e4, 400)]
         states = np.zeros((len(grid) * (1 + self.product), self.x.shape[1]))
-        states[:, :2] = list(
-            itertools.product(grid, (half_width, -half_width) if self.product else [0])
-        )
+        states[:, :2] = list(itertools.product(grid, (grid[0], grid[-1]) if self.product else [0]))
         slopes = np.array([self.slopes(state)[-2:, :2].ravel() for state in states])
         slopes = slopes[:, np.ptp(slopes, axis=0) > 0]
         corners = ConvexHull(slopes, qhull_options="QJ").vertices

@@ -17,15 +17,15 @@ import numpy as np
 import sosframe as sf
 from contraction.plants import Dictionary
 from contraction.plants.terms.numeric import in_floats
-from contraction.proofs.expressions import ONE, Tree, add, multiply, slope, text, variables
-from contraction.proofs.intervals import Bounder
-from contraction.proofs.lifted import is_smooth, model_tree, pieces
+from contraction.proofs.bisection import MAX_MODEL_VARIABLES, Bounder
+from contraction.proofs.budget import BASE
+from contraction.proofs.expressions import ONE, Tree, slope, text, variables
+from contraction.proofs.lifted import is_smooth, pieces
 from contraction.results.encoding import write_region
 
 # Rung 0 has ranges, and rung 1 adds sin² + cos² ≤ 1. The others have models, of these degrees.
 MODEL_DEGREES = {2: 2, 3: 4, 4: 6, 5: 8}
 _SPLITS = 400  # of the region, for one bound
-_MAX_MODEL_STATES = 3
 _RANGE_SLACK, _MODEL_SLACK = 5e-4, 0.05  # by which a bound may pass the values, over their spread
 
 
@@ -45,7 +45,7 @@ def require_smooth(dictionary: Dictionary, region: Any, inputs: Any = None) -> N
 
 def _modelled(g: Tree) -> bool:
     names = variables(g)
-    return 0 < len(names) <= _MAX_MODEL_STATES and all(name[0] == "x" for name in names)
+    return 0 < len(names) <= MAX_MODEL_VARIABLES and all(name[0] == "x" for name in names)
 
 
 class Lifting:
@@ -58,8 +58,10 @@ class Lifting:
         self._enclosures: dict[tuple[Tree, int], dict[str, Any] | None] = {}
         n, m = frame.plants.n_states, frame.plants.n_inputs * bool(frame.plants.dictionary.n_inputs)
         names = [*(f"x{k + 1}" for k in range(n)), *(f"u{j + 1}" for j in range(m))]
-        slopes = self._polynomials([slope(tree, name) for tree in self.trees for name in names])
-        slopes = slopes.reshape(len(self.trees), n + m)
+        derivatives = [slope(tree, name) for tree in self.trees for name in names]
+        functions = {g for tree in (*derivatives, *self.trees) for *_, g in pieces(tree)}
+        self._share = 0.7 * BASE / len(functions or [1])
+        slopes = self._polynomials(derivatives).reshape(len(self.trees), n + m)
         self.J, self.J_u = slopes[:, :n], slopes[:, n:] if m else None
 
     @cached_property
@@ -169,10 +171,12 @@ class Lifting:
                 [e, c] for e, c in zip(exponents[kept].tolist(), fit[kept].tolist(), strict=True)
             ]
             slack = max(slack / 4, _MODEL_SLACK * np.ptp(values - table @ fit))
-            tree = model_tree(model, frame.center.tolist(), frame.scale.tolist())
-            error = Bounder(add(g, multiply(-ONE, tree)), self.region)
+            chart = {"center": frame.center.tolist(), "scale": frame.scale.tolist()}
+            error = Bounder(g, self.region, None, model, chart)
+        # The verifier takes no more cells than this, and all of them must fit in its budget.
+        splits = min(_SPLITS, int(self._share / (4 * error.cost)))
         above, below = (
-            error.highest(sign, lambda bound, seen: bound <= seen + slack, _SPLITS)
+            error.highest(sign, lambda bound, seen: bound <= seen + slack, splits)
             for sign in (1, -1)
         )
         if not above + below < 1e100:
@@ -185,7 +189,7 @@ class Lifting:
     def _points(self, bounder: Bounder) -> np.ndarray:
         """Chebyshev points of the region, in a function's own variables."""
         count = len(bounder.names)
-        if count > _MAX_MODEL_STATES:
+        if count > MAX_MODEL_VARIABLES:
             unit = np.cos(np.random.default_rng(0).uniform(0, np.pi, (2000, count)))
         else:
             line = np.cos(np.linspace(0, np.pi, (1, 65, 25, 13)[count]))

@@ -24,6 +24,10 @@ _COSTLY_EQUATIONS = 1000  # from here on, a solve costs several refutations
 _NO_METRIC = "Get better data, shrink the region, lower the rate or raise the metric degree"
 _UNDECIDED = "No refutation was found either, so the problem may be near the edge of feasibility"
 _LOOSE = "The relaxation on ellipsoids is conservative, so that refutes nothing"
+_ENCLOSED = (
+    "If the enclosures are too loose, shrink the region or raise multiplier_degree",
+    "On all states the functions have only ranges: a region allows tighter enclosures",
+)
 _RELAXATION = (
     "No refutation was found, so the relaxation may be at fault: raise the degree of rho, "
     "multiplier_degree or y_degree"
@@ -89,6 +93,7 @@ class Run:
             elif self.refute and not self.late:
                 proved = result.status == "infeasible"
                 sentences.append(_RELAXATION + _also(problem.options) if proved else _UNDECIDED)
+                sentences += [_ENCLOSED[result.region is None]] * bool(problem.frame.lifting)
             rest = (text[0].upper() + text[1:] for text in sentences[1:])
             result = replace(result, reason=". ".join([sentences[0], *rest]))
         return replace(result, timings=self.timings)

@@ -122,7 +122,7 @@ class Layout:
         return float(self.region.half_widths[part[0]] ** 2)
 
     def _shape(self, patch: Patch, factors: tuple[int, ...]) -> tuple[int, bool]:
-        """A block's degree, and whether it has the affine letters. A weight in one has their squares."""
+        """A block's degree, and whether it has the affine letters: not if its weight has one."""
         return patch.degree // 2 - len(factors), all(
             self.parts[i][0] not in self.affine for i in factors
         )

@@ -184,7 +184,7 @@ class Steps:
     def _tighter(self) -> Self | None:
         """The problem with the next lifting, if there is one."""
         options = self.options.tighter()
-        return options and self._replaced(rung=options.rung)
+        return None if options is None else self._replaced(rung=options.rung)
 
     @cached_property
     def _refuters(self) -> list[Refuter]:

@@ -13,6 +13,7 @@ from typing import Any
 
 from flint import fmpq
 
+from contraction.proofs.bisection import Bounder
 from contraction.proofs.budget import CALL, product, spend, times, total
 from contraction.proofs.expressions import (
     ONE,
@@ -27,9 +28,8 @@ from contraction.proofs.expressions import (
     variables,
 )
 from contraction.proofs.grammar import parse
-from contraction.proofs.intervals import Bounder
 from contraction.proofs.samples import named, trees
-from contraction.proofs.values import exact, monomial, powers, require
+from contraction.proofs.values import exact, monomial, require
 
 SPLITS = 2_000  # of the region, for one bound
 Piece = tuple[fmpq, list[str], Tree]
@@ -59,18 +59,6 @@ def pieces(tree: Tree, whole: Callable[[Tree], bool] = lambda _: True) -> list[P
         g = add(*(multiply(number / first, *letters, h, common) for number, letters, h in parts))
         found += [(first, list(outside), g)] if g == 1 or whole(g) else parts
     return found
-
-
-def model_tree(model: Any, center: Any, scale: Any) -> Tree:
-    """[exponents, coefficient] pairs in ξ, as a tree in the states."""
-    pairs = enumerate(zip(center, scale, strict=True))
-    xi = [multiply(1 / exact(s), add(f"x{k + 1}", -exact(c))) for k, (c, s) in pairs]
-    return add(
-        *(
-            multiply(exact(c), *(power(v, p) for v, p in zip(xi, powers(e, len(xi)), strict=True)))
-            for e, c in model
-        )
-    )
 
 
 def is_smooth(tree: Tree, region: Any, inputs: Any) -> bool:
@@ -119,8 +107,7 @@ class Lifted:
             smooth = is_smooth(tree, self.region, inputs)
             require(smooth, f"{text(tree)} is not shown to be smooth on the region")
         for g, entry in zip(self.functions, self.entries, strict=True):
-            model = model_tree(entry["model"], self.frame["center"], self.frame["scale"])
-            error = Bounder(add(g, multiply(-ONE, model)), self.region, inputs)
+            error = Bounder(g, self.region, inputs, entry["model"], self.frame)
             radius = float(entry["radius"])
 
             def settled(bound: float, seen: float, radius: float = radius) -> bool:

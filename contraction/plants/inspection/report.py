@@ -124,7 +124,19 @@ class Inspection:
     def _notes(self) -> list[str]:
         within = ["the region lies within the box of the sampled states"]
         notes = ["warning: " * (text in self.warnings) + text for text in self.findings]
-        return [*notes, *within * (self.beyond_data is False)]
+        return [*notes, *self._signs(), *within * (self.beyond_data is False)]
+
+    def _signs(self) -> list[str]:
+        """Which coefficients the data tell from zero, if there are few and that is not all."""
+        d = "next_" if self._source.get("discrete") else "d"
+        names: dict[bool, list[str]] = {True: [], False: []}
+        for k, j in np.argwhere(np.isnan(self._known) & ~np.isnan(self.lower)):
+            signed = bool(self.lower[k, j] > 0 or self.upper[k, j] < 0)
+            names[signed].append(f"{self.columns[j]} in {d}x{k + 1}")
+        fixed, loose = (", ".join(names[signed]) for signed in (True, False))
+        if not (fixed and loose) or len(names[True] + names[False]) > 12:
+            return []
+        return [f"the data fix the signs of {fixed}; they cannot tell from zero {loose}"]
 
     def __str__(self) -> str:
         parts = [self._headline(), *(f"{t}\n{text_table(rows)}" for t, rows in self._tables())]

@@ -235,10 +235,26 @@ class PlantFamily:
         plant, state = self.center(), np.atleast_1d(finite(x_star, "x_star"))
         if state.shape != (self.n_states,):
             raise sf.ModelError(f"x_star must have {self.n_states} entries; got {state.shape}")
-        scale = np.linalg.norm(plant.G, axis=0)
-        scale[scale == 0] = 1
-        wanted = 0 if self.step is None else state
-        return np.linalg.lstsq(plant.G / scale, wanted - plant(state))[0] / scale
+        wanted, u = 0 if self.step is None else state, np.zeros(self.n_inputs)
+        with np.errstate(all="ignore"):
+            if self.input_box is not None and not np.isfinite(plant.input_jacobian(state)).all():
+                u = np.mean(self.input_box, axis=0)
+            # Gauss-Newton, whose first step is exact unless the terms hold inputs.
+            for _ in range(30 if self.dictionary.n_inputs else 1):
+                B, miss = plant.input_jacobian(state, u), wanted - plant(state, u)
+                if not (np.isfinite(B).all() and np.isfinite(miss).all()):
+                    raise sf.ModelError(
+                        "a term is undefined at the target, or on the way to a trim"
+                    )
+                scale = np.linalg.norm(B, axis=0)
+                scale[scale == 0] = 1
+                step = np.linalg.lstsq(B / scale, miss)[0] / scale
+                for _ in range(20 * bool(self.dictionary.n_inputs)):
+                    if np.linalg.norm(wanted - plant(state, u + step)) <= np.linalg.norm(miss):
+                        break
+                    step = step / 2
+                u = u + step
+        return u
 
     def doubts(self, region: sf.Ball | sf.Box | None = None) -> tuple[str, ...]:
         """`warnings`, and one more for each of up to three states where `region` outruns the data.
