@@ -15,6 +15,7 @@ from sosframe.exact import Proof, prove
 from sosframe.files import write_atomically
 from sosframe.optimization.maximize import Maximum, maximize
 from sosframe.optimization.minimize import Minimum, minimize
+from sosframe.panics import quiet_panics
 from sosframe.polynomials.build import (
     block,
     chebyshev,
@@ -31,7 +32,6 @@ from sosframe.program.program import Program
 from sosframe.program.size import ProgramSize
 from sosframe.program.solution import Solution
 from sosframe.sets import Ball, Box, SemialgebraicSet
-from sosframe.solvers.panics import quiet_panics
 
 __all__ = [
     "DSOS",

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sosframe.conic.form import Point
-from sosframe.conic.terms import Terms
+from sosframe.conic.terms import EPSILON, Terms
 from sosframe.conic.tolerances import RAYS
 
 
@@ -73,6 +73,13 @@ def proves_unbounded(terms: Terms, direction: Point) -> bool:
     if not np.isfinite(x).all():
         return False
     sizes = terms.sizes @ terms.entry_sizes(x[terms.diagonal])
-    drift = _ratio(np.abs(terms.matrix @ x), sizes).max(initial=0.0)
+    error = np.abs(terms.matrix @ x)
+    drift = _ratio(error, sizes).max(initial=0.0)
+    # Huge free scalars that cost nothing and nearly cancel must not drown those that gain.
+    moving = terms.entry_sizes(x[terms.diagonal])
+    moving[terms.free] *= terms.problem.cost[terms.free] != 0
+    gaining = terms.sizes[:, : terms.scalars] @ np.abs(terms.problem.cost * direction.scalars) > 0
+    if np.any((error + EPSILON * sizes > RAYS.drowned * (terms.sizes @ moving))[gaining]):
+        return False
     violation = max(drift, _cone_violation(terms, x, np.abs(x), terms.cone_lines))
     return _convincing(-terms.problem.cost * direction.scalars, violation)

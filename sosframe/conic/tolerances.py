@@ -33,6 +33,7 @@ class RayTolerances:
     step_margin: float = 1e-8  # the least diagonal entry by which a step proves a row zero
     least_margin: float = 1e-11  # the least size of the contradiction
     dominance: float = 1e8  # how many times the contradiction must exceed the violation
+    drowned: float = 1e-5  # a direction's error, beside its terms in the cone and in the objective
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class WitnessTolerances:
     rounds: int = 4  # solves with cuts, before the answer is "unknown"
     cut_slack: float = 0.1  # the share of that round-off by which a cut gives way
     last_round: float = 100.0  # how much wider the tolerance is for the answer after the last cuts
+    grace_seconds: float = 0.25  # by which the search may pass the time limit
     exact_points: int = 12  # points with a value near 0 at which exact data are evaluated exactly
     shown_zero: float = 1e-25  # a coordinate this small beside the largest is printed as 0
 

@@ -21,7 +21,6 @@ from sosframe.program.assembly import Equations, conic_form
 from sosframe.program.constraints import Constraint, SOSConstraint
 from sosframe.program.cuts import refutation, with_cuts, without_cuts
 from sosframe.program.witnesses import FailingPoint, doubtful, failing_point
-from sosframe.solvers.tolerances import DRIVER
 
 
 class ProgramSolve:
@@ -101,7 +100,7 @@ class ProgramSolve:
             leeway[costly] = error / np.abs(problem.cost[costly])
         found: list[FailingPoint] | None
         try:
-            with until(time.monotonic() + self._time_left + DRIVER.grace_seconds):
+            with until(time.monotonic() + self._time_left + WITNESS.grace_seconds):
                 searches = (
                     failing_point(constraint, self.parameters, scalars, leeway, tolerance)
                     for constraint in doubtful(outcome, constraints)

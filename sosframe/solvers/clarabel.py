@@ -14,8 +14,8 @@ from scipy import sparse
 
 from sosframe.conic.form import Status
 from sosframe.conic.standard import StandardForm
+from sosframe.panics import quiet_panics
 from sosframe.solvers.base import Answer, Settings, Solver
-from sosframe.solvers.panics import quiet_panics
 from sosframe.solvers.tolerances import EXTERNAL
 
 

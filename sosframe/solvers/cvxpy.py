@@ -16,8 +16,8 @@ from scipy import sparse
 from sosframe.conic.form import Status
 from sosframe.conic.standard import StandardForm
 from sosframe.errors import MissingExtraError, ModelError, import_extra
+from sosframe.panics import quiet_panics
 from sosframe.solvers.base import Answer, Settings, Solver
-from sosframe.solvers.panics import quiet_panics
 from sosframe.solvers.tolerances import EXTERNAL
 
 _SCS_INTERRUPTED = -5

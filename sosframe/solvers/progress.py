@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from sosframe.solvers.panics import undiverted
+from sosframe.panics import undiverted
 
 
 @contextmanager

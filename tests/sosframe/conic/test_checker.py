@@ -91,3 +91,12 @@ def test_a_direction_must_keep_every_equation_however_small():
     program.add_sos(t + x**2, symmetry=False, scaling=False)
     program.maximize(t)
     assert proves_unbounded(Terms(program.conic()), point([[1, 0], [0, 0]], 1))
+
+
+def test_huge_scalars_that_cancel_hide_no_drift():
+    program = sf.Program()
+    t, a, b = program.vector(3)
+    program.add_identity(t + a - b, 0)
+    program.add_identity(a, b)
+    program.maximize(t)
+    assert not proves_unbounded(Terms(program.conic()), Point(np.array([1, 1e16, 1e16]), ()))

@@ -14,8 +14,8 @@ from sosframe.conic.deadline import OutOfTimeError, require_flops, until
 from sosframe.conic.presolve import presolve
 from sosframe.conic.scaling import balance
 from sosframe.conic.standard import standard_form
+from sosframe.panics import undiverted
 from sosframe.solvers import solve_conic
-from sosframe.solvers.panics import undiverted
 from sosframe.solvers.structured.iterate import Iterate
 from sosframe.solvers.structured.newton import SplitForm
 
