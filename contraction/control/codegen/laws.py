@@ -96,7 +96,7 @@ def curved(law: Law, target: Array, order: int) -> Code:
         "    /* The rest is the warm start of the geodesic, and is private. */\n"
         f"    double bend[{size}], past[{_DEPTH}][{n + size}];\n"
         f"    double inverse[{size * size}], metric[{n * n}];\n"
-        "    int rung, ready, depth;\n"
+        "    int rung, ready, depth, spent;\n"
     )
     summary = (
         f"Each step finds a geodesic of degree up to {order}, starting from those before. The "
