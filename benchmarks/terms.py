@@ -47,7 +47,7 @@ def timed(
 
 def main() -> int:
     cases = {name: (partial(sampled, name), 7) for name in ("jet", "pendulum", "tanks")} | {
-        "VTOL, s = 0.5, overshoot 13.6": (partial(aircraft, 0.5, 0, 13.6), 1),
+        "VTOL, s = 0.5, overshoot 14": (partial(aircraft, 0.5, 0, 14), 1),
         "VTOL, s = 1": (partial(aircraft, 1, 0, None), 1),
         "VTOL, s = 1, quadratic W": (partial(aircraft, 1, 2, None), 1),
     }

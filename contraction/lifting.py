@@ -20,6 +20,7 @@ from contraction.plants.terms.numeric import in_floats
 from contraction.proofs.bisection import MAX_MODEL_VARIABLES, Bounder
 from contraction.proofs.budget import BASE
 from contraction.proofs.expressions import ONE, Tree, slope, text, variables
+from contraction.proofs.grammar import parse
 from contraction.proofs.lifted import is_smooth, pieces
 from contraction.results.encoding import write_region
 
@@ -59,7 +60,12 @@ class Lifting:
         n, m = frame.plants.n_states, frame.plants.n_inputs * bool(frame.plants.dictionary.n_inputs)
         names = [*(f"x{k + 1}" for k in range(n)), *(f"u{j + 1}" for j in range(m))]
         derivatives = [slope(tree, name) for tree in self.trees for name in names]
-        functions = {g for tree in (*derivatives, *self.trees) for *_, g in pieces(tree)}
+        try:
+            functions = {g for tree in (*derivatives, *self.trees) for *_, g in pieces(tree)}
+            for g in functions:  # the verifier reads each from its text
+                parse(text(g), n, m)
+        except ValueError as error:
+            raise sf.TooLargeError(f"a term or its derivative is too large: {error}") from None
         self._share = 0.7 * BASE / len(functions or [1])
         slopes = self._polynomials(derivatives).reshape(len(self.trees), n + m)
         self.J, self.J_u = slopes[:, :n], slopes[:, n:] if m else None

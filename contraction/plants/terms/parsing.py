@@ -15,6 +15,7 @@ from contraction.proofs.expressions import Tree, as_power, expand, operands, tex
 from contraction.proofs.grammar import TermSizeError, parse
 
 MAX_INPUTS = 1_000
+MAX_TEXT = 100_000
 _FACTOR = re.compile(r"x_?([0-9]{1,6})(?:\s*(?:\^|\*\*)\s*([0-9]{1,6}))?\s*")
 # The exponents of a monomial in the states, or the one spelling of any other term.
 Term = tuple[int, ...] | str
@@ -152,6 +153,8 @@ def parse_list(terms: Any, n: int, inputs: int = 0) -> list[Term]:
     items = _items(terms)
     if len(items) > MAX_TERMS:
         raise sf.TooLargeError(f"{len(items):,} terms are past the limit of {MAX_TERMS:,}")
+    if sum(len(item) for item in items if isinstance(item, str)) > MAX_TEXT:
+        raise sf.TooLargeError(f"the terms are past the limit of {MAX_TEXT:,} characters in all")
     row = [parse_term(term, n, inputs) for term in items]
     if len(set(row)) < len(row):
         twice = next(term for i, term in enumerate(items) if row[i] in row[:i])

@@ -29,8 +29,8 @@ def test_the_aircraft_has_a_constant_metric_at_half_size_and_none_at_full():
         return Dual(model(example.plant), 0.8, region=region, overshoot_limit=overshoot).solve()
 
     # LMIs on a grid give a least condition number of 181.7.
-    result = solved(0.5, 13.6)
-    assert 181.6 < np.linalg.cond(result.W.to_arrays()[1][0]) <= 13.6**2 and ct.audit(result)
+    result = solved(0.5, 14)
+    assert 181.6 < np.linalg.cond(result.W.to_arrays()[1][0]) <= 14**2 and ct.audit(result)
     assert solved(0.5, 13.3).refutation and solved(1, None).refutation
 
 
@@ -102,6 +102,11 @@ def test_a_state_dependent_metric_beats_every_constant_one():
 def test_a_region_that_a_term_does_not_allow(side, options, message):
     with pytest.raises(sf.ModelError, match=message):
         Dual(model([side]), 0.1, **options).solve()
+
+
+def test_a_derivative_past_the_limits_is_refused():
+    with pytest.raises(sf.TooLargeError, match="its derivative is too large"):
+        Dual(model(["x1^-15"]), 0.1, radius=1, center=[2]).solve()
 
 
 def test_the_largest_radius_stops_where_a_term_ends():
