@@ -41,7 +41,14 @@ class Operands:
     def of(cls, phi: Any, W: Any, gain: Any, jacobian: Callable[[Any], Any]) -> Operands:
         """From polynomials, and the function that differentiates them by the states."""
         slopes = jacobian(W.reshape(-1)) if W.degree else None
-        return cls(phi.reshape(-1, 1), jacobian(phi), W, slopes, gain, jacobian(gain))
+        return cls(
+            phi.reshape(-1, 1),
+            jacobian(phi),
+            W,
+            slopes,
+            gain,
+            jacobian(gain.reshape(-1) if gain.shape else gain),
+        )
 
 
 class View:
@@ -122,13 +129,16 @@ class Condition:
         if plants.step is not None:
             raise sf.ModelError("this condition is in continuous time, but the plants are discrete")
         view = view or View()
-        if plants.dictionary.n_inputs:
+        if plants.dictionary.n_inputs and self.kind == "rho":
             raise sf.ModelError(
                 "a term holds an input, but in this form inputs enter through G alone; give an "
                 "input_limit, or set integrators=True"
             )
         on_F = -at.J @ transposed(view.along(at.W))
-        return AffineMatrix(-2 * rate * at.W, on_F, self.actuation(plants, at, view), at, view)
+        on_G = self.actuation(plants, at, view)
+        if at.J_u is not None:  # the input also acts through the terms
+            on_F = on_F + at.J_u @ on_G
+        return AffineMatrix(-2 * rate * at.W, on_F, on_G, at, view)
 
     def matrix(self, plants: ConsistencySet, W: Any, gain: Any, rate: Any) -> AffineMatrix:
         """S as a function of the plant, for polynomials W and ``gain`` (such as ρ) in x1…xn.
@@ -151,6 +161,21 @@ class RhoCondition(Condition):
 
     def fields(self, gain: Any) -> dict[str, Any]:
         return {"rho": sf.Polynomial(gain)}
+
+
+class YCondition(Condition):
+    """The (W, Y) form, for the differential feedback δu = YW⁻¹δx: K = −Y.
+
+    It needs no nominal G, and where the terms hold inputs, B = F ∂φ/∂u + G takes the place of G.
+    """
+
+    kind = "Y"
+
+    def actuation(self, plants: ConsistencySet, at: Operands, view: View) -> Any:
+        return -transposed(view.along(transposed(at.gain)))
+
+    def fields(self, gain: Any) -> dict[str, Any]:
+        return {"rho": sf.Polynomial(0), "Y": sf.PolyMatrix(gain)}
 
 
 class FeedbackCondition(Condition):

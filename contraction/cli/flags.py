@@ -88,6 +88,21 @@ CERTIFICATE: Flags = [
     ("overshoot-limit", values.positive, "C", "upper limit on the overshoot"),
     ("sparse", None, "", "exploit the sparsity of the plant"),
 ]
+DESIGN: Flags = [
+    ("form", str, "NAME", "rho, or Y for du = Y W^-1 dx, which each flag below implies"),
+    ("target", values.vector, "X1,X2", "the set point (default: the region's centre)"),
+    ("input-limit", str, "LIMIT", 'a bound on |u|, or LOWER:UPPER for each input: "0:100,0:"'),
+    (
+        "cost",
+        values.cost,
+        "Q:R",
+        'minimise a quadratic cost; numbers, diagonals or matrices: "1,4:0.1"',
+    ),
+    ("sample-time", values.positive, "H", "the controller runs every H, with its input held"),
+    ("delay", values.number, "D", "and the input acts D late"),
+    ("integral", str, "X1,X2", "integral action on these states"),
+    ("maximize", values.quantity, "WHAT", "basin, sample-time, radius, noise or rate"),
+]
 SET_POINT: Flags = [
     ("target", values.vector, "X1,X2", "the set point (default: the result's)"),
     ("feedforward", values.vector, "U1,U2", "its input (default: the centre plant's trim)"),
@@ -115,7 +130,7 @@ def keywords(flags: Flags) -> tuple[str, ...]:
 
 READ_KEYWORDS = keywords(COLUMNS + FORMAT)
 PLANT_KEYWORDS = keywords(PLANT + LOG)
-PROBLEM_KEYWORDS = keywords(CERTIFICATE)
+PROBLEM_KEYWORDS = keywords(CERTIFICATE + DESIGN)
 
 
 def in_flag_terms(message: str) -> str:

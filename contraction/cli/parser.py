@@ -11,6 +11,7 @@ from .flags import (
     CERTIFICATE,
     CODE,
     COLUMNS,
+    DESIGN,
     FILES,
     FORMAT,
     LOG,
@@ -102,6 +103,7 @@ def build() -> tuple[_Parser, dict[str, _Parser]]:
     )
     synthesize.add_data(required=["noise"])
     synthesize.add_flags("certificate", CERTIFICATE, required=["rate"])
+    synthesize.add_flags("controller", DESIGN)
     synthesize.add_flags("solving", SOLVING)
 
     verify = add("verify", "FILE [DATA...]", "prove a saved result in exact arithmetic", _STATUS)

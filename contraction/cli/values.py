@@ -6,6 +6,7 @@ import math
 import re
 from argparse import ArgumentTypeError
 from collections.abc import Iterator
+from typing import Any
 
 # A coefficient's row and column, such as ("x2", "x1^2").
 Entry = tuple[str, str]
@@ -72,6 +73,20 @@ def matrix(text: str) -> list[list[float]] | str:
         lengths = ", ".join(str(len(row)) for row in rows)
         raise ArgumentTypeError(f"the rows of {text!r} differ in length: {lengths}")
     return rows
+
+
+def cost(text: str) -> tuple[Any, ...]:
+    """Q:R, each a number, a diagonal or a matrix."""
+    if len(parts := text.split(":")) != 2 or "?" in text:
+        raise ArgumentTypeError(f'{text!r} is not of the form Q:R, as in "1,4:0.1"')
+    return tuple(rows if len(rows) > 1 else rows[0] for rows in map(matrix, parts))
+
+
+def quantity(text: str) -> str:
+    """What to maximise."""
+    if (name := text.replace("_", "-")) not in ("basin", "sample-time", "radius", "noise", "rate"):
+        raise ArgumentTypeError(f"{text!r} is not basin, sample-time, radius, noise or rate")
+    return name.replace("-", "_")
 
 
 def interval(text: str) -> tuple[float, float]:

@@ -16,6 +16,8 @@ from contraction.lifting import NotSmoothError
 from contraction.problems.brackets import largest, largest_below, smallest_above
 from contraction.problems.certification import GAPS, Certifier
 from contraction.problems.options import Options
+from contraction.problems.remedies import remedy
+from contraction.problems.sampled import TUNINGS
 from contraction.problems.steps import Steps
 from contraction.results import ContractionResult, Refutation, Search
 
@@ -31,6 +33,10 @@ _ENCLOSED = (
 _RELAXATION = (
     "No refutation was found, so the relaxation may be at fault: raise the degree of rho, "
     "multiplier_degree or y_degree"
+)
+_EVERY_Y = "It looks along directions that no input moves, so it holds for every Y as well"
+_NOT_REFUTED = (
+    "The problem is not refuted: the conditions for limits, cost and sampling are only sufficient"
 )
 
 
@@ -50,6 +56,22 @@ class Run:
         return time.monotonic() >= self.deadline
 
     def _attempt(self, problem: Steps, rate: float, gaps: Any = GAPS) -> ContractionResult:
+        result = self._attempt_once(problem, rate, gaps)
+        for tuning in _other_tunings(problem.options):
+            if result.status != "certified" and not self.late:
+                other = self._attempt_once(problem._replaced(tuning=tuning), rate, gaps)
+                result = other if other.status != "infeasible" else result
+        return result
+
+    def _works(self, problem: Steps, proved: bool = True, **changes: Any) -> bool:
+        """Whether the problem with other options is certified, or merely has a solution."""
+        other = problem._replaced(**changes)
+        if proved:
+            return self._attempt(other, other.options.rate, GAPS[::-1]).status == "certified"
+        left = max(self.deadline - time.monotonic(), 1e-9)
+        return other.program().solve(self.solver, gap=0.5, time_limit=left).status == "solved"
+
+    def _attempt_once(self, problem: Steps, rate: float, gaps: Any) -> ContractionResult:
         start = time.monotonic()
         solving = {"solver": self.solver, "progress": self.progress}
         left = max(self.deadline - start, 1e-9)
@@ -67,7 +89,7 @@ class Run:
         # The lifting may be too loose. A refutation shows at less cost that it is not.
         if problem.options.rung or not self._refutation(problem, rate):
             with suppress(sf.TooLargeError):
-                return self._attempt(problem._tighter, rate, gaps)
+                return self._attempt_once(problem._tighter, rate, gaps)
         return result
 
     def _refutation(self, problem: Steps, rate: float) -> Refutation | None:
@@ -84,22 +106,29 @@ class Run:
     def _explained(self, problem: Steps, result: ContractionResult) -> ContractionResult:
         if result.status != "certified":
             sentences = [*result.plants.sign_ambiguities(), result.reason]
+            works = partial(self._works, problem)
             if refutation := self._refutation(problem, result.rate):
                 advice = _NO_METRIC + ", or relax the limits" * problem.options.limited
                 sentences[-1:] = [str(refutation), advice]
+                sentences[-1:-1] = [_EVERY_Y] * problem.options.uses_Y
                 result = replace(result, status="infeasible", refutation=refutation)
+            elif self.refute and (found := remedy(problem.options, works, lambda: self.late)):
+                sentences[-1:] = [found, _NOT_REFUTED]
             elif result.plants.ellipsoidal:
                 sentences.append(_LOOSE)
             elif self.refute and not self.late:
                 proved = result.status == "infeasible"
                 sentences.append(_RELAXATION + _also(problem.options) if proved else _UNDECIDED)
                 sentences += [_ENCLOSED[result.region is None]] * bool(problem.frame.lifting)
+                sentences += [_NOT_REFUTED] * problem.options.uses_Y
             rest = (text[0].upper() + text[1:] for text in sentences[1:])
             result = replace(result, reason=". ".join([sentences[0], *rest]))
         return replace(result, timings=self.timings)
 
     def maximize(self, problem: Steps, quantity: str, tolerance: float = 0.01) -> ContractionResult:
         """The result at the largest certified value, with the smallest refuted one."""
+        if quantity == "basin":
+            return self.answer(problem._replaced(largest_basin=True))
         variant, start = _variants(problem, quantity)
         variant = lru_cache(1)(variant)
         results: dict[float, ContractionResult] = {}
@@ -147,7 +176,7 @@ class Run:
             polished = self._attempt(*variant(best))
             results[best] = polished if polished.status == "certified" else results[best]
         bound = ceiling if ceiling < math.inf else None
-        if self.refute and failed < math.inf and bound is None:
+        if self.refute and failed < math.inf and bound is None and quantity != "sample_time":
             bound = smallest_above(refuted, best, failed, tolerance, lambda: self.late)
         refutation = refutations[bound] if bound and quantity == "rate" else None
         search = Search(quantity, best, bound)
@@ -167,6 +196,11 @@ def _is_costly(problem: Steps) -> bool:
     return problem.program().size().equations >= _COSTLY_EQUATIONS
 
 
+def _other_tunings(options: Options) -> range:
+    """The second differs from the first only with a delay."""
+    return range(1 if options.delay else 2, len(TUNINGS) if options.sample_time else 0)
+
+
 def _also(options: Options) -> str:
     if options.region is None:
         return ". On all states a metric can also fail only at infinity: try a radius"
@@ -177,7 +211,7 @@ def _unbounded(options: Options, quantity: str, best: float) -> str:
     found = f"the {quantity} seems unbounded, since {best:.3g} is certified"
     if quantity == "radius":
         return f"{found}; solve with no region instead"
-    if options.gain_limit is None and options.plants.n_inputs:
+    if quantity != "sample_time" and options.gain_limit is None and options.plants.n_inputs:
         return f"{found} through high gain; give a gain limit (gain_limit, or --gain-limit)"
     return found
 
@@ -197,14 +231,20 @@ def _variants(
     plants, region, rate = options.plants, options.region, options.rate
     if quantity == "rate":
         start = options.frame.rate or options.frame.speed / 4
-        if type(problem).robust_condition is Steps.robust_condition:
+        if type(problem).robust_condition is Steps.robust_condition and not options.uses_Y:
             return (lambda value: (problem, value)), start
-        # An override may read self.rate, so it is built again at each one.
+        # An override may read self.rate, as the (W, Y) form does, so it is built again at each one.
         return (lambda value: (changed(rate=value), value)), start
-    if quantity not in ("radius", "noise"):
-        raise sf.ModelError(f'the quantity must be "rate", "radius" or "noise", not {quantity!r}')
+    if quantity not in ("radius", "noise", "sample_time"):
+        raise sf.ModelError(
+            'the quantity must be "rate", "radius" or "noise", or "sample_time" or "basin", '
+            f"not {quantity!r}"
+        )
     if rate == "max":
         raise sf.ModelError(f'the largest {quantity} needs a fixed rate, not "max"')
+    if quantity == "sample_time":
+        start = options.sample_time or 0.5 / options.frame.tempo
+        return (lambda h: (changed(sample_time=h), rate)), start
     if quantity == "noise":
         return (lambda k: (changed(plants=plants.with_noise(k * plants.noise)), rate)), 1.0
     if not isinstance(region, sf.Ball):

@@ -35,6 +35,16 @@ class ContractionProblem(Steps):
         gain_limit, overshoot_limit: Bounds on ‖½ ρ GᵀW⁻¹‖, and on the root of W's condition number.
         sparse: Follow the plant's structure, with W banded to that many steps in its graph (True
             means 2).
+        form: "rho", or "Y" for the feedback δu = YW⁻¹δx, with Y of ``rho_degree``. Each option
+            below chooses "Y" by itself.
+        target: The set point; by default the region's centre.
+        input_limit: A bound on every |uⱼ|, or a (lower, upper) pair for each input, in which None
+            is no end, or text such as "0:100,0:100". It holds on the whole basin.
+        cost: (Q, R), each a number, a diagonal or a matrix. The objective becomes a bound on
+            ∫ xᵀQx + uᵀRu, about the target.
+        sample_time, delay: The input is computed that often, held, and acts that late.
+        integral: States, such as "x1", whose error is integrated so that none is left. True means
+            the first, one for each input.
     """
 
     def __init__(
@@ -52,6 +62,13 @@ class ContractionProblem(Steps):
         gain_limit: float | None = None,
         overshoot_limit: float | None = None,
         sparse: bool | int = False,
+        form: Literal["rho", "Y"] | None = None,
+        target: Any = None,
+        input_limit: Any = None,
+        cost: tuple[Any, Any] | None = None,
+        sample_time: float | None = None,
+        delay: float = 0.0,
+        integral: Any = None,
     ) -> None:
         if not isinstance(plants, ConsistencySet):
             raise TypeError(f"plants must be a ConsistencySet, not {type(plants).__name__}")
@@ -68,6 +85,13 @@ class ContractionProblem(Steps):
             sparse,
             self.plant_degree,
             self.reduce_bases,
+            form=form,
+            target=target,
+            input_limit=input_limit,
+            cost=cost,
+            sample_time=sample_time,
+            delay=delay,
+            integral=integral,
         )
 
     def sizes(self) -> Sizes:
@@ -93,7 +117,7 @@ class ContractionProblem(Steps):
 
     def maximize(
         self,
-        quantity: Literal["rate", "radius", "noise"],
+        quantity: Literal["rate", "radius", "noise", "sample_time", "basin"],
         solver: Any = None,
         *,
         tolerance: float = 0.01,
@@ -101,9 +125,10 @@ class ContractionProblem(Steps):
         progress: bool = False,
         time_limit: float | None = None,
     ) -> ContractionResult:
-        """The result at the largest certified rate, radius, or factor on the noise bound.
+        """The result at the largest certified rate, radius, noise factor or sample time.
 
         Its ``search`` has that value, to the relative ``tolerance``, and the smallest one refuted.
+        "basin" needs no search: it gives the largest volume within the region and the limits.
         """
         tolerance = settings.at_least(tolerance, "tolerance", 1e-6)
         run = Run(solver, refute, progress, time_limit)
@@ -112,7 +137,8 @@ class ContractionProblem(Steps):
     def __repr__(self) -> str:
         options = self.options
         where = "all states" if options.region is None else options.region
+        gain = "Y" if options.uses_Y else "rho"
         return (
             f"<{type(self).__name__}: rate {options.rate}, W of degree {options.metric_degree}, "
-            f"rho of degree {self.rho_degree}, on {where}>"
+            f"{gain} of degree {self.rho_degree}, on {where}>"
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -54,6 +55,13 @@ class Certifier:
             overshoot_limit=options.overshoot_limit,
             gain_region=options.gain_limit and options.gain_region,  # type: ignore[arg-type]
             kind=condition.kind,
+            target=options.set_point and options.set_point.target,
+            feedforward=options.set_point and options.set_point.feedforward,
+            input_limit=options.input_limit,
+            cost=options.cost,
+            sample_time=options.sample_time,
+            delay=options.delay,
+            integral=options.integral,
         )
 
     def tightening(self, attempt: Callable[[], ContractionResult]) -> ContractionResult:
@@ -111,7 +119,7 @@ class Certifier:
     ) -> dict[str, Any]:
         W, rho = sf.PolyMatrix(solution[program.W]), solution[program.rho]
         record = self._record(replace(blank, objective=solution.objective), W, rho)
-        record["proof"] |= read_proof(program, solution, record)
+        _fill(record, program, solution)
         record["proof"]["rate"] += program.pointwise * self.options.frame.delta
         return record
 
@@ -128,11 +136,14 @@ class Certifier:
             return replace(blank, status=status, reason=_explain(solution))
         start = time.monotonic() - self.blank.timings["solve"]
         record = self._read(program, solution, blank)
-        given = "contraction" in program.proves
+        given = not program.unproved
         fault = _fault(record) if given else None
         # An override may have proved something else than the claim, and yet imply it.
         if not given or (fault is not None and (program.pointwise or not program.standard)):
             fault = self._search(record, ("contraction",))
+        elif fault is None and program.loop and program.loop.has_side_aim:
+            tighter = copy.deepcopy(record)
+            record = record if self._search(tighter, ()) else tighter
         result = self._result(record, fault, blank, "the solver's answer")
         self.blank.timings["proof"] += time.monotonic() - start - self.blank.timings["solve"]
         return replace(result, timings=self.blank.timings)
@@ -163,7 +174,9 @@ class Certifier:
         """Put multipliers for the missing claims in the record, or else say what fails."""
         options = self.options
         fault = self._multipliers(record, missing)
-        shearable = options.region is None and not (options.limited or options.y_degree)
+        shearable = options.region is None and not (
+            options.limited or options.y_degree or options.uses_Y
+        )
         if fault is not None and shearable and (shears := find_shears(record, list(SHEARS))):
             record["proof"] |= shears
             fault = self._multipliers(record, ("contraction", "metric"))
@@ -173,11 +186,12 @@ class Certifier:
         design, proof = from_record(record, self.options.plants), record["proof"]
         proof["rate"] = design.rate
         shears = {key: proof[key] for key in SHEARS.values() if key in proof}
-        program = _FixedProgram(self.options, self.condition, shears=shears)
-        program.add_design(design.W, design.feedback or design.rho, design.rate, missing)
+        program = _FixedProgram(self.options, self.condition, shears=shears, given=design.W)
+        gain = next(p for p in (design.Y, design.feedback, design.rho) if p is not None)
+        program.add_design(design.W, gain, design.rate, missing)
         if (solution := self._solve(program, None)).status != "solved":
             return f"no multipliers were found for it ({solution.status})"
-        proof |= read_proof(program, solution, record)
+        _fill(record, program, solution)
         return _fault(record)
 
 
@@ -185,6 +199,10 @@ class _FixedProgram(ContractionProgram):
     """The program whose only unknowns are the multipliers of a given W and ρ."""
 
     def add_design(self, W: Any, rho: Any, rate: float, missing: tuple[str, ...]) -> None:
+        if self.loop:  # its scalars are sought again, so every claim is
+            self.proves["contraction"] = self.add_robust(self.loop.decrease(W, rho))
+            self.loop.add_claims(W, rho, None)
+            return self.minimize(self.loop.objective(W, lambda: 0))
         frame = self.options.frame
         tested = frame.in_xi(frame.tested(W))
         size = float(np.abs(tested.to_arrays()[1]).max(initial=0)) or 1.0
@@ -204,6 +222,15 @@ class _FixedProgram(ContractionProgram):
         exponents, values = S.to_arrays()
         values[np.abs(values) < _ROUND_OFF * np.abs(values).max(initial=0)] = 0
         return sf.PolyMatrix.from_arrays(exponents, values, S.variables)
+
+
+def _fill(record: dict[str, Any], program: ContractionProgram, solution: sf.Solution) -> None:
+    """Put what a solution proves in the record."""
+    if program.loop:
+        fields, constants = program.loop.read(solution)
+        record |= fields
+        record["proof"] |= constants
+    record["proof"] |= read_proof(program, solution, record)
 
 
 def _fault(record: dict[str, Any]) -> str | None:

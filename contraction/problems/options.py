@@ -13,6 +13,8 @@ from contraction import settings
 from contraction.frame import Frame, Region, even
 from contraction.lifting import require_smooth
 from contraction.plants import ConsistencySet
+from contraction.problems import requirements
+from contraction.problems.targets import SetPoint
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +22,8 @@ class Options:
     """The checked arguments of a ``ContractionProblem``, as at ``problem.options``.
 
     ``dataclasses.replace`` gives a changed record, and checks it again. A ``rho_degree`` of None
-    stands for the default, which follows the other options.
+    stands for the default, which follows the other options. The last three are set by searches:
+    the aim, a rung of ``sampled.TUNINGS``, and a factor on the drift that no proof accepts below 1.
     """
 
     plants: ConsistencySet
@@ -36,6 +39,16 @@ class Options:
     plant_degree: int = 0
     reduce_bases: bool = True
     rung: int = 0  # how tight the lifting is, if some term is no monomial
+    form: str | None = None
+    target: Any = None
+    input_limit: Any = None
+    cost: Any = None
+    sample_time: float | None = None
+    delay: float = 0.0
+    integral: Any = ()
+    largest_basin: bool = False
+    tuning: int = 0
+    drift_share: float = 1.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.plants, ConsistencySet):
@@ -56,18 +69,15 @@ class Options:
             overshoot_limit=_limit(self.overshoot_limit, "overshoot limit", 1),
             sparse=settings.degree(bandwidth, "bandwidth"),
             plant_degree=settings.degree(self.plant_degree, "degree in the plant"),
+            **requirements.checked(self),
         )
+        requirements.require_compatible(self)
         if self.metric_degree > 2 and self.region is None:
             raise sf.ModelError(
                 f"a metric degree of {self.metric_degree} needs a region, such as a radius: on all "
                 "states the metric is only known to be complete up to degree 2"
             )
-        require_smooth(self.plants.dictionary, self.region, self.inputs)
-
-    @property
-    def inputs(self) -> Any:
-        """The lower and upper limits of the inputs, or None."""
-        return getattr(self, "input_limit", None)
+        require_smooth(self.plants.dictionary, self.region, self.input_limit)
 
     def tighter(self) -> Options | None:
         """The same problem with a tighter lifting, if there is one."""
@@ -78,12 +88,31 @@ class Options:
     def frame(self) -> Frame:
         """The scaled coordinates, and the units of time and of ρ."""
         rate = 0.0 if self.rate == "max" else self.rate
-        return Frame.of(self.plants, self.region, rate, self.inputs, self.rung)
+        return Frame.of(self.plants, self.region, rate, self.input_limit, self.rung)
+
+    @property
+    def uses_Y(self) -> bool:
+        """Whether the condition is in the (W, Y) form: by choice, or because an option needs it."""
+        return self.form == "Y" or bool(requirements.reasons_for_Y(self))
+
+    @property
+    def has_basin(self) -> bool:
+        """Whether the design is to prove a basin about its target."""
+        aimed = self.target is not None or bool(self.integral)
+        return bool(self.input_limit or self.largest_basin or (aimed and self.region is not None))
+
+    @cached_property
+    def set_point(self) -> SetPoint | None:
+        """The target with its trim, if the design has one."""
+        if self.target is None and not self.has_basin:
+            return None
+        return SetPoint.of(self.frame, self.region, self.target, self.input_limit)
 
     @property
     def default_rho_degree(self) -> int:
         """A constant is enough on a bounded region. On ℝⁿ, ρ must outgrow the rest of S."""
-        if self.region is not None or not self.plants.nominal_G.any():
+        constant = self.input_limit or self.cost or self.sample_time or self.integral
+        if self.region is not None or constant or not self.plants.nominal_G.any():
             return 0
         growth = max(self.plants.dictionary.degree - 1, 0)
         if (lifting := self.frame.lifting) is not None:
@@ -103,7 +132,11 @@ class Options:
     def rho_limit(self) -> float | None:
         """The bound on |ρ| that keeps ‖½ ρ GᵀW⁻¹‖ within the gain limit, given W ⪰ I."""
         limit, G = self.gain_limit, self.plants.nominal_G
-        return 2 * limit / float(np.linalg.norm(G, 2)) if limit and G.any() else None
+        return (
+            2 * limit / float(np.linalg.norm(G, 2))
+            if limit and G.any() and not self.uses_Y
+            else None
+        )
 
     @property
     def gain_region(self) -> Region:

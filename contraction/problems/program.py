@@ -12,6 +12,7 @@ from contraction.conditions import Condition
 from contraction.frame import Region, power_of_two
 from contraction.plants import Plant
 from contraction.problems.claims import Multipliers, Relaxation, RobustClaim
+from contraction.problems.deployed import LoopBuilder
 from contraction.problems.options import Options
 from contraction.problems.patches import matrix_layout, plain_layout, robust_layout
 from contraction.problems.shear import SHEARS, shear_matrix
@@ -25,12 +26,14 @@ class ContractionProgram(sf.Program):
 
     ``rate`` is the rate as a parameter, so that a search over it builds the program once. With
     ``pointwise``, W need only be positive at each state, and the margin is relative to it. With
-    ``shears``, W ⪰ W₀ and S ⪰ δI are asked for in sheared test vectors.
+    ``shears``, W ⪰ W₀ and S ⪰ δI are asked for in sheared test vectors. In the (W, Y) form ``rho``
+    is Y, and ``loop`` writes the claims, for the ``given`` W if there is one.
     """
 
     W: sf.PolyMatrix
     rho: Any
     standard = True  # the robust condition is the default one, whose rate is the parameter
+    unproved = False  # a robust claim was relaxed in a way that leaves no multipliers
     counting = False  # large claims are counted, and not added
 
     def __init__(
@@ -39,6 +42,7 @@ class ContractionProgram(sf.Program):
         condition: Condition,
         pointwise: bool = False,
         shears: dict[str, Any] | None = None,
+        given: Any = None,
     ) -> None:
         super().__init__()
         self.options, self.condition, self.pointwise = options, condition, pointwise
@@ -48,6 +52,11 @@ class ContractionProgram(sf.Program):
         self.floor: np.ndarray | None = None
         self.constants = dict(shears or {})  # what else the verifier's claims hold
         self.degree = 0  # of the robust condition's certificate, in the states
+        self.loop = (
+            LoopBuilder.kinds[condition.kind](self, given)
+            if condition.kind in LoopBuilder.kinds
+            else None
+        )
 
     def add_sos(self, *arguments: Any, **options: Any) -> Any:
         """As ``Program.add_sos``. A certificate of ``Multipliers`` is kept for the proof."""
@@ -60,9 +69,13 @@ class ContractionProgram(sf.Program):
         """Take a constraint's multipliers, if it has any, as the proof of the verifier's claim."""
         if any(constraint is known for known in self.multipliers):
             self.proves[key] = constraint
+        else:
+            self.unproved = True
 
     def contraction_claim(self, W: Any, rho: Any) -> RobustClaim:
         """S ⪰ δI, for W and ρ in x1…xn. If ``pointwise``, S ⪰ 2δW instead."""
+        if self.loop:
+            return self.loop.decrease(W, rho)
         frame = self.options.frame
         rate, margin = (self.rate + frame.delta, 0) if self.pointwise else (self.rate, frame.delta)
         return self._contraction_claim(W, rho, rate, margin * np.eye(len(W)), frame.tempo)
@@ -126,11 +139,12 @@ class ContractionProgram(sf.Program):
         self.add_claim(key, name, sf.PolyMatrix(matrix) * self._scaling(key, sizes), region)
 
     def definite_claim(
-        self, key: str, name: str, function: Callable[[Any], Any], sizes: Any
+        self, key: str, name: str, function: Callable[[Any], Any], sizes: Any, varies: bool = True
     ) -> RobustClaim:
         """As ``add_definite``, for every plant on the region: a claim to give to ``add_robust``.
 
-        ``function`` takes [F | G], of numbers or polynomials, and returns the matrix in ξ.
+        ``function`` takes [F | G], of numbers or polynomials, and returns the matrix in ξ. If
+        no state enters it, it never ``varies`` and needs no region.
         """
         options, scaling = self.options, self._scaling(key, sizes)
 
@@ -138,16 +152,18 @@ class ContractionProgram(sf.Program):
             scaled = function(theta.theta if isinstance(theta, Plant) else theta) * scaling
             return sf.PolyMatrix((scaled + scaled.T) / 2)
 
-        layout = matrix_layout(options, matrix, options.region)
+        layout = matrix_layout(options, matrix, options.region if varies else None)
         return RobustClaim(name, layout, matrix, 1.0, options.plant_degree)
 
     def add_bounds(self, floor: Any) -> None:
         """W ⪰ floor on the region, and the limits, relative to the floor's least eigenvalue."""
         options, frame, W = self.options, self.options.frame, self.W
-        floor, n = np.asarray(floor, float), len(W)
+        floor, n = np.asarray(floor, float), options.plants.n_states
         symmetric = floor.shape == (n, n) and np.isfinite(floor).all() and (floor == floor.T).all()
         if not symmetric or np.linalg.eigvalsh(frame.tested(floor))[0] <= 0:
             raise sf.ModelError(f"normalisation must return a positive definite {n} × {n} matrix")
+        if self.loop:
+            return self.loop.normalise(W, floor)
         if self.pointwise:  # the scale is fixed at the origin alone
             origin = W.subs(dict.fromkeys(frame.states, 0))
             self.add_sos(frame.tested(origin - floor), symmetry=False, name="the scale of W")

@@ -27,7 +27,7 @@ def make_exact(record: dict[str, Any]) -> bool:
     statement = Statement(record["plants"], record["region"], proof)
     start = exact_unknowns(record)
     sums = {
-        name: BlockSum(statement, proof[name], claim.region)
+        name: BlockSum(statement, proof[name.partition("/")[0]], claim.region)
         for name, claim in claims(statement, start, record)[0].items()
     }
 
@@ -39,7 +39,7 @@ def make_exact(record: dict[str, Any]) -> bool:
             terms |= {(name, e): value for e, value in gap if not sums[name].payer(e)}
         return terms
 
-    n = statement.n
+    n = len(record["W"])
     twins = [{i * n + j, j * n + i} for i in range(n) for j in range(i + 1)] + [{n * n}]
     twins += [{k} for k in range(n * n + 1, len(listed))]
     if "feedback" in record:

@@ -12,7 +12,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction import settings
-from contraction.conditions import Condition, RhoCondition
+from contraction.conditions import Condition, RhoCondition, YCondition
 from contraction.frame import Frame
 from contraction.problems.certification import Certifier
 from contraction.problems.claims import Relaxation
@@ -35,7 +35,6 @@ class Steps:
     """
 
     method = "dual"
-    condition: Condition = RhoCondition()
     relaxation: Relaxation | None = None
     plant_degree = 0
     reduce_bases = True
@@ -64,6 +63,11 @@ class Steps:
         return other
 
     @property
+    def condition(self) -> Condition:
+        """Which unknown stands beside W: ρ, or Y. A subclass may set another."""
+        return YCondition() if self.options.uses_Y else RhoCondition()
+
+    @property
     def frame(self) -> Frame:
         """The scaled coordinates ``xi``, with ``in_xi`` and ``in_x`` to go there and back."""
         return self.options.frame
@@ -75,6 +79,11 @@ class Steps:
 
     def metric(self, program: sf.Program) -> sf.PolyMatrix:
         """W, n × n: a decision polynomial in the coordinates that no input moves."""
+        if loop := getattr(program, "loop", None):
+            return loop.metric(lambda: self._usual_metric(program))
+        return self._usual_metric(program)
+
+    def _usual_metric(self, program: sf.Program) -> sf.PolyMatrix:
         n, count, degree = len(self.states), len(self.frame.unactuated), self.options.metric_degree
         if self.options.sparse:
             return sparse_metric(program, self.frame, degree, self.options.sparse)
@@ -85,8 +94,10 @@ class Steps:
             sf.ProgramSize.estimate([(1, 1, equations, [side])], equations).require_fit(ADVICE)
         return dense_metric(program, self.frame, degree)
 
-    def rho(self, program: sf.Program) -> sf.Polynomial:
-        """ρ: a decision polynomial of ``rho_degree``, or zero if there is no input."""
+    def rho(self, program: sf.Program) -> Any:
+        """ρ: a decision polynomial of ``rho_degree``, or zero if there is no input. Or else Y."""
+        if loop := getattr(program, "loop", None):
+            return loop.gain(self.rho_degree)
         if not self.options.plants.nominal_G.any():
             return sf.Polynomial(0)
         basis = self.frame.in_x(sf.monomials(self.frame.xi, self.rho_degree))
@@ -98,7 +109,7 @@ class Steps:
         W₀ is the identity. If the sampled states differ in size by more than a factor of 16 and
         there is no limit on gain or overshoot, it is diagonal, with their relative sizes squared.
         """
-        return np.eye(len(W)) if self.options.limited else np.diag(self.frame.balance**2)
+        return np.eye(len(self.states)) if self.options.limited else np.diag(self.frame.balance**2)
 
     def robust_condition(self, program: Any, W: sf.PolyMatrix, rho: sf.Polynomial) -> Any:
         """Add S ⪰ δI for every consistent plant and state in the region; return the constraint.
@@ -111,15 +122,23 @@ class Steps:
     def objective(self, program: sf.Program, W: sf.PolyMatrix, rho: sf.Polynomial) -> Any:
         """What to minimise: the mean of tr W over the region, plus the 1-norm of ρ, both scaled.
 
-        With W ⪰ I, the first keeps the overshoot low and the second the gain.
+        With W ⪰ I, the first keeps the overshoot low and the second the gain. In the (W, Y) form
+        the basin's size is added, and a cost or the largest basin takes the place of it all.
         """
+        if loop := getattr(program, "loop", None):
+            return loop.objective(
+                W, lambda: self._size(program, W, rho, loop.sizes, loop.gain_units)
+            )
+        return self._size(program, W, rho, self.frame.balance, self.frame.rho_unit)
+
+    def _size(self, program: sf.Program, W: Any, rho: Any, sizes: np.ndarray, unit: Any) -> Any:
         frame, region = self.frame, self.options.region
-        trace = frame.in_xi((W.diagonal() / frame.balance**2).sum())
+        trace = frame.in_xi((W.diagonal() / sizes**2).sum())
         points = sf.Ball(frame.xi, 1).sample(32 * len(W))
         if region is not None:
             points = (region.sample(len(points)) - frame.center) / frame.scale
         means = trace.monomials().evaluate(np.vstack([points, -points]), frame.xi).mean(axis=0)
-        effort = self.one_norm(program, frame.in_xi(rho) / frame.rho_unit)
+        effort = self.one_norm(program, frame.in_xi(rho) / unit)
         return trace.coefficients() @ means + effort
 
     @staticmethod
@@ -143,10 +162,13 @@ class Steps:
         program = program or ContractionProgram(self.options, self.condition)
         program.standard = type(self).robust_condition is Steps.robust_condition
         program.W = W = sf.PolyMatrix(self.metric(program))
-        program.rho = rho = sf.Polynomial(self.rho(program))
+        rho: Any = (sf.PolyMatrix if program.loop else sf.Polynomial)(self.rho(program))
+        program.rho = rho
         floor = self.normalisation(program, W)
         program.add_proof("contraction", self.robust_condition(program, W, rho))
         program.add_bounds(floor)
+        if program.loop:
+            program.loop.add_claims(W, rho, self.relaxation)
         program.minimize(self.objective(program, W, rho))
         return program
 
@@ -178,6 +200,8 @@ class Steps:
         options = self.options
         if options.region is not None or options.limited or not self._program.W.degree:
             return None
+        if self._program.loop:
+            return None
         return self.build(ContractionProgram(options, self.condition, pointwise=True))
 
     @cached_property
@@ -204,7 +228,8 @@ class Steps:
         limited = replace(denials[0], overshoot_limit=options.overshoot_limit)
         if options.rho_limit is None and options.overshoot_limit:
             denials.append(limited)
-        if options.rho_limit is not None or options.plants.uncertain_G:
+        # The first two look along directions that no input moves, so they hold for every Y too.
+        if not program.loop and (options.rho_limit is not None or options.plants.uncertain_G):
             gain: Any = {"rho_limit": options.rho_limit, "gain_region": options.gain_region}
             denials.append(
                 replace(limited, rho_degree=max(self.rho_degree, program.rho.degree), **gain)

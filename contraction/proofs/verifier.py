@@ -14,7 +14,7 @@ from typing import Any
 
 from flint import fmpq
 
-from contraction.proofs import rho
+from contraction.proofs import deployed, rho
 from contraction.proofs.budget import afford_squares, afford_terms, matrix, product, times, total
 from contraction.proofs.ellipsoids import require_enclosures
 from contraction.proofs.petersen import without_plant
@@ -32,7 +32,7 @@ from contraction.proofs.statement import (
 
 ROUNDING = fmpq(1, 2**52)
 # For each "kind" of record, a module with ``claims`` and the optional ``FIELDS`` that they cover.
-KINDS: dict[str, Any] = {"rho": rho}
+KINDS: dict[str, Any] = {"rho": rho, "Y": deployed}
 
 
 def code(exponents: Iterable[Any]) -> int:
@@ -182,8 +182,11 @@ def kind_of(record: Any) -> Any:
 def claims(
     statement: Statement, polynomials: list[Any], record: Any
 ) -> tuple[dict[str, Positivity], list[Any]]:
-    """What must be positive, under the names of its blocks in the proof, and what must vanish."""
-    n = statement.n
+    """What must be positive, under the names of its blocks in the proof, and what must vanish.
+
+    Claims that differ only by round-off share their blocks, under names that differ after a "/".
+    """
+    n = len(record["W"])
     values = [statement.polynomial(pairs) for pairs in polynomials]
     W = [values[i * n : (i + 1) * n] for i in range(n)]
     # If W grows at most quadratically, the metric W⁻¹ is complete, and geodesics exist.
@@ -197,8 +200,9 @@ def verify_certificate(record: Any) -> None:
     """Raise ProofError unless the record's W and ρ contract every consistent plant at its rate."""
     proof = record["proof"]
     statement = Statement(record["plants"], record["region"], proof)
-    if [len(row) for row in record["W"]] != [statement.n] * statement.n:
-        raise ValueError(f"W is not {statement.n} × {statement.n}")
+    side = statement.n + len(record.get("integral") or ())
+    if [len(row) for row in record["W"]] != [side] * side:
+        raise ValueError(f"W is not {side} × {side}")
     positive, vanishing = claims(statement, exact_unknowns(record), record)
     require(0 <= exact(record["rate"]) <= exact(proof["rate"]), "the rate is not the one proved")
     require(all(p == 0 for p in vanishing), "W is not symmetric, or varies along an input")
@@ -206,6 +210,7 @@ def verify_certificate(record: Any) -> None:
     if statement.shapes is not None:
         require_enclosures(record["plants"], statement.shapes)
     for name, claim in positive.items():
+        key = name.partition("/")[0]
         if statement.lumped:
-            claim = without_plant(statement, claim, proof["petersen"].get(name))
-        prove_positive(statement, proof[name], claim)
+            claim = without_plant(statement, claim, proof["petersen"].get(key))
+        prove_positive(statement, proof[key], claim)

@@ -241,6 +241,8 @@ def verify_refutation(record: Any) -> None:
     covered = record["status"] == "certified" or exact(witness["rate"]) <= exact(record["rate"])
     require(covered, "the witness is for a higher rate than the result's")
     rho_limit, overshoot = witness["rho_limit"], witness["overshoot_limit"]
+    every_gain = rho_limit is None and witness["rho_degree"] is None
+    require(every_gain or record.get("kind", "rho") == "rho", "the witness is about ρ, and not Y")
     if limits is not None and overshoot is not None:
         loose = limits["overshoot"] is not None and exact(overshoot) >= exact(limits["overshoot"])
         require(loose, "the witness is for a lower overshoot limit than the result's")

@@ -11,6 +11,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants import ConsistencySet, Plant
+from contraction.results.deployment import InputLimit, write_deployment
 from contraction.results.encoding import read_region, write_polynomial, write_record, write_region
 from contraction.results.summary import as_html, as_text, summary
 
@@ -68,9 +69,9 @@ class Refutation:
 
 @dataclass(frozen=True)
 class Search:
-    """The largest certified "rate", "radius" or "noise" factor, and the smallest refuted one.
+    """The largest certified "rate", "radius", "noise" factor or "sample_time".
 
-    Either is None if none was found.
+    ``upper_bound`` is the smallest refuted one. Either is None if none was found.
     """
 
     quantity: str
@@ -96,6 +97,11 @@ class ContractionResult:
     certified result has proved. ``proof`` is the certificate in its saved form.
     ``file_reason`` is set only by ``load``: the reason as the file gave it, which nothing checks.
     ``kind`` names the condition. In the (W, Y) form ``Y`` (m × n) is set, and ``rho`` is zero.
+    Starts within ``basin_radius`` of the ``target``, in the metric W⁻¹, stay in the region and keep
+    the input within ``input_limit``; ``feedforward`` is the target's input. The ``cost`` (Q, R)
+    is at most ``cost_factor`` times the squared distance. With a ``sample_time`` and a ``delay``,
+    ``start_factor`` multiplies each distance and ``tube_factor`` the tube. ``integral`` lists the
+    states with integral action, from 0; W and Y then have one more column for each.
     """
 
     status: Literal["certified", "infeasible", "unknown"]
@@ -120,6 +126,17 @@ class ContractionResult:
     file_reason: str | None = None
     kind: str = "rho"
     Y: Any = None
+    target: Any = None
+    feedforward: Any = None
+    input_limit: InputLimit | None = None
+    basin_radius: float | None = None
+    cost: tuple[np.ndarray, np.ndarray] | None = None
+    cost_factor: float | None = None
+    sample_time: float | None = None
+    delay: float = 0.0
+    start_factor: float = 1.0
+    tube_factor: float = 1.0
+    integral: tuple[int, ...] = ()
 
     @property
     def rung(self) -> str:
@@ -155,8 +172,10 @@ class ContractionResult:
 
         For a result of ``explicit_feedback`` it is the polynomial; see ``ExplicitFeedback``.
         """
-        from contraction.control import Controller, ExplicitFeedback
+        from contraction.control import Controller, ExplicitFeedback, IntegralAction
 
+        if self.integral:
+            return IntegralAction(self.require_design(), target, feedforward, **options)
         if self.feedback is not None:
             return ExplicitFeedback(self, target, feedforward, **options)
         return Controller(self.require_design(), target, feedforward, **options)
@@ -229,6 +248,7 @@ class ContractionResult:
                 "overshoot": self.overshoot_limit,
                 "gain_region": write_region(self.gain_region),
             }
+        record |= write_deployment(self)
         if self.W is not None:
             record["W"] = [[write_polynomial(entry, n) for entry in row] for row in self.W]
             record["rho"] = write_polynomial(self.rho, n)

@@ -12,6 +12,7 @@ from contraction.proofs.budget import metered
 from contraction.proofs.statement import ProofError
 from contraction.proofs.verifier import verify_certificate
 from contraction.proofs.witness import verify_refutation
+from contraction.results.deployment import read_deployment
 from contraction.results.encoding import (
     count_values,
     number,
@@ -83,6 +84,8 @@ def _search(result: ContractionResult) -> Search | None:
     if quantity == "rate":
         best = result.rate
         bound = None if refutation is None else refutation.rate
+    elif quantity == "sample_time":
+        best, bound = result.sample_time, None
     elif quantity == "radius":
         if not isinstance(result.region, sf.Ball):
             raise ValueError("the search is over the radius, but the region is no ball")
@@ -99,6 +102,7 @@ def from_record(record: dict[str, Any], plants: ConsistencySet | None = None) ->
     plants = plants or ConsistencySet.from_dict(record["plants"])
     n = plants.n_states
     design: dict[str, Any] = {"kind": str(record.get("kind", "rho"))}
+    design |= read_deployment(record, n, plants.n_inputs)
     if record["status"] == "certified":
         design["W"] = sf.PolyMatrix([[read_polynomial(p, n) for p in row] for row in record["W"]])
         design["rho"] = read_polynomial(record["rho"], n)
@@ -116,7 +120,7 @@ def from_record(record: dict[str, Any], plants: ConsistencySet | None = None) ->
     witness = record["refutation"]
     search = record["search"]
     if search is not None:
-        if search["quantity"] not in ("rate", "radius", "noise"):
+        if search["quantity"] not in ("rate", "radius", "noise", "sample_time"):
             raise ValueError(f"{search['quantity']!r:.40} is not a quantity of a search")
         values = (optional(search[key], "a search value") for key in ("best", "upper_bound"))
         search = Search(search["quantity"], *values)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from contraction.plants.display import html_text, printable
+from contraction.results.deployment import deployment_text
 
 
 def summary(result: Any) -> list[tuple[str, str]]:
@@ -20,14 +21,15 @@ def summary(result: Any) -> list[tuple[str, str]]:
         ("rate", f"{result.rate:.6g}"),
         ("region", "all states" if result.region is None else str(result.region)),
         ("limits", _limits(result)),
+        ("design", deployment_text(result)),
         ("reach", _reach(result)),
         ("search", _search(result)),
         ("witness", _witness(result)),
     ]
     if result.W is not None:
         rows.append(("W", _short(result.W)))
-        explicit = result.feedback is not None
-        rows.append(("u", _short(result.feedback)) if explicit else ("rho", _short(result.rho)))
+        gains = {"u": result.feedback, "Y": result.Y, "rho": result.rho}
+        rows.append(next((name, _short(p)) for name, p in gains.items() if p is not None))
     if sizes := result.gram_sizes:
         seconds = sum(result.timings.values())
         text = f"{result.rung}, {len(sizes)} Gram blocks of side up to {max(sizes)}"

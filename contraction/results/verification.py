@@ -49,7 +49,8 @@ def verify(result: ContractionResult | str | os.PathLike[str], data: Any = None)
             [
                 (label, text)
                 for label, text in summary(read)
-                if label in ("limits", "reach", "search", "witness", "assumes", "warnings")
+                if label
+                in ("limits", "design", "reach", "search", "witness", "assumes", "warnings")
             ]
         )
     if data is not None:

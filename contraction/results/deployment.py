@@ -1,0 +1,102 @@
+"""The fields of a result that say how its controller is deployed: in the file, and in words."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from contraction.results.encoding import number
+
+
+class InputLimit(NamedTuple):
+    """The least and the greatest value of each input. An end may be infinite."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+
+    def __str__(self) -> str:
+        sides = (
+            [f"{end:.6g}" if np.isfinite(end) else "" for end in e] for e in zip(*self, strict=True)
+        )
+        return ",".join(map(":".join, sides))
+
+
+# Each number of a result, and the value at which the file leaves it out.
+_NUMBERS = {
+    "basin_radius": None,
+    "cost_factor": None,
+    "sample_time": None,
+    "delay": 0.0,
+    "start_factor": 1.0,
+    "tube_factor": 1.0,
+}
+
+
+def write_deployment(result: Any) -> dict[str, Any]:
+    saved = {key: v for key, usual in _NUMBERS.items() if (v := getattr(result, key)) != usual}
+    if result.target is not None:
+        saved |= {"target": result.target.tolist(), "feedforward": result.feedforward.tolist()}
+    if result.input_limit is not None:
+        saved["input_limit"] = [
+            [None if np.isinf(v) else v for v in e.tolist()] for e in result.input_limit
+        ]
+    if result.cost is not None:
+        saved["cost"] = [weights.tolist() for weights in result.cost]
+    if result.integral:
+        saved["integral"] = list(result.integral)
+    return saved
+
+
+def read_deployment(record: dict[str, Any], n: int, m: int) -> dict[str, Any]:
+    def array(values: Any, length: int, what: str, missing: float | None = None) -> np.ndarray:
+        if len(values) != length:
+            raise ValueError(f"{what} does not have {length} entries")
+        return np.array([missing if missing and v is None else number(v, what) for v in values])
+
+    read: dict[str, Any] = {k: number(record[k], k) for k in _NUMBERS if record.get(k) is not None}
+    integral = read["integral"] = tuple(range(n)[k] for k in record.get("integral") or ())
+    if record.get("target") is not None:
+        read["target"] = array(record["target"], n, "the target")
+        read["feedforward"] = array(record["feedforward"], m, "the feedforward")
+    if record.get("input_limit") is not None:
+        ends = zip(record["input_limit"], (-np.inf, np.inf), strict=True)
+        read["input_limit"] = InputLimit(*(array(e, m, "an input limit", inf) for e, inf in ends))
+    if record.get("cost") is not None:
+        parts = zip(record["cost"], (n + len(integral), m), strict=True)
+        read["cost"] = tuple(np.array([array(row, k, "the cost") for row in M]) for M, k in parts)
+    return read
+
+
+def point(values: Any, digits: int = 6) -> str:
+    return f"({', '.join(f'{value + 0.0:.{digits}g}' for value in values)})"
+
+
+def deployment_text(result: Any) -> str:
+    """What was asked for, or proved, beside contraction. One line each."""
+    lines = []
+    if result.sample_time is not None:
+        late = f", and acts {result.delay:.6g} late" * bool(result.delay)
+        lines.append(f"the input is computed every {result.sample_time:.6g} and held{late}")
+    if result.start_factor != 1:
+        lines.append(f"until it first acts, the overshoot grows by {result.start_factor:.4g}")
+    if result.target is not None:
+        lines.append(
+            f"target {point(result.target)}, with the feedforward {point(result.feedforward)}"
+        )
+    if result.basin_radius is not None:
+        lines.append(f"the basin has the radius {result.basin_radius:.6g} in the metric W^-1")
+    if result.input_limit is not None:
+        lines.append(f"the input stays within {result.input_limit} from the basin")
+    if result.integral:
+        names = ", ".join(f"x{k + 1}" for k in result.integral)
+        lines.append(f"integral action leaves no steady error in {names}")
+    if result.cost_factor is not None:
+        factor = result.cost_factor * result.start_factor**2
+        lines.append(
+            f"the cost is at most {factor:.6g} times the squared distance in that metric, "
+            "for a plant that the target's input holds still"
+        )
+    if lines:
+        lines[0] = f"{'proved' if result.status == 'certified' else 'asked for'}: {lines[0]}"
+    return "\n".join(lines)
