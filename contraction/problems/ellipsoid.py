@@ -18,7 +18,7 @@ from contraction.proofs.statement import ROOM, ProofError
 from contraction.proofs.witness import verify_refutation
 from contraction.results import ContractionResult
 
-_FEW = 60  # products with z in one block, up to which the multipliers get the claim's full degree
+_FEW = 24  # products with z in one block, up to which the multipliers get the claim's full degree
 _REFUTABLE = 150  # uncertain entries, up to which a failure is worth reducing the polytopes for
 
 
@@ -58,10 +58,11 @@ class EllipsoidRelaxation(Relaxation, name="ellipsoid"):
             return sf.ProgramSize.estimate(shapes * len(rows), main.equations)
         terms = layout.terms({k: range(k, k + 1) for k in range(len(rows))})
         for k, pairs in _bases(claim, terms, dict(enumerate(range(len(rows))))).items():
-            sides = [(len(term.basis), len(rows[k].columns) * len(own)) for term, own in pairs]
-            plain, extra = sides[0]
-            count = min(plain * extra, len(rows[k].columns) * shared) + extra * (extra + 1) // 2
-            shapes.append((1, 1, shared + count, [a + b for a, b in sides]))
+            d, plain, own = len(rows[k].columns), len(pairs[0][0].basis), len(pairs[0][1])
+            count = (
+                d * min(plain * own, shared) + d * (d + 1) * min(own * (own + 1), 2 * shared) // 4
+            )
+            shapes.append((1, 1, shared + count, [len(t.basis) + d * len(b) for t, b in pairs]))
             equations += count
         return sf.ProgramSize.estimate(shapes, equations)
 

@@ -39,17 +39,18 @@ class Factors:
         if claim.layout.y_degree or claim.layout.frame.basis is not None:
             raise OutOfReach("this rung needs y_degree 0, and a region if G is slanted")
         counted = np.isnan(plants.known).any(axis=0) | (np.arange(width) < len(plants.dictionary))
-        b = sf.indeterminates("b", width)
+        a, b = sf.indeterminates("a", n), sf.indeterminates("b", width)
         base = claim.function(np.zeros((n, width)))
 
-        def change(k: int, row: Any) -> sf.PolyMatrix:
-            return self.cleaned(claim.function(np.eye(n)[:, [k]] @ row.reshape(1, -1)) - base)
+        def change(column: Any, row: Any) -> sf.PolyMatrix:
+            return self.cleaned(claim.function(column.reshape(-1, 1) @ row.reshape(1, -1)) - base)
 
-        first = change(0, sf.PolyMatrix(b) * counted)
+        # The first row of the plant shows ν, and then one direction in every row shows λ.
+        first = change(np.eye(n)[0], sf.PolyMatrix(b) * counted)
         support = probed(first).any(axis=0)
-        direction = rng.uniform(1, 2, width) * counted
-        numeric = [change(k, direction) for k in range(n)]
-        changes = np.array([probed(part).sum(axis=0) for part in numeric])
+        every = change(sf.PolyMatrix(a), rng.uniform(1, 2, width) * counted)
+        owners = every.exponents([*a, *xi])[:, :n]
+        changes = np.tensordot(owners.T, probed(every), 1)
         side = len(base)
         for self.row in np.argsort(-support.sum(axis=1), kind="stable")[:2].tolist():
             halve = 1 - np.eye(side)[self.row] / 2
