@@ -39,15 +39,15 @@ class Case:
     low: float = 0.0
     high: float = 0.0
 
-    def problem(self, rate: Any) -> ct.DualContractionProblem:
+    def problem(self, rate: Any, kind: Any = ct.DualContractionProblem, **model: Any) -> Any:
         raw, n = self.raw, len(self.half_width)
         names = ["*".join(f"x{k + 1}^{e}" for k, e in enumerate(row) if e) for row in raw.exponents]
         terms = [
             [name for name, used in zip(names, row, strict=True) if used] for row in raw.present
         ]
         G = raw.G if raw.G.size else None
-        return ct.DualContractionProblem(
-            ct.ConsistencySet(raw.x, raw.dx, terms=terms, G=G, noise=raw.noise),
+        return kind(
+            ct.ConsistencySet(raw.x, raw.dx, terms=terms, G=G, noise=raw.noise, **model),
             rate,
             metric_degree=2 * (self.kind == "quadratic"),
             region=sf.Box(sf.indeterminates("x", n), -self.half_width, self.half_width),
@@ -108,7 +108,7 @@ def verdict(seed: int) -> str:
     states = np.array(units[:1] * n if case.gain_limit else units)
     result = case.in_units(states, time, inputs).problem(rate / time).solve()
     if result.status == "certified":
-        record = _in_natural_units(result.to_dict(), states, time, inputs)
+        record = in_natural_units(result.to_dict(), states, time, inputs)
         corners = np.clip(rng.uniform(-3, 3, (8, n)), -1, 1) * case.half_width
         sound = exists and slowest_rate(case.raw, record, corners) >= rate * (1 - 1e-6)
         return "certified" if sound and ct.verify(result) else "false certified"
@@ -121,7 +121,7 @@ def verdict(seed: int) -> str:
     return "infeasible, not refuted" if result.status == "infeasible" else "unknown"
 
 
-def _in_natural_units(record: Any, states: np.ndarray, time: float, inputs: float) -> Any:
+def in_natural_units(record: Any, states: np.ndarray, time: float, inputs: float) -> Any:
     def scaled(pairs: list[Any], factor: float) -> list[Any]:
         return [(e, c * factor * np.prod(states ** np.array(e))) for e, c in pairs]
 

@@ -1,4 +1,4 @@
-"""Sweep the dual and the primal problem over n, p, q, l, T and n_F."""
+"""Sweep the dual, the primal and each rung of the ellipsoid problem over n, p, q, l, T and n_F."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from typing import Any
 import sosframe as sf
 from benchmarks.complexity import Case, Limits, default_cases, sweep, write_report
 from benchmarks.complexity.summary import PARAMETERS
-from benchmarks.complexity.sweeps import PROBLEMS
+from benchmarks.complexity.sweeps import PROBLEMS, RUNGS
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -39,7 +39,7 @@ def main(argv: list[str] | None = None) -> int:
         rows = sweep(
             cases if grid else default_cases(arguments.quick),
             arguments.out,
-            [*PROBLEMS, *arguments.problem],
+            [*PROBLEMS, *arguments.problem, *RUNGS],
             limits=Limits(arguments.seconds, arguments.gigabytes),
             executor=None if arguments.workers == 1 else ThreadPoolExecutor(arguments.workers),
             report=report,

@@ -6,12 +6,17 @@ import itertools
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partialmethod
 from typing import Any
 
 import numpy as np
 
 import contraction as ct
 from benchmarks.child import resolve
+from contraction.problems.factors import OutOfReach
+
+_GAIN = 5.0  # the limit under which the best rate is finite
+_QUICK = 5.0  # seconds of one solve, within which the best rate is sought too
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,18 @@ class Case:
         return ct.ConsistencySet(x, dx, terms=terms, G=plant.G, noise=0.1)
 
 
+class NormProblem(ct.EllipsoidContractionProblem):
+    __init__ = partialmethod(ct.EllipsoidContractionProblem.__init__, rung="norm")
+
+
+class SOSProblem(ct.EllipsoidContractionProblem):
+    __init__ = partialmethod(ct.EllipsoidContractionProblem.__init__, rung="sos")
+
+
+class FullProblem(ct.EllipsoidContractionProblem):
+    __init__ = partialmethod(ct.EllipsoidContractionProblem.__init__, rung="full")
+
+
 def default_cases(quick: bool = False) -> list[Case]:
     """n with l = 2n and with l = 2, and then each other parameter on its own."""
     base, sizes = Case(), (2, 3) if quick else (2, 3, 4, 6, 8, 12)
@@ -73,7 +90,11 @@ def measure(problem: str, **parameters: int) -> Iterator[dict[str, Any]]:
     case, kind = Case(**parameters), resolve(problem)
     options = {"plant_degree": case.n_F} if issubclass(kind, ct.PrimalSchererProblem) else {}
     instance = kind(case.plants(), 0.5, 2 * case.q, radius=1, **options)
-    sizes = instance.sizes()
+    try:
+        sizes = instance.sizes()
+    except OutOfReach as error:
+        yield {"status": "out of reach", "note": str(error)}
+        return
     size, paper = sizes.reduced, sizes.paper
     yield {
         "method": instance.method,
@@ -90,8 +111,9 @@ def measure(problem: str, **parameters: int) -> Iterator[dict[str, Any]]:
     built = time.perf_counter()
     yield {"build_s": built - start}
     result = instance.solve(refute=False)
-    yield {
-        "solve_s": time.perf_counter() - built,
-        "status": result.status,
-        "objective": result.objective,
-    }
+    seconds = time.perf_counter() - built
+    yield {"solve_s": seconds, "status": result.status, "objective": result.objective}
+    if seconds <= _QUICK and not options:
+        instance.gain_limit = _GAIN
+        search = instance.maximize("rate", refute=False).search
+        yield {"best_rate": search and search.best}

@@ -15,7 +15,21 @@ from benchmarks.report import markdown, save_figure, write_csv
 Row = dict[str, Any]
 PARAMETERS = ("n", "p", "q", "l", "T", "n_F")
 SIZES = ("paper_side", "built_side", "side", "blocks", "variables", "equations")
-COLUMNS = (*PARAMETERS, "problem", *SIZES, "build_s", "solve_s", "peak_mb", "status", "objective")
+OUTCOMES = ("build_s", "solve_s", "peak_mb", "status", "objective", "best_rate", "rate_lost")
+COLUMNS = (*PARAMETERS, "problem", *SIZES, *OUTCOMES)
+
+
+def with_losses(rows: list[Row]) -> list[Row]:
+    """The rows, with the share of the dual's best rate that each rung loses on the same case."""
+    cases = [tuple(row[name] for name in PARAMETERS) for row in rows]
+    pairs = list(zip(cases, rows, strict=True))
+    exact = {case: row.get("best_rate") for case, row in pairs[::-1] if row.get("method") == "dual"}
+    return [
+        row | {"rate_lost": 1 - (row["best_rate"] or 0.0) / best}
+        if row.get("method") == "ellipsoid" and "best_rate" in row and (best := exact.get(case))
+        else row
+        for case, row in pairs
+    ]
 
 
 def _series(rows: list[Row], method: str) -> dict[str, dict[int, Row]]:
@@ -64,6 +78,10 @@ def _plot(rows: list[Row]) -> Any:
             for axes, column in ((sides, "built_side"), (times, "solve_s")):
                 heights = [row.get(column, np.nan) for row in own.values()]
                 axes.loglog(list(own), heights, f"C{color}{style}", label=f"{method}, {short}")
+    for name, own in _series(rows, "ellipsoid").items():
+        for axes, column in ((sides, "built_side"), (times, "solve_s")):
+            heights = [row.get(column, np.nan) for row in own.values()]
+            axes.loglog(list(own), heights, "^:", label=f"ellipsoid-full, {name.split(',')[0]}")
     titles = (
         "Largest Gram side, as built",
         "Primal side over dual side",
@@ -81,7 +99,7 @@ def _plot(rows: list[Row]) -> Any:
 
 def write_report(rows: list[Row], folder: str | os.PathLike[str]) -> str:
     """Write complexity.csv, complexity.md and complexity.png, and return the Markdown."""
-    folder, header = Path(folder), (*COLUMNS, "note")
+    folder, header, rows = Path(folder), (*COLUMNS, "note"), with_losses(rows)
     write_csv(folder / "complexity.csv", header, [[row.get(c) for c in header] for row in rows])
     shown = [
         row

@@ -17,6 +17,7 @@ from benchmarks.complexity.cases import Case
 from benchmarks.isolation import Limits, isolated
 
 PROBLEMS = ("contraction:DualContractionProblem", "contraction:PrimalSchererProblem")
+RUNGS = tuple(f"benchmarks.complexity.cases:{rung}Problem" for rung in ("Full", "SOS", "Norm"))
 Row = dict[str, Any]
 
 

@@ -78,8 +78,7 @@ def _bases(claim: RobustClaim, terms: Any, owners: dict[int, int]) -> dict[int, 
         theta = zero.copy()
         theta[k, plants.rows[k].columns] = rng.uniform(1, 2, len(plants.rows[k].columns))
         change = sf.PolyMatrix(claim.function(theta) - base)
-        sizes = np.abs(probed(change)).max(axis=0, initial=0)
-        support = sizes > 1e-13 * sizes.max()
+        support = probed(change).any(axis=0)
         rows, fullest = np.flatnonzero(support.any(axis=1)), support.sum(axis=1).argmax()
         if not np.delete(np.delete(support, fullest, 0), fullest, 1).any():
             rows = np.array([fullest])

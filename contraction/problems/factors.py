@@ -43,7 +43,7 @@ class Factors:
         base = claim.function(np.zeros((n, width)))
 
         def change(column: Any, row: Any) -> sf.PolyMatrix:
-            return self.cleaned(claim.function(column.reshape(-1, 1) @ row.reshape(1, -1)) - base)
+            return sf.PolyMatrix(claim.function(column.reshape(-1, 1) @ row.reshape(1, -1)) - base)
 
         # The first row of the plant shows ν, and then one direction in every row shows λ.
         first = change(np.eye(n)[0], sf.PolyMatrix(b) * counted)
@@ -58,9 +58,13 @@ class Factors:
             # From D = λνᵀ + νλᵀ, Dν = λ‖ν‖² + ν(λ·ν).
             along = changes @ nu / max(nu @ nu, 1e-300)
             self.lam = along - np.outer(along @ nu, nu) / max(2 * nu @ nu, 1e-300)
-            self.lam[np.abs(self.lam) < _CLOSE * np.abs(self.lam).max()] = 0
+            self.lam[np.abs(self.lam) < _CLOSE * np.abs(self.lam).max(axis=1, keepdims=True)] = 0
             half = self.lam[:, :, None] * nu
-            if np.abs(half + half.mT - changes).max() <= _CLOSE * np.abs(changes).max():
+            errors, sizes = (
+                np.abs(M).max(axis=(1, 2)) for M in (half + half.mT - changes, changes)
+            )
+            outside = np.delete(np.delete(support, self.row, 0), self.row, 1)
+            if (errors <= _CLOSE * sizes).all() and not outside.any():
                 break
         else:
             raise OutOfReach("this rung needs a constant metric")

@@ -43,7 +43,8 @@ def test_one_command_sweeps_a_users_subclass_too(module, tmp_path):
     flags = f"--n 2 3 --l 2 --T 12 --q 0 --problem my_problem:Doubled --workers 2 --out {tmp_path}"
     assert main(flags.split()) == 0
     with open(tmp_path / "complexity.csv") as file:
-        dual, primal, doubled = list(csv.DictReader(file))[:3]
+        dual, primal, doubled, *rungs = list(csv.DictReader(file))[:6]
+    assert all(-0.02 < float(row["rate_lost"]) < 0.5 for row in rungs)
     assert {dual["status"], primal["status"], doubled["status"]} == {"certified"}
     assert (dual["paper_side"], primal["paper_side"]) == ("9", "30")
     assert float(doubled["objective"]) == pytest.approx(2 * float(dual["objective"]), rel=1e-3)
