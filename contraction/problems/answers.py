@@ -87,7 +87,7 @@ class Run:
         if result.status == "certified" or self.late or problem._tighter is None:
             return result
         # The lifting may be too loose. A refutation shows at less cost that it is not.
-        if problem.options.rung or not self._refutation(problem, rate):
+        if problem.options.tightness or not self._refutation(problem, rate):
             with suppress(sf.TooLargeError):
                 return self._attempt_once(problem._tighter, rate, gaps)
         return result

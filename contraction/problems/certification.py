@@ -76,7 +76,7 @@ class Certifier:
         return result
 
     def _solve(self, program: ContractionProgram, gap: float | None) -> sf.Solution:
-        if self.options.rung in MODEL_DEGREES and program.size().equations > MAX_TIGHTENED:
+        if self.options.tightness in MODEL_DEGREES and program.size().equations > MAX_TIGHTENED:
             raise sf.TooLargeError(f"a tighter lifting needs over {MAX_TIGHTENED:,} equations")
         start = time.monotonic()
         left = max(self.deadline - start, 1e-9)

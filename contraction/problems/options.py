@@ -38,7 +38,7 @@ class Options:
     sparse: int = 0
     plant_degree: int = 0
     reduce_bases: bool = True
-    rung: int = 0  # how tight the lifting is, if some term is no monomial
+    tightness: int = 0  # the rung of the lifting, if some term is no monomial
     form: str | None = None
     target: Any = None
     input_limit: Any = None
@@ -82,13 +82,13 @@ class Options:
     def tighter(self) -> Options | None:
         """The same problem with a tighter lifting, if there is one."""
         rung = self.frame.lifting and self.frame.lifting.next_rung()
-        return replace(self, rung=rung) if rung else None
+        return replace(self, tightness=rung) if rung else None
 
     @cached_property
     def frame(self) -> Frame:
         """The scaled coordinates, and the units of time and of ρ."""
         rate = 0.0 if self.rate == "max" else self.rate
-        return Frame.of(self.plants, self.region, rate, self.input_limit, self.rung)
+        return Frame.of(self.plants, self.region, rate, self.input_limit, self.tightness)
 
     @property
     def uses_Y(self) -> bool:

@@ -208,7 +208,7 @@ class Steps:
     def _tighter(self) -> Self | None:
         """The problem with the next lifting, if there is one."""
         options = self.options.tighter()
-        return None if options is None else self._replaced(rung=options.rung)
+        return None if options is None else self._replaced(tightness=options.tightness)
 
     @cached_property
     def _refuters(self) -> list[Refuter]:
