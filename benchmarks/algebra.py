@@ -37,17 +37,23 @@ def _timed(solve: Callable[[int], tuple[float, float]], n: int) -> Fields:
         start = time.process_time()
         bound, exact = solve(n)
         times.append(time.process_time() - start)
-    error = abs(bound / exact - 1)
+    error = float(abs(bound / exact - 1))
     status = "solved" if error <= DIGITS else "inexact"
     yield {"seconds": min(times), "error": error, "status": status}
 
 
-def max_cut(kind: str, n: int) -> Fields:
+def max_cut(kind: str, n: int, points: bool = False) -> Fields:
     def solve(n: int) -> tuple[float, float]:
         laplacian, exact = _graph(kind, n)
         x = sf.PolyMatrix(sf.indeterminates("x", n))
         cube = sf.SemialgebraicSet(equalities=x**2 - 1)
-        return sf.maximize(x @ (laplacian / 4) @ x, cube).bound, exact
+        cut = x @ (laplacian / 4) @ x
+        if points:  # this also searches for cuts that attain the bound
+            return sf.maximize(cut, cube).bound, exact
+        program = sf.Program()
+        program.add_sos(cut <= (bound := program.scalar()), cube)
+        program.minimize(bound)
+        return program.solve().objective or math.nan, exact
 
     return _timed(solve, n)
 
@@ -90,9 +96,10 @@ def main() -> None:
     for kind, n in (("complete", 200), ("cycle", 201)):
         graph = {"kind": kind, "n": n}
         cases[f"Max-cut, {kind} graph of {n}"] = [
-            ("sosframe", "max_cut", graph),
-            ("cvxpy, SCS", "plain_sdp", graph | {"solver": "SCS"}),
-            ("cvxpy, Clarabel on the dual", "plain_sdp", graph | {"solver": "CLARABEL"}),
+            ("sosframe, Program", "max_cut", graph),
+            ("sosframe, maximize", "max_cut", graph | {"points": True}),
+            ("cvxpy, SCS on the plain SDP", "plain_sdp", graph | {"solver": "SCS"}),
+            ("cvxpy, Clarabel on its dual", "plain_sdp", graph | {"solver": "CLARABEL"}),
         ]
     cases["Quartic in 20 variables"] = [
         ("all permutations", "quartic", {"n": 20, "group": True}),

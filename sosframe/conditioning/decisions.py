@@ -18,6 +18,8 @@ from scipy import sparse
 from sosframe.conditioning.tolerances import DECISIONS
 from sosframe.conic.form import ConicProblem
 
+_FEW_EQUATIONS = 1000  # up to which a solver does well without a problem's group
+
 Entries = Callable[[np.ndarray], list[tuple[int, int, Fraction]]]
 
 
@@ -52,8 +54,9 @@ class DecisionBasis:
         matrix = sparse.csr_array((data, (i, j)), shape=listed.shape)
         # Mixed and rounded, the multipliers of equalities no longer cancel where they should.
         mixed = np.isin(problem.multipliers, np.concatenate([c for c, _ in self.groups])).any()
-        multipliers = () if mixed and not problem.symmetries else problem.multipliers
-        self.problem = replace(problem, matrix=matrix, cost=cost, multipliers=multipliers)
+        if mixed and (not problem.symmetries or len(problem.rhs) <= _FEW_EQUATIONS):
+            problem = replace(problem, multipliers=(), symmetries=())
+        self.problem = replace(problem, matrix=matrix, cost=cost)
 
     def restore(self, scalars: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Floats c near R d, and the d that they stand for.

@@ -132,9 +132,14 @@ class LocalProblem:
             misses: list[Any] = []
             for kind, f in self._constraints:
                 values = f.values(point) / f.units
-                rows.append(sparse.diags_array(1 / f.units) @ sparse.csr_array(f.jacobian(point)))
-                active = np.flatnonzero((values < 1e-10) | (kind == "eq"))
-                rows[-1] = rows[-1][active]
+                slopes = sparse.csr_array(f.jacobian(point))
+                slopes.data /= f.units.repeat(np.diff(slopes.indptr))
+                active = (values < 1e-10) | (kind == "eq")
+                rows.append(slopes if active.all() else slopes[active])
                 misses.extend(values[active])
-            point = point - lsqr(sparse.vstack(rows), np.array(misses), atol=1e-12, btol=1e-12)[0]
+            stacked = rows[0] if len(rows) == 1 else sparse.vstack(rows)
+            step = lsqr(stacked, np.array(misses), atol=1e-12, btol=1e-12)[0]
+            if not step.any():
+                break
+            point = point - step
         return point

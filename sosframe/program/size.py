@@ -112,7 +112,7 @@ def require_room(problem: ConicProblem) -> None:
 
 
 def _folded(problem: ConicProblem) -> ConicProblem:
-    from sosframe.conic.restatement import Folded
+    from sosframe.conic.folding import Folded
 
     return Folded(problem).problem
 

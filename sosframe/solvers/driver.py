@@ -84,6 +84,7 @@ class Driver:
         self.solver = solver
         self.attempts = attempts
         self.judge = attempts.judge
+        self._restated: dict[int, Reduction] = {}  # by the number of presolve's steps
 
     def run(self) -> Outcome:
         """The best outcome that the solvers reach."""
@@ -183,7 +184,9 @@ class Driver:
             argument = reduction.infeasible
             if argument and not self.judge.infeasible(reduction, argument, ""):
                 return presolve(self.problem, combine=False)
-            return restated(reduction)
+            if (steps := len(reduction.steps)) not in self._restated or argument:
+                self._restated[steps] = restated(reduction)
+            return self._restated[steps]
 
     def _decide(self, reduction: Reduction) -> bool:
         """Settle what needs no solver. True if there is nothing left to solve."""

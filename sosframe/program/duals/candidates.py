@@ -79,7 +79,10 @@ def candidates(moments: Moments, names: Sequence[str], tolerance: float) -> Iter
 
 def _cliques(moments: Moments, place: dict[str, int]) -> list[_Clique]:
     blocks = moments.blocks()
-    bases = [Monomials.concatenate([b.basis.monomials, omitted]).trimmed() for b, omitted in blocks]
+    bases = [
+        (Monomials.concatenate([own, omitted]) if len(omitted) else own).trimmed()
+        for own, omitted in ((gram.basis.monomials, omitted) for gram, omitted in blocks)
+    ]
     scopes = [frozenset(place[name] for name in basis.variables) for basis in bases]
     cliques = []
     dense = any(len(scope) == len(place) > 0 for scope in scopes)
@@ -89,8 +92,13 @@ def _cliques(moments: Moments, place: dict[str, int]) -> list[_Clique]:
     for members in scopes_within(scopes, groups):
         basis = Monomials.concatenate([Monomials.ones(), *(bases[i] for i in members)]).unique()[0]
         grams = [blocks[i][0] for i in members]
-        own = Monomials.concatenate([Monomials.ones(), *(gram.basis.monomials for gram in grams)])
-        cliques.append(_Clique(grams, basis.trimmed(), own.index(basis) >= 0))
+        basis = basis.trimmed()
+        omitted = [blocks[i][1] for i in members if len(blocks[i][1])]
+        present = np.ones(len(basis), bool)
+        if omitted:
+            own = Monomials.concatenate([Monomials.ones(), *(g.basis.monomials for g in grams)])
+            present = own.index(basis) >= 0
+        cliques.append(_Clique(grams, basis, present))
     return cliques
 
 

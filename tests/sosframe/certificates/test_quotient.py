@@ -7,7 +7,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import sosframe as sf
-from sosframe.conic import restatement, transposition
+from sosframe.conic import folding, restatement, transposition
 from sosframe.solvers import choice, driver, moment_form
 
 x, y, z = sf.indeterminates("x y z")
@@ -19,6 +19,7 @@ def always_restated():
     """Small programs take the path of large ones, with no second try in the Gram form."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(restatement, "FEW_MULTIPLIERS", 1)
+        patch.setattr(restatement, "SMALL_FAMILY", 0)
         patch.setattr(driver, "affordable_plain", lambda *_: None)
         patch.setattr(
             choice, "MomentForm", lambda inner, fits: moment_form.MomentForm(inner, False)
@@ -148,12 +149,12 @@ def test_verdicts_on_both_sides():
 
 
 def test_a_wrong_elimination_gives_no_verdict(monkeypatch):
-    class Forgetful(restatement.NormalForms):
+    class Forgetful(folding.NormalForms):
         def __init__(self, *given):
             super().__init__(*given)
             self.rows = self.rows[: self.rows.shape[0] // 3]
 
-    monkeypatch.setattr(restatement, "NormalForms", Forgetful)
+    monkeypatch.setattr(folding, "NormalForms", Forgetful)
     cut, cube = max_cut(cycle(5))
     program = sf.Program()
     program.add_sos(cut * (1 + sf.indeterminates("v", 4)[3]) <= 7, cube, 4)  # it reaches 8
