@@ -104,6 +104,11 @@ def test_other_features_keep_their_bounds(options):
     assert found.bound == pytest.approx(sf.minimize(p, box, **options).bound, rel=1e-5)
 
 
+def test_the_robinson_form_of_gatermann_and_parrilo():
+    p = x**6 + y**6 - x**4 * y**2 - y**4 * x**2 - x**4 - y**4 - x**2 - y**2 + 3 * x**2 * y**2 + 1
+    assert sf.minimize(p, symmetry=[QUARTER, SWAP]).bound == pytest.approx(-3825 / 4096, abs=1e-5)
+
+
 def test_equalities():
     v = sf.indeterminates("v", 9)
     cut = sum(1 - a * b for a in v for b in v) / 4
