@@ -24,8 +24,8 @@ from contraction.proofs.grammar import parse
 from contraction.proofs.lifted import is_smooth, pieces
 from contraction.results.encoding import write_region
 
-# Rung 0 has ranges, and rung 1 adds sin² + cos² ≤ 1. The others have models, of these degrees.
-MODEL_DEGREES = {2: 2, 3: 4, 4: 6, 5: 8}
+# Rung 0 has ranges, and sin² + cos² ≤ 1. The others have models, of these degrees.
+MODEL_DEGREES = (0, 2, 4, 6, 8)
 _SPLITS = 400  # of the region, for one bound
 _RANGE_SLACK, _MODEL_SLACK = 5e-4, 0.05  # by which a bound may pass the values, over their spread
 
@@ -94,7 +94,7 @@ class Lifting:
                 beside[h] = max(beside.get(h, 0), len(letters) - spare)
         for g, degree in beside.items():
             if g != 1 and g not in self.entries:
-                room = MODEL_DEGREES.get(frame.rung, 0)
+                room = MODEL_DEGREES[frame.rung]
                 entry = self._enclosure(g, room and max(room - degree, 1))
                 self.entries[g] = entry or self._unbounded(g)
         table: dict[Any, Any] = {f"x{k + 1}": frame.in_xi(x) for k, x in enumerate(frame.states)}
@@ -127,7 +127,7 @@ class Lifting:
         """The inequalities among some of the η, each as the indices that it holds."""
         own = {g: i for i, g in enumerate(self.entries) if i in held}
         circles = [(i, own.get(("cos", g[1]))) for g, i in own.items() if g[0] == "sin"]
-        pairs = [(i, j) for i, j in circles if j is not None and self.frame.rung == 1]
+        pairs = [(i, j) for i, j in circles if j is not None and not self.frame.rung]
         return [*((i,) for i in held), *pairs]
 
     def fact(self, indices: Sequence[int]) -> sf.Polynomial:
@@ -140,14 +140,11 @@ class Lifting:
     def fact_size(self, indices: Sequence[int]) -> float:
         return 1.0 if len(indices) == 1 else float(np.abs(self.fact(indices).to_arrays()[1]).max())
 
-    def next_rung(self) -> int | None:
-        """The next rung that knows more than this one."""
-        rung, entries = self.frame.rung, self.entries
-        if not rung and any(g[0] == "sin" and ("cos", g[1]) in entries for g in entries):
-            return 1
-        rung = max(rung + 1, min(MODEL_DEGREES))
-        fits = self.region is not None and any(map(_modelled, entries))
-        return rung if fits and rung in MODEL_DEGREES else None
+    @property
+    def can_tighten(self) -> bool:
+        """Whether the next rung knows more than this one."""
+        fits = self.region is not None and any(map(_modelled, self.entries))
+        return fits and self.frame.rung + 1 < len(MODEL_DEGREES)
 
     def _enclosure(self, g: Tree, degree: int) -> dict[str, Any] | None:
         """A model of up to this degree with its radius, or None if g is not shown to be bounded."""
@@ -165,7 +162,7 @@ class Lifting:
             return None
         model, slack = [], _RANGE_SLACK * np.ptp(values)
         held = [int(name[1:]) - 1 for name in error.names if name[0] == "x"]
-        if degree and _modelled(g):
+        if degree and _modelled(g) and self.region is not None:
             # Least squares at Chebyshev points is close to the best uniform fit.
             exponents = sf.monomials([frame.xi[k] for k in held], degree).exponents(frame.xi)
             exponents = exponents[np.argsort(exponents.sum(axis=1), kind="stable")]

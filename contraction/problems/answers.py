@@ -103,6 +103,18 @@ class Run:
         """The result at the problem's own rate."""
         return self._explained(problem, self._attempt(problem, problem.options.rate))
 
+    def _best_lifted(self, problem: Steps) -> ContractionResult:
+        """The answer, or a better one from the next two liftings if they are cheap."""
+        best = self.answer(problem)
+        with suppress(sf.TooLargeError):
+            for _ in range(2 * (best.status == "certified")):
+                if self.late or problem._tighter is None or _is_costly(problem := problem._tighter):
+                    break
+                other = self._attempt(problem, best.rate)
+                if other.status == "certified" and other.objective < best.objective:  # type: ignore[operator]
+                    best = replace(other, timings=self.timings)
+        return best
+
     def _explained(self, problem: Steps, result: ContractionResult) -> ContractionResult:
         if result.status != "certified":
             sentences = [*result.plants.sign_ambiguities(), result.reason]
@@ -128,7 +140,7 @@ class Run:
     def maximize(self, problem: Steps, quantity: str, tolerance: float = 0.01) -> ContractionResult:
         """The result at the largest certified value, with the smallest refuted one."""
         if quantity == "basin":
-            return self.answer(problem._replaced(largest_basin=True))
+            return self._best_lifted(problem._replaced(largest_basin=True))
         variant, start = _variants(problem, quantity)
         variant = lru_cache(1)(variant)
         results: dict[float, ContractionResult] = {}

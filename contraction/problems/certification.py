@@ -13,7 +13,6 @@ import numpy as np
 
 import sosframe as sf
 from contraction.conditions import Condition
-from contraction.lifting import MODEL_DEGREES
 from contraction.problems.options import Options
 from contraction.problems.program import ADVICE, ContractionProgram
 from contraction.problems.rounding import make_exact
@@ -76,7 +75,7 @@ class Certifier:
         return result
 
     def _solve(self, program: ContractionProgram, gap: float | None) -> sf.Solution:
-        if self.options.tightness in MODEL_DEGREES and program.size().equations > MAX_TIGHTENED:
+        if self.options.tightness and program.size().equations > MAX_TIGHTENED:
             raise sf.TooLargeError(f"a tighter lifting needs over {MAX_TIGHTENED:,} equations")
         start = time.monotonic()
         left = max(self.deadline - start, 1e-9)

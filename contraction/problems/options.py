@@ -11,7 +11,7 @@ import numpy as np
 import sosframe as sf
 from contraction import settings
 from contraction.frame import Frame, Region, even
-from contraction.lifting import require_smooth
+from contraction.lifting import MODEL_DEGREES, require_smooth
 from contraction.plants import ConsistencySet
 from contraction.problems import requirements
 from contraction.problems.targets import SetPoint
@@ -77,12 +77,14 @@ class Options:
                 f"a metric degree of {self.metric_degree} needs a region, such as a radius: on all "
                 "states the metric is only known to be complete up to degree 2"
             )
+        if type(self.tightness) is not int or self.tightness not in range(len(MODEL_DEGREES)):
+            raise sf.ModelError(f"tightness must be a whole number below {len(MODEL_DEGREES)}")
         require_smooth(self.plants.dictionary, self.region, self.input_limit)
 
     def tighter(self) -> Options | None:
         """The same problem with a tighter lifting, if there is one."""
-        rung = self.frame.lifting and self.frame.lifting.next_rung()
-        return replace(self, tightness=rung) if rung else None
+        loose = self.frame.lifting and self.frame.lifting.can_tighten
+        return replace(self, tightness=self.tightness + 1) if loose else None
 
     @cached_property
     def frame(self) -> Frame:

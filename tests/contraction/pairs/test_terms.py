@@ -68,6 +68,19 @@ def test_with_guarantees_and_plots(plants):
     assert ct.plots.plot_metric(result) is not None
 
 
+def test_with_the_largest_basin():
+    cart = model(["x2", "u1", "x4", "19.62*sin(x3) - 2*u1*cos(x3)"])
+    half = np.array([2, 3, 0.4, 3])
+    region = sf.Box(sf.indeterminates("x", 4), -half, half)
+    volume = (
+        Dual(cart, 0.5, region=region, input_limit=10).maximize("basin").guarantees().basin.volume
+    )
+    assert volume / (np.pi**2 / 2) == pytest.approx(1.551, rel=2e-3)  # by LMIs on a grid
+    # The slope 3 − x² − 2 cos x is at most 1.0, so |u| ≤ 1 holds |x| ≤ 1/1.5. Ranges give 1/4.3.
+    problem = Dual(model(["3*x1 - x1^3/3 - 2*sin(x1) + u1"]), 0.5, radius=2, input_limit=1)
+    assert problem.maximize("basin").guarantees().basin.volume == pytest.approx(2 / 1.5, rel=0.03)
+
+
 def test_with_a_log_sensor_noise_and_provenance(tmp_path):
     log = PENDULUM.log(0.6, 0.005, sensor_noise=1e-3, amplitude=5)
     log.save(path := tmp_path / "log.csv")

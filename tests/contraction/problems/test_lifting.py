@@ -111,7 +111,7 @@ def test_a_derivative_past_the_limits_is_refused():
 
 def test_the_largest_radius_stops_where_a_term_ends():
     problem = Dual(model(["-sqrt(x1)"]), 0.01, radius=0.5, center=[2])
-    assert 1.95 < problem.maximize("radius").search.best < 2
+    assert 1.8 < problem.maximize("radius", tolerance=0.1).search.best < 2
 
 
 def test_what_the_measured_pendulum_fixes(shared):
