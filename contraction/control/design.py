@@ -183,8 +183,8 @@ class Law:
         for j in np.flatnonzero((trim < lowest) | (trim > highest)):
             raise ValueError(
                 f"the target {point_text(target)} needs u{j + 1} = {trim[j]:.6g}, outside its "
-                f"limits of {lowest[j]:g} to {highest[j]:g}; choose another target, or design "
-                "with wider limits"
+                f"limits of {lowest[j]:g} to {highest[j]:g}; choose another target or "
+                "feedforward, or design with wider limits"
             )
         return target, trim
 

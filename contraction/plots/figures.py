@@ -63,18 +63,23 @@ def runs_from_the_edge(
         offsets = np.random.default_rng(seed).uniform(-1, 1, (8 * STARTS, len(bounds.target)))
         edge = bounds.target + offsets * sampled_half_widths(law, bounds.target)
     run = partial(simulate, plant, controller, _spread_out(edge, bounds.target))
-    period = law.loop.sample_time or getattr(law.plants, "step", None)
-    if period:
-        longest = period * math.ceil(min(6 / max(bounds.rate * period, 1e-9), _MOST_SAMPLES))
-        return run(longest, rtol=1e-6)
+    if step := getattr(law.plants, "step", None):
+        longest = step * math.ceil(min(6 / max(bounds.rate * step, 1e-9), _MOST_SAMPLES))
+        return run(max(5 * step, *map(_settling_time, run(longest))))
+    smooth = partial(run, sample_time=0) if law.loop.sample_time else run
     # The loop is often far faster than its guarantee, so a rough run picks the time to show.
     # Rate 0 gives no time scale, so there the plant's speed at the starts does.
-    first = run(1e-9, times=[0])
+    first = smooth(1e-9, times=[0])
     speed, size = np.linalg.norm([(r.dx[0], r.x[0] - bounds.target) for r in first], axis=(0, 2))
     pace = bounds.rate or float(speed / size) / 10 or 1.0
     times = np.geomspace(1e-4, 1, 40) * 6 / pace
-    rough = run(times[-1], times=times, rtol=1e-5, atol=1e-8, max_steps=5000)
-    return run(max(map(_settling_time, rough)), rtol=1e-7, max_steps=5000)
+    rough = smooth(times[-1], times=times, rtol=1e-5, atol=1e-8, max_steps=5000)
+    duration = max(map(_settling_time, rough))
+    if period := law.loop.sample_time:  # every sample is shown, so that no peak is missed
+        count = int(np.clip(duration / period, 10, _MOST_SAMPLES))
+        times = np.linspace(0, count * period, count * math.ceil(400 / count) + 1)
+        return run(times[-1], times=times, rtol=1e-6)
+    return run(duration, rtol=1e-7, max_steps=5000)
 
 
 def _settling_time(run: Trajectory) -> float:

@@ -17,6 +17,9 @@ from .basin import Basin
 from .extrema import MARGIN, largest_eigenvalue, largest_pull, largest_push, supremum
 from .gains import largest_pulls
 
+ROOM = 0.25
+"""An input is well outside the data when it is past their range by this share of its width."""
+
 _WORK = 1000
 """The work allowed for all the inputs together; see `supremum`."""
 
@@ -122,15 +125,19 @@ def _of_polynomial(law: Law, target: Array, axes: Array, domain: BallOrBox) -> A
 
 
 def beyond_the_data(law: Law, lowest: Array, highest: Array) -> str:
-    """In words, each input whose range is not inside that of the data; or nothing."""
+    """In words, each input whose range is not inside that of the data; or nothing.
+
+    Under limits the user has chosen the range, so it counts only if it is well outside.
+    """
     if law.inputs_seen is None:
         return ""
+    room = ROOM * (law.loop.input_limit is not None)
     return ", ".join(
         f"u{j + 1} {range_text(low, high)} (the data have {range_text(least, most)})"
         for j, (low, high, least, most) in enumerate(
             zip(lowest, highest, *law.inputs_seen, strict=True)
         )
-        if not least <= low <= high <= most
+        if not least - room * (most - least) <= low <= high <= most + room * (most - least)
     )
 
 

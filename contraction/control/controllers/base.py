@@ -12,11 +12,8 @@ from typing import Any
 import sosframe as sf
 from contraction.control.arrays import Array
 from contraction.control.bounds.guarantees import Guarantees
-from contraction.control.bounds.inputs import beyond_the_data
+from contraction.control.bounds.inputs import ROOM, beyond_the_data
 from contraction.control.design import GuaranteeWarning, Law
-
-_ROOM = 0.25
-"""An input is well outside the data when it is past their range by this share of its width."""
 
 
 class Feedback:
@@ -29,7 +26,7 @@ class Feedback:
         self._usual = None
         if law.inputs_seen is not None and law.loop.input_limit is None:
             least, most = law.inputs_seen
-            room = _ROOM * (most - least)
+            room = ROOM * (most - least)
             self._usual = (least - room).tolist(), (most + room).tolist()
 
     @property

@@ -120,7 +120,7 @@ def test_integral_action_removes_an_offset_in_continuous_time():
     assert [*controller([2], 0), *controller([2], 0.5)] == pytest.approx([-6, -8])
     with pytest.raises(ValueError, match="reset"):
         controller([2], 0)
-    with pytest.raises(ValueError, match="result.controller"):
+    with pytest.raises(ValueError, match="of another kind"):
         Controller(integrating())
     system = controller.to_control()
     assert [*system.dynamics(0, [0.5], [3]), *system.output(0, [0.5], [3])] == pytest.approx(
