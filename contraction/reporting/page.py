@@ -59,7 +59,7 @@ def report(
         _columns(plants, "state_names", plants.n_states),
         _columns(plants, "input_names", plants.n_inputs),
     )
-    figures = guarantees = runs = ""
+    figures = guarantees = runs = scope = ""
     if certified := result.status == "certified":
         controller = sheet.controller_of(result, target, feedforward)
         bounds = controller.guarantees()
@@ -69,6 +69,7 @@ def report(
             *bounds.notes,
         ]
         assumed += bounds.assumptions
+        scope = "from every start in" if bounds.tube_fits else "only while the state stays in"
         figures = _figures(Law.of(result, explicit=True), bounds)
         guarantees = _pairs(sheet.rows(result, controller, bounds))
         runs = _gallery(pictures.closed_loop(result, controller, bounds, states, inputs))
@@ -78,7 +79,7 @@ def report(
         ("Warnings", "", _list(doubts, "warnings")),
         (
             "Guarantees",
-            "For every plant that fits the assumptions, from every start in the basin.",
+            f"For every plant that fits the assumptions, {scope} the basin.",
             guarantees,
         ),
         ("Assumptions", "The proof cannot check these.", _list(assumed, "assumptions")),
@@ -137,7 +138,11 @@ def _figures(law: Law, bounds: Any) -> str:
             rounded(bounds.rate, math.floor),
             "sampled loop" if law.loop.sample_time else "of contraction",
         ),
-        ("Overshoot", most(bounds.overshoot), "times the first error"),
+        (
+            "Overshoot",
+            most(bounds.overshoot),
+            "times the first error" + ", plus the tube" * bool(bounds.tube),
+        ),
         ("Basin", *(("all states", "") if everywhere else (size, "radius of a ball inside"))),
         ("Final error", most(tube) if tube else "0", "with no disturbance"),
     ]

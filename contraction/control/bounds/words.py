@@ -17,6 +17,12 @@ def most(value: float) -> str:
     return "no finite bound" if math.isinf(value) else f"at most {rounded(value, math.ceil)}"
 
 
+def _outward(value: float, side: int) -> str:
+    return "-" * bool(value < 0) + rounded(
+        abs(value), math.ceil if side * value > 0 else math.floor
+    )
+
+
 def rows(bounds: Any) -> list[tuple[str, str]]:
     law = bounds._law
     loop, inside = law.loop, bounds.basin.radius > 0
@@ -36,10 +42,14 @@ def rows(bounds: Any) -> list[tuple[str, str]]:
     if law.acts and inside:
         peaks = [f"|u{j + 1}|: {most(peak)}" for j, peak in enumerate(bounds.peak_input)]
         for j, ends in enumerate(zip(*loop.input_limit or (), strict=True)):
-            peaks[j] += f", within its limits of {ends[0]:g} to {ends[1]:g}"
+            low, high = bounds.input_range[0][j], bounds.input_range[1][j]
+            span = f"u{j + 1} from {_outward(low, -1)} to {_outward(high, 1)}"
+            peaks[j] = f"{span}, within its limits of {ends[0]:g} to {ends[1]:g}"
         for j, seen in enumerate(zip(*law.inputs_seen or (), strict=True)):
             peaks[j] += f" (the data have {range_text(*seen)})"
-        table["inputs"] = f"{input_scope(bounds)}, {', '.join(peaks)}"
+        table["inputs"] = (
+            f"{input_scope(bounds)}, {(', ' if loop.input_limit is None else '; ').join(peaks)}"
+        )
     if loop.cost is not None and inside and not bounds.disturbance.any():
         table["cost"] = _cost(bounds)
     if loop.integral and bounds.tube_fits and bounds.rate:

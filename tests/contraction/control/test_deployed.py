@@ -43,6 +43,7 @@ def test_the_limits_and_the_trim_set_the_basin_at_any_target():
             True,
             False,
         ]
+    assert "u1 from -0.1235 to 6," in str(guarantees(design, [-2.93828]))
     with pytest.raises(ValueError, match="needs u1 = -4, outside its limits of -3 to 6"):
         Controller(design, [4])
     with pytest.warns(GuaranteeWarning, match="outside the certified basin"):
