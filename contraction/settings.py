@@ -57,12 +57,31 @@ def choose_region(n: int, radius: Any, center: Any, region: Any) -> Region | Non
     return sf.Box(names, region.lower[order], region.upper[order])
 
 
-def design(W: Any, rho: Any, n: int) -> tuple[sf.PolyMatrix, sf.Polynomial]:
-    """A user's W and ρ, from arrays, polynomials or sympy, as polynomials in x1…xn."""
-    W, rho, names = sf.PolyMatrix(W), sf.Polynomial(0.0 if rho is None else rho), state_names(n)
+def is_Y(gain: Any) -> bool:
+    """Whether what stands beside W is a matrix Y. One of a single entry is taken for ρ."""
+    return gain is not None and sf.PolyMatrix(gain).size > 1
+
+
+def design(
+    W: Any, rho: Any, n: int, inputs: int | None = None, integrators: int = 0
+) -> tuple[sf.PolyMatrix, Any]:
+    """A user's W and ρ, from arrays, polynomials or sympy, as polynomials in x1…xn.
+
+    Given the number of ``inputs``, the second is a matrix Y.
+    """
+    W, names, side = sf.PolyMatrix(W), state_names(n), n + integrators
+    if inputs is None:
+        rho = sf.Polynomial(0.0 if rho is None else rho)
+    elif (
+        rho is None
+        or sf.PolyMatrix(rho).shape not in [(inputs, side), (side,)][: 1 + (inputs == 1)]
+    ):
+        raise sf.ModelError(f"Y must be a {inputs} × {side} matrix")
+    else:
+        rho = sf.PolyMatrix(rho).reshape(inputs, side)
     if foreign := {*W.variables, *rho.variables} - set(names):
         raise sf.ModelError(f"W and rho must be in x1…x{n}, but {min(foreign)} occurs")
     values = W.to_arrays(names)[1]
-    if W.shape != (n, n) or not np.allclose(values, values.mT, rtol=1e-10, atol=0):
-        raise sf.ModelError(f"W must be a symmetric {n} × {n} matrix")
+    if W.shape != (side, side) or not np.allclose(values, values.mT, rtol=1e-10, atol=0):
+        raise sf.ModelError(f"W must be a symmetric {side} × {side} matrix")
     return (W + W.T) * 0.5, rho * 1.0

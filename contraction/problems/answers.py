@@ -14,10 +14,10 @@ import sosframe as sf
 from contraction import settings
 from contraction.lifting import NotSmoothError
 from contraction.problems.brackets import largest, largest_below, smallest_above
-from contraction.problems.certification import GAPS, Certifier
+from contraction.problems.certification import GAPS, UNBOUNDED, Certifier
 from contraction.problems.options import Options
 from contraction.problems.remedies import remedy
-from contraction.problems.sampled import TUNINGS
+from contraction.problems.sampled import tunings
 from contraction.problems.steps import Steps
 from contraction.results import ContractionResult, Refutation, Search
 
@@ -56,22 +56,38 @@ class Run:
         return time.monotonic() >= self.deadline
 
     def _attempt(self, problem: Steps, rate: float, gaps: Any = GAPS) -> ContractionResult:
-        result = self._attempt_once(problem, rate, gaps)
-        for tuning in _other_tunings(problem.options):
+        plain = _without_aim(problem)
+        result = self._attempt_once(problem, rate, gaps, plain is problem)
+        rest = tunings(problem.options.sample_time, problem.options.delay)[1:]
+        if result.status != "certified" and plain is not problem:
+            found = self._attempt(plain, rate, GAPS[::-1])
+            if found.status != "certified":
+                return replace(result, status=found.status, reason=found.reason)
+            if problem.options.largest_basin:  # its basin shows the size that W should have
+                W = found.W.evaluate(found.target[None], problem.states)[0]
+                sizes = tuple(W.diagonal() ** 0.5 * found.basin_radius)
+                problem = problem._replaced(expected_sizes=sizes)
+            rest = [0, *rest]
+        for tuning in rest:
             if result.status != "certified" and not self.late:
-                other = self._attempt_once(problem._replaced(tuning=tuning), rate, gaps)
+                other = self._attempt_once(problem._replaced(tuning=tuning), rate, gaps, not tuning)
                 result = other if other.status != "infeasible" else result
         return result
 
-    def _works(self, problem: Steps, proved: bool = True, **changes: Any) -> bool:
-        """Whether the problem with other options is certified, or merely has a solution."""
+    def _works(self, problem: Steps, proved: bool = False, **changes: Any) -> bool:
+        """Whether the problem with other options has a solution, or even a ``proved`` one."""
         other = problem._replaced(**changes)
         if proved:
-            return self._attempt(other, other.options.rate, GAPS[::-1]).status == "certified"
-        left = max(self.deadline - time.monotonic(), 1e-9)
-        return other.program().solve(self.solver, gap=0.5, time_limit=left).status == "solved"
+            return self._attempt(other, other.options.rate).status == "certified"
+        other, left = _without_aim(other), max(self.deadline - time.monotonic(), 1e-9)
+        tried = tunings(other.options.sample_time, other.options.delay)
+        programs = (other._replaced(tuning=k).program() for k in tried)
+        solutions = (p.solve(self.solver, gap=0.5, time_limit=left) for p in programs)
+        return any(solution.status == "solved" for solution in solutions)
 
-    def _attempt_once(self, problem: Steps, rate: float, gaps: Any) -> ContractionResult:
+    def _attempt_once(
+        self, problem: Steps, rate: float, gaps: Any, tighten: bool = True
+    ) -> ContractionResult:
         start = time.monotonic()
         solving = {"solver": self.solver, "progress": self.progress}
         left = max(self.deadline - start, 1e-9)
@@ -84,7 +100,7 @@ class Run:
         self.timings["build"] += time.monotonic() - start - sum(result.timings.values())
         for stage, seconds in result.timings.items():
             self.timings[stage] += seconds
-        if result.status == "certified" or self.late or problem._tighter is None:
+        if result.status == "certified" or self.late or not tighten or problem._tighter is None:
             return result
         # The lifting may be too loose. A refutation shows at less cost that it is not.
         if problem.options.tightness or not self._refutation(problem, rate):
@@ -118,7 +134,7 @@ class Run:
     def _explained(self, problem: Steps, result: ContractionResult) -> ContractionResult:
         if result.status != "certified":
             sentences = [*result.plants.sign_ambiguities(), result.reason]
-            works = partial(self._works, problem)
+            works = partial(self._works, problem._replaced(rate=result.rate))
             if refutation := self._refutation(problem, result.rate):
                 advice = _NO_METRIC + ", or relax the limits" * problem.options.limited
                 sentences[-1:] = [str(refutation), advice]
@@ -137,10 +153,19 @@ class Run:
             result = replace(result, reason=". ".join([sentences[0], *rest]))
         return replace(result, timings=self.timings)
 
+    def _largest_basin(self, problem: Steps) -> ContractionResult:
+        result = self._best_lifted(problem)
+        if problem.options.region is None and result.reason.startswith(UNBOUNDED):
+            raise sf.ModelError(
+                "the basin is unbounded, since some direction contracts at this rate with no "
+                "input; give a region to bound it"
+            )
+        return result
+
     def maximize(self, problem: Steps, quantity: str, tolerance: float = 0.01) -> ContractionResult:
         """The result at the largest certified value, with the smallest refuted one."""
         if quantity == "basin":
-            return self._best_lifted(problem._replaced(largest_basin=True))
+            return self._largest_basin(problem._replaced(largest_basin=True))
         variant, start = _variants(problem, quantity)
         variant = lru_cache(1)(variant)
         results: dict[float, ContractionResult] = {}
@@ -208,9 +233,17 @@ def _is_costly(problem: Steps) -> bool:
     return problem.program().size().equations >= _COSTLY_EQUATIONS
 
 
-def _other_tunings(options: Options) -> range:
-    """The second differs from the first only with a delay."""
-    return range(1 if options.delay else 2, len(TUNINGS) if options.sample_time else 0)
+def _without_aim(problem: Steps) -> Steps:
+    """The problem with W ⪰ W₀ for its scale, which is feasible if and only if the other is.
+
+    The largest basin and the least cost let W tend to 0, where a solver cannot see that it fails.
+    """
+    options = problem.options
+    if not (options.largest_basin or options.cost):
+        return problem
+    target = options.set_point and options.set_point.target
+    kept = {"form": "Y", "target": target, "rho_degree": problem.rho_degree}
+    return problem._replaced(largest_basin=False, cost=None, expected_sizes=None, **kept)
 
 
 def _also(options: Options) -> str:

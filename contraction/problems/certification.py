@@ -23,6 +23,7 @@ from contraction.results.storage import find_fault, from_record
 
 # A solve that ends too near the boundary for an exact proof is repeated further inside.
 GAPS = (None, 0.5)
+UNBOUNDED = "the objective is unbounded below"
 # Coefficients this far below the largest are taken for round-off while multipliers are sought.
 _ROUND_OFF = 1e-10
 # With no interior, a coefficient that must vanish is near the root of the solver's tolerance.
@@ -243,5 +244,5 @@ def _explain(solution: sf.Solution) -> str:
         how = "presolve" if solution.solver == "presolve" else "a checked ray"
         return f"the sum-of-squares program has no solution, as {how} shows"
     if solution.status == "unbounded":
-        return f"the objective is unbounded below ({solution.reason})"
+        return f"{UNBOUNDED} ({solution.reason})"
     return f"the solver gave no answer that passes the check ({solution.reason})"

@@ -103,6 +103,8 @@ class LoopBuilder:
         if self.aim == "given":
             there = self.given.evaluate(self.frame.center[None], self.frame.states)[0]
             return power_of_two(np.sqrt(np.abs(np.diag(there))))
+        if self.options.expected_sizes is not None:
+            return power_of_two(np.array(self.options.expected_sizes))
         if self.aim == "cost":
             return power_of_two(np.sqrt(np.diag(np.linalg.inv(self.riccati))))
         if self.aim == "basin" and at is not None:

@@ -38,8 +38,15 @@ def explicit_feedback(
     design, plants = result.require_design(), result.plants
     if not plants.nominal_G.any():
         raise sf.ModelError("the plant has no input, so there is no feedback to find")
+    if design.input_limit or design.cost or design.sample_time or design.integral:
+        raise sf.ModelError(
+            "an explicit feedback would not keep this design's limits, cost, sampling or integral "
+            "action. With a constant W and Y, its own controller is linear already"
+        )
     if degree is None:
-        degree = max(plants.dictionary.degree, design.rho.degree + 1)
+        degree = max(
+            plants.dictionary.degree, (design.rho if design.Y is None else design.Y).degree + 1
+        )
     if not (degree := settings.degree(degree, "degree of the feedback")):
         raise sf.ModelError("the degree of the feedback must be at least 1")
     rate = settings.at_least(design.rate if rate is None else rate, "rate", 0)

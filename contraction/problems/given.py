@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 import copy
+import time
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import sosframe as sf
 from contraction import settings
-from contraction.conditions import RhoCondition
+from contraction.conditions import RhoCondition, YCondition
 from contraction.frame import Region
 from contraction.plants import ConsistencySet
+from contraction.problems.brackets import largest
 from contraction.problems.certification import Certifier
 from contraction.problems.options import Options
+from contraction.problems.remedies import rounded
+from contraction.problems.sampled import tunings
 from contraction.refutation import audit
-from contraction.results import ContractionResult
+from contraction.results import ContractionResult, Search
+
+_OF_THE_LOOP = ("form", "target", "input_limit", "cost", "sample_time", "delay", "integral")
 
 
 def certify(
@@ -29,7 +37,7 @@ def certify(
     multiplier_degree: int | None = None,
     y_degree: int = 0,
     sparse: bool = False,
-    **solving: Any,
+    **others: Any,
 ) -> ContractionResult:
     """Prove exactly that W and ρ contract every consistent plant at a rate.
 
@@ -37,12 +45,16 @@ def certify(
         plants: The consistency set.
         W, rho: n × n and a scalar, as arrays, polynomials or sympy expressions in x1…xn. Where an
             equality leaves no room for round-off, as in ∂_G W = 0, their coefficients may be moved
-            to meet it; the result holds the ones that were proved.
+            to meet it; the result holds the ones that were proved. A matrix Y (m × n) may stand in
+            place of ρ, for the feedback δu = YW⁻¹δx.
         rate: The contraction rate.
         region: A Ball or Box in x1…xn, or None for all states.
         multipliers: The ``proof`` of an earlier result. If None, they are found by the dual.
         multiplier_degree, y_degree, sparse: As for ``ContractionProblem``.
-        solving: ``solver``, ``progress`` and ``time_limit``.
+        others: ``solver``, ``progress`` and ``time_limit``. With a Y, also ``form``, ``target``,
+            ``input_limit``, ``cost``, ``sample_time``, ``delay`` and ``integral``: the result has
+            the largest basin and least cost that this design allows, and with
+            ``sample_time="max"`` the longest sample time.
 
     Returns:
         A result that is "certified" or "unknown", and never "infeasible": another metric may
@@ -51,6 +63,12 @@ def certify(
     >>> ct.certify(ct.ConsistencySet.from_model([[1]], "x1", [[1]]), [[1]], 4, rate=0.5).status
     'certified'
     """
+    asked = {key: others.pop(key) for key in _OF_THE_LOOP if key in others}
+    searched = isinstance(asked.get("sample_time"), str) and asked["sample_time"] == "max"
+    if searched:
+        asked["sample_time"] = 1.0
+    if settings.is_Y(rho):
+        asked.setdefault("form", "Y")
     options = Options(
         plants,
         settings.at_least(rate, "rate", 0),
@@ -58,15 +76,61 @@ def certify(
         multiplier_degree=multiplier_degree,
         y_degree=y_degree,
         sparse=sparse,
+        **asked,
     )
-    W, rho = settings.design(W, rho, plants.n_states)
+    inputs = plants.n_inputs if options.uses_Y else None
+    W, rho = settings.design(W, rho, plants.n_states, inputs, len(options.integral))
     if region is None and W.degree > 2:
         raise sf.ModelError("a W of degree above 2 needs a region, since it may not be complete")
-    certifier = Certifier(options, RhoCondition(), "given", options.rate, **solving)
+    if (options.sample_time or options.integral) and (W.degree or rho.degree):
+        raise sf.ModelError("a sample time and integral action need a constant W and Y")
+    if multipliers and (options.has_basin or options.cost or options.sample_time):
+        raise sf.ModelError(
+            "a basin, a cost and a sample time are proved anew: give no multipliers"
+        )
+    condition = YCondition() if options.uses_Y else RhoCondition()
+    # The lifting is tightened in continuous time, and the sampled loop keeps it.
+    first = (
+        replace(options, form="Y", sample_time=None, delay=0.0) if options.sample_time else options
+    )
+    certifier = Certifier(first, condition, "given", options.rate, **others)
     design = partial(certifier.design, W, rho, copy.deepcopy(multipliers))
     result = design() if multipliers else certifier.tightening(design)
-    if result.status == "certified":
+    if options.sample_time and result.status == "certified":
+        return _sampled(
+            replace(options, tightness=certifier.options.tightness), W, rho, searched, others
+        )
+    if result.status == "certified" or options.integral:
         return result
-    found = audit(plants, W, rho, rate, region=options.region)
+    limit = options.input_limit or (np.zeros((2, inputs)) if inputs else None)
+    found = audit(plants, W, rho, rate, region=options.region, input_limit=limit)
     advice = "An audit found no fault: lower the rate a little, or raise multiplier_degree"
     return replace(result, reason=f"{result.reason}. {advice if found else f'Its audit {found}'}")
+
+
+def _sampled(options: Options, W: Any, Y: Any, searched: bool, solving: Any) -> ContractionResult:
+    """The result at the sample time, or at the longest, for a design that holds unsampled."""
+    end = time.monotonic() + (solving.pop("time_limit", None) or np.inf)
+    results: dict[float, ContractionResult] = {}
+
+    def certified(h: float) -> bool:
+        for tuning in tunings(h, options.delay):
+            tuned, left = replace(options, sample_time=h, tuning=tuning), end - time.monotonic()
+            certifier = Certifier(
+                tuned, YCondition(), "given", options.rate, time_limit=max(left, 1e-9), **solving
+            )
+            results[h] = certifier.design(W, Y, None)
+            if results[h].status == "certified":
+                return True
+        return False
+
+    if not searched and options.sample_time and certified(options.sample_time):
+        return results[options.sample_time]
+    start, tolerance = 0.1 / options.frame.tempo, 0.01 if searched else 0.1
+    best, failed = largest(certified, start, 0.0, tolerance, lambda: time.monotonic() > end)
+    if searched and best:
+        return replace(results[best], search=Search("sample_time", best, None))
+    result = results[failed if searched else options.sample_time or failed]
+    allowed = f"a sample time only up to {rounded(best):g}" if best else "no sample time"
+    reason = f"the design holds in continuous time, but at this rate {allowed} is certified"
+    return replace(result, reason=f"{reason}: a lower rate allows more")

@@ -22,8 +22,9 @@ class Options:
     """The checked arguments of a ``ContractionProblem``, as at ``problem.options``.
 
     ``dataclasses.replace`` gives a changed record, and checks it again. A ``rho_degree`` of None
-    stands for the default, which follows the other options. The last three are set by searches:
-    the aim, a rung of ``sampled.TUNINGS``, and a factor on the drift that no proof accepts below 1.
+    stands for the default, which follows the other options. The last four are set by searches:
+    the aim, a rung of ``sampled.TUNINGS``, a factor on the drift that no proof accepts below 1, and
+    the roots of W's diagonal as an earlier solve found them.
     """
 
     plants: ConsistencySet
@@ -49,6 +50,7 @@ class Options:
     largest_basin: bool = False
     tuning: int = 0
     drift_share: float = 1.0
+    expected_sizes: Any = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.plants, ConsistencySet):

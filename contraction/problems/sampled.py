@@ -18,6 +18,11 @@ _UP = 1 + 1e-12  # past the round-off in a constant that the verifier bounds fro
 _LONGEST = 50.0  # rate × time, past which the exponential is of no use
 
 
+def tunings(sample_time: float | None, delay: float) -> list[int]:
+    """The rungs that are worth trying. The second differs from the first only with a delay."""
+    return [0, *range(1 if delay else 2, len(TUNINGS) if sample_time else 0)]
+
+
 @dataclass(frozen=True)
 class Sampling:
     """The gain g from speed to hold error, its weight μ, and the growth a until the first input."""

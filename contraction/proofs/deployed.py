@@ -164,8 +164,9 @@ class LoopClaims:
             drift, most = self.holding(drift)
             if any(entry != 0 for entry in drift):
                 require(most > 0, "at this rate no drift can be held")
-                line = [drift + [0] * len(self.integral)]
-                held = blocks([[[[(most * radius) ** 2]], line], [turned(line), at_target]])
+                # ‖drift‖ < most · radius, with the first row and column divided by R².
+                line = scaled(1 / R**2, [drift + [0] * len(self.integral)])
+                held = blocks([[[[(most * radius / R**2) ** 2]], line], [turned(line), at_target]])
                 self.definite(f"drift/{k}", "the tube's room in the basin", held, None)
 
     def holding(self, velocity: list[Any]) -> tuple[list[Any], fmpq]:

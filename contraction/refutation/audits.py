@@ -51,37 +51,51 @@ def audit(
     region: Region | None = None,
     samples: int = 2000,
     seed: int = 0,
+    input_limit: Any = None,
 ) -> Audit:
     """Search for the state and consistent plant at which W (n × n) and ρ contract the slowest.
 
     W and ρ are arrays, polynomials or sympy expressions in x1…xn. A certified result in place of
     ``plants`` supplies whatever is not given. With no region, the search covers boxes of up to
-    100 times the size of the samples.
+    100 times the size of the samples. A matrix Y (m × n) may stand in place of ρ; where terms hold
+    inputs, those range over ``input_limit``, a pair of arrays. The loop is taken as continuous.
     """
     n = (plants.plants if isinstance(plants, ContractionResult) else plants).n_states
     region = settings.choose_region(n, radius, center, region)
+    with_Y = settings.is_Y(rho) or input_limit is not None
     if isinstance(plants, ContractionResult):
         design = plants.require_design()
-        W, rho = design.W if W is None else W, design.rho if rho is None else rho
+        if design.integral:
+            raise sf.ModelError("an audit does not cover integral action; verify the result")
+        if rho is None:
+            with_Y = design.Y is not None
+            rho = design.Y if with_Y else design.rho
+        W, input_limit = design.W if W is None else W, input_limit or design.input_limit
         rate, region = design.rate if rate is None else rate, region or design.region
         plants = design.plants
     if W is None:
         raise sf.ModelError("give a metric W, or a certified result")
     wanted = settings.at_least(0.0 if rate is None else rate, "rate", 0)
     count = int(settings.at_least(samples, "number of samples", 1))
-    require_smooth(plants.dictionary, region)
-    auditor = _Auditor(plants, W, rho)
+    require_smooth(plants.dictionary, region, input_limit)
+    rng, inputs = np.random.default_rng(seed), None
+    if with_Y:
+        limited = plants.dictionary.n_inputs and input_limit is not None
+        ends = np.array(input_limit) if limited else np.zeros((2, plants.n_inputs))
+        inputs = np.where(np.isfinite(ends), ends, 0.0)
+    auditor = _Auditor(plants, W, rho, inputs, rng)
     reach = Frame.of(plants, None).scale
     boxes = [sf.Box(state_names(n), -k * reach, k * reach) for k in (1, 10, 100)]
-    rng = np.random.default_rng(seed)
     found = [auditor.search(part, wanted, count, rng) for part in ([region] if region else boxes)]
     return min(found, key=lambda one: one.rate)
 
 
 class _Auditor:
-    def __init__(self, plants: ConsistencySet, W: Any, rho: Any) -> None:
+    def __init__(self, plants: ConsistencySet, W: Any, rho: Any, inputs: Any, rng: Any) -> None:
+        """``inputs`` is None for ρ. For Y, it has the two ends of the inputs that are tried."""
+        self.inputs, self.rng, m = inputs, rng, None if inputs is None else plants.n_inputs
         self.plants, self.states = plants, state_names(plants.n_states)
-        self.W, self.rho = settings.design(W, rho, plants.n_states)
+        self.W, self.rho = settings.design(W, rho, plants.n_states, m)
         self.slopes = self.W.reshape(-1).jacobian(self.states)
 
     def score(self, x: Array, y: Array) -> tuple[Array, Array, Array]:
@@ -91,7 +105,11 @@ class _Auditor:
         values, vectors = np.linalg.eigh(W / size[:, None] / size[:, :, None])
         valid = values[:, 0] > 0
         frames = vectors / np.sqrt(np.where(valid[:, None], values, 1))[:, None] / size[:, :, None]
-        S = matrices(self.plants, x, (W, slopes, rho), 0.0)
+        u = None
+        if self.inputs is not None:  # two thirds are at an end
+            share = self.rng.uniform(-1, 2, (len(x), self.plants.n_inputs)).clip(0, 1)
+            u = self.inputs[0] + share * (self.inputs[1] - self.inputs[0])
+        S = matrices(self.plants, x, (W, slopes, rho), 0.0, u)
         least, theta, y = descend(self.plants, S, y, frames, steps=3)
         return (
             np.where(valid, least / 2, -np.inf),

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 import sosframe as sf
-from contraction.conditions import AffineMatrix, Operands, RhoCondition
+from contraction.conditions import AffineMatrix, Operands, RhoCondition, YCondition
 from contraction.frame import Region
 from contraction.plants import ConsistencySet
 
@@ -17,10 +17,19 @@ Unknown = tuple[Array, Array | None, Array]
 _INSIDE = 1 - 1e-9  # so that round-off leaves a state in the region
 
 
-def matrices(plants: ConsistencySet, x: Array, unknowns: Unknown, rate: float) -> AffineMatrix:
-    """S as a function of the plant, at states x (… × n) and in the user's units."""
+def matrices(
+    plants: ConsistencySet, x: Array, unknowns: Unknown, rate: float, u: Array | None = None
+) -> AffineMatrix:
+    """S as a function of the plant, at states x (… × n) and in the user's units.
+
+    Given inputs u (… × m), it is that of the (W, Y) form, and Y stands in place of ρ.
+    """
     W, slopes, rho = unknowns
-    phi, J = plants.dictionary.values(x)[..., None], plants.dictionary.jacobian(x)
+    terms = plants.dictionary
+    phi, J = terms.values(x, u)[..., None], terms.jacobian(x, u)
+    if u is not None:
+        at = Operands(phi, J, W, slopes, rho, J_u=terms.input_jacobian(x, u))
+        return YCondition().affine(plants, at, rate)
     return RhoCondition().affine(plants, Operands(phi, J, W, slopes, rho[..., None, None]), rate)
 
 
