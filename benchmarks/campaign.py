@@ -3,8 +3,8 @@
 Each problem's best rate is first found in natural units: by vertex LMIs on the raw samples for a
 constant metric, and by the product's own proofs, from both sides, for a quadratic one. The rate
 asked for is 0.2% to 30% above or below it, and the states, input and time each get a random unit.
-``--part sos`` runs the programs of `benchmarks.sos_campaign` instead, and ``--part terms``
-the 200 plants of `benchmarks.terms_campaign`.
+``--part sos`` runs the programs of `benchmarks.sos_campaign` instead, and ``--part terms`` and
+``--part discrete`` the 200 plants of `terms_campaign` and of `discrete_campaign`.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ import numpy as np
 
 import contraction as ct
 import sosframe as sf
-from benchmarks import sos_campaign, terms_campaign
+from benchmarks import discrete_campaign, sos_campaign, terms_campaign
 from benchmarks.oracle import Raw, best_constant_rate, slowest_rate
 
 KINDS = ("analysis", "actuated", "limited", "analysis", "actuated", "limited", "quadratic")
@@ -134,7 +134,8 @@ def in_natural_units(record: Any, states: np.ndarray, time: float, inputs: float
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--part", choices=["contraction", "sos", "terms"], default="contraction")
+    parts = ["contraction", "sos", "terms", "discrete"]
+    parser.add_argument("--part", choices=parts, default="contraction")
     parser.add_argument("--count", type=int, help="500 contraction problems or 1,000 SOS programs")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--workers", type=int, default=2)
@@ -142,6 +143,8 @@ def main() -> int:
     judge, count = (sos_campaign.verdict, 1000) if arguments.part == "sos" else (verdict, 500)
     if arguments.part == "terms":
         judge, count = terms_campaign.verdict, 200
+    if arguments.part == "discrete":
+        judge, count = discrete_campaign.verdict, 200
     seeds = range(arguments.first, arguments.first + (arguments.count or count))
     found = collections.defaultdict(list)
     with ProcessPoolExecutor(arguments.workers) as pool:

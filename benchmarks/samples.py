@@ -15,6 +15,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from scipy.signal import lfilter
+
 from benchmarks.isolation import Limits, isolated
 from contraction import ConsistencySet, examples
 
@@ -40,10 +43,16 @@ def run(*arguments: str) -> tuple[float, str]:
 
 
 def write(path: Path, kind: str, count: int) -> dict[str, Any]:
-    """Save `count` rows of the jet plant, and return the keywords that read them."""
+    """Save `count` rows of a plant, and return the keywords that read them."""
     if kind == "log":
         JET.log(0.999, 0.001, runs=count // 1000, sensor_noise=0.002).save(path)
         return {"terms": JET.terms, "G": "?,0;0,?", "noise": "auto", "window": 0.2}
+    if kind == "steps":  # y⁺ = 1.2 y − 0.5 y⁻ + 0.1 y⁻⁻ + 0.4 u + 0.2 u⁻ + 0.1 u⁻⁻ + noise
+        u, errors = np.random.default_rng(0).uniform(-1, 1, (2, count))
+        forcing = lfilter([0, 0.4, 0.2, 0.1], 1, u) + 0.01 * errors
+        table = np.column_stack([lfilter([1], [1, -1.2, 0.5, -0.1], forcing), u])
+        np.savetxt(path, table, "%.17g", ",", header="x1,u1", comments="")
+        return {"discrete": True, "lags": 3, "noise": 0.01}
     data = JET.samples(count)
     data.save(path)
     return {"terms": JET.terms, "G": "1,0;0,1", "noise": data.noise}
@@ -69,7 +78,7 @@ def reduce(path: Path, counts: tuple[int, int], repeats: int) -> None:
         "| Data | Rows | Half-spaces | Load and reduce (s) | Ratio (target: at most 12) "
         "| Peak (MB; target: under 1,000) |\n|---|---|---|---|---|---|"
     )
-    for kind in ("samples", "log"):
+    for kind in ("samples", "log", "steps"):
         base = 0.0
         for count in counts:
             task = {"path": str(path), "model": write(path, kind, count)}

@@ -3,6 +3,7 @@
 from .bounds.basin import Basin
 from .bounds.guarantees import Guarantees, guarantees
 from .bounds.guarantees import input_warning as input_warning
+from .controllers.discrete import DiscreteController
 from .controllers.explicit import ExplicitFeedback
 from .controllers.integral import Controller
 from .controllers.integrators import IntegralAction
@@ -15,6 +16,7 @@ from .simulation.trajectory import Trajectory
 __all__ = [
     "Basin",
     "Controller",
+    "DiscreteController",
     "ExplicitFeedback",
     "Geodesic",
     "GuaranteeWarning",

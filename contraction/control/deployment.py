@@ -35,6 +35,10 @@ class Deployment:
     @classmethod
     def of(cls, design: Any) -> Deployment:
         values = {field.name: getattr(design, field.name, None) for field in fields(cls)}
+        if step := getattr(design.plants, "step", None):
+            # From d⁺ ≤ αd + drift, the tube is drift / (1 − α).
+            lost = -math.expm1(-design.rate * step) * (1 - 1e-12)
+            values["tube_factor"] = design.rate / lost if lost else 1 / step
         return cls(**{name: value for name, value in values.items() if value is not None})
 
     def proved_radius(self, target: Array, feedforward: Array) -> float | None:

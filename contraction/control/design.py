@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 import sosframe as sf
+from contraction.plants.sets.lags import whole_target
 
 from .arrays import Array, ArrayPolynomial, definite, point_text, vector
 from .deployment import Deployment
@@ -131,6 +132,11 @@ class Law:
         return np.outer([-math.inf, math.inf], np.ones(self.G.shape[1]))
 
     @property
+    def step(self) -> float | None:
+        """The time from one state to the next; None in continuous time."""
+        return getattr(self.plants, "step", None)
+
+    @property
     def acts(self) -> bool:
         """Whether any input moves the plant."""
         return bool(self.G.any() if self.rho is not None else self.G.shape[1])
@@ -173,11 +179,15 @@ class Law:
         """The target and its input; by default the design's, or the region's centre, trimmed."""
         (n, m), designed = self.G.shape, self.loop.target
         default = self.domain.center if designed is None else designed
-        target = vector(default if target is None else target, n, "the target")
+        if designed is None and getattr(self.plants, "lags", 1) > 1:
+            default = default[: self.plants.structure.measured]
+        target = whole_target(self.plants, default if target is None else target)
+        target = vector(target, n, "the target")
         if feedforward is None and designed is not None and np.array_equal(target, designed):
             feedforward = self.loop.feedforward
         if feedforward is None:
             drifts = m and self.plants is not None and self.plants.dictionary.values(target).any()
+            drifts = drifts or (m and self.step and target.any())
             feedforward = self.plants.trim(target) if drifts else np.zeros(m)
         trim, (lowest, highest) = vector(feedforward, m, "the feedforward"), self.input_limits
         for j in np.flatnonzero((trim < lowest) | (trim > highest)):

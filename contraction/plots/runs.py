@@ -46,7 +46,13 @@ def plot_trajectories(
     for number, run in enumerate(listed):
         for k in shown[1:2] if phase else shown:
             across, colour = (run.x[:, shown[0]], number) if phase else (run.t, k)
-            (lines[k],) = ax.plot(across, run.x[:, k], color=f"C{colour}", linewidth=1.2)
+            (lines[k],) = ax.plot(
+                across,
+                run.x[:, k],
+                color=f"C{colour}",
+                linewidth=1.2,
+                marker="." if run.step else "",
+            )
             if phase:
                 ax.plot(across[0], run.x[0, k], "o", color=f"C{colour}", markersize=4)
             if run.status != "finished":

@@ -1,5 +1,6 @@
 """The search for a contraction metric, as a sum-of-squares program."""
 
+from contraction.problems import discrete as discrete  # it lists itself in LoopBuilder.kinds
 from contraction.problems.base import ContractionProblem
 from contraction.problems.claims import Relaxation
 from contraction.problems.dual import DualContractionProblem

@@ -24,6 +24,7 @@ from contraction.results import ContractionResult, Refutation, Search
 REFUTATION_SECONDS = 60.0
 _COSTLY_EQUATIONS = 1000  # from here on, a solve costs several refutations
 _NO_METRIC = "Get better data, shrink the region, lower the rate or raise the metric degree"
+_NO_STEP = "Get better data, shrink the region or lower the rate"
 _UNDECIDED = "No refutation was found either, so the problem may be near the edge of feasibility"
 _LOOSE = "The relaxation on ellipsoids is conservative, so that refutes nothing"
 _ENCLOSED = (
@@ -136,9 +137,10 @@ class Run:
             sentences = [*result.plants.sign_ambiguities(), result.reason]
             works = partial(self._works, problem._replaced(rate=result.rate))
             if refutation := self._refutation(problem, result.rate):
-                advice = _NO_METRIC + ", or relax the limits" * problem.options.limited
+                advice = _NO_STEP if result.plants.step else _NO_METRIC
+                advice += ", or relax the limits" * problem.options.limited
                 sentences[-1:] = [str(refutation), advice]
-                sentences[-1:-1] = [_EVERY_Y] * problem.options.uses_Y
+                sentences[-1:-1] = [_EVERY_Y] * (result.kind == "Y")
                 result = replace(result, status="infeasible", refutation=refutation)
             elif self.refute and (found := remedy(problem.options, works, lambda: self.late)):
                 sentences[-1:] = [found, _NOT_REFUTED]

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from contraction import settings
 from contraction.frame import Region
 from contraction.plants import ConsistencySet
+from contraction.plants.sets.lags import whole_region
 from contraction.problems.answers import Run
 from contraction.problems.options import Options
 from contraction.problems.sizes import Sizes, count_sizes
@@ -77,7 +78,7 @@ class ContractionProblem(Steps):
             rate,
             metric_degree,
             rho_degree,
-            settings.choose_region(plants.n_states, radius, center, region),
+            settings.choose_region(plants.n_states, radius, center, whole_region(plants, region)),
             multiplier_degree,
             y_degree,
             gain_limit,

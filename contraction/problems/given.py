@@ -12,7 +12,6 @@ import numpy as np
 
 import sosframe as sf
 from contraction import settings
-from contraction.conditions import RhoCondition, YCondition
 from contraction.frame import Region
 from contraction.plants import ConsistencySet
 from contraction.problems.brackets import largest
@@ -88,7 +87,9 @@ def certify(
         raise sf.ModelError(
             "a basin, a cost and a sample time are proved anew: give no multipliers"
         )
-    condition = YCondition() if options.uses_Y else RhoCondition()
+    if plants.step is not None and W.degree:
+        raise sf.ModelError("discrete time needs a constant W")
+    condition = options.condition
     # The lifting is tightened in continuous time, and the sampled loop keeps it.
     first = (
         replace(options, form="Y", sample_time=None, delay=0.0) if options.sample_time else options

@@ -10,9 +10,11 @@ import numpy as np
 
 import sosframe as sf
 from contraction import settings
+from contraction.conditions import Condition, DiscreteCondition, RhoCondition, YCondition
 from contraction.frame import Frame, Region, even
 from contraction.lifting import MODEL_DEGREES, require_smooth
 from contraction.plants import ConsistencySet
+from contraction.plants.sets.lags import whole_target
 from contraction.problems import requirements
 from contraction.problems.targets import SetPoint
 
@@ -55,8 +57,6 @@ class Options:
     def __post_init__(self) -> None:
         if not isinstance(self.plants, ConsistencySet):
             raise TypeError(f"plants must be a ConsistencySet, not {type(self.plants).__name__}")
-        if self.plants.step is not None:
-            raise sf.ModelError("this problem is in continuous time, but the plants are discrete")
         searched = isinstance(self.rate, str) and self.rate == "max"
         bandwidth = 2 * self.sparse if isinstance(self.sparse, bool) else self.sparse
         vars(self).update(
@@ -100,6 +100,13 @@ class Options:
         return self.form == "Y" or bool(requirements.reasons_for_Y(self))
 
     @property
+    def condition(self) -> Condition:
+        """The kind that the plants and the other options call for."""
+        if self.plants.step is not None:
+            return DiscreteCondition()
+        return YCondition() if self.uses_Y else RhoCondition()
+
+    @property
     def has_basin(self) -> bool:
         """Whether the design is to prove a basin about its target."""
         aimed = self.target is not None or bool(self.integral)
@@ -110,12 +117,16 @@ class Options:
         """The target with its trim, if the design has one."""
         if self.target is None and not self.has_basin:
             return None
-        return SetPoint.of(self.frame, self.region, self.target, self.input_limit)
+        target = self.target
+        if target is None and self.plants.lags > 1:  # the earlier inputs must be the trim
+            target = whole_target(self.plants, self.frame.center[: self.plants.structure.measured])
+        return SetPoint.of(self.frame, self.region, target, self.input_limit)
 
     @property
     def default_rho_degree(self) -> int:
         """A constant is enough on a bounded region. On ℝⁿ, ρ must outgrow the rest of S."""
         constant = self.input_limit or self.cost or self.sample_time or self.integral
+        constant = constant or self.plants.step
         if self.region is not None or constant or not self.plants.nominal_G.any():
             return 0
         growth = max(self.plants.dictionary.degree - 1, 0)

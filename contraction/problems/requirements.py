@@ -10,6 +10,7 @@ import numpy as np
 import sosframe as sf
 from contraction import settings
 from contraction.plants.checks import finite
+from contraction.plants.sets.lags import whole_target
 from contraction.plants.terms import state_names
 from contraction.results.deployment import InputLimit
 
@@ -21,7 +22,7 @@ def checked(options: Any) -> dict[str, Any]:
     n, m = options.plants.n_states, options.plants.n_inputs
     integral, h = _integral(options.integral, n, m), options.sample_time
     return {
-        "target": _target(options.target, n),
+        "target": _target(whole_target(options.plants, options.target), n),
         "input_limit": _input_limit(options.input_limit, m),
         "cost": _cost(options.cost, n, len(integral), m),
         "sample_time": None if h is None else settings.at_least(h, "sample time", 0, strictly=True),
@@ -34,6 +35,7 @@ def reasons_for_Y(options: Any) -> list[str]:
     """What the paper's form cannot do."""
     values = {key: getattr(options, key) for key in _NEED_Y}
     asked = [key for key, v in values.items() if isinstance(v, np.ndarray) or v]
+    asked += ["discrete time"] * (options.plants.step is not None)
     return asked + ["a term that holds an input"] * bool(options.plants.dictionary.n_inputs)
 
 
@@ -41,6 +43,8 @@ def require_compatible(options: Any) -> None:
     if options.form not in (None, "rho", "Y"):
         raise sf.ModelError(f'the form must be "rho" or "Y", not {options.form!r}')
     reasons = reasons_for_Y(options)
+    if options.plants.step is not None:
+        _require_discrete(options)
     if options.form == "rho" and reasons:
         raise sf.ModelError(f'{reasons[0]} needs the form "Y"; leave the form out')
     if (reasons or options.form == "Y") and not options.plants.n_inputs:
@@ -61,6 +65,18 @@ def require_compatible(options: Any) -> None:
         raise sf.ModelError("the largest basin needs a region or an input_limit to bound it")
     if options.largest_basin and options.rate == "max":
         raise sf.ModelError('the largest basin needs a fixed rate, not "max"')
+
+
+def _require_discrete(options: Any) -> None:
+    if options.metric_degree:
+        raise sf.ModelError("discrete time needs a constant W: leave out metric_degree")
+    if options.sample_time or options.delay:
+        raise sf.ModelError(
+            "in discrete time the controller runs once a step: leave out sample_time, and model a "
+            "delay by more lags"
+        )
+    if options.y_degree or options.sparse:
+        raise sf.ModelError("y_degree and sparse do not go with discrete time")
 
 
 def _target(value: Any, n: int) -> np.ndarray | None:

@@ -12,13 +12,14 @@ import numpy as np
 
 import sosframe as sf
 from contraction import settings
-from contraction.conditions import Condition, RhoCondition, YCondition
+from contraction.conditions import Condition
 from contraction.frame import Frame
 from contraction.problems.certification import Certifier
 from contraction.problems.claims import Relaxation
 from contraction.problems.metrics import dense_metric, sparse_metric
 from contraction.problems.options import Options
 from contraction.problems.program import ADVICE, ContractionProgram
+from contraction.refutation.discrete import StepRefuter
 from contraction.refutation.relaxation import Denial
 from contraction.refutation.search import Refuter
 from contraction.results import ContractionResult
@@ -65,7 +66,7 @@ class Steps:
     @property
     def condition(self) -> Condition:
         """Which unknown stands beside W: ρ, or Y. A subclass may set another."""
-        return YCondition() if self.options.uses_Y else RhoCondition()
+        return self.options.condition
 
     @property
     def frame(self) -> Frame:
@@ -211,18 +212,21 @@ class Steps:
         return None if options is None else self._replaced(tightness=options.tightness)
 
     @cached_property
-    def _refuters(self) -> list[Refuter]:
+    def _refuters(self) -> list[Any]:
         return self._refuters_of(self.options)
 
     def _concluded(self, result: ContractionResult) -> ContractionResult:
         """The last word on what ``solve`` and ``maximize`` return."""
         return result
 
-    def _refuters_of(self, options: Options) -> list[Refuter]:
+    def _refuters_of(self, options: Options) -> list[Any]:
         """First for every function ρ; then, if G is uncertain or the gain limited, for ours."""
         if options.plants.ellipsoidal and options.plants.noise_model == "bound":
             return []  # the plants of an enclosure need not fit the samples
         program = self._program
+        if options.plants.step is not None:
+            limit, varies = options.input_limit, program.rho.degree
+            return [] if varies else [StepRefuter(options.plants, options.region, limit)]
         degree = max(options.metric_degree, program.W.degree)
         denials = [Denial(options.plants, options.region, degree, None)]
         limited = replace(denials[0], overshoot_limit=options.overshoot_limit)

@@ -14,7 +14,7 @@ from typing import Any
 
 from flint import fmpq
 
-from contraction.proofs import deployed, rho
+from contraction.proofs import deployed, discrete, rho
 from contraction.proofs.budget import afford_squares, afford_terms, matrix, product, times, total
 from contraction.proofs.ellipsoids import require_enclosures
 from contraction.proofs.petersen import without_plant
@@ -32,7 +32,7 @@ from contraction.proofs.statement import (
 
 ROUNDING = fmpq(1, 2**52)
 # For each "kind" of record, a module with ``claims`` and the optional ``FIELDS`` that they cover.
-KINDS: dict[str, Any] = {"rho": rho, "Y": deployed}
+KINDS: dict[str, Any] = {"rho": rho, "Y": deployed, "discrete": discrete}
 
 
 def code(exponents: Iterable[Any]) -> int:

@@ -30,6 +30,7 @@ from contraction.proofs.statement import (
     require,
     slack,
 )
+from contraction.proofs.stepwitness import require_contradiction
 
 MAX_COEFFICIENTS = 1000
 _INCONSISTENT = "a plant of the witness is not consistent with the samples"
@@ -87,7 +88,7 @@ class Cuts:
         if size + math.comb(self.n + self.rho_degree, self.n) > MAX_COEFFICIENTS:
             raise ValueError(f"the witness is past the limit of {MAX_COEFFICIENTS} coefficients")
         # The pieces of each term that is no monomial, and of its derivative by each state.
-        self.trees, self.pieces = trees(self.plants), {}
+        self.trees, self.pieces = {} if self.plants.get("step") else trees(self.plants), {}
         for j, tree in self.trees.items():
             for name in variables(tree):
                 require(name[0] == "x", "a term holds an input, which a witness does not allow")
@@ -215,7 +216,6 @@ def _weights(lines: list[list[fmpq]]) -> tuple[list[Any], Any]:
 
 def verify_witness(record: Any, witness: Any) -> None:
     """Raise ProofError unless no metric of the witness's degrees and limits has its rate."""
-    require(record["plants"].get("step") is None, "the witness is for continuous time")
     cuts, listed = Cuts(record, witness), witness["cuts"]
     require(0 < len(listed) <= MAX_COEFFICIENTS + 1, "the witness has no cuts, or too many")
     if "ellipsoids" in cuts.plants:
@@ -224,6 +224,9 @@ def verify_witness(record: Any, witness: Any) -> None:
     for k in range(cuts.n):
         items = cuts.plants["rows"][k]["half_spaces"]
         _require_fit(listed, k, [slack(cuts.plants, k, item) for item in items])
+    if cuts.plants.get("step") is not None:
+        points = [(cuts.state(cut), cuts.plant(cut)) for cut in listed]
+        return require_contradiction(record, witness, points)
     lines, changes = (list(part) for part in zip(*map(cuts.enclosure, listed), strict=True))
     weights, constant = enclosed_weights(lines, changes) if any(changes) else _weights(lines)
     # Farkas: non-negative weights cancel every unknown, and leave a false inequality of numbers.
@@ -242,7 +245,8 @@ def verify_refutation(record: Any) -> None:
     require(covered, "the witness is for a higher rate than the result's")
     rho_limit, overshoot = witness["rho_limit"], witness["overshoot_limit"]
     every_gain = rho_limit is None and witness["rho_degree"] is None
-    require(every_gain or record.get("kind", "rho") == "rho", "the witness is about ρ, and not Y")
+    about_rho = not every_gain and plants.get("step") is None
+    require(not about_rho or record.get("kind", "rho") == "rho", "the witness is about ρ, not Y")
     if limits is not None and overshoot is not None:
         loose = limits["overshoot"] is not None and exact(overshoot) >= exact(limits["overshoot"])
         require(loose, "the witness is for a lower overshoot limit than the result's")

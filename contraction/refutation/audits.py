@@ -13,6 +13,7 @@ from contraction.frame import Frame, Region
 from contraction.lifting import require_smooth
 from contraction.plants import ConsistencySet, Plant
 from contraction.plants.terms import state_names
+from contraction.refutation.discrete import StepPoints
 from contraction.refutation.pointwise import Array, climb, descend, matrices, scatter
 from contraction.results import ContractionResult
 
@@ -58,7 +59,7 @@ def audit(
     W and ρ are arrays, polynomials or sympy expressions in x1…xn. A certified result in place of
     ``plants`` supplies whatever is not given. With no region, the search covers boxes of up to
     100 times the size of the samples. A matrix Y (m × n) may stand in place of ρ; where terms hold
-    inputs, those range over ``input_limit``, a pair of arrays. The loop is taken as continuous.
+    inputs, those range over ``input_limit``, a pair of arrays. Sampling is not audited.
     """
     n = (plants.plants if isinstance(plants, ContractionResult) else plants).n_states
     region = settings.choose_region(n, radius, center, region)
@@ -78,6 +79,9 @@ def audit(
     wanted = settings.at_least(0.0 if rate is None else rate, "rate", 0)
     count = int(settings.at_least(samples, "number of samples", 1))
     require_smooth(plants.dictionary, region, input_limit)
+    if plants.step is not None:
+        search = StepPoints(plants, region, input_limit, seed)
+        return _of_steps(search, *settings.design(W, rho, n, plants.n_inputs), wanted, count)
     rng, inputs = np.random.default_rng(seed), None
     if with_Y:
         limited = plants.dictionary.n_inputs and input_limit is not None
@@ -88,6 +92,30 @@ def audit(
     boxes = [sf.Box(state_names(n), -k * reach, k * reach) for k in (1, 10, 100)]
     found = [auditor.search(part, wanted, count, rng) for part in ([region] if region else boxes)]
     return min(found, key=lambda one: one.rate)
+
+
+def _of_steps(search: StepPoints, W: Any, Y: Any, wanted: float, count: int) -> Audit:
+    """In discrete time, the rate is −log(the largest stretch of a vector) / step."""
+    if W.degree:
+        raise sf.ModelError("discrete time needs a constant W")
+    plants, n, points = search.plants, len(W), search.draw(count + 1)
+    try:
+        root = np.linalg.cholesky(W.evaluate([], []))
+    except np.linalg.LinAlgError:
+        reason = "W is not positive definite"
+        return Audit(False, -np.inf, points[0, :n], plants.center(), np.zeros(n), reason)
+    for _ in range(4):
+        gains = Y.evaluate(points[:, :n], state_names(n)) @ np.linalg.inv(root).T
+        right = np.concatenate([np.broadcast_to(root, (len(points), n, n)), gains], axis=1)
+        sizes, theta, a = search.worst(np.linalg.inv(root), search.slopes(points) @ right)
+        best = points[order := np.argsort(-sizes)[:16]]
+        points = np.vstack([best, search.draw(2, best)])
+    with np.errstate(divide="ignore"):
+        found, y = float(-np.log(sizes.max()) / (plants.step or 1)), root @ a[order[0]]
+    where = ", ".join(f"{value:.4g}" for value in best[0, :n])
+    reason = f"the slowest rate found is {found:.6g}, at the state ({where})"
+    plant = plants.plant(theta[order[0]])
+    return Audit(found > wanted, found, best[0, :n], plant, y / np.linalg.norm(y), reason)
 
 
 class _Auditor:

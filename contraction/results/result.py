@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -51,9 +52,14 @@ class Refutation:
     def __str__(self) -> str:
         rho = "any rho" if self.rho_degree is None else f"rho of degree {self.rho_degree}"
         count = len(self.plants)
-        return (
+        denial = (
             f"no metric of degree {self.metric_degree} exists at rate {self.rate:.4g}, with {rho}"
-            f"{self._limits()}: a witness of {count} "
+        )
+        if count and (step := self.plants[0].step):
+            factor = f"a factor of {math.exp(-self.rate * step):.4g} a step"
+            denial = f"no constant W and Y exist at rate {self.rate:.4g}, {factor}"
+        return (
+            f"{denial}{self._limits()}: a witness of {count} "
             f"pair{'s' * (count != 1)} of a state and a consistent plant proves it exactly"
         )
 
@@ -153,6 +159,11 @@ class ContractionResult:
         return self.plants.confidence
 
     @property
+    def factor(self) -> float | None:
+        """In discrete time, exp(−rate·step): each step leaves at most that share of a distance."""
+        return self.plants.step and math.exp(-self.rate * self.plants.step)
+
+    @property
     def assumptions(self) -> tuple[str, ...]:
         """What the guarantee takes for granted about the data."""
         return self.plants.assumptions
@@ -173,7 +184,11 @@ class ContractionResult:
         For a result of ``explicit_feedback`` it is the polynomial; see ``ExplicitFeedback``.
         """
         from contraction.control import Controller, ExplicitFeedback, IntegralAction
+        from contraction.control.controllers import discrete
 
+        if self.plants.step is not None:
+            kind = discrete.DiscreteIntegralAction if self.integral else discrete.DiscreteController
+            return kind(self.require_design(), target, feedforward, **options)
         if self.integral:
             return IntegralAction(self.require_design(), target, feedforward, **options)
         if self.feedback is not None:

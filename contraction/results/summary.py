@@ -18,7 +18,7 @@ def summary(result: Any) -> list[tuple[str, str]]:
     rows = [
         ("status", result.status + chance + " (unchecked: the file's word)" * unproved),
         ("reason", result.reason),
-        ("rate", f"{result.rate:.6g}"),
+        ("rate", f"{result.rate:.6g}{per_step(result)}"),
         ("region", "all states" if result.region is None else str(result.region)),
         ("limits", _limits(result)),
         ("design", deployment_text(result)),
@@ -40,6 +40,12 @@ def summary(result: Any) -> list[tuple[str, str]]:
         ("assumes", "\n".join(result.assumptions)),
         ("warnings", "\n".join(result.warnings)),
     ]
+
+
+def per_step(result: Any) -> str:
+    """What follows the rate in discrete time."""
+    step = result.plants.step
+    return f" (a factor of {result.factor:.6g} in each step of {step:g})" if step else ""
 
 
 def as_text(rows: list[tuple[str, str]]) -> str:

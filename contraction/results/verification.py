@@ -11,7 +11,7 @@ from contraction.plants.sets.provenance import check_samples
 from contraction.results.encoding import read_record, well_formed
 from contraction.results.result import ContractionResult
 from contraction.results.storage import NOTHING, as_proved, check
-from contraction.results.summary import as_text, summary
+from contraction.results.summary import as_text, per_step, summary
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,8 @@ def verify(result: ContractionResult | str | os.PathLike[str], data: Any = None)
     where = "for all states" if read.region is None else f"on {read.region}"
     source = "" if data is None else ", which come from the data"
     verdict = (
-        f"proved in exact arithmetic: the closed loop contracts at rate {read.rate:.6g} {where}, "
-        f"for every plant consistent with the saved samples{source}"
+        f"proved in exact arithmetic: the closed loop contracts at rate {read.rate:.6g}"
+        f"{per_step(read)} {where}, for every plant consistent with the saved samples{source}"
     )
     if read.confidence:
         verdict += f"; the true plant is one of them{read.plants.chance}"

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from contraction.control.arrays import Array, definite, spread
 from contraction.control.design import Design, Law, domain_of
 from contraction.control.shapes import BallOrBox
+from contraction.plants.sets.lags import on_outputs
 
 from . import extrema, gains, words
 from .basin import Basin
@@ -36,6 +37,7 @@ class Guarantees:
     and never from samples. It is infinite where no finite bound was proved, and ``notes`` says why.
     At rate 0 the distance does not grow, and nothing is said of convergence. For a design with a
     sample time, every number is that of the sampled loop, and `envelope` replaces the formula.
+    In discrete time, it holds at the steps, and a drift or disturbance is that of one step.
     """
 
     target: Array
@@ -47,6 +49,11 @@ class Guarantees:
     def rate(self) -> float:
         """The contraction rate λ."""
         return float(self._law.rate or 0)
+
+    @property
+    def factor(self) -> float | None:
+        """In discrete time, exp(−rate·step): each step leaves that much of the distance."""
+        return self._law.step and math.exp(-self.rate * self._law.step)
 
     @property
     def region(self) -> Any:
@@ -118,11 +125,12 @@ class Guarantees:
         regressor = np.append(
             plants.dictionary.values(self.target, self.feedforward), self.feedforward
         )
-        if not regressor.any():
+        before = self.target * (self._law.step is not None)  # in discrete time, x⁺ − x counts
+        if not (regressor.any() or before.any()):
             return 0.0
         # The rows of a plant vary independently, so its velocities fill a box.
         every_row = np.tile(regressor, (len(self.target), 1))
-        lower, upper = plants.maximizers([-every_row, every_row]) @ regressor
+        lower, upper = plants.maximizers([-every_row, every_row]) @ regressor - before
         rounding = 1e-14 * np.abs(plants.center().theta) @ np.abs(regressor)
         slack = 1e-6 * np.abs(upper - lower) + rounding
         here = on_cells(self._law.W, self.target[None], self.target[None])
@@ -146,7 +154,8 @@ class Guarantees:
         """The Riemannian radius (drift + sup √(wᵀW⁻¹w)) / rate that trajectories approach.
 
         The supremum is over the allowed disturbances w and the states of the basin. Sampling
-        multiplies the radius by the design's ``tube_factor``.
+        multiplies the radius by the design's ``tube_factor``. In discrete time, 1 − ``factor``
+        takes the place of the rate.
         """
         speed = self._law.loop.tube_factor * self._speed
         return speed and (speed / self.rate if self.rate else math.inf)
@@ -230,6 +239,7 @@ class Guarantees:
             return np.where(self.tube_fits, self._law.loop.start_factor * bound, math.inf)
         # Grönwall's inequality, for ḋ ≤ −rate·d + speed.
         growth = -np.expm1(-self.rate * t) / self.rate if self.rate else t
+        growth = growth * self._law.loop.tube_factor
         bound = distance * np.exp(-self.rate * t) + self._speed * growth
         return np.where(self.tube_fits | (bound < self.basin.radius), bound, math.inf)
 
@@ -281,6 +291,7 @@ def guarantees(
         design: A certified result.
         target, feedforward: The set point and its input, with the defaults of `Controller`.
         disturbance: The bound |wₖ| ≤ disturbanceₖ; one number, or one for each state.
+            With lags, one number is for the outputs alone.
         region: A ``Ball`` or ``Box`` in the certified region to take the bounds over instead. A
             smaller one gives smaller bounds on a smaller basin.
 
@@ -302,7 +313,7 @@ def guarantees(
         raise ValueError("a W of degree above 2 may have no shortest paths without a region")
     if law.domain.clearance(point) > 0 and not definite(law.W.at(point)):
         raise ValueError("W is not positive definite at the target")
-    bound = spread(disturbance, len(point), "disturbance")
+    bound = spread(on_outputs(law.plants, disturbance), len(point), "disturbance")
     if np.any(bound < 0):
         raise ValueError("disturbance is a bound on |w|, so it must not be negative")
     return Guarantees(point, trim, bound, law)

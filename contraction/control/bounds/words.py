@@ -34,6 +34,8 @@ def rows(bounds: Any) -> list[tuple[str, str]]:
         "basin": str(bounds.basin),
         "tube": tube(bounds),
     }
+    if law.step:
+        table["rate"] += f", a factor of {most(bounds.factor)} in each step of {law.step:g}"
     if np.any(getattr(law.plants, "noise", 0.0)):
         table["noise"] = (
             "its bound is on the data; if it also acts on the plant, the tube is: "
@@ -121,7 +123,19 @@ def assumptions(bounds: Any) -> tuple[str, ...]:
     if loop.input_limit is not None:
         limits = "The actuators deliver every input within the limits."
     memory = ["The integrators start at zero."] * bool(loop.integral)
-    return ("Every state is measured, without error.", timing, limits, *memory)
+    measured = "Every state is measured, without error."
+    if step := bounds._law.step:
+        timing = f"The feedback runs once in each step of {step:g}, timed as the inputs in the log."
+        measured = (
+            "The bounds are on the measured values. Sensor noise that the data's bound covers "
+            "leaves them in the tube under noise."
+        )
+        if (lags := bounds._law.plants.lags) > 1:
+            memory.append(
+                "The start includes the earlier outputs and inputs. A controller that was not "
+                f"given those guesses them, and the bounds then count from step {lags - 1}."
+            )
+    return (measured, timing, limits, *memory)
 
 
 def notes(bounds: Any) -> tuple[str, ...]:

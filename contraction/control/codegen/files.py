@@ -63,8 +63,9 @@ def export(
         "recall": "",
         "remember": "",
     }
-    if law.loop.integral or lagged:
-        memory = memories.lags(law) if lagged else memories.integrators(law, name.upper())
+    kept = [memories.lags(law)] if lagged else []
+    kept += [memories.integrators(law, name.upper())] if law.loop.integral else []
+    for memory in kept:
         values |= {key: values[key] + text for key, text in memory.items()}
     # Each file is written atomically, and a source refuses to compile with another's header.
     values["fingerprint"] = f"0x{zlib.crc32(repr(values).encode()):08x}UL"

@@ -14,13 +14,13 @@ from .text import filled, statements, table
 
 def integrators(law: Law, prefix: str) -> dict[str, Any]:
     n, count = law.W.n, len(law.loop.integral)
-    if not law.loop.sample_time:
+    if not (law.loop.sample_time or law.step):
         raise ValueError("integrators in C need a period: design the result with a sample_time")
     return {
         "members": f"    double integral[{count}]; /* needs a step every SAMPLE_TIME */\n",
         "tables": table("INTEGRATED", law.loop.integral, "int"),
         "recall": f"    for (int i = 0; i < {count}; i++) state[{n} + i] = memory->integral[i];\n",
-        "remember": filled("integrators.c", NAME=prefix),
+        "remember": filled("integrators.c", NAME=prefix, count=count),
     }
 
 
@@ -30,13 +30,13 @@ def lags(law: Law) -> dict[str, Any]:
     inputs = law.plants.lags * p
     recall = [
         "/* Before the first step, the outputs were the same and the inputs the feedforward. */",
-        f"for (int a = {p}; a < N; a++) state[a] = memory->started ? memory->earlier[a - {p}]",
+        f"for (int a = {p}; a < {n}; a++) state[a] = memory->started ? memory->earlier[a - {p}]",
         f"    : a < {inputs} ? x[a % {p}] : FEEDFORWARD[(a - {inputs}) % M];",
     ]
     remember = [
         "/* A step with no feedback breaks the record, which then starts again. */",
         "memory->started = !(status & FAILED);",
-        f"for (int a = {p}; a < N; a++) memory->earlier[a - {p}] = a < {inputs} ? state[a - {p}]",
+        f"for (int a = {p}; a < {n}; a++) memory->earlier[a - {p}] = a < {inputs} ? state[a - {p}]",
         f"    : a < {inputs + m} ? u[a - {inputs}] : state[a - M];",
     ]
     return {

@@ -32,7 +32,9 @@ class IntegralAction(Controller):
         self._last: tuple[float | None, Array] | None = None
 
     def __call__(self, state: ArrayLike, t: float | None = None) -> Array:
-        state, gap = vector(state, self.n_states, "the state"), self._law.loop.sample_time
+        state = vector(state, self.n_states, "the state")
+        gap = self._law.step or self._law.loop.sample_time
+        t = None if self._law.step else t
         if t is None and gap is None:
             raise ValueError(
                 "this controller integrates, and was designed with no sample time: "

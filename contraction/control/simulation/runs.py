@@ -15,6 +15,7 @@ from contraction.control.arrays import Array, vector
 from contraction.control.controllers.integral import Controller
 from contraction.control.controllers.integrators import IntegralAction
 
+from .discrete import common_step, iterate, whole_disturbance, whole_start
 from .loop import Loop, Policy
 from .signals import Signal, is_table, rising_times
 from .stepping import METHODS, StepSettings
@@ -44,7 +45,9 @@ def simulate(
     """Integrate ẋ = plant(x, u) + disturbance(t) with u = controller(x, t) + inputs(t).
 
     Returns a `Trajectory`, or a list of them for several plants or starts. Several of both are
-    paired in order. A `Controller` warns once a call if a run is outside its guarantee.
+    paired in order. If the plant or the controller is in discrete time, the plant gives x⁺, the run
+    has a row for each step, and with lags a start may be the outputs alone.
+    A `Controller` warns once a call if a run is outside its guarantee.
 
     Args:
         plant: A ``Plant``, any function (x, u) → ẋ, a continuous-time python-control system
@@ -86,12 +89,14 @@ def simulate(
         raise ValueError(f"times must lie between 0 and the duration, {duration:g}")
     grid = np.minimum(grid, duration)
     plants, starts, several = _pairs(plant, start)
-    if any(getattr(model, "step", None) for model in plants):
-        raise ValueError("simulate integrates in continuous time, but the plant is discrete")
     controller = _static(controller) if _is_system(controller) else controller
     runs = []
     watch = controller.copy() if isinstance(controller, Controller) else None
     for model, state in zip(plants, starts, strict=True):
+        if step := common_step(model, controller):
+            if sample_time or integrators:
+                raise ValueError("sample_time, delay and integrators are for continuous time")
+            state = whole_start(state, controller)
         if limit is not None and np.abs(state).max() > limit:
             raise ValueError(f"the start is already past the limit {limit:g}")
         m = _count_inputs(model, controller, inputs, state, integrators)
@@ -99,7 +104,7 @@ def simulate(
             _dynamics(model, integrators),
             _feedback(controller, m),
             Signal.of(inputs, m, "inputs"),
-            Signal.of(disturbance, len(state), "disturbance"),
+            Signal.of(whole_disturbance(controller, disturbance), len(state), "disturbance"),
             None if sample_time is None else _sample_times(sample_time, duration),
             delay,
             np.zeros(m) if (trim := getattr(controller, "feedforward", None)) is None else trim,
@@ -109,9 +114,14 @@ def simulate(
         bound = limit or 1e6 * max(1.0, np.abs(state).max())
         settings = StepSettings(method, rtol, atol, max_step or math.inf, bound, int(max_steps))
         timed = watch.target is None if watch else controller and _takes_time(controller)
-        run, answers = loop.run(
-            state, float(duration), grid, settings, bool(timed) or _is_system(model)
-        )
+        if step:
+            run, answers = iterate(
+                loop, state, duration, step, bound, None if times is None else grid
+            )
+        else:
+            run, answers = loop.run(
+                state, float(duration), grid, settings, bool(timed) or _is_system(model)
+            )
         runs.append(run)
         if watch is not None:
             for u, _ in answers:
@@ -158,9 +168,9 @@ def _count_inputs(plant: Any, controller: Any, inputs: Any, state: Array, integr
     if isinstance(integrators, bool) or not 0 <= integrators < len(state):
         raise ValueError(f"integrators is the number of inputs in the state, not {integrators}")
     sizes = {}
-    if _is_system(plant) and (getattr(plant, "nstates", None) is None or plant.isdtime(True)):
+    if _is_system(plant) and getattr(plant, "nstates", None) is None:
         raise ValueError(
-            "a python-control plant must be a continuous-time StateSpace or nonlinear system "
+            "a python-control plant must be a StateSpace or nonlinear system "
             "with a known number of states; control.ss converts a transfer function"
         )
     if _is_system(plant) or hasattr(plant, "G"):

@@ -23,6 +23,7 @@ class Trajectory:
             integrator could not go on.
         reason: A sentence on why the run stopped early, or "".
         integrators: T × p states of a controller with integral action; otherwise None.
+        step: In discrete time, the time between rows, and ``dx`` is then x⁺. Otherwise None.
     """
 
     t: Array
@@ -33,6 +34,7 @@ class Trajectory:
     status: Literal["finished", "escaped", "failed"]
     reason: str
     integrators: Array | None = None
+    step: float | None = None
 
     @property
     def escape_time(self) -> float | None:
@@ -44,8 +46,9 @@ class Trajectory:
         first, last = self.t[0], self.t[-1]
         if not first <= t <= last + 1e-9 * (last - first):
             raise ValueError(f"t = {t:g} is outside this run, from {first:g} to {last:g}")
-        if len(self.t) == 1:
-            return self.x[0], self.u[0]
+        if len(self.t) == 1 or self.step:  # nothing lies between two steps
+            i = int(np.searchsorted(self.t, t + 1e-9 * (self.step or 0), side="right")) - 1
+            return self.x[i], self.u[i]
         i = min(int(np.searchsorted(self.t, t, side="right")), len(self.t) - 1) - 1
         width = self.t[i + 1] - self.t[i]
         s = (t - self.t[i]) / width

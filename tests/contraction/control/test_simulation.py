@@ -148,9 +148,10 @@ def test_python_control_systems():
         np.testing.assert_allclose(run.x[-1], expm(2 * (A - B @ K))[:, 0], rtol=1e-6)
     clock = control.nlsys(lambda t, x, u, _: t + u, states=1, inputs=1)
     assert simulate(clock, None, [0], 2, inputs=1).x[-1] == pytest.approx([4])
-    for wrong in (control.tf([1], [1, 1, 1]), plant.sample(0.1)):
-        with pytest.raises(ValueError, match="continuous-time StateSpace"):
-            simulate(wrong, None, [1, 0], 1)
+    with pytest.raises(ValueError, match="must be a StateSpace"):
+        simulate(control.tf([1], [1, 1, 1]), None, [1, 0], 1)
+    run = simulate(plant.sample(0.1), None, [1, 0], 1)
+    np.testing.assert_allclose(run.x[-1], expm(A)[:, 0], rtol=1e-9)
     with pytest.raises(ValueError, match="must be a static system"):
         simulate(plant, plant, [1, 0], 1)
     with pytest.raises(ValueError, match="plant has 2 states"):

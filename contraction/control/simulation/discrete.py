@@ -1,0 +1,100 @@
+"""One run of a plant in discrete time."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+import sosframe as sf
+from contraction.control.arrays import Array
+from contraction.plants.sets.lags import on_outputs, whole_state
+
+from .loop import Loop
+from .signals import is_table
+from .trajectory import Trajectory
+
+MOST_STEPS = 1_000_000
+
+
+def common_step(plant: Any, controller: Any) -> float | None:
+    """The step of the loop; None in continuous time. A plain function follows the other part."""
+    law, own = getattr(controller, "_law", None), None
+    if typed := hasattr(plant, "isdtime"):
+        own = float(plant.dt) if plant.isdtime(True) else None
+    elif typed := hasattr(plant, "dictionary"):
+        own = plant.step
+    if law is None or not typed:
+        return own or (law and law.step)
+    if own is not None and law.step is None:
+        raise ValueError("the plant is in discrete time, but its controller is not")
+    if law.step is not None and not math.isclose(own or 0, law.step):
+        raise ValueError(
+            f"the controller is for discrete time with steps of {law.step:g}, but the plant "
+            + (f"has steps of {own:g}" if own else "is continuous; give a Plant its step=")
+        )
+    return own
+
+
+def whole_start(start: Array, controller: Any) -> Array:
+    """Outputs alone stand for a plant that has shown them, under the feedforward, until now."""
+    plants = getattr(getattr(controller, "_law", None), "plants", None)
+    if plants is None or len(start) != plants.structure.measured or controller.feedforward is None:
+        return start
+    return whole_state(plants, np.asarray(start, float), controller.feedforward)
+
+
+def whole_disturbance(controller: Any, source: Any) -> Any:
+    """With lags, one value, or one for each output, acts on the outputs alone."""
+    plants = getattr(getattr(controller, "_law", None), "plants", None)
+    if source is None or getattr(plants, "lags", 1) == 1:
+        return source
+    if callable(source):
+        return lambda t: on_outputs(plants, source(t))
+    if is_table(source):
+        return source[0], [on_outputs(plants, row) for row in source[1]]
+    return on_outputs(plants, source)
+
+
+def iterate(
+    loop: Loop, start: Array, duration: float, step: float, limit: float, times: Array | None
+) -> tuple[Trajectory, list[Any]]:
+    """The run of x⁺ = plant(t, x, u) + disturbance, and the feedback's answers at each step.
+
+    Given ``times``, the run lists only the last step up to each of them.
+    """
+    if (count := math.floor(duration / step * (1 + 1e-12))) > MOST_STEPS:
+        raise sf.TooLargeError(f"the run has {count:.3g} steps, and the most is {MOST_STEPS}")
+    answers: list[Any] = []
+    rows, reason = [], ""
+    x, n, m = np.pad(start, (0, loop.memory)), len(start), len(loop.waiting) - loop.memory
+    for t in (step * np.arange(count + 1)).tolist():
+        answers.append(loop.feedback(x, t))
+        since = t + 1e-9 * step  # so that round-off does not put a jump one step late
+        u = answers[-1][0] + loop.inputs.at(t, since)
+        with np.errstate(over="ignore", invalid="ignore"):
+            after = np.ravel(loop.plant(t, x, u))
+        if len(after) != len(x):
+            raise ValueError(f"the plant gives {len(after)} next states for {len(x)} states")
+        after = after + loop.disturbance.at(t, since)
+        after[n:] = x[n:] + step * after[n:]  # the plant gives the integrators' rates
+        rows.append((t, x, after, u))
+        if np.abs(x).max() > limit or not np.isfinite(after).all():
+            reason = f"the state passed {limit:g} at t = {t:g}"
+            if np.abs(x).max() <= limit:
+                reason = f"the plant gives no finite next state at t = {t:g}"
+            break
+        x = after
+    at = np.arange(len(rows))
+    if times is not None:
+        at = np.unique(np.minimum(times / step + 1e-9, at[-1]).astype(int))
+        at = np.union1d(at, [len(rows) - 1]) if reason else at
+    stamps, states, ahead, inputs = (np.array(part)[at] for part in zip(*rows, strict=True))
+    distance = np.array([answers[i][1].length for i in at]) if answers[0][1] else None
+    status: Any = "finished" if not reason else "failed" if np.isnan(after).any() else "escaped"
+    memory = states[:, n:] if loop.memory else None
+    run = Trajectory(
+        stamps, states[:, :n], ahead[:, :n], inputs[:, :m], distance, status, reason, memory, step
+    )
+    return run, [(u[:m], path) for u, path in answers]
