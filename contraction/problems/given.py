@@ -12,6 +12,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction import settings
+from contraction.conditions import YCondition
 from contraction.frame import Region
 from contraction.plants import ConsistencySet
 from contraction.problems.brackets import largest

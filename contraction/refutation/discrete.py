@@ -39,7 +39,7 @@ class StepPoints:
             sf.Box(state_names(n), -k * self.frame.scale, k * self.frame.scale) for k in (2, 32)
         ]
         self.regions: list[Any] = boxes if region is None else [region]
-        lower, upper = limit or np.outer([-np.inf, np.inf], np.ones(m))
+        lower, upper = np.outer([-np.inf, np.inf], np.ones(m)) if limit is None else limit
         reach = 16 * (1 + np.nan_to_num(np.abs([lower, upper]), posinf=0).max(axis=0))
         self.limit = np.maximum(lower, -reach), np.minimum(upper, reach)
 
