@@ -10,16 +10,7 @@ from functools import partial
 import numpy as np
 
 import contraction as ct
-import sosframe as sf
 from benchmarks.report import markdown
-
-
-class InRollAndSpeed(ct.DualContractionProblem):
-    """The VTOL's metric, as a polynomial in φ and v."""
-
-    def metric(self, program: sf.Program) -> sf.PolyMatrix:
-        basis = sf.monomials(self.frame.xi[2:4], self.options.metric_degree)
-        return program.symmetric(6, basis=self.frame.in_x(basis))
 
 
 def sampled(name: str) -> ct.ContractionResult:
@@ -31,7 +22,9 @@ def sampled(name: str) -> ct.ContractionResult:
 def aircraft(size: float, degree: int, overshoot: float | None) -> ct.ContractionResult:
     example = ct.examples.vtol(size)
     known, region = ct.ConsistencySet.from_model(example.plant), example.options["region"]
-    return InRollAndSpeed(known, 0.8, degree, region=region, overshoot_limit=overshoot).solve()
+    return ct.DualContractionProblem(
+        known, 0.8, degree, region=region, overshoot_limit=overshoot
+    ).solve()
 
 
 def timed(

@@ -149,7 +149,7 @@ class Run:
             elif self.refute and not self.late:
                 proved = result.status == "infeasible"
                 sentences.append(_RELAXATION + _also(problem.options) if proved else _UNDECIDED)
-                sentences += [_ENCLOSED[result.region is None]] * bool(problem.frame.lifting)
+                sentences += [_ENCLOSED[result.region is None]] * bool(problem.frame.eta)
                 sentences += [_NOT_REFUTED] * problem.options.uses_Y
             rest = (text[0].upper() + text[1:] for text in sentences[1:])
             result = replace(result, reason=". ".join([sentences[0], *rest]))

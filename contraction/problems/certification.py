@@ -131,7 +131,7 @@ class Certifier:
             status: Any = (
                 "infeasible" if solution.status == "infeasible" and tightest else "unknown"
             )
-            if status == "infeasible" and self.options.frame.lifting:
+            if status == "infeasible" and self.options.frame.eta:
                 return replace(blank, reason=_explain(solution) + _LIFTED)
             return replace(blank, status=status, reason=_explain(solution))
         start = time.monotonic() - self.blank.timings["solve"]

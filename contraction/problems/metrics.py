@@ -10,9 +10,15 @@ from contraction.plants import ConsistencySet
 
 
 def dense_metric(program: sf.Program, frame: Frame, degree: int) -> sf.PolyMatrix:
-    """Every entry is a full polynomial in the coordinates that no input moves."""
-    n = len(frame.states)
-    basis = frame.monomials(frame.unactuated, frame.xi_of_x, degree)
+    """Every entry is a full polynomial in the coordinates that no input moves.
+
+    A lifted program is costly, so its W leaves out those on which no term depends, such as a
+    vehicle's position. Its refutations still cover every W of the degree.
+    """
+    n, forms = len(frame.states), frame.unactuated
+    if not frame.plants.dictionary.polynomial:
+        forms = forms[(forms[:, _depends(frame.plants, 1).any(axis=0)] != 0).any(axis=1)]
+    basis = frame.monomials(forms, frame.xi_of_x, degree)
     return program.symmetric(n, basis=basis, name="W") * np.outer(frame.balance, frame.balance)
 
 

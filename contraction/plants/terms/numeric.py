@@ -65,18 +65,23 @@ def deviation(tree: Tree, values: Mapping[str, Floats], radii: Mapping[str, Any]
     return np.where(pole, np.nan, np.maximum(np.abs(low - here), np.abs(high - here)))
 
 
+def _is_sharp(ball: arb) -> bool:
+    return ball.is_finite() and ball.rel_one_accuracy_bits() > 60
+
+
 def same_functions(trees: Sequence[Tree]) -> tuple[int, int] | None:
     """Two terms that agree to some 35 digits at all the trial points where both are defined."""
     held, rng = [variables(tree) for tree in trees], np.random.default_rng(0)
     names = sorted(set().union(*held))
-    points = np.geomspace(1e-4, 1e3, 15)[:, None] * rng.uniform(0.5, 2, (15, len(names)))
+    sizes = 10.0 ** np.array([-12, -9, -6, -4, -2, -1, -0.5, 0, 0, 0.5, 1, 2, 3, 5, 8])
+    points = sizes[:, None] * rng.uniform(0.5, 2, (len(sizes), len(names)))
     points = np.vstack([points, -points[::2], (points * rng.choice([-1, 1], points.shape))[1::2]])
     columns = dict(zip(names, points.T.tolist(), strict=True))
     balls = [
         [in_balls(tree, {name: columns[name][i] for name in own}) for i in range(len(points))]
         for tree, own in zip(trees, held, strict=True)
     ]
-    values = np.array([[float(b) if b.is_finite() else np.nan for b in row] for row in balls])
+    values = np.array([[float(b) if _is_sharp(b) else np.nan for b in row] for row in balls])
     for j, row in enumerate(values):
         both = ~np.isnan(values[:j]) & ~np.isnan(row)
         close = (np.isclose(values[:j], row, 1e-9, 1e-20) | ~both).all(axis=1)

@@ -78,6 +78,7 @@ def test_each_term_has_one_spelling(text, name):
         ("x1/0", "division by zero"),
         ("sin(x1)^2 + cos(x1)^2, x2, 1", r"sin\(x1\)\^2\+cos\(x1\)\^2 and 1 are the same function"),
         ("sin(2*x1), 2*sin(x1)*cos(x1)", "same function"),
+        ("(exp(x1) + 1)^2 - exp(2*x1) - 2*exp(x1), 1", "same function"),
         ("log(x1*x2), log(x1) + log(x2)", "same function"),
         ("x1*cos(x2), cos(x2)*x1", "twice"),
     ],
@@ -88,7 +89,7 @@ def test_bad_terms_are_named(terms, message):
 
 
 def test_terms_that_differ_only_in_places_are_kept():
-    assert len(Dictionary("x1, sqrt(x1^2), tanh(100*x1), tanh(200*x1), exp(-900/x1^2), 1", 1)) == 6
+    assert len(Dictionary("x1, sqrt(x1^2), tanh(1e8*x1), tanh(2e8*x1), exp(-900/x1^2), 1", 1)) == 6
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,7 @@ def test_the_examples_are_certified_and_converge(name):
     [
         ("-x1 + 0.5*x1/(1+x1^2)", None, 0.5),
         ("-2*x1 + sqrt(1+x1^2)", None, 1),
+        ("-1/(3-x1)", 1, 1 / 16),
         ("-exp(x1)", 1, np.exp(-1)),
         ("-log(3+x1) - atan(x1)", 1, 0.75),
         ("-sqrt(2)*x1 + sin(1)*x1", None, 2**0.5 - np.sin(1)),
@@ -75,6 +76,20 @@ def test_the_lifting_tightens_by_itself():
     blocks = Dual(plants, 0.08).solve().proof["contraction"]
     assert any(len(fact) == 2 for block in blocks for fact in block.get("facts", []))
     assert Dual(plants, 0.09).solve().refutation
+
+
+def test_a_polynomial_term_needs_no_enclosure():
+    x = np.linspace(0, 2, 9)
+    plants = ct.ConsistencySet(x, -(x - 1) - (x - 1) ** 3, terms="x1-1, (x1-1)^3", noise=0.01)
+    assert Dual(plants, 0.9).solve().proof["lifting"] == []
+    assert Dual(plants, 1.1).solve().refutation
+
+
+def test_the_metric_leaves_out_states_that_no_term_holds():
+    example = ct.examples.vtol(1)
+    problem = Dual(model(example.plant), 0.8, 2, region=example.options["region"])
+    held = problem.metric(sf.Program()).variables
+    assert [name for name in held if name[0] == "x"] == ["x3", "x4"]
 
 
 def test_a_loose_lifting_is_unknown_and_never_infeasible():
