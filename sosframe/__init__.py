@@ -26,8 +26,10 @@ from sosframe.polynomials.build import (
     monomials,
 )
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
+from sosframe.program.alternation import Alternation, alternate
 from sosframe.program.decomposition import Decomposition
 from sosframe.program.duals.functional import Dual
+from sosframe.program.objectives import Objective, det_root, log_det, norm, quad_form, sum_squares
 from sosframe.program.program import Program
 from sosframe.program.size import ProgramSize
 from sosframe.program.solution import Solution
@@ -37,6 +39,7 @@ __all__ = [
     "DSOS",
     "SDSOS",
     "SOS",
+    "Alternation",
     "Ball",
     "Box",
     "Certificate",
@@ -51,6 +54,7 @@ __all__ = [
     "MissingExtraError",
     "ModelError",
     "NormMultiplier",
+    "Objective",
     "PolyMatrix",
     "Polynomial",
     "Program",
@@ -67,18 +71,24 @@ __all__ = [
     "Term",
     "TermSparsity",
     "TooLargeError",
+    "alternate",
     "block",
     "chebyshev",
+    "det_root",
     "eye",
     "from_sympy",
     "import_extra",
     "indeterminates",
     "kron",
+    "log_det",
     "maximize",
     "minimize",
     "monomials",
     "newton_basis",
+    "norm",
     "prove",
+    "quad_form",
     "quiet_panics",
+    "sum_squares",
     "write_atomically",
 ]

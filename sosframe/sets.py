@@ -12,7 +12,7 @@ from sosframe.polynomials.build import indeterminates
 from sosframe.polynomials.expression import Expression, PolyMatrix, Polynomial, coerce, wrap
 from sosframe.polynomials.inequality import Inequality
 from sosframe.polynomials.integrals import over_ball, over_box
-from sosframe.polynomials.monomials import ordered
+from sosframe.polynomials.monomials import PARAMETER, ordered
 from sosframe.polynomials.operands import names_of
 from sosframe.polynomials.rationals import Numbers
 from sosframe.polynomials.symmetric import symmetric_matrix
@@ -23,7 +23,8 @@ class SemialgebraicSet:
     """The set {x : gᵢ(x) ≥ 0, hⱼ(x) = 0 and Gₖ(x) ⪰ 0}. ``a & b`` is the intersection of two.
 
     The Gₖ are symmetric polynomial matrices. A matrix among ``inequalities`` counts as one of them.
-    An inequality is given as g, or as ``p >= q`` or ``p <= q``.
+    An inequality is given as g, or as ``p >= q`` or ``p <= q``. A set for ``add_sos`` may hold
+    parameters of that program.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class SemialgebraicSet:
         self.matrix_inequalities: tuple[PolyMatrix, ...] = tuple(map(_symmetric_part, checked))
         everything = (*self.inequalities, *self.equalities, *self.matrix_inequalities)
         self.variables = ordered(name for p in everything for name in p.variables)
+        self.parameters = ordered(n for p in everything for n in p.table.monomials.parameters)
 
     def __and__(self, other: SemialgebraicSet | Inequality) -> SemialgebraicSet:
         if not isinstance(other, SemialgebraicSet | Inequality):
@@ -54,8 +56,15 @@ class SemialgebraicSet:
     def __rand__(self, other: Inequality) -> SemialgebraicSet:
         return as_set(other) & self if isinstance(other, Inequality) else NotImplemented
 
+    def require_numeric(self) -> None:
+        """Raise ``ModelError`` if the set holds a parameter."""
+        if self.parameters:
+            name = self.parameters[0].removeprefix(PARAMETER)
+            raise ModelError(f"the set holds the parameter {name}, so only add_sos can take it")
+
     def contains(self, points: Any, variables: Any = None, *, tolerance: float = 0.0) -> Any:
         """Whether each point (… × len(variables)) meets every constraint within ``tolerance``."""
+        self.require_numeric()
         names = self.variables if variables is None else names_of(variables)
         signed = [*self.inequalities, *self.equalities, *(-h for h in self.equalities)]
         inside = (PolyMatrix(signed).evaluate(points, names) >= -tolerance).all(axis=-1)
@@ -83,6 +92,7 @@ class Ball(SemialgebraicSet):
 
     def __init__(self, variables: Any, radius: float, center: Any = None) -> None:
         names = names_of(variables)
+        _require_numbers(radius, center)
         self.radius = float(radius)
         if not 0 < self.radius < np.inf:
             raise ModelError(f"the radius must be positive and finite, not {radius}")
@@ -123,6 +133,7 @@ class Box(SemialgebraicSet):
 
     def __init__(self, variables: Any, lower: Any, upper: Any) -> None:
         names = names_of(variables)
+        _require_numbers(lower, upper)
         self.lower = _vector(lower, names, "the lower corner")
         self.upper = _vector(upper, names, "the upper corner")
         if (self.lower >= self.upper).any():
@@ -204,10 +215,8 @@ def _differences(values: Any) -> list[Any]:
 def _data(values: Any) -> list[Any]:
     listed = [coerce(value) for value in _listed(values)]
     for polynomial in listed:
-        if not polynomial.is_numeric:
-            raise ModelError(
-                f"a set cannot depend on decision variables or parameters, as {polynomial} does"
-            )
+        if polynomial.table.column.any():
+            raise ModelError(f"a set cannot depend on decision variables, as {polynomial} does")
     return listed
 
 
@@ -216,6 +225,15 @@ def _symmetric_part(matrix: PolyMatrix) -> PolyMatrix:
         return matrix
     exact = matrix.rationalized()
     return (exact + exact.T) / 2
+
+
+def _require_numbers(*values: Any) -> None:
+    entries = (entry for value in values for entry in np.ravel(np.array([value], object)))
+    if any(isinstance(entry, Expression) and not entry.is_numeric for entry in entries):
+        raise ModelError(
+            "a Ball or a Box takes numbers; write a set with parameters as inequalities, such as "
+            "on=x**2 + y**2 <= radius**2"
+        )
 
 
 def _spread(values: Any, count: int) -> np.ndarray:

@@ -12,7 +12,7 @@ import scipy.linalg
 import sosframe as sf
 from contraction.frame import power_of_two
 from contraction.problems.claims import Relaxation, RobustClaim
-from contraction.problems.goals import determinant_root, inverse_trace
+from contraction.problems.goals import inverse_trace
 from contraction.problems.options import Options
 from contraction.problems.sampled import Sampling
 
@@ -334,7 +334,7 @@ class LoopBuilder:
         if W.degree or options.integral:  # the basin holds the ellipsoid of a constant below W
             lower = program.symmetric(n)
             self._below(W, lower * outer[:n, :n], "the basin's volume")
-        return _SIDE_WEIGHT * scalars - determinant_root(program, lower)
+        return _SIDE_WEIGHT * scalars - program.bound(sf.det_root(lower), name="the basin's volume")
 
     @property
     def has_side_aim(self) -> bool:

@@ -23,7 +23,8 @@ class Proof:
     program is infeasible. Integer and rational coefficients are exact. Floats count as the binary
     rationals that they are (0.1 is 3602879701896397 / 2⁵⁵), and ``from_floats`` says where.
 
-    ``objective`` is the objective's exact value at the proved point, so it bounds the optimum.
+    ``objective`` is the objective's exact value at the proved point, so it bounds the optimum. For
+    a convex objective it is an exact upper bound on that value, and for a concave one a lower.
     ``backoff`` is how much worse that is than the solver's optimum. Both are None unless proved.
 
     ``proof[expression]`` is a Fraction, or an array of them, if the expression has no
@@ -58,6 +59,8 @@ class Proof:
     def __getitem__(self, key: Any) -> Any:
         if self.status != "proved":
             raise ModelError(f"there are no exact values, as nothing was proved: {self.reason}")
+        if isinstance(key, Constraint):
+            key = next((c for c in self._statement.constraints if c.origin is key), key)
         if isinstance(key, Constraint) and key not in self._statement.constraints:
             raise ModelError(f"{key.name} was not part of the program that was proved")
         if isinstance(key, SOSConstraint):

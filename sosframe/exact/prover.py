@@ -37,9 +37,11 @@ def prove(
         raise ModelError(f"backoff must be a finite number that is at least 0, not {backoff!r}")
     if time_limit is not None and not (_is_number(time_limit) and time_limit > 0):
         raise ModelError(f"time_limit must be a positive number, not {time_limit!r}")
+    if (goal := program.snapshot().goal) and goal.logarithmic:
+        raise ModelError("a logarithm has no exact value; maximise det_root in place of log_det")
     from sosframe.exact.search import ProofSearch
 
-    return ProofSearch(program, solver, time_limit or math.inf).run(backoff)
+    return ProofSearch(program.affine(), solver, time_limit or math.inf).run(backoff)
 
 
 def _is_number(value: object) -> bool:

@@ -111,7 +111,8 @@ class Extractor:
             return False
         if problem.feasible(point, 1e-14):
             self.found.lowest = min(self.found.lowest, value)
-        return value <= self.bound + self.allowed
+        # A point far below the bound is outside the set, however nearly it meets the constraints.
+        return abs(value - self.bound) <= self.allowed
 
     def _checked(self, start: np.ndarray) -> np.ndarray | None:
         if not np.abs(start).max(initial=0.0) < 1e8:

@@ -20,6 +20,11 @@ from sosframe.polynomials.reading import Readable
 from sosframe.polynomials.table import TermTable, common_owner
 
 
+def _outranks(operand: Any) -> bool:
+    """Whether the operand does its own arithmetic with polynomials, as an objective does."""
+    return hasattr(operand, "outranks_polynomials")
+
+
 class Expression(Readable):
     """What scalar and matrix polynomials share. Instances never change."""
 
@@ -29,6 +34,8 @@ class Expression(Readable):
         return wrap(self.table.gather(np.asarray(index)), np.shape(index))
 
     def __add__(self, other: Any) -> Any:
+        if _outranks(other):
+            return NotImplemented
         other = coerce(other)
         shape = common_shape(self.shape, other.shape)
         one, two = (
@@ -51,12 +58,16 @@ class Expression(Readable):
         return self
 
     def __sub__(self, other: Any) -> Any:
+        if _outranks(other):
+            return NotImplemented
         return self + -coerce(other)
 
     def __rsub__(self, other: Any) -> Any:
         return -self + other
 
     def __mul__(self, other: Any) -> Any:
+        if _outranks(other):
+            return NotImplemented
         if isinstance(other, Real):
             return wrap(self.table.with_values(self.table.numbers * Numbers.of(other)), self.shape)
         other = coerce(other)

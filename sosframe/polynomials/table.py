@@ -161,7 +161,8 @@ class TermTable:
             one, two = (owner.names[column[clash[0]] - 1] for column in (column_a, column_b))
             raise ModelError(
                 f"the expression is not affine in {one}: "
-                f"it has a product of two decision variables, {one} and {two}"
+                f"it has a product of two decision variables, {one} and {two}; see sum_squares "
+                "and quad_form for an objective, and alternate for a bilinear program"
             )
         if len(self.monomials) * len(other.monomials) < total:
             monomials = self.monomials.outer(other.monomials)

@@ -29,6 +29,8 @@ class Constraint:
     name: str
     target: PolyMatrix
     sides: tuple[Expression, ...] = field(default=(), kw_only=True)
+    # The user's handle, if this is the same claim on its set at other values of the parameters.
+    origin: Constraint | None = field(default=None, kw_only=True)
 
     @cached_property
     def exact_target(self) -> PolyMatrix:

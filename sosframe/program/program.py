@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import os
 from functools import partial
-from itertools import groupby
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from sosframe.certificates.base import (
     Certificate,
-    Claim,
     require_certificate,
 )
 from sosframe.certificates.standard import Scherer
@@ -20,7 +18,6 @@ from sosframe.display import printable
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
 from sosframe.polynomials.inequality import nonnegative_side
-from sosframe.polynomials.monomials import PARAMETER
 from sosframe.program.assembly import conic_form
 from sosframe.program.bisection import Bisection, bisect
 from sosframe.program.constraints import (
@@ -29,6 +26,9 @@ from sosframe.program.constraints import (
     at_origin,
     make_claim,
 )
+from sosframe.program.epigraphs import ConvexGoal, Epigraphs, require_curvature
+from sosframe.program.objectives import Objective
+from sosframe.program.requests import SOSRequest
 from sosframe.program.size import (
     ProgramSize,
     bounded_size,
@@ -37,11 +37,11 @@ from sosframe.program.size import (
     require_room,
 )
 from sosframe.program.snapshot import ProgramSnapshot
-from sosframe.program.solution import Solution
+from sosframe.program.solution import Solution, confirmed
 from sosframe.program.solving import ProgramSolve
-from sosframe.program.structure import laid_out, structured
+from sosframe.program.structure import structured
 from sosframe.program.summary import program_html
-from sosframe.program.variables import Parameter, Variables, triangle_places
+from sosframe.program.variables import Parameter, Variables
 from sosframe.sets import Ball, Box, Domain
 
 if TYPE_CHECKING:
@@ -49,13 +49,16 @@ if TYPE_CHECKING:
 
 
 class Program(Variables):
-    """A linear objective over decision variables, under SOS constraints and identities."""
+    """A convex objective over decision variables, under SOS constraints and identities."""
 
     def __init__(self) -> None:
         super().__init__()
         self._constraints: list[Constraint] = []
         self._objective = Polynomial(0.0)
         self._sense = 1.0
+        self._goal: ConvexGoal | None = None
+        self._epigraph: list[Constraint] = []  # the constraints that only the objective needs
+        self._moving: dict[Constraint, SOSRequest] = {}  # those whose sets hold parameters
 
     def sos(
         self, variables: Any, degree: int, *, side: int | None = None, name: str | None = None
@@ -106,44 +109,21 @@ class Program(Variables):
         claim = make_claim(expression, on, degree, power)
         power = power if claim.variables else 0
         statement = PolyMatrix(expression).reshape(claim.matrix.shape)
-        layout = laid_out(chosen, claim, scaling, basis, reduce=automatic)
+        self._require_own(moving := claim.domain.parameters)
+        if power and moving:
+            raise ModelError("NormMultiplier does not go with a set that holds parameters")
         label = self._label(name)
-        target, multipliers = self._less_ideal(claim, layout.ideal)
-        constraint = SOSConstraint(
-            label,
-            target,
-            claim,
-            layout.terms,
-            multipliers,
-            statement,
-            layout.local_terms,
-            power,
-            layout.frame,
-            layout.generators,
+        request = SOSRequest(
+            label, claim, statement, chosen, power, scaling, basis, automatic, self.matrix
         )
+        constraint = request.at(self._exact_values())
+        if moving:
+            self._moving[constraint] = request
         self._constraints.append(constraint)
         # ‖x‖²ᵏ P ⪰ 0 says nothing of P(0), and continuity does not reach an isolated origin.
         if power and (value := at_origin(statement, claim)) is not None:
             self.add_sos(value, name=f"{label} at the origin")
         return constraint
-
-    def _less_ideal(
-        self, claim: Claim, ideal: dict[int, PolyMatrix]
-    ) -> tuple[PolyMatrix, dict[int, PolyMatrix]]:
-        """The claim's matrix less Σⱼ hⱼLⱼ, and the new unknowns Lⱼ."""
-        equalities = claim.domain.equalities
-        if strangers := [index for index in ideal if not 0 <= index < len(equalities)]:
-            raise ModelError(f"the certificate uses equality {strangers[0]}, which the set lacks")
-        target = claim.matrix
-        multipliers: dict[int, PolyMatrix] = {}
-        place = triangle_places(claim.size)
-        # Multipliers with one span are made together, as hundreds may be.
-        for _, run in groupby(ideal, key=lambda index: id(ideal[index])):
-            indices = list(run)
-            rows = self.matrix(len(indices), int(place.max()) + 1, basis=ideal[indices[0]])
-            multipliers |= {index: rows[k, place] for k, index in enumerate(indices)}
-            target = target - (PolyMatrix([equalities[index] for index in indices]) @ rows)[place]
-        return target, multipliers
 
     def add_identity(self, left: Any, right: Any = 0.0, *, name: str | None = None) -> Constraint:
         """Require two polynomials or matrices to be equal, coefficient by coefficient."""
@@ -163,25 +143,69 @@ class Program(Variables):
         return self.add_identity(entries, slack, name=name)
 
     def minimize(self, objective: Any) -> None:
-        """Set the objective: a scalar that is affine in the decision variables."""
-        self._objective = Polynomial(self._without_indeterminates(objective, "the objective"))
-        self._sense = 1.0
+        """Set the objective: a scalar that is affine in the decision variables, or convex in them.
+
+        For the convex ones, see ``norm``, ``sum_squares``, ``quad_form`` and ``log_det``.
+        """
+        self._aim(objective, 1.0)
 
     def maximize(self, objective: Any) -> None:
-        """As ``minimize``, but upwards."""
-        self.minimize(objective)
-        self._sense = -1.0
+        """As ``minimize``, but upwards, so that the objective is affine or concave."""
+        self._aim(objective, -1.0)
+
+    def _aim(self, objective: Any, sense: float) -> None:
+        count = len(self._constraints)
+        goal = None
+        if isinstance(objective, Objective):
+            self._require_operands(objective)
+            require_curvature(objective, sense, self._parameter_values())
+            goal = ConvexGoal(objective, Epigraphs(self, "the objective").affine(objective))
+        affine = goal.affine if goal else self._without_indeterminates(objective, "the objective")
+        self._objective = Polynomial(affine)
+        self._sense = sense
+        self._goal = goal
+        outdated = set(self._epigraph)
+        self._epigraph = self._constraints[count:]
+        self._constraints = [each for each in self._constraints if each not in outdated]
+
+    def bound(self, function: Objective, *, name: str | None = None) -> Polynomial:
+        """An affine upper bound on a convex ``function``, or a lower bound on a concave one.
+
+        It adds unknowns, and constraints called ``name``, that let the bound be tight. For example,
+        ``program.add_nonnegative(program.bound(sf.norm(c)) <= 1)`` says that ‖c‖ ≤ 1.
+        """
+        if not isinstance(function, Objective):
+            raise TypeError(f"bound takes a norm or the like, not {type(function).__name__}")
+        self._require_operands(function)
+        if any(s.kind == "log_det" or not s.weight.is_numeric for s in function.summands):
+            raise ModelError("bound takes numbers as weights, and det_root in place of log_det")
+        if {1, -1} <= {each.curvature({}) for each in function.summands}:
+            raise ModelError("bound takes a convex function or a concave one, not a sum of both")
+        return Epigraphs(self, self._label(name)).affine(function)
+
+    def _require_operands(self, objective: Objective) -> None:
+        self._without_indeterminates(objective.affine, "the objective")
+        for each in objective.summands:
+            self._own(each.argument)
+            self._own(each.weight)
+
+    def _present(self) -> tuple[Constraint, ...]:
+        """The constraints, on their sets at the parameters' present values."""
+        values = self._exact_values()
+        moving = self._moving
+        return tuple(moving[c].at(values) if c in moving else c for c in self._constraints)
 
     def snapshot(self) -> ProgramSnapshot:
         """The constraints, decision variables, parameter values and objective as they stand."""
         return ProgramSnapshot(
-            tuple(self._constraints),
+            self._present(),
             self._decisions,
             len(self._decisions.names),
             tuple(self._nonnegative),
-            {PARAMETER + name: parameter.value for name, parameter in self._parameters.items()},
+            self._exact_values(),
             self._objective,
             int(self._sense),
+            self._goal,
         )
 
     def __copy__(self) -> Self:
@@ -190,6 +214,18 @@ class Program(Variables):
         vars(twin).update(vars(self), _constraints=list(self._constraints))
         return twin
 
+    def affine(self) -> Self:
+        """A copy whose objective is the affine one that solvers get, with its constraints."""
+        self._require_curvature()
+        twin = self.__copy__()
+        twin._goal = None
+        twin._epigraph = []
+        return twin
+
+    def _require_curvature(self) -> None:
+        if self._goal:  # a parameter among the weights may have changed sign
+            require_curvature(self._goal.stated, self._sense, self._parameter_values())
+
     def conic(self) -> ConicProblem:
         """The conic form that solvers take, at the parameters' present values."""
         if self._links:
@@ -197,15 +233,17 @@ class Program(Variables):
         return self._conic()
 
     def _conic(self) -> ConicProblem:
-        if not quick_to_assemble(self._constraints):
-            bounded_size(self._constraints, len(self._decisions.names)).require_fit()
+        self._require_curvature()
+        constraints = self._present()
+        if not quick_to_assemble(constraints):
+            bounded_size(constraints, len(self._decisions.names)).require_fit()
         values = self._parameter_values()
         count = len(self._decisions.names)
         objective = self._objective.subs(values).table
         cost = self._sense * np.bincount(objective.column, objective.value, count + 1)[1:]
         nonnegative = np.zeros(count, bool)
         nonnegative[self._nonnegative] = True
-        return conic_form([c.equations for c in self._constraints], values, cost, nonnegative)
+        return conic_form([c.equations for c in constraints], values, cost, nonnegative)
 
     def size(self, *, reduced: bool = False) -> ProgramSize:
         """Gram sides, equations and estimated memory, as built or (``reduced``) after presolve."""
@@ -214,9 +252,9 @@ class Program(Variables):
             from sosframe.conic.restatement import restated
 
             return conic_size(restated(presolve(self._conic())).problem)
-        if quick_to_assemble(self._constraints):
+        if quick_to_assemble(constraints := self._present()):
             return conic_size(self._conic())
-        return bounded_size(self._constraints, len(self._decisions.names))
+        return bounded_size(constraints, len(self._decisions.names))
 
     def solve(
         self,
@@ -246,9 +284,10 @@ class Program(Variables):
             progress=progress,
             time_limit=time_limit,
         )
-        outcome, solved = solving.run(problem, self._constraints)
-        given = tuple(self._constraints)
-        return Solution(outcome, self._decisions, tuple(solved), values, self._objective, given)
+        given = self._present()
+        outcome, solved = solving.run(problem, given)
+        stated = self._decisions, tuple(solved), values, self._objective, given, self._goal
+        return confirmed(Solution(outcome, *stated))
 
     def bisect(
         self,
@@ -305,4 +344,5 @@ class Program(Variables):
         )
 
     def _repr_html_(self) -> str:
-        return program_html(repr(self)[1:-1], self._objective, self._sense, self._constraints)
+        objective = self._goal.stated if self._goal else self._objective
+        return program_html(repr(self)[1:-1], objective, self._sense, self._constraints)

@@ -8,6 +8,7 @@ from fractions import Fraction
 from sosframe.polynomials.expression import Polynomial
 from sosframe.polynomials.table import Decisions
 from sosframe.program.constraints import Constraint
+from sosframe.program.epigraphs import ConvexGoal
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,3 +26,4 @@ class ProgramSnapshot:
     parameters: dict[str, float | Fraction]
     objective: Polynomial
     sense: int
+    goal: ConvexGoal | None = None  # the convex objective that ``objective`` stands for

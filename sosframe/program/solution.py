@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +21,8 @@ from sosframe.program.constraints import Constraint, SOSConstraint
 from sosframe.program.decomposition import Decomposition, WeightedSquares
 from sosframe.program.duals.functional import Dual
 from sosframe.program.duals.share import DualShare
+from sosframe.program.epigraphs import ConvexGoal
+from sosframe.program.objectives import Objective
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +40,7 @@ class Solution:
     _parameters: dict[str, float]
     _objective: Polynomial
     _given: tuple[Constraint, ...] = ()  # the program's own, of which some were solved unframed
+    _goal: ConvexGoal | None = None
 
     def as_solved(self, constraint: Any) -> Any:
         """The constraint in the frame in which it was solved, which ``outcome`` refers to."""
@@ -45,7 +48,8 @@ class Solution:
 
     @cached_property
     def _twins(self) -> dict[Constraint, Constraint]:
-        return dict(zip(self._given, self._constraints, strict=False))
+        pairs = zip(self._given or self._constraints, self._constraints, strict=True)
+        return {key: solved for given, solved in pairs for key in (given, given.origin or given)}
 
     @property
     def outcome(self) -> Outcome:
@@ -87,10 +91,11 @@ class Solution:
         if self.status == "unbounded":
             columns = self._escaping + 1
             holding = (c for c in constraints if np.isin(c.target.table.column, columns).any())
-            return tuple(holding)
+            return tuple(c.origin or c for c in holding)
         rows = self._outcome.culprits if self.status == "infeasible" else ()
         owners = np.searchsorted(self._starts, rows, side="right") - 1
-        return tuple(constraints[i] for i in dict.fromkeys(owners.tolist()))
+        blamed = (constraints[i] for i in dict.fromkeys(owners.tolist()))
+        return tuple(c.origin or c for c in blamed)
 
     @property
     def _starts(self) -> np.ndarray:
@@ -110,7 +115,8 @@ class Solution:
     @property
     def objective(self) -> float | None:
         """The objective's value, or None unless solved."""
-        return self[self._objective] if self.status == "solved" else None
+        objective = self._goal.stated if self._goal else self._objective
+        return self[objective] if self.status == "solved" else None
 
     @property
     def solver(self) -> str:
@@ -141,6 +147,8 @@ class Solution:
             if isinstance(key, SOSConstraint):
                 return self._decomposition(key)
             return self._value(key.target)
+        if isinstance(key, Objective):
+            return key.value(self.__getitem__)
         expression = coerce(key)
         value = self._value(expression)
         if expression.variables:
@@ -166,6 +174,8 @@ class Solution:
             raise ModelError(
                 f"there are no checked duals; the status is {self.status}: {self.reason}"
             )
+        if self._goal and outcome.duals is not None:
+            outcome = replace(outcome, duals=outcome.duals * self._goal.slope(self.__getitem__))
         share = DualShare.of(outcome, self._constraints, self._constraints.index(constraint))
         return Dual(share, self._parameters)
 
@@ -214,6 +224,14 @@ class Solution:
             values = zip(self._decisions.names, self._point.scalars, strict=False)
             rows += [(name, f"{value:.6g}") for name, value in values if "[" not in name]
         return html_table(f"{self.status} ({self.solver})", rows)
+
+
+def confirmed(solution: Solution) -> Solution:
+    """The solution, if what was checked of its affine objective holds for the stated one too."""
+    if solution._goal is None:
+        return solution
+    outcome = solution._goal.confirmed(solution.outcome, solution.__getitem__)
+    return replace(solution, _outcome=outcome)
 
 
 def _advice(causes: tuple[Constraint, ...]) -> str:

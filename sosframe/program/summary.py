@@ -8,6 +8,7 @@ from typing import Any
 
 from sosframe.display import html_table
 from sosframe.program.constraints import Constraint, SOSConstraint
+from sosframe.program.objectives import Objective
 
 _MAX_TERMS = 16  # of an expression that is written out
 _MAX_TEXT = 120
@@ -15,8 +16,9 @@ _MAX_TEXT = 120
 
 def program_html(title: str, objective: Any, sense: float, listed: Sequence[Constraint]) -> str:
     rows = [(c.name, *_statement(c)) for c in listed]
-    if objective.table.owner:
-        rows.insert(0, ("minimise" if sense > 0 else "maximise", brief(objective), "", ""))
+    if (convex := isinstance(objective, Objective)) or objective.table.owner:
+        text = _line(objective) if convex else brief(objective)
+        rows.insert(0, ("minimise" if sense > 0 else "maximise", text, "", ""))
     return html_table(title, rows, ("", "statement", "degree", "Gram blocks × side"))
 
 

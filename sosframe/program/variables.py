@@ -29,9 +29,10 @@ def triangle_places(side: int) -> np.ndarray:
 
 
 class Parameter(Polynomial):
-    """A number in a program's data. Set ``value`` and solve again: nothing is assembled twice.
+    """A number in a program's data. Set ``value`` and solve again.
 
-    A parameter may multiply decision variables and other parameters.
+    A parameter may multiply decision variables and other parameters, and may stand in a set. Only
+    constraints on such sets are assembled again.
     """
 
     def __init__(self, name: str, value: float | Fraction) -> None:
@@ -160,10 +161,16 @@ class Variables:
         table = expression.table
         if table.owner not in (None, self._decisions):
             raise ModelError("the expression has decision variables of another program")
-        for name in table.monomials.parameters:
+        self._require_own(table.monomials.parameters)
+        return expression
+
+    def _require_own(self, parameters: tuple[str, ...]) -> None:
+        for name in parameters:
             if name.removeprefix(PARAMETER) not in self._parameters:
                 raise ModelError(f"{name.removeprefix(PARAMETER)} is another program's parameter")
-        return expression
+
+    def _exact_values(self) -> dict[str, float | Fraction]:
+        return {PARAMETER + name: parameter.value for name, parameter in self._parameters.items()}
 
     def _parameter_values(self) -> dict[str, float]:
         return {

@@ -23,7 +23,7 @@ from sosframe.errors import ModelError
 from sosframe.polynomials.expression import Polynomial
 from sosframe.program.cuts import refutation
 from sosframe.program.snapshot import ProgramSnapshot
-from sosframe.program.solution import Solution
+from sosframe.program.solution import Solution, confirmed
 from sosframe.program.witnesses import FailingPoint, doubtful, failing_point
 from sosframe.solvers import solve_conic
 from sosframe.solvers.cvxpy import solve_quietly
@@ -58,6 +58,7 @@ class CvxpyModel:
             program.constraints,
             self._parameters,
             program.objective,
+            _goal=program.goal,
         )
         self._kept = presolve(self._problem).kept
         self._whole = whole = equilibrate(standard_form(self._problem))
@@ -140,8 +141,8 @@ class CvxpyModel:
             return replace(self._blank, _outcome=alone if alone.status == "infeasible" else unknown)
         solution = self._checked(extra, tolerance, word)
         if objective is None or solution.status != "solved":
-            return solution
-        return replace(solution, _objective=Polynomial(float(problem.value)))
+            return confirmed(solution)
+        return replace(solution, _objective=Polynomial(float(problem.value)), _goal=None)
 
     def solution(self, tolerance: float = TOLERANCE) -> Solution:
         """The point that your own cvxpy solve left, checked against the program's constraints."""
