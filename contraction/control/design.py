@@ -173,7 +173,11 @@ class Law:
     @property
     def usual_target(self) -> Array | None:
         """The target to describe a result by: None for the default, or the middle of the data."""
-        return np.mean(self.plants.data_box, axis=0) if self.origin_is_arbitrary else None
+        if not self.origin_is_arbitrary:
+            return None
+        middle = np.mean(self.plants.data_box, axis=0)
+        outputs = self.plants.structure.measured if self.plants.lags > 1 else None
+        return whole_target(self.plants, middle[:outputs])
 
     def set_point(self, target: Any, feedforward: Any) -> tuple[Array, Array]:
         """The target and its input; by default the design's, or the region's centre, trimmed."""

@@ -83,7 +83,8 @@ def plot_inputs(
     lines = {}
     for j in range(m):
         for run in listed:
-            (lines[j],) = ax.plot(run.t, run.u[:, j], color=f"C{j}", linewidth=1.2)
+            style = "steps-post" if run.step else "default"
+            (lines[j],) = ax.plot(run.t, run.u[:, j], color=f"C{j}", linewidth=1.2, drawstyle=style)
         for limit in limits or ():
             if np.isfinite(level := np.broadcast_to(limit, m)[j]):
                 ax.axhline(level, color=f"C{j}", linestyle="--", linewidth=1)

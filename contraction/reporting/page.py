@@ -73,7 +73,7 @@ def report(
         figures = _figures(Law.of(result, explicit=True), bounds)
         guarantees = _pairs(sheet.rows(result, controller, bounds))
         runs = _gallery(pictures.closed_loop(result, controller, bounds, states, inputs))
-    legend = ", ".join([*(states or ()), *(inputs or ())])
+    legend = ", ".join(label for label in [*(states or ()), *(inputs or ())] if ":" in label)
     details = [row for row in facts.items() if row[0] not in ("assumes", "warnings")]
     sections = [
         ("Warnings", "", _list(doubts, "warnings")),
@@ -118,9 +118,10 @@ def _columns(plants: Any, key: str, count: int) -> list[str] | None:
     """Labels such as "x1: Temperature", where the data's columns have names of their own."""
     names = plants.source.get(key)
     plain = [f"{'x' if key == 'state_names' else 'u'}{k}" for k in range(1, count + 1)]
-    if not isinstance(names, list) or len(names) != count or names == plain:
+    if not isinstance(names, list) or names == plain[: len(names)]:
         return None
-    return [f"{x}: {printable(str(name))[:40]}" for x, name in zip(plain, names, strict=True)]
+    named = [f"{x}: {printable(str(name))[:40]}" for x, name in zip(plain, names, strict=False)]
+    return named + plain[len(named) :]
 
 
 def _figures(law: Law, bounds: Any) -> str:

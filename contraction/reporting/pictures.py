@@ -40,11 +40,12 @@ def closed_loop(
     start = "on the basin's edge" if math.isfinite(bounds.basin.radius) else "about the target"
     uncertain = np.isnan(law.plants.known).any()
     plant = "each on an extreme plant that fits the data" if uncertain else "on the model"
+    shown = law.names[: law.plants.structure.measured] if law.plants.lags > 1 else None
     held = ", sampled as designed" * bool(law.loop.sample_time)
     yield _drawn(
         "States",
         f"Five starts {start}, {plant}{held}.",
-        lambda ax: plots.plot_trajectories(runs(), ax, names=states),
+        lambda ax: plots.plot_trajectories(runs(), ax, states=shown, names=states),
     )
     if law.acts:
         yield _drawn(

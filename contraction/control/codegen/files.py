@@ -180,6 +180,8 @@ def _description(bounds: Guarantees, name: str, summary: str) -> Iterator[str]:
         "library. Below, the state x1 is x[0], the input u1 is u[0], and so on."
     )
     yield summary
+    if getattr(law.plants, "lags", 1) > 1:
+        yield "A step takes only the measured outputs. The memory keeps the states that are lags."
     yield ""
     if law.plants is None or law.rate is None:
         yield "NOTHING IS CERTIFIED: the metric was given by hand, and is taken on trust."
