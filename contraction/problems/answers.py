@@ -24,6 +24,10 @@ from contraction.results import ContractionResult, Refutation, Search
 REFUTATION_SECONDS = 60.0
 _COSTLY_EQUATIONS = 1000  # from here on, a solve costs several refutations
 _NO_METRIC = "Get better data, shrink the region, lower the rate or raise the metric degree"
+_STEP_RELAXATION = (
+    "No refutation was found, so the relaxation may be at fault: raise multiplier_degree, or try "
+    "the primal"
+)
 _NO_STEP = "Get better data, shrink the region or lower the rate"
 _UNDECIDED = "No refutation was found either, so the problem may be near the edge of feasibility"
 _LOOSE = "The relaxation on ellipsoids is conservative, so that refutes nothing"
@@ -148,7 +152,10 @@ class Run:
                 sentences.append(_LOOSE)
             elif self.refute and not self.late:
                 proved = result.status == "infeasible"
-                sentences.append(_RELAXATION + _also(problem.options) if proved else _UNDECIDED)
+                advice = (
+                    _STEP_RELAXATION if result.plants.step else _RELAXATION + _also(problem.options)
+                )
+                sentences.append(advice if proved else _UNDECIDED)
                 sentences += [_ENCLOSED[result.region is None]] * bool(problem.frame.eta)
                 sentences += [_NOT_REFUTED] * problem.options.uses_Y
             rest = (text[0].upper() + text[1:] for text in sentences[1:])

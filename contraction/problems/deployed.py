@@ -197,6 +197,7 @@ class LoopBuilder:
         weights: list[float],
         signs: list[int],
         factor: Any = 1,
+        on_state: list[int] | None = None,
     ) -> RobustClaim:
         """The claim matrix(θ) ⪰ 0, with any cost's rows, as in the verifier's ``with_cost``.
 
@@ -208,7 +209,8 @@ class LoopBuilder:
         C, D = map(_root, self.options.cost)
         self.program.constants["cost_roots"] = [C.tolist(), D.tolist()]
         CW, DY = C @ self.frame.in_xi(W), D @ self.frame.in_xi(Y)
-        Z = sf.block([[CW * float(i == 0) for i in range(len(signs))], [DY * s for s in signs]])
+        first = on_state or [int(i == 0) for i in range(len(signs))]
+        Z = sf.block([[CW * float(s) for s in first], [DY * s for s in signs]])
         corner = self.gamma * factor * np.eye(len(Z))
         sizes = np.concatenate([sizes, np.full(len(Z), np.sqrt(self.gamma_unit))])
         return self.program.definite_claim(

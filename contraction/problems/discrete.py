@@ -49,7 +49,7 @@ class StepBuilder(LoopBuilder, kind="discrete"):
         return P / factor**2
 
     def decrease(self, W: Any, Y: Any) -> RobustClaim:
-        """Tested with (p, q − p), so that a short step leaves no two blocks that nearly cancel."""
+        """Tested with (q − p, p), so that a short step leaves no two blocks that nearly cancel."""
         parts, W_in_xi, n = self.linearised(W, Y), self.frame.in_xi(W), self.n
         shrunk = self.factor * W_in_xi
 
@@ -59,12 +59,13 @@ class StepBuilder(LoopBuilder, kind="discrete"):
             if self.options.integral:  # q⁺ = q + step · error
                 N = sf.block([[N[:n]], [W_in_xi[n:] + self.step * N[n:]]])
             change = N - shrunk
-            return sf.block([[-change - change.T, change.T], [change, shrunk]])
+            return sf.block([[-change - change.T, change], [change.T, shrunk]])
 
         size = max(self.factor, 1e-6)
         weights = [size * min(self.frame.tempo * self.step, 1.0), size]
         name = "the contraction condition"
-        return self.with_cost("contraction", name, matrix, W, Y, weights, [1, 0], self.factor)
+        signs = [1, -1]
+        return self.with_cost("contraction", name, matrix, W, Y, weights, signs, self.factor, signs)
 
     def holding(self, velocity: Any) -> tuple[Any, float]:
         assert self.options.set_point is not None

@@ -75,6 +75,10 @@ def _require_discrete(options: Any) -> None:
             "in discrete time the controller runs once a step: leave out sample_time, and model a "
             "delay by more lags"
         )
+    if not options.plants.n_inputs:
+        raise sf.ModelError(
+            "the plant has no input; to certify it in discrete time, give G a column of zeros"
+        )
     if options.y_degree or options.sparse:
         raise sf.ModelError("y_degree and sparse do not go with discrete time")
 

@@ -101,12 +101,13 @@ class LoopClaims:
         )
         return None
 
-    def with_cost(self, M: Rows, signs: list[int], factor: Any = 1) -> Rows:
+    def with_cost(self, M: Rows, signs: list[int], factor: Any = 1, on_state: Any = None) -> Rows:
         """M − ZᵀZ/γ ≻ 0 by a Schur complement, where Z gives the state and the input, weighted.
 
         M has one block row for each sign. The state is W times the first block of the test vector,
         and the input is Y times the signed sum of them all. So d² falls by at least the cost over
-        γ; along a geodesic, by Jensen's inequality. ``factor`` multiplies γ.
+        γ; along a geodesic, by Jensen's inequality. ``factor`` multiplies γ, and ``on_state``
+        gives the state other signs than (1, 0, …).
         """
         if (cost := self.record.get("cost")) is None:
             return M
@@ -115,7 +116,7 @@ class LoopClaims:
         gamma = exact(self.record["cost_factor"])
         require(gamma > 0, "the factor of the cost is not positive")
         CW, DY = multiplied(C, self.W), multiplied(D, self.Y)
-        first = [int(i == 0) for i in range(len(signs))]
+        first = on_state or [int(i == 0) for i in range(len(signs))]
         Z = blocks([[scaled(s, CW) for s in first], [scaled(s, DY) for s in signs]])
         return blocks([[M, turned(Z)], [Z, identity(len(Z), gamma * factor)]])
 

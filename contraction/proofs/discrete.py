@@ -36,7 +36,7 @@ class StepClaims(deployed.LoopClaims):
         require(within, "the factor of a step is above exp(-rate * step)")
 
     def decrease(self) -> None:
-        """The matrix of the theorem, tested with (p, q − p), which suits a short step.
+        """The matrix of the theorem, tested with (q − p, p), which suits a short step.
 
         With a cost, α times its Schur complement gives d⁺² ≤ α²d² − (the step's cost)/γ.
         """
@@ -45,9 +45,8 @@ class StepClaims(deployed.LoopClaims):
         N[n:] = summed(self.W[n:], scaled(self.step, N[n:]))  # q⁺ = q + step · error
         change = summed(N, scaled(-1, shrunk))
         corner = scaled(-1, summed(change, turned(change)))
-        M = self.with_cost(
-            blocks([[corner, turned(change)], [change, shrunk]]), [1, 0], self.factor
-        )
+        M = blocks([[corner, change], [turned(change), shrunk]])
+        M = self.with_cost(M, [1, -1], self.factor, [1, -1])
         self.definite("contraction", "the contraction condition", M, self.region)
 
     def holding(self, velocity: list[Any]) -> tuple[list[Any], fmpq]:

@@ -67,6 +67,17 @@ def test_the_primal_and_a_given_design(plants):
     assert ct.certify(small, W, gain, 2).status == "unknown"
 
 
+@pytest.mark.parametrize(
+    ("rung", "noise_model"), [("norm", "bound"), ("sos", "energy"), ("full", "gaussian")]
+)
+def test_ellipsoids_and_other_noise(rung, noise_model):
+    noise = 0.006 if noise_model == "bound" else 0.004
+    plants = Set.from_steps(Y, u=U, **MODEL | {"noise": noise, "noise_model": noise_model})
+    result = ct.EllipsoidContractionProblem(plants, 0.8, rung=rung, cost=(1, 1)).solve()
+    assert ct.verify(result) and plants.contains(TRUE) and ct.audit(result)
+    assert ct.EllipsoidContractionProblem(plants, 8, rung=rung).solve().refutation
+
+
 def test_integral_action_leaves_no_error(integrating):
     run = ct.simulate(TRUE, controller := integrating.controller(), [1.52], 60)
     assert abs(run.x[-1, 0] - 1.5) < 1e-7 and run.integrators.shape == (121, 1)
@@ -86,6 +97,7 @@ def test_c_and_python_control_keep_the_same_history(plants, integrating, integra
 def test_plots_and_other_plants(plants, tmp_path):
     result = Dual(plants, 0.8, region=BOX, target=[1.5]).solve()
     assert all(path.stat().st_size > 5000 for path in paper_figures(result, TRUE, tmp_path))
+    assert "in each step of 0.5" in ct.report(result, tmp_path / "report.html").read_text()
     system = control.nlsys(lambda t, x, u, _: TRUE(x, u), None, states=3, inputs=1, dt=0.5)
     one, *others = ct.simulate(
         [TRUE, system, lambda x, u: TRUE(x, u)], result.controller(), [1.52], 5

@@ -117,6 +117,14 @@ def test_a_mode_that_no_input_moves_is_refuted():
     assert result.refutation.witness["states"] == [0] and "constant W and Y" in result.reason
 
 
+def test_a_log_with_no_input():
+    y = 0.8 ** np.arange(12)
+    plants = Set.from_steps(y, G=[[0]], noise=1e-3)
+    assert 0.8 < Dual(plants, "max").solve().factor < 0.805
+    with pytest.raises(sf.ModelError, match="column of zeros"):
+        Dual(Set.from_steps(y, noise=1e-3), 0.1)
+
+
 def changed(record, path, value):
     record = holder = copy.deepcopy(record)
     for key in path[:-1]:
