@@ -144,8 +144,11 @@ def test_a_demo_out_of_time_says_so_and_saves_its_results(tmp_path, capsys):
 def test_ctrl_c_during_a_solve_leaves_the_old_result(cases, tmp_path):
     (tmp_path / "old.json").write_text("old")
     flags = shlex.split(THREE + " --metric-degree 2 --radius 6 --out old.json")
+    # Progress is shown only on a terminal, so the pipe poses as one.
+    script = "import runpy, sys; sys.stderr.isatty = lambda: True; "
+    script += "runpy.run_module('contraction', run_name='__main__')"
     with subprocess.Popen(
-        [sys.executable, "-m", "contraction", "synthesize", cases / "three.csv", *flags],
+        [sys.executable, "-c", script, "synthesize", cases / "three.csv", *flags],
         cwd=tmp_path,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
