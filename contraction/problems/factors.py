@@ -17,20 +17,27 @@ class OutOfReach(sf.ModelError):
     """A rung does not cover a claim."""
 
 
-def probed(expression: Any) -> np.ndarray:
+def probed(expression: Any, seed: int = 0) -> np.ndarray:
     """The coefficients of ``monomials()``, at fixed random values of the decisions."""
     table = sf.PolyMatrix(expression).coefficients().table
-    values = np.random.default_rng(0).uniform(1, 2, 1 + table.column.max(initial=0))
+    values = np.random.default_rng(seed).uniform(1, 2, 1 + table.column.max(initial=0))
     shape = (len(expression.monomials()), *expression.shape)
     sums = np.bincount(table.entry, table.value * values[table.column], int(np.prod(shape)))
     return sums.reshape(shape)
+
+
+def _match(matrices: np.ndarray, rows: np.ndarray, common: np.ndarray) -> bool:
+    """Whether each matrix is its row times the common one, plus the transpose."""
+    half = rows[:, :, None] * common
+    errors, sizes = (np.abs(M).max(axis=(1, 2)) for M in (half + half.mT - matrices, matrices))
+    return bool((errors <= _CLOSE * sizes).all())
 
 
 class Factors:
     """claim(Θ) = claim(0) + λᵀΘν + its transpose, with numbers ``lam`` (n × side).
 
     ``nu`` is (l + m) × side, and ``varying`` is its part that depends on the state. The first row
-    of λ is the unit vector ``row``. Known columns of G do not count: their ν is zero.
+    of λ is 1 at the index ``row``. Known columns of G do not count: their ν is zero.
     """
 
     def __init__(self, claim: RobustClaim) -> None:
@@ -47,27 +54,22 @@ class Factors:
 
         # The first row of the plant shows ν, and then one direction in every row shows λ.
         first = change(np.eye(n)[0], sf.PolyMatrix(b) * counted)
-        support = probed(first).any(axis=0)
         every = change(sf.PolyMatrix(a), rng.uniform(1, 2, width) * counted)
-        owners = every.exponents([*a, *xi])[:, :n]
-        changes = np.tensordot(owners.T, probed(every), 1)
-        side = len(base)
-        for self.row in np.argsort(-support.sum(axis=1), kind="stable")[:2].tolist():
-            halve = 1 - np.eye(side)[self.row] / 2
+        changes = np.tensordot(every.exponents([*a, *xi])[:, :n].T, probed(every), 1)
+        others = probed(first, seed=1)  # λ must not depend on the decisions
+        for self.row in np.argsort(-others.any(axis=0).sum(axis=1), kind="stable").tolist():
+            halve = 1 - np.eye(len(base))[self.row] / 2
             nu = changes[0, self.row] * halve
             # From D = λνᵀ + νλᵀ, Dν = λ‖ν‖² + ν(λ·ν).
             along = changes @ nu / max(nu @ nu, 1e-300)
             self.lam = along - np.outer(along @ nu, nu) / max(2 * nu @ nu, 1e-300)
             self.lam[np.abs(self.lam) < _CLOSE * np.abs(self.lam).max(axis=1, keepdims=True)] = 0
-            half = self.lam[:, :, None] * nu
-            errors, sizes = (
-                np.abs(M).max(axis=(1, 2)) for M in (half + half.mT - changes, changes)
-            )
-            outside = np.delete(np.delete(support, self.row, 0), self.row, 1)
-            if (errors <= _CLOSE * sizes).all() and not outside.any():
+            if _match(changes, self.lam, nu) and _match(
+                others, others[:, self.row] * halve, self.lam[0]
+            ):
                 break
         else:
-            raise OutOfReach("this rung needs a constant metric")
+            raise OutOfReach("this rung needs a constant metric, and a claim of its form")
         self.nu = (first[self.row] * halve).jacobian(b).T
         self.varying = self.nu - self.nu.subs(dict.fromkeys(xi, 0))
 

@@ -61,11 +61,12 @@ def _ceiling(statement: Statement, nu: Any, reach: dict[int, fmpq]) -> Any:
     return len(sizes) * total((times(part, part) for part in parts), statement.zero)
 
 
-def _factors(statement: Statement, rest: Any, y: Any, name: str) -> tuple[list[Any], list[Any]]:
-    """λ and ν with rest = 2 (a·λ)(b·ν), where λ₁ = y."""
+def _factors(statement: Statement, rest: Any, y: int, name: str) -> tuple[list[Any], list[Any]]:
+    """λ and ν with rest = 2 (a·λ)(b·ν), where λ₁ is y, or else holds y once and ν holds none."""
     a, b = statement.plant_indices[: statement.n], statement.plant_indices[statement.n :]
     afford_terms(len(rest) // 10, "terms")
-    right = rest.derivative(a[0]) // (2 * y)
+    first = rest.derivative(a[0]) / 2
+    right = first.derivative(y) if first.degrees()[y] == 1 else first // statement.ring.gen(y)
     nu = [right.derivative(j) for j in b]
     # The quotient is found from one column, where it is cheap, and is then checked on all.
     column = next((j for j, form in zip(b, nu, strict=True) if form != 0), None)
@@ -87,7 +88,7 @@ def without_plant(statement: Statement, claim: Positivity, saved: Any) -> Positi
     if central == p:
         return claim
     require(saved is not None, f"{name} depends on the plant, and has no multipliers for it")
-    y = statement.ring.gen(statement.y_indices[saved["row"]])
+    y = statement.y_indices[saved["row"]]
     lam, nu = _factors(statement, p - central, y, name)
     reach, losses = _reach(statement, claim.region), []
     weights = [fmpq(0)] * len(nu)
