@@ -109,7 +109,7 @@ class Ellipsoids:
     @staticmethod
     def precision(plants: Any) -> Any:
         """Balls widen with each step of an elimination, so wide rows get more bits."""
-        return ctx.workprec(256 + 2 * min(len(plants["terms"]) + len(plants["G"][0]), 1000))
+        return ctx.workprec(192 + min(len(plants["terms"]) + len(plants["G"][0]), 1000))
 
     def errors(self, k: int, theta: list[arb]) -> list[arb]:
         """The error of row k at each sample."""
