@@ -13,7 +13,7 @@ from contraction.problems.factors import OutOfReach
 from contraction.problems.sizes import counted_size
 
 QUICK_RUNG = 3.0  # predicted seconds, within which the tighter of two ellipsoid rungs comes first
-_ITERATIONS = 20
+ITERATIONS = 20
 
 
 class LikelyDual(Relaxation):
@@ -41,4 +41,4 @@ def seconds(problem: Any, relaxation: Relaxation, rough: bool = True) -> float |
         return None
     except sf.TooLargeError:
         return math.inf
-    return _ITERATIONS * size.seconds
+    return ITERATIONS * size.seconds

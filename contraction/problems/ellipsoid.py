@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,8 +12,8 @@ import numpy as np
 import sosframe as sf
 from contraction.problems.base import ContractionProblem
 from contraction.problems.claims import Multipliers, Relaxation, RobustClaim
-from contraction.problems.costs import QUICK_RUNG, seconds
-from contraction.problems.factors import probed
+from contraction.problems.costs import ITERATIONS, QUICK_RUNG, seconds
+from contraction.problems.factors import OutOfReach, probed
 from contraction.problems.petersen import NormRelaxation, PetersenRelaxation, focus
 from contraction.proofs.statement import ROOM, ProofError
 from contraction.proofs.witness import verify_refutation
@@ -22,7 +23,7 @@ _FEW = 24  # products with z in one block, up to which the multipliers get the c
 _REFUTABLE = 150  # uncertain entries, up to which a failure is worth reducing the polytopes for
 
 
-class EllipsoidRelaxation(Relaxation, name="ellipsoid"):
+class EllipsoidRelaxation(Relaxation):
     """Row k of the plant is center + whitening · zₖ, with ‖zₖ‖ ≤ 1.
 
     Theorem (the S-procedure). If there are matrices Tₖ(x) and Mₖ(x, zₖ), SOS on the region, with
@@ -78,7 +79,7 @@ def _bases(claim: RobustClaim, terms: Any, owners: dict[int, int]) -> dict[int, 
         theta = zero.copy()
         theta[k, plants.rows[k].columns] = rng.uniform(1, 2, len(plants.rows[k].columns))
         change = sf.PolyMatrix(claim.function(theta) - base)
-        support = probed(change).any(axis=0)
+        support: Any = probed(change).any(axis=0)
         rows, fullest = np.flatnonzero(support.any(axis=1)), support.sum(axis=1).argmax()
         if not np.delete(np.delete(support, fullest, 0), fullest, 1).any():
             rows = np.array([fullest])
@@ -127,6 +128,26 @@ RUNGS: dict[str, Any] = {
 }
 
 
+class AnyRung(Relaxation, name="ellipsoid"):
+    """The default on ellipsoids, as for a given metric. A program's first claim chooses for all."""
+
+    def add(self, program: Any, claim: RobustClaim) -> Any:
+        if "ellipsoids" in program.constants:
+            return program.add_robust(claim, RUNGS[program.rung])
+        costs = {}
+        for name, relaxation in RUNGS.items():
+            with suppress(OutOfReach):
+                costs[name] = ITERATIONS * relaxation.size(claim).seconds
+        program.rung = _first(costs, 5 * QUICK_RUNG)
+        return program.add_robust(claim, RUNGS[program.rung])
+
+
+def _first(costs: dict[str, float], quick: float) -> str:
+    """The tightest rung that is quick, or else the cheapest."""
+    within = [name for name, cost in costs.items() if cost <= quick]
+    return within[-1] if within else min(costs, key=costs.__getitem__)
+
+
 class EllipsoidContractionProblem(ContractionProblem):
     """The condition for an ellipsoid of each row of the plant, with one multiplier a row.
 
@@ -148,9 +169,7 @@ class EllipsoidContractionProblem(ContractionProblem):
     def __init__(self, *arguments: Any, rung: str | None = None, **options: Any) -> None:
         super().__init__(*arguments, **options)
         if rung is None:
-            costs = rung_costs(self)
-            quick = [name for name, cost in costs.items() if cost <= QUICK_RUNG]
-            rung = quick[-1] if quick else min(costs, key=costs.__getitem__)
+            rung = _first(rung_costs(self), QUICK_RUNG)
         if not isinstance(rung, str) or rung not in RUNGS:
             raise sf.ModelError(f'the rung must be "norm", "sos" or "full", not {rung!r}')
         self.relaxation = RUNGS[rung]

@@ -46,7 +46,7 @@ def synthesize(
             climbs after a success too, and keeps the best value.
         solver, refute, progress: As for ``ContractionProblem.solve``.
         time_limit: Seconds for all rungs together. A rung is left out if it is predicted to take
-            longer than what is left or, with no limit, than ten minutes.
+            longer than what is left or, with no limit, than ten minutes (one, after a success).
 
     Returns:
         A result, whose ``rung`` names the relaxation. It is "infeasible" only by a refutation or
@@ -87,13 +87,17 @@ def synthesize(
         cost *= _SEARCH if searching and maximize != "basin" else 1
         if best.status == "infeasible" or (best.status == "certified" and not searching):
             break
-        if cost > (_PATIENCE if time_limit is None else end - time.monotonic()):
+        patience = _PATIENCE / (10 if best.status == "certified" else 1)
+        if cost > (patience if time_limit is None else end - time.monotonic()):
             if best.status == "certified":
                 break
             more = f'The next rung, "{rung}", is predicted to take {cost:.2g} s: allow it that time'
             return replace(best, reason=f"{best.reason}. {more}")
         # A refutation does not depend on the rung, so one search for it is enough.
-        result = solve(rung, refute and searching)
+        try:
+            result = solve(rung, refute and searching)
+        except sf.TooLargeError:
+            break
         tried.append(rung)
         best = result if _score(result) >= _score(best) else best
     if best.status != "certified" and len(tried) > 1:

@@ -47,6 +47,7 @@ def metered(values: int, plants: Any) -> Iterator[Meter]:
         meter.variables = 2 * n + sum(row.count(None) for row in plants["F"] + plants["G"])
         if "ellipsoids" in plants:  # the proof decides how many indeterminates the plant has
             meter.variables = 2 * n
+            meter.left += 3 * PER_VALUE * values  # each sample serves every row
         spend(150 * CALL * n**2 + WORD * meter.variables**2, "states and uncertain entries")
         # Each half-space takes every term at its sample.
         degree = max(len(term) if isinstance(term, str) else sum(term) for term in terms)

@@ -161,6 +161,14 @@ def test_a_metric_that_varies_needs_the_full_rung():
         ct.EllipsoidContractionProblem(JET, 0.5, rung="best")
 
 
+def test_a_given_metric_of_twelve_states_is_proved_on_a_cheap_rung():
+    _, x, dx = dense.draw(12, 0.005)
+    plants = ct.ConsistencySet(x, dx, noise=0.004, noise_model="energy", **dense.model(12))
+    found = ct.synthesize(plants, 0.2, radius=1)
+    assert ct.certify(plants, found.W, found.rho, 0.19, found.region).rung == "ellipsoid-norm"
+    assert ct.certify(plants, found.W, found.rho, 2, found.region).status == "unknown"
+
+
 def test_auto_is_the_dual_where_that_is_quick():
     auto, dual = ct.synthesize(JET, 0.5), ct.DualContractionProblem(JET, 0.5).solve()
     assert auto.rung == "dual" and auto.to_dict()["W"] == dual.to_dict()["W"]
