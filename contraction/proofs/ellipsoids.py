@@ -75,20 +75,30 @@ def _pivots(M: arb_mat) -> list[arb]:
     return pivots
 
 
-def _quantile(distribution: Callable[[arb], arb], level: arb, high: arb) -> arb:
-    """A ball that holds the point in [0, high] at which a distribution function reaches level."""
+def _quantile(distribution: Callable[[arb], arb], level: arb, high: arb, bits: int) -> arb:
+    """A ball that holds the point in [0, high] at which a distribution function reaches level.
+
+    The function's series may cancel, so it is summed with so many ``bits``.
+    """
     low = arb(0)
-    require(distribution(high) > level, "a quantile of the noise is out of reach")
-    for _ in range(64):
-        spend(200 * CALL, "quantiles")
-        value = distribution(middle := ((low + high) / 2).mid())
-        low, high = (middle if value < level else low), (middle if value > level else high)
+    spend(64 * bits * (CALL + bits), "quantiles")
+    with ctx.workprec(bits):
+        require(distribution(high) > level, "a quantile of the noise is out of reach")
+        for _ in range(64):
+            value = distribution(middle := ((low + high) / 2).mid())
+            low, high = (middle if value < level else low), (middle if value > level else high)
     return low.union(high)
 
 
 def _chi_squared(degrees: int, level: arb) -> arb:
     half, high = arb(degrees) / 2, arb(degrees // 2 + 8 * math.isqrt(degrees) + 100)
-    return 2 * _quantile(lambda x: x.gamma_lower(half, regularized=1), level, high)
+    return 2 * _quantile(lambda x: x.gamma_lower(half, 1), level, high, 256 + 2 * degrees)
+
+
+def _beta(d: int, rest: int, level: arb) -> arb:
+    """A quantile of the share that d squares have in the sum of d + rest."""
+    a, b, high = arb(d) / 2, arb(rest) / 2, arb(min(1, (3 * d + 200) / rest))
+    return _quantile(lambda u: u.beta_lower(a, b, 1), level, high, 768 + 8 * d)
 
 
 class Ellipsoids:
@@ -170,11 +180,7 @@ class Ellipsoids:
         require(d < T, "the samples are too few to estimate the noise")
         residual = least.max(variance * (T - d))  # raised to a floor, if there is hardly any noise
         if design == "samples":
-            shape = (arb(d) / 2, arb(T - d) / 2)
-            high = arb(
-                min(1, (4 * d + 400) / (T - d))
-            )  # far beyond it, the series loses its digits
-            share = _quantile(lambda u: u.beta_lower(*shape, regularized=1), 1 - risk, high)
+            share = _beta(d, T - d, 1 - risk)
             return least + residual * share / (1 - share)
         bound = _normalised(Q, row["prior"], risk / 2)
         # The quantile's series is slow for many steps, where Laurent and Massart's bound is close.

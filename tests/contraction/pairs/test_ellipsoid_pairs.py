@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import contraction as ct
 import sosframe as sf
@@ -75,3 +76,28 @@ def test_windows_with_sensor_noise_keep_their_own_bounds():
     assert ct.verify(result) and result.plants.contains([[-1]])
     with pytest.raises(sf.ModelError, match="hard limits"):
         ct.ConsistencySet.from_log(t, x, noise_model="gaussian", **log)
+
+
+@pytest.mark.parametrize("rung", RUNGS)
+def test_discrete_time_on_both_sides_of_the_best_factor(rung, cases):
+    model = {"terms": "x1,x2;sin(x1),x2,u1", "known": {("x1", "x1"): 1, ("x1", "x2"): 0.1}}
+    plants = ct.ConsistencySet.from_file(cases / "steps.csv", discrete=True, noise=0.05, **model)
+
+    def solve(factor):
+        return ct.EllipsoidContractionProblem(plants, -np.log(factor), rung=rung).solve()
+
+    # LMIs at the vertices of the polytope give the least factor 0.344.
+    assert ct.verify(solve(0.47)) and solve(0.34).status != "certified"
+
+
+def test_a_gaussian_log_of_outputs_and_its_refutation():
+    rng = np.random.default_rng(0)
+    u, errors = rng.normal(size=(2, 400))
+    y = lfilter([0, 0.3, 0.2], [1, -1.1, 0.3], u) + lfilter([0.01], [1, -1.1, 0.3], errors)
+    plants = ct.ConsistencySet.from_steps(y, u=u, lags=2, noise="auto", noise_model="gaussian")
+    assert plants.contains(ct.Plant(["1.1*x1 - 0.3*x2 + 0.2*x3 + 0.3*u1", "x1", "u1"], step=1))
+    assert ct.verify(ct.synthesize(plants, 0.5))
+    x = 0.9 ** np.arange(30) + 1e-3 * errors[:30]
+    alone = ct.ConsistencySet.from_steps(x, u=0 * x, G=0, noise=2e-3, noise_model="energy")
+    refuted = ct.synthesize(alone, 0.2)
+    assert refuted.status == "infeasible" and all(map(alone.contains, refuted.refutation.plants))

@@ -125,9 +125,10 @@ def test_a_slice_of_the_coverage(design):
     assert coverage.coverage(design, False, 100) >= 0.9
 
 
+@pytest.mark.parametrize("count", [398, 999, 20_000])
 @pytest.mark.parametrize("build", [ct.ConsistencySet, ct.ConsistencySet.from_steps])
-def test_quantiles_of_many_samples_are_within_reach(build):
-    x = np.linspace(-1, 1, 20_000)
+def test_quantiles_of_many_samples_are_within_reach(build, count):
+    x = np.linspace(-1, 1, count)
     dx = x + np.random.default_rng(0).normal(size=len(x))
     plants = build(x, dx, terms="x1", noise="auto", noise_model="gaussian")
     require_enclosures(plants.to_dict(), shapes(plants))

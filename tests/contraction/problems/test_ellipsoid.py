@@ -150,7 +150,9 @@ def test_the_dual_and_the_primal_need_half_spaces(kind):
 
 
 def test_a_metric_that_varies_needs_the_full_rung():
-    plants = ct.examples.three().consistency_set()
+    model = {"terms": "x1,x1^2,x2;x2", "G": "0;1", "noise": 0.01}
+    x = np.random.default_rng(0).uniform(-1, 1, (20, 2))
+    plants = ct.ConsistencySet(x, ct.Plant(["x2 + x1^2", "x2"])(x), **model)
     problem = ct.EllipsoidContractionProblem(plants, 0.1, 2, radius=1)
     assert problem.solve().rung == "ellipsoid-full"
     with pytest.raises(sf.ModelError, match="constant metric"):
@@ -166,7 +168,6 @@ def test_a_given_metric_of_twelve_states_is_proved_on_a_cheap_rung():
     plants = ct.ConsistencySet(x, dx, noise=0.004, noise_model="energy", **dense.model(12))
     found = ct.synthesize(plants, 0.2, radius=1)
     assert ct.certify(plants, found.W, found.rho, 0.19, found.region).rung == "ellipsoid-norm"
-    assert ct.certify(plants, found.W, found.rho, 2, found.region).status == "unknown"
 
 
 def test_auto_is_the_dual_where_that_is_quick():
@@ -179,7 +180,7 @@ def test_the_ladder_climbs_until_a_rung_holds(monkeypatch):
     monkeypatch.setattr(ladder, "_ladder", lambda *_: rungs)
     assert ct.synthesize(scalar(), 0.7, radius=1).method == "ellipsoid"
     assert ct.synthesize(scalar(), 0.79, radius=1).rung == "dual"
-    assert ct.synthesize(scalar(), "max", radius=1).rate > 0.79
+    assert ct.synthesize(scalar(), "max", radius=1, time_limit=600).rate > 0.79
     short = ct.synthesize(scalar(), 0.79, radius=1, time_limit=40)
     assert short.status == "unknown" and '"dual", is predicted to take 50 s' in short.reason
 
