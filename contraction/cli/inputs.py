@@ -44,6 +44,8 @@ def plant_keywords(arguments: Namespace) -> dict[str, Any]:
         options[name] = dict(options[name])
     if "noise_factor" in options and options.get("noise", "auto") != "auto":
         raise ValueError("--noise-factor applies only to --noise auto")
+    if "discrete" in options and arguments.dx_file is not None:
+        raise ValueError("--discrete reads no derivatives; leave out --dx-file")
     if "window" in options:
         if "derivatives" in options or arguments.dx_file is not None:
             raise ValueError("--window is for logs without derivatives; give one or the other")

@@ -23,7 +23,7 @@ from contraction.plants.equations.observations import (
 )
 from contraction.plants.equations.structure import Structure, input_matrix, make_structure
 from contraction.plants.equations.windows import in_runs, stretches
-from contraction.plants.terms import Dictionary, parse_terms
+from contraction.plants.terms import Dictionary, parse_terms, state_names
 
 MAX_LAGS = 100
 _JITTER = 0.1  # of the step, by which a stamp may be off without a warning
@@ -59,6 +59,10 @@ def observe_steps(
         raise sf.ModelError("max_gap applies to the time stamps of a log")
     timed, paired = t is not None and next_x is None, next_x is not None
     if paired:
+        if t is not None and time_step is None:
+            raise sf.ModelError(
+                f"stamps do not say when a next state was taken; give {option('time_step')}"
+            )
         x = table(x, "x")
         if (next_x := table(next_x, "next_x", x)).shape != x.shape:
             raise sf.ModelError(f"next_x has shape {next_x.shape}, but x has shape {x.shape}")
@@ -183,13 +187,15 @@ def _structure(
 ) -> Structure:
     m = 0 if u is None else u.shape[1]
     n = p * lags + m * (lags - 1)
-    rows = parse_terms([f"x{k + 1}" for k in range(n)] if terms is None else terms, n, count=p)
+    if G is not None and not m and lags > 1:  # the input was zero, so its lags show nothing
+        zero = np.zeros((1, input_matrix(G, p).shape[1]))
+        terms = state_names(p * lags) if terms is None else terms
+        return _structure(p, zero, lags, terms, G if zero.size else None, known, bounds)
+    rows = parse_terms(state_names(n) if terms is None else terms, n, count=p)
     if G is None and m and (terms is None or lags > 1):
         G = np.zeros((p, m)) if "u" in str(rows) else "?"
     if lags == 1:
         return make_structure(n, u, rows, G, known, bounds, False)
-    if G is not None and not m:
-        raise sf.ModelError(f"lags need the logged inputs; name them with {option('inputs')}")
     sources = _sources(p, m, lags)
     if G is not None:
         below = np.array([[name == f"u{j + 1}" for j in range(m)] for name in sources], float)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
-from contraction.plants.checks import Floats, positive
+from contraction.plants.checks import positive
 from contraction.plants.display import rounded_up
 from contraction.plants.ellipsoids.noise import NoiseModel
 from contraction.plants.equations.files import observe_file
@@ -25,6 +25,7 @@ from contraction.plants.inspection.report import ForcingSample, Inspection
 from contraction.plants.sets.build import read_noise
 from contraction.plants.sets.consistency import ConsistencySet
 from contraction.plants.sets.family import PlantFamily, snap, unsigned_gains
+from contraction.plants.sets.lags import whole_region
 from contraction.plants.sets.regions import past_data
 from contraction.plants.sets.rounded import describe_noise, designed
 from contraction.plants.terms import state_names
@@ -57,11 +58,17 @@ def inspect(
     if radius is None and center is not None:
         raise sf.ModelError("center needs a radius")
 
-    def on_region(report: Inspection, box: tuple[Floats, Floats] | None) -> Inspection:
+    def completed(report: Inspection, plants: Any, steps: Observations | None) -> Inspection:
+        """With the comparison of models, and of the region with the data of a set or of `steps`."""
+        if plants.structure.step is None and candidates is not None:
+            raise sf.ModelError("candidates are compared in discrete time only")
+        if steps and steps.structure.step and (models := compare(steps, candidates)):
+            report = replace(report, models=models, findings=(*models.findings, *report.findings))
+        box = plants.data_box if steps is None else steps.box
         if box is None or (region is None and radius is None):
             return report
         where = (
-            region
+            whole_region(plants, region)
             if radius is None
             else sf.Ball(state_names(len(box[0])), positive(radius, "radius"), center)
         )
@@ -80,7 +87,7 @@ def inspect(
         if source._data is None or source.noise_model != "bound":
             if noise is not None:
                 source = source.with_noise(noise)
-            return on_region(_of_saved(source), source.data_box)
+            return completed(_of_saved(source), source, source._data)
         observations = source._data
         if noise is None:
             noise, noise_factor = source.source["noise"], source.source["noise_factor"]
@@ -98,13 +105,9 @@ def inspect(
         parts = describe_noise(
             observations, "auto" if noise is None else noise, noise_factor, chosen
         )
-        return on_region(_of_saved(parts), observations.box)
+        return completed(_of_saved(parts), parts, observations)
     report = _of_data(observations, "auto" if noise is None else noise, noise_factor)
-    if observations.structure.step is None and candidates is not None:
-        raise sf.ModelError("candidates are compared in discrete time only")
-    if observations.structure.step and (models := compare(observations, candidates)):
-        report = replace(report, models=models, findings=(*models.findings, *report.findings))
-    return on_region(report, observations.box)
+    return completed(report, observations, observations)
 
 
 def _of_data(data: Observations, noise: Any, factor: float) -> Inspection:

@@ -8,15 +8,15 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants.checks import Floats, finite
-from contraction.plants.sets.family import PlantFamily
 from contraction.plants.terms import state_names
 
 _NEWTON_STEPS = 30
 
 
-def whole_state(plants: PlantFamily, outputs: Floats, inputs: Floats) -> Floats:
+def whole_state(plants: Any, outputs: Floats, inputs: Floats) -> Floats:
     """The state after the outputs and the inputs have stood still at these values."""
-    return np.concatenate([np.tile(outputs, plants.lags), np.tile(inputs, plants.lags - 1)])
+    lags = plants.structure.lags
+    return np.concatenate([np.tile(outputs, lags), np.tile(inputs, lags - 1)])
 
 
 def whole_target(plants: Any, target: Any) -> Any:
@@ -37,10 +37,11 @@ def whole_target(plants: Any, target: Any) -> Any:
     return whole_state(plants, y, u)
 
 
-def whole_region(plants: PlantFamily, region: Any) -> Any:
+def whole_region(plants: Any, region: Any) -> Any:
     """A box of the outputs, and then of any inputs, holds for their lags. Else the data's does."""
-    p, m = plants.structure.measured, plants.n_inputs
-    if plants.lags == 1 or not isinstance(region, sf.Box):
+    structure = plants.structure
+    p, m = structure.measured, structure.known.shape[1] - len(structure.dictionary)
+    if structure.lags == 1 or not isinstance(region, sf.Box):
         return region
     if region.variables not in (state_names(p), state_names(p + m)):
         return region
@@ -49,7 +50,7 @@ def whole_region(plants: PlantFamily, region: Any) -> Any:
     if inputs is None or (inputs[0] == inputs[1]).any():
         return region
     lower, upper = (whole_state(plants, y[:p], u) for y, u in zip(ends, inputs, strict=True))
-    return sf.Box(state_names(plants.n_states), lower, upper)
+    return sf.Box(state_names(len(lower)), lower, upper)
 
 
 def on_outputs(plants: Any, disturbance: Any) -> Any:

@@ -106,6 +106,7 @@ def test_the_saved_form_and_its_provenance(cases):
         ({"time": "jumpy"}, "evenly spaced.*--time-step"),
         ({"lags": 2, "terms": "x1;x2"}, "2 lists, but there are 1 outputs"),
         ({"lags": 2, "G": "?;1;1"}, "are shifts"),
+        ({"derivatives": "u", "inputs": [], "time": "jumpy"}, "when a next state"),
         ({"noise": 1e-4}, "next_x1 within"),
     ],
 )
@@ -131,6 +132,14 @@ def test_the_model_class_is_found(cases):
     assert ct.inspect(cases / "steps.csv", discrete=True).models.advised.terms == ("sin(x1)",)
     tried = ct.inspect(cases / "steps.csv", discrete=True, candidates="cos(x1),log(x1),x1^3")
     assert tried.models.advised.terms == ("x1^3",)
+
+
+def test_inspect_takes_a_box_of_the_outputs_and_any_noise_model():
+    y, u = log()
+    for model, reach in [("bound", 0.5), ("gaussian", 5)]:
+        box = sf.Box(["x1"], [-reach], [reach])
+        report = ct.inspect(x=y, u=u, lags=2, region=box, noise_model=model)
+        assert report.beyond_data == (reach == 5) and report.models.advised.lags == 1
 
 
 @pytest.mark.parametrize("offsets", [(0.2, 0), (0, 0.1)])

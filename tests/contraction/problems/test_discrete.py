@@ -121,6 +121,9 @@ def test_a_log_with_no_input():
     y = 0.8 ** np.arange(12)
     plants = Set.from_steps(y, G=[[0]], noise=1e-3)
     assert 0.8 < Dual(plants, "max").solve().factor < 0.805
+    lagged = Set.from_steps(y + (-0.5) ** np.arange(12), lags=2, G=[[0]], noise=1e-3)
+    assert Dual(lagged, -math.log(0.81)).solve().status == "certified"
+    assert Dual(lagged, -math.log(0.8)).solve().refutation
     with pytest.raises(sf.ModelError, match="column of zeros"):
         Dual(Set.from_steps(y, noise=1e-3), 0.1)
 

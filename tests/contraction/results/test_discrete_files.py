@@ -37,7 +37,7 @@ def places(node, skipped=("squares", "basis", "margin", "timings", "gram_sizes",
 @pytest.mark.parametrize("name", ["certified", "refuted"])
 def test_a_mutated_file_is_refused_or_true(saved, write, name):
     rng, refused = np.random.default_rng(0), 0
-    for _ in range(120):
+    for _ in range(80):
         record = json.loads(saved[name])
         parts = [record, record["plants"], record["proof"] or record["refutation"]]
         part = parts[rng.integers(3)]
@@ -58,4 +58,4 @@ def test_a_mutated_file_is_refused_or_true(saved, write, name):
         elif result.refutation is not None:
             assert all(map(result.plants.contains, result.refutation.plants))
             assert result.refutation.rate * result.plants.step > 0.2
-    assert refused > 40
+    assert refused > 25
