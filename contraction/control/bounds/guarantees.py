@@ -187,6 +187,8 @@ class Guarantees:
         The noise bound describes the data alone. If it covers a real disturbance or an error of the
         model, then ``under_noise.tube`` and ``under_noise.euclidean_tube`` are what holds.
         """
+        if getattr(self._law.plants, "noise_model", "bound") != "bound":
+            raise ValueError("this model of noise has no hard bound; give guarantees a disturbance")
         twin = replace(self, disturbance=self.disturbance + getattr(self._law.plants, "noise", 0.0))
         vars(twin).update(basin=self.basin, _visited=self._visited, drift=self.drift)
         return twin

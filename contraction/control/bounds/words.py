@@ -36,7 +36,13 @@ def rows(bounds: Any) -> list[tuple[str, str]]:
     }
     if law.step:
         table["rate"] += f", a factor of {most(bounds.factor)} in each step of {law.step:g}"
-    if np.any(getattr(law.plants, "noise", 0.0)):
+    if chance := getattr(law.plants, "chance", ""):
+        table["chance"] = f"all of this holds{chance}"
+    if getattr(law.plants, "noise_model", "bound") != "bound":
+        table["noise"] = (
+            "it has no hard bound, so if it also acts on the plant, no tube is promised"
+        )
+    elif np.any(getattr(law.plants, "noise", 0.0)):
         table["noise"] = (
             "its bound is on the data; if it also acts on the plant, the tube is: "
             + tube(bounds.under_noise)

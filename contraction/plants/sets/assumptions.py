@@ -156,9 +156,10 @@ def _particulars(plants: PlantFamily) -> Iterator[str]:
         yield f"{outcome}{rise if test['rise'] else ''}."
     elif plants.noise_estimated and plants.reviewed and plants.noise_model == "bound":
         yield "The estimate had no held-out test: the data show only numerical or sensor error."
+    what, bounded = ("bound", "") if plants.noise_model == "bound" else ("model", "bounded ")
     yield (
-        "The noise bound is on the data, not on the closed loop: under a disturbance that acts on "
-        "the plant, the state converges only to a tube."
+        f"The noise {what} is on the data, not on the closed loop: under a {bounded}disturbance "
+        "that acts on the plant, the state converges only to a tube."
     )
     if (step := source.get("time_step")) and plants.step is None:
         yield f"The rows of the log are {step:g} s apart."

@@ -44,7 +44,10 @@ def test_a_rung_comes_close_to_the_dual(rung, model, options):
 def test_the_largest_basin_of_a_gaussian_set(tmp_path):
     plants = pendulum(noise_model="gaussian", confidence=0.99)
     result = ct.synthesize(plants, 0.5, region=BOX, input_limit=5, maximize="basin")
-    assert result.guarantees().basin.volume > 1
+    bounds = result.guarantees()
+    assert bounds.basin.volume > 1 and "at least 0.99" in str(bounds) and "no tube" in str(bounds)
+    with pytest.raises(ValueError, match="no hard bound"):
+        bounds.under_noise  # noqa: B018
     ct.report(result, tmp_path / "r.html")
     assert "certified with probability at least 0.99" in (tmp_path / "r.html").read_text()
     result.controller().export(tmp_path / "law.c")
