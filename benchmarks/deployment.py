@@ -20,6 +20,7 @@ import contraction as ct
 import sosframe as sf
 
 Array = np.ndarray
+_RANDOM = 30
 _SUBSTEPS = 4  # in one sample interval; a delay is a whole number of them
 
 
@@ -36,6 +37,7 @@ def _example(name: str) -> Callable[[], ct.ConsistencySet]:
     return lambda: ct.examples.by_name(name).consistency_set()
 
 
+_HOVER: Any = {"input_limit": "0:20,-20:20", "region": box(10, 10, 0.25, 0.5, 0.25, 0.5)}
 # The set, the rate, and the options of each design. All get the largest basin.
 DESIGNS: dict[str, tuple[Callable[[], ct.ConsistencySet], float, dict[str, Any]]] = {
     "linear": (_example("linear"), 0.5, {"input_limit": 5, "radius": 3, "cost": (1, 1)}),
@@ -52,19 +54,44 @@ DESIGNS: dict[str, tuple[Callable[[], ct.ConsistencySet], float, dict[str, Any]]
         0.1,
         {"input_limit": "0:2", "region": box(1.5, 1.5, center=2.25), "target": [1.8, 2.592]},
     ),
-    "vtol": (
-        _example("vtol"),
-        0.3,
-        {"input_limit": "0:20,-20:20", "region": box(10, 10, 0.25, 0.5, 0.25, 0.5)},
-    ),
+    # From its samples, the aircraft's sampled condition needs over 5 GB.
+    "vtol, continuous": (_example("vtol"), 0.3, _HOVER | {"sample_time": None}),
+    "vtol, known": (lambda: ct.ConsistencySet.from_model(ct.examples.vtol().plant), 0.3, _HOVER),
     "cart and pole": (cart_and_pole, 0.5, {"input_limit": 10, "region": box(2, 3, 0.4, 3)}),
 }
 
 
-def design(name: str, sample_time: float = 0.02) -> Any:
+def design(name: str) -> Any:
     plants, rate, options = DESIGNS[name]
-    problem = ct.DualContractionProblem(plants(), rate, sample_time=sample_time, **options)
+    problem = ct.DualContractionProblem(plants(), rate, **{"sample_time": 0.02} | options)
     return problem.maximize("basin", refute=False)
+
+
+def random_design(seed: int) -> Any:
+    """A cubic oscillator in odd units of state, input and time, with random requirements."""
+    rng = np.random.default_rng(seed)
+    size, force, pace = 10 ** rng.uniform(-2, 2, 3)
+    a, b, c = rng.uniform(-1, 1, 3)
+    F = pace * np.array([[0, 1, 0], [a, b, c / size**2]])
+    plant = ct.Plant(F, "x1,x2,x1^3", [0, pace * size / force])
+    x, u = size * rng.uniform(-1, 1, (20, 2)), force * rng.uniform(-1, 1, (20, 1))
+    noise = pace * size * 10 ** rng.uniform(-3, -1.3)
+    dx = plant(x, u) + noise * rng.uniform(-1, 1, x.shape) * [0, 1]
+    model: Any = {"terms": "x2; x1,x2,x1^3", "G": "0;?", "known": {("x1", "x2"): pace}}
+    plants = ct.ConsistencySet(x, dx, u=u, noise=noise, **model)
+    h, on = rng.uniform(0.01, 0.1) / pace, rng.random(6) < 0.5
+    problem = ct.DualContractionProblem(
+        plants,
+        0.3 * pace,
+        region=box(size, 2 * size),
+        input_limit=[force * rng.uniform([-3, 1], [-1, 3])],
+        target=[on[0] * size * rng.uniform(-0.4, 0.4), 0],
+        cost=(size**-2, force**-2) if on[1] else None,
+        sample_time=h if on[2] else None,
+        delay=h * rng.integers(1, 5) / _SUBSTEPS if on[2] and on[3] else 0,
+        integral=bool(on[4] and not (on[2] and on[3])),
+    )
+    return problem.maximize("basin", refute=False) if on[5] else problem.solve(refute=False)
 
 
 def constant(matrix: sf.PolyMatrix) -> Array:
@@ -117,7 +144,7 @@ def promises(result: Any, starts: int = 100, duration: float | None = None) -> d
     plants = result.plants.sample(starts, vertices=True)
     drift = np.array([plant(target, result.feedforward) for plant in plants])
     tube = result.tube_factor * np.sqrt(_form(M[:n, :n], drift)) / rate
-    step = (result.sample_time or 0.02) / _SUBSTEPS
+    step = (result.sample_time or 0.01 / rate) / _SUBSTEPS
     loop = {key: getattr(result, key) for key in ("target", "feedforward", "integral")}
     loop |= {"hold": _SUBSTEPS * bool(result.sample_time), "late": int(result.delay / step + 1e-9)}
     lower, upper = (end - result.feedforward for end in result.input_limit)
@@ -149,7 +176,7 @@ def lqr_basin(plants: ct.ConsistencySet, K: Array, P: Array, rate: float, limit:
     )
     rays /= np.sqrt(_form(P, rays))[:, None]
     reached = 0.0
-    for size in np.geomspace(0.02, 1, 60) * math.sqrt(level):
+    for size in np.geomspace(1e-3, 1, 200) * math.sqrt(level):
         x = size * rays
         regressors = np.hstack([plants.dictionary.values(x), x @ K.T])
         if (plants.support((x @ P)[:, :, None] * regressors[:, None]) > -rate * size**2).any():
@@ -211,6 +238,10 @@ def main() -> None:
         cells = [f"{used.pop(key):.3f}" for key in ("envelope", "input", "region", "tube")]
         other = ", ".join(f"{key} {value:.2g}" for key, value in used.items())
         print(f"| {name} | {seconds:.1f} | {' | '.join(cells)} | {other} |", flush=True)
+    results = [random_design(seed) for seed in range(_RANDOM)]
+    shares = [promises(r, 30) for r in results if r.status == "certified"]
+    worst = max(share for used in shares for key, share in used.items() if key != "error")
+    print(f"\n{len(shares)} of {_RANDOM} random designs are certified; worst share {worst:.5f}")
     print(
         "\n| Plant | Design | Basin | Peak on it | First input near | Cost near | Back from far |"
     )

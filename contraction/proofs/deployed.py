@@ -57,6 +57,8 @@ class LoopClaims:
 
     def claims(self) -> tuple[dict[str, Positivity], list[Any]]:
         statement, record, n = self.statement, self.record, self.statement.n
+        paired = (record.get("cost") is None) == (record.get("cost_factor") is None)
+        require(paired, "a cost and its factor do not come together")
         self.decrease()
         self.bounds()
         if record.get("basin_radius") is not None:
