@@ -63,7 +63,8 @@ DESIGNS: dict[str, tuple[Callable[[], ct.ConsistencySet], float, dict[str, Any]]
 
 def design(name: str) -> Any:
     plants, rate, options = DESIGNS[name]
-    problem = ct.DualContractionProblem(plants(), rate, **{"sample_time": 0.02} | options)
+    options = {"sample_time": 0.02, **options}
+    problem = ct.DualContractionProblem(plants(), rate, **options)
     return problem.maximize("basin", refute=False)
 
 

@@ -19,6 +19,7 @@ from contraction.problems.options import Options
 from contraction.problems.remedies import remedy
 from contraction.problems.sampled import tunings
 from contraction.problems.steps import Steps
+from contraction.problems.variants import least_factor, variants, without_aim
 from contraction.results import ContractionResult, Refutation, Search
 
 REFUTATION_SECONDS = 60.0
@@ -61,7 +62,7 @@ class Run:
         return time.monotonic() >= self.deadline
 
     def _attempt(self, problem: Steps, rate: float, gaps: Any = GAPS) -> ContractionResult:
-        plain = _without_aim(problem)
+        plain = without_aim(problem)
         result = self._attempt_once(problem, rate, gaps, plain is problem)
         rest = tunings(problem.options.sample_time, problem.options.delay)[1:]
         if result.status != "certified" and plain is not problem:
@@ -84,7 +85,7 @@ class Run:
         other = problem._replaced(**changes)
         if proved:
             return self._attempt(other, other.options.rate).status == "certified"
-        other, left = _without_aim(other), max(self.deadline - time.monotonic(), 1e-9)
+        other, left = without_aim(other), max(self.deadline - time.monotonic(), 1e-9)
         tried = tunings(other.options.sample_time, other.options.delay)
         programs = (other._replaced(tuning=k).program() for k in tried)
         solutions = (p.solve(self.solver, gap=0.5, time_limit=left) for p in programs)
@@ -175,7 +176,7 @@ class Run:
         """The result at the largest certified value, with the smallest refuted one."""
         if quantity == "basin":
             return self._largest_basin(problem._replaced(largest_basin=True))
-        variant, start = _variants(problem, quantity)
+        variant, start = variants(problem, quantity)
         variant = lru_cache(1)(variant)
         results: dict[float, ContractionResult] = {}
         refutations: dict[float, Refutation | None] = {}
@@ -194,7 +195,7 @@ class Run:
             )
             return refutations[value] is not None
 
-        floor = _least_factor(problem.options) if quantity == "noise" else 0.0
+        floor = least_factor(problem.options) if quantity == "noise" else 0.0
         ceiling = math.inf
         if self.refute and quantity == "rate" and _is_costly(variant(start)[0]):
             # Refutations solve the dual on a few states and plants, and their threshold is
@@ -242,19 +243,6 @@ def _is_costly(problem: Steps) -> bool:
     return problem.program().size().equations >= _COSTLY_EQUATIONS
 
 
-def _without_aim(problem: Steps) -> Steps:
-    """The problem with W ⪰ W₀ for its scale, which is feasible if and only if the other is.
-
-    The largest basin and the least cost let W tend to 0, where a solver cannot see that it fails.
-    """
-    options = problem.options
-    if not (options.largest_basin or options.cost):
-        return problem
-    target = options.set_point and options.set_point.target
-    kept = {"form": "Y", "target": target, "rho_degree": problem.rho_degree}
-    return problem._replaced(largest_basin=False, cost=None, expected_sizes=None, **kept)
-
-
 def _also(options: Options) -> str:
     if options.region is None:
         return ". On all states a metric can also fail only at infinity: try a radius"
@@ -268,40 +256,3 @@ def _unbounded(options: Options, quantity: str, best: float) -> str:
     if quantity != "sample_time" and options.gain_limit is None and options.plants.n_inputs:
         return f"{found} through high gain; give a gain limit (gain_limit, or --gain-limit)"
     return found
-
-
-def _least_factor(options: Options) -> float:
-    """The factor on the noise bound below which no plant fits the samples."""
-    plants = options.plants
-    noisy = plants.noise > 0
-    return float((plants.smallest_noise[noisy] / plants.noise[noisy]).max(initial=0))
-
-
-def _variants(
-    problem: Steps, quantity: str
-) -> tuple[Callable[[float], tuple[Steps, float]], float]:
-    """The problem and rate at each value of the quantity, and a value to start from."""
-    options, changed = problem.options, problem._replaced
-    plants, region, rate = options.plants, options.region, options.rate
-    if quantity == "rate":
-        start = options.frame.rate or options.frame.speed / 4
-        if type(problem).robust_condition is Steps.robust_condition and not options.uses_Y:
-            return (lambda value: (problem, value)), start
-        # An override may read self.rate, as the (W, Y) form does, so it is built again at each one.
-        return (lambda value: (changed(rate=value), value)), start
-    if quantity not in ("radius", "noise", "sample_time"):
-        raise sf.ModelError(
-            'the quantity must be "rate", "radius" or "noise", or "sample_time" or "basin", '
-            f"not {quantity!r}"
-        )
-    if rate == "max":
-        raise sf.ModelError(f'the largest {quantity} needs a fixed rate, not "max"')
-    if quantity == "sample_time":
-        start = options.sample_time or 0.5 / options.frame.tempo
-        return (lambda h: (changed(sample_time=h), rate)), start
-    if quantity == "noise":
-        return (lambda k: (changed(plants=plants.with_noise(k * plants.noise)), rate)), 1.0
-    if not isinstance(region, sf.Ball):
-        raise sf.ModelError("the search for the largest radius needs a radius to start from")
-    ball = partial(sf.Ball, region.variables, center=region.center)
-    return (lambda radius: (changed(region=ball(radius)), rate)), region.radius

@@ -83,8 +83,11 @@ def _tube(options: Options, works: Trial, late: Callable[[], bool]) -> str | Non
     if share := _largest(works, lambda v: {"drift_share": v}, 1.0, late):
         text += f". It would fit with {share:g} times that drift"
     text += ": log more samples, or less noisy ones, with the plant held near the target"
+    rates = (rounded(options.rate * factor) for factor in (0.5, 2, 0.125, 8) if options.rate)
+    if rate := next((v for v in rates if not late() and works(rate=v)), None):
+        text += f". As it is, the rate {rate:g} is certified" * works(proved=True, rate=rate)
     if (limit := options.input_limit) is None:
-        return f"{text}, or widen the region"
+        return f"{text}. A wider region may also help"
 
     def wider(inverse: float) -> InputLimit:
         lower, upper = (at.feedforward + (end - at.feedforward) / inverse for end in limit)
@@ -96,4 +99,4 @@ def _tube(options: Options, works: Trial, late: Callable[[], bool]) -> str | Non
     helps = works(input_limit=wider(2.0**-10))
     if found := helps and _certified(works, lambda v: {"input_limit": wider(v)}, 1.0, late):
         return f"{text}. With these data, the input limits {found['input_limit']} are certified"
-    return f"{text}. Wider input limits alone do not help; a wider region or a higher rate may"
+    return f"{text}. Wider input limits alone do not help; a wider region may"

@@ -56,9 +56,10 @@ class SetPoint:
                 np.where(u <= lower, u - more, lower), np.where(u >= upper, u + more, upper)
             )
             raise sf.ModelError(
-                f"the target {point(x)} needs the input {point(u)}, and the limits {limit} leave "
-                f"u{outside.argmax() + 1} no room on both sides of that. Limits such as {wider} "
-                "would, or choose another target"
+                f"the target {point(x)}{', the default,' * (target is None)} needs the input "
+                f"{point(u)}, and the limits {limit} leave u{outside.argmax() + 1} no room on both "
+                f"sides of that. Limits such as {wider} would. Or choose another target"
+                + _held_within(plants, x, u, lower, upper)
             )
         return cls(x, u, _regressors(plants, x, u), room, np.minimum(u - lower, upper - u))
 
@@ -136,6 +137,16 @@ def _trim(plants: ConsistencySet, x: Array, start: Array, scale: Array) -> Array
     least, most = drift_range(plants, x, u)
     spread = most - least
     return trim(1 / np.maximum(spread, 1e-6 * spread.max())) if spread.any() else u
+
+
+def _held_within(plants: ConsistencySet, x: Array, u: Array, lower: Array, upper: Array) -> str:
+    """Words on the target that the nearest input well within the limits holds, if it holds one."""
+    inset = np.where(np.isfinite(upper - lower), upper - lower, np.abs(u) + (u == 0)) / 10
+    u, shift = np.clip(u, lower + inset, upper - inset), np.eye(len(x)) * (plants.step is not None)
+    x = _solved(lambda v: _drift(plants, v, u), lambda v: plants.center().jacobian(v, u) - shift, x)
+    with np.errstate(all="ignore"):
+        held = np.isfinite(_drift(plants, x, u)).all() and _holds(plants, x, u)
+    return f", such as {point(x)}, which the input {point(u)} holds" if held else ""
 
 
 def _unreachable(frame: Frame, x: Array, u: Array, default: bool) -> str:

@@ -97,6 +97,5 @@ def deployment_text(result: Any) -> str:
             f"the cost is at most {factor:.6g} times the squared distance in that metric, "
             "for a plant that the target's input holds still"
         )
-    if lines:
-        lines[0] = f"{'proved' if result.status == 'certified' else 'asked for'}: {lines[0]}"
-    return "\n".join(lines)
+    verdict = "proved" if result.status == "certified" else "asked for"
+    return "\n".join(f"{verdict}: {line}" for line in lines)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import contraction as ct
 import sosframe as sf
-from benchmarks.deployment import box, cart_and_pole, constant, design, promises
+from benchmarks.deployment import box, cart_and_pole, constant, design, promises, random_design
 from contraction.problems.goals import determinant_root
 
 Dual = ct.DualContractionProblem
@@ -158,6 +158,11 @@ def test_starts_on_the_basins_edge_keep_every_promise(name):
     assert max(used["input"], used["region"]) > 0.8  # so the promises are not empty
 
 
+@pytest.mark.parametrize("seed", [3, 10, 16])
+def test_so_do_random_designs_in_odd_units(seed):
+    keeps(random_design(seed), starts=20)
+
+
 def test_integral_action_meets_the_set_point_where_plain_feedback_does_not(upright):
     options = {"region": box(1.1, 5), "target": [0.2, 0], "input_limit": 5, "sample_time": 0.02}
     plant = upright.extreme([[0, 0, 0], [0, 1, 0]])
@@ -229,6 +234,8 @@ def test_an_unreachable_target_is_reported_with_the_reachable_ones():
     with pytest.raises(sf.ModelError, match=r"have x2 = 0\. The nearest .* is \(0.3, 0\)"):
         Dual(SWING, 0.5, target=[0.3, 1]).solve()
     with pytest.raises(sf.ModelError, match=r"needs the input \(-9.81\).* such as -12.2625:5"):
+        Dual(SWING, 0.5, target=[1, 0], input_limit=5).solve()
+    with pytest.raises(sf.ModelError, match=r"such as \(0.407747, 0\), which the input \(-4\)"):
         Dual(SWING, 0.5, target=[1, 0], input_limit=5).solve()
     assert Dual(SWING, 0.5, target=[1, 0], input_limit="-12.2625:5").solve().status == "certified"
 
