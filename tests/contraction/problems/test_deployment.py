@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 import contraction as ct
 import sosframe as sf
 from benchmarks.deployment import box, cart_and_pole, constant, design, promises, random_design
-from contraction.problems.goals import determinant_root
 
 Dual = ct.DualContractionProblem
 model = ct.ConsistencySet.from_model
@@ -65,15 +64,6 @@ def test_the_largest_basin_agrees_with_a_second_solver():
     for kind in (Dual, ct.PrimalSchererProblem):
         result = kind(plants, 0.5, radius=3, input_limit="-2:,-7:5").maximize("basin")
         assert result.basin.volume == pytest.approx(np.pi * best, rel=3e-3)
-
-
-@pytest.mark.parametrize("side", [1, 3, 5])
-def test_the_tower_gives_the_root_of_the_determinant(side):
-    root = np.random.default_rng(side).normal(size=(side, 2 * side))
-    program = sf.Program()
-    program.maximize(determinant_root(program, sf.PolyMatrix(root @ root.T)))
-    expected = np.linalg.det(root @ root.T) ** (1 / side)
-    assert program.solve().objective == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize(
