@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -69,10 +70,10 @@ class TermSparsity(Wrapper):
             if len(grown) == len(support):
                 break
             support = grown
+        pairs = [(p, block) for p, listed in zip(parts, blocks, strict=True) for block in listed]
         return [
             replace(part.term, basis=part.term.basis.take(block)) if part.plain else part.term
-            for part, listed in zip(parts, blocks, strict=True)
-            for block in listed
+            for part, block in _maximal(pairs)
         ], spans
 
     def _blocks(self, graph: Graph) -> list[np.ndarray]:
@@ -127,6 +128,28 @@ class _Products:
         owner = self.block[block]
         found = [(codes[owner == i, None] + codes[owner == j] + s) for i, j, s in self.weights]
         return np.concatenate([codes[:0], *found], axis=None)
+
+
+def _maximal(pairs: list[tuple[_Products, np.ndarray]]) -> list[tuple[_Products, np.ndarray]]:
+    """Drop each block that lies within another of the same weight, which can take its squares.
+
+    Overlapping cliques of indeterminates repeat most of each other's blocks.
+    """
+    holders: dict[tuple, list[frozenset]] = defaultdict(list)
+    dropped = set()
+    for index in sorted(range(len(pairs)), key=lambda index: -len(pairs[index][1])):
+        part, block = pairs[index]
+        if not part.plain or not len(block):
+            continue
+        weight = part.term.factors, part.term.matrix_factor
+        own = frozenset(zip(part.block[block].tolist(), part.codes[block].tolist(), strict=True))
+        lists = [holders[weight, element] for element in own]
+        if any(own <= other for other in min(lists, key=len)):
+            dropped.add(index)
+        else:
+            for listed in lists:
+                listed.append(own)
+    return [pair for index, pair in enumerate(pairs) if index not in dropped]
 
 
 def _components(graph: Graph) -> list[list[int]]:

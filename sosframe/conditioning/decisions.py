@@ -26,11 +26,13 @@ Entries = Callable[[np.ndarray], list[tuple[int, int, Fraction]]]
 class DecisionBasis:
     """``problem`` in the variables d. ``groups`` lists each R with the columns that it mixes.
 
-    ``rows`` marks the equations that were restated in a frame, and ``entries`` gives the exact
-    (row, column, value) of the matrix in some columns.
+    ``rows`` marks the equations that were restated in a frame, ``owners`` numbers each equation's
+    constraint, and ``entries`` gives the exact (row, column, value) of the matrix in some columns.
     """
 
-    def __init__(self, problem: ConicProblem, rows: np.ndarray, entries: Entries) -> None:
+    def __init__(
+        self, problem: ConicProblem, rows: np.ndarray, owners: np.ndarray, entries: Entries
+    ) -> None:
         self.groups = _groups(problem, rows)
         self.problem = problem
         if not self.groups:
@@ -46,7 +48,11 @@ class DecisionBasis:
             for i, (_, column, value) in zip(row, exact, strict=True):
                 block[i, np.searchsorted(columns, column)] += value
             block[-1] = cost[columns]
-            product = _floats(_rational(block) * _rational(R))
+            rational = _rational(block)
+            product = _floats(rational * _rational(R))
+            sized = np.unique(owners[problem.rhs != 0])
+            if _anchor(R, product[:-1], owners[touched], sized):
+                product = _floats(rational * _rational(R))
             cost[columns] = product[-1]
             i, j = np.nonzero(product[:-1])
             parts.append((touched[i], columns[j], product[i, j]))
@@ -75,6 +81,23 @@ class DecisionBasis:
                 change[k] = (value - high[k, 0] - rest) / R[k, k]
             moved[columns] += change
         return original, moved
+
+
+def _anchor(R: np.ndarray, product: np.ndarray, owners: np.ndarray, sized: np.ndarray) -> bool:
+    """Add an earlier column of R to each that meets the constants only faintly. True if any did.
+
+    A variable's size is inferred from its coefficients in the ``sized`` constraints, which have
+    constants. The round-off that stands in for a zero there would suggest 10¹⁶.
+    """
+    parts = [np.abs(product[owners == owner]) for owner in np.intersect1d(sized, owners)]
+    shares = [part.max(axis=0) / part.max() for part in parts if part.any()]
+    links = np.max([np.zeros(len(R)), *shares], axis=0)
+    changed = False
+    for k in np.flatnonzero(links < DECISIONS.faint):
+        if k and links[strongest := links[:k].argmax()] >= DECISIONS.faint:
+            R[:, k] += R[:, strongest]
+            changed = True
+    return changed
 
 
 def _groups(problem: ConicProblem, rows: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:

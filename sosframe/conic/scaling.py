@@ -85,7 +85,7 @@ def data_units(
         if not heard.any():  # what is left is homogeneous, so that any size will do
             group_size[group[waiting]] = 1.0
             continue
-        offer = group_size[group[heard]] / link[heard]
+        offer = np.maximum(group_size[group[heard]] / link[heard], 1e-300)  # or 1 / offer overflows
         least = 1 / _or_one(largest(scalar[heard], 1 / offer, scalars))
         scalar_size += np.minimum(largest(scalar[heard], offer, scalars), spread * least)
         reached = largest(group, link * scalar_size[scalar], height)

@@ -43,6 +43,7 @@ from sosframe.program.structure import structured
 from sosframe.program.summary import program_html
 from sosframe.program.variables import Parameter, Variables
 from sosframe.sets import Ball, Box, Domain
+from sosframe.solvers.recall import Recall
 
 if TYPE_CHECKING:
     from sosframe.program.export.cvxpy import CvxpyModel
@@ -59,6 +60,7 @@ class Program(Variables):
         self._goal: ConvexGoal | None = None
         self._epigraph: list[Constraint] = []  # the constraints that only the objective needs
         self._moving: dict[Constraint, SOSRequest] = {}  # those whose sets hold parameters
+        self._swept: tuple[dict[str, float], Recall] = {}, Recall()
 
     def sos(
         self, variables: Any, degree: int, *, side: int | None = None, name: str | None = None
@@ -283,11 +285,21 @@ class Program(Variables):
             gap=gap,
             progress=progress,
             time_limit=time_limit,
+            recall=self._recall_at(values),
         )
         given = self._present()
         outcome, solved = solving.run(problem, given)
         stated = self._decisions, tuple(solved), values, self._objective, given, self._goal
         return confirmed(Solution(outcome, *stated))
+
+    def _recall_at(self, values: dict[str, float]) -> Recall | None:
+        """The last optimum, in a sweep. At unchanged values a solve starts afresh."""
+        if not values:
+            return None
+        if self._swept[0] == values:
+            self._swept = values, Recall()
+        self._swept = values, self._swept[1]
+        return self._swept[1]
 
     def bisect(
         self,

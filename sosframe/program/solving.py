@@ -24,7 +24,7 @@ from sosframe.program.witnesses import FailingPoint, doubtful, failing_point
 
 
 class ProgramSolve:
-    """One call of ``Program.solve``. ``options`` are those of `solve_conic`."""
+    """One call of ``Program.solve``. ``options`` are those of `drive`."""
 
     def __init__(self, parameters: Mapping[str, float], solver: Any, **options: Any) -> None:
         self.parameters = parameters
@@ -113,13 +113,14 @@ class ProgramSolve:
 
     def _solve(self, problem: ConicProblem, constraints: Sequence[Constraint]) -> Outcome:
         """The checked outcome, from well-conditioned decision variables, in the program's own."""
-        from sosframe.solvers import solve_conic
+        from sosframe.solvers.driver import drive
 
         change = conditioned(problem, [c.equations for c in constraints], self.parameters)
         options = dict(self.options)
         if self.timings:  # the first solve checks the caller's value
             options["time_limit"] = self._time_left or math.ulp(0.0)
-        outcome = solve_conic(change.problem, self.solver, **options)
+            options["recall"] = None  # with cuts or in other frames, it is another problem
+        outcome = drive(change.problem, self.solver, **options)
         for stage, seconds in outcome.timings.items():
             self.timings[stage] += seconds
         self.iterations += outcome.iterations
@@ -171,7 +172,8 @@ def conditioned(
         return [*found, *listed]
 
     mixed = np.repeat([part.exact is not None for part in parts], heights)
-    return DecisionBasis(problem, mixed, entries)
+    owners = np.repeat(np.arange(len(parts) + 1), [*heights, len(problem.rhs) - height])
+    return DecisionBasis(problem, mixed, owners, entries)
 
 
 def _restored(outcome: Outcome, change: DecisionBasis, tolerance: float) -> Outcome:

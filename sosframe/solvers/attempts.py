@@ -50,6 +50,7 @@ class SeenPoint:
     reduction: Reduction
     form: StandardForm
     x: np.ndarray
+    y: np.ndarray | None
 
 
 class Attempts:
@@ -98,13 +99,30 @@ class Attempts:
         earlier.append(logs)
         if solver.name in ("clarabel", "qics"):  # these cannot be stopped within an iteration
             require_time(estimate_cost(family_sizes(form.problem), len(form.rhs), solver.name)[1])
-        floor = self.judge.checker.objective_floor * form.cost_scale or DRIVER.objective_floor
-        self.settings = replace(self.settings, objective_floor=min(floor, DRIVER.objective_floor))
+        self._set_floor(form)
         needs_margin = self.settings.strict and not solver.keeps_margin
         for answer, outcome in self._outcomes(solver, reduction, form, np.zeros(len(form.cost))):
             if needs_margin and outcome.check and not self.settled:
                 self._move_inside(solver, reduction, form, answer)
                 return
+
+    def gamble(self, solver: Solver, reduction: Reduction, form: StandardForm) -> bool:
+        """Run a quick solver. Unless it settles the problem strictly, all is left as it was.
+
+        So nothing rests on tolerance that would not have without it.
+        """
+        before = self.best, self.last, dict(self.failures)
+        self._set_floor(form)
+        for _ in self._outcomes(solver, reduction, form, np.zeros(len(form.cost))):
+            pass
+        if self.settled and self.best.check and self.best.check.strict:
+            return True
+        self.best, self.last, self.failures = before
+        return False
+
+    def _set_floor(self, form: StandardForm) -> None:
+        floor = self.judge.checker.objective_floor * form.cost_scale or DRIVER.objective_floor
+        self.settings = replace(self.settings, objective_floor=min(floor, DRIVER.objective_floor))
 
     def _move_inside(
         self, solver: Solver, reduction: Reduction, form: StandardForm, answer: Answer
@@ -143,7 +161,7 @@ class Attempts:
             x = usable(answer.x, len(form.cost)) if claim in ("solved", "unknown") else None
             if x is not None:
                 answer = replace(answer, x=x + shift)
-                self.last = SeenPoint(reduction, form, x + shift)
+                self.last = SeenPoint(reduction, form, x + shift, usable(answer.y, len(form.rhs)))
             elif shift.any():  # a ray of the shifted problem says nothing of the original
                 return
             with self.timed("check"):

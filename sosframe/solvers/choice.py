@@ -19,6 +19,7 @@ from sosframe.solvers.tolerances import DRIVER
 
 DIRECT = {solver.name: solver for solver in (Structured, Clarabel, Qics)}
 CHOICES = '"structured", "clarabel", "qics", "scs", "mosek", "cvxpy:NAME" or a Solver instance'
+_QUICK_SECONDS = 3e-3  # an iteration, below which a strict point saves more than it costs
 _PLAIN_SECONDS = 3.0  # an iteration, up to which a failed restatement is followed by the original
 
 
@@ -63,6 +64,15 @@ def line_up(problem: ConicProblem, solver: Solver | None, strict: bool = False) 
     patience = max(DRIVER.patience * fitting[0][1], DRIVER.patient_seconds)
     quick = [each for _, seconds, each in fitting if seconds <= patience]
     return sorted(quick, key=lambda each: strict and not each.keeps_margin)
+
+
+def suits_warm_start(problem: ConicProblem) -> bool:
+    """Whether the structured solver, on the Gram form, is among the default's first choices."""
+    sizes = family_sizes(problem)
+    memory, seconds = estimate_cost(sizes, len(problem.rhs), "structured")
+    other = estimate_cost(sizes, len(problem.rhs), "clarabel")[1]
+    quick = seconds <= max(2 * other, _QUICK_SECONDS)
+    return quick and memory <= memory_limit() and moment_problem(problem) is None
 
 
 def affordable_plain(problem: ConicProblem, solver: Solver | None) -> ConicProblem | None:

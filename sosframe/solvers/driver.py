@@ -21,9 +21,12 @@ from sosframe.conic.tolerances import CHECK
 from sosframe.errors import ModelError
 from sosframe.solvers.attempts import Attempts
 from sosframe.solvers.base import Answer, Settings, Solver
-from sosframe.solvers.choice import affordable_plain, line_up, named_solver
+from sosframe.solvers.choice import affordable_plain, line_up, named_solver, suits_warm_start
 from sosframe.solvers.judge import Judge, Rank
 from sosframe.solvers.progress import progress_bar
+from sosframe.solvers.recall import Optimum, Recall
+from sosframe.solvers.splitting import Splitting, affordable_steps
+from sosframe.solvers.structured.method import Structured, WarmStarted
 from sosframe.solvers.tolerances import DRIVER
 
 LATE = "the time limit was reached"
@@ -43,8 +46,9 @@ def drive(
     gap: float | None,
     progress: bool,
     time_limit: float | None,
+    recall: Recall | None = None,
 ) -> Outcome:
-    """The body of `solve_conic`."""
+    """The body of `solve_conic`. ``recall`` is read, and then holds this solve's optimum."""
     time_limit = math.inf if time_limit is None else time_limit
     _positive("tolerance", tolerance, DRIVER.loosest)
     _positive("time_limit", time_limit)
@@ -65,7 +69,7 @@ def drive(
             return Outcome("unknown", LATE, timings={"presolve": 0.0, "solve": 0.0, "check": 0.0})
         attempts = Attempts(judge, Settings(tolerance, gap or tolerance, strict, deadline, report))
         attempts.timings["check"] += time.monotonic() - start
-        outcome = Driver(problem, chosen, attempts).run()
+        outcome = Driver(problem, chosen, attempts, recall or Recall()).run()
     left = attempts.settings.time_left
     if outcome.status == "unknown" and left and (plain := affordable_plain(problem, chosen)):
         second = drive(plain, chosen, strict, tolerance, gap, progress, left)
@@ -79,7 +83,10 @@ def drive(
 class Driver:
     """Decides what to try next."""
 
-    def __init__(self, problem: ConicProblem, solver: Solver | None, attempts: Attempts) -> None:
+    def __init__(
+        self, problem: ConicProblem, solver: Solver | None, attempts: Attempts, recall: Recall
+    ) -> None:
+        self.recall = recall
         self.problem = problem
         self.solver = solver
         self.attempts = attempts
@@ -97,6 +104,8 @@ class Driver:
         if attempts.best.status == "unbounded":
             self._confirm_feasible()
         outcome = attempts.best
+        if outcome.status == "solved" and (last := attempts.last) and last.y is not None:
+            self.recall.last = Optimum(last.form, last.x, last.y)
         if outcome.status == "unknown":
             reasons = [f"{name} {reason}" for name, reason in attempts.failures.items()]
             outcome = replace(outcome, reason="; ".join(late + reasons))
@@ -111,6 +120,8 @@ class Driver:
         if self._decide(reduction):
             return
         first, *others = line_up(reduction.problem, self.solver, attempts.settings.strict)
+        if self._shortcut(reduction):
+            return
         attempts.run(first, reduction)
         if (self._at_boundary or not attempts.settled) and (left := attempts.settings.time_left):
             deeper = self._presolve(
@@ -135,6 +146,28 @@ class Driver:
         for scale in (partial(equilibrate, lift=False), partial(equilibrate, spread=1.0)):
             if attempts.best.status == "unknown":
                 attempts.run(first, reduction, scale)
+
+    def _shortcut(self, reduction: Reduction) -> bool:
+        """Try the first-order method, or the last optimum of a sweep. True if that settled it."""
+        attempts = self.attempts
+        recall = self.recall
+        if attempts.settings.strict or not reduction.form.cost.any():
+            return False  # these answers should lie near the centre, whatever came before
+        form = reduction.form
+        if self.solver is None and (steps := affordable_steps(form)):
+            with attempts.timed("presolve"):
+                scaled = equilibrate(form)
+            if attempts.gamble(Splitting(steps), reduction, scaled):
+                return True
+        if recall.misses >= DRIVER.warm_misses or (last := recall.matching(form)) is None:
+            return False
+        chosen = self.solver is None and suits_warm_start(form.problem)
+        if not (chosen or type(self.solver) is Structured):
+            return False
+        scaled = form.scaled(last.form.row_scale, last.form.column_scale, last.form.cost_scale)
+        settled = attempts.gamble(WarmStarted(last.start), reduction, scaled)
+        recall.misses = 0 if settled else recall.misses + 1
+        return settled
 
     @property
     def _at_boundary(self) -> bool:

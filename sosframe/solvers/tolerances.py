@@ -23,6 +23,7 @@ class DriverTolerances:
     margin_cost: float = 0.4  # the share of the gap that ε may cost
     margin_shares: tuple[float, ...] = (1.0, 0.05, 0.002)  # of ε, tried in turn
     least_price: float = 1e-12  # of the margin, which may be free
+    warm_misses: int = 2  # after so many failed warm starts in a row, a sweep tries no more
     largest: float = 1e100  # an answer with a larger number is not checked
 
 
@@ -60,6 +61,8 @@ class PathTolerances:
     restored_mu: float = 0.3  # the fall of the complementarity asked for after a feasible point
     shortfall: float = 10.0  # a solve this much less accurate than asked for calls for QR
     merit_weights: tuple[float, float] = (1e-2, 1e-3)  # of the dual residual and of the gap
+    warm_iterations: int = 20  # after a warm start
+    warm_offers: int = 2  # iterates that it offers
     threaded_front: int = 4000  # smaller factorisations run faster on one thread
 
 
@@ -68,6 +71,7 @@ class StepTolerances:
     """One step of the structured solver."""
 
     start: tuple[float, float] = (10.0, 3.0)  # the first x and z, as multiples of the identity
+    warm_share: float = 0.003  # of the identity in a warm start
     accuracy: float = 1e-2  # of Newton's equations, beside the residuals
     mu_share: float = 1e-3  # or beside this share of the complementarity
     restoring_mu_share: float = 1e-4  # likewise, for a restoring step
@@ -101,6 +105,9 @@ class FactorTolerances:
     small_front: int = 120  # below this side, one more front costs more than the fill it saves
     last_front: float = 1.1  # a front takes all equations left if they are at most this multiple
     front_growth: float = 1.05  # and takes in a neighbour that enlarges it by no more than this
+    bundled_from: int = 100  # elements; from so many on, neighbours are joined before planning
+    bundle: float = 5.0  # up to this multiple of the largest among them
+    crowd: int = 200  # an equation in more elements does not make them neighbours
     slab: int = 60_000  # numbers in one slab of products W G W, which should fit the cache
     dense_map: int = 12_000  # a Gram map with fewer entries is applied as a dense matrix
     dense_fill: int = 10  # and so is a linear part with fewer than this many entries a non-zero
@@ -108,6 +115,31 @@ class FactorTolerances:
     linear_bundle: int = 60  # equations of non-negative scalars are joined up to this
 
 
+@dataclass(frozen=True)
+class SplittingTolerances:
+    """When the first-order method is tried, and its steps."""
+
+    least_side: int = 40  # of the largest Gram block
+    fill: float = 20.0  # the most products in AAᵀ for each variable
+    step_seconds: tuple[float, float, float] = (1e-4, 1e-7, 4e-10)  # fixed, by side², by side³
+    interior_steps: float = 8.0  # it may take as long as this many interior-point iterations
+    fewest_steps: int = 150  # it is not tried if that time allows fewer
+    most_steps: int = 2000
+    trial_share: float = 0.4  # it stops after this share of its steps
+    promising: float = 1e-3  # if its error has not come down to this
+    accuracy: float = 0.1  # the error of a first answer over the tolerance, and of each next
+    round_off: float = 1e-12  # no smaller error is aimed for
+    first_weight: float = 0.1  # σ, the weight of the dual slack
+    period: int = 25  # steps between changes of σ
+    balance: float = 0.2  # the size of σz over that of x
+    margins: tuple[float, ...] = (3.0, 30.0, 300.0)  # errors by which an answer is moved inside
+    separation: float = 1e3  # errors within which an eigenvalue counts as zero
+    ridge: float = 1e-13  # added to AAᵀ, at unit diagonal
+    memory: int = 10  # steps that Anderson's acceleration mixes
+    mixing_ridge: float = 1e-10
+
+
+SPLITTING = SplittingTolerances()
 DRIVER = DriverTolerances()
 EXTERNAL = ExternalTolerances()
 PATH = PathTolerances()

@@ -54,7 +54,9 @@ class Front:
 
 def plan_fronts(elements: Sequence[Sequence[np.ndarray]], height: int) -> list[Front]:
     """An order of elimination, smallest front first. Each element is a list of equation sets."""
-    ordered = [_first_seen(np.concatenate(sets)) for sets in elements]
+    listed = [np.concatenate(sets) for sets in elements]
+    bundles = _bundled(listed)
+    ordered = [_first_seen(np.concatenate([listed[e] for e in bundle])) for bundle in bundles]
     touching: list[list[int]] = [[] for _ in range(height)]
     for element, equations in enumerate(ordered):
         for equation in equations.tolist():
@@ -69,7 +71,7 @@ def plan_fronts(elements: Sequence[Sequence[np.ndarray]], height: int) -> list[F
         return set().union(*(kinds[element] for element in holders[chosen]))
 
     def size(group: set[int]) -> int:
-        return sum(weight[k] for k in group)
+        return sum(map(weight.__getitem__, group))
 
     queue = [(max(len(ordered[e]) for e in own), k) for k, own in enumerate(holders)]
     heapq.heapify(queue)
@@ -86,17 +88,19 @@ def plan_fronts(elements: Sequence[Sequence[np.ndarray]], height: int) -> list[F
         if size(group) > guess:
             heapq.heappush(queue, (size(group), chosen))
             continue
-        if left <= max(FACTOR.small_front, FACTOR.last_front * size(group)):
+        if last := left <= max(FACTOR.small_front, FACTOR.last_front * size(group)):
             group = set(np.flatnonzero(~done).tolist())
         while True:
-            near = {element for k in group for element in holders[k]}
+            # A kind that nearly every element holds, as a constant term, makes none a neighbour.
+            telling = (k for k in group if k == chosen or len(holders[k]) <= FACTOR.crowd)
+            near = set().union(*(holders[k] for k in (group if last else telling)))
+            near |= holders[min(kinds[-1], default=chosen)] & {len(kinds) - 1}  # the last update
             inside = {element for element in near if kinds[element] <= group}
-            grown = min((group | kinds[e] for e in near - inside), key=size, default=None)
-            if grown is None or size(grown) > max(
-                FACTOR.small_front / 2, FACTOR.front_growth * size(group)
-            ):
+            more = min((kinds[e] - group for e in near - inside), key=size, default=None)
+            room = max(FACTOR.small_front / 2, FACTOR.front_growth * size(group))
+            if more is None or size(group) + size(more) > room:
                 break
-            group = grown
+            group = group | more
         for k in group:
             holders[k] -= inside
             done[k] = not holders[k]
@@ -109,11 +113,37 @@ def plan_fronts(elements: Sequence[Sequence[np.ndarray]], height: int) -> list[F
         ordered.append(rest)
         left -= len(pivots)
         position[np.concatenate([pivots, rest])] = np.arange(len(equations))
-        count = len(elements)
-        own = [(e, [Place(position[s]) for s in elements[e]]) for e in members if e < count]
+        count = len(bundles)
+        within = (e for member in members if member < count for e in bundles[member])
+        own = [(e, [Place(position[s]) for s in elements[e]]) for e in within]
         children = [(e - count, Place(position[ordered[e]])) for e in members if e >= count]
         fronts.append(Front(pivots, rest, own, children))
     return fronts
+
+
+def _bundled(elements: list[np.ndarray]) -> list[list[int]]:
+    """Runs of elements that overlap so much that one front is cheaper than one for each.
+
+    Term sparsity gives thousands of small elements, of which neighbours share most equations.
+    """
+    if len(elements) < FACTOR.bundled_from:
+        return [[index] for index in range(len(elements))]
+    bundles: list[list[int]] = []
+    held: set[int] = set()
+    widest = 0
+    for index, equations in enumerate(elements):
+        own = set(equations.tolist())
+        joined = len(held) + len(own - held)
+        widest = max(widest, len(own))
+        cheaper = joined**2 <= len(held) ** 2 + len(own) ** 2 + FACTOR.small_front**2
+        if bundles and cheaper and joined <= max(FACTOR.small_front / 2, FACTOR.bundle * widest):
+            bundles[-1].append(index)
+            held |= own
+        else:
+            bundles.append([index])
+            held = own
+            widest = len(own)
+    return bundles
 
 
 def _first_seen(values: np.ndarray) -> np.ndarray:

@@ -66,6 +66,19 @@ class Iterate:
         y = np.zeros(len(model.rhs))
         return cls(model, (x, s), (y, z), 1.0, math.prod(STEP.start))  # τκ = x∘z: it is central
 
+    @classmethod
+    def near(cls, model: SplitForm, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Iterate:
+        """An old optimum, moved towards the cone's axis (Skajaa, Andersen and Ye, 2013)."""
+        cone = model.cone
+        share = STEP.warm_share
+        inner, slack = (
+            (1 - share) * v[cone.index] * cone.weight + share * cone.identity for v in (x, z)
+        )
+        primal = inner, (1 - share) * x[model.form.free]
+        return cls(
+            model, primal, ((1 - share) * y, slack), 1.0, inner @ slack / max(cone.degree, 1)
+        )
+
     def gap(self, floor: float) -> float:
         """The duality gap over the objective, or over ``floor`` if that is larger."""
         gap = max(abs(self.cost - self.bound), self.slackness / self.tau)

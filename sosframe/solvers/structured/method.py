@@ -19,7 +19,8 @@ from sosframe.solvers.tolerances import PATH
 
 
 @cache
-def _thread_pools() -> Any:
+def thread_pools() -> Any:
+    """The controller of BLAS threads, which is slow to make."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
@@ -47,14 +48,38 @@ class Structured(Solver):
     def answers(self, form: StandardForm, settings: Settings) -> Iterator[Answer]:
         model = SplitForm(form)
         largest = max(len(front.pivots) for front in model.schur.fronts)
-        search = _PathFollower(model, settings).run()
+        search = self._search(model, settings)
         while True:
             threads = 1 if largest < PATH.threaded_front else None
-            with _thread_pools().limit(limits=threads, user_api="blas"), np.errstate(all="ignore"):
+            with thread_pools().limit(limits=threads, user_api="blas"), np.errstate(all="ignore"):
                 answer = next(search, None)
             if answer is None:
                 return
             yield answer
+
+    def _search(self, model: SplitForm, settings: Settings) -> Iterator[Answer]:
+        return _PathFollower(model, settings).run(Iterate.start(model))
+
+
+class WarmStarted(Structured):
+    """The structured solver from near the optimum ``start`` = (x, y, z) of a like problem.
+
+    It makes a few offers, and leaves rays and all that is hard to a cold start.
+    """
+
+    def __init__(self, start: tuple[np.ndarray, np.ndarray, np.ndarray]) -> None:
+        self.start = start
+
+    def _search(self, model: SplitForm, settings: Settings) -> Iterator[Answer]:
+        follower = _PathFollower(model, settings)
+        point = Iterate.near(model, *self.start)
+        offers = 0
+        while follower.iterations < PATH.warm_iterations and point.tau > point.kappa:
+            if point.gap(follower.floor) <= PATH.gap_share * settings.gap:
+                yield from follower.offers(point)
+                if (offers := offers + 1) >= PATH.warm_offers:
+                    return
+            point = follower.advance(point)
 
 
 class _PathFollower:
@@ -71,10 +96,10 @@ class _PathFollower:
         self.tried_restoring = False
         self.step_seconds = 0.0
 
-    def run(self) -> Iterator[Answer]:
+    def run(self, point: Iterate) -> Iterator[Answer]:
         """Every answer worth a check, and at the end the best point seen."""
         settings = self.settings
-        best = point = Iterate.start(self.model)
+        best = point
         ending = "iteration limit"
         ray_bar = PATH.first_ray
         idle = 0
@@ -86,13 +111,13 @@ class _PathFollower:
                     yield self._ray(point, errors)
                 gap = point.gap(self.floor) if self.optimising else 0.0
                 if gap <= PATH.gap_share * settings.gap:
-                    yield from self._offers(point)
+                    yield from self.offers(point)
                 if not self.milestones or gap < self.milestones[-1].gap(self.floor) / PATH.progress:
                     self.milestones.append(point)
                 if not settings.time_left or idle >= PATH.idle_steps or point.mu < PATH.least_mu:
                     ending = "stalled" if settings.time_left else "time limit"
                     break
-                previous, point = point, self._advance(point)
+                previous, point = point, self.advance(point)
                 slow = self._error(point) > PATH.idle_ratio * self._error(previous)
                 idle = idle + 1 if slow else 0
                 best = min(best, point, key=self._merit)
@@ -110,10 +135,11 @@ class _PathFollower:
             # Earlier iterates lie further inside the cone, and their gaps are wider.
             for start in [] if self.restored else self.milestones[::-1][: PATH.milestones]:
                 wide = start.gap(self.floor) > PATH.least_restored_gap
-                if wide and (yield from self._restore(start)):
+                # If a point inside did not pass, one further inside may. A strict one has passed.
+                if wide and (yield from self._restore(start)) and settings.strict:
                     break
 
-    def _offers(self, point: Iterate) -> Iterator[Answer]:
+    def offers(self, point: Iterate) -> Iterator[Answer]:
         """The answers at a point whose gap is closed. One that meets the equations goes first."""
         settings = self.settings
         wants_inside = settings.strict or not self.optimising
@@ -129,7 +155,7 @@ class _PathFollower:
         if converged:
             yield self._answer("optimal", point)
 
-    def _advance(self, point: Iterate) -> Iterate:
+    def advance(self, point: Iterate) -> Iterate:
         """One step; a small problem moves to the orthogonal factor when Cholesky runs short."""
         model = self.model
         settings = self.settings

@@ -73,7 +73,7 @@ def test_nearly_dependent_decision_variables_become_orthonormal():
     dense = np.vander(np.linspace(0, 1, 12), 8, increasing=True)
     problem = ConicProblem(sparse.csr_array(dense), np.ones(12), np.ones(8), np.zeros(8, bool), ())
     exact = [(i, j, Fraction(value)) for (i, j), value in np.ndenumerate(dense)]
-    change = DecisionBasis(problem, np.ones(12, bool), lambda columns: exact)
+    change = DecisionBasis(problem, np.ones(12, bool), np.zeros(12, int), lambda columns: exact)
     matrix = change.problem.matrix.toarray()
     assert matrix.T @ matrix == pytest.approx(np.eye(8), abs=1e-9)
     original, moved = change.restore(np.arange(8.0))
