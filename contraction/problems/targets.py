@@ -145,6 +145,7 @@ def _held_within(plants: ConsistencySet, x: Array, u: Array, lower: Array, upper
     u, shift = np.clip(u, lower + inset, upper - inset), np.eye(len(x)) * (plants.step is not None)
     x = _solved(lambda v: _drift(plants, v, u), lambda v: plants.center().jacobian(v, u) - shift, x)
     with np.errstate(all="ignore"):
+        x = np.where(np.abs(x) < 1e-12 * np.abs(x).max(), 0.0, x)
         held = np.isfinite(_drift(plants, x, u)).all() and _holds(plants, x, u)
     return f", such as {point(x)}, which the input {point(u)} holds" if held else ""
 
