@@ -8,7 +8,18 @@ from pathlib import Path
 
 
 def write_atomically(path: str | os.PathLike[str], contents: str | bytes) -> None:
-    """Write text (as UTF-8) or bytes to ``path``, all at once or not at all."""
+    """Write a file, all at once or not at all.
+
+    Args:
+        path: The file, in a folder that exists.
+        contents: Bytes, or text, which is written as UTF-8.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> sf.write_atomically("status.txt", "solved")
+        >>> Path("status.txt").read_text()
+        'solved'
+    """
     target = Path(os.path.realpath(path))
     data = contents.encode() if isinstance(contents, str) else contents
     if not target.parent.is_dir():

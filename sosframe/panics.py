@@ -55,9 +55,14 @@ def quiet_panics() -> Iterator[None]:
 
     Anything else that is written to standard error meanwhile appears when the block ends.
 
-    Example:
-        >>> with quiet_panics():
-        ...     solution = clarabel.DefaultSolver(P, q, A, b, cones, settings).solve()
+    Returns:
+        A context manager.
+
+    Examples:
+        >>> import cvxpy as cp
+        >>> t = cp.Variable()
+        >>> with sf.quiet_panics():
+        ...     least = cp.Problem(cp.Minimize(t), [t >= 1]).solve(cp.CLARABEL)
     """
     _diversion.enter()
     try:

@@ -22,9 +22,22 @@ from sosframe.polynomials.table import TermTable
 class SemialgebraicSet:
     """The set {x : gᵢ(x) ≥ 0, hⱼ(x) = 0 and Gₖ(x) ⪰ 0}. ``a & b`` is the intersection of two.
 
-    The Gₖ are symmetric polynomial matrices. A matrix among ``inequalities`` counts as one of them.
-    An inequality is given as g, or as ``p >= q`` or ``p <= q``. A set for ``add_sos`` may hold
-    parameters of that program.
+    A set for ``add_sos`` may hold parameters of that program.
+
+    Args:
+        inequalities: The gᵢ, each as g, ``p >= q`` or ``p <= q``. A matrix among them counts as one
+            of the Gₖ.
+        equalities: The hⱼ.
+        matrix_inequalities: The Gₖ, which are symmetric polynomial matrices.
+
+    Attributes:
+        variables: The names of the indeterminates that occur.
+
+    Examples:
+        >>> x, y = sf.indeterminates("x y")
+        >>> arc = sf.SemialgebraicSet([y >= 0], equalities=[x**2 + y**2 - 1])
+        >>> arc.contains([[0, 1], [0, -1]]).tolist()
+        [True, False]
     """
 
     def __init__(
@@ -63,7 +76,13 @@ class SemialgebraicSet:
             raise ModelError(f"the set holds the parameter {name}, so only add_sos can take it")
 
     def contains(self, points: Any, variables: Any = None, *, tolerance: float = 0.0) -> Any:
-        """Whether each point (… × len(variables)) meets every constraint within ``tolerance``."""
+        """Whether each point meets every constraint.
+
+        Args:
+            points: An array, … × len(variables).
+            variables: The indeterminate of each column; by default ``self.variables``.
+            tolerance: By how much a constraint's value may miss.
+        """
         self.require_numeric()
         names = self.variables if variables is None else names_of(variables)
         signed = [*self.inequalities, *self.equalities, *(-h for h in self.equalities)]
@@ -88,7 +107,17 @@ class SemialgebraicSet:
 
 
 class Ball(SemialgebraicSet):
-    """The ball r² − ‖x − center‖² ≥ 0. Points have their columns in the order of ``variables``."""
+    """The ball r² − ‖x − center‖² ≥ 0. Points have their columns in the order of ``variables``.
+
+    Args:
+        variables: The n indeterminates, or their names.
+        radius: r, a positive number.
+        center: One number, or n; by default the origin.
+
+    Examples:
+        >>> sf.Ball("x y", 2, center=[1, 0]).contains([[3, 0], [0, 2]]).tolist()
+        [True, False]
+    """
 
     def __init__(self, variables: Any, radius: float, center: Any = None) -> None:
         names = names_of(variables)
@@ -106,7 +135,13 @@ class Ball(SemialgebraicSet):
         self.variables = names
 
     def sample(self, count: int, seed: int = 0, boundary: bool = False) -> np.ndarray:
-        """count × n points, uniform in the ball or on its sphere."""
+        """count × n points, uniform in the ball or on its sphere.
+
+        Args:
+            count: The number of points.
+            seed: The seed of the random numbers.
+            boundary: Whether to sample the sphere.
+        """
         random = np.random.default_rng(seed)
         points = random.normal(size=(count, len(self.center)))
         points /= np.linalg.norm(points, axis=1, keepdims=True)
@@ -115,7 +150,11 @@ class Ball(SemialgebraicSet):
         return self.center + self.radius * points
 
     def integrate(self, integrand: Any) -> Any:
-        """∫ integrand dx over the ball: a polynomial or matrix in whatever else it depends on."""
+        """∫ integrand dx over the ball: a polynomial or matrix in whatever else it depends on.
+
+        Args:
+            integrand: A polynomial or matrix, which may hold decision variables.
+        """
         moved = zip(indeterminates(self.variables), self._center, strict=True)
         centred = coerce(integrand).subs({x: x + c for x, c in moved if c.term_count})
         if len(self.variables) == 1:  # an interval, whose volume is free of π
@@ -129,7 +168,22 @@ class Ball(SemialgebraicSet):
 
 
 class Box(SemialgebraicSet):
-    """The box lower ≤ x ≤ upper, as (xₖ − lowerₖ)(upperₖ − xₖ) ≥ 0 for each k."""
+    """The box lower ≤ x ≤ upper, as (xₖ − lowerₖ)(upperₖ − xₖ) ≥ 0 for each k.
+
+    Args:
+        variables: The n indeterminates, or their names.
+        lower: The lower corner: one number, or n.
+        upper: The upper corner, likewise.
+
+    Attributes:
+        center: The midpoint (n).
+        half_widths: Half of each side (n).
+
+    Examples:
+        >>> x, y = sf.indeterminates("x y")
+        >>> sf.Box([x, y], 0, [1, 2]).integrate(x**2 * y).to_sympy()
+        2/3
+    """
 
     def __init__(self, variables: Any, lower: Any, upper: Any) -> None:
         names = names_of(variables)
@@ -149,7 +203,13 @@ class Box(SemialgebraicSet):
         self.variables = names
 
     def sample(self, count: int, seed: int = 0, boundary: bool = False) -> np.ndarray:
-        """count × n points, uniform in the box or on faces chosen at random."""
+        """count × n points, uniform in the box or on faces chosen at random.
+
+        Args:
+            count: The number of points.
+            seed: The seed of the random numbers.
+            boundary: Whether to sample the faces.
+        """
         random = np.random.default_rng(seed)
         points = random.uniform(self.lower, self.upper, (count, len(self.center)))
         if boundary:
@@ -159,7 +219,11 @@ class Box(SemialgebraicSet):
         return points
 
     def integrate(self, integrand: Any) -> Any:
-        """∫ integrand dx over the box: a polynomial or matrix in whatever else it depends on."""
+        """∫ integrand dx over the box: a polynomial or matrix in whatever else it depends on.
+
+        Args:
+            integrand: A polynomial or matrix, which may hold decision variables.
+        """
         value = coerce(integrand)
         return wrap(
             over_box(value.table, self.variables, *map(Numbers.of, self._ends)), value.shape

@@ -20,9 +20,18 @@ from sosframe.sets import SemialgebraicSet
 class Claim:
     """The symmetric ``matrix`` (1 × 1 for a polynomial) is ⪰ 0 on ``domain``.
 
-    No term of the certificate should have a total degree above ``degree``. Correlative sparsity
-    asks about one ``clique`` of indeterminates at a time, and sets ``partial`` if other cliques
-    have constraints, whose terms may cancel this one's.
+    Attributes:
+        matrix: A symmetric `PolyMatrix`.
+        domain: A `SemialgebraicSet`, with no constraints for all of ℝⁿ.
+        degree: No term of the certificate should have a total degree above this.
+        clique: The indeterminates that correlative sparsity asks about, one clique at a time.
+        partial: Whether other cliques have constraints, whose terms may cancel this one's.
+
+    Examples:
+        >>> (x,) = sf.indeterminates("x")
+        >>> claim = sf.Claim(sf.PolyMatrix(2 - x**2), sf.Ball([x], 1), degree=2)
+        >>> [term.factors for term in sf.Putinar().terms(claim)]
+        [(), (0,)]
     """
 
     matrix: PolyMatrix
@@ -37,7 +46,11 @@ class Claim:
         return len(self.matrix)
 
     def columns(self, matrix_factor: int | None = None) -> int:
-        """The columns of a term's basis V: ``size``, times the side of its matrix factor."""
+        """The columns of a term's basis V: ``size``, times the side of its matrix factor.
+
+        Args:
+            matrix_factor: The index of one of the domain's matrix inequalities, or None.
+        """
         matrices = self.domain.matrix_inequalities
         return self.size * (1 if matrix_factor is None else len(matrices[matrix_factor]))
 
@@ -58,18 +71,22 @@ class Claim:
 class Term:
     """One summand g(x) · V(x)ᵀ Q V(x) of a certificate, with Q ⪰ 0.
 
-    ``basis`` gives V: a vector of polynomials, a list with one vector per row of the claim, or a
-    GramBasis. g is the product of the domain's inequalities with the indices ``factors``, so it is
-    non-negative on the domain whatever a certificate answers.
+    g is non-negative on the domain whatever a certificate answers.
 
-    With a ``family`` of indices the term stands once for each, with that inequality as one more
-    factor and a Q of its own. The structured solver exploits what such terms share.
+    Attributes:
+        basis: V, as a vector of polynomials, a list with one vector per row of the claim, or a
+            `GramBasis`.
+        factors: The indices of the domain's inequalities whose product is g.
+        family: More indices. The term stands once for each, with that inequality as one more factor
+            and a Q of its own. The structured solver exploits what such terms share.
+        matrix_factor: With k, the domain's matrix inequality G = Gₖ, of side q, is a factor too. V
+            = [V₁ … V_q] then has q times the claim's columns, and the summand is Scherer and Hol's
+            pairing g · Σᵢⱼ Gᵢⱼ VᵢᵀQVⱼ, which is ⪰ 0 wherever g ≥ 0 and G ⪰ 0.
+        omitted: The monomials that a quotient ring took out of the basis.
 
-    With a ``matrix_factor`` k, the domain's matrix inequality G = Gₖ, of side q, is a factor too.
-    V = [V₁ … V_q] then has q times the claim's columns, and the summand is Scherer and Hol's
-    pairing g · Σᵢⱼ Gᵢⱼ VᵢᵀQVⱼ, which is ⪰ 0 wherever g ≥ 0 and G ⪰ 0.
-
-    ``omitted`` lists the monomials that a quotient ring took out of the basis.
+    Examples:
+        >>> sf.Term(sf.monomials("x", 1), factors=(0,), family=(1, 2)).members
+        [(1, 0), (2, 0)]
     """
 
     basis: Any
@@ -89,17 +106,39 @@ class Certificate:
 
     A certificate only answers questions. Override ``products`` to choose the weights g, ``basis``
     to choose each V, ``ideal`` to choose the monomials of each L, or ``terms`` for anything else.
-    With ``norm_power`` k, the claim that it is asked about has been multiplied by ‖x‖²ᵏ.
+
+    Attributes:
+        norm_power: With k, the claim that it is asked about has been multiplied by ‖x‖²ᵏ.
+
+    Examples:
+        >>> class Pairwise(sf.Certificate):
+        ...     def products(self, claim):
+        ...         return [*super().products(claim), (0, 1)]
+        >>> x, y = sf.indeterminates("x y")
+        >>> round(sf.minimize(1 + x * y, on=[x >= 0, y >= 0], certificate=Pairwise()).bound, 4)
+        1.0
     """
 
     norm_power = 0
 
     def products(self, claim: Claim) -> Iterable[tuple[int, ...]]:
-        """The weights g, each as the indices of the inequalities that it multiplies together."""
+        """The weights g, each as the indices of the inequalities that it multiplies together.
+
+        Args:
+            claim: The `Claim` that is to be certified.
+        """
         return [(), *((i,) for i in range(len(claim.domain.inequalities)))]
 
     def basis(self, claim: Claim, factors: tuple[int, ...]) -> Any:
-        """V for one weight: all monomials that keep the term within the claim's degree."""
+        """V for one weight: all monomials that keep the term within the claim's degree.
+
+        Args:
+            claim: The `Claim` that is to be certified.
+            factors: The weight, as one of ``products``.
+
+        Returns:
+            Anything that `Term` takes as a basis.
+        """
         domain = claim.domain
         half = (claim.degree - sum(domain.inequalities[i].degree for i in factors)) // 2
         if claim.constrained:
@@ -108,7 +147,11 @@ class Certificate:
         return GramBasis.stack([reduced_basis(entry, half) for entry in claim.matrix.diagonal()])
 
     def terms(self, claim: Claim) -> list[Term]:
-        """Every summand that has a Gram matrix."""
+        """Every summand that has a Gram matrix.
+
+        Args:
+            claim: The `Claim` that is to be certified.
+        """
         terms = [Term(self.basis(claim, factors), factors) for factors in self.products(claim)]
         for k, G in enumerate(claim.domain.matrix_inequalities):
             listed = Monomials.graded(claim.variables, (claim.degree - G.degree) // 2)
@@ -116,7 +159,11 @@ class Certificate:
         return terms
 
     def ideal(self, claim: Claim) -> dict[int, PolyMatrix]:
-        """For the index of each equality h that is used, the vector that spans L's entries."""
+        """For the index of each equality h that is used, the vector that spans L's entries.
+
+        Args:
+            claim: The `Claim` that is to be certified.
+        """
         degrees = [claim.degree - h.degree for h in claim.domain.equalities]
         spans = {
             degree: monomials(claim.variables, degree) for degree in set(degrees) if degree >= 0

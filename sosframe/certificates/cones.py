@@ -23,7 +23,11 @@ class _Cone(Wrapper):
     outermost = True
 
     def pieces(self, basis: GramBasis) -> Iterator[GramBasis]:
-        """The small bases whose Gram matrices add up to the cone."""
+        """The small bases whose Gram matrices add up to the cone.
+
+        Args:
+            basis: The basis of one Gram matrix of ``inner``.
+        """
         raise NotImplementedError
 
     def rewrite(self, claim: Claim) -> Answer:
@@ -38,7 +42,16 @@ class _Cone(Wrapper):
 
 
 class SDSOS(_Cone):
-    """``inner`` with scaled diagonally dominant Gram matrices: sums of 2 × 2 blocks ⪰ 0."""
+    """``inner`` with scaled diagonally dominant Gram matrices: sums of 2 × 2 blocks ⪰ 0.
+
+    Args:
+        inner: The certificate to start from; by default Putinar's.
+
+    Examples:
+        >>> (x,) = sf.indeterminates("x")
+        >>> round(sf.minimize(x**2 - 4 * x + 5, certificate=sf.SDSOS()).bound, 4)
+        1.0
+    """
 
     def pieces(self, basis: GramBasis) -> Iterator[GramBasis]:
         if len(basis) == 1:
@@ -51,6 +64,14 @@ class DSOS(_Cone):
     """``inner`` with diagonally dominant Gram matrices, which makes a linear program.
 
     Each sum of squares is a non-negative combination of the vₐ² and the (vₐ ± v_b)².
+
+    Args:
+        inner: The certificate to start from; by default Putinar's.
+
+    Examples:
+        >>> (x,) = sf.indeterminates("x")
+        >>> round(sf.minimize(x**2 - 2 * x + 3, certificate=sf.DSOS()).bound, 4)
+        2.0
     """
 
     def pieces(self, basis: GramBasis) -> Iterator[GramBasis]:
@@ -67,6 +88,18 @@ class NormMultiplier(Wrapper):
 
     That says nothing of the origin, which may be an isolated point of a set. So on a set that
     holds the origin, P(0) ⪰ 0 is required as well.
+
+    Args:
+        inner: The certificate to start from; by default Putinar's.
+        power: A whole number. A higher one proves more, at a higher degree.
+
+    Examples:
+        >>> x, y = sf.indeterminates("x y")
+        >>> motzkin = x**4 * y**2 + x**2 * y**4 - 3 * x**2 * y**2 + 2
+        >>> program = sf.Program()
+        >>> _ = program.add_sos(motzkin, certificate=sf.NormMultiplier())
+        >>> program.solve().status
+        'solved'
     """
 
     def __init__(self, inner: Certificate | None = None, *, power: int = 1) -> None:

@@ -27,6 +27,15 @@ class CorrelativeSparsity(Wrapper):
     Two indeterminates interact if they share a monomial of the claim, or a constraint of the set
     whose multiplier is not a constant. The cliques are those of a chordal extension of that graph,
     and each takes every constraint that lies within it.
+
+    Args:
+        inner: The certificate of each clique; by default Putinar's.
+
+    Examples:
+        >>> x, y, z = sf.indeterminates("x y z")
+        >>> p = (x - y) ** 2 + (y - z) ** 2 + (z - 1) ** 2 + 1
+        >>> round(sf.minimize(p, certificate=sf.CorrelativeSparsity()).bound, 4)
+        1.0
     """
 
     def rewrite(self, claim: Claim) -> Answer:

@@ -20,8 +20,17 @@ from sosframe.polynomials.table import TermTable
 class GramBasis:
     """The side × size matrix V(x) of a form V(x)ᵀ Q V(x), which is size × size.
 
-    Row a of V holds ``monomials[a]`` in column ``rows[a]``. If there is a ``transform``, V is that
-    matrix times those rows. Make one with ``GramBasis.of``.
+    Make one with ``GramBasis.of``.
+
+    Attributes:
+        monomials: Row a of V holds ``monomials[a]``, in column ``rows[a]``.
+        rows: For each monomial, the row of the form that it belongs to.
+        size: The side of the form; 1 for a polynomial.
+        transform: A sparse matrix, or None. If there is one, V is that matrix times those rows.
+
+    Examples:
+        >>> sf.GramBasis.of(sf.monomials("x", 2), size=2).matrix().shape
+        (6, 2)
     """
 
     monomials: Monomials
@@ -31,7 +40,12 @@ class GramBasis:
 
     @classmethod
     def of(cls, vectors: Any, size: int = 1) -> GramBasis:
-        """From one vector of polynomials for all ``size`` rows, or a list with a vector per row."""
+        """The basis of some vectors of polynomials.
+
+        Args:
+            vectors: One vector for all rows, or a list with a vector per row.
+            size: The side of the form.
+        """
         if isinstance(vectors, GramBasis):
             return vectors
         per_row = isinstance(vectors, list | tuple) and any(hasattr(v, "__len__") for v in vectors)
@@ -53,7 +67,11 @@ class GramBasis:
 
     @classmethod
     def stack(cls, per_row: Sequence[Monomials]) -> GramBasis:
-        """From one list of monomials for each row."""
+        """From one list of monomials for each row.
+
+        Args:
+            per_row: Lists of the kind that ``monomials`` is.
+        """
         rows = np.repeat(np.arange(len(per_row)), [len(part) for part in per_row])
         return cls(Monomials.concatenate(per_row), rows, len(per_row))
 
@@ -61,13 +79,21 @@ class GramBasis:
         return len(self.rows) if self.transform is None else self.transform.shape[0]
 
     def take(self, index: np.ndarray) -> GramBasis:
-        """The basis of some of V's rows."""
+        """The basis of some of V's rows.
+
+        Args:
+            index: An array of their positions, or a mask.
+        """
         if self.transform is None:
             return GramBasis(self.monomials.take(index), self.rows[index], self.size)
         return GramBasis(self.monomials, self.rows, self.size, self.transform[index])
 
     def exponents(self, variables: Any) -> np.ndarray:
-        """The powers of ``monomials``, one row each."""
+        """The powers of ``monomials``, one row each.
+
+        Args:
+            variables: The indeterminate of each column.
+        """
         return self.monomials.exponents(names_of(variables))
 
     def matrix(self) -> PolyMatrix:
@@ -86,7 +112,17 @@ class GramBasis:
 
 @dataclass(frozen=True, eq=False)
 class GramMatrix:
-    """The polynomial (or polynomial matrix) V(x)ᵀ Q V(x), for a ``basis`` V and a ``matrix`` Q."""
+    """The polynomial (or polynomial matrix) V(x)ᵀ Q V(x), for a ``basis`` V and a ``matrix`` Q.
+
+    Attributes:
+        basis: V, a `GramBasis`. A vector of polynomials may be given.
+        matrix: Q, with one row and column for each element of the basis.
+
+    Examples:
+        >>> gram = sf.GramMatrix(sf.monomials("x", 1), [[1, 1], [1, 1]])  # (1 + x)²
+        >>> float(gram.expand()(2))
+        9.0
+    """
 
     basis: GramBasis
     matrix: np.ndarray

@@ -25,10 +25,19 @@ from sosframe.polynomials.table import TermTable
 class Symmetry(Wrapper):
     """``inner`` with Gram matrices that a finite group keeps, which solvers get as small blocks.
 
-    ``generators`` lists affine substitutions, as in ``Symmetry(generators=[{x: y, y: -x}])``. Each
-    must keep the claim, whatever its decision variables are, and permute the set's inequalities;
-    ModelError is raised otherwise. The group's mean of a certificate is a certificate, so nothing
-    is lost (Gatermann and Parrilo). The group is never listed.
+    The group's mean of a certificate is a certificate, so nothing is lost (Gatermann and Parrilo).
+    The group is never listed.
+
+    Args:
+        inner: The certificate to start from; by default Putinar's.
+        generators: A list of affine substitutions. Each must keep the claim, whatever its decision
+            variables are, and permute the set's inequalities; ModelError is raised otherwise.
+
+    Examples:
+        >>> x, y = sf.indeterminates("x y")
+        >>> turn = sf.Symmetry(generators=[{x: y, y: -x}])
+        >>> round(sf.minimize(x**4 + y**4 - x**2 - y**2, certificate=turn).bound, 4)
+        -0.5
     """
 
     outermost = True
@@ -44,7 +53,11 @@ class Symmetry(Wrapper):
         return not all(generator.monomial for generator in self.generators)
 
     def around(self, inner: Certificate) -> Wrapper:
-        """The same group around another certificate, less a split by signs that it would mix."""
+        """The same group around another certificate, less a split by signs that it would mix.
+
+        Args:
+            inner: The certificate to wrap.
+        """
         undone = self._mixing and isinstance(inner, SignSymmetry)
         return super().around(inner.inner if undone else inner)  # type: ignore[attr-defined]
 

@@ -16,7 +16,19 @@ _HULL_SIDE = 300  # past this, cutting by the polytope first is the quicker way
 
 
 def newton_basis(polynomial: Any) -> PolyMatrix:
-    """The monomials in half the Newton polytope: all that a sum of squares equal to p can use."""
+    """The monomials in half the Newton polytope: all that a sum of squares equal to p can use.
+
+    Args:
+        polynomial: The scalar polynomial p.
+
+    Returns:
+        A vector of monomials.
+
+    Examples:
+        >>> x, y = sf.indeterminates("x y")
+        >>> sf.newton_basis(x**4 * y**2 + x**2 * y**4 + 1).exponents([x, y]).tolist()
+        [[0, 0], [1, 1], [2, 1], [1, 2]]
+    """
     terms = support(Polynomial(polynomial).table)
     # Reznick: each square of a sum equal to p has its terms in half of p's Newton polytope.
     basis = _inside_hull(_inside_bounds(terms), terms)

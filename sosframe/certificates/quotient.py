@@ -21,6 +21,15 @@ class QuotientRing(Wrapper):
     On x² = 1, for one, no monomial with a square remains. If v = r + Σ hⱼqⱼ with no term above
     deg v, then v² − r² is a sum of the hⱼLⱼ within the degree, so nothing is lost. That needs a
     basis, and multipliers L, with all monomials up to their degree; others are left as they are.
+
+    Args:
+        inner: The certificate to start from; by default Putinar's.
+
+    Examples:
+        >>> x, y = sf.indeterminates("x y")
+        >>> corners = sf.SemialgebraicSet(equalities=[x**2 - 1, y**2 - 1])
+        >>> round(sf.minimize(x * y, corners, 4, certificate=sf.QuotientRing()).bound, 4)
+        -1.0
     """
 
     def rewrite(self, claim: Claim) -> Answer:

@@ -14,7 +14,13 @@ MAX_PRODUCTS = 20_000
 
 
 class SOS(Certificate):
-    """P = VᵀQV, which holds on all of ℝⁿ. V is cut down by the Newton polytope of each row."""
+    """P = VᵀQV, which holds on all of ℝⁿ. V is cut down by the Newton polytope of each row.
+
+    Examples:
+        >>> (x,) = sf.indeterminates("x")
+        >>> round(sf.minimize(x**4 - 2 * x**2, certificate=sf.SOS()).bound, 4)
+        -1.0
+    """
 
     def terms(self, claim: Claim) -> list[Term]:
         return super().terms(replace(claim, domain=SemialgebraicSet()))
@@ -24,15 +30,34 @@ class SOS(Certificate):
 
 
 class Putinar(Certificate):
-    """p = σ₀ + Σᵢ gᵢσᵢ + Σⱼ hⱼlⱼ, with sums of squares σ and free polynomials l."""
+    """p = σ₀ + Σᵢ gᵢσᵢ + Σⱼ hⱼlⱼ, with sums of squares σ and free polynomials l.
+
+    Examples:
+        >>> x, y = sf.indeterminates("x y")
+        >>> round(sf.minimize(x * y, sf.Ball([x, y], 1), certificate=sf.Putinar()).bound, 4)
+        -0.5
+    """
 
 
 class Scherer(Putinar):
-    """Putinar's form for a matrix: each σ is an SOS matrix, and each l is a symmetric matrix."""
+    """Putinar's form for a matrix: each σ is an SOS matrix, and each l is a symmetric matrix.
+
+    Examples:
+        >>> (x,) = sf.indeterminates("x")
+        >>> P = sf.PolyMatrix([[2, x], [x, 2]])
+        >>> round(sf.minimize(P, sf.Box([x], -1, 1), certificate=sf.Scherer()).bound, 4)
+        1.0
+    """
 
 
 class Schmudgen(Certificate):
-    """Schmüdgen's form: a sum of squares for every product of distinct inequalities that fits."""
+    """Schmüdgen's form: a sum of squares for every product of distinct inequalities that fits.
+
+    Examples:
+        >>> x, y = sf.indeterminates("x y")
+        >>> round(sf.minimize(1 + x * y, [x >= 0, y >= 0], certificate=sf.Schmudgen()).bound, 4)
+        1.0
+    """
 
     def products(self, claim: Claim) -> Iterable[tuple[int, ...]]:
         found: list[tuple[tuple[int, ...], int]] = [((), 0)]

@@ -91,6 +91,16 @@ class SignSymmetry(Wrapper):
 
     Averaging any certificate over the sign changes that keep the claim gives one of this form, so
     nothing is lost. A coefficient with decision variables or parameters counts as present.
+
+    Args:
+        inner: The certificate to start from; by default Putinar's.
+
+    Examples:
+        >>> (x,) = sf.indeterminates("x")
+        >>> program = sf.Program()
+        >>> _ = program.add_sos(x**4 - x**2 + 1, certificate=sf.SignSymmetry())
+        >>> sorted(program.size().gram_sides)  # x alone, and 1 with x²
+        [1, 2]
     """
 
     def rewrite(self, claim: Claim) -> Answer:

@@ -23,11 +23,20 @@ _CHUNK = 2_000_000  # products held at once
 class TermSparsity(Wrapper):
     """``inner`` with the blocks of Wang, Magron and Lasserre's term-sparsity hierarchy.
 
-    The support starts as the monomials of the claim and the set, and the squares of the basis.
-    Two basis elements are joined if their product, times a monomial of the weight, is in the
-    support. The graph is closed, all its blocks' products join the support, and that is done
-    ``order`` times. ``closure`` is "block" (connected components), "chordal" (the cliques of a
-    chordal extension) or "auto" (components of up to 24 elements whole, larger ones chordal).
+    The support starts as the monomials of the claim and the set, and the squares of the basis. Two
+    basis elements are joined if their product, times a monomial of the weight, is in the support.
+    The graph is closed, and all its blocks' products join the support.
+
+    Args:
+        inner: The certificate to start from; by default Putinar's.
+        order: How many times that is done, at least 1.
+        closure: "block" (connected components), "chordal" (the cliques of a chordal extension) or
+            "auto" (components of up to 24 elements whole, larger ones chordal).
+
+    Examples:
+        >>> x, y = sf.indeterminates("x y")
+        >>> round(sf.minimize(x**4 + y**4 - 4 * x * y, certificate=sf.TermSparsity()).bound, 4)
+        -2.0
     """
 
     def __init__(

@@ -26,7 +26,11 @@ class Wrapper(Certificate):
         self.norm_power = self.inner.norm_power
 
     def rewrite(self, claim: Claim) -> Answer:
-        """The terms and the ideal together. Subclasses start from this one, which is inner's."""
+        """The terms and the ideal together. Subclasses start from this one, which is inner's.
+
+        Args:
+            claim: The `Claim` that is to be certified.
+        """
         return list(checked_terms(self.inner, claim)), self.inner.ideal(claim)
 
     def terms(self, claim: Claim) -> list[Term]:
@@ -36,7 +40,11 @@ class Wrapper(Certificate):
         return dict(self._answer(claim)[1])
 
     def around(self, inner: Certificate) -> Wrapper:
-        """The same wrapper around another certificate."""
+        """The same wrapper around another certificate.
+
+        Args:
+            inner: The certificate to wrap.
+        """
         twin = copy.copy(self)
         twin.inner = inner
         return twin

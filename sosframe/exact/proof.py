@@ -19,17 +19,26 @@ from sosframe.program.constraints import Constraint, SOSConstraint
 class Proof:
     """Rational values of a program's decisions, with a certificate for each SOS constraint.
 
-    ``status`` is "proved" or "unproved", and ``reason`` says why. "unproved" is no claim that the
-    program is infeasible. Integer and rational coefficients are exact. Floats count as the binary
-    rationals that they are (0.1 is 3602879701896397 / 2⁵⁵), and ``from_floats`` says where.
-
-    ``objective`` is the objective's exact value at the proved point, so it bounds the optimum. For
-    a convex objective it is an exact upper bound on that value, and for a concave one a lower.
-    ``backoff`` is how much worse that is than the solver's optimum. Both are None unless proved.
+    Integer and rational coefficients are exact. Floats count as the binary rationals that they are
+    (0.1 is 3602879701896397 / 2⁵⁵), and ``from_floats`` says where.
 
     ``proof[expression]`` is a Fraction, or an array of them, if the expression has no
     indeterminates, and a sympy expression or matrix otherwise. ``proof[constraint]`` is the
     ExactDecomposition of an SOS constraint, and the left-over polynomial (zero) of an identity.
+
+    Attributes:
+        status: "proved" or "unproved". The latter is no claim that the program is infeasible.
+        reason: Why the status is what it is.
+        objective: The objective's exact value at the proved point, so it bounds the optimum. For a
+            convex objective it is an exact upper bound on that value, and for a concave one a
+            lower. None unless proved.
+        backoff: How much worse that is than the solver's optimum; None unless proved.
+
+    Examples:
+        >>> (x,) = sf.indeterminates("x")
+        >>> proof = sf.prove(sf.minimize(x**2 - x).program, backoff=0)
+        >>> proof.objective, proof.verify()
+        (Fraction(-1, 4), True)
     """
 
     status: Literal["proved", "unproved"]

@@ -26,10 +26,24 @@ def prove(
     and rational coefficients are exact. A float is read as the binary rational that it is, after
     any rounding in the arithmetic that made it; the proof's ``reason`` then says so.
 
-    An optimum lies on the boundary, so the objective gives way by at most ``backoff``, in its own
-    units. None tries 10⁻⁶, 10⁻⁴ and 10⁻² of the objective's size in turn. 0 asks for the optimum
-    itself, read as the simplest fraction within 10⁻⁵ of that size from the solver's value.
-    ``solver`` is as in ``Program.solve``. ``time_limit`` is in seconds, tested between steps.
+    Args:
+        program: The program. Its objective may not hold ``log_det``.
+        backoff: An optimum lies on the boundary, so the objective gives way by at most this, in its
+            own units. None tries 10⁻⁶, 10⁻⁴ and 10⁻² of the objective's size in turn. 0 asks for
+            the optimum itself, read as the simplest fraction within 10⁻⁵ of that size from the
+            solver's value.
+        solver: As in ``Program.solve``.
+        time_limit: Seconds, tested between steps.
+
+    Returns:
+        A `Proof`.
+
+    Examples:
+        >>> (x,) = sf.indeterminates("x")
+        >>> program = sf.Program()
+        >>> _ = program.add_sos(x**4 - 2 * x + 2)
+        >>> sf.prove(program).status
+        'proved'
     """
     if not isinstance(program, Program):
         raise TypeError(f"prove takes a Program, not {type(program).__name__}")

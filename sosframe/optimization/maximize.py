@@ -11,8 +11,22 @@ from sosframe.sets import Domain
 class Maximum:
     """What ``maximize`` returns: a ``Minimum`` turned over.
 
-    ``bound`` is an upper bound if "solved", −∞ if the set is empty, and +∞ otherwise. Each of
-    ``maximizers`` attains it. ``lower`` is the largest value seen at a point of the set.
+    ``status``, ``reason``, ``flat``, ``variables``, ``program``, ``constraint`` and ``solution``
+    are as in a ``Minimum``.
+
+    Args:
+        negated: The ``Minimum`` of −p.
+
+    Attributes:
+        bound: An upper bound if "solved", −∞ if the set is empty, and +∞ otherwise.
+        maximizers: Points that attain it.
+        lower: The largest value seen at a point of the set.
+
+    Examples:
+        >>> (x,) = sf.indeterminates("x")
+        >>> found = sf.maximize(4 * x - x**2)
+        >>> round(found.bound, 4), found.maximizers[0].round(3).tolist()
+        (4.0, [2.0])
     """
 
     def __init__(self, negated: Minimum) -> None:
@@ -29,7 +43,11 @@ class Maximum:
         self.solution = negated.solution
 
     def moments(self, polynomials: Any) -> Any:
-        """L(q) for a polynomial, or for each entry of a matrix, as in ``Minimum.moments``."""
+        """L(q) for a polynomial, or for each entry of a matrix, as in ``Minimum.moments``.
+
+        Args:
+            polynomials: A polynomial, or a vector or matrix of them.
+        """
         return self._negated.moments(polynomials)
 
     def __repr__(self) -> str:
@@ -46,8 +64,18 @@ def maximize(
 ) -> Maximum:
     """The least t such that t − p has a certificate on the set, and points that attain it.
 
-    ``polynomial`` may be a symmetric matrix, whose largest eigenvalue is then bounded. ``on``,
-    ``degree`` and the ``options`` are those of ``minimize``. Returns a ``Maximum``:
-    ``maximize(x * y, on=x**2 + y**2 <= 1).bound`` is 0.5.
+    Args:
+        polynomial: p, or a symmetric matrix, whose largest eigenvalue is then bounded.
+        on: A set, an inequality, or a list of them; None is everywhere.
+        degree: The certificate's degree, as in ``minimize``.
+        **options: Those of ``minimize``.
+
+    Returns:
+        A `Maximum`.
+
+    Examples:
+        >>> x, y = sf.indeterminates("x y")
+        >>> round(sf.maximize(x * y, on=x**2 + y**2 <= 1).bound, 4)
+        0.5
     """
     return Maximum(least(-1, polynomial, on, degree, **options))

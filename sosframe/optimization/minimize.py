@@ -29,18 +29,27 @@ if TYPE_CHECKING:
 class Minimum:
     """What ``minimize`` returns.
 
-    ``status`` is that of the SOS program. ``bound`` is its lower bound if "solved", +∞ if
-    "unbounded" (the set is empty), and −∞ otherwise: "infeasible" means that no bound has a
-    certificate of this form and degree.
+    Attributes:
+        status: That of the SOS program. "infeasible" means that no bound has a certificate of this
+            form and degree, and "unbounded" that the set is empty.
+        reason: Why. It says "not extractable" if no minimiser was found.
+        bound: The lower bound if "solved", +∞ if "unbounded", and −∞ otherwise.
+        variables: The name of each coordinate of a minimiser.
+        program: The SOS program. ``prove(program)`` proves a bound exactly.
+        constraint: Its constraint on p − t.
+        solution: Its solution. ``solution[constraint]`` is the certificate.
+        minimizers: A list of arrays, which may be empty. Each has been evaluated: it lies in the
+            set and attains the bound, to the solver's accuracy.
+        flat: Whether that list is whole, to that accuracy: the points are those of a flat moment
+            matrix, and the certificate vanishes nowhere else.
+        upper: The least value seen at a point of the set, so the minimum lies between ``bound`` and
+            ``upper``.
 
-    ``minimizers`` lists points, each an array with one coordinate per name in ``variables``. Each
-    has been evaluated: it lies in the set and attains the bound, to the solver's accuracy. The
-    list is empty, and ``reason`` says "not extractable", if no such point was found. ``flat`` says
-    that the list is whole, to that accuracy: the points are those of a flat moment matrix, and the
-    certificate vanishes nowhere else. ``upper`` is the least value seen at a point
-    of the set, so the minimum lies between ``bound`` and ``upper``.
-
-    ``solution[constraint]`` is the certificate, and ``prove(program)`` proves a bound exactly.
+    Examples:
+        >>> (x,) = sf.indeterminates("x")
+        >>> found = sf.minimize(x**4 - 2 * x**2)
+        >>> sorted(point.round(3).tolist() for point in found.minimizers), found.flat
+        ([[-1.0], [1.0]], True)
     """
 
     status: Status
@@ -61,6 +70,9 @@ class Minimum:
 
         L(1) = 1, and L is the mean over a mixture of minimisers if the moment matrix is flat.
         A moment that the relaxation does not determine is NaN.
+
+        Args:
+            polynomials: A polynomial, or a vector or matrix of them.
         """
         if self._moments is None:
             raise ModelError(f"there are no moments, as the status is {self.status}: {self.reason}")
@@ -99,9 +111,30 @@ def minimize(
 ) -> Minimum:
     """The largest t such that p − t has a certificate on the set, and points that attain it.
 
-    For a symmetric matrix P the claim is P − tI ⪰ 0, which bounds its smallest eigenvalue. The
-    options are those of ``Program.add_sos`` and ``Program.solve``. A higher ``degree`` never
-    lowers the bound.
+    Args:
+        polynomial: p. For a symmetric matrix P the claim is P − tI ⪰ 0, which bounds its smallest
+            eigenvalue.
+        on: A set, an inequality, or a list of them; None is everywhere.
+        degree: The certificate's degree; by default the lowest even one that fits. A higher one
+            never lowers the bound.
+        certificate: The form of proof; by default Putinar's, or Scherer's for a matrix.
+        sparsity: "correlative", "term" or "both", which may lower the bound.
+        symmetry: As in ``Program.add_sos``.
+        scaling: As in ``Program.add_sos``.
+        basis: As in ``Program.add_sos``.
+        solver: As in ``Program.solve``.
+        tolerance: The bound on the residuals, relative to the data.
+        progress: Whether to show a progress bar.
+        time_limit: Seconds; None is no limit.
+
+    Returns:
+        A `Minimum`.
+
+    Examples:
+        >>> x, y = sf.indeterminates("x y")
+        >>> found = sf.minimize(x + y, on=x**2 + y**2 <= 2)
+        >>> round(found.bound, 4), found.minimizers[0].round(3).tolist()
+        (-2.0, [-1.0, -1.0])
     """
     return least(
         1,

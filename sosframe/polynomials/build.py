@@ -25,6 +25,18 @@ def indeterminates(names: str | Sequence[str], count: int | None = None) -> tupl
     """A tuple of indeterminates: ``"x y"`` gives x and y, and ``"x", 3`` gives x1, x2 and x3.
 
     An indeterminate is its name: two with one name are the same.
+
+    Args:
+        names: A list of names, or text with spaces between them.
+        count: If given, each name is numbered from 1 to this.
+
+    Returns:
+        A tuple of polynomials, even for one name.
+
+    Examples:
+        >>> x1, x2, x3 = sf.indeterminates("x", 3)
+        >>> (x1 * x3 + 1).variables
+        ('x1', 'x3')
     """
     listed = names_of(names)
     if count is not None:
@@ -39,7 +51,20 @@ def indeterminates(names: str | Sequence[str], count: int | None = None) -> tupl
 
 
 def monomials(variables: Any, degree: int, *, min_degree: int = 0) -> PolyMatrix:
-    """The vector of all monomials of total degree ``min_degree`` to ``degree``, in graded order."""
+    """The vector of all monomials of total degree ``min_degree`` to ``degree``, in graded order.
+
+    Args:
+        variables: Indeterminates, or their names.
+        degree: The highest total degree.
+        min_degree: The lowest.
+
+    Returns:
+        A `PolyMatrix` with one axis.
+
+    Examples:
+        >>> sf.monomials("x y", 2)(x=2, y=3).tolist()
+        [1.0, 2.0, 3.0, 4.0, 6.0, 9.0]
+    """
     high, low = whole_number(degree, "the degree"), whole_number(min_degree, "min_degree")
     listed = Monomials.graded(names_of(variables), high, low)
     return wrap(TermTable.listing(listed), (len(listed),))
@@ -50,6 +75,19 @@ def chebyshev(variables: Any, degree: int, lower: Any = -1.0, upper: Any = 1.0) 
 
     T are Chebyshev's polynomials, and uₖ maps [lower[k], upper[k]] onto [−1, 1]. Use it as the
     ``basis`` of an unknown polynomial of high degree.
+
+    Args:
+        variables: Indeterminates, or their names.
+        degree: The highest total degree.
+        lower: The lower ends: one number, or one per variable.
+        upper: The upper ends, likewise.
+
+    Returns:
+        A `PolyMatrix` with one axis.
+
+    Examples:
+        >>> sf.chebyshev("x", 3)(0.5).tolist()
+        [1.0, 0.5, -0.5, -1.0]
     """
     names = names_of(variables)
     powers = monomials(names, degree).exponents(names)
@@ -69,17 +107,52 @@ def chebyshev(variables: Any, degree: int, lower: Any = -1.0, upper: Any = 1.0) 
 
 
 def from_sympy(expression: Any) -> Any:
-    """The Polynomial or PolyMatrix of a sympy expression or matrix. Text is never parsed."""
+    """The Polynomial or PolyMatrix of a sympy expression or matrix. Text is never parsed.
+
+    Args:
+        expression: A polynomial in sympy symbols, or a matrix of them.
+
+    Returns:
+        The same, in indeterminates of the symbols' names.
+
+    Examples:
+        >>> import sympy
+        >>> sf.from_sympy(sympy.Symbol("t") ** 3 + 1).degree
+        3
+    """
     return coerce(expression)
 
 
 def eye(side: int) -> PolyMatrix:
-    """The side × side identity matrix."""
+    """The side × side identity matrix.
+
+    Args:
+        side: The number of rows.
+
+    Returns:
+        A `PolyMatrix`.
+
+    Examples:
+        >>> sf.eye(3).shape
+        (3, 3)
+    """
     return PolyMatrix(np.eye(whole_number(side, "the side")))
 
 
 def block(rows: Sequence[Sequence[Any]]) -> PolyMatrix:
-    """A matrix from rows of blocks, as ``numpy.block``: scalars are 1 × 1, and vectors are rows."""
+    """A matrix from rows of blocks, as ``numpy.block``: scalars are 1 × 1, and vectors are rows.
+
+    Args:
+        rows: A list of lists of numbers, arrays, polynomials or polynomial matrices.
+
+    Returns:
+        A `PolyMatrix`.
+
+    Examples:
+        >>> (x,) = sf.indeterminates("x")
+        >>> sf.block([[x * sf.eye(2), np.ones((2, 1))], [np.ones(2), x**2]]).shape
+        (3, 3)
+    """
     parts = [[coerce(part) for part in row] for row in rows]
     tables = []
     offsets = []
@@ -102,7 +175,20 @@ def block(rows: Sequence[Sequence[Any]]) -> PolyMatrix:
 
 
 def kron(left: Any, right: Any) -> PolyMatrix:
-    """The Kronecker product, whose block (i, j) is ``left[i, j] * right``, as ``numpy.kron``."""
+    """The Kronecker product, whose block (i, j) is ``left[i, j] * right``, as ``numpy.kron``.
+
+    Args:
+        left: An array or polynomial matrix, a × b.
+        right: Another, c × d.
+
+    Returns:
+        A `PolyMatrix`, ac × bd.
+
+    Examples:
+        >>> (x,) = sf.indeterminates("x")
+        >>> sf.kron([[1, x]], np.eye(2))(3).tolist()
+        [[1.0, 0.0, 3.0, 0.0], [0.0, 1.0, 0.0, 3.0]]
+    """
     one, two = PolyMatrix(left), PolyMatrix(right)
     a = np.kron(one._index, np.ones_like(two._index))
     b = np.kron(np.ones_like(one._index), two._index)

@@ -125,18 +125,30 @@ class Expression(Readable):
         return wrap(self.table.with_values(self.table.numbers.rationalized()), self.shape)
 
     def diff(self, variable: Any) -> Self:
-        """The partial derivative of every entry."""
+        """The partial derivative of every entry.
+
+        Args:
+            variable: An indeterminate, or its name.
+        """
         return wrap(calculus.differentiate(self.table, [name_of(variable)]), self.shape)
 
     def jacobian(self, variables: Any) -> PolyMatrix:
-        """∂fᵢ/∂xⱼ: n × k for a vector or column of n, and the gradient (k) for a polynomial."""
+        """∂fᵢ/∂xⱼ: n × k for a vector or column of n, and the gradient (k) for a polynomial.
+
+        Args:
+            variables: The k indeterminates, or their names.
+        """
         names = names_of(variables)
         if len(self.shape) == 2 and self.shape[1] != 1:
             raise ModelError(f"a Jacobian needs a vector or a column, not shape {self.shape}")
         return wrap(calculus.differentiate(self.table, names), (*self.shape[:1], len(names)))
 
     def subs(self, values: Mapping[Any, Any]) -> Self:
-        """Replace indeterminates (or their names) by numbers or polynomials, all at once."""
+        """Replace indeterminates (or their names) by numbers or polynomials, all at once.
+
+        Args:
+            values: A mapping such as ``{x: y + 1, "y": 2}``.
+        """
         tables = {name_of(key): Polynomial(value).table for key, value in values.items()}
         return wrap(calculus.substitute(self.table, tables), self.shape)
 
@@ -145,6 +157,10 @@ class Expression(Readable):
 
         Arrays broadcast against each other, and ``p(points)`` is ``p.evaluate(points)``. The result
         is a polynomial if a value is one, or if indeterminates or decision variables remain.
+
+        Args:
+            *values: A number, array or polynomial for each of ``variables``.
+            **named: The same by name, instead.
         """
         names = self.variables
         if values and named:
@@ -165,7 +181,13 @@ class Expression(Readable):
         return self.evaluate(np.stack(columns, axis=-1) if columns else [], tuple(given))
 
     def sum(self, axis: Any = None, *, keepdims: bool = False, out: None = None) -> Any:
-        """The sum of all entries, or along an ``axis``, as ``numpy.sum`` gives it."""
+        """The sum of all entries, or along an ``axis``, as ``numpy.sum`` gives it.
+
+        Args:
+            axis: 0 or 1; None sums all entries.
+            keepdims: Whether the summed axis stays, with length 1.
+            out: Must be None. It is there so that ``numpy.sum`` works.
+        """
         if out is not None:
             raise TypeError("polynomials never change, so a sum cannot be written to out=")
         kept = self._index.sum(axis, keepdims=True)
@@ -186,7 +208,11 @@ class Expression(Readable):
         return wrap(TermTable.listing(distinct), (len(distinct),))
 
     def coefficient(self, monomial: Any) -> Self:
-        """The coefficient of one monomial, such as ``x**2 * y`` or 1, in every entry."""
+        """The coefficient of one monomial, such as ``x**2 * y`` or 1, in every entry.
+
+        Args:
+            monomial: A product of indeterminates, with coefficient 1.
+        """
         wanted = Polynomial(monomial).table
         if wanted.numbers.ratios() != [(1, 1)] or wanted.owner:
             raise ModelError(f"{monomial} is not a monomial")
@@ -194,7 +220,13 @@ class Expression(Readable):
 
     @classmethod
     def from_arrays(cls, exponents: Any, coefficients: Any, variables: Any) -> Self:
-        """Σₜ coefficients[t] · Πₖ variables[k]^exponents[t, k]; the inverse of ``to_arrays``."""
+        """Σₜ coefficients[t] · Πₖ variables[k]^exponents[t, k]; the inverse of ``to_arrays``.
+
+        Args:
+            exponents: T × k whole numbers.
+            coefficients: T numbers, or T arrays of the result's shape.
+            variables: The k indeterminates, or their names.
+        """
         listed = isinstance(coefficients, list | tuple)  # may mix floats with long integers
         values = np.atleast_1d(np.asarray(coefficients, object if listed else None))
         table = from_arrays(exponents, values, names_of(variables))
@@ -206,6 +238,15 @@ class Polynomial(Expression):
 
     Build one by arithmetic on indeterminates, or from a number or a sympy expression. Integers,
     Fractions and sympy rationals stay exact, also under division, until they meet a float.
+
+    Args:
+        value: A number, a sympy expression, or a polynomial matrix with one entry.
+
+    Examples:
+        >>> x, y = sf.indeterminates("x y")
+        >>> p = (x + y) ** 2 / 2
+        >>> p.degree, float(p(x=1, y=2)), p.diff(x).to_sympy()
+        (2, 4.5, x + y)
     """
 
     def __init__(self, value: Any = 0.0) -> None:
@@ -233,6 +274,15 @@ class PolyMatrix(Expression):
 
     It follows NumPy: ``*`` and ``**`` act entry by entry and broadcast, ``@`` is the matrix
     product, and indexing, slicing and ``.T`` work as on arrays. A scalar becomes 1 × 1.
+
+    Args:
+        entries: Nested lists of numbers and polynomials, an array, or a sympy matrix.
+
+    Examples:
+        >>> (x,) = sf.indeterminates("x")
+        >>> A = sf.PolyMatrix([[1, x], [0, 1]])
+        >>> (A.T @ A)(2).tolist()
+        [[1.0, 2.0], [2.0, 5.0]]
     """
 
     def __init__(self, entries: Any) -> None:
@@ -254,7 +304,11 @@ class PolyMatrix(Expression):
         return self._pick(self._index.T)
 
     def reshape(self, *shape: Any) -> PolyMatrix:
-        """The same entries, row by row, in another shape."""
+        """The same entries, row by row, in another shape.
+
+        Args:
+            *shape: The new lengths, as for NumPy; one may be −1.
+        """
         return wrap(self.table, self._index.reshape(*shape).shape)
 
     def diagonal(self) -> PolyMatrix:

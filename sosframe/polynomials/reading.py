@@ -18,9 +18,14 @@ class Readable(Stored):
     """The methods of a polynomial whose results are not polynomials."""
 
     def evaluate(self, points: Any, variables: Any = None) -> Any:
-        """Values at points of shape … × len(variables), as an array of shape … × ``shape``.
+        """The values at many points.
 
-        ``variables`` names the columns, and defaults to ``self.variables``.
+        Args:
+            points: An array, … × len(variables).
+            variables: The indeterminate of each column; by default ``self.variables``.
+
+        Returns:
+            An array of shape … × ``shape``.
         """
         names = self.variables if variables is None else names_of(variables)
         array = np.atleast_1d(np.asarray(points, float))
@@ -34,12 +39,20 @@ class Readable(Stored):
         return values.reshape(array.shape[:-1] + self.shape)[()]
 
     def exponents(self, variables: Any = None) -> np.ndarray:
-        """The exponents of ``monomials()``, T × len(variables), whatever their coefficients."""
+        """The exponents of ``monomials()``, T × len(variables), whatever their coefficients.
+
+        Args:
+            variables: The indeterminate of each column; by default ``self.variables``.
+        """
         names = self.variables if variables is None else names_of(variables)
         return support(self.table).exponents(names)
 
     def to_arrays(self, variables: Any = None) -> tuple[np.ndarray, np.ndarray]:
-        """Exponents, T × len(variables), and coefficients, T × ``shape``."""
+        """Exponents, T × len(variables), and coefficients, T × ``shape``.
+
+        Args:
+            variables: The indeterminate of each column; by default ``self.variables``.
+        """
         table = self.table
         calculus.require_numeric(table)
         names = self.variables if variables is None else names_of(variables)
