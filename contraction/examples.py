@@ -37,10 +37,20 @@ _RUNS = 6
 
 @dataclass(frozen=True, eq=False)
 class ExampleData:
-    """Simulated data, one sample a row: `x` (T × n), `dx` (T × n), `u` (T × m), `t` and `run` (T).
+    """Simulated data, one sample a row: samples with derivatives, or a log. What is absent is None.
 
-    Samples have `dx`, whose error is within `noise`. A log has `t`, `u` and `run` instead, and
-    `noise` bounds the error in `x`. What is absent is None.
+    Attributes:
+        x: States, T × n.
+        noise: The bound on the error in `dx` or, for a log, in `x`.
+        dx: Derivatives, T × n, of samples.
+        u: Inputs, T × m, of a log.
+        t: T times, of a log.
+        run: T run numbers, of a log.
+
+    Examples:
+        >>> log = ct.examples.pendulum().log(duration=0.1, runs=2)
+        >>> log.x.shape, log.dx
+        ((22, 2), None)
     """
 
     x: Floats
@@ -51,7 +61,11 @@ class ExampleData:
     run: Any = None
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a CSV file with the columns time, run, x1…, dx1… and u1…, at full precision."""
+        """Write a CSV file with the columns time, run, x1…, dx1… and u1…, at full precision.
+
+        Args:
+            path: The file, which is written atomically.
+        """
         several = self.run is not None and self.run.any()
         parts = {"time": self.t, "run": self.run if several else None}
         for name, values in (("x", self.x), ("dx", self.dx), ("u", self.u)):
@@ -67,10 +81,23 @@ class ExampleData:
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """A true `plant`, the `terms` to fit to it, and a `rate` and problem `options` that certify.
+    """A true plant, the terms to fit to it, and settings that certify.
 
-    `noise` is None under the paper's protocol; otherwise states are scattered and it is the bound.
-    Data start in `box` = (lower, upper), by default [−1, 1]ⁿ. `known` is as for a consistency set.
+    Attributes:
+        name: As `by_name` takes it.
+        plant: The true `Plant`.
+        terms: The terms to fit: one list, or one per row.
+        rate: A rate that certifies.
+        options: The keywords of the problem that certifies it.
+        noise: None under the paper's protocol; otherwise states are scattered and this is the
+            bound.
+        box: (lower, upper), in which data start; by default [−1, 1]ⁿ.
+        known: As for a consistency set.
+
+    Examples:
+        >>> example = ct.examples.linear()
+        >>> ct.synthesize(example.consistency_set(), example.rate, **example.options).status
+        'certified'
     """
 
     name: str
@@ -87,6 +114,10 @@ class Example:
 
         The paper's protocol takes them evenly in time from six runs of one second that start in
         [−1, 1]ⁿ, and adds uniform noise within a fifteenth of the largest derivative.
+
+        Args:
+            count: The number of samples.
+            seed: The seed of the random numbers.
         """
         n, rng = self.plant.n_states, np.random.default_rng(seed)
         check_size(whole(count, "count", 1), n + len(self.plant.dictionary))
@@ -102,7 +133,12 @@ class Example:
         return ExampleData(x, noise, dx=dx + rng.uniform(-noise, noise, dx.shape))
 
     def consistency_set(self, count: int = 60, seed: int = 0) -> ConsistencySet:
-        """The plants that are consistent with `samples(count, seed)`, for the true G and bound."""
+        """The plants that are consistent with `samples(count, seed)`, for the true G and bound.
+
+        Args:
+            count: The number of samples.
+            seed: The seed of the random numbers.
+        """
         data = self.samples(count, seed)
         assert data.dx is not None
         return ConsistencySet(
@@ -122,9 +158,16 @@ class Example:
     ) -> ExampleData:
         """Times, measured states and inputs of `runs` runs that start in `box`.
 
-        Inputs are uniform within `amplitude` and held for about `dwell` seconds. Each state is
-        measured with uniform noise within `sensor_noise`. The plants are unstable, so prefer
-        more runs to longer ones.
+        The plants are unstable, so prefer more runs to longer ones.
+
+        Args:
+            duration: Seconds in each run.
+            step: Seconds between samples.
+            runs: The number of runs.
+            sensor_noise: Each state is measured with uniform noise within this; one number, or n.
+            amplitude: Inputs are uniform within this.
+            dwell: Inputs are held for about this many seconds.
+            seed: The seed of the random numbers.
         """
         n, m, rng = self.plant.n_states, self.plant.n_inputs, np.random.default_rng(seed)
         step = positive(step, "step")
@@ -175,14 +218,30 @@ class Example:
 
 
 def linear() -> Example:
-    """An unstable linear plant with two states and two inputs."""
+    """An unstable linear plant with two states and two inputs.
+
+    Returns:
+        The `Example`.
+
+    Examples:
+        >>> ct.examples.linear().plant.G.shape
+        (2, 2)
+    """
     terms = ("x1", "x2")
     G = [[-0.7826, 0.7731], [-0.5110, 0.0339]]
     return Example("linear", Plant([[0.4285, -0.4298], [0.4018, 1.3036]], terms, G), terms, 0.5)
 
 
 def jet() -> Example:
-    """ẋ₁ = −x₂ − 1.5x₁² − 0.5x₁³ + u₁, ẋ₂ = 3x₁ + x₂ + u₂: a jet engine model, made unstable."""
+    """ẋ₁ = −x₂ − 1.5x₁² − 0.5x₁³ + u₁, ẋ₂ = 3x₁ + x₂ + u₂: a jet engine model, made unstable.
+
+    Returns:
+        The `Example`.
+
+    Examples:
+        >>> ct.examples.jet().plant([1, 0]).tolist()
+        [-2.0, 3.0]
+    """
     terms = ("x1", "x2", "x1^2", "x1^3")
     return Example(
         "jet", Plant([[0, -1, -1.5, -0.5], [3.0, 1, 0, 0]], terms, np.eye(2)), terms, 0.5
@@ -193,6 +252,13 @@ def three() -> Example:
     """ẋ₁ = −x₁ + x₃, ẋ₂ = x₁² − x₂ − 2x₁x₃ + x₃, ẋ₃ = −x₂ + u.
 
     On the ball of radius 6 its samples admit a quadratic metric and no constant one.
+
+    Returns:
+        The `Example`.
+
+    Examples:
+        >>> ct.examples.three().options
+        {'metric_degree': 2, 'radius': 6.0}
     """
     terms = ("x1", "x2", "x3", "x1^2", "x1*x3")
     plant = Plant([[-1, 0, 1, 0, 0], [0, -1, 1, 1, -2], [0, -1, 0, 0, 0]], terms, [0, 0, 1])
@@ -209,6 +275,18 @@ def chain(n_states: int = 4, *, coupling: float = 0.2, noise: float = 0.01) -> E
     The first, third, … have c = −1/2, so they are unstable, and an input on v̇. The others have
     c = 2 and no input. An odd last state is a damper: ṗ = −p − p³/2 + coupling · (neighbour − p).
     Samples are scattered over [−1, 1]ⁿ, with uniform noise within `noise`.
+
+    Args:
+        n_states: From 2 to 200.
+        coupling: The stiffness between neighbours, which is positive.
+        noise: The bound on the error in each derivative.
+
+    Returns:
+        The `Example`.
+
+    Examples:
+        >>> ct.examples.chain(8).plant.G.shape
+        (8, 2)
     """
     n = whole(n_states, "n_states", 2)
     if n > 200:
@@ -244,6 +322,13 @@ def pendulum() -> Example:
     """ẋ₁ = x₂, ẋ₂ = 9.81 sin x₁ − 0.1x₂ + u: a pendulum, with its angle from upright.
 
     Its samples admit a constant metric on all of ℝ².
+
+    Returns:
+        The `Example`.
+
+    Examples:
+        >>> ct.examples.pendulum().plant.terms
+        ('x2', 'sin(x1)')
     """
     return _sampled("pendulum", ["x2", "9.81*sin(x1) - 0.1*x2 + u1"], 0.5, 0.5, (-3, 3), [0])
 
@@ -252,6 +337,13 @@ def tanks() -> Example:
     """ẋ₁ = −0.6√x₁ + u, ẋ₂ = 0.6√x₁ − 0.5√x₂: a pump fills one tank, which drains into another.
 
     The levels are between 0.5 and 4.
+
+    Returns:
+        The `Example`.
+
+    Examples:
+        >>> ct.examples.tanks().plant([1, 4], [1]).round(6).tolist()
+        [0.4, -0.4]
     """
     sides = ["-0.6*sqrt(x1) + u1", "0.6*sqrt(x1) - 0.5*sqrt(x2)"]
     region = sf.Box(["x1", "x2"], [0.5, 0.5], [4, 4])
@@ -266,6 +358,16 @@ def vtol(size: float = 0.5) -> Example:
 
     The region has (φ, v, w, ω) within `size` · (π/3, 2, 1, π/3), and p and h within 10. The first
     three rows are known. A constant metric exists at the size ½, and none at 1.
+
+    Args:
+        size: The positive factor on the region.
+
+    Returns:
+        The `Example`.
+
+    Examples:
+        >>> ct.examples.vtol().plant.G.shape
+        (6, 2)
     """
     sides = [
         "x4*cos(x3) - x5*sin(x3)",
@@ -282,7 +384,18 @@ def vtol(size: float = 0.5) -> Example:
 
 
 def by_name(name: str) -> Example:
-    """An example such as "jet" or "pendulum", or a chain with its size, such as "chain12"."""
+    """An example such as "jet" or "pendulum", or a chain with its size, such as "chain12".
+
+    Args:
+        name: In any letter case.
+
+    Returns:
+        The `Example`.
+
+    Examples:
+        >>> ct.examples.by_name("chain12").plant.n_states
+        12
+    """
     makers: Any = (linear, jet, three, pendulum, tanks, vtol)
     named, key = {maker.__name__: maker for maker in makers}, str(name).strip().lower()
     if key in named:

@@ -18,7 +18,17 @@ from .shapes import BallOrBox
 
 
 class GuaranteeWarning(UserWarning):
-    """A state, a target, a geodesic or an input is outside what the certificate or data cover."""
+    """A state, a target, a geodesic or an input is outside what the certificate or data cover.
+
+    Examples:
+        >>> import warnings
+        >>> from contraction.control import GuaranteeWarning
+        >>> controller = ct.Controller.from_metric([[1.0]], 4.0, [[1.0]], region=sf.Ball("x1", 1))
+        >>> with warnings.catch_warnings(record=True, action="always") as caught:
+        ...     u = controller([2.0])  # outside the region
+        >>> caught[0].category is GuaranteeWarning
+        True
+    """
 
 
 class Design(Protocol):

@@ -12,7 +12,16 @@ Locate = Callable[[int], str]
 
 
 class DataError(ValueError):
-    """Data cannot be read without a guess. The message names the place and the cause."""
+    """Data cannot be read without a guess. The message names the place and the cause.
+
+    Examples:
+        >>> from contraction.data import DataError
+        >>> try:
+        ...     ct.read_samples({"x1": [0.0, 1.0]}, states="angle")
+        ... except DataError as error:
+        ...     print("angle" in str(error))
+        True
+    """
 
 
 def quote(text: object) -> str:

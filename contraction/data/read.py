@@ -40,29 +40,40 @@ def read_samples(
 ) -> Samples:
     """Read T samples of the states x, and of dx/dt, the inputs u and the time if they are there.
 
+    Column names are a list, or text with commas between them. Letter case, spaces and a unit in
+    brackets do not matter. The format options are needed only where a file can be read in two ways.
+    A row with an empty or NaN cell in a column in use is left out, and `warnings` says so.
+
     Args:
         source: The path of a text table, an .xlsx, .npz or .mat file, or a gzip of one; a data
-            frame; a mapping from names to arrays, or to headerless files as in
-            {"x": path, "dx": path, "u": path}; or a list of these, one for each run.
-        states, derivatives, inputs: Column names, as a list or with commas between them. Letter
-            case, spaces and a unit in brackets do not matter. The defaults are x1..., dx1... and
-            u1...; an empty list leaves derivatives or inputs out.
-        time, run: The columns of time stamps and of run labels. Without derivatives a column
-            named "t" or "time" is the default time, and with a time "run" is the default run.
-        delimiter, decimal, encoding: The separator, the decimal mark and the text encoding.
+            frame; a mapping from names to arrays, or to headerless files as in {"x": path, "dx":
+            path, "u": path}; or a list of these, one for each run.
+        states: The columns of x; by default x1, x2, ….
+        derivatives: The columns of dx/dt; by default dx1, dx2, …. An empty list leaves them out.
+        inputs: The columns of u; by default u1, u2, …. An empty list leaves them out.
+        time: The column of time stamps. Without derivatives, "t" or "time" is the default.
+        run: The column of run labels. With a time, "run" is the default.
+        delimiter: The separator between cells.
+        decimal: The decimal mark.
+        encoding: The text encoding.
         time_unit: What the numbers in the time column count: ns, us, ms, s, min, h or d.
         date_order: "dmy" or "mdy", for dates such as 01/02/2024.
         samples_in: "rows" or "columns" of a matrix. By default they run along its longer side.
         sheet: The title of a workbook's sheet, or its position, counted from 1.
-        discrete: Read the columns next_x1..., if they are there, in place of derivatives.
+        discrete: Read the columns next_x1, …, if they are there, in place of derivatives.
 
-    The format options are needed only where a file can be read in two ways. A row with an empty or
-    NaN cell in a column in use is left out, and `warnings` says so.
+    Returns:
+        The `Samples`, whose arrays are read-only.
 
     Raises:
-        DataError: The data are faulty or ambiguous. The message names the row, the column and
-            the option that settles it.
+        DataError: The data are faulty or ambiguous. The message names the row, the column and the
+            option that settles it.
         sosframe.TooLargeError: There are over `MAX_ROWS` samples, or `MAX_BYTES` in a file.
+
+    Examples:
+        >>> ct.examples.jet().samples(60).save("jet.csv")
+        >>> ct.read_samples("jet.csv").dx.shape
+        (60, 2)
     """
     request = Request.from_keywords(
         states=states,

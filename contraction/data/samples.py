@@ -13,20 +13,26 @@ class Samples:
     """T samples of a plant with n states and m inputs, one sample a row.
 
     Attributes:
-        x: States, T x n.
-        dx: Their derivatives, T x n, or None for a log without them.
-        u: Inputs, T x m, or None when the input was zero.
+        x: States, T × n.
+        dx: Their derivatives, T × n, or None for a log without them.
+        u: Inputs, T × m, or None when the input was zero.
         t: T times in seconds, or None. Clock times and dates count from the first stamp.
         run: T integers that number the runs from 0 in order of appearance, or None for one run.
-        state_names, input_names: The columns that were read, as the source spells them.
+        state_names: The columns that were read as states, as the source spells them.
+        input_names: Those read as inputs.
         rows: Each sample's 1-based line in its text file, or its position in its array.
         options: JSON-able keywords with which `read_samples` reads the same columns again.
         unused: The columns that were not read, but for those named like a time, run or derivative.
         columns: All columns of the source.
-        next_x: The states one step later, T x n, if `discrete` was asked for and they are there.
+        next_x: The states one step later, T × n, if `discrete` was asked for and they are there.
         gaps: T integers that differ between two samples of a run if a row between them was left
             out, for an empty or NaN cell; None if no row was.
         warnings: Sentences on the rows that were left out.
+
+    Examples:
+        >>> samples = ct.read_samples({"time": [0, 1, 2], "angle": [5, 3, 2]}, states="angle")
+        >>> samples.x.tolist(), samples.state_names
+        ([[5.0], [3.0], [2.0]], ('angle',))
     """
 
     x: np.ndarray

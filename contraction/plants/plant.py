@@ -16,15 +16,22 @@ from contraction.plants.terms import Dictionary, bare_input, parse_model, parse_
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Plant:
-    """The plant ẋ = F φ(x, u) + G u.
+    """The plant ẋ = F φ(x, u) + G u. Call it with a state and an input for ẋ.
 
-    `F` is n × l and `G` is n × m; None means no input. `terms` names the l terms of φ, as text such
-    as "x1^2*x2" or "sin(x1)", sympy expressions or rows of exponents. `dictionary` is φ itself.
-    With a `step`, the plant is x⁺ = F φ(x, u) + G u, and x⁺ comes that much later than x.
-    With no `terms`, F lists the n right sides, as text or sympy expressions.
+    Args:
+        F: n × l. With no `terms`, the n right sides instead, as text or sympy expressions.
+        terms: The l terms of φ, as text such as "x1^2*x2" or "sin(x1)", sympy expressions or rows
+            of exponents.
+        G: n × m; None means no input, beyond any in the right sides or the terms.
+        step: If given, the plant is x⁺ = F φ(x, u) + G u, and x⁺ comes that much later than x.
 
-    >>> Plant(["x2", "9.81*sin(x1) - 0.1*x2 + u1"]).terms
-    ('x2', 'sin(x1)')
+    Attributes:
+        dictionary: φ itself, a `Dictionary`.
+
+    Examples:
+        >>> plant = ct.Plant(["x2", "9.81*sin(x1) - 0.1*x2 + u1"])
+        >>> plant.terms, plant([0, 1], [2]).tolist()
+        (('x2', 'sin(x1)'), [1.0, 1.9])
     """
 
     F: Floats
@@ -84,16 +91,31 @@ class Plant:
         return self.G.shape[1]
 
     def __call__(self, x: ArrayLike, u: ArrayLike | None = None) -> Floats:
-        """ẋ or x⁺ (..., n) at states x (..., n) and inputs u (..., m). None is a zero input."""
+        """ẋ or x⁺, (..., n).
+
+        Args:
+            x: States, (..., n).
+            u: Inputs, (..., m). None is a zero input.
+        """
         drift = self.dictionary.values(x, u) @ self.F.T
         return drift if u is None else drift + points(u, "u", self.n_inputs) @ self.G.T
 
     def jacobian(self, x: ArrayLike, u: ArrayLike | None = None) -> Floats:
-        """A = F ∂φ/∂x, (..., n, n), at states x (..., n) and inputs u (..., m)."""
+        """A = F ∂φ/∂x, (..., n, n).
+
+        Args:
+            x: States, (..., n).
+            u: Inputs, (..., m). None is a zero input.
+        """
         return self.F @ self.dictionary.jacobian(x, u)
 
     def input_jacobian(self, x: ArrayLike, u: ArrayLike | None = None) -> Floats:
-        """B = F ∂φ/∂u + G, (..., n, m), at states x (..., n) and inputs u (..., m)."""
+        """B = F ∂φ/∂u + G, (..., n, m).
+
+        Args:
+            x: States, (..., n).
+            u: Inputs, (..., m). None is a zero input.
+        """
         u = np.zeros(self.n_inputs) if u is None else points(u, "u", self.n_inputs)
         return self.F @ self.dictionary.input_jacobian(x, u) + self.G
 

@@ -25,9 +25,22 @@ _MOST_SAMPLES = 1000
 def paper_figures(
     result: Design, plant: Any, folder: str | os.PathLike[str], *, seed: int = 0
 ) -> list[Path]:
-    """Save trajectories.png and distance.png for five random starts in the basin, on ``plant``.
+    """Save trajectories.png and distance.png, for five random starts in the basin.
 
-    The folder is made if need be, and no display is used. Returns the two paths.
+    Args:
+        result: A certified result.
+        plant: The plant to simulate.
+        folder: Where the files go. It is made if need be, and no display is used.
+        seed: The seed of the random numbers.
+
+    Returns:
+        The two paths.
+
+    Examples:
+        >>> result = ct.synthesize(ct.examples.linear().consistency_set(), rate=0.5)
+        >>> paths = ct.plots.paper_figures(result, ct.examples.linear().plant, "figures")
+        >>> [path.name for path in paths]
+        ['trajectories.png', 'distance.png']
     """
     from matplotlib.figure import Figure
 

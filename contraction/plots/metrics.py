@@ -30,8 +30,25 @@ def plot_metric(
 ) -> Axes:
     """The metric's ellipses, the region and the basin, in a plane through the target.
 
-    The plane is that of the two ``states``. The ellipses, on a ``count`` × ``count`` grid, are
-    the displacements δ in the plane with δᵀW⁻¹δ equal to one small constant.
+    The ellipses are the displacements δ in the plane with δᵀW⁻¹δ equal to one small constant.
+
+    Args:
+        design: A certified result.
+        ax: The axes to draw on; by default those of a new figure.
+        target: The set point x* (n); by default the design's, the region's centre, or the origin.
+        feedforward: The input u* (m) at the target; by default the design's, or the one that
+            minimises ‖ẋ‖ there on the centre plant.
+        states: The two states of the plane.
+        names: A label for each of the n states.
+        count: The ellipses are on a ``count`` × ``count`` grid; from 2 to 100.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> result = ct.synthesize(ct.examples.linear().consistency_set(), rate=0.5)
+        >>> ct.plots.plot_metric(result, names=["angle", "speed"], count=5).get_xlabel()
+        'angle'
     """
     law = Law.of(design, explicit=True)
     n = len(law.names)

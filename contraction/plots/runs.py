@@ -32,8 +32,20 @@ def plot_trajectories(
 ) -> Axes:
     """Each state against time, in one colour a state. A cross ends a run that stopped early.
 
-    ``states`` picks some of "x1"…"xn", and ``names`` labels all n. With ``phase``, the second
-    state picked is drawn against the first, from a dot at the start.
+    Args:
+        runs: A `Trajectory`, or a list of them.
+        ax: The axes to draw on; by default those of a new figure.
+        states: Some of "x1"…"xn"; by default all.
+        phase: Draw the second state picked against the first, from a dot at the start.
+        names: A label for each of the n states.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> run = ct.simulate(ct.Plant(["x2", "-x1 - x2"]), None, start=[1, 0], duration=5)
+        >>> ct.plots.plot_trajectories(run).get_xlabel()
+        'time'
     """
     listed = _listed(runs)
     n = listed[0].x.shape[1]
@@ -73,7 +85,22 @@ def plot_inputs(
     *,
     names: Sequence[str] | None = None,
 ) -> Axes:
-    """Each input against time, in one colour an input, between its dashed (lower, upper) limits."""
+    """Each input against time, in one colour an input.
+
+    Args:
+        runs: A `Trajectory`, or a list of them.
+        limits: (lower, upper), each one number or m, drawn dashed where they are finite.
+        ax: The axes to draw on; by default those of a new figure.
+        names: A label for each of the m inputs.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> run = ct.simulate(ct.Plant(["x1 + u1"]), lambda x: -2 * x, start=[1], duration=5)
+        >>> ct.plots.plot_inputs(run, limits=(-3, 3)).get_ylabel()
+        'input'
+    """
     listed = _listed(runs)
     m = listed[0].u.shape[1]
     if names is not None and len(names) != m:
@@ -101,7 +128,20 @@ def plot_distance(
 ) -> Axes:
     """The Riemannian distance to the target on a log scale, under each run's dashed envelope.
 
-    A run that starts outside the basin of ``bounds`` has no envelope.
+    Args:
+        runs: A `Trajectory` that was simulated with a `Controller`, or a list of them.
+        bounds: The `Guarantees` that give the envelopes and the tube. A run that starts outside
+            their basin has no envelope.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> result = ct.synthesize(ct.examples.linear().consistency_set(), rate=0.5)
+        >>> run = ct.simulate(ct.examples.linear().plant, result.controller(), [0.5, 0], 2)
+        >>> ct.plots.plot_distance(run, result.guarantees()).get_yscale()
+        'log'
     """
     listed = _listed(runs)
     if any(run.distance is None for run in listed):

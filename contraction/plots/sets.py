@@ -24,9 +24,24 @@ def plot_consistency(
 ) -> Axes:
     """The values that two uncertain coefficients can take together.
 
-    A coefficient is named by its state and term, as ("x2", "x1^2") or ("x2", "u1"); the default
-    is the first two that are uncertain. The pale polygon is the set's projection, and the dark
-    one its slice with every other coefficient at the centre. ``plant`` is marked with a star.
+    The pale polygon is the set's projection, and the dark one its slice with every other
+    coefficient at the centre.
+
+    Args:
+        plants: The consistency set.
+        first: The coefficient across, named by its state and term, as ("x2", "x1^2") or ("x2",
+            "u1"). By default, the first that is uncertain and not ``second``.
+        second: The coefficient upwards, likewise.
+        ax: The axes to draw on; by default those of a new figure.
+        plant: A plant to mark with a star.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> plants = ct.examples.linear().consistency_set()
+        >>> ct.plots.plot_consistency(plants, ("x2", "x1"), ("x2", "x2")).get_xlabel()
+        'coefficient of x1 in dx2'
     """
     labels = [*plants.terms, *(f"u{j + 1}" for j in range(plants.n_inputs))]
     uncertain = [(int(k), int(j)) for k, j in np.argwhere(np.isnan(plants.known))]

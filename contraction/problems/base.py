@@ -28,24 +28,34 @@ class ContractionProblem(Steps):
     Args:
         plants: The consistency set.
         rate: A number, or "max" for the best that can be certified.
-        metric_degree, rho_degree: The degrees of W and ρ.
-        radius, center, region: The ball of ``radius`` about ``center``, or ``region`` (a Ball or
-            Box in x1…xn), or else all of ℝⁿ.
+        metric_degree: The degree of W, which is even. Above 2 it needs a region.
+        rho_degree: The degree of ρ. By default 0 on a region, and on ℝⁿ enough to outgrow the rest
+            of S.
+        radius: That of a ball about ``center``, as the region.
+        center: That ball's centre (n); by default the origin.
+        region: Instead, a Ball or Box in x1…xn. With neither, the region is all of ℝⁿ.
         multiplier_degree: The certificate's degree in x; by default the lowest even one that fits.
         y_degree: r raises the certificate's degree in the test vector y to 2r + 2.
-        gain_limit, overshoot_limit: Bounds on ‖½ ρ GᵀW⁻¹‖, and on the root of W's condition number.
+        gain_limit: A bound on ‖½ ρ GᵀW⁻¹‖.
+        overshoot_limit: A bound on the root of W's condition number.
         sparse: Follow the plant's structure, with W banded to that many steps in its graph (True
             means 2).
         form: "rho", or "Y" for the feedback δu = YW⁻¹δx, with Y of ``rho_degree``. Each option
             below chooses "Y" by itself.
-        target: The set point; by default the region's centre.
+        target: The set point (n); by default the region's centre.
         input_limit: A bound on every |uⱼ|, or a (lower, upper) pair for each input, in which None
             is no end, or text such as "0:100,0:100". It holds on the whole basin.
-        cost: (Q, R), each a number, a diagonal or a matrix. The objective becomes a bound on
-            ∫ xᵀQx + uᵀRu, about the target.
-        sample_time, delay: The input is computed that often, held, and acts that late.
+        cost: (Q, R), each a number, a diagonal or a matrix. The objective becomes a bound on ∫ xᵀQx
+            + uᵀRu, about the target.
+        sample_time: The input is computed that often, and held.
+        delay: It acts that much later.
         integral: States, such as "x1", whose error is integrated so that none is left. True means
             the first, one for each input.
+
+    Examples:
+        >>> plants = ct.examples.linear().consistency_set()
+        >>> ct.ContractionProblem(plants, rate=0.5, radius=1).solve().status
+        'certified'
     """
 
     def __init__(
@@ -109,8 +119,15 @@ class ContractionProblem(Steps):
     ) -> ContractionResult:
         """Solve, and prove the answer exactly.
 
-        If that fails and ``refute`` is true, look for a proof that no metric of this degree
-        exists. ``time_limit`` is in seconds, for the whole call.
+        Args:
+            solver: As in ``sosframe.Program.solve``; None chooses by size and structure.
+            refute: Whether, after a failure, to look for a proof that no metric of this degree
+                exists.
+            progress: Whether to show a progress bar.
+            time_limit: Seconds for the whole call; None is no limit.
+
+        Returns:
+            A result, whose ``status`` and ``reason`` say what was proved.
         """
         run = Run(solver, refute, progress, time_limit)
         searching = self.options.rate == "max"
@@ -128,8 +145,17 @@ class ContractionProblem(Steps):
     ) -> ContractionResult:
         """The result at the largest certified rate, radius, noise factor or sample time.
 
-        Its ``search`` has that value, to the relative ``tolerance``, and the smallest one refuted.
-        "basin" needs no search: it gives the largest volume within the region and the limits.
+        Args:
+            quantity: What to maximise. "basin" needs no search: it gives the largest volume within
+                the region and the limits.
+            solver: As in ``sosframe.Program.solve``; None chooses by size and structure.
+            tolerance: The relative accuracy of the search.
+            refute: Whether to look for a value that is proved too large.
+            progress: Whether to show a progress bar.
+            time_limit: Seconds for the whole call; None is no limit.
+
+        Returns:
+            A result, whose ``search`` has that value and the smallest one refuted.
         """
         tolerance = settings.at_least(tolerance, "tolerance", 1e-6)
         run = Run(solver, refute, progress, time_limit)

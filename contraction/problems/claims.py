@@ -91,10 +91,19 @@ class Relaxation:
     A kind overrides ``add``, and a problem uses it through its attribute ``relaxation``. Whatever
     it adds, "certified" needs the exact verifier; if it leaves no multipliers, they are found.
 
-    >>> class Vertices(ct.Relaxation):
-    ...     def add(self, program, claim):
-    ...         for plant in claim.plants.vertices():
-    ...             program.add_sos(claim.at(plant), on=claim.region)
+    Attributes:
+        needs_half_spaces: Whether it takes only polytopes, and no ellipsoids.
+
+    Examples:
+        >>> class Vertices(ct.Relaxation):
+        ...     def add(self, program, claim):
+        ...         for plant in claim.plants.vertices():
+        ...             program.add_sos(claim.at(plant), on=claim.region)
+        >>> plants = ct.ConsistencySet([[1], [2]], [[3], [6]], terms="x1", G=[[1]], noise=0.2)
+        >>> problem = ct.ContractionProblem(plants, rate=0.5)
+        >>> problem.relaxation = Vertices()
+        >>> problem.solve().status
+        'certified'
     """
 
     needs_half_spaces = False
@@ -106,9 +115,18 @@ class Relaxation:
             Relaxation.kinds[name] = cls
 
     def add(self, program: Any, claim: RobustClaim) -> Any:
-        """Add constraints that imply the claim. Return the one that holds its multipliers."""
+        """Add constraints that imply the claim. Return the one that holds its multipliers.
+
+        Args:
+            program: The program that is being built.
+            claim: That ``claim.at(plant)`` ⪰ 0 on ``claim.region``, for each of ``claim.plants``.
+        """
         raise NotImplementedError
 
     def size(self, claim: RobustClaim) -> sf.ProgramSize | None:
-        """What ``add`` would add, if that can be counted without assembly."""
+        """What ``add`` would add, if that can be counted without assembly.
+
+        Args:
+            claim: That ``claim.at(plant)`` ⪰ 0 on ``claim.region``, for each of ``claim.plants``.
+        """
         return None

@@ -47,8 +47,10 @@ class DualContractionProblem(ContractionProblem):
     With S = S₀ − Σ Fₖⱼ Bₖⱼ and half-spaces aᵢᵀf ≤ dᵢ, it asks for Σᵢ aᵢⱼ Mᵢₖ = Bₖⱼ and
     S₀ − Σ dᵢₖ Mᵢₖ ⪰ δI; see ``DualRelaxation``. The arguments are ContractionProblem's.
 
-    >>> DualContractionProblem(ct.examples.jet().consistency_set(), rate=0.5).solve().status
-    'certified'
+    Examples:
+        >>> plants = ct.examples.linear().consistency_set()
+        >>> ct.DualContractionProblem(plants, rate=0.5).solve().status
+        'certified'
     """
 
     method = "dual"

@@ -156,12 +156,16 @@ class EllipsoidContractionProblem(ContractionProblem):
     the result, are the ellipsoids.
 
     Args:
+        *arguments: Those of ``ContractionProblem``.
         rung: From loose to tight, "norm" (``NormRelaxation``), "sos" (``PetersenRelaxation``) or
             "full" (``EllipsoidRelaxation``). The first two need a constant metric. By default, the
-            tightest that is quick. The other arguments are ContractionProblem's.
+            tightest that is quick.
+        **options: The keywords of ``ContractionProblem``.
 
-    >>> EllipsoidContractionProblem(ct.examples.linear().consistency_set(), rate=0.5).solve().status
-    'certified'
+    Examples:
+        >>> plants = ct.examples.linear().consistency_set()
+        >>> ct.EllipsoidContractionProblem(plants, rate=0.5).solve().status
+        'certified'
     """
 
     method = "ellipsoid"

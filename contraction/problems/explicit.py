@@ -29,11 +29,27 @@ def explicit_feedback(
     """With the result's W fixed, find u(x) that makes ẋ = Fφ(x) + Gu(x) itself contracting.
 
     The condition is Ẇ − AW − WAᵀ − 2 rate W ≻ 0 with A = F ∂φ/∂x + G ∂u/∂x, for every consistent
-    plant on the result's region. u has ``degree``, by default the plant's or one more than ρ's,
-    and the least 1-norm of scaled coefficients. ``rate`` defaults to the result's.
+    plant on the result's region. u has the least 1-norm of scaled coefficients.
 
-    Returns a result that saves and verifies like any other. If it is certified, ``feedback`` (m)
-    is u, zero at the region's centre, and ``controller()`` gives it as a function.
+    Args:
+        result: A certified result, with no input limit, cost, sampling or integral action.
+        degree: That of u; by default the plant's, or one more than ρ's if that is higher.
+        rate: By default the result's.
+        multiplier_degree: The certificate's degree in x; by default the lowest even one that fits.
+        sparse: Follow the plant's structure, as in ``ContractionProblem``.
+        solver: As in ``sosframe.Program.solve``; None chooses by size and structure.
+        progress: Whether to show a progress bar.
+        time_limit: Seconds for the whole call; None is no limit.
+
+    Returns:
+        A result that saves and verifies like any other. If it is certified, ``feedback`` (m) is u,
+            zero at the region's centre, and ``controller()`` gives it as a function.
+
+    Examples:
+        >>> result = ct.synthesize(ct.examples.linear().consistency_set(), rate=0.5)
+        >>> explicit = ct.explicit_feedback(result)
+        >>> explicit.status, explicit.feedback.shape
+        ('certified', (2,))
     """
     design, plants = result.require_design(), result.plants
     if not plants.nominal_G.any():

@@ -43,25 +43,30 @@ def certify(
 
     Args:
         plants: The consistency set.
-        W, rho: n × n and a scalar, as arrays, polynomials or sympy expressions in x1…xn. Where an
-            equality leaves no room for round-off, as in ∂_G W = 0, their coefficients may be moved
-            to meet it; the result holds the ones that were proved. A matrix Y (m × n) may stand in
-            place of ρ, for the feedback δu = YW⁻¹δx.
+        W: n × n, as an array, polynomials or sympy expressions in x1…xn. Where an equality leaves
+            no room for round-off, as in ∂_G W = 0, the coefficients of W and ρ may be moved to meet
+            it; the result holds the ones that were proved.
+        rho: A scalar, in the same forms. A matrix Y (m × n) may stand in its place, for the
+            feedback δu = YW⁻¹δx.
         rate: The contraction rate.
         region: A Ball or Box in x1…xn, or None for all states.
         multipliers: The ``proof`` of an earlier result. If None, they are found by the dual.
-        multiplier_degree, y_degree, sparse: As for ``ContractionProblem``.
-        others: ``solver``, ``progress`` and ``time_limit``. With a Y, also ``form``, ``target``,
+        multiplier_degree: The certificate's degree in x; by default the lowest even one that fits.
+        y_degree: r raises the certificate's degree in the test vector y to 2r + 2.
+        sparse: Follow the plant's structure, as in ``ContractionProblem``.
+        **others: ``solver``, ``progress`` and ``time_limit``. With a Y, also ``form``, ``target``,
             ``input_limit``, ``cost``, ``sample_time``, ``delay`` and ``integral``: the result has
-            the largest basin and least cost that this design allows, and with
-            ``sample_time="max"`` the longest sample time.
+            the largest basin and least cost that this design allows, and with ``sample_time="max"``
+            the longest sample time.
 
     Returns:
-        A result that is "certified" or "unknown", and never "infeasible": another metric may
-        exist. If an audit finds a state at which this one fails, the reason names it.
+        A result that is "certified" or "unknown", and never "infeasible", since another metric may
+            exist. If an audit finds a state at which this one fails, the reason names it.
 
-    >>> ct.certify(ct.ConsistencySet.from_model([[1]], "x1", [[1]]), [[1]], 4, rate=0.5).status
-    'certified'
+    Examples:
+        >>> plants = ct.ConsistencySet.from_model(["x1 + u1"])
+        >>> ct.certify(plants, W=[[1]], rho=4, rate=0.5).status
+        'certified'
     """
     asked = {key: others.pop(key) for key in _OF_THE_LOOP if key in others}
     searched = isinstance(asked.get("sample_time"), str) and asked["sample_time"] == "max"

@@ -38,22 +38,29 @@ def synthesize(
     """Find and prove a contraction metric, by the relaxation that suits the problem's size.
 
     Args:
-        plants, rate, metric_degree, options: As for ``ContractionProblem``.
+        plants: The consistency set.
+        rate: A number, or "max" for the best that can be certified.
+        metric_degree: The degree of W, which is even.
         method: "dual" and "primal" solve that problem. "auto" solves the dual if that is quick.
             Otherwise it starts at the tightest rung of ``EllipsoidContractionProblem`` that is
             quick, and after each failure climbs toward the dual. "ellipsoid" stops below the dual.
         maximize: A quantity for ``ContractionProblem.maximize``. A search, this or rate="max",
             climbs after a success too, and keeps the best value.
-        solver, refute, progress: As for ``ContractionProblem.solve``.
+        solver: As in ``sosframe.Program.solve``; None chooses by size and structure.
+        refute: Whether, after a failure, to look for a proof that no metric of this degree exists.
+        progress: Whether to show a progress bar.
         time_limit: Seconds for all rungs together. A rung is left out if it is predicted to take
             longer than what is left or, with no limit, than ten minutes (one, after a success).
+        **options: The other keywords of ``ContractionProblem``, such as ``radius``.
 
     Returns:
-        A result, whose ``rung`` names the relaxation. It is "infeasible" only by a refutation or
-        by the dual.
+        A result, whose ``rung`` names the relaxation. It is "infeasible" only by a refutation or by
+            the dual.
 
-    >>> ct.synthesize(ct.examples.jet().consistency_set(), rate=0.5).rung
-    'dual'
+    Examples:
+        >>> result = ct.synthesize(ct.examples.jet().consistency_set(), rate=0.5)
+        >>> result.status, result.rung
+        ('certified', 'dual')
     """
     if method not in METHODS:
         raise sf.ModelError(f"the method must be one of {', '.join(METHODS)}; got {method!r}")

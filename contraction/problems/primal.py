@@ -46,11 +46,16 @@ class SchererRelaxation(Relaxation, name="primal"):
 class PrimalSchererProblem(ContractionProblem):
     """The condition as a Scherer certificate in the state and the uncertain entries of F together.
 
-    Every Gram basis has degree ``plant_degree`` (the paper's n_F) in those entries; see
-    ``SchererRelaxation``. At 0 this is the dual. The other arguments are ContractionProblem's.
+    Args:
+        *arguments: Those of ``ContractionProblem``.
+        plant_degree: The degree of every Gram basis in those entries (the paper's n_F); see
+            ``SchererRelaxation``. At 0 this is the dual.
+        **options: The keywords of ``ContractionProblem``.
 
-    >>> PrimalSchererProblem(ct.examples.linear().consistency_set(), rate=0.5).solve().status
-    'certified'
+    Examples:
+        >>> plants = ct.ConsistencySet([[1], [2]], [[3], [6]], terms="x1", G=[[1]], noise=0.2)
+        >>> ct.PrimalSchererProblem(plants, rate=0.5).solve().status
+        'certified'
     """
 
     method = "primal"

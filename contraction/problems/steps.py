@@ -79,7 +79,11 @@ class Steps:
         return self.frame.states
 
     def metric(self, program: sf.Program) -> sf.PolyMatrix:
-        """W, n × n: a decision polynomial in the coordinates that no input moves."""
+        """W, n × n: a decision polynomial in the coordinates that no input moves.
+
+        Args:
+            program: The program that is being built.
+        """
         if loop := getattr(program, "loop", None):
             return loop.metric(lambda: self._usual_metric(program))
         return self._usual_metric(program)
@@ -96,7 +100,11 @@ class Steps:
         return dense_metric(program, self.frame, degree)
 
     def rho(self, program: sf.Program) -> Any:
-        """ρ: a decision polynomial of ``rho_degree``, or zero if there is no input. Or else Y."""
+        """ρ: a decision polynomial of ``rho_degree``, or zero if there is no input. Or else Y.
+
+        Args:
+            program: The program that is being built.
+        """
         if loop := getattr(program, "loop", None):
             return loop.gain(self.rho_degree)
         if not self.options.plants.nominal_G.any():
@@ -109,6 +117,10 @@ class Steps:
 
         W₀ is the identity. If the sampled states differ in size by more than a factor of 16 and
         there is no limit on gain or overshoot, it is diagonal, with their relative sizes squared.
+
+        Args:
+            program: The program that is being built.
+            W: What ``metric`` returned.
         """
         return np.eye(len(self.states)) if self.options.limited else np.diag(self.frame.balance**2)
 
@@ -117,6 +129,11 @@ class Steps:
 
         An override may add any constraints and return anything. If it returns none that holds
         multipliers, ``certify`` finds them.
+
+        Args:
+            program: The program that is being built.
+            W: What ``metric`` returned.
+            rho: What ``rho`` returned.
         """
         return program.add_robust(program.contraction_claim(W, rho), self.relaxation)
 
@@ -125,6 +142,11 @@ class Steps:
 
         With W ⪰ I, the first keeps the overshoot low and the second the gain. In the (W, Y) form
         the basin's size is added, and a cost or the largest basin takes the place of it all.
+
+        Args:
+            program: The program that is being built.
+            W: What ``metric`` returned.
+            rho: What ``rho`` returned.
         """
         if loop := getattr(program, "loop", None):
             return loop.objective(
@@ -144,7 +166,12 @@ class Steps:
 
     @staticmethod
     def one_norm(program: sf.Program, polynomial: Any) -> sf.Polynomial:
-        """A bound on the sum of the absolute values of the coefficients, tight when minimised."""
+        """A bound on the sum of the absolute values of the coefficients, tight when minimised.
+
+        Args:
+            program: The program that is being built.
+            polynomial: A polynomial or matrix, with decision variables in its coefficients.
+        """
         coefficients = polynomial.coefficients().reshape(-1)
         above, below = (program.vector(len(coefficients), nonnegative=True) for _ in range(2))
         program.add_identity(coefficients, above - below, name="a 1-norm")
@@ -156,7 +183,11 @@ class Steps:
         Args:
             program: The empty program to fill; by default a new one.
 
-        >>> solution = problem.build().solve(strict=True)
+        Examples:
+            >>> problem = ct.ContractionProblem(ct.examples.linear().consistency_set(), rate=0.5)
+            >>> program = problem.build()
+            >>> problem.certify(program, program.solve(strict=True)).status
+            'certified'
         """
         if self.relaxation is not None and self.relaxation.needs_half_spaces:
             self.options.plants.require_half_spaces()
@@ -179,9 +210,10 @@ class Steps:
         """Step 3: the result of a solution, "certified" only if the exact verifier accepts it.
 
         Args:
-            program, solution: What ``build`` returned, and its solution. Solve with
-                ``strict=True``, since a proof needs a point inside the cones.
-            solving: ``solver``, ``progress`` and ``time_limit``, for any search for multipliers.
+            program: What ``build`` returned.
+            solution: Its solution. Solve with ``strict=True``, since a proof needs a point inside
+                the cones.
+            **solving: ``solver``, ``progress`` and ``time_limit``, for any search for multipliers.
         """
         rate = solution[program.rate]
         certifier = Certifier(program.options, program.condition, self.method, rate, **solving)

@@ -20,11 +20,22 @@ from contraction.results import ContractionResult
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """The worst ``state`` (n), consistent ``plant`` and ``direction`` (n) that a search found.
+    """The worst state, consistent plant and direction that a search found.
 
-    ``rate`` is the largest λ with S ⪰ 0 there, so the metric's true rate is at most that. It is
-    −∞ where W is not positive definite or varies along an input. ``passed`` (also the truth value)
-    says that nothing was found below the rate asked for, which is evidence and not a proof.
+    Attributes:
+        passed: Also the truth value. It says that nothing was found below the rate asked for, which
+            is evidence and not a proof.
+        rate: The largest λ with S ⪰ 0 there, so the metric's true rate is at most that. It is −∞
+            where W is not positive definite or varies along an input.
+        state: The state (n).
+        plant: The `Plant`.
+        direction: The direction (n).
+        reason: The finding, in words.
+
+    Examples:
+        >>> found = ct.audit(ct.ConsistencySet.from_model(["x1 + u1"]), [[1]], 4, rate=2)
+        >>> bool(found), round(found.rate, 4)
+        (False, 1.0)
     """
 
     passed: bool
@@ -56,10 +67,28 @@ def audit(
 ) -> Audit:
     """Search for the state and consistent plant at which W (n × n) and ρ contract the slowest.
 
-    W and ρ are arrays, polynomials or sympy expressions in x1…xn. A certified result in place of
-    ``plants`` supplies whatever is not given. With no region, the search covers boxes of up to
-    100 times the size of the samples. A matrix Y (m × n) may stand in place of ρ; where terms hold
-    inputs, those range over ``input_limit``, a pair of arrays. Sampling is not audited.
+    With no region, the search covers boxes of up to 100 times the size of the samples. Sampling is
+    not audited.
+
+    Args:
+        plants: The consistency set, or a certified result, which supplies whatever is not given.
+        W: n × n, as an array, polynomials or sympy expressions in x1…xn.
+        rho: A scalar, in the same forms. A matrix Y (m × n) may stand in its place.
+        rate: The rate that passes; by default the result's, or 0.
+        radius: That of a ball about ``center``, as the region.
+        center: That ball's centre (n); by default the origin.
+        region: Instead, a Ball or Box in x1…xn.
+        samples: The number of random states to start from.
+        seed: The seed of the random numbers.
+        input_limit: (lower, upper) arrays, over which the inputs range where terms hold them.
+
+    Returns:
+        An `Audit`, which is true if it passed.
+
+    Examples:
+        >>> result = ct.synthesize(ct.examples.linear().consistency_set(), rate=0.5)
+        >>> bool(ct.audit(result, samples=100))
+        True
     """
     n = (plants.plants if isinstance(plants, ContractionResult) else plants).n_states
     region = settings.choose_region(n, radius, center, region)

@@ -42,14 +42,17 @@ def report(
     Args:
         result: Of any status. One that is not certified gets no guarantees and no simulation.
         path: The page.
-        target, feedforward: The set point to describe, and its input; by default the result's.
+        target: The set point to describe (n); by default the design's, or else a central one.
+        feedforward: Its input (m), with the default of `Controller`.
         title: The page's heading.
 
     Returns:
         The path.
 
-    Example:
-        >>> report(load("jet.json"), "jet.html", [0.3, 0])  # doctest: +SKIP
+    Examples:
+        >>> result = ct.synthesize(ct.examples.linear().consistency_set(), rate=0.5)
+        >>> ct.report(result, "linear.html").name
+        'linear.html'
     """
     if not isinstance(result, ContractionResult):
         raise TypeError("report needs a result; read a saved one with contraction.load")

@@ -24,8 +24,20 @@ if TYPE_CHECKING:
 class Refutation:
     """States and consistent plants whose LMIs no metric of ``metric_degree`` meets at ``rate``.
 
-    ``states`` is K × n, and ``plants`` has K members. ``rho_degree`` is None when the refutation
-    holds for every function ρ. The contradiction was checked in rational arithmetic.
+    The contradiction was checked in rational arithmetic.
+
+    Attributes:
+        states: K × n.
+        plants: The K plants, one for each state.
+        rate: The rate that is refuted.
+        metric_degree: The degree of W that is refuted.
+        rho_degree: That of ρ; None when the refutation holds for every function ρ.
+        witness: The saved form.
+
+    Examples:
+        >>> result = ct.synthesize(ct.ConsistencySet.from_model(["-x1"]), rate=2)
+        >>> result.status, result.refutation.rate
+        ('infeasible', 2.0)
     """
 
     states: np.ndarray
@@ -37,7 +49,12 @@ class Refutation:
 
     @classmethod
     def from_witness(cls, witness: dict[str, Any], plants: ConsistencySet) -> Refutation:
-        """The refutation that a witness, in its saved form, makes for these plants."""
+        """The refutation that a witness, in its saved form, makes for these plants.
+
+        Args:
+            witness: As in a result's file. It is not verified here.
+            plants: The consistency set.
+        """
         cuts = [cut for cut in witness["cuts"] if cut["kind"] == "contraction"]
         pairs = list({str((c["state"], c["plant"])): c for c in cuts}.values())
         return cls(
@@ -75,9 +92,17 @@ class Refutation:
 
 @dataclass(frozen=True)
 class Search:
-    """The largest certified "rate", "radius", "noise" factor or "sample_time".
+    """What a search for the largest certified value found.
 
-    ``upper_bound`` is the smallest refuted one. Either is None if none was found.
+    Attributes:
+        quantity: "rate", "radius", "noise" (a factor on the bound) or "sample_time".
+        best: The largest certified value, or None.
+        upper_bound: The smallest refuted one, or None.
+
+    Examples:
+        >>> search = ct.synthesize(ct.ConsistencySet.from_model(["-x1"]), rate="max").search
+        >>> search.quantity, round(search.best, 1)
+        ('rate', 1.0)
     """
 
     quantity: str
@@ -94,20 +119,49 @@ class Search:
 class ContractionResult:
     """What ``solve`` and ``load`` return.
 
-    ``status`` is "certified" only if the exact verifier has accepted the proof; then ``W`` (n × n)
-    and ``rho`` are polynomials in x1…xn. It is "infeasible" if the program was shown to have no
-    solution, and "unknown" otherwise. ``refutation``, if there is one, shows that no metric of
-    that degree exists; after a ``search`` over the rate, it is that of the upper bound. ``region``
-    is None for all of ℝⁿ. ``feedback`` (m) is set only by ``explicit_feedback``.
-    ``gain_limit`` (on ``gain_region``) and ``overshoot_limit`` are the limits asked for, which a
-    certified result has proved. ``proof`` is the certificate in its saved form.
-    ``file_reason`` is set only by ``load``: the reason as the file gave it, which nothing checks.
-    ``kind`` names the condition. In the (W, Y) form ``Y`` (m × n) is set, and ``rho`` is zero.
-    Starts within ``basin_radius`` of the ``target``, in the metric W⁻¹, stay in the region and keep
-    the input within ``input_limit``; ``feedforward`` is the target's input. The ``cost`` (Q, R)
-    is at most ``cost_factor`` times the squared distance. With a ``sample_time`` and a ``delay``,
-    ``start_factor`` multiplies each distance and ``tube_factor`` the tube. ``integral`` lists the
-    states with integral action, from 0; W and Y then have one more column for each.
+    Attributes:
+        status: "certified" only if the exact verifier has accepted the proof; "infeasible" if the
+            program was shown to have no solution; and "unknown" otherwise.
+        reason: Why the status is what it is.
+        rate: The contraction rate.
+        plants: The consistency set.
+        region: The Ball or Box; None for all of ℝⁿ.
+        method: How the result was found; see also ``rung``.
+        gram_sizes: The sides of the Gram blocks.
+        W: n × n polynomials in x1…xn, if certified.
+        rho: ρ, a polynomial, if certified; zero in the (W, Y) form.
+        feedback: m polynomials, set only by ``explicit_feedback``.
+        objective: The program's objective, or None.
+        solver: The name of the solver, or None.
+        timings: Seconds, by stage.
+        refutation: If there is one, it shows that no metric of that degree exists. After a
+            ``search`` over the rate, it is that of the upper bound.
+        search: What a search for the largest value found, or None.
+        proof: The certificate in its saved form.
+        gain_limit: The limit on the gain that was asked for, which a certified result has proved.
+        overshoot_limit: The same for the overshoot.
+        gain_region: Where ``gain_limit`` holds.
+        file_reason: Set only by ``load``: the reason as the file gave it, which nothing checks.
+        kind: The name of the condition.
+        Y: m × n polynomials, in the (W, Y) form.
+        target: The design's set point (n), or None.
+        feedforward: The target's input (m), or None.
+        input_limit: (lower, upper) of the inputs, or None.
+        basin_radius: Starts within this of the ``target``, in the metric W⁻¹, stay in the region
+            and keep the input within ``input_limit``.
+        cost: (Q, R), or None.
+        cost_factor: The cost is at most this times the squared distance.
+        sample_time: How often the input is computed; None for continuous feedback.
+        delay: How much later it acts.
+        start_factor: With a sample time and a delay, it multiplies each distance.
+        tube_factor: With a sample time, it multiplies the tube.
+        integral: The states with integral action, from 0. W and Y then have one more column for
+            each.
+
+    Examples:
+        >>> result = ct.synthesize(ct.examples.linear().consistency_set(), rate=0.5)
+        >>> result.status, result.W.shape, result.controller()([0.1, 0]).shape
+        ('certified', (2, 2), (2,))
     """
 
     status: Literal["certified", "infeasible", "unknown"]
@@ -182,6 +236,17 @@ class ContractionResult:
         """The feedback u = u* − ½ ∫ ρ Gᵀ W⁻¹ γ′ ds along geodesics γ; see ``Controller``.
 
         For a result of ``explicit_feedback`` it is the polynomial; see ``ExplicitFeedback``.
+
+        Args:
+            target: The set point x* (n); by default the design's, the region's centre, or the
+                origin.
+            feedforward: The input u* (m) at the target; by default the design's, or the one that
+                minimises ‖ẋ‖ there on the centre plant.
+            **options: ``reference`` and ``tolerance``, as for ``Controller``.
+
+        Returns:
+            A ``Controller``, which is a ``DiscreteController`` in discrete time and an
+                ``IntegralAction`` with integrators; or an ``ExplicitFeedback``.
         """
         from contraction.control import Controller, ExplicitFeedback, IntegralAction
         from contraction.control.controllers import discrete
@@ -198,7 +263,17 @@ class ContractionResult:
     def guarantees(
         self, target: Any = None, feedforward: Any = None, disturbance: Any = 0.0, **options: Any
     ) -> Guarantees:
-        """Sound bounds on overshoot, gain, basin and tube, for the loop about a target."""
+        """Sound bounds on overshoot, gain, basin and tube, for the loop about a target.
+
+        Args:
+            target: The set point x* (n); by default the design's, the region's centre, or the
+                origin.
+            feedforward: The input u* (m) at the target; by default the design's, or the one that
+                minimises ‖ẋ‖ there on the centre plant.
+            disturbance: The bound |wₖ| ≤ disturbanceₖ; one number, or one for each state. With
+                lags, one number is for the outputs alone.
+            **options: ``region``, a smaller one to take the bounds over.
+        """
         from contraction.control import guarantees
 
         if self.feedback is not None:
@@ -276,7 +351,11 @@ class ContractionResult:
         return record | {"proof": self.proof}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result, with its warnings and its proof, as JSON. The write is atomic."""
+        """Write the result, with its warnings and its proof, as JSON. The write is atomic.
+
+        Args:
+            path: The file, which ``load`` and ``verify`` read.
+        """
         record = self.to_dict()
         head = {key: record[key] for key in ("format", "status", "reason")}
         write_record(path, head | {"warnings": list(self.warnings)} | record)

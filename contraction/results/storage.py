@@ -30,13 +30,22 @@ NOTHING = "the file holds no proof and no witness, so it proves nothing"
 def load(path: str | os.PathLike[str]) -> ContractionResult:
     """Read a saved result, with no solver.
 
-    Parameters: ``path``, a file that ``save`` wrote.
+    Args:
+        path: A file that ``save`` wrote.
 
-    Returns the result. Its proof and refutation are verified again, and its ``reason`` and
-    ``search`` say what they prove. If one fails, the status is "unknown" and the result has no
-    metric. A malformed file raises ModelError, and one past the limits TooLargeError.
+    Returns:
+        The result. Its proof and refutation are verified again, and its ``reason`` and ``search``
+            say what they prove. If one fails, the status is "unknown" and the result has no metric.
 
-    >>> load("three.json").controller()  # doctest: +SKIP
+    Raises:
+        sosframe.ModelError: The file is malformed.
+        sosframe.TooLargeError: It is past the limits.
+
+    Examples:
+        >>> result = ct.synthesize(ct.examples.linear().consistency_set(), rate=0.5)
+        >>> result.save("linear.json")
+        >>> ct.load("linear.json").status
+        'certified'
     """
     record = read_record(path)
     with well_formed(path):

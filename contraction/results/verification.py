@@ -16,7 +16,17 @@ from contraction.results.summary import as_text, per_step, summary
 
 @dataclass(frozen=True)
 class Verification:
-    """``valid`` (also the truth value) says that the result is certified and its proof holds."""
+    """What ``verify`` returns.
+
+    Attributes:
+        valid: Also the truth value. It says that the result is certified and its proof holds.
+        reason: What was proved, with the assumptions and the warnings; or what failed.
+
+    Examples:
+        >>> result = ct.synthesize(ct.examples.linear().consistency_set(), rate=0.5)
+        >>> ct.verify(result).reason.split(":")[0]
+        'proved in exact arithmetic'
+    """
 
     valid: bool
     reason: str
@@ -31,14 +41,25 @@ class Verification:
 def verify(result: ContractionResult | str | os.PathLike[str], data: Any = None) -> Verification:
     """Prove a result or saved file again, in rational arithmetic and with no solver.
 
-    Parameters: ``result``, or the path of its file; and ``data`` (a file, or Samples), from which
-    the saved samples must then come. The conditions are rebuilt from the saved samples, region, W,
-    ρ, rate and limits.
+    The conditions are rebuilt from the saved samples, region, W, ρ, rate and limits.
 
-    Returns a ``Verification``, whose ``reason`` gives what was proved, the assumptions and the
-    warnings. A malformed file raises ModelError, and one past the limits TooLargeError.
+    Args:
+        result: A result, or the path of its file.
+        data: A file, or Samples, from which the saved samples must then come.
 
-    >>> assert verify("three.json", data="three.csv")  # doctest: +SKIP
+    Returns:
+        A `Verification`, whose ``reason`` gives what was proved, the assumptions and the warnings.
+
+    Raises:
+        sosframe.ModelError: The file is malformed.
+        sosframe.TooLargeError: It is past the limits.
+
+    Examples:
+        >>> ct.examples.linear().samples().save("data.csv")
+        >>> plants = ct.ConsistencySet.from_file("data.csv", terms="x1,x2", G=np.eye(2), noise=0.4)
+        >>> ct.synthesize(plants, rate=0.5).save("result.json")
+        >>> bool(ct.verify("result.json", data="data.csv"))
+        True
     """
     record = result.to_dict() if isinstance(result, ContractionResult) else read_record(result)
     with well_formed("the result" if isinstance(result, ContractionResult) else result):

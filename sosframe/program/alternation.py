@@ -20,10 +20,20 @@ Model = Callable[[Program, Callable[[str, Any], Any]], Any]
 class Alternation:
     """What ``alternate`` returns: the best checked point, which need not be a global optimum.
 
-    ``values`` maps the name of each factor to its value there. ``solution`` is the solve that gave
-    the point, and ``program`` the program that it solved, for ``prove``. If the first solve failed,
-    they are that solve's, and ``values`` is empty. ``history`` lists the objective after each
-    solve that passed, and ``reason`` says why the search ended.
+    Attributes:
+        values: The value there of each factor, by name; empty if the first solve failed.
+        solution: The solve that gave the point, or else the first one.
+        program: The program that it solved, for ``prove``.
+        history: The objective after each solve that passed.
+        reason: Why the search ended.
+
+    Examples:
+        >>> def model(program, factor):
+        ...     c, d = factor("c", program.scalar()), factor("d", program.scalar())
+        ...     program.add_nonnegative([c * d - 1, 4 - d])
+        ...     program.minimize(c - d)
+        >>> sf.alternate(model, {"c": 1}).reason
+        'the objective stopped improving'
     """
 
     values: dict[str, Any]
@@ -46,23 +56,29 @@ def alternate(
 ) -> Alternation:
     """Improve a bilinear program by fixing each of its two sides in turn.
 
-    ``model(program, factor)`` states the program, and is called with a new one for each solve. It
-    passes each unknown that multiplies another through ``factor(name, unknown)``, which returns the
-    unknown or, when that side is fixed, its value. ``start`` gives values, by name, to the factors
-    of one side; the other factors are the other side. Other unknowns are free in every solve.
+    The search ends at the limit on rounds, when a round gains too little, or when a solve fails.
 
-    The search ends after ``rounds`` rounds of two solves, when a round gains less than the share
-    ``improvement`` of the objective, or when a solve fails. ``options`` are those of
-    ``Program.solve``. Solves are strict by default, which leaves the next side room to move.
+    Args:
+        model: ``model(program, factor)`` states the program, and is called with a new one for each
+            solve. It passes each unknown that multiplies another through ``factor(name, unknown)``,
+            which returns the unknown or, when that side is fixed, its value. Other unknowns are
+            free in every solve.
+        start: Values, by name, for the factors of one side. The other factors are the other side.
+        rounds: The most rounds, each of two solves.
+        improvement: The share of the objective that a round must gain.
+        **options: Those of ``Program.solve``. Solves are strict by default, which leaves the next
+            side room to move.
 
-    Returns an ``Alternation``. For example, with c·d ≥ 1 and d ≤ 4::
+    Returns:
+        An `Alternation`.
 
-        def model(program, factor):
-            c, d = factor("c", program.scalar()), factor("d", program.scalar())
-            program.add_nonnegative([c * d - 1, 4 - d])
-            program.minimize(c)
-
-        sf.alternate(model, {"c": 1}).values
+    Examples:
+        >>> def model(program, factor):
+        ...     c, d = factor("c", program.scalar()), factor("d", program.scalar())
+        ...     program.add_nonnegative([c * d - 1, 4 - d])
+        ...     program.minimize(c - d)
+        >>> round(sf.alternate(model, {"c": 1}).values["c"], 2)
+        0.25
     """
     if not isinstance(start, Mapping) or not start:
         raise ModelError("start must map the names of one side's factors to their values")

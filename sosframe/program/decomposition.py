@@ -47,8 +47,21 @@ class WeightedSquares:
 class Decomposition:
     """``matrix`` = Σ ``terms`` + Σⱼ hⱼ · ``multipliers[j]``, up to ``residual``.
 
-    A scalar constraint has a 1 × 1 matrix. Basis elements that presolve removed are left out.
-    ``matrix`` is the constrained one times ‖x‖^(2·``norm_power``).
+    Basis elements that presolve removed are left out.
+
+    Attributes:
+        matrix: The constrained matrix (1 × 1 for a polynomial), times ‖x‖^(2·``norm_power``).
+        domain: The set, whose equalities are the hⱼ.
+        terms: The weighted sums of squares. Each has a ``gram``, and ``expand()`` multiplies it
+            out.
+        multipliers: The polynomial matrix of each equality that is used, by its index.
+        norm_power: 0, unless the certificate has a `NormMultiplier`.
+
+    Examples:
+        >>> (x,) = sf.indeterminates("x")
+        >>> found = sf.minimize(x**4 - 2 * x)
+        >>> found.solution[found.constraint].residual < 1e-6
+        True
     """
 
     matrix: PolyMatrix

@@ -53,6 +53,18 @@ class Objective:
 
     Add these to each other and to affine expressions, and multiply them by numbers or parameters.
     ``solution[objective]`` is the value.
+
+    Attributes:
+        affine: The affine part.
+        summands: The other functions, with their weights and arguments.
+
+    Examples:
+        >>> program = sf.Program()
+        >>> c = program.scalar()
+        >>> objective = sf.sum_squares(c - 3) + 2 * c
+        >>> program.minimize(objective)
+        >>> round(program.solve()[objective], 3)
+        5.0
     """
 
     affine: Polynomial
@@ -62,7 +74,11 @@ class Objective:
     outranks_polynomials = True
 
     def value(self, evaluate: Callable[[Any], Any]) -> float:
-        """The value, given that of each affine expression."""
+        """The value, given that of each affine expression.
+
+        Args:
+            evaluate: A function from an affine expression to its value.
+        """
         weighted = ((evaluate(each.weight), each) for each in self.summands)
         terms = (w * FUNCTIONS[s.kind][1](evaluate(s.argument)) for w, s in weighted if w)
         return float(evaluate(self.affine) + sum(terms))
@@ -126,7 +142,17 @@ def _entries(expression: Any) -> PolyMatrix:
 def sum_squares(expression: Any) -> Objective:
     """The sum of the squared entries of an ``expression`` that is affine in decision variables.
 
-    Returns a convex objective, as in ``program.minimize(sf.sum_squares(A @ c - b))``.
+    Args:
+        expression: A scalar, vector or matrix that is affine in decision variables.
+
+    Returns:
+        A convex `Objective`.
+
+    Examples:
+        >>> program = sf.Program()
+        >>> program.minimize(sf.sum_squares(program.scalar() - np.array([1, 3])))
+        >>> round(program.solve().objective, 3)
+        2.0
     """
     return _function("sum_squares", _entries(expression))
 
@@ -134,8 +160,19 @@ def sum_squares(expression: Any) -> Objective:
 def quad_form(expression: Any, matrix: Any) -> Objective:
     """eᵀPe, for an affine vector ``expression`` e and a semidefinite ``matrix`` P of numbers.
 
-    Returns a convex objective, as in ``program.minimize(sf.quad_form(c, P) / 2 + q @ c)``. P is
-    factored in floats.
+    Args:
+        expression: e, with n entries.
+        matrix: P, n × n. It is factored in floats.
+
+    Returns:
+        A convex `Objective`.
+
+    Examples:
+        >>> program = sf.Program()
+        >>> c = program.vector(2)
+        >>> program.minimize(sf.quad_form(c, [[2, 1], [1, 2]]) / 2 - 3 * c.sum())
+        >>> round(program.solve().objective, 3)
+        -3.0
     """
     entries = _entries(expression)
     P = np.asarray(matrix, float)
@@ -154,8 +191,18 @@ def quad_form(expression: Any, matrix: Any) -> Objective:
 def norm(expression: Any, order: float = 2) -> Objective:
     """The norm of ``order`` 1, 2 or ``np.inf`` of all the entries of an affine ``expression``.
 
-    For a matrix, order 2 is thus Frobenius' norm. Returns a convex objective, as in
-    ``program.minimize(sf.norm(A @ c - b) + 0.1 * sf.norm(c, 1))``.
+    Args:
+        expression: A scalar, vector or matrix that is affine in decision variables.
+        order: 1, 2 or ``np.inf``. For a matrix, 2 is thus Frobenius' norm.
+
+    Returns:
+        A convex `Objective`.
+
+    Examples:
+        >>> program = sf.Program()
+        >>> program.minimize(sf.norm(program.scalar() - np.array([1, 2, 7]), 1))
+        >>> round(program.solve().objective, 3)
+        6.0
     """
     if order not in (1, 2, math.inf):
         raise ModelError(f"the order of a norm is 1, 2 or np.inf, not {order!r}")
@@ -165,7 +212,19 @@ def norm(expression: Any, order: float = 2) -> Objective:
 def det_root(matrix: Any) -> Objective:
     """(det M)^(1/n), for a symmetric n × n affine ``matrix`` M, which it keeps semidefinite.
 
-    Returns a concave objective, as in ``program.maximize(sf.det_root(M) - M.trace() / 4)``.
+    Args:
+        matrix: M, with no indeterminates.
+
+    Returns:
+        A concave `Objective`.
+
+    Examples:
+        >>> program = sf.Program()
+        >>> M = program.symmetric(2)
+        >>> _ = program.add_nonnegative(M.trace() <= 4)
+        >>> program.maximize(sf.det_root(M))
+        >>> round(program.solve().objective, 3)
+        2.0
     """
     return _function("det_root", symmetric_matrix(matrix, "det_root"))
 
@@ -173,7 +232,19 @@ def det_root(matrix: Any) -> Objective:
 def log_det(matrix: Any) -> Objective:
     """log det M, for a symmetric affine ``matrix`` M, which it keeps definite.
 
-    Returns a concave objective, as in ``program.maximize(sf.log_det(M))``. Only constants, and
-    other log dets of the same weight, may be added to it.
+    Args:
+        matrix: M, with no indeterminates.
+
+    Returns:
+        A concave `Objective`. Only constants, and other log dets of the same weight, may be added
+            to it.
+
+    Examples:
+        >>> program = sf.Program()
+        >>> M = program.symmetric(2)
+        >>> _ = program.add_nonnegative(M.trace() <= 4)
+        >>> program.maximize(sf.log_det(M))
+        >>> round(program.solve().objective, 3)  # log 4
+        1.386
     """
     return _function("log_det", symmetric_matrix(matrix, "log_det"))

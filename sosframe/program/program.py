@@ -50,7 +50,18 @@ if TYPE_CHECKING:
 
 
 class Program(Variables):
-    """A convex objective over decision variables, under SOS constraints and identities."""
+    """A convex objective over decision variables, under SOS constraints and identities.
+
+    Examples:
+        >>> (x,) = sf.indeterminates("x")
+        >>> program = sf.Program()
+        >>> t = program.scalar("t")
+        >>> _ = program.add_sos(x**4 - 2 * x**2 >= t)
+        >>> program.maximize(t)
+        >>> solution = program.solve()
+        >>> solution.status, round(solution[t], 4)
+        ('solved', -1.0)
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -65,7 +76,14 @@ class Program(Variables):
     def sos(
         self, variables: Any, degree: int, *, side: int | None = None, name: str | None = None
     ) -> Any:
-        """A sum of squares of even ``degree``; with ``side``, an SOS matrix of that side."""
+        """An unknown sum of squares, or SOS matrix.
+
+        Args:
+            variables: The indeterminates, or their names.
+            degree: Its degree, which is even.
+            side: The side of a matrix; None gives a polynomial.
+            name: What messages call it.
+        """
         if degree % 2:
             raise ModelError(f"a sum of squares has even degree, not {degree}")
         matrix = self.symmetric(1 if side is None else side, variables, degree, name=name)
@@ -87,19 +105,29 @@ class Program(Variables):
     ) -> SOSConstraint:
         """Require a polynomial to be ≥ 0, or a symmetric matrix ⪰ 0, on a set or everywhere.
 
-        ``expression`` is p, or ``p >= q``. ``on`` is a set, an inequality, or a list of them.
-        ``degree`` bounds the total degree of each term of the certificate, and defaults to the
-        lowest even degree that fits. The certificate defaults to Putinar's, or Scherer's for a
-        matrix; with no set, both are a plain sum of squares.
+        Of the options, only ``sparsity`` may weaken the certificate. With ``symmetry=False`` and a
+        ``certificate``, no basis is reduced by the set's equalities and scaling is off by default,
+        so that the terms are exactly the certificate's own.
 
-        ``sparsity`` is "correlative", "term" or "both", and may weaken the certificate. The other
-        options never do. ``symmetry`` splits Gram matrices by sign symmetry; given a list of
-        substitutions, such as ``[{x: y, y: -x}]``, it also uses the group that they generate, as
-        ``Symmetry`` does. ``scaling`` centres and scales the indeterminates: automatically, or to a
-        Box or Ball that says where they matter. ``basis`` is "monomial", "chebyshev", or "auto" for
-        Chebyshev's at high degree on a bounded set. With ``symmetry=False`` and a ``certificate``,
-        no basis is reduced by the set's equalities and scaling is off by default, so that the terms
-        are exactly the certificate's own.
+        Args:
+            expression: p, or ``p >= q``.
+            on: A set, an inequality, or a list of them; None is everywhere.
+            degree: A bound on the total degree of each term of the certificate; by default the
+                lowest even degree that fits.
+            certificate: By default Putinar's, or Scherer's for a matrix. With no set, both are a
+                plain sum of squares.
+            sparsity: "correlative", "term" or "both".
+            symmetry: Whether to split Gram matrices by sign symmetry. Given a list of
+                substitutions, such as ``[{x: y, y: -x}]``, it also uses the group that they
+                generate, as ``Symmetry`` does.
+            scaling: Whether to centre and scale the indeterminates, which is the default; or a Box
+                or Ball that says where they matter.
+            basis: "monomial", "chebyshev", or "auto" for Chebyshev's at high degree on a bounded
+                set.
+            name: What messages call it.
+
+        Returns:
+            The constraint, for ``solution[constraint]`` and ``solution.dual(constraint)``.
         """
         automatic = bool(symmetry) or certificate is None
         if scaling is None:
@@ -128,7 +156,16 @@ class Program(Variables):
         return constraint
 
     def add_identity(self, left: Any, right: Any = 0.0, *, name: str | None = None) -> Constraint:
-        """Require two polynomials or matrices to be equal, coefficient by coefficient."""
+        """Require two polynomials or matrices to be equal, coefficient by coefficient.
+
+        Args:
+            left: A polynomial or matrix.
+            right: Another, or numbers.
+            name: What messages call it.
+
+        Returns:
+            The constraint.
+        """
         sides = self._own(left), self._own(right)
         target = PolyMatrix(sides[0] - sides[1])
         self._constraints.append(Constraint(self._label(name), target, sides=sides))
@@ -137,7 +174,12 @@ class Program(Variables):
     def add_nonnegative(self, expression: Any, *, name: str | None = None) -> Constraint:
         """Require every entry of an expression without indeterminates to be ≥ 0.
 
-        ``expression`` may be written ``a >= b`` or ``a <= b``.
+        Args:
+            expression: A scalar, vector or matrix. It may be written ``a >= b`` or ``a <= b``.
+            name: What messages call it.
+
+        Returns:
+            The constraint.
         """
         expression = nonnegative_side(expression, entrywise=True)
         entries = self._without_indeterminates(expression, "a linear inequality")
@@ -145,14 +187,20 @@ class Program(Variables):
         return self.add_identity(entries, slack, name=name)
 
     def minimize(self, objective: Any) -> None:
-        """Set the objective: a scalar that is affine in the decision variables, or convex in them.
+        """Set the objective.
 
-        For the convex ones, see ``norm``, ``sum_squares``, ``quad_form`` and ``log_det``.
+        Args:
+            objective: A scalar that is affine in the decision variables, or convex in them: see
+                ``norm``, ``sum_squares``, ``quad_form`` and ``log_det``.
         """
         self._aim(objective, 1.0)
 
     def maximize(self, objective: Any) -> None:
-        """As ``minimize``, but upwards, so that the objective is affine or concave."""
+        """As ``minimize``, but upwards.
+
+        Args:
+            objective: A scalar that is affine in the decision variables, or concave in them.
+        """
         self._aim(objective, -1.0)
 
     def _aim(self, objective: Any, sense: float) -> None:
@@ -175,6 +223,10 @@ class Program(Variables):
 
         It adds unknowns, and constraints called ``name``, that let the bound be tight. For example,
         ``program.add_nonnegative(program.bound(sf.norm(c)) <= 1)`` says that ‖c‖ ≤ 1.
+
+        Args:
+            function: An `Objective` with numbers as weights, and no ``log_det``.
+            name: What messages call the new constraints.
         """
         if not isinstance(function, Objective):
             raise TypeError(f"bound takes a norm or the like, not {type(function).__name__}")
@@ -248,7 +300,11 @@ class Program(Variables):
         return conic_form([c.equations for c in constraints], values, cost, nonnegative)
 
     def size(self, *, reduced: bool = False) -> ProgramSize:
-        """Gram sides, equations and estimated memory, as built or (``reduced``) after presolve."""
+        """Gram sides, equations and estimated memory.
+
+        Args:
+            reduced: Whether to count after presolve, and not as built.
+        """
         if reduced:
             from sosframe.conic.presolve import presolve
             from sosframe.conic.restatement import restated
@@ -270,9 +326,19 @@ class Program(Variables):
     ) -> Solution:
         """Solve, and check the answer with code that no solver shares.
 
-        ``solver`` is a name, a Solver, or None to choose by size and structure. ``strict`` asks
-        for a point well inside the cones, within the relative ``gap`` of the optimum, so that an
-        exact certificate lies next to it. ``time_limit`` is in seconds.
+        Args:
+            solver: "structured", "clarabel", "qics", "scs", "mosek", "cvxpy:NAME", a Solver, or
+                None to choose by size and structure.
+            strict: Ask for a point well inside the cones, so that an exact certificate lies next to
+                it.
+            tolerance: The bound on the residuals, relative to the data.
+            gap: The relative distance allowed from the optimum. By default solvers aim for
+                ``tolerance`` and 1000 times that passes; with ``strict`` it is 2·10⁻⁴.
+            progress: Whether to show a progress bar.
+            time_limit: Seconds; None is no limit.
+
+        Returns:
+            A `Solution`, whose ``status`` says whether it holds values.
         """
         problem = self.conic()
         require_room(problem)
@@ -312,10 +378,19 @@ class Program(Variables):
     ) -> Bisection:
         """The value of a parameter nearest to ``stop`` at which the program is feasible.
 
-        The feasible values should form an interval that holds ``start``; ``stop`` may lie on
-        either side of it. The search ends at a bracket of ``width``, by default 10⁻⁴ of the range.
-        A solve that fails never costs the best checked value, at which the parameter is left.
-        ``options`` are those of ``solve``.
+        The feasible values should form an interval that holds ``start``. A solve that fails never
+        costs the best checked value, at which the parameter is left.
+
+        Args:
+            parameter: One of this program's.
+            start: A feasible value.
+            stop: The value to approach, on either side of ``start``.
+            width: The bracket at which the search ends; by default 10⁻⁴ of the range.
+            **options: Those of ``solve``.
+
+        Returns:
+            A record of the best feasible ``value`` (or None), its ``solution``, the nearest
+                ``limit`` that was checked infeasible (or None), and the ``steps``.
         """
         if not any(parameter is own for own in self._parameters.values()):
             raise ModelError(f"{parameter!r} is not a parameter of this program")
@@ -332,6 +407,9 @@ class Program(Variables):
         """Write the semidefinite program in the sparse SDPA format (.dat-s).
 
         The comment on its first line says how to get the objective from SDPA's tr(F₀Y).
+
+        Args:
+            path: The file, which is written atomically.
         """
         from sosframe.files import write_atomically
         from sosframe.program.export.sdpa import sdpa_text

@@ -26,10 +26,22 @@ _CHECKER_BYTES = 400  # for each Gram entry before a group makes the blocks smal
 
 @dataclass(frozen=True)
 class ProgramSize:
-    """The side of every Gram block, the equations, the scalar unknowns, and estimated bytes.
+    """How large a program is, as ``Program.size`` gives it.
 
-    ``exact`` is false when the program is too large to assemble quickly; ``equations`` is then an
-    upper bound. ``seconds`` is a rough prediction for one iteration of a solver.
+    Attributes:
+        gram_sides: The side of every Gram block.
+        equations: Their number, or an upper bound if not ``exact``.
+        scalars: The number of scalar unknowns.
+        memory: The estimated bytes.
+        exact: False when the program is too large to assemble quickly.
+        seconds: A rough prediction for one iteration of a solver.
+
+    Examples:
+        >>> (x,) = sf.indeterminates("x")
+        >>> program = sf.Program()
+        >>> _ = program.add_sos(x**4 + x**3 + x + 2)
+        >>> program.size().gram_sides, program.size().equations
+        ((3,), 5)
     """
 
     gram_sides: tuple[int, ...]
@@ -45,7 +57,12 @@ class ProgramSize:
     ) -> ProgramSize:
         """The size of a program that is not built, from its families of Gram blocks.
 
-        Each is (members, terms in each member's weight, coefficients of one member, Gram sides).
+        Args:
+            families: For each, (members, terms in each member's weight, coefficients of one member,
+                Gram sides).
+            equations: Their number.
+            scalars: The number of scalar unknowns.
+            exact: Whether ``equations`` is a count, and not a bound.
         """
         sides = tuple(side for count, _, _, listed in families for side in list(listed) * count)
         seconds = estimate_cost(families, equations, "structured")[1]
@@ -67,7 +84,11 @@ class ProgramSize:
         return self.scalars + sum(side * (side + 1) // 2 for side in self.gram_sides)
 
     def require_fit(self, advice: str = "lower the degree, or use sparsity") -> None:
-        """Raise TooLargeError if the estimated memory is past the limit."""
+        """Raise TooLargeError if the estimated memory is past the limit.
+
+        Args:
+            advice: What the message tells the user to do.
+        """
         if self.memory > memory_limit():
             raise TooLargeError(
                 f"the program has {self}, past the memory limit of {memory_limit() / 1e9:.3g} GB "

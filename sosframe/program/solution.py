@@ -32,6 +32,14 @@ class Solution:
     ``solution[expression]`` is a float or an array if the expression has no indeterminates, and
     a polynomial otherwise. ``solution[constraint]`` is the Decomposition of an SOS constraint, and
     the left-over polynomial of an identity.
+
+    Examples:
+        >>> program = sf.Program()
+        >>> c = program.vector(2)
+        >>> _ = program.add_identity(c, [1, 2])
+        >>> solution = program.solve()
+        >>> solution.status, solution[c].round(4).tolist()
+        ('solved', [1.0, 2.0])
     """
 
     _outcome: Outcome
@@ -43,7 +51,11 @@ class Solution:
     _goal: ConvexGoal | None = None
 
     def as_solved(self, constraint: Any) -> Any:
-        """The constraint in the frame in which it was solved, which ``outcome`` refers to."""
+        """The constraint in the frame in which it was solved, which ``outcome`` refers to.
+
+        Args:
+            constraint: As ``add_sos``, ``add_identity`` or ``add_nonnegative`` returned it.
+        """
         return self._twins.get(constraint, constraint)
 
     @cached_property
@@ -161,6 +173,9 @@ class Solution:
         For the bound t in p − t ≥ 0, ``solution.dual(constraint)(x)`` is the mean of x over the
         minimisers. If the status is "infeasible", the functionals are the proof: their values on
         the constraints add up to a negative number, whatever the decision variables are.
+
+        Args:
+            constraint: As ``add_sos``, ``add_identity`` or ``add_nonnegative`` returned it.
         """
         if not isinstance(constraint, Constraint):
             kind = type(constraint).__name__

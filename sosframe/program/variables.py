@@ -85,19 +85,37 @@ class Variables:
         )
 
     def scalar(self, name: str | None = None, *, nonnegative: bool = False) -> Polynomial:
-        """One decision variable."""
+        """One decision variable.
+
+        Args:
+            name: What messages call it.
+            nonnegative: Whether to require values ≥ 0.
+        """
         return self._allocate(name, (), nonnegative)
 
     def vector(
         self, length: int, *, name: str | None = None, nonnegative: bool = False
     ) -> PolyMatrix:
-        """A vector of decision variables."""
+        """A vector of decision variables.
+
+        Args:
+            length: The number of entries.
+            name: What messages call it.
+            nonnegative: Whether to require values ≥ 0.
+        """
         return self._allocate(name, (whole_number(length, "the length"),), nonnegative)
 
     def polynomial(
         self, variables: Any = (), degree: int = 0, *, basis: Any = None, name: str | None = None
     ) -> Polynomial:
-        """Σₜ cₜ bₜ(x) with free cₜ. The bₜ are ``basis``, or all monomials up to ``degree``."""
+        """Σₜ cₜ bₜ(x) with free cₜ. The bₜ are ``basis``, or all monomials up to ``degree``.
+
+        Args:
+            variables: The indeterminates, or their names.
+            degree: The highest total degree.
+            basis: A vector of polynomials to combine, in place of all monomials up to ``degree``.
+            name: What messages call it.
+        """
         return self.matrix(1, 1, variables, degree, basis=basis, name=name)[0, 0]
 
     def matrix(
@@ -110,7 +128,16 @@ class Variables:
         basis: Any = None,
         name: str | None = None,
     ) -> PolyMatrix:
-        """A rows × columns matrix, each entry a free polynomial as from ``polynomial``."""
+        """A rows × columns matrix, each entry a free polynomial as from ``polynomial``.
+
+        Args:
+            rows: The number of rows.
+            columns: The number of columns.
+            variables: The indeterminates, or their names.
+            degree: The highest total degree.
+            basis: A vector of polynomials to combine, in place of all monomials up to ``degree``.
+            name: What messages call it.
+        """
         span = monomials(variables, degree) if basis is None else PolyMatrix(basis).reshape(-1)
         shape = whole_number(rows, "the number of rows"), whole_number(columns, "the columns")
         return (self._allocate(name, (math.prod(shape), len(span))) @ span).reshape(shape)
@@ -124,13 +151,29 @@ class Variables:
         basis: Any = None,
         name: str | None = None,
     ) -> PolyMatrix:
-        """A symmetric side × side matrix, each entry a free polynomial as from ``polynomial``."""
+        """A symmetric side × side matrix, each entry a free polynomial as from ``polynomial``.
+
+        Args:
+            side: The number of rows.
+            variables: The indeterminates, or their names.
+            degree: The highest total degree.
+            basis: A vector of polynomials to combine, in place of all monomials up to ``degree``.
+            name: What messages call it.
+        """
         place = triangle_places(whole_number(side, "the side"))
         count = side * (side + 1) // 2
         return self.matrix(count, 1, variables, degree, basis=basis, name=name)[place, 0]
 
     def parameter(self, name: str, value: float | Fraction = 0.0) -> Parameter:
-        """A number that can change between solves."""
+        """A number that can change between solves.
+
+        Args:
+            name: A name that no other parameter of the program has.
+            value: Its first value.
+
+        Returns:
+            A polynomial, whose ``value`` can be assigned. It may multiply decision variables.
+        """
         if (name := printable(name)) in self._parameters:
             raise ModelError(f"the program already has a parameter called {name}")
         self._parameters[name] = Parameter(name, value)
@@ -140,6 +183,10 @@ class Variables:
         """Decision variables that equal an affine cvxpy expression, in its shape.
 
         The program must then be solved through ``to_cvxpy``.
+
+        Args:
+            expression: A real affine scalar, vector or matrix of cvxpy.
+            name: What messages call it.
         """
         if not hasattr(expression, "is_affine"):
             raise TypeError(f"from_cvxpy takes a cvxpy expression, not {type(expression).__name__}")

@@ -25,16 +25,29 @@ def solve_conic(
 ) -> Outcome:
     """Presolve, solve and check. Every verdict but "unknown" has passed the checker.
 
-    ``solver`` is "structured", "clarabel", "qics", "scs", "mosek", "cvxpy:NAME" or a `Solver`.
-    None chooses by size and structure, and tries another solver if the first one fails.
+    Args:
+        problem: The conic form, as ``Program.conic`` gives it.
+        solver: "structured", "clarabel", "qics", "scs", "mosek", "cvxpy:NAME" or a `Solver`. None
+            chooses by size and structure, and tries another solver if the first one fails.
+        strict: Ask for a point whose equations hold to round-off and whose Gram blocks are well
+            inside the cone. ``outcome.check.strict`` says whether one was found.
+        tolerance: The bound on the residuals, relative to the data.
+        gap: The relative distance allowed from the optimum. By default solvers aim for
+            ``tolerance`` and 1000 times that passes; with ``strict`` it is 2·10⁻⁴.
+        progress: Whether to show a progress bar.
+        time_limit: Seconds. It is tested within every long stage, and a step that is predicted to
+            pass it is declined.
 
-    ``tolerance`` bounds the residuals relative to the data, and ``gap`` the relative distance
-    from the optimum. By default solvers aim for a gap of ``tolerance`` and 1000 times that passes.
+    Returns:
+        The outcome, with its ``status``, ``reason``, ``point``, ``duals`` and ``check``.
 
-    ``strict`` asks for a point whose equations hold to round-off and whose Gram blocks are well
-    inside the cone, within a default gap of 2·10⁻⁴; ``outcome.check.strict`` says whether one was
-    found. ``time_limit`` is in seconds. It is tested within every long stage, and a step that is
-    predicted to pass it is declined.
+    Examples:
+        >>> from sosframe.solvers import solve_conic
+        >>> (x,) = sf.indeterminates("x")
+        >>> program = sf.Program()
+        >>> _ = program.add_sos(x**2 + x + 1)
+        >>> solve_conic(program.conic()).status
+        'solved'
     """
     from sosframe.solvers.driver import drive
 

@@ -19,10 +19,18 @@ if TYPE_CHECKING:
 class Settings:
     """What a solver should aim for.
 
-    ``tolerance`` is for the residuals and ``gap`` for the relative duality gap. ``strict`` asks
-    for a point well inside the cone. ``deadline`` is on the clock of `time.monotonic`. Calling
-    ``report`` with a few words after each iteration moves the progress bar. The gap is
-    relative to ``objective_floor`` when the objective is smaller than that.
+    Attributes:
+        tolerance: For the residuals.
+        gap: For the relative duality gap.
+        strict: Whether a point well inside the cone is wanted.
+        deadline: On the clock of `time.monotonic`.
+        report: Calling it with a few words after each iteration moves the progress bar.
+        objective_floor: The gap is relative to this when the objective is smaller.
+
+    Examples:
+        >>> from sosframe.solvers import Settings
+        >>> Settings(tolerance=1e-6).time_left
+        inf
     """
 
     tolerance: float = 1e-8
@@ -42,8 +50,16 @@ class Settings:
 class Answer:
     """A solver's unchecked claim, in the variables of the standard form that it was given.
 
-    ``status`` is the solver's own word. ``x`` is the point, or the improving direction if the
-    problem is unbounded. ``y`` holds the duals, or the ray if the problem is infeasible.
+    Attributes:
+        status: The solver's own word.
+        x: The point, or the improving direction if the problem is unbounded.
+        y: The duals, or the ray if the problem is infeasible.
+        iterations: How many the solver took.
+
+    Examples:
+        >>> from sosframe.solvers import Answer
+        >>> Answer("solved", x=np.ones(3), y=np.zeros(2), iterations=7).status
+        'solved'
     """
 
     status: str
@@ -55,9 +71,20 @@ class Answer:
 class Solver:
     """A numerical solver. A subclass sets ``name`` and ``statuses`` and defines `solve`.
 
-    ``statuses`` maps the solver's words to "solved", "infeasible" or "unbounded"; any other word
-    means "unknown". The map only says how to read an answer: the checker gives the verdict.
-    ``keeps_margin`` declares that the solver itself honours ``Settings.strict``.
+    Attributes:
+        name: What outcomes call it.
+        statuses: A map from the solver's words to "solved", "infeasible" or "unbounded"; any other
+            word means "unknown". It only says how to read an answer: the checker gives the verdict.
+        keeps_margin: Whether the solver itself honours ``Settings.strict``.
+
+    Examples:
+        >>> from sosframe.solvers import Answer, Solver
+        >>> class Guess(Solver):
+        ...     def solve(self, form, settings):
+        ...         return Answer("solved", np.zeros(len(form.cost)), np.zeros(len(form.rhs)))
+        >>> (x,) = sf.indeterminates("x")
+        >>> sf.minimize(x**4 - x + 1, solver=Guess()).status  # the checker is not misled
+        'unknown'
     """
 
     name: ClassVar[str] = "custom"
@@ -77,9 +104,19 @@ class Solver:
         """Raise `MissingExtraError` if a package that the solver needs is missing."""
 
     def solve(self, form: StandardForm, settings: Settings) -> Answer:
-        """Solve a presolved and scaled problem."""
+        """Solve a presolved and scaled problem.
+
+        Args:
+            form: Minimise ``form.cost @ x`` with ``form.matrix @ x = form.rhs`` and x in its cones.
+            settings: What to aim for.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define solve(form, settings)")
 
     def answers(self, form: StandardForm, settings: Settings) -> Iterator[Answer]:
-        """Answers of growing effort. The next is asked for only if the checker wants a better."""
+        """Answers of growing effort. The next is asked for only if the checker wants a better.
+
+        Args:
+            form: Minimise ``form.cost @ x`` with ``form.matrix @ x = form.rhs`` and x in its cones.
+            settings: What to aim for.
+        """
         yield self.solve(form, settings)

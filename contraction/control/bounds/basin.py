@@ -31,6 +31,15 @@ class Basin:
 
     Every path that leaves the region is at least ``radius`` long. So the shortest path to a state
     of the basin stays in the region, where the certificate holds.
+
+    Attributes:
+        center: The target (n).
+
+    Examples:
+        >>> plants = ct.examples.linear().consistency_set()
+        >>> basin = ct.synthesize(plants, rate=0.5, radius=1).basin
+        >>> basin.contains([[0.1, 0], [2, 0]]).tolist()
+        [True, False]
     """
 
     center: Array
@@ -102,11 +111,18 @@ class Basin:
         """The Riemannian distance from the centre to a state, or to each of … × n states.
 
         It is infinite where no path was found on which W is positive definite.
+
+        Args:
+            states: n coordinates, or … × n.
         """
         return self._each(states, lambda path: path.length, float)
 
     def contains(self, states: ArrayLike) -> Any:
-        """Whether a path shorter than ``radius`` was found to a state, or to each of … × n."""
+        """Whether a path shorter than ``radius`` was found to a state, or to each of … × n.
+
+        Args:
+            states: n coordinates, or … × n.
+        """
         measure = (lambda path: longest(path) < self.radius) if self.radius < math.inf else None
         return self._each(states, measure, bool)
 
@@ -126,7 +142,15 @@ class Basin:
         return values if values.ndim else values.item()
 
     def along(self, directions: ArrayLike, fraction: float = 1.0) -> Array:
-        """On each ray from the centre (N × n), a state just short of ``fraction × radius``."""
+        """On each ray from the centre, a state just short of ``fraction × radius``.
+
+        Args:
+            directions: N × n, none of them zero.
+            fraction: From 0 to 1.
+
+        Returns:
+            N × n states.
+        """
         n = len(self.center)
         if not 0 < self.radius < math.inf:
             what = "holds every state" if self.radius else "is empty"
@@ -158,7 +182,13 @@ class Basin:
         return self.center + inside * ray
 
     def sample(self, count: int, seed: int = 0, boundary: bool = False) -> Array:
-        """count × n random states of the basin, or just inside its boundary."""
+        """count × n random states of the basin, or just inside its boundary.
+
+        Args:
+            count: The number of states.
+            seed: The seed of the random numbers.
+            boundary: Whether to sample just inside the boundary.
+        """
         n = len(self.center)
         random = np.random.default_rng(seed)
         rays = random.normal(size=(count, n)) @ np.linalg.cholesky(self._W.at(self.center)).T

@@ -38,6 +38,17 @@ class Guarantees:
     At rate 0 the distance does not grow, and nothing is said of convergence. For a design with a
     sample time, every number is that of the sampled loop, and `envelope` replaces the formula.
     In discrete time, it holds at the steps, and a drift or disturbance is that of one step.
+
+    Attributes:
+        target: The set point x* (n).
+        feedforward: Its input u* (m).
+        disturbance: The bound on each |wₖ| (n) that the tube allows for.
+
+    Examples:
+        >>> result = ct.synthesize(ct.examples.linear().consistency_set(), rate=0.5)
+        >>> bounds = result.guarantees(disturbance=0.01)
+        >>> bounds.rate, bool(bounds.tube_fits)
+        (0.5, True)
     """
 
     target: Array
@@ -215,6 +226,9 @@ class Guarantees:
 
         It is for a run from ``start``, or from anywhere in the basin, of a plant that the
         feedforward holds at the target, with no disturbance. Outside the basin it is infinite.
+
+        Args:
+            start: A state (n), or None for the whole basin.
         """
         loop = self._law.loop
         if loop.cost is None:
@@ -228,6 +242,10 @@ class Guarantees:
         """The bound on the Riemannian distance at times t ≥ 0, from ``distance`` at time 0.
 
         It is infinite from the moment it is outside the basin.
+
+        Args:
+            distance: The Riemannian distance to the target at time 0.
+            t: A time, or an array of them.
         """
         t = np.asarray(t, float)
         if not (distance >= 0 and np.all(t >= 0)):
@@ -291,14 +309,22 @@ def guarantees(
 
     Args:
         design: A certified result.
-        target, feedforward: The set point and its input, with the defaults of `Controller`.
-        disturbance: The bound |wₖ| ≤ disturbanceₖ; one number, or one for each state.
-            With lags, one number is for the outputs alone.
+        target: The set point x* (n); by default the design's, the region's centre, or the origin.
+        feedforward: The input u* (m) at the target; by default the design's, or the one that
+            minimises ‖ẋ‖ there on the centre plant.
+        disturbance: The bound |wₖ| ≤ disturbanceₖ; one number, or one for each state. With lags,
+            one number is for the outputs alone.
         region: A ``Ball`` or ``Box`` in the certified region to take the bounds over instead. A
             smaller one gives smaller bounds on a smaller basin.
 
     Returns:
-        `Guarantees`. For example ``guarantees(result, [0.3, 0], disturbance=0.02).tube``.
+        The `Guarantees`, whose numbers are computed when first asked for.
+
+    Examples:
+        >>> result = ct.synthesize(ct.examples.linear().consistency_set(), rate=0.5)
+        >>> from contraction.control import guarantees
+        >>> guarantees(result, target=[0, 0]).tube  # every plant rests there
+        0.0
     """
     law = Law.of(design)
     if law.rate is None:

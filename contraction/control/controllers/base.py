@@ -49,8 +49,10 @@ class Feedback:
         Returns:
             The paths of the source and the header.
 
-        Example:
-            >>> result.controller([0.3, 0]).export("jet.c")  # doctest: +SKIP
+        Examples:
+            >>> result = ct.synthesize(ct.examples.linear().consistency_set(), rate=0.5)
+            >>> [path.name for path in result.controller().export("loop.c")]
+            ['loop.c', 'loop.h']
         """
         from contraction.control.codegen.files import export
 

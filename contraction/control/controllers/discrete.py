@@ -20,7 +20,12 @@ class DiscreteController(Controller):
     Call it once a step with the ``n_outputs`` measured values, and it keeps the lags itself. Called
     with the whole state, lags and all, it uses no history and keeps none.
 
-    >>> u = controller(y)  # doctest: +SKIP
+    Examples:
+        >>> plants = ct.ConsistencySet.from_model(["2*x1 + u1"], step=1.0)
+        >>> controller = ct.synthesize(plants, rate=0.5).controller()
+        >>> u = controller([1.0])
+        >>> bool(abs(2 + u[0]) <= np.exp(-0.5))
+        True
     """
 
     @property
@@ -33,6 +38,10 @@ class DiscreteController(Controller):
 
         What is left out is guessed: the first measurement for the outputs, and the feedforward for
         the inputs. A guess is shifted out after lags − 1 steps, and the guarantee holds from then.
+
+        Args:
+            outputs: (lags − 1) × ``n_outputs`` values, or None.
+            inputs: (lags − 1) × m values, or None.
         """
         super().reset()
         self._outputs = self._past(outputs, self.n_outputs, "outputs")
@@ -52,7 +61,13 @@ class DiscreteController(Controller):
         return super().__call__(state, t)
 
     def step(self, outputs: ArrayLike, t: float | None = None, *, applied: Any = None) -> Array:
-        """The input for this step's outputs. ``applied`` is the last input, if it was changed."""
+        """The m inputs for this step.
+
+        Args:
+            outputs: The ``n_outputs`` measured values.
+            t: The time, which a reference needs.
+            applied: The last step's input (m), if it was changed before it acted.
+        """
         y = vector(outputs, self.n_outputs, "the measurement")
         count, m = self._law.plants.lags - 1, self.n_inputs
         earlier = np.tile(y, count) if self._outputs is None else self._outputs
@@ -70,6 +85,9 @@ class DiscreteController(Controller):
         """A discrete python-control system from the outputs x[0]… to u[0]…. Needs ``control``.
 
         Its state is the lags, less their values at the target, and then any integrators.
+
+        Args:
+            name: The system's name.
         """
         if self.target is None:
             raise ValueError("to_control needs a set point, and this tracks a reference")

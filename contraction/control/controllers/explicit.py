@@ -23,6 +23,21 @@ class ExplicitFeedback(Feedback):
     The constant does not change the closed loop's Jacobian, so any ``target`` x* (n) and
     ``feedforward`` u* (m) keep the certificate. Call it with a state for the m inputs. The first
     state outside the region gives a `GuaranteeWarning`, as does an input well outside the data's.
+
+    Args:
+        design: A certified result of ``explicit_feedback``.
+        target: The set point x* (n); by default the design's, the region's centre, or the origin.
+        feedforward: The input u* (m) at the target; by default the design's, or the one that
+            minimises ‖ẋ‖ there on the centre plant.
+
+    Attributes:
+        polynomial: u(x), a vector of m polynomials in x1…xn.
+
+    Examples:
+        >>> result = ct.synthesize(ct.examples.linear().consistency_set(), rate=0.5)
+        >>> feedback = ct.explicit_feedback(result).controller()
+        >>> feedback.polynomial.degree, feedback([0.1, 0]).shape
+        (1, (2,))
     """
 
     def __init__(
@@ -39,7 +54,14 @@ class ExplicitFeedback(Feedback):
         return Guarantees(self.target, self.feedforward, np.zeros(self.n_states), self._law)
 
     def guarantees(self, disturbance: ArrayLike = 0.0, *, region: Any = None) -> Guarantees:
-        """`guarantees` at this feedback's set point. The gain is a bound on ‖∂u/∂x‖."""
+        """`guarantees` at this feedback's set point. The gain is a bound on ‖∂u/∂x‖.
+
+        Args:
+            disturbance: The bound |wₖ| ≤ disturbanceₖ; one number, or one for each state. With
+                lags, one number is for the outputs alone.
+            region: A ``Ball`` or ``Box`` in the certified region to take the bounds over instead. A
+                smaller one gives smaller bounds on a smaller basin.
+        """
         return guarantees(self._law, self.target, self.feedforward, disturbance, region=region)
 
     @property
@@ -53,6 +75,11 @@ class ExplicitFeedback(Feedback):
         return self._bounds.peak_input
 
     def __call__(self, state: ArrayLike) -> Array:
+        """The m inputs at a state.
+
+        Args:
+            state: The n states.
+        """
         x = vector(state, self.n_states, "the state")
         if "region" not in self._warned and self._law.domain.clearance(x) < 0:
             text = f"the state is outside {self._law.region}, where contraction is certified"
@@ -66,7 +93,11 @@ class ExplicitFeedback(Feedback):
         return self.polynomial.to_sympy()
 
     def to_c(self, name: str = "feedback") -> str:
-        """C source of ``void name(const double x[n], double u[m])``, which needs no header."""
+        """C source of ``void name(const double x[n], double u[m])``, which needs no header.
+
+        Args:
+            name: The function's name.
+        """
         check_function_name(name)
         monomials = [
             "".join(f" * x[{k}]" * power for k, power in enumerate(exponents))
@@ -79,7 +110,11 @@ class ExplicitFeedback(Feedback):
         return "\n".join([*lines, "}", ""])
 
     def to_control(self, name: str = "controller") -> Any:
-        """A static python-control system from the signals x[0]… to u[0]…. Needs ``control``."""
+        """A static python-control system from the signals x[0]… to u[0]…. Needs ``control``.
+
+        Args:
+            name: The system's name.
+        """
         return self._system(lambda t, state, _: self._u.at(np.ravel(state)), name)
 
     def __repr__(self) -> str:

@@ -48,12 +48,18 @@ class Controller(Feedback):
 
     Args:
         design: A certified result.
-        target: The set point x*; by default the design's, the region's centre, or the origin.
-        feedforward: The input u* at the target; by default the design's, or the one that
+        target: The set point x* (n); by default the design's, the region's centre, or the origin.
+        feedforward: The input u* (m) at the target; by default the design's, or the one that
             minimises ‖ẋ‖ there on the centre plant.
-        reference: Instead of those two, a function of time that returns (x*, u*), such as a
-            `Trajectory`.
+        reference: Instead of a target and feedforward, a function of time that returns (x*, u*),
+            such as a `Trajectory`.
         tolerance: The relative error allowed in each geodesic's energy.
+
+    Examples:
+        >>> result = ct.synthesize(ct.examples.linear().consistency_set(), rate=0.5)
+        >>> controller = ct.Controller(result, target=[0.1, 0])
+        >>> np.allclose(controller([0.1, 0]), controller.feedforward)
+        True
     """
 
     _remembers = False
@@ -97,10 +103,25 @@ class Controller(Feedback):
         variables: Any = None,
         tolerance: float = Accuracy.tolerance,
     ) -> Controller:
-        """The controller of a metric from elsewhere: W is n × n, ρ a polynomial and G n × m.
+        """The controller of a metric from elsewhere. Nothing is certified here.
 
-        Nothing is certified here. ``rate`` and ``region`` are taken on trust, and so is the
-        feedforward (zero by default) as making the target an equilibrium.
+        Args:
+            W: n × n, as an array or polynomials.
+            rho: ρ, a number or a polynomial.
+            G: n × m.
+            target: The set point x* (n); by default the region's centre, or the origin.
+            feedforward: u* (m), zero by default. It is taken on trust to make the target an
+                equilibrium.
+            reference: Instead of a target and feedforward, a function of time that returns (x*,
+                u*), such as a `Trajectory`.
+            rate: The contraction rate, taken on trust. ``guarantees`` needs it.
+            region: The ``Ball`` or ``Box`` on which it holds, taken on trust; None is all states.
+            variables: The indeterminate of each state, as in `geodesic`.
+            tolerance: The relative error allowed in each geodesic's energy.
+
+        Examples:
+            >>> ct.Controller.from_metric([[1.0]], 4.0, [[1.0]])([1.0]).tolist()
+            [-2.0]
         """
         law = Law.build(W, rho, G, rate, region, None, variables)
         return cls(law, target, feedforward, reference=reference, tolerance=tolerance)
@@ -121,7 +142,14 @@ class Controller(Feedback):
         return self._law.linear and self._law.linear[1].copy()
 
     def guarantees(self, disturbance: ArrayLike = 0.0, *, region: Any = None) -> Guarantees:
-        """`guarantees` at this controller's set point."""
+        """`guarantees` at this controller's set point.
+
+        Args:
+            disturbance: The bound |wₖ| ≤ disturbanceₖ; one number, or one for each state. With
+                lags, one number is for the outputs alone.
+            region: A ``Ball`` or ``Box`` in the certified region to take the bounds over instead. A
+                smaller one gives smaller bounds on a smaller basin.
+        """
         if self._set_point is None:
             raise ValueError("a basin and a tube need a set point, and this tracks a reference")
         return guarantees(self._law, *self._set_point, disturbance, region=region)
@@ -145,13 +173,27 @@ class Controller(Feedback):
         return twin
 
     def __call__(self, state: ArrayLike, t: float | None = None) -> Array:
+        """The m inputs at a state.
+
+        Args:
+            state: The n states.
+            t: The time, which a reference needs.
+        """
         action = self.evaluate(state, t)
         self._warn(action.geodesic)
         self._check_input(action.u, 2)
         return action.u
 
     def evaluate(self, state: ArrayLike, t: float | None = None) -> Action:
-        """The input with its geodesic, whose length is the distance to the target. Never warns."""
+        """The input with its geodesic, whose length is the distance to the target. Never warns.
+
+        Args:
+            state: The n states.
+            t: The time, which a reference needs.
+
+        Returns:
+            A record of ``u`` (m) and the ``geodesic``.
+        """
         target, feedforward = self._set_point or self._follow(t)
         state = vector(state, len(target), "the state")
         if self._law.linear is not None:
@@ -237,7 +279,11 @@ class Controller(Feedback):
         return doubt is not None
 
     def to_control(self, name: str = "controller") -> Any:
-        """A static python-control system from the signals x[0]… to u[0]…. Needs ``control``."""
+        """A static python-control system from the signals x[0]… to u[0]…. Needs ``control``.
+
+        Args:
+            name: The system's name.
+        """
         running = self._smooth()
         probing = self.copy()
 

@@ -19,6 +19,15 @@ class IntegralAction(Controller):
     Each call advances q by the last call's error: over the time between the two calls if ``t`` is
     given, and otherwise over the design's sample time. ``integrators`` is q, which `reset` zeroes.
     While an input is clipped, which happens only outside the basin, q stands still.
+
+    The arguments are `Controller`'s, but for ``reference``: integral action needs a set point.
+
+    Examples:
+        >>> plants = ct.ConsistencySet.from_model(["x1 + u1"])
+        >>> controller = ct.synthesize(plants, rate=0.5, integral="x1").controller()
+        >>> inputs = [controller([0.25], t) for t in (0.0, 2.0)]
+        >>> controller.integrators.tolist()
+        [0.5]
     """
 
     _remembers = True
@@ -53,7 +62,12 @@ class IntegralAction(Controller):
         return super().__call__(state, t)
 
     def evaluate(self, state: ArrayLike, t: float | None = None) -> Action:
-        """The input with the integrators as they are. The geodesic's length is that of (x, q)."""
+        """The input with the integrators as they are. The geodesic's length is that of (x, q).
+
+        Args:
+            state: The n states.
+            t: Not used.
+        """
         state = vector(state, self.n_states, "the state")
         outputs, path = self._drive(np.append(state, self.integrators))
         return Action(outputs[: self.n_inputs], path)
@@ -74,7 +88,11 @@ class IntegralAction(Controller):
         return np.append(u, pace * error[list(self._law.loop.integral)]), path
 
     def to_control(self, name: str = "controller") -> object:
-        """A continuous-time python-control system from x[0]… to u[0]…, whose state is q."""
+        """A continuous-time python-control system from x[0]… to u[0]…, whose state is q.
+
+        Args:
+            name: The system's name.
+        """
         m = self.n_inputs
         return self._system(
             lambda t, state, q: self._drive(np.append(state, q))[0][:m],

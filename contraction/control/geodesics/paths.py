@@ -45,12 +45,20 @@ class Geodesic:
     """A path γ from ``start`` to ``end`` that locally minimises ∫₀¹ γ′ᵀ W(γ)⁻¹ γ′ ds.
 
     Attributes:
+        start: γ(0), n coordinates.
+        end: γ(1).
         energy: That integral; infinite when W is not positive definite on the path.
         error: An estimate of the absolute error of ``energy``.
-        converged: Whether the tolerance was met. If not, ``reason`` says why.
+        converged: Whether the tolerance was met.
+        reason: If it was not, why.
         iterations: The number of Newton steps taken.
         coefficients: ``order`` × n. The first row is ``end − start``, and the others weigh
             integrated Legendre polynomials.
+
+    Examples:
+        >>> path = ct.geodesic(np.eye(2), [0, 0], [3, 4])
+        >>> path.length, path(0.5).round(6).tolist()
+        (5.0, [1.5, 2.0])
     """
 
     start: Array
@@ -73,11 +81,19 @@ class Geodesic:
         return len(self.coefficients)
 
     def __call__(self, s: ArrayLike) -> Array:
-        """γ(s) for s in [0, 1], of shape ``s.shape`` × n."""
+        """γ(s) for s in [0, 1], of shape ``s.shape`` × n.
+
+        Args:
+            s: A number in [0, 1], or an array of them.
+        """
         return self.start + self._combine(s, 0)
 
     def velocity(self, s: ArrayLike) -> Array:
-        """γ′(s), of shape ``s.shape`` × n."""
+        """γ′(s), of shape ``s.shape`` × n.
+
+        Args:
+            s: A number in [0, 1], or an array of them.
+        """
         return self._combine(s, 1)
 
     def _combine(self, s: ArrayLike, derivative: int) -> Array:

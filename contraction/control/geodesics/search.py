@@ -71,9 +71,10 @@ def geodesic(
 
     Args:
         W: A symmetric n × n ``PolyMatrix`` or array. The metric is its inverse.
-        start, end: n coordinates each.
-        variables: The indeterminate of each coordinate. By default x1…xn, or else W's own
-            variables in natural order if there are n of them.
+        start: n coordinates.
+        end: n coordinates.
+        variables: The indeterminate of each coordinate. By default x1…xn, or else W's own variables
+            in natural order if there are n of them.
         guess: A geodesic between nearby points, as a warm start.
         tolerance: The error allowed in the energy, relative to it.
         max_order: The highest degree of the path, from 4 to 256.
@@ -82,9 +83,10 @@ def geodesic(
     Returns:
         A `Geodesic`.
 
-    Example:
-        >>> geodesic([[4.0]], [0], [3]).length
-        1.5
+    Examples:
+        >>> (x1,) = sf.indeterminates("x", 1)
+        >>> round(ct.geodesic(sf.PolyMatrix(1 + x1**2), [0], [1]).length, 4)  # arsinh 1
+        0.8814
     """
     W = square_matrix(W)
     n = W.shape[0]

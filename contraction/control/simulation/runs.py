@@ -44,32 +44,43 @@ def simulate(
 ) -> Any:
     """Integrate ẋ = plant(x, u) + disturbance(t) with u = controller(x, t) + inputs(t).
 
-    Returns a `Trajectory`, or a list of them for several plants or starts. Several of both are
-    paired in order. If the plant or the controller is in discrete time, the plant gives x⁺, the run
-    has a row for each step, and with lags a start may be the outputs alone.
-    A `Controller` warns once a call if a run is outside its guarantee.
+    If the plant or the controller is in discrete time, the plant gives x⁺, the run has a row for
+    each step, and with lags a start may be the outputs alone. A `Controller` warns once a call if a
+    run is outside its guarantee.
 
     Args:
-        plant: A ``Plant``, any function (x, u) → ẋ, a continuous-time python-control system
-            (its outputs are not used), or a list of these.
+        plant: A ``Plant``, any function (x, u) → ẋ, a continuous-time python-control system (its
+            outputs are not used), or a list of these.
         controller: A `Controller`, a function of x or of (x, t), a static python-control system, or
             None for the open loop.
         start: n states, or N × n for N runs.
         duration: Time runs from 0 to this.
         sample_time: Compute the feedback this often and hold it. By default it is the design's, and
             otherwise the feedback is continuous; 0 runs a sampled design continuously.
-        delay: Each sample's input acts this much later, and the feedforward until the first
-            does. By default it is the design's.
-        disturbance, inputs: A constant, a function of time, or (times, values) with one row a
+        delay: Each sample's input acts this much later, and the feedforward until the first does.
+            By default it is the design's.
+        disturbance: n values, as a constant, a function of time, or (times, values) with one row a
             time, each held until the next and zero before the first. The integration restarts at
             each jump of a table, and looks at a function at least twice between output times.
+        inputs: m values to add to the feedback, in the same forms.
         times: The output times; by default 201 from 0 to ``duration``.
         integrators: m, when the controller gives u̇ from the state (x, u) and ``plant`` is the
             physical one. ``start``, the disturbance and the run are then of (x, u).
         limit: The run has escaped when a state passes this; by default 10⁶·max(1, ‖start‖∞).
         method: "LSODA", "Radau" and "BDF" suit stiff loops; also "RK45" and "DOP853".
-        rtol, atol, max_step: The integrator's tolerances and its longest step.
+        rtol: The integrator's relative tolerance.
+        atol: Its absolute tolerance.
+        max_step: Its longest step.
         max_steps: The run fails after this many steps between two jumps.
+
+    Returns:
+        A `Trajectory`, or a list of them for several plants or starts. Several of both are paired
+            in order.
+
+    Examples:
+        >>> run = ct.simulate(ct.Plant(["x1 + u1"]), lambda x: -2 * x, start=[1], duration=1)
+        >>> run.x[-1].round(4).tolist()  # 1/e
+        [0.3679]
     """
     sample_time, delay = _timing(controller, sample_time, delay)
     positive = {"duration": duration, "sample_time": sample_time, "limit": limit, "rtol": rtol}

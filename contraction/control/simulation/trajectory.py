@@ -16,7 +16,8 @@ class Trajectory:
 
     Attributes:
         t: T times.
-        x, dx: T × n states, and their derivatives with the disturbance included.
+        x: T × n states.
+        dx: Their derivatives, T × n, with the disturbance included.
         u: T × m inputs.
         distance: T Riemannian distances to the target or reference; None without a `Controller`.
         status: "finished"; "escaped" when the state blew up; "failed" when the feedback or the
@@ -24,6 +25,11 @@ class Trajectory:
         reason: A sentence on why the run stopped early, or "".
         integrators: T × p states of a controller with integral action; otherwise None.
         step: In discrete time, the time between rows, and ``dx`` is then x⁺. Otherwise None.
+
+    Examples:
+        >>> run = ct.simulate(ct.Plant(["x1^2"]), None, start=[1], duration=2)
+        >>> run.status, round(run.escape_time, 3)
+        ('escaped', 1.0)
     """
 
     t: Array
@@ -42,7 +48,11 @@ class Trajectory:
         return float(self.t[-1]) if self.status == "escaped" else None
 
     def __call__(self, t: float) -> tuple[Array, Array]:
-        """(x, u) at a time, so that a run can be a reference. x is cubic, u linear between rows."""
+        """(x, u) at a time, so that a run can be a reference. x is cubic, u linear between rows.
+
+        Args:
+            t: A time within the run.
+        """
         first, last = self.t[0], self.t[-1]
         if not first <= t <= last + 1e-9 * (last - first):
             raise ValueError(f"t = {t:g} is outside this run, from {first:g} to {last:g}")

@@ -44,13 +44,28 @@ def inspect(
 ) -> Inspection:
     """Report the smallest noise bound, coefficient ranges, weak terms and likely outliers.
 
-    `source` is a `ConsistencySet`, or a file with the keywords of `ConsistencySet.from_file`.
-    Without it, the keywords are those of the constructor (`x=`, `dx=`, …) or of `from_log`
-    (`t=`, `x=`, …) or, with `next_x=` or `discrete=True`, of `from_steps`. In discrete time the
-    report compares numbers of lags and further terms: the `candidates`, or some usual ones.
-    Without `noise`, a set's own bound is used, or else the automatic one.
-    `region` (a ball or box), or `radius` about `center`, is compared with the sampled states.
     An empty or unbounded set is reported, not raised.
+
+    Args:
+        source: A `ConsistencySet`, a file, or None for arrays.
+        noise: One bound, one per state, or "auto". By default a set's own bound, or else "auto".
+        noise_factor: With ``noise="auto"``, the bound is this times the smallest that fits.
+        region: A ball or box to compare with the sampled states.
+        radius: Instead, the radius of a ball about `center`.
+        center: That ball's centre (n); by default the origin.
+        candidates: In discrete time the report compares numbers of lags and further terms: these,
+            or some usual ones.
+        **data: With a file, the keywords of `ConsistencySet.from_file`. With no source, those of
+            the constructor (`x=`, `dx=`, …) or of `from_log` (`t=`, `x=`, …) or, with `next_x=` or
+            `discrete=True`, of `from_steps`.
+
+    Returns:
+        An `Inspection`, which prints as a table.
+
+    Examples:
+        >>> found = ct.inspect(x=[[1], [1]], dx=[[0], [2]], terms="x1", noise=0.5)
+        >>> found.status, found.smallest_noise.round(3).tolist()
+        ('empty', [1.0])
     """
     data.pop("max_half_spaces", None)  # ranges come from all the samples
     if region is not None and (radius is not None or center is not None):

@@ -41,12 +41,27 @@ class ForcingSample:
 class Inspection:
     """What the samples say about the plant.
 
-    `status` is "bounded", "empty", "flat" or "unbounded". `lower` and `upper` (n × (l + m), over
-    `columns`) are the ranges of [F | G] at the bound `noise`: infinite where the samples set no
-    limit, NaN where they cannot be had. `beyond_data` says whether the region leaves the box of
-    the sampled states, and is None without a region. `findings` are all remarks, in words, and
-    `warnings` those of them that a result on these data would carry. In discrete time, `models`
-    compares lags and terms, if the data are enough for that.
+    Attributes:
+        status: "bounded", "empty", "flat" or "unbounded".
+        n_samples: The number of samples, or of windows of a log.
+        noise: The bound (n) at which the ranges hold.
+        smallest_noise: The least bounds (n) at which a plant fits.
+        noise_estimated: Whether `noise` was chosen from the data.
+        columns: The names of the l + m columns of [F | G].
+        lower: The least value of each entry of [F | G], n × (l + m): infinite where the samples set
+            no limit, NaN where it cannot be had.
+        upper: The greatest, likewise.
+        unbounded_terms: The terms whose coefficients the samples leave free.
+        forcing_samples: The samples that force the smallest bound, which may be outliers.
+        beyond_data: Whether the region leaves the box of the sampled states; None without a region.
+        findings: All remarks, in words.
+        warnings: Those of them that a result on these data would carry.
+        models: In discrete time, the comparison of lags and terms, if the data are enough for that.
+
+    Examples:
+        >>> found = ct.inspect(ct.examples.linear().consistency_set(), radius=100)
+        >>> found.status, found.beyond_data
+        ('bounded', True)
     """
 
     status: str

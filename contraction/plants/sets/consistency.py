@@ -29,28 +29,47 @@ from contraction.plants.sets.rounded import designed
 class ConsistencySet(RowForms):
     """Every Θ = [F | G] with |F φ(xᵢ) + G uᵢ − dxᵢ| ≤ noise, entry by entry, at each sample i.
 
-    `x` and `dx` are T × n and `u` is T × m; None is a zero input. The set is a product of
-    polytopes, one per state, held in `rows` without their redundant half-spaces.
+    The set is a product of polytopes, one per state, held in `rows` without their redundant
+    half-spaces. A dense plant's polytopes are reduced only when something first needs them. Past 40
+    uncertain coefficients in a row they never are: `contains` still tests every sample, and the
+    other questions are answered for ellipsoids that enclose them.
 
-    - `terms`: those of φ, such as ["1", "x1^2*x2", "sin(x1)"] or "x1,x2"; or one list per row.
-    - `G`: n × m, with NaN, None or "?" at uncertain entries; None when there is no input.
-    - `noise`: one bound, one per state, or "auto" for `noise_factor` times the smallest that fits.
-    - `known`: {("x2", "x1^2"): value}, or an array like F or [F | G] with NaN where uncertain.
-    - `bounds`: {("x2", "u1"): (lower, upper)} with None for no bound, or a pair of such arrays.
-    - `integrators`: the states become (x, u), and the new input is du/dt.
-    - `max_half_spaces`: stop at about this many a row, and use that enclosing polytope.
-    - `noise_model`: "energy" takes `noise` as a bound on the errors' root mean square. "gaussian"
-      takes it as their deviation, and the set then holds the true plant with probability
-      `confidence` (0.95). With either, each row is an ellipsoid.
+    Args:
+        x: States, T × n.
+        dx: Their derivatives, T × n.
+        u: Inputs, T × m; None is a zero input.
+        terms: Those of φ, such as ["1", "x1^2*x2", "sin(x1)"] or "x1,x2"; or one list per row.
+        G: n × m, with NaN, None or "?" at uncertain entries; None when there is no input.
+        noise: One bound, one per state, or "auto".
+        noise_factor: With ``noise="auto"``, the bound is this times the smallest that fits.
+        known: {("x2", "x1^2"): value}, or an array like F or [F | G] with NaN where uncertain.
+        bounds: {("x2", "u1"): (lower, upper)} with None for no bound, or a pair of such arrays.
+        integrators: The states become (x, u), and the new input is du/dt.
+        max_half_spaces: Stop at about this many a row, and use that enclosing polytope.
+        noise_model: "bound" takes `noise` as a bound on each error, "energy" as one on their root
+            mean square, and "gaussian" as their deviation. With the last two, each row is an
+            ellipsoid.
+        confidence: With "gaussian", the probability that the set holds the true plant; by default
+            0.95.
 
-    A dense plant's polytopes are reduced only when something first needs them. Past 40 uncertain
-    coefficients in a row they never are: `contains` still tests every sample, and the other
-    questions are answered for ellipsoids that enclose them.
+    Attributes:
+        noise: The bound in use (n).
+        smallest_noise: The least bounds (n) at which a plant fits.
+        nominal_G: G at the centre, n × m.
+        assumptions: What the set rests on.
+        warnings: Where the data give reason to doubt that.
+        data_box: (lower, upper) of the states in the data.
+        input_box: The same of the inputs, or None.
 
-    `assumptions` says what the set rests on, and `warnings` where the data give reason to doubt
-    that. `data_box` and `input_box` are (lower, upper) of the states and inputs in the data.
+    Raises:
+        EmptySetError: No plant fits the samples.
+        FlatSetError: The set has no interior.
+        UnboundedSetError: The samples leave coefficients free.
 
-    Raises `EmptySetError`, `FlatSetError` or `UnboundedSetError` when there is no such polytope.
+    Examples:
+        >>> plants = ct.ConsistencySet([[1], [2]], [[3], [6]], terms="x1", noise=0.2)
+        >>> [end.round(4).tolist() for end in plants.ranges()]
+        [[[2.9]], [[3.1]]]
     """
 
     def __init__(
@@ -82,7 +101,11 @@ class ConsistencySet(RowForms):
     ) -> Self:
         """The set whose only member is ẋ = F φ(x) + G u, or with a `step` x⁺ = F φ(x) + G u.
 
-        F may also be a `Plant`, or the right sides, such as ["x2", "9.81*sin(x1) + u1"].
+        Args:
+            F: n × l; or a `Plant`; or the right sides, such as ["x2", "9.81*sin(x1) + u1"].
+            terms: The l terms of φ, if F is a matrix.
+            G: n × m; None means no input, beyond any in the right sides or the terms.
+            step: The time from x to x⁺; None for continuous time.
         """
         if isinstance(F, Plant) and (terms is not None or G is not None or step is not None):
             raise sf.ModelError("a Plant carries its own terms and G, and its step")
@@ -129,18 +152,42 @@ class ConsistencySet(RowForms):
         noise_model: str = "bound",
         confidence: float | None = None,
     ) -> Self:
-        """The set from times (T), states (T × n) and inputs (T × m), with no derivatives.
+        """The set from a log of times, states and inputs, with no derivatives.
 
-        From each sample to the first one at least `window` later, the mean slope of x must equal
-        F mean(φ) + G mean(u) within the bound. Means use the trapezoid rule; `hold` is "zero"
-        for held inputs and "linear" for interpolated ones. `noise` must cover the window's mean
-        disturbance, model error and quadrature error, and the effect of sensor noise unless
-        `sensor_noise` bounds |logged x − true x|; that effect is then added window by window.
+        Over each window, the mean slope of x must equal F mean(φ) + G mean(u) within the bound.
+        Means use the trapezoid rule. No window spans two runs, a step back in time, or a gap.
 
-        Several runs are lists of arrays, or one table with `run` labels (T). No window spans two
-        runs, a step back in time, or a step above `max_gap` (by default the larger of 5 median
-        steps and 3 times the 90th percentile). With `time_step` the rows are that far apart, and
-        `t`, which may be left out, only shows the breaks. Other arguments are the constructor's.
+        Args:
+            t: T times. Several runs are lists of arrays, here and in `x` and `u`.
+            x: States, T × n.
+            u: Inputs, T × m; None is a zero input.
+            terms: Those of φ, such as ["1", "x1^2*x2", "sin(x1)"] or "x1,x2"; or one list per row.
+            G: n × m, with NaN, None or "?" at uncertain entries; None when there is no input.
+            noise: One bound, one per state, or "auto". It must cover the window's mean disturbance,
+                model error and quadrature error, and the effect of any sensor noise that
+                `sensor_noise` leaves out.
+            window: Each runs from a sample to the first one at least this much later.
+            hold: "zero" for held inputs, and "linear" for interpolated ones.
+            sensor_noise: A bound on |logged x − true x|, whose effect is added window by window.
+            run: T labels, for several runs in one table.
+            max_gap: A longer step is a gap. By default, the larger of 5 median steps and 3 times
+                the 90th percentile.
+            time_step: If given, the rows are that far apart, and `t`, which may be left out, only
+                shows the breaks.
+            noise_factor: With ``noise="auto"``, the bound is this times the smallest that fits.
+            known: As for the constructor.
+            bounds: As for the constructor.
+            integrators: As for the constructor.
+            max_half_spaces: As for the constructor.
+            noise_model: As for the constructor.
+            confidence: As for the constructor.
+
+        Examples:
+            >>> t = np.linspace(0, 2, 201)
+            >>> x = np.exp(-t)[:, None]
+            >>> plants = ct.ConsistencySet.from_log(t, x, terms="x1", noise=0.01, window=0.1)
+            >>> plants.contains([[-1]])
+            True
         """
         data = observe_log(
             t,
@@ -178,15 +225,25 @@ class ConsistencySet(RowForms):
         """The set of plants x⁺ = F φ(x, u) + G u in discrete time; `noise` bounds the error in x⁺.
 
         Args:
-            x, next_x, u: T × n states, those one step later, and T × m inputs. With no `next_x`,
-                the rows are consecutive, and several runs are lists of arrays.
-            model: `terms` (by default linear), `G`, `known` and `bounds`, as for the constructor;
-                `t`, `run`, `max_gap` and `sensor_noise`, as for `from_log`; `time_step`, by
-                default that of `t` or else 1; and `lags`. With K lags the states are the columns
-                of `x` now, then 1 to K − 1 steps ago, then the inputs 1 to K − 1 steps ago.
-                `terms`, `G` and `noise` are then those of the first rows, since the rest shift.
+            x: States, T × n. With no `next_x` the rows are consecutive, and several runs are lists
+                of arrays.
+            next_x: The states one step later, T × n.
+            u: Inputs, T × m; None is a zero input.
+            noise: One bound, one per state, or "auto".
+            noise_factor: With ``noise="auto"``, the bound is this times the smallest that fits.
+            max_half_spaces: As for the constructor.
+            noise_model: As for the constructor.
+            confidence: As for the constructor.
+            **model: `terms` (by default linear), `G`, `known` and `bounds`, as for the constructor;
+                `t`, `run`, `max_gap` and `sensor_noise`, as for `from_log`; `time_step`, by default
+                that of `t` or else 1; and `lags`. With K lags the states are the columns of `x`
+                now, then 1 to K − 1 steps ago, then the inputs 1 to K − 1 steps ago. `terms`, `G`
+                and `noise` are then those of the first rows, since the rest shift.
 
-        >>> ConsistencySet.from_steps(y, u=u, lags=2, terms="x1,x2,x3,u1,x1^3", noise=0.005)
+        Examples:
+            >>> x = 0.5 ** np.arange(8)[:, None]
+            >>> ct.ConsistencySet.from_steps(x, terms="x1", noise=0.01).contains([[0.5]])
+            True
         """
         data = observe_steps(x, next_x, u, **model)
         chosen = designed(NoiseModel(noise_model, confidence), data)
@@ -205,12 +262,25 @@ class ConsistencySet(RowForms):
         confidence: float | None = None,
         **options: Any,
     ) -> Self:
-        """The set from whatever `contraction.data.read_samples` reads, or from its `Samples`.
+        """The set from a file, or from other data with named columns.
 
-        `G`, `known`, `bounds` and `integrators` are the constructor's. With `window` (and `hold`,
-        `sensor_noise`, `max_gap`, `time_step`) the data are a log, as in `from_log`. With
-        `discrete=True` (and `lags`) they are steps, as in `from_steps`. Other
-        keywords, such as `states`, `inputs`, `time` and `run`, go to `read_samples`.
+        Args:
+            source: Whatever `contraction.data.read_samples` reads, or its `Samples`.
+            terms: Those of φ, such as ["1", "x1^2*x2", "sin(x1)"] or "x1,x2"; or one list per row.
+            noise: One bound, one per state, or "auto".
+            noise_factor: With ``noise="auto"``, the bound is this times the smallest that fits.
+            max_half_spaces: As for the constructor.
+            noise_model: As for the constructor.
+            confidence: As for the constructor.
+            **options: `G`, `known`, `bounds` and `integrators` are the constructor's. With `window`
+                (and `hold`, `sensor_noise`, `max_gap`, `time_step`) the data are a log, as in
+                `from_log`. With `discrete=True` (and `lags`) they are steps, as in `from_steps`.
+                Other keywords, such as `states`, `inputs`, `time` and `run`, go to `read_samples`.
+
+        Examples:
+            >>> ct.examples.linear().samples().save("linear.csv")
+            >>> ct.ConsistencySet.from_file("linear.csv", terms="x1,x2", noise="auto").n_samples
+            60
         """
         data = observe_file(source, terms=terms, **options)
         model = designed(NoiseModel(noise_model, confidence), data)
@@ -218,7 +288,11 @@ class ConsistencySet(RowForms):
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> Self:
-        """The set that `to_dict` described, bit for bit."""
+        """The set that `to_dict` described, bit for bit.
+
+        Args:
+            saved: What `to_dict` returned.
+        """
         return cls.__new__(cls)._fill(record.read(saved), None)
 
     def to_dict(self) -> dict[str, Any]:
@@ -229,6 +303,10 @@ class ConsistencySet(RowForms):
         """The set of the same samples under another noise bound.
 
         A loaded set has only the samples that mattered, so its answer encloses the exact one.
+
+        Args:
+            noise: One bound, one per state, or "auto".
+            noise_factor: With ``noise="auto"``, the bound is this times the smallest that fits.
         """
         data = self._data or self._saved_observations(isinstance(noise, str))
         most, model = self.source.get("max_half_spaces"), self.model or NoiseModel()

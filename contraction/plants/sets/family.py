@@ -120,7 +120,11 @@ class PlantFamily:
         return bool(np.isnan(self.known[:, len(self.dictionary) :]).any())
 
     def plant(self, theta: ArrayLike) -> Plant:
-        """The plant, in the set or not, with these terms and [F | G] = `theta`, n × (l + m)."""
+        """The plant, in the set or not, with these terms and other coefficients.
+
+        Args:
+            theta: [F | G], n × (l + m).
+        """
         theta, width = self._shaped(finite(theta, "theta")[None], "theta")[0], len(self.dictionary)
         return Plant(theta[:, :width], self.dictionary, theta[:, width:], step=self.step)
 
@@ -131,8 +135,10 @@ class PlantFamily:
     def contains(self, plant_or_F: Plant | ArrayLike, G: Any = None) -> bool:
         """Whether a plant is in the set, up to round-off.
 
-        A `Plant` may list its terms in any order. A matrix F (n × l) follows `terms`, and needs
-        `G` only when that is uncertain.
+        Args:
+            plant_or_F: A `Plant`, which may list its terms in any order, or a matrix F (n × l) that
+                follows `terms`.
+            G: n × m. A matrix F needs it only when G is uncertain.
         """
         if isinstance(plant_or_F, Plant):
             if plant_or_F.step is not None and self.step is None:
@@ -171,7 +177,13 @@ class PlantFamily:
         return self._ranges[0].copy(), self._ranges[1].copy()
 
     def sample(self, count: int, seed: int = 0, vertices: bool = False) -> list[Plant]:
-        """Random members: nearly uniform, or with every row at a vertex of its polytope."""
+        """Random members: nearly uniform, or with every row at a vertex of its polytope.
+
+        Args:
+            count: The number of plants.
+            seed: The seed of the random numbers.
+            vertices: Whether to put every row at a vertex.
+        """
         rng = np.random.default_rng(seed)
         theta = np.tile(self.known, (whole(count, "count", 0), 1, 1))
         for k, row in enumerate(self.rows):
@@ -202,7 +214,14 @@ class PlantFamily:
         return stack
 
     def maximizers(self, directions: ArrayLike) -> Floats:
-        """For each of K directions, K × n × (l + m), a Θ that maximises ⟨direction, Θ⟩."""
+        """For each direction, a Θ that maximises ⟨direction, Θ⟩.
+
+        Args:
+            directions: K × n × (l + m).
+
+        Returns:
+            K × n × (l + m) coefficients.
+        """
         directions = self._shaped(finite(directions, "directions"), "a direction")
         theta = np.tile(self.known, (len(directions), 1, 1))
         for k, row in enumerate(self.rows):
@@ -212,17 +231,26 @@ class PlantFamily:
     def reach(self, directions: ArrayLike) -> Floats:
         """For each of K directions, the largest t with centre + t · direction in the set.
 
-        Only their uncertain entries count: K × n × (l + m) to K.
+        Args:
+            directions: K × n × (l + m). Only their uncertain entries count.
         """
         stack = self._shaped(finite(directions, "directions"), "a direction")
         return np.min([row.reach(stack[:, k, row.columns]) for k, row in enumerate(self.rows)], 0)
 
     def extreme(self, direction: ArrayLike) -> Plant:
-        """A member that maximises ⟨direction, Θ⟩, for a direction n × (l + m)."""
+        """A member that maximises ⟨direction, Θ⟩.
+
+        Args:
+            direction: n × (l + m).
+        """
         return self.plant(self.maximizers(finite(direction, "direction")[None])[0])
 
     def support(self, directions: ArrayLike) -> Floats:
-        """max ⟨direction, Θ⟩ over the set, for each of K directions: K × n × (l + m) to K."""
+        """max ⟨direction, Θ⟩ over the set, for each of K directions.
+
+        Args:
+            directions: K × n × (l + m).
+        """
         return np.einsum(
             "kij,kij->k", self.maximizers(directions), finite(directions, "directions")
         )
@@ -231,6 +259,9 @@ class PlantFamily:
         """The input (m) that minimises ‖ẋ‖, or ‖x⁺ − x‖, at `x_star` (n) for the central plant.
 
         It holds `x_star` still only if `center()(x_star, trim(x_star))` is zero.
+
+        Args:
+            x_star: The state to hold (n).
         """
         plant, state = self.center(), np.atleast_1d(finite(x_star, "x_star"))
         if state.shape != (self.n_states,):
@@ -261,6 +292,9 @@ class PlantFamily:
 
         That is where it goes over 1.5 times as far from the middle of the data as they do. None,
         for all states, adds nothing: such a claim always goes past the data, as `assumptions` says.
+
+        Args:
+            region: A ball or box, or None.
         """
         return (*self.warnings, *past_data(self.data_box, region)[:3])
 

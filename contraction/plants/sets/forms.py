@@ -72,10 +72,14 @@ class RowForms(PlantFamily):
     def enclosed(self, focus: ArrayLike | None = None) -> Self:
         """The set with a small ellipsoid about each polytope; itself, for another noise model.
 
-        The ellipsoids have about the least volume. With a `focus`, one number for each column of
-        [F | G], they are instead narrowest where that is large.
+        Args:
+            focus: One number for each column of [F | G]. The ellipsoids are narrowest where it is
+                large. By default they have about the least volume.
 
-        >>> assert plants.enclosed().contains(plants.center())
+        Examples:
+            >>> plants = ct.examples.linear().consistency_set()
+            >>> plants.enclosed().contains(plants.center())
+            True
         """
         if focus is not None and np.shape(focus) != self.known.shape[1:]:
             raise sf.ModelError("focus needs one number for each column of [F | G]")

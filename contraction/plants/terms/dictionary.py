@@ -27,12 +27,19 @@ from contraction.proofs.expressions import Tree, as_power, expand, operands, slo
 class Dictionary:
     """The l terms φ of a plant ẋ = F φ(x, u) + G u, as at `plant.dictionary`.
 
-    Parameters: `terms`, as text such as "x1^2*x2" or "u1*cos(x1)", sympy expressions or rows of
-    exponents, and `n_states`. `names` holds each term as text. `polynomial` says that all are
-    monomials in the states, and `n_inputs` is the number of the last input that one holds.
+    Args:
+        terms: As text such as "x1^2*x2" or "u1*cos(x1)", sympy expressions or rows of exponents.
+        n_states: n.
 
-    >>> Dictionary("x2, x1^3, sqrt(x2-1)", 2).values([2, 5]).tolist()
-    [5.0, 8.0, 2.0]
+    Attributes:
+        names: Each term as text.
+        polynomial: Whether all are monomials in the states.
+        n_inputs: The number of the last input that a term holds.
+
+    Examples:
+        >>> from contraction.plants import Dictionary
+        >>> Dictionary("x2, x1^3, sqrt(x2-1)", 2).values([2, 5]).tolist()
+        [5.0, 8.0, 2.0]
     """
 
     def __init__(self, terms: Any, n_states: int) -> None:
@@ -85,7 +92,11 @@ class Dictionary:
         return max([*map(sum, self._powers), *degrees])
 
     def spelled(self, inputs: int) -> tuple[str, ...]:
-        """The names, with the last `inputs` states called u1, u2, …."""
+        """The names, with the last `inputs` states called u1, u2, ….
+
+        Args:
+            inputs: How many of the states stand for inputs.
+        """
         letters = [*state_names(self.n_states - inputs), *input_names(inputs)]
         return tuple(
             re.sub("x([0-9]+)", lambda match: letters[int(match[1]) - 1], term)
@@ -119,7 +130,12 @@ class Dictionary:
         return at, named | {f"u{j + 1}": inputs[..., j] for j in range(self.n_inputs)}
 
     def values(self, x: ArrayLike, u: ArrayLike | None = None) -> Floats:
-        """φ (..., l) at states x (..., n) and inputs u (..., m); not finite where undefined."""
+        """φ, (..., l); not finite where undefined.
+
+        Args:
+            x: States, (..., n).
+            u: Inputs, (..., m). None is a zero input.
+        """
         at, named = self._point(x, u)
         values = _products(at, self._powers)
         for j, tree in self._trees.items():
@@ -137,7 +153,12 @@ class Dictionary:
         return slopes
 
     def jacobian(self, x: ArrayLike, u: ArrayLike | None = None) -> Floats:
-        """∂φ/∂x (..., l, n) at states x (..., n) and inputs u (..., m). None is a zero input."""
+        """∂φ/∂x, (..., l, n).
+
+        Args:
+            x: States, (..., n).
+            u: Inputs, (..., m). None is a zero input.
+        """
         at, named = self._point(x, u)
         exponents = self._exponents
         slopes = np.zeros((*at.shape[:-1], *exponents.shape))
@@ -147,13 +168,24 @@ class Dictionary:
         return self._fill(slopes, "x", named)
 
     def input_jacobian(self, x: ArrayLike, u: ArrayLike | None = None) -> Floats:
-        """∂φ/∂u (..., l, m), with a column for each entry of u, or else `n_inputs` of them."""
+        """∂φ/∂u (..., l, m), with a column for each entry of u, or else `n_inputs` of them.
+
+        Args:
+            x: States, (..., n).
+            u: Inputs, (..., m). None is a zero input.
+        """
         at, named = self._point(x, u)
         m = self.n_inputs if u is None else np.atleast_1d(u).shape[-1]
         return self._fill(np.zeros((*at.shape[:-1], len(self), m)), "u", named)
 
     def spread(self, x: Floats, radius: Floats, u: Floats | None = None) -> Floats:
-        """A bound (..., l) on |φ(x + e) − φ(x)| over |e| ≤ radius, entry by entry."""
+        """A bound (..., l) on |φ(x + e) − φ(x)| over |e| ≤ radius, entry by entry.
+
+        Args:
+            x: States, (..., n).
+            radius: The bound on each |eₖ|, (..., n).
+            u: Inputs, (..., m). None is a zero input.
+        """
         # Expanded in e, a monomial changes most when every product is positive.
         found = _products(np.abs(x) + radius, self._powers) - _products(np.abs(x), self._powers)
         radii = dict(zip(state_names(self.n_states), np.moveaxis(radius, -1, 0), strict=True))
@@ -164,7 +196,14 @@ class Dictionary:
     def require_defined(
         self, x: Floats, u: Floats | None, rows: Ints, radius: Floats | None = None
     ) -> None:
-        """Name the first of the data's `rows` where a term is undefined, or is within `radius`."""
+        """Name the first of the data's `rows` where a term is undefined, or is within `radius`.
+
+        Args:
+            x: States, T × n.
+            u: Inputs, T × m, or None.
+            rows: The T row numbers, for the message of the `ModelError`.
+            radius: The bound on the sensor noise of each state, or None.
+        """
         if not self._trees:
             return
         with np.errstate(all="ignore"):
@@ -182,6 +221,11 @@ class Dictionary:
         """The terms numbered in `which` at one point of rational numbers.
 
         Monomials have no round-off, and other terms are computed with 128 bits.
+
+        Args:
+            x: n rational numbers.
+            which: Positions of terms, from 0.
+            u: The rational inputs, if terms hold any.
         """
         return [
             self._rational(j, x, u)
@@ -199,11 +243,19 @@ class Dictionary:
         return 0 if abs(ball) < 1e-300 else ball.mid().fmpq()
 
     def polynomials(self, states: Sequence[sf.Polynomial]) -> sf.PolyMatrix:
-        """φ as a vector of l polynomials in the n indeterminates `states`, if all are monomials."""
+        """φ as a vector of l polynomials in the n indeterminates `states`, if all are monomials.
+
+        Args:
+            states: n indeterminates.
+        """
         return sf.PolyMatrix.from_arrays(self.exponents, np.eye(len(self)), states)
 
     def depends(self, degree: int) -> NDArray[np.bool]:
-        """l × n: whether the term holds the state, and has at least this degree or a function."""
+        """l × n: whether the term holds the state, and has at least this degree or a function.
+
+        Args:
+            degree: The least total degree of a monomial that counts.
+        """
         found = (self._exponents.sum(axis=1, keepdims=True) >= degree) & (self._exponents > 0)
         for j, name, _ in self._slopes:
             if name[0] == "x":

@@ -31,6 +31,21 @@ class Dual:
     For a scalar constraint, L acts on a matrix entry by entry. For a constraint on a vector or a
     matrix, of ``shape``, L of a polynomial is an array of that shape, so that ``dual(1)`` is the
     usual multiplier; and L of a matrix of that shape is a number, Σᵢⱼ L(qᵢⱼ)ᵢⱼ.
+
+    Args:
+        share: The constraint's part of the dual solution, which ``Solution.dual`` supplies.
+        parameters: The values of the program's parameters in that solve.
+
+    Attributes:
+        shape: That of the constrained expression; () for a scalar.
+        variables: The names of the indeterminates that L acts on.
+        degree: The degree of the constraint, or of its certificate.
+
+    Examples:
+        >>> (x,) = sf.indeterminates("x")
+        >>> found = sf.minimize((x - 3) ** 2)
+        >>> round(float(found.solution.dual(found.constraint)(x)), 2)  # the mean minimiser
+        3.0
     """
 
     def __init__(self, share: DualShare, parameters: Mapping[str, float]) -> None:
@@ -47,7 +62,11 @@ class Dual:
             self.degree = self._squares.claim.degree - 2 * self._squares.norm_power
 
     def __call__(self, polynomial: Any) -> Any:
-        """L of a polynomial or matrix, as a float or an array."""
+        """L of a polynomial or matrix, as a float or an array.
+
+        Args:
+            polynomial: q, in ``variables``.
+        """
         expression = coerce(polynomial)
         values = self._entries(expression)
         if not self.shape:
@@ -62,16 +81,21 @@ class Dual:
         return float(values.trace())
 
     def moments(self, degree: int | None = None) -> np.ndarray:
-        """L of each of ``monomials(variables, degree)``, along the first axis."""
+        """L of each of ``monomials(variables, degree)``, along the first axis.
+
+        Args:
+            degree: The highest degree; by default ``self.degree``.
+        """
         listed = monomials(self.variables, self.degree if degree is None else degree)
         return self._entries(listed).reshape(len(listed), *self.shape)
 
     def moment_matrix(self, basis: Any = None, weight: Any = 1) -> np.ndarray:
         """The matrix of L(``weight`` · bᵢbⱼ), which has blocks if the constraint is a matrix.
 
-        ``basis`` is a vector of polynomials, or the degree of a vector of all monomials: by default
-        the highest that fits. With an inequality of the set as the weight, it is the localising
-        matrix.
+        Args:
+            basis: The vector b, or the degree of a vector of all monomials: by default the highest
+                that fits.
+            weight: A polynomial. An inequality of the set gives the localising matrix.
         """
         weight = Polynomial(weight)
         if basis is None:
@@ -86,9 +110,15 @@ class Dual:
     def atoms(self, tolerance: float = 1e-3) -> tuple[np.ndarray, np.ndarray] | None:
         """Points of the set, and weights, with L(q) = Σₖ weights[k] · q(points[k]); or None.
 
-        The points have a column for each of ``variables``. The weights are positive, or
-        semidefinite matrices. The sum is checked, to the relative ``tolerance``, on the moments up
-        to the degree of the constrained expression, which are all that the optimum depends on.
+        The sum is checked on the moments up to the degree of the constrained expression, which are
+        all that the optimum depends on.
+
+        Args:
+            tolerance: The relative error allowed in that check, between 0 and 1.
+
+        Returns:
+            The points, with a column for each of ``variables``, and the weights, which are positive
+                numbers or semidefinite matrices. None if no such sum was found.
         """
         from sosframe.program.duals.measure import atomic_measure
 
