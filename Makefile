@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks lowest
+.PHONY: demo test lint docs notebooks lowest
 
 demo: $(VENV)/core
 	$(BIN)/contraction demo
@@ -14,6 +14,10 @@ lint: $(VENV)/lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/docs
+	rm -rf build/pages && mkdir -p build/pages && cp -R README.md docs notebooks build/pages
+	$(BIN)/mkdocs build
 
 notebooks: $(VENV)/test
 	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --inplace notebooks/*.ipynb
@@ -31,6 +35,6 @@ $(VENV)/core: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/test $(VENV)/lint: $(VENV)/%: pyproject.toml | $(BIN)/python
+$(VENV)/test $(VENV)/lint $(VENV)/docs: $(VENV)/%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
