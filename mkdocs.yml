@@ -37,6 +37,7 @@ nav:
   - README.md
   - Sums of squares:
       - docs/modelling.md
+      - docs/objectives.md
       - docs/certificates.md
       - docs/solvers.md
       - docs/other-toolboxes.md
@@ -44,8 +45,14 @@ nav:
       - docs/method.md
       - docs/data.md
       - docs/files.md
+      - docs/terms.md
+      - docs/discrete.md
+      - docs/ellipsoids.md
       - docs/proofs.md
+      - docs/not-certified.md
+      - docs/design.md
       - docs/control.md
+      - docs/export.md
       - docs/extending.md
       - docs/command-line.md
       - docs/file-format.md
