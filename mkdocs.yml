@@ -25,7 +25,7 @@ plugins:
         python:
           options:
             docstring_options: {warnings: false}
-            filters: ["!^_"]
+            filters: ["!^_", "^__call__$"]
             inherited_members: true
             merge_init_into_class: true
             separate_signature: false
