@@ -37,10 +37,6 @@ def layers(package):
     ]
 
 
-KNOWN = set()
-"""Findings that are tolerated for now."""
-
-
 def parse(sources):
     """From {path: text} to {dotted name: (the folder's dotted name, syntax tree)}."""
     return {
@@ -146,7 +142,7 @@ def findings(modules):
 
 
 def test_no_circles_no_private_names_across_packages_and_no_class_name_twice():
-    assert sorted(findings(MODULES).difference(KNOWN)) == []
+    assert sorted(findings(MODULES)) == []
 
 
 @pytest.mark.parametrize(

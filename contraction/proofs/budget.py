@@ -71,8 +71,9 @@ def spend(cost: float, what: str) -> None:
 
 def width(values: Sequence[Any]) -> int:
     """The words that each of some rationals needs, over their common denominator."""
-    _, denominator = fmpq_mat(1, len(values), values).numer_denom()
-    bits = max((fmpq(value).height_bits() for value in values), default=0)
+    line = fmpq_mat(1, len(values), values)
+    _, denominator = line.numer_denom()
+    bits = max(map(fmpq.height_bits, line.entries()), default=0)
     return int(bits + denominator.bit_length()) // 64 + 1
 
 

@@ -38,7 +38,7 @@ def fraction(text: Any) -> fmpq:
 
 
 def powers(exponents: Any, count: int) -> tuple[int, ...]:
-    if len(exponents) != count or any(type(e) is not int or e < 0 for e in exponents):
+    if len(exponents) != count or {*map(type, exponents)} - {int} or min(exponents, default=0) < 0:
         raise ValueError(f"{exponents!r:.60} is not a list of {count} exponents")
     if sum(exponents) > MAX_DEGREE:
         raise ValueError(f"a monomial's degree is past the limit of {MAX_DEGREE}")

@@ -102,13 +102,16 @@ def _no_number(text: str) -> None:
     raise ValueError(f"{text} is not a finite number")
 
 
+_CONTAINERS = (list, dict)
+
+
 def count_values(record: Any) -> int:
     """How many JSON values a record holds. One too deep to copy or print is refused."""
     count, level = 0, [record]
     for _ in range(MAX_DEPTH):
         count += sum(map(len, level))
         inside = (node.values() if isinstance(node, dict) else node for node in level)
-        level = [item for items in inside for item in items if isinstance(item, list | dict)]
+        level = [item for items in inside for item in items if isinstance(item, _CONTAINERS)]
     if level:
         raise ValueError(_TOO_DEEP)
     return count

@@ -85,9 +85,11 @@ def data_units(
         if not heard.any():  # what is left is homogeneous, so that any size will do
             group_size[group[waiting]] = 1.0
             continue
-        offer = np.maximum(group_size[group[heard]] / link[heard], 1e-300)  # or 1 / offer overflows
+        offer = np.maximum(group_size[group[heard]] / link[heard], SCALING.least_size)
         least = 1 / _or_one(largest(scalar[heard], 1 / offer, scalars))
         scalar_size += np.minimum(largest(scalar[heard], offer, scalars), spread * least)
+        # Even where that underflows, each scalar that was heard has a size now, so the loop ends.
+        scalar_size[scalar[heard]] = np.fmax(scalar_size[scalar[heard]], SCALING.least_size)
         reached = largest(group, link * scalar_size[scalar], height)
         group_size = np.where(group_size > 0, group_size, reached)
     group_size = _or_one(np.maximum(constants, largest(group, link * scalar_size[scalar], height)))

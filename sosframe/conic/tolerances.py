@@ -83,6 +83,7 @@ class ScalingTolerances:
     """The units that the data, or an earlier point, suggest."""
 
     spread: float = 1e6  # how far constraints may disagree on the size of a variable
+    least_size: float = 1e-300  # of a variable; the reciprocal of a smaller one may overflow
     stray_bits: float = 4.0  # a datum that misses the fit by this many bits has half the weight
     reweightings: int = 3  # rounds of that fit
     ridge: float = 1e-4  # picks the least of the scalings that fit equally well

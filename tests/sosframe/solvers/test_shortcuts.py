@@ -98,3 +98,14 @@ def test_the_henrion_korda_bound_falls_with_the_degree():
     bounds = [speed.henrion_korda(degree).solve().objective for degree in (8, 12, 16)]
     assert bounds[:2] == pytest.approx([1.5242, 1.3222], abs=1e-4)
     assert 1 < bounds[2] < bounds[1] - 0.01
+
+
+def test_a_sweep_whose_cuts_have_denormal_coefficients_ends_with_the_fresh_answer():
+    program, rate = speed.lyapunov(8)
+    program.solve()
+    for rate.value in np.linspace(0.12, 0.22, 6):
+        swept = program.solve()
+    fresh, own = speed.lyapunov(8)
+    own.value = 0.22
+    assert swept.status == "solved"
+    assert swept.objective == pytest.approx(fresh.solve().objective, rel=1e-4)
