@@ -14,6 +14,7 @@ from sosframe.certificates.base import (
 )
 from sosframe.certificates.standard import Scherer
 from sosframe.conic.form import ConicProblem
+from sosframe.conic.recall import Recall
 from sosframe.display import printable
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
@@ -43,7 +44,6 @@ from sosframe.program.structure import structured
 from sosframe.program.summary import program_html
 from sosframe.program.variables import Parameter, Variables
 from sosframe.sets import Ball, Box, Domain
-from sosframe.solvers.recall import Recall
 
 if TYPE_CHECKING:
     from sosframe.program.export.cvxpy import CvxpyModel

@@ -15,6 +15,7 @@ from sosframe.conic.deadline import OutOfTimeError, until
 from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.outcome import Outcome
 from sosframe.conic.presolve import Reduction, presolve
+from sosframe.conic.recall import Optimum, Recall
 from sosframe.conic.restatement import restated
 from sosframe.conic.scaling import balance, equilibrate, focus
 from sosframe.conic.tolerances import CHECK
@@ -24,7 +25,6 @@ from sosframe.solvers.base import Answer, Settings, Solver
 from sosframe.solvers.choice import affordable_plain, line_up, named_solver, suits_warm_start
 from sosframe.solvers.judge import Judge, Rank
 from sosframe.solvers.progress import progress_bar
-from sosframe.solvers.recall import Optimum, Recall
 from sosframe.solvers.splitting import Splitting, affordable_steps
 from sosframe.solvers.structured.method import Structured, WarmStarted
 from sosframe.solvers.tolerances import DRIVER

@@ -22,7 +22,7 @@ def test_the_best_rate_under_a_gain_limit():
 
 def test_the_best_rate_agrees_with_vertex_lmis(paper, raw):
     limit = 2 * 20 / np.linalg.norm(raw["linear"].G, 2)
-    truth = best_constant_rate(raw["linear"], 1.0, limit, 20.0)
+    truth = best_constant_rate(raw["linear"], np.zeros((1, 2)), limit, 20.0)
     assert brackets(Dual(paper["linear"], "max", gain_limit=20).solve().search, truth)
 
 

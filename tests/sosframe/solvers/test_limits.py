@@ -2,6 +2,7 @@
 
 import io
 import os
+import signal
 import sys
 import time
 
@@ -54,9 +55,12 @@ def test_a_declined_step_ends_the_solve_and_says_so(random_problem, monkeypatch)
 
 
 @pytest.mark.parametrize("through_cvxpy", [False, True])
-def test_scs_passes_an_interrupt_on(monkeypatch, through_cvxpy):
+def test_scs_passes_an_interrupt_on(monkeypatch, request, through_cvxpy):
     import scs
 
+    # A shell starts its background jobs with Ctrl-C ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     solve = scs.solve
 
     def interrupted(*arguments, **options):
