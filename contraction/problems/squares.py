@@ -18,9 +18,16 @@ def read_proof(program: ContractionProgram, solution: sf.Solution, record: Any) 
     frame = program.options.frame
     proof = frame.to_dict() | program.constants
     statement = Statement(record["plants"], record["region"], proof)
+    xi, z, eta, y = (
+        [v.variables[0] for v in p]
+        for p in (frame.xi, () if statement.lumped else frame.z, frame.eta, frame.y)
+    )
+    names = [*xi, *(z or (f"unused{i}" for i in statement.plant_indices)), *eta, *y]
     for key, constraint in program.proves.items():
         multipliers, terms = program.multipliers[constraint], solution[constraint].terms
-        proof[key] = [_block(term, multipliers, statement, key not in _SCALARS) for term in terms]
+        proof[key] = [
+            _block(term, multipliers, statement, names, key not in _SCALARS) for term in terms
+        ]
         multipliers.complete(solution, statement, proof, key)
     if program.floor is not None:
         # The program has W − floor, and the floor is one more block.
@@ -38,7 +45,9 @@ def constant_block(statement: Statement, matrix: np.ndarray) -> dict[str, Any]:
     return {"half_spaces": [], "region": [], **_squares(y, matrix)}
 
 
-def _block(term: Any, multipliers: Any, statement: Statement, tested: bool) -> dict[str, Any]:
+def _block(
+    term: Any, multipliers: Any, statement: Statement, names: list[str], tested: bool
+) -> dict[str, Any]:
     layout, origin = multipliers.claim.layout, (0,) * statement.count
     frame, gram = layout.frame, term.gram.matrix * multipliers.claim.unit
     weights: dict[str, list[Any]] = {"half_spaces": [], "region": []}
@@ -55,9 +64,8 @@ def _block(term: Any, multipliers: Any, statement: Statement, tested: bool) -> d
             ours = frame.plants.rows[place[0]].offsets[place[1]]
             gram = gram * (ours / float(statement.half_spaces[place[0]][place[1]][origin]))
     basis = term.gram.basis
-    z = [f"unused{i}" for i in statement.plant_indices] if statement.lumped else frame.z
-    exponents = basis.exponents([*frame.xi, *z, *frame.eta, *frame.y])
-    exponents = np.pad(exponents, ((0, 0), (0, statement.count - exponents.shape[1])))
+    exponents = basis.exponents(names)
+    exponents = np.hstack([exponents, np.zeros((len(basis), statement.count - len(names)), int)])
     if tested and not layout.y_degree:  # row i of a matrix goes with yᵢ
         exponents[np.arange(len(basis)), statement.y_indices[0] + basis.rows] = 1
     return weights | _squares(exponents, gram)
