@@ -74,7 +74,8 @@ class Multipliers(sf.Certificate):
             families[k] = range(len(inequalities), len(inequalities) + len(row))
             inequalities.extend(row)
             self.labels += [("half_spaces", (k, i)) for i in range(len(row))]
-        self.claim, self.domain = claim, sf.SemialgebraicSet(inequalities)
+        self.claim = claim
+        self.domain = sf.SemialgebraicSet(inequalities, (), claim.layout.matrices())
         self._terms = claim.layout.terms(families, times)
 
     def terms(self, claim: sf.Claim) -> list[sf.Term]:

@@ -11,6 +11,7 @@ import sosframe as sf
 from contraction.problems.claims import Relaxation, RobustClaim
 from contraction.problems.factors import OutOfReach
 from contraction.problems.sizes import counted_size
+from contraction.problems.sphere import on_sphere
 
 QUICK_RUNG = 3.0  # predicted seconds, within which the tighter of two ellipsoid rungs comes first
 ITERATIONS = 20
@@ -21,7 +22,8 @@ class LikelyDual(Relaxation):
 
     def size(self, claim: RobustClaim) -> sf.ProgramSize:
         most = 2 * claim.plants.n_samples
-        return claim.layout.size([min(8 * len(row.columns), most) for row in claim.plants.rows], 0)
+        members = [min(8 * len(row.columns), most) for row in claim.plants.rows]
+        return on_sphere(claim.layout).size(members, 0)
 
 
 def seconds(problem: Any, relaxation: Relaxation, rough: bool = True) -> float | None:

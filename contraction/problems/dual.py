@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import sosframe as sf
 from contraction.problems.base import ContractionProblem
 from contraction.problems.claims import Multipliers, Relaxation, RobustClaim
+from contraction.problems.sphere import on_sphere
 
 
 class DualRelaxation(Relaxation, name="dual"):
@@ -31,14 +33,14 @@ class DualRelaxation(Relaxation, name="dual"):
         rows = zip(claim.plants.rows, claim.z, strict=True)
         slacks = [row.offsets - row.normals @ f for row, f in rows]
         # The right side of (3). Its M are in the states alone.
-        right = Multipliers(claim, slacks)
+        right = Multipliers(replace(claim, layout=on_sphere(claim.layout)), slacks)
         # Matching the coefficients of each fₖⱼ gives (1), and the rest gives (2).
         return program.add_sos(
             claim.matrix, on=right.domain, certificate=right, symmetry=False, name=claim.name
         )
 
     def size(self, claim: RobustClaim) -> sf.ProgramSize:
-        return claim.layout.size([len(row.offsets) for row in claim.plants.rows], 0)
+        return on_sphere(claim.layout).size([len(row.offsets) for row in claim.plants.rows], 0)
 
 
 class DualContractionProblem(ContractionProblem):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -74,6 +74,7 @@ class Layout:
         self.n = len(frame.xi)
         self.affine = [] if full else _affine(frame, region, shape)
         self.frame, self.region, self.patches, self.y_degree = frame, region, patches, y_degree
+        self.shape = shape
         self.height = 1 + max(max(patch.rows) for patch in patches)
         self.parts = list(dict.fromkeys(part for p in patches for part in self._shadow(p)))
         self.allowed = None
@@ -104,6 +105,10 @@ class Layout:
     def inequalities(self) -> list[sf.Polynomial]:
         """The region and the lifting, as polynomials in ξ and η that are ≥ 0 on them."""
         return [self._inequality(part) for part in self.parts]
+
+    def matrices(self) -> list[sf.PolyMatrix]:
+        """Matrices that are ⪰ 0 on the region, which the terms may have as factors."""
+        return []
 
     def _inequality(self, part: Sequence[int]) -> sf.Polynomial:
         frame, region = self.frame, self.region
@@ -167,6 +172,10 @@ class Layout:
                     bases[key] = self._basis(patch, half, lifted, times)
                 terms.append(sf.Term(bases[key], factors, family))
         return terms
+
+    def summands(self, term: Any) -> Iterator[tuple[tuple[int, ...], sf.GramBasis, np.ndarray]]:
+        """A solved term as a sum of g · VᵀQV on monomials: the factors of each g, V and Q."""
+        yield term.factors, term.gram.basis, term.gram.matrix
 
     def _count(self, patch: Patch, degree: int, in_affine: int) -> int:
         """The number of monomials up to a degree, and up to another in the affine letters."""

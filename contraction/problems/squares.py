@@ -26,7 +26,9 @@ def read_proof(program: ContractionProgram, solution: sf.Solution, record: Any) 
     for key, constraint in program.proves.items():
         multipliers, terms = program.multipliers[constraint], solution[constraint].terms
         proof[key] = [
-            _block(term, multipliers, statement, names, key not in _SCALARS) for term in terms
+            _block(summand, multipliers, statement, names, key not in _SCALARS)
+            for term in terms
+            for summand in multipliers.claim.layout.summands(term)
         ]
         multipliers.complete(solution, statement, proof, key)
     if program.floor is not None:
@@ -46,12 +48,13 @@ def constant_block(statement: Statement, matrix: np.ndarray) -> dict[str, Any]:
 
 
 def _block(
-    term: Any, multipliers: Any, statement: Statement, names: list[str], tested: bool
+    summand: Any, multipliers: Any, statement: Statement, names: list[str], tested: bool
 ) -> dict[str, Any]:
     layout, origin = multipliers.claim.layout, (0,) * statement.count
-    frame, gram = layout.frame, term.gram.matrix * multipliers.claim.unit
+    factors, basis, gram = summand
+    frame, gram = layout.frame, gram * multipliers.claim.unit
     weights: dict[str, list[Any]] = {"half_spaces": [], "region": []}
-    for index in term.factors:
+    for index in factors:
         # The verifier's inequality is a positive multiple of the program's.
         kind, place = multipliers.labels[index]
         if kind == "region" and place[0] >= layout.n:
@@ -63,7 +66,6 @@ def _block(
         elif not frame.plants.ellipsoidal:
             ours = frame.plants.rows[place[0]].offsets[place[1]]
             gram = gram * (ours / float(statement.half_spaces[place[0]][place[1]][origin]))
-    basis = term.gram.basis
     exponents = basis.exponents(names)
     exponents = np.hstack([exponents, np.zeros((len(basis), statement.count - len(names)), int)])
     if tested and not layout.y_degree:  # row i of a matrix goes with yᵢ

@@ -62,9 +62,19 @@ def gram_maps(
         return built[key]
 
     return keys, [
-        (tuple(block(term.basis, len(own)) for term in listed), own)
+        _uncancelled(tuple(block(term.basis, len(own)) for term in listed), own, listed)
         for listed, own in zip(groups, own_keys, strict=True)
     ]
+
+
+def _uncancelled(
+    blocks: tuple[Block, ...], keys: np.ndarray, terms: Sequence[Term]
+) -> tuple[tuple[Block, ...], np.ndarray]:
+    """The blocks and their keys, less the keys that cancel between a matrix factor's entries."""
+    if all(term.matrix_factor is None for term in terms):
+        return blocks, keys
+    kept = np.flatnonzero(sum(np.diff(block.gram_map.indptr) for block in blocks))
+    return tuple(Block(block.side, block.gram_map[kept]) for block in blocks), keys[kept]
 
 
 def _entries(terms: Sequence[Term], claim: Claim, frame: LocalFrame) -> _Entries:
