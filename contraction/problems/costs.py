@@ -9,21 +9,24 @@ from typing import Any
 
 import sosframe as sf
 from contraction.problems.claims import Relaxation, RobustClaim
+from contraction.problems.dual import DualRelaxation
 from contraction.problems.factors import OutOfReach
 from contraction.problems.sizes import counted_size
-from contraction.problems.sphere import on_sphere
 
 QUICK_RUNG = 3.0  # predicted seconds, within which the tighter of two ellipsoid rungs comes first
 ITERATIONS = 20
 
 
 class LikelyDual(Relaxation):
-    """The dual's size for polytopes that are not reduced yet. They keep about 8 sides an entry."""
+    """A dual's size for polytopes that are not reduced yet. They keep about 8 sides an entry."""
+
+    def __init__(self, dual: DualRelaxation) -> None:
+        self.dual = dual
 
     def size(self, claim: RobustClaim) -> sf.ProgramSize:
         most = 2 * claim.plants.n_samples
         members = [min(8 * len(row.columns), most) for row in claim.plants.rows]
-        return on_sphere(claim.layout).size(members, 0)
+        return self.dual.layout(claim).size(members, 0)
 
 
 def seconds(problem: Any, relaxation: Relaxation, rough: bool = True) -> float | None:

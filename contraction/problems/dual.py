@@ -8,6 +8,7 @@ from typing import Any
 import sosframe as sf
 from contraction.problems.base import ContractionProblem
 from contraction.problems.claims import Multipliers, Relaxation, RobustClaim
+from contraction.problems.layout import Layout
 from contraction.problems.sphere import on_sphere
 
 
@@ -33,14 +34,18 @@ class DualRelaxation(Relaxation, name="dual"):
         rows = zip(claim.plants.rows, claim.z, strict=True)
         slacks = [row.offsets - row.normals @ f for row, f in rows]
         # The right side of (3). Its M are in the states alone.
-        right = Multipliers(replace(claim, layout=on_sphere(claim.layout)), slacks)
+        right = Multipliers(replace(claim, layout=self.layout(claim)), slacks)
         # Matching the coefficients of each fₖⱼ gives (1), and the rest gives (2).
         return program.add_sos(
             claim.matrix, on=right.domain, certificate=right, symmetry=False, name=claim.name
         )
 
     def size(self, claim: RobustClaim) -> sf.ProgramSize:
-        return on_sphere(claim.layout).size([len(row.offsets) for row in claim.plants.rows], 0)
+        return self.layout(claim).size([len(row.offsets) for row in claim.plants.rows], 0)
+
+    def layout(self, claim: RobustClaim) -> Layout:
+        """The Gram bases of the M."""
+        return on_sphere(claim.layout)
 
 
 class DualContractionProblem(ContractionProblem):

@@ -11,12 +11,18 @@ import sosframe as sf
 from contraction import settings
 from contraction.plants import ConsistencySet, UnboundedSetError
 from contraction.problems.costs import QUICK_RUNG, LikelyDual, seconds
-from contraction.problems.dual import DualContractionProblem
+from contraction.problems.dual import DualContractionProblem, DualRelaxation
 from contraction.problems.ellipsoid import EllipsoidContractionProblem, rung_costs
+from contraction.problems.lean import LeanDualProblem, LeanRelaxation
 from contraction.problems.primal import PrimalSchererProblem
 from contraction.results import ContractionResult
 
 METHODS = ("auto", "dual", "primal", "ellipsoid")
+_ON_POLYTOPES = {
+    "lean": LeanDualProblem,
+    "dual": DualContractionProblem,
+    "primal": PrimalSchererProblem,
+}
 _QUICK_DUAL = 15.0  # predicted seconds, within which nothing else is tried
 _PATIENCE = 600.0  # with no time limit, the most that a further rung is predicted to take
 _SEARCH = 10  # solves in a search for the largest value
@@ -71,7 +77,7 @@ def synthesize(
         end = time.monotonic() + settings.at_least(time_limit, "time limit", 0, strictly=True)
 
     def pose(rung: str) -> Any:
-        kind = {"dual": DualContractionProblem, "primal": PrimalSchererProblem}.get(rung)
+        kind = _ON_POLYTOPES.get(rung)
         extra = {} if kind else {"rung": rung}
         return (kind or EllipsoidContractionProblem)(
             plants, rate, metric_degree, **options, **extra
@@ -118,20 +124,26 @@ def _score(result: ContractionResult) -> float:
     return result.search.best or 0.0 if result.search else -(result.objective or 0.0)
 
 
+def _dual_seconds(problem: DualContractionProblem, relaxation: DualRelaxation) -> float:
+    deferred = problem.options.plants.deferred
+    return seconds(problem, LikelyDual(relaxation) if deferred else relaxation, deferred) or 0.0
+
+
 def _ladder(dual: DualContractionProblem, method: str) -> list[tuple[str, float]]:
     """The rungs that are worth trying, in order, each with its predicted seconds."""
-    plants, exact = dual.options.plants, {}
+    plants, costs = dual.options.plants, {}
     if method == "auto" and not plants.ellipsoidal:
-        relaxation = LikelyDual() if plants.deferred else dual.relaxation
-        exact["dual"] = seconds(dual, relaxation, plants.deferred) or 0.0
-        if exact["dual"] <= _QUICK_DUAL or not plants.n_samples:
-            return [*exact.items()]
+        costs = {"dual": _dual_seconds(dual, DualRelaxation())}
+        if costs["dual"] <= _QUICK_DUAL:
+            return [*costs.items()]
+        if dual.options.sparse:
+            costs = {"lean": _dual_seconds(dual, LeanRelaxation())} | costs
     try:
-        costs = rung_costs(dual) | exact
+        if plants.n_samples or not costs:
+            costs = rung_costs(dual) | costs
     except UnboundedSetError:  # no ellipsoid holds the set
-        if not exact:
+        if not costs:
             raise
-        return [*exact.items()]
     ladder: list[tuple[str, float]] = []
     for rung, cost in reversed(costs.items()):  # a looser rung must save at least half
         if cost < (ladder[0][1] / 2 if ladder else math.inf):

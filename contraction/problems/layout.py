@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,13 +18,15 @@ class Patch:
     """A part of a matrix inequality: some of its ``rows``, in some ``coordinates`` of ξ and η.
 
     It gets a certificate of even ``degree`` in them, times each half-space of the row ``plant_row``
-    of the plant if that is not None.
+    of the plant if that is not None. If the claim is split by those rows, part has the
+    monomials of what this one adds.
     """
 
     rows: tuple[int, ...]
     coordinates: tuple[int, ...]
     degree: int
     plant_row: int | None = None
+    part: sf.PolyMatrix | None = field(default=None, compare=False)
 
     def within(self, other: Patch) -> bool:
         return (
@@ -160,6 +162,10 @@ class Layout:
             vectors = [sf.kron(vector, times) for vector in vectors]
         return sf.GramBasis.of(vectors, len(vectors))
 
+    def _kind(self, patch: Patch) -> Any:
+        """What patches with the same bases have in common."""
+        return patch.rows, patch.coordinates
+
     def terms(self, families: dict[int, range], times: Any = None) -> list[sf.Term]:
         """An SOS matrix for each patch and weight, once for each inequality of its row's family."""
         bases: dict[Any, sf.GramBasis] = {}
@@ -168,7 +174,7 @@ class Layout:
             family = () if patch.plant_row is None else tuple(families[patch.plant_row])
             for factors in self._weights(patch):
                 half, lifted = self._shape(patch, factors)
-                if (key := (patch.rows, patch.coordinates, half, lifted)) not in bases:
+                if (key := (self._kind(patch), half, lifted)) not in bases:
                     bases[key] = self._basis(patch, half, lifted, times)
                 terms.append(sf.Term(bases[key], factors, family))
         return terms
@@ -195,6 +201,12 @@ class Layout:
             return sum(lengths)
         return max(lengths) * math.comb(len(patch.rows) + self.y_degree, self.y_degree + 1)
 
+    def _length(self, patch: Patch) -> int:
+        """The number of monomials in ξ and y that the squares of a patch can have."""
+        rows = len(patch.rows)
+        in_y = math.comb(rows + 2 * self.y_degree + 1, rows - 1)
+        return in_y * self._count(patch, patch.degree, 2)
+
     def size(self, members: Sequence[int], plant_degree: int) -> sf.ProgramSize:
         """The size with ``members[k]`` multipliers for row k, of that degree in z.
 
@@ -204,13 +216,10 @@ class Layout:
         in_z, basis_in_z = math.comb(count + top, top), math.comb(count + plant_degree, count)
         families, equations = [], 0
         for patch in self.patches:
-            k, rows = patch.plant_row, len(patch.rows)
+            k, length = patch.plant_row, self._length(patch)
             shapes = [self._shape(patch, factors) for factors in self._weights(patch)]
             sides = [basis_in_z * side for shape in shapes if (side := self._side(patch, *shape))]
             width = 0 if k is None else len(self.frame.plants.rows[k].columns)
-            # The monomials in ξ and y that the patch's squares can have.
-            length = math.comb(rows + 2 * self.y_degree + 1, rows - 1)
-            length *= self._count(patch, patch.degree, 2)
             families.append((1 if k is None else members[k], 1 + width, length * in_z, sides))
             # The monomials of top degree in z that this row has, and no earlier one.
             fresh = math.comb(count + top, top + 1) - math.comb(count - width + top, top + 1)

@@ -81,7 +81,8 @@ def plain_layout(options: Options, matrix: Any, region: Region | None, least: in
 def _patch_of(part: sf.PolyMatrix, frame: Frame, degree: int, k: int | None = None) -> Patch:
     """The smallest patch, of at least ``degree``, that holds a symmetric matrix."""
     rows = tuple(i for i, row in enumerate(part) if len(row.monomials()))
-    return Patch(rows, frame.coordinates(part), max(degree, frame.degree(part)), k)
+    degree = max(degree, frame.degree(part))
+    return Patch(rows, frame.coordinates(part), degree, k, None if k is None else part)
 
 
 def _with_main_patches(parts: Sequence[Patch], n: int) -> list[Patch]:
