@@ -14,17 +14,23 @@ import contraction as ct
 import sosframe as sf
 from benchmarks.isolation import Limits, isolated
 from benchmarks.report import markdown, save_figure
+from contraction.problems.lean import LeanDualProblem
 
 SERIES: dict[str, tuple[str, tuple[int, ...], dict[str, int]]] = {
     "constant metric": ("states", (2, 4, 8, 12, 16, 24), {}),
     "quadratic metric": ("states", (2, 3, 4, 5, 6), {"metric_degree": 2}),
+    "quadratic metric, lean": ("states", (5, 6, 8, 10), {"metric_degree": 2, "lean": True}),
     "4 states, by terms": ("extra terms", (0, 2, 4, 6), {}),
     "4 states, by samples": ("samples", (60, 600, 6000, 60_000), {}),
 }
 
 
 def chain(
-    states: int = 4, metric_degree: int = 0, extra_terms: int = 0, samples: int = 60
+    states: int = 4,
+    metric_degree: int = 0,
+    extra_terms: int = 0,
+    samples: int = 60,
+    lean: bool = False,
 ) -> Iterator[dict[str, Any]]:
     """From arrays to a proved result. Extra terms, absent from the plant, join each force's row."""
     ct.DualContractionProblem(ct.examples.chain(2).consistency_set(), 0.1, radius=1).solve()
@@ -34,7 +40,7 @@ def chain(
     start = time.perf_counter()
     assert data.dx is not None
     plants = ct.ConsistencySet(data.x, data.dx, terms=terms, G=example.plant.G, noise=data.noise)
-    problem = ct.DualContractionProblem(
+    problem = (LeanDualProblem if lean else ct.DualContractionProblem)(
         plants, example.rate, metric_degree, sparse=True, **example.options
     )
     result = problem.solve(refute=False)
@@ -42,6 +48,7 @@ def chain(
         "seconds": time.perf_counter() - start,
         "status": result.status,
         "side": max(result.gram_sizes),
+        "objective": result.objective,
     }
 
 
@@ -84,7 +91,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=300.0, help="the limit for one case")
     arguments, rows = parser.parse_args(), []
     arguments.out.mkdir(parents=True, exist_ok=True)
-    header = ("Series", "Size", "Seconds", "Peak (MB)", "Status", "Largest Gram side")
+    header = ("Series", "Size", "Seconds", "Peak (MB)", "Status", "Largest Gram side", "tr W + ρ")
     runs = [
         (name, size, "chain", {axis.replace(" ", "_"): size, **options})
         for name, (axis, sizes, options) in SERIES.items()
@@ -93,7 +100,13 @@ def main() -> None:
     runs += [("Rosenbrock", n, "rosenbrock", {"n": n}) for n in (100, 1000)]
     for name, size, function, options in runs:
         found = isolated(f"benchmarks.scale:{function}", options, Limits(arguments.seconds, 12))
-        rows.append([name, size, *(found.get(k) for k in ("seconds", "peak_mb", "status", "side"))])
+        rows.append(
+            [
+                name,
+                size,
+                *(found.get(k) for k in ("seconds", "peak_mb", "status", "side", "objective")),
+            ]
+        )
         print(markdown(header, rows).splitlines()[-1], flush=True)
     sf.write_atomically(arguments.out / "scale.md", markdown(header, rows))
     save_figure(_plot(rows), arguments.out / "scale.png")

@@ -19,7 +19,7 @@ from contraction.results import ContractionResult
 
 METHODS = ("auto", "dual", "primal", "ellipsoid")
 _ON_POLYTOPES = {
-    "lean": LeanDualProblem,
+    "dual-lean": LeanDualProblem,
     "dual": DualContractionProblem,
     "primal": PrimalSchererProblem,
 }
@@ -48,8 +48,9 @@ def synthesize(
         rate: A number, or "max" for the best that can be certified.
         metric_degree: The degree of W, which is even.
         method: "dual" and "primal" solve that problem. "auto" solves the dual if that is quick.
-            Otherwise it starts at the tightest rung of ``EllipsoidContractionProblem`` that is
-            quick, and after each failure climbs toward the dual. "ellipsoid" stops below the dual.
+            Otherwise it starts at the tightest quick rung, of ``EllipsoidContractionProblem`` or,
+            with ``sparse``, of the dual with leaner multipliers. After each failure it climbs
+            toward the dual. "ellipsoid" keeps to the ellipsoids.
         maximize: A quantity for ``ContractionProblem.maximize``. A search, this or rate="max",
             climbs after a success too, and keeps the best value.
         solver: As in ``sosframe.Program.solve``; None chooses by size and structure.
@@ -137,7 +138,7 @@ def _ladder(dual: DualContractionProblem, method: str) -> list[tuple[str, float]
         if costs["dual"] <= _QUICK_DUAL:
             return [*costs.items()]
         if dual.options.sparse:
-            costs = {"lean": _dual_seconds(dual, LeanRelaxation())} | costs
+            costs = {"dual-lean": _dual_seconds(dual, LeanRelaxation())} | costs
     try:
         if plants.n_samples or not costs:
             costs = rung_costs(dual) | costs

@@ -1,0 +1,116 @@
+"""The dual's two smaller layouts, against the dual with every monomial."""
+
+import numpy as np
+import pytest
+
+import contraction as ct
+import sosframe as sf
+from contraction.problems.ladder import _ladder
+from contraction.problems.lean import LeanDualProblem
+from contraction.problems.sizes import counted_size
+
+
+class EveryMonomial(ct.DualContractionProblem):
+    reduce_bases = False
+
+
+def reopened(result, tmp_path):
+    result.save(tmp_path / "result.json")
+    return ct.load(tmp_path / "result.json")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"radius": 1.0},
+        {"radius": 0.37, "center": [0.3, -0.2]},
+        {"radius": 0.7, "multiplier_degree": 6},
+        {"radius": 0.5, "gain_limit": 30.0},
+    ],
+    ids=str,
+)
+def test_the_sphere_loses_nothing(options, tmp_path):
+    plants = ct.examples.jet().consistency_set()
+    tied, whole = (
+        kind(plants, 0.5, 2, **options) for kind in (ct.DualContractionProblem, EveryMonomial)
+    )
+    small, large = tied.solve(), whole.solve()
+    assert small.status == large.status == reopened(small, tmp_path).status == "certified"
+    assert small.objective == pytest.approx(large.objective, rel=1e-3)
+    built = tied.program().size()
+    assert len(built.gram_sides) < 0.6 * len(whole.program().size().gram_sides)
+    assert counted_size(tied).equations == built.equations
+
+
+def test_a_ball_keeps_its_own_blocks_if_no_state_is_affine():
+    x = np.random.default_rng(0).uniform(-1, 1, (30, 2))
+    dx = np.column_stack([x[:, 1] - x[:, 0] ** 3, x[:, 1] ** 3])
+    plants = ct.ConsistencySet(x, dx, terms=["x2,x1^3", "x2^3"], G=[[0], [1]], noise=0.001)
+    sizes = [
+        counted_size(kind(plants, 0.1, 2, radius=1)).gram_sides
+        for kind in (ct.DualContractionProblem, EveryMonomial)
+    ]
+    assert len(sizes[0]) == len(sizes[1])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"radius": 1.0},
+        {"radius": 1.0, "gain_limit": 20.0},
+        {"region": sf.Box(["x1", "x2", "x3"], -0.8, 0.8)},
+    ],
+    ids=str,
+)
+def test_lean_multipliers_lose_little_when_the_noise_is_small(options, tmp_path):
+    plants = ct.examples.chain(3).consistency_set()
+    lean, dual = (
+        kind(plants, 0.1, 2, sparse=True, **options)
+        for kind in (LeanDualProblem, ct.DualContractionProblem)
+    )
+    loose, tight = lean.solve(), dual.solve()
+    assert (loose.status, reopened(loose, tmp_path).rung) == ("certified", "dual-lean")
+    assert tight.objective * (1 - 1e-3) <= loose.objective <= tight.objective * 1.02
+    assert sum(loose.gram_sizes) < 0.7 * sum(tight.gram_sizes)
+    counted, built = counted_size(lean), lean.program().size()
+    assert sorted(counted.gram_sides) == sorted(built.gram_sides)
+    assert counted.equations >= built.equations
+
+
+def test_a_lean_failure_is_infeasible_only_with_a_refutation():
+    plants = ct.examples.chain(3).consistency_set()
+    lean, dual = (
+        kind(plants, 0.1, 2, radius=1, sparse=True, gain_limit=0.01)
+        for kind in (LeanDualProblem, ct.DualContractionProblem)
+    )
+    assert dual.solve(refute=False).status == "infeasible"
+    unrefuted = lean.solve(refute=False)
+    assert unrefuted.status == "unknown"
+    assert "on the rung dual-lean" in unrefuted.reason
+    refuted = lean.solve()
+    assert refuted.status == "infeasible"
+    assert refuted.refutation is not None
+
+
+@pytest.mark.parametrize(("states", "rungs"), [(3, ["dual"]), (6, ["dual-lean", "dual"])])
+def test_the_ladder_starts_lean_only_where_the_dual_is_slow(states, rungs):
+    plants = ct.examples.chain(states).consistency_set()
+    problem = ct.DualContractionProblem(plants, 0.1, 2, radius=1, sparse=True)
+    assert [rung for rung, _ in _ladder(problem, "auto")] == rungs
+
+
+def test_a_chain_of_six_is_certified_with_a_quadratic_metric():
+    result = ct.synthesize(ct.examples.chain(6).consistency_set(), 0.1, 2, radius=1, sparse=True)
+    assert (result.status, result.rung, result.W.degree) == ("certified", "dual-lean", 2)
+
+
+def test_lifted_terms_and_powers_of_y_keep_the_duals_multipliers():
+    x = np.random.default_rng(0).uniform(-1, 1, (30, 2))
+    dx = np.column_stack([x[:, 1], np.sin(x[:, 0])])
+    lifted = ct.ConsistencySet(x, dx, terms=["x2", "sin(x1)"], G=[[0], [1]], noise=0.01)
+    for plants, options in (lifted, {}), (ct.examples.chain(2).consistency_set(), {"y_degree": 1}):
+        lean, dual = (
+            counted_size(kind(plants, 0.1, radius=1, sparse=True, **options))
+            for kind in (LeanDualProblem, ct.DualContractionProblem)
+        )
+        assert lean.gram_sides == dual.gram_sides
