@@ -30,7 +30,7 @@ def reopened(result, tmp_path):
     ids=str,
 )
 def test_the_sphere_loses_nothing(options, tmp_path):
-    plants = ct.examples.jet().consistency_set()
+    plants = ct.examples.chain(2).consistency_set()
     tied, whole = (
         kind(plants, 0.5, 2, **options) for kind in (ct.DualContractionProblem, EveryMonomial)
     )
