@@ -2,7 +2,7 @@
 
 import sys
 
-from contraction.cli import main
+from contraction.cli import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import io
 import os
 import sys
@@ -15,6 +16,7 @@ from .flags import in_flag_terms
 from .parser import parse
 
 BAD_INPUT, FAULT, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
+_YOUNG_OBJECTS = 100_000  # between collections; the imports alone make several times as many
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -54,6 +56,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             return FAULT
         _say(f"error: {_cause(error)}")
         return BAD_INPUT
+
+
+def run() -> int:
+    """``main`` for a process that does nothing else, and so may set up the garbage collector."""
+    gc.set_threshold(_YOUNG_OBJECTS)
+    status = main()
+    gc.freeze()  # spares the exit a walk through every module
+    return status
 
 
 def _is_bad_input(error: Exception) -> bool:

@@ -7,7 +7,8 @@ from typing import Any
 
 import clarabel
 import numpy as np
-from scipy import optimize, sparse
+import scipy
+from scipy import sparse
 
 import sosframe as sf
 from contraction.refutation.pointwise import Array
@@ -103,7 +104,7 @@ def vertex_cuts(
     gain = -table[:, -1] if table[:, -1].any() else np.array([c["kind"] == "metric" for c in cuts])
     left, sizes, _ = np.linalg.svd(table[:, :-1], full_matrices=False)
     basis = left[:, sizes > 1e-11 * sizes[0]].T * np.sqrt(len(table))
-    found = optimize.linprog(
+    found = scipy.optimize.linprog(
         rng.uniform(1, 2, len(table)),
         A_eq=np.vstack([basis, gain / np.abs(gain).max()]),
         b_eq=np.eye(len(basis) + 1)[-1],
