@@ -1,7 +1,8 @@
 """Dense plants, in which every state acts on every other, against a small problem on the dual.
 
 Each time is that of whole processes: `contraction synthesize`, and then `contraction verify`
-against the data. The baseline is `synthesize` alone, on three states with a quadratic metric.
+against the data. The baseline is `synthesize` alone, on three states with a quadratic metric;
+this code should take half its time.
 """
 
 from __future__ import annotations
@@ -57,7 +58,8 @@ def _run(folder: Path, *words: Any) -> np.ndarray:
     return np.array([time.perf_counter() - start, cpu, usage.ru_maxrss / 1e3])
 
 
-def _baseline(name: str, scratch: Path) -> np.ndarray:
+def _three(name: str, scratch: Path) -> np.ndarray:
+    """The least times of the three-state case, by turns on the baseline and on this code."""
     folder = Path(name).resolve()
     if not (folder / "contraction").is_dir():
         folder, archive = scratch / "baseline", scratch / "baseline.tar"
@@ -65,7 +67,8 @@ def _baseline(name: str, scratch: Path) -> np.ndarray:
         folder.mkdir()
         subprocess.run(["tar", "-xf", archive, "-C", folder], check=True)
     flags = f"{_THREE} --radius 2 --metric-degree 2 --quiet".split()
-    return np.min([_run(folder, "synthesize", CASES / "three.csv", *flags) for _ in range(2)], 0)
+    words = ("synthesize", CASES / "three.csv", *flags)
+    return np.min([[_run(code, *words)[:2] for code in (folder, ROOT)] for _ in range(5)], 0)
 
 
 def _measure(n: int, data: Path, noise: float, scratch: Path) -> tuple[np.ndarray, Any]:
@@ -85,11 +88,13 @@ def main() -> int:
     parser.add_argument("--baseline", default="1610755", help="a checkout's folder, or a commit")
     parser.add_argument("--cases", type=Path, default=CASES, help="the folder of denseN.csv")
     parser.add_argument("--states", type=int, nargs="+", default=[*TARGETS])
-    arguments, rows, missed = parser.parse_args(), [], False
+    arguments, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
-        unit = _baseline(arguments.baseline, scratch)[:2]
+        unit, now = _three(arguments.baseline, scratch)
         print(f"baseline: {unit[0]:.2f} s, of which {unit[1]:.2f} s CPU", flush=True)
+        print(f"the same case now: {now[0]:.2f} s, or {now[0] / unit[0]:.3f} times", flush=True)
+        missed = now[0] > unit[0] / 2
         for n in arguments.states:
             noise, allowed, reference = TARGETS.get(n, (0.04 / n, 100, None))
             if not (data := arguments.cases.resolve() / f"dense{n}.csv").exists():
