@@ -6,8 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 
 from sosframe.conic.standard import StandardForm, joined, rescaled
+from sosframe.solvers.tolerances import STEP
 
 
 class Cone:
@@ -102,11 +104,22 @@ class Scaling:
         pairs = zip(self.roots, cone.matrices(vector), strict=True)
         return cone.pack(self.ratio * vector[: cone.linear], [r @ m @ r.mT for r, m in pairs])
 
-    def spectrum(self, step: np.ndarray) -> tuple[float, float]:
-        """The extreme eigenvalues of Λ^-½ step Λ^-½: Λ + α·step is definite while 1 + α·low > 0."""
-        cone = self.cone
+    def lowest(self, step: np.ndarray) -> float:
+        """min(0, least eigenvalue of Λ^-½ step Λ^-½): Λ + α·step is definite while 1 + α·it > 0."""
         relative = step / self._geometric
-        values = cone.pack(
-            relative[: cone.linear], [np.linalg.eigvalsh(m) for m in cone.matrices(relative)]
-        )
-        return float(values.min(initial=0.0)), float(values.max(initial=-1.0))
+        low = float(relative[: self.cone.linear].min(initial=0.0))
+        for stack in self.cone.matrices(relative):
+            low = _least_eigenvalue(stack, low)
+        return low
+
+
+def _least_eigenvalue(stack: np.ndarray, low: float) -> float:
+    """The least of ``low`` and the eigenvalues of some symmetric matrices."""
+    if stack.shape[1] < STEP.screened_side or len(stack) == 1:
+        return float(np.linalg.eigvalsh(stack).min(initial=low))
+    # A Cholesky factor shows at a fraction of the cost that a matrix has no lower eigenvalue.
+    identity = np.eye(stack.shape[1])
+    for matrix in stack[np.argsort(np.trace(stack, axis1=1, axis2=2))]:
+        if lapack.dpotrf((matrix - low * identity).T, clean=0, overwrite_a=1)[1]:
+            low = float(np.linalg.eigvalsh(matrix).min(initial=low))
+    return low

@@ -114,7 +114,7 @@ class Iterate:
             self.primal_error, np.zeros(len(self.s)), nothing, STEP.projection_accuracy * self.tau
         )
         self.newton.shortfall = shortfall
-        if self.newton.scaling.spectrum(step.scaled)[0] < -STEP.to_boundary:
+        if self.newton.scaling.lowest(step.scaled) < -STEP.to_boundary:
             return None
         return self.model.standard(self.x + step.x, self.s + step.s) / self.tau
 
@@ -155,8 +155,8 @@ class Iterate:
         step, d_tau, d_kappa = direction(
             1.0, -scaling.point, -tau * kappa, STEP.predictor_slack * accuracy
         )
-        low, high = scaling.spectrum(step.scaled)
-        length = min(1.0, _reach(min(low, -1 - high, d_tau / tau, d_kappa / kappa)))
+        low = min(scaling.lowest(step.scaled), scaling.lowest(-scaling.point - step.scaled))
+        length = min(1.0, _reach(min(low, d_tau / tau, d_kappa / kappa)))
         # Mehrotra's rule: the shorter the affine step, the more the next one is centred.
         sigma = max((1 - length) ** 2 * min(1 - length, STEP.sigma_knee), least_mu / mu)
         sigma = min(max(sigma, STEP.sigma_range[0]), STEP.sigma_range[1])
@@ -167,7 +167,7 @@ class Iterate:
             step, d_tau, d_kappa = direction(1 - sigma, target, pair, accuracy)
             d_z = (1 - sigma) * self.dual_error + d_tau * cone.cost - cone.transposed @ step.y
             scaled_z = scaling.from_dual(d_z)
-            low = min(scaling.spectrum(step.scaled)[0], scaling.spectrum(scaled_z)[0])
+            low = min(scaling.lowest(step.scaled), scaling.lowest(scaled_z))
             further = _reach(min(low, d_tau / tau, d_kappa / kappa))
             if further < STEP.least_gain * reach:
                 break
@@ -199,12 +199,12 @@ class Iterate:
         free_error = share * self.free_error
         target = mu * cone.identity / scaling.means - scaling.point
         step = newton.solve(self.primal_error, free_error, target - dual_error, accuracy)
-        reach = min(1.0, _reach(scaling.spectrum(step.scaled)[0]))
+        reach = min(1.0, _reach(scaling.lowest(step.scaled)))
         target = self._target(mu, reach * step.scaled, target - step.scaled)
         step = newton.solve(self.primal_error, free_error, target - dual_error, accuracy)
         d_z = share * self.dual_error - cone.transposed @ step.y
-        forth = min(1.0, STEP.to_boundary * _reach(scaling.spectrum(step.scaled)[0]))
-        back = min(1.0, STEP.to_boundary * _reach(scaling.spectrum(scaling.from_dual(d_z))[0]))
+        forth = min(1.0, STEP.to_boundary * _reach(scaling.lowest(step.scaled)))
+        back = min(1.0, STEP.to_boundary * _reach(scaling.lowest(scaling.from_dual(d_z))))
         primal = (cone.symmetric(self.x + forth * step.x), self.s + forth * step.s)
         dual = (self.y + back * step.y, self.z + back * d_z)
         return Iterate(model, primal, dual, self.tau, self.kappa), forth

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sosframe.conic.standard import standard_form
-from sosframe.solvers.structured.cones import Scaling
+from sosframe.solvers.structured.cones import Scaling, _least_eigenvalue
 from sosframe.solvers.structured.fronts import FrontalFactor, add_block, plan_fronts
 from sosframe.solvers.structured.iterate import Iterate
 from sosframe.solvers.structured.newton import Newton, SplitForm
@@ -26,7 +26,15 @@ def test_the_scaling_takes_both_points_to_one(model):
     scaling = Scaling(model.cone, x, z)
     assert scaling.from_dual(z) == pytest.approx(scaling.point, abs=1e-9)
     assert scaling.to_primal(scaling.point) == pytest.approx(x, abs=1e-9)
-    assert scaling.spectrum(-0.5 * scaling.point) == pytest.approx((-0.5, -0.5))
+    assert scaling.lowest(-0.5 * scaling.point) == pytest.approx(-0.5)
+
+
+@pytest.mark.parametrize("shift", [0, 100])
+@pytest.mark.parametrize("side", [3, 16, 40])
+def test_screening_finds_the_least_eigenvalue(side, shift):
+    stack = np.random.default_rng(side).normal(size=(30, side, side))
+    stack = stack + stack.mT + shift * np.eye(side)
+    assert _least_eigenvalue(stack, 0.0) == pytest.approx(min(np.linalg.eigvalsh(stack).min(), 0))
 
 
 def test_both_factors_are_of_the_schur_complement(model):
