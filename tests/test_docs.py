@@ -1,4 +1,5 @@
 import json
+import pkgutil
 import re
 import shlex
 from pathlib import Path
@@ -37,7 +38,9 @@ def test_links_lead_somewhere(page):
     ):
         target = page.parent / path if path else page
         assert target.exists(), path
-        if anchor:
+        if anchor and target.name == "reference.md":  # its anchors are the public names
+            pkgutil.resolve_name(anchor)
+        elif anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
