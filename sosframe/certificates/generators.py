@@ -20,6 +20,9 @@ from sosframe.polynomials.table import TermTable
 
 MAX_ORDER = 360  # of a generator that does more than permute the indeterminates and their signs
 ROUND_OFF = 1e-11  # the relative difference between floats that counts as none
+_HUGE = 1e100  # products of generators are clipped here, so that the next stays finite
+_DRIFT = 1e-8  # the relative move of the centre that shows a translation
+_GROWTH = 1e8  # a product this much larger than the generators shows an infinite group
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +52,7 @@ class GroupGenerator:
         for _ in range(MAX_ORDER):
             if np.abs(power - np.eye(len(matrix))).max() <= ROUND_OFF * np.abs(matrix).max():
                 return found
-            power = (power @ matrix).clip(-1e100, 1e100)
+            power = (power @ matrix).clip(-_HUGE, _HUGE)
         raise ModelError(
             f"the generator {found} is in no finite group, or has an order above {MAX_ORDER}; "
             "give irrational coefficients to full precision"
@@ -111,11 +114,11 @@ def require_bounded(generators: Sequence[GroupGenerator]) -> None:
     product = np.eye(len(names) + 1)
     sizes = []
     for index in np.random.default_rng(0).integers(len(matrices), size=4000):
-        product = (product @ matrices[index]).clip(-1e100, 1e100)
+        product = (product @ matrices[index]).clip(-_HUGE, _HUGE)
         sizes.append(np.abs(product).max())
     # A finite group fixes a point, the mean of an orbit; translations grow too slowly to be seen.
     moves = np.vstack([M[1:] - np.eye(len(M))[1:] for M in matrices])
     center = np.linalg.lstsq(moves[:, 1:], -moves[:, 0])[0]
-    drift = np.abs(moves @ np.append(1.0, center)).max() > 1e-8 * np.abs(moves).max()
-    if drift or max(sizes) > 1e8 * max(np.abs(M).max() for M in matrices):
+    drift = np.abs(moves @ np.append(1.0, center)).max() > _DRIFT * np.abs(moves).max()
+    if drift or max(sizes) > _GROWTH * max(np.abs(M).max() for M in matrices):
         raise ModelError("the generators do not generate a finite group")

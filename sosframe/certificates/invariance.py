@@ -16,6 +16,7 @@ from sosframe.polynomials.table import TermTable
 from sosframe.polynomials.text import monomial_text
 
 _CANCELLED = 1e-14  # what is left, beside the largest coefficient, where floats should cancel
+_ALIKE = 1e-9  # unit rows with a cosine this near 1 are compared entry by entry
 
 
 def require_invariant(claim: Claim, generator: GroupGenerator) -> None:
@@ -63,7 +64,7 @@ def permutation(listed: Sequence[Any], generator: GroupGenerator) -> tuple[list[
     free = np.ones(len(listed), bool)  # an inequality may be listed twice
     images = []
     for i, likeness in enumerate((after @ before.T).toarray()):
-        near = np.flatnonzero((likeness > 1 - 1e-9) | (norms[0] + norms[1, i] == 0))
+        near = np.flatnonzero((likeness > 1 - _ALIKE) | (norms[0] + norms[1, i] == 0))
         same = [j for j in near if not (abs(after[[i]] - before[[j]]).data > ROUND_OFF).any()]
         if not (same := [j for j in same if free[j]]):
             raise ModelError(

@@ -13,6 +13,8 @@ from sosframe.polynomials.table import TermTable
 
 _PAIRS_SIDE = 1500  # the longest basis whose products are all formed
 _HULL_SIDE = 300  # past this, cutting by the polytope first is the quicker way
+_OFF_PLANE = 1e-9  # a monomial this near an LP's cutting plane is kept
+_ROUND_OFF = 1e-12  # in a sum of a few unit fractions
 
 
 def newton_basis(polynomial: Any) -> PolyMatrix:
@@ -76,7 +78,7 @@ def _inside_hull(basis: Monomials, terms: Monomials) -> Monomials:
             cost = np.append(-doubled[index], 1)
             plane = linprog(cost, A_ub=planes, b_ub=np.zeros(len(points)), bounds=bounds).x
             if plane is not None:
-                inside &= doubled @ plane[:-1] <= (points @ plane[:-1]).max() + 1e-9
+                inside &= doubled @ plane[:-1] <= (points @ plane[:-1]).max() + _OFF_PLANE
     return basis.take(inside)
 
 
@@ -91,7 +93,7 @@ def _inside_simplex(basis: Monomials, terms: Monomials) -> np.ndarray:
     share = np.divide(2, highest, out=np.full(len(highest), np.inf), where=highest > 0)
     share[-1] = 0
     total = share[basis.words].sum(axis=1)
-    return (total <= 1 + 1e-12) & ((total >= 1 - 1e-12) | (terms.degrees.min() == 0))
+    return (total <= 1 + _ROUND_OFF) & ((total >= 1 - _ROUND_OFF) | (terms.degrees.min() == 0))
 
 
 def _without_zero_diagonals(basis: Monomials, terms: Monomials) -> Monomials:

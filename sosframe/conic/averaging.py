@@ -13,6 +13,7 @@ MAX_COUPLED = 2500  # coordinates that a group may mix, unless it only permutes 
 _SWEEPS = 20_000
 _SETTLED = 2e-15  # the relative change in a sweep at which a mean is reached
 _FIXED = 1e-9  # how little a fixed vector moves
+_ROUND_OFF = 1e-14  # in an entry of a unit singular vector
 
 
 def components(actions: Sequence[sparse.csr_array]) -> np.ndarray:
@@ -69,7 +70,7 @@ class Averaging:
         moves = np.vstack([a[at][:, at].toarray() - np.eye(len(at)) for a in self._actions])
         _, values, vectors = np.linalg.svd(moves, full_matrices=False)
         fixed = vectors[values <= _FIXED * max(values[0], 1.0)]
-        row, column = np.nonzero(np.abs(fixed) > 1e-14)
+        row, column = np.nonzero(np.abs(fixed) > _ROUND_OFF)
         shape = len(fixed), len(self._labels)
         return sparse.csr_array((fixed[row, column], (row, at[column])), shape)
 

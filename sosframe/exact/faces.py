@@ -19,6 +19,9 @@ from sosframe.program.solution import Solution
 
 _TOLERANCES = (1e-10, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
 _CUTS = 4  # how many of the widest gaps in the spectrum are tried as the edge of the kernel
+_LEAST_LOAD = 1e-6  # of the heaviest constraint, for one whose terms all vanish
+_VANISHED = 1e-8  # of its unit, below which an unknown is no measure of itself
+_LEAST_ERROR = 1e-14  # in an eigenvalue, when none is negative
 
 
 def first_face(statement: ExactProgram, solution: Solution) -> Face:
@@ -91,17 +94,17 @@ def _units(system: System) -> Iterator[np.ndarray]:
     sizes = abs(system.matrix)
     loads = np.zeros(system.owners.max(initial=0) + 1)
     np.maximum.at(loads, system.owners, sizes @ x)
-    loads = np.maximum(loads, 1e-6 * loads.max() or 1.0)
+    loads = np.maximum(loads, _LEAST_LOAD * loads.max() or 1.0)
     shares = sparse.csc_array(sparse.diags_array(1 / loads[system.owners]) @ sizes).sum(axis=0)
     units = 1 / np.where(shares > 0, shares, 1.0)
     yield units
-    yield np.where(x > 1e-8 * units, x, units)
+    yield np.where(x > _VANISHED * units, x, units)
 
 
 def _cuts(values: np.ndarray) -> list[float]:
     """The middles of the widest gaps, on a log scale, below the eigenvalues that plainly count."""
     # The most negative eigenvalue measures the error, below which no gap means anything.
-    floor = max(-values.min(initial=0.0), 1e-14)
+    floor = max(-values.min(initial=0.0), _LEAST_ERROR)
     logs = np.log10(np.sort(np.maximum(np.append(values, 1.0), floor)))
     gaps = np.where(logs[:-1] < -3, np.diff(logs), 0.0)
     widest = [i for i in np.argsort(-gaps)[:_CUTS] if gaps[i] > 0.7]

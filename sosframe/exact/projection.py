@@ -16,6 +16,11 @@ from sosframe.exact.semidefinite import rational
 from sosframe.exact.system import System
 
 _FEW_UNKNOWNS = 1500  # up to here, coarse roundings are tried first for their short numbers
+_FLOAT_SLACK = 1e-9  # how far outside the cone a point may be, and still be rounded
+_EXACT_SLACK = 1e-13  # the same for a rounded point, before its exact check
+_SCALAR_ROOM = 1e-6  # the least room of a scalar, relative to the largest
+_GRAM_ROOM = 1e-20  # the least room of a diagonal entry, relative to its block
+_SHIFT = 1e-15  # of the normal equations, whose rows have unit size
 
 
 class Projection:
@@ -51,7 +56,7 @@ class Projection:
             return
         for bits in (2, 5, 10, 16, 24) if len(x) <= _FEW_UNKNOWNS else ():
             yield from self._completed(_rounded(x, self._whole, bits))
-        if not self._plausible(x, 1e-9):
+        if not self._plausible(x, _FLOAT_SLACK):
             return
         point = _rounded(x, self._room, 46)
         yield from self._completed(point)
@@ -63,7 +68,7 @@ class Projection:
 
     def _completed(self, point: Sequence[fmpq]) -> Iterator[list[fmpq]]:
         exact = self.pivots.solve(point, self.system.residual(point))
-        if exact is not None and self._plausible(np.array([float(x) for x in exact]), 1e-13):
+        if exact is not None and self._plausible(np.array([float(x) for x in exact]), _EXACT_SLACK):
             yield exact
 
     def _plausible(self, x: np.ndarray, slack: float) -> bool:
@@ -83,12 +88,12 @@ class Projection:
         room = np.ones(len(x))
         whole = np.ones(len(x))
         whole[:count] = x[:count].max(initial=0.0) or 1.0
-        room[:count] = np.maximum(x[:count], 1e-6 * whole[:count])
+        room[:count] = np.maximum(x[:count], _SCALAR_ROOM * whole[:count])
         signed = [i for i in self.system.statement.nonnegative if x[i]]
         room[signed] = x[signed]
         for _, place in self.system.face.spans():
             whole[place] = size = x[place].max() or 1.0
-            roots = np.sqrt(np.maximum(x[place.diagonal()], 1e-20 * size))
+            roots = np.sqrt(np.maximum(x[place.diagonal()], _GRAM_ROOM * size))
             room[place] = np.outer(roots, roots)
         return room, whole
 
@@ -99,7 +104,7 @@ class Projection:
         norms = abs(reach).sum(axis=1)
         reach = sparse.csr_array(sparse.diags_array(1 / norms) @ reach)
         # The shift keeps the factorisation from breaking down, and `_step` refines it away.
-        normal = sparse.csc_array(reach @ reach.T + 1e-15 * sparse.eye_array(len(rows)))
+        normal = sparse.csc_array(reach @ reach.T + _SHIFT * sparse.eye_array(len(rows)))
         factor = splu(normal, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
         return rows, norms, reach, factor
 

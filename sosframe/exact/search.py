@@ -31,6 +31,8 @@ from sosframe.solvers import solve_conic
 BACKOFFS = (1e-6, 1e-4, 1e-2)  # the default ladder, as shares of the objective's size
 _SOLVES = 12  # on smaller faces, for one level of the objective
 _GUESSES = 24  # at a smaller face, from one point
+_TOLERANCES = (1e-8, 1e-5)  # of a solve, and of its second try
+_WIDTHS = (1e-8, 1e-6, 1e-5)  # relative, within which an optimum is matched to a fraction
 
 
 class ProofSearch:
@@ -70,7 +72,7 @@ class ProofSearch:
 
     def _solve(self, solve: Callable[..., Any], **options: Any) -> Any:
         """A rough point is still worth rounding, so a failed solve is asked again for less."""
-        for tolerance in (1e-8, 1e-5):
+        for tolerance in _TOLERANCES:
             limit = max(self._time_left, 1e-9)
             answer = solve(self.solver, tolerance=tolerance, time_limit=limit, **options)
             if answer.status != "unknown":
@@ -100,7 +102,7 @@ class ProofSearch:
         optimum = Fraction(best.objective or 0.0)
         if not allowed:
             self.failure = "the optimum is not a simple fraction"
-            widths = (Fraction(share * size) for share in (1e-8, 1e-6, 1e-5))
+            widths = (Fraction(share * size) for share in _WIDTHS)
             guesses = (recognised(optimum, width) for width in widths)
             for level in dict.fromkeys(guess for guess in guesses if guess is not None):
                 yield best, level

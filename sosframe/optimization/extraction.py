@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sosframe.optimization.lines import Lines
-from sosframe.optimization.local import LocalProblem
+from sosframe.optimization.local import ROUND_OFF, LocalProblem
 from sosframe.program.duals.candidates import MAX_POINTS, Candidates, candidates
 from sosframe.program.duals.moments import Moments
 
@@ -16,6 +16,10 @@ _MAX_SEARCHED = 10  # indeterminates up to which lines are searched for further 
 _RANDOM_LINES = 8  # through each minimiser, beside the axes
 _DESCENTS = 12  # that may find nothing new in a row
 _TIE = 1e-2  # how far above the others a point of that search may be, as a share of the allowance
+_LEVEL_NOISE = 1e-13  # of the objective's terms: values that differ by less are level
+_VALUE_NOISE = 1e-14  # of the objective's terms: the round-off in one value
+_FAR = 1e8  # a start beyond this is no guess at a minimiser
+_APART = 1e-5  # the relative distance below which two minimisers are one
 
 
 @dataclass
@@ -99,23 +103,23 @@ class Extractor:
         return self.problem.value(point) <= level + self._noise(point)
 
     def _noise(self, point: np.ndarray) -> float:
-        return 1e-13 * self.problem.objective.sizes(point)[0]
+        return _LEVEL_NOISE * self.problem.objective.sizes(point)[0]
 
     def _attains(self, point: np.ndarray) -> bool:
         problem = self.problem
         if not problem.feasible(point):
             return False
         value = problem.value(point)
-        noise = 1e-14 * problem.objective.sizes(point)[0]
+        noise = _VALUE_NOISE * problem.objective.sizes(point)[0]
         if noise > self.allowed:  # so far out that the value is lost in round-off
             return False
-        if problem.feasible(point, 1e-14):
+        if problem.feasible(point, ROUND_OFF):
             self.found.lowest = min(self.found.lowest, value)
         # A point far below the bound is outside the set, however nearly it meets the constraints.
         return abs(value - self.bound) <= self.allowed
 
     def _checked(self, start: np.ndarray) -> np.ndarray | None:
-        if not np.abs(start).max(initial=0.0) < 1e8:
+        if not np.abs(start).max(initial=0.0) < _FAR:
             return None
         return next((u for u in (self.problem.descend(start), start) if self._attains(u)), None)
 
@@ -131,7 +135,7 @@ class Extractor:
         nearest = points[distances.argmin()]
         # The shares are irrational, so as to miss the minimisers of a regular grid.
         levels = (self._level(point, nearest, share) for share in (0.5**0.5, 1 / np.pi))
-        return bool(distances.min() > 1e-5) and not all(levels)
+        return bool(distances.min() > _APART) and not all(levels)
 
     def _level(self, one: np.ndarray, two: np.ndarray, share: float) -> bool:
         """Whether a point between two others is in the set, and no higher than both."""

@@ -12,6 +12,9 @@ from numpy.polynomial import polynomial
 
 from sosframe.polynomials.table import TermTable
 
+_REAL = 1e-3  # the relative imaginary part up to which a root counts as real
+_SAME = 1e-5  # a shorter step is the point itself
+
 
 class Lines:
     """Lines through a scalar polynomial, whose points have a coordinate for each of ``names``."""
@@ -34,7 +37,7 @@ class Lines:
             return
         roots = polynomial.polyroots(slope)
         # Round-off can push a pair of close real roots off the axis.
-        steps = np.unique(roots.real[np.abs(roots.imag) <= 1e-3 * (1 + np.abs(roots))])
+        steps = np.unique(roots.real[np.abs(roots.imag) <= _REAL * (1 + np.abs(roots))])
         rising = polynomial.polyval(steps, polynomial.polyder(slope)) >= 0
-        for step in steps[rising & (np.abs(steps) > 1e-5)]:
+        for step in steps[rising & (np.abs(steps) > _SAME)]:
             yield point + step * direction

@@ -16,6 +16,11 @@ from sosframe.sets import SemialgebraicSet
 
 _SLACK = 1e-8  # how far a point may miss a constraint, relative to its terms
 _MAX_DENSE = 150  # indeterminates up to which descent may use dense matrices
+ROUND_OFF = 1e-14  # a relative miss that evaluation alone explains
+_LEAST_TERMS = 1e-3  # of a constraint's unit, for points at which all its terms vanish
+_HUGE = 1e150  # values are clipped here, so that their squares stay finite
+_ASTRAY = 1e6  # a point beyond this is not brought back to the set
+_ACTIVE = 1e-10  # a constraint with less slack is held while others are restored
 
 
 class _Function:
@@ -40,7 +45,7 @@ class _Function:
 
     def _entries(self, point: np.ndarray) -> np.ndarray:
         total = np.bincount(self.table.entry, self._terms(self.table, point), self._count)
-        return np.nan_to_num(total.reshape(self.shape), nan=np.inf).clip(-1e150, 1e150)
+        return np.nan_to_num(total.reshape(self.shape), nan=np.inf).clip(-_HUGE, _HUGE)
 
     def values(self, point: np.ndarray) -> np.ndarray:
         entries = self._entries(point)
@@ -88,7 +93,9 @@ class LocalProblem:
         for kind, function in self._constraints:
             values = function.values(point)
             misses = np.abs(values) if kind == "eq" else -values
-            if not (misses <= slack * (function.sizes(point) + 1e-3 * function.units)).all():
+            if not (
+                misses <= slack * (function.sizes(point) + _LEAST_TERMS * function.units)
+            ).all():
                 return False
         return bool(np.isfinite(point).all())
 
@@ -126,7 +133,7 @@ class LocalProblem:
         from scipy.sparse.linalg import lsqr
 
         for _ in range(8):
-            if self.feasible(point, 1e-14) or not np.abs(point).max() < 1e6:
+            if self.feasible(point, ROUND_OFF) or not np.abs(point).max() < _ASTRAY:
                 break
             rows = []
             misses: list[Any] = []
@@ -134,7 +141,7 @@ class LocalProblem:
                 values = f.values(point) / f.units
                 slopes = sparse.csr_array(f.jacobian(point))
                 slopes.data /= f.units.repeat(np.diff(slopes.indptr))
-                active = (values < 1e-10) | (kind == "eq")
+                active = (values < _ACTIVE) | (kind == "eq")
                 rows.append(slopes if active.all() else slopes[active])
                 misses.extend(values[active])
             stacked = rows[0] if len(rows) == 1 else sparse.vstack(rows)

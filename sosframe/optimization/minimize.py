@@ -24,6 +24,8 @@ from sosframe.sets import Ball, Box, Domain
 if TYPE_CHECKING:
     from sosframe.program.duals.moments import Moments
 
+_FINER = 1e-3  # of the tolerance, for a second solve once a point refutes the bound
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Minimum:
@@ -189,7 +191,7 @@ def least(
     result = attempt(tolerance, time_limit)
     left = None if time_limit is None else start + time_limit - time.monotonic()
     if _refuted(result) and (left is None or left > 0):
-        finer = attempt(1e-3 * tolerance, left)
+        finer = attempt(_FINER * tolerance, left)
         result = finer if finer.status == "solved" else result
     if _refuted(result):
         reason = (

@@ -21,6 +21,8 @@ from sosframe.program.actions import group_action
 from sosframe.program.assembly import Equations, match_identity, match_squares
 from sosframe.sets import Domain, as_set
 
+_EIGENVALUE_ERROR = 1e-12  # relative to a matrix inequality's entries
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Constraint:
@@ -122,6 +124,8 @@ def at_origin(statement: PolyMatrix, claim: Claim) -> PolyMatrix | None:
     domain = claim.domain
     origin = np.zeros(len(claim.domain.variables))
     sizes = [np.abs(G.evaluate(origin, domain.variables)).max() for G in domain.matrix_inequalities]
-    if claim.constrained and domain.contains(origin, tolerance=1e-12 * max(sizes, default=0.0)):
+    if claim.constrained and domain.contains(
+        origin, tolerance=_EIGENVALUE_ERROR * max(sizes, default=0.0)
+    ):
         return statement.subs(dict.fromkeys(statement.variables, 0.0))
     return None

@@ -24,6 +24,8 @@ from sosframe.program.duals.share import DualShare
 from sosframe.program.epigraphs import ConvexGoal
 from sosframe.program.objectives import Objective
 
+_BLAMED = 1e-6  # of the largest gain along a ray, from which a variable is named as its cause
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
@@ -122,7 +124,7 @@ class Solution:
             return np.zeros(0, int)
         gains = np.abs(table.value * np.append(0.0, ray.scalars)[table.column])
         order = np.argsort(-gains, kind="stable")
-        return table.column[order[gains[order] > 1e-6 * gains.max(initial=0.0)]] - 1
+        return table.column[order[gains[order] > _BLAMED * gains.max(initial=0.0)]] - 1
 
     @property
     def objective(self) -> float | None:

@@ -16,6 +16,9 @@ from sosframe.polynomials.fingerprints import fingerprints, positions
 from sosframe.polynomials.monomials import Monomials
 from sosframe.program.duals.moments import Moments
 
+_APART = 1e-4  # the least relative gap between eigenvalues that separates two atoms
+_RANK = 1e-5  # of the largest singular value, below which one counts as zero
+
 
 class MomentMatrix:
     """The moments on a graded basis that starts with 1. Points have a column per ``variables``."""
@@ -97,7 +100,7 @@ class MomentMatrix:
             # The multiplications commute, so a generic mixture has their common eigenvectors,
             # provided that its eigenvalues are apart.
             values, vectors = np.linalg.eigh(mixture + mixture.T)
-            if np.diff(values).min() <= 1e-4 * np.abs(values).max():
+            if np.diff(values).min() <= _APART * np.abs(values).max():
                 return None
             V = V @ vectors
         V = V[:, np.abs(V[0]) > 1e-9]
@@ -119,7 +122,7 @@ class MomentMatrix:
             rows = np.flatnonzero(whole[k])
             sizes = self._sizes[rows, None]
             image = shifts[k * end + rows] @ V
-            action, _, found, _ = np.linalg.lstsq(V[rows] / sizes, image / sizes, rcond=1e-5)
+            action, _, found, _ = np.linalg.lstsq(V[rows] / sizes, image / sizes, rcond=_RANK)
             actions += [action] * int(found == rank)
         weights = np.random.default_rng(0).uniform(0.5, 1.5, len(actions))
         return np.tensordot(weights, actions, 1) if actions else None
