@@ -12,7 +12,11 @@ validation:
 theme:
   name: material
   font: false
+extra_css: [docs/site/width.css]
+extra_javascript: [docs/site/mathjax.js]
 markdown_extensions:
+  - pymdownx.betterem: # a star after a letter, as in x*, starts no italics
+      smart_enable: all
   - pymdownx.superfences
   - toc:
       permalink: true
