@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import contraction as ct
 import sosframe as sf
@@ -114,3 +116,12 @@ def test_lifted_terms_and_powers_of_y_keep_the_duals_multipliers():
             for kind in (LeanDualProblem, ct.DualContractionProblem)
         )
         assert lean.gram_sides == dual.gram_sides
+
+
+@settings(max_examples=25, derandomize=True, deadline=None)
+@given(st.floats(0.01, 100))
+def test_the_tied_square_cancels_exactly_at_any_radius(radius):
+    """What round-off left of it would be equations, which could make a program infeasible."""
+    plants = ct.examples.chain(2).consistency_set()
+    problem = ct.DualContractionProblem(plants, 0.1, 2, radius=radius)
+    assert problem.program().size().equations == counted_size(problem).equations
