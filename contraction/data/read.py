@@ -51,7 +51,8 @@ def read_samples(
         states: The columns of x; by default x1, x2, ….
         derivatives: The columns of dx/dt; by default dx1, dx2, …. An empty list leaves them out.
         inputs: The columns of u; by default u1, u2, …. An empty list leaves them out.
-        time: The column of time stamps. Without derivatives, "t" or "time" is the default.
+        time: The column of time stamps. Without derivatives, the default is one named "t",
+            "time", "timestamp" or "datetime".
         run: The column of run labels. With a time, "run" is the default.
         delimiter: The separator between cells.
         decimal: The decimal mark.

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import sosframe as sf
 from contraction.problems.base import ContractionProblem
 from contraction.problems.claims import Multipliers, Relaxation, RobustClaim
+from contraction.problems.sphere import on_sphere
 
 
 class SchererRelaxation(Relaxation, name="primal"):
@@ -33,14 +35,14 @@ class SchererRelaxation(Relaxation, name="primal"):
         slacks = [row.offsets - row.normals @ f for row, f in rows]
         # The right side of (1), on the bases (2).
         in_plant = sf.monomials([entry for f in claim.z for entry in f], claim.plant_degree)
-        right = Multipliers(claim, slacks, times=in_plant)
+        right = Multipliers(replace(claim, layout=on_sphere(claim.layout)), slacks, times=in_plant)
         return program.add_sos(
             claim.matrix, on=right.domain, certificate=right, symmetry=False, name=claim.name
         )
 
     def size(self, claim: RobustClaim) -> sf.ProgramSize:
         members = [len(row.offsets) for row in claim.plants.rows]
-        return claim.layout.size(members, claim.plant_degree)
+        return on_sphere(claim.layout).size(members, claim.plant_degree)
 
 
 class PrimalSchererProblem(ContractionProblem):

@@ -41,7 +41,8 @@ class Sizes:
     ``paper`` follows the paper's formulas. ``built`` is the program with y eliminated, redundant
     half-spaces dropped and every monomial kept, which ``reduce_bases = False`` assembles.
     ``reduced`` is the default one: its bases omit the states that the condition lacks and, with no
-    region, the monomials outside half its Newton polytope.
+    region, the monomials outside half its Newton polytope. On a ball they omit the square of one
+    state in which it is affine.
     """
 
     paper: PaperSizes

@@ -51,9 +51,11 @@ class SphereLayout(Layout):
             sf.PolyMatrix.from_arrays(exponents, np.eye(len(exponents)), letters)
             for exponents in (*whole, *(row[row[:, self.state] > 0] - unit for row in whole))
         ]
+        powers = np.vstack(whole)[:, self.state]
+        if times is not None:
+            vectors, powers = [sf.kron(v, times) for v in vectors], powers.repeat(len(times))
         plain = sf.GramBasis.of(vectors, len(vectors))
-        same = sparse.eye_array(sum(map(len, whole)), format="csr")
-        held = np.flatnonzero(np.vstack(whole)[:, self.state])
+        same, held = sparse.eye_array(len(powers), format="csr"), np.flatnonzero(powers)
         return replace(plain, transform=sparse.hstack([same, same[:, held]], format="csr"))
 
     def terms(self, families: dict[int, range], times: Any = None) -> list[sf.Term]:

@@ -125,3 +125,20 @@ def test_the_tied_square_cancels_exactly_at_any_radius(radius):
     plants = ct.examples.chain(2).consistency_set()
     problem = ct.DualContractionProblem(plants, 0.1, 2, radius=radius)
     assert problem.program().size().equations == counted_size(problem).equations
+
+
+def test_the_primal_has_the_same_tied_blocks_as_the_dual():
+    x = np.random.default_rng(0).uniform(-1, 1, (20, 2))
+    dx = np.column_stack([x[:, 1] + x[:, 0] ** 2, np.zeros(20)])
+    plants = ct.ConsistencySet(
+        x, dx, terms=["x2,x1^2", "x1"], G=[[0], [1]], noise=0.05, known={("x1", "x2"): 1}
+    )
+    primal, dual = (
+        kind(plants, 0.5, 2, radius=1)
+        for kind in (ct.PrimalSchererProblem, ct.DualContractionProblem)
+    )
+    sides = primal.program().size().gram_sides
+    assert sorted(counted_size(primal).gram_sides) == sorted(sides)
+    assert len(sides) == len(dual.program().size().gram_sides)
+    assert max(sides) == 2 * 5 * 3  # rows, monomials affine in x2, and 1 with two coefficients
+    assert primal.solve().objective == pytest.approx(dual.solve().objective, rel=1e-3)
