@@ -1,4 +1,4 @@
-"""From attempts to an answer: refutations, reasons, and the search for a largest value."""
+"""From attempts to an answer: refutations, and the search for a largest value."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ from typing import Any
 import sosframe as sf
 from contraction import settings
 from contraction.lifting import NotSmoothError
+from contraction.problems import reasons
 from contraction.problems.brackets import largest, largest_below, smallest_above
 from contraction.problems.certification import GAPS, UNBOUNDED, Certifier
-from contraction.problems.options import Options
 from contraction.problems.remedies import remedy
 from contraction.problems.sampled import tunings
 from contraction.problems.steps import Steps
@@ -24,26 +24,6 @@ from contraction.results import ContractionResult, Refutation, Search
 
 REFUTATION_SECONDS = 60.0
 _COSTLY_EQUATIONS = 1000  # from here on, a solve costs several refutations
-_NO_METRIC = "Get better data, shrink the region, lower the rate or raise the metric degree"
-_STEP_RELAXATION = (
-    "No refutation was found, so the relaxation may be at fault: raise multiplier_degree, or try "
-    "the primal"
-)
-_NO_STEP = "Get better data, shrink the region or lower the rate"
-_UNDECIDED = "No refutation was found either, so the problem may be near the edge of feasibility"
-_LOOSE = "The relaxation on ellipsoids is conservative, so that refutes nothing"
-_ENCLOSED = (
-    "If the enclosures are too loose, shrink the region or raise multiplier_degree",
-    "On all states the functions have only ranges: a region allows tighter enclosures",
-)
-_RELAXATION = (
-    "No refutation was found, so the relaxation may be at fault: raise the degree of rho, "
-    "multiplier_degree or y_degree"
-)
-_EVERY_Y = "It looks along directions that no input moves, so it holds for every Y as well"
-_NOT_REFUTED = (
-    "The problem is not refuted: the conditions for limits, cost and sampling are only sufficient"
-)
 
 
 class Run:
@@ -142,23 +122,14 @@ class Run:
             sentences = [*result.plants.sign_ambiguities(), result.reason]
             works = partial(self._works, problem._replaced(rate=result.rate))
             if refutation := self._refutation(problem, result.rate):
-                advice = _NO_STEP if result.plants.step else _NO_METRIC
-                advice += ", or relax the limits" * problem.options.limited
-                sentences[-1:] = [str(refutation), advice]
-                sentences[-1:-1] = [_EVERY_Y] * (result.kind == "Y")
+                sentences[-1:] = [str(refutation), *reasons.refuted(problem.options, result.kind)]
                 result = replace(result, status="infeasible", refutation=refutation)
             elif self.refute and (found := remedy(problem.options, works, lambda: self.late)):
-                sentences[-1:] = [found, _NOT_REFUTED]
+                sentences[-1:] = [found, reasons.NOT_REFUTED]
             elif result.plants.ellipsoidal:
-                sentences.append(_LOOSE)
+                sentences.append(reasons.LOOSE)
             elif self.refute and not self.late:
-                proved = result.status == "infeasible"
-                advice = (
-                    _STEP_RELAXATION if result.plants.step else _RELAXATION + _also(problem.options)
-                )
-                sentences.append(advice if proved else _UNDECIDED)
-                sentences += [_ENCLOSED[result.region is None]] * bool(problem.frame.eta)
-                sentences += [_NOT_REFUTED] * problem.options.uses_Y
+                sentences += reasons.not_refuted(problem.options, result.status)
             rest = (text[0].upper() + text[1:] for text in sentences[1:])
             result = replace(result, reason=". ".join([sentences[0], *rest]))
         return replace(result, timings=self.timings)
@@ -170,6 +141,10 @@ class Run:
                 "the basin is unbounded, since some direction contracts at this rate with no "
                 "input; give a region to bound it"
             )
+        if result.status == "certified" and (
+            doubt := reasons.unbounded_basin(problem.options, result)
+        ):
+            return replace(result, reason=f"{result.reason}. {doubt}")
         return result
 
     def maximize(self, problem: Steps, quantity: str, tolerance: float = 0.01) -> ContractionResult:
@@ -218,7 +193,7 @@ class Run:
             search = Search(quantity, None, failed if result.refutation else None)
             return replace(result, search=search)
         if failed == math.inf and not self.late:
-            raise sf.ModelError(_unbounded(problem.options, quantity, best))
+            raise sf.ModelError(reasons.unbounded_search(problem.options, quantity, best))
         if not self.late and len(results) > 1:
             polished = self._attempt(*variant(best))
             results[best] = polished if polished.status == "certified" else results[best]
@@ -241,18 +216,3 @@ def _smooth(variant: Callable[[float], Any], value: float) -> bool:
 
 def _is_costly(problem: Steps) -> bool:
     return problem.program().size().equations >= _COSTLY_EQUATIONS
-
-
-def _also(options: Options) -> str:
-    if options.region is None:
-        return ". On all states a metric can also fail only at infinity: try a radius"
-    return ", or the bandwidth of sparse" if options.sparse else ""
-
-
-def _unbounded(options: Options, quantity: str, best: float) -> str:
-    found = f"the {quantity} seems unbounded, since {best:.3g} is certified"
-    if quantity == "radius":
-        return f"{found}; solve with no region instead"
-    if quantity != "sample_time" and options.gain_limit is None and options.plants.n_inputs:
-        return f"{found} through high gain; give a gain limit (gain_limit, or --gain-limit)"
-    return found

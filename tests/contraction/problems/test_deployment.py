@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import contraction as ct
 import sosframe as sf
 from benchmarks.deployment import box, cart_and_pole, constant, design, promises, random_design
+from contraction.problems.reasons import not_refuted
 
 Dual = ct.DualContractionProblem
 model = ct.ConsistencySet.from_model
@@ -280,3 +281,32 @@ def test_a_given_y_is_certified_up_to_its_rate_with_its_own_basin():
     assert "slowest rate found is 2," in ct.certify(UNSTABLE, [[4]], [[-12]], 2.01, form="Y").reason
     with pytest.raises(sf.ModelError, match="Y must be a 1 × 2 matrix"):
         ct.certify(SWING, np.eye(2), np.eye(2), 0.5)
+
+
+@pytest.mark.parametrize(
+    ("sides", "axis"),
+    [
+        (["x1 + u1", "-2*x2"], "(0, 1)"),
+        (["x1 + x2 + u1", "-2*x2"], "(-0.333, 1)"),
+        (["x2 + u1", "4*x1"], "(-0.5, 1)"),
+    ],
+)
+def test_a_basin_with_no_end_along_a_stable_mode_says_so(sides, axis):
+    result = Dual(model(sides), 0.5, input_limit=1).maximize("basin")
+    assert result.status == "certified" and f"unbounded along {axis}" in result.reason
+    for bound in ({"overshoot_limit": 10}, {"radius": 1e4}):
+        result = Dual(model(sides), 0.5, input_limit=1, **bound).maximize("basin")
+        assert result.status == "certified" and "unbounded" not in result.reason
+
+
+def test_a_basin_that_is_long_only_by_its_units_is_not_called_unbounded():
+    result = Dual(model(["x1 + u1", "x2 + 2000*u2"]), 0.5, input_limit=1).maximize("basin")
+    assert np.linalg.cond(constant(result.W)) > 1e6
+    assert result.status == "certified" and "unbounded" not in result.reason
+
+
+def test_a_failure_advises_only_options_that_go_with_the_design():
+    stuck = model(["x1 + x1^3", "u1"])
+    for options, refused in (({"integral": "x2"}, "rho"), ({"cost": (1, 1)}, "y_degree")):
+        advice = " ".join(not_refuted(Dual(stuck, 0.5, radius=1, **options).options, "infeasible"))
+        assert "multiplier_degree" in advice and refused not in advice

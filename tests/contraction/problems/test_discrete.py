@@ -4,6 +4,7 @@ import copy
 import json
 import math
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from scipy.linalg import solve_discrete_are
@@ -169,3 +170,35 @@ def test_the_measured_heaters_run_with_lags(shared):
     assert ct.inspect(shared / "tclab.txt", **log).models.candidates[1].held_out < 0.5
     plants = Set.from_file(shared / "tclab.txt", lags=2, terms="1,x1,x2,x3,u1", noise="auto", **log)
     assert abs(plants.step - 1) < 0.01 and plants.n_samples > 590
+
+
+def test_an_infeasible_dual_says_that_a_design_may_exist_and_how_to_find_it():
+    rng, rate = np.random.default_rng(6), 0.85
+    x, u = rng.uniform(-1, 1, (8, 2)), rng.uniform(-1, 1, 8)
+    after = np.c_[x @ [1.2, -0.5] + u + rng.uniform(-0.1, 0.1, 8), x[:, 0]]
+    plants = Set.from_steps(x, after, u, terms="x1,x2,u1; x1", known={("x2", "x1"): 1}, noise=0.1)
+    result = Dual(plants, rate).solve()
+    assert result.status == "infeasible" and result.refutation is None
+    assert result.reason.endswith("a design may exist: try the primal")
+    assert ct.PrimalSchererProblem(plants, rate).solve().status == "certified"
+
+    def dual_margin(rate):
+        """Of the dual's LMIs, with one multiplier for each side of each raw sample."""
+        W, Y, margin = cp.Variable((2, 2), symmetric=True), cp.Variable((1, 2)), cp.Variable()
+        a, d = np.vstack([np.c_[x, u], -np.c_[x, u]]), np.r_[after[:, 0], -after[:, 0]] + 0.1
+        M, e = [cp.Variable((4, 4), PSD=True) for _ in d], np.eye(4)
+
+        def coupling(row, entries):
+            half = e[:, [2 + row]] @ entries @ e[:2]
+            return half + half.T
+
+        equalities = [
+            sum(weight * m for weight, m in zip(column, M, strict=True)) == -coupling(0, entries)
+            for column, entries in zip(a.T, (W[:1], W[1:], Y), strict=True)
+        ]
+        rest = math.exp(-rate) * cp.kron(np.eye(2), W) + coupling(1, W[:1])
+        rest -= sum(weight * m for weight, m in zip(d, M, strict=True))
+        constraints = [*equalities, cp.trace(W) == 1, rest >> margin * e]
+        return cp.Problem(cp.Maximize(margin), constraints).solve("CLARABEL")
+
+    assert dual_margin(rate) < -1e-4 and dual_margin(0.79) > 1e-4
