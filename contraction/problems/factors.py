@@ -11,10 +11,15 @@ import sosframe as sf
 from contraction.problems.claims import RobustClaim
 
 _CLOSE = 1e-9  # a wrong guess below that costs a proof, and can give no wrong one
+_ROUND_OFF = 1e-13  # of the largest coefficient, what cancellation may leave
+_TINY = 1e-300  # in place of a divisor that is zero
 
 
 class OutOfReach(sf.ModelError):
     """A rung does not cover a claim."""
+
+    def __str__(self) -> str:
+        return f'{super().__str__()}; rung="full" has no such need'
 
 
 def probed(expression: Any, seed: int = 0) -> np.ndarray:
@@ -43,8 +48,10 @@ class Factors:
     def __init__(self, claim: RobustClaim) -> None:
         self.claim, plants, rng = claim, claim.plants, np.random.default_rng(0)
         (n, width), xi = plants.known.shape, claim.layout.frame.letters
-        if claim.layout.y_degree or claim.layout.frame.basis is not None:
-            raise OutOfReach("this rung needs y_degree 0, and a region if G is slanted")
+        if claim.layout.y_degree:
+            raise OutOfReach("this rung needs y_degree 0")
+        if claim.layout.frame.basis is not None:
+            raise OutOfReach("this rung needs a region, since G is slanted to the axes")
         counted = np.isnan(plants.known).any(axis=0) | (np.arange(width) < len(plants.dictionary))
         a, b = sf.indeterminates("a", n), sf.indeterminates("b", width)
         base = claim.function(np.zeros((n, width)))
@@ -61,15 +68,18 @@ class Factors:
             halve = 1 - np.eye(len(base))[self.row] / 2
             nu = changes[0, self.row] * halve
             # From D = λνᵀ + νλᵀ, Dν = λ‖ν‖² + ν(λ·ν).
-            along = changes @ nu / max(nu @ nu, 1e-300)
-            self.lam = along - np.outer(along @ nu, nu) / max(2 * nu @ nu, 1e-300)
+            along = changes @ nu / max(nu @ nu, _TINY)
+            self.lam = along - np.outer(along @ nu, nu) / max(2 * nu @ nu, _TINY)
             self.lam[np.abs(self.lam) < _CLOSE * np.abs(self.lam).max(axis=1, keepdims=True)] = 0
             if _match(changes, self.lam, nu) and _match(
                 others, others[:, self.row] * halve, self.lam[0]
             ):
                 break
         else:
-            raise OutOfReach("this rung needs a constant metric, and a claim of its form")
+            raise OutOfReach(
+                f"this rung needs each row of the plant to enter {claim.name} along one fixed "
+                "direction, as it does for a constant metric"
+            )
         self.nu = (first[self.row] * halve).jacobian(b).T
         self.varying = self.nu - self.nu.subs(dict.fromkeys(xi, 0))
 
@@ -78,7 +88,7 @@ class Factors:
         """Without the monomials of which cancellation left only round-off."""
         matrix = sf.PolyMatrix(matrix)
         sizes = np.abs(probed(matrix)).reshape(-1, matrix.size).max(axis=1, initial=0)
-        kept = sizes > 1e-13 * sizes.max(initial=0)
+        kept = sizes > _ROUND_OFF * sizes.max(initial=0)
         if kept.all():
             return matrix
         return (matrix.monomials()[kept] @ matrix.coefficients()[kept]).reshape(matrix.shape)
@@ -95,7 +105,7 @@ class Channels:
         reach = _reach(layout)
         names = [name for name in nu.variables if name in reach]
         if len(names) < len(nu.variables):
-            raise OutOfReach("this rung needs a region on which the terms' slopes are bounded")
+            raise OutOfReach("this rung needs a region, since the terms' slopes are unbounded")
         exponents, values = nu.exponents(names), probed(nu)
         tops = np.prod(np.array([reach[name] for name in names]) ** exponents, axis=1)
         places: list[tuple[int, int]] = []

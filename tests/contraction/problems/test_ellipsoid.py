@@ -6,6 +6,7 @@ import pytest
 import contraction as ct
 import sosframe as sf
 from benchmarks import coverage, dense
+from benchmarks.deployment import box
 from contraction.cli import main
 from contraction.problems import ladder
 from contraction.results.storage import find_fault
@@ -161,6 +162,18 @@ def test_a_metric_that_varies_needs_the_full_rung():
         ct.EllipsoidContractionProblem(JET, 0.5, rung="norm").solve()
     with pytest.raises(sf.ModelError, match="the rung must be"):
         ct.EllipsoidContractionProblem(JET, 0.5, rung="best")
+
+
+def test_the_norm_rung_takes_a_sampled_aircraft_and_each_refusal_names_its_one_cause():
+    plants = ct.examples.vtol().consistency_set()
+    design = {"rung": "norm", "sample_time": 0.02, "input_limit": "0:20,-20:20"}
+    region = box(10, 10, 0.25, 0.5, 0.25, 0.5)
+    result = ct.EllipsoidContractionProblem(plants, 0.3, region=region, **design).solve()
+    assert (result.status, result.rung) == ("certified", "ellipsoid-norm")
+    with pytest.raises(sf.ModelError, match="a region, since the terms' slopes are unbounded"):
+        ct.EllipsoidContractionProblem(plants, 0.3, **design).solve()
+    with pytest.raises(sf.ModelError, match='needs y_degree 0; rung="full"'):
+        ct.EllipsoidContractionProblem(JET, 0.5, radius=1, y_degree=1, rung="norm").solve()
 
 
 def test_a_given_metric_of_twelve_states_is_proved_on_a_cheap_rung():
