@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from numbers import Real
 from typing import Any
 
@@ -10,9 +11,23 @@ import numpy as np
 
 import sosframe as sf
 from contraction.frame import Region
+from contraction.plants import ConsistencySet
 from contraction.plants.terms import state_names
 
 MAX_DEGREE = 20
+_INSTANT = 1e-9  # seconds
+_ASYMMETRY = 1e-10  # relative, between the entries of a given W that should be equal
+
+
+def consistency_set(plants: Any) -> ConsistencySet:
+    if not isinstance(plants, ConsistencySet):
+        raise TypeError(f"plants must be a ConsistencySet, not {type(plants).__name__}")
+    return plants
+
+
+def seconds_left(deadline: float) -> float:
+    """The time limit for a solve that must end by then. It is positive, as a limit must be."""
+    return max(deadline - time.monotonic(), _INSTANT)
 
 
 def degree(value: Any, name: str, *, even: bool = False) -> int:
@@ -82,6 +97,6 @@ def design(
     if foreign := {*W.variables, *rho.variables} - set(names):
         raise sf.ModelError(f"W and rho must be in x1…x{n}, but {min(foreign)} occurs")
     values = W.to_arrays(names)[1]
-    if W.shape != (side, side) or not np.allclose(values, values.mT, rtol=1e-10, atol=0):
+    if W.shape != (side, side) or not np.allclose(values, values.mT, rtol=_ASYMMETRY, atol=0):
         raise sf.ModelError(f"W must be a symmetric {side} × {side} matrix")
     return (W + W.T) * 0.5, rho * 1.0

@@ -65,7 +65,7 @@ class Run:
         other = problem._replaced(**changes)
         if proved:
             return self._attempt(other, other.options.rate).status == "certified"
-        other, left = without_aim(other), max(self.deadline - time.monotonic(), 1e-9)
+        other, left = without_aim(other), settings.seconds_left(self.deadline)
         tried = tunings(other.options.sample_time, other.options.delay)
         programs = (other._replaced(tuning=k).program() for k in tried)
         solutions = (p.solve(self.solver, gap=0.5, time_limit=left) for p in programs)
@@ -76,7 +76,7 @@ class Run:
     ) -> ContractionResult:
         start = time.monotonic()
         solving = {"solver": self.solver, "progress": self.progress}
-        left = max(self.deadline - start, 1e-9)
+        left = settings.seconds_left(self.deadline)
         certifier = Certifier(
             problem.options, problem.condition, problem.method, rate, time_limit=left, **solving
         )

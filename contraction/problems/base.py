@@ -81,14 +81,13 @@ class ContractionProblem(Steps):
         delay: float = 0.0,
         integral: Any = None,
     ) -> None:
-        if not isinstance(plants, ConsistencySet):
-            raise TypeError(f"plants must be a ConsistencySet, not {type(plants).__name__}")
+        n = settings.consistency_set(plants).n_states
         self.options = Options(
             plants,
             rate,
             metric_degree,
             rho_degree,
-            settings.choose_region(plants.n_states, radius, center, whole_region(plants, region)),
+            settings.choose_region(n, radius, center, whole_region(plants, region)),
             multiplier_degree,
             y_degree,
             gain_limit,

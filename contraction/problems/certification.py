@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
+from contraction import settings
 from contraction.conditions import Condition
 from contraction.problems.options import Options
 from contraction.problems.program import ADVICE, ContractionProgram
@@ -79,7 +80,7 @@ class Certifier:
         if self.options.tightness and program.size().equations > MAX_TIGHTENED:
             raise sf.TooLargeError(f"a tighter lifting needs over {MAX_TIGHTENED:,} equations")
         start = time.monotonic()
-        left = max(self.deadline - start, 1e-9)
+        left = settings.seconds_left(self.deadline)
         solution = program.solve(strict=True, gap=gap, time_limit=left, **self.solving)
         self.blank.timings["solve"] += time.monotonic() - start
         return solution

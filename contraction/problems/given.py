@@ -122,9 +122,9 @@ def _sampled(options: Options, W: Any, Y: Any, searched: bool, solving: Any) -> 
 
     def certified(h: float) -> bool:
         for tuning in tunings(h, options.delay):
-            tuned, left = replace(options, sample_time=h, tuning=tuning), end - time.monotonic()
+            tuned, left = replace(options, sample_time=h, tuning=tuning), settings.seconds_left(end)
             certifier = Certifier(
-                tuned, YCondition(), "given", options.rate, time_limit=max(left, 1e-9), **solving
+                tuned, YCondition(), "given", options.rate, time_limit=left, **solving
             )
             results[h] = certifier.design(W, Y, None)
             if results[h].status == "certified":

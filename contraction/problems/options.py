@@ -55,13 +55,12 @@ class Options:
     expected_sizes: Any = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.plants, ConsistencySet):
-            raise TypeError(f"plants must be a ConsistencySet, not {type(self.plants).__name__}")
+        n = settings.consistency_set(self.plants).n_states
         searched = isinstance(self.rate, str) and self.rate == "max"
         bandwidth = 2 * self.sparse if isinstance(self.sparse, bool) else self.sparse
         vars(self).update(
             rate=self.rate if searched else settings.at_least(self.rate, 'rate (or "max")', 0),
-            region=settings.choose_region(self.plants.n_states, None, None, self.region),
+            region=settings.choose_region(n, None, None, self.region),
             metric_degree=settings.degree(self.metric_degree, "metric degree", even=True),
             rho_degree=self.rho_degree and settings.degree(self.rho_degree, "degree of rho"),
             multiplier_degree=self.multiplier_degree

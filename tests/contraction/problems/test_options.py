@@ -196,3 +196,11 @@ def test_a_time_limit_gives_unknown(paper):
 def test_bad_arguments_name_their_cause(paper, options, message):
     with pytest.raises((sf.ModelError, sf.TooLargeError), match=message):
         Dual(paper["jet"], **{"rate": 0.5, **options}).solve()
+
+
+def test_plants_of_another_type_are_refused_when_given_and_when_assigned():
+    problem = ct.ContractionProblem(ct.ConsistencySet.from_model(["-x1"]), 0.5)
+    with pytest.raises(TypeError, match="must be a ConsistencySet, not Plant"):
+        ct.ContractionProblem(ct.Plant(["-x1"]), 0.5, radius=1)
+    with pytest.raises(TypeError, match="must be a ConsistencySet, not Plant"):
+        problem.plants = ct.Plant(["-x1"])
