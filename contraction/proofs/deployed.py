@@ -10,8 +10,17 @@ from typing import Any
 
 from flint import fmpq
 
-from contraction.proofs.budget import afford_terms, matrix, product, times
-from contraction.proofs.matrices import Rows, blocks, identity, multiplied, scaled, summed, turned
+from contraction.proofs.budget import afford_terms, product, times
+from contraction.proofs.matrices import (
+    Rows,
+    blocks,
+    identity,
+    multiplied,
+    negative_semidefinite,
+    scaled,
+    summed,
+    turned,
+)
 from contraction.proofs.sampled import Hold
 from contraction.proofs.statement import (
     Positivity,
@@ -137,6 +146,7 @@ class LoopClaims:
             k, where = exact(asked["gain"]), asked["gain_region"]
             require(k > 0, "the gain limit is not positive")
             require(self.region in (None, where), "the gain is not limited on the result's region")
+            # With W ≻ aI, the gain K = YW⁻¹ has KKᵀ ⪯ YW⁻¹Yᵀ/a. Then take a Schur complement.
             room = blocks([[identity(len(Y), k**2 * a), Y], [turned(Y), W]])
             self.definite("gain", "the gain limit", room, where)
 
@@ -185,9 +195,7 @@ def _root(weights: Any, root: Any) -> Rows:
     Q, C = ([[exact(value) for value in row] for row in part] for part in (weights, root))
     require(turned(Q) == Q, "a weight of the cost is not symmetric")
     excess = summed(Q, scaled(-1, multiplied(turned(C), C))) if C else Q
-    # Descartes: a symmetric matrix is ⪯ 0 iff its characteristic polynomial has no minus sign.
-    covered = all(c >= 0 for c in matrix(excess, passes=len(Q)).charpoly().coeffs())
-    require(covered, "the cost is above the one proved")
+    require(negative_semidefinite(excess), "the cost is above the one proved")
     return C
 
 

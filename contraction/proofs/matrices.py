@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from contraction.proofs.budget import afford_terms, times, total
-from contraction.proofs.statement import dot
+from contraction.proofs.budget import afford_terms, matrix, times, total
+from contraction.proofs.values import dot
 
 Rows = list[list[Any]]
 
@@ -35,3 +35,11 @@ def multiplied(one: Rows, two: Rows) -> Rows:
 def blocks(grid: list[list[Rows]]) -> Rows:
     lines = (rows for parts in grid for rows in zip(*parts, strict=True))
     return [[entry for row in rows for entry in row] for rows in lines]
+
+
+def negative_semidefinite(M: Rows) -> bool:
+    """Whether a symmetric matrix of numbers is ⪯ 0.
+
+    By Descartes' rule, it is if and only if its characteristic polynomial has no minus sign.
+    """
+    return all(c >= 0 for c in matrix(M, passes=len(M)).charpoly().coeffs())

@@ -43,7 +43,7 @@ def _reach(statement: Statement, region: Any) -> dict[int, fmpq]:
 def _ceiling(statement: Statement, nu: Any, reach: dict[int, fmpq]) -> Any:
     """A form in y alone that is at least ν² on the region.
 
-    Write ν = Σ fᵣ(ξ) vᵣ(y), over N distinct vᵣ. Then ν² ≤ N Σ max|fᵣ|² vᵣ².
+    Write ν = Σ fᵣ(ξ) vᵣ(y), over N distinct vᵣ. By Cauchy-Schwarz, ν² ≤ N Σ max|fᵣ|² vᵣ².
     """
     afford_terms(len(nu), "terms")
     start, ring = statement.y_indices[0], statement.ring

@@ -32,7 +32,10 @@ class Hold:
 
         d(t) ≤ c (exp(−λt) d(0) + τ)   and   d(t) ≤ c max(d(0), τ).
 
-    By the second, every state that a held input was computed from is in the ball of that radius.
+    Here λ ≥ 0. The term in ‖δ‖² is from Young's inequality, ‖v + δ‖² ≤ (1 + ε)‖v‖² + (1 + 1/ε)‖δ‖².
+    Where √Φ ≥ τ it adds at most (``tube`` − 1)‖δ‖ to the slope of √Φ, which gives the tube.
+
+    By the second bound, each state that a held input came from is in the ball of that radius.
     """
 
     def __init__(self, record: Any) -> None:

@@ -18,6 +18,7 @@ from contraction.proofs.budget import (
 )
 from contraction.proofs.expressions import slope, variables
 from contraction.proofs.lifted import Lifted
+from contraction.proofs.matrices import negative_semidefinite
 from contraction.proofs.samples import regressors, widenings
 from contraction.proofs.values import MAX_DEGREE as MAX_DEGREE
 from contraction.proofs.values import ProofError as ProofError
@@ -68,8 +69,7 @@ def gives_gain(plants: Any, rho: fmpq, bound: fmpq) -> bool:
         [rho**2 * dot(one, two) - bound**2 * int(i == j) for j, two in enumerate(G)]
         for i, one in enumerate(G)
     ]
-    # Descartes: a symmetric matrix is ⪯ 0 iff its characteristic polynomial has no minus sign.
-    return all(c >= 0 for c in matrix(excess, passes=len(G)).charpoly().coeffs())
+    return negative_semidefinite(excess)
 
 
 class Positivity(NamedTuple):
