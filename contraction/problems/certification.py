@@ -208,7 +208,7 @@ class _FixedProgram(ContractionProgram):
         tested = frame.in_xi(frame.tested(W))
         size = float(np.abs(tested.to_arrays()[1]).max(initial=0)) or 1.0
         # No margin δ is asked for: a point inside the cones has one of its own.
-        claim = self._contraction_claim(W, rho, rate, 0, size * frame.tempo)
+        claim = self.rate_claim(W, rho, rate, 0, size * frame.tempo)
         self.proves["contraction"] = self.add_robust(claim)
         if "metric" in missing:
             matrix = self._sheared(tested, "metric")

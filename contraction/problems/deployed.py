@@ -16,6 +16,8 @@ from contraction.problems.sampled import Sampling
 
 TUBE_SHARE = 0.9  # of the basin's radius, at most
 _SIDE_WEIGHT = 1e-4  # in the objective, of a scalar that is not its aim but must stay finite
+_LEAST_SHRINK = 1e-200  # keeps the radius finite where nothing bounds the basin
+_ROOT_ROOM = 1e-9  # relative; more than the round-off in a Cholesky factor
 
 
 class LoopBuilder(Magnitudes):
@@ -102,7 +104,7 @@ class LoopBuilder(Magnitudes):
         frame, sampling, options = self.frame, self.sampling, self.options
         if not (sampling or options.cost or options.integral):
             unit = frame.tempo * float((self.sizes / frame.balance).max()) ** 2
-            return self.program._contraction_claim(W, Y, self.rate, 0, unit)
+            return self.program.rate_claim(W, Y, self.rate, 0, unit)
         parts, scaled = self.linearised(W, Y), frame.in_xi(W)
 
         def matrix(theta: Any) -> Any:
@@ -282,7 +284,7 @@ class LoopBuilder(Magnitudes):
         fields: dict[str, Any] = {}
         proof: dict[str, Any] = {"rate": self.rate, "floor": floor}
         if self.options.has_basin:
-            fields["basin_radius"] = max(shrink, 1e-200) ** -0.5 / self.start
+            fields["basin_radius"] = max(shrink, _LEAST_SHRINK) ** -0.5 / self.start
         if self.options.cost:
             fields["cost_factor"] = gamma
         if self.sampling:
@@ -299,4 +301,7 @@ def _root(weights: np.ndarray) -> np.ndarray:
     """A matrix C with CᵀC a little above the weights, so that round-off cannot put it below."""
     used = np.diag(weights) > 0
     part = weights[np.ix_(used, used)]
-    return np.linalg.cholesky(part + 1e-9 * np.diag(np.diag(part))).T @ np.eye(len(weights))[used]
+    return (
+        np.linalg.cholesky(part + _ROOT_ROOM * np.diag(np.diag(part))).T
+        @ np.eye(len(weights))[used]
+    )

@@ -12,8 +12,10 @@ import scipy.linalg
 import sosframe as sf
 from contraction.problems.claims import RobustClaim
 from contraction.problems.deployed import LoopBuilder
+from contraction.problems.magnitudes import COST_FLOOR
 
 _ROUNDING = 1e-12  # more than the relative error in a computed exp(−rate · step)
+_LEAST_FACTOR = 1e-6  # for guessing sizes, in place of an α that is nearly zero
 
 
 class StepBuilder(LoopBuilder, kind="discrete"):
@@ -40,9 +42,13 @@ class StepBuilder(LoopBuilder, kind="discrete"):
         assert self.options.cost is not None
         (A, B), (Q, R), balance = self.jacobians, self.options.cost, self._balance
         guess = np.diag((np.diag(Q) * balance**2).max() / balance**2)
-        A, B, factor = np.eye(self.side) + self.step * A, self.step * B, max(self.factor, 1e-6)
+        A, B, factor = (
+            np.eye(self.side) + self.step * A,
+            self.step * B,
+            max(self.factor, _LEAST_FACTOR),
+        )
         try:
-            P = scipy.linalg.solve_discrete_are(A / factor, B / factor, Q + 1e-6 * guess, R)
+            P = scipy.linalg.solve_discrete_are(A / factor, B / factor, Q + COST_FLOOR * guess, R)
             np.linalg.cholesky(P)
         except (np.linalg.LinAlgError, ValueError):
             return guess / (self.frame.tempo * self.step)
@@ -61,7 +67,7 @@ class StepBuilder(LoopBuilder, kind="discrete"):
             change = N - shrunk
             return sf.block([[-change - change.T, change], [change.T, shrunk]])
 
-        size = max(self.factor, 1e-6)
+        size = max(self.factor, _LEAST_FACTOR)
         weights = [size * min(self.frame.tempo * self.step, 1.0), size]
         name = "the contraction condition"
         signs = [1, -1]

@@ -11,6 +11,8 @@ import scipy.linalg
 from contraction.frame import Frame, power_of_two
 from contraction.problems.options import Options
 
+COST_FLOOR = 1e-6  # the share of a definite weight that is added to Q, so that Riccati's P is ≻ 0
+
 
 class Magnitudes:
     """The half of a ``LoopBuilder`` that guesses sizes. They only scale the program."""
@@ -50,7 +52,7 @@ class Magnitudes:
         guess = np.diag((np.diag(Q) * balance**2).max() / balance**2)
         try:
             shifted = A + self.rate * np.eye(self.side)
-            P = scipy.linalg.solve_continuous_are(shifted, B, Q + 1e-6 * guess, R)
+            P = scipy.linalg.solve_continuous_are(shifted, B, Q + COST_FLOOR * guess, R)
             np.linalg.cholesky(P)
         except (np.linalg.LinAlgError, ValueError):
             return guess / self.frame.tempo

@@ -17,6 +17,7 @@ from contraction.problems.squares import constant_block
 from contraction.proofs.statement import ROOM
 
 _PAIRS = 450  # of a row and a channel. Past that, all rows share one shape of ellipsoid
+_LEAST_TAU = 1e-30  # a row that costs nothing still needs a positive multiplier
 
 
 class PetersenRelaxation(Relaxation):
@@ -172,8 +173,7 @@ class _Remainder(Multipliers):
         found = parts.sizes * values
         rest = U - (parts.rows.T * found) @ parts.rows - (K.T * (1 / values @ parts.loads)) @ K
         proof[key].append(constant_block(statement, unit * rest))
-        # A row that costs nothing still needs a positive multiplier.
-        tau = np.maximum(unit * found[:n], 1e-30 * unit)
+        tau = np.maximum(unit * found[:n], _LEAST_TAU * unit)
         delta = np.zeros(self.claim.plants.known.shape[1])
         delta[: len(found) - n] = unit * found[n:]
         saved = {"row": parts.row, "tau": tau.tolist(), "delta": delta.tolist()}

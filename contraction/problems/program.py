@@ -78,11 +78,10 @@ class ContractionProgram(sf.Program):
             return self.loop.decrease(W, rho)
         frame = self.options.frame
         rate, margin = (self.rate + frame.delta, 0) if self.pointwise else (self.rate, frame.delta)
-        return self._contraction_claim(W, rho, rate, margin * np.eye(len(W)), frame.tempo)
+        return self.rate_claim(W, rho, rate, margin * np.eye(len(W)), frame.tempo)
 
-    def _contraction_claim(
-        self, W: Any, rho: Any, rate: Any, margin: Any, unit: float
-    ) -> RobustClaim:
+    def rate_claim(self, W: Any, rho: Any, rate: Any, margin: Any, unit: float) -> RobustClaim:
+        """S ⪰ margin at this rate, divided by ``unit``, with no cost, hold or integrator."""
         options, frame = self.options, self.options.frame
         W, rho = frame.in_xi(W), frame.in_xi(rho)
         layout = robust_layout(options, self.condition, W, rho, self._sheared)

@@ -15,6 +15,7 @@ from contraction.plants.terms import state_names
 from contraction.results.deployment import InputLimit
 
 _NEED_Y = ("target", "input_limit", "cost", "sample_time", "delay", "integral", "largest_basin")
+_ROUND_OFF = 1e-10  # by which a weight with a unit diagonal may miss being symmetric or ⪰ 0
 
 
 def checked(options: Any) -> dict[str, Any]:
@@ -155,10 +156,10 @@ def _weights(value: Any, name: str, sides: tuple[int, ...]) -> np.ndarray:
         side = " or ".join(map(str, dict.fromkeys(sides)))
         raise sf.ModelError(f"{name} must be a number, a diagonal or a matrix of side {side}")
     size = np.sqrt(np.abs(np.diag(M)))
-    room = 1e-10 * np.outer(size, size)
-    fits = (np.abs(M - M.T) <= room).all() and (np.abs(M) * 1e-10 <= 2 * room).all()
+    room = _ROUND_OFF * np.outer(size, size)
+    fits = (np.abs(M - M.T) <= room).all() and (np.abs(M) * _ROUND_OFF <= 2 * room).all()
     size[size == 0] = 1
-    if not fits or np.linalg.eigvalsh(M / size / size[:, None])[0] < -1e-10:
+    if not fits or np.linalg.eigvalsh(M / size / size[:, None])[0] < -_ROUND_OFF:
         raise sf.ModelError(f"{name} must be symmetric and positive semidefinite")
     return (M + M.T) / 2
 

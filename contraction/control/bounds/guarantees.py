@@ -23,6 +23,8 @@ from .extrema import MARGIN, supremum
 from .inputs import excursions, radius_within_limits
 
 _FAILURES = ValueError, ArithmeticError, RuntimeError, MemoryError
+_ROUNDING = 1e-14  # of a velocity, relative to the sizes of its summands
+_LP_ERROR = 1e-6  # of an end of a velocity's range, relative to its width
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -142,8 +144,8 @@ class Guarantees:
         # The rows of a plant vary independently, so its velocities fill a box.
         every_row = np.tile(regressor, (len(self.target), 1))
         lower, upper = plants.maximizers([-every_row, every_row]) @ regressor - before
-        rounding = 1e-14 * np.abs(plants.center().theta) @ np.abs(regressor)
-        slack = 1e-6 * np.abs(upper - lower) + rounding
+        rounding = _ROUNDING * np.abs(plants.center().theta) @ np.abs(regressor)
+        slack = _LP_ERROR * np.abs(upper - lower) + rounding
         here = on_cells(self._law.W, self.target[None], self.target[None])
         return MARGIN * math.sqrt(extrema.largest_push(lower - slack, upper + slack, here)[0])
 
