@@ -1,6 +1,7 @@
 """Results, their files, and their verification."""
 
-from contraction.results.result import ContractionResult, Refutation, Search
+from contraction.results.findings import Refutation, Search
+from contraction.results.result import ContractionResult
 from contraction.results.storage import load
 from contraction.results.verification import Verification, verify
 

@@ -11,108 +11,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 import sosframe as sf
-from contraction.plants import ConsistencySet, Plant
+from contraction.plants import ConsistencySet
 from contraction.results.deployment import InputLimit, write_deployment
-from contraction.results.encoding import read_region, write_polynomial, write_record, write_region
+from contraction.results.encoding import write_polynomial, write_record, write_region
+from contraction.results.findings import Refutation, Search
 from contraction.results.summary import as_html, as_text, summary
 
 if TYPE_CHECKING:
     from contraction.control import Guarantees
-
-
-@dataclass(frozen=True, eq=False)
-class Refutation:
-    """States and consistent plants whose LMIs no metric of ``metric_degree`` meets at ``rate``.
-
-    The contradiction was checked in rational arithmetic.
-
-    Attributes:
-        states: K × n.
-        plants: The K plants, one for each state.
-        rate: The rate that is refuted.
-        metric_degree: The degree of W that is refuted.
-        rho_degree: That of ρ; None when the refutation holds for every function ρ.
-        witness: The saved form.
-
-    Examples:
-        >>> result = ct.synthesize(ct.ConsistencySet.from_model(["-x1"]), rate=2)
-        >>> result.status, result.refutation.rate
-        ('infeasible', 2.0)
-    """
-
-    states: np.ndarray
-    plants: tuple[Plant, ...]
-    rate: float
-    metric_degree: int
-    rho_degree: int | None
-    witness: dict[str, Any] = field(default_factory=dict, repr=False)
-
-    @classmethod
-    def from_witness(cls, witness: dict[str, Any], plants: ConsistencySet) -> Refutation:
-        """The refutation that a witness, in its saved form, makes for these plants.
-
-        Args:
-            witness: As in a result's file. It is not verified here.
-            plants: The consistency set.
-        """
-        cuts = [cut for cut in witness["cuts"] if cut["kind"] == "contraction"]
-        pairs = list({str((c["state"], c["plant"])): c for c in cuts}.values())
-        return cls(
-            np.array([c["state"] for c in pairs], float).reshape(len(pairs), plants.n_states),
-            tuple(plants.plant(np.array(c["plant"], float)) for c in pairs),
-            witness["rate"],
-            witness["metric_degree"],
-            witness["rho_degree"],
-            witness,
-        )
-
-    def __str__(self) -> str:
-        rho = "any rho" if self.rho_degree is None else f"rho of degree {self.rho_degree}"
-        count = len(self.plants)
-        denial = (
-            f"no metric of degree {self.metric_degree} exists at rate {self.rate:.4g}, with {rho}"
-        )
-        if count and (step := self.plants[0].step):
-            factor = f"a factor of {math.exp(-self.rate * step):.4g} a step"
-            denial = f"no constant W and Y exist at rate {self.rate:.4g}, {factor}"
-        return (
-            f"{denial}{self._limits()}: a witness of {count} "
-            f"pair{'s' * (count != 1)} of a state and a consistent plant proves it exactly"
-        )
-
-    def _limits(self) -> str:
-        parts = []
-        if (rho := self.witness.get("rho_limit")) is not None:
-            where = read_region(self.witness["gain_region"], self.states.shape[1]) or "all states"
-            parts.append(f"|rho| <= {rho:.4g} on {where}")
-        if (overshoot := self.witness.get("overshoot_limit")) is not None:
-            parts.append(f"W <= {overshoot:.4g}^2 I")
-        return f" and within the limits (W >= I, {', '.join(parts)})" if parts else ""
-
-
-@dataclass(frozen=True)
-class Search:
-    """What a search for the largest certified value found.
-
-    Attributes:
-        quantity: "rate", "radius", "noise" (a factor on the bound) or "sample_time".
-        best: The largest certified value, or None.
-        upper_bound: The smallest refuted one, or None.
-
-    Examples:
-        >>> search = ct.synthesize(ct.ConsistencySet.from_model(["-x1"]), rate="max").search
-        >>> search.quantity, round(search.best, 1)
-        ('rate', 1.0)
-    """
-
-    quantity: str
-    best: float | None
-    upper_bound: float | None
-
-    @property
-    def ratio(self) -> float | None:
-        """best / upper_bound. At most the rest is lost to conservatism."""
-        return self.best / self.upper_bound if self.best and self.upper_bound else None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

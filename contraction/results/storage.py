@@ -22,7 +22,8 @@ from contraction.results.encoding import (
     read_region,
     well_formed,
 )
-from contraction.results.result import ContractionResult, Refutation, Search
+from contraction.results.findings import Refutation, Search
+from contraction.results.result import ContractionResult
 
 NOTHING = "the file holds no proof and no witness, so it proves nothing"
 
