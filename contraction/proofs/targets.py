@@ -44,7 +44,7 @@ def drifts(statement: Statement, record: Any) -> list[list[Any]]:
     """Vectors, affine in the plant, whose convex hull holds Fφ(x*, u*) + Gu*.
 
     There is one if φ is rational there. Otherwise k of its entries lie in tiny balls, and the 2k
-    corners of a cross-polytope about those stand for it: with k times each radius for its half-axes,
+    corners of a cross-polytope about those stand for it: with k times each radius for a half-axis,
     it holds their box.
     """
     state, inputs = record["target"], record["feedforward"]
