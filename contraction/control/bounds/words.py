@@ -129,6 +129,12 @@ def assumptions(bounds: Any) -> tuple[str, ...]:
     if loop.input_limit is not None:
         limits = "The actuators deliver every input within the limits."
     memory = ["The integrators start at zero."] * bool(loop.integral)
+    if loop.integral and loop.sample_time:
+        memory.append(
+            "The integrators advance by the true time between samples. Exported code, and a call "
+            f"that gives no time, take that to be {loop.sample_time:g}, so they must run exactly "
+            "that often, and no faster."
+        )
     measured = "Every state is measured, without error."
     if step := bounds._law.step:
         timing = f"The feedback runs once in each step of {step:g}, timed as the inputs in the log."

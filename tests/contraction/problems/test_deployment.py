@@ -310,3 +310,19 @@ def test_a_failure_advises_only_options_that_go_with_the_design():
     for options, refused in (({"integral": "x2"}, "rho"), ({"cost": (1, 1)}, "y_degree")):
         advice = " ".join(not_refuted(Dual(stuck, 0.5, radius=1, **options).options, "infeasible"))
         assert "multiplier_degree" in advice and refused not in advice
+
+
+def test_sampled_integrators_state_that_they_need_the_true_time():
+    result = Dual(SWING, 0.5, sample_time=0.01, integral="x1").solve()
+
+    def error_at_a_hundred_times_the_pace(timed):
+        controller, x, gap = result.controller(), np.array([0.1, 0.0]), 1e-4
+        for k in range(20_000):
+            u = controller(x, k * gap if timed else None)
+            x = x + gap * np.array([x[1], 9.81 * x[0] - 0.1 * x[1] + u[0]])
+        return abs(x[0])
+
+    assert error_at_a_hundred_times_the_pace(True) < 0.1 < error_at_a_hundred_times_the_pace(False)
+    assert "exactly that often" in " ".join(result.guarantees().assumptions)
+    plain = Dual(SWING, 0.5, sample_time=0.01).solve()
+    assert "exactly that often" not in " ".join(plain.guarantees().assumptions)
