@@ -28,6 +28,8 @@ from contraction.results.encoding import write_region
 MODEL_DEGREES = (0, 2, 4, 6, 8)
 _SPLITS = 400  # of the region, for one bound
 _RANGE_SLACK, _MODEL_SLACK = 5e-4, 0.05  # by which a bound may pass the values, over their spread
+_NEGLIGIBLE = 1e-9  # of a function's range: a smaller term is left to its model's remainder
+_ALLOWANCE = 1e-11  # relative, on a model's remainder
 
 
 class NotSmoothError(sf.ModelError):
@@ -169,7 +171,7 @@ class Lifting:
             xi = (points - frame.center[held]) / frame.scale[held]
             table = np.prod(xi[:, None] ** exponents[:, held], axis=2)
             fit = np.linalg.lstsq(table, values)[0]
-            kept = (np.abs(fit) > 1e-9 * np.ptp(values)) & exponents.any(axis=1)
+            kept = (np.abs(fit) > _NEGLIGIBLE * np.ptp(values)) & exponents.any(axis=1)
             model = [
                 [e, c] for e, c in zip(exponents[kept].tolist(), fit[kept].tolist(), strict=True)
             ]
@@ -185,7 +187,7 @@ class Lifting:
         if not above + below < 1e100:
             return None
         # The allowance covers the rounding of the middle, here and in the verifier.
-        radius = (above + below) / 2 + 1e-11 * (abs(above) + abs(below) + np.abs(values).max())
+        radius = (above + below) / 2 + _ALLOWANCE * (abs(above) + abs(below) + np.abs(values).max())
         model = [[[0] * len(frame.xi), (above - below) / 2], *model]
         return {"function": text(g), "model": model, "radius": float(radius)}
 

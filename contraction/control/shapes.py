@@ -11,6 +11,9 @@ import numpy as np
 
 from .arrays import Array
 
+_ROUNDING = 1e-14  # relative, of a distance from the centre
+_AT_EDGE = 1e-12  # of a half-width: a cell that ends this near the edge touches it
+
 
 @dataclass(frozen=True, eq=False)
 class BallOrBox:
@@ -52,16 +55,16 @@ class BallOrBox:
         """Whether ``other`` lies inside, to within rounding."""
         offset = np.abs(other.center - self.center)
         if not self.is_ball:
-            return bool(np.all(offset + other.half <= self.half * (1 + 1e-14)))
+            return bool(np.all(offset + other.half <= self.half * (1 + _ROUNDING)))
         far = min(np.linalg.norm(offset) + other.radius, np.linalg.norm(offset + other.half))
-        return bool(far <= self.radius * (1 + 1e-14))
+        return bool(far <= self.radius * (1 + _ROUNDING))
 
     def trim(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         """Shrink N cells to the bounding boxes of their parts inside, and drop the empty ones."""
         reach = self.half
         if self.is_ball:
             gaps = (np.clip(self.center, lower, upper) - self.center) ** 2
-            spare = self.radius**2 * (1 + 1e-14) - gaps.sum(axis=1, keepdims=True)
+            spare = self.radius**2 * (1 + _ROUNDING) - gaps.sum(axis=1, keepdims=True)
             reach = np.where(spare >= 0, np.sqrt(np.abs(spare + gaps)), -1.0)
         lower = np.maximum(lower, self.center - reach)
         upper = np.minimum(upper, self.center + reach)
@@ -72,7 +75,9 @@ class BallOrBox:
         """A point of the domain in or near each cell, on the boundary if the cell reaches it."""
         offset = np.where(active, (lower + upper) / 2 - self.center, 0.0)
         if not self.is_ball:
-            outer = np.maximum(upper - self.center, self.center - lower) >= self.half * (1 - 1e-12)
+            outer = np.maximum(upper - self.center, self.center - lower) >= self.half * (
+                1 - _AT_EDGE
+            )
             return self.center + np.where(outer, np.sign(offset) * self.half, offset)
         size = np.linalg.norm(offset, axis=1, keepdims=True)
         far = farthest(lower, upper, self.center)[:, active]

@@ -86,7 +86,7 @@ def synthesize(
 
     def solve(rung: str, refuting: bool) -> ContractionResult:
         problem = pose(rung)
-        left = None if time_limit is None else max(end - time.monotonic(), 1e-9)
+        left = None if time_limit is None else settings.seconds_left(end)
         how = {"refute": refuting, "progress": progress, "time_limit": left}
         return (
             problem.maximize(maximize, solver, **how) if maximize else problem.solve(solver, **how)

@@ -15,6 +15,9 @@ from contraction.results.deployment import InputLimit, point
 Array = np.ndarray
 _ROUND_OFF = 1e-9  # of a velocity, relative to its summands
 _STEPS = 40
+_TYPED = 1e4  # times round-off: the drift at a target that was typed to six digits
+_ZERO = 1e-12  # of a target's largest entry, below which one is zero
+_ROOMIER = 1e-6  # of an input's range, by which another trim must be further from its limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +50,7 @@ class SetPoint:
         if np.isfinite(upper - lower).all():  # of several trims, the one with most room
             other = _trim(plants, x, (lower + upper) / 2, upper - lower)
             rooms = [(np.minimum(v - lower, upper - v) / (upper - lower)).min() for v in (u, other)]
-            u = other if rooms[1] > rooms[0] + 1e-6 and _holds(plants, x, other) else u
+            u = other if rooms[1] > rooms[0] + _ROOMIER and _holds(plants, x, other) else u
         if not _holds(plants, x, u):
             raise sf.ModelError(_unreachable(frame, x, u, target is None))
         if (outside := (u <= lower) | (u >= upper)).any():
@@ -99,7 +102,7 @@ def _holds(plants: ConsistencySet, x: Array, u: Array) -> bool:
     """Whether the input holds some consistent plant still."""
     least, most = drift_range(plants, x, u)
     # A target that was typed to six digits counts. Its drift is proved to be held like any other.
-    return bool((np.maximum(least, -most) <= 1e4 * _round_off(plants, x, u)).all())
+    return bool((np.maximum(least, -most) <= _TYPED * _round_off(plants, x, u)).all())
 
 
 def _solved(
@@ -145,7 +148,7 @@ def _held_within(plants: ConsistencySet, x: Array, u: Array, lower: Array, upper
     u, shift = np.clip(u, lower + inset, upper - inset), np.eye(len(x)) * (plants.step is not None)
     x = _solved(lambda v: _drift(plants, v, u), lambda v: plants.center().jacobian(v, u) - shift, x)
     with np.errstate(all="ignore"):
-        x = np.where(np.abs(x) < 1e-12 * np.abs(x).max(), 0.0, x)
+        x = np.where(np.abs(x) < _ZERO * np.abs(x).max(), 0.0, x)
         held = np.isfinite(_drift(plants, x, u)).all() and _holds(plants, x, u)
     return f", such as {point(x)}, which the input {point(u)} holds" if held else ""
 
@@ -164,7 +167,7 @@ def _unreachable(frame: Frame, x: Array, u: Array, default: bool) -> str:
 
     start = np.concatenate([x, u]) / scale
     v = _solved(lambda v: _drift(plants, *np.split(v * scale, [n])), slopes, start)
-    near, held = np.split(np.where(np.abs(v) > 1e-12 * np.abs(start).max(), v, 0) * scale, [n])
+    near, held = np.split(np.where(np.abs(v) > _ZERO * np.abs(start).max(), v, 0) * scale, [n])
     least, most = drift_range(plants, x, u)
     k = int((np.maximum(least, -most) / frame.scale).argmax())
     text = (

@@ -14,6 +14,10 @@ import sosframe as sf
 from contraction.refutation.pointwise import Array
 from contraction.refutation.relaxation import LMI
 
+_ACTIVE = 1e-3  # of a dual's largest eigenvalue, from which a direction gives a cut
+_RANK = 1e-11  # of the largest singular value, below which one counts as zero
+_USED = 1e-12  # the least weight of a cut that the witness keeps
+
 
 @dataclass(frozen=True, eq=False)
 class Margin:
@@ -86,7 +90,7 @@ def vertex_cuts(
     for inequality, dual in zip(inequalities, margin.duals, strict=True):
         linear, constant = inequality.at(rate)
         values, vectors = np.linalg.eigh(dual)
-        chosen = vectors.T[(values >= 1e-3 * values[-1]) | (inequality.cut["kind"] == "metric")]
+        chosen = vectors.T[(values >= _ACTIVE * values[-1]) | (inequality.cut["kind"] == "metric")]
         directions = np.ones((1, 1))
         if len(dual) > 1:
             chosen = np.repeat(chosen, 2 * len(dual), axis=0)
@@ -103,7 +107,7 @@ def vertex_cuts(
     table = np.vstack(lines)
     gain = -table[:, -1] if table[:, -1].any() else np.array([c["kind"] == "metric" for c in cuts])
     left, sizes, _ = np.linalg.svd(table[:, :-1], full_matrices=False)
-    basis = left[:, sizes > 1e-11 * sizes[0]].T * np.sqrt(len(table))
+    basis = left[:, sizes > _RANK * sizes[0]].T * np.sqrt(len(table))
     found = scipy.optimize.linprog(
         rng.uniform(1, 2, len(table)),
         A_eq=np.vstack([basis, gain / np.abs(gain).max()]),
@@ -111,4 +115,4 @@ def vertex_cuts(
         method="highs-ds",
         options={"time_limit": 20.0, "presolve": False},
     )
-    return [cuts[i] for i in np.flatnonzero(found.x > 1e-12)] if found.status == 0 else None
+    return [cuts[i] for i in np.flatnonzero(found.x > _USED)] if found.status == 0 else None

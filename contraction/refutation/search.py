@@ -23,6 +23,8 @@ from contraction.results.encoding import write_region
 MAX_COEFFICIENTS = 300
 _ROUNDS = 40
 _SHRINK = 1e-6  # moves a vertex plant inside, so that it is consistent in exact arithmetic
+_NO_MARGIN = 1e-7  # with less margin on the cuts, a witness is sought
+_JITTER = 1e-7  # of the region, by which new states are moved apart
 
 
 class Refuter:
@@ -76,7 +78,7 @@ class Refuter:
             margin = best_margin(pool, rate, left) if left > 0 else None
             if margin is None:
                 return None
-            if margin.t < 1e-7:
+            if margin.t < _NO_MARGIN:
                 witness = self._witness(pool, margin, rate)
                 if witness is not None or (failures := failures + 1) == 5:
                     return witness
@@ -107,7 +109,7 @@ class Refuter:
         keep = 8 + self.count // 4
         scale = 1 / unknowns.frame.balance
         values, x, theta, _ = climb(score, region, self.rng, 200 + 4 * keep, keep, 6, scale)
-        x = into(region, x + 1e-7 * region.half_widths * self.rng.normal(size=x.shape))
+        x = into(region, x + _JITTER * region.half_widths * self.rng.normal(size=x.shape))
         more, valid = unknowns.contraction(x, self._inside(theta)), values[0] > 0
         others = []
         if denial.metric_degree:

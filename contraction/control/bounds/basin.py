@@ -19,6 +19,10 @@ from .extrema import MARGIN, largest_metric_eigenvalue, supremum
 from .reach import Reach, bounding_box, grow, inscribed_radius
 from .volume import ball_volume
 
+_INSET = 5e-5  # of the radius: how far inside the edge a point of it is aimed
+_INSET_ERROR = 4e-5  # how far it may miss that aim, which leaves it inside
+_INSIDE = 1e-6  # a point is inside if its distance is this share short of the radius
+
 
 def longest(path: Geodesic) -> float:
     """The path's length with its error added. No path is shorter than the distance."""
@@ -164,15 +168,15 @@ class Basin:
 
     def _shoot(self, ray: Array, goal: float) -> Array:
         """Solve distance(center + t·ray) = goal by a bracketed secant method, ending inside."""
-        aim = goal * (1 - 5e-5)
+        aim = goal * (1 - _INSET)
         inside, outside = 0.0, math.inf
         t = aim / math.sqrt(ray @ np.linalg.solve(self._W.at(self.center), ray))
         path, before = None, (0.0, 0.0)
         for _ in range(40 if goal else 0):
             path, _ = shortest_path(self._W, self.center, self.center + t * ray, path, Accuracy())
             length = longest(path)
-            inside, outside = (t, outside) if length < goal * (1 - 1e-6) else (inside, t)
-            if abs(length - aim) < 4e-5 * goal:
+            inside, outside = (t, outside) if length < goal * (1 - _INSIDE) else (inside, t)
+            if abs(length - aim) < _INSET_ERROR * goal:
                 break
             slope = (length - before[1]) / (t - before[0]) if t != before[0] else 0.0
             before = (t, length)

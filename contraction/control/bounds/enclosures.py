@@ -20,6 +20,10 @@ ROUNDING = 1e-13
 """The allowance for rounding, relative to the sum of the magnitudes of a polynomial's terms."""
 
 _MOST_CORNER_STATES = 4
+_CENTER_ERROR = 4e-16  # the relative rounding of a cell's centre
+_EXCESS_ERROR = 1e-10  # the relative error of a matrix absolute value
+_LEAST_WEIGHT = 1e-4  # of a direction in which the scaled matrix vanishes
+_EIGENVALUE_ERROR = 1e-15  # for each row, relative to the largest eigenvalue
 
 
 class Enclosure(NamedTuple):
@@ -107,7 +111,7 @@ def on_ball(P: ArrayPolynomial, center: Array, radius: float) -> Enclosure:
 def _expand(P: ArrayPolynomial, centers: Array, halves: Array) -> tuple[np.ndarray, Array, Array]:
     """The multi-indices, the Taylor coefficients in z, and a matrix above their rounding errors."""
     alphas, series = P.taylor
-    halves = halves + 4e-16 * np.abs(centers)
+    halves = halves + _CENTER_ERROR * np.abs(centers)
     terms = series(centers) * (halves[:, None] ** alphas).prod(axis=2)[:, :, None, None]
     return alphas, terms, ROUNDING * _dominate(P.magnitude(np.abs(centers) + halves))
 
@@ -121,7 +125,7 @@ def _dominate(sizes: Array) -> Array:
 
 def _widen(excess: Array) -> Array:
     """Allow for the rounding of the eigendecompositions behind ``excess``."""
-    return (excess + 1e-10 * _dominate(np.abs(excess)))[:, None]
+    return (excess + _EXCESS_ERROR * _dominate(np.abs(excess)))[:, None]
 
 
 def _scale(matrices: Array) -> Array:
@@ -133,7 +137,7 @@ def _balance(terms: Array) -> tuple[Array, Array]:
     """R with RRᵀ near |C₀|, and R⁻¹. Any R is sound; this one makes the excess relative to P."""
     scale = _scale(np.abs(terms).sum(axis=1))
     values, vectors = np.linalg.eigh(terms[:, 0] / scale[:, :, None] / scale[:, None, :])
-    roots = np.sqrt(np.maximum(np.abs(values), 1e-4))
+    roots = np.sqrt(np.maximum(np.abs(values), _LEAST_WEIGHT))
     root = scale[:, :, None] * vectors * roots[:, None, :]
     inverse = vectors.mT / roots[:, :, None] / scale[:, None, :]
     return root[:, None], inverse[:, None]
@@ -146,7 +150,9 @@ def inverses(enclosure: Enclosure) -> tuple[Array, np.ndarray]:
     """
     scale = _scale(enclosure.lower)
     values, vectors = np.linalg.eigh(enclosure.lower / scale[..., None] / scale[..., None, :])
-    values = values - 1e-15 * values.shape[-1] * np.abs(values).max(axis=-1, keepdims=True)
+    values = values - _EIGENVALUE_ERROR * values.shape[-1] * np.abs(values).max(
+        axis=-1, keepdims=True
+    )
     definite = (values > 0).all(axis=(1, 2))
     vectors = vectors / scale[..., None]
     return (vectors / np.where(values > 0, values, 1.0)[..., None, :]) @ vectors.mT, definite

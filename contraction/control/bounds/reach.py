@@ -15,6 +15,8 @@ from .extrema import MARGIN, largest_metric_eigenvalue
 
 _MOST_STEPS = 240
 _SHELLS = 24
+_ROUNDING = 1e-14  # relative, of an eigenvalue or a sum of squares
+_OFF_POLE = 1e-12  # the multiplier's least relative distance from its pole
 
 
 class Reach(NamedTuple):
@@ -133,14 +135,14 @@ def _inscribed_ellipsoid(W: Array, domain: BallOrBox, target: Array) -> float:
     if not domain.is_ball:
         return float(((domain.half - np.abs(offset)) / np.sqrt(np.diag(W))).min())
     values, vectors = np.linalg.eigh(W)
-    values = values + 1e-14 * values[-1]
+    values = values + _ROUNDING * values[-1]
     squares = (vectors.T @ offset) ** 2
     low, _ = bisect(
         lambda mu: (squares / (1 - mu * values) ** 2).sum() <= domain.radius**2,
         0.0,
-        (1 - 1e-12) / values[-1],
+        (1 - _OFF_POLE) / values[-1],
     )
-    spare = domain.radius**2 * (1 - 1e-14) - (squares / (1 - low * values)).sum()
+    spare = domain.radius**2 * (1 - _ROUNDING) - (squares / (1 - low * values)).sum()
     return math.sqrt(max(0.0, low * spare))
 
 

@@ -16,6 +16,11 @@ from contraction.plants.polytopes.redundancy import analytic_center, irredundant
 
 NOISE_FLOOR = 1e-9  # the least estimated bound, as a share of the largest derivative
 ROUNDING = 1e-14
+_CANCELLED = 1e-11  # the least estimated bound, as a share of terms that cancel
+_FIT_ERROR = 1e-8  # the relative error of the smallest bound, from its LP
+_RANGE_ERROR = 1e-6  # the same for a coefficient's range
+_MOST_CONDITION = 1e11  # of the scaled terms, up to which they are inverted
+_LEAST_ROOM = 1e-10  # of the bound: with less slack at its centre, the set is flat
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +74,11 @@ class Row(Regression):
         if not self.labels:
             return factor * self.smallest
         cancelling = float(self.scale @ np.abs(self.fit.theta))
-        return max(factor * self.smallest, NOISE_FLOOR * self.magnitude, 1e-11 * cancelling)
+        return max(factor * self.smallest, NOISE_FLOOR * self.magnitude, _CANCELLED * cancelling)
 
     def too_small(self) -> bool:
         """Whether the bound falls short of the smallest by more than round-off."""
-        return self.noise < self.smallest * (1 - 1e-8) - 10 * ROUNDING * self.magnitude
+        return self.noise < self.smallest * (1 - _FIT_ERROR) - 10 * ROUNDING * self.magnitude
 
     def error_bounds(self) -> Floats:
         """A bound on each sample's residual that holds for every consistent plant."""
@@ -84,7 +89,9 @@ class Row(Regression):
         magnitudes = self._first_magnitudes(base + self.fixed_error, self.error_gain)
         for _ in range(12):
             lower, upper = self.ranges(base + self.allowance(magnitudes))
-            tighter = np.minimum(magnitudes, np.maximum(-lower, upper) + 1e-6 * (upper - lower))
+            tighter = np.minimum(
+                magnitudes, np.maximum(-lower, upper) + _RANGE_ERROR * (upper - lower)
+            )
             settled = (tighter >= 0.98 * magnitudes).all()
             magnitudes = tighter
             if settled:
@@ -106,7 +113,7 @@ class Row(Regression):
         bound = bound + spread + gain[:, ~free] @ caps[~free]
         scaled = self.A[:, free] / self.scale[free]
         Q, R = np.linalg.qr(scaled)
-        if len(R) == free.sum() and np.linalg.cond(R) < 1e11:
+        if len(R) == free.sum() and np.linalg.cond(R) < _MOST_CONDITION:
             left = np.linalg.solve(R, Q.T)
             start = np.abs(left @ (self.y - self.A[:, ~free] @ middle))
             left = np.abs(left, out=left)
@@ -131,7 +138,7 @@ class Row(Regression):
         if self.limits or self.error_gain is not None:
             origin = self.deepest(origin, bound)
         chart = self.chart(origin, float(bound.max()), bound)
-        if chart.b.min() <= 1e-10:
+        if chart.b.min() <= _LEAST_ROOM:
             raise NoInterior
         P = np.divide(chart.A, chart.b[:, None], out=chart.A)
         size = max(P.max(), -P.min()) or 1.0

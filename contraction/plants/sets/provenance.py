@@ -18,6 +18,10 @@ from contraction.plants.sets.build import read_noise
 from contraction.plants.sets.family import PlantFamily
 from contraction.plants.sets.rounded import describe_noise, designed
 
+_READ = 1e-15  # the relative error of a number that is read again
+_SUMMED = 1e-12  # that of a window's mean, relative to its column
+_REFITTED = 1e-7  # that of a bound which a fit gives again
+
 
 def check_samples(record: Mapping[str, Any], data: Any) -> None:
     """Raise ValueError, naming the first saved sample that does not come from `data`.
@@ -53,7 +57,7 @@ def check_samples(record: Mapping[str, Any], data: Any) -> None:
             table = getattr(fresh, name)
             # The means in a file may have been summed in another precision than they are here.
             sums = fresh.windowed and name in ("u", "phi")
-            tolerance = 1e-15 * np.abs(table[at]) + sums * 1e-12 * np.abs(table).max(axis=0)
+            tolerance = _READ * np.abs(table[at]) + sums * _SUMMED * np.abs(table).max(axis=0)
             faults[f"its {name} differs"] = (np.abs(values - table[at]) > tolerance).any(axis=1)
     if not np.any(list(faults.values())) and parts.noise_model == "bound":
         least = _least_noise(parts, fresh)[at]
@@ -83,7 +87,7 @@ def _check_model(parts: PlantFamily, fresh: Observations) -> None:
     source = parts.source
     model = designed(parts.model, fresh)
     again = describe_noise(fresh, source.get("noise"), source.get("noise_factor"), model)
-    if again.model != parts.model or (parts.noise < again.noise * (1 - 1e-7)).any():
+    if again.model != parts.model or (parts.noise < again.noise * (1 - _REFITTED)).any():
         raise sf.ModelError("the saved model of the noise is not the one that its recipe gives")
 
 
@@ -133,4 +137,4 @@ def _least_noise(parts: PlantFamily, fresh: Observations) -> Floats:
             least[:, k] = Row(fresh, k, given, factor).error_bounds()
         except NoInterior:
             raise sf.ModelError(f"no plant fits dx{k + 1} of the data at the saved bound") from None
-    return least * (1 - 1e-7)
+    return least * (1 - _REFITTED)
