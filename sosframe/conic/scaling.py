@@ -132,7 +132,8 @@ def balance(form: StandardForm) -> StandardForm:
     data = np.concatenate([np.tile(np.arange(count), 3), count + np.arange(len(constants))])
     shape = (count + len(constants), height + len(form.diagonal))
     design = sparse.csr_array((np.ones(len(data)), (data, np.concatenate(unknowns))), shape)
-    logs = np.log2(np.abs(np.concatenate([entries.data, form.rhs[constants]])))
+    sizes = np.abs(np.concatenate([entries.data, form.rhs[constants]]))
+    logs = np.log2(np.maximum(sizes, SCALING.least_size))
     weights = np.ones(len(logs))
     fit = np.zeros(shape[1])
     for _ in range(SCALING.reweightings):
@@ -175,4 +176,4 @@ def power_of_two(values: np.ndarray | float) -> np.ndarray:
 
 
 def _or_one(values: np.ndarray) -> np.ndarray:
-    return np.where(values > 0, values, 1.0)
+    return np.where(values > SCALING.least_size, values, 1.0)

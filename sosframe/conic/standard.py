@@ -11,6 +11,7 @@ from scipy import sparse
 
 from sosframe.conic.deadline import require_time
 from sosframe.conic.form import ConicProblem, Point
+from sosframe.conic.tolerances import SCALING
 
 ROOT_TWO = np.sqrt(2.0)
 
@@ -110,7 +111,14 @@ class StandardForm:
         return found
 
     def scaled(self, rows: np.ndarray, columns: np.ndarray, cost: float) -> StandardForm:
-        """The same problem with its equations, columns and cost multiplied by these factors."""
+        """The same problem with its equations, columns and cost multiplied by these factors.
+
+        Data that are all but zero ask for units that no float holds. The form then stays as it is.
+        """
+        with np.errstate(over="ignore"):
+            units = np.append(self.row_scale * rows, self.column_scale * columns)
+        if not ((units > SCALING.least_size) & (units < 1 / SCALING.least_size)).all():
+            return self
         return replace(
             self,
             matrix=rescaled(self.matrix, rows, columns),

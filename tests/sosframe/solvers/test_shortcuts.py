@@ -100,6 +100,7 @@ def test_the_henrion_korda_bound_falls_with_the_degree():
     assert 1 < bounds[2] < bounds[1] - 0.01
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_sweep_whose_cuts_have_denormal_coefficients_ends_with_the_fresh_answer():
     program, rate = speed.lyapunov(8)
     program.solve()
