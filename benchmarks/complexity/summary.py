@@ -66,7 +66,7 @@ def growth(rows: list[Row], column: str = "built_side") -> dict[str, float]:
 def _plot(rows: list[Row]) -> Any:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(12, 3.8), layout="constrained")
+    figure = Figure(figsize=(12, 4.3), layout="constrained")
     sides, ratios, times = figure.subplots(1, 3)
     slopes = growth(rows)
     for color, (name, values) in enumerate(_ratios(rows, "built_side").items()):
@@ -92,8 +92,10 @@ def _plot(rows: list[Row]) -> Any:
         axes.set(title=title, xlabel="states n")
         axes.set_xticks(ticks, map(str, ticks))
         axes.set_xticks([], minor=True)
-        if axes.lines:
-            axes.legend()
+    if ratios.lines:
+        ratios.legend()
+    if sides.lines:  # the times have the same series
+        figure.legend(handles=sides.lines, loc="outside lower center", ncols=3)
     return figure
 
 
