@@ -18,7 +18,11 @@ def progress_bar(wanted: bool) -> Iterator[Callable[[str], None]]:
         return
     from tqdm.auto import tqdm
 
-    with tqdm(desc="solving", unit=" iterations", leave=False) as bar:
+    class Bar(tqdm):
+        def __del__(self) -> None:
+            """The block below closes it. One that Ctrl-C left half made cannot be closed."""
+
+    with Bar(desc="solving", unit=" iterations", leave=False) as bar:
 
         def report(text: str) -> None:
             with undiverted():
