@@ -2,7 +2,7 @@
 
 import sys
 
-from contraction.cli import run
+from contraction.cli.entry import run
 
 if __name__ == "__main__":
     sys.exit(run())

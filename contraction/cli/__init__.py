@@ -1,5 +1,5 @@
 """The `contraction` command. NumPy and the solvers load only once the flags are understood."""
 
-from .entry import main, run
+from .entry import main
 
-__all__ = ["main", "run"]
+__all__ = ["main"]

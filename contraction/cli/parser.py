@@ -99,7 +99,7 @@ def build() -> tuple[_Parser, dict[str, _Parser]]:
         "--method",
         choices=["auto", "dual", "primal", "ellipsoid"],
         default="auto",
-        help="auto (the default) is the dual where that is quick, and else climbs from ellipsoids",
+        help="auto (the default) is the dual where that is quick, and else climbs to it by rungs",
     )
     synthesize.add_data(required=["noise"])
     synthesize.add_flags("certificate", CERTIFICATE, required=["rate"])

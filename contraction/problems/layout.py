@@ -18,7 +18,7 @@ class Patch:
     """A part of a matrix inequality: some of its ``rows``, in some ``coordinates`` of ξ and η.
 
     It gets a certificate of even ``degree`` in them, times each half-space of the row ``plant_row``
-    of the plant if that is not None. If the claim is split by those rows, part has the
+    of the plant if that is not None. If the claim is split by those rows, ``part`` has the
     monomials of what this one adds.
     """
 
@@ -34,6 +34,11 @@ class Patch:
             and (set(self.coordinates) <= set(other.coordinates) or not self.degree)
             and self.degree <= other.degree
         )
+
+
+def of_degree(letters: int, degree: int) -> int:
+    """The number of monomials of exactly that degree in so many letters."""
+    return math.comb(letters + degree - 1, degree) if degree else 1
 
 
 def _affine(frame: Frame, region: Region | None, shape: sf.PolyMatrix | None) -> list[int]:
@@ -151,9 +156,13 @@ class Layout:
         ]
 
     def _basis(self, patch: Patch, half: int, lifted: bool, times: Any) -> sf.GramBasis:
+        return self._listed(patch, self._exponents(patch, half, lifted), times)
+
+    def _listed(self, patch: Patch, rows: Sequence[np.ndarray], times: Any) -> sf.GramBasis:
+        """The basis with these monomials in each row, times the powers of y and ``times``."""
         vectors = [
             sf.PolyMatrix.from_arrays(exponents, np.eye(len(exponents)), self.frame.letters)
-            for exponents in self._exponents(patch, half, lifted)
+            for exponents in rows
         ]
         if self.y_degree:
             y, power = [self.frame.y[i] for i in patch.rows], self.y_degree + 1
@@ -188,7 +197,7 @@ class Layout:
         held = len({*patch.coordinates} & {*self.affine})
         plain = len(patch.coordinates) - held
         return sum(
-            (math.comb(held + d - 1, d) if d else 1) * math.comb(plain + degree - d, plain)
+            of_degree(held, d) * math.comb(plain + degree - d, plain)
             for d in range(min(degree, in_affine) + 1)
         )
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from contraction.problems.claims import RobustClaim
 from contraction.problems.dual import DualContractionProblem, DualRelaxation
-from contraction.problems.layout import Layout, Patch
+from contraction.problems.layout import Layout, Patch, of_degree
 from contraction.results import ContractionResult
 
 
@@ -68,13 +68,9 @@ class LeanLayout(Layout):
 
 def _products(one: set[int], other: set[int], half: int) -> int:
     """The number of products of two monomials up to a degree, each in its own states."""
-
-    def exactly(states: set[int], degree: int) -> int:
-        return math.comb(len(states) + degree - 1, degree) if degree else 1
-
-    both = len(one & other)
+    both, first, second = len(one & other), len(one - other), len(other - one)
     return sum(
-        exactly(one - other, a) * exactly(other - one, b) * math.comb(both + 2 * half - a - b, both)
+        of_degree(first, a) * of_degree(second, b) * math.comb(both + 2 * half - a - b, both)
         for a, b in product(range(half + 1), repeat=2)
     )
 

@@ -47,14 +47,9 @@ class SphereLayout(Layout):
         """[V V₁], to be paired with diag(1, g)."""
         letters, whole = self.frame.letters, self._exponents(patch, half, lifted)
         unit = np.eye(len(letters), dtype=int)[self.state]
-        vectors = [
-            sf.PolyMatrix.from_arrays(exponents, np.eye(len(exponents)), letters)
-            for exponents in (*whole, *(row[row[:, self.state] > 0] - unit for row in whole))
-        ]
-        powers = np.vstack(whole)[:, self.state]
-        if times is not None:
-            vectors, powers = [sf.kron(v, times) for v in vectors], powers.repeat(len(times))
-        plain = sf.GramBasis.of(vectors, len(vectors))
+        lowered = [row[row[:, self.state] > 0] - unit for row in whole]
+        plain = self._listed(patch, [*whole, *lowered], times)
+        powers = np.vstack(whole)[:, self.state].repeat(1 if times is None else len(times))
         same, held = sparse.eye_array(len(powers), format="csr"), np.flatnonzero(powers)
         return replace(plain, transform=sparse.hstack([same, same[:, held]], format="csr"))
 
