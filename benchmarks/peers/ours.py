@@ -12,7 +12,7 @@ import contraction as ct
 import sosframe as sf
 from benchmarks.peers import problems
 from benchmarks.peers.problems import Clock, Fields, best_of
-from sosframe.conic.presolve import presolve
+from sosframe.conic.reductions.presolve import presolve
 from sosframe.conic.scaling import equilibrate
 from sosframe.solvers import Settings
 from sosframe.solvers.choice import named_solver

@@ -306,8 +306,8 @@ class Program(Variables):
             reduced: Whether to count after presolve, and not as built.
         """
         if reduced:
-            from sosframe.conic.presolve import presolve
-            from sosframe.conic.restatement import restated
+            from sosframe.conic.reductions.presolve import presolve
+            from sosframe.conic.reductions.restatement import restated
 
             return conic_size(restated(presolve(self._conic())).problem)
         if quick_to_assemble(constraints := self._present()):

@@ -115,7 +115,7 @@ def conic_size(problem: ConicProblem) -> ProgramSize:
     size = ProgramSize.estimate(shapes, len(problem.rhs), len(problem.cost), exact=True)
     memory = size.memory
     if memory > _SMALL_MEMORY or memory > memory_limit():
-        from sosframe.conic.transposition import moment_problem
+        from sosframe.conic.reductions.transposition import moment_problem
 
         problem = _folded(problem) if problem.multipliers else problem
         for form in filter(None, (problem, moment_problem(problem))):
@@ -125,15 +125,15 @@ def conic_size(problem: ConicProblem) -> ProgramSize:
 
 def require_room(problem: ConicProblem) -> None:
     """Refuse a problem past the memory limit, unless solvers get a smaller form to judge by."""
-    from sosframe.conic.restatement import restatable
-    from sosframe.conic.transposition import nearly_determined
+    from sosframe.conic.reductions.restatement import restatable
+    from sosframe.conic.reductions.transposition import nearly_determined
 
     if not (restatable(problem) or nearly_determined(problem)):
         conic_size(problem).require_fit()
 
 
 def _folded(problem: ConicProblem) -> ConicProblem:
-    from sosframe.conic.folding import Folded
+    from sosframe.conic.reductions.folding import Folded
 
     return Folded(problem).problem
 

@@ -177,7 +177,7 @@ def conditioned(
 
 
 def _restored(outcome: Outcome, change: DecisionBasis, tolerance: float) -> Outcome:
-    from sosframe.conic.check import check_point
+    from sosframe.conic.checking.check import check_point
 
     if outcome.guess is not None:
         outcome = replace(outcome, guess=change.restore(outcome.guess)[0])

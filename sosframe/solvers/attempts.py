@@ -12,7 +12,7 @@ import numpy as np
 from sosframe.conic.deadline import OutOfTimeError, require_time
 from sosframe.conic.memory import estimate_cost, family_sizes
 from sosframe.conic.outcome import Outcome
-from sosframe.conic.presolve import Reduction
+from sosframe.conic.reductions.presolve import Reduction
 from sosframe.conic.scaling import equilibrate
 from sosframe.conic.standard import StandardForm
 from sosframe.errors import MissingExtraError, ModelError, TooLargeError

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from sosframe.conic.form import ConicProblem
 from sosframe.conic.memory import estimate_cost, family_sizes, memory_limit
-from sosframe.conic.restatement import restatable
-from sosframe.conic.transposition import moment_problem
+from sosframe.conic.reductions.restatement import restatable
+from sosframe.conic.reductions.transposition import moment_problem
 from sosframe.errors import ModelError, TooLargeError
 from sosframe.solvers.base import Solver
 from sosframe.solvers.clarabel import Clarabel

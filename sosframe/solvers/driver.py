@@ -10,13 +10,13 @@ from numbers import Real
 
 import numpy as np
 
-from sosframe.conic.check import Checker
+from sosframe.conic.checking.check import Checker
 from sosframe.conic.deadline import OutOfTimeError, until
 from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.outcome import Outcome
-from sosframe.conic.presolve import Reduction, presolve
 from sosframe.conic.recall import Optimum, Recall
-from sosframe.conic.restatement import restated
+from sosframe.conic.reductions.presolve import Reduction, presolve
+from sosframe.conic.reductions.restatement import restated
 from sosframe.conic.scaling import balance, equilibrate, focus
 from sosframe.conic.tolerances import CHECK
 from sosframe.errors import ModelError

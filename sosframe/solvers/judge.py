@@ -8,7 +8,8 @@ from enum import IntEnum
 import numpy as np
 from scipy import sparse
 
-from sosframe.conic.check import Checker
+from sosframe.conic.checking.check import Checker
+from sosframe.conic.checking.rays import proves_infeasible, proves_unbounded
 from sosframe.conic.elimination import linked_rows
 from sosframe.conic.form import Point, Status
 from sosframe.conic.outcome import Check, Outcome
@@ -18,8 +19,7 @@ from sosframe.conic.polish import (
     polished_point,
     polished_rays,
 )
-from sosframe.conic.presolve import Argument, Reduction
-from sosframe.conic.rays import proves_infeasible, proves_unbounded
+from sosframe.conic.reductions.presolve import Argument, Reduction
 from sosframe.conic.standard import StandardForm
 from sosframe.solvers.base import Answer
 from sosframe.solvers.tolerances import DRIVER

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from sosframe.conic.reductions.transposition import Transposition
 from sosframe.conic.standard import StandardForm
-from sosframe.conic.transposition import Transposition
 from sosframe.solvers.base import Answer, Settings, Solver
 
 _SWAPPED = {"infeasible": "unbounded", "unbounded": "infeasible", "solved": "solved"}

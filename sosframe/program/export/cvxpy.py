@@ -11,11 +11,11 @@ import cvxpy
 import numpy as np
 from scipy import sparse
 
-from sosframe.conic.check import check_point
+from sosframe.conic.checking.check import check_point
 from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.outcome import Check, Outcome, PerBlock
 from sosframe.conic.polish import boundary_points, polished_point
-from sosframe.conic.presolve import presolve
+from sosframe.conic.reductions.presolve import presolve
 from sosframe.conic.scaling import equilibrate
 from sosframe.conic.standard import standard_form
 from sosframe.conic.tolerances import WITNESS

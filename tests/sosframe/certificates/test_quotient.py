@@ -7,7 +7,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import sosframe as sf
-from sosframe.conic import folding, restatement, transposition
+from sosframe.conic.reductions import folding, restatement, transposition
 from sosframe.solvers import choice, driver, moment_form
 
 x, y, z = sf.indeterminates("x y z")

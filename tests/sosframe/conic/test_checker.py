@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import sosframe as sf
-from sosframe.conic.check import check_point
+from sosframe.conic.checking.check import check_point
+from sosframe.conic.checking.rays import proves_infeasible, proves_unbounded
+from sosframe.conic.checking.terms import Terms
 from sosframe.conic.form import Point
-from sosframe.conic.rays import proves_infeasible, proves_unbounded
-from sosframe.conic.terms import Terms
 
 (x,) = sf.indeterminates("x", 1)
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 import sosframe as sf
-from sosframe.conic.deduction import Deduction
+from sosframe.conic.checking.terms import Terms
 from sosframe.conic.elimination import (
     bundles,
     clean_product,
@@ -16,7 +16,6 @@ from sosframe.conic.elimination import (
     linked_rows,
     solving_combinations,
 )
-from sosframe.conic.facial import reduce_face
 from sosframe.conic.memory import memory_limit
 from sosframe.conic.polish import (
     boundary_points,
@@ -24,10 +23,11 @@ from sosframe.conic.polish import (
     onto_null_space,
     polished_point,
 )
-from sosframe.conic.presolve import presolve
+from sosframe.conic.reductions.deduction import Deduction
+from sosframe.conic.reductions.facial import reduce_face
+from sosframe.conic.reductions.presolve import presolve
 from sosframe.conic.scaling import balance, equilibrate, focus
 from sosframe.conic.standard import standard_form
-from sosframe.conic.terms import Terms
 
 x, y = sf.indeterminates("x y")
 

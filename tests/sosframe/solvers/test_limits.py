@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import sosframe as sf
-from sosframe.conic.check import Checker
+from sosframe.conic.checking.check import Checker
 from sosframe.conic.deadline import OutOfTimeError, require_flops, until
-from sosframe.conic.presolve import presolve
+from sosframe.conic.reductions.presolve import presolve
 from sosframe.conic.scaling import balance
 from sosframe.conic.standard import standard_form
 from sosframe.panics import undiverted

@@ -10,8 +10,8 @@ from scipy import sparse
 from sosframe.conic.elimination import clean, clean_product
 from sosframe.conic.form import Block, ConicProblem, Family
 from sosframe.conic.outcome import PerBlock
-from sosframe.conic.presolve import _restricted
-from sosframe.conic.quotient import NormalForms
+from sosframe.conic.reductions.presolve import _restricted
+from sosframe.conic.reductions.quotient import NormalForms
 from sosframe.conic.standard import joined
 from sosframe.conic.tolerances import PRESOLVE
 

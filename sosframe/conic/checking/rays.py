@@ -11,8 +11,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sosframe.conic.checking.terms import EPSILON, Terms
 from sosframe.conic.form import Point
-from sosframe.conic.terms import EPSILON, Terms
 from sosframe.conic.tolerances import RAYS
 
 

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from sosframe.conic.checking.terms import EPSILON, Terms, negative_part, negative_part_by_diagonal
 from sosframe.conic.deadline import require_time
 from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.outcome import Check, PerBlock
 from sosframe.conic.scaling import data_units, largest
-from sosframe.conic.terms import EPSILON, Terms, negative_part, negative_part_by_diagonal
 from sosframe.conic.tolerances import CHECK, SCALING
 
 

@@ -10,12 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
-from sosframe.conic.deduction import Deduction
 from sosframe.conic.elimination import clean
-from sosframe.conic.folding import Folded
 from sosframe.conic.form import ConicProblem, Point
-from sosframe.conic.presolve import Argument, Reduction, presolve
-from sosframe.conic.quotient import NormalForms
+from sosframe.conic.reductions.deduction import Deduction
+from sosframe.conic.reductions.folding import Folded
+from sosframe.conic.reductions.presolve import Argument, Reduction, presolve
+from sosframe.conic.reductions.quotient import NormalForms
 from sosframe.conic.standard import StandardForm, standard_form
 
 FEW_MULTIPLIERS = 50  # fewer cost a solver less than their elimination does

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from sosframe.conic.deduction import Deduction
 from sosframe.conic.elimination import clean
 from sosframe.conic.polish import onto_null_space
+from sosframe.conic.reductions.deduction import Deduction
 from sosframe.conic.scaling import equilibrate
 from sosframe.conic.standard import rescaled
 from sosframe.conic.tolerances import PRESOLVE

@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from sosframe.conic.deadline import require_time
-from sosframe.conic.deduction import Deduction
 from sosframe.conic.elimination import clean, dependent_rows
-from sosframe.conic.facial import reduce_face
 from sosframe.conic.form import Block, ConicProblem, Family, Point
 from sosframe.conic.outcome import PerBlock
+from sosframe.conic.reductions.deduction import Deduction
+from sosframe.conic.reductions.facial import reduce_face
 from sosframe.conic.standard import StandardForm, joined, standard_form
 
 
