@@ -87,7 +87,9 @@ def verify(result: ContractionResult | str | os.PathLike[str], data: Any = None)
         f"proved in exact arithmetic: the closed loop contracts at rate {read.rate:.6g}"
         f"{per_step(read)} {where}, for every plant consistent with the saved samples{source}"
     )
-    if read.confidence:
+    if read.plants.failed_premises:
+        verdict += "; the data put in doubt that the true plant is one of them"
+    elif read.confidence:
         verdict += f"; the true plant is one of them{read.plants.chance}"
     if read.status != "certified":
         proved = f"{where}, {read.refutation}" if read.refutation else NOTHING

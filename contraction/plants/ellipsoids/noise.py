@@ -79,7 +79,7 @@ class NoiseModel:
         rest = (low if count > MANY else chdtri(count, 1 - risk / 2)) - bound
         return residual * bound / rest if rest > 0 else math.inf
 
-    def premise(self, sizes: str, estimated: bool, factor: float) -> str:
+    def premise(self, sizes: str, estimated: bool, factor: float, holds: bool = True) -> str:
         """What is assumed of the errors, whose `sizes` are given as text."""
         what = {"samples": "sampled derivatives", "windows": "windows' mean slopes"}
         errors = f"The errors in the {what.get(self.design, 'steps')}"
@@ -96,6 +96,12 @@ class NoiseModel:
             deviation += ", which is an estimate that the probability takes as true"
         elif estimated:
             deviation = f"one unknown deviation for each state, estimated as ({sizes})"
+        if not holds:
+            return (
+                f"{errors} were taken as Gaussian with mean zero and {tie[self.design]}, which the "
+                "data contradict. The set is the one that would have had a probability of "
+                f"{self.confidence:.12g}. It is only an estimate, and every promise rests on it."
+            )
         return (
             f"{errors} are Gaussian with mean zero, {tie[self.design]}, and have {deviation}. Then "
             f"the set holds the true plant with probability at least {self.confidence:.12g}, over "

@@ -79,7 +79,8 @@ def _premises(plants: PlantFamily, enclosing: Sequence[str]) -> Iterator[str]:
     left = "dx/dt" if plants.step is None else "next_x"
     yield f"The plant is {left} = F phi(x) + G u with the given terms and known entries."
     if plants.model and plants.noise_model != "bound":
-        yield plants.model.premise(bound, plants.noise_estimated, source.get("noise_factor", 1.25))
+        factor, holds = source.get("noise_factor", 1.25), not plants.failed_premises
+        yield plants.model.premise(bound, plants.noise_estimated, factor, holds)
     elif plants.noise_estimated:
         yield (
             f"The noise bound ({bound}) is an estimate: {source.get('noise_factor', 1.25):g} times "

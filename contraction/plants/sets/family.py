@@ -46,6 +46,7 @@ class PlantFamily:
     assumptions: tuple[str, ...]
     reviewed: bool = True
     model: NoiseModel | None = None
+    failed_premises: tuple[str, ...] = ()
 
     @property
     def ellipsoidal(self) -> bool:
@@ -59,12 +60,24 @@ class PlantFamily:
 
     @property
     def confidence(self) -> float | None:
-        """The probability that the set holds the true plant; None if it always does."""
-        return (self.model or NoiseModel()).confidence
+        """The probability that the set holds the true plant; None if it always does.
+
+        It is also None if the data contradict what the probability rests on: see `failed_premises`.
+        """
+        return None if self.failed_premises else (self.model or NoiseModel()).confidence
+
+    @property
+    def file_format(self) -> int:
+        """The oldest format of a saved result whose readers understand this set."""
+        if self.failed_premises:
+            return 3
+        return 2 if self.ellipsoidal or not self.dictionary.polynomial else 1
 
     @property
     def chance(self) -> str:
         """The words that must follow a status, if it holds only with a probability."""
+        if self.failed_premises:
+            return " if the set holds the true plant, which the data put in doubt"
         return f" with probability at least {self.confidence:.12g}" if self.confidence else ""
 
     @property

@@ -73,6 +73,7 @@ def write(parts: PlantFamily) -> dict[str, Any]:
         "n_samples": parts.n_samples,
         "data_box": _lists(parts.data_box),
         **({"ellipsoids": dict(vars(parts.model))} if parts.model else {}),
+        **({"failed_premises": list(parts.failed_premises)} if parts.failed_premises else {}),
         **(review if parts.reviewed else {}),
         **({} if parts.step is None else {"step": parts.step, "lags": parts.lags}),
     }
@@ -155,6 +156,9 @@ def _read(record: Any) -> PlantFamily:
         (),
         reviewed="warnings" in record,
         model=model,
+        failed_premises=tuple(map(printable, _texts(record, "failed_premises")))
+        if "failed_premises" in record
+        else (),
     )
     try:
         if model:

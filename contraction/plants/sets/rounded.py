@@ -18,6 +18,7 @@ from contraction.plants.ellipsoids.weights import ROUNDS, small_weights
 from contraction.plants.equations.observations import Observations
 from contraction.plants.errors import EmptySetError, UnboundedSetError
 from contraction.plants.fitting.excitation import dependencies
+from contraction.plants.fitting.premises import failed_premises
 from contraction.plants.fitting.regression import Regression
 from contraction.plants.fitting.rows import NOISE_FLOOR
 from contraction.plants.polytopes.exact import KeptSamples
@@ -177,6 +178,8 @@ def describe_noise(data: Observations, noise: Any, factor: Any, model: NoiseMode
         )
         smallest = rms
     noises, phi = np.tile(sigma, (count, 1)), data.phi if data.windowed else None
+    noisy = (widths > 0) & (rms > floor)
+    failed = failed_premises(data, errors, noisy, model.overlap) if model.confidence else []
     plants = PlantFamily(
         structure,
         (),
@@ -189,9 +192,10 @@ def describe_noise(data: Observations, noise: Any, factor: Any, model: NoiseMode
         data.box,
         data.input_box,
         recipe(data, given, factor, None),
-        (*data.warnings, *_doubts(model, data, errors, (widths > 0) & (rms > floor))),
+        (*data.warnings, *failed),
         (),
         model=model,
+        failed_premises=tuple(failed),
     )
     saved: list[dict[str, Any]] = [{} for _ in fits]
     if model.kind == "gaussian" and model.design == "steps":
@@ -215,23 +219,3 @@ def _plausible(model: NoiseModel, known: Floats, count: int) -> float:
         return 1.0
     x = -model.overlap * math.log(model.risk(known) if model.design == "windows" else _IMPLAUSIBLE)
     return 1 + 2 * math.sqrt(x / count) + 2 * x / count
-
-
-def _doubts(model: NoiseModel, data: Observations, errors: Floats, noisy: Any) -> list[str]:
-    """Warnings on residuals that are not those of independent Gaussian errors."""
-    count, lag, found = len(errors), model.overlap, []
-    for k in np.flatnonzero(noisy).tolist() if model.kind == "gaussian" and count > 4 * lag else ():
-        e = errors[:, k] / np.sqrt(np.mean(errors[:, k] ** 2))
-        spread = math.sqrt(lag / count)  # the deviation of a mean of such products
-        signs = []
-        if abs(tie := e[lag:] @ e[:-lag] / count) > 4 * spread:
-            signs.append(f"those {lag} apart have a correlation of {tie:.2f}")
-        if (kurtosis := np.mean(e**4)) > 4 + 30 * spread:
-            signs.append(f"their kurtosis is {kurtosis:.3g}, not 3")
-        if signs:
-            found.append(
-                f"The residuals of {data.structure.left(k)} do not look independent and Gaussian: "
-                f"{' and '.join(signs)}. The stated probability may be too high: look for missing "
-                "terms and outliers, or use the noise model 'energy'."
-            )
-    return found

@@ -138,7 +138,11 @@ def test_quantiles_of_many_samples_are_within_reach(build, count):
 
 def test_errors_that_are_not_gaussian_get_a_warning():
     slow = JET(X) + 0.05 * np.sin(np.arange(80) / 5)[:, None]
-    assert "correlation" in make(dx=slow, noise="auto", noise_model="gaussian").warnings[0]
+    doubted = make(dx=slow, noise="auto", noise_model="gaussian")
+    assert "correlation" in doubted.warnings[0]
+    for plants in (doubted, ct.ConsistencySet.from_dict(doubted.to_dict())):
+        assert (plants.confidence, plants.file_format) == (None, 3)
+        assert "with probability" not in repr(plants) + " ".join(plants.assumptions)
 
 
 @pytest.mark.parametrize(
