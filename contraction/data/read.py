@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import frame_columns, is_frame, read_arrays
-from .binary import load_variables
-from .decoding import Text, read_bytes
-from .errors import DataError, listing
-from .limits import check_rows
-from .request import Request
-from .samples import Samples
-from .text import read_matrix, read_table
-from .units import key, split_unit
-from .workbooks import is_workbook, read_sheet
+from contraction.data.containers.arrays import frame_columns, is_frame, read_arrays
+from contraction.data.containers.binary import load_variables
+from contraction.data.containers.workbooks import is_workbook, read_sheet
+from contraction.data.errors import DataError, listing
+from contraction.data.limits import check_rows
+from contraction.data.request import Request
+from contraction.data.samples import Samples
+from contraction.data.text.decoding import Text, read_bytes
+from contraction.data.text.tables import read_matrix, read_table
+from contraction.data.units import key, split_unit
 
 
 def read_samples(

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from .errors import DataError, option, quote
-from .units import seconds_per
+from contraction.data.errors import DataError, option, quote
+from contraction.data.units import seconds_per
 
 WHITESPACE = " "
 _DELIMITERS = {

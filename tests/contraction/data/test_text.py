@@ -11,7 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sosframe as sf
-from contraction.data import DataError, limits, read_samples, records
+from contraction.data import DataError, limits, read_samples
+from contraction.data.text import records
 
 
 def body(text, change):

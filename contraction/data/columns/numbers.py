@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .errors import DataError, Locate, option, quote
+from contraction.data.errors import DataError, Locate, option, quote
 
 _SPELLINGS = str.maketrans(
     "−–‒‐‑﹣－＋．，\u00a0\u202f\u2009’dD０１２３４５６７８９",

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .errors import DataError, Locate, option, quote
-from .numbers import NumberFormat, is_missing
-from .request import Request
-from .stamps import Clock, is_stamp
-from .units import plain, seconds_per, time_unit_of
+from contraction.data.columns.numbers import NumberFormat, is_missing
+from contraction.data.columns.stamps import Clock, is_stamp
+from contraction.data.errors import DataError, Locate, option, quote
+from contraction.data.request import Request
+from contraction.data.units import plain, seconds_per, time_unit_of
 
 # Spreadsheets count days from 1900: these are 1990 and 2100.
 _SERIAL_DATES = (32874, 73051)

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .columns import Selection, could_be_input
-from .errors import DataError, listing
-from .samples import Samples
+from contraction.data.columns.selection import Selection, could_be_input
+from contraction.data.errors import DataError, listing
+from contraction.data.samples import Samples
 
 
 def assemble(

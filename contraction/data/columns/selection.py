@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from .errors import DataError, listing, option, present, quote
-from .request import Request
-from .units import key, plain, split_unit
+from contraction.data.errors import DataError, listing, option, present, quote
+from contraction.data.request import Request
+from contraction.data.units import key, plain, split_unit
 
 _NUMBERED = {
     "states": ("x", re.compile(r"x(\d{1,6})")),

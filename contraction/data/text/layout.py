@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from .columns import count_wanted
-from .decoding import Text
-from .errors import DataError, listing, option
-from .numbers import looks_numeric
-from .records import Body, is_blank, is_remark, split_line
-from .request import WHITESPACE, Request
+from contraction.data.columns.numbers import looks_numeric
+from contraction.data.columns.selection import count_wanted
+from contraction.data.errors import DataError, listing, option
+from contraction.data.request import WHITESPACE, Request
+from contraction.data.text.decoding import Text
+from contraction.data.text.records import Body, is_blank, is_remark, split_line
 
 _HEAD_LINES = 500
 _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)

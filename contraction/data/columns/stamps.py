@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .errors import DataError, Locate, option, quote
-from .units import plain
+from contraction.data.errors import DataError, Locate, option, quote
+from contraction.data.units import plain
 
 _STAMP = re.compile(
     r"(?=[\s\S]{0,200}\Z)"  # the rest takes quadratic time on long runs of spaces

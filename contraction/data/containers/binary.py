@@ -14,11 +14,10 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-
-from .arrays import Unreadable
-from .errors import DataError
-from .hdf5 import load_hdf5
-from .limits import check_bytes
+from contraction.data.containers.arrays import Unreadable
+from contraction.data.containers.hdf5 import load_hdf5
+from contraction.data.errors import DataError
+from contraction.data.limits import check_bytes
 
 _MATRIX, _COMPRESSED = 14, 15  # types of element in a .mat file
 _FUNCTION = 16  # a class of array there

@@ -12,13 +12,12 @@ from itertools import islice
 from typing import Any
 
 import sosframe as sf
-
-from .columns import Header
-from .decoding import Text
-from .errors import DataError, listing, option, quote
-from .layout import find_layout
-from .limits import check_bytes, check_rows
-from .request import Request
+from contraction.data.columns.selection import Header
+from contraction.data.errors import DataError, listing, option, quote
+from contraction.data.limits import check_bytes, check_rows
+from contraction.data.request import Request
+from contraction.data.text.decoding import Text
+from contraction.data.text.layout import find_layout
 
 _HEAD_ROWS = 520  # enough to find a sheet's header
 

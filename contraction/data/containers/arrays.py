@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from .collectors import Runs, Times
-from .columns import Header
-from .errors import DataError, Locate, option, quote
-from .limits import check_rows
-from .numbers import NumberFormat
-from .request import Request
-from .samples import Samples
-from .table import assemble
-from .units import key
+from contraction.data.columns.assembly import assemble
+from contraction.data.columns.collectors import Runs, Times
+from contraction.data.columns.numbers import NumberFormat
+from contraction.data.columns.selection import Header
+from contraction.data.errors import DataError, Locate, option, quote
+from contraction.data.limits import check_rows
+from contraction.data.request import Request
+from contraction.data.samples import Samples
+from contraction.data.units import key
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-
-from .arrays import Unreadable
-from .limits import check_bytes
+from contraction.data.containers.arrays import Unreadable
+from contraction.data.limits import check_bytes
 
 _NUMERIC = ("double", "single", "logical", "int", "uint")
 

@@ -10,9 +10,9 @@ from itertools import chain, islice, repeat
 
 import numpy as np
 
-from .decoding import Text
-from .errors import DataError, option
-from .request import WHITESPACE
+from contraction.data.errors import DataError, option
+from contraction.data.request import WHITESPACE
+from contraction.data.text.decoding import Text
 
 _BATCH_CELLS = 100_000
 _REMARK = re.compile(r"\s*(#|%|//|```|~~~)")

@@ -8,16 +8,16 @@ from functools import partial
 
 import numpy as np
 
-from .collectors import Runs, Times
-from .columns import Header
-from .decoding import Text
-from .errors import DataError, Locate, quote
-from .layout import find_layout, find_matrix
-from .limits import check_rows
-from .numbers import NumberFormat
-from .request import Request
-from .samples import Samples
-from .table import assemble
+from contraction.data.columns.assembly import assemble
+from contraction.data.columns.collectors import Runs, Times
+from contraction.data.columns.numbers import NumberFormat
+from contraction.data.columns.selection import Header
+from contraction.data.errors import DataError, Locate, quote
+from contraction.data.limits import check_rows
+from contraction.data.request import Request
+from contraction.data.samples import Samples
+from contraction.data.text.decoding import Text
+from contraction.data.text.layout import find_layout, find_matrix
 
 # Lines above the header, blank lines and comments are not samples.
 _SPARE_LINES = 1000

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from .errors import DataError, option
-from .limits import check_bytes
+from contraction.data.errors import DataError, option
+from contraction.data.limits import check_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -1,0 +1,1 @@
+"""From the columns of any source to samples: which are used, and what their cells mean."""

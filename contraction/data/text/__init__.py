@@ -1,0 +1,1 @@
+"""Delimited text: from bytes to lines, and from lines to cells."""
