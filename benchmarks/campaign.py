@@ -140,7 +140,10 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--workers", type=int, default=2)
     arguments = parser.parse_args()
-    judge, count = (sos_campaign.verdict, 1000) if arguments.part == "sos" else (verdict, 500)
+    judge: Any
+    judge, count = verdict, 500
+    if arguments.part == "sos":
+        judge, count = sos_campaign.verdict, sos_campaign.COUNT
     if arguments.part == "terms":
         judge, count = terms_campaign.verdict, 200
     if arguments.part == "discrete":

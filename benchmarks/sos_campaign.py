@@ -4,11 +4,13 @@ A *well* is a sum of squares that vanishes near the origin and at one far point,
 lowers or raises it at the far point only. Lowered, it is negative there, which is confirmed in
 rational arithmetic. Raised, it is a sum of squares. A *mean* is the least U with U − φ − ∇V·f ≥ 0,
 which bounds the time average of φ, for systems in which an equilibrium attains the bound.
+The other `FAMILIES` are in `benchmarks.sos`.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -16,9 +18,9 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
+from benchmarks.sos.verdicts import feasibility, optimum
 
 TASKS = ("solve", "minimize", "prove", "solve", "mean", "solve", "minimize", "decide")
-ACCURACY = 1e-3  # an optimum further than this from the known one, relatively, is false
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,18 +80,6 @@ def draw_well(rng: np.random.Generator) -> Well:
     return well
 
 
-def _feasibility(status: str, holds: bool, yes: str = "solved") -> str:
-    if status in (yes, "infeasible", "unbounded"):
-        return status if status == (yes if holds else "infeasible") else f"false {status}"
-    return "unknown" if holds or yes == "solved" else "rightly unproved"
-
-
-def _optimum(status: str, value: float | None, low: float, high: float, size: float) -> str:
-    if status != "solved" or value is None:
-        return "unknown" if status == "unknown" else f"false {status}"
-    return "solved" if low - ACCURACY * size <= value <= high + ACCURACY * size else "false solved"
-
-
 def _solve(rng: np.random.Generator, **options: Any) -> str:
     well, program = draw_well(rng), sf.Program()
     claim: Any = well.claim
@@ -97,13 +87,13 @@ def _solve(rng: np.random.Generator, **options: Any) -> str:
         claim = sf.PolyMatrix([[claim + well.x[0] ** 2, well.x[0]], [well.x[0], 1]])
     program.add_sos(claim, on=well.on)
     solution = program.solve(strict=bool(rng.random() < 0.25), **options)
-    return _feasibility(solution.status, well.holds)
+    return feasibility(solution.status, well.holds)
 
 
 def _prove(rng: np.random.Generator, **options: Any) -> str:
     well, program = draw_well(rng), sf.Program()
     program.add_sos(well.claim, on=well.on)
-    return _feasibility(sf.prove(program, **options).status, well.holds, "proved")
+    return feasibility(sf.prove(program, **options).status, well.holds, "proved")
 
 
 def _decide(rng: np.random.Generator, **options: Any) -> str:
@@ -112,7 +102,7 @@ def _decide(rng: np.random.Generator, **options: Any) -> str:
     lift = program.scalar("lift")
     program.add_sos(well.claim + lift * well.bump, on=well.on)
     program.add_nonnegative(0.25 * well.depth - lift)
-    return _feasibility(program.solve(**options).status, well.holds)
+    return feasibility(program.solve(**options).status, well.holds)
 
 
 def _minimize(rng: np.random.Generator, **options: Any) -> str:
@@ -123,7 +113,7 @@ def _minimize(rng: np.random.Generator, **options: Any) -> str:
     p = well.squares + well.depth * (1 - u) ** 2 + least
     value = float(exact_value(p, well.x, well.far))  # ``least``, but for the coefficients' rounding
     found = sf.minimize(p, well.on, **options)
-    return _optimum(found.status, found.bound, value, value, well.depth)
+    return optimum(found.status, found.bound, value, value, well.depth)
 
 
 def mean_bound(
@@ -159,13 +149,12 @@ def _mean(rng: np.random.Generator, **options: Any) -> str:
     if rng.random() < 0.3:
         level = known * float(rng.choice([0.1, 0.9, 1.1]))
         status = mean_bound(*system, degree, level).solve(strict=strict, **options).status
-        return _feasibility(status, level > known)
+        return feasibility(status, level > known)
     solution = mean_bound(*system, degree).solve(strict=strict, **options)
-    return _optimum(solution.status, solution.objective, known, known, known)
+    return optimum(solution.status, solution.objective, known, known, known)
 
 
-def verdict(seed: int, **options: Any) -> str:
-    """What became of one program. A verdict that starts with "false" is a fault."""
+def _well_or_mean(seed: int, **options: Any) -> str:
     tasks = {
         "solve": _solve,
         "prove": _prove,
@@ -174,3 +163,16 @@ def verdict(seed: int, **options: Any) -> str:
         "mean": _mean,
     }
     return tasks[TASKS[seed % len(TASKS)]](np.random.default_rng(seed), **options)
+
+
+# Each family takes so many seeds in turn, and is called with the seed and the options of a solve.
+FAMILIES: list[tuple[int, Callable[..., str]]] = [
+    (1000, _well_or_mean),
+]
+COUNT = sum(count for count, _ in FAMILIES)
+
+
+def verdict(seed: int, **options: Any) -> str:
+    """What became of one program. A verdict that starts with "false" is a fault."""
+    by_place = [family for count, family in FAMILIES for _ in range(count)]
+    return by_place[seed % COUNT](seed, **options)

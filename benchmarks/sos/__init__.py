@@ -1,0 +1,1 @@
+"""Families of SOS programs with known answers, from which `sos_campaign` draws."""
