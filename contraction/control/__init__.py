@@ -5,7 +5,7 @@ from .bounds.guarantees import Guarantees, guarantees
 from .bounds.guarantees import input_warning as input_warning
 from .controllers.discrete import DiscreteController
 from .controllers.explicit import ExplicitFeedback
-from .controllers.integral import Controller
+from .controllers.geodesic import Controller
 from .controllers.integrators import IntegralAction
 from .design import GuaranteeWarning
 from .geodesics.paths import Geodesic

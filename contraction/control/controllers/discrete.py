@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 import sosframe as sf
 from contraction.control.arrays import Array, vector
 
-from .integral import Controller
+from .geodesic import Controller
 from .integrators import IntegralAction
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from contraction.control.arrays import Array, vector
 from contraction.control.geodesics.paths import Geodesic
 
-from .integral import Action, Controller
+from .geodesic import Action, Controller
 
 
 class IntegralAction(Controller):

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from contraction.control.arrays import Array
-from contraction.control.controllers.integral import NoPathError
+from contraction.control.controllers.geodesic import NoPathError
 from contraction.control.geodesics.paths import Geodesic
 
 from .signals import Signal

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.control.arrays import Array, vector
-from contraction.control.controllers.integral import Controller
+from contraction.control.controllers.geodesic import Controller
 from contraction.control.controllers.integrators import IntegralAction
 
 from .discrete import common_step, iterate, whole_disturbance, whole_start

@@ -10,7 +10,7 @@ import numpy as np
 import scipy  # its integrators load on first use
 
 from contraction.control.arrays import Array
-from contraction.control.controllers.integral import NoPathError
+from contraction.control.controllers.geodesic import NoPathError
 from contraction.control.shapes import bisect
 
 METHODS = ("LSODA", "Radau", "BDF", "RK45", "DOP853")
