@@ -11,9 +11,9 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants.sets.lags import whole_target
+from contraction.proofs.promises.clocks import Clock
 
 from .arrays import Array, ArrayPolynomial, definite, point_text, vector
-from .deployment import Deployment
 from .shapes import BallOrBox
 
 
@@ -52,7 +52,8 @@ class Law:
 
     In the ρ form, Y = −½ ρ Gᵀ. An explicit feedback has a ``polynomial`` u(x) in place of Y.
     With integral action, ``extended`` holds the constant W and Y on (x − x*, q), and ``W`` and
-    ``Y`` are those of the slice q = 0, where runs start.
+    ``Y`` are those of the slice q = 0, where runs start. ``designed`` is the target and the
+    feedforward of the ``design``, if it has them.
     """
 
     W: ArrayPolynomial
@@ -65,7 +66,11 @@ class Law:
     plants: Any
     names: tuple[str, ...]
     polynomial: ArrayPolynomial | None = None
-    loop: Deployment = field(default_factory=Deployment)
+    clock: Clock = field(default_factory=Clock)
+    integral: tuple[int, ...] = ()
+    input_limit: tuple[Array, Array] | None = None
+    designed: tuple[Array, Array] | None = None
+    design: Any = None
     extended: tuple[Array, Array] | None = None
 
     @classmethod
@@ -84,22 +89,34 @@ class Law:
             return cls._deployed(design)
         G = design.plants.nominal_G
         law = cls.build(design.W, design.rho, G, design.rate, design.region, design.plants)
+        law = replace(law, design=design)
         if feedback is None:
             return law
         return replace(law, polynomial=ArrayPolynomial(*feedback.to_arrays(law.names)))
 
     @classmethod
     def _deployed(cls, design: Any) -> Law:
-        G, loop = design.plants.nominal_G, Deployment.of(design)
+        G, integral = design.plants.nominal_G, tuple(getattr(design, "integral", ()))
         n, W, Y, extended = len(G), design.W, design.Y, None
-        if loop.integral:
+        if integral:
             extended = W.evaluate([], []), Y.evaluate([], [])
             metric = np.linalg.inv(extended[0])
             W = np.linalg.inv(metric[:n, :n])
             W, Y = (W + W.T) / 2, sf.PolyMatrix(extended[1] @ metric[:, :n] @ W)
         law = cls.build(W, 0, G, design.rate, design.region, design.plants)
         Y = ArrayPolynomial(*Y.to_arrays(law.names))
-        return replace(law, Y=Y, rho=None, loop=loop, extended=extended)
+        target = getattr(design, "target", None)
+        return replace(
+            law,
+            Y=Y,
+            rho=None,
+            clock=Clock.of(lambda name: getattr(design, name, None), design.plants.step),
+            integral=integral,
+            input_limit=getattr(design, "input_limit", None),
+            designed=None if target is None else (target, design.feedforward),
+            design=design,
+            extended=extended,
+        )
 
     @classmethod
     def build(
@@ -137,8 +154,8 @@ class Law:
     @property
     def input_limits(self) -> Array:
         """2 × m: the least and greatest of each input; infinite where there is no limit."""
-        if self.loop.input_limit is not None:
-            return np.array(self.loop.input_limit, float)
+        if self.input_limit is not None:
+            return np.array(self.input_limit, float)
         return np.outer([-math.inf, math.inf], np.ones(self.G.shape[1]))
 
     @property
@@ -174,7 +191,7 @@ class Law:
         It is if no region is about it, the data do not reach it, and it is no equilibrium.
         """
         box = getattr(self.plants, "data_box", None)
-        if self.loop.target is not None or self.region is not None or box is None:
+        if self.designed is not None or self.region is not None or box is None:
             return False
         if np.all((box[0] <= 0) & (box[1] >= 0)):
             return False
@@ -191,14 +208,14 @@ class Law:
 
     def set_point(self, target: Any, feedforward: Any) -> tuple[Array, Array]:
         """The target and its input; by default the design's, or the region's centre, trimmed."""
-        (n, m), designed = self.G.shape, self.loop.target
+        (n, m), (designed, its_input) = self.G.shape, self.designed or (None, None)
         default = self.domain.center if designed is None else designed
         if designed is None and getattr(self.plants, "lags", 1) > 1:
             default = default[: self.plants.structure.measured]
         target = whole_target(self.plants, default if target is None else target)
         target = vector(target, n, "the target")
         if feedforward is None and designed is not None and np.array_equal(target, designed):
-            feedforward = self.loop.feedforward
+            feedforward = its_input
         if feedforward is None:
             drifts = m and self.plants is not None and self.plants.dictionary.values(target).any()
             drifts = drifts or (m and self.step and target.any())

@@ -79,7 +79,7 @@ def runs_from_the_edge(
     if step := getattr(law.plants, "step", None):
         longest = step * math.ceil(min(6 / max(bounds.rate * step, 1e-9), _MOST_SAMPLES))
         return run(max(5 * step, *map(_settling_time, run(longest))))
-    smooth = partial(run, sample_time=0) if law.loop.sample_time else run
+    smooth = partial(run, sample_time=0) if law.clock.held else run
     # The loop is often far faster than its guarantee, so a rough run picks the time to show.
     # Rate 0 gives no time scale, so there the plant's speed at the starts does.
     first = smooth(1e-9, times=[0])
@@ -88,7 +88,7 @@ def runs_from_the_edge(
     times = np.geomspace(1e-4, 1, 40) * 6 / pace
     rough = smooth(times[-1], times=times, rtol=1e-5, atol=1e-8, max_steps=5000)
     duration = max(map(_settling_time, rough))
-    if period := law.loop.sample_time:  # every sample is shown, so that no peak is missed
+    if period := law.clock.period:  # every sample is shown, so that no peak is missed
         count = int(np.clip(duration / period, 10, _MOST_SAMPLES))
         times = np.linspace(0, count * period, count * math.ceil(400 / count) + 1)
         return run(times[-1], times=times, rtol=1e-6)

@@ -140,7 +140,7 @@ def _figures(law: Law, bounds: Any) -> str:
         (
             "Rate",
             rounded(bounds.rate, math.floor),
-            "sampled loop" if law.loop.sample_time else "of contraction",
+            "sampled loop" if law.clock.held else "of contraction",
         ),
         (
             "Overshoot",

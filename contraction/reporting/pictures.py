@@ -41,7 +41,7 @@ def closed_loop(
     uncertain = np.isnan(law.plants.known).any()
     plant = "each on an extreme plant that fits the data" if uncertain else "on the model"
     shown = law.names[: law.plants.structure.measured] if law.plants.lags > 1 else None
-    held = ", sampled as designed" * bool(law.loop.sample_time)
+    held = ", sampled as designed" * law.clock.held
     yield _drawn(
         "States",
         f"Five starts {start}, {plant}{held}.",
@@ -50,8 +50,8 @@ def closed_loop(
     if law.acts:
         yield _drawn(
             "Inputs",
-            "The same runs." + " Dashed lines are the limits." * bool(law.loop.input_limit),
-            lambda ax: plots.plot_inputs(runs(), law.loop.input_limit, ax, names=inputs),
+            "The same runs." + " Dashed lines are the limits." * bool(law.input_limit),
+            lambda ax: plots.plot_inputs(runs(), law.input_limit, ax, names=inputs),
         )
     if law.polynomial is None:
         yield _drawn(

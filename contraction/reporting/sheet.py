@@ -60,7 +60,7 @@ def _law_text(law: Law, controller: Any) -> str:
         )
     K, pairs = law.linear[1], zip(law.names, controller.target, strict=True)
     errors = [f"({_sum([(1, x), (-aim, '')])})" if aim else x for x, aim in pairs]
-    errors += [f"integral({errors[k].strip('()')})" for k in law.loop.integral]
+    errors += [f"integral({errors[k].strip('()')})" for k in law.integral]
     if K.size > _MOST_GAINS:
         return f"linear, with the {len(K)} by {K.shape[1]} gain result.controller().gain_matrix"
     return "\n".join(

@@ -70,32 +70,3 @@ def read_deployment(record: dict[str, Any], n: int, m: int) -> dict[str, Any]:
 
 def point(values: Any, digits: int = 6) -> str:
     return f"({', '.join(f'{value + 0.0:.{digits}g}' for value in values)})"
-
-
-def deployment_text(result: Any) -> str:
-    """What was asked for, or proved, beside contraction. One line each."""
-    lines = []
-    if result.sample_time is not None:
-        late = f", and acts {result.delay:.6g} late" * bool(result.delay)
-        lines.append(f"the input is computed every {result.sample_time:.6g} and held{late}")
-    if result.start_factor != 1:
-        lines.append(f"until it first acts, the overshoot grows by {result.start_factor:.4g}")
-    if result.target is not None:
-        lines.append(
-            f"target {point(result.target)}, with the feedforward {point(result.feedforward)}"
-        )
-    if result.basin_radius is not None:
-        lines.append(f"the basin has the radius {result.basin_radius:.6g} in the metric W^-1")
-    if result.input_limit is not None:
-        lines.append(f"the input stays within {result.input_limit} from the basin")
-    if result.integral:
-        names = ", ".join(f"x{k + 1}" for k in result.integral)
-        lines.append(f"integral action leaves no steady error in {names}")
-    if result.cost_factor is not None:
-        factor = result.cost_factor * result.start_factor**2
-        lines.append(
-            f"the cost is at most {factor:.6g} times the squared distance in that metric, "
-            "for a plant that the target's input holds still"
-        )
-    verdict = "proved" if result.status == "certified" else "asked for"
-    return "\n".join(f"{verdict}: {line}" for line in lines)

@@ -24,8 +24,7 @@ from contraction.results.encoding import (
 )
 from contraction.results.findings import Refutation, Search
 from contraction.results.result import ContractionResult
-
-NOTHING = "the file holds no proof and no witness, so it proves nothing"
+from contraction.results.summary import NOTHING
 
 
 def load(path: str | os.PathLike[str]) -> ContractionResult:

@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 
 from contraction.plants.display import html_text, printable
-from contraction.results.deployment import deployment_text
+from contraction.results.deployment import point
+
+NOTHING = "the file holds no proof and no witness, so it proves nothing"
+_UNDER_A_VERDICT = ("limits", "design", "reach", "search", "witness", "assumes", "warnings")
 
 
 def summary(result: Any) -> list[tuple[str, str]]:
@@ -40,6 +43,53 @@ def summary(result: Any) -> list[tuple[str, str]]:
         ("assumes", "\n".join(result.assumptions)),
         ("warnings", "\n".join(result.warnings)),
     ]
+
+
+def verdict(result: Any, from_data: bool = False) -> str:
+    """What ``verify`` says of a result whose record it has checked."""
+    rows = as_text([row for row in summary(result) if row[0] in _UNDER_A_VERDICT])
+    where = "for all states" if result.region is None else f"on {result.region}"
+    if result.status != "certified":
+        proved = f"{where}, {result.refutation}" if result.refutation else NOTHING
+        return f"the result is {result.status}, not certified; {proved}\n{rows}"
+    sentence = (
+        f"proved in exact arithmetic: the closed loop contracts at rate {result.rate:.6g}"
+        f"{per_step(result)} {where}, for every plant consistent with the saved samples"
+        + ", which come from the data"
+        * from_data
+    )
+    if result.confidence:
+        sentence += f"; the true plant is one of them{result.plants.chance}"
+    return f"{sentence}\n{rows}"
+
+
+def deployment_text(result: Any) -> str:
+    """What was asked for, or proved, beside contraction. One line each."""
+    lines = []
+    if result.sample_time is not None:
+        late = f", and acts {result.delay:.6g} late" * bool(result.delay)
+        lines.append(f"the input is computed every {result.sample_time:.6g} and held{late}")
+    if result.start_factor != 1:
+        lines.append(f"until it first acts, the overshoot grows by {result.start_factor:.4g}")
+    if result.target is not None:
+        lines.append(
+            f"target {point(result.target)}, with the feedforward {point(result.feedforward)}"
+        )
+    if result.basin_radius is not None:
+        lines.append(f"the basin has the radius {result.basin_radius:.6g} in the metric W^-1")
+    if result.input_limit is not None:
+        lines.append(f"the input stays within {result.input_limit} from the basin")
+    if result.integral:
+        names = ", ".join(f"x{k + 1}" for k in result.integral)
+        lines.append(f"integral action leaves no steady error in {names}")
+    if result.cost_factor is not None:
+        factor = result.cost_factor * result.start_factor**2
+        lines.append(
+            f"the cost is at most {factor:.6g} times the squared distance in that metric, "
+            "for a plant that the target's input holds still"
+        )
+    verdict = "proved" if result.status == "certified" else "asked for"
+    return "\n".join(f"{verdict}: {line}" for line in lines)
 
 
 def per_step(result: Any) -> str:

@@ -10,8 +10,8 @@ from contraction.data import DataError
 from contraction.plants.sets.provenance import check_samples
 from contraction.results.encoding import read_record, well_formed
 from contraction.results.result import ContractionResult
-from contraction.results.storage import NOTHING, as_proved, check
-from contraction.results.summary import as_text, per_step, summary
+from contraction.results.storage import as_proved, check
+from contraction.results.summary import verdict
 
 
 @dataclass(frozen=True)
@@ -66,14 +66,6 @@ def verify(result: ContractionResult | str | os.PathLike[str], data: Any = None)
         if (fault := check(record)) is not None:
             return Verification(False, f"the proof does not hold: {fault}")
         read = as_proved(record)
-        rows = as_text(
-            [
-                (label, text)
-                for label, text in summary(read)
-                if label
-                in ("limits", "design", "reach", "search", "witness", "assumes", "warnings")
-            ]
-        )
     if data is not None:
         try:
             check_samples(record["plants"], data)
@@ -81,17 +73,4 @@ def verify(result: ContractionResult | str | os.PathLike[str], data: Any = None)
             raise
         except ValueError as error:
             return Verification(False, str(error))
-    where = "for all states" if read.region is None else f"on {read.region}"
-    source = "" if data is None else ", which come from the data"
-    verdict = (
-        f"proved in exact arithmetic: the closed loop contracts at rate {read.rate:.6g}"
-        f"{per_step(read)} {where}, for every plant consistent with the saved samples{source}"
-    )
-    if read.plants.failed_premises:
-        verdict += "; the data put in doubt that the true plant is one of them"
-    elif read.confidence:
-        verdict += f"; the true plant is one of them{read.plants.chance}"
-    if read.status != "certified":
-        proved = f"{where}, {read.refutation}" if read.refutation else NOTHING
-        verdict = f"the result is {read.status}, not certified; {proved}"
-    return Verification(read.status == "certified", f"{verdict}\n{rows}")
+    return Verification(read.status == "certified", verdict(read, from_data=data is not None))

@@ -73,6 +73,20 @@ class Guarantees:
         """The ball or box over which the bounds are taken; None for all states."""
         return self._law.region
 
+    @property
+    def _proved_radius(self) -> float | None:
+        law, given = self._law, (self.target, self.feedforward)
+        same = law.designed and all(map(np.array_equal, given, law.designed))
+        whole = same and law.region is law.design.region
+        return getattr(law.design, "basin_radius", None) if whole else None
+
+    @property
+    def _tube_factor(self) -> float:
+        if not (step := self._law.step):
+            return self._law.clock.tube_factor
+        lost = -math.expm1(-self.rate * step) * (1 - 1e-12)
+        return self.rate / lost if lost else 1 / step
+
     @cached_property
     def eigenvalues(self) -> tuple[float, float]:
         """(a, b) with a·I ⪯ W(x) ⪯ b·I on the region."""
@@ -87,7 +101,7 @@ class Guarantees:
         A delay raises both terms by the design's ``start_factor``, which this includes.
         """
         lowest, highest = self.eigenvalues
-        return self._law.loop.start_factor * math.sqrt(highest / lowest) if lowest else math.inf
+        return self._law.clock.start_factor * math.sqrt(highest / lowest) if lowest else math.inf
 
     @cached_property
     def gain(self) -> float:
@@ -107,23 +121,25 @@ class Guarantees:
         law = self._law
         if law.rho is not None:
             return Basin(self.target, law.W, law.domain)
-        if (radius := law.loop.proved_radius(self.target, self.feedforward)) is None:
+        if (radius := self._proved_radius) is None:
             ball = Basin(self.target, law.shadow, law.domain)
-            radius = radius_within_limits(law, self.feedforward, ball) / law.loop.start_factor
+            radius = radius_within_limits(law, self.feedforward, ball) / law.clock.start_factor
         return Basin(self.target, law.W, law.domain, radius)
 
     @cached_property
     def _visited(self) -> Basin:
         """A ball that holds every run from the basin. A delay or an integrator makes it larger."""
         law = self._law
-        if law.loop.start_factor == 1 and law.shadow is law.W:
+        if law.clock.start_factor == 1 and law.shadow is law.W:
             return self.basin
-        return Basin(self.target, law.shadow, law.domain, law.loop.start_factor * self.basin.radius)
+        return Basin(
+            self.target, law.shadow, law.domain, law.clock.start_factor * self.basin.radius
+        )
 
     @property
     def _proved(self) -> bool:
         """Whether the exact proof shows that this tube lies in this basin."""
-        radius = self._law.loop.proved_radius(self.target, self.feedforward)
+        radius = self._proved_radius
         return radius is not None and not self.disturbance.any()
 
     @cached_property
@@ -153,7 +169,7 @@ class Guarantees:
     def _speed(self) -> float:
         """How fast the drift and the disturbance together can raise the distance."""
         if self._proved:
-            return min(self.drift, self.rate * self.basin.radius / self._law.loop.tube_factor)
+            return min(self.drift, self.rate * self.basin.radius / self._tube_factor)
         if not self.disturbance.any():
             return self.drift
         bound = partial(extrema.largest_push, -self.disturbance, self.disturbance)
@@ -170,7 +186,7 @@ class Guarantees:
         multiplies the radius by the design's ``tube_factor``. In discrete time, 1 − ``factor``
         takes the place of the rate.
         """
-        speed = self._law.loop.tube_factor * self._speed
+        speed = self._tube_factor * self._speed
         return speed and (speed / self.rate if self.rate else math.inf)
 
     @property
@@ -232,13 +248,13 @@ class Guarantees:
         Args:
             start: A state (n), or None for the whole basin.
         """
-        loop = self._law.loop
-        if loop.cost is None:
+        design, clock = self._law.design, self._law.clock
+        if getattr(design, "cost", None) is None:
             raise ValueError("the design has no cost; pass cost=(Q, R) to the problem")
         distance = self.basin.radius if start is None else self.basin.distance(start)
         if self.disturbance.any() or not (self.basin.radius and distance <= self.basin.radius):
             return math.inf
-        return MARGIN * loop.cost_factor * (loop.start_factor * distance) ** 2
+        return MARGIN * design.cost_factor * (clock.start_factor * distance) ** 2
 
     def envelope(self, distance: float, t: ArrayLike) -> Array:
         """The bound on the Riemannian distance at times t ≥ 0, from ``distance`` at time 0.
@@ -254,14 +270,14 @@ class Guarantees:
             raise ValueError("the distance and the times must not be negative or NaN")
         if distance >= self.basin.radius or math.isinf(self._speed):
             return np.full(t.shape, math.inf)
-        if self._law.loop.sample_time:
+        if self._law.clock.held:
             bound = np.minimum(
                 distance * np.exp(-self.rate * t) + self.tube, max(distance, self.tube)
             )
-            return np.where(self.tube_fits, self._law.loop.start_factor * bound, math.inf)
+            return np.where(self.tube_fits, self._law.clock.start_factor * bound, math.inf)
         # Grönwall's inequality, for ḋ ≤ −rate·d + speed.
         growth = -np.expm1(-self.rate * t) / self.rate if self.rate else t
-        growth = growth * self._law.loop.tube_factor
+        growth = growth * self._tube_factor
         bound = distance * np.exp(-self.rate * t) + self._speed * growth
         return np.where(self.tube_fits | (bound < self.basin.radius), bound, math.inf)
 
@@ -336,7 +352,7 @@ def guarantees(
         domain = domain_of(region, law.names)
         if not law.domain.holds(domain):
             raise ValueError(f"{region} is not inside the certified region, {law.region}")
-        law = replace(law, region=region, domain=domain, loop=replace(law.loop, basin_radius=None))
+        law = replace(law, region=region, domain=domain)
     # If W grows at most as |x|², no path of finite length leaves for infinity. The metric is then
     # complete, and shortest paths exist (Hopf and Rinow).
     if law.region is None and law.W.degree > 2:

@@ -36,7 +36,7 @@ def excursions(law: Law, basin: Basin) -> Array:
     if not (basin.radius and law.acts):
         return np.zeros((2, m))
     bounded = basin.radius < math.inf
-    if law.rho is None and law.linear is not None and (bounded or law.loop.integral):
+    if law.rho is None and law.linear is not None and (bounded or law.integral):
         return np.outer([-basin.radius, basin.radius], pulls(law, law.domain) + 1e-300)
     corners = basin.bounding_box if bounded else getattr(law.plants, "data_box", None)
     if corners is None or not np.isfinite(corners).all():
@@ -131,7 +131,7 @@ def beyond_the_data(law: Law, lowest: Array, highest: Array) -> str:
     """
     if law.inputs_seen is None:
         return ""
-    room = ROOM * (law.loop.input_limit is not None)
+    room = ROOM * (law.input_limit is not None)
     return ", ".join(
         f"u{j + 1} {range_text(low, high)} (the data have {range_text(least, most)})"
         for j, (low, high, least, most) in enumerate(

@@ -25,10 +25,10 @@ def _outward(value: float, side: int) -> str:
 
 def rows(bounds: Any) -> list[tuple[str, str]]:
     law = bounds._law
-    loop, inside = law.loop, bounds.basin.radius > 0
+    loop, inside = law, bounds.basin.radius > 0
     table = {
         "target": point_text(bounds.target, 6),
-        "rate": f"{bounds.rate:g}" + ", for the sampled loop" * bool(loop.sample_time),
+        "rate": f"{bounds.rate:g}" + ", for the sampled loop" * law.clock.held,
         "overshoot": most(bounds.overshoot),
         "gain": most(bounds.gain),
         "basin": str(bounds.basin),
@@ -58,7 +58,7 @@ def rows(bounds: Any) -> list[tuple[str, str]]:
         table["inputs"] = (
             f"{input_scope(bounds)}, {(', ' if loop.input_limit is None else '; ').join(peaks)}"
         )
-    if loop.cost is not None and inside and not bounds.disturbance.any():
+    if getattr(law.design, "cost", None) is not None and inside and not bounds.disturbance.any():
         table["cost"] = _cost(bounds)
     if loop.integral and bounds.tube_fits and bounds.rate:
         names = ", ".join(law.names[k] for k in loop.integral)
@@ -67,10 +67,9 @@ def rows(bounds: Any) -> list[tuple[str, str]]:
 
 
 def _cost(bounds: Any) -> str:
-    loop = bounds._law.loop
-    text = (
-        f"{most(loop.cost_factor * loop.start_factor**2)} times the squared distance of the start"
-    )
+    design, clock = bounds._law.design, bounds._law.clock
+    text = f"{most(design.cost_factor * clock.start_factor**2)}"
+    text += " times the squared distance of the start"
     if math.isfinite(worst := bounds.cost()):
         text += f", so {most(worst)} on the basin"
     return text + ", for a plant that the feedforward holds at the target" * bool(bounds.drift)
@@ -79,7 +78,7 @@ def _cost(bounds: Any) -> str:
 def tube(bounds: Any) -> str:
     if not bounds.tube:
         claim = "the state converges" if bounds.rate else "the distance does not grow"
-        if not bounds.rate and bounds._law.loop.start_factor > 1:
+        if not bounds.rate and bounds._law.clock.start_factor > 1:
             claim = "the distance stays bounded"
         return f"none: with no disturbance, {claim}" if bounds.basin.radius else "none"
     if math.isinf(bounds.tube):
@@ -105,7 +104,7 @@ def input_doubt(bounds: Any) -> str | None:
         "The proof knows no input limit, so check that the actuators can deliver these; if not, "
         "set an input limit, lower the rate, limit the gain, or use a smaller region about the "
         "operating point."
-        if law.loop.input_limit is None
+        if law.input_limit is None
         else "They are within the limits, but there the guarantee rests on the terms being right."
     )
     return (
@@ -115,24 +114,24 @@ def input_doubt(bounds: Any) -> str | None:
 
 
 def assumptions(bounds: Any) -> tuple[str, ...]:
-    loop = bounds._law.loop
+    loop, clock = bounds._law, bounds._law.clock
     timing = "The feedback acts continuously. A computer's sampling and delay are not covered."
-    if loop.sample_time:
-        timing = f"The feedback runs at least every {loop.sample_time:g}, and its input is held."
+    if clock.held:
+        timing = f"The feedback runs at least every {clock.period:g}, and its input is held."
         timing += (
-            f" The input acts a constant time of at most {loop.delay:g} after its sample, and is "
+            f" The input acts a constant time of at most {clock.delay:g} after its sample, and is "
             "the feedforward until the first one does."
-            if loop.delay
+            if clock.delay
             else " The input acts at once: no delay is covered."
         )
     limits = "No limit on the inputs is covered: the actuators deliver whatever is asked."
     if loop.input_limit is not None:
         limits = "The actuators deliver every input within the limits."
     memory = ["The integrators start at zero."] * bool(loop.integral)
-    if loop.integral and loop.sample_time:
+    if loop.integral and clock.held:
         memory.append(
             "The integrators advance by the true time between samples. Exported code, and a call "
-            f"that gives no time, take that to be {loop.sample_time:g}, so they must run exactly "
+            f"that gives no time, take that to be {clock.period:g}, so they must run exactly "
             "that often, and no faster."
         )
     measured = "Every state is measured, without error."
@@ -188,7 +187,7 @@ def notes(bounds: Any) -> tuple[str, ...]:
         (
             inside and math.isfinite(bounds._speed) and not bounds.tube_fits,
             "The tube does not fit in the basin, so trajectories may leave "
-            + ("the region." if law.loop.input_limit is None else "it, and the inputs saturate."),
+            + ("the region." if law.input_limit is None else "it, and the inputs saturate."),
         ),
         (doubt := input_doubt(bounds), doubt or ""),
     ]

@@ -43,7 +43,7 @@ def export(
     check_function_name(name)
     code = _code(bounds, max_order)
     lowest, highest = np.clip(law.input_limits, -1e308, 1e308)
-    count, lagged = len(law.loop.integral), (getattr(law.plants, "lags", None) or 1) > 1
+    count, lagged = len(law.integral), (getattr(law.plants, "lags", None) or 1) > 1
     tables = {"TARGET": np.pad(bounds.target, (0, count)), "FEEDFORWARD": bounds.feedforward}
     tables |= {"LOWEST": lowest, "HIGHEST": highest}
     values: dict[str, Any] = {
@@ -55,7 +55,7 @@ def export(
         "measured": law.plants.structure.measured if lagged else n,
         "comment": comment(_description(bounds, name, code.summary)),
         "constants": _timing(law, name.upper()),
-        "members": code.members + _CAUGHT * (law.loop.start_factor > 1),
+        "members": code.members + _CAUGHT * (law.clock.start_factor > 1),
         "tables": "".join(table(*pair) for pair in tables.items()),
         "inside": statements(_inside(law.domain)),
         "law": code.source,
@@ -64,7 +64,7 @@ def export(
         "remember": "",
     }
     kept = [memories.lags(law)] if lagged else []
-    kept += [memories.integrators(law, name.upper())] if law.loop.integral else []
+    kept += [memories.integrators(law, name.upper())] if law.integral else []
     for memory in kept:
         values |= {key: values[key] + text for key, text in memory.items()}
     # Each file is written atomically, and a source refuses to compile with another's header.
@@ -129,11 +129,11 @@ def _order_needed(bounds: Guarantees) -> int:
 def _timing(law: Law, prefix: str) -> str:
     if step := getattr(law.plants, "step", None):
         return f"#define {prefix}_SAMPLE_TIME {float(step)!r} /* between steps */\n"
-    if not law.loop.sample_time:
+    if not law.clock.held:
         return ""
     return (
-        f"#define {prefix}_SAMPLE_TIME {float(law.loop.sample_time)!r} /* between steps */\n"
-        f"#define {prefix}_DELAY {float(law.loop.delay)!r} /* at most, to the input */\n"
+        f"#define {prefix}_SAMPLE_TIME {law.clock.period!r} /* between steps */\n"
+        f"#define {prefix}_DELAY {float(law.clock.delay)!r} /* at most, to the input */\n"
     )
 
 
@@ -162,7 +162,7 @@ def _basin(bounds: Guarantees, prefix: str) -> str:
     else:  # a computed energy is within about 10⁻⁹ of the path's
         test = f"memory->energy < {float(radius) ** 2 * (1 - 1e-8)!r}"
     lines = [f"if (status || !({test})) status |= {prefix}_OUTSIDE_BASIN;"]
-    if (factor := float(bounds._law.loop.start_factor)) > 1:
+    if (factor := float(bounds._law.clock.start_factor)) > 1:
         # Under a delay, a run from the basin may leave it for a while, by the proved factor.
         keep = f"memory->caught = !status && {test} * (memory->caught ? {factor**2!r} : 1);"
         lines = [keep, f"if (!memory->caught) status |= {prefix}_OUTSIDE_BASIN;"]

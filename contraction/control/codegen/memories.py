@@ -13,12 +13,12 @@ from .text import filled, statements, table
 
 
 def integrators(law: Law, prefix: str) -> dict[str, Any]:
-    n, count = law.W.n, len(law.loop.integral)
-    if not (law.loop.sample_time or law.step):
+    n, count = law.W.n, len(law.integral)
+    if not law.clock.period:
         raise ValueError("integrators in C need a period: design the result with a sample_time")
     return {
         "members": f"    double integral[{count}]; /* needs a step every SAMPLE_TIME */\n",
-        "tables": table("INTEGRATED", law.loop.integral, "int"),
+        "tables": table("INTEGRATED", law.integral, "int"),
         "recall": f"    for (int i = 0; i < {count}; i++) state[{n} + i] = memory->integral[i];\n",
         "remember": filled("integrators.c", NAME=prefix, count=count),
     }

@@ -24,7 +24,7 @@ class Feedback:
         self.n_states, self.n_inputs = law.G.shape
         self._warned: set[str] = set()
         self._usual = None
-        if law.inputs_seen is not None and law.loop.input_limit is None:
+        if law.inputs_seen is not None and law.input_limit is None:
             least, most = law.inputs_seen
             room = ROOM * (most - least)
             self._usual = (least - room).tolist(), (most + room).tolist()
@@ -80,7 +80,7 @@ class Feedback:
         return sf.import_extra("control", "control").nlsys(
             slope and (lambda t, q, state, parameters: slope(t, state, q)),
             lambda t, q, state, parameters: output(t, state, q),
-            states=len(self._law.loop.integral) or None,
+            states=len(self._law.integral) or None,
             inputs=[f"x[{k}]" for k in range(self.n_states)],
             outputs=[f"u[{k}]" for k in range(self.n_inputs)],
             name=name,

@@ -110,7 +110,7 @@ class DiscreteController(Controller):
             lambda t, memory, y, parameters: drive(memory, y)[:m],
             inputs=[f"x[{k}]" for k in range(p)],
             outputs=[f"u[{k}]" for k in range(m)],
-            states=len(rest) + len(self._law.loop.integral),
+            states=len(rest) + len(self._law.integral),
             dt=plants.step,
             name=name,
         )

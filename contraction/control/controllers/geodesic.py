@@ -78,7 +78,7 @@ class Controller(Feedback):
         if reference is not None and (target is not None or feedforward is not None):
             raise ValueError("give either a reference or a target and feedforward, not both")
         super().__init__(Law.of(design))
-        if bool(self._law.loop.integral) != self._remembers:
+        if bool(self._law.integral) != self._remembers:
             raise ValueError("this result's controller is of another kind; use result.controller()")
         self._accuracy = Accuracy(tolerance)
         self._integrand = Integrand(self._law.W, self._law.Y)
@@ -210,7 +210,7 @@ class Controller(Feedback):
         return Action(self._clip(feedforward + feedback), path)
 
     def _clip(self, u: Array) -> Array:
-        limits = self._law.loop.input_limit
+        limits = self._law.input_limit
         return u if limits is None else np.minimum(np.maximum(u, limits[0]), limits[1])
 
     def _follow(self, t: float | None) -> tuple[Array, Array]:
@@ -242,10 +242,10 @@ class Controller(Feedback):
         start, end = path.start, path.end
         if not path.converged:
             return "geodesic", f"the geodesic to {point_text(end)} is inexact: {path.reason}"
-        loop = self._law.loop
-        if self._set_point is None and (loop.sample_time or loop.input_limit is not None):
+        clock, limits = self._law.clock, self._law.input_limit
+        if self._set_point is None and (clock.held or limits is not None):
             return "reference", "sampling and input limits are certified only for a set point"
-        if self._law.region is None and loop.input_limit is None:
+        if self._law.region is None and limits is None:
             return None
         if self._set_point is None:
             points = start + rule(path.order - 1, 2 * path.order + 9).values @ path.coefficients
@@ -259,7 +259,7 @@ class Controller(Feedback):
         if not radius and self._law.domain.clearance(start) <= 0:
             return "target", f"the target {point_text(start)} is not inside {self._law.region}"
         # Under a delay, a run from the basin may leave it for a while, by the proved factor.
-        self._caught = longest(path) < radius * (loop.start_factor if self._caught else 1)
+        self._caught = longest(path) < radius * (clock.start_factor if self._caught else 1)
         if not self._caught:
             return "basin", (
                 f"the state {point_text(end)} is outside the certified basin: its distance from "

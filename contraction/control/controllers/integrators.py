@@ -37,12 +37,12 @@ class IntegralAction(Controller):
         if self.target is None:
             raise ValueError("integral action needs a set point, not a reference")
         super().reset()
-        self.integrators = np.zeros(len(self._law.loop.integral))
+        self.integrators = np.zeros(len(self._law.integral))
         self._last: tuple[float | None, Array] | None = None
 
     def __call__(self, state: ArrayLike, t: float | None = None) -> Array:
         state = vector(state, self.n_states, "the state")
-        gap = self._law.step or self._law.loop.sample_time
+        gap = self._law.clock.period
         t = None if self._law.step else t
         if t is None and gap is None:
             raise ValueError(
@@ -85,7 +85,7 @@ class IntegralAction(Controller):
         pace = max(0.0, 1 - 100 * excess / np.abs(change).sum()) if excess else 1.0
         energy = abs(float(error @ metric @ error))
         path = Geodesic(target, z[:n], energy, 0.0, True, "", 0, error[None, :n])
-        return np.append(u, pace * error[list(self._law.loop.integral)]), path
+        return np.append(u, pace * error[list(self._law.integral)]), path
 
     def to_control(self, name: str = "controller") -> object:
         """A continuous-time python-control system from x[0]… to u[0]…, whose state is q.

@@ -146,8 +146,8 @@ def simulate(
 
 def _timing(controller: Any, period: float | None, delay: float | None) -> tuple[Any, float]:
     """The sample time and the delay, with the design's for those not given."""
-    if isinstance(controller, Controller) and (design := controller._law.loop).sample_time:
-        period = design.sample_time if period is None else period or None
+    if isinstance(controller, Controller) and (design := controller._law.clock).held:
+        period = design.period if period is None else period or None
         delay = design.delay if delay is None and period else delay
     if delay is not None and not 0 <= delay < math.inf:
         raise ValueError(f"delay must be finite and not negative, not {delay}")
