@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 import sosframe as sf
 from contraction.plants.checks import positive
 from contraction.plants.display import rounded_up
-from contraction.plants.ellipsoids.noise import NoiseModel
 from contraction.plants.equations.files import observe_file
 from contraction.plants.equations.observations import Observations, observe
 from contraction.plants.equations.steps import observe_steps
@@ -22,12 +21,13 @@ from contraction.plants.fitting.excitation import dependencies, near_dependencie
 from contraction.plants.fitting.rows import NOISE_FLOOR, Row
 from contraction.plants.inspection.models import compare
 from contraction.plants.inspection.report import ForcingSample, Inspection
+from contraction.plants.noise.model import NoiseModel
 from contraction.plants.sets.build import read_noise
 from contraction.plants.sets.consistency import ConsistencySet
-from contraction.plants.sets.family import PlantFamily, snap, unsigned_gains
+from contraction.plants.sets.ellipsoidal import describe_noise, designed
 from contraction.plants.sets.lags import whole_region
+from contraction.plants.sets.parts import SetParts, snap, unsigned_gains
 from contraction.plants.sets.regions import past_data
-from contraction.plants.sets.rounded import describe_noise, designed
 from contraction.plants.terms import state_names
 
 
@@ -181,7 +181,7 @@ def _of_data(data: Observations, noise: Any, factor: float) -> Inspection:
     )
 
 
-def _of_saved(plants: PlantFamily) -> Inspection:
+def _of_saved(plants: SetParts) -> Inspection:
     lower, upper = plants.ranges()
     note = ["a loaded set lacks the samples to judge outliers by"] if plants.n_samples else []
     if plants.noise_model != "bound":

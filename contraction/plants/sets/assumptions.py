@@ -10,7 +10,7 @@ import numpy as np
 
 from contraction.data.errors import listing
 from contraction.plants.display import printable
-from contraction.plants.sets.family import PlantFamily
+from contraction.plants.sets.parts import SetParts
 
 PARTIAL = (
     "The set was rebuilt from the saved samples alone, so it encloses that of all the data: "
@@ -27,12 +27,12 @@ ROUNDED = (
 _UNVERIFIED = "Unverified text in the file: "
 
 
-def assumptions(plants: PlantFamily, enclosing: Sequence[str] = ()) -> tuple[str, ...]:
+def assumptions(plants: SetParts, enclosing: Sequence[str] = ()) -> tuple[str, ...]:
     """The sentences for a set. `enclosing` names the rows that lack some half-spaces."""
     return (*_premises(plants, enclosing), *_particulars(plants))
 
 
-def restated(plants: PlantFamily, saved: Sequence[str]) -> tuple[str, ...]:
+def restated(plants: SetParts, saved: Sequence[str]) -> tuple[str, ...]:
     """The sentences for a loaded set. Only caveats, which claim nothing, are taken from `saved`."""
     pattern = ENCLOSING.format(r"((?:dx\d{1,6}, )*dx\d{1,6})")
     enclosing = [match[1] for text in saved if (match := re.fullmatch(pattern, text))]
@@ -52,7 +52,7 @@ def _numbers(values: Iterable[float]) -> str:
     return ", ".join(f"{value:.6g}" for value in values)
 
 
-def _bounds(plants: PlantFamily) -> list[tuple[int, int, int, float]]:
+def _bounds(plants: SetParts) -> list[tuple[int, int, int, float]]:
     """(row, column, sign, bound) for each bound that is a half-space of the set."""
     return [
         (k, j, sign, bound)
@@ -62,11 +62,11 @@ def _bounds(plants: PlantFamily) -> list[tuple[int, int, int, float]]:
     ]
 
 
-def _is_model(plants: PlantFamily) -> bool:
+def _is_model(plants: SetParts) -> bool:
     return not plants.n_samples and not np.isnan(plants.known).any()
 
 
-def _premises(plants: PlantFamily, enclosing: Sequence[str]) -> Iterator[str]:
+def _premises(plants: SetParts, enclosing: Sequence[str]) -> Iterator[str]:
     """The sentences that every saved set has. Their wording is part of the file format."""
     if plants.step is not None:
         yield from _of_steps(plants)
@@ -116,7 +116,7 @@ def _premises(plants: PlantFamily, enclosing: Sequence[str]) -> Iterator[str]:
             yield f"Every logged state is within ({sigma}) of the true state."
 
 
-def _of_steps(plants: PlantFamily) -> Iterator[str]:
+def _of_steps(plants: SetParts) -> Iterator[str]:
     yield f"Time is discrete, in steps of {plants.step:g}: nothing is said of the time between."
     p, m, lags = plants.structure.measured, plants.n_inputs, plants.lags
     if lags > 1:
@@ -136,7 +136,7 @@ def _of_steps(plants: PlantFamily) -> Iterator[str]:
         )
 
 
-def _particulars(plants: PlantFamily) -> Iterator[str]:
+def _particulars(plants: SetParts) -> Iterator[str]:
     source, labels, left = plants.source, plants.structure.labels, plants.structure.left
     model = "; ".join(_equation(left(k), row, labels) for k, row in enumerate(plants.known))
     legend = "" if _is_model(plants) else ", with ? for what is uncertain"

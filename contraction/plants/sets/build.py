@@ -26,7 +26,7 @@ from contraction.plants.fitting.excitation import dependencies
 from contraction.plants.fitting.rows import NOISE_FLOOR, Reduced, Row
 from contraction.plants.polytopes.exact import KeptSamples, exact_polytope
 from contraction.plants.sets.assumptions import assumptions
-from contraction.plants.sets.family import PlantFamily, middle
+from contraction.plants.sets.parts import SetParts, middle
 
 TOO_WIDE = (
     f"a row has {{}} uncertain coefficients, past the limit of {MAX_UNCERTAIN} for half-spaces; "
@@ -56,7 +56,7 @@ def describe(
     noise_factor: Any,
     max_half_spaces: int | None,
     reduce: bool = True,
-) -> PlantFamily:
+) -> SetParts:
     """Reduce every row, or raise the error that says why there is no polytope.
 
     Without `reduce` the answer has every sample and no rows, and NaN in an uncertain `nominal_G`.
@@ -126,7 +126,7 @@ def describe(
     source["held_out"] = {"failed": tests[-1][0], "rise": tests[-1][1]} if tests else None
     enclosing = [f"dx{k + 1}" for k, part in reduced.items() if not part.complete]
     theta = middle(structure.known, tuple(rows)) if reduce else structure.known
-    plants = PlantFamily(
+    plants = SetParts(
         structure,
         tuple(rows),
         samples,

@@ -11,18 +11,18 @@ from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.plants.display import html_list, html_table, html_text, interval
-from contraction.plants.ellipsoids.noise import NoiseModel
 from contraction.plants.equations.files import observe_file
 from contraction.plants.equations.observations import Observations, extent, observe
 from contraction.plants.equations.steps import observe_steps
 from contraction.plants.equations.windows import observe_log
 from contraction.plants.fitting.doubts import ESTIMATE
+from contraction.plants.noise.model import NoiseModel
 from contraction.plants.plant import Plant
 from contraction.plants.sets import record
 from contraction.plants.sets.assumptions import PARTIAL
-from contraction.plants.sets.family import PlantFamily
+from contraction.plants.sets.ellipsoidal import designed
 from contraction.plants.sets.forms import RowForms
-from contraction.plants.sets.rounded import designed
+from contraction.plants.sets.parts import SetParts
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -313,7 +313,7 @@ class ConsistencySet(RowForms):
         made = type(self).__new__(type(self))._build(data, noise, noise_factor, most, model)
         if self._data is not None:
             return made
-        parts = PlantFamily(**made._fields())
+        parts = SetParts(**made._fields())
         if model.kind == "bound":
             samples = replace(parts.samples, index=self.samples.index[parts.samples.index])
             parts = replace(

@@ -11,22 +11,22 @@ from numpy.typing import ArrayLike
 import sosframe as sf
 from contraction.plants.checks import MAX_UNCERTAIN, Floats, freeze
 from contraction.plants.ellipsoids.ellipsoid import NO_HALF_SPACES
-from contraction.plants.ellipsoids.noise import NoiseModel
 from contraction.plants.equations.observations import Observations
+from contraction.plants.noise.model import NoiseModel
 from contraction.plants.sets.build import TOO_WIDE, describe
-from contraction.plants.sets.family import PlantFamily
-from contraction.plants.sets.rounded import SampleTable, describe_noise, enclose
+from contraction.plants.sets.ellipsoidal import SampleTable, describe_noise, enclose
+from contraction.plants.sets.parts import SetParts
 
 _DENSE = (10, 60)  # uncertain entries in a row and in all, from which reducing the rows is put off
 _DEFERRED = ("rows", "samples", "nominal_G", "assumptions")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class RowForms(PlantFamily):
+class RowForms(SetParts):
     """The part of a `ConsistencySet` that makes its rows from its data."""
 
     _data: Observations | None = None
-    _whole: PlantFamily | None = None  # of a dense plant: every sample, and no rows
+    _whole: SetParts | None = None  # of a dense plant: every sample, and no rows
 
     def _build(
         self, data: Observations, noise: Any, factor: Any, most: int | None, model: NoiseModel
@@ -92,11 +92,11 @@ class RowForms(PlantFamily):
     def _enclosure(self, focus: Floats | None, **options: Any) -> Self:
         if self.noise_model != "bound":
             return self
-        parts = enclose(self._whole or PlantFamily(**self._fields()), focus, **options)
+        parts = enclose(self._whole or SetParts(**self._fields()), focus, **options)
         return type(self).__new__(type(self))._fill(parts, self._data)
 
     def _fields(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(PlantFamily)}
+        return {field.name: getattr(self, field.name) for field in fields(SetParts)}
 
     def require_half_spaces(self) -> None:
         """Raise the error that says why, unless the rows are polytopes."""
@@ -105,7 +105,7 @@ class RowForms(PlantFamily):
         if self.ellipsoidal:
             raise sf.ModelError(NO_HALF_SPACES)
 
-    def _fill(self, parts: PlantFamily, data: Observations | None) -> Self:
+    def _fill(self, parts: SetParts, data: Observations | None) -> Self:
         parts.known.flags.writeable = False
         freeze(self, **vars(parts), _data=data)
         return self

@@ -15,8 +15,8 @@ from contraction.plants.errors import NoInterior
 from contraction.plants.fitting.rows import Row
 from contraction.plants.sets import record as records
 from contraction.plants.sets.build import read_noise
-from contraction.plants.sets.family import PlantFamily
-from contraction.plants.sets.rounded import describe_noise, designed
+from contraction.plants.sets.ellipsoidal import describe_noise, designed
+from contraction.plants.sets.parts import SetParts
 
 _READ = 1e-15  # the relative error of a number that is read again
 _SUMMED = 1e-12  # that of a window's mean, relative to its column
@@ -79,7 +79,7 @@ def check_samples(record: Mapping[str, Any], data: Any) -> None:
             raise sf.ModelError(f"the saved range of the {name} is wider than that in the data")
 
 
-def _check_model(parts: PlantFamily, fresh: Observations) -> None:
+def _check_model(parts: SetParts, fresh: Observations) -> None:
     """A model of the errors as a whole needs every sample, once, and its own size of the noise."""
     assert parts.model is not None
     if not np.array_equal(parts.samples.index, np.arange(len(fresh.x))):
@@ -91,7 +91,7 @@ def _check_model(parts: PlantFamily, fresh: Observations) -> None:
         raise sf.ModelError("the saved model of the noise is not the one that its recipe gives")
 
 
-def _replay(parts: PlantFamily, data: Any) -> Observations:
+def _replay(parts: SetParts, data: Any) -> Observations:
     structure, source = parts.structure, parts.source
     options = source.get("read", {})
     if not isinstance(options, Mapping):
@@ -123,7 +123,7 @@ def _replay(parts: PlantFamily, data: Any) -> Observations:
     )
 
 
-def _least_noise(parts: PlantFamily, fresh: Observations) -> Floats:
+def _least_noise(parts: SetParts, fresh: Observations) -> Floats:
     """The recipe's bound on every equation (T × n), less the round-off of its linear programs."""
     source = parts.source
     given, factor = read_noise(

@@ -21,20 +21,20 @@ from contraction.plants.checks import (
     with_nulls,
 )
 from contraction.plants.display import printable
-from contraction.plants.ellipsoids.noise import NoiseModel
 from contraction.plants.equations.steps import shift_rows
 from contraction.plants.equations.structure import Structure
+from contraction.plants.noise.model import NoiseModel
 from contraction.plants.polytopes.exact import KeptSamples, exact_polytope
 from contraction.plants.polytopes.polytope import RowPolytope
 from contraction.plants.sets.assumptions import restated
-from contraction.plants.sets.family import PlantFamily
-from contraction.plants.sets.rounded import SampleTable
+from contraction.plants.sets.ellipsoidal import SampleTable
+from contraction.plants.sets.parts import SetParts
 from contraction.plants.terms import Dictionary
 
 _MAX_DEPTH = 16
 
 
-def write(parts: PlantFamily) -> dict[str, Any]:
+def write(parts: SetParts) -> dict[str, Any]:
     """Plain lists, numbers and text."""
     width = len(parts.dictionary)
     columns = {
@@ -94,7 +94,7 @@ def _copied(value: Any, depth: int = 0) -> Any:
     )
 
 
-def read(record: Any) -> PlantFamily:
+def read(record: Any) -> SetParts:
     """Check a record's form and rebuild its half-spaces. No linear program is solved."""
     try:
         return _read(record)
@@ -121,7 +121,7 @@ def _array(value: Any, name: str, shape: tuple[int, ...], nulls: bool = False) -
     return array.reshape(shape)
 
 
-def _read(record: Any) -> PlantFamily:
+def _read(record: Any) -> SetParts:
     source = _copied(_field(record, "source", Mapping))
     structure = _timed(_structure(record, source), record)
     n, width = len(structure.known), len(structure.dictionary)
@@ -140,7 +140,7 @@ def _read(record: Any) -> PlantFamily:
     for name in {"state_names", "input_names", "unused"} & source.keys():
         _texts(source, name)
     model = _model(record)
-    plants = PlantFamily(
+    plants = SetParts(
         structure,
         () if model else tuple(_row(k, row, structure, samples) for k, row in enumerate(rows)),
         samples,
@@ -185,7 +185,7 @@ def _model(record: Any) -> NoiseModel | None:
     return model
 
 
-def _recipe(plants: PlantFamily, k: int, row: Any) -> dict[str, Any]:
+def _recipe(plants: SetParts, k: int, row: Any) -> dict[str, Any]:
     """The checked fields of an ellipsoid."""
     where, columns = f"row {k + 1}", plants.structure.columns(k).tolist()
     if len(columns) > MAX_WIDTH or _field(row, "half_spaces", list, where):

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 import sosframe as sf
 from contraction.plants.checks import MAX_VERTICES, Floats, Ints, finite, whole
 from contraction.plants.display import interval
-from contraction.plants.ellipsoids.noise import NoiseModel
 from contraction.plants.equations.structure import Structure
+from contraction.plants.noise.model import NoiseModel
 from contraction.plants.plant import Plant
 from contraction.plants.polytopes.exact import KeptSamples
 from contraction.plants.sets.regions import past_data
@@ -23,7 +23,7 @@ from contraction.plants.terms import Dictionary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlantFamily:
+class SetParts:
     """The plants whose Θ = [F | G], n × (l + m), has row k in `rows[k]`.
 
     `nominal_G` (n × m) is G at the centre. `samples` are those that give a half-space, and `source`

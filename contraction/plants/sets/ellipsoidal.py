@@ -13,7 +13,6 @@ import sosframe as sf
 from contraction.plants.checks import Floats
 from contraction.plants.display import rounded_up
 from contraction.plants.ellipsoids.ellipsoid import LeastSquares, RowEllipsoid
-from contraction.plants.ellipsoids.noise import NoiseModel, best_prior
 from contraction.plants.ellipsoids.weights import ROUNDS, small_weights
 from contraction.plants.equations.observations import Observations
 from contraction.plants.errors import EmptySetError, UnboundedSetError
@@ -21,10 +20,11 @@ from contraction.plants.fitting.excitation import dependencies
 from contraction.plants.fitting.premises import failed_premises
 from contraction.plants.fitting.regression import Regression
 from contraction.plants.fitting.rows import NOISE_FLOOR
+from contraction.plants.noise.model import NoiseModel, best_prior
 from contraction.plants.polytopes.exact import KeptSamples
 from contraction.plants.sets.assumptions import assumptions
 from contraction.plants.sets.build import read_noise, recipe, require_bounded
-from contraction.plants.sets.family import PlantFamily, middle
+from contraction.plants.sets.parts import SetParts, middle
 
 _KEPT = 1_000  # samples, past which an enclosure keeps only those that have a weight
 _IMPLAUSIBLE = 1e-9  # a chance below which residuals contradict the given deviation
@@ -33,7 +33,7 @@ _IMPLAUSIBLE = 1e-9  # a chance below which residuals contradict the given devia
 class SampleTable:
     """The samples of a set, as a regression for each row."""
 
-    def __init__(self, plants: PlantFamily) -> None:
+    def __init__(self, plants: SetParts) -> None:
         self.plants, samples = plants, plants.samples
         phi = plants.dictionary.values(samples.x, samples.u) if samples.phi is None else samples.phi
         self.table = np.hstack([phi, samples.u])
@@ -81,7 +81,7 @@ class SampleTable:
             raise sf.ModelError(f"the ellipsoid of row {k + 1} is empty")
         return RowEllipsoid(columns, fit.center, fit.root * math.sqrt(room), saved)
 
-    def completed(self, saved: list[dict[str, Any]]) -> PlantFamily:
+    def completed(self, saved: list[dict[str, Any]]) -> SetParts:
         """The set with these rows. An uncertain G that has no nominal value gets the centre."""
         rows = tuple(self.ellipsoid(k, row) for k, row in enumerate(saved))
         G = middle(self.plants.known, rows)[:, len(self.plants.dictionary) :]
@@ -90,7 +90,7 @@ class SampleTable:
         return replace(plants, assumptions=assumptions(plants))
 
 
-def enclose(plants: PlantFamily, focus: Floats | None, rounds: int = ROUNDS) -> PlantFamily:
+def enclose(plants: SetParts, focus: Floats | None, rounds: int = ROUNDS) -> SetParts:
     """Ellipsoids about the polytopes of a set's samples and two-sided bounds.
 
     `focus` (l + m) says how much an error in each column of Θ matters; see `small_weights`.
@@ -138,7 +138,7 @@ class _Fit(Regression):
         self.labels = [data.structure.labels[j] for j in self.columns]
 
 
-def describe_noise(data: Observations, noise: Any, factor: Any, model: NoiseModel) -> PlantFamily:
+def describe_noise(data: Observations, noise: Any, factor: Any, model: NoiseModel) -> SetParts:
     """The set of the noise model "energy" or "gaussian". It keeps every sample."""
     structure, count = data.structure, len(data.x)
     if data.phi_error is not None or np.isfinite([structure.lower, structure.upper]).any():
@@ -180,7 +180,7 @@ def describe_noise(data: Observations, noise: Any, factor: Any, model: NoiseMode
     noises, phi = np.tile(sigma, (count, 1)), data.phi if data.windowed else None
     noisy = (widths > 0) & (rms > floor)
     failed = failed_premises(data, errors, noisy, model.overlap) if model.confidence else []
-    plants = PlantFamily(
+    plants = SetParts(
         structure,
         (),
         KeptSamples(np.arange(count), data.x, data.dx, data.u, noises, phi),

@@ -1,0 +1,1 @@
+"""Models of noise: which rows of a plant fit the data, and what that assumes."""
