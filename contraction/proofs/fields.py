@@ -47,6 +47,7 @@ WHOLE = Plain("whole numbers", (int,))
 TEXT = Plain("text", (str,))
 FLAG = Plain("true or false", (bool,))
 MIXED = Plain("numbers or text", (int, float, str))
+FREE = Plain("JSON values", (int, float, str, bool, dict))  # only shown, or checked by its reader
 
 
 def _each(shape: Shape, names: str) -> dict[str, Shape]:
@@ -86,6 +87,8 @@ PLANTS: dict[str, Shape] = {
     "step": Since(2, NUMBERS),
     "lags": Since(2, WHOLE),
     "failed_premises": Since(3, TEXT),
+    "sample_noise": Since(3, NUMBERS),
+    "noise_model": Since(3, {"name": TEXT, "fields": FREE, "assumption": TEXT, "scale": NUMBERS}),
 }
 
 # A proof also has a list of these blocks under the name of each claim: see ``spare_entries``.
@@ -94,7 +97,7 @@ BLOCKS = {**_each(WHOLE, "basis half_spaces region facts"), **_each(NUMBERS, "sq
 PROOF: dict[str, Shape] = {
     **_each(NUMBERS, "rate center scale y_scale floor rho_bound"),
     "y_degree": WHOLE,
-    **_each(TEXT, "y_basis exact"),
+    **_each(MIXED, "y_basis exact"),
     # With limits, W ≻ 0 follows from another claim. Its blocks are kept for readers of format 1.
     "metric": BLOCKS,
     **_each(Since(2, _each(MIXED, "matrix inverse")), "y_shear contraction_shear"),
@@ -172,8 +175,9 @@ def unknown_fields(record: Record, claims: frozenset[str]) -> list[str]:
             unknown.append(path)
         elif not isinstance(shape, Since):
             plain = shape if isinstance(shape, Plain) else Plain("objects", (dict,))
-            if wrong := [item for item in _items(value) if type(item) not in plain.types]:
-                raise TypeError(f"{path:.60} must hold {plain.name}, not {wrong[0]!r:.40}")
+            for kind in set(map(type, _items(value))):
+                if not issubclass(kind, plain.types) or (kind is bool and bool not in plain.types):
+                    raise TypeError(f"{path:.60} must hold {plain.name}, not a {kind.__name__}")
     return unknown
 
 
@@ -184,7 +188,9 @@ def spare_entries(proof: Record, claims: frozenset[str]) -> list[str]:
 
 def lowest_format(record: Record) -> int:
     """The first format that holds a record, so that the most releases can read its file."""
-    formats = [shape.format for _, shape, _ in _walk(record, RESULT, "") if isinstance(shape, Since)]
+    formats = [
+        shape.format for _, shape, _ in _walk(record, RESULT, "") if isinstance(shape, Since)
+    ]
     # A reader of format 1 knows only monomials, and needs the blocks of W ≻ 0.
     texts = any(isinstance(term, str) for term in record["plants"]["terms"])
     blocks = record["proof"] is None or "metric" in record["proof"]

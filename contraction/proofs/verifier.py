@@ -196,8 +196,11 @@ def claims(
     return positive, vanishing + [W[i][j] - W[j][i] for i in range(n) for j in range(i)]
 
 
-def verify_certificate(record: Any) -> None:
-    """Raise ProofError unless the record's W and ρ contract every consistent plant at its rate."""
+def verify_certificate(record: Any) -> frozenset[str]:
+    """Raise ProofError unless the record's W and ρ contract every consistent plant at its rate.
+
+    Returns the keys of the proof whose blocks were checked.
+    """
     proof = record["proof"]
     statement = Statement(record["plants"], record["region"], proof)
     side = statement.n + len(record.get("integral") or ())
@@ -214,3 +217,4 @@ def verify_certificate(record: Any) -> None:
         if statement.lumped:
             claim = without_plant(statement, claim, proof["petersen"].get(key))
         prove_positive(statement, proof[key], claim)
+    return frozenset(name.partition("/")[0] for name in positive)

@@ -8,33 +8,32 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 import sosframe as sf
 from contraction.plants.terms import state_names
 from contraction.proofs.budget import BudgetError
+from contraction.proofs.fields import FORMATS, Record
 
-FORMATS = (1, 2)
 MAX_BYTES = 500_000_000
 MAX_DEPTH = 20
 _TOO_DEEP = f"it is nested more than {MAX_DEPTH} levels deep"
 
 
-def write_polynomial(polynomial: sf.Polynomial, n: int) -> list[Any]:
+def write_polynomial(polynomial: sf.Polynomial, n: int) -> list[list[list[int] | float]]:
     exponents, values = polynomial.to_arrays(state_names(n))
     return [list(pair) for pair in zip(exponents.tolist(), values.tolist(), strict=True)]
 
 
-def read_polynomial(pairs: Any, n: int) -> sf.Polynomial:
+def read_polynomial(pairs: object, n: int) -> sf.Polynomial:
     if not isinstance(pairs, list):
         raise TypeError("a polynomial must be a list of [exponents, coefficient] pairs")
     values = [number(value, "a coefficient") for _, value in pairs]
     return sf.Polynomial.from_arrays([powers for powers, _ in pairs], values, state_names(n))
 
 
-def write_region(region: sf.Ball | sf.Box | None) -> dict[str, Any] | None:
+def write_region(region: sf.Ball | sf.Box | None) -> Record | None:
     if isinstance(region, sf.Ball):
         return {"kind": "ball", "center": region.center.tolist(), "radius": region.radius}
     if isinstance(region, sf.Box):
@@ -42,7 +41,7 @@ def write_region(region: sf.Ball | sf.Box | None) -> dict[str, Any] | None:
     return None
 
 
-def read_region(saved: Any, n: int) -> sf.Ball | sf.Box | None:
+def read_region(saved: Record | None, n: int) -> sf.Ball | sf.Box | None:
     if saved is None:
         return None
     if saved["kind"] == "ball":
@@ -52,23 +51,23 @@ def read_region(saved: Any, n: int) -> sf.Ball | sf.Box | None:
     raise ValueError(f"{saved['kind']!r:.40} is not a kind of region")
 
 
-def number(value: Any, what: str) -> float:
-    if type(value) not in (int, float) or not math.isfinite(value):
+def number(value: object, what: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
         raise TypeError(f"{what} must be a finite number, not {value!r:.40}")
     return float(value)
 
 
-def optional(value: Any, what: str) -> float | None:
+def optional(value: object, what: str) -> float | None:
     return None if value is None else number(value, what)
 
 
-def write_record(path: str | os.PathLike[str], record: dict[str, Any]) -> None:
+def write_record(path: str | os.PathLike[str], record: Record) -> None:
     """One top-level field a line, so that the head of the file is readable."""
     fields = (f"{json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in record.items())
     sf.write_atomically(path, "{\n" + ",\n".join(fields) + "\n}\n")
 
 
-def read_record(path: str | os.PathLike[str]) -> dict[str, Any]:
+def read_record(path: str | os.PathLike[str]) -> Record:
     content = bytearray()
     with Path(path).open("rb") as file:
         size = os.fstat(file.fileno()).st_size  # 0 for a pipe, which must be counted as it comes
@@ -86,12 +85,13 @@ def read_record(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise sf.ModelError(f'{path} is not a saved result: it has no "format" field')
     if type(record["format"]) is not int or record["format"] not in FORMATS:
         raise sf.ModelError(
-            f"{path} has format {record['format']!r:.20}, but this release reads format 1 or 2"
+            f"{path} has format {record['format']!r:.20}, but this release reads format 1 to "
+            f"{FORMATS[-1]}"
         )
     return record
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _without_repeats(pairs: list[tuple[str, object]]) -> Record:
     """Readers differ on which of two equal keys counts, so such a file has no one meaning."""
     if len(fields := dict(pairs)) != len(pairs):
         raise ValueError("a field occurs twice")
@@ -105,9 +105,10 @@ def _no_number(text: str) -> None:
 _CONTAINERS = (list, dict)
 
 
-def count_values(record: Any) -> int:
+def count_values(record: Record) -> int:
     """How many JSON values a record holds. One too deep to copy or print is refused."""
-    count, level = 0, [record]
+    count = 0
+    level: list[Record | list[object]] = [record]
     for _ in range(MAX_DEPTH):
         count += sum(map(len, level))
         inside = (node.values() if isinstance(node, dict) else node for node in level)

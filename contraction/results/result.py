@@ -12,6 +12,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants import ConsistencySet
+from contraction.proofs.fields import lowest_format
 from contraction.results.deployment import InputLimit, write_deployment
 from contraction.results.encoding import write_polynomial, write_record, write_region
 from contraction.results.findings import Refutation, Search
@@ -218,13 +219,7 @@ class ContractionResult:
     def to_dict(self) -> dict[str, Any]:
         """The saved form, as JSON values, without the warnings, which are derived from it."""
         n = self.plants.n_states
-        # A reader of format 1 knows no shear, and needs the blocks of W ≻ 0.
-        newer = self.proof is not None and (
-            "metric" not in self.proof or any(key.endswith("_shear") for key in self.proof)
-        )
-        newer = newer or not self.plants.dictionary.polynomial
         record: dict[str, Any] = {
-            "format": 2 if newer or self.kind != "rho" or self.plants.ellipsoidal else 1,
             "status": self.status,
             "reason": self.file_reason or self.reason,
             "rate": self.rate,
@@ -254,7 +249,8 @@ class ContractionResult:
             record["feedback"] = [write_polynomial(entry, n) for entry in self.feedback]
         record["plants"] = self.plants.to_dict()
         record["refutation"] = self.refutation and self.refutation.witness
-        return record | {"proof": self.proof}
+        record["proof"] = self.proof
+        return {"format": lowest_format(record)} | record
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, with its warnings and its proof, as JSON. The write is atomic.

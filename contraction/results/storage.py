@@ -7,8 +7,10 @@ from dataclasses import astuple, replace
 from typing import Any
 
 import sosframe as sf
+from contraction.data.errors import listing
 from contraction.plants import ConsistencySet
 from contraction.proofs.budget import metered
+from contraction.proofs.fields import STRICT, Record, spare_entries, unknown_fields
 from contraction.proofs.statement import ProofError
 from contraction.proofs.verifier import verify_certificate
 from contraction.proofs.witness import verify_refutation
@@ -25,6 +27,7 @@ from contraction.results.encoding import (
 from contraction.results.findings import Refutation, Search
 from contraction.results.result import ContractionResult
 from contraction.results.summary import NOTHING
+from contraction.results.unchecked import not_known
 
 
 def load(path: str | os.PathLike[str]) -> ContractionResult:
@@ -49,31 +52,52 @@ def load(path: str | os.PathLike[str]) -> ContractionResult:
     """
     record = read_record(path)
     with well_formed(path):
-        if (fault := check(record)) is None:
-            return as_proved(record)
+        try:
+            return as_proved(record, check(record))
+        except ProofError as error:
+            fault = str(error)
         result = from_record(record | {"status": "unknown", "refutation": None, "search": None})
     return replace(result, reason=f"the file's proof does not hold: {fault}", file_reason="")
 
 
-def check(record: dict[str, Any]) -> str | None:
-    """``find_fault`` for a record from outside, within a budget that grows with its size."""
+def check(record: Record) -> list[str]:
+    """Check a record from outside, within a budget that grows with its size.
+
+    Returns the paths of its fields that nothing checks, which only formats 1 and 2 may have.
+
+    Raises:
+        ProofError: Its certificate or its refutation fails.
+    """
     with metered(count_values(record), record["plants"]):
-        return find_fault(record)
+        unknown = unknown_fields(record, _proved(record))
+    if unknown and record["format"] >= STRICT:
+        raise ValueError(f"this release knows no field {listing(unknown)}")
+    return unknown
 
 
-def find_fault(record: dict[str, Any]) -> str | None:
-    """Why the record's certificate or refutation fails, or None if all that it has holds."""
+def _proved(record: Record) -> frozenset[str]:
+    """The names of the claims that the record proves, once all that it has is shown to hold."""
+    claims = verify_certificate(record) if record["status"] == "certified" else frozenset()
+    if record.get("refutation") is not None:
+        verify_refutation(record)
+    return claims
+
+
+def find_fault(record: Record) -> str | None:
+    """Why a new record's certificate or refutation fails, or None if all that it has holds.
+
+    In that case, whatever no claim uses is taken out of its proof, so that it is never saved.
+    """
     try:
-        if record["status"] == "certified":
-            verify_certificate(record)
-        if record.get("refutation") is not None:
-            verify_refutation(record)
+        claims = _proved(record)
     except ProofError as error:
         return str(error)
+    for key in spare_entries(record["proof"] or {}, claims):
+        del record["proof"][key]
     return None
 
 
-def as_proved(record: dict[str, Any]) -> ContractionResult:
+def as_proved(record: Record, unknown: list[str]) -> ContractionResult:
     """A checked record as a result, with its reason and search taken from what was proved."""
     result = from_record(record)
     reason = str(result.refutation or NOTHING)
@@ -81,6 +105,8 @@ def as_proved(record: dict[str, Any]) -> ContractionResult:
         reason = "the certificate was verified in exact arithmetic"
     if words := " ".join(result.reason.removeprefix(reason).split()).lstrip(". "):
         reason += f". The file adds, unchecked: {words[:1000]}"
+    if unknown:
+        reason += f". {not_known(unknown)}"
     return replace(result, reason=reason, search=_search(result), file_reason=result.reason)
 
 
@@ -104,7 +130,7 @@ def _search(result: ContractionResult) -> Search | None:
     return Search(quantity, best if certified else None, bound)
 
 
-def from_record(record: dict[str, Any], plants: ConsistencySet | None = None) -> ContractionResult:
+def from_record(record: Record, plants: ConsistencySet | None = None) -> ContractionResult:
     """The record as a result; ``plants`` is the set that it was made from, if that is at hand."""
     if record["status"] not in ("certified", "infeasible", "unknown"):
         raise ValueError(f"{record['status']!r:.40} is not a status")

@@ -8,10 +8,12 @@ from typing import Any
 
 from contraction.data import DataError
 from contraction.plants.sets.provenance import check_samples
+from contraction.proofs.statement import ProofError
 from contraction.results.encoding import read_record, well_formed
 from contraction.results.result import ContractionResult
 from contraction.results.storage import as_proved, check
-from contraction.results.summary import verdict
+from contraction.results.summary import as_text, verdict
+from contraction.results.unchecked import not_known
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,10 @@ def verify(result: ContractionResult | str | os.PathLike[str], data: Any = None)
     """
     record = result.to_dict() if isinstance(result, ContractionResult) else read_record(result)
     with well_formed("the result" if isinstance(result, ContractionResult) else result):
-        if (fault := check(record)) is not None:
-            return Verification(False, f"the proof does not hold: {fault}")
-        read = as_proved(record)
+        try:
+            read = as_proved(record, unknown := check(record))
+        except ProofError as error:
+            return Verification(False, f"the proof does not hold: {error}")
     if data is not None:
         try:
             check_samples(record["plants"], data)
@@ -73,4 +76,6 @@ def verify(result: ContractionResult | str | os.PathLike[str], data: Any = None)
             raise
         except ValueError as error:
             return Verification(False, str(error))
-    return Verification(read.status == "certified", verdict(read, from_data=data is not None))
+    lines = [verdict(read, from_data=data is not None)]
+    lines += [as_text([("unchecked", f"{not_known(unknown)}.")])] if unknown else []
+    return Verification(read.status == "certified", "\n".join(lines))

@@ -161,7 +161,7 @@ def changed(record, path, value):
 )
 def test_a_changed_claim_is_rejected(outputs, path, value):
     record = json.loads(json.dumps(outputs.to_dict()))
-    assert check(record) is None and record["format"] == 2
+    assert check(record) == [] and record["format"] == 2
     assert check(changed(record, path, value)) is not None
 
 

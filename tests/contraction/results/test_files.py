@@ -203,7 +203,7 @@ def test_an_honest_proof_needs_only_its_share_of_the_budget(paper, monkeypatch):
     """Without the fixed allowance, so that larger proofs, which bring more, pass too."""
     record = ct.DualContractionProblem(paper["three"], 0.1, radius=2).solve().to_dict()
     monkeypatch.setattr(budget, "BASE", 0)
-    assert storage.check(record) is None
+    assert storage.check(record) == []
 
 
 @pytest.mark.parametrize("depth", [30, 900, 100_000])

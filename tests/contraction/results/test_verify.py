@@ -118,7 +118,7 @@ def test_the_samples_must_come_from_the_data(saved, write, cases, tmp_path):
         ('{"format": 1, "status": "cert', "truncated or is not JSON"),
         ('{"format": 1, "source": NaN}', "NaN is not a finite number"),
         ("[]", "not a saved result"),
-        ('{"format": 3}', "reads format 1"),
+        ('{"format": 4}', "reads format 1"),
         ('{"format": 1, "rate": 1, "rate": 2}', "occurs twice"),
         ('{"format": 1, "status": "certified"}', "is missing"),
         ("[" * 100_000, "not JSON"),
