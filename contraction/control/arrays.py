@@ -4,19 +4,29 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
+from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from flint import fmpq, fmpq_mat
+from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[np.floating[Any]]
+import sosframe as sf
+
+Array = NDArray[np.floating]
 
 
 class ArrayPolynomial:
-    """The polynomial Σₜ coefficients[t] · x^exponents[t] in n states, with values of any shape."""
+    """Σₜ coefficients[t] · (x − origin)^exponents[t] in n states, with values of any shape.
 
-    def __init__(self, exponents: np.ndarray, coefficients: np.ndarray) -> None:
+    Far from zero, the powers of x itself cancel: (x − 10⁵)⁴ has terms of 10²⁰, and floats lose its
+    whole value. So `about` expands a polynomial exactly about a nearby point, and only then rounds.
+    """
+
+    def __init__(
+        self, exponents: np.ndarray, coefficients: np.ndarray, origin: Array | None = None
+    ) -> None:
         self.shape = coefficients.shape[1:]
         flat = np.asarray(coefficients, float).reshape(len(exponents), math.prod(self.shape))
         used = flat.any(axis=1)
@@ -26,6 +36,8 @@ class ArrayPolynomial:
         self.flat = np.zeros((len(self.exponents), flat.shape[1]))
         np.add.at(self.flat, position.ravel(), flat[used])
         self.n = exponents.shape[1]
+        self.origin = np.zeros(self.n) if origin is None else origin
+        self._source: tuple[sf.PolyMatrix, Sequence[str]] | None = None
         self.degree = int(self.exponents.sum(axis=1).max(initial=0))
         self.depends_on = np.asarray(self.exponents.any(axis=0))
         # Column t lists the states whose product is monomial t; the index n stands for 1.
@@ -33,17 +45,53 @@ class ArrayPolynomial:
         for term, powers in enumerate(self.exponents):
             self.factors[: powers.sum(), term] = np.repeat(np.arange(self.n), powers)
 
+    @classmethod
+    def about(cls, origin: Array, source: sf.PolyMatrix, names: Sequence[str]) -> ArrayPolynomial:
+        """A polynomial in the states ``names``, with each coefficient rounded once."""
+        shifted = source
+        if source.degree > 0 and origin.any():
+            steps = zip(sf.indeterminates(names), origin.tolist(), strict=True)
+            shifted = source.rationalized().subs({x: x + Fraction(c) for x, c in steps})
+        polynomial = cls(*shifted.to_arrays(names), origin)
+        polynomial._source = source, names
+        return polynomial
+
+    @property
+    def source(self) -> sf.PolyMatrix:
+        """The exact polynomial that `about` was given."""
+        assert self._source is not None
+        return self._source[0]
+
+    def moved(self, origin: Array) -> ArrayPolynomial:
+        """The exact polynomial, expanded about another point."""
+        assert self._source is not None
+        return self if np.array_equal(origin, self.origin) else self.about(origin, *self._source)
+
+    def like(self, exponents: np.ndarray, coefficients: np.ndarray) -> ArrayPolynomial:
+        """Another polynomial about the same origin."""
+        return ArrayPolynomial(exponents, coefficients, self.origin)
+
     def __call__(self, points: Array) -> Array:
         """Values at N × n points, of shape N × ``shape``."""
-        return (_monomials(points, self.factors) @ self.flat).reshape(len(points), *self.shape)
+        return self.near(points - self.origin)
+
+    def near(self, offsets: Array) -> Array:
+        """Values at N × n points that are given as x − origin."""
+        return (_monomials(offsets, self.factors) @ self.flat).reshape(len(offsets), *self.shape)
 
     def at(self, point: Array) -> Array:
         return self(point[None])[0]
 
-    def magnitude(self, points: Array) -> Array:
-        """The sum of the terms' absolute values, which is the scale of rounding errors."""
-        values = _monomials(np.abs(points), self.factors) @ np.abs(self.flat)
-        return values.reshape(len(points), *self.shape)
+    def magnitude(self, offsets: Array) -> Array:
+        """The sum of the terms' absolute values at x − origin: the scale of rounding errors."""
+        values = _monomials(np.abs(offsets), self.factors) @ np.abs(self.flat)
+        return values.reshape(len(offsets), *self.shape)
+
+    @property
+    def change(self) -> ArrayPolynomial:
+        """p(x) − p(origin)."""
+        varying = self.exponents.any(axis=1)
+        return self.like(self.exponents[varying], self.flat[varying].reshape(-1, *self.shape))
 
     @cached_property
     def gradient(self) -> ArrayPolynomial:
@@ -53,7 +101,7 @@ class ArrayPolynomial:
         powers = self.exponents[terms, states, None]
         coefficients[np.arange(len(terms)), states] = powers * self.flat[terms]
         lowered = self.exponents[terms] - np.eye(self.n, dtype=int)[states]
-        return ArrayPolynomial(lowered, coefficients.reshape(len(terms), self.n, *self.shape))
+        return self.like(lowered, coefficients.reshape(len(terms), self.n, *self.shape))
 
     @cached_property
     def taylor(self) -> tuple[np.ndarray, ArrayPolynomial]:
@@ -72,7 +120,7 @@ class ArrayPolynomial:
             weight = math.prod(map(math.comb, beta, alpha))
             coefficients[index[tuple(beta - alpha)], index[alpha]] = weight * self.flat[term]
         indices = np.array(alphas)
-        return indices, ArrayPolynomial(indices, coefficients.reshape(len(alphas), -1, *self.shape))
+        return indices, self.like(indices, coefficients.reshape(len(alphas), -1, *self.shape))
 
 
 def _monomials(points: Array, factors: np.ndarray) -> Array:
@@ -80,6 +128,20 @@ def _monomials(points: Array, factors: np.ndarray) -> Array:
     padded[:-1] = points.T
     padded[-1] = 1.0
     return np.multiply.reduce(padded.take(factors, axis=0)).T
+
+
+def over(numerator: sf.PolyMatrix, W: sf.PolyMatrix) -> Array:
+    """numerator · W⁻¹ for constant matrices, solved exactly so that W's condition costs nothing."""
+    top, bottom = (
+        fmpq_mat([[fmpq(*entry.as_integer_ratio()) for entry in row] for row in rows])
+        for rows in (each.T.to_arrays(exact=True)[1].sum(axis=0) for each in (numerator, W))
+    )
+    entries = [int(entry.p) / int(entry.q) for entry in bottom.solve(top).transpose().entries()]
+    return np.reshape(entries, numerator.shape)
+
+
+def inverse(W: sf.PolyMatrix) -> Array:
+    return over(sf.eye(W.shape[0]), W)
 
 
 def definite(matrices: Array) -> bool:
@@ -90,7 +152,7 @@ def definite(matrices: Array) -> bool:
     return True
 
 
-def vector(values: Any, size: int, what: str) -> Array:
+def vector(values: ArrayLike, size: int, what: str) -> Array:
     """A fresh read-only array of ``size`` finite numbers. A row or a column is accepted."""
     try:
         array = np.array(values)
@@ -108,9 +170,9 @@ def vector(values: Any, size: int, what: str) -> Array:
     return array
 
 
-def spread(values: Any, size: int, what: str) -> Array:
+def spread(values: ArrayLike, size: int, what: str) -> Array:
     """As `vector`, where one number stands for all."""
-    return vector([values] * size if np.ndim(values) == 0 else values, size, what)
+    return vector(np.full(size, values) if np.ndim(values) == 0 else values, size, what)
 
 
 def point_text(point: Array, digits: int = 4) -> str:

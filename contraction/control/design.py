@@ -13,7 +13,7 @@ import sosframe as sf
 from contraction.plants.sets.lags import whole_target
 from contraction.proofs.promises.clocks import Clock
 
-from .arrays import Array, ArrayPolynomial, definite, point_text, vector
+from .arrays import Array, ArrayPolynomial, definite, inverse, over, point_text, vector
 from .shapes import BallOrBox
 
 
@@ -53,7 +53,8 @@ class Law:
     In the ρ form, Y = −½ ρ Gᵀ. An explicit feedback has a ``polynomial`` u(x) in place of Y.
     With integral action, ``extended`` holds the constant W and Y on (x − x*, q), and ``W`` and
     ``Y`` are those of the slice q = 0, where runs start. ``designed`` is the target and the
-    feedforward of the ``design``, if it has them.
+    feedforward of the ``design``, if it has them. ``whole`` is ``extended`` before rounding. Each
+    polynomial is expanded about the region's centre.
     """
 
     W: ArrayPolynomial
@@ -72,6 +73,7 @@ class Law:
     designed: tuple[Array, Array] | None = None
     design: Any = None
     extended: tuple[Array, Array] | None = None
+    whole: tuple[sf.PolyMatrix, sf.PolyMatrix] | None = None
 
     @classmethod
     def of(cls, design: Design | Law, explicit: bool = False) -> Law:
@@ -92,7 +94,7 @@ class Law:
         law = replace(law, design=design)
         if feedback is None:
             return law
-        return replace(law, polynomial=ArrayPolynomial(*feedback.to_arrays(law.names)))
+        return replace(law, polynomial=ArrayPolynomial.about(law.W.origin, feedback, law.names))
 
     @classmethod
     def _deployed(cls, design: Any) -> Law:
@@ -104,7 +106,7 @@ class Law:
             W = np.linalg.inv(metric[:n, :n])
             W, Y = (W + W.T) / 2, sf.PolyMatrix(extended[1] @ metric[:, :n] @ W)
         law = cls.build(W, 0, G, design.rate, design.region, design.plants)
-        Y = ArrayPolynomial(*Y.to_arrays(law.names))
+        Y = ArrayPolynomial.about(law.W.origin, Y, law.names)
         target = getattr(design, "target", None)
         return replace(
             law,
@@ -116,6 +118,7 @@ class Law:
             designed=None if target is None else (target, design.feedforward),
             design=design,
             extended=extended,
+            whole=extended and (design.W, design.Y),
         )
 
     @classmethod
@@ -140,10 +143,20 @@ class Law:
             raise ValueError(f"G must be a finite matrix with {n} rows; its shape is {G.shape}")
         if rate is not None and not 0 <= rate < math.inf:
             raise ValueError(f"the rate must be finite and not negative, not {rate}")
-        multiplier = ArrayPolynomial(*sf.PolyMatrix([[rho]]).to_arrays(names))
-        Y = ArrayPolynomial(multiplier.exponents, -0.5 * multiplier.flat[:, :, None] * G.T)
-        metric, domain = metric_polynomial(W, names), domain_of(region, names)
+        domain = domain_of(region, names)
+        gain = rho.rationalized() * sf.PolyMatrix(G.T).rationalized() / -2
+        multiplier, Y = (
+            ArrayPolynomial.about(domain.center, p, names) for p in (sf.PolyMatrix([[rho]]), gain)
+        )
+        metric = metric_polynomial(W, names, domain.center)
         return cls(metric, Y, multiplier, G, rate, region, domain, plants, names)
+
+    def near(self, target: Array) -> Law:
+        """The law to run at a target: with no region, its polynomials are expanded about that."""
+        if self.domain.is_bounded or not target.any():
+            return self
+        rho = self.rho and self.rho.moved(target)
+        return replace(self, W=self.W.moved(target), Y=self.Y.moved(target), rho=rho)
 
     @property
     def inputs_seen(self) -> tuple[Array, Array] | None:
@@ -173,8 +186,8 @@ class Law:
         """W⁻¹ and the gain K = Y W⁻¹, on (x − x*, q), if both are constant."""
         if self.W.degree or self.Y.degree or self.polynomial is not None:
             return None
-        W, Y = self.extended or (self.W.at(np.zeros(self.W.n)), self.Y.at(np.zeros(self.W.n)))
-        return (metric := np.linalg.inv(W), Y @ metric) if definite(W) else None
+        W, Y = self.whole or (self.W.source, self.Y.source)
+        return (inverse(W), over(Y, W)) if definite(W.evaluate([], [])) else None
 
     @cached_property
     def shadow(self) -> ArrayPolynomial:
@@ -237,13 +250,15 @@ def square_matrix(W: Any) -> sf.PolyMatrix:
     return W
 
 
-def metric_polynomial(W: sf.PolyMatrix, names: tuple[str, ...]) -> ArrayPolynomial:
-    exponents, coefficients = W.to_arrays(names)
+def metric_polynomial(W: sf.PolyMatrix, names: tuple[str, ...], origin: Array) -> ArrayPolynomial:
+    _, coefficients = W.to_arrays(names)
     diagonal = np.sqrt(np.abs(np.einsum("tii->ti", coefficients)).max(axis=0, initial=0.0))
     scale = np.maximum(np.abs(coefficients), np.outer(diagonal, diagonal))
     if np.any(np.abs(coefficients - coefficients.mT) > 1e-12 * scale):
         raise ValueError("W must be symmetric")
-    return ArrayPolynomial(exponents, (coefficients + coefficients.mT) / 2)
+    if np.any(coefficients != coefficients.mT):
+        W = (W.rationalized() + W.T.rationalized()) / 2
+    return ArrayPolynomial.about(origin, W, names)
 
 
 def state_names(used: tuple[str, ...], n: int, variables: Any) -> tuple[str, ...]:

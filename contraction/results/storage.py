@@ -19,12 +19,12 @@ from contraction.results.encoding import (
     count_values,
     number,
     optional,
-    read_polynomial,
     read_record,
     read_region,
     well_formed,
 )
 from contraction.results.findings import Refutation, Search
+from contraction.results.polynomials import proved_polynomials
 from contraction.results.result import ContractionResult
 from contraction.results.summary import NOTHING
 from contraction.results.unchecked import not_known
@@ -139,14 +139,7 @@ def from_record(record: Record, plants: ConsistencySet | None = None) -> Contrac
     design: dict[str, Any] = {"kind": str(record.get("kind", "rho"))}
     design |= read_deployment(record, n, plants.n_inputs)
     if record["status"] == "certified":
-        design["W"] = sf.PolyMatrix([[read_polynomial(p, n) for p in row] for row in record["W"]])
-        design["rho"] = read_polynomial(record["rho"], n)
-        design["proof"] = record["proof"]
-        if "Y" in record:
-            rows = [[read_polynomial(p, n) for p in row] for row in record["Y"]]
-            design["Y"] = sf.PolyMatrix(rows)
-        if "feedback" in record:
-            design["feedback"] = sf.PolyMatrix([read_polynomial(p, n) for p in record["feedback"]])
+        design |= proved_polynomials(record, n) | {"proof": record["proof"]}
     if (limits := record.get("limits")) is not None:
         design["overshoot_limit"] = optional(limits["overshoot"], "the overshoot limit")
         design["gain_limit"] = optional(limits["gain"], "the gain limit")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -47,17 +48,21 @@ class Readable(Stored):
         names = self.variables if variables is None else names_of(variables)
         return support(self.table).exponents(names)
 
-    def to_arrays(self, variables: Any = None) -> tuple[np.ndarray, np.ndarray]:
+    def to_arrays(
+        self, variables: Any = None, *, exact: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Exponents, T × len(variables), and coefficients, T × ``shape``.
 
         Args:
             variables: The indeterminate of each column; by default ``self.variables``.
+            exact: Give each coefficient as the Fraction that it is, in place of the nearest float.
         """
         table = self.table
         calculus.require_numeric(table)
         names = self.variables if variables is None else names_of(variables)
-        values = np.zeros((len(table.monomials), self.size))
-        values[table.term, table.entry] = table.value
+        values = np.full((len(table.monomials), self.size), Fraction(0) if exact else 0.0)
+        listed = [*map(Fraction, table.numbers.tolist())] if exact else table.value
+        values[table.term, table.entry] = listed
         return table.monomials.exponents(names), values.reshape(len(values), *self.shape)
 
     def to_sympy(self) -> Any:

@@ -113,7 +113,7 @@ def _expand(P: ArrayPolynomial, centers: Array, halves: Array) -> tuple[np.ndarr
     alphas, series = P.taylor
     halves = halves + _CENTER_ERROR * np.abs(centers)
     terms = series(centers) * (halves[:, None] ** alphas).prod(axis=2)[:, :, None, None]
-    return alphas, terms, ROUNDING * _dominate(P.magnitude(np.abs(centers) + halves))
+    return alphas, terms, ROUNDING * _dominate(P.magnitude(np.abs(centers - P.origin) + halves))
 
 
 def _dominate(sizes: Array) -> Array:

@@ -21,9 +21,9 @@ def bordered(Y: ArrayPolynomial, W: ArrayPolynomial | None = None) -> ArrayPolyn
     blocks[:, :m, m:] = Y.flat.reshape(-1, m, n)
     blocks += blocks.mT.copy()
     if W is None:
-        return ArrayPolynomial(Y.exponents, blocks)
+        return Y.like(Y.exponents, blocks)
     corner = np.pad(W.flat.reshape(-1, n, n), [(0, 0), (m, 0), (m, 0)])
-    return ArrayPolynomial(np.vstack([Y.exponents, W.exponents]), np.vstack([blocks, corner]))
+    return Y.like(np.vstack([Y.exponents, W.exponents]), np.vstack([blocks, corner]))
 
 
 def largest_norm(K: ArrayPolynomial, domain: BallOrBox, work: float = WORK) -> float:
@@ -36,13 +36,13 @@ def largest_gain(W: ArrayPolynomial, Y: ArrayPolynomial, domain: BallOrBox) -> f
     if W.degree:
         return supremum(partial(_gain, Y.shape[0]), [bordered(Y, W)], domain)
     gains = Y.flat.reshape(-1, *Y.shape) @ np.linalg.inv(W.at(np.zeros(W.n)))
-    return largest_norm(ArrayPolynomial(Y.exponents, gains), domain)
+    return largest_norm(Y.like(Y.exponents, gains), domain)
 
 
 def largest_pulls(W: ArrayPolynomial, Y: ArrayPolynomial, domain: BallOrBox, work: float) -> Array:
     """For each row y of Y, a bound on √(y W⁻¹ yᵀ): how fast its input changes with length."""
     rows = Y.flat.reshape(-1, *Y.shape).transpose(1, 0, 2)[:, :, None]
-    tables = (bordered(ArrayPolynomial(Y.exponents, row), W) for row in rows)
+    tables = (bordered(Y.like(Y.exponents, row), W) for row in rows)
     return np.array([supremum(_pull, [table], domain, work / len(rows)) for table in tables])
 
 

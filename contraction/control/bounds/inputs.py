@@ -106,7 +106,7 @@ def _of_polynomial(law: Law, target: Array, axes: Array, domain: BallOrBox) -> A
     source = law.polynomial or law.rho or law.Y
     step = sf.PolyMatrix.from_arrays(np.eye(len(target)), axes.T, law.names)
     u = sf.PolyMatrix.from_arrays(source.exponents, source.flat, law.names)
-    u = u.subs(dict(zip(law.names, step + target, strict=True)))
+    u = u.subs(dict(zip(law.names, step + (target - source.origin), strict=True)))
     if source is law.Y:
         momentum, n = np.linalg.inv(law.W.at(target)) @ step, len(target)
         u = sf.PolyMatrix([u[j : j + n] @ momentum for j in range(0, u.shape[0], n)])

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 import sosframe as sf
-from contraction.control.arrays import Array, ArrayPolynomial
+from contraction.control.arrays import Array, ArrayPolynomial, inverse
 from contraction.control.design import Law
-from contraction.control.geodesics.paths import rule
+from contraction.control.geodesics.paths import exact_rule, rule
 
 from .text import entry, filled, function, table, total
 
@@ -38,22 +38,23 @@ class Code(NamedTuple):
 
 def explicit(law: Law, target: Array) -> Code:
     assert law.polynomial is not None
-    lines = ["double x[N];", "for (int a = 0; a < N; a++) x[a] = TARGET[a] + e[a];", "(void)x;"]
-    for j, value in enumerate(law.polynomial.at(target).tolist()):
-        lines.append(f"du[{j}] = {total([entry(law.polynomial, j) or '0', repr(-value)])};")
-    source, lines = "", [*lines, "memory->energy = -1;"]
+    change, scale = law.polynomial.moved(target).change, _scale(law)
+    lines = ["double z[N];", "for (int a = 0; a < N; a++) z[a] = e[a] * SHRINK[a];", "(void)z;"]
+    lines += [f"du[{j}] = {entry(change, j, scale=scale) or 0};" for j in range(change.shape[0])]
+    source, lines = table("SHRINK", 1 / scale), [*lines, "memory->energy = -1;"]
     if not law.W.degree:
-        source = table("METRIC", np.linalg.inv(law.W.at(target))) + "\n"
+        source += table("METRIC", inverse(law.W.source))
         lines[-1:] = _ENERGY
-    source += function("p(x) - p(TARGET).", _SIGNATURE, [*lines, "return 0;"])
+    summary = "p(x) - p(TARGET), in powers of the scaled error z."
+    source += "\n" + function(summary, _SIGNATURE, [*lines, "return 0;"])
     return Code(source[:-1], "", "The law is a polynomial, so every step takes the same time.")
 
 
 def straight(law: Law, target: Array) -> Code:
-    grid = rule(0, law.Y.degree // 2 + 1)
-    source = table("METRIC", np.linalg.inv(law.W.at(target)))
-    source += table("NODE", grid.values) + table("WEIGHT", grid.weights) + "\n" + _gain(law.Y)
-    source += filled("straight.c", nodes=len(grid.weights))
+    nodes, weights = exact_rule(law.Y.degree)
+    source = _coordinates(law, target) + table("METRIC", inverse(law.W.source))
+    source += table("NODE", nodes) + table("WEIGHT", weights) + "\n" + _gain(law.Y, _scale(law))
+    source += filled("straight.c", nodes=len(nodes))
     return Code(source, "", "The metric is constant, so every step takes the same time.")
 
 
@@ -81,15 +82,17 @@ def curved(law: Law, target: Array, order: int) -> Code:
         pairs = np.stack([grid.values[:, 1:], grid.slopes[:, 1:]], axis=2)
         rows = [grid.weights, grid.values[:, 0], pairs.reshape(len(pairs), -1)]
         rules.append(np.column_stack(rows).ravel())
+    scale = _scale(law)
     parts = [
+        _coordinates(law, target),
         table("UNIT", np.sqrt(np.diag(law.W.at(target)))),
         table("MODES", modes, "int"),
         table("NODES", counts, "int"),
         table("FIRST", np.cumsum([0, *map(len, rules[:-1])]), "int"),
         table("RULE", np.concatenate(rules)) + "\n",
-        _momentum(law.W),
-        _force(law.W),
-        _gain(law.Y),
+        _momentum(law.W, scale),
+        _force(law.W, scale),
+        _gain(law.Y, scale),
         filled("geodesic.c", rungs=len(modes), size=size, depth=_DEPTH),
     ]
     members = (
@@ -111,35 +114,52 @@ def next_order(order: int) -> int:
     return next((each for each in _ORDERS if each > order), _ORDERS[-1])
 
 
-def _gain(Y: ArrayPolynomial) -> str:
+def _scale(law: Law) -> Array:
+    """Powers of two near the region's half-widths, which scale the states with no rounding."""
+    half = law.domain.half
+    return np.ldexp(1.0, np.frexp(np.where(np.isfinite(half), half, 1.0))[1] - 1)
+
+
+def _coordinates(law: Law, target: Array) -> str:
+    note = (
+        "/* Polynomials are in z = (OFFSET + x - TARGET) * SHRINK, so that terms do not cancel. */"
+    )
+    return f"{note}\n" + table("OFFSET", target - law.W.origin) + table("SHRINK", 1 / _scale(law))
+
+
+def _gain(Y: ArrayPolynomial, scale: Array) -> str:
     m, n = Y.shape
-    rows = [total(f"({y}) * p[{a}]" for a in range(n) if (y := entry(Y, j, a))) for j in range(m)]
+    rows = [
+        total(f"({y}) * p[{a}]" for a in range(n) if (y := entry(Y, j, a, scale=scale)))
+        for j in range(m)
+    ]
     lines = [f"du[{j}] = {row or 0};" for j, row in enumerate(rows)]
     return function(
-        "Y(x) p.", "void gain(const double x[N], const double p[N], double du[M])", lines
+        "Y(x) p.", "void gain(const double z[N], const double p[N], double du[M])", lines
     )
 
 
-def _force(W: ArrayPolynomial) -> str:
+def _force(W: ArrayPolynomial, scale: Array) -> str:
     lines = []
     for a in range(W.n):
         terms = (
             f"{'0.5 * ' * (i == j)}({slope}) * p[{i}] * p[{j}]"
             for i in range(W.n)
             for j in range(i + 1)
-            if (slope := entry(W.gradient, a, i, j))
+            if (slope := entry(W.gradient, a, i, j, scale=scale))
         )
         lines.append(f"f[{a}] = -({text});" if (text := total(terms)) else f"f[{a}] = 0;")
-    signature = "void force(const double x[N], const double p[N], double f[N])"
+    signature = "void force(const double z[N], const double p[N], double f[N])"
     return function("-p' (dW/dx_a) p / 2 for each state a.", signature, lines)
 
 
-def _momentum(W: ArrayPolynomial) -> str:
+def _momentum(W: ArrayPolynomial, scale: Array) -> str:
     """W = L D Lᵀ written out, with cᵢⱼ = Lᵢⱼ Dⱼ and rⱼ = 1/Dⱼ. It needs no square root."""
     n, lines = W.n, []
     for i in range(n):
         for j in range(i + 1):
-            value = (entry(W, i, j) or "0") + "".join(f" - c{i}_{k} * l{j}_{k}" for k in range(j))
+            value = entry(W, i, j, scale=scale) or "0"
+            value += "".join(f" - c{i}_{k} * l{j}_{k}" for k in range(j))
             last = f"r{i} = 1 / c{i}_{i}" if i == j else f"l{i}_{j} = c{i}_{j} * r{j}"
             lines.append(f"const double c{i}_{j} = {value}, {last};")
     for i in range(n):
@@ -148,5 +168,5 @@ def _momentum(W: ArrayPolynomial) -> str:
         later = "".join(f" - l{k}_{i} * p[{k}]" for k in range(i + 1, n))
         lines.append(f"p[{i}] = p[{i}] * r{i}{later};")
     lines.append("return " + " && ".join(f"c{i}_{i} > 0" for i in range(n)) + ";")
-    signature = "int momentum(const double x[N], const double v[N], double p[N])"
+    signature = "int momentum(const double z[N], const double v[N], double p[N])"
     return function("Solve W(x) p = v, if W(x) is positive definite.", signature, lines)

@@ -7,7 +7,6 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from importlib import resources
 from string import Template
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +14,7 @@ from numpy.typing import ArrayLike
 from contraction.control.arrays import ArrayPolynomial
 
 
-def filled(template: str, **values: Any) -> str:
+def filled(template: str, **values: object) -> str:
     """One of the `.in` files, with its blanks filled."""
     text = resources.files(__package__).joinpath(f"{template}.in").read_text("utf-8")
     return Template(text).substitute(values)
@@ -29,11 +28,12 @@ def table(name: str, values: ArrayLike, kind: str = "double") -> str:
     return f"static const {kind} {name}[{len(flat)}] = {{{body}}};\n"
 
 
-def entry(polynomial: ArrayPolynomial, *index: int) -> str:
-    """One entry as an expression, or "" if it is zero."""
+def entry(polynomial: ArrayPolynomial, *index: int, scale: ArrayLike = 1.0) -> str:
+    """One entry as an expression in z = (x − origin) / scale, or "" if it is zero."""
     column = polynomial.flat[:, np.ravel_multi_index(index, polynomial.shape)]
+    column = column * np.prod(np.asarray(scale) ** polynomial.exponents, axis=1)
     return total(
-        repr(value) + "".join(f" * x[{k}]" * power for k, power in enumerate(powers))
+        repr(value) + "".join(f" * z[{k}]" * power for k, power in enumerate(powers))
         for value, powers in zip(column.tolist(), polynomial.exponents.tolist(), strict=True)
         if value
     )

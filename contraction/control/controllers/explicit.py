@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
-from contraction.control.arrays import Array, ArrayPolynomial, vector
+from contraction.control.arrays import Array, vector
 from contraction.control.bounds.guarantees import Guarantees, guarantees
 from contraction.control.codegen.names import check_function_name
+from contraction.control.codegen.text import entry, statements
 from contraction.control.design import Law
 
 from .base import Feedback
@@ -31,7 +32,8 @@ class ExplicitFeedback(Feedback):
             minimises ‖ẋ‖ there on the centre plant.
 
     Attributes:
-        polynomial: u(x), a vector of m polynomials in x1…xn.
+        polynomial: u(x), a vector of m polynomials in x1…xn, for reading. A call and the C take
+            powers of x − x* instead, which do not cancel when the target is far from zero.
 
     Examples:
         >>> result = ct.synthesize(ct.examples.linear().consistency_set(), rate=0.5)
@@ -45,9 +47,13 @@ class ExplicitFeedback(Feedback):
     ) -> None:
         super().__init__(Law.of(design, explicit=True))
         self.target, self.feedforward = self._law.set_point(target, feedforward)
-        offset = self.feedforward - design.feedback.evaluate(self.target, self._law.names)
-        self.polynomial: sf.PolyMatrix = design.feedback + offset
-        self._u = ArrayPolynomial(*self.polynomial.to_arrays(self._law.names))
+        assert self._law.polynomial is not None
+        p = self._law.polynomial.moved(self.target)
+        self.polynomial: sf.PolyMatrix = p.source + (self.feedforward - p.at(self.target))
+        self._change = p.change
+
+    def _input(self, state: Array) -> Array:
+        return self.feedforward + self._change.at(state)
 
     @cached_property
     def _bounds(self) -> Guarantees:
@@ -84,7 +90,7 @@ class ExplicitFeedback(Feedback):
         if "region" not in self._warned and self._law.domain.clearance(x) < 0:
             text = f"the state is outside {self._law.region}, where contraction is certified"
             self._warn_once("region", text, 2)
-        u = self._u.at(x)
+        u = self._input(x)
         self._check_input(u, 2)
         return u
 
@@ -99,15 +105,12 @@ class ExplicitFeedback(Feedback):
             name: The function's name.
         """
         check_function_name(name)
-        monomials = [
-            "".join(f" * x[{k}]" * power for k, power in enumerate(exponents))
-            for exponents in self._u.exponents.tolist()
-        ]
+        errors = (f"x[{k}] - {value!r}" for k, value in enumerate(self.target.tolist()))
         lines = [f"void {name}(const double x[{self.n_states}], double u[{self.n_inputs}])", "{"]
-        for j, column in enumerate(self._u.flat.T.tolist()):
-            terms = [f"{value!r}{m}" for value, m in zip(column, monomials, strict=True) if value]
-            lines.append(f"    u[{j}] = " + ("\n        + ".join(terms) or "0.0") + ";")
-        return "\n".join([*lines, "}", ""])
+        body = [f"const double z[] = {{{', '.join(errors).replace('- -', '+ ')}}};", "(void)z;"]
+        for j, trim in enumerate(self.feedforward.tolist()):
+            body.append(f"u[{j}] = {trim!r} + ({entry(self._change, j) or 0});")
+        return "\n".join([*lines, statements(body), "}", ""])
 
     def to_control(self, name: str = "controller") -> Any:
         """A static python-control system from the signals x[0]… to u[0]…. Needs ``control``.
@@ -115,7 +118,7 @@ class ExplicitFeedback(Feedback):
         Args:
             name: The system's name.
         """
-        return self._system(lambda t, state, _: self._u.at(np.ravel(state)), name)
+        return self._system(lambda t, state, _: self._input(np.ravel(state)), name)
 
     def __repr__(self) -> str:
         return f"<ExplicitFeedback: u = {self.polynomial}>"

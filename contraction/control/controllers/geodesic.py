@@ -10,18 +10,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contraction.control.arrays import Array, point_text, vector
+from contraction.control.arrays import Array, definite, point_text, vector
 from contraction.control.bounds.basin import longest
 from contraction.control.bounds.guarantees import Guarantees, guarantees
 from contraction.control.design import Design, Law
 from contraction.control.geodesics.integrand import Integrand
 from contraction.control.geodesics.paths import Geodesic, rule
 from contraction.control.geodesics.search import Accuracy
+from contraction.control.geodesics.straight import LinearGain, MeanGain
 from contraction.control.geodesics.tracking import Tracker
 
 from .base import Feedback
 
 Reference = Callable[[float], tuple[ArrayLike, ArrayLike]]
+
+_SMOOTH = 1e-18  # of the energy: a last Newton step that gains less moves the input by under 10⁻⁹
 
 
 class NoPathError(ValueError):
@@ -33,6 +36,15 @@ class Action(NamedTuple):
 
     u: Array
     geodesic: Geodesic
+
+
+def _formula(law: Law, accuracy: Accuracy) -> LinearGain | MeanGain | Tracker:
+    """The cheapest way to u − u* and the geodesic, from the target and the state."""
+    if law.linear is not None:
+        return LinearGain(*law.linear)
+    if not law.W.degree and definite(law.W.at(law.W.origin)):
+        return MeanGain(law.W, law.Y)
+    return Tracker(Integrand(law.W, law.Y), accuracy)
 
 
 class Controller(Feedback):
@@ -80,12 +92,11 @@ class Controller(Feedback):
         super().__init__(Law.of(design))
         if bool(self._law.integral) != self._remembers:
             raise ValueError("this result's controller is of another kind; use result.controller()")
-        self._accuracy = Accuracy(tolerance)
-        self._integrand = Integrand(self._law.W, self._law.Y)
-        self._reference = reference
-        self._set_point = (
-            None if reference is not None else self._law.set_point(target, feedforward)
-        )
+        self._reference, self._set_point = reference, None
+        if reference is None:
+            self._set_point = self._law.set_point(target, feedforward)
+            self._law = self._law.near(self._set_point[0])
+        self._formula = _formula(self._law, Accuracy(tolerance))
         self.reset()
 
     @classmethod
@@ -156,7 +167,7 @@ class Controller(Feedback):
 
     def reset(self) -> None:
         """Forget the warm start, and which warnings were given."""
-        self._tracker = Tracker(self._integrand, self._accuracy)
+        self._formula = self._formula.fresh()
         self._warned = set()
         self._caught = False
 
@@ -169,7 +180,7 @@ class Controller(Feedback):
     def _smooth(self) -> Controller:
         """A copy whose input depends so little on the warm start that it can be differenced."""
         twin = self.copy()
-        twin._tracker.settle = min(twin._tracker.settle, 1e-18)
+        twin._formula = twin._formula.fresh(_SMOOTH)
         return twin
 
     def __call__(self, state: ArrayLike, t: float | None = None) -> Array:
@@ -196,12 +207,7 @@ class Controller(Feedback):
         """
         target, feedforward = self._set_point or self._follow(t)
         state = vector(state, len(target), "the state")
-        if self._law.linear is not None:
-            (metric, gain), error = self._law.linear, state - target
-            energy = abs(float(error @ metric @ error))
-            path = Geodesic(target, state, energy, 0.0, True, "", 0, error[None])
-            return Action(self._clip(feedforward + gain @ error), path)
-        feedback, path = self._tracker(target, state)
+        feedback, path = self._formula(target, state)
         if feedback is None:
             raise NoPathError(
                 f"there is no feedback at {point_text(state)}: "

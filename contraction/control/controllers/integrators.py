@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from contraction.control.arrays import Array, vector
 from contraction.control.geodesics.paths import Geodesic
+from contraction.control.geodesics.straight import line
 
 from .geodesic import Action, Controller
 
@@ -83,8 +84,7 @@ class IntegralAction(Controller):
         # Against windup, q slows to a stop as the clipped share of the feedback reaches 1%.
         excess = np.abs(asked - u).sum()
         pace = max(0.0, 1 - 100 * excess / np.abs(change).sum()) if excess else 1.0
-        energy = abs(float(error @ metric @ error))
-        path = Geodesic(target, z[:n], energy, 0.0, True, "", 0, error[None, :n])
+        path = line(target, z[:n], error, metric)
         return np.append(u, pace * error[list(self._law.integral)]), path
 
     def to_control(self, name: str = "controller") -> object:

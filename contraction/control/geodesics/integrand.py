@@ -21,7 +21,7 @@ class Integrand:
 
     def feedback(self, nodes: Nodes) -> Array:
         """∫ YMγ′ ds."""
-        return nodes.weights @ (self.Y(nodes.points) @ nodes.momentum[:, :, None])[:, :, 0]
+        return nodes.weights @ (self.Y.near(nodes.offsets) @ nodes.momentum[:, :, None])[:, :, 0]
 
     @cached_property
     def _plan(self) -> tuple[np.ndarray, ...]:
@@ -60,8 +60,8 @@ class Integrand:
     def loads(self, padded: Array, velocity: Array) -> Array | None:
         """At Q nodes: p = W⁻¹γ′, −½ pᵀ(∂W/∂x)p and Yp, side by side in ``blocks`` n × Q arrays.
 
-        ``padded`` holds the n × Q states above a row of ones, and ``velocity`` is Q × n. Both are
-        overwritten. The answer is None where W is not positive definite.
+        ``padded`` holds the n × Q values of x − W.origin above a row of ones, and ``velocity`` is
+        Q × n. Both are overwritten. The answer is None where W is not positive definite.
         """
         factors, band, weights, left, right, sums = self._plan
         count, n = velocity.shape

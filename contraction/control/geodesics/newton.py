@@ -16,10 +16,10 @@ _STEP_SIZES = [0.5**halvings for halvings in range(30)]
 
 
 class Nodes(NamedTuple):
-    """A path at the nodes of a rule: γ, M = W(γ)⁻¹ and the momentum Mγ′, with its energy."""
+    """A path at the nodes of a rule: γ − W.origin, M = W(γ)⁻¹, the momentum Mγ′, and the energy."""
 
     weights: Array
-    points: Array
+    offsets: Array
     metric: Array
     momentum: Array
     energy: float
@@ -36,8 +36,8 @@ class Descent(NamedTuple):
 
 def along(W: ArrayPolynomial, grid: Rule, start: Array, coefficients: Array) -> Nodes | None:
     """Evaluate a path; None where W is not positive definite at a node."""
-    points = start + grid.values @ coefficients
-    dual = W(points)
+    offsets = (start - W.origin) + grid.values @ coefficients
+    dual = W.near(offsets)
     try:
         np.linalg.cholesky(dual)
         metric = np.linalg.inv(dual)
@@ -48,7 +48,7 @@ def along(W: ArrayPolynomial, grid: Rule, start: Array, coefficients: Array) -> 
     energy = float(np.vdot(grid.weights[:, None] * velocity, momentum))
     if not 0 <= energy < math.inf:
         return None
-    return Nodes(grid.weights, points, metric, momentum, energy)
+    return Nodes(grid.weights, offsets, metric, momentum, energy)
 
 
 @lru_cache(maxsize=32)
@@ -71,12 +71,12 @@ def derivatives(
     With p = Mγ′ and Uₐ = (∂W/∂xₐ) p, the second variation of γ′ᵀMγ′ is
     2 |δγ′ − Σₐ Uₐ δγₐ|²_M − Σ_ab pᵀ (∂²W/∂xₐ∂x_b) p δγₐ δγ_b. Unknowns are ordered by state.
     """
-    count, n = nodes.points.shape
+    count, n = nodes.offsets.shape
     values, products, slopes = basis_tables(modes, count, n, with_ends)
     width = values.shape[1]
     p = nodes.momentum[:, :, None]
     weights = nodes.weights[:, None, None]
-    pull = (W.gradient(nodes.points).reshape(count, n * n, n) @ p).reshape(count, n, n)
+    pull = (W.gradient.near(nodes.offsets).reshape(count, n * n, n) @ p).reshape(count, n, n)
     bend = pull.mT[:, :, :, None] * values[:, None, None, :]
     change = (slopes - bend).reshape(count, n, n * width)
     gradient = (weights * p).ravel() @ (slopes - 0.5 * bend).reshape(count * n, -1)
@@ -89,7 +89,7 @@ def derivatives(
     if W.degree == 2:
         curvature = squares @ second.flat.reshape(n * n, n * n).T
     else:
-        curvature = second(nodes.points).reshape(count, n * n, n * n) @ squares[:, :, None]
+        curvature = second.near(nodes.offsets).reshape(count, n * n, n * n) @ squares[:, :, None]
     blocks = (products @ (0.5 * curvature.reshape(count, -1))).reshape(width, width, n, n)
     hessian = convex - blocks.transpose(2, 0, 3, 1).reshape(convex.shape)
     return gradient, hessian, convex, change

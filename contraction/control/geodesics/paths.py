@@ -8,10 +8,13 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from flint import arb, ctx
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
 from contraction.control.arrays import Array
+
+_RULE_BITS = 200  # far more than a double's, so that rounding to one is the only error
 
 
 class Rule(NamedTuple):
@@ -38,6 +41,16 @@ def basis(s: Array, modes: int) -> tuple[Array, Array]:
 def rule(modes: int, count: int) -> Rule:
     nodes, weights = legendre.leggauss(count)
     return Rule(weights / 2, *basis((nodes + 1) / 2, modes))
+
+
+@cache
+def exact_rule(degree: int) -> tuple[Array, Array]:
+    """Gauss nodes and weights on [0, 1] that integrate this degree, each rounded only once."""
+    count = degree // 2 + 1
+    with ctx.workprec(_RULE_BITS):
+        pairs = [arb.legendre_p_root(count, k, weight=True) for k in range(count)]
+        nodes, weights = np.array([(float((1 - x) / 2), float(w / 2)) for x, w in pairs]).T
+    return nodes, weights
 
 
 @dataclass(frozen=True, eq=False)

@@ -90,13 +90,12 @@ def geodesic(
     """
     W = square_matrix(W)
     n = W.shape[0]
-    table = metric_polynomial(W, state_names(W.variables, n, variables))
+    first, last = vector(start, n, "start"), vector(end, n, "end")
+    table = metric_polynomial(W, state_names(W.variables, n, variables), first)
     if guess is not None and not (isinstance(guess, Geodesic) and len(guess.start) == n):
         raise ValueError(f"guess must be a Geodesic in {n} states")
     accuracy = Accuracy(tolerance, max_order, max_iterations)
-    path, _ = shortest_path(
-        table, vector(start, n, "start"), vector(end, n, "end"), guess, accuracy
-    )
+    path, _ = shortest_path(table, first, last, guess, accuracy)
     if not path.converged:
         warnings.warn(f"no geodesic was found: {path.reason}", GuaranteeWarning, stacklevel=2)
     return path

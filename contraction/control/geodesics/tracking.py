@@ -27,19 +27,20 @@ _MOST_CORRECTIONS = 5
 class Anchor:
     """The linearisation about one converged geodesic.
 
-    A path is the flat vector of its start and its coefficients. Its first 2n entries are its ends.
+    A path is the flat vector of its start, less W.origin, and its coefficients. Its first 2n
+    entries are its ends.
     """
 
     def __init__(self, integrand: Integrand, path: Geodesic, nodes: Nodes) -> None:
         self.integrand, self.path, self.nodes = integrand, path, nodes
         W, n = integrand.W, integrand.W.n
         # The fastest relative change of W for a unit of Riemannian length, to second order.
-        some = slice(None, None, (len(nodes.points) - 1) // 2)
+        some = slice(None, None, (len(nodes.offsets) - 1) // 2)
         root = np.linalg.cholesky(nodes.metric[some]).mT
         frame = np.linalg.inv(root).mT
-        first = frame @ W.gradient(nodes.points[some]).reshape(-1, n, n * n)
+        first = frame @ W.gradient.near(nodes.offsets[some]).reshape(-1, n, n * n)
         first = root[:, None] @ first.reshape(-1, n, n, n) @ root.mT[:, None]
-        second = W.gradient.gradient(nodes.points[some])
+        second = W.gradient.gradient.near(nodes.offsets[some])
         second = np.einsum("qca,qcb,qabij->qij", frame, frame, second)
         second = root @ second @ root.mT
         rate = math.sqrt((first**2).sum(axis=(1, 2, 3)).max() / 2)
@@ -47,7 +48,7 @@ class Anchor:
         self.whiten = np.zeros((2 * n, 2 * n))
         self.whiten[:n, :n], self.whiten[n:, :n], self.whiten[n:, n:] = root[0], root[-1], root[-1]
         self.radius = _DRIFT / rate if rate else 0.0
-        self.place = self.locate(np.concatenate([path.start, path.coefficients[0]]))
+        self.place = self.locate(np.concatenate([path.start - W.origin, path.coefficients[0]]))
         self.ready = False
 
     def locate(self, ends: Array) -> list[float]:
@@ -60,7 +61,7 @@ class Anchor:
         order, n = self.path.coefficients.shape
         W, Y, blocks = self.integrand.W, self.integrand.Y, self.integrand.blocks
         m = Y.shape[0]
-        count, size = len(nodes.points), (order + 1) * n
+        count, size = len(nodes.offsets), (order + 1) * n
         grid = rule(order - 1, count)
         values = np.column_stack([np.ones(count), grid.values])
         self.values = values.T.copy()
@@ -78,8 +79,10 @@ class Anchor:
         self.lift[: 2 * n] = np.eye(2 * n)
 
         # The derivative of the feedback by the path, so that it is corrected with the path.
-        pull = (Y.gradient(nodes.points) @ nodes.momentum[:, None, :, None]).transpose(0, 2, 1, 3)
-        response = Y(nodes.points) @ nodes.metric @ change
+        pull = (Y.gradient.near(nodes.offsets) @ nodes.momentum[:, None, :, None]).transpose(
+            0, 2, 1, 3
+        )
+        response = Y.near(nodes.offsets) @ nodes.metric @ change
         response += (pull * values[:, None, None]).reshape(count, m, size)
         response = (nodes.weights @ response.reshape(count, -1)).reshape(m, size)[:, by_mode]
 
@@ -122,6 +125,12 @@ class Tracker:
         self.anchor: Anchor | None = None
         self.history: list[tuple[Array, list[float]]] = []
 
+    def fresh(self, settle: float = 1.0) -> Tracker:
+        """A tracker with no history, which settles at least this far."""
+        twin = Tracker(self.integrand, self.accuracy)
+        twin.settle = min(twin.settle, settle)
+        return twin
+
     def __call__(self, start: Array, end: Array) -> tuple[Array | None, Geodesic]:
         """The feedback integral, or None if W is not positive definite, and the geodesic."""
         found = self.anchor and self._follow(self.anchor, start, end)
@@ -129,7 +138,7 @@ class Tracker:
         return feedback, self.last
 
     def _follow(self, anchor: Anchor, start: Array, end: Array) -> tuple[Array, Geodesic] | None:
-        ends, n = np.concatenate((start, end - start)), len(start)
+        ends, n = np.concatenate((start - self.integrand.W.origin, end - start)), len(start)
         place = anchor.locate(ends)
         if not math.dist(place, anchor.place) < anchor.radius / (1 if anchor.ready else 2):
             return None
@@ -176,7 +185,7 @@ class Tracker:
             return None, path
         if W.degree and path.converged:
             self.anchor = anchor = Anchor(self.integrand, path, nodes)
-            flat = np.concatenate([start, path.coefficients.ravel()])
+            flat = np.concatenate([start - W.origin, path.coefficients.ravel()])
             kept = [old for old, _ in self.history[-2:] if len(old) == len(flat)]
             self.history = [(each, anchor.locate(each[: 2 * W.n])) for each in (*kept, flat)]
         return self.integrand.feedback(nodes), path
