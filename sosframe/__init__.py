@@ -2,14 +2,14 @@
 
 from sosframe.certificates.base import Certificate, Claim, Term
 from sosframe.certificates.cones import DSOS, SDSOS, NormMultiplier
-from sosframe.certificates.correlative import CorrelativeSparsity
 from sosframe.certificates.gram import GramBasis, GramMatrix
 from sosframe.certificates.group import Symmetry
 from sosframe.certificates.newton import newton_basis
 from sosframe.certificates.quotient import QuotientRing
+from sosframe.certificates.sparsity.correlative import CorrelativeSparsity
+from sosframe.certificates.sparsity.term_sparsity import TermSparsity
 from sosframe.certificates.standard import SOS, Putinar, Scherer, Schmudgen
 from sosframe.certificates.symmetry import SignSymmetry
-from sosframe.certificates.term_sparsity import TermSparsity
 from sosframe.errors import MissingExtraError, ModelError, TooLargeError, import_extra
 from sosframe.exact import Proof, prove
 from sosframe.files import write_atomically
@@ -29,7 +29,14 @@ from sosframe.polynomials.expression import PolyMatrix, Polynomial
 from sosframe.program.alternation import Alternation, alternate
 from sosframe.program.decomposition import Decomposition
 from sosframe.program.duals.functional import Dual
-from sosframe.program.objectives import Objective, det_root, log_det, norm, quad_form, sum_squares
+from sosframe.program.goals.objectives import (
+    Objective,
+    det_root,
+    log_det,
+    norm,
+    quad_form,
+    sum_squares,
+)
 from sosframe.program.program import Program
 from sosframe.program.size import ProgramSize
 from sosframe.program.solution import Solution

@@ -9,8 +9,8 @@ import numpy as np
 
 from sosframe.errors import ModelError
 from sosframe.polynomials.build import indeterminates
+from sosframe.polynomials.compound.inequality import Inequality
 from sosframe.polynomials.expression import Expression, PolyMatrix, Polynomial, coerce, wrap
-from sosframe.polynomials.inequality import Inequality
 from sosframe.polynomials.integrals import over_ball, over_box
 from sosframe.polynomials.monomials import PARAMETER, ordered
 from sosframe.polynomials.operands import names_of

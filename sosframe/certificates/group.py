@@ -10,12 +10,12 @@ import numpy as np
 
 from sosframe.certificates.base import Certificate, Claim, single_terms
 from sosframe.certificates.cones import SDSOS
-from sosframe.certificates.correlative import CorrelativeSparsity
 from sosframe.certificates.generators import GroupGenerator, closure, require_bounded
 from sosframe.certificates.gram import GramBasis
 from sosframe.certificates.invariance import require_invariant
+from sosframe.certificates.sparsity.correlative import CorrelativeSparsity
+from sosframe.certificates.sparsity.term_sparsity import TermSparsity
 from sosframe.certificates.symmetry import SignSymmetry
-from sosframe.certificates.term_sparsity import TermSparsity
 from sosframe.certificates.wrapper import Answer, Wrapper, layers
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import PolyMatrix, wrap

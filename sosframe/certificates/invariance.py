@@ -12,8 +12,8 @@ from sosframe.certificates.base import Claim
 from sosframe.certificates.generators import ROUND_OFF, GroupGenerator
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import PolyMatrix
+from sosframe.polynomials.notation.text import monomial_text
 from sosframe.polynomials.table import TermTable
-from sosframe.polynomials.text import monomial_text
 
 _CANCELLED = 1e-14  # what is left, beside the largest coefficient, where floats should cancel
 _ALIKE = 1e-9  # unit rows with a cosine this near 1 are compared entry by entry

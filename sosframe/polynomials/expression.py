@@ -12,7 +12,7 @@ import numpy as np
 from sosframe.errors import ModelError
 from sosframe.polynomials import calculus
 from sosframe.polynomials.coefficients import from_arrays, select, support
-from sosframe.polynomials.inequality import Inequality
+from sosframe.polynomials.compound.inequality import Inequality
 from sosframe.polynomials.monomials import check_degree
 from sosframe.polynomials.operands import common_shape, name_of, names_of, tabulated, whole_number
 from sosframe.polynomials.rationals import Numbers

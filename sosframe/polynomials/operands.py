@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from sosframe.errors import ModelError
-from sosframe.polynomials import symbolic
-from sosframe.polynomials.inequality import Inequality
+from sosframe.polynomials.compound.inequality import Inequality
+from sosframe.polynomials.notation import symbolic
 from sosframe.polynomials.storage import Stored
 from sosframe.polynomials.table import TermTable
 

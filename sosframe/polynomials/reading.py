@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from sosframe.errors import ModelError
-from sosframe.polynomials import calculus, symbolic, text
+from sosframe.polynomials import calculus
 from sosframe.polynomials.coefficients import support
+from sosframe.polynomials.notation import symbolic, text
 from sosframe.polynomials.operands import names_of
 from sosframe.polynomials.storage import Stored
 

@@ -14,11 +14,11 @@ from sosframe.certificates.generators import GroupGenerator
 from sosframe.conditioning.frame import LocalFrame
 from sosframe.polynomials.build import indeterminates
 from sosframe.polynomials.expression import Expression, PolyMatrix
+from sosframe.polynomials.notation.text import monomial_text
 from sosframe.polynomials.operands import whole_number
 from sosframe.polynomials.symmetric import symmetric_matrix
-from sosframe.polynomials.text import monomial_text
-from sosframe.program.actions import group_action
-from sosframe.program.assembly import Equations, match_identity, match_squares
+from sosframe.program.matching.actions import group_action
+from sosframe.program.matching.assembly import Equations, match_identity, match_squares
 from sosframe.sets import Domain, as_set
 
 _EIGENVALUE_ERROR = 1e-12  # relative to a matrix inequality's entries

@@ -17,9 +17,8 @@ from sosframe.conic.form import ConicProblem
 from sosframe.conic.recall import Recall
 from sosframe.display import printable
 from sosframe.errors import ModelError
+from sosframe.polynomials.compound.inequality import nonnegative_side
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
-from sosframe.polynomials.inequality import nonnegative_side
-from sosframe.program.assembly import conic_form
 from sosframe.program.bisection import Bisection, bisect
 from sosframe.program.constraints import (
     Constraint,
@@ -27,9 +26,11 @@ from sosframe.program.constraints import (
     at_origin,
     make_claim,
 )
-from sosframe.program.epigraphs import ConvexGoal, Epigraphs, require_curvature
-from sosframe.program.objectives import Objective
-from sosframe.program.requests import SOSRequest
+from sosframe.program.goals.epigraphs import ConvexGoal, Epigraphs, require_curvature
+from sosframe.program.goals.objectives import Objective
+from sosframe.program.layout.requests import SOSRequest
+from sosframe.program.layout.structure import structured
+from sosframe.program.matching.assembly import conic_form
 from sosframe.program.size import (
     ProgramSize,
     bounded_size,
@@ -40,7 +41,6 @@ from sosframe.program.size import (
 from sosframe.program.snapshot import ProgramSnapshot
 from sosframe.program.solution import Solution, confirmed
 from sosframe.program.solving import ProgramSolve
-from sosframe.program.structure import structured
 from sosframe.program.summary import program_html
 from sosframe.program.variables import Parameter, Variables
 from sosframe.sets import Ball, Box, Domain

@@ -16,8 +16,8 @@ from sosframe.conic.memory import (
     memory_limit,
 )
 from sosframe.errors import TooLargeError
-from sosframe.program.assembly import group
 from sosframe.program.constraints import Constraint, SOSConstraint
+from sosframe.program.matching.assembly import group
 
 _COUNTED_PAIRS = 3_000_000  # Gram entries up to which the equations are counted, not bounded
 _SMALL_MEMORY = 100_000_000  # bytes below which no smaller form is looked for

@@ -8,7 +8,7 @@ from fractions import Fraction
 from sosframe.polynomials.expression import Polynomial
 from sosframe.polynomials.table import Decisions
 from sosframe.program.constraints import Constraint
-from sosframe.program.epigraphs import ConvexGoal
+from sosframe.program.goals.epigraphs import ConvexGoal
 
 
 @dataclass(frozen=True, eq=False)

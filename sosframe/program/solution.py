@@ -16,13 +16,13 @@ from sosframe.errors import ModelError
 from sosframe.polynomials.calculus import assign
 from sosframe.polynomials.expression import Polynomial, coerce, wrap
 from sosframe.polynomials.table import Decisions
-from sosframe.program.assembly import group
 from sosframe.program.constraints import Constraint, SOSConstraint
 from sosframe.program.decomposition import Decomposition, WeightedSquares
 from sosframe.program.duals.functional import Dual
 from sosframe.program.duals.share import DualShare
-from sosframe.program.epigraphs import ConvexGoal
-from sosframe.program.objectives import Objective
+from sosframe.program.goals.epigraphs import ConvexGoal
+from sosframe.program.goals.objectives import Objective
+from sosframe.program.matching.assembly import group
 
 _BLAMED = 1e-6  # of the largest gain along a ray, from which a variable is named as its cause
 

@@ -17,9 +17,9 @@ from sosframe.conic.deadline import OutOfTimeError, until
 from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.outcome import Outcome
 from sosframe.conic.tolerances import CHECK, WITNESS
-from sosframe.program.assembly import Equations, conic_form
 from sosframe.program.constraints import Constraint, SOSConstraint
 from sosframe.program.cuts import refutation, with_cuts, without_cuts
+from sosframe.program.matching.assembly import Equations, conic_form
 from sosframe.program.witnesses import FailingPoint, doubtful, failing_point
 
 

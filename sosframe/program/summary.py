@@ -8,7 +8,7 @@ from typing import Any
 
 from sosframe.display import html_table
 from sosframe.program.constraints import Constraint, SOSConstraint
-from sosframe.program.objectives import Objective
+from sosframe.program.goals.objectives import Objective
 
 _MAX_TERMS = 16  # of an expression that is written out
 _MAX_TEXT = 120

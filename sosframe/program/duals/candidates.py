@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from sosframe.certificates.correlative import scopes_within
 from sosframe.certificates.gram import GramMatrix
-from sosframe.certificates.graphs import chordal_cliques, clique_graph
+from sosframe.certificates.sparsity.correlative import scopes_within
+from sosframe.certificates.sparsity.graphs import chordal_cliques, clique_graph
 from sosframe.polynomials.monomials import Monomials
 from sosframe.program.duals.atoms import MomentMatrix
 from sosframe.program.duals.moments import Moments

@@ -18,7 +18,7 @@ from sosframe.polynomials.expression import PolyMatrix, Polynomial, coerce
 from sosframe.polynomials.monomials import Monomials
 from sosframe.program.constraints import SOSConstraint
 from sosframe.program.duals.share import DualShare
-from sosframe.program.keys import upper_slots
+from sosframe.program.matching.keys import upper_slots
 
 
 class Dual:

@@ -16,9 +16,9 @@ from sosframe.polynomials.calculus import require_numeric
 from sosframe.polynomials.expression import coerce
 from sosframe.polynomials.fingerprints import fingerprints, positions
 from sosframe.polynomials.monomials import Monomials
-from sosframe.program.assembly import group
 from sosframe.program.constraints import SOSConstraint
 from sosframe.program.duals.share import DualShare
+from sosframe.program.matching.assembly import group
 
 
 class Moments:

@@ -106,7 +106,9 @@ def test_other_features_keep_their_bounds(options, monkeypatch):
     on = variety(x**2 + y**2 - 1, z**2 - 1) & (x >= -0.5) & (y <= 0.5)
     degree = 6 if isinstance(options.get("certificate"), sf.NormMultiplier) else 4
     found = sf.minimize(p, on, degree, **options)
-    monkeypatch.setattr("sosframe.program.structure.in_quotient_ring", lambda chosen, _: chosen)
+    monkeypatch.setattr(
+        "sosframe.program.layout.structure.in_quotient_ring", lambda chosen, _: chosen
+    )
     assert found.status == "solved"
     assert found.bound == pytest.approx(as_stated(p, on, degree, **options).bound, abs=1e-5)
 

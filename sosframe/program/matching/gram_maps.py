@@ -15,7 +15,7 @@ from sosframe.conditioning.frame import LocalFrame
 from sosframe.conic.form import Block
 from sosframe.polynomials.monomials import Monomials, ragged_range
 from sosframe.polynomials.table import TermTable
-from sosframe.program.keys import Keys, merge, upper_slots
+from sosframe.program.matching.keys import Keys, merge, upper_slots
 
 _SHARED_SIDE = 16  # small blocks are often alike, and are then built once
 

@@ -8,18 +8,18 @@ from typing import Any
 
 from sosframe.certificates.base import Certificate, Claim, Term, checked_terms, single_terms
 from sosframe.certificates.cones import NormMultiplier
-from sosframe.certificates.correlative import CorrelativeSparsity
 from sosframe.certificates.generators import GroupGenerator
 from sosframe.certificates.group import Symmetry
 from sosframe.certificates.quotient import QuotientRing
+from sosframe.certificates.sparsity.correlative import CorrelativeSparsity
+from sosframe.certificates.sparsity.term_sparsity import TermSparsity
 from sosframe.certificates.symmetry import SignSymmetry
-from sosframe.certificates.term_sparsity import TermSparsity
 from sosframe.certificates.wrapper import Wrapper, layers, wrapped
 from sosframe.conditioning.choice import choose_frame, restate
 from sosframe.conditioning.frame import LocalFrame
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import PolyMatrix
-from sosframe.program.actions import on_gram_rows, suits
+from sosframe.program.matching.actions import on_gram_rows, suits
 from sosframe.sets import Ball, Box, SemialgebraicSet
 
 _SPARSITY = {"correlative": CorrelativeSparsity, "term": TermSparsity}

@@ -18,7 +18,7 @@ from sosframe.conic.standard import runs
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import wrap
 from sosframe.polynomials.monomials import Monomials
-from sosframe.program.keys import Keys
+from sosframe.program.matching.keys import Keys
 
 
 def in_frame(generator: GroupGenerator, frame: LocalFrame) -> GroupGenerator:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from sosframe.certificates.base import Certificate, Claim, Term, single_terms, term_weight
-from sosframe.certificates.graphs import Graph, chordal_cliques
+from sosframe.certificates.sparsity.graphs import Graph, chordal_cliques
 from sosframe.certificates.wrapper import Answer, Wrapper
 from sosframe.errors import ModelError, TooLargeError
 from sosframe.polynomials.expression import PolyMatrix

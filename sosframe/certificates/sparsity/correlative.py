@@ -11,7 +11,7 @@ import numpy as np
 
 from sosframe.certificates.base import Claim, Term, checked_terms
 from sosframe.certificates.gram import GramBasis
-from sosframe.certificates.graphs import chordal_cliques, clique_graph
+from sosframe.certificates.sparsity.graphs import chordal_cliques, clique_graph
 from sosframe.certificates.wrapper import Answer, Wrapper
 from sosframe.polynomials.expression import PolyMatrix, wrap
 from sosframe.polynomials.monomials import Monomials

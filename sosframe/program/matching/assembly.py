@@ -15,8 +15,8 @@ from sosframe.conic.groups import GroupAction
 from sosframe.polynomials.expression import PolyMatrix
 from sosframe.polynomials.monomials import Monomials
 from sosframe.polynomials.table import TermTable
-from sosframe.program.gram_maps import gram_maps
-from sosframe.program.keys import Keys, merge, upper_slots
+from sosframe.program.matching.gram_maps import gram_maps
+from sosframe.program.matching.keys import Keys, merge, upper_slots
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from sosframe.conic.outcome import Outcome
 from sosframe.errors import ModelError
 from sosframe.polynomials.build import block, eye
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
-from sosframe.program.objectives import FUNCTIONS, Objective
+from sosframe.program.goals.objectives import FUNCTIONS, Objective
 
 _ARROW = 6  # entries in one block; a single arrow for n entries would need n² / 2 equations
 _LOG_ACCURACY = 1e-4  # the share of a determinant's root within which its optimum must be known

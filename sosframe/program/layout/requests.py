@@ -12,7 +12,7 @@ from sosframe.certificates.base import Certificate, Claim
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import PolyMatrix
 from sosframe.program.constraints import SOSConstraint
-from sosframe.program.structure import laid_out
+from sosframe.program.layout.structure import laid_out
 from sosframe.program.variables import triangle_places
 from sosframe.sets import Ball, Box, SemialgebraicSet
 

@@ -1,0 +1,1 @@
+"""Certificates with small blocks, for claims in which few terms interact."""

@@ -1,0 +1,1 @@
+"""What operators make of polynomials when the result is not one: inequalities and ratios."""

@@ -1,0 +1,1 @@
+"""Convex objectives, and the constraints that make them affine."""

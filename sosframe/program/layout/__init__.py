@@ -1,0 +1,1 @@
+"""From the options of ``add_sos`` to the terms of a constraint."""

@@ -1,0 +1,1 @@
+"""Coefficient matching: from identities of polynomials to linear equations."""
