@@ -138,7 +138,7 @@ KINDS = {
     "gaussian-steps": Kind("steps", STEPS | {"noise_model": "gaussian"}, {"rate": 3}),
     "gaussian-log": Kind("log", LOG | {"noise_model": "gaussian"}, {"rate": 2}),
     "refuted": Kind("linear", LINEAR | {"G": "0;?"}, BALL | {"rate": 3, "gain_limit": 5}),
-    "refuted-any-rho": Kind("three", THREE, {"radius": 6}),
+    "refuted-any-rho": Kind("three", THREE, {"radius": 6, "rate": 1.5}),
     "refuted-steps": Kind("lags", STEPS | {"lags": 2, "noise": 0.3}, {"rate": 20}),
     "best-rate": Kind("linear", LINEAR, BALL | {"rate": "max", "gain_limit": 30}),
     "best-radius": Kind("square", SQUARE, BALL | {"maximize": "radius", "gain_limit": 30}),

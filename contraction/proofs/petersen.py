@@ -25,7 +25,7 @@ from contraction.proofs.statement import ROOM, Positivity, Statement, dot, exact
 _SHAPE = "the plant enters {} in a way that Petersen's lemma does not cover"
 
 
-def _reach(statement: Statement, region: Any) -> dict[int, fmpq]:
+def sizes_on(statement: Statement, region: Any) -> dict[int, fmpq]:
     """For each indeterminate that the region bounds, its largest size there."""
     lifted = range(statement.plant_indices.stop, statement.y_indices.start)
     reach = dict.fromkeys(lifted if statement.lifted.region in (None, region) else (), fmpq(1))
@@ -90,7 +90,7 @@ def without_plant(statement: Statement, claim: Positivity, saved: Any) -> Positi
     require(saved is not None, f"{name} depends on the plant, and has no multipliers for it")
     y = statement.y_indices[saved["row"]]
     lam, nu = _factors(statement, p - central, y, name)
-    reach, losses = _reach(statement, claim.region), []
+    reach, losses = sizes_on(statement, claim.region), []
     weights = [fmpq(0)] * len(nu)
     rows = zip(lam, saved["tau"], statement.known, statement.shapes, strict=True)
     for form, tau, known, shape in rows:

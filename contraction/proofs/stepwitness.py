@@ -14,19 +14,18 @@ condition hold only its own block of W. The states are divided by the witness's 
 
 from __future__ import annotations
 
-from typing import Any
-
 from flint import arb, arb_mat, ctx, fmpq
 
 from contraction.proofs.budget import CALL, spend
 from contraction.proofs.expressions import multiply, power, slope
+from contraction.proofs.fields import Record
 from contraction.proofs.samples import PRECISION, enclosed, named, trees
 from contraction.proofs.values import exact, powers, require
 
 Point = tuple[list[fmpq], list[list[fmpq]]]  # a state, and [F | G]
 
 
-def require_contradiction(record: Any, witness: Any, points: list[Point]) -> None:
+def require_contradiction(record: Record, witness: Record, points: list[Point]) -> None:
     """Raise ProofError unless the cuts, at their checked ``points``, contradict each other."""
     n, m = len(record["plants"]["F"]), len(record["plants"]["G"][0])
     unused = [witness[key] for key in ("rho_limit", "overshoot_limit")]
@@ -74,7 +73,7 @@ def require_contradiction(record: Any, witness: Any, points: list[Point]) -> Non
 
 
 def _jacobian(
-    record: Any, cut: Any, x: list[fmpq], theta: list[list[fmpq]], states: list[int]
+    record: Record, cut: Record, x: list[fmpq], theta: list[list[fmpq]], states: list[int]
 ) -> list[list[arb]]:
     """The rows ``states`` of [A | B], at the cut's state and input."""
     plants, u = record["plants"], [exact(value) for value in cut["input"]]

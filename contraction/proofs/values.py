@@ -22,14 +22,14 @@ def require(condition: object, fault: str) -> None:
         raise ProofError(fault)
 
 
-def exact(number: Any) -> fmpq:
+def exact(number: object) -> fmpq:
     """The rational value of a JSON number, taken as the double that ``load`` makes of it."""
-    if type(number) not in (int, float):
+    if isinstance(number, bool) or not isinstance(number, int | float):
         raise TypeError(f"{number!r:.40} is not a number")
     return fmpq(*float(number).as_integer_ratio())
 
 
-def fraction(text: Any) -> fmpq:
+def fraction(text: object) -> fmpq:
     """The value of a text such as "-3/7"."""
     if not re.fullmatch("-?[0-9]+(/[1-9][0-9]*)?", str(text)):
         raise ValueError(f"{text!r:.40} is not a fraction")
@@ -37,7 +37,7 @@ def fraction(text: Any) -> fmpq:
     return value
 
 
-def powers(exponents: Any, count: int) -> tuple[int, ...]:
+def powers(exponents: Sequence[int], count: int) -> tuple[int, ...]:
     if len(exponents) != count or {*map(type, exponents)} - {int} or min(exponents, default=0) < 0:
         raise ValueError(f"{exponents!r:.60} is not a list of {count} exponents")
     if sum(exponents) > MAX_DEGREE:
@@ -45,7 +45,7 @@ def powers(exponents: Any, count: int) -> tuple[int, ...]:
     return tuple(exponents)
 
 
-def monomial(x: Sequence[Any], exponents: Any) -> Any:
+def monomial(x: Sequence[Any], exponents: Sequence[int]) -> Any:
     return product(v for v, e in zip(x, powers(exponents, len(x)), strict=True) for _ in range(e))
 
 

@@ -17,7 +17,7 @@ from flint import fmpq
 from contraction.proofs import deployed, discrete, rho
 from contraction.proofs.budget import afford_squares, afford_terms, matrix, product, times, total
 from contraction.proofs.ellipsoids import require_enclosures
-from contraction.proofs.petersen import without_plant
+from contraction.proofs.petersen import sizes_on, without_plant
 from contraction.proofs.statement import (
     MAX_DEGREE,
     Positivity,
@@ -30,7 +30,6 @@ from contraction.proofs.statement import (
     require,
 )
 
-ROUNDING = fmpq(1, 2**52)
 # For each "kind" of record, a module with ``claims`` and the optional ``FIELDS`` that they cover.
 KINDS: dict[str, Any] = {"rho": rho, "Y": deployed, "discrete": discrete}
 
@@ -102,6 +101,11 @@ class BlockSum:
                 return row, term - 256**j, reach
         return None
 
+    def solvent(self) -> bool:
+        """Whether no margin has paid more than it had."""
+        pools = {self.plain, *(row for row, _ in self.through.values())}
+        return all(value >= 0 for pool in pools for value in pool.left.values())
+
 
 def _combinations(spaces: list[Any], indices: range, count: int) -> tuple[list[fmpq], list[fmpq]]:
     """Sizes sᵢ > 0, and for each z a bound on the |cᵢ| in an identity z = Σᵢ cᵢ spaces[i] / sᵢ."""
@@ -120,7 +124,7 @@ def _combinations(spaces: list[Any], indices: range, count: int) -> tuple[list[f
     return sizes, [fmpq(1024 * max(map(abs, row)) // (below * scale) + 1, 1024) for row in lines]
 
 
-def prove_positive(statement: Statement, blocks: Any, claim: Positivity) -> None:
+def prove_positive(statement: Statement, blocks: Any, claim: Positivity) -> BlockSum:
     """Check that p ≥ ε Σᵢ yᵢ^(2 y_power), for an ε > 0, on the region and for every plant."""
     p, y_power, region, name, side = claim
     certificate = BlockSum(statement, blocks, region)
@@ -135,11 +139,32 @@ def prove_positive(statement: Statement, blocks: Any, claim: Positivity) -> None
             payer[0].pay(payer[1], abs(value) * payer[2])
         else:
             raise ProofError(f"{name} has a term that its certificate lacks")
-    pools = {certificate.plain, *(row for row, _ in certificate.through.values())}
-    solvent = all(value >= 0 for pool in pools for value in pool.left.values())
-    require(solvent, f"{name} differs from its certificate by more than the margin")
+    require(certificate.solvent(), f"{name} differs from its certificate by more than the margin")
     for i in statement.y_indices[: side or statement.n]:
         require(plain[y_power * 256**i] > 0, f"{name} is not shown to be strictly positive")
+    return certificate
+
+
+def cover_rounding(statement: Statement, proved: BlockSum, claim: Positivity, change: Any) -> None:
+    """Refuse a proof of exact fractions if their saved floats ``change`` its claim by much.
+
+    No promise rests on this, but users evaluate those floats. What is left of the margins must pay
+    for the change. Some terms have no payer, which is why the proof needs fractions. They count
+    with their size on the region or, with no region, at the scale of the proof's coordinates.
+    """
+    afford_terms(len(change), "terms")
+    places = zip(statement.center, statement.scale, strict=True)
+    sizes = {k: 1 + abs(c / s) for k, (c, s) in enumerate(places)}
+    sizes |= sizes_on(statement, claim.region)
+    loose = fmpq(0)
+    for exponents, value in change.terms():
+        if payer := proved.payer(exponents):
+            payer[0].pay(payer[1], abs(value) * payer[2])
+        else:
+            loose += abs(value) * product(size ** exponents[k] for k, size in sizes.items())
+    strict = (claim.y_power * 256**i for i in statement.y_indices[: claim.side or statement.n])
+    covered = proved.solvent() and all(proved.plain.left[i] > loose for i in strict)
+    require(covered, f"{claim.name} holds for the exact coefficients, but not for the saved floats")
 
 
 def rational(pairs: Any, fractions: Any) -> list[tuple[Any, fmpq]]:
@@ -150,7 +175,7 @@ def rational(pairs: Any, fractions: Any) -> list[tuple[Any, fmpq]]:
     if fractions is None:
         return read
     values = [fraction(text) for text in fractions]
-    close = all(abs(v - c) <= ROUNDING * abs(c) for v, (_, c) in zip(values, read, strict=True))
+    close = all(exact(int(v.p) / int(v.q)) == c for v, (_, c) in zip(values, read, strict=True))
     require(close, "a coefficient is not the rounding of the exact one in the proof")
     return [(exponents, value) for (exponents, _), value in zip(read, values, strict=True)]
 
@@ -212,9 +237,14 @@ def verify_certificate(record: Any) -> frozenset[str]:
     statement.lifted.check(record.get("input_limit"))
     if statement.shapes is not None:
         require_enclosures(record["plants"], statement.shapes)
+    floats = [rational(pairs, None) for pairs in unknowns(record)]
+    rounded = claims(statement, floats, record)[0] if proof.get("exact") else {}
     for name, claim in positive.items():
         key = name.partition("/")[0]
         if statement.lumped:
             claim = without_plant(statement, claim, proof["petersen"].get(key))
-        prove_positive(statement, proof[key], claim)
+        proved = prove_positive(statement, proof[key], claim)
+        if name in rounded:
+            change = rounded[name].polynomial - positive[name].polynomial
+            cover_rounding(statement, proved, claim, change)
     return frozenset(name.partition("/")[0] for name in positive)

@@ -10,14 +10,15 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import Any
+from collections.abc import Sequence
 
-from flint import fmpq, fmpq_mat
+from flint import arb, fmpq, fmpq_mat
 
 from contraction.proofs.budget import CALL, matrix, product, spend, total, width
 from contraction.proofs.cancelling import enclosed_weights
 from contraction.proofs.ellipsoids import all_consistent
-from contraction.proofs.expressions import ONE, slope, variables
+from contraction.proofs.expressions import ONE, Tree, slope, variables
+from contraction.proofs.fields import Record
 from contraction.proofs.lifted import pieces
 from contraction.proofs.samples import enclosed, named, trees
 from contraction.proofs.statement import (
@@ -32,6 +33,7 @@ from contraction.proofs.statement import (
 )
 from contraction.proofs.stepwitness import require_contradiction
 
+Pairs = list[tuple[list[int], float]]  # a saved polynomial
 MAX_COEFFICIENTS = 1000
 _INCONSISTENT = "a plant of the witness is not consistent with the samples"
 # Round-off in two comparisons with values that were computed in floats: see verify_refutation.
@@ -52,7 +54,9 @@ def kernel(lines: list[list[fmpq]], length: int) -> dict[int, list[fmpq]]:
     }
 
 
-def unactuated(G: Any, nominal: Any) -> dict[int, list[fmpq]]:
+def unactuated(
+    G: Sequence[Sequence[float | None]], nominal: Sequence[Sequence[float]]
+) -> dict[int, list[fmpq]]:
     """The linear coordinates that no input moves, for any value of G's uncertain entries."""
     lines = [[exact(value) for value in column] for column in zip(*nominal, strict=True)]
     lines += [[fmpq(int(j == k)) for j in range(len(G))] for k, row in enumerate(G) if None in row]
@@ -74,7 +78,7 @@ def _monomials(point: list[fmpq], speed: list[fmpq], degree: int) -> list[tuple[
 class Cuts:
     """Turns each cut into its coefficients on W's and ρ's unknowns, followed by its constant."""
 
-    def __init__(self, record: Any, witness: Any) -> None:
+    def __init__(self, record: Record, witness: Record) -> None:
         self.plants, self.region, self.witness = record["plants"], record["region"], witness
         self.n = len(self.plants["F"])
         self.rate = exact(witness["rate"])
@@ -96,7 +100,7 @@ class Cuts:
             if self.degree:
                 self.pieces[self.n, j] = pieces(tree)
 
-    def terms(self, x: list[fmpq], functions: dict[Any, fmpq]) -> list[list[Any]]:
+    def terms(self, x: list[fmpq], functions: dict[Tree, fmpq]) -> list[list[fmpq | int]]:
         """The derivatives of φ by each state, and then φ, given the value of each function."""
         values = named(x) | functions | {ONE: 1}
         table = [
@@ -110,7 +114,7 @@ class Cuts:
             table[k][j] = total(product([c, *(values[h] for h in (*v, g))]) for c, v, g in parts)
         return table
 
-    def enclosure(self, cut: Any) -> tuple[list[fmpq], list[Any]]:
+    def enclosure(self, cut: Record) -> tuple[list[fmpq], list[tuple[list[fmpq], fmpq]]]:
         """A cut's line, and how it changes with each irrational value, with that value's error."""
         if cut["kind"] != "contraction" or not self.trees:
             return self.line(cut, {}), []
@@ -126,7 +130,7 @@ class Cuts:
             changes.append(([a - b for a, b in zip(moved, line, strict=True)], error))
         return line, [pair for pair in changes if pair[1] and any(pair[0])]
 
-    def state(self, cut: Any) -> list[fmpq]:
+    def state(self, cut: Record) -> list[fmpq]:
         x = [exact(value) for value in cut["state"]]
         region = self.witness["gain_region"] if cut["kind"] == "gain" else self.region
         if region is not None:
@@ -135,14 +139,14 @@ class Cuts:
             require(inside, "a state of the witness is outside the region")
         return x
 
-    def plant(self, cut: Any) -> list[list[fmpq]]:
+    def plant(self, cut: Record) -> list[list[fmpq]]:
         theta = [[exact(value) for value in row] for row in cut["plant"]]
         for k, (F, G) in enumerate(zip(self.plants["F"], self.plants["G"], strict=True)):
             same = all(e is None or exact(e) == t for e, t in zip(F + G, theta[k], strict=True))
             require(same, _INCONSISTENT)
         return theta
 
-    def direction(self, cut: Any) -> list[fmpq]:
+    def direction(self, cut: Record) -> list[fmpq]:
         y = [exact(value) for value in cut["direction"]]
         # Making Gᵀy exactly zero lets ρ drop out.
         if self.any_rho and (cut["kind"] == "contraction" or not self.limited):
@@ -151,7 +155,7 @@ class Cuts:
         require(any(y), "a direction of the witness is zero")
         return y
 
-    def line(self, cut: Any, functions: dict[Any, fmpq]) -> list[fmpq]:
+    def line(self, cut: Record, functions: dict[Tree, fmpq]) -> list[fmpq]:
         x, n, kind = self.state(cut), self.n, cut["kind"]
         zero, on_rho, constant = [fmpq(0)] * n, fmpq(0), fmpq(0)
         y = zero if kind == "gain" else self.direction(cut)
@@ -188,7 +192,7 @@ class Cuts:
         return [*on_W, *on_rhos, constant]
 
 
-def _require_fit(cuts: Any, k: int, spaces: list[Any]) -> None:
+def _require_fit(cuts: list[Record], k: int, spaces: list[tuple[list[fmpq], list[fmpq]]]) -> None:
     """Row k of every cut's plant must lie in the half-spaces, whatever their lines' errors."""
     slacks, errors = ([space[i] for space in spaces] for i in (0, 1))
     thetas = [[fmpq(1), *map(exact, c["plant"][k])] for c in cuts if c["kind"] == "contraction"]
@@ -201,12 +205,12 @@ def _require_fit(cuts: Any, k: int, spaces: list[Any]) -> None:
         require(min(values.entries()) >= 0, _INCONSISTENT)
 
 
-def _slope(x: list[fmpq], exponents: list[int], k: int) -> Any:
+def _slope(x: list[fmpq], exponents: list[int], k: int) -> fmpq | int:
     lowered = [e - (j == k) for j, e in enumerate(exponents)]
     return exponents[k] * monomial(x, lowered) if exponents[k] else 0
 
 
-def _weights(lines: list[list[fmpq]]) -> tuple[list[Any], Any]:
+def _weights(lines: list[list[fmpq]]) -> tuple[list[fmpq], fmpq]:
     """The weights that cancel all but the lines' last entries, and the total of those."""
     *columns, constants = (list(c) for c in zip(*lines, strict=True))
     combinations = list(kernel(columns, len(lines)).values())
@@ -214,7 +218,7 @@ def _weights(lines: list[list[fmpq]]) -> tuple[list[Any], Any]:
     return combinations[0], dot(combinations[0], constants)
 
 
-def verify_witness(record: Any, witness: Any) -> None:
+def verify_witness(record: Record, witness: Record) -> None:
     """Raise ProofError unless no metric of the witness's degrees and limits has its rate."""
     cuts, listed = Cuts(record, witness), witness["cuts"]
     require(0 < len(listed) <= MAX_COEFFICIENTS + 1, "the witness has no cuts, or too many")
@@ -228,6 +232,7 @@ def verify_witness(record: Any, witness: Any) -> None:
         points = [(cuts.state(cut), cuts.plant(cut)) for cut in listed]
         return require_contradiction(record, witness, points)
     lines, changes = (list(part) for part in zip(*map(cuts.enclosure, listed), strict=True))
+    constant: fmpq | arb
     weights, constant = enclosed_weights(lines, changes) if any(changes) else _weights(lines)
     # Farkas: non-negative weights cancel every unknown, and leave a false inequality of numbers.
     require(all(w >= 0 for w in weights), "the cuts cancel only with a negative weight")
@@ -236,27 +241,54 @@ def verify_witness(record: Any, witness: Any) -> None:
     require(constant < 0 or (constant == 0 and any_strict), "the cuts do not contradict each other")
 
 
-def verify_refutation(record: Any) -> None:
+def _degree(polynomials: list[Pairs]) -> int:
+    return max((sum(e) for pairs in polynomials for e, c in pairs if c), default=0)
+
+
+def _require_same_design(record: Record, witness: Record) -> None:
+    """A witness beside a design bounds the best rate, so it must deny designs of that very form."""
+    higher = exact(witness["rate"]) > exact(record["rate"])
+    require(higher, "the upper bound is not above the certified rate")
+    metric = _degree([entry for row in record["W"] for entry in row])
+    require(metric <= witness["metric_degree"], "the upper bound is for a W of lower degree")
+    if witness["rho_degree"] is not None:
+        require("feedback" not in record, "the witness is about ρ, not an explicit feedback")
+        gain = _degree([record["rho"], *(entry for row in record.get("Y", []) for entry in row)])
+        require(gain <= witness["rho_degree"], "the upper bound is for a ρ or Y of lower degree")
+
+
+def verify_refutation(record: Record) -> None:
     """Raise ProofError unless the record's witness holds, and denies what the record asked for."""
-    witness, plants, limits = record["refutation"], record["plants"], record.get("limits")
+    witness, plants = record["refutation"], record["plants"]
     verify_witness(record, witness)
-    # W ≻ 0, so a metric that has some rate has every lower one.
-    covered = record["status"] == "certified" or exact(witness["rate"]) <= exact(record["rate"])
-    require(covered, "the witness is for a higher rate than the result's")
-    rho_limit, overshoot = witness["rho_limit"], witness["overshoot_limit"]
-    every_gain = rho_limit is None and witness["rho_degree"] is None
+    if record["status"] == "certified":
+        _require_same_design(record, witness)
+    else:  # W ≻ 0, so a metric that has some rate has every lower one
+        covered = exact(witness["rate"]) <= exact(record["rate"])
+        require(covered, "the witness is for a higher rate than the result's")
+    every_gain = witness["rho_limit"] is None and witness["rho_degree"] is None
     about_rho = not every_gain and plants.get("step") is None
     require(not about_rho or record.get("kind", "rho") == "rho", "the witness is about ρ, not Y")
-    if limits is not None and overshoot is not None:
+    if (limits := record.get("limits")) is not None:
+        _require_same_limits(plants, witness, limits)
+    _require_same_set(plants, witness)
+
+
+def _require_same_limits(plants: Record, witness: Record, limits: Record) -> None:
+    rho_limit, overshoot = witness["rho_limit"], witness["overshoot_limit"]
+    if overshoot is not None:
         loose = limits["overshoot"] is not None and exact(overshoot) >= exact(limits["overshoot"])
         require(loose, "the witness is for a lower overshoot limit than the result's")
-    if limits is not None and rho_limit is not None:
+    if rho_limit is not None:
         # The limit on ρ is 2k/‖Ĝ‖ rounded, so a slightly higher one must pass the gain limit k.
         higher = exact(rho_limit) * (1 + _ALLOWANCE)
         same = limits["gain"] is not None and witness["gain_region"] == limits["gain_region"]
         loose = same and higher > 0 and not gives_gain(plants, higher, 2 * exact(limits["gain"]))
         require(loose, "the witness is for another gain limit than the result's")
-    # A file could widen its set by raising a sample's noise bound, or by leaving a half-space out.
+
+
+def _require_same_set(plants: Record, witness: Record) -> None:
+    """A file could widen its set by raising a sample's noise bound, or leaving a half-space out."""
     source, samples = plants["source"], plants["samples"]
     plain = all(sample["noise"] == plants["noise"] for sample in samples)
     require(plain or source.get("sensor_noise"), "the witness is for more noise than the result's")

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import pytest
 
@@ -10,3 +11,14 @@ def write(tmp_path):
         return tmp_path / "result.json"
 
     return write
+
+
+@pytest.fixture(scope="session")
+def released():
+    """Reads the record of a file that a release saved."""
+
+    def released(name):
+        (path,) = Path(__file__).parent.glob(f"format*/{name}.json")
+        return json.loads(path.read_text())
+
+    return released
