@@ -62,17 +62,17 @@ def test_a_refutation_is_tied_to_the_limits(write, released):
 
 @pytest.fixture(scope="module")
 def too_fast():
-    """A constant metric is refuted on a wide ball, where a quadratic one exists."""
-    plants = ct.ConsistencySet.from_model(ct.examples.three().plant)
-    constant, quadratic = (ct.synthesize(plants, 0.5, degree, radius=20) for degree in (0, 2))
+    """A constant metric is refuted at a rate at which a quadratic one exists."""
+    plants = ct.ConsistencySet.from_model(["-x1 + 0.6*x1^2"])
+    constant, quadratic = (ct.synthesize(plants, 0.1, degree, radius=0.8) for degree in (0, 2))
     assert (constant.status, quadratic.status) == ("infeasible", "certified")
-    search = {"quantity": "rate", "best": 0.4, "upper_bound": 0.5}
+    search = {"quantity": "rate", "best": 0.09, "upper_bound": 0.1}
     return quadratic.to_dict() | {"search": search, "refutation": constant.refutation.witness}
 
 
 def test_an_upper_bound_must_be_for_the_degree_of_the_certified_metric(write, too_fast):
     assert "not above the certified rate" in ct.verify(write(too_fast)).reason
-    assert "for a W of lower degree" in ct.verify(write(too_fast | {"rate": 0.4})).reason
+    assert "for a W of lower degree" in ct.verify(write(too_fast | {"rate": 0.09})).reason
 
 
 def test_an_upper_bound_must_be_for_the_degree_of_the_certified_rho(released):
