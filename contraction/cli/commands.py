@@ -10,7 +10,7 @@ from .demo import demo
 from .deployment import export, print_controller, report
 from .flags import PROBLEM_KEYWORDS
 from .inputs import data_files, data_source, given, plant_keywords, region_keywords
-from .output import check_writable
+from .output import RESULT, check_writable
 
 
 def synthesize(arguments: Namespace) -> int:
@@ -20,7 +20,7 @@ def synthesize(arguments: Namespace) -> int:
     if "plant_degree" in options and arguments.method != "primal":
         raise ValueError("--plant-degree applies only to --method primal")
     if arguments.out is not None:
-        check_writable(arguments.out, data_files(arguments))
+        check_writable(arguments.out, RESULT, data_files(arguments))
     plants = ct.ConsistencySet.from_file(source, **model)
     solving = given(arguments, ["method", "solver", "time_limit"])
     result = ct.synthesize(plants, progress=not arguments.quiet, **solving, **options)

@@ -11,7 +11,7 @@ import contraction as ct
 from contraction.plants.display import printable
 from contraction.results.summary import as_text
 
-from .output import check_writable
+from .output import C_HEADER, C_SOURCE, REPORT, check_writable
 
 
 def export(arguments: Namespace) -> int:
@@ -20,11 +20,8 @@ def export(arguments: Namespace) -> int:
     from contraction.control.design import Law
 
     out = _destination(arguments, ".c")
-    for path in paths(out):
-        check_writable(str(path), [arguments.file])
-        ours = not path.is_file() or b"_FINGERPRINT" in path.read_bytes()
-        if not ours and path != Path(arguments.out or ""):
-            raise ValueError(f"{path} exists and is no export; move it, or choose another --out")
+    for path, kind in zip(paths(out), (C_SOURCE, C_HEADER), strict=True):
+        check_writable(path, kind, [arguments.file])
     result = ct.load(arguments.file)
     if result.status != "certified":
         print(printable(f"nothing was written: the result is {result.status}: {result.reason}"))
@@ -42,7 +39,7 @@ def export(arguments: Namespace) -> int:
 
 def report(arguments: Namespace) -> int:
     """Verify a saved result, and write its page, whatever its status."""
-    check_writable(out := _destination(arguments, ".html"), [arguments.file])
+    check_writable(out := _destination(arguments, ".html"), REPORT, [arguments.file])
     result, title = ct.load(arguments.file), Path(arguments.file).name
     ct.report(result, out, arguments.target, arguments.feedforward, title=title)
     chance = result.plants.chance * (result.status == "certified")

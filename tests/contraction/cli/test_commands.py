@@ -142,7 +142,7 @@ def test_a_demo_out_of_time_says_so_and_saves_its_results(tmp_path, capsys):
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 def test_ctrl_c_during_a_solve_leaves_the_old_result(cases, tmp_path):
-    (tmp_path / "old.json").write_text("old")
+    (tmp_path / "old.json").write_text(old := '{"format": 1, "status": "unknown"}')
     flags = shlex.split(THREE + " --metric-degree 2 --radius 6 --out old.json")
     # Progress is shown only on a terminal, so the pipe poses as one.
     script = "import runpy, sys; sys.stderr.isatty = lambda: True; "
@@ -162,4 +162,4 @@ def test_ctrl_c_during_a_solve_leaves_the_old_result(cases, tmp_path):
             process.kill()
     assert process.returncode == 130 and out == b""
     assert b"interrupted" in err and b"Traceback" not in err
-    assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("old.json", "old")]
+    assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("old.json", old)]

@@ -95,7 +95,7 @@ def test_bad_input(cases, tmp_path, monkeypatch, capsys, line, cause):
         "jet.csv": (cases / "jet.csv").read_text(),
         "holed.csv": "x1,x2,dx1,dx2\n1,2,3,4\n1,two,3,4\n",
         "doubtful.csv": "x1;x2;dx1;dx2\n1,234;2;3;4\n",
-        "old.json": "old",
+        "old.json": '{"format": 1, "status": "unknown"}',
     }
     for name, text in files.items():
         (tmp_path / name).write_text(text)

@@ -154,6 +154,6 @@ def test_the_command(certified, tmp_path, monkeypatch, capsys):
     assert "Every sampled derivative" in (tmp_path / "jet.h").read_text()
     (tmp_path / "mine.h").write_text("mine")
     assert main(["export", "jet.json", "--out", "mine.c"]) == 2
-    assert "mine.h exists and is no export" in capsys.readouterr().err
+    assert "mine.h exists and is not an exported C header" in capsys.readouterr().err
     replace(certified("jet"), rate=500.0).save("false.json")
     assert main(["export", "false.json"]) == 1 and not (tmp_path / "false.c").exists()
