@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Sequence
+from pathlib import Path
 
 from sosframe.conic.form import ConicProblem
 from sosframe.errors import ModelError
@@ -12,8 +13,52 @@ from sosframe.errors import ModelError
 FamilySize = tuple[int, int, int, Sequence[int]]
 
 
+# What `ulimit` can cap: its flag, the resource, and the field of /proc/self/statm that counts it.
+_CAPS = (("-v", "RLIMIT_AS", 0), ("-d", "RLIMIT_DATA", 5))
+_CAP_SHARE = (
+    0.8  # of what a cap leaves, since libraries and threads reserve addresses too
+)
+FACTOR_BYTES = 14  # for an entry of Clarabel's factor, with the workspace; measured 13 to 15
+
+
 def memory_limit() -> int:
-    """The bytes a solve may use: SOSFRAME_MEMORY_LIMIT (in GB), or half of physical memory."""
+    """The bytes a solve may use: SOSFRAME_MEMORY_LIMIT (in GB), or half of physical memory.
+
+    It is never more than the process's own limits leave.
+    """
+    return min([_chosen_limit(), *process_room().values()])
+
+
+def limit_setting() -> str:
+    """What a user must raise for `memory_limit` to rise."""
+    room = process_room()
+    if room and min(room.values()) <= _chosen_limit():
+        return f"the process's limit (ulimit {min(room, key=room.__getitem__)})"
+    return "SOSFRAME_MEMORY_LIMIT (in GB)"
+
+
+def process_room() -> dict[str, int]:
+    """The bytes that a solve may take under each limit of this process, by its `ulimit` flag.
+
+    Compiled solvers abort the process when an allocation fails, so these must be heeded beforehand.
+    """
+    try:
+        import resource
+    except ImportError:  # Windows has no such limits
+        return {}
+    room = {}
+    for flag, name, field in _CAPS:
+        cap = resource.getrlimit(getattr(resource, name))[0]
+        if cap != resource.RLIM_INFINITY:
+            try:
+                pages = int(Path("/proc/self/statm").read_text().split()[field])
+            except OSError:  # only Linux tells
+                pages = 0
+            room[flag] = max(int(_CAP_SHARE * (cap - pages * resource.getpagesize())), 0)
+    return room
+
+
+def _chosen_limit() -> int:
     text = os.environ.get("SOSFRAME_MEMORY_LIMIT", "").strip()
     if not text:
         try:
@@ -41,7 +86,8 @@ def estimate_cost(families: Sequence[FamilySize], equations: int, solver: str) -
     """Bytes, and seconds an iteration on one core. The constants are rough fits to measurements.
 
     The seconds rank solvers, and rule out one that cannot be stopped when time is short.
-    Each family is taken to fill the square of the equations that it touches, and no more.
+    Each family is taken to fill the square of the equations that it touches, and no more, but
+    for the memory of a general sparse solver.
     """
     equations = int(equations)
     entries = terms = squares = cubes = fronts = front_work = products = largest = blocks = 0
@@ -83,8 +129,25 @@ def estimate_cost(families: Sequence[FamilySize], equations: int, solver: str) -
     if solver in ("mosek", "cvxpy:MOSEK"):
         return 3 * shared + 16 * min(fronts, equations**2), min(front_work, equations**3) / 1e11
     memory = 60 * squares + 16 * min(sparse_fill, equations**2)
+    memory = max(memory, FACTOR_BYTES * sum(map(_merged_entries, families)))
     work = 4e-8 * squares + (cubes + min(sparse_work, equations**3) / 3) / 1e10
     return shared + memory, 1e-4 + 4e-6 * matrices + work
+
+
+def _merged_entries(family: FamilySize) -> int:
+    """The entries of Clarabel's factor that join different members of a family.
+
+    Its ordering eliminates the sparsest rows first. With few members those are the equations,
+    which merges the members' blocks into one dense triangle. Measured on dense mixing matrices,
+    that takes in up to about 0.9 P √J members, and does not happen from J P members on.
+    """
+    count, width, length = (int(size) for size in family[:3])
+    entries = 0
+    for side in family[3] if count > 1 else ():
+        size = int(side) * (int(side) + 1) // 2
+        if count < width * (own := min(length, size)):
+            entries += (min(count, math.ceil(0.9 * own * math.sqrt(width))) * size) ** 2 // 2
+    return entries
 
 
 def estimate_memory(families: Sequence[FamilySize], equations: int, solver: object = None) -> int:

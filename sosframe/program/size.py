@@ -13,6 +13,7 @@ from sosframe.conic.memory import (
     estimate_cost,
     estimate_memory,
     family_sizes,
+    limit_setting,
     memory_limit,
 )
 from sosframe.errors import TooLargeError
@@ -92,7 +93,7 @@ class ProgramSize:
         if self.memory > memory_limit():
             raise TooLargeError(
                 f"the program has {self}, past the memory limit of {memory_limit() / 1e9:.3g} GB "
-                f"(SOSFRAME_MEMORY_LIMIT, in GB); {advice}"
+                f"that {limit_setting()} sets; {advice}"
             )
 
     def __str__(self) -> str:

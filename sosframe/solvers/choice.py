@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from sosframe.conic.form import ConicProblem
-from sosframe.conic.memory import estimate_cost, family_sizes, memory_limit
+from sosframe.conic.memory import estimate_cost, family_sizes, limit_setting, memory_limit
 from sosframe.conic.reductions.restatement import restatable
 from sosframe.conic.reductions.transposition import moment_problem
 from sosframe.errors import ModelError, TooLargeError
@@ -59,7 +59,7 @@ def line_up(problem: ConicProblem, solver: Solver | None, strict: bool = False) 
         raise TooLargeError(
             f"the {frugal.label} solver would need about {memory / 1e9:.3g} GB for {equations:,} "
             f"equations and Gram blocks of side up to {side}, and the limit is {limit / 1e9:.3g} "
-            f"GB; lower the degree, use sparsity, {other}or raise SOSFRAME_MEMORY_LIMIT (in GB)"
+            f"GB; lower the degree, use sparsity, {other}or raise {limit_setting()}"
         )
     patience = max(DRIVER.patience * fitting[0][1], DRIVER.patient_seconds)
     quick = [each for _, seconds, each in fitting if seconds <= patience]

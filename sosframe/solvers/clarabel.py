@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from sosframe.conic.form import Status
+from sosframe.conic.memory import FACTOR_BYTES, limit_setting, memory_limit, process_room
 from sosframe.conic.standard import StandardForm
 from sosframe.panics import quiet_panics
 from sosframe.solvers.base import Answer, Settings, Solver
@@ -109,6 +110,8 @@ def _run(
     options = clarabel.DefaultSettings()
     options.verbose = False
     options.chordal_decomposition_enable = False
+    if process_room():  # each thread would reserve 70 MB of the addresses that are left
+        options.max_threads = 1
     options.time_limit = settings.time_left
     options.tol_feas = accuracy * settings.tolerance
     options.tol_infeas_abs = options.tol_infeas_rel = options.tol_feas
@@ -131,7 +134,14 @@ def _run(
             caught.append(error)
         return bool(caught)
 
+    limit = memory_limit()
     with _deferred_interrupt(caught), quiet_panics():
         solver = clarabel.DefaultSolver(quadratic, cost, columns, rhs, cones, options)
+        # The factor's size is now known exactly, and its memory is reserved but not yet filled.
+        if (needed := FACTOR_BYTES * solver.get_info().linsolver.nnzL) > limit:
+            raise RuntimeError(
+                f"its factor needs {needed / 1e9:.3g} GB, and the limit is {limit / 1e9:.3g} GB; "
+                f"use another solver, or raise {limit_setting()}"
+            )
         solver.set_termination_callback(should_stop)
         return solver.solve()
