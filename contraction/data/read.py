@@ -5,24 +5,35 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from itertools import combinations
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from contraction.data.containers.arrays import frame_columns, is_frame, read_arrays
+from contraction.data.containers.arrays import (
+    Described,
+    Frame,
+    Variable,
+    frame_columns,
+    is_frame,
+    read_arrays,
+)
 from contraction.data.containers.binary import load_variables
 from contraction.data.containers.workbooks import is_workbook, read_sheet
-from contraction.data.errors import DataError, listing
+from contraction.data.errors import DataError, listing, quote
 from contraction.data.limits import check_rows
 from contraction.data.request import Request
 from contraction.data.samples import Samples
 from contraction.data.text.decoding import Text, read_bytes
 from contraction.data.text.tables import read_matrix, read_table
-from contraction.data.units import key, split_unit
+from contraction.data.units import key, same_unit
+
+OneSource: TypeAlias = str | os.PathLike[str] | Frame | np.ndarray | Mapping[str, object]
+Source: TypeAlias = OneSource | Sequence[OneSource]
 
 
 def read_samples(
-    source: Any,
+    source: Source,
     *,
     states: str | Sequence[str] | None = None,
     derivatives: str | Sequence[str] | None = None,
@@ -52,7 +63,8 @@ def read_samples(
         derivatives: The columns of dx/dt; by default dx1, dx2, …. An empty list leaves them out.
         inputs: The columns of u; by default u1, u2, …. An empty list leaves them out.
         time: The column of time stamps. Without derivatives, the default is one named "t",
-            "time", "timestamp" or "datetime".
+            "time", "timestamp" or "datetime", or else the only rising one whose stamps, unit or
+            name show it to be a time. "" reads none.
         run: The column of run labels. With a time, "run" is the default.
         delimiter: The separator between cells.
         decimal: The decimal mark.
@@ -106,7 +118,7 @@ def read_samples(
     return replace(samples, options=request.to_keywords())
 
 
-def _read_one(source: Any, request: Request) -> Samples:
+def _read_one(source: object, request: Request) -> Samples:
     if isinstance(source, str | os.PathLike):
         loaded = _load(source, request)
         if isinstance(loaded, Text):
@@ -129,7 +141,7 @@ def _read_one(source: Any, request: Request) -> Samples:
     )
 
 
-def _load(path: str | os.PathLike[str], request: Request) -> Text | list[tuple[str, Any]]:
+def _load(path: str | os.PathLike[str], request: Request) -> Text | list[Variable]:
     label, content = os.fspath(path), read_bytes(path)
     if is_workbook(content):
         return read_sheet(label, content, request)
@@ -137,10 +149,11 @@ def _load(path: str | os.PathLike[str], request: Request) -> Text | list[tuple[s
     return Text.decode(label, content, request.encoding) if variables is None else variables
 
 
-def _load_quantity(path: str, request: Request) -> Any:
+def _load_quantity(path: str, request: Request) -> object:
     loaded = _load(path, request)
     if isinstance(loaded, Text):
-        return read_matrix(loaded, request)
+        matrix, warnings = read_matrix(loaded, request)
+        return Described(matrix, warnings=tuple(f"{path}: {text}" for text in warnings))
     if len(loaded) != 1:
         names = listing([name for name, _ in loaded])
         raise DataError(f"{path} should hold one array, but holds {names or 'none'}")
@@ -153,10 +166,7 @@ def _join(parts: list[Samples]) -> Samples:
     for number, part in enumerate(parts[1:], start=2):
         if _contents(part) != _contents(first):
             raise DataError(f"source 1 has {_contents(first)} but {number} has {_contents(part)}")
-        names = first.state_names + first.input_names, part.state_names + part.input_names
-        for pair in zip(*names, strict=True):
-            if len({key(split_unit(name)[1]) for name in pair} - {""}) > 1:
-                raise DataError(f"sources 1 and {number} differ in a unit: {listing(pair)}")
+    units = _common_units(parts)
     runs, count = [], 0
     for part in parts:
         runs.append(count + (np.zeros(len(part.x), dtype=int) if part.run is None else part.run))
@@ -169,7 +179,30 @@ def _join(parts: list[Samples]) -> Samples:
         gaps = (np.zeros(len(p.x), dtype=int) if p.gaps is None else p.gaps for p in parts)
         joined["gaps"] = np.concatenate(list(gaps))
     warnings = (f"In source {i}, {text}" for i, p in enumerate(parts, 1) for text in p.warnings)
-    return replace(first, run=np.concatenate(runs), warnings=tuple(warnings), **joined)
+    return replace(first, run=np.concatenate(runs), warnings=tuple(warnings), units=units, **joined)
+
+
+def _common_units(parts: list[Samples]) -> tuple[str, ...]:
+    """The unit of each quantity, on which all the sources that state one must agree."""
+    common = []
+    for position, units in enumerate(zip(*(part.units for part in parts), strict=True)):
+        stated = {unit: units.index(unit) for unit in dict.fromkeys(units) if unit}
+        for pair in combinations(stated, 2):
+            if not same_unit(*pair):
+                one, two = (_quantity(parts[stated[unit]], position) for unit in pair)
+                raise DataError(
+                    f"sources {stated[pair[0]] + 1} and {stated[pair[1]] + 1} differ in a unit: "
+                    f"{one} is in {quote(pair[0])} in the one, and {two} in {quote(pair[1])} in "
+                    "the other; convert one of them"
+                )
+        common.append(next(iter(stated), ""))
+    return tuple(common)
+
+
+def _quantity(part: Samples, position: int) -> str:
+    """Words for what `part.units[position]` belongs to."""
+    names = [quote(name) for name in part.state_names + part.input_names]
+    return [*names, *(f"the column that goes with {name}" for name in names)][position]
 
 
 def _contents(part: Samples) -> str:

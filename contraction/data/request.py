@@ -95,7 +95,7 @@ class Request:
         }
 
 
-def _names(keyword: str, value: Any) -> tuple[str, ...]:
+def _names(keyword: str, value: object) -> tuple[str, ...]:
     """Column names from a list, or from text with commas outside brackets between them."""
     if isinstance(value, str):
         value = re.split(r",(?![^()\[\]]*[)\]])", value) if value.strip() else []

@@ -26,8 +26,10 @@ class Samples:
         columns: All columns of the source.
         next_x: The states one step later, T × n, if `discrete` was asked for and they are there.
         gaps: T integers that differ between two samples of a run if a row between them was left
-            out, for an empty or NaN cell; None if no row was.
-        warnings: Sentences on the rows that were left out.
+            out, or if the clocks changed between them; None if there is no such place.
+        warnings: Sentences on the rows that were left out, and on doubts about the time.
+        units: The stated unit of each state, then of each input, then of each derivative or next
+            state; "" where the source states none.
 
     Examples:
         >>> samples = ct.read_samples({"time": [0, 1, 2], "angle": [5, 3, 2]}, states="angle")
@@ -49,6 +51,7 @@ class Samples:
     next_x: np.ndarray | None = None
     gaps: np.ndarray | None = None
     warnings: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         held = [name for name in ("dx", "next_x", "t", "run") if getattr(self, name) is not None]

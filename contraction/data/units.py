@@ -51,9 +51,18 @@ def split_unit(name: str) -> tuple[str, str]:
     return re.sub(r"[(\[](\d+)[)\]]$", r"\1", base), unit
 
 
+def same_unit(one: str, two: str) -> bool:
+    """Whether two spellings name one unit. Letter case matters only where it tells mW from MW."""
+    if size := seconds_per(one):
+        return size == seconds_per(two)
+    one, two = plain(one), plain(two)
+    prefixed = one[:1] + two[:1] in ("mM", "Mm") and one[1:] == two[1:] != one[1:].lower()
+    return key(one) == key(two) and not prefixed
+
+
 def seconds_per(unit: str) -> Fraction | None:
     """The seconds in a unit of time, or None if it is no such unit."""
-    return _SECONDS.get(plain(unit).casefold().removeprefix("in ").strip(" ."))
+    return _SECONDS.get(plain(unit).casefold().removeprefix("in ").split(" since ")[0].strip(" ."))
 
 
 def time_unit_of(name: str) -> str:

@@ -15,9 +15,7 @@ FamilySize = tuple[int, int, int, Sequence[int]]
 
 # What `ulimit` can cap: its flag, the resource, and the field of /proc/self/statm that counts it.
 _CAPS = (("-v", "RLIMIT_AS", 0), ("-d", "RLIMIT_DATA", 5))
-_CAP_SHARE = (
-    0.8  # of what a cap leaves, since libraries and threads reserve addresses too
-)
+_CAP_SHARE = 0.8  # of what a cap leaves, since libraries and threads reserve addresses too
 FACTOR_BYTES = 14  # for an entry of Clarabel's factor, with the workspace; measured 13 to 15
 
 

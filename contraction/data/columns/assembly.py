@@ -6,27 +6,43 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from contraction.data.columns.selection import Selection, could_be_input
+from contraction.data.columns.collectors import Times
+from contraction.data.columns.selection import Header, Selection, could_be_input
+from contraction.data.columns.timing import unread_time
 from contraction.data.errors import DataError, listing
 from contraction.data.samples import Samples
 
 
 def assemble(
-    label: str,
-    names: Sequence[str],
+    header: Header,
     selection: Selection,
     columns: Mapping[int, np.ndarray],
     rows: np.ndarray,
+    times: Times | None,
+    notes: Sequence[str] = (),
 ) -> Samples:
-    """Gather the columns in use, given by position, into samples. A row with a NaN is left out."""
-    missing = {i: found for i in selection.used if (found := np.isnan(columns[i])).any()}
-    gaps, warnings = None, []
+    """Gather the columns in use, given by position, into samples. A row with a NaN is left out.
+
+    `times` read the time column, and `notes` are the reader's own warnings.
+    """
+    label, names, used = header.label, header.names, selection.used
+    missing = {i: found for i, values in columns.items() if (found := np.isnan(values)).any()}
+    bad = np.any([np.zeros(len(rows), bool), *missing.values()], axis=0)
+    gaps, warnings, breaks = None, list(notes), bad.copy()
+    if times is not None and not selection.derivatives:  # with them, the time is not needed
+        if len(changes := times.breaks[times.breaks < len(rows)]):
+            breaks[changes] = True
+            warnings.append(_clock_change(rows[changes]))
+        warnings += [times.doubt] if times.doubt else []
+    if selection.clocks:
+        clocks = [names[i] or f"column {i + 1}" for i in selection.clocks]
+        warnings.append(unread_time(clocks, paired=bool(selection.derivatives)))
+    if breaks.any():
+        gaps = _counts(breaks, None if selection.run is None else columns[selection.run])[~bad]
     if missing:
-        bad = np.any(list(missing.values()), axis=0)
         where = listing([names[i] for i in missing])
         if bad.all():
             raise DataError(f"{label}: every row has an empty or NaN cell, in {where}")
-        gaps = _counts(bad, None if selection.run is None else columns[selection.run])[~bad]
         warnings.append(_left_out(rows[bad], len(rows), where, log=not selection.derivatives))
         columns, rows = {i: values[~bad] for i, values in columns.items()}, rows[~bad]
 
@@ -44,10 +60,11 @@ def assemble(
         rows=rows,
         columns=tuple(filter(None, names)),
         unused=tuple(
-            name for i, name in enumerate(names) if i not in columns and could_be_input(name)
+            name for i, name in enumerate(names) if i not in used and could_be_input(name)
         ),
         gaps=gaps,
         warnings=tuple(warnings),
+        units=tuple(map(header.unit, selection.states + selection.inputs + selection.derivatives)),
     )
 
 
@@ -57,6 +74,15 @@ def _counts(bad: np.ndarray, run: np.ndarray | None) -> np.ndarray:
     counts = np.empty(len(bad), dtype=int)
     counts[order] = np.cumsum(bad[order])
     return counts
+
+
+def _clock_change(rows: np.ndarray) -> str:
+    return (
+        f"The stamps jump by an hour before row{'s' * (len(rows) > 1)} "
+        f"{', '.join(map(str, rows[:5]))}, as when the clocks change for summer time. Stamps with "
+        "no time zone do not show how much time passed there, so that is a gap in the log, which "
+        "no equation spans."
+    )
 
 
 def _left_out(rows: np.ndarray, total: int, columns: str, log: bool) -> str:

@@ -7,22 +7,40 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from contraction.data.columns.numbers import NumberFormat, is_missing
-from contraction.data.columns.stamps import Clock, is_stamp
+from contraction.data.columns.numbers import (
+    UNCALCULATED,
+    NumberFormat,
+    is_missing,
+    require_calculated,
+)
+from contraction.data.columns.stamps import Clock, clock_changes, is_stamp
+from contraction.data.columns.timing import odd_step
 from contraction.data.errors import DataError, Locate, option, quote
 from contraction.data.request import Request
 from contraction.data.units import plain, seconds_per, time_unit_of
 
 # Spreadsheets count days from 1900: these are 1990 and 2100.
 _SERIAL_DATES = (32874, 73051)
+_SERIAL_STEP = 0.05  # days, about an hour: a log that is slower is not taken for such dates
+_MAX_SECONDS = 1e11  # the year 5000, from 1970
+_UNIX_DAY = 719163  # the ordinal of 1 January 1970
 
 
 class Times:
-    """A time column: numbers in some unit, or stamps. Its first value decides which."""
+    """A time column: numbers in some unit, or stamps. Its first value decides which.
 
-    def __init__(self, label: str, name: str, unit: str, request: Request) -> None:
+    Once it is read, `breaks` are the rows before which the clock was reset, and `doubt` is any
+    question about its unit.
+    """
+
+    def __init__(self, label: str, name: str, unit: str, request: Request, dated: bool) -> None:
+        self._has_dates = dated
         self._place = f"{label}, column {quote(name)}"
-        self._request = request
+        self._name, self._request = name, request
+        self.breaks = np.empty(0, int)
+        self.doubt: str | None = None
+        self._dates: dict[str, tuple[int, str]] = {}  # the number and first place of each
+        self._dated: list[np.ndarray] = []
         self._unit = request.time_unit or time_unit_of(name) or unit
         self._clock: Clock | None = None
         self._numbers: list[np.ndarray] = []
@@ -43,7 +61,7 @@ class Times:
         if self._clock is None and not self._numbers and is_stamp(first):
             stated = seconds_per(self._request.time_unit or "")
             pattern = "mm:ss" if stated == 1 else "hh:mm" if stated == 60 else self._unit
-            self._clock = Clock(pattern, self._request.date_order)
+            self._clock = Clock(pattern, self._request.date_order, self._has_dates)
         if self._clock is not None:
             present = np.array([":" in cell or not is_missing(cell) for cell in cells])
             at = np.flatnonzero(present).tolist()
@@ -53,15 +71,41 @@ class Times:
             self._numbers.append(values[present := ~np.isnan(values)])
         self._present.append(present)
 
+    def add_dates(self, cells: Sequence[str], locate: Locate) -> None:
+        """Read a batch of the column of dates that goes with the times of day."""
+        numbers = {}
+        for cell in dict.fromkeys(cells):
+            if not is_missing(cell) and plain(cell) not in self._dates:
+                place = locate(cells.index(cell))
+                require_calculated(cell, place)
+                self._dates[plain(cell)] = len(self._dates), place
+            numbers[cell] = -1 if is_missing(cell) else self._dates[plain(cell)][0]
+        self._dated.append(np.fromiter(map(numbers.__getitem__, cells), int, len(cells)))
+
     def seconds(self) -> np.ndarray:
         """All that was read, in seconds, with NaN where a cell has no value."""
         present = np.concatenate(self._present)
         times = np.full(len(present), np.nan)
         if self._clock is not None:
-            times[present] = self._clock.seconds()
+            dates = [(date, place) for date, (_, place) in self._dates.items()]
+            times[present] = self._clock.seconds(dates, self._which()[present] if dates else None)
+            self.breaks = np.flatnonzero(present)[self._clock.changes]
         elif self._numbers:
             times[present] = np.concatenate(self._numbers)
         return times if self._clock is not None else self.convert(times)
+
+    def _which(self) -> np.ndarray:
+        """Each row's date. Some loggers write one only when it changes."""
+        written = np.concatenate(self._dated)
+        latest = np.maximum.accumulate(np.where(written >= 0, np.arange(len(written)), 0))
+        return np.maximum(written[latest], 0)
+
+    def elapsed(self, stamps: np.ndarray) -> np.ndarray:
+        """NumPy's dates, which have no time zone, as the time since the first."""
+        if len(at := np.flatnonzero(~np.isnat(stamps))):
+            local = (stamps[at] - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+            self.breaks = at[clock_changes(local, _UNIX_DAY)]
+        return stamps - stamps[np.isnat(stamps).argmin()]
 
     def convert(self, values: np.ndarray) -> np.ndarray:
         """Numbers in the column's unit as seconds. With no unit they are seconds, if plausible."""
@@ -74,12 +118,16 @@ class Times:
         if not len(seen := values[~np.isnan(values)]):
             return values
         low, high = seen.min(), seen.max()
-        if low > 1e11:
+        if low > _MAX_SECONDS:
             raise DataError(f"{self._place}: {low:.0f} is too large to be seconds; {remedy}")
-        if _SERIAL_DATES[0] < low < high < _SERIAL_DATES[1] and np.median(np.diff(seen)) < 0.05:
+        if (
+            _SERIAL_DATES[0] < low < high < _SERIAL_DATES[1]
+            and np.median(np.diff(seen)) < _SERIAL_STEP
+        ):
             raise DataError(
                 f"{self._place}: {seen[0]} may be seconds or a spreadsheet date in days; {remedy}"
             )
+        self.doubt = odd_step(self._name, seen)
         return values
 
 
@@ -95,6 +143,8 @@ class Runs:
         spelled = {}
         for cell in dict.fromkeys(cells):
             label = re.sub(r"^(\d+)[.,]0+$", r"\1", plain(cell))
+            if cell == UNCALCULATED:
+                require_calculated(cell, locate(cells.index(cell)))
             if label.casefold() in ("", "nan", "<na>", "nat", "#n/a"):
                 raise DataError(f"{locate(cells.index(cell))}: the run has no label")
             spelled[cell] = self._numbers.setdefault(label, len(self._numbers))

@@ -10,6 +10,8 @@ import numpy as np
 
 from contraction.data.errors import DataError, Locate, option, quote
 
+# Stands in a sheet for a formula with no result, which is a fault only in a column in use.
+UNCALCULATED = "#UNCALCULATED!"
 _SPELLINGS = str.maketrans(
     "−–‒‐‑﹣－＋．，\u00a0\u202f\u2009’dD０１２３４５６７８９",
     "-------+.,   'ee0123456789",
@@ -35,6 +37,15 @@ def _tidy(cell: str) -> str:
 def is_missing(cell: str) -> bool:
     """Whether a cell is empty, or holds a usual mark for no value."""
     return _MISSING.fullmatch(_tidy(cell)) is not None
+
+
+def require_calculated(cell: str, place: str) -> None:
+    """Refuse the cell of a formula that has no result."""
+    if cell == UNCALCULATED:
+        raise DataError(
+            f"{place} holds a formula that was never calculated, so the file has no value for it; "
+            "recalculate all formulas in a spreadsheet program and save it, or write plain values"
+        )
 
 
 def looks_numeric(cell: str) -> bool:
@@ -122,6 +133,7 @@ class NumberFormat:
                 f"{option('decimal') if self.stated else 'an earlier number'} has a "
                 f"{_NAMES[self.mark]}"
             )
+        require_calculated(cell, locate(index))
         raise DataError(f"{locate(index)}: {quote(cell.strip())} is not a number")
 
 

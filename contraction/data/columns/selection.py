@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from contraction.data.columns import timing
 from contraction.data.errors import DataError, listing, option, present, quote
 from contraction.data.request import Request
 from contraction.data.units import key, plain, split_unit
@@ -20,17 +21,23 @@ _NUMBERED = {
     "inputs": ("u", re.compile(r"u(\d{1,6})")),
 }
 _TIME = re.compile(r"(t|time|timestamp|datetime)(/?(s|sec|seconds|ms|us|ns|min|h))?")
+_MAX_JUDGED = 100  # unused columns, from the left, whose cells are searched for a time or a date
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Positions of the columns in use."""
+    """Positions of the columns in use.
+
+    `date` goes with a `time` of day. `clocks` look like a time, where none is read.
+    """
 
     states: list[int]
     derivatives: list[int]
     inputs: list[int]
     time: int | None
     run: int | None
+    date: int | None = None
+    clocks: tuple[int, ...] = ()
 
     @property
     def numeric(self) -> list[int]:
@@ -38,21 +45,28 @@ class Selection:
 
     @property
     def used(self) -> list[int]:
-        return self.numeric + [column for column in (self.time, self.run) if column is not None]
+        others = self.time, self.date, self.run
+        return self.numeric + [column for column in others if column is not None]
 
 
 @dataclass(frozen=True)
 class Header:
-    """The column names of a source. A name in `groups` stands for all columns of a matrix."""
+    """What a source of any kind shows of its columns, before they are read.
+
+    `units` are those stated apart from the names, or "". `preview` gives the first cells of a
+    column as text. A name in `groups` stands for all columns of a matrix.
+    """
 
     label: str
     names: Sequence[str]
+    units: Sequence[str]
+    preview: Callable[[int], Sequence[str]]
     groups: Mapping[str, list[int]] = field(default_factory=dict)
     hint: str = ""
 
     def select(self, request: Request) -> Selection:
         """Find the columns asked for, and the defaults for those left open."""
-        time = None if request.time is None else self._single(request.time, "time")
+        time = self._single(request.time, "time") if request.time else None
         run = None if request.run is None else self._single(request.run, "run")
         states, derivatives, inputs = (
             [column for name in names or () for column in self._find(name)]
@@ -76,15 +90,51 @@ class Header:
                 f"{self.label}: the states are {self._list(states)} but the {what} are "
                 f"{self._list(derivatives)}; each state needs one. {present(self.names)}"
             )
-        if time is None and not derivatives:
-            time = self._only(self._like(_TIME, taken), "time")
+        clocks: tuple[int, ...] = ()
+        taken |= {*states, *derivatives, *inputs}
+        if request.time is None and not derivatives:
+            time = self._time(taken)
+        if request.time is None and time is None and (request.discrete or not derivatives):
+            clocks = self._judged(timing.may_be_time, taken)
         if run is None and (time is not None or not derivatives):
             run = self._only(self._like(re.compile("run"), taken), "run")
-        selection = Selection(states, derivatives, inputs, time, run)
+        selection = Selection(
+            states, derivatives, inputs, time, run, self._date(time, {*taken, run}), clocks
+        )
         for column, count in Counter(selection.used).items():
             if count > 1:
                 raise DataError(f"{self.label}: column {self._list([column])} is chosen twice")
         return selection
+
+    def unit(self, column: int) -> str:
+        """The unit in a column's name, or else the one stated apart from it."""
+        return split_unit(self.names[column])[1] or self.units[column].strip("-– ")
+
+    def _time(self, taken: set[int | None]) -> int | None:
+        """The column with a usual name for the time, or else the only one that shows it is one."""
+        named = [i for i in self._like(_TIME, taken) if not timing.is_setting(self.preview(i))]
+        if named:
+            return self._only(named, "time")
+        found = self._judged(timing.is_time, taken)
+        return found[0] if len(found) == 1 else None
+
+    def _date(self, time: int | None, taken: set[int | None]) -> int | None:
+        if time is None or not timing.is_time_of_day(self.preview(time)):
+            return None
+        for column in sorted(self._free(taken), key=lambda column: abs(column - time)):
+            cells, adjacent = self.preview(column), abs(column - time) == 1
+            if timing.dates_the_clock(self.names[column], cells, adjacent):
+                return column
+        return None
+
+    def _free(self, taken: set[int | None]) -> list[int]:
+        return [i for i in range(len(self.names)) if i not in taken][:_MAX_JUDGED]
+
+    def _judged(
+        self, test: Callable[[str, str, Sequence[str]], bool], taken: set[int | None]
+    ) -> tuple[int, ...]:
+        free = self._free(taken)
+        return tuple(i for i in free if test(self.names[i], self.units[i], self.preview(i)))
 
     def _key(self, column: int) -> str:
         return key(split_unit(self.names[column])[0])
@@ -182,7 +232,7 @@ def count_wanted(cells: Sequence[str], request: Request) -> int:
     words = [cell for cell in set(cells) if re.search(r"[^\d\s.,;eE+-]|^\D+$", cell)]
     keys = {key(cell) for cell in words} | {key(split_unit(cell)[0]) for cell in words}
     named = [*(request.states or ()), *(request.derivatives or ()), *(request.inputs or ())]
-    named += [name for name in (request.time, request.run) if name is not None]
+    named += [name for name in (request.time, request.run) if name]
     patterns = [both[1] for role, both in _NUMBERED.items() if getattr(request, role) is None]
     patterns += [_TIME] if request.time is None else []
     defaults = sum(any(pattern.fullmatch(name) for pattern in patterns) for name in keys)

@@ -19,7 +19,11 @@ _STAMP = re.compile(
     re.IGNORECASE,
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_DAY = 86400
+_MIDNIGHT = re.compile(r"[T ]0?0:00(:00([.,]0+)?)?$")
+_HOUR, _DAY = 3600, 86400
+# Clocks change between these hours, from Friday to Sunday, in these months.
+_CHANGE_HOURS, _CHANGE_MONTHS = (22, 4), (2, 3, 4, 9, 10, 11)
+_CHANGE_JITTER = (1, 300)  # seconds: the least and most by which that hour may be off
 
 
 def is_stamp(cell: str) -> bool:
@@ -28,19 +32,50 @@ def is_stamp(cell: str) -> bool:
     return bool(_STAMP.fullmatch(cell) or _day(cell, "dmy") or _day(cell, "mdy"))
 
 
+def is_date(cell: str) -> bool:
+    """Whether a cell is a date alone, or with the midnight that workbooks and arrays add."""
+    date = _MIDNIGHT.sub("", plain(cell))
+    return bool(_day(date, "dmy") or _day(date, "mdy"))
+
+
+def clock_changes(local: np.ndarray, first_day: int | None) -> np.ndarray:
+    """Which stamps follow a jump of an hour, as when summer time begins or ends.
+
+    `local` is in seconds from the midnight that opens the day whose ordinal is `first_day`.
+    """
+    steps = np.diff(local)
+    if not (steps > 0).any():
+        return np.empty(0, int)
+    usual = np.median(steps[steps > 0])
+    found = np.flatnonzero(
+        np.abs(np.abs(steps - usual) - _HOUR) <= np.clip(usual / 2, *_CHANGE_JITTER)
+    )
+    days, hours = np.divmod((local[found] + usual) / _HOUR, 24)
+    likely = (hours >= _CHANGE_HOURS[0]) | (hours <= _CHANGE_HOURS[1])
+    if first_day is not None:
+        dates = np.datetime64("0000-12-31") + (first_day + days.astype(int))
+        likely &= np.is_busday(dates, weekmask="Fri Sat Sun")
+        likely &= np.isin(dates.astype("M8[M]").astype(int) % 12 + 1, _CHANGE_MONTHS)
+    return found[likely] + 1
+
+
 class Clock:
     """Collects the stamps of a column, batch by batch, in exact whole numbers.
 
     `pattern`, such as "mm:ss", says what "12:30" counts. `order` is that of a date like 01/02/2024.
+    Where that is open, `nearest_dates` takes the order in which the dates lie closer together.
     """
 
-    def __init__(self, pattern: str, order: str | None) -> None:
+    def __init__(self, pattern: str, order: str | None, nearest_dates: bool = False) -> None:
         self._last_field = pattern.casefold().partition(":")[2].split(":")[-1].strip()[:1]
-        self._order = order
+        self._order, self._nearest = order, nearest_dates
         self._parts: list[np.ndarray] = []
         self._dates: dict[str, tuple[int, str]] = {}
         self._form: tuple[bool, bool] | None = None
         self._period = _DAY
+        self.changes = np.empty(
+            0, int
+        )  # the stamps after a change of the clocks, once all are read
 
     def add(self, cells: Sequence[str], locate: Locate) -> None:
         """Read a batch of stamps."""
@@ -48,14 +83,27 @@ class Clock:
         parts = [self._read(cell, locate, index) for index, cell in enumerate(tidy)]
         self._parts.append(np.array(parts, dtype=np.int64))
 
-    def seconds(self) -> np.ndarray:
-        """The times. A clock without a date that falls back by over half a day passed midnight."""
+    def seconds(
+        self, dates: Sequence[tuple[str, str]] = (), which: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The times. A clock without a date that falls back by over half a day passed midnight.
+
+        Dates from a column of their own come as (date, place), with `which` one each stamp has.
+        """
         date, whole, nanos = np.concatenate(self._parts).T
+        first_day, of_day = None, self._period == _DAY and whole.max() < _DAY
         if self._dates:
-            whole = whole + _DAY * self._days()[date]
+            days = self._days([(date, place) for date, (_, place) in self._dates.items()])
+            whole, first_day = whole + _DAY * (days[date] - days[0]), int(days[0])
         elif whole.max() < self._period:
-            turns = np.cumsum(np.diff(whole, prepend=whole[0]) < -self._period / 2)
-            whole = whole + self._period * turns
+            turns = np.diff(whole, prepend=whole[0]) < -self._period / 2
+            if dates:
+                days = self._days([(_MIDNIGHT.sub("", date), at) for date, at in dates])[which]
+                passed, first_day = np.diff(days, prepend=days[0]), int(days[0])
+                turns = np.where(passed, passed * (_DAY // self._period), turns)
+            whole = whole + self._period * np.cumsum(turns)
+        if (self._dates or of_day) and self._form and not self._form[1]:
+            self.changes = clock_changes(whole + nanos / 1e9, first_day)
         whole, nanos = whole - whole[0], nanos - nanos[0]
         return (whole * 1e9 + nanos) / 1e9
 
@@ -100,19 +148,20 @@ class Clock:
             f"unit of its last field, min or s, with {option('time_unit')}"
         )
 
-    def _days(self) -> np.ndarray:
-        """Each distinct date in days from the first, in the one order that makes sense."""
+    def _days(self, dates: Sequence[tuple[str, str]]) -> np.ndarray:
+        """The ordinal of each (date, place), in the one order that makes sense."""
         orders = [self._order] if self._order else ["dmy", "mdy"]
-        readings = [[_day(date, order) for date in self._dates] for order in orders]
-        valid = [np.array(days) - days[0] for days in readings if all(days)]
-        dates = list(self._dates)
+        readings = [[_day(date, order) for date, _ in dates] for order in orders]
+        valid = [np.array(days) for days in readings if all(days)]
         if not valid:
-            date = dates[max(days.index(0) for days in readings)]
-            raise DataError(f"{self._dates[date][1]}: {quote(date)} is not a date like the others")
-        if not np.array_equal(valid[0], valid[-1]):
-            date = dates[int(np.argmax(valid[0] != valid[-1]))]
+            date, place = dates[max(days.index(0) for days in readings)]
+            raise DataError(f"{place}: {quote(date)} is not a date like the others")
+        if self._nearest:
+            return min(valid, key=lambda days: np.abs(np.diff(days)).sum())
+        if (differs := valid[0] - valid[0][0] != valid[-1] - valid[-1][0]).any():
+            date, place = dates[int(differs.argmax())]
             raise DataError(
-                f"{self._dates[date][1]}: {quote(date)} may have the day or the month first; "
+                f"{place}: {quote(date)} may have the day or the month first; "
                 f"give dmy or mdy with {option('date_order')}"
             )
         return valid[0]

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from contraction.data.columns.assembly import assemble
 from contraction.data.columns.collectors import Runs, Times
 from contraction.data.columns.numbers import NumberFormat
 from contraction.data.columns.selection import Header
+from contraction.data.columns.timing import PREVIEW_ROWS
 from contraction.data.errors import DataError, Locate, option, quote
 from contraction.data.limits import check_rows
 from contraction.data.request import Request
@@ -27,19 +29,40 @@ class Unreadable:
     cause: str
 
 
-def is_frame(source: Any) -> bool:
+@dataclass(frozen=True)
+class Described:
+    """A variable's values, with the unit that its file states and its reader's warnings."""
+
+    values: object
+    unit: str = ""
+    warnings: tuple[str, ...] = ()
+
+
+Variable = tuple[str, object]  # a name, and an array, a `Described` one or an `Unreadable`
+
+
+class Frame(Protocol):
+    """A table with named columns, such as one of pandas, Polars or Arrow."""
+
+    @property
+    def columns(self) -> Iterable[object]: ...
+
+    def __getitem__(self, name: Any, /) -> object: ...
+
+
+def is_frame(source: object) -> TypeGuard[Frame | np.ndarray]:
     """Whether `source` behaves like a pandas, Polars or Arrow table, or a record array."""
     if isinstance(source, np.ndarray):
         return source.dtype.names is not None
     return hasattr(source, "columns") and hasattr(source, "__getitem__")
 
 
-def frame_columns(frame: Any) -> list[tuple[str, Any]]:
+def frame_columns(frame: Frame | np.ndarray) -> list[Variable]:
     """The named columns of a frame. An index with a name, or of times, is one of them."""
     if isinstance(frame, np.ndarray):
         return [(name, frame[name]) for name in frame.dtype.names or ()]
     names = list(getattr(frame, "column_names", frame.columns))
-    if not hasattr(frame, "iloc"):
+    if not (hasattr(frame, "iloc") and hasattr(frame, "index")):
         return [(str(name), frame[name]) for name in names]
     columns = [(str(name), frame.iloc[:, position]) for position, name in enumerate(names)]
     for level, name in enumerate(frame.index.names):
@@ -50,13 +73,16 @@ def frame_columns(frame: Any) -> list[tuple[str, Any]]:
     return columns
 
 
-def read_arrays(label: str, variables: Iterable[tuple[str, Any]], request: Request) -> Samples:
+def read_arrays(label: str, variables: Iterable[Variable], request: Request) -> Samples:
     """Read vectors as columns, and a matrix `x` as the columns x1, x2, ..."""
     names: list[str] = []
     vectors: list[np.ndarray | Unreadable] = []
     groups: dict[str, list[int]] = {}
+    units: list[str] = []
+    notes: list[str] = []
     for name, value in variables:
-        found = _vectors(value, request.samples_in)
+        described = value if isinstance(value, Described) else Described(value)
+        found = _vectors(described.values, request.samples_in)
         if len(found) == 1 and key(name) not in ("x", "dx", "xdot", "u", "nextx"):
             names.append(name)
         else:
@@ -64,16 +90,29 @@ def read_arrays(label: str, variables: Iterable[tuple[str, Any]], request: Reque
             stem = name + "." if name[-1:].isdigit() else name
             names += [f"{stem}{number + 1}" for number in range(len(found))]
         vectors += found
-    chosen = Header(label, names, groups).select(request)
+        units += [described.unit] * len(found)
+        notes += described.warnings
+    lengths = Counter(len(vector) for vector in vectors if not isinstance(vector, Unreadable))
+
+    def preview(column: int) -> list[str]:
+        vector = vectors[column]
+        # A vector of another length than the rest, such as a sweep, is no clock of theirs.
+        if isinstance(vector, Unreadable) or lengths[len(vector)] < 2:
+            return []
+        return _texts(vector[:PREVIEW_ROWS])
+
+    header = Header(label, names, units, preview, groups)
+    chosen = header.select(request)
     used = _usable(label, names, {column: vectors[column] for column in chosen.used})
 
     def place(column: int, index: int) -> str:
         return f"{label}, row {index + 1}, column {quote(names[column])}"
 
-    texts = {i: _texts(v) for i, v in used.items() if v.dtype.kind in "OSUT" or i == chosen.run}
-    evidence = ((cells, partial(place, i)) for i, cells in texts.items() if i != chosen.run)
+    labels = chosen.run, chosen.date
+    texts = {i: _texts(v) for i, v in used.items() if v.dtype.kind in "OSUT" or i in labels}
+    evidence = ((cells, partial(place, i)) for i, cells in texts.items() if i not in labels)
     numbers = NumberFormat.detect(evidence, request.decimal, "")
-    columns = {}
+    columns, times = {}, None
     for column, values in used.items():
         locate = partial(place, column)
         if column == chosen.run:
@@ -81,10 +120,14 @@ def read_arrays(label: str, variables: Iterable[tuple[str, Any]], request: Reque
             runs.add(texts[column], locate)
             columns[column] = runs.numbers()
         elif column == chosen.time:
-            times = Times(label, names[column], "", request)
+            times = Times(label, names[column], units[column], request, chosen.date is not None)
+            if chosen.date is not None:
+                times.add_dates(texts[chosen.date], partial(place, chosen.date))
             if column in texts:
                 times.add(texts[column], locate, numbers)
             columns[column] = times.seconds() if column in texts else _time(values, times, locate)
+        elif column == chosen.date:
+            continue
         elif column in texts:
             columns[column] = numbers.parse(texts[column], locate)
         else:
@@ -95,10 +138,11 @@ def read_arrays(label: str, variables: Iterable[tuple[str, Any]], request: Reque
         name if getattr(v, "shape", None) == (count,) else ""
         for name, v in zip(names, vectors, strict=True)
     ]
-    return assemble(label, names, chosen, columns, np.arange(count) + 1)
+    rows = np.arange(count) + 1
+    return assemble(replace(header, names=names), chosen, columns, rows, times, notes)
 
 
-def _vectors(value: Any, samples_in: str | None) -> list[np.ndarray | Unreadable]:
+def _vectors(value: object, samples_in: str | None) -> list[np.ndarray | Unreadable]:
     """The columns of one variable. The samples run along the longer side of a matrix."""
     if isinstance(value, Unreadable):
         return [value]
@@ -147,12 +191,12 @@ def _usable(
 
 
 def _texts(values: np.ndarray) -> list[str]:
-    def text(value: Any) -> str:
+    def text(value: object) -> str:
         if isinstance(value, bytes):
             return value.decode("utf-8", "replace")
         return "" if value is None else str(value)
 
-    return [text(value) for value in values.tolist()]
+    return [text(v) for v in (values.astype(str) if values.dtype.kind == "M" else values).tolist()]
 
 
 def _floats(values: np.ndarray, locate: Locate) -> np.ndarray:
@@ -168,7 +212,6 @@ def _floats(values: np.ndarray, locate: Locate) -> np.ndarray:
 def _time(values: np.ndarray, times: Times, locate: Locate) -> np.ndarray:
     if values.dtype.kind not in "mM":
         return times.convert(_floats(values, locate))
-    elapsed = values - values[np.isnat(values).argmin()] if values.dtype.kind == "M" else values
     if np.datetime_data(values.dtype)[0] in ("Y", "M", "generic"):
         raise DataError(f"{locate(0)}: {values.dtype} has no fixed length in seconds")
-    return elapsed / np.timedelta64(1, "s")
+    return (times.elapsed(values) if values.dtype.kind == "M" else values) / np.timedelta64(1, "s")

@@ -9,12 +9,11 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 import sosframe as sf
-from contraction.data.containers.arrays import Unreadable
+from contraction.data.containers.arrays import Unreadable, Variable
 from contraction.data.containers.hdf5 import load_hdf5
 from contraction.data.errors import DataError
 from contraction.data.limits import check_bytes
@@ -32,7 +31,7 @@ _REFUSED = {
 }
 
 
-def load_variables(label: str, content: bytes) -> list[tuple[str, Any]] | None:
+def load_variables(label: str, content: bytes) -> list[Variable] | None:
     """The named arrays in a binary file, or None if the content may be text."""
     for magic, what in _REFUSED.items():
         if content.startswith(magic):
@@ -100,15 +99,15 @@ def _check_unpacked(label: str, content: bytes) -> None:
             pending.append(body)
 
 
-def _fields(name: str, array: np.ndarray) -> list[tuple[str, Any]]:
+def _fields(name: str, array: np.ndarray) -> list[Variable]:
     return [(field, array[field]) for field in array.dtype.names or ()] or [(name, array)]
 
 
-def _npy(label: str, stream: io.BytesIO) -> Iterator[tuple[str, Any]]:
+def _npy(label: str, stream: io.BytesIO) -> Iterator[Variable]:
     yield from _fields("array", np.load(stream, allow_pickle=False))
 
 
-def _npz(label: str, stream: io.BytesIO) -> Iterator[tuple[str, Any]]:
+def _npz(label: str, stream: io.BytesIO) -> Iterator[Variable]:
     with zipfile.ZipFile(stream) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
@@ -128,7 +127,7 @@ def _npz(label: str, stream: io.BytesIO) -> Iterator[tuple[str, Any]]:
                 yield name, Unreadable("holds pickled objects, which are never loaded")
 
 
-def _mat(label: str, stream: io.BytesIO) -> Iterator[tuple[str, Any]]:
+def _mat(label: str, stream: io.BytesIO) -> Iterator[Variable]:
     from scipy.io import loadmat
 
     if not _is_version_4(stream.getvalue()):
@@ -143,11 +142,11 @@ def _mat(label: str, stream: io.BytesIO) -> Iterator[tuple[str, Any]]:
     yield from _flat({name: value for name, value in variables.items() if name[:2] != "__"})
 
 
-def _hdf5(label: str, stream: io.BytesIO) -> Iterator[tuple[str, Any]]:
+def _hdf5(label: str, stream: io.BytesIO) -> Iterator[Variable]:
     yield from _flat(load_hdf5(label, stream))
 
 
-def _flat(named: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+def _flat(named: dict[str, object]) -> Iterator[Variable]:
     """The variables, and the fields of structs under their own names where those are unique."""
     structs = {name: value for name, value in named.items() if isinstance(value, dict)}
     yield from ((name, value) for name, value in named.items() if name not in structs)

@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 import io
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import sosframe as sf
-from contraction.data.containers.arrays import Unreadable
+from contraction.data.containers.arrays import Described, Unreadable
 from contraction.data.limits import check_bytes
 
+if TYPE_CHECKING:
+    from h5py import Dataset, Group
+
+_UNIT_KEYS = ("unit", "units")
 _NUMERIC = ("double", "single", "logical", "int", "uint")
 
 
-def load_hdf5(label: str, stream: io.BytesIO) -> dict[str, Any]:
+def load_hdf5(label: str, stream: io.BytesIO) -> dict[str, object]:
     """Arrays by name, and each struct as a dict of them."""
     h5py = sf.import_extra("h5py", "hdf5")
     matlab, unpacked = stream.getvalue().startswith(b"MATLAB"), 0
 
-    def members(group: Any, depth: int) -> dict[str, Any]:
+    def members(group: Group, depth: int) -> dict[str, object]:
         return {name: member(group, name, depth) for name in group if not name.startswith("#")}
 
-    def member(group: Any, name: str, depth: int) -> Any:
+    def member(group: Group, name: str, depth: int) -> object:
         nonlocal unpacked
         check_bytes(unpacked := unpacked + 1024, label)  # links may repeat a group many times
         # Links and external storage would read other files than the one that was named.
@@ -44,7 +48,17 @@ def load_hdf5(label: str, stream: io.BytesIO) -> dict[str, Any]:
             return np.zeros((0, 0))
         check_bytes(unpacked := unpacked + 8 * item.size, label)
         values = np.asarray(item[()])
-        return np.squeeze(values.T) if matlab else values  # MATLAB stores column by column
+        # MATLAB stores column by column.
+        return Described(np.squeeze(values.T) if matlab else values, _unit(item))
 
     with h5py.File(stream, "r") as file:
         return members(file, 0)
+
+
+def _unit(item: Dataset) -> str:
+    """The unit in an attribute of a data set, where it is one piece of text."""
+    for name in item.attrs:
+        if name.casefold() in _UNIT_KEYS and len(found := np.ravel(item.attrs[name]).tolist()) == 1:
+            text = found[0].decode("utf-8", "replace") if isinstance(found[0], bytes) else found[0]
+            return text.strip() if isinstance(text, str) else ""
+    return ""

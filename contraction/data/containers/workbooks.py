@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-import datetime
 import io
-import re
 import warnings
 import zipfile
-from collections.abc import Iterator
-from itertools import islice
-from typing import Any
 
 import sosframe as sf
-from contraction.data.columns.selection import Header
+from contraction.data.containers.sheets import Book
 from contraction.data.errors import DataError, listing, option, quote
 from contraction.data.limits import check_bytes, check_rows
 from contraction.data.request import Request
@@ -36,35 +31,33 @@ def read_sheet(label: str, content: bytes, request: Request) -> Text:
     """The sheet asked for, or else the only one that has the columns wanted."""
     members = zipfile.ZipFile(io.BytesIO(content)).infolist()
     check_bytes(sum(member.file_size for member in members), label)  # none unpacks past its size
-    openpyxl = sf.import_extra("openpyxl", "xlsx")
+    sf.import_extra("openpyxl", "xlsx")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(
-                io.BytesIO(content), read_only=True, data_only=True, keep_links=False
-            )
-            return _as_text(label, _choose(label, book.worksheets, request), request)
+            book = Book(content)
+            return _as_text(label, book, _choose(label, book, request), request)
     except (DataError, sf.TooLargeError):
         raise
     except Exception as error:  # the library raises a dozen kinds for a damaged file
         raise DataError(f"{label} is a damaged .xlsx file: {error}") from error
 
 
-def _choose(label: str, sheets: list[Any], request: Request) -> Any:
-    titles = [sheet.title for sheet in sheets]
+def _choose(label: str, book: Book, request: Request) -> str:
+    titles = book.titles
     if (wanted := request.sheet) is not None:
         # Spreadsheets ignore the case of a title. A title wins over a position.
         for names in ([t.casefold() for t in titles], [str(i + 1) for i in range(len(titles))]):
             if wanted.casefold() in names:
-                return sheets[names.index(wanted.casefold())]
+                return titles[names.index(wanted.casefold())]
         raise DataError(f"{label} has no sheet {quote(wanted)}. Its sheets: {listing(titles)}")
-    heads = [(sheet, _as_text(label, sheet, request, _HEAD_ROWS)) for sheet in sheets]
+    heads = [(sheet, _as_text(label, book, sheet, request, _HEAD_ROWS)) for sheet in titles]
     filled = [(sheet, head) for sheet, head in heads if head.content.strip()]
     if not filled:
         raise DataError(f"{label} is empty")
     fitting = [sheet for sheet, head in filled if len(filled) == 1 or _fits(head, request)]
     if len(fitting) != 1:
-        shown = listing([sheet.title for sheet in fitting] or titles)
+        shown = listing(fitting or titles)
         raise DataError(
             f"{label}: {'each' if fitting else 'none'} of the sheets {shown} has the columns "
             f"wanted; choose one with {option('sheet')}"
@@ -74,16 +67,18 @@ def _choose(label: str, sheets: list[Any], request: Request) -> Any:
 
 def _fits(head: Text, request: Request) -> bool:
     try:
-        Header(head.label, find_layout(head, request).names).select(request)
+        find_layout(head, request).header.select(request)
     except DataError:
         return False
     return True
 
 
-def _as_text(label: str, sheet: Any, request: Request, count: int | None = None) -> Text:
-    label = f"{label}, sheet {quote(sheet.title)}"
+def _as_text(
+    label: str, book: Book, title: str, request: Request, count: int | None = None
+) -> Text:
+    label = f"{label}, sheet {quote(title)}"
     rows, size, width = [], 0, 0
-    for line, cells in islice(_lines(sheet, request.decimal or "."), count):
+    for line, cells in book.lines(title, request.decimal or ".", count):
         rows.append((line, cells))
         size, width = size + len(line), max(width, cells)
         check_rows(len(rows), label, spare=1000)
@@ -91,23 +86,3 @@ def _as_text(label: str, sheet: Any, request: Request, count: int | None = None)
     # A workbook stores no empty cell at the end of a row.
     text = "".join(line + "\t" * (width - max(cells, 1)) + "\n" for line, cells in rows)
     return Text(label, text.encode(errors="replace"), "utf-8", "strict", delimiter="\t")
-
-
-def _lines(sheet: Any, mark: str) -> Iterator[tuple[str, int]]:
-    """Each row as a line, with its number of cells."""
-    sheet.reset_dimensions()  # some programs write a wrong extent
-    for row in sheet.iter_rows(values_only=True):
-        line = "\t".join("" if value is None else _cell(value, mark) for value in row).rstrip("\t")
-        yield line, line.count("\t") + 1
-
-
-def _cell(value: Any, mark: str) -> str:
-    """The stored value in full, whatever the sheet displays."""
-    if isinstance(value, bool):
-        return str(int(value))
-    if isinstance(value, int | float):
-        return repr(value).replace(".", mark)
-    if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    return re.sub(r"[\t\r\n]+", " ", str(value)).replace('"', "'")

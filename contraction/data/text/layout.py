@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from itertools import islice
 
 from contraction.data.columns.numbers import looks_numeric
-from contraction.data.columns.selection import count_wanted
+from contraction.data.columns.selection import Header, count_wanted
+from contraction.data.columns.timing import PREVIEW_ROWS
 from contraction.data.errors import DataError, listing, option
 from contraction.data.request import WHITESPACE, Request
 from contraction.data.text.decoding import Text
@@ -23,10 +24,9 @@ _MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|err(or)?|#.+|\?+"
 
 @dataclass(frozen=True)
 class TextTable:
-    """The names and units of a table's columns, and its rows."""
+    """A table's columns, and its rows."""
 
-    names: list[str]
-    units: list[str]
+    header: Header
     body: Body
 
 
@@ -57,7 +57,12 @@ def find_layout(text: Text, request: Request) -> TextTable:
     labelled = not data or not all(_VALUE.match(cells[0]) for cells in data)
     usual = Counter(map(len, data)).most_common(1)[0][0] if data else len(names)
     body = Body(text, start, delimiter, width, len(names), usual, labelled)
-    return TextTable([name.strip() for name in names[:width]], units, body)
+    names = [name.strip() for name in names[:width]]
+
+    def preview(column: int) -> list[str]:
+        return [cells[column] for cells in data[:PREVIEW_ROWS] if len(cells) >= width]
+
+    return TextTable(Header(text.label, names, units, preview, hint=text.hint), body)
 
 
 def find_matrix(text: Text, request: Request) -> Body:

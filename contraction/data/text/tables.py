@@ -11,12 +11,12 @@ import numpy as np
 from contraction.data.columns.assembly import assemble
 from contraction.data.columns.collectors import Runs, Times
 from contraction.data.columns.numbers import NumberFormat
-from contraction.data.columns.selection import Header
 from contraction.data.errors import DataError, Locate, quote
 from contraction.data.limits import check_rows
 from contraction.data.request import Request
 from contraction.data.samples import Samples
 from contraction.data.text.decoding import Text
+from contraction.data.text.endings import EARLIER_CELLS, cut_short, is_cut
 from contraction.data.text.layout import find_layout, find_matrix
 
 # Lines above the header, blank lines and comments are not samples.
@@ -27,8 +27,8 @@ def read_table(text: Text, request: Request) -> Samples:
     """Read the columns in use, a batch at a time. The others are never converted."""
     check_rows(text.count_lines(), text.label, spare=_SPARE_LINES)
     layout = find_layout(text, request)
-    names = layout.names
-    chosen = Header(text.label, names, hint=text.hint).select(request)
+    header, names = layout.header, layout.header.names
+    chosen = header.select(request)
     # Where only their order tells the time of the rows, a row of empty cells is a missed sample.
     in_order = not chosen.derivatives and chosen.time is None and chosen.run is None
     body = replace(layout.body, keep_empty=in_order)
@@ -41,20 +41,26 @@ def read_table(text: Text, request: Request) -> Samples:
             for column in columns:
                 yield rows, column, cells[column::stride], partial(place, rows, column)
 
-    numeric = [column for column in chosen.used if column != chosen.run]
+    numeric = [column for column in chosen.used if column not in (chosen.run, chosen.date)]
     evidence = ((cells, locate) for _, _, cells, locate in batches(numeric))
     numbers = NumberFormat.detect(evidence, request.decimal, body.delimiter)
-    time = chosen.time
-    times = None if time is None else Times(text.label, names[time], layout.units[time], request)
+    time, times = chosen.time, None
+    if time is not None:
+        times = Times(text.label, names[time], header.units[time], request, chosen.date is not None)
+    ending: list[str] = []  # the last cells of the last column, if it is in use
     runs, all_rows = Runs(), []
     parts: dict[int, list[np.ndarray]] = {column: [] for column in chosen.numeric}
     for rows, column, cells, locate in batches(chosen.used):
         if column == chosen.states[0]:
             all_rows.append(rows)
+        if column == body.width - 1 and column in numeric:
+            ending = (ending + cells[-EARLIER_CELLS:])[-EARLIER_CELLS:]
         if column in parts:
             parts[column].append(numbers.parse(cells, locate))
         elif times is not None and column == time:
             times.add(cells, locate, numbers)
+        elif times is not None and column == chosen.date:
+            times.add_dates(cells, locate)
         else:
             runs.add(cells, locate)
     if not all_rows:
@@ -64,11 +70,15 @@ def read_table(text: Text, request: Request) -> Samples:
         columns[time] = times.seconds()
     if chosen.run is not None:
         columns[chosen.run] = runs.numbers()
-    return assemble(text.label, names, chosen, columns, np.concatenate(all_rows))
+    rows, notes = np.concatenate(all_rows), []
+    if ending and is_cut(text, ending):
+        notes.append(cut_short(rows[-1], ending[-1].strip()))
+        columns, rows = {column: values[:-1] for column, values in columns.items()}, rows[:-1]
+    return assemble(header, chosen, columns, rows, times, notes)
 
 
-def read_matrix(text: Text, request: Request) -> np.ndarray:
-    """Read a file in which every cell is a number, in the shape that it has there."""
+def read_matrix(text: Text, request: Request) -> tuple[np.ndarray, tuple[str, ...]]:
+    """A file in which every cell is a number, in the shape that it has there, and any warnings."""
     check_rows(text.count_lines(), text.label, spare=_SPARE_LINES)
     body = find_matrix(text, request)
     check_rows(body.width, text.label)
@@ -83,5 +93,16 @@ def read_matrix(text: Text, request: Request) -> np.ndarray:
             yield cells, partial(place, rows)
 
     numbers = NumberFormat.detect(batches(), request.decimal, body.delimiter)
-    parts = [numbers.parse(cells, locate) for cells, locate in batches()]
-    return np.concatenate(parts).reshape(-1, body.width)
+    parts, ending = [], list[str]()
+    for cells, locate in batches():
+        parts.append(numbers.parse(cells, locate))
+        ending = (ending + cells)[-EARLIER_CELLS * body.width :]
+    matrix = np.concatenate(parts).reshape(-1, body.width)
+    # The last number's fellows lie along the longer side.
+    ending = (
+        ending[body.width - 1 :: body.width] if len(matrix) >= body.width else ending[-body.width :]
+    )
+    if not is_cut(text, ending[-EARLIER_CELLS:]):
+        return matrix, ()
+    matrix[-1, -1] = np.nan
+    return matrix, (cut_short(max(matrix.shape), ending[-1].strip()),)

@@ -9,9 +9,7 @@ import pytest
 import contraction as ct
 from contraction.cli import demo, main, output
 
-SYNTHESIZE = (
-    "synthesize log.csv --terms x1,x2 --input-matrix 1,0;0,1 --noise auto --rate 0.5"
-)
+SYNTHESIZE = "synthesize log.csv --terms x1,x2 --input-matrix 1,0;0,1 --noise auto --rate 0.5"
 WRITES = {
     "r.json": f"{SYNTHESIZE} --out target",
     "r.html": "report r.json --out target",
