@@ -1,0 +1,74 @@
+"""All that the product prints of a file, and the numbers in it."""
+
+from __future__ import annotations
+
+import html
+import re
+from pathlib import Path
+from unittest import mock
+
+import contraction as ct
+from contraction.reporting import pictures
+
+NUMBER = r"(-?\d[\d.]*(?:e[-+]?\d+)?)"
+# For each claim, the wordings that give its number.
+CLAIMS = {
+    "rate": [rf"contracts at rate {NUMBER}", rf"^rate:? +(?:at least )?{NUMBER}"],
+    "radius": [rf"(?:on|^region:?) +the ball of radius {NUMBER} about [^)]*\)(?:, for|, no|$)"],
+    "overshoot": [rf"(?:^|proved: .*)overshoot:? +at most {NUMBER}"],
+    "gain": [rf"(?:^|proved: )gain:? +at most {NUMBER}"],
+    "period": [rf"proved: the input is computed every {NUMBER}"],
+    "delay": [rf"proved: .* acts {NUMBER} late"],
+    "basin": [
+        rf"proved: the basin has the radius {NUMBER}",
+        rf"^basin:? +Riemannian radius {NUMBER}",
+    ],
+    "input limit": [rf"proved: the input stays within \S*:{NUMBER}"],
+    "peak input": [rf"on the basin, \|u1\|: at most {NUMBER}"],
+    "cost": [rf"proved: the cost is at most {NUMBER}"],
+    "no tube": [r"^tube:? +none()"],
+    "refuted rate": [
+        rf"(?:no metric of degree 0 exists|no constant W and Y exist) at rate {NUMBER}"
+    ],
+    "upper bound": [rf"best rate \S+ upper bound {NUMBER}"],
+    "noise": [rf"is within \((?:\S+, )*{NUMBER}\) of the plant's"],
+    "nominal gain": [rf"nominal G of \[.*?{NUMBER}\]+"],
+}
+
+
+def claims(lines: list[str]) -> list[tuple[str, float]]:
+    """The numbers of the lines, but for those that follow the word "unchecked"."""
+    checked = [line.partition("unchecked")[0] for line in lines]
+    return [
+        (name, float(number.rstrip(".") or 0))
+        for name, wordings in CLAIMS.items()
+        for wording in wordings
+        for line in checked
+        for number in re.findall(wording, line)
+    ]
+
+
+def lines_of(text: object) -> list[str]:
+    """The lines of a table in the terminal, each with its row's label."""
+    found, label = [], ""
+    for line in str(text).splitlines():
+        label = label if line.startswith(" ") else line.split(" ")[0]
+        found.append(" ".join(f"{label * line.startswith(' ')} {line}".split()))
+    return found
+
+
+def header(result: ct.ContractionResult, folder: Path) -> list[str]:
+    """The paragraphs of the comment at the head of the exported C."""
+    _, path = result.controller().export(folder / "law.c")
+    comment = re.sub(r"\n \* {5,}", " ", path.read_text().partition("*/")[0])
+    return [line.strip(" *-") for line in comment.splitlines()]
+
+
+def page(result: ct.ContractionResult, folder: Path) -> list[str]:
+    """The rows, items and paragraphs of the report. Its pictures, which claim nothing, are left out."""
+    with mock.patch.multiple(pictures, closed_loop=lambda *_: [], consistency=lambda *_: []):
+        body = ct.report(result, folder / "report.html").read_text().partition("<body")[2]
+    body = re.sub(r"</(?:tr|li|p|div|h\d)>", "\0", body.replace("\n", " "))
+    return [
+        " ".join(html.unescape(re.sub("<[^>]*>", " ", part)).split()) for part in body.split("\0")
+    ]
