@@ -27,7 +27,7 @@ STATED = {
     r"plants\.(data_box|input_box)": "span of the data",
     r"plants\.(warnings|failed_premises)": "the warnings",
     r"plants\.(n_samples|samples\.phi)": "samples are measured",
-    r"plants\.(noise_estimated|source\.(held_out|noise|checks)\b|source\.noise_factor)": "estimated",
+    r"plants\.(noise_estimated|source\.(held_out|noise|checks))": "estimated",
     r"plants\.(source\.(window|hold|time_step)|ellipsoids\.overlap)": "the windows",
     r"plants\.source\.(state_names|input_names|unused)": "names of the columns",
 }
@@ -116,6 +116,7 @@ def false_claims(record: Json, lines: list[str], table: str | None) -> Iterator[
     """What some lines claim falsely, of the saved samples or else of all the rows of a table."""
     claims, text = printed.claims(lines), " ".join(lines)
     said, plants = dict(claims), record["plants"]
+    checked = " ".join(line.partition("unchecked")[0] for line in lines)
     stated, extremes = _set(json.dumps(plants), table)
     radius, noise = (record["region"] or {}).get("radius"), plants["noise"]
     if "radius" in said and not np.isclose(said["radius"], radius or np.inf, ROUNDED):
@@ -127,11 +128,11 @@ def false_claims(record: Json, lines: list[str], table: str | None) -> Iterator[
     if record["status"] == "certified" and extremes:
         design = json.dumps({key: value for key, value in record.items() if key != "proof"})
         yield from _of_design(record, _loop(design, table), claims)
-    elif record["status"] != "certified" and re.search("proved|[^ ]status certified", text):
+    elif record["status"] != "certified" and re.search("proved|[^ ]status certified", checked):
         yield "a proof"
     if "refuted rate" in said:
         yield from _of_witness(record, stated, said, text)
-    elif "upper bound" in said or re.search("a witness of", text):
+    elif "upper bound" in said or re.search("a witness of", checked):
         yield "a refutation that the oracle cannot read"
 
 

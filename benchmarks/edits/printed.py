@@ -14,7 +14,9 @@ NUMBER = r"(-?\d[\d.]*(?:e[-+]?\d+)?)"
 # For each claim, the wordings that give its number.
 CLAIMS = {
     "rate": [rf"contracts at rate {NUMBER}", rf"^rate:? +(?:at least )?{NUMBER}"],
-    "radius": [rf"(?:on|^region:?) +the ball of radius {NUMBER} about [^)]*\)(?:, for|, no|$)"],
+    "radius": [
+        rf"(?:at rate \S+ on|step of \S+ on|certified; on|^region:?) the ball of radius {NUMBER}"
+    ],
     "overshoot": [rf"(?:^|proved: .*)overshoot:? +at most {NUMBER}"],
     "gain": [rf"(?:^|proved: )gain:? +at most {NUMBER}"],
     "period": [rf"proved: the input is computed every {NUMBER}"],
@@ -65,7 +67,7 @@ def header(result: ct.ContractionResult, folder: Path) -> list[str]:
 
 
 def page(result: ct.ContractionResult, folder: Path) -> list[str]:
-    """The rows, items and paragraphs of the report. Its pictures, which claim nothing, are left out."""
+    """The rows, items and paragraphs of the report. Its pictures claim nothing."""
     with mock.patch.multiple(pictures, closed_loop=lambda *_: [], consistency=lambda *_: []):
         body = ct.report(result, folder / "report.html").read_text().partition("<body")[2]
     body = re.sub(r"</(?:tr|li|p|div|h\d)>", "\0", body.replace("\n", " "))

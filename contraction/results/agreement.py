@@ -37,7 +37,7 @@ def has_gain(plants: ConsistencySet, G: Floats) -> bool:
     """Whether each entry of G is within its range over the set."""
     lower, upper = (end[:, len(plants.terms) :] for end in plants.ranges())
     slack = _SLACK * (upper - lower)
-    return bool(((lower - slack <= G) & (G <= upper + slack)).all())
+    return bool(((lower - slack <= G) & (upper + slack >= G)).all())
 
 
 def _of_steps(plants: ConsistencySet, sensor: Floats) -> Floats:

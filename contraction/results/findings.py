@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from contraction.plants import ConsistencySet, Plant
+from contraction.proofs.fields import Record
 from contraction.results.encoding import read_region
 
 
@@ -25,6 +25,8 @@ class Refutation:
         metric_degree: The degree of W that is refuted.
         rho_degree: That of ρ; None when the refutation holds for every function ρ.
         witness: The saved form.
+        nominal_G: If G is uncertain and the refutation is for a ρ of some degree, the Ĝ of the
+            feedback −½ρĜᵀW⁻¹ that is refuted. Otherwise None.
 
     Examples:
         >>> result = ct.synthesize(ct.ConsistencySet.from_model(["-x1"]), rate=2)
@@ -37,10 +39,11 @@ class Refutation:
     rate: float
     metric_degree: int
     rho_degree: int | None
-    witness: dict[str, Any] = field(default_factory=dict, repr=False)
+    witness: Record = field(default_factory=dict, repr=False)
+    nominal_G: np.ndarray | None = None
 
     @classmethod
-    def from_witness(cls, witness: dict[str, Any], plants: ConsistencySet) -> Refutation:
+    def from_witness(cls, witness: Record, plants: ConsistencySet) -> Refutation:
         """The refutation that a witness, in its saved form, makes for these plants.
 
         Args:
@@ -49,6 +52,7 @@ class Refutation:
         """
         cuts = [cut for cut in witness["cuts"] if cut["kind"] == "contraction"]
         pairs = list({str((c["state"], c["plant"])): c for c in cuts}.values())
+        about_rho = witness["rho_degree"] is not None and plants.step is None
         return cls(
             np.array([c["state"] for c in pairs], float).reshape(len(pairs), plants.n_states),
             tuple(plants.plant(np.array(c["plant"], float)) for c in pairs),
@@ -56,10 +60,14 @@ class Refutation:
             witness["metric_degree"],
             witness["rho_degree"],
             witness,
+            plants.nominal_G if about_rho and plants.uncertain_G else None,
         )
 
     def __str__(self) -> str:
         rho = "any rho" if self.rho_degree is None else f"rho of degree {self.rho_degree}"
+        if self.nominal_G is not None:
+            rows = (", ".join(f"{value:.6g}" for value in row) for row in self.nominal_G)
+            rho += f" for the nominal G of [{'; '.join(rows)}]"
         count = len(self.plants)
         denial = (
             f"no metric of degree {self.metric_degree} exists at rate {self.rate:.4g}, with {rho}"

@@ -14,6 +14,7 @@ from contraction.proofs.fields import STRICT, Record, spare_entries, unknown_fie
 from contraction.proofs.statement import ProofError
 from contraction.proofs.verifier import verify_certificate
 from contraction.proofs.witness import verify_refutation
+from contraction.results.agreement import require_agreement
 from contraction.results.deployment import read_deployment
 from contraction.results.encoding import (
     count_values,
@@ -27,7 +28,6 @@ from contraction.results.findings import Refutation, Search
 from contraction.results.polynomials import proved_polynomials
 from contraction.results.result import ContractionResult
 from contraction.results.summary import NOTHING
-from contraction.results.unchecked import not_known
 
 
 def load(path: str | os.PathLike[str]) -> ContractionResult:
@@ -75,6 +75,11 @@ def check(record: Record) -> list[str]:
     return unknown
 
 
+def not_known(fields: list[str]) -> str:
+    """The sentence on the fields of an older file that the verifier does not read."""
+    return f"Nothing checks these fields of the file, so they prove nothing: {listing(fields)}"
+
+
 def _proved(record: Record) -> frozenset[str]:
     """The names of the claims that the record proves, once all that it has is shown to hold."""
     claims = verify_certificate(record) if record["status"] == "certified" else frozenset()
@@ -99,7 +104,7 @@ def find_fault(record: Record) -> str | None:
 
 def as_proved(record: Record, unknown: list[str]) -> ContractionResult:
     """A checked record as a result, with its reason and search taken from what was proved."""
-    result = from_record(record)
+    require_agreement(result := from_record(record))
     reason = str(result.refutation or NOTHING)
     if result.status == "certified":
         reason = "the certificate was verified in exact arithmetic"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from contraction.plants.display import html_text, printable
+from contraction.plants.sets.unconfirmed import only_stated
 from contraction.results.deployment import point
 
 NOTHING = "the file holds no proof and no witness, so it proves nothing"
@@ -42,6 +43,7 @@ def summary(result: Any) -> list[tuple[str, str]]:
         *rows,
         ("assumes", "\n".join(result.assumptions)),
         ("warnings", "\n".join(result.warnings)),
+        ("unchecked", only_stated(result.plants) * loaded),
     ]
 
 

@@ -8,12 +8,12 @@ from typing import Any
 
 from contraction.data import DataError
 from contraction.plants.sets.provenance import check_samples
+from contraction.plants.sets.unconfirmed import only_stated
 from contraction.proofs.statement import ProofError
 from contraction.results.encoding import read_record, well_formed
 from contraction.results.result import ContractionResult
-from contraction.results.storage import as_proved, check
+from contraction.results.storage import as_proved, check, not_known
 from contraction.results.summary import as_text, verdict
-from contraction.results.unchecked import not_known
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,10 @@ def verify(result: ContractionResult | str | os.PathLike[str], data: Any = None)
             raise
         except ValueError as error:
             return Verification(False, str(error))
-    lines = [verdict(read, from_data=data is not None)]
-    lines += [as_text([("unchecked", f"{not_known(unknown)}.")])] if unknown else []
-    return Verification(read.status == "certified", "\n".join(lines))
+    unchecked = [
+        only_stated(read.plants) * (data is None),
+        f"{not_known(unknown)}." * bool(unknown),
+    ]
+    rows = as_text([("unchecked", "\n".join(filter(None, unchecked)))])
+    text = f"{verdict(read, from_data=data is not None)}\n{rows}"
+    return Verification(read.status == "certified", text.rstrip())

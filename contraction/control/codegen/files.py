@@ -20,6 +20,7 @@ from contraction.control.bounds.guarantees import Guarantees
 from contraction.control.design import Law
 from contraction.control.geodesics.search import Accuracy, shortest_path
 from contraction.control.shapes import BallOrBox
+from contraction.plants.sets.unconfirmed import only_stated
 
 from . import laws, memories
 from .names import check_function_name
@@ -193,6 +194,8 @@ def _description(bounds: Guarantees, name: str, summary: str) -> Iterator[str]:
     rounding = "The proof is for exact arithmetic and the exact state; this code rounds."
     assumed = [*law.plants.assumptions, *bounds.assumptions, rounding]
     doubts = [*law.plants.doubts(law.region), *bounds.notes]
-    for title, sentences in (("ASSUMPTIONS", assumed), ("WARNINGS", doubts)):
+    loaded = getattr(law.design, "file_reason", None) is not None
+    stated = [text for text in [loaded and only_stated(law.plants)] if text]
+    for title, sentences in (("ASSUMPTIONS", assumed), ("WARNINGS", doubts), ("UNCHECKED", stated)):
         if sentences:
             yield from ("", title, *(f"  - {sentence}" for sentence in sentences))

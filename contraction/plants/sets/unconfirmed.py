@@ -1,16 +1,10 @@
-"""What a saved file states and no proof covers, in words."""
+"""What a saved set states about its data, which no proof covers, in words."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
-from contraction.data.errors import listing
-from contraction.plants import ConsistencySet
-
-
-def not_known(fields: list[str]) -> str:
-    """The sentence on the fields of an older file that the verifier does not read."""
-    return f"Nothing checks these fields of the file, so they prove nothing: {listing(fields)}"
+from contraction.plants.sets.consistency import ConsistencySet
 
 
 def only_stated(plants: ConsistencySet) -> str:
