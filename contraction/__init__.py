@@ -9,7 +9,15 @@ if TYPE_CHECKING:
     from contraction import examples, plots
     from contraction.control import Controller, geodesic, simulate
     from contraction.data import read_samples
-    from contraction.plants import ConsistencySet, Plant, inspect
+    from contraction.plants import (
+        BoundedNoise,
+        ConsistencySet,
+        EnergyNoise,
+        GaussianNoise,
+        NoiseModel,
+        Plant,
+        inspect,
+    )
     from contraction.problems import (
         ContractionProblem,
         DualContractionProblem,
@@ -26,12 +34,16 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that the command starts at once and a controller imports no solver.
 _HOMES = {
+    "BoundedNoise": "plants",
     "ConsistencySet": "plants",
     "ContractionProblem": "problems",
     "ContractionResult": "results",
     "Controller": "control",
     "DualContractionProblem": "problems",
     "EllipsoidContractionProblem": "problems",
+    "EnergyNoise": "plants",
+    "GaussianNoise": "plants",
+    "NoiseModel": "plants",
     "Plant": "plants",
     "PrimalSchererProblem": "problems",
     "Relaxation": "problems",
@@ -49,12 +61,16 @@ _HOMES = {
 }
 
 __all__ = [
+    "BoundedNoise",
     "ConsistencySet",
     "ContractionProblem",
     "ContractionResult",
     "Controller",
     "DualContractionProblem",
     "EllipsoidContractionProblem",
+    "EnergyNoise",
+    "GaussianNoise",
+    "NoiseModel",
     "Plant",
     "PrimalSchererProblem",
     "Relaxation",

@@ -3,16 +3,25 @@
 from contraction.plants.errors import EmptySetError, FlatSetError, UnboundedSetError
 from contraction.plants.inspection.analysis import inspect
 from contraction.plants.inspection.report import Inspection
+from contraction.plants.noise.bounded import BoundedNoise
+from contraction.plants.noise.energy import EnergyNoise
+from contraction.plants.noise.gaussian import GaussianNoise
+from contraction.plants.noise.model import NoiseModel, NoisyEquations
 from contraction.plants.plant import Plant
 from contraction.plants.sets.consistency import ConsistencySet
 from contraction.plants.terms import Dictionary
 
 __all__ = [
+    "BoundedNoise",
     "ConsistencySet",
     "Dictionary",
     "EmptySetError",
+    "EnergyNoise",
     "FlatSetError",
+    "GaussianNoise",
     "Inspection",
+    "NoiseModel",
+    "NoisyEquations",
     "Plant",
     "UnboundedSetError",
     "inspect",

@@ -203,7 +203,7 @@ class EllipsoidContractionProblem(ContractionProblem):
             given = vars(self)["_given"]
             if np.array_equal(given.noise, result.plants.noise):
                 return replace(result, plants=given)
-            return replace(result, plants=given.with_noise(result.plants.noise))
+            return replace(result, plants=result.plants.scaled_noise(1))  # its polytopes
         if result.status == "unknown":
             rung = getattr(self.relaxation, "rung", "of its own")
             return replace(result, reason=f"on the rung ellipsoid-{rung}, {result.reason}")

@@ -38,7 +38,7 @@ def variants(problem: Steps, quantity: str) -> tuple[Callable[[float], tuple[Ste
         start = options.sample_time or 0.5 / options.frame.tempo
         return (lambda h: (changed(sample_time=h), rate)), start
     if quantity == "noise":
-        return (lambda k: (changed(plants=plants.with_noise(k * plants.noise)), rate)), 1.0
+        return (lambda k: (changed(plants=plants.scaled_noise(k)), rate)), 1.0
     if not isinstance(region, sf.Ball):
         raise sf.ModelError("the search for the largest radius needs a radius to start from")
     ball = partial(sf.Ball, region.variables, center=region.center)

@@ -19,6 +19,9 @@ coefficients, H = Σ φᵢφᵢᵀ and the least sum R, the excess Σ eᵢ² −
 - windows: φᵢ holds the very noise that is in eᵢ, so the fit is biased, and only Σ eᵢ² is bounded.
   The windows fall into b = overlap groups of independent ones, so the covariance of e is ⪯ bσ²I. By
   Laurent and Massart's Lemma 1 (2000), Σ eᵢ² ≤ σ²(T + 2√(Tbx) + 2bx), with x = log 1/δ.
+
+If each sample has its own size sᵢ of energy or Gaussian noise, its equation is divided by sᵢ / σ.
+The errors of those equations all have the size σ, and the statements above apply to them.
 """
 
 from __future__ import annotations
@@ -30,7 +33,7 @@ from typing import Any
 from flint import arb, arb_mat, ctx
 
 from contraction.proofs.budget import CALL, spend
-from contraction.proofs.samples import enclosed, named, trees
+from contraction.proofs.samples import enclosed, named, noise_bound, stated_noise, trees
 from contraction.proofs.statement import ROOM, exact, powers, require
 
 MANY = 1_000  # steps
@@ -128,11 +131,14 @@ class Ellipsoids:
         return [_ball(s["dx"][k]) - fit for s, fit in zip(self.samples, fits, strict=True)]
 
     def _noise(self, k: int, i: int) -> arb:
-        noise = exact(self.samples[i]["noise"][k])
-        require(
-            noise >= exact(self.plants["noise"][k]), "a sample's noise bound is below the set's"
-        )
-        return arb(noise)
+        return arb(noise_bound(self.plants, self.samples[i], k))
+
+    def _shares(self, k: int) -> list[arb]:
+        """The size of each sample's own noise in row k, over that of the set."""
+        sizes = [_ball(stated_noise(self.plants, sample)[k]) for sample in self.samples]
+        largest = _ball(self.plants["noise"][k])
+        require(largest > 0 and all(s > 0 for s in sizes), "a size of the noise is not positive")
+        return [size / largest for size in sizes]
 
     def _form(self, k: int, theta: list[arb]) -> tuple[arb_mat, arb]:
         """Q with Σ wᵢeᵢ² = [s; 1]ᵀQ[s; 1] for the uncertain entries theta − s; and the budget."""
@@ -153,6 +159,9 @@ class Ellipsoids:
         spend(len(slabs) * (len(free) + 1) * (CALL // 2 + 20 * len(free)), "ellipsoids")
         A = arb_mat([[*(line[j] for j in free), e] for line, e, _, _ in slabs])
         if self.kind != "bound":
+            if "sample_noise" in self.plants:
+                lines = zip(A.tolist(), self._shares(k), strict=True)
+                A = arb_mat([[a / share for a in line] for line, share in lines])
             Q = A.transpose() * A
             return Q, self._budget(k, Q, row)
         w = [v / size**2 for *_, size, v in slabs]

@@ -42,6 +42,23 @@ def enclosed(tree: Tree, point: Mapping[str, fmpq]) -> tuple[fmpq, fmpq]:
     return middle, fmpq(0) if error.is_zero() else _TINY if error < _TINY else error.fmpq()
 
 
+def stated_noise(plants: Mapping[str, Any], sample: Mapping[str, Any]) -> list[float]:
+    """The noise that the set's assumptions state for a sample: its own, or else that of all."""
+    if "sample_noise" not in plants:
+        return plants["noise"]
+    table, index = plants["sample_noise"], sample["index"]
+    require(0 <= index < len(table), "a sample has no row among the sizes of the noise")
+    return table[index]
+
+
+def noise_bound(plants: Mapping[str, Any], sample: Mapping[str, Any], k: int) -> fmpq:
+    """The bound that a proof may use for row k of a sample. Sensor noise raises it."""
+    noise, stated = exact(sample["noise"][k]), exact(stated_noise(plants, sample)[k])
+    require(noise >= stated, "a sample's noise bound is below the set's")
+    require(stated <= exact(plants["noise"][k]), "the set's noise bound is not the largest")
+    return noise
+
+
 def regressors(plants: Any, sample: Any) -> tuple[list[Any], list[Any]]:
     """[φ | u] at a sample, as rational numbers, and a bound on the error of each."""
     u = [exact(value) for value in sample["u"]]

@@ -19,7 +19,7 @@ from contraction.proofs.budget import (
 from contraction.proofs.expressions import slope, variables
 from contraction.proofs.lifted import Lifted
 from contraction.proofs.matrices import negative_semidefinite
-from contraction.proofs.samples import regressors, widenings
+from contraction.proofs.samples import noise_bound, regressors, widenings
 from contraction.proofs.values import MAX_DEGREE as MAX_DEGREE
 from contraction.proofs.values import ProofError as ProofError
 from contraction.proofs.values import dot, exact, fraction, monomial, require
@@ -42,8 +42,7 @@ def slack(plants: Any, k: int, item: Any) -> tuple[list[Any], list[Any]]:
         line[item["entry"]] = -sign
         return [sign * exact(item["bound"]), *line], [0] * (1 + len(line))
     sample = plants["samples"][item["sample"]]
-    noise = exact(sample["noise"][k])
-    require(noise >= exact(plants["noise"][k]), "a sample's noise bound is below the set's")
+    noise = noise_bound(plants, sample, k)
     values, errors = regressors(plants, sample)
     return [noise + sign * exact(sample["dx"][k]), *(-sign * v for v in values)], [0, *errors]
 

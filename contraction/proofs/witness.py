@@ -20,7 +20,7 @@ from contraction.proofs.ellipsoids import all_consistent
 from contraction.proofs.expressions import ONE, Tree, slope, variables
 from contraction.proofs.fields import Record
 from contraction.proofs.lifted import pieces
-from contraction.proofs.samples import enclosed, named, trees
+from contraction.proofs.samples import enclosed, named, stated_noise, trees
 from contraction.proofs.statement import (
     dot,
     exact,
@@ -290,7 +290,7 @@ def _require_same_limits(plants: Record, witness: Record, limits: Record) -> Non
 def _require_same_set(plants: Record, witness: Record) -> None:
     """A file could widen its set by raising a sample's noise bound, or leaving a half-space out."""
     source, samples = plants["source"], plants["samples"]
-    plain = all(sample["noise"] == plants["noise"] for sample in samples)
+    plain = all(sample["noise"] == stated_noise(plants, sample) for sample in samples)
     require(plain or source.get("sensor_noise"), "the witness is for more noise than the result's")
     # The set is known to be an enclosure, or else its witness has met every sample already.
     if source.get("max_half_spaces") is not None or "ellipsoids" in plants:
@@ -298,8 +298,9 @@ def _require_same_set(plants: Record, witness: Record) -> None:
     for k in (k for k, row in enumerate(plants["F"]) if None in row + plants["G"][k]):
         items = [{"sample": i, "sign": sign} for i in range(len(samples)) for sign in (1, -1)]
         slacks = [slack(plants, k, item) for item in items]
-        for line, _ in slacks:  # half-spaces were dropped as redundant in floating point
-            line[0] += _ALLOWANCE * exact(plants["noise"][k])
+        # Half-spaces were dropped as redundant in floating point.
+        for item, (line, _) in zip(items, slacks, strict=True):
+            line[0] += _ALLOWANCE * exact(stated_noise(plants, samples[item["sample"]])[k])
         for sign, side in zip((-1, 1), source.get("bounds") or (), strict=False):
             bounds = [(j, bound) for j, bound in enumerate(side[k]) if bound is not None]
             slacks += [slack(plants, k, {"entry": j, "sign": sign, "bound": b}) for j, b in bounds]

@@ -8,7 +8,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 import sosframe as sf
-from contraction.plants.checks import Floats, Ints, freeze
+from contraction.plants.checks import Floats, Ints
+from contraction.plants.tolerances import CENTER_ROUNDING, MEMBERSHIP, MOST_FIT_CONDITION, TINY
+
+Recipe = dict[str, list[Any]]  # a row's saved form, as JSON values
 
 NO_HALF_SPACES = (
     "this consistency set is a product of ellipsoids, which have no half-spaces or vertices; use "
@@ -27,10 +30,11 @@ class RowEllipsoid:
     columns: Ints
     center: Floats
     whitening: Floats
-    recipe: dict[str, Any] = field(repr=False)
+    recipe: Recipe = field(repr=False)
 
     def __post_init__(self) -> None:
-        freeze(self, **vars(self))
+        for array in (self.columns, self.center, self.whitening):
+            array.flags.writeable = False
 
     @property
     def half_spaces(self) -> tuple[tuple[int, int, float | None], ...]:
@@ -64,8 +68,8 @@ class RowEllipsoid:
 
     def contains(self, theta: Floats) -> bool:
         """Whether θ (d) lies in the ellipsoid, up to round-off."""
-        rounding = self._lengths(np.diag(1e-15 * np.abs(self.center))).sum()
-        return bool(self._lengths(theta - self.center) <= 1 + 1e-9 + rounding)
+        rounding = self._lengths(np.diag(CENTER_ROUNDING * np.abs(self.center))).sum()
+        return bool(self._lengths(theta - self.center) <= 1 + MEMBERSHIP + rounding)
 
     def sample(self, count: int, rng: np.random.Generator, vertices: bool = False) -> Floats:
         """Points (count × d): uniform, or with `vertices` on the surface."""
@@ -76,8 +80,8 @@ class RowEllipsoid:
 
 
 def _unit(rows: Floats) -> Floats:
-    rows = rows / np.maximum(np.abs(rows).max(axis=1, keepdims=True, initial=0), 1e-300)
-    return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+    rows = rows / np.maximum(np.abs(rows).max(axis=1, keepdims=True, initial=0), TINY)
+    return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), TINY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +99,7 @@ class LeastSquares:
         if len(A) < d or not scale.all():
             raise sf.ModelError("the samples that have a weight do not bound the row")
         Q, R = np.linalg.qr(A / scale)
-        if d and not np.linalg.cond(R) < 1e13:
+        if d and not np.linalg.cond(R) < MOST_FIT_CONDITION:
             raise sf.ModelError("the samples that have a weight do not bound the row")
         root = np.linalg.inv(R) / scale[:, None]
         center = root @ (Q.T @ y)

@@ -7,14 +7,14 @@ from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 import sosframe as sf
 from contraction.data import Samples, read_samples
 from contraction.data.errors import listing, option, present
-from contraction.plants.equations.observations import Observations, observe
-from contraction.plants.equations.steps import observe_steps
-from contraction.plants.equations.windows import observe_log
-
-_MODEL = ("terms", "G", "known", "bounds", "integrators")
+from contraction.plants.checks import Floats, Ints
+from contraction.plants.equations.observations import Observations
+from contraction.plants.equations.observers import MODEL, Observer, of_samples, of_steps, of_windows
 
 
 def load(source: Any, **options: Any) -> Samples:
@@ -26,83 +26,99 @@ def load(source: Any, **options: Any) -> Samples:
     return source
 
 
-def observe_file(
+def observe_file(source: Any, **options: Any) -> Observations:
+    """The equations of a file. The options are those of `open_file`, and those in `MODEL`."""
+    model = {name: options.pop(name) for name in MODEL if name in options}
+    arrays, observer = open_file(source, **options)
+    return observer(*arrays, **model)
+
+
+def open_file(
+    source: Any, *, discrete: bool = False, **options: Any
+) -> tuple[tuple[Floats, Floats | None, Floats | None], Observer]:
+    """A file's x, dx and u, and the way from them to equations.
+
+    Those are steps if `discrete`, windows when `window` is given, and else the file's derivatives.
+    """
+    samples, observer = (_open_steps if discrete else _open_continuous)(source, **options)
+
+    def with_recipe(*arrays: Floats | None, **model: Any) -> Observations:
+        if not discrete and model.get("terms") is None:
+            raise sf.ModelError(
+                f"required: {option('terms')}; only discrete time has default terms"
+            )
+        return _with_recipe(observer(*arrays, **model), source, samples)
+
+    return (samples.x, samples.next_x if discrete else samples.dx, samples.u), with_recipe
+
+
+def _rows(samples: Samples) -> Ints | None:
+    return samples.rows if len(samples.rows) == len(samples.x) else None
+
+
+def _log(samples: Samples) -> dict[str, Any]:
+    """What the samples know of their order in time."""
+    return {"t": samples.t, "run": samples.run, "rows": _rows(samples), "gaps": samples.gaps}
+
+
+def _open_steps(
     source: Any,
     *,
     window: float | None = None,
     hold: str = "zero",
-    sensor_noise: Any = None,
-    max_gap: float | None = None,
-    time_step: float | None = None,
-    discrete: bool = False,
     lags: int | None = None,
     **options: Any,
-) -> Observations:
-    """Steps if `discrete`, windows when `window` is given, and else the file's derivatives."""
-    model = {name: options.pop(name) for name in _MODEL if name in options}
-    if discrete:
-        if window is not None or hold != "zero":
-            raise sf.ModelError("window and hold are for continuous time; leave them out")
-        samples = load(
-            source, **options, **{} if isinstance(source, Samples) else {"discrete": True}
-        )
-        data = observe_steps(
-            samples.x,
-            samples.next_x,
-            samples.u,
-            lags=1 if lags is None else lags,
-            time_step=time_step,
-            t=samples.t,
-            run=samples.run,
-            max_gap=max_gap,
-            sensor_noise=sensor_noise,
-            rows=samples.rows if len(samples.rows) == len(samples.x) else None,
-            gaps=samples.gaps,
-            **model,
-        )
-        return _with_recipe(data, source, samples)
+) -> tuple[Samples, Observer]:
+    if window is not None or hold != "zero":
+        raise sf.ModelError("window and hold are for continuous time; leave them out")
+    log = {name: options.pop(name, None) for name in ("sensor_noise", "max_gap", "time_step")}
+    samples = load(source, **options, **{} if isinstance(source, Samples) else {"discrete": True})
+    return samples, of_steps(lags=1 if lags is None else lags, **log, **_log(samples))
+
+
+def _open_continuous(
+    source: Any,
+    *,
+    window: float | None = None,
+    hold: str = "zero",
+    sensor_noise: ArrayLike | None = None,
+    max_gap: float | None = None,
+    time_step: float | None = None,
+    lags: int | None = None,
+    **options: Any,
+) -> tuple[Samples, Observer]:
     if lags is not None:
         raise sf.ModelError(f"lags are for discrete time; set {option('discrete')} too")
-    if model.get("terms") is None:
-        raise sf.ModelError(f"required: {option('terms')}; only discrete time has default terms")
-    if window is None and (sensor_noise is not None or max_gap is not None or hold != "zero"):
+    if window is not None:
+        log = {"hold": hold, "sensor_noise": sensor_noise, "max_gap": max_gap}
+        samples = _load_log(source, time_step, options)
+        return samples, of_windows(window=window, time_step=time_step, **log, **_log(samples))
+    if sensor_noise is not None or max_gap is not None or hold != "zero":
         raise sf.ModelError("sensor_noise, hold and max_gap apply to windows; give a window too")
-    if window is None and time_step is not None:
+    if time_step is not None:
         raise sf.ModelError(
             f"time_step applies to a log; give a window too, or set {option('discrete')}"
         )
-    if time_step is not None and not isinstance(source, Samples):
-        options.setdefault("derivatives", [])  # only then is a column "run" read by default
-    samples = load(source, **options)
-    rows = samples.rows if len(samples.rows) == len(samples.x) else None
-    columns = f". {present(samples.columns)}" * bool(samples.columns)
-    if window is not None and samples.t is None and time_step is None:
-        raise sf.ModelError(
-            f"windows need time stamps; name the time column, or give time_step{columns}"
-        )
-    if window is not None:
-        data = observe_log(
-            samples.t,
-            samples.x,
-            samples.u,
-            run=samples.run,
-            rows=rows,
-            gaps=samples.gaps,
-            window=window,
-            hold=hold,
-            sensor_noise=sensor_noise,
-            max_gap=max_gap,
-            time_step=time_step,
-            **model,
-        )
-    elif samples.dx is None:
+    if (samples := load(source, **options)).dx is None:
         raise sf.ModelError(
             "the data hold no derivatives (dx1, dx2, ...); name their columns, or give a time "
-            f"column and a window in seconds, or set {option('discrete')}{columns}"
+            f"column and a window in seconds, or set {option('discrete')}{_columns(samples)}"
         )
-    else:
-        data = observe(samples.x, samples.dx, samples.u, rows=rows, **model)
-    return _with_recipe(data, source, samples)
+    return samples, of_samples(rows=_rows(samples))
+
+
+def _load_log(source: Any, time_step: float | None, options: dict[str, Any]) -> Samples:
+    if time_step is not None and not isinstance(source, Samples):
+        options.setdefault("derivatives", [])  # only then is a column "run" read by default
+    if (samples := load(source, **options)).t is None and time_step is None:
+        raise sf.ModelError(
+            f"windows need time stamps; name the time column, or give time_step{_columns(samples)}"
+        )
+    return samples
+
+
+def _columns(samples: Samples) -> str:
+    return f". {present(samples.columns)}" * bool(samples.columns)
 
 
 def _with_recipe(data: Observations, source: Any, samples: Samples) -> Observations:

@@ -40,6 +40,7 @@ class Observations:
     phi_error: Floats | None = None
     warnings: tuple[str, ...] = ()
     source: dict[str, Any] = field(default_factory=dict)
+    data_rows: Ints | None = None  # the 1-based number of every row of the data
 
     def __post_init__(self) -> None:
         for values in (self.phi, self.dx, self.u):
@@ -49,7 +50,9 @@ class Observations:
     def take(self, kept: Ints) -> Observations:
         """Some of the equations."""
         arrays: dict[str, Any] = {
-            name: v[kept] for name, v in vars(self).items() if isinstance(v, np.ndarray)
+            name: v[kept]
+            for name, v in vars(self).items()
+            if isinstance(v, np.ndarray) and name != "data_rows"
         }
         return replace(self, **arrays)
 

@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.plants.checks import MAX_WIDTH, Floats, Ints, finite, real
 from contraction.plants.terms import Dictionary, bare_input, input_names, parse_term, parse_terms
+
+# The forms in which a user describes a plant. Terms may also be sympy expressions.
+Terms = str | Iterable[object]
+Gain = ArrayLike | Sequence[Sequence[float | str | None]] | None
+Known = Mapping[tuple[str, str], float] | ArrayLike | None
+Bounds = Mapping[tuple[str, str], Sequence[float | None]] | Sequence[ArrayLike | None] | None
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from contraction.plants.checks import positive
 from contraction.plants.display import rounded_up
 from contraction.plants.equations.files import observe_file
 from contraction.plants.equations.observations import Observations, observe
+from contraction.plants.equations.observers import numbered
 from contraction.plants.equations.steps import observe_steps
 from contraction.plants.equations.windows import observe_log
 from contraction.plants.errors import NoInterior, UnboundedSetError
@@ -21,10 +22,10 @@ from contraction.plants.fitting.excitation import dependencies, near_dependencie
 from contraction.plants.fitting.rows import NOISE_FLOOR, Row
 from contraction.plants.inspection.models import compare
 from contraction.plants.inspection.report import ForcingSample, Inspection
-from contraction.plants.noise.model import NoiseModel
-from contraction.plants.sets.build import read_noise
+from contraction.plants.noise.applied import AppliedNoise, apply
+from contraction.plants.noise.keywords import Noise, model_from
 from contraction.plants.sets.consistency import ConsistencySet
-from contraction.plants.sets.ellipsoidal import describe_noise, designed
+from contraction.plants.sets.ellipsoidal import describe_noise
 from contraction.plants.sets.lags import whole_region
 from contraction.plants.sets.parts import SetParts, snap, unsigned_gains
 from contraction.plants.sets.regions import past_data
@@ -34,7 +35,7 @@ from contraction.plants.terms import state_names
 def inspect(
     source: Any = None,
     *,
-    noise: ArrayLike | str | None = None,
+    noise: Noise | None = None,
     noise_factor: float = 1.25,
     region: Any = None,
     radius: float | None = None,
@@ -96,49 +97,47 @@ def inspect(
         )
 
     model = {key: data.pop(key) for key in ("noise_model", "confidence") if key in data}
+    applied = None
     if isinstance(source, ConsistencySet):
         if data := data | model:
             raise TypeError(f"inspect got {', '.join(data)} as well as a ConsistencySet")
         if source._data is None or source.noise_model != "bound":
             if noise is not None:
                 source = source.with_noise(noise)
-            return completed(_of_saved(source), source, source._data)
+            return completed(_of_saved(source._form.parts), source, source._data)
         observations = source._data
         if noise is None:
-            noise, noise_factor = source.source["noise"], source.source["noise_factor"]
+            applied = source._form.head.applied
     elif source is not None:
         observations = observe_file(source, **data)
     elif "x" not in data:
         raise TypeError("inspect needs a file, a ConsistencySet, or arrays as x= with dx= or t=")
     elif data.pop("discrete", False) or "next_x" in data or "lags" in data:
-        observations = observe_steps(**data)
+        observations = numbered(observe_steps(**data), data)
     else:
-        observations = observe_log(**data) if "t" in data else observe(**data)
-    chosen = NoiseModel(model.get("noise_model", "bound"), model.get("confidence"))
-    if chosen.kind != "bound":
-        chosen = designed(chosen, observations)
-        parts = describe_noise(
-            observations, "auto" if noise is None else noise, noise_factor, chosen
-        )
+        observations = numbered(observe_log(**data) if "t" in data else observe(**data), data)
+    if applied is None:
+        chosen = model_from("auto" if noise is None else noise, noise_factor, **model)
+        applied = apply(chosen, observations)
+    if applied.model.kind != "bound":
+        parts = describe_noise(observations, applied)
         return completed(_of_saved(parts), parts, observations)
-    report = _of_data(observations, "auto" if noise is None else noise, noise_factor)
-    return completed(report, observations, observations)
+    return completed(_of_data(observations, applied), observations, observations)
 
 
-def _of_data(data: Observations, noise: Any, factor: float) -> Inspection:
-    structure = data.structure
-    given, factor = read_noise(noise, factor, structure)
+def _of_data(data: Observations, applied: AppliedNoise) -> Inspection:
+    structure, given, factor = data.structure, applied.given, applied.model.factor
     lower, upper = structure.known.copy(), structure.known.copy()
     used, smallest = np.zeros((2, len(lower)))
     findings, free, forcing, faults = [], [], [], set()
     warnings = list(data.warnings)
     for k in range(len(lower)):
-        row = Row(data, k, given, factor)
+        row, plain = applied.fits(data, k)
         smallest[k], used[k] = row.smallest, row.noise
         names, reasons = dependencies(row)
         findings += [f"in {row.name}, {text}" for text in [*reasons, *near_dependencies(row)]]
-        forcing += _forcing(data, row)
-        warnings += review(data, row, factor if given is None else None).warnings
+        forcing += _forcing(data, plain)
+        warnings += review(data, plain, factor if given is None else None).warnings
         rays = row.free_directions()
         open_ends = np.array([(rays < -1e-6).any(axis=0), (rays > 1e-6).any(axis=0)])
         try:
@@ -160,6 +159,8 @@ def _of_data(data: Observations, noise: Any, factor: float) -> Inspection:
                 else f"the bound {used[k]:.6g} on {row.name} leaves no room beyond round-off"
             )
         free += names
+    if applied.table is not None:
+        findings.append("each sample has its own bound: the bounds shown are the largest")
     lower, upper = snap(structure, lower, upper)
     faults |= {"unbounded"} if free else set()
     return Inspection(
@@ -182,7 +183,7 @@ def _of_data(data: Observations, noise: Any, factor: float) -> Inspection:
 
 
 def _of_saved(plants: SetParts) -> Inspection:
-    lower, upper = plants.ranges()
+    lower, upper = (end.copy() for end in plants.ranges)
     note = ["a loaded set lacks the samples to judge outliers by"] if plants.n_samples else []
     if plants.noise_model != "bound":
         note = [f"the ranges are those of the {plants.noise_model} model{plants.chance}"]
@@ -198,7 +199,7 @@ def _of_saved(plants: SetParts) -> Inspection:
         unbounded_terms=(),
         forcing_samples=(),
         beyond_data=None,
-        findings=(*plants.sign_ambiguities(), *plants.warnings, *note),
+        findings=(*plants.sign_ambiguities, *plants.warnings, *note),
         warnings=plants.warnings,
         _known=plants.known,
         _source=plants.source,

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from flint import fmpq, fmpq_mat
+from numpy.typing import ArrayLike
 
 from contraction.plants.checks import Floats, Ints
 from contraction.plants.errors import NoInterior
@@ -29,7 +29,16 @@ class KeptSamples:
     noise: Floats
     phi: Floats | None
 
-    def regressors(self, at: int, dictionary: Dictionary, columns: list[int]) -> list[Any]:
+    def terms(self, dictionary: Dictionary) -> Floats:
+        """φ at each sample, s × l."""
+        return dictionary.values(self.x, self.u) if self.phi is None else self.phi
+
+    def take(self, kept: list[int]) -> KeptSamples:
+        """Some of the samples."""
+        index, phi = self.index[kept], None if self.phi is None else self.phi[kept]
+        return KeptSamples(index, self.x[kept], self.dx[kept], self.u[kept], self.noise[kept], phi)
+
+    def regressors(self, at: int, dictionary: Dictionary, columns: list[int]) -> list[fmpq]:
         """The given columns of [φ | u], in rising order, at one sample."""
         terms = [j for j in columns if j < len(dictionary)]
         phi = (
@@ -40,7 +49,7 @@ class KeptSamples:
         return phi + _rational([self.u[at, j - len(dictionary)] for j in columns[len(terms) :]])
 
 
-def _rational(values: Any) -> list[fmpq]:
+def _rational(values: ArrayLike) -> list[fmpq]:
     return [fmpq(*value.as_integer_ratio()) for value in np.ravel(values).tolist()]
 
 

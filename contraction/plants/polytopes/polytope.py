@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 
 import sosframe as sf
-from contraction.plants.checks import MAX_VERTICES, Floats, Ints, freeze
+from contraction.plants.checks import MAX_VERTICES, Floats, Ints
 from contraction.plants.polytopes.lp import HalfSpaces
 from contraction.plants.polytopes.redundancy import furthest, hull, hull_is_cheap
+from contraction.plants.tolerances import DOT_ROUNDING, MEMBERSHIP, TINY
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,9 @@ class RowPolytope:
     _plain: Floats
 
     def __post_init__(self) -> None:
-        freeze(self, **vars(self))
+        arrays = self.columns, self.center, self.whitening, self.normals, self.offsets, self._plain
+        for array in arrays:
+            array.flags.writeable = False
 
     def inequalities(self) -> tuple[Floats, Floats]:
         """(a, d), h × d and h, with a @ f ≤ d for f = Θ[k, columns].
@@ -90,8 +93,8 @@ class RowPolytope:
     def contains(self, theta: Floats) -> bool:
         """Whether θ (d) lies in the polytope, up to round-off."""
         a, d = self.inequalities()
-        rounding = 2e-15 * np.abs(a) @ (np.abs(theta) + np.abs(self.center))
-        return bool((a @ theta <= d + 1e-9 * np.abs(d - a @ self.center) + rounding).all())
+        rounding = DOT_ROUNDING * np.abs(a) @ (np.abs(theta) + np.abs(self.center))
+        return bool((a @ theta <= d + MEMBERSHIP * np.abs(d - a @ self.center) + rounding).all())
 
     def sample(self, count: int, rng: np.random.Generator, vertices: bool = False) -> Floats:
         """Points (count × d): random vertices, or nearly uniform ones by hit-and-run."""
@@ -100,7 +103,7 @@ class RowPolytope:
             z = self._furthest(rng.standard_normal(z.shape))
         for _ in range(0 if vertices else 10 * z.shape[1] + z.shape[1] ** 2):
             direction = rng.standard_normal(z.shape)
-            room = np.maximum(self.offsets - z @ self.normals.T, 1e-300)
+            room = np.maximum(self.offsets - z @ self.normals.T, TINY)
             speed = direction @ self.normals.T / room
             z += rng.uniform(1 / speed.min(axis=1), 1 / speed.max(axis=1))[:, None] * direction
         return self.center + z @ self.whitening.T

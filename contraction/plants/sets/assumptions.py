@@ -75,29 +75,15 @@ def _premises(plants: SetParts, enclosing: Sequence[str]) -> Iterator[str]:
         return
     structure, source = plants.structure, plants.source
     n = structure.measured
-    bound = _numbers(plants.noise[:n])
     left = "dx/dt" if plants.step is None else "next_x"
     yield f"The plant is {left} = F phi(x) + G u with the given terms and known entries."
-    if plants.model and plants.noise_model != "bound":
-        factor, holds = source.get("noise_factor", 1.25), not plants.failed_premises
-        yield plants.model.premise(bound, plants.noise_estimated, factor, holds)
-    elif plants.noise_estimated:
-        yield (
-            f"The noise bound ({bound}) is an estimate: {source.get('noise_factor', 1.25):g} times "
-            "the smallest that fits the data, and no less than round-off. "
-            "The guarantee rests on it."
-        )
-    elif plants.windowed:
-        yield f"The noise bound is ({bound})."
-    else:
-        what = "next state" if plants.step else "derivative"
-        yield f"Every sampled {what} is within ({bound}) of the plant's."
+    yield from plants.applied.premises(plants.noise[:n], bool(plants.failed_premises))
     if np.isfinite([structure.lower, structure.upper]).any():
         yield "The coefficients lie within the given bounds."
     if structure.integrators:
         names = ", ".join(f"x{n + j + 1} = u{j + 1}" for j in range(structure.integrators))
         yield f"The inputs are states ({names}), and the feedback sets their rates."
-    if plants.model and plants.noise_model == "bound":
+    if plants.ellipsoidal and plants.noise_model == "bound":
         yield ROUNDED
     if enclosing:
         yield ENCLOSING.format(", ".join(enclosing))

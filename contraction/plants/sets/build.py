@@ -12,8 +12,6 @@ from contraction.plants.checks import (
     MAX_HALF_SPACES,
     MAX_UNCERTAIN,
     Floats,
-    per_state,
-    positive,
     whole,
     with_nulls,
 )
@@ -24,7 +22,10 @@ from contraction.plants.errors import EmptySetError, FlatSetError, NoInterior, U
 from contraction.plants.fitting.doubts import review
 from contraction.plants.fitting.excitation import dependencies
 from contraction.plants.fitting.rows import NOISE_FLOOR, Reduced, Row
+from contraction.plants.noise.applied import AppliedNoise
+from contraction.plants.noise.bounded import BoundedNoise
 from contraction.plants.polytopes.exact import KeptSamples, exact_polytope
+from contraction.plants.polytopes.polytope import RowPolytope
 from contraction.plants.sets.assumptions import assumptions
 from contraction.plants.sets.parts import SetParts, middle
 
@@ -34,62 +35,38 @@ TOO_WIDE = (
 )
 
 
-def read_noise(noise: Any, factor: Any, structure: Structure) -> tuple[Floats | None, float]:
-    """The bound for each state, or None for "auto", and the checked factor."""
-    factor = positive(factor, "noise_factor")
-    if factor <= 1:
-        raise sf.ModelError(f"noise_factor must be above 1; got {factor:g}")
-    if noise is None or isinstance(noise, str):
-        if noise is None or noise.strip().lower() != "auto":
-            raise sf.ModelError(f"noise must be a number, one per state, or 'auto'; got {noise!r}")
-        return None, factor
-    n = len(structure.known)
-    lifted = n - structure.measured  # these rows are exact
-    if lifted and np.size(noise) == n:
-        return per_state(noise, "noise", n), factor
-    return np.pad(per_state(noise, "noise", n - lifted), (0, lifted)), factor
-
-
-def describe(
-    data: Observations,
-    noise: Any,
-    noise_factor: Any,
-    max_half_spaces: int | None,
-    reduce: bool = True,
-) -> SetParts:
+def describe(data: Observations, applied: AppliedNoise, reduce: bool = True) -> SetParts:
     """Reduce every row, or raise the error that says why there is no polytope.
 
-    Without `reduce` the answer has every sample and no rows, and NaN in an uncertain `nominal_G`.
+    Without `reduce` the answer has every sample and no rows, and `nominal_G` is that of the fit
+    with the most room to the bounds.
     """
-    structure = data.structure
+    structure, given, model = data.structure, applied.given, applied.model
+    assert isinstance(model, BoundedNoise)
     n = len(structure.known)
     if reduce and (widest := np.isnan(structure.known).sum(axis=1).max()) > MAX_UNCERTAIN:
         raise sf.TooLargeError(TOO_WIDE.format(widest))
-    given, factor = read_noise(noise, noise_factor, structure)
-    max_half_spaces = (
-        None if max_half_spaces is None else whole(max_half_spaces, "max_half_spaces", 2)
-    )
-    limit = min(max_half_spaces or MAX_HALF_SPACES, MAX_HALF_SPACES)
+    most = model.max_half_spaces
+    most = None if most is None else whole(most, "max_half_spaces", 2)
+    limit = min(most or MAX_HALF_SPACES, MAX_HALF_SPACES)
     used, smallest, sizes = np.zeros((3, n))
     reduced, errors, failed, reviews = {}, [], {}, []
     loose = []
     for k in range(n):
-        row = Row(data, k, given, factor)
+        row, plain = applied.fits(data, k)
         used[k], smallest[k], sizes[k] = row.noise, row.smallest, row.magnitude
         loose.append(dependencies(row))
         if any(reasons for _, reasons in loose):
             continue
         try:
             bound = row.error_bounds()
-            errors.append(
-                bound if data.phi_error is not None else np.broadcast_to(used[k], len(bound))
-            )
+            errors.append(_own_bounds(data, applied, row, bound))
             reduced[k] = row.reduce(bound, limit) if reduce else row.check(bound)
         except NoInterior:
             failed[k] = row.too_small()
             continue
-        reviews.append(review(data, row, factor if given is None else None))
-        if not reduced[k].complete and max_half_spaces is None:
+        reviews.append(review(data, plain, model.factor if given is None else None))
+        if not reduced[k].complete and most is None:
             raise sf.TooLargeError(
                 f"{row.name} has more than {MAX_HALF_SPACES:,} irredundant half-spaces, as when "
                 "many samples are far less noisy than the bound. Set max_half_spaces (say 200) to "
@@ -97,51 +74,53 @@ def describe(
             )
     require_bounded(structure, loose)
     if failed:
-        raise _no_interior(failed, used, smallest, sizes, structure)
+        raise _no_interior(failed, used, smallest, sizes, structure, applied)
     samples = _keep(data, list(reduced.values()) if reduce else None, errors)
     rows = []
     for k, part in reduced.items() if reduce else ():
-        spaces = [
-            (int(samples.index.searchsorted(i)) if bound is None else i, sign, bound)
-            for i, sign, bound in part.half_spaces
-        ]
         try:
-            rows.append(
-                exact_polytope(
-                    k,
-                    structure.known,
-                    structure.dictionary,
-                    samples,
-                    part.center,
-                    part.whitening,
-                    spaces,
-                )
-            )
+            rows.append(_polytope(k, part, structure, samples))
         except NoInterior:  # in exact arithmetic, though it had one in floats
-            raise _no_interior({k: False}, used, smallest, sizes, structure) from None
+            raise _no_interior({k: False}, used, smallest, sizes, structure, applied) from None
     tests = sorted(
         (each.failed, each.rise or 0.0) for each in reviews if each.failed or each.rise is not None
     )
-    source = recipe(data, given, factor, max_half_spaces)
+    source = recipe(data, applied, most)
     source["held_out"] = {"failed": tests[-1][0], "rise": tests[-1][1]} if tests else None
     enclosing = [f"dx{k + 1}" for k, part in reduced.items() if not part.complete]
-    theta = middle(structure.known, tuple(rows)) if reduce else structure.known
+    theta = middle(structure.known, [part.center for part in reduced.values()])
     plants = SetParts(
         structure,
+        applied,
         tuple(rows),
         samples,
         theta[:, len(structure.dictionary) :],
         used,
         smallest,
-        given is None,
         len(data.x),
         data.box,
         data.input_box,
         source,
         (*data.warnings, *(warning for each in reviews for warning in each.warnings)),
-        (),
     )
     return replace(plants, assumptions=assumptions(plants, enclosing))
+
+
+def _own_bounds(data: Observations, applied: AppliedNoise, row: Row, bound: Floats) -> Floats:
+    """Each equation's bound in its own units, from the `bound` on the evened equations."""
+    if applied.table is None or (shares := applied.shares(row.k)) is None:
+        return bound if data.phi_error is not None else np.broadcast_to(row.noise, len(bound))
+    return applied.table[:, row.k] + (bound - row.noise) * shares
+
+
+def _polytope(k: int, part: Reduced, structure: Structure, samples: KeptSamples) -> RowPolytope:
+    spaces = [
+        (int(samples.index.searchsorted(i)) if bound is None else i, sign, bound)
+        for i, sign, bound in part.half_spaces
+    ]
+    return exact_polytope(
+        k, structure.known, structure.dictionary, samples, part.center, part.whitening, spaces
+    )
 
 
 def require_bounded(structure: Structure, found: list[tuple[list[str], list[str]]]) -> None:
@@ -159,13 +138,13 @@ def require_bounded(structure: Structure, found: list[tuple[list[str], list[str]
         )
 
 
-def recipe(data: Observations, given: Floats | None, factor: float, most: int | None) -> Any:
+def recipe(data: Observations, applied: AppliedNoise, most: int | None = None) -> dict[str, Any]:
     """How a set came from its data: its `source`."""
     structure = data.structure
     return {
         **data.source,
-        "noise": "auto" if given is None else given.tolist(),
-        "noise_factor": factor,
+        "noise": "auto" if applied.given is None else applied.given.tolist(),
+        "noise_factor": applied.model.factor,
         "integrators": structure.integrators,
         "bounds": [with_nulls(structure.lower), with_nulls(structure.upper)],
         "max_half_spaces": most,
@@ -183,9 +162,16 @@ def _keep(data: Observations, parts: list[Reduced] | None, errors: list[Floats])
 
 
 def _no_interior(
-    failed: dict[int, bool], noise: Floats, smallest: Floats, sizes: Floats, structure: Structure
+    failed: dict[int, bool],
+    noise: Floats,
+    smallest: Floats,
+    sizes: Floats,
+    structure: Structure,
+    applied: AppliedNoise,
 ) -> EmptySetError:
     short = [k for k, empty in failed.items() if empty]
+    if applied.table is not None:
+        return _too_tight(short or [min(failed)], bool(short), noise, smallest, structure)
     if short:
         where = ", ".join(f"{structure.left(k)} within {noise[k]:.6g}" for k in short)
         return EmptySetError(
@@ -202,5 +188,26 @@ def _no_interior(
         f"{structure.left(k)} leaves no room beyond round-off. Use a bound such as "
         f"{rounded_up(enough)}, or noise='auto'; state exact coefficients with known=, or a whole "
         "model with from_model",
+        smallest,
+    )
+
+
+def _too_tight(
+    rows: list[int], empty: bool, noise: Floats, smallest: Floats, structure: Structure
+) -> EmptySetError:
+    """The error when each sample has its own bound, so that the advice is a factor on all."""
+    where = ", ".join(map(structure.left, rows))
+    if not empty:
+        return FlatSetError(
+            f"the consistency set has no interior: the samples' own bounds on {where} leave no "
+            "room beyond round-off. Raise them, or add a small floor to them",
+            smallest,
+        )
+    times = np.array([max(smallest[k] / noise[k] if noise[k] else 0 for k in rows)])
+    advice = f"The bounds must be {rounded_up(times)} times as large" if noise[rows].all() else ""
+    return EmptySetError(
+        f"the consistency set is empty: no plant with these terms fits {where} within each "
+        f"sample's own bound. {advice or 'The bounds on one of those are all zero'}. Raise them, "
+        "or inspect the samples for outliers and missing terms",
         smallest,
     )

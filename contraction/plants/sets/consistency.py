@@ -2,31 +2,37 @@
 
 from __future__ import annotations
 
+import copy
+import inspect
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
-from contraction.plants.display import html_list, html_table, html_text, interval
-from contraction.plants.equations.files import observe_file
-from contraction.plants.equations.observations import Observations, extent, observe
-from contraction.plants.equations.steps import observe_steps
-from contraction.plants.equations.windows import observe_log
-from contraction.plants.fitting.doubts import ESTIMATE
-from contraction.plants.noise.model import NoiseModel
+from contraction.plants.checks import Floats, Ints, finite, positive, whole
+from contraction.plants.equations.files import open_file
+from contraction.plants.equations.observations import Observations
+from contraction.plants.equations.observers import MODEL, Observer, of_samples, of_steps, of_windows
+from contraction.plants.equations.structure import Bounds, Gain, Known, Structure, Terms
+from contraction.plants.noise.applied import apply
+from contraction.plants.noise.keywords import DEFAULTS, Noise, model_from
+from contraction.plants.noise.sized import SizedNoise
 from contraction.plants.plant import Plant
-from contraction.plants.sets import record
-from contraction.plants.sets.assumptions import PARTIAL
-from contraction.plants.sets.ellipsoidal import designed
-from contraction.plants.sets.forms import RowForms
-from contraction.plants.sets.parts import SetParts
+from contraction.plants.polytopes.exact import KeptSamples
+from contraction.plants.sets import forms, questions, record, resizing, words
+from contraction.plants.sets.parts import SetParts, middle
+from contraction.plants.sets.regions import past_data
+from contraction.plants.terms import Dictionary
+
+_UNSET = {"u": None, "G": None, "known": None, "bounds": None, "integrators": False, **DEFAULTS}
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class ConsistencySet(RowForms):
+class ConsistencySet:
     """Every Θ = [F | G] with |F φ(xᵢ) + G uᵢ − dxᵢ| ≤ noise, entry by entry, at each sample i.
 
     The set is a product of polytopes, one per state, held in `rows` without their redundant
@@ -34,13 +40,17 @@ class ConsistencySet(RowForms):
     uncertain coefficients in a row they never are: `contains` still tests every sample, and the
     other questions are answered for ellipsoids that enclose them.
 
+    A set does not change. In a subclass, every `from_` constructor calls ``__init__``, which should
+    pass the keywords that it does not know on to this one. A set that is derived from another, as
+    by `with_noise`, is a copy with other rows, so it keeps the subclass's attributes.
+
     Args:
         x: States, T × n.
         dx: Their derivatives, T × n.
         u: Inputs, T × m; None is a zero input.
         terms: Those of φ, such as ["1", "x1^2*x2", "sin(x1)"] or "x1,x2"; or one list per row.
         G: n × m, with NaN, None or "?" at uncertain entries; None when there is no input.
-        noise: One bound, one per state, or "auto".
+        noise: One bound, one per state, a row of bounds for each sample, "auto", or a `NoiseModel`.
         noise_factor: With ``noise="auto"``, the bound is this times the smallest that fits.
         known: {("x2", "x1^2"): value}, or an array like F or [F | G] with NaN where uncertain.
         bounds: {("x2", "u1"): (lower, upper)} with None for no bound, or a pair of such arrays.
@@ -51,15 +61,6 @@ class ConsistencySet(RowForms):
             ellipsoid.
         confidence: With "gaussian", the probability that the set holds the true plant; by default
             0.95.
-
-    Attributes:
-        noise: The bound in use (n).
-        smallest_noise: The least bounds (n) at which a plant fits.
-        nominal_G: G at the centre, n × m.
-        assumptions: What the set rests on.
-        warnings: Where the data give reason to doubt that.
-        data_box: (lower, upper) of the states in the data.
-        input_box: The same of the inputs, or None.
 
     Raises:
         EmptySetError: No plant fits the samples.
@@ -72,32 +73,70 @@ class ConsistencySet(RowForms):
         [[[2.9]], [[3.1]]]
     """
 
+    _form: forms.PolytopeRows
+
     def __init__(
         self,
         x: ArrayLike,
         dx: ArrayLike,
         u: ArrayLike | None = None,
         *,
-        terms: Any,
-        G: Any = None,
-        noise: ArrayLike | str,
+        terms: Terms | None,
+        G: Gain = None,
+        noise: Noise,
         noise_factor: float = 1.25,
-        known: Any = None,
-        bounds: Any = None,
+        known: Known = None,
+        bounds: Bounds = None,
         integrators: bool = False,
         max_half_spaces: int | None = None,
         noise_model: str = "bound",
         confidence: float | None = None,
+        _origin: Observer | SetParts | None = None,
     ) -> None:
-        data = observe(
+        # The other constructors pass `_origin`: their way to equations, or a set that is complete.
+        if isinstance(_origin, SetParts):
+            self._hold(forms.from_parts(_origin))
+            return
+        model = model_from(noise, noise_factor, max_half_spaces, noise_model, confidence)
+        data = (_origin or of_samples())(
             x, dx, u, terms=terms, G=G, known=known, bounds=bounds, integrators=integrators
         )
-        model = designed(NoiseModel(noise_model, confidence), data)
-        self._build(data, noise, noise_factor, max_half_spaces, model)
+        self._hold(forms.from_data(data, apply(model, data)))
+
+    def _hold(self, form: forms.PolytopeRows) -> None:
+        vars(self)["_form"] = form  # the one field, set while the set is made
+
+    @classmethod
+    def _construct(cls, x: Any, dx: Any, **keywords: Any) -> Self:
+        """Call the class, without the keywords at their defaults, where a subclass has its own."""
+        given = {k: v for k, v in keywords.items() if not _is_default(k, v)}
+        try:
+            inspect.signature(cls).bind(x, dx, **given)
+        except TypeError:  # as in every release, an __init__ with other parameters is left out
+            made = object.__new__(cls)
+            ConsistencySet.__init__(made, x, dx, **given)
+            return made
+        return cls(x, dx, **given)
+
+    def _derived(self, form: forms.PolytopeRows) -> Self:
+        """A copy with other rows, and without what a subclass has cached of the old ones."""
+        if form is self._form:
+            return self
+        made = copy.copy(self)
+        for name in vars(self):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                del vars(made)[name]
+        made._hold(form)
+        return made
 
     @classmethod
     def from_model(
-        cls, F: Any, terms: Any = None, G: Any = None, *, step: float | None = None
+        cls,
+        F: Plant | ArrayLike | Terms,
+        terms: Terms | None = None,
+        G: Gain = None,
+        *,
+        step: float | None = None,
     ) -> Self:
         """The set whose only member is ẋ = F φ(x) + G u, or with a `step` x⁺ = F φ(x) + G u.
 
@@ -110,34 +149,18 @@ class ConsistencySet(RowForms):
         if isinstance(F, Plant) and (terms is not None or G is not None or step is not None):
             raise sf.ModelError("a Plant carries its own terms and G, and its step")
         plant = F if isinstance(F, Plant) else Plant(F, terms, G, step=step)
-        zero = [0.0] * plant.n_states
-        return cls.from_dict(
-            {
-                "terms": plant.dictionary.to_list(),
-                "F": plant.F.tolist(),
-                "G": plant.G.tolist(),
-                "nominal_G": plant.G.tolist(),
-                "noise": zero,
-                "smallest_noise": zero,
-                "samples": [],
-                "rows": [{"center": [], "whitening": [], "half_spaces": []}] * plant.n_states,
-                "assumptions": [],
-                "warnings": [],
-                "source": {},
-                **({} if plant.step is None else {"step": plant.step, "lags": 1}),
-            }
-        )
+        return cls.from_dict(record.of_model(plant))
 
     @classmethod
     def from_log(
         cls,
-        t: Any = None,
-        x: Any = None,
-        u: Any = None,
+        t: ArrayLike | None = None,
+        x: ArrayLike | None = None,
+        u: ArrayLike | None = None,
         *,
-        terms: Any,
-        G: Any = None,
-        noise: ArrayLike | str,
+        terms: Terms | None,
+        G: Gain = None,
+        noise: Noise,
         window: float,
         hold: str = "zero",
         sensor_noise: ArrayLike | None = None,
@@ -145,8 +168,8 @@ class ConsistencySet(RowForms):
         max_gap: float | None = None,
         time_step: float | None = None,
         noise_factor: float = 1.25,
-        known: Any = None,
-        bounds: Any = None,
+        known: Known = None,
+        bounds: Bounds = None,
         integrators: bool = False,
         max_half_spaces: int | None = None,
         noise_model: str = "bound",
@@ -163,9 +186,9 @@ class ConsistencySet(RowForms):
             u: Inputs, T × m; None is a zero input.
             terms: Those of φ, such as ["1", "x1^2*x2", "sin(x1)"] or "x1,x2"; or one list per row.
             G: n × m, with NaN, None or "?" at uncertain entries; None when there is no input.
-            noise: One bound, one per state, or "auto". It must cover the window's mean disturbance,
-                model error and quadrature error, and the effect of any sensor noise that
-                `sensor_noise` leaves out.
+            noise: As for the constructor. It must cover the window's mean disturbance, model error
+                and quadrature error, and the effect of any sensor noise that `sensor_noise` leaves
+                out. With a row for each sample, a window takes the largest among its samples.
             window: Each runs from a sample to the first one at least this much later.
             hold: "zero" for held inputs, and "linear" for interpolated ones.
             sensor_noise: A bound on |logged x − true x|, whose effect is added window by window.
@@ -189,15 +212,8 @@ class ConsistencySet(RowForms):
             >>> plants.contains([[-1]])
             True
         """
-        data = observe_log(
-            t,
-            x,
-            u,
-            terms=terms,
-            G=G,
-            known=known,
-            bounds=bounds,
-            integrators=integrators,
+        observer = of_windows(
+            t=t,
             window=window,
             hold=hold,
             sensor_noise=sensor_noise,
@@ -205,17 +221,24 @@ class ConsistencySet(RowForms):
             max_gap=max_gap,
             time_step=time_step,
         )
-        model = designed(NoiseModel(noise_model, confidence), data)
-        return cls.__new__(cls)._build(data, noise, noise_factor, max_half_spaces, model)
+        plant = {
+            "terms": terms,
+            "G": G,
+            "known": known,
+            "bounds": bounds,
+            "integrators": integrators,
+        }
+        sizes = _noise(noise, noise_factor, max_half_spaces, noise_model, confidence)
+        return cls._construct(x, None, u=u, **plant, **sizes, _origin=observer)
 
     @classmethod
     def from_steps(
         cls,
-        x: Any,
-        next_x: Any = None,
-        u: Any = None,
+        x: ArrayLike,
+        next_x: ArrayLike | None = None,
+        u: ArrayLike | None = None,
         *,
-        noise: ArrayLike | str,
+        noise: Noise,
         noise_factor: float = 1.25,
         max_half_spaces: int | None = None,
         noise_model: str = "bound",
@@ -229,7 +252,7 @@ class ConsistencySet(RowForms):
                 of arrays.
             next_x: The states one step later, T × n.
             u: Inputs, T × m; None is a zero input.
-            noise: One bound, one per state, or "auto".
+            noise: As for the constructor. A sample's own bound is on the step that starts from it.
             noise_factor: With ``noise="auto"``, the bound is this times the smallest that fits.
             max_half_spaces: As for the constructor.
             noise_model: As for the constructor.
@@ -245,17 +268,17 @@ class ConsistencySet(RowForms):
             >>> ct.ConsistencySet.from_steps(x, terms="x1", noise=0.01).contains([[0.5]])
             True
         """
-        data = observe_steps(x, next_x, u, **model)
-        chosen = designed(NoiseModel(noise_model, confidence), data)
-        return cls.__new__(cls)._build(data, noise, noise_factor, max_half_spaces, chosen)
+        plant = {"terms": None} | {name: model.pop(name) for name in MODEL if name in model}
+        sizes = _noise(noise, noise_factor, max_half_spaces, noise_model, confidence)
+        return cls._construct(x, next_x, u=u, **plant, **sizes, _origin=of_steps(**model))
 
     @classmethod
     def from_file(
         cls,
         source: Any,
         *,
-        terms: Any = None,
-        noise: ArrayLike | str,
+        terms: Terms | None = None,
+        noise: Noise,
         noise_factor: float = 1.25,
         max_half_spaces: int | None = None,
         noise_model: str = "bound",
@@ -267,7 +290,7 @@ class ConsistencySet(RowForms):
         Args:
             source: Whatever `contraction.data.read_samples` reads, or its `Samples`.
             terms: Those of φ, such as ["1", "x1^2*x2", "sin(x1)"] or "x1,x2"; or one list per row.
-            noise: One bound, one per state, or "auto".
+            noise: As for the constructor, with a row for each sample that is read.
             noise_factor: With ``noise="auto"``, the bound is this times the smallest that fits.
             max_half_spaces: As for the constructor.
             noise_model: As for the constructor.
@@ -282,9 +305,10 @@ class ConsistencySet(RowForms):
             >>> ct.ConsistencySet.from_file("linear.csv", terms="x1,x2", noise="auto").n_samples
             60
         """
-        data = observe_file(source, terms=terms, **options)
-        model = designed(NoiseModel(noise_model, confidence), data)
-        return cls.__new__(cls)._build(data, noise, noise_factor, max_half_spaces, model)
+        plant = {"terms": terms} | {name: options.pop(name) for name in MODEL if name in options}
+        sizes = _noise(noise, noise_factor, max_half_spaces, noise_model, confidence)
+        (x, dx, u), observer = open_file(source, **options)
+        return cls._construct(x, dx, u=u, **plant, **sizes, _origin=observer)
 
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> Self:
@@ -293,94 +317,358 @@ class ConsistencySet(RowForms):
         Args:
             saved: What `to_dict` returned.
         """
-        return cls.__new__(cls)._fill(record.read(saved), None)
+        parts = record.read(saved)
+        samples, terms = parts.samples, list(parts.dictionary.names)
+        return cls._construct(samples.x, samples.dx, terms=terms, noise=parts.noise, _origin=parts)
 
     def to_dict(self) -> dict[str, Any]:
         """JSON values: the terms, the samples that matter, and each row's half-spaces."""
-        return record.write(self)
+        return record.write(self._form.parts)
 
-    def with_noise(self, noise: ArrayLike | str, *, noise_factor: float = 1.25) -> Self:
+    def with_noise(self, noise: Noise, *, noise_factor: float = 1.25) -> Self:
         """The set of the same samples under another noise bound.
 
         A loaded set has only the samples that mattered, so its answer encloses the exact one.
 
         Args:
-            noise: One bound, one per state, or "auto".
+            noise: As for the constructor. A size keeps the set's `noise_model`.
             noise_factor: With ``noise="auto"``, the bound is this times the smallest that fits.
         """
-        data = self._data or self._saved_observations(isinstance(noise, str))
-        most, model = self.source.get("max_half_spaces"), self.model or NoiseModel()
-        made = type(self).__new__(type(self))._build(data, noise, noise_factor, most, model)
-        if self._data is not None:
-            return made
-        parts = SetParts(**made._fields())
-        if model.kind == "bound":
-            samples = replace(parts.samples, index=self.samples.index[parts.samples.index])
-            parts = replace(
-                parts,
-                samples=samples,
-                n_samples=self.n_samples,
-                assumptions=(*parts.assumptions, PARTIAL),
-            )
-        return type(self).__new__(type(self))._fill(parts, None)
+        return self._derived(resizing.with_noise(self._form, noise, noise_factor))
 
-    def _saved_observations(self, estimating: bool) -> Observations:
-        samples = self.samples
-        if not len(samples.x):
-            raise sf.ModelError("this set holds no samples, so it has no noise bound to change")
-        if estimating or (samples.noise != self.noise).any():
-            raise sf.ModelError(
-                "a loaded set lacks the samples that an estimated bound or sensor noise needs; "
-                "build it from the data again"
-            )
-        rows = samples.index + 1
-        return Observations(
-            self.structure,
-            samples.x,
-            samples.dx,
-            samples.u,
-            self.dictionary.values(samples.x, samples.u) if samples.phi is None else samples.phi,
-            rows,
-            rows,
-            self.data_box or extent(samples.x),
-            position=samples.index,
-            input_box=self.input_box,
-            windowed=self.windowed,
-            warnings=tuple(text for text in self.warnings if not text.startswith(ESTIMATE)),
-            source=self.source,
+    def scaled_noise(self, factor: float) -> Self:
+        """The set of the same samples, with the size of every sample's noise multiplied.
+
+        Args:
+            factor: A positive number.
+        """
+        return self._derived(resizing.scaled(self._form, positive(factor, "factor")))
+
+    def enclosed(self, focus: ArrayLike | None = None) -> Self:
+        """The set with a small ellipsoid about each polytope; itself, for another noise model.
+
+        Args:
+            focus: One number for each column of [F | G]. The ellipsoids are narrowest where it is
+                large. By default they have about the least volume.
+
+        Examples:
+            >>> plants = ct.examples.linear().consistency_set()
+            >>> plants.enclosed().contains(plants.center())
+            True
+        """
+        if focus is not None and np.shape(focus) != self.known.shape[1:]:
+            raise sf.ModelError("focus needs one number for each column of [F | G]")
+        weights = None if focus is None else np.abs(np.asarray(focus, float))
+        return self._derived(self._form.enclosed(weights))
+
+    def outline(self) -> Self:
+        """`enclosed` with equal weights: far larger, but at once."""
+        return self._derived(self._form.enclosed(None, rounds=0))
+
+    # The plant
+
+    @property
+    def structure(self) -> Structure:
+        """What was known of Θ before any sample: its terms, known entries and bounds."""
+        return self._form.head.structure
+
+    @property
+    def known(self) -> Floats:
+        """Θ with NaN at the uncertain entries."""
+        return self.structure.known
+
+    @property
+    def dictionary(self) -> Dictionary:
+        """φ."""
+        return self.structure.dictionary
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The l terms of φ as text."""
+        return self.dictionary.names
+
+    @property
+    def exponents(self) -> Ints:
+        """The power of each state in each term, l × n."""
+        return self.dictionary.exponents
+
+    @property
+    def n_states(self) -> int:
+        """n."""
+        return len(self.known)
+
+    @property
+    def n_inputs(self) -> int:
+        """m."""
+        return self._form.head.n_inputs
+
+    @property
+    def uncertain_G(self) -> bool:
+        """Whether any entry of G is uncertain."""
+        return bool(np.isnan(self.known[:, len(self.dictionary) :]).any())
+
+    @property
+    def nominal_G(self) -> Floats:
+        """G at the centre, n × m. For a dense plant it is that of the best fit, to save time."""
+        return self._form.head.nominal_G
+
+    @property
+    def step(self) -> float | None:
+        """The time from x to x⁺ = F φ + G u; None in continuous time."""
+        return self.structure.step
+
+    @property
+    def lags(self) -> int:
+        """How many values of each output the state holds."""
+        return self.structure.lags
+
+    # The data and their noise
+
+    @property
+    def n_samples(self) -> int:
+        """The number of samples, windows or steps."""
+        return self._form.head.n_samples
+
+    @property
+    def windowed(self) -> bool:
+        """Whether the samples are windows of a log."""
+        return self._form.head.windowed
+
+    @property
+    def samples(self) -> KeptSamples:
+        """The samples on which the rows rest."""
+        return self._form.parts.samples
+
+    @property
+    def source(self) -> dict[str, Any]:
+        """The recipe by which the set came from the data, as JSON values."""
+        return self._form.head.source
+
+    @property
+    def data_box(self) -> tuple[Floats, Floats] | None:
+        """(lower, upper) of the states in the data."""
+        return self._form.head.data_box
+
+    @property
+    def input_box(self) -> tuple[Floats, Floats] | None:
+        """(lower, upper) of the inputs in the data, or None."""
+        return self._form.head.input_box
+
+    @property
+    def model(self) -> SizedNoise:
+        """The built-in `NoiseModel` in use. For a model of your own, it is its answer."""
+        return self._form.head.model
+
+    @property
+    def noise_model(self) -> str:
+        """One of "bound", "energy" and "gaussian"."""
+        return self._form.head.noise_model
+
+    @property
+    def noise(self) -> Floats:
+        """The size of the noise in use (n). If each sample has its own, it is the largest."""
+        return self._form.head.noise
+
+    @property
+    def smallest_noise(self) -> Floats:
+        """The least `noise` (n) at which a plant fits, with each sample's own in proportion."""
+        return self._form.head.smallest_noise
+
+    @property
+    def noise_estimated(self) -> bool:
+        """Whether `noise` was chosen from the data."""
+        return self._form.head.noise_estimated
+
+    @property
+    def confidence(self) -> float | None:
+        """The probability that the set holds the true plant; None if it always does.
+
+        It is also None if the data contradict what the probability rests on: see `failed_premises`.
+        """
+        return self._form.head.confidence
+
+    @property
+    def failed_premises(self) -> tuple[str, ...]:
+        """A sentence for each premise of the noise model that the data contradict."""
+        return self._form.head.failed_premises
+
+    @property
+    def chance(self) -> str:
+        """The words that must follow a status, unless the set is sure to hold the true plant."""
+        return self._form.head.chance
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What the set rests on."""
+        return self._form.parts.assumptions
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Where the data give reason to doubt the assumptions."""
+        return self._form.head.warnings
+
+    @property
+    def reviewed(self) -> bool:
+        """False for a set from a file that was saved without warnings."""
+        return self._form.head.reviewed
+
+    @property
+    def _data(self) -> Observations | None:
+        return self._form.data
+
+    # The rows, and questions about the plants in them
+
+    @property
+    def rows(self) -> tuple[Any, ...]:
+        """For each state, the polytope or the ellipsoid of its uncertain coefficients."""
+        return self._form.parts.rows
+
+    @property
+    def ellipsoidal(self) -> bool:
+        """Whether the rows are ellipsoids, and not polytopes."""
+        return self._form.ellipsoidal
+
+    @property
+    def deferred(self) -> bool:
+        """Whether the rows of a dense plant are yet to be reduced."""
+        return self._form.deferred
+
+    def require_half_spaces(self) -> None:
+        """Raise the error that says why, unless the rows are polytopes."""
+        self._form.require_half_spaces()
+
+    def plant(self, theta: ArrayLike) -> Plant:
+        """The plant, in the set or not, with these terms and other coefficients.
+
+        Args:
+            theta: [F | G], n × (l + m).
+        """
+        theta = questions.shaped(self.structure, finite(theta, "theta")[None], "theta")[0]
+        width = len(self.dictionary)
+        return Plant(theta[:, :width], self.dictionary, theta[:, width:], step=self.step)
+
+    def center(self) -> Plant:
+        """The plant at the analytic centre of every row's polytope, strictly inside the set."""
+        return self.plant(middle(self.known, [row.center for row in self.rows]))
+
+    def contains(self, plant_or_F: Plant | ArrayLike, G: Gain = None) -> bool:
+        """Whether a plant is in the set, up to round-off.
+
+        Args:
+            plant_or_F: A `Plant`, which may list its terms in any order, or a matrix F (n × l) that
+                follows `terms`.
+            G: n × m. A matrix F needs it only when G is uncertain.
+        """
+        theta = questions.coefficients(self.structure, plant_or_F, G)
+        return theta is not None and self._form.holds(theta)
+
+    def ranges(self) -> tuple[Floats, Floats]:
+        """The least and greatest value of each entry of Θ, each n × (l + m)."""
+        lower, upper = self._form.parts.ranges
+        return lower.copy(), upper.copy()
+
+    def sample(self, count: int, seed: int = 0, vertices: bool = False) -> list[Plant]:
+        """Random members: nearly uniform, or with every row at a vertex of its polytope.
+
+        Args:
+            count: The number of plants.
+            seed: The seed of the random numbers.
+            vertices: Whether to put every row at a vertex.
+        """
+        rng = np.random.default_rng(seed)
+        theta = np.tile(self.known, (whole(count, "count", 0), 1, 1))
+        for k, row in enumerate(self.rows):
+            theta[:, k, row.columns] = row.sample(count, rng, vertices)
+        return [self.plant(member) for member in theta]
+
+    def vertices(self) -> list[Plant]:
+        """Every plant with each row at a vertex. Past 100,000 of them, raises `TooLargeError`.
+
+        What is convex in Θ holds on the whole set if it holds at these.
+        """
+        return [self.plant(theta) for theta in questions.corners(self._form.parts)]
+
+    def maximizers(self, directions: ArrayLike) -> Floats:
+        """For each direction, a Θ that maximises ⟨direction, Θ⟩.
+
+        Args:
+            directions: K × n × (l + m).
+
+        Returns:
+            K × n × (l + m) coefficients.
+        """
+        directions = questions.shaped(
+            self.structure, finite(directions, "directions"), "a direction"
+        )
+        theta = np.tile(self.known, (len(directions), 1, 1))
+        for k, row in enumerate(self.rows):
+            theta[:, k, row.columns] = row.maximizers(directions[:, k, row.columns])
+        return theta
+
+    def reach(self, directions: ArrayLike) -> Floats:
+        """For each of K directions, the largest t with centre + t · direction in the set.
+
+        Args:
+            directions: K × n × (l + m). Only their uncertain entries count.
+        """
+        stack = questions.shaped(self.structure, finite(directions, "directions"), "a direction")
+        return np.min([row.reach(stack[:, k, row.columns]) for k, row in enumerate(self.rows)], 0)
+
+    def extreme(self, direction: ArrayLike) -> Plant:
+        """A member that maximises ⟨direction, Θ⟩.
+
+        Args:
+            direction: n × (l + m).
+        """
+        return self.plant(self.maximizers(finite(direction, "direction")[None])[0])
+
+    def support(self, directions: ArrayLike) -> Floats:
+        """max ⟨direction, Θ⟩ over the set, for each of K directions.
+
+        Args:
+            directions: K × n × (l + m).
+        """
+        return np.einsum(
+            "kij,kij->k", self.maximizers(directions), finite(directions, "directions")
         )
 
-    def _summary(self) -> str:
-        origin = "a known model"
-        if self.n_samples:
-            kind = "windows" if self.windowed else "steps" if self.step else "samples"
-            noise = ", ".join(f"{value:.4g}" for value in self.noise)
-            rows = "ellipsoids" if self.ellipsoidal else "polytopes not yet reduced"
-            if not (self.ellipsoidal or self.deferred):
-                rows = f"{sum(len(row.offsets) for row in self.rows)} half-spaces"
-            model = f"{self.noise_model} " * (self.noise_model != "bound")
-            origin = (
-                f"{self.n_samples} {kind}, {rows}, {model}noise ({noise})"
-                f"{' estimated' if self.noise_estimated else ''}{self.chance and ','}{self.chance}"
-            )
-        return (
-            f"states {self.n_states}, inputs {self.n_inputs}, terms {', '.join(self.terms)}; "
-            f"{origin}"
-        )
+    def trim(self, x_star: ArrayLike) -> Floats:
+        """The input (m) that minimises ‖ẋ‖, or ‖x⁺ − x‖, at `x_star` (n) for the central plant.
+
+        It holds `x_star` still only if `center()(x_star, trim(x_star))` is zero.
+
+        Args:
+            x_star: The state to hold (n).
+        """
+        return questions.trim(self.center(), x_star, self.input_box)
+
+    def doubts(self, region: sf.Ball | sf.Box | None = None) -> tuple[str, ...]:
+        """`warnings`, and one more for each of up to three states where `region` outruns the data.
+
+        That is where it goes over 1.5 times as far from the middle of the data as they do. None,
+        for all states, adds nothing: such a claim always goes past the data, as `assumptions` says.
+
+        Args:
+            region: A ball or box, or None.
+        """
+        return (*self.warnings, *past_data(self.data_box, region)[:3])
+
+    def sign_ambiguities(self) -> list[str]:
+        """One sentence for each uncertain input gain whose range holds zero."""
+        uncertain = self.uncertain_G or self.structure.integrators  # else no rows are needed
+        return self._form.parts.sign_ambiguities if uncertain else []
 
     def __repr__(self) -> str:
-        return f"<ConsistencySet: {self._summary()}>"
+        return f"<{type(self).__name__}: {words.summary(self._form)}>"
 
     def _repr_html_(self) -> str:
-        lower, upper = self.ranges()
-        table = [["", *self.structure.labels]]
-        for k in range(self.n_states):
-            cells = [
-                " to ".join(interval(low, high)) if np.isnan(value) else f"{value:g}"
-                for value, low, high in zip(self.known[k], lower[k], upper[k], strict=True)
-            ]
-            table.append([self.structure.left(k), *cells])
-        return (
-            f"<p><b>ConsistencySet</b>: {html_text(self._summary())}</p>"
-            f"{html_table(table)}{html_list([*self.warnings, *self.assumptions])}"
-        )
+        return words.html(type(self).__name__, self._form)
+
+
+def _noise(noise: Noise, *settings: float | str | None) -> dict[str, object]:
+    """The keywords on the noise, from their values in the order of the signatures."""
+    return {"noise": noise, **dict(zip(DEFAULTS, settings, strict=True))}
+
+
+def _is_default(name: str, value: object) -> bool:
+    return name in _UNSET and type(value) is type(_UNSET[name]) and value == _UNSET[name]

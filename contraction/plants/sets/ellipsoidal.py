@@ -5,29 +5,31 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from dataclasses import replace
-from typing import Any
+from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 import sosframe as sf
-from contraction.plants.checks import Floats
+from contraction.plants.checks import Floats, Ints
 from contraction.plants.display import rounded_up
-from contraction.plants.ellipsoids.ellipsoid import LeastSquares, RowEllipsoid
+from contraction.plants.ellipsoids.ellipsoid import LeastSquares, Recipe, RowEllipsoid
 from contraction.plants.ellipsoids.weights import ROUNDS, small_weights
+from contraction.plants.equations.designs import SampleDesign
 from contraction.plants.equations.observations import Observations
+from contraction.plants.equations.structure import Structure
 from contraction.plants.errors import EmptySetError, UnboundedSetError
 from contraction.plants.fitting.excitation import dependencies
-from contraction.plants.fitting.premises import failed_premises
 from contraction.plants.fitting.regression import Regression
-from contraction.plants.fitting.rows import NOISE_FLOOR
-from contraction.plants.noise.model import NoiseModel, best_prior
+from contraction.plants.fitting.rows import NOISE_FLOOR, Row
+from contraction.plants.noise.applied import AppliedNoise
+from contraction.plants.noise.sized import QuadraticNoise, RowFit
 from contraction.plants.polytopes.exact import KeptSamples
 from contraction.plants.sets.assumptions import assumptions
-from contraction.plants.sets.build import read_noise, recipe, require_bounded
+from contraction.plants.sets.build import recipe, require_bounded
 from contraction.plants.sets.parts import SetParts, middle
 
 _KEPT = 1_000  # samples, past which an enclosure keeps only those that have a weight
-_IMPLAUSIBLE = 1e-9  # a chance below which residuals contradict the given deviation
 
 
 class SampleTable:
@@ -35,8 +37,7 @@ class SampleTable:
 
     def __init__(self, plants: SetParts) -> None:
         self.plants, samples = plants, plants.samples
-        phi = plants.dictionary.values(samples.x, samples.u) if samples.phi is None else samples.phi
-        self.table = np.hstack([phi, samples.u])
+        self.table = np.hstack([samples.terms(plants.dictionary), samples.u])
 
     def of_row(self, k: int) -> tuple[Floats, Floats]:
         """A and y in y ≈ Aθ, for the uncertain entries θ of row k."""
@@ -44,50 +45,68 @@ class SampleTable:
         y = self.plants.samples.dx[:, k] - self.table @ np.nan_to_num(known)
         return self.table[:, np.isnan(known)], y
 
-    def slabs(self, k: int, at: Any, bounds: Any) -> tuple[Floats, Floats]:
+    def slabs(
+        self, k: int, at: list[int] | slice, bounds: list[list[float]]
+    ) -> tuple[Floats, Floats]:
         """A and y in |y − Aθ| ≤ 1, for the samples `at` and the `bounds` (column, low, high)."""
         (A, y), noise = self.of_row(k), self.plants.samples.noise[at, k]
+        A, y = A[at], y[at]
         j, low, high = np.reshape(bounds, (-1, 3)).T
         units = j[:, None] == self.plants.structure.columns(k)
+        # An equation that says 0 = 0 holds within any bound.
+        noise = np.where((noise == 0) & (y == 0) & ~A.any(axis=1), np.inf, noise)
         half = np.concatenate([noise, (high - low) / 2])
         if not (half > 0).all():
             raise sf.ModelError(f"a bound in row {k + 1} leaves no room")
-        return np.vstack([A[at], units]) / half[:, None], np.append(y[at], (low + high) / 2) / half
+        return np.vstack([A, units]) / half[:, None], np.append(y, (low + high) / 2) / half
 
-    def ellipsoid(self, k: int, saved: dict[str, Any]) -> RowEllipsoid:
+    def row_fit(self, k: int) -> RowFit:
+        """Row k's least squares, with each equation weighted by the size of its noise."""
+        plants, (A, y) = self.plants, self.of_row(k)
+        if (shares := plants.applied.of_samples(plants.samples.index).shares(k)) is not None:
+            A, y = A / shares[:, None], y / shares
+        fit, design, rows = LeastSquares.of(A, y), plants.applied.design, _uncertain(plants.known)
+        return RowFit(fit, len(y), design, plants.noise[k], plants.noise_estimated, rows)
+
+    def _enclosing(self, k: int, saved: Recipe) -> tuple[LeastSquares, float]:
+        at = [i for i, _ in saved["weights"]]
+        A, y = self.slabs(k, at, [bound[:3] for bound in saved["bounds"]])
+        w = np.array([item[-1] for item in saved["weights"] + saved["bounds"]])
+        fit = LeastSquares.of(A * np.sqrt(w)[:, None], y * np.sqrt(w))
+        return fit, w.sum() - fit.residual
+
+    def ellipsoid(self, k: int, saved: Recipe) -> RowEllipsoid:
         """Row k's ellipsoid, from its saved form."""
-        plants, model = self.plants, self.plants.model
-        columns = plants.structure.columns(k)
-        assert model is not None
+        model, columns = self.plants.model, self.plants.structure.columns(k)
         if not len(columns):
             return RowEllipsoid(columns, np.zeros(0), np.zeros((0, 0)), saved)
-        if model.kind == "bound":
-            at = [i for i, _ in saved["weights"]]
-            A, y = self.slabs(k, at, [bound[:3] for bound in saved["bounds"]])
-            w = np.array([item[-1] for item in saved["weights"] + saved["bounds"]])
-            fit = LeastSquares.of(A * np.sqrt(w)[:, None], y * np.sqrt(w))
-            room = w.sum() - fit.residual
+        if isinstance(model, QuadraticNoise):
+            row = self.row_fit(k)
+            fit, room = row.fit, model._room(row, saved)
         else:
-            A, y = self.of_row(k)
-            fit, risk = LeastSquares.of(A, y), model.risk(plants.known)
-            sigma, estimated = plants.noise[k], plants.noise_estimated
-            room = model.room(A, fit, sigma, estimated, risk, saved.get("prior"))
+            fit, room = self._enclosing(k, saved)
         if room == math.inf:
             raise sf.ModelError(
-                f"{len(y)} steps are too few to estimate the noise of row {k + 1} as well as its "
-                f"{len(columns)} coefficients; give its deviation, or about 25 steps a coefficient"
+                f"{len(self.table)} steps are too few to estimate the noise of row {k + 1} as well "
+                f"as its {len(columns)} coefficients; give its deviation, or about 25 steps a "
+                "coefficient"
             )
         if not room > 0:
             raise sf.ModelError(f"the ellipsoid of row {k + 1} is empty")
         return RowEllipsoid(columns, fit.center, fit.root * math.sqrt(room), saved)
 
-    def completed(self, saved: list[dict[str, Any]]) -> SetParts:
+    def completed(self, saved: list[Recipe]) -> SetParts:
         """The set with these rows. An uncertain G that has no nominal value gets the centre."""
         rows = tuple(self.ellipsoid(k, row) for k, row in enumerate(saved))
-        G = middle(self.plants.known, rows)[:, len(self.plants.dictionary) :]
+        theta = middle(self.plants.known, [row.center for row in rows])
+        G = theta[:, len(self.plants.dictionary) :]
         nominal = np.where(np.isnan(self.plants.nominal_G), G, self.plants.nominal_G)
-        plants = replace(self.plants, rows=rows, nominal_G=nominal)
+        plants = replace(self.plants, rows=rows, nominal_G=nominal, ellipsoidal=True)
         return replace(plants, assumptions=assumptions(plants))
+
+
+def _uncertain(known: Floats) -> int:
+    return int(np.isnan(known).any(axis=1).sum())
 
 
 def enclose(plants: SetParts, focus: Floats | None, rounds: int = ROUNDS) -> SetParts:
@@ -96,7 +115,7 @@ def enclose(plants: SetParts, focus: Floats | None, rounds: int = ROUNDS) -> Set
     `focus` (l + m) says how much an error in each column of Θ matters; see `small_weights`.
     """
     structure, saved = plants.structure, []
-    equations = SampleTable(replace(plants, model=NoiseModel()))
+    equations = SampleTable(plants)
     count = len(equations.table)
     for k, ends in enumerate(zip(structure.lower.tolist(), structure.upper.tolist(), strict=True)):
         columns = structure.columns(k)
@@ -125,8 +144,7 @@ def enclose(plants: SetParts, focus: Floats | None, rounds: int = ROUNDS) -> Set
         used = sorted({i for row in saved for i, _ in row["weights"]})
         for item in (item for row in saved for item in row["weights"]):
             item[0] = bisect_left(used, item[0])
-        arrays: Any = (v if v is None else v[used] for v in vars(plants.samples).values())
-        equations = SampleTable(replace(equations.plants, samples=KeptSamples(*arrays)))
+        equations = SampleTable(replace(plants, samples=plants.samples.take(used)))
     return equations.completed(saved)
 
 
@@ -138,84 +156,66 @@ class _Fit(Regression):
         self.labels = [data.structure.labels[j] for j in self.columns]
 
 
-def describe_noise(data: Observations, noise: Any, factor: Any, model: NoiseModel) -> SetParts:
-    """The set of the noise model "energy" or "gaussian". It keeps every sample."""
-    structure, count = data.structure, len(data.x)
-    if data.phi_error is not None or np.isfinite([structure.lower, structure.upper]).any():
-        raise sf.ModelError(
-            f"sensor_noise and bounds are hard limits, which the noise_model {model.kind!r} cannot "
-            "use; let noise cover the sensors' effect, and fix coefficients with known"
-        )
-    given, factor = read_noise(noise, factor, structure)
-    fits: list[Any] = [_Fit(data, k) for k in range(len(structure.known))]
-    require_bounded(structure, [dependencies(fit) for fit in fits])
+def describe_noise(data: Observations, applied: AppliedNoise) -> SetParts:
+    """The set of a model of all the errors together. It keeps every sample."""
+    structure, count, model = data.structure, len(data.x), applied.model
+    assert isinstance(model, QuadraticNoise)
+    fits = [_Fit(applied.evened(data, k), k) for k in range(len(structure.known))]
+    require_bounded(structure, [dependencies(cast(Row, fit)) for fit in fits])
     errors = np.column_stack([fit.residuals(fit.least_squares) for fit in fits])
     rms, widths = np.sqrt(np.mean(errors**2, axis=0)), np.isnan(structure.known).sum(axis=1)
     floor = NOISE_FLOOR * np.array([fit.size or 1.0 for fit in fits])
-    if given is not None:
-        sigma, smallest = given, rms / np.sqrt(_plausible(model, structure.known, count))
-        if (short := (given <= smallest) & ((widths > 0) | (rms > floor))).any():
-            where = ", ".join(
-                f"{structure.left(k)} at {given[k]:.6g}" for k in np.flatnonzero(short).tolist()
-            )
-            raise EmptySetError(
-                f"no plant with these terms fits {where}: the residuals have a root mean square of "
-                f"({rounded_up(rms)}). Raise the noise, use noise='auto', or inspect the samples "
-                "for outliers and missing terms",
-                smallest,
-            )
+    if applied.given is None:
+        unbiased = rms * np.sqrt(count / (count - _absorbed(applied.design, widths, count)))
+        sigma, smallest = np.maximum(model._estimate(rms, unbiased), floor * (widths > 0)), rms
     else:
-        # A fit absorbs at most `overlap` degrees of freedom for each coefficient.
-        absorbed = model.overlap * widths
-        if count < (needed := (4 if data.windowed else 1) * int(absorbed.max()) + 1):
-            raise sf.ModelError(
-                f"{count} {model.design} are too few to estimate the noise; give it, or use at "
-                f"least {needed}"
-            )
-        unbiased = rms * np.sqrt(count / (count - absorbed))
-        sigma = np.maximum(
-            factor * rms if model.kind == "energy" else unbiased, floor * (widths > 0)
-        )
-        smallest = rms
-    noises, phi = np.tile(sigma, (count, 1)), data.phi if data.windowed else None
-    noisy = (widths > 0) & (rms > floor)
-    failed = failed_premises(data, errors, noisy, model.overlap) if model.confidence else []
+        plausible = model._plausible(applied.design, count, _uncertain(structure.known))
+        sigma, smallest = applied.given, rms / np.sqrt(plausible)
+        if (short := (sigma <= smallest) & ((widths > 0) | (rms > floor))).any():
+            raise EmptySetError(_misfit(structure, applied, short, rms), smallest)
+    failed = model._failed_premises(data, errors, (widths > 0) & (rms > floor), applied.design)
+    index, phi = np.arange(count), data.phi if data.windowed else None
     plants = SetParts(
         structure,
+        applied,
         (),
-        KeptSamples(np.arange(count), data.x, data.dx, data.u, noises, phi),
+        KeptSamples(index, data.x, data.dx, data.u, applied.sizes(sigma, index), phi),
         structure.known[:, len(structure.dictionary) :],
         sigma,
         smallest,
-        given is None,
         count,
         data.box,
         data.input_box,
-        recipe(data, given, factor, None),
+        recipe(data, applied),
         (*data.warnings, *failed),
-        (),
-        model=model,
         failed_premises=tuple(failed),
     )
-    saved: list[dict[str, Any]] = [{} for _ in fits]
-    if model.kind == "gaussian" and model.design == "steps":
-        risk = model.risk(structure.known)
-        saved = [{"prior": best_prior(LeastSquares.of(fit.A, fit.y), risk)} for fit in fits]
-    return SampleTable(plants).completed(saved)
+    table, chosen = SampleTable(plants), model._choice_names(applied.design)
+    return table.completed(
+        [model._choices(table.row_fit(k)) if chosen else {} for k in range(len(fits))]
+    )
 
 
-def designed(model: NoiseModel, data: Observations) -> NoiseModel:
-    """The model, with the fields that follow from how the equations were made."""
-    if not data.windowed:
-        return replace(model, design="steps" if data.structure.step else "samples", overlap=1)
-    starts, ends = np.sort(data.first), np.sort(data.last)
-    held = np.searchsorted(starts, starts, side="right") - np.searchsorted(ends, starts)
-    return replace(model, design="windows", overlap=int(held.max()))
+def _absorbed(design: SampleDesign, widths: Ints, count: int) -> Ints:
+    """The degrees of freedom that each row's fit can absorb, if enough equations are left."""
+    absorbed = design.overlap * widths
+    if count < (needed := design.reserve * int(absorbed.max()) + 1):
+        raise sf.ModelError(
+            f"{count} {design.name} are too few to estimate the noise; give it, or use at least "
+            f"{needed}"
+        )
+    return absorbed
 
 
-def _plausible(model: NoiseModel, known: Floats, count: int) -> float:
-    """The most that the mean squared residual can be, in units of the given noise squared."""
-    if model.kind == "energy":
-        return 1.0
-    x = -model.overlap * math.log(model.risk(known) if model.design == "windows" else _IMPLAUSIBLE)
-    return 1 + 2 * math.sqrt(x / count) + 2 * x / count
+def _misfit(
+    structure: Structure, applied: AppliedNoise, short: NDArray[np.bool], rms: Floats
+) -> str:
+    assert applied.given is not None
+    rows = np.flatnonzero(short).tolist()
+    where = ", ".join(f"{structure.left(k)} at {applied.given[k]:.6g}" for k in rows)
+    scaled = ", each scaled to the largest size," * (applied.table is not None)
+    return (
+        f"no plant with these terms fits {where}: the residuals{scaled} have a root mean square of "
+        f"({rounded_up(rms)}). Raise the noise, use noise='auto', or inspect the samples for "
+        "outliers and missing terms"
+    )

@@ -2,110 +2,145 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 import sosframe as sf
-from contraction.plants.checks import MAX_UNCERTAIN, Floats, freeze
+from contraction.plants.checks import MAX_UNCERTAIN, Floats
 from contraction.plants.ellipsoids.ellipsoid import NO_HALF_SPACES
+from contraction.plants.ellipsoids.weights import ROUNDS
 from contraction.plants.equations.observations import Observations
-from contraction.plants.noise.model import NoiseModel
+from contraction.plants.noise.applied import AppliedNoise
+from contraction.plants.noise.bounded import BoundedNoise
 from contraction.plants.sets.build import TOO_WIDE, describe
 from contraction.plants.sets.ellipsoidal import SampleTable, describe_noise, enclose
 from contraction.plants.sets.parts import SetParts
+from contraction.plants.tolerances import DOT_ROUNDING, MEMBERSHIP
 
 _DENSE = (10, 60)  # uncertain entries in a row and in all, from which reducing the rows is put off
-_DEFERRED = ("rows", "samples", "nominal_G", "assumptions")
 
 
-@dataclass(frozen=True, init=False, eq=False, repr=False)
-class RowForms(SetParts):
-    """The part of a `ConsistencySet` that makes its rows from its data."""
+@dataclass(frozen=True, eq=False)
+class PolytopeRows:
+    """Rows that are polytopes, and the `data` that they came from, unless they were loaded.
 
-    _data: Observations | None = None
-    _whole: SetParts | None = None  # of a dense plant: every sample, and no rows
+    `head` is what is known at once. Here that is everything.
+    """
 
-    def _build(
-        self, data: Observations, noise: Any, factor: Any, most: int | None, model: NoiseModel
-    ) -> Self:
-        if model.kind != "bound":
-            if most is not None:
-                raise sf.ModelError(f"the noise model {model.kind!r} has no max_half_spaces")
-            return self._fill(describe_noise(data, noise, factor, model), data)
-        widths = np.isnan(data.structure.known).sum(axis=1)
-        wide, dense = widths.max() > MAX_UNCERTAIN, (widths.max(), widths.sum()) >= np.array(_DENSE)
-        if most is not None or not (wide or dense.all()):
-            return self._fill(describe(data, noise, factor, most), data)
-        whole = describe(data, noise, factor, None, reduce=False)
-        freeze(self._fill(whole, data), _whole=whole, model=NoiseModel() if wide else None)
-        for name in _DEFERRED:
-            if name != "nominal_G" or self.uncertain_G:
-                del vars(self)[name]
-        return self
+    head: SetParts
+    data: Observations | None = None
 
-    def __getattr__(self, name: str) -> Any:
-        """Reduces a dense plant's rows, on the first use of what depends on them."""
-        if name not in _DEFERRED or self._whole is None or self._data is None:
-            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-        if self.ellipsoidal:
-            parts = enclose(self._whole, None)
-        else:
-            parts = describe(self._data, self.source["noise"], self.source["noise_factor"], None)
-        return vars(self._fill(parts, self._data))[name]
+    @property
+    def parts(self) -> SetParts:
+        """The whole set."""
+        return self.head
 
     @property
     def deferred(self) -> bool:
-        """Whether the rows of a dense plant are yet to be reduced."""
-        return "rows" not in vars(self)
+        """Whether asking for `parts` would start long work."""
+        return False
 
-    def _holds(self, theta: Floats) -> bool:
-        if self._whole is None or not (self.deferred or self.ellipsoidal):
-            return super()._holds(theta)
-        samples, table, bounds = self._whole.samples, SampleTable(self._whole).table, self.structure
-        rounding = 1e-9 * samples.noise + 2e-15 * np.abs(table) @ np.abs(theta).T
-        fits = np.abs(samples.dx - table @ theta.T) <= samples.noise + rounding
-        return bool(fits.all() and (bounds.lower <= theta).all() and (theta <= bounds.upper).all())
+    @property
+    def ellipsoidal(self) -> bool:
+        return False
 
-    def enclosed(self, focus: ArrayLike | None = None) -> Self:
-        """The set with a small ellipsoid about each polytope; itself, for another noise model.
+    def holds(self, theta: Floats) -> bool:
+        """Whether the uncertain entries of Θ are in the set."""
+        return all(row.contains(theta[k, row.columns]) for k, row in enumerate(self.parts.rows))
 
-        Args:
-            focus: One number for each column of [F | G]. The ellipsoids are narrowest where it is
-                large. By default they have about the least volume.
-
-        Examples:
-            >>> plants = ct.examples.linear().consistency_set()
-            >>> plants.enclosed().contains(plants.center())
-            True
-        """
-        if focus is not None and np.shape(focus) != self.known.shape[1:]:
-            raise sf.ModelError("focus needs one number for each column of [F | G]")
-        return self._enclosure(None if focus is None else np.abs(np.asarray(focus, float)))
-
-    def outline(self) -> Self:
-        """`enclosed` with equal weights: far larger, but at once."""
-        return self._enclosure(None, rounds=0)
-
-    def _enclosure(self, focus: Floats | None, **options: Any) -> Self:
-        if self.noise_model != "bound":
-            return self
-        parts = enclose(self._whole or SetParts(**self._fields()), focus, **options)
-        return type(self).__new__(type(self))._fill(parts, self._data)
-
-    def _fields(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(SetParts)}
+    def enclosed(self, focus: Floats | None, rounds: int = ROUNDS) -> PolytopeRows:
+        """Ellipsoids about the rows."""
+        return EnclosingRows(enclose(self.head, focus, rounds), self.data)
 
     def require_half_spaces(self) -> None:
         """Raise the error that says why, unless the rows are polytopes."""
-        if self.ellipsoidal and self._whole is not None:
-            raise sf.TooLargeError(TOO_WIDE.format(np.isnan(self.known).sum(axis=1).max()))
-        if self.ellipsoidal:
-            raise sf.ModelError(NO_HALF_SPACES)
 
-    def _fill(self, parts: SetParts, data: Observations | None) -> Self:
-        parts.known.flags.writeable = False
-        freeze(self, **vars(parts), _data=data)
+    def described(self) -> str:
+        """The rows in a few words."""
+        return f"{sum(len(row.half_spaces) for row in self.parts.rows)} half-spaces"
+
+
+class EnclosingRows(PolytopeRows):
+    """Ellipsoids about the polytopes of bounded noise."""
+
+    @property
+    def ellipsoidal(self) -> bool:
+        return True
+
+    def require_half_spaces(self) -> None:
+        raise sf.ModelError(NO_HALF_SPACES)
+
+    def described(self) -> str:
+        return "ellipsoids"
+
+
+class EllipsoidRows(EnclosingRows):
+    """The ellipsoids of a model of all the errors together. They are the set, exactly."""
+
+    def enclosed(self, focus: Floats | None, rounds: int = ROUNDS) -> PolytopeRows:
         return self
+
+
+class DenseRows(PolytopeRows):
+    """Polytopes that are reduced on first use. `head` has every sample, and no rows."""
+
+    @cached_property
+    def parts(self) -> SetParts:
+        assert self.data is not None
+        return replace(describe(self.data, self.head.applied), nominal_G=self.head.nominal_G)
+
+    @property
+    def deferred(self) -> bool:
+        return "parts" not in vars(self)
+
+    def holds(self, theta: Floats) -> bool:
+        samples, table, bounds = (
+            self.head.samples,
+            SampleTable(self.head).table,
+            self.head.structure,
+        )
+        rounding = MEMBERSHIP * samples.noise + DOT_ROUNDING * np.abs(table) @ np.abs(theta).T
+        fits = np.abs(samples.dx - table @ theta.T) <= samples.noise + rounding
+        return bool(fits.all() and (bounds.lower <= theta).all() and (theta <= bounds.upper).all())
+
+    def enclosed(self, focus: Floats | None, rounds: int = ROUNDS) -> PolytopeRows:
+        # The ellipsoids' own centre is a better nominal G than the fit.
+        whole = replace(self.head, nominal_G=self.head.known[:, len(self.head.dictionary) :])
+        return EnclosingRows(enclose(whole, focus, rounds), self.data)
+
+    def described(self) -> str:
+        return "polytopes not yet reduced" if self.deferred else super().described()
+
+
+class WideRows(DenseRows, EnclosingRows):
+    """Polytopes in too many coefficients to reduce. Ellipsoids stand for them, on first use."""
+
+    @cached_property
+    def parts(self) -> SetParts:
+        return enclose(self.head, None)
+
+    def require_half_spaces(self) -> None:
+        raise sf.TooLargeError(TOO_WIDE.format(np.isnan(self.head.known).sum(axis=1).max()))
+
+    def described(self) -> str:
+        return EnclosingRows.described(self)
+
+
+def from_data(data: Observations, applied: AppliedNoise) -> PolytopeRows:
+    """The rows that fit some equations, in the form that suits the model and the plant's size."""
+    if not isinstance(applied.model, BoundedNoise):
+        return EllipsoidRows(describe_noise(data, applied), data)
+    widths = np.isnan(data.structure.known).sum(axis=1)
+    wide, dense = widths.max() > MAX_UNCERTAIN, (widths.max(), widths.sum()) >= np.array(_DENSE)
+    if applied.model.max_half_spaces is not None or not (wide or dense.all()):
+        return PolytopeRows(describe(data, applied), data)
+    return (WideRows if wide else DenseRows)(describe(data, applied, reduce=False), data)
+
+
+def from_parts(parts: SetParts) -> PolytopeRows:
+    """The rows of a set that has no data but its saved samples."""
+    if not isinstance(parts.model, BoundedNoise):
+        return EllipsoidRows(parts)
+    return (EnclosingRows if parts.ellipsoidal else PolytopeRows)(parts)

@@ -11,12 +11,10 @@ import sosframe as sf
 from contraction.plants.checks import Floats
 from contraction.plants.equations.files import load, observe_file
 from contraction.plants.equations.observations import Observations
-from contraction.plants.errors import NoInterior
-from contraction.plants.fitting.rows import Row
+from contraction.plants.errors import EmptySetError
 from contraction.plants.sets import record as records
-from contraction.plants.sets.build import read_noise
-from contraction.plants.sets.ellipsoidal import describe_noise, designed
 from contraction.plants.sets.parts import SetParts
+from contraction.plants.sets.resizing import as_recipe, rebuilt
 
 _READ = 1e-15  # the relative error of a number that is read again
 _SUMMED = 1e-12  # that of a window's mean, relative to its column
@@ -47,7 +45,7 @@ def check_samples(record: Mapping[str, Any], data: Any) -> None:
         raise sf.ModelError(f"the saved step is not that of the data, {fresh.structure.step}")
     if fresh.windowed != (saved.phi is not None) and len(saved.x):
         raise sf.ModelError("the saved samples and their recipe disagree on the use of windows")
-    if parts.model and parts.noise_model != "bound":
+    if parts.noise_model != "bound":
         _check_model(parts, fresh)
     present = saved.index < len(fresh.x)
     at = np.where(present, saved.index, 0)
@@ -81,13 +79,11 @@ def check_samples(record: Mapping[str, Any], data: Any) -> None:
 
 def _check_model(parts: SetParts, fresh: Observations) -> None:
     """A model of the errors as a whole needs every sample, once, and its own size of the noise."""
-    assert parts.model is not None
     if not np.array_equal(parts.samples.index, np.arange(len(fresh.x))):
         raise sf.ModelError(f"the saved set does not hold each of the {len(fresh.x)} samples once")
-    source = parts.source
-    model = designed(parts.model, fresh)
-    again = describe_noise(fresh, source.get("noise"), source.get("noise_factor"), model)
-    if again.model != parts.model or (parts.noise < again.noise * (1 - _REFITTED)).any():
+    again = rebuilt(parts, fresh)
+    same = again.applied.design == parts.applied.design
+    if not same or (parts.noise < again.noise * (1 - _REFITTED)).any():
         raise sf.ModelError("the saved model of the noise is not the one that its recipe gives")
 
 
@@ -125,16 +121,10 @@ def _replay(parts: SetParts, data: Any) -> Observations:
 
 def _least_noise(parts: SetParts, fresh: Observations) -> Floats:
     """The recipe's bound on every equation (T × n), less the round-off of its linear programs."""
-    source = parts.source
-    given, factor = read_noise(
-        source.get("noise", parts.noise), source.get("noise_factor", 1.25), parts.structure
-    )
-    if given is not None and fresh.phi_error is None:
-        return np.broadcast_to(given, fresh.dx.shape)
-    least = np.empty(fresh.dx.shape)
-    for k in range(len(parts.noise)):
-        try:
-            least[:, k] = Row(fresh, k, given, factor).error_bounds()
-        except NoInterior:
-            raise sf.ModelError(f"no plant fits dx{k + 1} of the data at the saved bound") from None
-    return least * (1 - _REFITTED)
+    applied = as_recipe(parts, fresh)
+    if applied.given is not None and fresh.phi_error is None:
+        return applied.sizes(applied.given, np.arange(len(fresh.x)))
+    try:
+        return rebuilt(parts, fresh).samples.noise * (1 - _REFITTED)
+    except EmptySetError:
+        raise sf.ModelError("no plant fits the data at the saved bound") from None

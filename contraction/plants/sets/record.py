@@ -14,24 +14,25 @@ from contraction.plants.checks import (
     MAX_UNCERTAIN,
     MAX_WIDTH,
     Floats,
-    finite,
     positive,
-    real,
     whole,
     with_nulls,
 )
 from contraction.plants.display import printable
+from contraction.plants.ellipsoids.ellipsoid import Recipe, RowEllipsoid
 from contraction.plants.equations.steps import shift_rows
 from contraction.plants.equations.structure import Structure
-from contraction.plants.noise.model import NoiseModel
+from contraction.plants.noise.sized import QuadraticNoise
+from contraction.plants.plant import Plant
 from contraction.plants.polytopes.exact import KeptSamples, exact_polytope
 from contraction.plants.polytopes.polytope import RowPolytope
+from contraction.plants.sets import noise_record
 from contraction.plants.sets.assumptions import restated
 from contraction.plants.sets.ellipsoidal import SampleTable
 from contraction.plants.sets.parts import SetParts
+from contraction.plants.sets.reading import Record, copied, entry, numbers, texts
 from contraction.plants.terms import Dictionary
-
-_MAX_DEPTH = 16
+from contraction.plants.tolerances import MOST_WHITENING_CONDITION
 
 
 def write(parts: SetParts) -> dict[str, Any]:
@@ -51,31 +52,51 @@ def write(parts: SetParts) -> dict[str, Any]:
             {name: column[i] for name, column in columns.items()}
             for i in range(len(parts.samples.x))
         ],
-        "rows": [
-            {**_copied(row.recipe), "half_spaces": []}
-            if parts.model
-            else {
-                "center": row.center.tolist(),
-                "whitening": row.whitening.tolist(),
-                "half_spaces": [
-                    {"sample": at, "sign": sign}
-                    if bound is None
-                    else {"entry": at, "sign": sign, "bound": bound}
-                    for at, sign, bound in row.half_spaces
-                ],
-            }
-            for row in parts.rows
-        ],
+        "rows": [_written(row) for row in parts.rows],
         "assumptions": list(parts.assumptions),
-        "source": _copied(parts.source),
+        "source": copied(parts.source),
         "smallest_noise": with_nulls(parts.smallest_noise),
         "noise_estimated": parts.noise_estimated,
         "n_samples": parts.n_samples,
         "data_box": _lists(parts.data_box),
-        **({"ellipsoids": dict(vars(parts.model))} if parts.model else {}),
+        **noise_record.write(parts.applied, parts.ellipsoidal),
         **({"failed_premises": list(parts.failed_premises)} if parts.failed_premises else {}),
         **(review if parts.reviewed else {}),
         **({} if parts.step is None else {"step": parts.step, "lags": parts.lags}),
+    }
+
+
+def _written(row: RowPolytope | RowEllipsoid) -> dict[str, Any]:
+    if isinstance(row, RowEllipsoid):
+        return {**copied(row.recipe), "half_spaces": []}
+    return {
+        "center": row.center.tolist(),
+        "whitening": row.whitening.tolist(),
+        "half_spaces": [
+            {"sample": at, "sign": sign}
+            if bound is None
+            else {"entry": at, "sign": sign, "bound": bound}
+            for at, sign, bound in row.half_spaces
+        ],
+    }
+
+
+def of_model(plant: Plant) -> dict[str, Any]:
+    """The record of the set whose only member is a plant."""
+    zero = [0.0] * plant.n_states
+    return {
+        "terms": plant.dictionary.to_list(),
+        "F": plant.F.tolist(),
+        "G": plant.G.tolist(),
+        "nominal_G": plant.G.tolist(),
+        "noise": zero,
+        "smallest_noise": zero,
+        "samples": [],
+        "rows": [{"center": [], "whitening": [], "half_spaces": []}] * plant.n_states,
+        "assumptions": [],
+        "warnings": [],
+        "source": {},
+        **({} if plant.step is None else {"step": plant.step, "lags": 1}),
     }
 
 
@@ -83,18 +104,7 @@ def _lists(box: tuple[Floats, Floats] | None) -> list[list[float]] | None:
     return None if box is None else [side.tolist() for side in box]
 
 
-def _copied(value: Any, depth: int = 0) -> Any:
-    """A deep copy of JSON values."""
-    if depth > _MAX_DEPTH:
-        raise sf.ModelError(f"'source' is nested more than {_MAX_DEPTH} levels deep")
-    if isinstance(value, Mapping):
-        return {key: _copied(item, depth + 1) for key, item in value.items()}
-    return (
-        [_copied(item, depth + 1) for item in value] if isinstance(value, list | tuple) else value
-    )
-
-
-def read(record: Any) -> SetParts:
+def read(record: Record) -> SetParts:
     """Check a record's form and rebuild its half-spaces. No linear program is solved."""
     try:
         return _read(record)
@@ -102,66 +112,50 @@ def read(record: Any) -> SetParts:
         raise sf.ModelError(f"the saved consistency set is malformed: {error}") from None
 
 
-def _field(record: Any, name: str, kind: Any = list, where: str = "the record") -> Any:
-    if not isinstance(record, Mapping):
-        raise sf.ModelError(f"{where} is not a mapping")
-    if name not in record:
-        raise sf.ModelError(f"{where} has no {name!r}")
-    if not isinstance(record[name], kind):
-        raise sf.ModelError(f"{name!r} in {where} is a {type(record[name]).__name__}")
-    return record[name]
-
-
-def _array(value: Any, name: str, shape: tuple[int, ...], nulls: bool = False) -> Floats:
-    array = real(value, name) if nulls else finite(value, name)
-    if np.asarray(value).dtype.kind in "USb" or np.isinf(array).any():
-        raise sf.ModelError(f"{name} must hold finite numbers")
-    if array.shape != shape and (array.size or np.prod(shape)):
-        raise sf.ModelError(f"{name} has shape {array.shape}, not {shape}")
-    return array.reshape(shape)
-
-
-def _read(record: Any) -> SetParts:
-    source = _copied(_field(record, "source", Mapping))
+def _read(record: Record) -> SetParts:
+    source = copied(entry(record, "source", Mapping))
     structure = _timed(_structure(record, source), record)
     n, width = len(structure.known), len(structure.dictionary)
     gain = structure.known[:, width:]
-    samples = _samples(_field(record, "samples"), n, gain.shape[1], width)
-    rows = _field(record, "rows")
+    samples = _samples(entry(record, "samples"), n, gain.shape[1], width)
+    rows = entry(record, "rows")
     if len(rows) != n:
         raise sf.ModelError(f"there are {len(rows)} rows for {n} states")
-    nominal = _array(_field(record, "nominal_G"), "nominal_G", gain.shape)
+    nominal = numbers(entry(record, "nominal_G"), "nominal_G", gain.shape)
     if (np.abs(nominal - gain) > 0).any():
         raise sf.ModelError("nominal_G differs from a known entry of G")
-    noise = _array(_field(record, "noise"), "noise", (n,))
-    if (noise < 0).any() or (samples.noise < noise).any():
-        raise sf.ModelError("a noise bound is negative, or a sample's is below the set's")
-    saved = _texts(record, "assumptions")
+    noise = numbers(entry(record, "noise"), "noise", (n,))
+    saved = texts(record, "assumptions")
     for name in {"state_names", "input_names", "unused"} & source.keys():
-        _texts(source, name)
-    model = _model(record)
+        texts(source, name)
+    count, ellipsoidal = (
+        whole(record.get("n_samples", len(samples.x)), "n_samples", 0),
+        "ellipsoids" in record,
+    )
+    applied = noise_record.read(record, structure, samples, noise, count)
     plants = SetParts(
         structure,
-        () if model else tuple(_row(k, row, structure, samples) for k, row in enumerate(rows)),
+        applied,
+        ()
+        if ellipsoidal
+        else tuple(_row(k, row, structure, samples) for k, row in enumerate(rows)),
         samples,
         nominal,
         noise,
-        _array(record.get("smallest_noise", [None] * n), "smallest_noise", (n,), nulls=True),
-        bool(record.get("noise_estimated")) or source.get("noise") == "auto",
-        whole(record.get("n_samples", len(samples.x)), "n_samples", 0),
+        numbers(record.get("smallest_noise", [None] * n), "smallest_noise", (n,), nulls=True),
+        count,
         _box(record, "data_box", n),
         _box(record, "input_box", gain.shape[1]),
         source,
-        tuple(map(printable, _texts(record, "warnings"))) if "warnings" in record else (),
-        (),
+        tuple(map(printable, texts(record, "warnings"))) if "warnings" in record else (),
         reviewed="warnings" in record,
-        model=model,
-        failed_premises=tuple(map(printable, _texts(record, "failed_premises")))
+        ellipsoidal=ellipsoidal,
+        failed_premises=tuple(map(printable, texts(record, "failed_premises")))
         if "failed_premises" in record
         else (),
     )
     try:
-        if model:
+        if ellipsoidal:
             plants = SampleTable(plants).completed(
                 [_recipe(plants, *row) for row in enumerate(rows)]
             )
@@ -172,33 +166,21 @@ def _read(record: Any) -> SetParts:
         raise sf.ModelError(f"'source' lacks a number that the assumptions need: {error}") from None
 
 
-def _model(record: Any) -> NoiseModel | None:
-    if "ellipsoids" not in record:
-        return None
-    saved, kinds = record["ellipsoids"], {"kind": str, "confidence": float | None, "design": str}
-    values = [_field(saved, *item, "'ellipsoids'") for item in [*kinds.items(), ("overlap", int)]]
-    estimated = _field(record, "noise_estimated", bool)
-    if (model := NoiseModel(*values)).confidence != saved["confidence"]:
-        raise sf.ModelError("the Gaussian model has no confidence")
-    if model.kind != "bound" and estimated != (record["source"].get("noise") == "auto"):
-        raise sf.ModelError("the set and its recipe disagree on whether the noise is estimated")
-    return model
-
-
-def _recipe(plants: SetParts, k: int, row: Any) -> dict[str, Any]:
+def _recipe(plants: SetParts, k: int, row: Record) -> Recipe:
     """The checked fields of an ellipsoid."""
     where, columns = f"row {k + 1}", plants.structure.columns(k).tolist()
-    if len(columns) > MAX_WIDTH or _field(row, "half_spaces", list, where):
+    if len(columns) > MAX_WIDTH or entry(row, "half_spaces", list, where):
         raise sf.ModelError(f"{where} has too many uncertain entries, or half-spaces")
-    assert plants.model is not None
-    if plants.noise_model == "gaussian" and plants.model.design == "steps":
-        _array(_field(row, "prior", list, where), f"the prior of {where}", (len(columns),))
-        return {"prior": list(row["prior"])}
-    recipe = {}
+    recipe: Recipe = {}
+    if isinstance(plants.model, QuadraticNoise):
+        for name in plants.model._choice_names(plants.applied.design):
+            recipe[name] = list(entry(row, name, list, where))
+            numbers(recipe[name], f"the {name} of {where}", (len(columns),))
+        return recipe
     places = {"weights": (2, range(len(plants.samples.x))), "bounds": (4, columns)}
-    for name, (size, allowed) in places.items() if plants.noise_model == "bound" else ():
-        recipe[name] = items = _copied(_field(row, name, list, where))
-        positive_weights = (_array(items, f"the {name} of {where}", (len(items), size)) > 0)[:, -1]
+    for name, (size, allowed) in places.items():
+        recipe[name] = items = copied(entry(row, name, list, where))
+        positive_weights = (numbers(items, f"the {name} of {where}", (len(items), size)) > 0)[:, -1]
         if not positive_weights.all() or any(
             type(i) is not int or i not in allowed for i, *_ in items
         ):
@@ -206,33 +188,27 @@ def _recipe(plants: SetParts, k: int, row: Any) -> dict[str, Any]:
     return recipe
 
 
-def _texts(record: Any, name: str) -> list[str]:
-    if not all(isinstance(text, str) for text in _field(record, name)):
-        raise sf.ModelError(f"{name} must be text")
-    return record[name]
-
-
-def _box(record: Any, name: str, size: int) -> tuple[Floats, Floats] | None:
+def _box(record: Record, name: str, size: int) -> tuple[Floats, Floats] | None:
     if record.get(name) is None:
         return None
-    lower, upper = _array(record[name], name, (2, size))
+    lower, upper = numbers(record[name], name, (2, size))
     if (lower > upper).any():
         raise sf.ModelError(f"{name} has a lower end above its upper end")
     return lower, upper
 
 
-def _structure(record: Any, source: dict[str, Any]) -> Structure:
-    terms, F, G = (_field(record, name) for name in ("terms", "F", "G"))
+def _structure(record: Record, source: dict[str, Any]) -> Structure:
+    terms, F, G = (entry(record, name) for name in ("terms", "F", "G"))
     if not terms or not F or not all(isinstance(row, list) for row in G):
         raise sf.ModelError("terms, F and G must be lists of rows")
     n, m = len(F), len(G[0]) if G else 0
     dictionary = Dictionary(terms, n)
     if dictionary.to_list() != terms or dictionary.n_inputs > m:
         raise sf.ModelError("a term is not in its saved form, or holds an input that G lacks")
-    known = np.hstack([_array(F, "F", (n, len(terms)), True), _array(G, "G", (n, m), True)])
+    known = np.hstack([numbers(F, "F", (n, len(terms)), True), numbers(G, "G", (n, m), True)])
     lower, upper = np.full((2, *known.shape), np.nan)
     if source.get("bounds") is not None:
-        lower, upper = _array(source["bounds"], "bounds", (2, *known.shape), nulls=True)
+        lower, upper = numbers(source["bounds"], "bounds", (2, *known.shape), nulls=True)
     lifted = whole(source.get("integrators", 0), "integrators", 0)
     rates = np.eye(m, known.shape[1], len(terms))  # the rows that say du/dt = v
     if lifted and (lifted != m or lifted >= n or (known[-m:] != rates).any()):
@@ -241,12 +217,12 @@ def _structure(record: Any, source: dict[str, Any]) -> Structure:
     return Structure(dictionary, known, lower, upper, lifted)
 
 
-def _timed(structure: Structure, record: Any) -> Structure:
+def _timed(structure: Structure, record: Record) -> Structure:
     """The structure with the record's step and lags, whose shifts its rows must hold."""
     if "step" not in record and "lags" not in record and not record["source"].get("discrete"):
         return structure
-    step = positive(_array(_field(record, "step", int | float), "step", ()), "step")
-    timed = replace(structure, step=step, lags=whole(_field(record, "lags", int), "lags", 1))
+    step = positive(numbers(entry(record, "step", int | float), "step", ()), "step")
+    timed = replace(structure, step=step, lags=whole(entry(record, "lags", int), "lags", 1))
     (n, columns), p, lags = timed.known.shape, timed.measured, timed.lags
     m = columns - len(timed.dictionary)
     if timed.integrators or p < 1 or n != p * lags + m * (lags - 1):
@@ -257,12 +233,12 @@ def _timed(structure: Structure, record: Any) -> Structure:
     return timed
 
 
-def _samples(items: list[Any], n: int, m: int, width: int) -> KeptSamples:
+def _samples(items: list[Record], n: int, m: int, width: int) -> KeptSamples:
     def column(name: str, size: int) -> Floats:
-        values = [_field(item, name, list, f"sample {i}") for i, item in enumerate(items)]
-        return _array(values, f"the samples' {name}", (len(items), size))
+        values = [entry(item, name, list, f"sample {i}") for i, item in enumerate(items)]
+        return numbers(values, f"the samples' {name}", (len(items), size))
 
-    index = [whole(_field(item, "index", int, "a sample"), "an index", 0) for item in items]
+    index = [whole(entry(item, "index", int, "a sample"), "an index", 0) for item in items]
     return KeptSamples(
         np.array(index, dtype=np.int64),
         column("x", n),
@@ -273,22 +249,24 @@ def _samples(items: list[Any], n: int, m: int, width: int) -> KeptSamples:
     )
 
 
-def _row(k: int, row: Any, structure: Structure, samples: KeptSamples) -> RowPolytope:
+def _row(k: int, row: Record, structure: Structure, samples: KeptSamples) -> RowPolytope:
     where, columns = f"row {k + 1}", structure.columns(k)
-    d, items = len(columns), _field(row, "half_spaces", list, where)
+    d, items = len(columns), entry(row, "half_spaces", list, where)
     if d > MAX_UNCERTAIN or len(items) > MAX_HALF_SPACES:
         raise sf.TooLargeError(f"{where} has too many uncertain entries or half-spaces")
-    center = _array(_field(row, "center", list, where), f"the centre of {where}", (d,))
-    whitening = _array(_field(row, "whitening", list, where), f"the whitening of {where}", (d, d))
+    center = numbers(entry(row, "center", list, where), f"the centre of {where}", (d,))
+    whitening = numbers(entry(row, "whitening", list, where), f"the whitening of {where}", (d, d))
     if len(items) <= d if d else items:
         raise sf.ModelError(f"{where} has {len(items)} half-spaces for {d} uncertain entries")
     scale = np.abs(whitening).max(axis=1, initial=0)
-    if d and not (scale.all() and np.linalg.cond(whitening / scale[:, None]) < 1e15):
+    if d and not (
+        scale.all() and np.linalg.cond(whitening / scale[:, None]) < MOST_WHITENING_CONDITION
+    ):
         raise sf.ModelError(f"the whitening of {where} is singular")
     spaces: list[tuple[int, int, float | None]] = []
     for i, item in enumerate(items):
         name = f"half-space {i} of {where}"
-        sign = _field(item, "sign", int, name)
+        sign = entry(item, "sign", int, name)
         if sign not in (1, -1) or ("sample" in item) == ("entry" in item):
             raise sf.ModelError(f"{name} needs a sign of 1 or -1, and a sample or an entry")
         if "sample" in item:
@@ -300,7 +278,7 @@ def _row(k: int, row: Any, structure: Structure, samples: KeptSamples) -> RowPol
             at = whole(item["entry"], f"the entry of {name}", 0)
             if at not in columns.tolist():
                 raise sf.ModelError(f"{name} bounds column {at}, which is not uncertain")
-            bound = _array(_field(item, "bound", int | float, name), f"the bound of {name}", ())
+            bound = numbers(entry(item, "bound", int | float, name), f"the bound of {name}", ())
             spaces.append((at, sign, float(bound)))
     return exact_polytope(
         k, structure.known, structure.dictionary, samples, center, whitening, spaces

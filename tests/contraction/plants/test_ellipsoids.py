@@ -117,7 +117,7 @@ def test_the_verifier_rebuilds_the_same_gaussian_set(design, known_deviation):
         assert all_consistent(record, [member]) == (factor < 1)
     loaded = ct.ConsistencySet.from_dict(record)
     assert loaded.to_dict() == record and loaded.assumptions == plants.assumptions
-    assert loaded.with_noise(2 * plants.noise).model == plants.model
+    assert loaded.with_noise(2 * plants.noise).to_dict()["ellipsoids"] == record["ellipsoids"]
 
 
 @pytest.mark.parametrize("design", coverage.DESIGNS)
@@ -141,7 +141,7 @@ def test_errors_that_are_not_gaussian_get_a_warning():
     doubted = make(dx=slow, noise="auto", noise_model="gaussian")
     assert "correlation" in doubted.warnings[0]
     for plants in (doubted, ct.ConsistencySet.from_dict(doubted.to_dict())):
-        assert (plants.confidence, plants.file_format) == (None, 3)
+        assert plants.confidence is None and plants.failed_premises
         assert "with probability" not in repr(plants) + " ".join(plants.assumptions)
 
 

@@ -1,0 +1,100 @@
+"""The part of a saved set that says which noise it allows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import sosframe as sf
+from contraction.plants.checks import Floats, positive
+from contraction.plants.equations.designs import DESIGNS, SampleDesign, design_for
+from contraction.plants.equations.structure import Structure
+from contraction.plants.noise.applied import AppliedNoise, UserModel
+from contraction.plants.noise.bounded import BoundedNoise
+from contraction.plants.noise.keywords import model_from
+from contraction.plants.noise.sized import FACTOR, QuadraticNoise, SizedNoise
+from contraction.plants.polytopes.exact import KeptSamples
+from contraction.plants.sets.reading import Record, copied, entry, numbers
+
+
+def write(applied: AppliedNoise, ellipsoidal: bool) -> dict[str, Any]:
+    """The keys beside "noise", each only where it applies."""
+    model, record = applied.model, dict[str, Any]()
+    if ellipsoidal:
+        # An enclosure of polytopes does not depend on the design.
+        design = applied.design if isinstance(model, QuadraticNoise) else SampleDesign()
+        record["ellipsoids"] = {
+            "kind": model.kind,
+            "confidence": model._probability(),
+            "design": design.name,
+            "overlap": design.overlap,
+        }
+    if applied.table is not None:
+        record["sample_noise"] = applied.table.tolist()
+    if applied.user:
+        record["noise_model"] = copied(vars(applied.user))
+    return record
+
+
+def read(
+    record: Record, structure: Structure, samples: KeptSamples, noise: Floats, count: int
+) -> AppliedNoise:
+    """The noise of a saved set of `count` equations, whose largest sizes are `noise`."""
+    source = record["source"]
+    estimated = bool(record.get("noise_estimated")) or source.get("noise") == "auto"
+    windowed = samples.phi is not None if len(samples.x) else "window" in source
+    design = design_for(windowed, structure.step)
+    model: SizedNoise = BoundedNoise(max_half_spaces=source.get("max_half_spaces"))
+    if "ellipsoids" in record:
+        named, saved_design = _ellipsoids(record)
+        model, design = (
+            (named, saved_design) if isinstance(named, QuadraticNoise) else (model, design)
+        )
+    table = None
+    if "sample_noise" in record:
+        table = numbers(entry(record, "sample_noise"), "sample_noise", (count, len(noise)))
+        table.flags.writeable = False
+        if estimated or not count or (table < 0).any() or (table.max(axis=0) != noise).any():
+            raise sf.ModelError(
+                "sample_noise is negative or estimated, or noise is not its largest"
+            )
+        if (samples.index >= count).any():
+            raise sf.ModelError("sample_noise has no row for a saved sample")
+    size = "auto" if estimated else noise if table is None else table
+    model = replace(model, size=size, factor=source.get("noise_factor", FACTOR))
+    applied = AppliedNoise(model, design, None if estimated else noise, table, _user(record))
+    if (noise < 0).any() or np.any(samples.noise < applied.sizes(noise, samples.index)):
+        raise sf.ModelError("a noise bound is negative, or a sample's is below the set's")
+    return applied
+
+
+def _ellipsoids(record: Record) -> tuple[SizedNoise, SampleDesign]:
+    kinds = {"kind": str, "confidence": float | None, "design": str, "overlap": int}
+    kind, confidence, design, overlap = (
+        entry(record["ellipsoids"], name, allowed, "'ellipsoids'")
+        for name, allowed in kinds.items()
+    )
+    estimated = entry(record, "noise_estimated", bool)
+    model = model_from("auto", noise_model=kind, confidence=confidence)
+    assert isinstance(model, SizedNoise)
+    if design not in DESIGNS or type(overlap) is not int or overlap < 1:
+        raise sf.ModelError("the design of the equations is not one that is known")
+    if model._probability() != confidence:
+        raise sf.ModelError("the Gaussian model has no confidence")
+    if isinstance(model, QuadraticNoise) and estimated != (record["source"].get("noise") == "auto"):
+        raise sf.ModelError("the set and its recipe disagree on whether the noise is estimated")
+    return model, DESIGNS[design](overlap)
+
+
+def _user(record: Record) -> UserModel | None:
+    if "noise_model" not in record:
+        return None
+    kinds = {"name": str, "fields": Mapping, "assumption": str, "scale": int | float}
+    name, fields, words, scale = (
+        entry(record["noise_model"], key, allowed, "'noise_model'")
+        for key, allowed in kinds.items()
+    )
+    return UserModel(name, copied(fields), words, positive(scale, "the scale of 'noise_model'"))
