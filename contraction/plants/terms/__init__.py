@@ -8,6 +8,7 @@ from contraction.plants.terms.parsing import (
     parse_model,
     parse_term,
     parse_terms,
+    spaced_products,
     state_names,
 )
 
@@ -19,5 +20,6 @@ __all__ = [
     "parse_model",
     "parse_term",
     "parse_terms",
+    "spaced_products",
     "state_names",
 ]

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -17,11 +19,12 @@ from contraction.proofs.grammar import TermSizeError, parse
 MAX_INPUTS = 1_000
 MAX_TEXT = 100_000
 _FACTOR = re.compile(r"x_?([0-9]{1,6})(?:\s*(?:\^|\*\*)\s*([0-9]{1,6}))?\s*")
+_POWER = re.compile(r"([xu])_?([0-9]{1,6})(?:\s*(?:\^|\*\*)\s*([0-9]{1,6}))?")
 # The exponents of a monomial in the states, or the one spelling of any other term.
 Term = tuple[int, ...] | str
 
 
-def parse_term(term: Any, n: int, inputs: int = 0) -> Term:
+def parse_term(term: object, n: int, inputs: int = 0) -> Term:
     """A term such as "x1^2*x2", "u1*cos(x1)" or a list of exponents.
 
     With `inputs`, so many inputs are taken for the states after the nth.
@@ -40,10 +43,10 @@ def parse_term(term: Any, n: int, inputs: int = 0) -> Term:
     return read
 
 
-def _source(term: Any) -> str:
+def _source(term: object) -> str:
     if isinstance(term, sf.Polynomial):
         term = term.to_sympy()
-    if hasattr(term, "free_symbols"):  # sympy prints only 15 digits of a float
+    if hasattr(term, "atoms") and hasattr(term, "xreplace"):  # sympy prints only 15 digits of a float
         import sympy
 
         exact = {f: sympy.Rational(repr(float(f))) for f in term.atoms(sympy.Float)}
@@ -90,7 +93,7 @@ def _monomial(source: str, n: int, inputs: int) -> Term | None:
     return None
 
 
-def parse_model(expressions: Any) -> list[dict[Term, float]]:
+def parse_model(expressions: object) -> list[dict[Term, float]]:
     """The coefficient of each term in each of the right sides of ẋ = f(x, u)."""
     items = expressions.split(";") if isinstance(expressions, str) else _items(expressions)
     if not items or any(isinstance(item, list | tuple | np.ndarray) for item in items):
@@ -109,7 +112,7 @@ def bare_input(term: Term) -> int | None:
     return int(term[1:]) - 1 if isinstance(term, str) and re.fullmatch("u[0-9]+", term) else None
 
 
-def _is_exponents(item: Any) -> bool:
+def _is_exponents(item: object) -> bool:
     return (
         isinstance(item, list | tuple | np.ndarray)
         and len(item) > 0
@@ -117,21 +120,22 @@ def _is_exponents(item: Any) -> bool:
     )
 
 
-def _items(terms: Any) -> list[Any]:
+def _items(terms: object) -> list[object]:
     if isinstance(terms, str):
         return re.split(r",(?![^(),]*\))", terms) if terms.strip() else []  # not those in brackets
     if hasattr(terms, "free_symbols") and hasattr(terms, "shape"):  # a sympy matrix
-        return list(terms)
+        return list(cast(Iterable[object], terms))
     if not isinstance(terms, Iterable) or isinstance(terms, set | frozenset):
         raise sf.ModelError(f"terms must be a list such as ['x1', 'x1^2*x2']; got {terms!r}")
     return list(terms)
 
 
-def parse_terms(terms: Any, n: int, inputs: int = 0, count: int = 0) -> list[list[Term]]:
+def parse_terms(terms: object, n: int, inputs: int = 0, count: int = 0) -> list[list[Term]]:
     """The terms of each of n rows, or of the first `count`: from one list, or one list per row."""
     count = count or n
-    if isinstance(terms, str) and ";" in terms:
-        groups, shared = terms.split(";"), False
+    groups: list[object]
+    if isinstance(terms, str):
+        groups, shared = list(terms.split(";")), ";" not in terms
     else:
         items = _items(terms)
         shared = not any(
@@ -140,7 +144,7 @@ def parse_terms(terms: Any, n: int, inputs: int = 0, count: int = 0) -> list[lis
             else isinstance(item, list | tuple | np.ndarray) and not _is_exponents(item)
             for item in items
         )
-        groups = [items] if shared else items  # type: ignore[list-item]
+        groups = [items] if shared else items
     if not shared and len(groups) != count:
         what = "states" if count == n else "outputs"
         raise sf.ModelError(f"terms has {len(groups)} lists, but there are {count} {what}")
@@ -148,7 +152,7 @@ def parse_terms(terms: Any, n: int, inputs: int = 0, count: int = 0) -> list[lis
     return rows * count if shared else rows
 
 
-def parse_list(terms: Any, n: int, inputs: int = 0) -> list[Term]:
+def parse_list(terms: object, n: int, inputs: int = 0) -> list[Term]:
     """One list of different terms."""
     items = _items(terms)
     if len(items) > MAX_TERMS:
@@ -159,7 +163,41 @@ def parse_list(terms: Any, n: int, inputs: int = 0) -> list[Term]:
     if len(set(row)) < len(row):
         twice = next(term for i, term in enumerate(items) if row[i] in row[:i])
         raise sf.ModelError(f"the term {twice!r} is listed twice")
+    for doubt in spaced_products(terms if isinstance(terms, str) else items):
+        warnings.warn(doubt, stacklevel=2)
     return row
+
+
+def spaced_products(terms: object) -> list[str]:
+    """A warning for each product, written with spaces, that was likely meant as a list of terms.
+
+    That is one which repeats a variable, or which is the only term of a row given as text.
+    """
+    if isinstance(terms, list | tuple):
+        alone, items = False, list(terms)
+    elif isinstance(terms, str) and ";" in terms:
+        return [doubt for row in terms.split(";") for doubt in spaced_products(row)]
+    elif isinstance(terms, str):
+        alone = len(items := _items(terms)) == 1
+    else:
+        return []
+    doubts = []
+    for item in items:
+        if not isinstance(item, str) or len(_items(item)) > 1:
+            doubts += spaced_products(item)
+        elif re.fullmatch(r"[\s*]*", rest := _POWER.sub("", item.lower())):
+            factors = _POWER.findall(item.lower())
+            powers: Counter[str] = Counter()
+            for letter, number, power in factors:
+                powers[f"{letter}{int(number)}"] += int(power or 1)
+            spaced = rest.count("*") < len(factors) - 1 and len(item.split()) > 1
+            if spaced and (alone or len(powers) < len(factors)):
+                read = "*".join(name + f"^{p}" * (p != 1) for name, p in powers.items())
+                doubts.append(
+                    f"The text {item.strip()!r:.80} was read as the one term {read:.80}, since a "
+                    "space multiplies. Put commas between terms, or * between factors."
+                )
+    return doubts
 
 
 def state_names(n: int) -> tuple[str, ...]:
