@@ -30,9 +30,10 @@ def assemble(
     bad = np.any([np.zeros(len(rows), bool), *missing.values()], axis=0)
     gaps, warnings, breaks = None, list(notes), bad.copy()
     if times is not None and not selection.derivatives:  # with them, the time is not needed
-        if len(changes := times.breaks[times.breaks < len(rows)]):
-            breaks[changes] = True
-            warnings.append(_clock_change(rows[changes]))
+        for cause, found in times.breaks.items():
+            if len(found := found[found < len(rows)]):
+                breaks[found] = True
+                warnings.append(_unknown_time(cause, rows[found]))
         warnings += [times.doubt] if times.doubt else []
     if selection.clocks:
         clocks = [names[i] or f"column {i + 1}" for i in selection.clocks]
@@ -76,21 +77,23 @@ def _counts(bad: np.ndarray, run: np.ndarray | None) -> np.ndarray:
     return counts
 
 
-def _clock_change(rows: np.ndarray) -> str:
+def _unknown_time(cause: str, rows: np.ndarray) -> str:
     return (
-        f"The stamps jump by an hour before row{'s' * (len(rows) > 1)} "
-        f"{', '.join(map(str, rows[:5]))}, as when the clocks change for summer time. Stamps with "
-        "no time zone do not show how much time passed there, so that is a gap in the log, which "
-        "no equation spans."
+        f"{cause} before {_places(rows)}. The file does not show how much time passed there, so "
+        "that is a gap in the log, which no equation spans."
     )
+
+
+def _places(rows: np.ndarray) -> str:
+    more = f" and {len(rows) - 5:,} more" * (len(rows) > 5)
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}{more}"
 
 
 def _left_out(rows: np.ndarray, total: int, columns: str, log: bool) -> str:
     several = len(rows) > 1
-    places = ", ".join(map(str, rows[:5])) + f" and {len(rows) - 5:,} more" * (len(rows) > 5)
     return (
         f"{len(rows):,} of {total:,} rows {'were' if several else 'was'} left out for an empty or "
-        f"NaN cell in {columns}: row{'s' * several} {places}. "
+        f"NaN cell in {columns}: {_places(rows)}. "
         + "That leaves a gap in the log, which no equation spans. " * log
         + "Nothing was filled in."
     )

@@ -13,14 +13,14 @@ from contraction.data.columns.numbers import (
     is_missing,
     require_calculated,
 )
-from contraction.data.columns.stamps import Clock, clock_changes, is_stamp
+from contraction.data.columns.stamps import SERIAL_DATES, Clock, as_date, clock_changes, is_stamp
 from contraction.data.columns.timing import odd_step
 from contraction.data.errors import DataError, Locate, option, quote
 from contraction.data.request import Request
 from contraction.data.units import plain, seconds_per, time_unit_of
 
-# Spreadsheets count days from 1900: these are 1990 and 2100.
-_SERIAL_DATES = (32874, 73051)
+_CLOCK_CHANGE = "The stamps jump by an hour, as when the clocks change for summer time,"
+_NEW_DATE = "The dates cannot be read, and they change"
 _SERIAL_STEP = 0.05  # days, about an hour: a log that is slower is not taken for such dates
 _MAX_SECONDS = 1e11  # the year 5000, from 1970
 _UNIX_DAY = 719163  # the ordinal of 1 January 1970
@@ -29,15 +29,15 @@ _UNIX_DAY = 719163  # the ordinal of 1 January 1970
 class Times:
     """A time column: numbers in some unit, or stamps. Its first value decides which.
 
-    Once it is read, `breaks` are the rows before which the clock was reset, and `doubt` is any
-    question about its unit.
+    Once it is read, `breaks` gives, by cause, the rows before which an unknown time has passed,
+    and `doubt` is any question about its unit.
     """
 
     def __init__(self, label: str, name: str, unit: str, request: Request, dated: bool) -> None:
         self._has_dates = dated
         self._place = f"{label}, column {quote(name)}"
         self._name, self._request = name, request
-        self.breaks = np.empty(0, int)
+        self.breaks: dict[str, np.ndarray] = {}
         self.doubt: str | None = None
         self._dates: dict[str, tuple[int, str]] = {}  # the number and first place of each
         self._dated: list[np.ndarray] = []
@@ -87,24 +87,33 @@ class Times:
         present = np.concatenate(self._present)
         times = np.full(len(present), np.nan)
         if self._clock is not None:
-            dates = [(date, place) for date, (_, place) in self._dates.items()]
-            times[present] = self._clock.seconds(dates, self._which()[present] if dates else None)
-            self.breaks = np.flatnonzero(present)[self._clock.changes]
+            times[present] = self._stamps(self._clock, present)
         elif self._numbers:
             times[present] = np.concatenate(self._numbers)
         return times if self._clock is not None else self.convert(times)
 
-    def _which(self) -> np.ndarray:
-        """Each row's date. Some loggers write one only when it changes."""
-        written = np.concatenate(self._dated)
+    def _stamps(self, clock: Clock, present: np.ndarray) -> np.ndarray:
+        """The seconds of the rows that have a stamp, with their dates where those can be read."""
+        at = np.flatnonzero(present)
+        written = np.concatenate(self._dated) if self._dates else np.zeros(len(present), int)
+        # Some loggers write the date only when it changes.
         latest = np.maximum.accumulate(np.where(written >= 0, np.arange(len(written)), 0))
-        return np.maximum(written[latest], 0)
+        used, which = np.unique(np.maximum(written[latest][at], 0), return_inverse=True)
+        known = [(as_date(cell), place) for cell, (_, place) in self._dates.items()]
+        dates = [(date, place) for date, place in (known[i] for i in used if known) if date]
+        if len(dates) == len(used):
+            seconds = clock.seconds(dates, which)
+        else:
+            seconds = clock.seconds()
+            self.breaks[_NEW_DATE] = at[1:][np.diff(which) != 0]
+        self.breaks[_CLOCK_CHANGE] = at[clock.changes]
+        return seconds
 
     def elapsed(self, stamps: np.ndarray) -> np.ndarray:
         """NumPy's dates, which have no time zone, as the time since the first."""
         if len(at := np.flatnonzero(~np.isnat(stamps))):
             local = (stamps[at] - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-            self.breaks = at[clock_changes(local, _UNIX_DAY)]
+            self.breaks[_CLOCK_CHANGE] = at[clock_changes(local, _UNIX_DAY)]
         return stamps - stamps[np.isnat(stamps).argmin()]
 
     def convert(self, values: np.ndarray) -> np.ndarray:
@@ -121,7 +130,7 @@ class Times:
         if low > _MAX_SECONDS:
             raise DataError(f"{self._place}: {low:.0f} is too large to be seconds; {remedy}")
         if (
-            _SERIAL_DATES[0] < low < high < _SERIAL_DATES[1]
+            SERIAL_DATES[0] < low < high < SERIAL_DATES[1]
             and np.median(np.diff(seen)) < _SERIAL_STEP
         ):
             raise DataError(

@@ -21,6 +21,7 @@ _STAMP = re.compile(
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00([.,]0+)?)?$")
 _HOUR, _DAY = 3600, 86400
+SERIAL_DATES = (32874, 73051)  # spreadsheets count days from 1900: these are 1990 and 2100
 # Clocks change between these hours, from Friday to Sunday, in these months.
 _CHANGE_HOURS, _CHANGE_MONTHS = (22, 4), (2, 3, 4, 9, 10, 11)
 _CHANGE_JITTER = (1, 300)  # seconds: the least and most by which that hour may be off
@@ -32,10 +33,16 @@ def is_stamp(cell: str) -> bool:
     return bool(_STAMP.fullmatch(cell) or _day(cell, "dmy") or _day(cell, "mdy"))
 
 
-def is_date(cell: str) -> bool:
-    """Whether a cell is a date alone, or with the midnight that workbooks and arrays add."""
-    date = _MIDNIGHT.sub("", plain(cell))
-    return bool(_day(date, "dmy") or _day(date, "mdy"))
+def as_date(cell: str) -> str | None:
+    """The date in a column of dates, as `Clock` reads it, or None if the cell holds none.
+
+    It may have the midnight that workbooks and arrays add, be 20240305, or count days from 1900.
+    """
+    date = re.sub(r"^(\d+)[.,]0*$", r"\1", _MIDNIGHT.sub("", plain(cell)))
+    if re.fullmatch("[0-9]{5}", date) and SERIAL_DATES[0] < int(date) < SERIAL_DATES[1]:
+        return str(datetime.date(1899, 12, 30) + datetime.timedelta(int(date)))
+    date = re.sub(r"^([12]\d{3})(\d\d)(\d\d)$", r"\1-\2-\3", date)
+    return date if _day(date, "dmy") or _day(date, "mdy") else None
 
 
 def clock_changes(local: np.ndarray, first_day: int | None) -> np.ndarray:
@@ -98,7 +105,7 @@ class Clock:
         elif whole.max() < self._period:
             turns = np.diff(whole, prepend=whole[0]) < -self._period / 2
             if dates:
-                days = self._days([(_MIDNIGHT.sub("", date), at) for date, at in dates])[which]
+                days = self._days(dates)[which]
                 passed, first_day = np.diff(days, prepend=days[0]), int(days[0])
                 turns = np.where(passed, passed * (_DAY // self._period), turns)
             whole = whole + self._period * np.cumsum(turns)

@@ -8,8 +8,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from contraction.data.columns.numbers import NumberFormat, is_missing
-from contraction.data.columns.stamps import Clock, is_date, is_stamp
+from contraction.data.columns.numbers import NumberFormat, is_missing, looks_numeric
+from contraction.data.columns.stamps import Clock, as_date, is_stamp
 from contraction.data.errors import DataError, listing, option
 from contraction.data.units import key, seconds_per, split_unit, time_unit_of
 
@@ -17,7 +17,7 @@ PREVIEW_ROWS = 200  # from the top of a column, by which it is judged
 
 _TIME_WORD = re.compile(r"time|elapsed|stamp|clock|zeit|temps|tiempo|^t(out|vec|sim)?([\W_]|$)")
 _SECONDS_BY_NAME = ("tout", "tsim", "simtime", "elapsed", "elapsedtime", "zeit", "temps", "tiempo")
-_DATE_NAME = re.compile(r"date|datum|day|fecha|data")
+_DATE_NAME = re.compile(r"date|datum|day|fecha|jour")
 _MOSTLY = 0.75  # the share of its steps in which a clock must advance, and advance evenly
 _EVEN = 0.1  # of the usual step, within which another is the same
 # With no unit, whole steps from the first size on, and any from the second, are likelier to be
@@ -69,7 +69,9 @@ def dates_the_clock(name: str, cells: Sequence[str], adjacent: bool) -> bool:
     """Whether a column holds the dates that go with a column of clock times."""
     filled = _filled(cells)
     named = _DATE_NAME.fullmatch(key(split_unit(name)[0])) is not None
-    return bool(filled) and (named or adjacent) and is_date(filled[0])
+    if named or not filled:
+        return bool(filled)
+    return adjacent and not filled[0].strip().isdecimal() and as_date(filled[0]) is not None
 
 
 def unread_time(names: Sequence[str], paired: bool) -> str:
@@ -118,7 +120,12 @@ def _values(cells: Sequence[str]) -> np.ndarray:
     """The numbers or stamps in the cells, well enough to see them rise; none if they are text."""
     if not (filled := _filled(cells)):
         return np.empty(0)
-    if not is_stamp(filled[0]):
+    stamped = is_stamp(filled[0])
+    alike = list(filter(is_stamp if stamped else looks_numeric, filled))
+    if len(alike) < _MOSTLY * len(filled):  # a few bad cells are for the reader to name
+        return np.empty(0)
+    filled = alike
+    if not stamped:
         with suppress(DataError):
             return NumberFormat.detect([(filled, str)], None, "").parse(filled, str)
         for mark in ".,":  # the file's other columns will settle which it is

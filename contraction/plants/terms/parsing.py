@@ -46,7 +46,9 @@ def parse_term(term: object, n: int, inputs: int = 0) -> Term:
 def _source(term: object) -> str:
     if isinstance(term, sf.Polynomial):
         term = term.to_sympy()
-    if hasattr(term, "atoms") and hasattr(term, "xreplace"):  # sympy prints only 15 digits of a float
+    if hasattr(term, "atoms") and hasattr(
+        term, "xreplace"
+    ):  # sympy prints only 15 digits of a float
         import sympy
 
         exact = {f: sympy.Rational(repr(float(f))) for f in term.atoms(sympy.Float)}

@@ -137,7 +137,7 @@ def test_an_odd_step_with_no_unit_is_questioned(write, cells, hint):
     assert not read_samples(path, time_unit="s").warnings
 
 
-@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y", "%d/%m/%Y"])
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y", "%d/%m/%Y", "%Y%m%d"])
 @pytest.mark.parametrize("start", ["2024-03-05 08:00", "2024-03-05 23:55"])
 def test_a_column_of_dates_goes_with_the_clock(write, form, start):
     minutes = K + 1440 * (K >= 15)
@@ -150,6 +150,21 @@ def test_a_column_of_dates_goes_with_the_clock(write, form, start):
     ):
         samples = read_samples(source)
         assert samples.t.tolist() == (60 * minutes).tolist() and not samples.unused
+
+
+def test_dates_as_numbers_and_dates_that_cannot_be_read(write):
+    clock, later = stamps("2024-03-05 08:00", K, "%H:%M:%S"), K >= 15
+    assert read_samples(write("Date,Time,x1", 45356 + later, clock, Y)).t[15] == 86400 + 900
+    samples = read_samples(write("Day,Time,x1", np.where(later, "Wed", "Tue"), clock, Y))
+    assert samples.gaps.tolist() == later.tolist() and "before row 17" in samples.warnings[0]
+
+
+def test_a_row_of_totals_is_no_sample(write):
+    clock = stamps("2024-03-05 08:00", K[:-1], "%H:%M:%S")
+    path = write("Date,Time,x1", [*["2024-03-05"] * 29, "Total"], [*clock, ""], Y)
+    assert len(read_samples(path).x) == 29
+    with pytest.raises(DataError, match="row 31, column 'millis': 'Total' is not a number"):
+        read_samples(write("millis,x1", [*K[:-1], "Total"], Y))
 
 
 @pytest.mark.parametrize(
