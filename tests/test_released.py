@@ -1,7 +1,7 @@
 """Every released name, argument and flag still works.
 
-``released.json`` describes the last release. To write it anew, run this file as a script with that
-release first on ``PYTHONPATH``.
+``released.json`` describes the releases. To add one, run this file as a script with that release
+first on ``PYTHONPATH``.
 """
 
 import argparse
@@ -180,10 +180,12 @@ def test_a_changed_signature_is_noticed(new, faults):
 
 
 if __name__ == "__main__":
+    before = json.loads(SNAPSHOT.read_text("utf-8"))
+    tables = {"names": before["names"] | names(), "flags": before["flags"] | flags()}
     parts = [
         f'"{title}": {{\n'
         + ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in table.items())
         + "\n}"
-        for title, table in (("names", names()), ("flags", flags()))
+        for title, table in tables.items()
     ]
     SNAPSHOT.write_text("{\n" + ",\n".join(parts) + "\n}\n", "utf-8")
