@@ -11,8 +11,6 @@ from functools import lru_cache, partial
 from typing import Any
 
 import sosframe as sf
-from contraction import settings
-from contraction.lifting import NotSmoothError
 from contraction.problems import reasons
 from contraction.problems.brackets import largest, largest_below, smallest_above
 from contraction.problems.certification import GAPS, UNBOUNDED, Certifier
@@ -21,6 +19,8 @@ from contraction.problems.sampled import tunings
 from contraction.problems.steps import Steps
 from contraction.problems.variants import least_factor, variants, without_aim
 from contraction.results import ContractionResult, Refutation, Search
+from contraction.scaling.enclosures import NotSmoothError
+from contraction.spec import arguments as settings
 
 REFUTATION_SECONDS = 60.0
 _COSTLY_EQUATIONS = 1000  # from here on, a solve costs several refutations

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Any, Literal
 
-from contraction import settings
-from contraction.frame import Region
 from contraction.plants import ConsistencySet
 from contraction.plants.sets.lags import whole_region
 from contraction.problems.answers import Run
@@ -13,6 +11,8 @@ from contraction.problems.options import Options
 from contraction.problems.sizes import Sizes, count_sizes
 from contraction.problems.steps import Steps
 from contraction.results import ContractionResult
+from contraction.scaling.frame import Region
+from contraction.spec import arguments as settings
 
 
 class ContractionProblem(Steps):

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction import settings
 from contraction.conditions import Condition
 from contraction.problems.options import Options
 from contraction.problems.program import ADVICE, ContractionProgram
@@ -21,6 +20,7 @@ from contraction.problems.shear import SHEARS, find_shears
 from contraction.problems.squares import read_proof
 from contraction.results import ContractionResult
 from contraction.results.storage import find_fault, from_record
+from contraction.spec import arguments as settings
 
 # A solve that ends too near the boundary for an exact proof is repeated further inside.
 GAPS = (None, 0.5)

@@ -1,4 +1,4 @@
-"""The program of the (W, Y) form. Its theorems are with the verifier, in ``proofs.deployed``."""
+"""The program of the (W, Y) form. Its theorems are with the verifier, in ``proofs.claims.loop``."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The program in discrete time. Its theorem is with the verifier, in ``proofs.discrete``."""
+"""The program in discrete time. Its theorem is with the verifier, in ``proofs.claims.discrete``."""
 
 from __future__ import annotations
 

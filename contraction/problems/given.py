@@ -11,9 +11,7 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction import settings
 from contraction.conditions import YCondition
-from contraction.frame import Region
 from contraction.plants import ConsistencySet
 from contraction.problems.brackets import largest
 from contraction.problems.certification import Certifier
@@ -22,6 +20,8 @@ from contraction.problems.remedies import rounded
 from contraction.problems.sampled import tunings
 from contraction.refutation import audit
 from contraction.results import ContractionResult, Search
+from contraction.scaling.frame import Region
+from contraction.spec import arguments as settings
 
 _OF_THE_LOOP = ("form", "target", "input_limit", "cost", "sample_time", "delay", "integral")
 

@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any, Literal
 
 import sosframe as sf
-from contraction import settings
 from contraction.plants import ConsistencySet, UnboundedSetError
 from contraction.problems.costs import QUICK_RUNG, LikelyDual, seconds
 from contraction.problems.dual import DualContractionProblem, DualRelaxation
@@ -16,6 +15,7 @@ from contraction.problems.ellipsoid import EllipsoidContractionProblem, rung_cos
 from contraction.problems.lean import LeanDualProblem, LeanRelaxation
 from contraction.problems.primal import PrimalSchererProblem
 from contraction.results import ContractionResult
+from contraction.spec import arguments as settings
 
 METHODS = ("auto", "dual", "primal", "ellipsoid")
 _ON_POLYTOPES = {

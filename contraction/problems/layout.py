@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.frame import Frame, Region
+from contraction.scaling.frame import Frame, Region
 
 
 @dataclass(frozen=True)

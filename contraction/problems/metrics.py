@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 import sosframe as sf
-from contraction.frame import Frame
 from contraction.plants import ConsistencySet
+from contraction.scaling.frame import Frame
 
 
 def dense_metric(program: sf.Program, frame: Frame, degree: int) -> sf.PolyMatrix:

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction import settings
 from contraction.conditions import Condition, DiscreteCondition, RhoCondition, YCondition
-from contraction.frame import Frame, Region, even
-from contraction.lifting import MODEL_DEGREES, require_smooth
 from contraction.plants import ConsistencySet
 from contraction.plants.sets.lags import whole_target
 from contraction.problems import requirements
-from contraction.problems.targets import SetPoint
+from contraction.scaling.enclosures import MODEL_DEGREES, require_smooth
+from contraction.scaling.frame import Frame, Region, even
+from contraction.scaling.set_point import SetPoint
+from contraction.spec import arguments as settings
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,13 +9,13 @@ import numpy as np
 
 import sosframe as sf
 from contraction.conditions import Condition
-from contraction.frame import Region, power_of_two
 from contraction.plants import Plant
 from contraction.problems.claims import Multipliers, Relaxation, RobustClaim
 from contraction.problems.deployed import LoopBuilder
 from contraction.problems.options import Options
 from contraction.problems.patches import matrix_layout, plain_layout, robust_layout
 from contraction.problems.shear import SHEARS, shear_matrix
+from contraction.scaling.frame import Region, power_of_two
 
 ADVICE = "lower the degree of the metric, of rho or of the multipliers, or use sparse=True"
 _NORM_ROUNDING = 2.0**-40  # more than the relative error in the computed ‖G‖

@@ -9,8 +9,8 @@ import numpy as np
 
 from contraction.problems.brackets import largest
 from contraction.problems.options import Options
-from contraction.problems.targets import drift_range
-from contraction.results.deployment import InputLimit, point
+from contraction.results.deployment import InputRange, point
+from contraction.scaling.set_point import drift_range
 
 # Whether the problem with some options changed has a solution or, with proved=True, is certified.
 Trial = Callable[..., bool]
@@ -89,10 +89,10 @@ def _tube(options: Options, works: Trial, late: Callable[[], bool]) -> str | Non
     if (limit := options.input_limit) is None:
         return f"{text}. A wider region may also help"
 
-    def wider(inverse: float) -> InputLimit:
+    def wider(inverse: float) -> InputRange:
         lower, upper = (at.feedforward + (end - at.feedforward) / inverse for end in limit)
         ends = ((lower, False), (upper, True))
-        return InputLimit(
+        return InputRange(
             *(np.array([rounded(v, up) if np.isfinite(v) else v for v in e]) for e, up in ends)
         )
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction import settings
 from contraction.plants.checks import finite
 from contraction.plants.sets.lags import whole_target
 from contraction.plants.terms import state_names
-from contraction.results.deployment import InputLimit
+from contraction.results.deployment import InputRange
+from contraction.spec import arguments as settings
 
 _NEED_Y = ("target", "input_limit", "cost", "sample_time", "delay", "integral", "largest_basin")
 _ROUND_OFF = 1e-10  # by which a weight with a unit diagonal may miss being symmetric or ⪰ 0
@@ -92,12 +92,12 @@ def _target(value: Any, n: int) -> np.ndarray | None:
     return target.copy()
 
 
-def _input_limit(value: Any, m: int) -> InputLimit | None:
+def _input_limit(value: Any, m: int) -> InputRange | None:
     if value is None or not m:
         return value
     try:
         sides = (
-            list(zip(*value, strict=True)) if isinstance(value, InputLimit) else _sides(value, m)
+            list(zip(*value, strict=True)) if isinstance(value, InputRange) else _sides(value, m)
         )
         ends = np.array([_ends(side) for side in sides], float)
     except (TypeError, ValueError):
@@ -112,7 +112,7 @@ def _input_limit(value: Any, m: int) -> InputLimit | None:
         raise sf.ModelError(
             f"an input limit must be positive, or have its lower end below its upper: {value!r:.60}"
         )
-    return InputLimit(lower, upper) if np.isfinite([lower, upper]).any() else None
+    return InputRange(lower, upper) if np.isfinite([lower, upper]).any() else None
 
 
 def _sides(value: Any, m: int) -> list[Any]:

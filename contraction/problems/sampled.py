@@ -1,4 +1,4 @@
-"""The matrices of the sampled loop. Their theorem is with the verifier, in ``proofs.sampled``."""
+"""The matrices of the sampled loop. Their theorem is in ``proofs.claims.sampled``."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.proofs.sampled import SPARE
+from contraction.proofs.claims.sampled import SPARE
 
 # The theorem has two free constants that multiply W, so they are tried in turn: the weight μ, and
 # the growth before the first input as a multiple of the plant's own.

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.frame import Frame
 from contraction.proofs.statement import Statement, fraction
 from contraction.proofs.verifier import claims, exact_unknowns
 from contraction.proofs.witness import kernel
+from contraction.scaling.frame import Frame
 
 SHEARS = {"metric": "y_shear", "contraction": "contraction_shear"}
 

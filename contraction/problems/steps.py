@@ -11,9 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 import sosframe as sf
-from contraction import settings
 from contraction.conditions import Condition
-from contraction.frame import Frame
 from contraction.problems.certification import Certifier
 from contraction.problems.claims import Relaxation
 from contraction.problems.metrics import dense_metric, sparse_metric
@@ -23,6 +21,8 @@ from contraction.refutation.discrete import StepRefuter
 from contraction.refutation.relaxation import Denial
 from contraction.refutation.search import Refuter
 from contraction.results import ContractionResult
+from contraction.scaling.frame import Frame
+from contraction.spec import arguments as settings
 
 _OPTIONS = tuple(field.name for field in fields(Options))
 _BUILT = ("_program", "_pointwise_program", "_refuters", "_tighter")

@@ -13,9 +13,10 @@ from typing import Any
 
 from flint import fmpq
 
-from contraction.proofs.bisection import Bounder
 from contraction.proofs.budget import CALL, product, spend, times, total
-from contraction.proofs.expressions import (
+from contraction.proofs.samples import named, trees
+from contraction.proofs.terms.bisection import Bounder
+from contraction.proofs.terms.expressions import (
     ONE,
     Tree,
     add,
@@ -27,8 +28,7 @@ from contraction.proofs.expressions import (
     text,
     variables,
 )
-from contraction.proofs.grammar import parse
-from contraction.proofs.samples import named, trees
+from contraction.proofs.terms.grammar import parse
 from contraction.proofs.values import exact, monomial, require
 
 SPLITS = 2_000  # of the region, for one bound

@@ -9,8 +9,8 @@ from typing import Any
 from flint import arb, arb_mat, ctx, fmpq
 
 from contraction.proofs.budget import CALL, spend
-from contraction.proofs.expressions import Tree, evaluate, nodes
-from contraction.proofs.grammar import parse
+from contraction.proofs.terms.expressions import Tree, evaluate, nodes
+from contraction.proofs.terms.grammar import parse
 from contraction.proofs.values import exact, monomial, require
 
 PRECISION = 128

@@ -16,10 +16,10 @@ from contraction.proofs.budget import (
     times,
     total,
 )
-from contraction.proofs.expressions import slope, variables
 from contraction.proofs.lifted import Lifted
 from contraction.proofs.matrices import negative_semidefinite
 from contraction.proofs.samples import noise_bound, regressors, widenings
+from contraction.proofs.terms.expressions import slope, variables
 from contraction.proofs.values import MAX_DEGREE as MAX_DEGREE
 from contraction.proofs.values import ProofError as ProofError
 from contraction.proofs.values import dot, exact, fraction, monomial, require

@@ -17,9 +17,9 @@ from __future__ import annotations
 from flint import arb, arb_mat, ctx, fmpq
 
 from contraction.proofs.budget import CALL, spend
-from contraction.proofs.expressions import multiply, power, slope
 from contraction.proofs.fields import Record
 from contraction.proofs.samples import PRECISION, enclosed, named, trees
+from contraction.proofs.terms.expressions import multiply, power, slope
 from contraction.proofs.values import exact, powers, require
 
 Point = tuple[list[fmpq], list[list[fmpq]]]  # a state, and [F | G]

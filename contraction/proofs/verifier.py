@@ -14,8 +14,8 @@ from typing import Any
 
 from flint import fmpq
 
-from contraction.proofs import deployed, discrete, rho
 from contraction.proofs.budget import afford_squares, afford_terms, matrix, product, times, total
+from contraction.proofs.claims import discrete, loop, rho
 from contraction.proofs.ellipsoids import require_enclosures
 from contraction.proofs.petersen import sizes_on, without_plant
 from contraction.proofs.statement import (
@@ -31,7 +31,7 @@ from contraction.proofs.statement import (
 )
 
 # For each "kind" of record, a module with ``claims`` and the optional ``FIELDS`` that they cover.
-KINDS: dict[str, Any] = {"rho": rho, "Y": deployed, "discrete": discrete}
+KINDS: dict[str, Any] = {"rho": rho, "Y": loop, "discrete": discrete}
 
 
 def code(exponents: Iterable[Any]) -> int:

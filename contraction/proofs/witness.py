@@ -15,9 +15,7 @@ from collections.abc import Sequence
 from flint import arb, fmpq, fmpq_mat
 
 from contraction.proofs.budget import CALL, matrix, product, spend, total, width
-from contraction.proofs.cancelling import enclosed_weights
 from contraction.proofs.ellipsoids import all_consistent
-from contraction.proofs.expressions import ONE, Tree, slope, variables
 from contraction.proofs.fields import Record
 from contraction.proofs.lifted import pieces
 from contraction.proofs.samples import enclosed, named, stated_noise, trees
@@ -32,6 +30,8 @@ from contraction.proofs.statement import (
     slack,
 )
 from contraction.proofs.stepwitness import require_contradiction
+from contraction.proofs.terms.cancelling import enclosed_weights
+from contraction.proofs.terms.expressions import ONE, Tree, slope, variables
 
 Pairs = list[tuple[list[int], float]]  # a saved polynomial
 MAX_COEFFICIENTS = 1000

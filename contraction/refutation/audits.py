@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction import settings
-from contraction.frame import Frame, Region
-from contraction.lifting import require_smooth
 from contraction.plants import ConsistencySet, Plant
 from contraction.plants.terms import state_names
 from contraction.refutation.discrete import StepPoints
 from contraction.refutation.pointwise import Array, climb, descend, matrices, scatter
 from contraction.results import ContractionResult
+from contraction.scaling.enclosures import require_smooth
+from contraction.scaling.frame import Frame, Region
+from contraction.spec import arguments as settings
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
 
 import sosframe as sf
-from contraction.frame import Frame, Region
 from contraction.plants import ConsistencySet
 from contraction.plants.terms import state_names
 from contraction.proofs.statement import ProofError
@@ -20,6 +19,7 @@ from contraction.refutation.pointwise import Array, into, scatter
 from contraction.refutation.relaxation import LMI
 from contraction.results import Refutation
 from contraction.results.encoding import write_region
+from contraction.scaling.frame import Frame, Region
 
 MAX_STATES = 12
 _ROUNDS = 40

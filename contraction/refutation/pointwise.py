@@ -8,8 +8,8 @@ import numpy as np
 
 import sosframe as sf
 from contraction.conditions import AffineMatrix, Operands, RhoCondition, YCondition
-from contraction.frame import Region
 from contraction.plants import ConsistencySet
+from contraction.scaling.frame import Region
 
 Array = np.ndarray
 # W (… × n × n), its Jacobian (… × n² × n) or None if it is constant, and ρ (…).

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.frame import Frame, Region
 from contraction.plants import ConsistencySet
 from contraction.refutation.pointwise import Array, Unknown, matrices
+from contraction.scaling.frame import Frame, Region
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.frame import Frame, Region
 from contraction.plants.terms import state_names
 from contraction.proofs.statement import ProofError
 from contraction.proofs.witness import verify_witness
@@ -19,6 +18,7 @@ from contraction.refutation.pointwise import Array, climb, descend, into, matric
 from contraction.refutation.relaxation import LMI, Denial, Unknowns
 from contraction.results import Refutation
 from contraction.results.encoding import write_region
+from contraction.scaling.frame import Frame, Region
 
 MAX_COEFFICIENTS = 300
 _ROUNDS = 40

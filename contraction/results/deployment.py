@@ -9,7 +9,7 @@ import numpy as np
 from contraction.results.encoding import number
 
 
-class InputLimit(NamedTuple):
+class InputRange(NamedTuple):
     """The least and the greatest value of each input. An end may be infinite."""
 
     lower: np.ndarray
@@ -61,7 +61,7 @@ def read_deployment(record: dict[str, Any], n: int, m: int) -> dict[str, Any]:
         read["feedforward"] = array(record["feedforward"], m, "the feedforward")
     if record.get("input_limit") is not None:
         ends = zip(record["input_limit"], (-np.inf, np.inf), strict=True)
-        read["input_limit"] = InputLimit(*(array(e, m, "an input limit", inf) for e, inf in ends))
+        read["input_limit"] = InputRange(*(array(e, m, "an input limit", inf) for e, inf in ends))
     if record.get("cost") is not None:
         parts = zip(record["cost"], (n + len(integral), m), strict=True)
         read["cost"] = tuple(np.array([array(row, k, "the cost") for row in M]) for M, k in parts)

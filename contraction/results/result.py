@@ -13,7 +13,7 @@ import numpy as np
 import sosframe as sf
 from contraction.plants import ConsistencySet
 from contraction.proofs.fields import lowest_format
-from contraction.results.deployment import InputLimit, write_deployment
+from contraction.results.deployment import InputRange, write_deployment
 from contraction.results.encoding import write_polynomial, write_record, write_region
 from contraction.results.findings import Refutation, Search
 from contraction.results.summary import as_html, as_text, summary
@@ -95,7 +95,7 @@ class ContractionResult:
     Y: Any = None
     target: Any = None
     feedforward: Any = None
-    input_limit: InputLimit | None = None
+    input_limit: InputRange | None = None
     basin_radius: float | None = None
     cost: tuple[np.ndarray, np.ndarray] | None = None
     cost_factor: float | None = None

@@ -21,7 +21,7 @@ from contraction.plants.terms.numeric import (
     same_functions,
 )
 from contraction.plants.terms.parsing import input_names, parse_list, read_tree, state_names
-from contraction.proofs.expressions import Tree, as_power, expand, operands, slope, variables
+from contraction.proofs.terms.expressions import Tree, as_power, expand, operands, slope, variables
 
 
 class Dictionary:

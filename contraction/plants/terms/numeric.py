@@ -10,7 +10,7 @@ import numpy as np
 from flint import arb, ctx
 
 from contraction.plants.checks import Floats
-from contraction.proofs.expressions import Tree, evaluate, variables
+from contraction.proofs.terms.expressions import Tree, evaluate, variables
 
 _PRECISION = 128
 

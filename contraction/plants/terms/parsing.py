@@ -13,8 +13,8 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants.checks import MAX_DEGREE, MAX_TERMS
-from contraction.proofs.expressions import Tree, as_power, expand, operands, text
-from contraction.proofs.grammar import TermSizeError, parse
+from contraction.proofs.terms.expressions import Tree, as_power, expand, operands, text
+from contraction.proofs.terms.grammar import TermSizeError, parse
 
 MAX_INPUTS = 1_000
 MAX_TEXT = 100_000

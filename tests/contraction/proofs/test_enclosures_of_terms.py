@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from contraction.plants import Dictionary
-from contraction.proofs.bisection import Bounder
-from contraction.proofs.cancelling import enclosed_weights
-from contraction.proofs.grammar import parse
 from contraction.proofs.samples import widenings
 from contraction.proofs.statement import ProofError
+from contraction.proofs.terms.bisection import Bounder
+from contraction.proofs.terms.cancelling import enclosed_weights
+from contraction.proofs.terms.grammar import parse
 
 TERMS = [
     "sin(3*x1)*cos(x2)",

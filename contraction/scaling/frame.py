@@ -12,11 +12,11 @@ from flint import fmpq, fmpq_mat
 
 import sosframe as sf
 from contraction.conditions import Operands, View
-from contraction.lifting import Lifting
 from contraction.plants import ConsistencySet
 from contraction.plants.checks import with_nulls
 from contraction.proofs.statement import exact
 from contraction.proofs.witness import unactuated
+from contraction.scaling.enclosures import Lifting
 
 Region = sf.Ball | sf.Box
 DELTA = 1e-4  # the margin in S ⪰ δI

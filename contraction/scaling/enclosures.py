@@ -17,11 +17,11 @@ import numpy as np
 import sosframe as sf
 from contraction.plants import Dictionary
 from contraction.plants.terms.numeric import in_floats
-from contraction.proofs.bisection import MAX_MODEL_VARIABLES, Bounder
 from contraction.proofs.budget import BASE
-from contraction.proofs.expressions import ONE, Tree, slope, text, variables
-from contraction.proofs.grammar import parse
 from contraction.proofs.lifted import is_smooth, pieces
+from contraction.proofs.terms.bisection import MAX_MODEL_VARIABLES, Bounder
+from contraction.proofs.terms.expressions import ONE, Tree, slope, text, variables
+from contraction.proofs.terms.grammar import parse
 from contraction.results.encoding import write_region
 
 # Rung 0 has ranges, and sin² + cos² ≤ 1. The others have models, of these degrees.

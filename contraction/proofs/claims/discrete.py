@@ -6,18 +6,18 @@ from typing import Any
 
 from flint import arb, fmpq
 
-from contraction.proofs import deployed
+from contraction.proofs.claims import loop
 from contraction.proofs.matrices import Rows, blocks, scaled, summed, turned
 from contraction.proofs.statement import Positivity, Statement, exact, require
 
 FIELDS = tuple(
     field
-    for field in deployed.FIELDS
+    for field in loop.FIELDS
     if field not in ("sample_time", "delay", "start_factor", "tube_factor")
 )
 
 
-class StepClaims(deployed.LoopClaims):
+class StepClaims(loop.LoopClaims):
     """What a record of kind "discrete" claims. Its bounds and basin are those of kind "Y".
 
     Theorem. Let N = AW + BY. If [[αW, Nᵀ], [N, αW]] ≻ 0, then by a Schur complement the closed

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 import sosframe as sf
-from contraction.frame import Frame, Region
 from contraction.plants import ConsistencySet
-from contraction.results.deployment import InputLimit, point
+from contraction.results.deployment import InputRange, point
+from contraction.scaling.frame import Frame, Region
 
 Array = np.ndarray
 _ROUND_OFF = 1e-9  # of a velocity, relative to its summands
@@ -36,7 +36,7 @@ class SetPoint:
 
     @classmethod
     def of(
-        cls, frame: Frame, region: Region | None, target: Array | None, limit: InputLimit | None
+        cls, frame: Frame, region: Region | None, target: Array | None, limit: InputRange | None
     ) -> SetPoint:
         """By default the target is the region's centre. ModelError says why one cannot be held."""
         plants = frame.plants
@@ -55,7 +55,7 @@ class SetPoint:
             raise sf.ModelError(_unreachable(frame, x, u, target is None))
         if (outside := (u <= lower) | (u >= upper)).any():
             more = np.where(u, np.abs(u), np.minimum(upper - lower, 10)) / 4
-            wider = InputLimit(
+            wider = InputRange(
                 np.where(u <= lower, u - more, lower), np.where(u >= upper, u + more, upper)
             )
             raise sf.ModelError(

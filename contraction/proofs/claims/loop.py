@@ -11,6 +11,8 @@ from typing import Any
 from flint import fmpq
 
 from contraction.proofs.budget import afford_terms, product, times
+from contraction.proofs.claims.sampled import Hold
+from contraction.proofs.claims.targets import drifts, input_room, state_room
 from contraction.proofs.matrices import (
     Rows,
     blocks,
@@ -21,7 +23,6 @@ from contraction.proofs.matrices import (
     summed,
     turned,
 )
-from contraction.proofs.sampled import Hold
 from contraction.proofs.statement import (
     Positivity,
     Statement,
@@ -30,7 +31,6 @@ from contraction.proofs.statement import (
     powers,
     require,
 )
-from contraction.proofs.targets import drifts, input_room, state_room
 
 FIELDS = (
     *("Y", "limits", "target", "feedforward", "input_limit", "basin_radius", "cost", "cost_factor"),

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from flint import fmpq
 
-from contraction.proofs.expressions import (
+from contraction.proofs.terms.expressions import (
     FUNCTIONS,
     ONE,
     Tree,

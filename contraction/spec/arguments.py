@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.frame import Region
 from contraction.plants import ConsistencySet
 from contraction.plants.terms import state_names
+from contraction.scaling.frame import Region
 
 MAX_DEGREE = 20
 _INSTANT = 1e-9  # seconds

@@ -11,7 +11,7 @@ from typing import Any
 
 from flint import arb
 
-from contraction.proofs.expressions import Tree, evaluate
+from contraction.proofs.terms.expressions import Tree, evaluate
 
 _INFINITY = arb.pos_inf()
 

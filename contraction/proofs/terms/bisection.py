@@ -11,8 +11,8 @@ from typing import Any
 from flint import arb, ctx, fmpq_mpoly_ctx
 
 from contraction.proofs.budget import CALL, spend
-from contraction.proofs.expressions import Tree, nodes, slope, variables
-from contraction.proofs.intervals import Interval, NotSmooth, natural, on_tail
+from contraction.proofs.terms.expressions import Tree, nodes, slope, variables
+from contraction.proofs.terms.intervals import Interval, NotSmooth, natural, on_tail
 from contraction.proofs.values import exact, powers
 
 MAX_MODEL_DEGREE = 12

@@ -1,0 +1,1 @@
+"""Sines, roots and other terms that are no monomials: read, differentiated and enclosed."""
