@@ -43,12 +43,12 @@ def write_atomically(path: str | os.PathLike[str], contents: str | bytes) -> Non
             Path(path).write_bytes(data)
         else:
             with _endings_deferred():
-                _replace(target, data)
+                _write_beside(target, data)
     except OSError as error:  # it names no file, or the scratch file
         raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
 
 
-def _replace(target: Path, data: bytes) -> None:
+def _write_beside(target: Path, data: bytes) -> None:
     scratch = target.with_name(f".{secrets.token_hex(8)}.part")
     try:
         with open(scratch, "xb") as stream:

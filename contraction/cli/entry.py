@@ -10,7 +10,6 @@ import sys
 import traceback
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from .flags import in_flag_terms
 from .parser import parse
@@ -84,7 +83,7 @@ def _cause(error: Exception) -> str:
     return in_flag_terms(str(error))
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     _say(f"warning: {message}")
 
 

@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from contraction.data.containers.arrays import (
+    DataFrame,
     Described,
-    Frame,
     Variable,
     frame_columns,
     is_frame,
@@ -28,7 +28,7 @@ from contraction.data.text.decoding import Text, read_bytes
 from contraction.data.text.tables import read_matrix, read_table
 from contraction.data.units import key, same_unit
 
-OneSource: TypeAlias = str | os.PathLike[str] | Frame | np.ndarray | Mapping[str, object]
+OneSource: TypeAlias = str | os.PathLike[str] | DataFrame | np.ndarray | Mapping[str, object]
 Source: TypeAlias = OneSource | Sequence[OneSource]
 
 

@@ -64,7 +64,7 @@ SOURCE: dict[str, Shape] = {
         "discrete": FLAG,
     },
     "noise": MIXED,
-    **_each(NUMBERS, "noise_factor bounds window sensor_noise max_gap time_step"),
+    **_each(NUMBERS, "noise_factor bounds window sensor_noise max_gap time_step row_step"),
     **_each(WHOLE, "integrators max_half_spaces stretches checks"),
     **_each(FLAG, "discrete consecutive"),
     "held_out": {"failed": FLAG, "rise": NUMBERS},

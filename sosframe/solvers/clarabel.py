@@ -7,7 +7,8 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, ClassVar
+from types import FrameType
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -19,13 +20,16 @@ from sosframe.panics import quiet_panics
 from sosframe.solvers.base import Answer, Settings, Solver
 from sosframe.solvers.tolerances import EXTERNAL
 
+if TYPE_CHECKING:
+    from clarabel import DefaultInfo, DefaultSolution
+
 
 @contextmanager
 def _deferred_interrupt(caught: list[BaseException]) -> Iterator[None]:
     """Hold what Ctrl-C raises until the end: Clarabel swallows errors inside its callback."""
     previous = signal.getsignal(signal.SIGINT)
 
-    def hold(number: int, frame: Any) -> None:
+    def hold(number: int, frame: FrameType | None) -> None:
         try:
             previous(number, frame)  # type: ignore[misc, operator]
         except BaseException as error:
@@ -103,7 +107,7 @@ def _run(
     equations: int,
     settings: Settings,
     accuracy: float,
-) -> Any:
+) -> DefaultSolution:
     """Minimise cost·v where rhs − matrix v is zero in its first rows and in the cone after them."""
     import clarabel
 
@@ -127,7 +131,7 @@ def _run(
     columns = sparse.csc_matrix(matrix).sorted_indices()
     caught: list[BaseException] = []
 
-    def should_stop(info: Any) -> bool:
+    def should_stop(info: DefaultInfo) -> bool:
         try:
             settings.report(f"gap {info.gap_rel:.0e}, residual {info.res_primal:.0e}")
         except BaseException as error:

@@ -13,7 +13,7 @@ from contraction.data.columns.numbers import (
     is_missing,
     require_calculated,
 )
-from contraction.data.columns.stamps import SERIAL_DATES, Clock, as_date, clock_changes, is_stamp
+from contraction.data.columns.stamps import SERIAL_DATES, Stamps, as_date, clock_changes, is_stamp
 from contraction.data.columns.timing import odd_step
 from contraction.data.errors import DataError, Locate, option, quote
 from contraction.data.request import Request
@@ -42,7 +42,7 @@ class Times:
         self._dates: dict[str, tuple[int, str]] = {}  # the number and first place of each
         self._dated: list[np.ndarray] = []
         self._unit = request.time_unit or time_unit_of(name) or unit
-        self._clock: Clock | None = None
+        self._clock: Stamps | None = None
         self._numbers: list[np.ndarray] = []
         self._present: list[np.ndarray] = []
         both = {seconds_per(time_unit_of(name)), seconds_per(unit)} - {None}
@@ -61,7 +61,7 @@ class Times:
         if self._clock is None and not self._numbers and is_stamp(first):
             stated = seconds_per(self._request.time_unit or "")
             pattern = "mm:ss" if stated == 1 else "hh:mm" if stated == 60 else self._unit
-            self._clock = Clock(pattern, self._request.date_order, self._has_dates)
+            self._clock = Stamps(pattern, self._request.date_order, self._has_dates)
         if self._clock is not None:
             present = np.array([":" in cell or not is_missing(cell) for cell in cells])
             at = np.flatnonzero(present).tolist()
@@ -92,7 +92,7 @@ class Times:
             times[present] = np.concatenate(self._numbers)
         return times if self._clock is not None else self.convert(times)
 
-    def _stamps(self, clock: Clock, present: np.ndarray) -> np.ndarray:
+    def _stamps(self, clock: Stamps, present: np.ndarray) -> np.ndarray:
         """The seconds of the rows that have a stamp, with their dates where those can be read."""
         at = np.flatnonzero(present)
         written = np.concatenate(self._dated) if self._dates else np.zeros(len(present), int)

@@ -34,7 +34,7 @@ def is_stamp(cell: str) -> bool:
 
 
 def as_date(cell: str) -> str | None:
-    """The date in a column of dates, as `Clock` reads it, or None if the cell holds none.
+    """The date in a column of dates, as `Stamps` reads it, or None if the cell holds none.
 
     It may have the midnight that workbooks and arrays add, be 20240305, or count days from 1900.
     """
@@ -66,7 +66,7 @@ def clock_changes(local: np.ndarray, first_day: int | None) -> np.ndarray:
     return found[likely] + 1
 
 
-class Clock:
+class Stamps:
     """Collects the stamps of a column, batch by batch, in exact whole numbers.
 
     `pattern`, such as "mm:ss", says what "12:30" counts. `order` is that of a date like 01/02/2024.

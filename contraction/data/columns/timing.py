@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from contraction.data.columns.numbers import NumberFormat, is_missing, looks_numeric
-from contraction.data.columns.stamps import Clock, as_date, is_stamp
+from contraction.data.columns.stamps import Stamps, as_date, is_stamp
 from contraction.data.errors import DataError, listing, option
 from contraction.data.units import key, seconds_per, split_unit, time_unit_of
 
@@ -25,6 +25,8 @@ _EVEN = 0.1  # of the usual step, within which another is the same
 _WHOLE_TICKS, _ANY_TICKS = 10, 1000
 _EPOCH_SECONDS = (1e9, 4e9)  # 2001 to 2096
 _USUAL_PERIODS = np.array([1, 2, 5, 10, 15, 30, 60, 300])  # seconds, of a logger that counts days
+_UNITS = np.array([1e-9, 1e-6, 1e-3, 1, 60, 3600, 86400])  # in seconds, that numbers may count
+_GAP = 5  # usual steps
 _DAY_ROUNDING = 1e-3  # relative, of such a step
 
 
@@ -108,6 +110,22 @@ def odd_step(name: str, times: np.ndarray) -> str | None:
     )
 
 
+def with_given_step(warnings: Sequence[str], times: np.ndarray | None, step: float) -> list[str]:
+    """A reader's warnings once the step is given: none asks for it, and one may doubt it."""
+    kept = [text for text in warnings if option("time_step") not in text]
+    steps = np.empty(0) if times is None else np.diff(times)
+    if not (steps > 0).any():
+        return kept
+    # The mean is right for a coarse clock too. Gaps and new runs must stay out of it.
+    mean = steps[(steps >= 0) & (steps <= _GAP * np.median(steps[steps > 0]))].mean()
+    if (np.abs(mean * _UNITS / step - 1) > _EVEN).all():
+        kept.append(
+            f"The rows were taken as {step:g} s apart, as given, but the stamps put them "
+            f"{mean:.3g} s apart. Every rate depends on which is right."
+        )
+    return kept
+
+
 def _has_time_word(name: str) -> bool:
     return _TIME_WORD.search(name.casefold()) is not None
 
@@ -132,7 +150,7 @@ def _values(cells: Sequence[str]) -> np.ndarray:
             with suppress(DataError):
                 return NumberFormat(mark, stated=True).parse(filled, str)
         return np.empty(0)
-    clock = Clock("mm:ss", None, nearest_dates=True)
+    clock = Stamps("mm:ss", None, nearest_dates=True)
     try:
         clock.add(filled, str)
         return clock.seconds()

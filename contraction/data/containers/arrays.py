@@ -41,7 +41,7 @@ class Described:
 Variable = tuple[str, object]  # a name, and an array, a `Described` one or an `Unreadable`
 
 
-class Frame(Protocol):
+class DataFrame(Protocol):
     """A table with named columns, such as one of pandas, Polars or Arrow."""
 
     @property
@@ -50,14 +50,14 @@ class Frame(Protocol):
     def __getitem__(self, name: Any, /) -> object: ...
 
 
-def is_frame(source: object) -> TypeGuard[Frame | np.ndarray]:
+def is_frame(source: object) -> TypeGuard[DataFrame | np.ndarray]:
     """Whether `source` behaves like a pandas, Polars or Arrow table, or a record array."""
     if isinstance(source, np.ndarray):
         return source.dtype.names is not None
     return hasattr(source, "columns") and hasattr(source, "__getitem__")
 
 
-def frame_columns(frame: Frame | np.ndarray) -> list[Variable]:
+def frame_columns(frame: DataFrame | np.ndarray) -> list[Variable]:
     """The named columns of a frame. An index with a name, or of times, is one of them."""
     if isinstance(frame, np.ndarray):
         return [(name, frame[name]) for name in frame.dtype.names or ()]

@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.data import Samples, read_samples
+from contraction.data.columns.timing import with_given_step
 from contraction.data.errors import listing, option, present
 from contraction.plants.checks import Floats, Ints
 from contraction.plants.equations.observations import Observations
 from contraction.plants.equations.observers import MODEL, Observer, of_samples, of_steps, of_windows
+from contraction.plants.terms import spaced_products
 
 
 def load(source: Any, **options: Any) -> Samples:
@@ -47,7 +49,8 @@ def open_file(
             raise sf.ModelError(
                 f"required: {option('terms')}; only discrete time has default terms"
             )
-        return _with_recipe(observer(*arrays, **model), source, samples)
+        data = _with_recipe(observer(*arrays, **model), source, samples)
+        return replace(data, warnings=(*spaced_products(model.get("terms")), *data.warnings))
 
     return (samples.x, samples.next_x if discrete else samples.dx, samples.u), with_recipe
 
@@ -123,13 +126,18 @@ def _columns(samples: Samples) -> str:
 
 def _with_recipe(data: Observations, source: Any, samples: Samples) -> Observations:
     """The equations, with how they were read and what the reading leaves in doubt."""
-    recipe = {
+    recipe: dict[str, object] = {
         "file": PurePath(source).name if isinstance(source, str | os.PathLike) else None,
         "read": dict(samples.options),
         "state_names": list(samples.state_names),
         "input_names": list(samples.input_names),
     }
-    data = replace(data, source=recipe | data.source, warnings=samples.warnings + data.warnings)
+    doubts = list(samples.warnings)
+    if step := data.source.get("time_step"):
+        doubts = with_given_step(doubts, samples.t, step)
+    elif data.windowed or data.structure.step:
+        recipe["row_step"] = data.step and float(f"{data.step:.6g}")
+    data = replace(data, source=recipe | data.source, warnings=(*doubts, *data.warnings))
     if samples.u is not None or not samples.unused:
         return data
     warning = (

@@ -87,6 +87,10 @@ class Inspection:
         what = "steps" if source.get("discrete") else what
         if source.get("stretches", 1) != 1:
             what += f" in {source['stretches']} unbroken stretches"
+        if step := source.get("time_step") or source.get("row_step"):
+            what += f", from rows {step:g} s apart"
+        elif "row_step" in source:
+            what += ", each one unit of time long"
         names = [
             f"{letter}{i + 1} = {name}"
             for letter, key in (("x", "state_names"), ("u", "input_names"))

@@ -150,6 +150,8 @@ def _particulars(plants: SetParts) -> Iterator[str]:
     )
     if (step := source.get("time_step")) and plants.step is None:
         yield f"The rows of the log are {step:g} s apart."
+    elif (step := source.get("row_step")) and plants.step is None:
+        yield f"By their stamps, the rows of the log are usually {step:g} s apart."
     if (unused := source.get("unused")) is not None:
         columns = f" These columns were not used: {listing(unused)}." * bool(unused)
         yield f"The input was taken as zero in all the data.{columns}"
