@@ -35,10 +35,10 @@ STATED = {
 JUDGED = re.compile(
     r"status|rate|region|limits|W|rho|Y|feedback|kind|target|feedforward|input_limit|basin_radius"
     r"|cost|sample_time|delay|start_factor|tube_factor|integral|refutation|proof|search$|search\.q"
-    r"|plants\.(terms|F|G|nominal_G|noise$|samples|rows|ellipsoids|step|lags)"
+    r"|plants\.(terms|F|G|nominal_G|noise$|sample_noise|samples|rows|ellipsoids|step|lags)"
     r"|plants\.source($|\.(bounds|sensor_noise|max_half_spaces))"
 )
-MARKS = re.compile("unchecked|[Uu]nverified|Nothing checks|only its data can confirm")
+MARKS = re.compile("unchecked|[Uu]nverified|[Nn]othing checks|only its data can confirm")
 
 
 @lru_cache(64)
@@ -196,6 +196,8 @@ class Trial:
             words = [words for pattern, words in STATED.items() if re.match(pattern, field)]
             notice = " ".join(line for line in lines if "only its data can confirm" in line)
             if words and name != WITH_DATA and words[0] in notice:
+                continue
+            if field.startswith("plants.noise_model") and "No code of a user's noise" in text:
                 continue
             lost = [line for line in before if line.startswith("warnings") and line not in lines]
             if any(MARK in line for line in unmarked) or (

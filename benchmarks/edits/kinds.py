@@ -103,6 +103,17 @@ def _sheared(plants: ct.ConsistencySet, **design: Any) -> ct.ContractionResult:
     return ct.certify(plants, W, 2 + (1 + 2 * x1) ** 2, **design)
 
 
+@dataclass(frozen=True)
+class _Growing(ct.NoiseModel):
+    floor: float
+
+    def allowed_errors(self, equations: ct.plants.NoisyEquations) -> Array:
+        return self.floor * (1 + np.abs(equations.dx) / 10)
+
+    def assumption(self) -> str:
+        return "Each error grows with the reading."
+
+
 LINEAR, SQUARE, BALL = _model("x1"), _model("x1", "x1^2"), {"radius": 1}
 LOG = {"terms": "x1", "G": "?", "window": 0.2, "noise": "auto"}
 STEPS = {"discrete": True, "noise": 0.001}
@@ -130,6 +141,7 @@ KINDS = {
     "cost": Kind("linear", LINEAR, {"cost": (1, 0.1)}),
     "discrete": Kind("steps", STEPS, BALL | {"rate": 3, "input_limit": 2}),
     "lags": Kind("lags", STEPS | {"lags": 2, "sensor_noise": 0.002}),
+    "own-noise": Kind("lags", STEPS | {"lags": 2, "sensor_noise": 0.002, "noise": _Growing(0.001)}),
     "ellipsoid-norm": Kind("square", SQUARE, BALL | {"rung": "norm"}, _on_ellipsoids),
     "ellipsoid-sos": Kind("square", SQUARE, BALL | {"rung": "sos"}, _on_ellipsoids),
     "ellipsoid-full": Kind("square", SQUARE, BALL | {"rung": "full"}, _on_ellipsoids),

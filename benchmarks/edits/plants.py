@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,7 @@ class Equations:
     direct: float = 0.0
     sensed: int = 0
     spare: Array | float = 0.0  # what else each equation may miss by
+    index: list[int] | slice = field(default_factory=lambda: slice(None))  # among all equations
 
 
 def saved_equations(plants: Json) -> Equations:
@@ -52,7 +53,8 @@ def saved_equations(plants: Json) -> Equations:
     if "phi" in plants["samples"][0]:
         table = np.hstack([[sample["phi"] for sample in plants["samples"]], u])
         return Equations(table, dx, spare=noise - plants["noise"])
-    return Equations(np.hstack([phi(plants, x), u]), dx, 1.0, plants.get("lags", 0))
+    index = [sample["index"] for sample in plants["samples"]]
+    return Equations(np.hstack([phi(plants, x), u]), dx, 1.0, plants.get("lags", 0), index=index)
 
 
 def data_equations(plants: Json, columns: dict[str, Array]) -> Equations:
@@ -100,7 +102,10 @@ class StatedSet:
     def _bounds(self, k: int) -> Array:
         equations = self.equations
         spare = np.broadcast_to(equations.spare, equations.left.shape)[:, k]
-        return self.plants["noise"][k] + spare + self.sensor * equations.direct * (k == 0)
+        noise = self.plants["noise"][k]
+        if "sample_noise" in self.plants:
+            noise = np.array(self.plants["sample_noise"])[equations.index, k]
+        return noise + spare + self.sensor * equations.direct * (k == 0)
 
     def fits(self, theta: Array) -> bool:
         """Whether a plant is within the bounds at every equation."""

@@ -10,17 +10,21 @@ import numpy as np
 
 from contraction.plants import ConsistencySet
 from contraction.plants.checks import Floats
+from contraction.proofs.fields import Record
 from contraction.proofs.statement import require
 from contraction.results.result import ContractionResult
 
 _SLACK = 1e-3  # a share of a bound or a range, far above the error of the programs that give them
 
 
-def require_agreement(result: ContractionResult) -> None:
-    """Raise ProofError if the result's set contradicts what is printed of it."""
+def require_agreement(result: ContractionResult, saved: Record) -> None:
+    """Raise ProofError if the result's set, read from ``saved``, contradicts what is said of it."""
     plants = result.plants
+    if plants.noise_model != "bound":
+        design = "windows" if plants.windowed else "steps" if plants.step else "samples"
+        require(saved["ellipsoids"]["design"] == design, f"the noise model is not that of {design}")
     if result.refutation is not None and result.refutation.nominal_G is not None:
-        require(has_gain(plants, plants.nominal_G), "nominal_G is the G of no consistent plant")
+        require(_has_gain(plants, plants.nominal_G), "nominal_G is the G of no consistent plant")
     sensor = np.array(plants.source.get("sensor_noise") or (), float)
     if sensor.any() and len(plants.samples.x):
         if sensor.shape != (plants.structure.measured,) or not (sensor >= 0).all():
@@ -28,12 +32,14 @@ def require_agreement(result: ContractionResult) -> None:
         logged = plants.noise_model == "bound" and (plants.windowed or plants.step is not None)
         require(logged, "sensor noise is stated for a set that cannot count it")
         needed = (_of_windows if plants.windowed else _of_steps)(plants, sensor)
-        allowed = plants.samples.noise[:, : len(sensor)]
-        covered = allowed >= plants.noise[: len(sensor)] + (1 - _SLACK) * needed
+        own = saved.get("sample_noise")
+        noise = plants.noise if own is None else np.array(own)[plants.samples.index]
+        rounded = plants.samples.noise + 2 * np.spacing(plants.samples.noise)
+        covered = (rounded - noise)[:, : len(sensor)] >= (1 - _SLACK) * needed
         require(covered.all(), "the bounds of the samples do not cover the stated sensor noise")
 
 
-def has_gain(plants: ConsistencySet, G: Floats) -> bool:
+def _has_gain(plants: ConsistencySet, G: Floats) -> bool:
     """Whether each entry of G is within its range over the set."""
     lower, upper = (end[:, len(plants.terms) :] for end in plants.ranges())
     slack = _SLACK * (upper - lower)

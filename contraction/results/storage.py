@@ -104,7 +104,7 @@ def find_fault(record: Record) -> str | None:
 
 def as_proved(record: Record, unknown: list[str]) -> ContractionResult:
     """A checked record as a result, with its reason and search taken from what was proved."""
-    require_agreement(result := from_record(record))
+    require_agreement(result := from_record(record), record["plants"])
     reason = str(result.refutation or NOTHING)
     if result.status == "certified":
         reason = "the certificate was verified in exact arithmetic"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from contraction.plants.display import html_text, printable
-from contraction.plants.sets.unconfirmed import only_stated
+from contraction.plants.unconfirmed import only_stated
 from contraction.results.deployment import point
 
 NOTHING = "the file holds no proof and no witness, so it proves nothing"

@@ -1,14 +1,17 @@
-"""Verifying a result, and that its samples come from a data file."""
+"""Verifying a result, alone or against its data."""
 
 from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from typing import Any
+
+import numpy as np
 
 from contraction.data import DataError
+from contraction.plants.checks import Floats
 from contraction.plants.sets.provenance import check_samples
-from contraction.plants.sets.unconfirmed import only_stated
+from contraction.plants.unconfirmed import never_confirmed, only_stated, taken_as_known
+from contraction.proofs.fields import Record
 from contraction.proofs.statement import ProofError
 from contraction.results.encoding import read_record, well_formed
 from contraction.results.result import ContractionResult
@@ -40,14 +43,16 @@ class Verification:
         return self.valid
 
 
-def verify(result: ContractionResult | str | os.PathLike[str], data: Any = None) -> Verification:
+def verify(result: ContractionResult | str | os.PathLike[str], data: object = None) -> Verification:
     """Prove a result or saved file again, in rational arithmetic and with no solver.
 
     The conditions are rebuilt from the saved samples, region, W, ρ, rate and limits.
 
     Args:
         result: A result, or the path of its file.
-        data: A file, or Samples, from which the saved samples must then come.
+        data: A file, or Samples. The set is then built again from them, by the saved recipe. The
+            saved samples must be among them, some plant must fit them all, and so must the plants
+            of any witness.
 
     Returns:
         A `Verification`, whose ``reason`` gives what was proved, the assumptions and the warnings.
@@ -64,22 +69,51 @@ def verify(result: ContractionResult | str | os.PathLike[str], data: Any = None)
         True
     """
     record = result.to_dict() if isinstance(result, ContractionResult) else read_record(result)
-    with well_formed("the result" if isinstance(result, ContractionResult) else result):
+    name = "the result" if isinstance(result, ContractionResult) else result
+    with well_formed(name):
         try:
             read = as_proved(record, unknown := check(record))
         except ProofError as error:
             return Verification(False, f"the proof does not hold: {error}")
-    if data is not None:
+    unchecked = [f"{not_known(unknown)}."] * bool(unknown)
+    if data is None:
+        rows = [("unchecked", text) for text in [only_stated(read.plants), *unchecked]]
+    else:
         try:
-            check_samples(record["plants"], data)
+            read, dropped = _against(data, record, read)
         except DataError:
             raise
         except ValueError as error:
             return Verification(False, str(error))
-    unchecked = [
-        only_stated(read.plants) * (data is None),
-        f"{not_known(unknown)}." * bool(unknown),
-    ]
-    rows = as_text([("unchecked", "\n".join(filter(None, unchecked)))])
-    text = f"{verdict(read, from_data=data is not None)}\n{rows}"
+        known = "\n".join(taken_as_known(read.plants)) or "no coefficient"
+        unchecked = [never_confirmed(read.plants), dropped, *unchecked]
+        rows = [("known", known), *(("unchecked", text) for text in unchecked)]
+    with well_formed(name):
+        text = f"{verdict(read, from_data=data is not None)}\n{as_text(rows)}"
     return Verification(read.status == "certified", text.rstrip())
+
+
+def _against(
+    data: object, record: Record, read: ContractionResult
+) -> tuple[ContractionResult, str]:
+    """A checked result with what the data say of themselves, and words on any bound it loses."""
+    confirmed = check_samples(record["plants"], data)
+    record, dropped = record | {"plants": confirmed.to_dict()}, ""
+    misfits = (confirmed.misfit(theta) for theta in _plants_of_witness(read))
+    if misfit := next(filter(None, misfits), None):
+        fault = f"a plant of the witness does not fit {misfit}, so the data are not refuted"
+        if not (confirmed.encloses and read.status == "certified"):
+            raise ValueError(fault)
+        record["refutation"] = None
+        dropped = f"The file's upper bound is only for its enclosing set: {fault}."
+    return as_proved(record, []), dropped
+
+
+def _plants_of_witness(result: ContractionResult) -> list[Floats]:
+    """Those that must fit the data, with the central one if the witness rests on its G."""
+    if (refutation := result.refutation) is None:
+        return []
+    thetas = [plant.theta for plant in refutation.plants]
+    if refutation.nominal_G is not None and not result.plants.ellipsoidal:
+        thetas.append(np.hstack([result.plants.center().F, refutation.nominal_G]))
+    return thetas

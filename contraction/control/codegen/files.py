@@ -20,7 +20,7 @@ from contraction.control.bounds.guarantees import Guarantees
 from contraction.control.design import Law
 from contraction.control.geodesics.search import Accuracy, shortest_path
 from contraction.control.shapes import BallOrBox
-from contraction.plants.sets.unconfirmed import only_stated
+from contraction.plants.unconfirmed import only_stated
 
 from . import laws, memories
 from .names import check_function_name
