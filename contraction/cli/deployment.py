@@ -5,13 +5,17 @@ from __future__ import annotations
 import os
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import contraction as ct
 from contraction.plants.display import printable
 from contraction.results.summary import as_text
 
 from .output import C_HEADER, C_SOURCE, REPORT, check_writable
+
+if TYPE_CHECKING:
+    from contraction.control import Controller
+    from contraction.results import ContractionResult
 
 
 def export(arguments: Namespace) -> int:
@@ -47,7 +51,7 @@ def report(arguments: Namespace) -> int:
     return 0 if result.status == "certified" else 1
 
 
-def print_controller(result: Any, controller: Any = None) -> None:
+def print_controller(result: ContractionResult, controller: Controller | None = None) -> None:
     """The law and its guarantees. After the result itself, they repeat none of its warnings."""
     from contraction.reporting import sheet
 
