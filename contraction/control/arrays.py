@@ -15,6 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 import sosframe as sf
 
 Array = NDArray[np.floating]
+StateNames = str | Sequence[str | sf.Polynomial]
+"""The indeterminate of each state, or their names, as in "a, b"."""
 
 
 class ArrayPolynomial:

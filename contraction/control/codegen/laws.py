@@ -93,13 +93,13 @@ def curved(law: Law, target: Array, order: int) -> Code:
         _momentum(law.W, scale),
         _force(law.W, scale),
         _gain(law.Y, scale),
-        filled("geodesic.c", rungs=len(modes), size=size, depth=_DEPTH),
+        filled("geodesic.c", levels=len(modes), size=size, depth=_DEPTH),
     ]
     members = (
         "    /* The rest is the warm start of the geodesic, and is private. */\n"
         f"    double bend[{size}], past[{_DEPTH}][{n + size}];\n"
         f"    double inverse[{size * size}], metric[{n * n}];\n"
-        "    int rung, ready, depth, spent;\n"
+        "    int level, ready, depth, spent;\n"
     )
     summary = (
         f"Each step finds a geodesic of degree up to {order}, starting from those before. The "
@@ -110,7 +110,7 @@ def curved(law: Law, target: Array, order: int) -> Code:
 
 
 def next_order(order: int) -> int:
-    """The rung above this order, or the last."""
+    """The order after this one, or the last."""
     return next((each for each in _ORDERS if each > order), _ORDERS[-1])
 
 

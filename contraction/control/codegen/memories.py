@@ -5,14 +5,12 @@ Each function gives what it adds to the blanks of the templates.
 
 from __future__ import annotations
 
-from typing import Any
-
 from contraction.control.design import Law
 
 from .text import filled, statements, table
 
 
-def integrators(law: Law, prefix: str) -> dict[str, Any]:
+def integrators(law: Law, prefix: str) -> dict[str, str]:
     n, count = law.W.n, len(law.integral)
     if not law.clock.period:
         raise ValueError("integrators in C need a period: design the result with a sample_time")
@@ -24,7 +22,7 @@ def integrators(law: Law, prefix: str) -> dict[str, Any]:
     }
 
 
-def lags(law: Law) -> dict[str, Any]:
+def lags(law: Law) -> dict[str, str]:
     """The state is the p outputs, then the earlier outputs and the earlier inputs, newest first."""
     p, (n, m) = law.plants.structure.measured, law.G.shape
     inputs = law.plants.lags * p

@@ -7,20 +7,28 @@ import os
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import sosframe as sf
 from contraction.control.arrays import Array
-from contraction.control.bounds.guarantees import Guarantees
 from contraction.control.bounds.inputs import ROOM, beyond_the_data
-from contraction.control.design import GuaranteeWarning, Law
+from contraction.control.design import GuaranteeWarning
+
+from .aims import SetPoint, Tracking
+
+if TYPE_CHECKING:
+    from control import NonlinearIOSystem
+
+Dynamics = Callable[[float, Array, Array, object], Array]
+"""As python-control calls it: with the time, the memory, the measurement and its parameters."""
 
 
 class Feedback:
     """A function from ``n_states`` states to ``n_inputs`` inputs."""
 
-    def __init__(self, law: Law) -> None:
-        self._law = law
+    def __init__(self, aim: SetPoint | Tracking) -> None:
+        self._aim = aim
+        self._law = law = aim.law
         self.n_states, self.n_inputs = law.G.shape
         self._warned: set[str] = set()
         self._usual = None
@@ -28,11 +36,6 @@ class Feedback:
             least, most = law.inputs_seen
             room = ROOM * (most - least)
             self._usual = (least - room).tolist(), (most + room).tolist()
-
-    @property
-    def _bounds(self) -> Guarantees:
-        """The guarantees at the set point, with no disturbance."""
-        raise NotImplementedError
 
     def export(
         self, path: str | os.PathLike[str], name: str | None = None, *, max_order: int | None = None
@@ -56,7 +59,7 @@ class Feedback:
         """
         from contraction.control.codegen.files import export
 
-        return export(self._bounds, path, name, max_order)
+        return export(self._aim.fixed("exported code").bounds, path, name, max_order)
 
     def _check_input(self, u: Array, stacklevel: int) -> None:
         if self._usual is None or "input" in self._warned:
@@ -75,13 +78,23 @@ class Feedback:
             self._warned.add(kind)
             warnings.warn(sentence, GuaranteeWarning, stacklevel=stacklevel + 1)
 
-    def _system(self, output: Callable[..., Array], name: str, slope: Any = None) -> Any:
-        """u = output(t, x, q) as a python-control system, with q̇ = slope(t, x, q) if there is q."""
+    def _system(
+        self,
+        name: str,
+        output: Dynamics,
+        update: Dynamics | None = None,
+        *,
+        states: int | None = None,
+        measured: int | None = None,
+        step: float | None = None,
+    ) -> NonlinearIOSystem:
+        """A python-control system from x[0]… to u[0]…, whose memory moves by ``update``."""
         return sf.import_extra("control", "control").nlsys(
-            slope and (lambda t, q, state, parameters: slope(t, state, q)),
-            lambda t, q, state, parameters: output(t, state, q),
-            states=len(self._law.integral) or None,
-            inputs=[f"x[{k}]" for k in range(self.n_states)],
+            update,
+            output,
+            states=states,
+            inputs=[f"x[{k}]" for k in range(measured or self.n_states)],
             outputs=[f"u[{k}]" for k in range(self.n_inputs)],
             name=name,
+            **({"dt": step} if step else {}),
         )

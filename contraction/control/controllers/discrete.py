@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-import sosframe as sf
 from contraction.control.arrays import Array, vector
 
 from .geodesic import Controller
 from .integrators import IntegralAction
+
+if TYPE_CHECKING:
+    from control import NonlinearIOSystem
 
 
 class DiscreteController(Controller):
@@ -60,7 +62,9 @@ class DiscreteController(Controller):
             return self.step(state, t)
         return super().__call__(state, t)
 
-    def step(self, outputs: ArrayLike, t: float | None = None, *, applied: Any = None) -> Array:
+    def step(
+        self, outputs: ArrayLike, t: float | None = None, *, applied: ArrayLike | None = None
+    ) -> Array:
         """The m inputs for this step.
 
         Args:
@@ -73,7 +77,7 @@ class DiscreteController(Controller):
         earlier = np.tile(y, count) if self._outputs is None else self._outputs
         inputs = self._inputs
         if inputs is None:
-            inputs = np.tile((self._set_point or self._follow(t))[1], count)
+            inputs = np.tile(self._aim.at(t)[1], count)
         if applied is not None:
             inputs = np.concatenate([vector(applied, m, "the applied input"), inputs[m:]])
         u = super().__call__(np.concatenate([y, earlier, inputs[: count * m]]), t)
@@ -81,7 +85,7 @@ class DiscreteController(Controller):
         self._inputs = np.concatenate([u, inputs])[: count * m]
         return u
 
-    def to_control(self, name: str = "controller") -> Any:
+    def to_control(self, name: str = "controller") -> NonlinearIOSystem:
         """A discrete python-control system from the outputs x[0]… to u[0]…. Needs ``control``.
 
         Its state is the lags, less their values at the target, and then any integrators.
@@ -89,32 +93,33 @@ class DiscreteController(Controller):
         Args:
             name: The system's name.
         """
-        if self.target is None:
-            raise ValueError("to_control needs a set point, and this tracks a reference")
+        target = self._aim.fixed("to_control").target
         plants, p, m, twin = self._law.plants, self.n_outputs, self.n_inputs, self.copy()
-        rest, law = self.target[p:], getattr(twin, "_drive", twin.evaluate)
+        rest, law = target[p:], getattr(twin, "_drive", twin.evaluate)
 
         def drive(memory: Array, y: Array) -> Array:
             """The inputs, and then the errors that are integrated."""
             state = np.concatenate([y, rest + memory[: len(rest)], memory[len(rest) :]])
             return law(state)[0]
 
-        def update(t: float, memory: Array, y: Array, parameters: Any) -> Array:
+        def update(t: float, memory: Array, y: Array, parameters: object) -> Array:
             outputs, inputs = np.split(rest + memory[: len(rest)], [p * (plants.lags - 1)])
             u, errors = np.split(drive(memory, y), [m])
             lags = np.concatenate([np.append(y, outputs)[:-p], np.append(u, inputs)[:-m]])
             return np.append(lags - rest, memory[len(rest) :] + plants.step * errors)
 
-        return sf.import_extra("control", "control").nlsys(
-            update,
+        return self._system(
+            name,
             lambda t, memory, y, parameters: drive(memory, y)[:m],
-            inputs=[f"x[{k}]" for k in range(p)],
-            outputs=[f"u[{k}]" for k in range(m)],
+            update,
             states=len(rest) + len(self._law.integral),
-            dt=plants.step,
-            name=name,
+            measured=p,
+            step=plants.step,
         )
 
 
 class DiscreteIntegralAction(DiscreteController, IntegralAction):
     """With integrators too: each call adds the step times the last call's errors to them."""
+
+    def _elapsed(self, before: float | None, t: float | None) -> float:
+        return cast(float, self._law.clock.period)

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.control.arrays import Array, vector
+from contraction.control.bounds.basin import Basin
 from contraction.control.bounds.guarantees import Guarantees, guarantees
 from contraction.control.codegen.names import check_function_name
 from contraction.control.codegen.text import entry, statements
-from contraction.control.design import Law
+from contraction.control.design import Design, Law
 
+from .aims import SetPoint
 from .base import Feedback
+
+if TYPE_CHECKING:
+    from control import NonlinearIOSystem
+    from sympy import Matrix
 
 
 class ExplicitFeedback(Feedback):
@@ -43,10 +48,11 @@ class ExplicitFeedback(Feedback):
     """
 
     def __init__(
-        self, design: Any, target: ArrayLike | None = None, feedforward: ArrayLike | None = None
+        self, design: Design, target: ArrayLike | None = None, feedforward: ArrayLike | None = None
     ) -> None:
-        super().__init__(Law.of(design, explicit=True))
-        self.target, self.feedforward = self._law.set_point(target, feedforward)
+        point = SetPoint(Law.of(design, explicit=True), target, feedforward)
+        super().__init__(point)
+        self.target, self.feedforward, self._bounds = *point.at(None), point.bounds
         assert self._law.polynomial is not None
         p = self._law.polynomial.moved(self.target)
         self.polynomial: sf.PolyMatrix = p.source + (self.feedforward - p.at(self.target))
@@ -55,11 +61,9 @@ class ExplicitFeedback(Feedback):
     def _input(self, state: Array) -> Array:
         return self.feedforward + self._change.at(state)
 
-    @cached_property
-    def _bounds(self) -> Guarantees:
-        return Guarantees(self.target, self.feedforward, np.zeros(self.n_states), self._law)
-
-    def guarantees(self, disturbance: ArrayLike = 0.0, *, region: Any = None) -> Guarantees:
+    def guarantees(
+        self, disturbance: ArrayLike = 0.0, *, region: sf.Ball | sf.Box | None = None
+    ) -> Guarantees:
         """`guarantees` at this feedback's set point. The gain is a bound on ‖∂u/∂x‖.
 
         Args:
@@ -71,7 +75,7 @@ class ExplicitFeedback(Feedback):
         return guarantees(self._law, self.target, self.feedforward, disturbance, region=region)
 
     @property
-    def basin(self) -> Any:
+    def basin(self) -> Basin:
         """The states, about the target, for which the guarantee holds."""
         return self._bounds.basin
 
@@ -94,7 +98,7 @@ class ExplicitFeedback(Feedback):
         self._check_input(u, 2)
         return u
 
-    def to_sympy(self) -> Any:
+    def to_sympy(self) -> Matrix:
         """u as a sympy column in the symbols x1…xn."""
         return self.polynomial.to_sympy()
 
@@ -112,13 +116,13 @@ class ExplicitFeedback(Feedback):
             body.append(f"u[{j}] = {trim!r} + ({entry(self._change, j) or 0});")
         return "\n".join([*lines, statements(body), "}", ""])
 
-    def to_control(self, name: str = "controller") -> Any:
+    def to_control(self, name: str = "controller") -> NonlinearIOSystem:
         """A static python-control system from the signals x[0]… to u[0]…. Needs ``control``.
 
         Args:
             name: The system's name.
         """
-        return self._system(lambda t, state, _: self._input(np.ravel(state)), name)
+        return self._system(name, lambda t, memory, x, parameters: self._input(np.ravel(x)))
 
     def __repr__(self) -> str:
         return f"<ExplicitFeedback: u = {self.polynomial}>"

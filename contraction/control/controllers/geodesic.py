@@ -3,26 +3,27 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contraction.control.arrays import Array, definite, point_text, vector
-from contraction.control.bounds.basin import longest
+import sosframe as sf
+from contraction.control.arrays import Array, StateNames, definite, point_text, vector
 from contraction.control.bounds.guarantees import Guarantees, guarantees
 from contraction.control.design import Design, Law
 from contraction.control.geodesics.integrand import Integrand
-from contraction.control.geodesics.paths import Geodesic, rule
+from contraction.control.geodesics.paths import Geodesic
 from contraction.control.geodesics.search import Accuracy
 from contraction.control.geodesics.straight import LinearGain, MeanGain
 from contraction.control.geodesics.tracking import Tracker
 
+from .aims import Doubt, Reference, aim
 from .base import Feedback
 
-Reference = Callable[[float], tuple[ArrayLike, ArrayLike]]
+if TYPE_CHECKING:
+    from control import NonlinearIOSystem
 
 _SMOOTH = 1e-18  # of the energy: a last Newton step that gains less moves the input by under 10⁻⁹
 
@@ -85,33 +86,26 @@ class Controller(Feedback):
         reference: Reference | None = None,
         tolerance: float = Accuracy.tolerance,
     ) -> None:
-        if reference is not None and not callable(reference):
-            raise ValueError("reference must be a function of time that returns (state, input)")
-        if reference is not None and (target is not None or feedforward is not None):
-            raise ValueError("give either a reference or a target and feedforward, not both")
-        super().__init__(Law.of(design))
-        if bool(self._law.integral) != self._remembers:
+        law = Law.of(design)
+        if bool(law.integral) != self._remembers:
             raise ValueError("this result's controller is of another kind; use result.controller()")
-        self._reference, self._set_point = reference, None
-        if reference is None:
-            self._set_point = self._law.set_point(target, feedforward)
-            self._law = self._law.near(self._set_point[0])
+        super().__init__(aim(law, target, feedforward, reference))
         self._formula = _formula(self._law, Accuracy(tolerance))
         self.reset()
 
     @classmethod
     def from_metric(
         cls,
-        W: Any,
-        rho: Any,
+        W: sf.PolyMatrix | ArrayLike,
+        rho: sf.Polynomial | float,
         G: ArrayLike,
         target: ArrayLike | None = None,
         feedforward: ArrayLike | None = None,
         *,
         reference: Reference | None = None,
         rate: float | None = None,
-        region: Any = None,
-        variables: Any = None,
+        region: sf.Ball | sf.Box | None = None,
+        variables: StateNames | None = None,
         tolerance: float = Accuracy.tolerance,
     ) -> Controller:
         """The controller of a metric from elsewhere. Nothing is certified here.
@@ -140,19 +134,21 @@ class Controller(Feedback):
     @property
     def target(self) -> Array | None:
         """The set point x*; None when a reference is tracked."""
-        return self._set_point and self._set_point[0]
+        return self._aim.target
 
     @property
     def feedforward(self) -> Array | None:
         """The input u* at the set point; None when a reference is tracked."""
-        return self._set_point and self._set_point[1]
+        return self._aim.feedforward
 
     @property
     def gain_matrix(self) -> Array | None:
         """K in u = u* + K (x − x*), with one more column an integrator; None if not linear."""
         return self._law.linear and self._law.linear[1].copy()
 
-    def guarantees(self, disturbance: ArrayLike = 0.0, *, region: Any = None) -> Guarantees:
+    def guarantees(
+        self, disturbance: ArrayLike = 0.0, *, region: sf.Ball | sf.Box | None = None
+    ) -> Guarantees:
         """`guarantees` at this controller's set point.
 
         Args:
@@ -161,9 +157,8 @@ class Controller(Feedback):
             region: A ``Ball`` or ``Box`` in the certified region to take the bounds over instead. A
                 smaller one gives smaller bounds on a smaller basin.
         """
-        if self._set_point is None:
-            raise ValueError("a basin and a tube need a set point, and this tracks a reference")
-        return guarantees(self._law, *self._set_point, disturbance, region=region)
+        point = self._aim.fixed("a basin or a tube")
+        return guarantees(self._law, point.target, point.feedforward, disturbance, region=region)
 
     def reset(self) -> None:
         """Forget the warm start, and which warnings were given."""
@@ -205,7 +200,7 @@ class Controller(Feedback):
         Returns:
             A record of ``u`` (m) and the ``geodesic``.
         """
-        target, feedforward = self._set_point or self._follow(t)
+        target, feedforward = self._aim.at(t)
         state = vector(state, len(target), "the state")
         feedback, path = self._formula(target, state)
         if feedback is None:
@@ -219,72 +214,20 @@ class Controller(Feedback):
         limits = self._law.input_limit
         return u if limits is None else np.minimum(np.maximum(u, limits[0]), limits[1])
 
-    def _follow(self, t: float | None) -> tuple[Array, Array]:
-        assert self._reference is not None
-        if t is None:
-            raise ValueError("this controller tracks a reference: call it as controller(state, t)")
-        pair = self._reference(t)
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise ValueError("reference(t) must return the pair (state, input)")
-        return (
-            vector(pair[0], self.n_states, "the reference's state"),
-            vector(pair[1], self.n_inputs, "the reference's input"),
-        )
-
-    @cached_property
-    def _bounds(self) -> Guarantees:
-        if self._set_point is None:
-            raise ValueError("this needs a set point, and the controller tracks a reference")
-        return Guarantees(*self._set_point, np.zeros(self.n_states), self._law)
-
-    @cached_property
-    def _limits(self) -> tuple[float, bool]:
-        """The basin's radius, and whether the tube fits in it."""
-        bounds = self._bounds
-        return bounds.basin.radius, self._law.rate is None or bounds.tube_fits
-
-    def _doubt(self, path: Geodesic) -> tuple[str, str] | None:
-        """Why the guarantee does not cover this geodesic: a kind, and a sentence."""
-        start, end = path.start, path.end
-        if not path.converged:
-            return "geodesic", f"the geodesic to {point_text(end)} is inexact: {path.reason}"
-        clock, limits = self._law.clock, self._law.input_limit
-        if self._set_point is None and (clock.held or limits is not None):
-            return "reference", "sampling and input limits are certified only for a set point"
-        if self._law.region is None and limits is None:
-            return None
-        if self._set_point is None:
-            points = start + rule(path.order - 1, 2 * path.order + 9).values @ path.coefficients
-            if self._law.domain.clearance(np.vstack([start, points, end])).min() >= 0:
-                return None
-            return "region", (
-                f"the geodesic from the reference to {point_text(end)} leaves {self._law.region}, "
-                "where contraction is certified"
-            )
-        radius, fits = self._limits
-        if not radius and self._law.domain.clearance(start) <= 0:
-            return "target", f"the target {point_text(start)} is not inside {self._law.region}"
-        # Under a delay, a run from the basin may leave it for a while, by the proved factor.
-        self._caught = longest(path) < radius * (clock.start_factor if self._caught else 1)
-        if not self._caught:
-            return "basin", (
-                f"the state {point_text(end)} is outside the certified basin: its distance from "
-                f"the target is {path.length:.4g}, and the basin's radius is {radius:.4g}"
-            )
-        if not fits:
-            return "tube", (
-                f"some consistent plants drift so fast at the target {point_text(start)} that "
-                "the tube does not fit in the certified basin"
-            )
-        return None
-
     def _warn(self, path: Geodesic, stacklevel: int = 3) -> bool:
         """Warn once of each kind of doubt, and return whether there is any."""
-        if doubt := self._doubt(path):
+        if path.converged:
+            doubt = self._aim.doubt(path, self._caught)
+            self._caught = doubt is None or doubt.kind == "tube"
+        else:
+            doubt = Doubt(
+                "geodesic", f"the geodesic to {point_text(path.end)} is inexact: {path.reason}"
+            )
+        if doubt:
             self._warn_once(*doubt, stacklevel)
         return doubt is not None
 
-    def to_control(self, name: str = "controller") -> Any:
+    def to_control(self, name: str = "controller") -> NonlinearIOSystem:
         """A static python-control system from the signals x[0]… to u[0]…. Needs ``control``.
 
         Args:
@@ -304,11 +247,10 @@ class Controller(Feedback):
             except NoPathError:
                 return np.zeros(self.n_inputs)
 
-        def output(t: float, state: Array, _: Array) -> Array:
-            return answer(float(t) if self.target is None else 0.0, *np.ravel(state)).copy()
+        def output(t: float, memory: Array, state: Array, parameters: object) -> Array:
+            return answer(self._aim.time(t), *np.ravel(state)).copy()
 
-        return self._system(output, name)
+        return self._system(name, output)
 
     def __repr__(self) -> str:
-        goal = "along a reference" if self.target is None else f"to {point_text(self.target)}"
-        return f"<Controller of {self.n_states} states and {self.n_inputs} inputs {goal}>"
+        return f"<Controller of {self.n_states} states and {self.n_inputs} inputs {self._aim}>"

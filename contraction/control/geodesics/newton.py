@@ -13,6 +13,13 @@ from contraction.control.arrays import Array, ArrayPolynomial, definite
 from .paths import Rule, rule
 
 _STEP_SIZES = [0.5**halvings for halvings in range(30)]
+_ARMIJO = 1e-4  # the share of the predicted fall that a step must gain: the customary one
+_FLATTEST = 1e-8  # a scaled curvature counts as at least this, which keeps a step finite
+_STALLED = 1e-4  # of the energy: a step that promises less is taken to be at a saddle
+_KICK = 0.1  # of the path's length: the move that leaves a saddle
+
+NO_ENERGY = 1e-280
+"""A path with less energy is a point. Relative errors of its energy would underflow."""
 
 
 class Nodes(NamedTuple):
@@ -105,9 +112,9 @@ def _direction(W: ArrayPolynomial, nodes: Nodes, modes: int) -> tuple[Array, flo
     scale = 1 / np.sqrt(np.diag(convex))
     curvatures, axes = np.linalg.eigh(scale[:, None] * hessian * scale)
     slope = axes.T @ (scale * gradient)
-    moves = -slope / np.maximum(np.abs(curvatures), 1e-8)
-    if -moves @ slope < 1e-4 * nodes.energy:
-        moves[0] += math.copysign(0.1 * math.sqrt(nodes.energy), moves[0])
+    moves = -slope / np.maximum(np.abs(curvatures), _FLATTEST)
+    if -moves @ slope < _STALLED * nodes.energy:
+        moves[0] += math.copysign(_KICK * math.sqrt(nodes.energy), moves[0])
     return scale * (axes @ moves), -float(moves @ slope), False
 
 
@@ -120,7 +127,7 @@ def descend(
     nodes = along(W, grid, start, coefficients)
     if nodes is None:
         return None
-    if nodes.energy < 1e-280:
+    if nodes.energy < NO_ENERGY:
         return Descent(coefficients, nodes.energy, 0.0, 0)
     move = np.zeros_like(coefficients)
     iteration = 0
@@ -136,7 +143,7 @@ def descend(
         for size in _STEP_SIZES:
             moved = coefficients + size * move
             trial = along(W, grid, start, moved)
-            if trial is not None and trial.energy < nodes.energy - 1e-4 * size * fall:
+            if trial is not None and trial.energy < nodes.energy - _ARMIJO * size * fall:
                 coefficients, nodes = moved, trial
                 break
         else:

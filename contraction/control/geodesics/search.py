@@ -6,13 +6,12 @@ import math
 import warnings
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
-from contraction.control.arrays import Array, ArrayPolynomial, definite, vector
+from contraction.control.arrays import Array, ArrayPolynomial, StateNames, definite, vector
 from contraction.control.design import (
     GuaranteeWarning,
     metric_polynomial,
@@ -20,12 +19,15 @@ from contraction.control.design import (
     state_names,
 )
 
-from .newton import Nodes, along, descend
+from .newton import NO_ENERGY, Nodes, along, descend
 from .paths import Geodesic, rule
 
 _ORDERS = (5, 7, 9, 12, 16, 22, 30, 42, 60, 90, 128)
 _STEPS_PER_ORDER = 30
 _MOST_ORDER = 256
+# A warm start drops to a lower order if its error, and the modes that it loses, are within these
+# shares of the tolerance. The margin keeps the order from going up and down at every step.
+_FAR_INSIDE, _IDLE_MODES = 1e-4, 1e-2
 _INDEFINITE = "W is not positive definite everywhere on the way from start to end"
 _INEXACT = (
     "the energy is {:.6g} with an estimated error of {:.1e} at order {}, after {} Newton steps"
@@ -53,11 +55,11 @@ class Accuracy:
 
 
 def geodesic(
-    W: Any,
+    W: sf.PolyMatrix | ArrayLike,
     start: ArrayLike,
     end: ArrayLike,
     *,
-    variables: Any = None,
+    variables: StateNames | None = None,
     guess: Geodesic | None = None,
     tolerance: float = Accuracy.tolerance,
     max_order: int = Accuracy.max_order,
@@ -106,10 +108,12 @@ def shortest_path(
 ) -> tuple[Geodesic, Nodes | None]:
     """The geodesic, and its values on a Gauss rule finer than the one it was found with."""
     line = (end - start)[None]
-    if W.degree == 0 and (nodes := along(W, rule(0, 1), start, line)):
+    if W.degree == 0:
+        if (nodes := along(W, rule(0, 1), start, line)) is None:
+            return _no_path(start, end), None
         return Geodesic(start, end, nodes.energy, 0.0, True, "", 0, line), nodes
     with np.errstate(all="ignore"):
-        if W.degree == 0 or not definite(W(np.array([start, end]))):
+        if not definite(W(np.array([start, end]))):
             return _no_path(start, end), None
         warm = _warm_start(line, guess, accuracy)
         if warm is not None and (found := _refine(W, start, end, warm, accuracy))[0].converged:
@@ -137,10 +141,10 @@ def _warm_start(line: Array, guess: Geodesic | None, accuracy: Accuracy) -> Arra
         return None
     coefficients = guess.coefficients * (chord @ old / size) ** 2
     coefficients[0] = chord
-    if guess.order > _ORDERS[0] and guess.error < 1e-4 * accuracy.tolerance * guess.energy:
+    if guess.order > _ORDERS[0] and guess.error < _FAR_INSIDE * accuracy.tolerance * guess.energy:
         lower = max(order for order in _ORDERS if order < guess.order)
         tail = coefficients[lower - 2 :]
-        if np.vdot(tail, tail) < 1e-2 * accuracy.tolerance * size:
+        if np.vdot(tail, tail) < _IDLE_MODES * accuracy.tolerance * size:
             return coefficients[:lower]
     return coefficients
 
@@ -169,8 +173,8 @@ def _refine(
             # Newton's last step was taken, and leaves about the square of its decrement.
             decrement = descent.decrement
             settled = decrement <= accuracy.tolerance * descent.energy
-            error += decrement**2 / max(nodes.energy, 1e-300) if settled else decrement
-            converged = settled and error <= accuracy.tolerance * nodes.energy + 1e-280
+            error += decrement**2 / max(nodes.energy, NO_ENERGY) if settled else decrement
+            converged = settled and error <= accuracy.tolerance * nodes.energy + NO_ENERGY
             reason = "" if converged else _INEXACT.format(nodes.energy, error, order, iterations)
             path = Geodesic(
                 start, end, nodes.energy, error, converged, reason, iterations, descent.coefficients

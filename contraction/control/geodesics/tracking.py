@@ -22,6 +22,7 @@ _DRIFT = 1.0
 """How far from an anchor its Hessian is used, as a relative change of W along the path."""
 
 _MOST_CORRECTIONS = 5
+_SETTLE = 0.01  # of the tolerance on the energy, since the input's error goes as its square root
 
 
 class Anchor:
@@ -120,7 +121,7 @@ class Tracker:
 
     def __init__(self, integrand: Integrand, accuracy: Accuracy) -> None:
         self.integrand, self.accuracy = integrand, accuracy
-        self.settle = accuracy.tolerance / 100  # the input's error goes as its square root
+        self.settle = _SETTLE * accuracy.tolerance
         self.last: Geodesic | None = None
         self.anchor: Anchor | None = None
         self.history: list[tuple[Array, list[float]]] = []
@@ -183,7 +184,7 @@ class Tracker:
         self.anchor = None
         if nodes is None:
             return None, path
-        if W.degree and path.converged:
+        if path.converged:
             self.anchor = anchor = Anchor(self.integrand, path, nodes)
             flat = np.concatenate([start - W.origin, path.coefficients.ravel()])
             kept = [old for old, _ in self.history[-2:] if len(old) == len(flat)]
