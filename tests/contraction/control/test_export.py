@@ -115,7 +115,7 @@ def test_users_text_stays_in_the_comment(certified, tmp_path):
     result = certified("linear")
     texts = ("*/ #error x /*", "a ??/\n#error y", "*\\\n/ #error z", "\u202e $name ${n} /*/")
     plants = ct.ConsistencySet.from_model(result.plants.center())
-    object.__setattr__(plants, "warnings", texts)
+    plants = ct.ConsistencySet.from_dict(plants.to_dict() | {"warnings": list(texts)})
     header = Compiled(replace(result, plants=plants).controller(), tmp_path).header.read_text()
     assert header.isascii() and header.count("#error") == 3 and "$name ${n}" in header
 
