@@ -25,6 +25,7 @@ from sosframe.polynomials.build import (
     kron,
     monomials,
 )
+from sosframe.polynomials.compound.ratios import RationalFunction
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
 from sosframe.program.alternation import Alternation, alternate
 from sosframe.program.decomposition import Decomposition
@@ -69,6 +70,7 @@ __all__ = [
     "Proof",
     "Putinar",
     "QuotientRing",
+    "RationalFunction",
     "Scherer",
     "Schmudgen",
     "SemialgebraicSet",

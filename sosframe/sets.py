@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from sosframe.errors import ModelError
-from sosframe.polynomials.build import indeterminates
+from sosframe.polynomials.build import indeterminates, real_names
 from sosframe.polynomials.compound.inequality import Inequality
 from sosframe.polynomials.expression import Expression, PolyMatrix, Polynomial, coerce, wrap
 from sosframe.polynomials.integrals import over_ball, over_box
-from sosframe.polynomials.monomials import PARAMETER, ordered
+from sosframe.polynomials.monomials import PARAMETER, ordered, ordered_names
 from sosframe.polynomials.operands import names_of
 from sosframe.polynomials.rationals import Numbers
-from sosframe.polynomials.symmetric import symmetric_matrix
+from sosframe.polynomials.symmetric import is_real_valued, symmetric_matrix
 from sosframe.polynomials.table import TermTable
 
 
@@ -27,11 +27,13 @@ class SemialgebraicSet:
     Args:
         inequalities: The gᵢ, each as g, ``p >= q`` or ``p <= q``. A matrix among them counts as one
             of the Gₖ.
-        equalities: The hⱼ.
-        matrix_inequalities: The Gₖ, which are symmetric polynomial matrices.
+        equalities: The hⱼ. One that is not real-valued stands for two: its real and its imaginary
+            part.
+        matrix_inequalities: The Gₖ, which are symmetric or Hermitian polynomial matrices.
 
     Attributes:
         variables: The names of the indeterminates that occur.
+        is_complex: Whether a complex indeterminate or a complex coefficient occurs.
 
     Examples:
         >>> x, y = sf.indeterminates("x y")
@@ -48,12 +50,13 @@ class SemialgebraicSet:
     ) -> None:
         listed = _data(_differences(inequalities))
         matrices = [g for g in listed if g.size != 1] + _data(_differences(matrix_inequalities))
-        self.inequalities = tuple(Polynomial(g) for g in listed if g.size == 1)
-        self.equalities = tuple(Polynomial(h) for h in _data(equalities))
+        self.inequalities = tuple(_real_valued(g) for g in listed if g.size == 1)
+        self.equalities = tuple(part for h in _data(equalities) for part in _real_parts(h))
         checked = (symmetric_matrix(G, "a matrix inequality") for G in matrices)
         self.matrix_inequalities: tuple[PolyMatrix, ...] = tuple(map(_symmetric_part, checked))
         everything = (*self.inequalities, *self.equalities, *self.matrix_inequalities)
-        self.variables = ordered(name for p in everything for name in p.variables)
+        self.variables = ordered_names(name for p in everything for name in p.variables)
+        self.is_complex = any(p.is_complex for p in everything)
         self.parameters = ordered(n for p in everything for n in p.table.monomials.parameters)
 
     def __and__(self, other: SemialgebraicSet | Inequality) -> SemialgebraicSet:
@@ -86,7 +89,7 @@ class SemialgebraicSet:
         self.require_numeric()
         names = self.variables if variables is None else names_of(variables)
         signed = [*self.inequalities, *self.equalities, *(-h for h in self.equalities)]
-        inside = (PolyMatrix(signed).evaluate(points, names) >= -tolerance).all(axis=-1)
+        inside = (PolyMatrix(signed).evaluate(points, names).real >= -tolerance).all(axis=-1)
         for G in self.matrix_inequalities:
             values = G.evaluate(points, names)
             finite = np.isfinite(values).all(axis=(-2, -1))
@@ -120,7 +123,7 @@ class Ball(SemialgebraicSet):
     """
 
     def __init__(self, variables: Any, radius: float, center: Any = None) -> None:
-        names = names_of(variables)
+        names = real_names(variables, "a Ball")
         _require_numbers(radius, center)
         self.radius = float(radius)
         if not 0 < self.radius < np.inf:
@@ -186,7 +189,7 @@ class Box(SemialgebraicSet):
     """
 
     def __init__(self, variables: Any, lower: Any, upper: Any) -> None:
-        names = names_of(variables)
+        names = real_names(variables, "a Box")
         _require_numbers(lower, upper)
         self.lower = _vector(lower, names, "the lower corner")
         self.upper = _vector(upper, names, "the upper corner")
@@ -233,17 +236,21 @@ class Box(SemialgebraicSet):
         return f"the box from {_text(self.lower)} to {_text(self.upper)}"
 
 
-Domain = SemialgebraicSet | Inequality | Sequence[SemialgebraicSet | Inequality] | None
+_Part = SemialgebraicSet | Inequality | Expression
+Domain = _Part | Sequence[_Part] | None
 
 
 def as_set(value: Domain) -> SemialgebraicSet:
-    """What ``on=`` takes: a set, an inequality, a list of those to intersect, or None for ℝⁿ."""
+    """What ``on=`` takes: a set, an inequality, a list of those to intersect, or None for ℝⁿ.
+
+    A polynomial g alone stands for g ≥ 0, as it does in `SemialgebraicSet`.
+    """
     if isinstance(value, SemialgebraicSet):
         return value
     if value is None or isinstance(value, Inequality):
         return SemialgebraicSet(() if value is None else [value])
     if isinstance(value, list | tuple):
-        parts = [as_set(part) for part in value]
+        parts = [_as_part(part) for part in value]
         if len(parts) == 1:
             return parts[0]
         return SemialgebraicSet(
@@ -251,6 +258,8 @@ def as_set(value: Domain) -> SemialgebraicSet:
             [h for part in parts for h in part.equalities],
             [G for part in parts for G in part.matrix_inequalities],
         )
+    if isinstance(value, Expression):
+        return SemialgebraicSet(value)
     advice = ""
     if isinstance(value, bool | np.bool_):
         advice = "; p == q only compares, so write SemialgebraicSet(equalities=[p - q])"
@@ -258,6 +267,37 @@ def as_set(value: Domain) -> SemialgebraicSet:
         f"on= takes a SemialgebraicSet, inequalities such as p >= 0, or a list of them, "
         f"not {type(value).__name__}{advice}"
     )
+
+
+def _as_part(value: Any) -> SemialgebraicSet:
+    """One entry of a list that ``on=`` takes. A list of lists of polynomials is a matrix."""
+    if isinstance(value, list | tuple):
+        matrix = value and all(isinstance(row, list | tuple) for row in value)
+        return SemialgebraicSet([value]) if matrix and not _has_constraint(value) else as_set(value)
+    if value is None or isinstance(value, SemialgebraicSet | bool | np.bool_):
+        return as_set(value)  # type: ignore[arg-type]
+    return SemialgebraicSet([value])
+
+
+def _has_constraint(values: Any) -> bool:
+    if isinstance(values, list | tuple):
+        return not values or any(map(_has_constraint, values))
+    return values is None or isinstance(values, SemialgebraicSet | Inequality)
+
+
+def _real_valued(g: Any) -> Polynomial:
+    return Polynomial(symmetric_matrix(g, "an inequality") if g.is_complex else g)
+
+
+def _real_parts(value: Any) -> list[Polynomial]:
+    h = Polynomial(value)
+    if not h.is_complex:
+        return [h]
+    exact = h.rationalized()
+    # A part that is only round-off would be a second, and wrong, equation.
+    if is_real_valued(PolyMatrix(h)):
+        return [exact.real]
+    return [exact.imag] if is_real_valued(PolyMatrix(1j * h)) else [exact.real, exact.imag]
 
 
 def _listed(values: Any) -> list[Any]:
@@ -285,7 +325,7 @@ def _data(values: Any) -> list[Any]:
 
 
 def _symmetric_part(matrix: PolyMatrix) -> PolyMatrix:
-    if matrix.table.numbers.numerators is None and matrix == matrix.T:
+    if matrix.is_complex or (matrix.table.numbers.numerators is None and matrix == matrix.T):
         return matrix
     exact = matrix.rationalized()
     return (exact + exact.T) / 2

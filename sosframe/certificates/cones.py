@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from sosframe.certificates.base import Certificate, Claim
+from sosframe.certificates.base import Certificate, Claim, with_imaginary_parts
 from sosframe.certificates.gram import GramBasis
 from sosframe.certificates.wrapper import Answer, Wrapper
 from sosframe.errors import TooLargeError
@@ -21,6 +21,7 @@ _SUM, _DIFFERENCE = (sparse.csr_array([[1.0, sign]]) for sign in (1.0, -1.0))
 
 class _Cone(Wrapper):
     outermost = True
+    _single_squares = False  # whether its blocks have one row, and so cannot mix V with iV later
 
     def pieces(self, basis: GramBasis) -> Iterator[GramBasis]:
         """The small bases whose Gram matrices add up to the cone.
@@ -32,6 +33,8 @@ class _Cone(Wrapper):
 
     def rewrite(self, claim: Claim) -> Answer:
         terms, ideal = super().rewrite(claim)
+        if self._single_squares and claim.is_complex:
+            terms = with_imaginary_parts(terms, claim)
         pairs = sum(len(term.basis) * (len(term.basis) - 1) // 2 for term in terms)
         if pairs > MAX_PAIRS:
             raise TooLargeError(
@@ -73,6 +76,8 @@ class DSOS(_Cone):
         >>> round(sf.minimize(x**2 - 2 * x + 3, certificate=sf.DSOS()).bound, 4)
         2.0
     """
+
+    _single_squares = True
 
     def pieces(self, basis: GramBasis) -> Iterator[GramBasis]:
         for a in range(len(basis)):

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from sosframe.errors import ModelError
+from sosframe.polynomials.conjugation import ONE_AND_I
 from sosframe.polynomials.expression import PolyMatrix, wrap
 from sosframe.polynomials.monomials import Monomials
 from sosframe.polynomials.operands import names_of
@@ -110,9 +111,21 @@ class GramBasis:
         return repr(self.matrix()[:, 0] if self.size == 1 else self.matrix())
 
 
+def doubled(basis: GramBasis) -> GramBasis:
+    """The elements of V, and then those of iV."""
+    monomials, signs = ONE_AND_I.outer(basis.monomials).without_i_squared()
+    mix = basis.transform
+    if mix is not None:
+        mix = sparse.csr_array(sparse.block_diag([mix, mix]) @ sparse.diags_array(signs))
+    return GramBasis(monomials, np.tile(basis.rows, 2), basis.size, mix)
+
+
 @dataclass(frozen=True, eq=False)
 class GramMatrix:
     """The polynomial (or polynomial matrix) V(x)ᵀ Q V(x), for a ``basis`` V and a ``matrix`` Q.
+
+    For a complex basis, read Vᴴ for Vᵀ throughout. Q is always real: a Hermitian Gram matrix comes
+    as a real one on the basis (V, iV).
 
     Attributes:
         basis: V, a `GramBasis`. A vector of polynomials may be given.
@@ -143,7 +156,7 @@ class GramMatrix:
     def expand(self) -> Any:
         """VᵀQV: a Polynomial for size 1, and a PolyMatrix otherwise."""
         V = self.basis.matrix()
-        product = V.T @ (self.matrix @ V)
+        product = V.H @ (self.matrix @ V)
         return product[0, 0] if self.basis.size == 1 else product
 
     def squares(self) -> PolyMatrix:

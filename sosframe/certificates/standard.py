@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from sosframe.certificates.base import Certificate, Claim, Term
+from sosframe.certificates.base import Certificate, Claim, Term, certificate_degree
 from sosframe.errors import TooLargeError
 from sosframe.polynomials.expression import PolyMatrix
 from sosframe.sets import SemialgebraicSet
@@ -61,7 +61,7 @@ class Schmudgen(Certificate):
 
     def products(self, claim: Claim) -> Iterable[tuple[int, ...]]:
         found: list[tuple[tuple[int, ...], int]] = [((), 0)]
-        for index, degree in enumerate(g.degree for g in claim.domain.inequalities):
+        for index, degree in enumerate(map(certificate_degree, claim.domain.inequalities)):
             found += [((*f, index), d + degree) for f, d in found if d + degree <= claim.degree]
             if len(found) > MAX_PRODUCTS:
                 raise TooLargeError(

@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sosframe.certificates.base import Claim, Term
+from sosframe.certificates.phases import phases_of
 from sosframe.certificates.wrapper import Answer, Wrapper
 from sosframe.polynomials.expression import PolyMatrix
 from sosframe.polynomials.monomials import Monomials
@@ -90,7 +91,8 @@ class SignSymmetry(Wrapper):
     """``inner`` with each Gram matrix split into one block for each symmetry class.
 
     Averaging any certificate over the sign changes that keep the claim gives one of this form, so
-    nothing is lost. A coefficient with decision variables or parameters counts as present.
+    nothing is lost. A coefficient with decision variables or parameters counts as present. For
+    complex indeterminates, every rotation z → e^(iθ)z that keeps the claim is used.
 
     Args:
         inner: The certificate to start from; by default Putinar's.
@@ -105,6 +107,8 @@ class SignSymmetry(Wrapper):
 
     def rewrite(self, claim: Claim) -> Answer:
         terms, ideal = super().rewrite(claim)
+        if claim.is_complex:
+            return phases_of(claim).split(terms, ideal)
         signs = signs_of(claim)
         if not signs.generators:
             return terms, ideal

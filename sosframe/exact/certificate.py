@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from sosframe.errors import ModelError
+from sosframe.exact.hermitian import conjugated
 from sosframe.exact.statement import Entries, ExactProgram, to_sympy
+from sosframe.polynomials.build import squared_norm
 
 if TYPE_CHECKING:
     from sosframe.certificates.base import Claim
@@ -70,7 +73,8 @@ class ExactTerm:
     def squares(self) -> list[tuple[Any, Any]]:
         """Pairs (c, q) with rational c > 0 and VᵀQV = Σ c · q².
 
-        For a matrix claim each q is a 1 × size row, and q² stands for qᵀq.
+        For a matrix claim each q is a 1 × size row, and q² stands for qᵀq. For a complex claim
+        it stands for qᴴq.
         """
         import sympy
 
@@ -94,15 +98,16 @@ class ExactTerm:
         import sympy
 
         size = self._claim.size
+        bar = partial(conjugated, names=self._claim.variables)
         if self.matrix_factor is not None:
             inequality = self._claim.domain.matrix_inequalities[self.matrix_factor]
             G = to_sympy(self._statement.evaluate(inequality), inequality.shape)
             roots = [(c, sympy.Matrix([q]).reshape(G.rows, size)) for c, q in self.squares()]
-            total = self.weight * sum((c * (R.T * G * R) for c, R in roots), sympy.zeros(size))
+            total = self.weight * sum((c * (bar(R).T * G * R) for c, R in roots), sympy.zeros(size))
             return total[0] if size == 1 else total
         if size == 1:
-            return self.weight * sympy.Add(*(c * q**2 for c, q in self.squares()))
-        return self.weight * sum((c * (q.T * q) for c, q in self.squares()), sympy.zeros(size))
+            return self.weight * sympy.Add(*(c * (bar(q) * q) for c, q in self.squares()))
+        return self.weight * sum((c * (bar(q).T * q) for c, q in self.squares()), sympy.zeros(size))
 
     def _row(self, entries: Entries) -> Any:
         return to_sympy(entries, (1, self._claim.columns(self.matrix_factor)))
@@ -135,10 +140,8 @@ class ExactDecomposition:
 
         With a NormMultiplier, it includes the power of ‖x‖².
         """
-        import sympy
-
         constraint = self._constraint
-        norm = sum(sympy.Symbol(name) ** 2 for name in constraint.claim.variables)
+        norm = squared_norm(constraint.claim.variables).to_sympy()
         return norm**constraint.norm_power * self._symmetric(constraint.statement)
 
     @property
@@ -147,7 +150,10 @@ class ExactDecomposition:
         return {j: self._symmetric(L) for j, L in self._constraint.multipliers.items()}
 
     def to_sympy(self) -> Any:
-        """The whole right-hand side, unexpanded. Expanding it gives ``matrix``."""
+        """The whole right-hand side, unexpanded. Expanding it gives ``matrix``.
+
+        An equality z·z̄ = 1 has no multiplier, so put 1/z for z̄ first.
+        """
         equalities = self._constraint.claim.domain.equalities
         parts = [term.to_sympy() for term in self.terms]
         for j, multiplier in self.multipliers.items():
@@ -156,7 +162,9 @@ class ExactDecomposition:
 
     def _symmetric(self, expression: Any) -> Any:
         matrix = to_sympy(self._statement.evaluate(expression, self._values), expression.shape)
-        return matrix[0] if matrix.cols == 1 else (matrix + matrix.T) / 2
+        if matrix.cols == 1:
+            return matrix[0]
+        return (matrix + conjugated(matrix, self._constraint.claim.variables).T) / 2
 
     def __repr__(self) -> str:
         side = max((len(gram.basis) for gram in self._grams), default=0)

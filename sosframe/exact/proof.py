@@ -76,7 +76,7 @@ class Proof:
             return ExactDecomposition(self._statement, key, self._values, self._grams.get(key, ()))
         expression = key.exact_target if isinstance(key, Constraint) else coerce(key)
         entries = self._statement.evaluate(expression, self._values)
-        if expression.variables:
+        if expression.variables or expression.is_complex:
             return to_sympy(entries, expression.shape)
         numbers = np.full(expression.shape, Fraction(0), object)
         for (entry, _), value in entries.items():

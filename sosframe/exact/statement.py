@@ -10,6 +10,7 @@ from typing import Any
 
 from sosframe.errors import ModelError
 from sosframe.polynomials.monomials import PARAMETER, Monomials
+from sosframe.polynomials.notation.symbolic import sympy_letter
 from sosframe.program.constraints import Constraint, SOSConstraint
 from sosframe.program.snapshot import ProgramSnapshot
 
@@ -80,6 +81,6 @@ def to_sympy(entries: Entries, shape: tuple[int, ...]) -> Any:
 
     summands: list[list[Any]] = [[] for _ in range(math.prod(shape))]
     for (entry, word), value in entries.items():
-        summands[entry].append(sympy.Mul(sympy.Rational(value), *map(sympy.Symbol, word)))
+        summands[entry].append(sympy.Mul(sympy.Rational(value), *map(sympy_letter, word)))
     sums = [sympy.Add(*terms) for terms in summands]
     return sympy.Matrix(*(*shape, 1)[:2], sums) if shape else sums[0]

@@ -14,9 +14,10 @@ from flint import fmpq
 from scipy import sparse
 
 from sosframe.conic.form import Block, ConicProblem, Family
+from sosframe.exact.hermitian import Coefficients, conjugate_word
 from sosframe.exact.semidefinite import rational
 from sosframe.exact.statement import Entries, ExactProgram, Word
-from sosframe.polynomials.build import symbol
+from sosframe.polynomials.build import squared_norm
 from sosframe.polynomials.expression import Polynomial
 from sosframe.program.constraints import Constraint, SOSConstraint
 
@@ -94,17 +95,18 @@ class System:
                     yield constraint, entry, word, decision, rational(value)
                 continue
             claim = constraint.claim
-            norm = Polynomial(
-                sum(symbol(name) ** 2 for name in claim.variables if constraint.norm_power)
-            )
+            equation = Coefficients(claim).equation
+            norm = squared_norm(claim.variables if constraint.norm_power else ())
             parts = [(self._product([norm] * constraint.norm_power), constraint.statement)]
             for j, multiplier in constraint.multipliers.items():
                 parts.append((self._product([-claim.domain.equalities[j]]), multiplier))
             for weight, matrix in parts:
                 for entry, word, decision, value in terms(matrix):
-                    slot = tuple(sorted(divmod(entry, claim.size)))
+                    i, j = divmod(entry, claim.size)
                     for other, c in weight.items():
-                        yield constraint, slot, _times(word, other), decision, c * rational(value)
+                        slot, product, sign = equation(i, j, _times(word, other))
+                        if sign:
+                            yield constraint, slot, product, decision, sign * c * rational(value)
         if level is not None:
             yield None, 0, (), -1, rational(-level)
             for _, _, decision, value in terms(self.statement.objective):
@@ -128,19 +130,23 @@ class System:
         G = [[Polynomial(1.0)]] if k is None else claim.domain.matrix_inequalities[k]
         weights = [[self._product([*factors, entry]) for entry in row] for row in G]
         basis = [[(*key, rational(value)) for key, value in row.items()] for row in block.basis]
+        left, equation = basis, Coefficients(claim).equation
+        if claim.is_complex:
+            turned = ([(i, *conjugate_word(word), c) for i, word, c in row] for row in basis)
+            left = [[(i, word, sign * c) for i, word, sign, c in row] for row in turned]
         weighted: dict[Any, list[tuple[int, fmpq]]] = {}
         for a, b in itertools.combinations_with_replacement(range(len(basis)), 2):
             column: dict[int, fmpq] = {}
-            for (i, one, c), (j, two, d) in itertools.product(basis[a], basis[b]):
-                key = min(i, j), max(i, j), _times(one, two)
+            for (i, one, c), (j, two, d) in itertools.product(left[a], basis[b]):
+                key = i, j, _times(one, two)
                 if key not in weighted:
                     (p, i) = divmod(i, claim.size)
                     (q, j) = divmod(j, claim.size)
-                    word = key[2]
-                    slot = min(i, j), max(i, j)
                     weighted[key] = [
-                        (self._row(constraint, slot, _times(word, other)), value)
+                        (self._row(constraint, slot, word), sign * value)
                         for other, value in weights[p][q].items()
+                        for slot, word, sign in [equation(i, j, _times(key[2], other))]
+                        if sign
                     ]
                 # Q[a, b] stands for Q[b, a] too.
                 scale = c * d if a == b else 2 * c * d

@@ -1,6 +1,7 @@
 """The verifier. It starts from the claims, and uses nothing that assembly or the search made.
 
-A matrix P is read as the form yᵀPy, so that each constraint is one identity of polynomials.
+A matrix P is read as the form yᵀPy, so that each constraint is one identity of polynomials. A
+complex one is read as yᴴPy, where i, and the conjugate of each indeterminate, are further letters.
 """
 
 from __future__ import annotations
@@ -15,6 +16,14 @@ from flint import fmpq_mpoly_ctx
 from sosframe.exact.certificate import Gram
 from sosframe.exact.semidefinite import is_semidefinite, matrix_of, rational
 from sosframe.exact.statement import Entries, ExactProgram
+from sosframe.polynomials.letters import (
+    COMPLEX,
+    IMAGINARY,
+    all_letters,
+    conjugate_letter,
+    is_holomorphic,
+    letter_of,
+)
 from sosframe.program.constraints import Constraint, SOSConstraint
 
 
@@ -44,6 +53,49 @@ class _Ring:
         return self.form(
             {(c - first, w): v for (c, w), v in row.items() if 0 <= c - first < size}, 1
         )
+
+    def conjugate(self, polynomial: Any) -> Any:
+        return polynomial
+
+    def vanishes(self, polynomial: Any, equalities: Iterable[Any]) -> bool:
+        """Whether the polynomial is seen to be zero wherever the equalities hold."""
+        return polynomial.is_zero()
+
+
+class _ComplexRing(_Ring):
+    """The same with i and conjugates. The conjugate of yₖ is the letter "$k", which no word has."""
+
+    def __init__(self, size: int, names: Iterable[str]) -> None:
+        letters = [*names, IMAGINARY, *(f"${k}" for k in range(size))]
+        super().__init__(size, [*letters, *map(conjugate_letter, letters)])
+
+    def _letter(self, name: str) -> Any:
+        return self.context.gen(self.place[name])
+
+    def form(self, entries: Entries, axes: int) -> Any:
+        if axes < 2:
+            return super().form(entries, axes)
+        rows = {(k % self.size, (*w, f"${k // self.size}")): v for (k, w), v in entries.items()}
+        return super().form(rows, 1)
+
+    def conjugate(self, polynomial: Any) -> Any:
+        """Of a polynomial in which no conjugate of a yₖ occurs yet."""
+        images = [self._letter(f"${k}") for k in range(self.size)]
+        images += [
+            -self._letter(name) if name == IMAGINARY else self._letter(conjugate_letter(name))
+            for name in self.place
+        ]
+        return polynomial.compose(*images)
+
+    def vanishes(self, polynomial: Any, equalities: Iterable[Any]) -> bool:
+        zeros = [self._letter(IMAGINARY) ** 2 + 1]
+        monic = {str(h / h.leading_coefficient()) for h in equalities if not h.is_zero()}
+        for name in filter(is_holomorphic, self.place):
+            circle = self._letter(name) * self._letter(conjugate_letter(name)) - 1
+            zeros += [circle] * (str(circle) in monic)
+        for zero in zeros:
+            polynomial %= zero
+        return polynomial.is_zero()
 
 
 def first_fault(
@@ -80,15 +132,19 @@ def _certificate_fault(
     claim = constraint.claim
     multipliers = constraint.multipliers
     names = [name for gram in grams for row in gram.basis for _, word in row for name in word]
-    names += [name for part in multipliers.values() for name in part.variables]
-    ring = _Ring(claim.size, [*names, *claim.variables])
+    names += [name for part in multipliers.values() for name in all_letters(part.variables)]
+    kind = _ComplexRing if claim.is_complex else _Ring
+    ring = kind(claim.size, [*names, *all_letters(claim.variables)])
+    if not claim.is_complex and any(name.startswith(COMPLEX) for name in ring.place):
+        return "has complex squares, though it is real"
 
     def exact(expression: Any, axes: int) -> Any:
         return ring.form(statement.evaluate(expression, values), axes)
 
     left = exact(constraint.statement, 2)
     if constraint.norm_power:
-        norm = ring.form({(0, (name, name)): Fraction(1) for name in claim.variables}, 0)
+        letters = map(letter_of, claim.variables)
+        norm = ring.form({(0, (x, conjugate_letter(x))): Fraction(1) for x in letters}, 0)
         left *= norm**constraint.norm_power
     for j, multiplier in multipliers.items():
         left -= exact(claim.domain.equalities[j], 0) * exact(multiplier, 2)
@@ -111,10 +167,12 @@ def _certificate_fault(
             return "has a Gram matrix that is not positive semidefinite"
         parts = [[ring.part(row, i) for row in gram.basis] for i in range(len(G))]
         for weights, basis in zip(G, parts, strict=True):
-            mixed = [_dot(row, basis) for row in matrix.tolist()]
+            adjoint = [ring.conjugate(element) for element in basis]
+            mixed = [_dot(row, adjoint) for row in matrix.tolist()]
             square = _dot(weights, [_dot(other, mixed) for other in parts])
             left -= math.prod(inequalities[i] for i in gram.factors) * square
-    return None if left.is_zero() else "differs from its certificate"
+    equalities = (exact(h, 0) for h in claim.domain.equalities)
+    return None if ring.vanishes(left, equalities) else "differs from its certificate"
 
 
 def _dot(one: Sequence[Any], two: Sequence[Any]) -> Any:

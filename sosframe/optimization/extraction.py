@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sosframe.optimization.functions import Eigenvalues
 from sosframe.optimization.lines import Lines
 from sosframe.optimization.local import ROUND_OFF, LocalProblem
 from sosframe.program.duals.candidates import MAX_POINTS, Candidates, candidates
@@ -45,19 +46,25 @@ class Extractor:
 
     def run(self, moments: Moments, names: Sequence[str], tolerance: float) -> Extraction:
         with np.errstate(all="ignore"):
-            claimed = self._from_moments(candidates(moments, names, tolerance))
+            claimed = self._from_moments(candidates(moments, names, tolerance), moments.rotates)
             self._mirror(moments)
             self.found.flat = claimed == len(self.found.points)
-            if not self.found.flat and moments.size == 1 and len(names) <= _MAX_SEARCHED:
-                self._search(Lines(self.problem.objective.table, tuple(names)))
+            objective, coordinates = self.problem.objective, self.problem.coordinates
+            if not self.found.flat and coordinates.count <= _MAX_SEARCHED:
+                if coordinates.slopes is not None or not isinstance(objective, Eigenvalues):
+                    self._restart(moments.rotates)
+                elif moments.size == 1:
+                    self._search(Lines(objective.table, tuple(names)))
                 self._mirror(moments)
         return self.found
 
-    def _from_moments(self, listed: Iterable[Candidates]) -> int | None:
+    def _from_moments(self, listed: Iterable[Candidates], first_only: bool) -> int | None:
         """Add the candidates that pass. Returns how many minimisers the ranks allow, if they do."""
         tried: list[tuple[np.ndarray, bool]] = []
         for each in listed:
-            points = each.points
+            if first_only and self.found.points:
+                break
+            points = self.problem.coordinates.packed(each.points)
             alike = (
                 ok for old, ok in tried if old.shape == points.shape and np.allclose(old, points)
             )
@@ -96,6 +103,17 @@ class Extractor:
                             points.append(end)
                             left = _DESCENTS
                         left -= 1
+
+    def _restart(self, first_only: bool) -> None:
+        """Descend from random points, for a complex or rational objective."""
+        points = self.found.points
+        for start in np.random.default_rng(0).normal(
+            size=(_DESCENTS, self.problem.coordinates.count)
+        ):
+            if first_only and points:
+                return
+            end = self._checked(start)
+            self._add(end if end is not None and (not points or self._ties(end)) else None)
 
     def _ties(self, point: np.ndarray) -> bool:
         """Whether a point is as low as the minimisers found so far. A local minimum is not."""

@@ -11,8 +11,8 @@ from sosframe.sets import Domain
 class Maximum:
     """What ``maximize`` returns: a ``Minimum`` turned over.
 
-    ``status``, ``reason``, ``flat``, ``variables``, ``program``, ``constraint`` and ``solution``
-    are as in a ``Minimum``.
+    ``status``, ``reason``, ``flat``, ``variables``, ``program``, ``constraint``, ``solution`` and
+    ``sign_proofs`` are as in a ``Minimum``.
 
     Args:
         negated: The ``Minimum`` of −p.
@@ -41,6 +41,7 @@ class Maximum:
         self.program = negated.program
         self.constraint = negated.constraint
         self.solution = negated.solution
+        self.sign_proofs = negated.sign_proofs
 
     def moments(self, polynomials: Any) -> Any:
         """L(q) for a polynomial, or for each entry of a matrix, as in ``Minimum.moments``.
@@ -65,7 +66,7 @@ def maximize(
     """The least t such that t − p has a certificate on the set, and points that attain it.
 
     Args:
-        polynomial: p, or a symmetric matrix, whose largest eigenvalue is then bounded.
+        polynomial: p, a rational function, or a matrix, whose largest eigenvalue is then bounded.
         on: A set, an inequality, or a list of them; None is everywhere.
         degree: The certificate's degree, as in ``minimize``.
         **options: Those of ``minimize``.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,13 +12,18 @@ from sosframe.certificates.base import Certificate
 from sosframe.conic.form import Status
 from sosframe.display import html_table
 from sosframe.errors import ModelError
+from sosframe.exact import Proof
+from sosframe.optimization.clock import Countdown
 from sosframe.polynomials.build import eye
+from sosframe.polynomials.compound.ratios import RationalFunction
+from sosframe.polynomials.expression import PolyMatrix
+from sosframe.polynomials.letters import ComplexName
 from sosframe.polynomials.symmetric import symmetric_matrix
 from sosframe.program.constraints import SOSConstraint
 from sosframe.program.duals.share import DualShare
 from sosframe.program.program import Program
 from sosframe.program.solution import Solution
-from sosframe.sets import Ball, Box, Domain
+from sosframe.sets import Ball, Box, Domain, as_set
 
 if TYPE_CHECKING:
     from sosframe.program.duals.moments import Moments
@@ -41,11 +45,14 @@ class Minimum:
         constraint: Its constraint on p − t.
         solution: Its solution. ``solution[constraint]`` is the certificate.
         minimizers: A list of arrays, which may be empty. Each has been evaluated: it lies in the
-            set and attains the bound, to the solver's accuracy.
+            set and attains the bound, to the solver's accuracy. The arrays are complex if an
+            indeterminate is.
         flat: Whether that list is whole, to that accuracy: the points are those of a flat moment
             matrix, and the certificate vanishes nowhere else.
         upper: The least value seen at a point of the set, so the minimum lies between ``bound`` and
             ``upper``.
+        sign_proofs: For a rational objective, the exact `Proof` that each denominator keeps its
+            sign on the set. The bound rests on these and on ``program``.
 
     Examples:
         >>> (x,) = sf.indeterminates("x")
@@ -66,6 +73,7 @@ class Minimum:
     upper: float = math.inf
     _moments: Moments | None = None
     _allowed: float = 0.0
+    sign_proofs: tuple[Proof, ...] = ()
 
     def moments(self, polynomials: Any) -> Any:
         """L(q) for a polynomial, or for each entry of a matrix, where L is the dual solution.
@@ -76,6 +84,8 @@ class Minimum:
         Args:
             polynomials: A polynomial, or a vector or matrix of them.
         """
+        if self.status == "solved" and self._moments is None:
+            return _moments(self, True).apply(polynomials)
         if self._moments is None:
             raise ModelError(f"there are no moments, as the status is {self.status}: {self.reason}")
         return self._moments.apply(polynomials)
@@ -110,12 +120,14 @@ def minimize(
     tolerance: float = 1e-8,
     progress: bool = False,
     time_limit: float | None = None,
+    extract: bool = True,
 ) -> Minimum:
     """The largest t such that p − t has a certificate on the set, and points that attain it.
 
     Args:
-        polynomial: p. For a symmetric matrix P the claim is P − tI ⪰ 0, which bounds its smallest
-            eigenvalue.
+        polynomial: p. For a symmetric or Hermitian matrix P the claim is P − tI ⪰ 0, which bounds
+            its smallest eigenvalue. A rational function, such as ``p / q + r / s``, is bounded
+            wherever no denominator is 0.
         on: A set, an inequality, or a list of them; None is everywhere.
         degree: The certificate's degree; by default the lowest even one that fits. A higher one
             never lowers the bound.
@@ -128,9 +140,13 @@ def minimize(
         tolerance: The bound on the residuals, relative to the data.
         progress: Whether to show a progress bar.
         time_limit: Seconds; None is no limit.
+        extract: Whether to look for minimisers. False gives the bound alone, sooner.
 
     Returns:
         A `Minimum`.
+
+    Raises:
+        ModelError: p is not real-valued, or a denominator changes sign on the set.
 
     Examples:
         >>> x, y = sf.indeterminates("x y")
@@ -152,6 +168,7 @@ def minimize(
         tolerance=tolerance,
         progress=progress,
         time_limit=time_limit,
+        extract=extract,
     )
 
 
@@ -166,32 +183,53 @@ def least(
     progress: bool = False,
     time_limit: float | None = None,
     symmetry: Any = True,
+    extract: bool = True,
     **options: Any,
 ) -> Minimum:
     """The minimum of ``sign`` · p. The program's objective, and the words, are those of p."""
     verb, side = ("minimize", "lower") if sign > 0 else ("maximize", "upper")
-    matrix = sign * symmetric_matrix(polynomial, verb)
-    if not matrix.is_numeric:
-        raise ModelError(f"{verb} takes no decision variables or parameters; use a Program")
+    clock = Countdown(time_limit)
     program = Program()
     t = program.scalar("bound")
-    claim = matrix - sign * t * eye(len(matrix))
-    name = f"the {side} bound"
-    constraint = program.add_sos(claim, on, degree, symmetry=symmetry, name=name, **options)
+    options |= {"symmetry": symmetry, "name": f"the {side} bound"}
+    goal: PolyMatrix | RationalFunction
+    proofs: tuple[Proof, ...] = ()
+    if isinstance(polynomial, RationalFunction):
+        from sosframe.optimization.rational import add_lower_bound, with_signs_proved
+
+        domain = as_set(on)
+        domain.require_numeric()
+        shared = {"solver": solver, "sparsity": options.get("sparsity")}
+        goal, proofs = with_signs_proved(sign * polynomial, domain, degree, clock, **shared)
+        constraint = add_lower_bound(program, goal, sign * t, domain, degree, **options)
+    else:
+        goal = sign * symmetric_matrix(polynomial, verb)
+        if not goal.is_numeric:
+            raise ModelError(f"{verb} takes no decision variables or parameters; use a Program")
+        constraint = program.add_sos(goal - sign * t * eye(len(goal)), on, degree, **options)
     (program.maximize if sign > 0 else program.minimize)(t)
 
-    def attempt(accuracy: float, seconds: float | None) -> Minimum:
-        solution = program.solve(solver, tolerance=accuracy, progress=progress, time_limit=seconds)
-        bound, reason = _verdict(solution, constraint.claim.degree, sign, side)
+    def attempt(accuracy: float) -> Minimum:
+        solution = program.solve(
+            solver, tolerance=accuracy, progress=progress, time_limit=clock.left
+        )
+        bound, reason = _verdict(solution, constraint, sign, side, bool(proofs))
         names = constraint.claim.variables
         result = Minimum(solution.status, reason, bound, names, program, constraint, solution)
-        return _extracted(result, matrix, bool(symmetry), accuracy, f"{verb[:5]}iser")
+        result = replace(result, sign_proofs=proofs)
+        if isinstance(goal, RationalFunction):
+            for (_, q), proof in zip(goal.ratios, proofs, strict=True):
+                if proof.status != "proved":
+                    reason = f"the denominator {q} is not proved to keep its sign: {proof.reason}"
+                    return replace(result, status="unknown", reason=reason, bound=-math.inf)
+        noun = f"{verb[:5]}iser"
+        if result.status == "solved" and not extract:
+            return replace(result, reason=f"no {noun} was sought")
+        return _extracted(result, goal, bool(symmetry), accuracy, noun)
 
-    start = time.monotonic()
-    result = attempt(tolerance, time_limit)
-    left = None if time_limit is None else start + time_limit - time.monotonic()
-    if _refuted(result) and (left is None or left > 0):
-        finer = attempt(_FINER * tolerance, left)
+    result = attempt(tolerance)
+    if _refuted(result) and not clock.over:
+        finer = attempt(_FINER * tolerance)
         result = finer if finer.status == "solved" else result
     if _refuted(result):
         reason = (
@@ -204,13 +242,22 @@ def least(
     return replace(result, bound=min(result.bound, result.upper))
 
 
-def _verdict(solution: Solution, degree: int, sign: int, side: str) -> tuple[float, str]:
+def _verdict(
+    solution: Solution, constraint: SOSConstraint, sign: int, side: str, rational: bool
+) -> tuple[float, str]:
     if solution.objective is not None:
         return sign * solution.objective, solution.reason
     if solution.status == "unbounded":
-        return math.inf, f"the set is empty, as every {side} bound has a certificate"
+        empty = "the set is empty" + ", or a denominator is 0 on all of it" * rational
+        return math.inf, f"{empty}, as every {side} bound has a certificate"
     if solution.status == "infeasible":
-        return -math.inf, f"no {side} bound has a certificate of degree {degree}: {solution.reason}"
+        claim = constraint.claim
+        reason = f"no {side} bound has a certificate of degree {claim.degree}: {solution.reason}"
+        if ComplexName in map(type, claim.variables):
+            reason += (
+                "; Hermitian squares prove less than real ones, so try x + 1j * y in place of z"
+            )
+        return -math.inf, reason
     return -math.inf, solution.reason
 
 
@@ -219,30 +266,55 @@ def _refuted(result: Minimum) -> bool:
     return result.status == "solved" and result.upper < result.bound - result._allowed
 
 
+def _moments(result: Minimum, symmetry: bool) -> Moments:
+    from sosframe.program.duals.hermitian import moments_of
+
+    solution = result.solution
+    given = result.program.snapshot().constraints
+    index = given.index(result.constraint)
+    solved = [solution.as_solved(constraint) for constraint in given[: index + 1]]
+    return moments_of(solved[index], DualShare.of(solution.outcome, solved, index), symmetry)
+
+
+def _largest_coefficient(goal: PolyMatrix | RationalFunction) -> float:
+    if isinstance(goal, RationalFunction):
+        ratios = (_largest_coefficient(p) / np.abs(q.table.value).max() for p, q in goal.ratios)
+        return max([_largest_coefficient(goal.polynomial), *ratios])
+    return np.abs(goal.table.value).max(initial=1.0)
+
+
 def _extracted(
-    result: Minimum, matrix: Any, symmetry: bool, tolerance: float, noun: str
+    result: Minimum,
+    goal: PolyMatrix | RationalFunction,
+    symmetry: bool,
+    tolerance: float,
+    noun: str,
 ) -> Minimum:
     if result.status != "solved":
         return result
+    from sosframe.optimization.coordinates import Coordinates
     from sosframe.optimization.extraction import Extractor
     from sosframe.optimization.local import LocalProblem
-    from sosframe.program.duals.moments import Moments
 
     constraint = result.solution.as_solved(result.constraint)
     names = result.variables
     size = abs(result.bound)
-    moments = Moments(constraint, DualShare.of(result.solution.outcome, [constraint], 0), symmetry)
-    problem = LocalProblem(matrix, constraint.claim.domain, constraint.frame, names)
+    moments = _moments(result, symmetry)
+    coordinates = Coordinates(names, constraint.frame, constraint.claim.is_complex)
+    problem = LocalProblem(goal, constraint.claim.domain, coordinates)
     share = min(max(100 * tolerance, 2 * result.solution.check.gap), 1e3 * tolerance)
     # A frame that is fitted to a large set inflates the coefficients, but excuses no larger error.
-    unit = min(problem.objective.units[0], np.abs(matrix.table.value).max(initial=1.0))
+    unit = min(problem.objective.units[0], _largest_coefficient(goal))
     allowed = share * size + 10 * tolerance * unit
     found = Extractor(problem, result.bound, allowed).run(moments, names, tolerance)
-    points = [problem.center + problem.scale * u + 0.0 for u in found.points]
-    points.sort(key=lambda point: np.round(point / problem.scale, 4).tolist())
+    shift = coordinates.packed((coordinates.center / coordinates.scale)[None])[0]
+    found.points.sort(key=lambda u: np.round(u + shift, 4).tolist())
+    points = [coordinates.user(u) for u in found.points]
     count = f"{len(points)} {noun}{'s' * (len(points) != 1)}"
     if found.flat:
         reason = f"{count} by flat extension, checked by evaluation"
+    elif points and moments.rotates:
+        reason = f"{count} checked by evaluation; a change of phase gives others"
     elif points:
         reason = f"{count} checked by evaluation; there may be others, as the ranks leave room"
     else:

@@ -9,6 +9,7 @@ import numpy as np
 
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import PolyMatrix, Polynomial, coerce, wrap
+from sosframe.polynomials.letters import ComplexName, letter_of
 from sosframe.polynomials.monomials import Monomials
 from sosframe.polynomials.operands import names_of, whole_number
 from sosframe.polynomials.rationals import Numbers
@@ -21,7 +22,9 @@ def symbol(name: str) -> Polynomial:
     return wrap(TermTable(word, zero, zero, zero, Numbers.whole(np.ones(1))), ())
 
 
-def indeterminates(names: str | Sequence[str], count: int | None = None) -> tuple[Polynomial, ...]:
+def indeterminates(
+    names: str | Sequence[str], count: int | None = None, *, complex: bool = False
+) -> tuple[Polynomial, ...]:
     """A tuple of indeterminates: ``"x y"`` gives x and y, and ``"x", 3`` gives x1, x2 and x3.
 
     An indeterminate is its name: two with one name are the same.
@@ -29,6 +32,7 @@ def indeterminates(names: str | Sequence[str], count: int | None = None) -> tupl
     Args:
         names: A list of names, or text with spaces between them.
         count: If given, each name is numbered from 1 to this.
+        complex: Whether they range over the complex numbers.
 
     Returns:
         A tuple of polynomials, even for one name.
@@ -37,6 +41,9 @@ def indeterminates(names: str | Sequence[str], count: int | None = None) -> tupl
         >>> x1, x2, x3 = sf.indeterminates("x", 3)
         >>> (x1 * x3 + 1).variables
         ('x1', 'x3')
+        >>> (z,) = sf.indeterminates("z", complex=True)
+        >>> complex((z * z.conjugate() + z.imag)(3 + 4j))
+        (29+0j)
     """
     listed = names_of(names)
     if count is not None:
@@ -47,14 +54,31 @@ def indeterminates(names: str | Sequence[str], count: int | None = None) -> tupl
             raise ModelError(f"{name!r} is not a valid name for an indeterminate")
     if len(set(listed)) != len(listed):
         raise ModelError(f"a variable is named twice in {', '.join(listed)}")
-    return tuple(symbol(name) for name in listed)
+    return tuple(symbol(letter_of(ComplexName(name) if complex else name)) for name in listed)
+
+
+def squared_norm(names: Sequence[str]) -> Polynomial:
+    """Σ |x|² over the named indeterminates."""
+    x = PolyMatrix([symbol(letter_of(name)) for name in names])
+    return x.conjugate() @ x
+
+
+def real_names(variables: Any, what: str) -> tuple[str, ...]:
+    """As `names_of`, where no complex indeterminate is allowed."""
+    names = names_of(variables)
+    if found := [name for name in names if isinstance(name, ComplexName)]:
+        raise ModelError(
+            f"{what} takes real indeterminates, and {found[0]} is complex; a disc is "
+            f"{found[0]} * {found[0]}.conjugate() <= 1"
+        )
+    return names
 
 
 def monomials(variables: Any, degree: int, *, min_degree: int = 0) -> PolyMatrix:
     """The vector of all monomials of total degree ``min_degree`` to ``degree``, in graded order.
 
     Args:
-        variables: Indeterminates, or their names.
+        variables: Indeterminates, or their names. For complex ones, no conjugates occur.
         degree: The highest total degree.
         min_degree: The lowest.
 
@@ -66,7 +90,7 @@ def monomials(variables: Any, degree: int, *, min_degree: int = 0) -> PolyMatrix
         [1.0, 2.0, 3.0, 4.0, 6.0, 9.0]
     """
     high, low = whole_number(degree, "the degree"), whole_number(min_degree, "min_degree")
-    listed = Monomials.graded(names_of(variables), high, low)
+    listed = Monomials.graded(map(letter_of, names_of(variables)), high, low)
     return wrap(TermTable.listing(listed), (len(listed),))
 
 
@@ -89,7 +113,7 @@ def chebyshev(variables: Any, degree: int, lower: Any = -1.0, upper: Any = 1.0) 
         >>> sf.chebyshev("x", 3)(0.5).tolist()
         [1.0, 0.5, -0.5, -1.0]
     """
-    names = names_of(variables)
+    names = real_names(variables, "a Chebyshev basis")
     powers = monomials(names, degree).exponents(names)
     ends = [np.asarray(end, float) for end in (lower, upper)]
     if any(end.shape not in ((), (len(names),)) for end in ends) or not np.all(ends[0] < ends[1]):

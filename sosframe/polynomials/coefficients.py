@@ -15,12 +15,12 @@ from sosframe.polynomials.table import TermTable
 
 def support(table: TermTable) -> Monomials:
     """The distinct monomials in the indeterminates, in graded order."""
-    return table.monomials.split(table.monomials.parameters)[1].unique()[0]
+    return table.monomials.split(table.monomials.scalars)[1].unique()[0]
 
 
 def select(table: TermTable, wanted: Monomials, size: int) -> TermTable:
     """The coefficient of ``wanted[t]`` in entry e of ``size``, as entry t * size + e."""
-    scalars, rest = table.monomials.split(table.monomials.parameters)
+    scalars, rest = table.monomials.split(table.monomials.scalars)
     row = wanted.index(rest)[table.term]
     at = np.flatnonzero(row >= 0)
     entry = row[at] * size + table.entry[at]

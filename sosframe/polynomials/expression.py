@@ -13,8 +13,17 @@ from sosframe.errors import ModelError
 from sosframe.polynomials import calculus
 from sosframe.polynomials.coefficients import from_arrays, select, support
 from sosframe.polynomials.compound.inequality import Inequality
+from sosframe.polynomials.compound.ratios import RationalFunction
+from sosframe.polynomials.conjugation import conjugate
+from sosframe.polynomials.letters import conjugate_letter, letter_of
 from sosframe.polynomials.monomials import check_degree
-from sosframe.polynomials.operands import common_shape, name_of, names_of, tabulated, whole_number
+from sosframe.polynomials.operands import (
+    common_shape,
+    letters_in,
+    names_of,
+    tabulated,
+    whole_number,
+)
 from sosframe.polynomials.rationals import Numbers
 from sosframe.polynomials.reading import Readable
 from sosframe.polynomials.table import TermTable, common_owner
@@ -78,15 +87,22 @@ class Expression(Readable):
     __rmul__ = __mul__
 
     def __truediv__(self, other: Any) -> Any:
+        if _outranks(other):
+            return NotImplemented
         divisor = coerce(other)
-        if divisor.table.monomials.variables or divisor.table.owner:
-            raise ModelError(f"cannot divide by {divisor}: the result is not a polynomial")
+        if divisor.variables or not divisor.is_numeric:
+            return RationalFunction._of(self, divisor)
+        if divisor.is_complex:
+            return self * divisor.conjugate() / (divisor.real**2 + divisor.imag**2)
         if divisor.term_count < divisor.size:
             raise ZeroDivisionError("a polynomial is divided by zero")
         shape = common_shape(self.shape, divisor.shape)
         table = self.table if self.shape == shape else self.table.gather(self._spread(shape))
         which = divisor._spread(shape).ravel()[table.entry]
         return wrap(table.with_values(table.numbers.divided(divisor.table.numbers, which)), shape)
+
+    def __rtruediv__(self, other: Any) -> Any:
+        return coerce(other) / self
 
     def __pow__(self, power: int) -> Self:
         power = whole_number(power, "the power of a polynomial")
@@ -124,13 +140,31 @@ class Expression(Readable):
         """The same values with each float as a binary rational, so that arithmetic is exact."""
         return wrap(self.table.with_values(self.table.numbers.rationalized()), self.shape)
 
+    def conjugate(self) -> Self:
+        """The complex conjugate of every entry. Decision variables and parameters are real."""
+        return wrap(conjugate(self.table), self.shape) if self.is_complex else self
+
+    conj = conjugate
+
+    @property
+    def real(self) -> Self:
+        """The real part of every entry, (p + p̄) / 2."""
+        return (self + self.conjugate()) / 2 if self.is_complex else self
+
+    @property
+    def imag(self) -> Self:
+        """The imaginary part of every entry, (p − p̄) / 2i."""
+        return (self.conjugate() - self) * 1j / 2
+
     def diff(self, variable: Any) -> Self:
         """The partial derivative of every entry.
 
         Args:
-            variable: An indeterminate, or its name.
+            variable: An indeterminate, or its name. A complex z and its conjugate count as
+                independent, and either may be given.
         """
-        return wrap(calculus.differentiate(self.table, [name_of(variable)]), self.shape)
+        letters = letters_in(self.table, [variable])
+        return wrap(calculus.differentiate(self.table, letters), self.shape)
 
     def jacobian(self, variables: Any) -> PolyMatrix:
         """∂fᵢ/∂xⱼ: n × k for a vector or column of n, and the gradient (k) for a polynomial.
@@ -138,7 +172,7 @@ class Expression(Readable):
         Args:
             variables: The k indeterminates, or their names.
         """
-        names = names_of(variables)
+        names = letters_in(self.table, variables)
         if len(self.shape) == 2 and self.shape[1] != 1:
             raise ModelError(f"a Jacobian needs a vector or a column, not shape {self.shape}")
         return wrap(calculus.differentiate(self.table, names), (*self.shape[:1], len(names)))
@@ -147,9 +181,13 @@ class Expression(Readable):
         """Replace indeterminates (or their names) by numbers or polynomials, all at once.
 
         Args:
-            values: A mapping such as ``{x: y + 1, "y": 2}``.
+            values: A mapping such as ``{x: y + 1, "y": 2}``. The conjugate of a complex
+                indeterminate follows it.
         """
-        tables = {name_of(key): Polynomial(value).table for key, value in values.items()}
+        pairs = zip(letters_in(self.table, list(values)), values.values(), strict=True)
+        tables = {letter: Polynomial(value).table for letter, value in pairs}
+        if self.is_complex:
+            tables = {conjugate_letter(k): conjugate(table) for k, table in tables.items()} | tables
         return wrap(calculus.substitute(self.table, tables), self.shape)
 
     def __call__(self, /, *values: Any, **named: Any) -> Any:
@@ -177,7 +215,7 @@ class Expression(Readable):
         symbolic = any(isinstance(value, Expression) for value in given.values())
         if symbolic or not self.is_numeric or not set(names) <= set(given):
             return self.subs(given)
-        columns = np.broadcast_arrays(*(np.asarray(value, float) for value in given.values()))
+        columns = np.broadcast_arrays(*(np.asarray(value) for value in given.values()))
         return self.evaluate(np.stack(columns, axis=-1) if columns else [], tuple(given))
 
     def sum(self, axis: Any = None, *, keepdims: bool = False, out: None = None) -> Any:
@@ -214,7 +252,7 @@ class Expression(Readable):
             monomial: A product of indeterminates, with coefficient 1.
         """
         wanted = Polynomial(monomial).table
-        if wanted.numbers.ratios() != [(1, 1)] or wanted.owner:
+        if wanted.numbers.ratios() != [(1, 1)] or wanted.owner or wanted.monomials.imaginary:
             raise ModelError(f"{monomial} is not a monomial")
         return wrap(select(self.table, wanted.monomials, self.size), self.shape)
 
@@ -229,7 +267,7 @@ class Expression(Readable):
         """
         listed = isinstance(coefficients, list | tuple)  # may mix floats with long integers
         values = np.atleast_1d(np.asarray(coefficients, object if listed else None))
-        table = from_arrays(exponents, values, names_of(variables))
+        table = from_arrays(exponents, values, tuple(map(letter_of, names_of(variables))))
         return cls(wrap(table, values.shape[1:]))  # type: ignore[call-arg]
 
 
@@ -258,7 +296,12 @@ class Polynomial(Expression):
     def __float__(self) -> float:
         if self.variables:
             raise TypeError(f"{self} is not a constant")
+        if self.is_complex:
+            raise TypeError(f"{self} is not a real number; use complex(), or take .real")
         return float(self.evaluate([]))
+
+    def __complex__(self) -> complex:
+        return complex(float(self.real), float(self.imag))
 
     def _sympy_(self) -> Any:
         """What sympy's operators make of this operand. Left alone, they would round it."""
@@ -266,7 +309,8 @@ class Polynomial(Expression):
 
         if self.variables or not self.is_numeric:
             raise sympy.SympifyError(self)  # so that the operator is handed back to this class
-        return sympy.Float(float(self)) if self.table.numbers.from_floats else self.to_sympy()
+        rounded = self.table.numbers.from_floats and not self.is_complex
+        return sympy.Float(float(self)) if rounded else self.to_sympy()
 
 
 class PolyMatrix(Expression):
@@ -302,6 +346,11 @@ class PolyMatrix(Expression):
     def T(self) -> PolyMatrix:
         """The transpose."""
         return self._pick(self._index.T)
+
+    @property
+    def H(self) -> PolyMatrix:
+        """The conjugate transpose."""
+        return self.T.conjugate()
 
     def reshape(self, *shape: Any) -> PolyMatrix:
         """The same entries, row by row, in another shape.

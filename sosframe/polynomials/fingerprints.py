@@ -6,24 +6,29 @@ They serve searches in which a chance clash costs time or tightness, never sound
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Collection
 from functools import lru_cache
 
 import numpy as np
 
+from sosframe.polynomials.letters import IMAGINARY, conjugate_letter, is_conjugate, name_behind
 from sosframe.polynomials.monomials import PARAMETER, Monomials
 
 
 @lru_cache(maxsize=1 << 16)
 def fingerprint(name: str) -> int:
-    """The code of one indeterminate; 0 for a parameter."""
-    if name.startswith(PARAMETER):
+    """The code of one indeterminate; 0 for a parameter, and for the imaginary unit."""
+    if name.startswith(PARAMETER) or name == IMAGINARY:
         return 0
     return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest())
 
 
-def fingerprints(monomials: Monomials) -> np.ndarray:
-    """The code of each monomial."""
+def fingerprints(monomials: Monomials, circles: Collection[str] = ()) -> np.ndarray:
+    """The code of each monomial. For the indeterminates in ``circles``, z·z̄ counts as 1."""
     letters = np.array([*map(fingerprint, monomials.variables), 0], np.uint64)
+    for k, letter in enumerate(monomials.variables if circles else ()):
+        if is_conjugate(letter) and name_behind(letter) in circles:
+            letters[k] = -fingerprint(conjugate_letter(letter)) % 2**64
     return letters[monomials.words].sum(axis=1, dtype=np.uint64)
 
 

@@ -11,6 +11,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from sosframe.errors import ModelError, TooLargeError
+from sosframe.polynomials.letters import COMPLEX, IMAGINARY, ComplexName, name_behind
 
 PARAMETER = "$"  # starts the name of a program's parameter, which has degree 0
 MAX_MONOMIALS = 2_000_000
@@ -26,6 +27,16 @@ def _natural(name: str) -> tuple[tuple[str | int, ...], str]:
 def ordered(names: Iterable[str]) -> tuple[str, ...]:
     """Distinct names in natural order: x2 comes before x10."""
     return tuple(sorted(set(names), key=_natural))
+
+
+def ordered_names(names: Iterable[str]) -> tuple[str, ...]:
+    """As `ordered`, for indeterminates of which some may be complex."""
+    listed = list(names)
+    if ComplexName in set(map(type, listed)):
+        kinds = [{name for name in listed if (type(name) is ComplexName) == k} for k in (0, 1)]
+        if both := kinds[0] & kinds[1]:
+            raise ModelError(f"{min(both)} names both a real and a complex indeterminate")
+    return ordered(listed)
 
 
 def check_degree(degree: int) -> None:
@@ -193,8 +204,41 @@ class Monomials:
         return tuple(name for name in self.variables if name.startswith(PARAMETER))
 
     @property
+    def is_complex(self) -> bool:
+        """Whether the letters include the imaginary unit or a complex indeterminate."""
+        first = len(self.parameters)
+        return len(self.variables) > first and self.variables[first][0] == COMPLEX
+
+    @property
+    def imaginary(self) -> bool:
+        """Whether the letters include the imaginary unit."""
+        first = len(self.parameters)
+        return len(self.variables) > first and self.variables[first] == IMAGINARY
+
+    @property
+    def scalars(self) -> tuple[str, ...]:
+        """The letters of degree 0, which come first: the parameters and the imaginary unit."""
+        return self.variables[: len(self.parameters) + self.imaginary]
+
+    @property
+    def indeterminates(self) -> tuple[str, ...]:
+        """The names of the indeterminates behind the other letters."""
+        letters = self.variables[len(self.scalars) :]
+        return ordered_names(map(name_behind, letters)) if self.is_complex else letters
+
+    @property
     def degrees(self) -> np.ndarray:
-        return (self.words >= len(self.parameters)).sum(axis=1)
+        return (self.words >= len(self.scalars)).sum(axis=1)
+
+    def without_i_squared(self) -> tuple[Monomials, np.ndarray]:
+        """The monomials with i² taken out, and the sign that each gains. No power is above 2."""
+        if not self.imaginary:
+            return self, np.ones(len(self))
+        unit = self.words == len(self.parameters)
+        twice = unit.sum(axis=1) == 2
+        words = np.where(unit & twice[:, None], -1, self.words)
+        words.sort(axis=1)
+        return Monomials(self.variables, words), 1.0 - 2.0 * twice
 
     def positions(self, variables: Sequence[str]) -> np.ndarray:
         """Where each letter of the words stands in ``variables``; padding goes one past the end."""
@@ -203,6 +247,11 @@ class Monomials:
         positions = table[self.words]
         if (positions < 0).any():
             missing = ordered(self.variables[i] for i in self.words[positions < 0])
+            if any(letter.startswith(COMPLEX) for letter in missing):
+                raise ModelError(
+                    "this takes only real polynomials; read a complex one with coefficients() and "
+                    "monomials(), or substitute x + 1j * y for z and take .real and .imag"
+                )
             raise ModelError(
                 f"the polynomial depends on {', '.join(missing).replace(PARAMETER, '')}, "
                 f"which is not among the variables given ({', '.join(variables)})"

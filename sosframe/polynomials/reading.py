@@ -11,9 +11,16 @@ import numpy as np
 from sosframe.errors import ModelError
 from sosframe.polynomials import calculus
 from sosframe.polynomials.coefficients import support
+from sosframe.polynomials.letters import IMAGINARY, conjugate_letter, is_holomorphic
 from sosframe.polynomials.notation import symbolic, text
-from sosframe.polynomials.operands import names_of
+from sosframe.polynomials.operands import letters_in, names_of
 from sosframe.polynomials.storage import Stored
+
+
+def _has_complex(array: np.ndarray) -> bool:
+    if array.dtype == object:
+        return any(isinstance(value, complex) for value in array.flat)
+    return array.dtype.kind == "c"
 
 
 class Readable(Stored):
@@ -27,16 +34,24 @@ class Readable(Stored):
             variables: The indeterminate of each column; by default ``self.variables``.
 
         Returns:
-            An array of shape … × ``shape``.
+            An array of shape … × ``shape``, which is complex if the polynomial or the points are.
         """
         names = self.variables if variables is None else names_of(variables)
-        array = np.atleast_1d(np.asarray(points, float))
+        array = np.atleast_1d(np.asarray(points))
+        array = array.astype(
+            complex if self.is_complex or _has_complex(array) else float, copy=False
+        )
         if array.shape[-1] != len(names):
             raise ModelError(
                 f"each point needs {len(names)} coordinates ({', '.join(names)}), but the points "
                 f"have shape {array.shape}; name their columns with variables="
             )
         flat = array.reshape(math.prod(array.shape[:-1]), len(names))
+        if self.is_complex:
+            letters = letters_in(self.table, names)
+            barred = [k for k, letter in enumerate(letters) if is_holomorphic(letter)]
+            names = (*letters, *(conjugate_letter(letters[k]) for k in barred), IMAGINARY)
+            flat = np.column_stack([flat, flat[:, barred].conj(), np.full(len(flat), 1j)])
         values = calculus.evaluate(self.table, self.size, flat, names)
         return values.reshape(array.shape[:-1] + self.shape)[()]
 

@@ -54,8 +54,12 @@ class Stored:
     @property
     def variables(self) -> tuple[str, ...]:
         """The names of the indeterminates that occur, in natural order."""
-        monomials = self.table.monomials
-        return monomials.variables[len(monomials.parameters) :]
+        return self.table.monomials.indeterminates
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether a complex indeterminate or a complex coefficient occurs."""
+        return self.table.monomials.is_complex
 
     @property
     def degree(self) -> int:

@@ -171,6 +171,9 @@ class TermTable:
             monomials = self.monomials.take(self.term[a]).times(other.monomials.take(other.term[b]))
             term = np.arange(total)
         value = self.numbers[a] * other.numbers[b]
+        if self.monomials.imaginary and other.monomials.imaginary:
+            monomials, signs = monomials.without_i_squared()
+            value = value * Numbers.whole(signs[term])
         entry = target[group].repeat(run)
         return TermTable.build(monomials, entry, term, column_a + column_b, value, owner)
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from sosframe.certificates.base import Claim, Term
+from sosframe.certificates.base import Claim, Term, certificate_degree
 from sosframe.certificates.generators import GroupGenerator
 from sosframe.conditioning.frame import LocalFrame
-from sosframe.polynomials.build import indeterminates
+from sosframe.polynomials.build import squared_norm
 from sosframe.polynomials.expression import Expression, PolyMatrix
 from sosframe.polynomials.notation.text import monomial_text
 from sosframe.polynomials.operands import whole_number
@@ -110,11 +110,10 @@ def make_claim(expression: Any, on: Domain, degree: int | None, norm_power: int 
     matrix = symmetric_matrix(expression, "an SOS constraint")
     domain = as_set(on)
     if norm_power and (names := Claim(matrix, domain, 0).variables):
-        x = PolyMatrix(indeterminates(names))
-        matrix = (x @ x) ** norm_power * matrix
+        matrix = squared_norm(names) ** norm_power * matrix
     if degree is None:
         parts = (matrix, *domain.inequalities, *domain.equalities, *domain.matrix_inequalities)
-        degree = max(p.degree for p in parts)
+        degree = max(map(certificate_degree, parts))
         degree += degree % 2
     return Claim(matrix, domain, whole_number(degree, "the degree"))
 

@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sosframe.certificates.base import weight
+from sosframe.certificates.base import Claim, weight
 from sosframe.certificates.gram import GramMatrix
+from sosframe.polynomials.conjugation import table_on_circles
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
 from sosframe.sets import SemialgebraicSet
 
@@ -47,7 +48,8 @@ class WeightedSquares:
 class Decomposition:
     """``matrix`` = Σ ``terms`` + Σⱼ hⱼ · ``multipliers[j]``, up to ``residual``.
 
-    Basis elements that presolve removed are left out.
+    Basis elements that presolve removed are left out. An equality z·z̄ = 1 has no multiplier, as
+    the identity is read with z·z̄ replaced by 1.
 
     Attributes:
         matrix: The constrained matrix (1 × 1 for a polynomial), times ‖x‖^(2·``norm_power``).
@@ -78,7 +80,9 @@ class Decomposition:
             gap = gap - term.expand()
         for index, multiplier in self.multipliers.items():
             gap = gap - self.domain.equalities[index] * multiplier
-        return float(np.abs(gap.table.value).max(initial=0.0))
+        circles = Claim(self.matrix, self.domain, 0).circles.values()
+        table = table_on_circles(gap.table, circles) if circles else gap.table
+        return float(np.abs(table.value).max(initial=0.0))
 
     @property
     def min_eigenvalue(self) -> float:

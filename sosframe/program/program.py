@@ -19,6 +19,9 @@ from sosframe.display import printable
 from sosframe.errors import ModelError
 from sosframe.polynomials.compound.inequality import nonnegative_side
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
+from sosframe.polynomials.letters import ComplexName
+from sosframe.polynomials.operands import names_of
+from sosframe.polynomials.symmetric import is_real_valued, symmetric_matrix
 from sosframe.program.bisection import Bisection, bisect
 from sosframe.program.constraints import (
     Constraint,
@@ -76,7 +79,7 @@ class Program(Variables):
     def sos(
         self, variables: Any, degree: int, *, side: int | None = None, name: str | None = None
     ) -> Any:
-        """An unknown sum of squares, or SOS matrix.
+        """An unknown sum of squares, or SOS matrix. In complex indeterminates it is Hermitian.
 
         Args:
             variables: The indeterminates, or their names.
@@ -86,7 +89,10 @@ class Program(Variables):
         """
         if degree % 2:
             raise ModelError(f"a sum of squares has even degree, not {degree}")
-        matrix = self.symmetric(1 if side is None else side, variables, degree, name=name)
+        hermitian = ComplexName in map(type, names_of(variables))
+        matrix = (self.hermitian if hermitian else self.symmetric)(
+            1 if side is None else side, variables, degree, name=name
+        )
         self.add_sos(matrix, name=name)
         return matrix[0, 0] if side is None else matrix
 
@@ -104,6 +110,9 @@ class Program(Variables):
         name: str | None = None,
     ) -> SOSConstraint:
         """Require a polynomial to be ≥ 0, or a symmetric matrix ⪰ 0, on a set or everywhere.
+
+        A complex polynomial must be real-valued, and a complex matrix Hermitian. The certificate is
+        then one of Hermitian squares.
 
         Of the options, only ``sparsity`` may weaken the certificate. With ``symmetry=False`` and a
         ``certificate``, no basis is reduced by the set's equalities and scaling is off by default,
@@ -136,6 +145,8 @@ class Program(Variables):
         power = chosen.norm_power
         chosen = structured(chosen, sparsity, symmetry)
         expression = self._own(nonnegative_side(expression))
+        if expression.is_complex:
+            expression = symmetric_matrix(expression, "an SOS constraint")
         claim = make_claim(expression, on, degree, power)
         power = power if claim.variables else 0
         statement = PolyMatrix(expression).reshape(claim.matrix.shape)
@@ -425,7 +436,11 @@ class Program(Variables):
         expression = self._own(value)
         if expression.variables:
             raise ModelError(f"{what} depends on the indeterminate {expression.variables[0]}")
-        return expression
+        if not expression.is_complex:
+            return expression
+        if not is_real_valued(PolyMatrix(expression)):
+            raise ModelError(f"{what} is not real-valued; take its .real or .imag")
+        return expression.rationalized().real
 
     def __repr__(self) -> str:
         return (

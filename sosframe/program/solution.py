@@ -167,7 +167,7 @@ class Solution:
         value = self._value(expression)
         if expression.variables:
             return value
-        return value.evaluate([]) if value.shape else float(value)
+        return value.evaluate([]) if value.shape or value.is_complex else float(value)
 
     def dual(self, constraint: Constraint) -> Dual:
         """The multiplier of a ``constraint``, as a linear functional: see ``Dual``.

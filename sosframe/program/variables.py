@@ -11,9 +11,11 @@ import numpy as np
 from sosframe.display import printable
 from sosframe.errors import ModelError, TooLargeError
 from sosframe.polynomials.build import monomials, symbol
+from sosframe.polynomials.conjugation import ONE_AND_I, conjugation_signs, folded, square_degrees
 from sosframe.polynomials.expression import PolyMatrix, Polynomial, coerce, wrap
+from sosframe.polynomials.letters import all_letters
 from sosframe.polynomials.monomials import PARAMETER, Monomials
-from sosframe.polynomials.operands import whole_number
+from sosframe.polynomials.operands import names_of, whole_number
 from sosframe.polynomials.rationals import Numbers, number
 from sosframe.polynomials.table import Decisions, TermTable
 
@@ -26,6 +28,35 @@ def triangle_places(side: int) -> np.ndarray:
     place = np.zeros((side, side), int)
     place[upper] = place[upper[::-1]] = np.arange(len(upper[0]))
     return place
+
+
+def hermitian_span(span: PolyMatrix, side: int, parity: float | None = None) -> PolyMatrix:
+    """A basis over the reals of the Hermitian matrices in a span's monomials, one in each row.
+
+    With a ``parity`` of 1 only those with real coefficients count, and with −1 only the others.
+    """
+    listed = ONE_AND_I.outer(span.monomials().table.monomials)
+    if parity is not None:
+        listed = listed.take(conjugation_signs(listed) == parity)
+    term, entry = np.divmod(np.arange(len(listed) * side**2), side**2)
+    images, slots, signs = folded(listed.take(term), entry // side, entry % side, side, ())
+    images, place = images.unique()
+    term, slots = np.divmod(np.unique((place * side**2 + slots)[signs != 0]), side**2)
+    ones = Numbers.whole(np.ones(len(term)))
+    table = TermTable.build(images, np.arange(len(term)) * side**2 + slots, term, 0 * term, ones)
+    half = wrap(table, (len(term), side**2))
+    return half + half[:, np.arange(side**2).reshape(side, side).T.ravel()].conjugate()
+
+
+def _span(variables: Any, degree: int, min_degree: int, basis: Any) -> PolyMatrix:
+    if basis is not None:
+        if min_degree:
+            raise ModelError("give a basis or a min_degree, not both")
+        return PolyMatrix(basis).reshape(-1)
+    span = monomials(variables, degree, min_degree=min_degree)
+    if min_degree > degree:
+        raise ModelError(f"min_degree is {min_degree}, which is above the degree, {degree}")
+    return span
 
 
 class Parameter(Polynomial):
@@ -106,17 +137,27 @@ class Variables:
         return self._allocate(name, (whole_number(length, "the length"),), nonnegative)
 
     def polynomial(
-        self, variables: Any = (), degree: int = 0, *, basis: Any = None, name: str | None = None
+        self,
+        variables: Any = (),
+        degree: int = 0,
+        *,
+        min_degree: int = 0,
+        basis: Any = None,
+        complex: bool = False,
+        name: str | None = None,
     ) -> Polynomial:
         """Σₜ cₜ bₜ(x) with free cₜ. The bₜ are ``basis``, or all monomials up to ``degree``.
 
         Args:
             variables: The indeterminates, or their names.
             degree: The highest total degree.
+            min_degree: The lowest. With 2, the value and the slope at the origin are 0.
             basis: A vector of polynomials to combine, in place of all monomials up to ``degree``.
+            complex: Whether the cₜ are complex. Each is then two real decision variables.
             name: What messages call it.
         """
-        return self.matrix(1, 1, variables, degree, basis=basis, name=name)[0, 0]
+        span = _span(variables, degree, min_degree, basis)
+        return self.matrix(1, 1, basis=span, complex=complex, name=name)[0, 0]
 
     def matrix(
         self,
@@ -125,7 +166,9 @@ class Variables:
         variables: Any = (),
         degree: int = 0,
         *,
+        min_degree: int = 0,
         basis: Any = None,
+        complex: bool = False,
         name: str | None = None,
     ) -> PolyMatrix:
         """A rows × columns matrix, each entry a free polynomial as from ``polynomial``.
@@ -135,10 +178,14 @@ class Variables:
             columns: The number of columns.
             variables: The indeterminates, or their names.
             degree: The highest total degree.
+            min_degree: The lowest. With 2, the value and the slope at the origin are 0.
             basis: A vector of polynomials to combine, in place of all monomials up to ``degree``.
+            complex: Whether the coefficients are complex.
             name: What messages call it.
         """
-        span = monomials(variables, degree) if basis is None else PolyMatrix(basis).reshape(-1)
+        span = _span(variables, degree, min_degree, basis)
+        if complex:
+            span = (span.reshape(-1, 1) * np.array([1, 1j])).reshape(-1)
         shape = whole_number(rows, "the number of rows"), whole_number(columns, "the columns")
         return (self._allocate(name, (math.prod(shape), len(span))) @ span).reshape(shape)
 
@@ -148,6 +195,7 @@ class Variables:
         variables: Any = (),
         degree: int = 0,
         *,
+        min_degree: int = 0,
         basis: Any = None,
         name: str | None = None,
     ) -> PolyMatrix:
@@ -157,12 +205,32 @@ class Variables:
             side: The number of rows.
             variables: The indeterminates, or their names.
             degree: The highest total degree.
+            min_degree: The lowest. With 2, the value and the slope at the origin are 0.
             basis: A vector of polynomials to combine, in place of all monomials up to ``degree``.
             name: What messages call it.
         """
         place = triangle_places(whole_number(side, "the side"))
         count = side * (side + 1) // 2
-        return self.matrix(count, 1, variables, degree, basis=basis, name=name)[place, 0]
+        span = _span(variables, degree, min_degree, basis)
+        return self.matrix(count, 1, basis=span, name=name)[place, 0]
+
+    def hermitian(
+        self, side: int, variables: Any = (), degree: int = 0, *, name: str | None = None
+    ) -> PolyMatrix:
+        """A Hermitian side × side matrix of free polynomials, in which conjugates occur too.
+
+        Args:
+            side: The number of rows. With 1, the entry is any real-valued polynomial.
+            variables: The indeterminates, real or complex.
+            degree: As a certificate counts it: the matrix has the monomials that a sum of
+                Hermitian squares of this degree has.
+            name: What messages call it.
+        """
+        side, degree = whole_number(side, "the side"), whole_number(degree, "the degree")
+        listed = Monomials.graded(all_letters(names_of(variables)), degree)
+        listed = listed.take(square_degrees(listed) <= degree)
+        span = hermitian_span(wrap(TermTable.listing(listed), (len(listed),)), side)
+        return (self._allocate(name, (len(span),)) @ span).reshape(side, side)
 
     def parameter(self, name: str, value: float | Fraction = 0.0) -> Parameter:
         """A number that can change between solves.

@@ -72,6 +72,8 @@ def doubtful(outcome: Outcome, constraints: Sequence[Constraint]) -> Iterator[SO
     for constraint, families in zip(constraints, pairwise(ends), strict=True):
         if not isinstance(constraint, SOSConstraint) or (check and check.absorbs(slice(*families))):
             continue
+        if constraint.claim.is_complex:  # the search is over real points
+            continue
         # A point that failed its check fails somewhere, which says little of several variables.
         if outcome.status != "unknown" or len(set(constraint.target.table.column) - {0}) <= 1:
             yield constraint

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sosframe.certificates.base import Claim, Term, checked_terms
+from sosframe.certificates.base import Certificate, Claim, Term, certificate_degree, checked_terms
 from sosframe.certificates.gram import GramBasis
 from sosframe.certificates.sparsity.graphs import chordal_cliques, clique_graph
 from sosframe.certificates.wrapper import Answer, Wrapper
+from sosframe.errors import ModelError
 from sosframe.polynomials.expression import PolyMatrix, wrap
+from sosframe.polynomials.letters import name_behind
 from sosframe.polynomials.monomials import Monomials
+from sosframe.polynomials.operands import name_of, whole_number
 from sosframe.polynomials.table import TermTable
 from sosframe.sets import SemialgebraicSet
 
@@ -30,6 +33,10 @@ class CorrelativeSparsity(Wrapper):
 
     Args:
         inner: The certificate of each clique; by default Putinar's.
+        degrees: A degree for each clique, in place of the claim's. Either a mapping such as
+            ``{x: 4}``, which raises every clique that holds x to degree 4; or a function from a
+            tuple of names to a degree. It is asked about each constraint's indeterminates too, and
+            these join a clique if that degree leaves room for a multiplier that is not constant.
 
     Examples:
         >>> x, y, z = sf.indeterminates("x y z")
@@ -38,14 +45,51 @@ class CorrelativeSparsity(Wrapper):
         1.0
     """
 
+    degrees: Mapping[str, int] | Callable[[tuple[str, ...]], int] | None = None
+
+    def __init__(
+        self,
+        inner: Certificate | None = None,
+        *,
+        degrees: Mapping[Any, int] | Callable[[tuple[str, ...]], int] | None = None,
+    ) -> None:
+        super().__init__(inner)
+        if isinstance(degrees, Mapping):
+            degrees = {name_of(x): whole_number(d, "a degree") for x, d in degrees.items()}
+        elif degrees is not None and not callable(degrees):
+            raise TypeError(f"degrees= takes a mapping or a function, not {degrees!r}")
+        self.degrees = degrees
+
+    def _degree(self, claim: Claim, scope: Iterable[int]) -> int:
+        """The degree for some of the claim's indeterminates, which are given by position."""
+        if self.degrees is None:
+            return claim.degree
+        names = tuple(claim.variables[i] for i in sorted(scope))
+        if isinstance(self.degrees, Mapping):
+            return max([claim.degree, *(self.degrees.get(name, 0) for name in names)])
+        return whole_number(self.degrees(names), f"the degree for {', '.join(names)}")
+
+    def _cliques(self, claim: Claim, place: dict[str, int]) -> list[list[int]]:
+        domain = claim.domain
+        scopes = set(_scopes(claim.matrix.table.monomials, place))
+        inequalities = (*domain.inequalities, *domain.matrix_inequalities)
+        for least, kind in ((2, inequalities), (1, domain.equalities)):
+            for p in kind:
+                scope = _scope(p, place)
+                varying = self._degree(claim, scope) - certificate_degree(p) >= least
+                scopes.update([scope] if varying else _scopes(p.table.monomials, place))
+        return chordal_cliques(clique_graph(scopes, len(place)))
+
     def rewrite(self, claim: Claim) -> Answer:
         names = claim.variables
         domain = claim.domain
         table = claim.matrix.table
         place = {name: i for i, name in enumerate(names)}
-        cliques = _cliques(claim, place)
+        if isinstance(self.degrees, Mapping) and (absent := set(self.degrees) - set(names)):
+            raise ModelError(f"degrees= names {min(absent)}, which is not in the claim or its set")
+        cliques = self._cliques(claim, place)
         if len(cliques) < 2:
-            return super().rewrite(claim)
+            return super().rewrite(replace(claim, degree=self._degree(claim, place.values())))
         # The cliques of a chordal graph have the running intersection property, on which the
         # convergence of the sparse hierarchy rests.
         kinds = (domain.inequalities, domain.equalities, domain.matrix_inequalities)
@@ -58,7 +102,7 @@ class CorrelativeSparsity(Wrapper):
             local = Claim(
                 wrap(_rows(table, rows), claim.matrix.shape),
                 SemialgebraicSet(*([k[i] for i in c] for k, c in zip(kinds, chosen, strict=True))),
-                claim.degree,
+                self._degree(claim, clique),
                 clique=tuple(names[i] for i in clique),
                 partial=claim.constrained,
             )
@@ -69,7 +113,11 @@ class CorrelativeSparsity(Wrapper):
                 spans[chosen[1][j]].append(PolyMatrix(span).reshape(-1))
 
         wide = [
-            [i for i, p in enumerate(kind) if i not in placed and p.degree <= claim.degree]
+            [
+                i
+                for i, p in enumerate(kind)
+                if i not in placed and certificate_degree(p) <= claim.degree
+            ]
             for kind, placed in zip(kinds, (set().union(*m) for m in members), strict=True)
         ]
         terms += [Term(_constants(claim.size), (i,)) for i in wide[0]]
@@ -78,23 +126,12 @@ class CorrelativeSparsity(Wrapper):
         return terms, ideal | {j: PolyMatrix([1.0]) for j in wide[1]}
 
 
-def _cliques(claim: Claim, place: dict[str, int]) -> list[list[int]]:
-    domain = claim.domain
-    scopes = set(_scopes(claim.matrix.table.monomials, place))
-    inequalities = (*domain.inequalities, *domain.matrix_inequalities)
-    for least, kind in ((2, inequalities), (1, domain.equalities)):
-        for p in kind:
-            varying = claim.degree - p.degree >= least
-            scopes.update([_scope(p, place)] if varying else _scopes(p.table.monomials, place))
-    return chordal_cliques(clique_graph(scopes, len(place)))
-
-
 def _scope(polynomial: Any, place: dict[str, int]) -> Scope:
     return frozenset(place[name] for name in polynomial.variables)
 
 
 def _scopes(monomials: Monomials, place: dict[str, int]) -> list[Scope]:
-    letters = np.array([*(place.get(name, -1) for name in monomials.variables), -1])
+    letters = np.array([*(place.get(name_behind(each), -1) for each in monomials.variables), -1])
     return [frozenset(word) - {-1} for word in letters[monomials.words].tolist()]
 
 

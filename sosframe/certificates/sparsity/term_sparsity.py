@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from sosframe.certificates.base import Certificate, Claim, Term, single_terms, t
 from sosframe.certificates.sparsity.graphs import Graph, chordal_cliques
 from sosframe.certificates.wrapper import Answer, Wrapper
 from sosframe.errors import ModelError, TooLargeError
+from sosframe.polynomials.conjugation import mirrored
 from sosframe.polynomials.expression import PolyMatrix
 from sosframe.polynomials.fingerprints import fingerprint, fingerprints, positions
 from sosframe.polynomials.operands import whole_number
@@ -57,10 +59,11 @@ class TermSparsity(Wrapper):
         rows = np.array([fingerprint(f"[{row}]") for row in range(claim.size)], np.uint64)
         parts = [_Products(term, claim, rows) for term in single_terms(terms)]
         i, j = np.divmod(table.entry, claim.size)
-        found = [fingerprints(table.monomials)[table.term] + rows[i] + rows[j]]
+        coded = partial(fingerprints, circles=set(claim.circles.values()))
+        found = [coded(table.monomials)[table.term] + rows[i] + rows[j]]
         for p in (*domain.inequalities, *domain.equalities, *domain.matrix_inequalities):
-            found.append((fingerprints(p.table.monomials)[:, None] + 2 * rows).ravel())
-        found += [2 * part.codes for part in parts]
+            found.append((coded(p.table.monomials)[:, None] + 2 * rows).ravel())
+        found += [part.adjoints + part.codes for part in parts]
         slots = np.unique(rows[:, None] + rows)
         spans = dict(ideal)
         support = np.unique(np.concatenate(found))
@@ -70,8 +73,8 @@ class TermSparsity(Wrapper):
             grown = np.unique(np.concatenate([support, *found]))
             for index, listed in ideal.items():
                 span = PolyMatrix(listed).reshape(-1)
-                own = fingerprints(domain.equalities[index].table.monomials)[:, None] + slots
-                reach = fingerprints(span.table.monomials)[span.table.term, None] + own.ravel()
+                own = coded(domain.equalities[index].table.monomials)[:, None] + slots
+                reach = coded(span.table.monomials)[span.table.term, None] + own.ravel()
                 useful = (positions(grown, reach) >= 0).any(axis=1)
                 spans[index] = span[np.unique(span.table.entry[useful])]
                 found.append(reach[useful].ravel())
@@ -112,9 +115,12 @@ class _Products:
         self.term = term
         self.plain = basis.transform is None
         self.block, row = np.divmod(basis.rows, claim.size)
-        self.codes = fingerprints(basis.monomials) + rows[row]
+        circles = set(claim.circles.values())
+        self.codes = self.adjoints = fingerprints(basis.monomials, circles) + rows[row]
+        if claim.is_complex:  # the left factor of each product is conjugated
+            self.adjoints = fingerprints(mirrored(basis.monomials), circles) + rows[row]
         table = weight.table
-        shifts = fingerprints(table.monomials)[table.term]
+        shifts = fingerprints(table.monomials, circles)[table.term]
         self.weights = list(zip(*np.divmod(table.entry, len(weight)), shifts, strict=True))
 
     def graph(self, support: np.ndarray) -> Graph:
@@ -125,7 +131,7 @@ class _Products:
         for i, j, shift in self.weights:
             left, right = np.flatnonzero(self.block == i), np.flatnonzero(self.block == j)
             for some in np.array_split(left, len(left) * len(right) // _CHUNK + 1):
-                products = (self.codes[some] + shift)[:, None] + self.codes[right]
+                products = (self.adjoints[some] + shift)[:, None] + self.codes[right]
                 a, b = np.nonzero(positions(support, products) >= 0)
                 for one, two in zip(some[a].tolist(), right[b].tolist(), strict=True):
                     if one != two:
@@ -133,9 +139,9 @@ class _Products:
         return graph
 
     def reach(self, block: np.ndarray) -> np.ndarray:
-        codes = self.codes[block]
+        left, codes = self.adjoints[block], self.codes[block]
         owner = self.block[block]
-        found = [(codes[owner == i, None] + codes[owner == j] + s) for i, j, s in self.weights]
+        found = [(left[owner == i, None] + codes[owner == j] + s) for i, j, s in self.weights]
         return np.concatenate([codes[:0], *found], axis=None)
 
 

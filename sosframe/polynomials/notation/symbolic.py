@@ -9,6 +9,15 @@ from typing import Any
 import numpy as np
 
 from sosframe.errors import ModelError
+from sosframe.polynomials.letters import (
+    COMPLEX,
+    IMAGINARY,
+    ComplexName,
+    conjugate_letter,
+    is_conjugate,
+    letter_of,
+    name_behind,
+)
 from sosframe.polynomials.monomials import PARAMETER, Monomials
 from sosframe.polynomials.rationals import Numbers
 from sosframe.polynomials.table import TermTable
@@ -18,13 +27,21 @@ def is_sympy(value: object) -> bool:
     return any(kind.__module__.startswith("sympy.") for kind in type(value).__mro__)
 
 
+def sympy_letter(letter: str) -> Any:
+    """A letter as a symbol, as the conjugate of one, or as the imaginary unit."""
+    import sympy
+
+    if letter == IMAGINARY:
+        return sympy.I
+    symbol = sympy.Symbol(name_behind(letter).removeprefix(PARAMETER))
+    return sympy.conjugate(symbol) if is_conjugate(letter) else symbol
+
+
 def to_sympy(table: TermTable, shape: tuple[int, ...]) -> Any:
     import sympy
 
     monomials = [
-        sympy.Mul(
-            *(sympy.Symbol(n.removeprefix(PARAMETER)) ** p for n, p in table.monomials.powers(t))
-        )
+        sympy.Mul(*(sympy_letter(n) ** p for n, p in table.monomials.powers(t)))
         for t in range(len(table.monomials))
     ]
     entries: list[list[Any]] = [[] for _ in range(math.prod(shape))]
@@ -50,19 +67,31 @@ def from_sympy(expression: Any) -> tuple[TermTable, tuple[int, ...]]:
         raise ModelError(f"expected a sympy expression or matrix, not {type(expression).__name__}")
     symbols = list(expression.free_symbols)
     for name in map(str, symbols):
-        if not name.isprintable() or name.startswith(PARAMETER):
+        if not name.isprintable() or name.startswith((PARAMETER, COMPLEX)):
             raise ModelError(f"{name!r} is not a valid name for an indeterminate")
     floats = expression.atoms(sympy.Float)
+    # A symbol is complex if its conjugate occurs.
+    barred = [symbol for symbol in symbols if expression.has(sympy.conjugate(symbol))]
+    barred = [symbol for symbol in barred if not symbol.is_real]
+    letters = [letter_of(ComplexName(s)) if s in barred else str(s) for s in symbols]
+    letters += [conjugate_letter(letter_of(ComplexName(symbol))) for symbol in barred]
+    bars = {sympy.conjugate(symbol): sympy.Dummy() for symbol in barred}
+    symbols += bars.values()
     # Left to choose its domain, sympy rounds every coefficient as soon as one is a float.
     options = {"domain": sympy.EX} if floats else {}
     try:
-        polynomial = sympy.Poly(expression, *symbols, **options) if symbols else None
+        polynomial = sympy.Poly(expression.xreplace(bars), *symbols, **options) if symbols else None
         pairs = [((), expression)] if polynomial is None else polynomial.terms()
+        if expression.has(sympy.I):
+            letters.append(IMAGINARY)
+            pairs = [((*p, k), c) for p, value in pairs for k, c in enumerate(value.as_real_imag())]
         values = Numbers.of([value for _, value in pairs])
         values.from_floats |= Numbers.of(list(floats)).from_floats  # they may have cancelled
     except (sympy.PolynomialError, TypeError) as error:
-        raise ModelError(f"{expression} is not a polynomial with real coefficients") from error
-    exponents = np.array([powers for powers, _ in pairs], int).reshape(len(pairs), len(symbols))
-    monomials = Monomials.from_exponents(exponents, [str(symbol) for symbol in symbols])
+        raise ModelError(
+            f"{expression} is not a polynomial with numbers as coefficients"
+        ) from error
+    exponents = np.array([powers for powers, _ in pairs], int).reshape(len(pairs), len(letters))
+    monomials = Monomials.from_exponents(exponents, letters)
     index = np.arange(len(pairs))
     return TermTable.build(monomials, 0 * index, index, 0 * index, values), ()

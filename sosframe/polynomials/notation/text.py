@@ -9,6 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from sosframe.display import printable
+from sosframe.polynomials.letters import IMAGINARY, is_conjugate, name_behind
 from sosframe.polynomials.monomials import PARAMETER, Monomials
 from sosframe.polynomials.table import TermTable
 
@@ -20,6 +21,14 @@ class _Plain:
     times = "*"
     dots = "..."
     brackets = "({})"
+    unit = "1j"
+    bar = "conj({})"
+
+    def letter(self, letter: str) -> str:
+        if letter == IMAGINARY:
+            return self.unit
+        name = self.name(name_behind(letter).removeprefix(PARAMETER))
+        return self.bar.format(name) if is_conjugate(letter) else name
 
     def name(self, name: str) -> str:
         return printable(name)
@@ -35,6 +44,8 @@ class _Latex(_Plain):
     times = r"\,"
     dots = r"\cdots"
     brackets = r"\left({}\right)"
+    unit = r"\mathrm{i}"
+    bar = r"\overline{{{}}}"
 
     def name(self, name: str) -> str:
         if match := re.fullmatch(r"([^\W\d_]+)(?:_?(\d+)|\[([\d,]+)\])?", name):
@@ -57,7 +68,7 @@ def monomial_text(monomials: Monomials, index: int) -> str:
 
 
 def _factors(monomials: Monomials, index: int, style: _Plain) -> list[str]:
-    named = [(style.name(n.removeprefix(PARAMETER)), p) for n, p in monomials.powers(index)]
+    named = [(style.letter(n), p) for n, p in monomials.powers(index)]
     return [name if power == 1 else style.power(name, power) for name, power in named]
 
 

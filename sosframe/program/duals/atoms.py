@@ -2,6 +2,7 @@
 
 If L is a mixture of r points, M = VVᵀ has rank r. Multiplying by a coordinate then acts on the rows
 of V as an r × r symmetric matrix, and the eigenvectors that those matrices share give the points.
+For complex points the matrices are normal, not symmetric, which serves as well.
 The basis need not hold every monomial: a few coordinates that tell the points apart are enough.
 """
 
@@ -29,7 +30,7 @@ class MomentMatrix:
         self._frame = moments.frame
         self._matrix = moments.matrix(basis)
         # Large moments of high degree would otherwise hide the rank of the low ones.
-        self._sizes = np.sqrt(np.maximum(self._matrix.diagonal(), 1.0))
+        self._sizes = np.sqrt(np.maximum(self._matrix.diagonal().real, 1.0))
         self._scaled = self._matrix / np.outer(self._sizes, self._sizes)
         codes = fingerprints(basis)
         self._order = np.argsort(codes)
@@ -60,27 +61,29 @@ class MomentMatrix:
         """The two points one standard deviation from the mean, along the principal axis."""
         present = self._linear >= 0
         at = self._linear[present]
-        mean, step = np.zeros((2, len(present)))
-        mean[present] = self._matrix[0, at]
+        mean, step = np.zeros((2, len(present)), self._matrix.dtype)
+        mean[present] = self._matrix[at, 0]
         if len(at):
-            covariance = self._matrix[np.ix_(at, at)] - np.outer(mean[present], mean[present])
+            covariance = self._matrix[np.ix_(at, at)] - np.outer(
+                mean[present], mean[present].conj()
+            )
             values, vectors = np.linalg.eigh(covariance)
             step[present] = np.sqrt(max(values[-1], 0.0)) * vectors[:, -1]
         return np.array([mean + step, mean - step])
 
     def corner(self) -> np.ndarray:
-        """One point with the right squares, and signs that agree with the strongest moments."""
+        """One point with the right squares, and signs or phases that suit the strongest moments."""
         at = np.append(0, self._linear[self._linear >= 0])
         matrix = self._matrix[np.ix_(at, at)]
-        signs = np.zeros(len(at))
+        signs = np.zeros(len(at), matrix.dtype)
         signs[0] = 1.0
-        pull = matrix[0].copy()
+        pull = matrix[:, 0].copy()
         for _ in at[1:]:
             k = int(np.argmax(np.where(signs == 0, np.abs(pull), -1.0)))
-            signs[k] = -1.0 if pull[k] < 0 else 1.0
-            pull = np.where(np.abs(matrix[k]) > np.abs(pull), signs[k] * matrix[k], pull)
-        point = np.zeros((1, len(self.variables)))
-        point[0, self._linear >= 0] = (signs * np.sqrt(np.maximum(matrix.diagonal(), 0.0)))[1:]
+            signs[k] = np.sign(pull[k]) or 1.0
+            pull = np.where(np.abs(matrix[k]) > np.abs(pull), signs[k] * matrix[:, k], pull)
+        point = np.zeros((1, len(self.variables)), matrix.dtype)
+        point[0, self._linear >= 0] = (signs * np.sqrt(np.maximum(matrix.diagonal().real, 0.0)))[1:]
         return point
 
     def _find(self, functions: Monomials) -> np.ndarray:
@@ -99,7 +102,7 @@ class MomentMatrix:
                 return None
             # The multiplications commute, so a generic mixture has their common eigenvectors,
             # provided that its eigenvalues are apart.
-            values, vectors = np.linalg.eigh(mixture + mixture.T)
+            values, vectors = np.linalg.eigh(mixture + mixture.conj().T)
             if np.diff(values).min() <= _APART * np.abs(values).max():
                 return None
             V = V @ vectors
@@ -124,5 +127,8 @@ class MomentMatrix:
             image = shifts[k * end + rows] @ V
             action, _, found, _ = np.linalg.lstsq(V[rows] / sizes, image / sizes, rcond=_RANK)
             actions += [action] * int(found == rank)
-        weights = np.random.default_rng(0).uniform(0.5, 1.5, len(actions))
+        random = np.random.default_rng(0)
+        weights = random.uniform(0.5, 1.5, len(actions))
+        if np.iscomplexobj(V):  # real weights would not tell conjugate points apart
+            weights = weights * np.exp(1j * random.uniform(0.5, 1.0, len(actions)))
         return np.tensordot(weights, actions, 1) if actions else None

@@ -11,6 +11,7 @@ import numpy as np
 from sosframe.certificates.gram import GramMatrix
 from sosframe.certificates.sparsity.correlative import scopes_within
 from sosframe.certificates.sparsity.graphs import chordal_cliques, clique_graph
+from sosframe.polynomials.letters import IMAGINARY, letter_of
 from sosframe.polynomials.monomials import Monomials
 from sosframe.program.duals.atoms import MomentMatrix
 from sosframe.program.duals.moments import Moments
@@ -50,7 +51,7 @@ class _Clique:
 
 def candidates(moments: Moments, names: Sequence[str], tolerance: float) -> Iterator[Candidates]:
     """Sets of points, best first. ``tolerance`` is the solver's."""
-    place = {name: i for i, name in enumerate(names)}
+    place = {letter_of(name): i for i, name in enumerate(names)}
     cliques = _cliques(moments, place)
     matrices = [clique.matrix(moments) for clique in cliques]
     columns = [np.array([place[name] for name in m.variables], int) for m in matrices]
@@ -68,7 +69,10 @@ def candidates(moments: Moments, names: Sequence[str], tolerance: float) -> Iter
                 return False
         return True
 
-    for threshold in _THRESHOLDS:
+    if moments.rotates:  # the moments are means over circles of minimisers, so no rank is flat
+        for parts in ([m.corner() for m in matrices], [m.spread[:1] for m in matrices]):
+            yield Candidates(_aligned(parts, columns, len(names)))
+    for threshold in _THRESHOLDS[: 1 if moments.rotates else None]:
         found = [m.atoms(threshold) or (m.spread, 0) for m in matrices]
         points, whole = _joined([points for points, _ in found], columns, len(names))
         flat = covered and whole and all(side for _, side in found)
@@ -83,6 +87,7 @@ def _cliques(moments: Moments, place: dict[str, int]) -> list[_Clique]:
         (Monomials.concatenate([own, omitted]) if len(omitted) else own).trimmed()
         for own, omitted in ((gram.basis.monomials, omitted) for gram, omitted in blocks)
     ]
+    bases = [basis.split([IMAGINARY])[1] if basis.imaginary else basis for basis in bases]
     scopes = [frozenset(place[name] for name in basis.variables) for basis in bases]
     cliques = []
     dense = any(len(scope) == len(place) > 0 for scope in scopes)
@@ -102,11 +107,23 @@ def _cliques(moments: Moments, place: dict[str, int]) -> list[_Clique]:
     return cliques
 
 
+def _aligned(parts: Sequence[np.ndarray], columns: Sequence[np.ndarray], count: int) -> np.ndarray:
+    """One point from one of each part, each rotated to agree best with those before it."""
+    point = np.zeros(count, complex)
+    settled = np.zeros(count, bool)
+    for (part,), at in zip(parts, columns, strict=True):
+        shared = settled[at]
+        turn = np.sign(np.vdot(part[shared], point[at[shared]])) or 1.0
+        point[at[~shared]] = turn * part[~shared]
+        settled[at] = True
+    return point[None]
+
+
 def _joined(
     parts: Sequence[np.ndarray], columns: Sequence[np.ndarray], count: int
 ) -> tuple[np.ndarray, bool]:
     """The points that agree with one of each part's; and whether those are all, and do agree."""
-    points = np.zeros((1, count))
+    points = np.zeros((1, count), np.result_type(float, *{part.dtype for part in parts}))
     settled = np.zeros(count, bool)
     whole = True
     for part, at in zip(parts, columns, strict=True):

@@ -9,14 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from sosframe.certificates.base import certificate_degree
 from sosframe.certificates.symmetry import signs_of
 from sosframe.conditioning.frame import LocalFrame
 from sosframe.errors import ModelError
-from sosframe.polynomials.build import indeterminates, monomials
-from sosframe.polynomials.calculus import require_numeric
+from sosframe.polynomials.build import monomials, squared_norm
 from sosframe.polynomials.expression import PolyMatrix, Polynomial, coerce
 from sosframe.polynomials.monomials import Monomials
 from sosframe.program.constraints import SOSConstraint
+from sosframe.program.duals.hermitian import complex_moments
+from sosframe.program.duals.moments import known_indeterminates
 from sosframe.program.duals.share import DualShare
 from sosframe.program.matching.keys import upper_slots
 
@@ -30,7 +32,8 @@ class Dual:
 
     For a scalar constraint, L acts on a matrix entry by entry. For a constraint on a vector or a
     matrix, of ``shape``, L of a polynomial is an array of that shape, so that ``dual(1)`` is the
-    usual multiplier; and L of a matrix of that shape is a number, Σᵢⱼ L(qᵢⱼ)ᵢⱼ.
+    usual multiplier; and L of a matrix of that shape is a number, Σᵢⱼ L(qᵢⱼ)ᵢⱼ. The values are
+    complex for a complex SOS constraint, with L(q̄) the conjugate of L(q).
 
     Args:
         share: The constraint's part of the dual solution, which ``Solution.dual`` supplies.
@@ -78,7 +81,7 @@ class Dual:
                 f"the dual of {self._share.constraint.name} takes a polynomial, or a matrix of "
                 f"shape {self.shape}, not shape {expression.shape}"
             )
-        return float(values.trace())
+        return values.trace().item()
 
     def moments(self, degree: int | None = None) -> np.ndarray:
         """L of each of ``monomials(variables, degree)``, along the first axis.
@@ -90,7 +93,7 @@ class Dual:
         return self._entries(listed).reshape(len(listed), *self.shape)
 
     def moment_matrix(self, basis: Any = None, weight: Any = 1) -> np.ndarray:
-        """The matrix of L(``weight`` · bᵢbⱼ), which has blocks if the constraint is a matrix.
+        """The matrix of L(``weight`` · b̄ᵢbⱼ), which has blocks if the constraint is a matrix.
 
         Args:
             basis: The vector b, or the degree of a vector of all monomials: by default the highest
@@ -99,12 +102,14 @@ class Dual:
         """
         weight = Polynomial(weight)
         if basis is None:
-            basis = max(self.degree - weight.degree, 0) // 2
+            basis = max(self.degree - certificate_degree(weight), 0) // 2
         if isinstance(basis, Integral):
             basis = monomials(self.variables, int(basis))
         b = PolyMatrix(basis).reshape(-1, 1)
         rows, columns = (*self.shape, 1, 1)[:2]
-        values = self._entries((weight * b) @ b.T).reshape(len(b), len(b), rows, columns)
+        values = self._entries((weight * b.conjugate()) @ b.T).reshape(
+            len(b), len(b), rows, columns
+        )
         return values.swapaxes(1, 2).reshape(len(b) * rows, len(b) * columns)
 
     def atoms(self, tolerance: float = 1e-3) -> tuple[np.ndarray, np.ndarray] | None:
@@ -136,22 +141,23 @@ class Dual:
         """For each entry of the expression, L's value in each entry of the constraint."""
         if expression.table.monomials.parameters:
             expression = expression.subs(self._parameters)
-        require_numeric(expression.table)
-        if strangers := set(expression.table.monomials.variables) - set(self.variables):
-            name = self._share.constraint.name
-            raise ModelError(f"{min(strangers)} is not an indeterminate of {name}")
+        known_indeterminates(expression, self.variables, self._share.constraint.name)
         squares = self._squares
+        if expression.is_complex and squares is not None and not squares.claim.is_complex:
+            return self._entries(expression.real) + 1j * self._entries(expression.imag)
         if squares is not None and squares.norm_power:
-            x = PolyMatrix(indeterminates(self.variables))
-            expression = (x @ x) ** squares.norm_power * expression
+            expression = squared_norm(self.variables) ** squares.norm_power * expression
         table = (LocalFrame() if squares is None else squares.frame).local(expression.table)
         values = self._lookup(table.monomials)
-        total = np.zeros((expression.size, values.shape[1]))
+        total = np.zeros((expression.size, values.shape[1]), values.dtype)
         np.add.at(total, table.entry, table.value[:, None] * values[table.term])
         return total
 
     def _lookup(self, functions: Monomials) -> np.ndarray:
         """The value of each of the frame's basis functions, in each entry of the constraint."""
+        if self._squares is not None and self._squares.claim.is_complex:
+            on_keys = np.where(self._determined, self._share.values, np.nan)
+            return complex_moments(self._squares, on_keys, functions)
         keys = self._share.constraint.equations.keys
         size = self._share.constraint.target.size
         distinct, place = functions.unique()

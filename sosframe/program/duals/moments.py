@@ -13,9 +13,9 @@ from sosframe.certificates.symmetry import signs_of
 from sosframe.conditioning.extent import extent
 from sosframe.errors import ModelError
 from sosframe.polynomials.calculus import require_numeric
-from sosframe.polynomials.expression import coerce
+from sosframe.polynomials.expression import Expression, coerce
 from sosframe.polynomials.fingerprints import fingerprints, positions
-from sosframe.polynomials.monomials import Monomials
+from sosframe.polynomials.monomials import Monomials, ordered_names
 from sosframe.program.constraints import SOSConstraint
 from sosframe.program.duals.share import DualShare
 from sosframe.program.matching.assembly import group
@@ -27,6 +27,8 @@ class Moments:
     Monomials stand for the basis functions of the constraint's frame. For a matrix claim L is the
     trace of the matrix-valued functional.
     """
+
+    rotates = False  # whether each minimiser lies on a circle of others
 
     def __init__(self, constraint: SOSConstraint, share: DualShare, symmetry: bool) -> None:
         self._constraint = constraint
@@ -86,19 +88,22 @@ class Moments:
 
     @cached_property
     def _determined(self) -> np.ndarray:
-        """For each code, whether a kept Gram entry or an equality reaches it; then False."""
+        """For each code, whether it is reached; then False."""
+        return np.bincount(self._place, self._reached[self._diagonal], len(self._codes) + 1) > 0
+
+    @cached_property
+    def _reached(self) -> np.ndarray:
+        """For each key, whether a kept Gram entry or an equality reaches it."""
         equations = self._constraint.equations
         reached = self._share.on_squares.copy()
         reached[equations.rows[np.isin(equations.table.column - 1, equations.multipliers)]] = True
-        return np.bincount(self._place, reached[self._diagonal], len(self._codes) + 1) > 0
+        return reached
 
     def apply(self, polynomials: Any) -> Any:
         """L of each entry, in the user's indeterminates, with NaN where it is not determined."""
-        expression = coerce(polynomials)
-        claim = self._constraint.claim
-        require_numeric(expression.table)
-        if strangers := set(expression.table.monomials.variables) - set(claim.variables):
-            raise ModelError(f"{min(strangers)} is not an indeterminate of the problem")
+        expression = known_indeterminates(polynomials, self._constraint.claim.variables)
+        if expression.is_complex:
+            return self.apply(expression.real) + 1j * self.apply(expression.imag)
         table = self.frame.local(expression.table)
         known = self._determined[positions(self._codes, fingerprints(table.monomials))]
         if self.signs is not None:
@@ -106,6 +111,18 @@ class Moments:
         values = np.where(known, self.of(table.monomials), np.nan)[table.term] * table.value
         total = np.bincount(table.entry, values, expression.size)
         return total.astype(float).reshape(expression.shape)[()]
+
+
+def known_indeterminates(
+    polynomials: Any, names: tuple[str, ...], owner: str = "the problem"
+) -> Expression:
+    """The argument of a functional, if it holds only numbers and these indeterminates."""
+    expression = coerce(polynomials)
+    require_numeric(expression.table)
+    own = (*expression.table.monomials.parameters, *expression.variables)
+    if strangers := set(ordered_names(own + names)) - set(names):
+        raise ModelError(f"{min(strangers)} is not an indeterminate of {owner}")
+    return expression
 
 
 def _unweighted(term: Term) -> bool:

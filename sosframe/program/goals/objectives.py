@@ -126,6 +126,8 @@ def _require_constant(expression: Any, what: str) -> None:
             f"{what} depends on the indeterminate {expression.variables[0]}; take its "
             "coefficients, its values at points or its integral"
         )
+    if expression.is_complex:
+        raise ModelError(f"{what} is complex; write it with .real and .imag")
 
 
 def _function(kind: str, argument: PolyMatrix) -> Objective:
@@ -137,6 +139,12 @@ def _function(kind: str, argument: PolyMatrix) -> Objective:
 
 def _entries(expression: Any) -> PolyMatrix:
     return PolyMatrix(coerce(expression)).reshape(-1)
+
+
+def _parts(expression: Any) -> PolyMatrix:
+    """Real entries with the same sum of squared moduli."""
+    entries = _entries(expression)
+    return _entries([entries.real, entries.imag]) if entries.is_complex else entries
 
 
 def sum_squares(expression: Any) -> Objective:
@@ -154,7 +162,7 @@ def sum_squares(expression: Any) -> Objective:
         >>> round(program.solve().objective, 3)
         2.0
     """
-    return _function("sum_squares", _entries(expression))
+    return _function("sum_squares", _parts(expression))
 
 
 def quad_form(expression: Any, matrix: Any) -> Objective:
@@ -175,6 +183,8 @@ def quad_form(expression: Any, matrix: Any) -> Objective:
         -3.0
     """
     entries = _entries(expression)
+    if entries.is_complex or np.iscomplexobj(matrix):
+        raise ModelError("quad_form takes a real vector and matrix; write it with .real and .imag")
     P = np.asarray(matrix, float)
     if P.shape != (len(entries),) * 2 or not np.isfinite(P).all():
         raise ModelError(f"quad_form needs a finite {len(entries)} × {len(entries)} matrix")
@@ -206,7 +216,7 @@ def norm(expression: Any, order: float = 2) -> Objective:
     """
     if order not in (1, 2, math.inf):
         raise ModelError(f"the order of a norm is 1, 2 or np.inf, not {order!r}")
-    return _function(f"{float(order):g}-norm", _entries(expression))
+    return _function(f"{float(order):g}-norm", (_parts if order == 2 else _entries)(expression))
 
 
 def det_root(matrix: Any) -> Objective:

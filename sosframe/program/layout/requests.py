@@ -8,12 +8,13 @@ from fractions import Fraction
 from itertools import groupby
 from typing import Any
 
-from sosframe.certificates.base import Certificate, Claim
+from sosframe.certificates.base import Certificate, Claim, has_real_coefficients
 from sosframe.errors import ModelError
+from sosframe.polynomials.conjugation import conjugation_signs
 from sosframe.polynomials.expression import PolyMatrix
 from sosframe.program.constraints import SOSConstraint
 from sosframe.program.layout.structure import laid_out
-from sosframe.program.variables import triangle_places
+from sosframe.program.variables import hermitian_span, triangle_places
 from sosframe.sets import Ball, Box, SemialgebraicSet
 
 
@@ -77,6 +78,8 @@ class SOSRequest:
         equalities = claim.domain.equalities
         if strangers := [index for index in ideal if not 0 <= index < len(equalities)]:
             raise ModelError(f"the certificate uses equality {strangers[0]}, which the set lacks")
+        if claim.is_complex:
+            return self._less_hermitian_ideal(claim, ideal)
         target = claim.matrix
         multipliers: dict[int, PolyMatrix] = {}
         place = triangle_places(claim.size)
@@ -88,10 +91,29 @@ class SOSRequest:
             target = target - (PolyMatrix([equalities[index] for index in indices]) @ rows)[place]
         return target, multipliers
 
+    def _less_hermitian_ideal(
+        self, claim: Claim, ideal: dict[int, PolyMatrix]
+    ) -> tuple[PolyMatrix, dict[int, PolyMatrix]]:
+        target = claim.matrix
+        multipliers: dict[int, PolyMatrix] = {}
+        real = has_real_coefficients(claim)
+        spans: dict[tuple[int, float | None], PolyMatrix] = {}
+        for index, listed in ideal.items():
+            h = claim.domain.equalities[index]
+            # Where all coefficients are real, so are those of h · L.
+            parity = float(conjugation_signs(h.table.monomials).min(initial=1)) if real else None
+            if (key := (id(listed), parity)) not in spans:
+                spans[key] = hermitian_span(PolyMatrix(listed), claim.size, parity)
+            if len(span := spans[key]):
+                weights = self._rows([index], len(span), PolyMatrix([1]))[0]
+                multipliers[index] = (weights @ span).reshape(target.shape)
+                target = target - h * multipliers[index]
+        return target, multipliers
+
     def _rows(self, indices: list[int], width: int, span: PolyMatrix) -> PolyMatrix:
         """Unknowns in the span for these equalities. A sweep uses the same ones throughout."""
         for known, old, rows in self._multipliers:
-            if known == indices and old == span:
+            if known == indices and rows.shape[1] == width and old == span:
                 return rows
         rows = self.unknowns(len(indices), width, basis=span)
         self._multipliers.append((indices, span, rows))

@@ -6,7 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sosframe.certificates.base import Certificate, Claim, Term, checked_terms, single_terms
+from sosframe.certificates.base import (
+    Certificate,
+    Claim,
+    Term,
+    checked_terms,
+    single_terms,
+    with_imaginary_parts,
+)
 from sosframe.certificates.cones import NormMultiplier
 from sosframe.certificates.generators import GroupGenerator
 from sosframe.certificates.group import Symmetry
@@ -19,6 +26,7 @@ from sosframe.conditioning.choice import choose_frame, restate
 from sosframe.conditioning.frame import LocalFrame
 from sosframe.errors import ModelError
 from sosframe.polynomials.expression import PolyMatrix
+from sosframe.program.layout.scales import complex_frame
 from sosframe.program.matching.actions import on_gram_rows, suits
 from sosframe.sets import Ball, Box, SemialgebraicSet
 
@@ -83,6 +91,8 @@ def laid_out(
     certificate: Certificate, claim: Claim, scaling: bool | Ball | Box, basis: str, reduce: bool
 ) -> CertificateLayout:
     """Ask the certificate, in the quotient ring if ``reduce``, and choose a frame that suits."""
+    if claim.is_complex:
+        return _hermitian_layout(certificate, claim, scaling, basis)
     chosen = in_quotient_ring(certificate, claim.domain) if reduce else certificate
     terms = checked_terms(chosen, claim)
     frame = choose_frame(claim, terms, scaling, basis)
@@ -102,3 +112,18 @@ def laid_out(
     if generators and local:
         on_gram_rows(generators, local, claim, frame)  # refuses blocks that lack the symmetry
     return CertificateLayout(terms, local, chosen.ideal(claim), frame, generators)
+
+
+def _hermitian_layout(
+    certificate: Certificate, claim: Claim, scaling: bool | Ball | Box, basis: str
+) -> CertificateLayout:
+    for layer in layers(certificate):
+        if isinstance(layer, Symmetry | QuotientRing):
+            raise ModelError(
+                f"{type(layer).__name__} takes only real claims; rotations that keep a complex one "
+                "are found and used without it, and so is z * z.conjugate() = 1"
+            )
+    frame = complex_frame(claim, scaling, basis)
+    terms, local = restate(with_imaginary_parts(checked_terms(certificate, claim), claim), frame)
+    ideal = {j: span for j, span in certificate.ideal(claim).items() if j not in claim.circles}
+    return CertificateLayout(terms, local, ideal, frame, ())

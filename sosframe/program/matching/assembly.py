@@ -12,8 +12,10 @@ from sosframe.certificates.base import Claim, Term
 from sosframe.conditioning.frame import Exact, LocalFrame
 from sosframe.conic.form import ConicProblem, Family
 from sosframe.conic.groups import GroupAction
+from sosframe.polynomials.conjugation import folded
 from sosframe.polynomials.expression import PolyMatrix
 from sosframe.polynomials.monomials import Monomials
+from sosframe.polynomials.rationals import Numbers
 from sosframe.polynomials.table import TermTable
 from sosframe.program.matching.gram_maps import gram_maps
 from sosframe.program.matching.keys import Keys, merge, upper_slots
@@ -64,12 +66,28 @@ def match_squares(
 ) -> Equations:
     """yᵀ · target · y equals the terms' forms, so entries (i, j) and (j, i) share equations.
 
-    The terms' bases, and the keys, stand for the frame's basis functions.
+    The terms' bases, and the keys, stand for the frame's basis functions. For a complex claim,
+    a coefficient shares its equation with that of its conjugate.
     """
     exact = frame.exact(target.table) if frame.mixing else None
     table = frame.local(target.table) if exact is None else exact.table
     scales, monomials = table.monomials.split(table.monomials.parameters)
-    slots = upper_slots(*np.divmod(table.entry, claim.size), claim.size)
+    monomials = monomials.take(table.term)
+    i, j = np.divmod(table.entry, claim.size)
+    if claim.is_complex:
+        monomials, slots, signs = folded(monomials, i, j, claim.size, claim.circles.values())
+        at = np.flatnonzero(signs)
+        numbers = table.numbers[at] * Numbers.whole(signs[at])
+        table = replace(
+            table,
+            entry=table.entry[at],
+            term=table.term[at],
+            column=table.column[at],
+            numbers=numbers,
+        )
+        monomials, slots = monomials.take(at), slots[at]
+    else:
+        slots = upper_slots(i, j, claim.size)
     groups = group(terms)
     reached, maps = gram_maps(groups, claim, frame)
     lone = np.zeros(len(reached), bool)
@@ -84,7 +102,7 @@ def match_squares(
             touched.append(spread)
         else:
             lone[own] = True
-    parts = [Keys(monomials.take(table.term), slots), reached.take(lone), *touched]
+    parts = [Keys(monomials, slots), reached.take(lone), *touched]
     keys, (rows, lone_rows, *shared_rows) = merge(parts)
     place = np.zeros(len(reached), np.int64)
     shared = iter(shared_rows)

@@ -13,6 +13,7 @@ from sosframe.certificates.base import Claim, Term, term_weight
 from sosframe.certificates.gram import GramBasis
 from sosframe.conditioning.frame import LocalFrame
 from sosframe.conic.form import Block
+from sosframe.polynomials.conjugation import conjugation_signs, folded, mirrored, on_circles
 from sosframe.polynomials.monomials import Monomials, ragged_range
 from sosframe.polynomials.table import TermTable
 from sosframe.program.matching.keys import Keys, merge, upper_slots
@@ -62,16 +63,16 @@ def gram_maps(
         return built[key]
 
     return keys, [
-        _uncancelled(tuple(block(term.basis, len(own)) for term in listed), own, listed)
+        _uncancelled(tuple(block(term.basis, len(own)) for term in listed), own, listed, claim)
         for listed, own in zip(groups, own_keys, strict=True)
     ]
 
 
 def _uncancelled(
-    blocks: tuple[Block, ...], keys: np.ndarray, terms: Sequence[Term]
+    blocks: tuple[Block, ...], keys: np.ndarray, terms: Sequence[Term], claim: Claim
 ) -> tuple[tuple[Block, ...], np.ndarray]:
-    """The blocks and their keys, less the keys that cancel between a matrix factor's entries."""
-    if all(term.matrix_factor is None for term in terms):
+    """The blocks and their keys, less those that cancel: in a matrix factor, or as conjugates."""
+    if not claim.is_complex and all(term.matrix_factor is None for term in terms):
         return blocks, keys
     kept = np.flatnonzero(sum(np.diff(block.gram_map.indptr) for block in blocks))
     return tuple(Block(block.side, block.gram_map[kept]) for block in blocks), keys[kept]
@@ -83,7 +84,12 @@ def _entries(terms: Sequence[Term], claim: Claim, frame: LocalFrame) -> _Entries
     owner, local = ragged_range(np.array([len(term.basis.rows) for term in terms]))
     b, step = ragged_range(local + 1)
     a = b - local[b] + step
-    squares, pair, value = frame.multiply(monomials.take(a), monomials.take(b))
+    if claim.is_complex:
+        squares, value = mirrored(monomials).take(a).times(monomials.take(b)).without_i_squared()
+        squares = on_circles(squares, claim.circles.values())
+        pair, value = np.arange(len(a)), value * conjugation_signs(monomials)[a]
+    else:
+        squares, pair, value = frame.multiply(monomials.take(a), monomials.take(b))
 
     weights, first, sides = _weights(terms, claim, frame)
     entry = first[owner[a]] + part[a] * sides[owner[a]] + part[b]
@@ -98,7 +104,13 @@ def _entries(terms: Sequence[Term], claim: Claim, frame: LocalFrame) -> _Entries
         order = np.argsort(pair, kind="stable")
         squares, pair, value = squares.take(order), pair[order], value[order]
     a, b = a[pair], b[pair]
-    keys = Keys(squares, upper_slots(row[a], row[b], claim.size))
+    if claim.is_complex:
+        squares, turns = squares.without_i_squared()
+        squares, slots, signs = folded(squares, row[a], row[b], claim.size, claim.circles.values())
+        at = np.flatnonzero(signs)
+        keys, a, b, value = Keys(squares, slots).take(at), a[at], b[at], (value * turns * signs)[at]
+    else:
+        keys = Keys(squares, upper_slots(row[a], row[b], claim.size))
     return _Entries(keys, owner[a], local[a], local[b], value)
 
 
