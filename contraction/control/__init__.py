@@ -1,8 +1,11 @@
 """Geodesics, the feedback they define, what it guarantees, and closed-loop simulation."""
 
+from contraction.proofs.promises.promise import Promise
+
 from .bounds.basin import Basin
 from .bounds.guarantees import Guarantees, guarantees
 from .bounds.guarantees import input_warning as input_warning
+from .bounds.guarantees import usual_guarantees as usual_guarantees
 from .controllers.discrete import DiscreteController
 from .controllers.explicit import ExplicitFeedback
 from .controllers.geodesic import Controller
@@ -22,6 +25,7 @@ __all__ = [
     "GuaranteeWarning",
     "Guarantees",
     "IntegralAction",
+    "Promise",
     "Trajectory",
     "geodesic",
     "guarantees",

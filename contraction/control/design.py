@@ -11,7 +11,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants.sets.lags import whole_target
-from contraction.proofs.promises.clocks import Clock
+from contraction.proofs.promises.clocks import LoopClock
 
 from .arrays import Array, ArrayPolynomial, definite, inverse, over, point_text, vector
 from .shapes import BallOrBox
@@ -67,7 +67,7 @@ class Law:
     plants: Any
     names: tuple[str, ...]
     polynomial: ArrayPolynomial | None = None
-    clock: Clock = field(default_factory=Clock)
+    clock: LoopClock = field(default_factory=LoopClock)
     integral: tuple[int, ...] = ()
     input_limit: tuple[Array, Array] | None = None
     designed: tuple[Array, Array] | None = None
@@ -112,7 +112,7 @@ class Law:
             law,
             Y=Y,
             rho=None,
-            clock=Clock.of(lambda name: getattr(design, name, None), design.plants.step),
+            clock=LoopClock.of(lambda name: getattr(design, name, None), design.plants.step),
             integral=integral,
             input_limit=getattr(design, "input_limit", None),
             designed=None if target is None else (target, design.feedforward),
@@ -188,14 +188,6 @@ class Law:
             return None
         W, Y = self.whole or (self.W.source, self.Y.source)
         return (inverse(W), over(Y, W)) if definite(W.evaluate([], [])) else None
-
-    @cached_property
-    def shadow(self) -> ArrayPolynomial:
-        """The W whose balls hold the states x of a ball in (x − x*, q)."""
-        if self.extended is None:
-            return self.W
-        n = self.W.n
-        return ArrayPolynomial(np.zeros((1, n), int), self.extended[0][None, :n, :n])
 
     @property
     def origin_is_arbitrary(self) -> bool:

@@ -76,7 +76,7 @@ def runs_from_the_edge(
         offsets = np.random.default_rng(seed).uniform(-1, 1, (8 * STARTS, len(bounds.target)))
         edge = bounds.target + offsets * sampled_half_widths(law, bounds.target)
     run = partial(simulate, plant, controller, _spread_out(edge, bounds.target))
-    if step := getattr(law.plants, "step", None):
+    if step := law.step:
         longest = step * math.ceil(min(6 / max(bounds.rate * step, 1e-9), _MOST_SAMPLES))
         return run(max(5 * step, *map(_settling_time, run(longest))))
     smooth = partial(run, sample_time=0) if law.clock.held else run

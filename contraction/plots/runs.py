@@ -153,7 +153,7 @@ def plot_distance(
         curves = {"simulated": run.distance}
         if bounds is not None:
             envelope = bounds.envelope(run.distance[0], run.t - run.t[0])
-            curves[f"guaranteed at rate {bounds.rate:g}"] = envelope
+            curves[f"guaranteed at rate {bounds.promises['rate'].number(6)}"] = envelope
         for (label, values), style in zip(curves.items(), ("-", "--"), strict=False):
             visible = (values > 0) & np.isfinite(values)
             if visible.any():

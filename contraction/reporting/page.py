@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib import resources
 from pathlib import Path
@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.control.bounds.basin import rounded
+from contraction.control import Promise
 from contraction.control.design import Law
 from contraction.plants.display import interval, printable
 from contraction.results import ContractionResult
@@ -73,7 +73,7 @@ def report(
         ]
         assumed += bounds.assumptions
         scope = "from every start in" if bounds.tube_fits else "only while the state stays in"
-        figures = _figures(Law.of(result, explicit=True), bounds)
+        figures = _figures(Law.of(result, explicit=True), bounds.promises)
         guarantees = _pairs(sheet.rows(result, controller, bounds))
         runs = _gallery(pictures.closed_loop(result, controller, bounds, states, inputs))
     legend = ", ".join(label for label in [*(states or ()), *(inputs or ())] if ":" in label)
@@ -127,33 +127,30 @@ def _columns(plants: Any, key: str, count: int) -> list[str] | None:
     return named + plain[len(named) :]
 
 
-def _figures(law: Law, bounds: Any) -> str:
+def _figures(law: Law, promises: Mapping[str, Promise]) -> str:
     """The few numbers that a reader looks for first."""
 
-    def most(value: float) -> str:
-        return f"≤ {rounded(value, math.ceil)}" if math.isfinite(value) else "no bound"
+    def most(name: str) -> str:
+        promise = promises[name]
+        return f"≤ {promise.number()}" if math.isfinite(promise.value) else "no bound"
 
-    basin, everywhere = bounds.basin, math.isinf(bounds.basin.radius)
-    size = f"≥ {rounded(basin.euclidean_radius, math.floor)}" if basin.radius else "empty"
-    tube = bounds.euclidean_tube
+    radius, final = promises["basin"].value, promises["final error"].value
+    size = f"≥ {promises['basin ball'].number()}" if radius else "empty"
+    plus = ", plus the tube" * bool(promises["tube"].value)
     cards = [
+        ("Rate", promises["rate"].number(), "sampled loop" if law.clock.held else "of contraction"),
+        ("Overshoot", most("overshoot"), f"times the first error{plus}"),
         (
-            "Rate",
-            rounded(bounds.rate, math.floor),
-            "sampled loop" if law.clock.held else "of contraction",
+            "Basin",
+            *(("all states", "") if math.isinf(radius) else (size, "radius of a ball inside")),
         ),
-        (
-            "Overshoot",
-            most(bounds.overshoot),
-            "times the first error" + ", plus the tube" * bool(bounds.tube),
-        ),
-        ("Basin", *(("all states", "") if everywhere else (size, "radius of a ball inside"))),
-        ("Final error", most(tube) if tube else "0", "with no disturbance"),
+        ("Final error", most("final error") if final else "0", "with no disturbance"),
     ]
+    if law.acts and radius:
+        scope = "over the data's states" if math.isinf(radius) else "on the basin"
+        cards.append(("Peak input", most("peak input"), scope))
     if law.acts:
-        scope = "over the data's states" if everywhere else "on the basin"
-        cards += [("Peak input", most(bounds.peak_input.max()), scope)] * bool(basin.radius)
-        cards += [("Gain", most(bounds.gain), "on the region")]
+        cards.append(("Gain", most("gain"), "on the region"))
     cells = "".join(
         f"<div><span>{name}</span><b>{_text(value)}</b><small>{_text(note)}</small></div>"
         for name, value, note in cards

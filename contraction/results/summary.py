@@ -8,6 +8,8 @@ import numpy as np
 
 from contraction.plants.display import html_text, printable
 from contraction.plants.unconfirmed import only_stated
+from contraction.proofs.promises.clocks import LoopClock
+from contraction.proofs.promises.promise import ceiling_text, floor_text
 from contraction.results.deployment import point
 
 NOTHING = "the file holds no proof and no witness, so it proves nothing"
@@ -22,10 +24,10 @@ def summary(result: Any) -> list[tuple[str, str]]:
     rows = [
         ("status", result.status + chance + " (unchecked: the file's word)" * unproved),
         ("reason", result.reason),
-        ("rate", f"{result.rate:.6g}{per_step(result)}"),
+        ("rate", _rate(result)),
         ("region", "all states" if result.region is None else str(result.region)),
         ("limits", _limits(result)),
-        ("design", deployment_text(result)),
+        ("design", _design(result)),
         ("reach", _reach(result)),
         ("search", _search(result)),
         ("witness", _witness(result)),
@@ -49,55 +51,69 @@ def summary(result: Any) -> list[tuple[str, str]]:
 
 def verdict(result: Any, from_data: bool = False) -> str:
     """What ``verify`` says of a result whose record it has checked."""
-    rows = as_text([row for row in summary(result) if row[0] in _UNDER_A_VERDICT])
+    rows = [row for row in summary(result) if row[0] in _UNDER_A_VERDICT]
     where = "for all states" if result.region is None else f"on {result.region}"
     if result.status != "certified":
         proved = f"{where}, {result.refutation}" if result.refutation else NOTHING
-        return f"the result is {result.status}, not certified; {proved}\n{rows}"
+        return f"the result is {result.status}, not certified; {proved}\n{as_text(rows)}"
+    source = ", which come from the data" * from_data
     sentence = (
-        f"proved in exact arithmetic: the closed loop contracts at rate {result.rate:.6g}"
-        f"{per_step(result)} {where}, for every plant consistent with the saved samples"
-        + ", which come from the data"
-        * from_data
+        f"proved in exact arithmetic: the contraction condition holds at rate {_rate(result)} "
+        f"{where}, for every plant consistent with the saved samples{source}"
     )
     if result.confidence:
         sentence += f"; the true plant is one of them{result.plants.chance}"
-    return f"{sentence}\n{rows}"
+    return f"{sentence}\n{as_text([*_promised(result), *rows])}"
 
 
-def deployment_text(result: Any) -> str:
+def _promised(result: Any) -> list[tuple[str, str]]:
+    """What the condition means for the runs of the loop, about the result's usual target."""
+    from contraction.control import usual_guarantees
+
+    try:
+        bounds = usual_guarantees(result)
+        notes = (note for note in bounds.notes if note not in result.warnings)
+        rest = [("notes", "\n".join(notes)), ("provided", "\n".join(bounds.assumptions))]
+        return [("runs", bounds.headline), *bounds.rows(), *rest]
+    except (ValueError, ArithmeticError) as error:  # the condition stands without them
+        return [("notes", f"Nothing is promised of the runs, whose bounds were not found: {error}")]
+
+
+def _design(result: Any) -> str:
     """What was asked for, or proved, beside contraction. One line each."""
-    lines = []
-    if result.sample_time is not None:
-        late = f", and acts {result.delay:.6g} late" * bool(result.delay)
-        lines.append(f"the input is computed every {result.sample_time:.6g} and held{late}")
-    if result.start_factor != 1:
-        lines.append(f"until it first acts, the overshoot grows by {result.start_factor:.4g}")
+    certified, lines = result.status == "certified", [*_clock(result).design]
     if result.target is not None:
         lines.append(
             f"target {point(result.target)}, with the feedforward {point(result.feedforward)}"
         )
     if result.basin_radius is not None:
-        lines.append(f"the basin has the radius {result.basin_radius:.6g} in the metric W^-1")
+        radius = floor_text(result.basin_radius, 6)
+        lines.append(f"the basin has the radius {radius} in the metric W^-1")
     if result.input_limit is not None:
         lines.append(f"the input stays within {result.input_limit} from the basin")
     if result.integral:
         names = ", ".join(f"x{k + 1}" for k in result.integral)
-        lines.append(f"integral action leaves no steady error in {names}")
-    if result.cost_factor is not None:
-        factor = result.cost_factor * result.start_factor**2
         lines.append(
-            f"the cost is at most {factor:.6g} times the squared distance in that metric, "
-            "for a plant that the target's input holds still"
+            f"integral action {'leaves no steady error in' if result.rate else 'on'} {names}"
         )
-    verdict = "proved" if result.status == "certified" else "asked for"
-    return "\n".join(f"{verdict}: {line}" for line in lines)
+    if certified and result.cost is not None:
+        lines.append(
+            f"the cost is {result.guarantees().promises['cost factor'].text(6)} times the squared "
+            "distance in that metric, for a plant that the target's input holds still"
+        )
+    return "\n".join(f"{'proved' if certified else 'asked for'}: {line}" for line in lines)
 
 
-def per_step(result: Any) -> str:
-    """What follows the rate in discrete time."""
-    step = result.plants.step
-    return f" (a factor of {result.factor:.6g} in each step of {step:g})" if step else ""
+def _clock(result: Any) -> LoopClock:
+    return LoopClock.of(lambda name: getattr(result, name), result.plants.step)
+
+
+def _rate(result: Any) -> str:
+    clock, text = _clock(result), floor_text(result.rate, 6)
+    if not clock.stepped:
+        return text
+    factor = ceiling_text(clock.factor(result.rate), 6)
+    return f"{text} (a factor of {factor} in each step of {clock.period:g})"
 
 
 def as_text(rows: list[tuple[str, str]]) -> str:
@@ -124,11 +140,10 @@ def as_html(rows: list[tuple[str, str]]) -> str:
 def _limits(result: Any) -> str:
     parts = []
     if result.gain_limit is not None:
-        parts.append(
-            f"gain at most {result.gain_limit:.6g} on {result.gain_region or 'all states'}"
-        )
+        where = result.gain_region or "all states"
+        parts.append(f"gain at most {ceiling_text(result.gain_limit, 6)} on {where}")
     if result.overshoot_limit is not None:
-        parts.append(f"overshoot at most {result.overshoot_limit:.6g}")
+        parts.append(f"overshoot at most {ceiling_text(result.overshoot_limit, 6)}")
     certified = result.status == "certified"
     if parts:
         return f"{'proved' if certified else 'asked for'}: {', and '.join(parts)}"

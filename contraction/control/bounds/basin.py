@@ -13,10 +13,9 @@ from numpy.typing import ArrayLike
 from contraction.control.arrays import Array, ArrayPolynomial, vector
 from contraction.control.geodesics.paths import Geodesic
 from contraction.control.geodesics.search import Accuracy, shortest_path
-from contraction.control.shapes import BallOrBox
+from contraction.proofs.promises.catalogue import Promises
 
-from .extrema import MARGIN, largest_metric_eigenvalue, supremum
-from .reach import Reach, bounding_box, grow, inscribed_radius
+from . import words
 from .volume import ball_volume
 
 _INSET = 5e-5  # of the radius: how far inside the edge a point of it is aimed
@@ -48,27 +47,7 @@ class Basin:
 
     center: Array
     _W: ArrayPolynomial = field(repr=False)
-    _domain: BallOrBox = field(repr=False)
-    _radius: float | None = field(default=None, repr=False)
-
-    @cached_property
-    def _reach(self) -> Reach | None:
-        """None where there is no region, or the centre is not strictly inside it."""
-        domain = self._domain
-        if not domain.is_bounded and 0 < (self._radius or 0) < math.inf:
-            sides = np.sqrt(np.diag(self._W.at(self.center)))
-            domain = BallOrBox(self.center, 100 * self.radius * sides)
-        inside = 0 < domain.clearance(self.center) < math.inf
-        return grow(self._W, domain, self.center) if inside else None
-
-    def _extent(self, distance: float) -> Array:
-        """How far the ball of this radius extends, as in `Reach`; infinite where not known."""
-        reach = self._reach
-        assert reach is not None
-        if distance <= reach.distances[-1]:
-            return reach.extent(distance)
-        scale = math.inf if self._W.degree else distance / reach.distances[-1]
-        return scale * reach.extent(reach.distances[-1])
+    _promises: Promises = field(repr=False)
 
     @cached_property
     def radius(self) -> float:
@@ -77,23 +56,12 @@ class Basin:
         It is infinite when there is no region, and 0 when the centre is outside the region.
         Under input limits it is small enough to keep the inputs within them.
         """
-        if self._radius is not None:
-            return self._radius
-        if self._reach is None:
-            return 0.0 if self._domain.is_bounded else math.inf
-        return float(self._reach.distances[-1])
+        return self._promises.starts
 
-    @cached_property
+    @property
     def euclidean_radius(self) -> float:
         """The radius of a Euclidean ball about the centre that lies in the basin."""
-        if not 0 < self.radius < math.inf:
-            return self.radius
-        if self._W.degree == 0:
-            return self.radius / math.sqrt(
-                supremum(largest_metric_eigenvalue, [self._W], self._domain)
-            )
-        clearance = float(self._domain.clearance(self.center))
-        return inscribed_radius(self._W, self.center, self.radius, clearance) / MARGIN
+        return self._promises["basin ball"].value
 
     @cached_property
     def volume(self) -> float:
@@ -103,13 +71,8 @@ class Basin:
     @property
     def bounding_box(self) -> tuple[Array, Array]:
         """The lower and upper corners of a box that holds the basin."""
-        return self._box_within(self.radius)
-
-    def _box_within(self, distance: float) -> tuple[Array, Array]:
-        """As ``bounding_box``, for the states within a ``distance`` of at most ``radius``."""
-        if self._reach is None:
-            return self.center - self.radius, self.center + self.radius
-        return bounding_box(self._domain, self.center, self._extent(distance))
+        lower, upper = np.transpose(self._promises.loop.box(self.radius))
+        return lower, upper
 
     def distance(self, states: ArrayLike) -> Any:
         """The Riemannian distance from the centre to a state, or to each of … × n states.
@@ -201,22 +164,7 @@ class Basin:
         return np.reshape(states, (count, n))
 
     def __str__(self) -> str:
-        if not 0 < self.radius < math.inf:
-            inside = self._domain.clearance(self.center) > 0
-            outside = ": the target is not inside the region"
-            return "every state" if self.radius else "empty" + outside * (not inside)
-        return (
-            f"Riemannian radius {rounded(self.radius, math.floor)}, which holds the "
-            f"Euclidean ball of radius {rounded(self.euclidean_radius, math.floor)}"
-        )
+        return words.basin(self._promises)
 
     def __repr__(self) -> str:
         return f"<Basin: {self}>"
-
-
-def rounded(value: float, direction: Any) -> str:
-    """Four digits, rounded by ``math.floor`` or ``math.ceil`` so that a bound stays one."""
-    if not 1e-300 < value < math.inf or float(f"{value:.4g}") == value:
-        return f"{value:.4g}"
-    unit = 10.0 ** (math.floor(math.log10(value)) - 3)
-    return f"{direction(value / unit) * unit:.4g}"

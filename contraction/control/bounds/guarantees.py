@@ -3,28 +3,28 @@
 from __future__ import annotations
 
 import contextlib
-import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+import sosframe as sf
 from contraction.control.arrays import Array, definite, spread
 from contraction.control.design import Design, Law, domain_of
-from contraction.control.shapes import BallOrBox
 from contraction.plants.sets.lags import on_outputs
+from contraction.proofs.promises.catalogue import Promises
+from contraction.proofs.promises.premises import on_states
+from contraction.proofs.promises.promise import Promise
+from contraction.proofs.promises.tubes import Pushes
 
-from . import extrema, gains, words
+from . import words
 from .basin import Basin
-from .enclosures import on_cells
-from .extrema import MARGIN, supremum
-from .inputs import excursions, radius_within_limits
+from .records import proved_loop
 
 _FAILURES = ValueError, ArithmeticError, RuntimeError, MemoryError
-_ROUNDING = 1e-14  # of a velocity, relative to the sizes of its summands
-_LP_ERROR = 1e-6  # of an end of a velocity's range, relative to its width
+_MARGIN = 1 + 1e-8  # on the length of a computed geodesic, whose energy is good to 10⁻⁹
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,13 +33,13 @@ class Guarantees:
 
     With d the Riemannian distance to ``target``, from every state of the ``basin``
 
-        d(t) ≤ tube + (d(0) − tube)·exp(−rate·t),
+        d(t) ≤ tube + max(d(0) − tube, 0)·exp(−rate·t),
 
-    for all time if ``tube_fits``. Each number is computed when first asked for, from enclosures
-    and never from samples. It is infinite where no finite bound was proved, and ``notes`` says why.
-    At rate 0 the distance does not grow, and nothing is said of convergence. For a design with a
-    sample time, every number is that of the sampled loop, and `envelope` replaces the formula.
-    In discrete time, it holds at the steps, and a drift or disturbance is that of one step.
+    for all time if ``tube_fits``. Each number is that of one of the ``promises``, which are derived
+    from the proof in ball arithmetic when first asked for. It is infinite where no finite bound was
+    proved, and ``notes`` says why. At rate 0 nothing is said of convergence. For a sampled design
+    every number is that of the sampled loop, and `envelope` replaces the formula. In discrete time
+    it holds at the steps, and a drift or disturbance is that of one step.
 
     Attributes:
         target: The set point x* (n).
@@ -57,6 +57,17 @@ class Guarantees:
     feedforward: Array
     disturbance: Array
     _law: Law = field(repr=False)
+    _sensor: tuple[float, ...] = field(default=(), repr=False)
+
+    @cached_property
+    def _promises(self) -> Promises:
+        pushes = Pushes(proved_loop(self._law, self.target, self.feedforward))
+        return Promises(pushes, self.disturbance.tolist(), self._sensor or [0.0] * len(self.target))
+
+    @property
+    def promises(self) -> Mapping[str, Promise]:
+        """Each bound by name, with its starts, its disturbances and its premises."""
+        return self._promises
 
     @property
     def rate(self) -> float:
@@ -66,173 +77,91 @@ class Guarantees:
     @property
     def factor(self) -> float | None:
         """In discrete time, exp(−rate·step): each step leaves that much of the distance."""
-        return self._law.step and math.exp(-self.rate * self._law.step)
+        return self.promises["factor"].value if "factor" in self.promises else None
 
     @property
-    def region(self) -> Any:
+    def region(self) -> sf.Ball | sf.Box | None:
         """The ball or box over which the bounds are taken; None for all states."""
         return self._law.region
 
     @property
-    def _proved_radius(self) -> float | None:
-        law, given = self._law, (self.target, self.feedforward)
-        same = law.designed and all(map(np.array_equal, given, law.designed))
-        whole = same and law.region is law.design.region
-        return getattr(law.design, "basin_radius", None) if whole else None
-
-    @property
-    def _tube_factor(self) -> float:
-        if not (step := self._law.step):
-            return self._law.clock.tube_factor
-        lost = -math.expm1(-self.rate * step) * (1 - 1e-12)
-        return self.rate / lost if lost else 1 / step
-
-    @cached_property
     def eigenvalues(self) -> tuple[float, float]:
         """(a, b) with a·I ⪯ W(x) ⪯ b·I on the region."""
-        law = self._law
-        lowest = 1 / supremum(extrema.largest_metric_eigenvalue, [law.W], law.domain)
-        return lowest, supremum(extrema.largest_eigenvalue, [law.shadow], law.domain)
+        return self._promises.loop.eigenvalues
 
-    @cached_property
+    @property
     def overshoot(self) -> float:
         """√(b/a), so that ‖x(t) − target‖ ≤ overshoot·‖x(0) − target‖·exp(−rate·t) + √b·tube.
 
         A delay raises both terms by the design's ``start_factor``, which this includes.
         """
-        lowest, highest = self.eigenvalues
-        return self._law.clock.start_factor * math.sqrt(highest / lowest) if lowest else math.inf
+        return self.promises["overshoot"].value
 
-    @cached_property
+    @property
     def gain(self) -> float:
         """A bound on the differential gain ‖Y W⁻¹‖₂, or ½ |ρ| ‖GᵀW⁻¹‖₂, over the region."""
-        law = self._law
-        if law.polynomial is not None:
-            return gains.largest_norm(law.polynomial.gradient, law.domain)
-        if law.rho is None:
-            return gains.largest_gain(law.W, law.Y, law.domain)
-        if not law.G.any() or not len(law.rho.flat):
-            return 0.0
-        return supremum(partial(extrema.largest_gain, law.G), [law.W, law.rho], law.domain)
+        return self.promises["gain"].value
 
     @cached_property
     def basin(self) -> Basin:
         """The Riemannian ball of starts whose runs stay in the region and within the limits."""
-        law = self._law
-        if law.rho is not None:
-            return Basin(self.target, law.W, law.domain)
-        if (radius := self._proved_radius) is None:
-            ball = Basin(self.target, law.shadow, law.domain)
-            radius = radius_within_limits(law, self.feedforward, ball) / law.clock.start_factor
-        return Basin(self.target, law.W, law.domain, radius)
-
-    @cached_property
-    def _visited(self) -> Basin:
-        """A ball that holds every run from the basin. A delay or an integrator makes it larger."""
-        law = self._law
-        if law.clock.start_factor == 1 and law.shadow is law.W:
-            return self.basin
-        return Basin(
-            self.target, law.shadow, law.domain, law.clock.start_factor * self.basin.radius
-        )
+        return Basin(self.target, self._law.W, self._promises)
 
     @property
-    def _proved(self) -> bool:
-        """Whether the exact proof shows that this tube lies in this basin."""
-        radius = self._proved_radius
-        return radius is not None and not self.disturbance.any()
-
-    @cached_property
     def drift(self) -> float:
         """The largest speed, in the metric, of any consistent plant at the target and feedforward.
 
         It is 0 when the target is an equilibrium of them all.
         """
-        plants = self._law.plants
-        if plants is None:
-            return 0.0
-        regressor = np.append(
-            plants.dictionary.values(self.target, self.feedforward), self.feedforward
-        )
-        before = self.target * (self._law.step is not None)  # in discrete time, x⁺ − x counts
-        if not (regressor.any() or before.any()):
-            return 0.0
-        # The rows of a plant vary independently, so its velocities fill a box.
-        every_row = np.tile(regressor, (len(self.target), 1))
-        lower, upper = plants.maximizers([-every_row, every_row]) @ regressor - before
-        rounding = _ROUNDING * np.abs(plants.center().theta) @ np.abs(regressor)
-        slack = _LP_ERROR * np.abs(upper - lower) + rounding
-        here = on_cells(self._law.W, self.target[None], self.target[None])
-        return MARGIN * math.sqrt(extrema.largest_push(lower - slack, upper + slack, here)[0])
-
-    @cached_property
-    def _speed(self) -> float:
-        """How fast the drift and the disturbance together can raise the distance."""
-        if self._proved:
-            return min(self.drift, self.rate * self.basin.radius / self._tube_factor)
-        if not self.disturbance.any():
-            return self.drift
-        bound = partial(extrema.largest_push, -self.disturbance, self.disturbance)
-        covers = [self._law.domain]
-        if self._law.W.degree and self.basin.radius and np.isfinite(self.basin.bounding_box).all():
-            covers.append(BallOrBox.around(*self.basin.bounding_box))
-        return self.drift + math.sqrt(min(supremum(bound, [self._law.W], box) for box in covers))
+        return self._promises.loop.drift
 
     @property
     def tube(self) -> float:
         """The Riemannian radius (drift + sup √(wᵀW⁻¹w)) / rate that trajectories approach.
 
-        The supremum is over the allowed disturbances w and the states of the basin. Sampling
-        multiplies the radius by the design's ``tube_factor``. In discrete time, 1 − ``factor``
-        takes the place of the rate.
+        The supremum is over the allowed disturbances w and the states of the basin. The errors of
+        the sensor and of the law's rounding count as disturbances. Sampling multiplies the radius
+        by the design's ``tube_factor``. In discrete time, 1 − ``factor`` takes the place of the
+        rate. At rate 0, a tube that fits is either 0 or the whole basin.
         """
-        speed = self._tube_factor * self._speed
-        return speed and (speed / self.rate if self.rate else math.inf)
+        return self.promises["tube"].value
 
     @property
     def tube_fits(self) -> bool:
         """Whether the tube lies in the basin. If not, trajectories may leave the region."""
-        return self._proved or self.tube < self.basin.radius
+        return self._promises.tube.stays
 
-    @cached_property
+    @property
     def euclidean_tube(self) -> float:
         """A bound on limsup ‖x(t) − target‖; infinite if the tube does not fit, or at rate 0."""
-        if not (self.tube_fits and self.rate):
-            return math.inf
-        if not self.tube:
-            return 0.0
-        if (
-            self._visited._reach is None
-            or np.isinf(extent := self._visited._extent(self.tube)).any()
-        ):
-            return math.sqrt(self.eigenvalues[1]) * self.tube
-        corner = extent[:-2].reshape(2, -1).max(axis=0)
-        return float(min(extent[-2], np.linalg.norm(corner)))
+        return self.promises["final error"].value
 
     @cached_property
     def under_noise(self) -> Guarantees:
-        """These guarantees when an error as large as the data's noise bound also acts on the plant.
+        """These guarantees when the data's noise also acts on the plant, and on its sensor.
 
         The noise bound describes the data alone. If it covers a real disturbance or an error of the
-        model, then ``under_noise.tube`` and ``under_noise.euclidean_tube`` are what holds.
+        model, then ``under_noise.tube`` and ``under_noise.euclidean_tube`` are what holds. They
+        count any ``sensor_noise`` of the data. A bound on the means over windows says nothing of
+        each instant, so it gives an infinite tube.
         """
         if getattr(self._law.plants, "noise_model", "bound") != "bound":
             raise ValueError("this model of noise has no hard bound; give guarantees a disturbance")
-        twin = replace(self, disturbance=self.disturbance + getattr(self._law.plants, "noise", 0.0))
-        vars(twin).update(basin=self.basin, _visited=self._visited, drift=self.drift)
+        noisy = self._promises.under_noise
+        twin = replace(self, disturbance=np.array(noisy.disturbance), _sensor=noisy.sensor)
+        vars(twin)["_promises"] = noisy  # which shares all that has been derived
         return twin
 
-    @cached_property
+    @property
     def input_range(self) -> tuple[Array, Array]:
         """Bounds below and above on each of the m inputs, over the basin.
 
         If the basin is every state, they are over the box of the data's states instead.
         """
-        below, above = MARGIN * excursions(self._law, self._visited)
-        lowest, highest = np.clip(
-            [self.feedforward + below, self.feedforward + above], *self._law.input_limits
-        )
-        return lowest, highest
+        if "least input" not in self.promises:
+            return self.feedforward, self.feedforward
+        lowest, highest = (self.promises[f"{end} input"].values for end in ("least", "greatest"))
+        return np.array(lowest), np.array(highest)
 
     @property
     def peak_input(self) -> Array:
@@ -248,13 +177,10 @@ class Guarantees:
         Args:
             start: A state (n), or None for the whole basin.
         """
-        design, clock = self._law.design, self._law.clock
-        if getattr(design, "cost", None) is None:
+        if "cost factor" not in self.promises:
             raise ValueError("the design has no cost; pass cost=(Q, R) to the problem")
-        distance = self.basin.radius if start is None else self.basin.distance(start)
-        if self.disturbance.any() or not (self.basin.radius and distance <= self.basin.radius):
-            return math.inf
-        return MARGIN * design.cost_factor * (clock.start_factor * distance) ** 2
+        distance = self.basin.radius if start is None else _MARGIN * self.basin.distance(start)
+        return self._promises.cost_from(distance)
 
     def envelope(self, distance: float, t: ArrayLike) -> Array:
         """The bound on the Riemannian distance at times t ≥ 0, from ``distance`` at time 0.
@@ -268,32 +194,27 @@ class Guarantees:
         t = np.asarray(t, float)
         if not (distance >= 0 and np.all(t >= 0)):
             raise ValueError("the distance and the times must not be negative or NaN")
-        if distance >= self.basin.radius or math.isinf(self._speed):
-            return np.full(t.shape, math.inf)
-        if self._law.clock.held:
-            bound = np.minimum(
-                distance * np.exp(-self.rate * t) + self.tube, max(distance, self.tube)
-            )
-            return np.where(self.tube_fits, self._law.clock.start_factor * bound, math.inf)
-        # Grönwall's inequality, for ḋ ≤ −rate·d + speed.
-        growth = -np.expm1(-self.rate * t) / self.rate if self.rate else t
-        growth = growth * self._tube_factor
-        bound = distance * np.exp(-self.rate * t) + self._speed * growth
-        return np.where(self.tube_fits | (bound < self.basin.radius), bound, math.inf)
+        bounds = self._promises.envelope(float(distance), t.ravel().tolist())
+        return np.reshape(bounds, t.shape)
+
+    @property
+    def headline(self) -> str:
+        """What the runs do, in one sentence."""
+        return words.headline(self._promises)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Sentences on what is not guaranteed, and why."""
-        return words.notes(self)
+        return words.notes(self._law, self._promises)
 
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What the bounds take for granted about the loop, beside the result's ``assumptions``."""
-        return words.assumptions(self)
+        return words.assumptions(self._promises)
 
     def rows(self) -> list[tuple[str, str]]:
         """The bounds in words, as (label, text)."""
-        return words.rows(self)
+        return words.rows(self._law, self._promises)
 
     def __str__(self) -> str:
         return "\n".join([*(f"{name:<10} {text}" for name, text in self.rows()), *self.notes])
@@ -301,17 +222,23 @@ class Guarantees:
     __repr__ = __str__
 
 
-def input_warning(result: Any) -> str | None:
+def usual_guarantees(design: Design) -> Guarantees:
+    """The guarantees that describe a result: at its target, or else in the middle of its data."""
+    law = Law.of(design, explicit=True)
+    point, trim = law.set_point(law.usual_target, None)
+    return Guarantees(point, trim, np.zeros(len(point)), law)
+
+
+def input_warning(result: Design) -> str | None:
     """The sentence that says a result's feedback may ask for inputs beyond its data's, or None.
 
     It is for the default target, or for the middle of the data where that is an arbitrary origin.
     A result with no feedback to judge gets None, and never an error.
     """
     with contextlib.suppress(*_FAILURES), np.errstate(all="ignore"):
-        law = Law.of(result, explicit=True)
-        if law.inputs_seen is not None:
-            point, trim = law.set_point(law.usual_target, None)
-            return words.input_doubt(Guarantees(point, trim, 0 * point, law))
+        bounds = usual_guarantees(result)
+        if bounds._law.inputs_seen is not None:
+            return words.input_doubt(bounds._law, bounds._promises)
     return None
 
 
@@ -321,7 +248,8 @@ def guarantees(
     feedforward: ArrayLike | None = None,
     disturbance: ArrayLike = 0.0,
     *,
-    region: Any = None,
+    region: sf.Ball | sf.Box | None = None,
+    sensor_noise: ArrayLike = 0.0,
 ) -> Guarantees:
     """What the feedback of a certified result guarantees for ẋ = Fφ(x) + Gu + w.
 
@@ -334,6 +262,8 @@ def guarantees(
             one number is for the outputs alone.
         region: A ``Ball`` or ``Box`` in the certified region to take the bounds over instead. A
             smaller one gives smaller bounds on a smaller basin.
+        sensor_noise: The bound on the error with which the feedback sees each state; one number, or
+            one for each measured state.
 
     Returns:
         The `Guarantees`, whose numbers are computed when first asked for.
@@ -362,4 +292,8 @@ def guarantees(
     bound = spread(on_outputs(law.plants, disturbance), len(point), "disturbance")
     if np.any(bound < 0):
         raise ValueError("disturbance is a bound on |w|, so it must not be negative")
-    return Guarantees(point, trim, bound, law)
+    measured = len(point) if law.plants is None or not law.step else law.plants.structure.measured
+    if np.any((sensor := spread(sensor_noise, measured, "sensor_noise")) < 0):
+        raise ValueError("sensor_noise is a bound on an error's size, so it must not be negative")
+    lagged = on_states(sensor.tolist(), getattr(law.plants, "lags", 1), len(point))
+    return Guarantees(point, trim, bound, law, tuple(lagged))

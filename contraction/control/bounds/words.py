@@ -1,104 +1,184 @@
-"""Guarantees in words. Every number is rounded so that the bound stays true."""
+"""Promises in words. This module formats numbers, and derives none."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from contraction.control.arrays import point_text
+from contraction.control.design import Law
+from contraction.proofs.promises.catalogue import Promises
+from contraction.proofs.promises.promise import ceiling_text, floor_text
 
-from .basin import rounded
 from .inputs import beyond_the_data, range_text
 
-
-def most(value: float) -> str:
-    return "no finite bound" if math.isinf(value) else f"at most {rounded(value, math.ceil)}"
+Rows = list[tuple[str, str]]
 
 
-def _outward(value: float, side: int) -> str:
-    return "-" * bool(value < 0) + rounded(
-        abs(value), math.ceil if side * value > 0 else math.floor
+def headline(promises: Promises) -> str:
+    """Only a run's distance to the target is promised. Two runs may move apart."""
+    loop = promises.loop
+    if not promises.starts:
+        return "No run is promised anything, since the basin is empty."
+    every = "Every run" + " from the basin" * math.isfinite(loop.radius)
+    if not promises.tube.stays:
+        return "No run is shown to stay near the target: the tube does not fit in the basin."
+    if not loop.rate:
+        near = (
+            "the basin" if loop.clock.start_factor == 1 else "a larger ball, by the delay's factor"
+        )
+        return f"{every} stays {f'in {near}' if loop.radius < math.inf else 'bounded'}."
+    goal = "the tube about the target" if promises["tube"].value else "the target"
+    return f"{every} approaches {goal}, at the rate below."
+
+
+def rows(law: Law, promises: Promises) -> Rows:
+    """(label, text) for each promise that applies."""
+    table = {
+        "target": point_text(np.array(promises.loop.target), 6),
+        "rate": rate(promises),
+        "overshoot": promises["overshoot"].text(),
+        "gain": promises["gain"].text(),
+        "basin": basin(promises),
+        "tube": tube(promises),
+        "chance": _chance(promises),
+        "noise": _noise(promises),
+        "sensor": _sensor(promises),
+        "inputs": _inputs(law, promises),
+        "cost": _cost(promises),
+        "integral": _integral(promises),
+        "rounding": _rounding(promises),
+    }
+    return [(label, text) for label, text in table.items() if text]
+
+
+def rate(promises: Promises) -> str:
+    clock, text = promises.loop.clock, promises["rate"].number(6)
+    if factor := promises.get("factor"):
+        return f"{text}, a factor of {factor.text()} in each step of {clock.period:g}"
+    return text + ", for the sampled loop" * clock.held
+
+
+def basin(promises: Promises) -> str:
+    if not 0 < (radius := promises["basin"]).value < math.inf:
+        outside = ": the target is not inside the region" * (promises.loop.territory.clearance <= 0)
+        return "every state" if radius.value else f"empty{outside}"
+    return (
+        f"Riemannian radius {radius.number()}, which holds the Euclidean ball of radius "
+        f"{promises['basin ball'].number()}"
     )
 
 
-def rows(bounds: Any) -> list[tuple[str, str]]:
-    law = bounds._law
-    loop, inside = law, bounds.basin.radius > 0
-    table = {
-        "target": point_text(bounds.target, 6),
-        "rate": f"{bounds.rate:g}" + ", for the sampled loop" * law.clock.held,
-        "overshoot": most(bounds.overshoot),
-        "gain": most(bounds.gain),
-        "basin": str(bounds.basin),
-        "tube": tube(bounds),
-    }
-    if law.step:
-        table["rate"] += f", a factor of {most(bounds.factor)} in each step of {law.step:g}"
-    if chance := getattr(law.plants, "chance", ""):
-        table["chance"] = f"all of this holds{chance}"
-    if getattr(law.plants, "noise_model", "bound") != "bound":
-        table["noise"] = (
-            "it has no hard bound, so if it also acts on the plant, no tube is promised"
-        )
-    elif np.any(getattr(law.plants, "noise", 0.0)):
-        table["noise"] = (
-            "its bound is on the data; if it also acts on the plant, the tube is: "
-            + tube(bounds.under_noise)
-        )
-    if law.acts and inside:
-        peaks = [f"|u{j + 1}|: {most(peak)}" for j, peak in enumerate(bounds.peak_input)]
-        for j, ends in enumerate(zip(*loop.input_limit or (), strict=True)):
-            low, high = bounds.input_range[0][j], bounds.input_range[1][j]
-            span = f"u{j + 1} from {_outward(low, -1)} to {_outward(high, 1)}"
-            peaks[j] = f"{span}, within its limits of {ends[0]:g} to {ends[1]:g}"
-        for j, seen in enumerate(zip(*law.inputs_seen or (), strict=True)):
-            peaks[j] += f" (the data have {range_text(*seen)})"
-        table["inputs"] = (
-            f"{input_scope(bounds)}, {(', ' if loop.input_limit is None else '; ').join(peaks)}"
-        )
-    if getattr(law.design, "cost", None) is not None and inside and not bounds.disturbance.any():
-        table["cost"] = _cost(bounds)
-    if loop.integral and bounds.tube_fits and bounds.rate:
-        names = ", ".join(law.names[k] for k in loop.integral)
-        table["integral"] = f"with no disturbance, the error in {names} tends to 0 for every plant"
-    return list(table.items())
-
-
-def _cost(bounds: Any) -> str:
-    design, clock = bounds._law.design, bounds._law.clock
-    text = f"{most(design.cost_factor * clock.start_factor**2)}"
-    text += " times the squared distance of the start"
-    if math.isfinite(worst := bounds.cost()):
-        text += f", so {most(worst)} on the basin"
-    return text + ", for a plant that the feedforward holds at the target" * bool(bounds.drift)
-
-
-def tube(bounds: Any) -> str:
-    if not bounds.tube:
-        claim = "the state converges" if bounds.rate else "the distance does not grow"
-        if not bounds.rate and bounds._law.clock.start_factor > 1:
+def tube(promises: Promises) -> str:
+    radius, loop, stays = promises["tube"], promises.loop, promises.tube.stays
+    if not radius.value:
+        claim = "the state converges" if loop.rate else "the distance does not grow"
+        if not loop.rate and loop.clock.start_factor > 1:
             claim = "the distance stays bounded"
-        return f"none: with no disturbance, {claim}" if bounds.basin.radius else "none"
-    if math.isinf(bounds.tube):
-        return "no finite bound"
-    if not bounds.tube_fits:
-        return f"Riemannian radius: {most(bounds.tube)}; not inside the basin"
-    return f"Riemannian radius: {most(bounds.tube)}; Euclidean: {most(bounds.euclidean_tube)}"
+        return f"none: with no disturbance, {claim}" if loop.radius else "none"
+    if stays and not loop.rate:
+        factor = loop.clock.start_factor
+        within = "in" if factor == 1 else f"within {ceiling_text(factor)} times"
+        return f"the whole basin: at rate 0, a run is only shown to stay {within} the basin"
+    if math.isinf(radius.value):
+        return radius.text()
+    if not stays:
+        return f"Riemannian radius: {radius.text()}; not inside the basin"
+    text = f"Riemannian radius: {radius.text()}; Euclidean: {promises['final error'].text()}"
+    if radius.starts < loop.radius:
+        text += f"; for starts within a Riemannian distance of {floor_text(radius.starts)}"
+    return text
 
 
-def input_scope(bounds: Any) -> str:
-    if math.isinf(bounds.basin.radius) and getattr(bounds._law.plants, "data_box", None):
+def _within(bounds: tuple[float, ...]) -> str:
+    return f"within ({', '.join(floor_text(bound, 6) for bound in bounds)})"
+
+
+def _chance(promises: Promises) -> str:
+    if (chance := promises.get("probability")) is None:
+        return ""
+    if chance.withdrawn:
+        return f"no probability is promised that the true plant is in the set: {chance.withdrawn}"
+    return f"all of this holds with probability {chance.text(12)}"
+
+
+def _noise(promises: Promises) -> str:
+    if (noise := promises.get("noise tube")) is None:
+        return ""
+    if noise.withdrawn:
+        return f"{noise.withdrawn}, so if it also acts on the plant, no tube is promised"
+    causes = ["it also acts on the plant"] * any(noise.disturbance)
+    causes += [f"the sensor is {_within(noise.sensor_error)}"] * any(noise.sensor_error)
+    return (
+        f"its bound is on the data; if {' and '.join(causes)}, the tube is: "
+        f"{tube(promises.under_noise)}"
+    )
+
+
+def _sensor(promises: Promises) -> str:
+    if (sensed := promises.get("sensor tube")) is None:
+        return ""
+    return (
+        f"with no more noise than the sensor's, {_within(sensed.sensor_error)}, the tube is: "
+        f"{tube(promises.under_sensor)}"
+    )
+
+
+def _inputs(law: Law, promises: Promises) -> str:
+    if not law.acts or (peak := promises.get("peak input")) is None:
+        return ""
+    low, high, parts = promises["least input"], promises["greatest input"], []
+    for j, (least, most) in enumerate(promises.loop.limits):
+        text = f"|u{j + 1}|: {peak.text(index=j)}"
+        if law.input_limit is not None:
+            text = (
+                f"u{j + 1} from {low.number(index=j)} to {high.number(index=j)}, "
+                f"within its limits of {least:g} to {most:g}"
+            )
+        if seen := law.inputs_seen:
+            text += f" (the data have {range_text(seen[0][j], seen[1][j])})"
+        parts.append(text)
+    return f"{input_scope(promises)}, {(', ' if law.input_limit is None else '; ').join(parts)}"
+
+
+def _cost(promises: Promises) -> str:
+    if (cost := promises.get("cost")) is None or not cost.starts:
+        return ""
+    text = f"{promises['cost factor'].text()} times the squared distance of the start"
+    text += f", so {cost.text()} on the basin" * math.isfinite(cost.value)
+    return text + ", for a plant that the feedforward holds at the target" * bool(
+        promises.loop.drift
+    )
+
+
+def _integral(promises: Promises) -> str:
+    if "steady error" not in promises:
+        return ""
+    names = ", ".join(f"x{k + 1}" for k in promises.loop.integral)
+    return f"with no disturbance, the error in {names} tends to 0 for every plant"
+
+
+def _rounding(promises: Promises) -> str:
+    if (error := promises.get("rounding")) is None:
+        return ""
+    text = f"in double precision an input is off by {error.text(2)}, which each tube allows for"
+    if error.starts < promises.loop.radius:
+        text += f", from starts within a Riemannian distance of {floor_text(error.starts)}"
+    return text
+
+
+def input_scope(promises: Promises) -> str:
+    if math.isinf(promises.loop.radius) and promises.loop.data_shape:
         return "over the data's states (the basin is every state)"
     return "on the basin"
 
 
-def input_doubt(bounds: Any) -> str | None:
-    law = bounds._law
-    if law.inputs_seen is None or not bounds.basin.radius:
+def input_doubt(law: Law, promises: Promises) -> str | None:
+    if law.inputs_seen is None or not promises.loop.radius:
         return None
-    if not (inputs := beyond_the_data(law, *bounds.input_range)):
+    # A warning needs no allowance for rounding, whose bound takes longer to find than the range.
+    if not (inputs := beyond_the_data(law, *np.transpose(promises.pushes.input_ranges))):
         return None
     advice = (
         "The proof knows no input limit, so check that the actuators can deliver these; if not, "
@@ -108,55 +188,29 @@ def input_doubt(bounds: Any) -> str | None:
         else "They are within the limits, but there the guarantee rests on the terms being right."
     )
     return (
-        f"For the target {point_text(bounds.target)}, {input_scope(bounds)}, the feedback may ask "
-        f"for inputs beyond any in the data: {inputs}. {advice}"
+        f"For the target {point_text(np.array(promises.loop.target))}, {input_scope(promises)}, "
+        f"the feedback may ask for inputs beyond any in the data: {inputs}. {advice}"
     )
 
 
-def assumptions(bounds: Any) -> tuple[str, ...]:
-    loop, clock = bounds._law, bounds._law.clock
-    timing = "The feedback acts continuously. A computer's sampling and delay are not covered."
-    if clock.held:
-        timing = f"The feedback runs at least every {clock.period:g}, and its input is held."
-        timing += (
-            f" The input acts a constant time of at most {clock.delay:g} after its sample, and is "
-            "the feedforward until the first one does."
-            if clock.delay
-            else " The input acts at once: no delay is covered."
-        )
-    limits = "No limit on the inputs is covered: the actuators deliver whatever is asked."
-    if loop.input_limit is not None:
-        limits = "The actuators deliver every input within the limits."
-    memory = ["The integrators start at zero."] * bool(loop.integral)
-    if loop.integral and clock.held:
-        memory.append(
-            "The integrators advance by the true time between samples. Exported code, and a call "
-            f"that gives no time, take that to be {clock.period:g}, so they must run exactly "
-            "that often, and no faster."
-        )
-    measured = "Every state is measured, without error."
-    if step := bounds._law.step:
-        timing = f"The feedback runs once in each step of {step:g}, timed as the inputs in the log."
-        measured = (
-            "The bounds are on the measured values. Sensor noise that the data's bound covers "
-            "leaves them in the tube under noise."
-        )
-        if (lags := bounds._law.plants.lags) > 1:
-            memory.append(
-                "The start includes the earlier outputs and inputs. A controller that was not "
-                f"given those guesses them, and the bounds then count from step {lags - 1}."
-            )
-    return (measured, timing, limits, *memory)
+def assumptions(promises: Promises) -> tuple[str, ...]:
+    if (error := promises.get("rounding")) is not None:
+        return error.premises
+    unbounded = "The feedback is computed exactly: no bound on its rounding was found."
+    return (*promises.premises, *[unbounded] * bool(promises.loop.m))
 
 
-def notes(bounds: Any) -> tuple[str, ...]:
-    law = bounds._law
-    everywhere, inside = bounds.region is None, bounds.basin.radius > 0
-    values = {"overshoot": bounds.overshoot, "gain": bounds.gain}
-    if bounds.tube_fits and bounds.rate:
-        values["tube's Euclidean radius"] = bounds.euclidean_tube
+def notes(law: Law, promises: Promises) -> tuple[str, ...]:
+    loop, reached = promises.loop, promises.tube
+    everywhere, inside, in_region = (
+        loop.region is None,
+        loop.radius > 0,
+        loop.territory.clearance > 0,
+    )
+    values = {name: promises[name].value for name in ("overshoot", "gain")}
+    if reached.stays and loop.rate:
+        values["tube's Euclidean radius"] = promises["final error"].value
     names = " or the ".join(name for name, value in values.items() if math.isinf(value))
-    in_region = law.domain.clearance(bounds.target) > 0
     sentences = [
         (
             names and everywhere,
@@ -170,25 +224,30 @@ def notes(bounds: Any) -> tuple[str, ...]:
             "pass a smaller region= to guarantees.",
         ),
         (
-            everywhere and law.W.degree,
+            everywhere and loop.W.degree,
             "The rate is that of the Riemannian distance. With no uniform bounds on W, a far "
             "state may first move away by any factor.",
         ),
-        (not bounds.rate, "At rate 0 convergence is not guaranteed; raise the rate."),
+        (not loop.rate, "At rate 0 convergence is not guaranteed; raise the rate."),
         (not in_region, "The target is not inside the region, so nothing is guaranteed."),
         (
             in_region and not inside,
             "No state was shown to keep the inputs within their limits, so nothing is guaranteed.",
         ),
+        (inside and math.isinf(reached.speed) and not reached.stays, _no_tube(promises)),
         (
-            inside and math.isinf(bounds._speed),
-            "No finite tube was proved; pass a bounded or smaller region=.",
-        ),
-        (
-            inside and math.isfinite(bounds._speed) and not bounds.tube_fits,
+            inside and math.isfinite(reached.speed) and not reached.stays,
             "The tube does not fit in the basin, so trajectories may leave "
             + ("the region." if law.input_limit is None else "it, and the inputs saturate."),
         ),
-        (doubt := input_doubt(bounds), doubt or ""),
+        (doubt := input_doubt(law, promises), doubt or ""),
     ]
     return tuple(sentence for applies, sentence in sentences if applies)
+
+
+def _no_tube(promises: Promises) -> str:
+    if not all(map(math.isfinite, promises.disturbance)):
+        return "The data do not bound their noise at each instant; give guarantees a disturbance."
+    if any(promises.sensor) and promises.loop.flat_gain is None:
+        return "No tube is proved under sensor noise for a feedback along geodesics."
+    return "No finite tube was proved; pass a bounded or smaller region=."

@@ -128,14 +128,10 @@ def _order_needed(bounds: Guarantees) -> int:
 
 
 def _timing(law: Law, prefix: str) -> str:
-    if step := getattr(law.plants, "step", None):
-        return f"#define {prefix}_SAMPLE_TIME {float(step)!r} /* between steps */\n"
-    if not law.clock.held:
-        return ""
-    return (
-        f"#define {prefix}_SAMPLE_TIME {law.clock.period!r} /* between steps */\n"
-        f"#define {prefix}_DELAY {float(law.clock.delay)!r} /* at most, to the input */\n"
-    )
+    clock = law.clock
+    period = f"#define {prefix}_SAMPLE_TIME {clock.period!r} /* between steps */\n"
+    delay = f"#define {prefix}_DELAY {clock.delay!r} /* at most, to the input */\n"
+    return period * bool(clock.period) + delay * clock.held
 
 
 def _inside(domain: BallOrBox) -> list[str]:
@@ -191,8 +187,7 @@ def _description(bounds: Guarantees, name: str, summary: str) -> Iterator[str]:
     yield f"GUARANTEES, from a start in the basin, for as long as {name}_step returns OK"
     yield from (f"  {label}: {text}" for label, text in bounds.rows())
     yield f"  region: {law.region or 'all states'}"
-    rounding = "The proof is for exact arithmetic and the exact state; this code rounds."
-    assumed = [*law.plants.assumptions, *bounds.assumptions, rounding]
+    assumed = [*law.plants.assumptions, *bounds.assumptions]
     doubts = [*law.plants.doubts(law.region), *bounds.notes]
     loaded = getattr(law.design, "file_reason", None) is not None
     stated = [text for text in [loaded and only_stated(law.plants)] if text]

@@ -20,7 +20,7 @@ from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx
 
 from contraction.proofs.budget import afford_terms, matrix, times, total
 from contraction.proofs.fields import Record
-from contraction.proofs.promises.clocks import Clock
+from contraction.proofs.promises.clocks import LoopClock
 from contraction.proofs.values import dot, exact, monomial
 from contraction.proofs.verifier import exact_unknowns
 
@@ -222,7 +222,10 @@ class _Arithmetic:
 
     def integrators(self, record: Record, reach: Vector) -> tuple[fmpq, ...]:
         """q + period · e rounds the increment a few times, and the sum once."""
-        period, seen = Clock.of(record.get, record["plants"].get("step")).period, self._seen(reach)
+        period, seen = (
+            LoopClock.of(record.get, record["plants"].get("step")).period,
+            self._seen(reach),
+        )
         return tuple(
             (1 + self.gamma(5)) * seen[k]
             - reach[k]

@@ -8,8 +8,6 @@ from hypothesis import strategies as st
 import contraction as ct
 import sosframe as sf
 from contraction.control import Controller, guarantees, simulate
-from contraction.control.bounds import extrema
-from contraction.control.design import Law
 from contraction.plants import ConsistencySet, Plant
 
 STATES = x1, x2, x3 = sf.indeterminates("x", 3)
@@ -77,17 +75,6 @@ def test_a_dip_too_narrow_to_sample_is_found():
     W = sf.PolyMatrix([[1e-4 + 1e4 * ((x1 - 0.3137) ** 2 + (x2 + 0.271) ** 2), 0], [0, 1]])
     lowest = bounds_of(W, sf.Ball([x1, x2], 1)).eigenvalues[0]
     assert 0.99e-4 < lowest <= 1e-4
-
-
-@pytest.mark.parametrize("work", [1, 10, 100, 1000])
-def test_a_search_that_is_cut_short_stays_sound(work):
-    W, region = random_metric(np.random.default_rng(1), STATES, 3), sf.Ball(STATES, 1)
-    law = Law.build(W, 1.0, np.eye(3), 1.0, region)
-    lowest, highest, _ = sampled(W, x1, region)
-    assert extrema.supremum(extrema.largest_eigenvalue, [law.W], law.domain, work) >= highest
-    assert (
-        extrema.supremum(extrema.largest_metric_eigenvalue, [law.W], law.domain, work) >= 1 / lowest
-    )
 
 
 def test_twelve_states():

@@ -1,0 +1,286 @@
+"""The promises of a loop. A new one is one more function here, with the `promised` decorator."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+from flint import arb
+
+from contraction.proofs.promises import premises
+from contraction.proofs.promises.balls import precisely, up
+from contraction.proofs.promises.promise import Promise
+from contraction.proofs.promises.tubes import Pushes, Tube
+
+Derivation = Callable[["Promises"], Promise | None]
+_DERIVATIONS: dict[str, Derivation] = {}
+
+
+class Promises(Mapping[str, Promise]):
+    """The promises of a loop under a disturbance and a sensor error, by name.
+
+    Each is derived when it is first asked for. One that does not apply to the loop is absent.
+    """
+
+    def __init__(
+        self, pushes: Pushes, disturbance: Sequence[float], sensor: Sequence[float]
+    ) -> None:
+        self.pushes, self.loop = pushes, pushes.loop
+        self.disturbance, self.sensor = tuple(disturbance), tuple(sensor)
+        self._derived: dict[str, Promise | None] = {}
+
+    @precisely
+    def __getitem__(self, name: str) -> Promise:
+        if name not in self._derived:
+            found = _DERIVATIONS[name](self)
+            rests_on = found and self.premises + found.premises
+            self._derived[name] = found and replace(found, name=name, premises=rests_on or ())
+        if (promise := self._derived[name]) is None:
+            raise KeyError(name)
+        return promise
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name in _DERIVATIONS if name in self)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name:<15}{promise}" for name, promise in self.items())
+
+    @cached_property
+    def premises(self) -> tuple[str, ...]:
+        """What every promise takes for granted about the loop."""
+        return premises.of_loop(self.loop, self.sensor)
+
+    @property
+    def disturbed(self) -> bool:
+        return any(self.disturbance) or any(self.sensor)
+
+    @cached_property
+    def starts(self) -> float:
+        """The radius of the basin."""
+        return self.pushes.starts(self.sensor)[0]
+
+    @cached_property
+    def tube(self) -> Tube:
+        return self.pushes.tube(self.disturbance, self.sensor)
+
+    @cached_property
+    def under_noise(self) -> Promises:
+        """The promises if the data's noise also acts on the plant, and their sensor measures it.
+
+        Where the data do not bound the noise at each instant, the disturbance is infinite.
+        """
+        noise = premises.noise_bound(self.loop.plants, self.loop.n)
+        disturbance = [up(arb(a) + b) for a, b in zip(self.disturbance, noise, strict=True)]
+        return Promises(self.pushes, disturbance, self.under_sensor.sensor)
+
+    @cached_property
+    def under_sensor(self) -> Promises:
+        """The promises if the loop is closed through the sensor that the data were logged with."""
+        logged = premises.sensor_bound(self.loop.plants, self.loop.n)
+        return Promises(self.pushes, self.disturbance, [*map(max, self.sensor, logged)])
+
+    def of_runs(
+        self, quantity: str, bound: float | tuple[float, ...], at_least: bool = False
+    ) -> Promise:
+        """A promise about the runs from the basin, under this disturbance and sensor error."""
+        unless = () if self.tube.stays else (premises.WHILE_IN_THE_BASIN,)
+        starts = self.starts
+        return Promise("", quantity, bound, at_least, starts, self.disturbance, self.sensor, unless)
+
+    @precisely
+    def envelope(self, distance: float, times: Sequence[float]) -> list[float]:
+        """Bounds on the distance at some times, from this one at time 0; infinite once outside."""
+        tube, loop = self.tube, self.loop
+        if distance >= tube.starts:
+            return [math.inf] * len(times)
+        first, last = arb(distance) + tube.blur, max(up(arb(distance) + 2 * tube.blur), tube.radius)
+        ceiling = up(arb(last) * loop.clock.start_factor) if tube.stays else math.inf
+        bounds = (
+            up(loop.clock.envelope(loop.rate, first, tube.speed, t) + tube.blur) for t in times
+        )
+        if tube.stays:
+            return [min(bound, ceiling) for bound in bounds]
+        inside = 0.0 if loop.clock.held else tube.starts  # a held input may be from outside
+        return [bound if bound < inside else math.inf for bound in bounds]
+
+    @precisely
+    def cost_from(self, distance: float) -> float:
+        """A bound on the cost of an undisturbed run that starts at this distance."""
+        if self.disturbed or not (self.loop.radius and distance <= self.loop.radius):
+            return math.inf
+        return up(self["cost factor"].value * arb(distance) ** 2)
+
+
+def promised(name: str) -> Callable[[Derivation], Derivation]:
+    def register(derivation: Derivation) -> Derivation:
+        _DERIVATIONS[name] = derivation
+        return derivation
+
+    return register
+
+
+@promised("rate")
+def _rate(given: Promises) -> Promise:
+    quantity = "the rate at which the distance to the target falls to the tube"
+    return given.of_runs(quantity, given.loop.rate, at_least=True)
+
+
+@promised("factor")
+def _factor(given: Promises) -> Promise | None:
+    if not (clock := given.loop.clock).stepped:
+        return None
+    return given.of_runs(
+        "the share of that distance that one step leaves", clock.factor(given.loop.rate)
+    )
+
+
+@promised("overshoot")
+def _overshoot(given: Promises) -> Promise:
+    quantity = "the error over the first error, beside the tube and before any decay"
+    return given.of_runs(quantity, given.loop.overshoot)
+
+
+@promised("gain")
+def _gain(given: Promises) -> Promise:
+    return Promise("", "the norm of the gain from the states, on the region", given.loop.gain)
+
+
+@promised("basin")
+def _basin(given: Promises) -> Promise:
+    return Promise("", "the Riemannian radius of the basin", given.starts, True, given.starts)
+
+
+@promised("basin ball")
+def _basin_ball(given: Promises) -> Promise:
+    quantity = "the radius of a Euclidean ball in the basin"
+    return Promise("", quantity, given.loop.inscribed(given.starts), True, given.starts)
+
+
+@promised("tube")
+def _tube(given: Promises) -> Promise:
+    return given.of_runs("the Riemannian distance in the long run", given.tube.radius)
+
+
+@promised("final error")
+def _final_error(given: Promises) -> Promise:
+    return given.of_runs("the Euclidean distance in the long run", given.tube.euclidean)
+
+
+def _with_noise(name: str) -> Derivation:
+    def derivation(given: Promises) -> Promise | None:
+        quantity, plants = f"{given[name].quantity}, under the data's noise", given.loop.plants
+        if reason := premises.no_noise_bound(plants):
+            return Promise("", quantity, None, withdrawn=reason)
+        noisy = given.under_noise
+        if (noisy.disturbance, noisy.sensor) == (given.disturbance, given.sensor):
+            return None
+        return noisy.of_runs(quantity, noisy[name].value)
+
+    return derivation
+
+
+def _with_sensor(name: str) -> Derivation:
+    """The sensor's error is bounded at each instant even if the rest of the noise is not."""
+
+    def derivation(given: Promises) -> Promise | None:
+        sensed = given.under_sensor
+        if sensed.sensor == given.sensor or not premises.no_noise_bound(given.loop.plants):
+            return None
+        return sensed.of_runs(f"{given[name].quantity}, with the data's sensor", sensed[name].value)
+
+    return derivation
+
+
+promised("noise tube")(_with_noise("tube"))
+promised("noise error")(_with_noise("final error"))
+promised("sensor tube")(_with_sensor("tube"))
+promised("sensor error")(_with_sensor("final error"))
+
+
+def _input_end(end: int) -> Derivation:
+    def derivation(given: Promises) -> Promise | None:
+        loop, rounding = given.loop, given.pushes.rounding
+        if not (loop.m and loop.radius):
+            return None
+        sign, errors = 2 * end - 1, rounding.inputs if rounding else [0.0] * loop.m
+        bound = tuple(
+            sign * min(up(arb(sign * span[end]) + error), sign * limits[end])
+            for span, error, limits in zip(
+                given.pushes.input_ranges, errors, loop.limits, strict=True
+            )
+        )
+        where = "the basin" if loop.radius < math.inf else "the box of the data's states"
+        promise = given.of_runs(f"each input, at the states of {where}", bound, at_least=not end)
+        return (
+            promise
+            if loop.radius < math.inf
+            else replace(promise, premises=(premises.IN_THE_DATA,))
+        )
+
+    return derivation
+
+
+promised("least input")(_input_end(0))
+promised("greatest input")(_input_end(1))
+
+
+@promised("peak input")
+def _peak_input(given: Promises) -> Promise | None:
+    if (high := given.get("greatest input")) is None:
+        return None
+    peaks = (
+        max(-low, top) for low, top in zip(given["least input"].values, high.values, strict=True)
+    )
+    quantity, own = f"the size of {high.quantity}", high.premises[len(given.premises) :]
+    return replace(high, quantity=quantity, bound=tuple(peaks), premises=own)
+
+
+@promised("cost factor")
+def _cost_factor(given: Promises) -> Promise | None:
+    loop = given.loop
+    if loop.record.get("cost") is None:
+        return None
+    bound = up(loop.record["cost_factor"] * arb(loop.clock.start_factor) ** 2)
+    quantity = "the cost of an undisturbed run, over the squared distance of its start"
+    return Promise("", quantity, bound, starts=loop.radius, premises=(premises.AT_REST,))
+
+
+@promised("cost")
+def _cost(given: Promises) -> Promise | None:
+    if "cost factor" not in given or given.disturbed:
+        return None
+    radius = given.loop.radius
+    quantity, rests_on = "the cost of an undisturbed run", (premises.AT_REST,)
+    return Promise("", quantity, given.cost_from(radius), starts=radius, premises=rests_on)
+
+
+@promised("steady error")
+def _steady_error(given: Promises) -> Promise | None:
+    loop = given.loop
+    if not (loop.integral and loop.rate and given.tube.stays):
+        return None
+    names = ", ".join(f"x{k + 1}" for k in loop.integral)
+    quantity = f"the final error in {names} with no disturbance, but for rounding"
+    return Promise("", quantity, 0.0, starts=loop.radius)
+
+
+@promised("rounding")
+def _rounding(given: Promises) -> Promise | None:
+    if (found := given.pushes.rounding) is None:
+        return None
+    quantity, caveats = "the rounding error of each input", tuple(filter(None, [found.caveat]))
+    return Promise("", quantity, found.inputs, starts=found.starts, premises=caveats)
+
+
+@promised("probability")
+def _probability(given: Promises) -> Promise | None:
+    plants, quantity = given.loop.plants, "the probability that the true plant is in the set"
+    if plants.get("failed_premises"):
+        return Promise("", quantity, None, True, withdrawn=premises.CONTRADICTED)
+    confidence = plants.get("ellipsoids", {}).get("confidence")
+    return confidence and Promise("", quantity, confidence, at_least=True)

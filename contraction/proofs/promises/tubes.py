@@ -1,0 +1,214 @@
+"""How near the target a run stays under its drift, a disturbance, sensor noise and rounding."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+from flint import arb
+
+from contraction.proofs.promises.balls import down, length, precisely, root, up
+from contraction.proofs.promises.geometry import metric
+from contraction.proofs.promises.geometry.covers import WORK, Shape, supremum
+from contraction.proofs.promises.geometry.metric import Span
+from contraction.proofs.promises.inputs import input_errors, input_ranges
+from contraction.proofs.promises.loop import ProvedLoop
+from contraction.proofs.promises.rounding import law_error
+from contraction.proofs.values import exact
+
+_LOOSE = 1.0  # the gap of a bound that only scales a rounding error
+_NEGLIGIBLE = 1e-10  # of the speed that a basin holds; a solver's margins are above 10⁻⁸
+
+
+@dataclass(frozen=True)
+class Tube:
+    """The ball d ≤ ``radius`` that runs approach, if they start nearer than ``starts``.
+
+    Attributes:
+        speed: How fast all that pushes can raise the distance.
+        stays: Whether the runs are shown never to leave the basin. If not, the tube holds only for
+            as long as they happen not to.
+        euclidean: A bound on limsup ‖x − x*‖; infinite if the runs may leave, or at rate 0.
+        blur: How much the measured state's distance can differ from the true one's, where the
+            proof follows the measured state. ``radius`` includes it.
+    """
+
+    radius: float
+    starts: float
+    speed: float
+    stays: bool
+    euclidean: float
+    blur: float = 0.0
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """What floating point does to the law, for runs that start nearer than ``starts``.
+
+    Attributes:
+        inputs: A bound on the error of each input.
+        speed: How fast those errors can raise the distance.
+        vanishes: Whether they shrink with the distance, and so cannot keep a run from converging.
+        caveat: What the bounds leave out, as a sentence; empty if nothing.
+    """
+
+    inputs: tuple[float, ...]
+    starts: float
+    speed: float
+    vanishes: bool
+    caveat: str
+
+
+class Pushes:
+    """All that can push the state of a loop from its target."""
+
+    def __init__(self, loop: ProvedLoop) -> None:
+        self.loop = loop
+
+    @cached_property
+    def input_ranges(self) -> list[Span]:
+        return input_ranges(self.loop)
+
+    @precisely
+    def starts(self, sensor: Sequence[float]) -> tuple[float, float]:
+        """The radius of the starts that are also measured inside the basin, and what it lost."""
+        loop = self.loop
+        if not any(sensor):
+            return loop.radius, 0.0
+        blur = loop.push(_about_zero(sensor), loop.shape(loop.visited))
+        return (
+            max(0.0, down(arb(loop.radius) - blur)) if loop.radius < math.inf else math.inf
+        ), blur
+
+    @precisely
+    def tube(self, disturbance: Sequence[float], sensor: Sequence[float]) -> Tube:
+        """For |wₖ| ≤ disturbance[k] on the plant, and |vₖ| ≤ sensor[k] on each measured state.
+
+        From ḋ ≤ −rate·d + speed, the tube is the ball whose contraction balances that speed.
+        """
+        loop, clock = self.loop, self.loop.clock
+        disturbed = any(disturbance) or any(sensor)
+        shape = loop.shape(loop.visited) if disturbed else loop.territory.shape
+        starts, blur = self.starts(sensor)
+        if not any(sensor):
+            speed = arb(loop.push(_about_zero(disturbance), shape))
+        elif clock.stepped:
+            speed = arb(loop.push(_about_zero(self._as_measured(disturbance, sensor)), shape))
+        else:
+            errors = input_errors(loop, sensor), [sensor[k] for k in loop.integral]
+            speed = self._through_inputs(*errors, loop.visited) + loop.push(
+                _about_zero(disturbance), shape
+            )
+        speed += loop.drift
+        holds = clock.holds(loop.rate)
+        if (rounding := self.rounding) is not None:
+            harmless = rounding.vanishes and (
+                not loop.rate or rounding.speed < holds * rounding.starts
+            )
+            speed += 0 if harmless and speed.is_zero() else rounding.speed
+        radius = up(speed) and up(speed / holds)
+        stays = radius < (loop.radius if clock.stepped else starts) and starts > 0
+        if not (stays or disturbed) and (held := self._held_by_the_proof(speed)):
+            radius, stays = held if loop.rate else loop.radius, True
+        # In discrete time the bounds are on the measured state, and the true one is beside it.
+        blur, beside = (blur, length(sensor)) if clock.stepped else (0.0, arb(0))
+        euclidean = math.inf
+        if stays and loop.rate:
+            euclidean = up(beside + (radius and loop.farthest(radius)))
+        return Tube(up(arb(radius) + blur), starts, up(speed), stays, euclidean, blur)
+
+    def _held_by_the_proof(self, speed: arb) -> float | None:
+        """The tube at the proof's own rate, at which it shows that no plant leaves its basin.
+
+        That rate is higher than the record's if the record's is 0, or too low to hold the drift.
+        The claim is strict, by a margin that is not recorded. If the drift's bound is too coarse
+        to show that margin, the claim is still taken to cover a rounding that is negligible.
+        """
+        loop = self.loop
+        if loop.proved_radius is None:
+            return None
+        holds = loop.clock.holds(loop.record["proof"].get("rate", loop.rate))
+        if (radius := up(speed / holds)) < loop.radius:
+            return radius
+        negligible = not self.rounding or self.rounding.speed < _NEGLIGIBLE * holds * loop.radius
+        return loop.radius if negligible else None
+
+    def _inputs(self) -> list[Span]:
+        """Ranges of the inputs, which are narrow only if some term needs that."""
+        loop = self.loop
+        inside = any(isinstance(term, str) and "u" in term for term in loop.plants["terms"])
+        return self.input_ranges if inside and loop.visited < math.inf else loop.limits
+
+    def _as_measured(self, disturbance: Sequence[float], sensor: Sequence[float]) -> list[float]:
+        """In discrete time, the disturbance under which the measured state follows the plant.
+
+        With the error v, the measured z = x + v has z⁺ = f(z, u) + w + v⁺ + f(z − v, u) − f(z, u).
+        The earlier outputs are only shifted, errors and all, so their rows get nothing.
+        """
+        loop = self.loop
+        if loop.ranges is None:
+            return [math.inf] * loop.n
+        lags, box = loop.plants["lags"], (loop.box(loop.visited, sensor), self._inputs())
+        outputs = (loop.n - loop.m * (lags - 1)) // lags
+        total = [arb(w) + sensor[k] * (k < outputs) for k, w in enumerate(disturbance)]
+        for i in (i for i in range(loop.n) if sensor[i]):
+            for k, span in enumerate(loop.ranges.slopes(f"x{i + 1}", *box)[:outputs]):
+                total[k] += arb(max(map(abs, span))) * sensor[i]
+        return [up(w) for w in total]
+
+    def _through_inputs(
+        self,
+        inputs: Sequence[float],
+        integrators: Sequence[float],
+        distance: float,
+        rough: bool = False,
+    ) -> arb:
+        """How fast errors in the inputs, and in what integrators add, can raise the distance."""
+        loop, shape = self.loop, self.loop.shape(distance)
+        speed = arb(loop.push(_about_zero([0.0] * loop.n + [*integrators]), shape))
+        for j in (j for j in range(loop.m) if inputs[j]):
+            if loop.ranges is None:
+                gains = [(row[j], row[j]) for row in loop.plants["nominal_G"]]
+            else:
+                gains = loop.ranges.slopes(f"u{j + 1}", loop.box(distance), self._inputs(), rough)
+            if push := loop.push(gains, shape, _LOOSE) if rough else loop.push(gains, shape):
+                speed += arb(push) * inputs[j]
+        return speed
+
+    @cached_property
+    @precisely
+    def rounding(self) -> Rounding | None:
+        """None if no bound was found, or if there is no proof whose law it could be about.
+
+        No bound holds on all states, so there it is for the ball that holds the data.
+        """
+        loop, W = self.loop, self.loop.W
+        if not (loop.record["proof"] and loop.m and loop.radius):
+            return None
+        if math.isinf(starts := loop.radius):
+            usual = Shape.ball((0.0,) * loop.n, max(1.0, *map(abs, loop.target)))
+            starts = loop.distance_across(loop.data_shape or usual)
+        distance = up(arb(starts) * loop.clock.start_factor)
+        shape, sides = loop.shape(distance), range(W.shape[0])
+        entries = (partial(metric.largest_entry, W, k, k, 1) for k in sides)
+        reach = [up(distance * root(supremum(e, [W], shape, WORK, _LOOSE))) for e in entries]
+        units = ([(float(i == k),) * 2 for i in sides] for k in sides if W.degree)
+        steepest = [up(arb(loop.push(box, shape, _LOOSE)) ** 2) for box in units]
+        if not all(map(math.isfinite, reach + steepest)):
+            return None
+        numbers = loop.target, loop.feedforward, reach, steepest
+        target, feedforward, within, diagonal = ([*map(exact, part)] for part in numbers)
+        if (error := law_error(loop.record, target, feedforward, within, metric=diagonal)) is None:
+            return None
+        inputs = tuple(map(up, error.inputs))
+        added = [up(arb(rate) * loop.clock.unit) for rate in error.integrators]
+        speed = up(self._through_inputs(inputs, added, distance, rough=True))
+        if math.isinf(speed):
+            return None
+        return Rounding(inputs, starts, speed, not any(error.fixed), error.caveat)
+
+
+def _about_zero(bounds: Sequence[float]) -> list[Span]:
+    return [(-bound, bound) for bound in bounds]
