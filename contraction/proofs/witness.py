@@ -232,8 +232,9 @@ def verify_witness(record: Record, witness: Record) -> None:
         points = [(cuts.state(cut), cuts.plant(cut)) for cut in listed]
         return require_contradiction(record, witness, points)
     lines, changes = (list(part) for part in zip(*map(cuts.enclosure, listed), strict=True))
-    constant: fmpq | arb
-    weights, constant = enclosed_weights(lines, changes) if any(changes) else _weights(lines)
+    found: tuple[Sequence[fmpq | arb], fmpq | arb]
+    found = enclosed_weights(lines, changes) if any(changes) else _weights(lines)
+    weights, constant = found
     # Farkas: non-negative weights cancel every unknown, and leave a false inequality of numbers.
     require(all(w >= 0 for w in weights), "the cuts cancel only with a negative weight")
     strict = ("contraction",) if cuts.limited else ("contraction", "metric")

@@ -9,7 +9,7 @@ import numpy as np
 
 from contraction.data import DataError
 from contraction.plants.checks import Floats
-from contraction.plants.sets.provenance import check_samples
+from contraction.plants.sets.provenance import Confirmed, check_samples
 from contraction.plants.unconfirmed import never_confirmed, only_stated, taken_as_known
 from contraction.proofs.fields import Record
 from contraction.proofs.statement import ProofError
@@ -99,7 +99,7 @@ def _against(
     """A checked result with what the data say of themselves, and words on any bound it loses."""
     confirmed = check_samples(record["plants"], data)
     record, dropped = record | {"plants": confirmed.to_dict()}, ""
-    misfits = (confirmed.misfit(theta) for theta in _plants_of_witness(read))
+    misfits = (confirmed.misfit(theta) for theta in _plants_of_witness(read, confirmed))
     if misfit := next(filter(None, misfits), None):
         fault = f"a plant of the witness does not fit {misfit}, so the data are not refuted"
         if not (confirmed.encloses and read.status == "certified"):
@@ -109,11 +109,12 @@ def _against(
     return as_proved(record, []), dropped
 
 
-def _plants_of_witness(result: ContractionResult) -> list[Floats]:
+def _plants_of_witness(result: ContractionResult, confirmed: Confirmed) -> list[Floats]:
     """Those that must fit the data, with the central one if the witness rests on its G."""
     if (refutation := result.refutation) is None:
         return []
     thetas = [plant.theta for plant in refutation.plants]
-    if refutation.nominal_G is not None and not result.plants.ellipsoidal:
-        thetas.append(np.hstack([result.plants.center().F, refutation.nominal_G]))
+    G, fitted = refutation.nominal_G, confirmed.whole.nominal_G
+    if G is not None and not result.plants.ellipsoidal and not np.allclose(G, fitted, atol=0):
+        thetas.append(np.hstack([result.plants.center().F, G]))
     return thetas
