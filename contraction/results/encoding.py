@@ -44,10 +44,16 @@ def write_region(region: sf.Ball | sf.Box | None) -> Record | None:
 def read_region(saved: Record | None, n: int) -> sf.Ball | sf.Box | None:
     if saved is None:
         return None
+
+    def point(key: str) -> list[float]:
+        if not isinstance(saved[key], list) or len(saved[key]) != n:
+            raise ValueError(f"the region's {key} does not have {n} entries")
+        return [number(value, f"the region's {key}") for value in saved[key]]
+
     if saved["kind"] == "ball":
-        return sf.Ball(state_names(n), number(saved["radius"], "the radius"), saved["center"])
+        return sf.Ball(state_names(n), number(saved["radius"], "the radius"), point("center"))
     if saved["kind"] == "box":
-        return sf.Box(state_names(n), saved["lower"], saved["upper"])
+        return sf.Box(state_names(n), point("lower"), point("upper"))
     raise ValueError(f"{saved['kind']!r:.40} is not a kind of region")
 
 
