@@ -28,7 +28,7 @@ STATED = {
     r"plants\.(warnings|failed_premises)": "the warnings",
     r"plants\.(n_samples|samples\.phi)": "samples are measured",
     r"plants\.(noise_estimated|source\.(held_out|noise|checks))": "estimated",
-    r"plants\.(source\.(window|hold|time_step)|ellipsoids\.overlap)": "the windows",
+    r"plants\.(source\.(window|hold|(time|row)_step)|ellipsoids\.overlap)": "the windows",
     r"plants\.source\.(state_names|input_names|unused)": "names of the columns",
 }
 # Fields whose every consequence the oracle works out. Of the rest, nothing may show unmarked.
