@@ -14,6 +14,10 @@ class NoInterior(sf.ModelError):
     """No point, or not the given centre, has room to every half-space of a row."""
 
 
+class NoiseConflict(sf.ModelError):
+    """A noise model says that it does not go with the equations."""
+
+
 class EmptySetError(sf.ModelError):
     """No plant fits the samples.
 

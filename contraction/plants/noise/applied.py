@@ -16,7 +16,7 @@ from contraction.plants.display import printable
 from contraction.plants.equations.designs import SampleDesign, design_of
 from contraction.plants.equations.observations import Observations
 from contraction.plants.equations.structure import Structure
-from contraction.plants.errors import FlatSetError
+from contraction.plants.errors import FlatSetError, NoiseConflict
 from contraction.plants.fitting.rows import Row
 from contraction.plants.noise.bounded import BoundedNoise
 from contraction.plants.noise.keywords import BUILT_IN
@@ -175,7 +175,7 @@ def apply(model: NoiseModel, data: Observations) -> AppliedNoise:
 def _require_no_conflict(model: NoiseModel, equations: NoisyEquations) -> None:
     found = model.conflicts(equations) or ()
     if reasons := [found] if isinstance(found, str) else list(found):
-        raise sf.ModelError("; ".join(reasons))
+        raise NoiseConflict("; ".join(reasons))
 
 
 def _kept(model: NoiseModel) -> UserModel:
