@@ -49,6 +49,7 @@ nav:
       - docs/method.md
       - docs/data.md
       - docs/files.md
+      - docs/noise.md
       - docs/terms.md
       - docs/discrete.md
       - docs/ellipsoids.md

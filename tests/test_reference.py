@@ -13,7 +13,17 @@ import pytest
 import contraction as ct
 import sosframe as sf
 
-PACKAGES = ["control", "data", "examples", "plants", "plots", "problems", "refutation", "results"]
+PACKAGES = [
+    "control",
+    "data",
+    "examples",
+    "plants",
+    "plots",
+    "problems",
+    "refutation",
+    "results",
+    "testing",
+]
 MODULES = ["sosframe", "sosframe.solvers", "contraction", *(f"contraction.{p}" for p in PACKAGES)]
 
 

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
-from contraction.plants.checks import Floats, Ints, finite, freeze, points, positive
-from contraction.plants.equations.structure import input_matrix
+from contraction.plants.checks import Floats, Ints, finite, points, positive
+from contraction.plants.equations.structure import Gain, Terms, input_matrix
 from contraction.plants.terms import Dictionary, bare_input, parse_model, parse_terms
 
 
@@ -40,7 +39,12 @@ class Plant:
     step: float | None
 
     def __init__(
-        self, F: Any, terms: Any = None, G: Any = None, *, step: float | None = None
+        self,
+        F: ArrayLike | Terms,
+        terms: Terms | Dictionary | None = None,
+        G: Gain = None,
+        *,
+        step: float | None = None,
     ) -> None:
         step = None if step is None else positive(step, "step")
         if terms is None:
@@ -63,7 +67,8 @@ class Plant:
             gain = np.zeros((len(drift), terms.n_inputs))
         if gain.shape[1] < terms.n_inputs:
             raise sf.ModelError(f"the terms hold u{terms.n_inputs}, but G has no column for it")
-        freeze(self, F=drift, G=gain, dictionary=terms, step=step)
+        drift.flags.writeable = gain.flags.writeable = False
+        vars(self).update(F=drift, G=gain, dictionary=terms, step=step)
 
     @property
     def theta(self) -> Floats:
@@ -124,7 +129,7 @@ class Plant:
         return f"Plant(F={self.F.tolist()}, terms={list(self.terms)}, G={self.G.tolist()}{step})"
 
 
-def _from_expressions(expressions: Any, G: Any) -> tuple[Any, Dictionary, Any]:
+def _from_expressions(expressions: object, G: Gain) -> tuple[list[list[float]], Dictionary, Gain]:
     """F, φ and G. A summand that is a number times an input goes into G."""
     rows = parse_model(expressions)
     every = dict.fromkeys(term for row in rows for term in row)

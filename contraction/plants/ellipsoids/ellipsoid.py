@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
@@ -41,6 +42,10 @@ class RowEllipsoid:
         """The bounds on coefficients that have a weight, as (column of Θ, sign, bound)."""
         pairs = self.recipe.get("bounds", ())
         return tuple(end for j, low, high, _ in pairs for end in ((j, -1, low), (j, 1, high)))
+
+    def saved(self) -> dict[str, object]:
+        """The row in a saved set."""
+        return {**deepcopy(self.recipe), "half_spaces": []}
 
     def inequalities(self) -> NoReturn:
         """An ellipsoid has none, so this raises ModelError, as `vertices` and `offsets` do."""

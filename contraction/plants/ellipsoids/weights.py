@@ -11,9 +11,9 @@ import numpy as np
 
 from contraction.plants.checks import Floats
 from contraction.plants.ellipsoids.ellipsoid import LeastSquares
+from contraction.plants.tolerances import NEGLIGIBLE_WEIGHT
 
 ROUNDS = 300
-_NEGLIGIBLE = 1e-4  # of the mean weight: such a sample is dropped
 _VOLUME = 0.02  # the share of the volume in the objective, which keeps every direction bounded
 
 
@@ -38,7 +38,7 @@ def small_weights(A: Floats, y: Floats, focus: Floats | None, rounds: int = ROUN
             leverage = _VOLUME * leverage + (1 - _VOLUME) * aimed / (w @ aimed)
         w = w * (max(1 - w @ squares, 0) * leverage + squares)
         if step % 10 == 9:
-            live = w > _NEGLIGIBLE * w.mean()
+            live = w > NEGLIGIBLE_WEIGHT * w.mean()
             A, y, w, kept = A[live], y[live], w[live], kept[live]
         w /= w.sum()
     return np.bincount(kept, w, count).astype(float)

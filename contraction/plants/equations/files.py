@@ -13,6 +13,7 @@ import sosframe as sf
 from contraction.data import Samples, read_samples
 from contraction.data.columns.timing import with_given_step
 from contraction.data.errors import listing, option, present
+from contraction.data.read import Source
 from contraction.plants.checks import Floats, Ints
 from contraction.plants.equations.observations import Observations
 from contraction.plants.equations.observers import MODEL, Observer, of_samples, of_steps, of_windows
@@ -28,7 +29,7 @@ def load(source: Any, **options: Any) -> Samples:
     return source
 
 
-def observe_file(source: Any, **options: Any) -> Observations:
+def observe_file(source: Source | Samples, **options: Any) -> Observations:
     """The equations of a file. The options are those of `open_file`, and those in `MODEL`."""
     model = {name: options.pop(name) for name in MODEL if name in options}
     arrays, observer = open_file(source, **options)
@@ -36,7 +37,7 @@ def observe_file(source: Any, **options: Any) -> Observations:
 
 
 def open_file(
-    source: Any, *, discrete: bool = False, **options: Any
+    source: Source | Samples, *, discrete: bool = False, **options: Any
 ) -> tuple[tuple[Floats, Floats | None, Floats | None], Observer]:
     """A file's x, dx and u, and the way from them to equations.
 
@@ -65,7 +66,7 @@ def _log(samples: Samples) -> dict[str, Any]:
 
 
 def _open_steps(
-    source: Any,
+    source: Source | Samples,
     *,
     window: float | None = None,
     hold: str = "zero",
@@ -80,7 +81,7 @@ def _open_steps(
 
 
 def _open_continuous(
-    source: Any,
+    source: Source | Samples,
     *,
     window: float | None = None,
     hold: str = "zero",
@@ -110,7 +111,9 @@ def _open_continuous(
     return samples, of_samples(rows=_rows(samples))
 
 
-def _load_log(source: Any, time_step: float | None, options: dict[str, Any]) -> Samples:
+def _load_log(
+    source: Source | Samples, time_step: float | None, options: dict[str, Any]
+) -> Samples:
     if time_step is not None and not isinstance(source, Samples):
         options.setdefault("derivatives", [])  # only then is a column "run" read by default
     if (samples := load(source, **options)).t is None and time_step is None:
@@ -124,7 +127,7 @@ def _columns(samples: Samples) -> str:
     return f". {present(samples.columns)}" * bool(samples.columns)
 
 
-def _with_recipe(data: Observations, source: Any, samples: Samples) -> Observations:
+def _with_recipe(data: Observations, source: Source | Samples, samples: Samples) -> Observations:
     """The equations, with how they were read and what the reading leaves in doubt."""
     recipe: dict[str, object] = {
         "file": PurePath(source).name if isinstance(source, str | os.PathLike) else None,

@@ -6,10 +6,19 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.plants.checks import Floats, Ints, check_size, table
-from contraction.plants.equations.structure import Structure, make_structure
+from contraction.plants.equations.structure import (
+    Bounds,
+    Gain,
+    Known,
+    Structure,
+    Terms,
+    make_structure,
+)
+from contraction.plants.tolerances import HUGE
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +53,7 @@ class Observations:
 
     def __post_init__(self) -> None:
         for values in (self.phi, self.dx, self.u):
-            if not np.abs(values).max(initial=0) < 1e150:
+            if not np.abs(values).max(initial=0) < HUGE:
                 raise sf.ModelError("the samples or their terms overflow; use larger units")
 
     def take(self, kept: Ints) -> Observations:
@@ -64,14 +73,14 @@ class Observations:
 
 
 def observe(
-    x: Any,
-    dx: Any,
-    u: Any = None,
+    x: ArrayLike,
+    dx: ArrayLike | None,
+    u: ArrayLike | None = None,
     *,
-    terms: Any,
-    G: Any = None,
-    known: Any = None,
-    bounds: Any = None,
+    terms: Terms,
+    G: Gain = None,
+    known: Known = None,
+    bounds: Bounds = None,
     integrators: bool = False,
     rows: Ints | None = None,
 ) -> Observations:

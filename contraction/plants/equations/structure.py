@@ -6,14 +6,14 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 import sosframe as sf
 from contraction.plants.checks import MAX_WIDTH, Floats, Ints, finite, real
 from contraction.plants.terms import Dictionary, bare_input, input_names, parse_term, parse_terms
+from contraction.plants.terms.parsing import Term
 
 # The forms in which a user describes a plant. Terms may also be sympy expressions.
 Terms = str | Iterable[object]
@@ -60,15 +60,15 @@ class Structure:
         return np.flatnonzero(np.isnan(self.known[k]))
 
 
-def input_matrix(G: Any, n: int, m: int | None = None) -> Floats:
+def input_matrix(G: Gain, n: int, m: int | None = None) -> Floats:
     """G as n × m floats with NaN where uncertain, from an array or text such as "?,0;0,1"."""
     if G is None:
         return np.zeros((n, 0))
     if isinstance(G, str):
         if G.strip() == "?":
             return np.full((n, m or 1), np.nan)
-        G = [row.replace(",", " , ").split() for row in G.strip().rstrip(";").split(";")]
-        G = [" ".join(row).split(",") if "," in row else row for row in G]
+        rows = [row.replace(",", " , ").split() for row in G.strip().rstrip(";").split(";")]
+        G = [" ".join(row).split(",") if "," in row else row for row in rows]
     cells = np.array(G, dtype=object)
     marks = [np.nan if isinstance(c, str) and c.strip() == "?" else c for c in cells.flat]
     if any(np.ndim(mark) for mark in marks):
@@ -84,7 +84,7 @@ def input_matrix(G: Any, n: int, m: int | None = None) -> Floats:
 
 
 def make_structure(
-    n: int, u: Floats | None, terms: Any, G: Any, known: Any, bounds: Any, integrators: bool
+    n: int, u: Floats | None, terms: Terms, G: Gain, known: Known, bounds: Bounds, integrators: bool
 ) -> Structure:
     """Read the user's description of a plant with n states, whose logged inputs are u."""
     logged = 0 if u is None else u.shape[1]
@@ -133,7 +133,7 @@ def make_structure(
     return Structure(dictionary, theta, lower, upper, lifted)
 
 
-def _inputs_held(rows: list[list[Any]], logged: int) -> bool:
+def _inputs_held(rows: list[list[Term]], logged: int) -> bool:
     """Whether a term holds an input. Each that does must have been logged."""
     held = {int(j): t for row in rows for t in row for j in re.findall("u([0-9]+)", str(t))}
     if held and max(held) > logged:
@@ -141,7 +141,7 @@ def _inputs_held(rows: list[list[Any]], logged: int) -> bool:
     return bool(held)
 
 
-def _bare_inputs(rows: list[list[Any]], gain: Floats) -> tuple[list[list[Any]], Floats]:
+def _bare_inputs(rows: list[list[Term]], gain: Floats) -> tuple[list[list[Term]], Floats]:
     """An input that is a term by itself is an uncertain entry of G."""
     gain = gain.copy()
     for k, row in enumerate(rows):
@@ -152,7 +152,7 @@ def _bare_inputs(rows: list[list[Any]], gain: Floats) -> tuple[list[list[Any]], 
     return [[term for term in row if bare_input(term) is None] for row in rows], gain
 
 
-def _entry(plain: Structure, key: Any, name: str) -> tuple[int, int]:
+def _entry(plain: Structure, key: object, name: str) -> tuple[int, int]:
     """The place in Θ of a key such as ("x2", "x1^2")."""
     n = len(plain.known)
     if not isinstance(key, tuple) or len(key) != 2:
@@ -169,12 +169,12 @@ def _entry(plain: Structure, key: Any, name: str) -> tuple[int, int]:
     return int(state[1]) - 1, plain.labels.index(label)
 
 
-def _label(plain: Structure, mask: Any) -> str:
+def _label(plain: Structure, mask: NDArray[np.bool]) -> str:
     k, j = np.argwhere(mask)[0]
     return f"the coefficient of {plain.labels[j]} in dx{k + 1}"
 
 
-def _matrix(plain: Structure, value: Any, name: str) -> Floats:
+def _matrix(plain: Structure, value: ArrayLike, name: str) -> Floats:
     """An array over F or over [F | G], padded with NaN."""
     array, (n, columns) = real(value, name), plain.known.shape
     if array.shape not in ((n, len(plain.dictionary)), (n, columns)):
@@ -185,7 +185,7 @@ def _matrix(plain: Structure, value: Any, name: str) -> Floats:
     return np.hstack([array, np.full((n, columns - array.shape[1]), np.nan)])
 
 
-def _restrict(plain: Structure, known: Any, bounds: Any) -> tuple[Floats, Floats, Floats]:
+def _restrict(plain: Structure, known: Known, bounds: Bounds) -> tuple[Floats, Floats, Floats]:
     """Θ and its lower and upper bounds, once `known` and `bounds` are applied."""
     theta = plain.known
     given, lower, upper = np.full((3, *theta.shape), np.nan)
@@ -200,8 +200,8 @@ def _restrict(plain: Structure, known: Any, bounds: Any) -> tuple[Floats, Floats
     if np.isinf(given).any():
         raise sf.ModelError(f"known makes {_label(plain, np.isinf(given))} infinite")
     if isinstance(bounds, Mapping):
-        for key, value in bounds.items():
-            pair, at = real(value, f"bounds[{key!r}]"), _entry(plain, key, "bounds")
+        for key, ends in bounds.items():
+            pair, at = real(ends, f"bounds[{key!r}]"), _entry(plain, key, "bounds")
             if pair.shape != (2,):
                 raise sf.ModelError(f"bounds[{key!r}] must be (lower, upper), with None for none")
             lower[at], upper[at] = pair

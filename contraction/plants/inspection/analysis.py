@@ -22,7 +22,8 @@ from contraction.plants.fitting.excitation import dependencies, near_dependencie
 from contraction.plants.fitting.rows import NOISE_FLOOR, Row
 from contraction.plants.inspection.models import compare
 from contraction.plants.inspection.report import ForcingSample, Inspection
-from contraction.plants.noise.applied import AppliedNoise, apply
+from contraction.plants.noise.applied import AppliedNoise
+from contraction.plants.noise.asking import apply
 from contraction.plants.noise.keywords import Noise, model_from
 from contraction.plants.sets.consistency import ConsistencySet
 from contraction.plants.sets.ellipsoidal import describe_noise

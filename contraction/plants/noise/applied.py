@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, replace
 from textwrap import shorten
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,16 +13,13 @@ from numpy.typing import ArrayLike
 import sosframe as sf
 from contraction.plants.checks import Floats, Ints
 from contraction.plants.display import printable
-from contraction.plants.equations.designs import SampleDesign, design_of
+from contraction.plants.equations.designs import SampleDesign
 from contraction.plants.equations.observations import Observations
 from contraction.plants.equations.structure import Structure
-from contraction.plants.errors import FlatSetError, NoiseConflict
+from contraction.plants.errors import FlatSetError
 from contraction.plants.fitting.rows import Row
-from contraction.plants.noise.bounded import BoundedNoise
-from contraction.plants.noise.keywords import BUILT_IN
-from contraction.plants.noise.model import NoiseModel, NoisyEquations, shown
-from contraction.plants.noise.sized import SizedNoise, Wording
-from contraction.plants.noise.sizes import as_table, by_equation, read_noise, wrong_count
+from contraction.plants.noise.sized import QuadraticNoise, SizedNoise, Wording
+from contraction.plants.noise.sizes import as_table, by_equation, read_noise
 from contraction.plants.tolerances import LEAST_SHARE
 
 MAX_WORDS = 600  # characters of a user's assumption
@@ -50,10 +47,9 @@ class UserModel:
 
 @dataclass(frozen=True, eq=False)
 class AppliedNoise:
-    """A built-in `model`, for equations of some `design`.
+    """A built-in `model` with one size for all the equations, which are of some `design`.
 
-    `given` is its size for each state, or None if that is to be estimated. If each equation has
-    its own, `table` (T × n) holds them, and `given` the largest.
+    `given` is the size for each state, or None if that is to be estimated. `table` is None.
     """
 
     model: SizedNoise
@@ -61,6 +57,8 @@ class AppliedNoise:
     given: Floats | None
     table: Floats | None = None
     user: UserModel | None = None
+
+    qualifier: ClassVar[str] = ""  # what stands before the sizes, where only `given` is shown
 
     def resized(self, size: ArrayLike | str, factor: float, data: Observations) -> AppliedNoise:
         """The same built-in model with another size, as a user gives it."""
@@ -70,52 +68,108 @@ class AppliedNoise:
 
     def scaled(self, factor: float, noise: Floats, structure: Structure) -> AppliedNoise:
         """With every size multiplied. `noise` is the size in use, which may be an estimate."""
-        size = factor * (noise if self.table is None else self.table)
+        model = replace(self.model, size=factor * self.size(noise))
         user = self.user and replace(self.user, scale=self.user.scale * factor)
-        return replace(sized(replace(self.model, size=size), self.design, structure), user=user)
+        return replace(sized(model, self.design, structure), user=user)
 
-    def of_samples(self, index: Ints) -> AppliedNoise:
-        """For some of the equations. `given` stays the largest among all."""
-        return self if self.table is None else replace(self, table=self.table[index])
+    def size(self, noise: Floats) -> Floats:
+        """The model's `size`, if the largest are `noise`."""
+        return noise
 
     def sizes(self, noise: Floats, index: Ints) -> Floats:
         """The size for each state of the equations `index`, if the largest are `noise`."""
-        return np.tile(noise, (len(index), 1)) if self.table is None else self.table[index]
+        return np.tile(noise, (len(index), 1))
+
+    def require_count(self, count: int) -> None:
+        """Raise ModelError unless the sizes suit so many equations."""
+
+    def of_samples(self, index: Ints) -> AppliedNoise:
+        """For some of the equations. `given` stays the largest among all."""
+        return self
 
     def shares(self, k: int) -> Floats | None:
         """Each equation's size in row k over the largest, with 1 for 0. None if they are alike."""
-        if self.table is None or self.given is None or not self.given[k]:
-            return None
-        return np.where(self.table[:, k] > 0, self.table[:, k] / self.given[k], 1.0)
+        return None
 
     def evened(self, data: Observations, k: int) -> Observations:
         """The equations, each divided so that the noise in its row k has the largest size.
 
         The same plants fit them, so whatever works for one size works for a table of sizes.
         """
-        if (shares := self.shares(k)) is None:
-            return data
-        self._require_room(data, k)
-        names = ("dx", "u", "phi", "slope_error", "phi_error")
-        arrays = {name: v for name in names if (v := getattr(data, name)) is not None}
-        return replace(data, **{name: v / shares[:, None] for name, v in arrays.items()})
+        return data
 
     def fits(self, data: Observations, k: int) -> tuple[Row, Row]:
         """Row k's minimax fit to the `evened` equations, and to the equations as they are."""
-        evened = self.evened(data, k)
-        row = Row(evened, k, self.given, self.model.factor)
-        return row, row if evened is data else Row(data, k, self.given, self.model.factor)
+        row = Row(data, k, self.given, self.model.factor)
+        return row, row
+
+    def saved(self) -> dict[str, Any]:
+        """The keys that a saved set needs beside "noise"."""
+        return {"noise_model": asdict(self.user)} if self.user else {}
+
+    def premises(self, noise: Floats, contradicted: bool) -> Iterator[str]:
+        """What is assumed of the errors, whose largest sizes in the logged states are `noise`."""
+        own, estimated = self.table is not None, self.given is None
+        sizes = self._in_words(noise)
+        yield self.model._premise(Wording(self.design, sizes, own, estimated, contradicted))
+        if self.user:
+            yield self.user.sentence()
+
+    def _in_words(self, noise: Floats) -> str:
+        return _numbers(noise)
+
+
+@dataclass(frozen=True, eq=False)
+class VaryingNoise(AppliedNoise):
+    """Each equation has its own sizes, a row of `table` (T × n). `given` holds the largest."""
+
+    given: Floats
+    table: Floats
+
+    qualifier: ClassVar[str] = "up to "
+
+    def size(self, noise: Floats) -> Floats:
+        return self.table
+
+    def sizes(self, noise: Floats, index: Ints) -> Floats:
+        return self.table[index]
+
+    def require_count(self, count: int) -> None:
+        if len(self.table) != count:
+            raise sf.ModelError(
+                f"noise has {len(self.table)} rows, but must have one for each of the {count} "
+                f"{self.design.name}"
+            )
+
+    def of_samples(self, index: Ints) -> AppliedNoise:
+        return replace(self, table=self.table[index])
+
+    def shares(self, k: int) -> Floats:
+        return np.where(self.table[:, k] > 0, self.table[:, k] / (self.given[k] or 1), 1.0)
+
+    def evened(self, data: Observations, k: int) -> Observations:
+        self._require_room(data, k)
+        names, shares = ("dx", "u", "phi", "slope_error", "phi_error"), self.shares(k)[:, None]
+        arrays = {name: v for name in names if (v := getattr(data, name)) is not None}
+        return replace(data, **{name: v / shares for name, v in arrays.items()})
+
+    def fits(self, data: Observations, k: int) -> tuple[Row, Row]:
+        given, factor = self.given, self.model.factor
+        return Row(self.evened(data, k), k, given, factor), Row(data, k, given, factor)
+
+    def saved(self) -> dict[str, Any]:
+        return {"sample_noise": self.table.tolist(), **super().saved()}
+
+    def _in_words(self, noise: Floats) -> str:
+        return f"from {_numbers(self.table.min(axis=0)[: len(noise)])} to {_numbers(noise)}"
 
     def _require_room(self, data: Observations, k: int) -> None:
-        """A size of zero makes an equality, unless the equation says 0 = 0."""
-        assert self.table is not None and self.given is not None
+        """A size of zero makes an equality. Only a bound allows one, and only if it says 0 = 0."""
         columns = np.flatnonzero(data.structure.known[k])
         terms = np.abs(np.column_stack([data.regressors(columns), data.dx[:, k]]))
         reach = (terms / np.where(terms.any(axis=0), terms.max(axis=0), 1)).max(axis=1)
-        tight = self.table[:, k] < LEAST_SHARE * self.given[k] * reach
-        if not isinstance(self.model, BoundedNoise):
-            tight |= self.table[:, k] == 0
-        if tight.any():
+        reach[(self.table[:, k] == 0) & isinstance(self.model, QuadraticNoise)] = 1
+        if (tight := self.table[:, k] < LEAST_SHARE * self.given[k] * reach).any():
             i = int(tight.argmax())
             raise FlatSetError(
                 f"the consistency set has no interior: the noise {self.table[i, k]:.6g} on "
@@ -123,19 +177,9 @@ class AppliedNoise:
                 "beyond round-off. Give every sample a size above zero, by adding a small floor"
             )
 
-    def premises(self, noise: Floats, contradicted: bool) -> Iterator[str]:
-        """What is assumed of the errors, whose largest sizes in the logged states are `noise`."""
-        sizes = f"({_numbers(noise)})"
-        if self.table is not None:
-            sizes = f"from ({_numbers(self.table.min(axis=0)[: len(noise)])}) to {sizes}"
-        own, estimated = self.table is not None, self.given is None
-        yield self.model._premise(Wording(self.design, sizes, own, estimated, contradicted))
-        if self.user:
-            yield self.user.sentence()
-
 
 def _numbers(values: Iterable[float]) -> str:
-    return ", ".join(f"{value:.6g}" for value in values)
+    return f"({', '.join(f'{value:.6g}' for value in values)})"
 
 
 def sized(model: SizedNoise, design: SampleDesign, structure: Structure) -> AppliedNoise:
@@ -143,56 +187,10 @@ def sized(model: SizedNoise, design: SampleDesign, structure: Structure) -> Appl
     table = as_table(model.size, structure)
     size = model.size if table is None else table.max(axis=0)
     given, factor = read_noise(size, model.factor, structure)
-    if table is not None and (table == given).all():
-        table = None
-    for array in (array for array in (table, given) if array is not None):
-        array.flags.writeable = False
-    size = "auto" if given is None else given if table is None else table
-    return AppliedNoise(replace(model, size=size, factor=factor), design, given, table)
-
-
-def apply(model: NoiseModel, data: Observations) -> AppliedNoise:
-    """Ask a model about some equations. This is the only place where a user's model runs."""
-    design = design_of(data)
-    equations = shown(data, design.name)
-    _require_no_conflict(model, equations)
-    if isinstance(model, SizedNoise) and type(model) in BUILT_IN.values():
-        return AppliedNoise(model, design, None).resized(model.size, model.factor, data)
-    user = _kept(model)
-    answer = _built_in(model.allowed_errors(equations), user.name)
-    _require_no_conflict(answer, equations)
-    try:
-        if getattr(answer.size, "shape", None) == (len(data.x), 1):  # never one for each state
-            answer = replace(answer, size=np.broadcast_to(answer.size, data.dx.shape))
-        table = as_table(answer.size, data.structure)
-        if table is not None and len(table) != len(data.x):
-            raise wrong_count(table, data.structure, f"each of the {len(data.x)} equations")
-        return replace(sized(answer, design, data.structure), user=user)
-    except sf.ModelError as error:
-        raise sf.ModelError(f"in the answer of {user.name}.allowed_errors, {error}") from None
-
-
-def _require_no_conflict(model: NoiseModel, equations: NoisyEquations) -> None:
-    found = model.conflicts(equations) or ()
-    if reasons := [found] if isinstance(found, str) else list(found):
-        raise NoiseConflict("; ".join(reasons))
-
-
-def _kept(model: NoiseModel) -> UserModel:
-    name, words = type(model).__name__, model.assumption()
-    if not isinstance(words, str) or not 0 < len(words := " ".join(words.split())) <= MAX_WORDS:
-        raise sf.ModelError(f"{name}.assumption must return text of 1 to {MAX_WORDS} characters")
-    return UserModel(name, model.to_dict(), words)
-
-
-def _built_in(answer: NoiseModel | ArrayLike, name: str) -> SizedNoise:
-    """A user's answer in a built-in class itself, so that no more of their code runs."""
-    if isinstance(answer, SizedNoise):
-        kind = BUILT_IN[answer.kind]
-        return kind(**{field.name: getattr(answer, field.name) for field in fields(kind)})
-    if answer is None or isinstance(answer, NoiseModel):
-        raise sf.ModelError(
-            f"{name}.allowed_errors must return bounds, or a BoundedNoise, EnergyNoise or "
-            f"GaussianNoise; got {answer!r:.60}"
-        )
-    return BoundedNoise(answer)
+    if given is None:
+        return AppliedNoise(replace(model, size="auto", factor=factor), design, None)
+    given.flags.writeable = False
+    if table is None or (table == given).all():
+        return AppliedNoise(replace(model, size=given, factor=factor), design, given)
+    table.flags.writeable = False
+    return VaryingNoise(replace(model, size=table, factor=factor), design, given, table)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import ClassVar
 
+from contraction.plants.equations.designs import SampleDesign
 from contraction.plants.noise.sized import SizedNoise, Wording
 
 
@@ -32,6 +33,9 @@ class BoundedNoise(SizedNoise):
     def assumption(self) -> str:
         """What the model takes to be true."""
         return "No error is larger than its bound."
+
+    def _relied_on(self, design: SampleDesign) -> SampleDesign:
+        return SampleDesign()  # a bound holds however the errors depend on each other
 
     def _premise(self, facts: Wording) -> str:
         if not facts.estimated:

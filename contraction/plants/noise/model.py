@@ -53,15 +53,20 @@ class NoisyEquations:
     has_bounds: bool
 
 
+def _locked(values: Floats) -> Floats:
+    view = values.view()
+    view.flags.writeable = False
+    return view
+
+
 def shown(data: Observations, kind: str) -> NoisyEquations:
     """What a model sees of some equations. It cannot write to them."""
     structure = data.structure
-    x, u, phi, dx, rows = (
-        np.broadcast_to(values, values.shape)
-        for values in (data.x, data.u, data.phi, data.dx[:, : structure.measured], data.first)
-    )
+    x, u, phi, dx = map(_locked, (data.x, data.u, data.phi, data.dx[:, : structure.measured]))
     bounded = bool(np.isfinite([structure.lower, structure.upper]).any())
-    return NoisyEquations(x, u, phi, dx, rows, kind, data.phi_error is not None, bounded)
+    return NoisyEquations(
+        x, u, phi, dx, data.first.copy(), kind, data.phi_error is not None, bounded
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,6 +55,10 @@ class SizedNoise(NoiseModel):
         """That the set holds the true plant, if the premises do; None if it is sure to."""
         return None
 
+    def _relied_on(self, design: SampleDesign) -> SampleDesign:
+        """The design as a saved set of ellipsoids states it."""
+        return design
+
     @abstractmethod
     def _premise(self, facts: Wording) -> str:
         """What is assumed of the errors. The wording is part of the file format."""

@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.plants.checks import Floats, Ints
+from contraction.plants.tolerances import LP_TOLERANCE, LP_ZERO
 
-TOLERANCE = 1e-9
 _OPTIONS: dict[str, bool | str | float] = {
     "output_flag": False,
     "presolve": "off",  # it would discard the basis that the next objective starts from
-    "primal_feasibility_tolerance": TOLERANCE / 10,
-    "dual_feasibility_tolerance": TOLERANCE / 10,
-    "small_matrix_value": 1e-12,
+    "primal_feasibility_tolerance": LP_TOLERANCE / 10,
+    "dual_feasibility_tolerance": LP_TOLERANCE / 10,
+    "small_matrix_value": LP_ZERO,
 }
 
 
@@ -80,11 +80,11 @@ class HalfSpaces:
             worst = np.array(
                 [at + excess[at : at + size].argmax() for at in range(0, len(excess), size)]
             )
-            worst = worst[excess[worst] > TOLERANCE]
+            worst = worst[excess[worst] > LP_TOLERANCE]
             if not len(worst):
                 return z
             self.add(worst)
 
     def active(self) -> Ints:
         """The rows that hold the last optimum in place: those with a Lagrange multiplier."""
-        return np.array(self.working)[np.abs(self._model.getSolution().row_dual) > 1e-12]
+        return np.array(self.working)[np.abs(self._model.getSolution().row_dual) > LP_ZERO]

@@ -37,6 +37,20 @@ class RowPolytope:
         for array in arrays:
             array.flags.writeable = False
 
+    def saved(self) -> dict[str, object]:
+        """The row in a saved set."""
+        spaces = [
+            {"sample": at, "sign": sign}
+            if bound is None
+            else {"entry": at, "sign": sign, "bound": bound}
+            for at, sign, bound in self.half_spaces
+        ]
+        return {
+            "center": self.center.tolist(),
+            "whitening": self.whitening.tolist(),
+            "half_spaces": spaces,
+        }
+
     def inequalities(self) -> tuple[Floats, Floats]:
         """(a, d), h × d and h, with a @ f ≤ d for f = Θ[k, columns].
 

@@ -2,7 +2,7 @@
 
 About an interior point the polytope is {z : P z ≤ 1}, and a half-space is irredundant exactly
 when its polar point, a row of P, is a vertex of the convex hull of them all. A half-space is
-dropped only when the others imply it to a relative 1e-9; dropping can only enlarge the set.
+dropped only when the others imply it to LP_TOLERANCE; dropping can only enlarge the set.
 """
 
 from __future__ import annotations
@@ -10,7 +10,16 @@ from __future__ import annotations
 import numpy as np
 
 from contraction.plants.checks import MAX_HALF_SPACES, Floats, Ints
-from contraction.plants.polytopes.lp import TOLERANCE, HalfSpaces
+from contraction.plants.polytopes.lp import HalfSpaces
+from contraction.plants.tolerances import (
+    CENTER_RANK,
+    CENTERED,
+    HULL_MARGIN,
+    LP_TOLERANCE,
+    SHORTEST_STEP,
+    TIE,
+    TINY,
+)
 
 # By dimension, how many points Qhull takes in one go: their hull cannot have too many facets.
 _AT_ONCE = {1: np.inf, 2: 20_000, 3: 5_000, 4: 500, 5: 160, 6: 60, 7: 40}
@@ -56,12 +65,14 @@ def analytic_center(P: Floats) -> tuple[Floats, Floats]:
     z, ones = np.zeros(P.shape[1]), np.ones(len(P))
     for _ in range(200):  # the barrier is self-concordant, so damped Newton steps converge
         local = P / (1 - P @ z)[:, None]
-        step = -np.linalg.lstsq(local, ones, rcond=1e-15)[0]
+        step = -np.linalg.lstsq(local, ones, rcond=CENTER_RANK)[0]
         change = local @ step
-        if change @ change < 1e-14:
+        if change @ change < CENTERED:
             break
-        length = min(1.0, 0.9 / max(change.max(), 1e-300))
-        while length > 1e-8 and np.log1p(-length * change).sum() < 0.1 * length * (change @ change):
+        length = min(1.0, 0.9 / max(change.max(), TINY))
+        while length > SHORTEST_STEP and np.log1p(-length * change).sum() < 0.1 * length * (
+            change @ change
+        ):
             length /= 2
         z = z + length * step
     return z, dikin(P / (1 - P @ z)[:, None])
@@ -99,7 +110,7 @@ def _inside_box(P: Floats, start: Ints) -> tuple[Ints, Floats, Ints]:
     for j in range(d):
         reach += np.abs(P[:, j]) * ((high[j] - low[j]) / 2)
     held = np.unique(np.concatenate(active))
-    names = np.union1d(np.flatnonzero(reach > 1 - 1e-6), held)
+    names = np.union1d(np.flatnonzero(reach > 1 - HULL_MARGIN), held)
     P, kept = P[names], np.searchsorted(names, held)
     P /= (1 - P @ (0.9 * np.mean(corners, axis=0)))[:, None]
     return names, P @ dikin(P[kept]), kept
@@ -113,7 +124,7 @@ def _by_hulls(P: Floats, kept: Ints, waiting: Ints, limit: int) -> tuple[Ints, I
         if len(waiting) * len(vertices) > 4e9 and len(kept) < limit:
             break
         vertex, depth = furthest(P[waiting], vertices)
-        cutting = depth > 1 + TOLERANCE
+        cutting = depth > 1 + LP_TOLERANCE
         waiting, depth, vertex = waiting[cutting], depth[cutting], vertex[cutting]
         if not len(waiting) or len(kept) >= limit:
             return kept, waiting, True
@@ -150,11 +161,11 @@ def _by_programs(P: Floats, kept: Ints, waiting: Ints, limit: int) -> tuple[Ints
             continue
         z = program.relaxed(points[at])
         values = points[at:] @ z
-        if values[0] <= 1 + TOLERANCE:
+        if values[0] <= 1 + LP_TOLERANCE:
             at += 1
             continue
         hit = int(values.argmax())  # the first half-space that the ray from 0 to z crosses
-        if (values > values[hit] * (1 - 1e-7)).sum() > 1 or values[hit] < 1 + 1e-7:
+        if (values > values[hit] * (1 - TIE)).sum() > 1 or values[hit] < 1 + TIE:
             doubtful.append(len(program.working))
         program.add(waiting[[at + hit]])
         points[at + hit] = 0
@@ -162,6 +173,6 @@ def _by_programs(P: Floats, kept: Ints, waiting: Ints, limit: int) -> tuple[Ints
     for position in doubtful:
         row = P[program.working[position]]
         program.loosen(position, 1.0)
-        needed[position] = row @ program.relaxed(row) > 1 + TOLERANCE
+        needed[position] = row @ program.relaxed(row) > 1 + LP_TOLERANCE
         program.loosen(position, 0.0 if needed[position] else np.inf)
     return np.array(program.working)[needed], waiting[at:][points[at:].any(axis=1)]

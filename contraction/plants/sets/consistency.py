@@ -13,12 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
+from contraction.data import Samples
+from contraction.data.read import Source
 from contraction.plants.checks import Floats, Ints, finite, positive, whole
 from contraction.plants.equations.files import open_file
 from contraction.plants.equations.observations import Observations
 from contraction.plants.equations.observers import MODEL, Observer, of_samples, of_steps, of_windows
 from contraction.plants.equations.structure import Bounds, Gain, Known, Structure, Terms
-from contraction.plants.noise.applied import apply
+from contraction.plants.noise.asking import apply
 from contraction.plants.noise.keywords import DEFAULTS, Noise, model_from
 from contraction.plants.noise.sized import SizedNoise
 from contraction.plants.plant import Plant
@@ -275,7 +277,7 @@ class ConsistencySet:
     @classmethod
     def from_file(
         cls,
-        source: Any,
+        source: Source | Samples,
         *,
         terms: Terms | None = None,
         noise: Noise,

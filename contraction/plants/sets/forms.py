@@ -14,6 +14,8 @@ from contraction.plants.ellipsoids.weights import ROUNDS
 from contraction.plants.equations.observations import Observations
 from contraction.plants.noise.applied import AppliedNoise
 from contraction.plants.noise.bounded import BoundedNoise
+from contraction.plants.noise.sized import SizedNoise
+from contraction.plants.sets.assumptions import PARTIAL
 from contraction.plants.sets.build import TOO_WIDE, describe
 from contraction.plants.sets.ellipsoidal import SampleTable, describe_noise, enclose
 from contraction.plants.sets.parts import SetParts
@@ -128,19 +130,54 @@ class WideRows(DenseRows, EnclosingRows):
         return EnclosingRows.described(self)
 
 
+class PolytopeFamily:
+    """How the sets of bounded noise are made."""
+
+    caveats: tuple[str, ...] = (PARTIAL,)  # for a set that is made from the saved samples alone
+
+    def fitted(self, data: Observations, applied: AppliedNoise) -> PolytopeRows:
+        """The rows that fit some equations, in the form that suits the plant's size."""
+        assert isinstance(applied.model, BoundedNoise)
+        widths = np.isnan(data.structure.known).sum(axis=1)
+        wide, dense = widths.max() > MAX_UNCERTAIN, (widths.max(), widths.sum()) >= np.array(_DENSE)
+        if applied.model.max_half_spaces is not None or not (wide or dense.all()):
+            return PolytopeRows(describe(data, applied), data)
+        return (WideRows if wide else DenseRows)(self.unreduced(data, applied), data)
+
+    def unreduced(self, data: Observations, applied: AppliedNoise) -> SetParts:
+        """The set with every sample, and only such rows as come at no further cost."""
+        return describe(data, applied, reduce=False)
+
+    def loaded(self, parts: SetParts) -> PolytopeRows:
+        """The rows of a set that has no data but its saved samples."""
+        return (EnclosingRows if parts.ellipsoidal else PolytopeRows)(parts)
+
+
+class EllipsoidFamily(PolytopeFamily):
+    """How the sets of a `QuadraticNoise` are made. They keep every sample."""
+
+    caveats = ()
+
+    def fitted(self, data: Observations, applied: AppliedNoise) -> PolytopeRows:
+        return EllipsoidRows(self.unreduced(data, applied), data)
+
+    def unreduced(self, data: Observations, applied: AppliedNoise) -> SetParts:
+        return describe_noise(data, applied)
+
+    def loaded(self, parts: SetParts) -> PolytopeRows:
+        return EllipsoidRows(parts)
+
+
+def family(model: SizedNoise) -> PolytopeFamily:
+    """How the sets of a model are made."""
+    return PolytopeFamily() if isinstance(model, BoundedNoise) else EllipsoidFamily()
+
+
 def from_data(data: Observations, applied: AppliedNoise) -> PolytopeRows:
-    """The rows that fit some equations, in the form that suits the model and the plant's size."""
-    if not isinstance(applied.model, BoundedNoise):
-        return EllipsoidRows(describe_noise(data, applied), data)
-    widths = np.isnan(data.structure.known).sum(axis=1)
-    wide, dense = widths.max() > MAX_UNCERTAIN, (widths.max(), widths.sum()) >= np.array(_DENSE)
-    if applied.model.max_half_spaces is not None or not (wide or dense.all()):
-        return PolytopeRows(describe(data, applied), data)
-    return (WideRows if wide else DenseRows)(describe(data, applied, reduce=False), data)
+    """The rows that fit some equations."""
+    return family(applied.model).fitted(data, applied)
 
 
 def from_parts(parts: SetParts) -> PolytopeRows:
-    """The rows of a set that has no data but its saved samples."""
-    if not isinstance(parts.model, BoundedNoise):
-        return EllipsoidRows(parts)
-    return (EnclosingRows if parts.ellipsoidal else PolytopeRows)(parts)
+    """The rows of a saved set."""
+    return family(parts.model).loaded(parts)

@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.plants.checks import Floats, finite
+from contraction.plants.equations.observations import Observations
+from contraction.plants.sets.consistency import ConsistencySet
+from contraction.plants.sets.parts import SetParts
 from contraction.plants.terms import state_names
+
+T = TypeVar("T")
 
 _NEWTON_STEPS = 30
 
 
-def whole_state(plants: Any, outputs: Floats, inputs: Floats) -> Floats:
+def whole_state(
+    plants: ConsistencySet | SetParts | Observations, outputs: Floats, inputs: Floats
+) -> Floats:
     """The state after the outputs and the inputs have stood still at these values."""
     lags = plants.structure.lags
     return np.concatenate([np.tile(outputs, lags), np.tile(inputs, lags - 1)])
 
 
-def whole_target(plants: Any, target: Any) -> Any:
+def whole_target(plants: ConsistencySet, target: T) -> T | Floats:
     """For outputs alone, the state where the central plant comes nearest to resting at them."""
     if getattr(plants, "lags", 1) == 1 or target is None:
         return target
@@ -37,7 +45,7 @@ def whole_target(plants: Any, target: Any) -> Any:
     return whole_state(plants, y, u)
 
 
-def whole_region(plants: Any, region: Any) -> Any:
+def whole_region(plants: ConsistencySet | SetParts | Observations, region: T) -> T | sf.Box:
     """A box of the outputs, and then of any inputs, holds for their lags. Else the data's does."""
     structure = plants.structure
     p, m = structure.measured, structure.known.shape[1] - len(structure.dictionary)
@@ -53,9 +61,9 @@ def whole_region(plants: Any, region: Any) -> Any:
     return sf.Box(state_names(len(lower)), lower, upper)
 
 
-def on_outputs(plants: Any, disturbance: Any) -> Any:
+def on_outputs(plants: ConsistencySet | None, disturbance: ArrayLike) -> ArrayLike:
     """One number, or one for each output, as a disturbance that leaves the shifts exact."""
-    if getattr(plants, "lags", 1) == 1:
+    if plants is None or getattr(plants, "lags", 1) == 1:
         return disturbance
     p = plants.structure.measured
     if np.shape(disturbance) not in ((), (1,), (p,)):

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.plants.checks import Floats, positive
+from contraction.plants.checks import Floats, Ints, positive
 from contraction.plants.equations.designs import DESIGNS, SampleDesign, design_for
 from contraction.plants.equations.structure import Structure
-from contraction.plants.noise.applied import AppliedNoise, UserModel
+from contraction.plants.noise.applied import AppliedNoise, UserModel, VaryingNoise
 from contraction.plants.noise.bounded import BoundedNoise
 from contraction.plants.noise.keywords import model_from
 from contraction.plants.noise.sized import FACTOR, QuadraticNoise, SizedNoise
@@ -22,21 +22,14 @@ from contraction.plants.sets.reading import Record, copied, entry, numbers
 
 def write(applied: AppliedNoise, ellipsoidal: bool) -> dict[str, Any]:
     """The keys beside "noise", each only where it applies."""
-    model, record = applied.model, dict[str, Any]()
-    if ellipsoidal:
-        # An enclosure of polytopes does not depend on the design.
-        design = applied.design if isinstance(model, QuadraticNoise) else SampleDesign()
-        record["ellipsoids"] = {
-            "kind": model.kind,
-            "confidence": model._probability(),
-            "design": design.name,
-            "overlap": design.overlap,
-        }
-    if applied.table is not None:
-        record["sample_noise"] = applied.table.tolist()
-    if applied.user:
-        record["noise_model"] = copied(vars(applied.user))
-    return record
+    model, design = applied.model, applied.model._relied_on(applied.design)
+    shape = {
+        "kind": model.kind,
+        "confidence": model._probability(),
+        "design": design.name,
+        "overlap": design.overlap,
+    }
+    return ({"ellipsoids": shape} if ellipsoidal else {}) | applied.saved()
 
 
 def read(
@@ -53,22 +46,27 @@ def read(
         model, design = (
             (named, saved_design) if isinstance(named, QuadraticNoise) else (model, design)
         )
-    table = None
+    model = replace(
+        model, size="auto" if estimated else noise, factor=source.get("noise_factor", FACTOR)
+    )
+    applied = AppliedNoise(model, design, None if estimated else noise, user=_user(record))
     if "sample_noise" in record:
-        table = numbers(entry(record, "sample_noise"), "sample_noise", (count, len(noise)))
-        table.flags.writeable = False
-        if estimated or not count or (table < 0).any() or (table.max(axis=0) != noise).any():
-            raise sf.ModelError(
-                "sample_noise is negative or estimated, or noise is not its largest"
-            )
-        if (samples.index >= count).any():
-            raise sf.ModelError("sample_noise has no row for a saved sample")
-    size = "auto" if estimated else noise if table is None else table
-    model = replace(model, size=size, factor=source.get("noise_factor", FACTOR))
-    applied = AppliedNoise(model, design, None if estimated else noise, table, _user(record))
+        applied = _varying(record, applied, samples.index, count)
     if (noise < 0).any() or np.any(samples.noise < applied.sizes(noise, samples.index)):
         raise sf.ModelError("a noise bound is negative, or a sample's is below the set's")
     return applied
+
+
+def _varying(record: Record, largest: AppliedNoise, index: Ints, count: int) -> VaryingNoise:
+    if (noise := largest.given) is None or not count or (index >= count).any():
+        raise sf.ModelError("sample_noise goes with an estimate, or has no row for a saved sample")
+    table = numbers(entry(record, "sample_noise"), "sample_noise", (count, len(noise)))
+    if (table < 0).any() or (table.max(axis=0) != noise).any():
+        raise sf.ModelError("sample_noise is negative, or noise is not its largest")
+    table.flags.writeable = False
+    return VaryingNoise(
+        replace(largest.model, size=table), largest.design, noise, table, largest.user
+    )
 
 
 def _ellipsoids(record: Record) -> tuple[SizedNoise, SampleDesign]:

@@ -7,6 +7,7 @@ from types import UnionType
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.plants.checks import Floats, finite, real
@@ -37,7 +38,7 @@ def entry(
     return record[name]
 
 
-def numbers(value: Any, name: str, shape: tuple[int, ...], nulls: bool = False) -> Floats:
+def numbers(value: ArrayLike, name: str, shape: tuple[int, ...], nulls: bool = False) -> Floats:
     array = real(value, name) if nulls else finite(value, name)
     if np.asarray(value).dtype.kind in "USb" or np.isinf(array).any():
         raise sf.ModelError(f"{name} must hold finite numbers")

@@ -19,7 +19,7 @@ from contraction.plants.checks import (
     with_nulls,
 )
 from contraction.plants.display import printable
-from contraction.plants.ellipsoids.ellipsoid import Recipe, RowEllipsoid
+from contraction.plants.ellipsoids.ellipsoid import Recipe
 from contraction.plants.equations.steps import shift_rows
 from contraction.plants.equations.structure import Structure
 from contraction.plants.noise.sized import QuadraticNoise
@@ -52,7 +52,7 @@ def write(parts: SetParts) -> dict[str, Any]:
             {name: column[i] for name, column in columns.items()}
             for i in range(len(parts.samples.x))
         ],
-        "rows": [_written(row) for row in parts.rows],
+        "rows": [row.saved() for row in parts.rows],
         "assumptions": list(parts.assumptions),
         "source": copied(parts.source),
         "smallest_noise": with_nulls(parts.smallest_noise),
@@ -63,21 +63,6 @@ def write(parts: SetParts) -> dict[str, Any]:
         **({"failed_premises": list(parts.failed_premises)} if parts.failed_premises else {}),
         **(review if parts.reviewed else {}),
         **({} if parts.step is None else {"step": parts.step, "lags": parts.lags}),
-    }
-
-
-def _written(row: RowPolytope | RowEllipsoid) -> dict[str, Any]:
-    if isinstance(row, RowEllipsoid):
-        return {**copied(row.recipe), "half_spaces": []}
-    return {
-        "center": row.center.tolist(),
-        "whitening": row.whitening.tolist(),
-        "half_spaces": [
-            {"sample": at, "sign": sign}
-            if bound is None
-            else {"entry": at, "sign": sign, "bound": bound}
-            for at, sign, bound in row.half_spaces
-        ],
     }
 
 

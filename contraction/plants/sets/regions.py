@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 import sosframe as sf
 from contraction.plants.checks import Floats
 from contraction.plants.terms import state_names
+from contraction.plants.tolerances import SAME_EDGE
 
 MARGIN = 1.5  # a region may reach this many times as far as the data before it draws a warning
 
 
-def past_data(box: tuple[Floats, Floats] | None, region: Any, margin: float = MARGIN) -> list[str]:
+def past_data(
+    box: tuple[Floats, Floats] | None, region: object, margin: float = MARGIN
+) -> list[str]:
     """A sentence for each state, the worst first, in which a region leaves the data's box."""
     if box is None or region is None:
         return []
@@ -25,7 +26,7 @@ def past_data(box: tuple[Floats, Floats] | None, region: Any, margin: float = MA
     reach = np.abs(middle - (box[0] + box[1]) / 2) + half
     with np.errstate(divide="ignore", invalid="ignore"):
         times = 2 * reach / (box[1] - box[0])
-    beyond = reach - margin * (box[1] - box[0]) / 2 > 1e-12 * (np.abs(middle) + half)
+    beyond = reach - margin * (box[1] - box[0]) / 2 > SAME_EDGE * (np.abs(middle) + half)
     return [
         f"The region reaches beyond the data in x{k + 1}: it spans {middle[k] - half[k]:.4g} to "
         f"{middle[k] + half[k]:.4g} and the samples {box[0][k]:.4g} to {box[1][k]:.4g}, so it goes "

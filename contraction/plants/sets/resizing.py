@@ -10,15 +10,12 @@ import sosframe as sf
 from contraction.plants.equations.designs import design_of
 from contraction.plants.equations.observations import Observations, extent
 from contraction.plants.fitting.doubts import ESTIMATE
-from contraction.plants.noise.applied import AppliedNoise, apply, sized
-from contraction.plants.noise.bounded import BoundedNoise
+from contraction.plants.noise.applied import AppliedNoise, sized
+from contraction.plants.noise.asking import apply
 from contraction.plants.noise.keywords import Noise, model_from
 from contraction.plants.noise.model import NoiseModel
-from contraction.plants.noise.sizes import wrong_count
-from contraction.plants.sets.assumptions import PARTIAL, assumptions
-from contraction.plants.sets.build import describe
-from contraction.plants.sets.ellipsoidal import describe_noise
-from contraction.plants.sets.forms import PolytopeRows, from_data, from_parts
+from contraction.plants.sets.assumptions import assumptions
+from contraction.plants.sets.forms import PolytopeRows, family, from_data, from_parts
 from contraction.plants.sets.parts import SetParts
 
 _LACKING = (
@@ -39,9 +36,7 @@ def with_noise(form: PolytopeRows, noise: Noise, factor: float) -> PolytopeRows:
         raise sf.ModelError(_LACKING)
     model = replace(head.model, size=noise, factor=factor)
     applied = sized(model, head.applied.design, head.structure)
-    if applied.table is not None and len(applied.table) != head.n_samples:
-        counts = f"each of the {head.n_samples} {applied.design.name}"
-        raise wrong_count(applied.table, head.structure, counts)
+    applied.require_count(head.n_samples)
     return _from_saved(head, applied)
 
 
@@ -57,15 +52,10 @@ def scaled(form: PolytopeRows, factor: float) -> PolytopeRows:
 
 def as_recipe(saved: SetParts, data: Observations) -> AppliedNoise:
     """The noise that a saved set's recipe asks for, for equations made anew from the data."""
-    applied = saved.applied
-    if applied.table is None:
-        model = replace(applied.model, size=saved.source.get("noise", saved.noise))
-        return replace(sized(model, design_of(data), saved.structure), user=applied.user)
-    if len(applied.table) != len(data.x):
-        raise sf.ModelError(
-            f"the noise has sizes for {len(applied.table)} samples, but the data give {len(data.x)}"
-        )
-    return replace(applied, design=design_of(data))
+    size = saved.applied.size(saved.source.get("noise", saved.noise))
+    applied = sized(replace(saved.model, size=size), design_of(data), saved.structure)
+    applied.require_count(len(data.x))
+    return replace(applied, user=saved.applied.user)
 
 
 def rebuilt(saved: SetParts, data: Observations) -> SetParts:
@@ -74,9 +64,7 @@ def rebuilt(saved: SetParts, data: Observations) -> SetParts:
     No polytope is reduced, so with bounded noise there are no `rows`.
     """
     applied = as_recipe(saved, data)
-    if not isinstance(applied.model, BoundedNoise):
-        return describe_noise(data, applied)
-    return describe(data, applied, reduce=False)
+    return family(applied.model).unreduced(data, applied)
 
 
 def _require_samples(saved: SetParts) -> None:
@@ -96,7 +84,7 @@ def _from_saved(saved: SetParts, applied: AppliedNoise) -> PolytopeRows:
         warnings=tuple(dict.fromkeys(parts.warnings)),
         failed_premises=tuple(dict.fromkeys([*saved.failed_premises, *parts.failed_premises])),
     )
-    caveats = [PARTIAL] * isinstance(parts.model, BoundedNoise)
+    caveats = family(parts.model).caveats
     return from_parts(replace(parts, assumptions=(*assumptions(parts), *caveats)))
 
 

@@ -16,7 +16,7 @@ def summary(form: PolytopeRows) -> str:
         model = f"{head.noise_model} ".removeprefix("bound ")
         origin = (
             f"{head.n_samples} {head.applied.design.name}, {form.described()}, {model}noise "
-            f"{'up to ' * (head.applied.table is not None)}({sizes})"
+            f"{head.applied.qualifier}({sizes})"
             f"{' estimated' * head.noise_estimated}{head.chance and ','}{head.chance}"
         )
     terms = ", ".join(head.dictionary.names)

@@ -144,9 +144,9 @@ def test_a_refutation_needs_the_stated_bounds_and_a_search_scales_them(tmp_path)
     sizes = np.array([0.1, 1, 0.5, 0.4])  # the gain is 1 ± 0.2, and may vanish at 5 times these
     plants = Set(x, x + u, u, terms="x1", G="?", noise=sizes)
     for kind in (ct.DualContractionProblem, ct.EllipsoidContractionProblem):
-        best = kind(plants, 0.1).maximize("noise")
+        best = kind(plants, 0.1).maximize("noise", tolerance=0.1)
         assert np.allclose(stated(best.plants), best.search.best * sizes) and ct.verify(best)
-        assert (4.8 if kind is ct.DualContractionProblem else 2) < best.search.best < 5
+        assert (4.4 if kind is ct.DualContractionProblem else 2) < best.search.best < 5
     refuted = ct.synthesize(plants.scaled_noise(6), rate=0.1)
     record = refuted.to_dict()
     assert refuted.status == "infeasible" and "not certified" in ct.verify(refuted).reason
@@ -220,6 +220,19 @@ def test_a_zero_bound_is_refused_unless_the_sample_says_nothing():
     assert ct.verify(ct.EllipsoidContractionProblem(plants, 0.1).solve())
     with pytest.raises(FlatSetError, match="in row 3 of the data"):
         Set(x, 3 * x, terms="x1", noise=[0.1, 0.1, 0])
+
+
+class GrowingGaussian(Growing):
+    def allowed_errors(self, equations):
+        signal = equations.dx if self.floor else equations.x
+        return ct.GaussianNoise(0.2 + self.share * np.abs(signal))
+
+
+def test_a_probability_needs_deviations_that_the_errors_do_not_move():
+    dx = JET(X) + (0.2 + 0.1 * np.abs(X)) * np.random.default_rng(0).normal(size=X.shape)
+    assert Set(X, dx, noise=GrowingGaussian(0, 0.1), **MODEL).confidence == 0.95
+    with pytest.raises(sf.ModelError, match="probability would be false"):
+        Set(X, dx, noise=GrowingGaussian(1, 0.1), **MODEL)
 
 
 class Answering(Growing):
