@@ -60,10 +60,12 @@ def _has_design(record: str, rate: float, nominal: str) -> bool:
     return has_design(json.loads(record), rate, np.array(json.loads(nominal)))
 
 
-def _of_design(record: Json, loop: SavedLoop, claims: list[tuple[str, float]]) -> Iterator[str]:
+def _of_design(record: Json, loop: SavedLoop, lines: list[str]) -> Iterator[str]:
     """The names of the claims on the closed loop that are false."""
+    claims = printed.claims(lines)
     said, region = dict(claims), record["region"]
-    target = np.array(record.get("target") or (region or {}).get("center") or [0.0] * loop.n)
+    target = np.array(record.get("target") or printed.target(lines) or [0.0] * loop.n)
+    held = "target" in record or not target.any()  # else the feedforward is not in the file
     trim = np.array(record.get("feedforward") or [0.0])
     constant = not any(any(e) for row in record["W"] for p in row for e, _ in p)
     for name, value in claims:
@@ -78,10 +80,12 @@ def _of_design(record: Json, loop: SavedLoop, claims: list[tuple[str, float]]) -
             true = region is None or loop.largest_gain <= above
         elif name == "cost":
             true = loop.cost() <= above
-        elif name == "no tube":
-            true = "target" not in record or loop.drift(target, trim) <= 1e-9
+        elif name in ("no tube", "final error", "noise error") and held:
+            noise = np.array(record["plants"]["noise"]) * (name == "noise error")
+            true = loop.offset(target, trim, noise) <= above + 1e-9
         elif name == "basin" and constant:
             most = said.get("input limit", said.get("peak input", np.inf)) * (1 + ROUNDED)
+            most = most if held else np.inf
             sized = abs if "input limit" not in said else float
             edge = loop.basin(target, below)
             true = all(inside(region, x) and sized((trim + u)[0]) <= most for x, u in edge)
@@ -114,8 +118,7 @@ def _of_witness(
 
 def false_claims(record: Json, lines: list[str], table: str | None) -> Iterator[str]:
     """What some lines claim falsely, of the saved samples or else of all the rows of a table."""
-    claims, text = printed.claims(lines), " ".join(lines)
-    said, plants = dict(claims), record["plants"]
+    said, text, plants = dict(printed.claims(lines)), " ".join(lines), record["plants"]
     checked = " ".join(line.partition("unchecked")[0] for line in lines)
     stated, extremes = _set(json.dumps(plants), table)
     radius, noise = (record["region"] or {}).get("radius"), plants["noise"]
@@ -127,7 +130,7 @@ def false_claims(record: Json, lines: list[str], table: str | None) -> Iterator[
         yield "that some plant fits all the rows"
     if record["status"] == "certified" and extremes:
         design = json.dumps({key: value for key, value in record.items() if key != "proof"})
-        yield from _of_design(record, _loop(design, table), claims)
+        yield from _of_design(record, _loop(design, table), lines)
     elif record["status"] != "certified" and re.search("proved|[^ ]status certified", checked):
         yield "a proof"
     if "refuted rate" in said:

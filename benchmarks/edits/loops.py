@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -130,10 +131,17 @@ class SavedLoop:
             gains = [self.gain(target + e * (s + 1) / 2)[:, : self.n] for s in nodes]
             yield target + e, np.tensordot(weights / 2, gains, 1) @ e
 
-    def drift(self, target: Array, feedforward: Array) -> float:
-        """The fastest that any of the plants leaves the target."""
+    def offset(self, target: Array, feedforward: Array, noise: Array) -> float:
+        """How far from the target the linearised loop rests, under a constant disturbance."""
         line, stays = np.r_[phi(self.plants, target), feedforward], bool(self.plants.get("step"))
-        return max(float(np.abs(theta @ line - stays * target).max()) for theta in self.thetas)
+        K, sizes = self.gain(target), []
+        for theta, sign in itertools.product(self.thetas, (1, -1)):
+            A, B = jacobians(self.plants, theta, target)
+            A = np.pad(A - stays * np.eye(self.n), ((0, 0), (0, len(self.integral))))
+            J = np.vstack([A + B @ K, np.eye(K.shape[1])[self.integral]])
+            push = np.pad(theta @ line - stays * target + sign * noise, (0, len(self.integral)))
+            sizes.append(np.linalg.norm(np.linalg.solve(J, push)[: self.n]))
+        return float(max(sizes))
 
     def cost(self) -> float:
         """The most that the cost can be, over the squared distance. Only for linear loops."""

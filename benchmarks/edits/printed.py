@@ -13,7 +13,7 @@ from contraction.reporting import pictures
 NUMBER = r"(-?\d[\d.]*(?:e[-+]?\d+)?)"
 # For each claim, the wordings that give its number.
 CLAIMS = {
-    "rate": [rf"contracts at rate {NUMBER}", rf"^rate:? +(?:at least )?{NUMBER}"],
+    "rate": [rf"condition holds at rate {NUMBER}", rf"^rate:? +(?:at least )?{NUMBER}"],
     "radius": [
         rf"(?:at rate \S+ on|step of \S+ on|certified; on|^region:?) the ball of radius {NUMBER}"
     ],
@@ -28,6 +28,8 @@ CLAIMS = {
     "input limit": [rf"proved: the input stays within \S*:{NUMBER}"],
     "peak input": [rf"on the basin, \|u1\|: at most {NUMBER}"],
     "cost": [rf"proved: the cost is at most {NUMBER}"],
+    "final error": [rf"^tube:? .*Euclidean: at most {NUMBER}"],
+    "noise error": [rf"^noise:? .*if it also acts on the plant.*Euclidean: at most {NUMBER}"],
     "no tube": [r"^tube:? +none()"],
     "refuted rate": [
         rf"(?:no metric of degree 0 exists|no constant W and Y exist) at rate {NUMBER}"
@@ -48,6 +50,12 @@ def claims(lines: list[str]) -> list[tuple[str, float]]:
         for line in checked
         for number in re.findall(wording, line)
     ]
+
+
+def target(lines: list[str]) -> list[float] | None:
+    """The set point about which the promises are made."""
+    found = re.search(r"^target:? \(([^)]*)\)", "\n".join(lines), re.MULTILINE)
+    return [float(number) for number in found[1].split(",")] if found else None
 
 
 def lines_of(text: object) -> list[str]:

@@ -11,7 +11,7 @@ from contraction.proofs import fields
 # The claims that the oracle must find in what is printed, or else it would judge nothing.
 READ = {
     "limits": {"rate", "radius", "gain", "overshoot", "noise", "basin", "peak input"},
-    "basin": {"basin", "input limit"},
+    "basin": {"basin", "input limit", "final error", "noise error"},
     "sampled": {"period", "delay"},
     "cost": {"cost"},
     "lags": {"rate", "noise"},
@@ -45,6 +45,7 @@ def test_all_that_is_written_is_in_the_table_of_fields(name, tmp_path):
         ("limits", "gain: at most 0.5", "gain"),
         ("limits", "overshoot: at most 1.001", "overshoot"),
         ("limits", "proved: the basin has the radius 50", "basin"),
+        ("basin", "tube: Euclidean: at most 1e-6", "final error"),
         ("cost", "proved: the cost is at most 0.001", "cost"),
         ("sampled", "proved: the input is computed every 3\nrate 0.5", "rate"),
         ("refuted", "no metric of degree 0 exists at rate 0.01", "refuted rate"),
