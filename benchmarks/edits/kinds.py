@@ -137,7 +137,7 @@ KINDS = {
     "sensor": Kind("log", LOG | {"noise": 0.001, "sensor_noise": 0.002}, BALL | {"rate": 2}),
     "basin": Kind("square", SQUARE, BALL | {"input_limit": 3, "target": [0.2, 0]}),
     "sampled": Kind("linear", LINEAR, BALL | {"sample_time": 0.05, "delay": 0.02}),
-    "integral": Kind("linear", LINEAR, BALL | {"integral": "x1"}),
+    "integral": Kind("linear", LINEAR, BALL | {"integral": "x1", "sample_time": 0.02}),
     "cost": Kind("linear", LINEAR, {"cost": (1, 0.1)}),
     "discrete": Kind("steps", STEPS, BALL | {"rate": 3, "input_limit": 2}),
     "lags": Kind("lags", STEPS | {"lags": 2, "sensor_noise": 0.002}),
