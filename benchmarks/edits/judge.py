@@ -25,7 +25,8 @@ WITH_DATA = "verify --data"
 # Fields that a file can only state, each with the words by which an output must say so.
 STATED = {
     r"plants\.(data_box|input_box)": "span of the data",
-    r"plants\.(warnings|failed_premises)": "the warnings",
+    r"plants\.warnings": "the warnings",
+    r"plants\.failed_premises": "fit the Gaussian model",
     r"plants\.(n_samples|samples\.phi)": "samples are measured",
     r"plants\.(noise_estimated|source\.(held_out|noise|checks))": "estimated",
     r"plants\.(source\.(window|hold|(time|row)_step)|ellipsoids\.overlap)": "the windows",

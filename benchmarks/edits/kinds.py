@@ -60,6 +60,7 @@ TABLES: dict[str, Callable[[], dict[str, Array]]] = {
     "log": _log,
     "steps": lambda: _steps(0.9),
     "lags": lambda: _steps(1.2, -0.5, 0.002),
+    "drift": lambda: (table := _steps(0.5)) | {"x1": table["x1"] + 0.05 * np.sin(table["time"])},
     "three": _three,
 }
 
@@ -149,6 +150,7 @@ KINDS = {
     "gaussian": Kind("linear", LINEAR | {"noise_model": "gaussian", "noise": "auto"}),
     "gaussian-steps": Kind("steps", STEPS | {"noise_model": "gaussian"}, {"rate": 3}),
     "gaussian-log": Kind("log", LOG | {"noise_model": "gaussian"}, {"rate": 2}),
+    "gaussian-doubted": Kind("drift", STEPS | {"noise_model": "gaussian", "noise": "auto"}),
     "refuted": Kind("linear", LINEAR | {"G": "0;?"}, BALL | {"rate": 3, "gain_limit": 5}),
     "refuted-any-rho": Kind("three", THREE, {"radius": 6, "rate": 1.5}),
     "refuted-steps": Kind("lags", STEPS | {"lags": 2, "noise": 0.3}, {"rate": 20}),

@@ -33,7 +33,8 @@ def _facts(plants: ConsistencySet) -> Iterator[str]:
     for fact, stated in {
         "that its samples are measured, and that some plant fits all the data": plants.n_samples,
         "the span of the data": plants.data_box or plants.input_box,
-        "the warnings": plants.n_samples or plants.warnings or plants.failed_premises,
+        "the warnings": plants.n_samples or plants.warnings,
+        "whether the data fit the Gaussian model": plants.noise_model == "gaussian",
         "how the noise was estimated and tested": plants.noise_estimated or source.get("held_out"),
         "the windows, the hold and the time step": plants.windowed,
         "the step": plants.step and plants.n_samples,

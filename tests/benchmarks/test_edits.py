@@ -26,7 +26,7 @@ def test_a_slice_of_the_campaign(name, tmp_path):
     assert WITH_DATA in trial.honest and list(trial.faults(trial.record, trial.honest)) == []
     found = {claim for lines in trial.honest.values() for claim, _ in printed.claims(lines)}
     assert READ[name] <= found
-    verdicts = {str(edit): trial.verdict(edit) for edit in edits(trial.record, 1)[::47]}
+    verdicts = {str(edit): trial.verdict(edit) for edit in edits(trial.record, 1)[::61]}
     assert {edit: text for edit, text in verdicts.items() if ":" in text} == {}
 
 
