@@ -9,8 +9,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from numpy.typing import ArrayLike
+
 import sosframe as sf
 from contraction.control.arrays import Array
+from contraction.control.bounds.guarantees import Guarantees, guarantees
 from contraction.control.bounds.inputs import ROOM, beyond_the_data
 from contraction.control.design import GuaranteeWarning
 
@@ -36,6 +39,28 @@ class Feedback:
             least, most = law.inputs_seen
             room = ROOM * (most - least)
             self._usual = (least - room).tolist(), (most + room).tolist()
+
+    def guarantees(
+        self,
+        disturbance: ArrayLike = 0.0,
+        *,
+        region: sf.Ball | sf.Box | None = None,
+        sensor_noise: ArrayLike = 0.0,
+    ) -> Guarantees:
+        """`guarantees` at this feedback's set point. An explicit feedback's gain bounds ‖∂u/∂x‖.
+
+        Args:
+            disturbance: The bound |wₖ| ≤ disturbanceₖ; one number, or one for each state. With
+                lags, one number is for the outputs alone.
+            region: A ``Ball`` or ``Box`` in the certified region to take the bounds over instead. A
+                smaller one gives smaller bounds on a smaller basin.
+            sensor_noise: The bound on the error with which the feedback sees each state; one
+                number, or one for each measured state.
+        """
+        target, feedforward = self._aim.fixed("a basin or a tube").at(None)
+        return guarantees(
+            self._law, target, feedforward, disturbance, region=region, sensor_noise=sensor_noise
+        )
 
     def export(
         self, path: str | os.PathLike[str], name: str | None = None, *, max_order: int | None = None

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 import sosframe as sf
 from contraction.control.arrays import Array, vector
 from contraction.control.bounds.basin import Basin
-from contraction.control.bounds.guarantees import Guarantees, guarantees
 from contraction.control.codegen.names import check_function_name
 from contraction.control.codegen.text import entry, statements
 from contraction.control.design import Design, Law
@@ -60,19 +59,6 @@ class ExplicitFeedback(Feedback):
 
     def _input(self, state: Array) -> Array:
         return self.feedforward + self._change.at(state)
-
-    def guarantees(
-        self, disturbance: ArrayLike = 0.0, *, region: sf.Ball | sf.Box | None = None
-    ) -> Guarantees:
-        """`guarantees` at this feedback's set point. The gain is a bound on ‖∂u/∂x‖.
-
-        Args:
-            disturbance: The bound |wₖ| ≤ disturbanceₖ; one number, or one for each state. With
-                lags, one number is for the outputs alone.
-            region: A ``Ball`` or ``Box`` in the certified region to take the bounds over instead. A
-                smaller one gives smaller bounds on a smaller basin.
-        """
-        return guarantees(self._law, self.target, self.feedforward, disturbance, region=region)
 
     @property
     def basin(self) -> Basin:

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.control.arrays import Array, StateNames, definite, point_text, vector
-from contraction.control.bounds.guarantees import Guarantees, guarantees
 from contraction.control.design import Design, Law
 from contraction.control.geodesics.integrand import Integrand
 from contraction.control.geodesics.paths import Geodesic
@@ -145,20 +144,6 @@ class Controller(Feedback):
     def gain_matrix(self) -> Array | None:
         """K in u = u* + K (x − x*), with one more column an integrator; None if not linear."""
         return self._law.linear and self._law.linear[1].copy()
-
-    def guarantees(
-        self, disturbance: ArrayLike = 0.0, *, region: sf.Ball | sf.Box | None = None
-    ) -> Guarantees:
-        """`guarantees` at this controller's set point.
-
-        Args:
-            disturbance: The bound |wₖ| ≤ disturbanceₖ; one number, or one for each state. With
-                lags, one number is for the outputs alone.
-            region: A ``Ball`` or ``Box`` in the certified region to take the bounds over instead. A
-                smaller one gives smaller bounds on a smaller basin.
-        """
-        point = self._aim.fixed("a basin or a tube")
-        return guarantees(self._law, point.target, point.feedforward, disturbance, region=region)
 
     def reset(self) -> None:
         """Forget the warm start, and which warnings were given."""
