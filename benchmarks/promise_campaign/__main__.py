@@ -1,0 +1,36 @@
+"""Try to break the promises of random designs. A broken one, or a crash, exits with 1."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import time
+import traceback
+
+from .verdicts import probability, tables, verdict
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=300, help="the number of designs")
+    parser.add_argument("--seeds", type=int, nargs="+", help="these designs instead")
+    options = parser.parse_args()
+    verdicts, failed = [], False
+    for seed in options.seeds or range(options.count):
+        try:
+            verdicts.append(found := verdict(seed))
+        except Exception:
+            failed = True
+            print(f"seed {seed} crashed: {traceback.format_exc()}", flush=True)
+            continue
+        if found.broken:
+            failed = True
+            print(f"seed {seed} ({', '.join(found.features)}) breaks {found.broken}", flush=True)
+    sentence, too_often = probability(verdicts)
+    print(tables(verdicts), sentence + ", which is too often" * too_often, sep="\n")
+    print(f"{time.process_time():.0f} s of processor time, without the compiler's")
+    return int(failed or too_often)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
