@@ -108,7 +108,10 @@ def _noise(promises: Promises) -> str:
         return ""
     if noise.withdrawn:
         return f"{noise.withdrawn}, so if it also acts on the plant, no tube is promised"
-    causes = ["it also acts on the plant"] * any(noise.disturbance)
+    acts = "it also acts on the plant"
+    if "sample_noise" in promises.loop.plants:  # noise that varies may be larger in the loop
+        acts += f" and stays {_within(noise.disturbance)}, its largest bound there"
+    causes = [acts] * any(noise.disturbance)
     causes += [f"the sensor is {_within(noise.sensor_error)}"] * any(noise.sensor_error)
     return (
         f"its bound is on the data; if {' and '.join(causes)}, the tube is: "

@@ -155,6 +155,12 @@ def test_a_refutation_needs_the_stated_bounds_and_a_search_scales_them(tmp_path)
     assert "for more noise" in ct.verify(tmp_path / "r.json").reason
 
 
+def test_the_tube_under_noise_that_varies_names_the_bound_that_it_covers():
+    plants = Set([1, 2, 3], [1, 2, 3], terms="x1", G=1, noise=[0.125, 0.25, 0.125])
+    promises = ct.synthesize(plants, rate=0.5, radius=3).guarantees()
+    assert "also acts on the plant and stays within (0.25)" in str(promises)
+
+
 def test_rows_of_a_log_become_sizes_of_windows_and_steps(tmp_path):
     t, sizes = 0.1 * np.arange(8), 0.1 * np.array([1, 1, 5, 1, 2, 1, 1, 3])
     x = np.exp(-t)[:, None]
