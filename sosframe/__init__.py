@@ -10,6 +10,7 @@ from sosframe.certificates.sparsity.correlative import CorrelativeSparsity
 from sosframe.certificates.sparsity.term_sparsity import TermSparsity
 from sosframe.certificates.standard import SOS, Putinar, Scherer, Schmudgen
 from sosframe.certificates.symmetry import SignSymmetry
+from sosframe.conic.deadline import OutOfTimeError, TimeLimit
 from sosframe.errors import MissingExtraError, ModelError, TooLargeError, import_extra
 from sosframe.exact import Proof, prove
 from sosframe.files import write_atomically
@@ -63,6 +64,7 @@ __all__ = [
     "ModelError",
     "NormMultiplier",
     "Objective",
+    "OutOfTimeError",
     "PolyMatrix",
     "Polynomial",
     "Program",
@@ -79,6 +81,7 @@ __all__ = [
     "Symmetry",
     "Term",
     "TermSparsity",
+    "TimeLimit",
     "TooLargeError",
     "alternate",
     "block",

@@ -1,4 +1,4 @@
-"""The deadline of the solve in progress, which its long stages test as they go."""
+"""The deadline of the work in progress, which its long stages test as they go."""
 
 from __future__ import annotations
 
@@ -6,17 +6,97 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, Token
 from functools import cache
+from numbers import Real
+from typing import Self
 
 import numpy as np
 
+from sosframe.errors import ModelError
+
 _end: ContextVar[float] = ContextVar("deadline", default=math.inf)
 _PROBE_SIDE = 1000  # of the product that measures the machine's speed
+# An answer that is found at the deadline may still be checked, for this share of the limit, or for
+# this many seconds if that is longer. Both are below the overrun that the docs allow.
+_OVERTIME = 0.15, 0.6
+
+LATE = "the time limit was reached"
 
 
 class OutOfTimeError(Exception):
-    """The deadline has passed, or the next step would pass it. It never leaves a solve."""
+    """A `TimeLimit` has passed, or the next step would pass it.
+
+    Functions that take a ``time_limit`` never raise it: they return a status that says so.
+
+    Examples:
+        >>> with sf.TimeLimit(1):
+        ...     sf.TimeLimit.check(3600)  # doctest: +ELLIPSIS
+        Traceback (most recent call last):
+        sosframe.conic.deadline.OutOfTimeError: a step would take about 3.6e+03 s, with ... s left
+    """
+
+
+class TimeLimit:
+    """One limit on the time of all the work in a ``with`` block.
+
+    Inside it, ``solve``, ``minimize`` and ``prove`` end in time, as with their own ``time_limit``.
+    Other long work, such as ``add_sos``, raises `OutOfTimeError`, and your own joins in by calling
+    `check`. A limit that is made inside another ends no later than that one.
+
+    Args:
+        seconds: Counted from now; None is no limit.
+
+    Examples:
+        >>> (x,) = sf.indeterminates("x")
+        >>> with sf.TimeLimit(600) as limit:
+        ...     bounds = [sf.minimize(x**4 - a * x**2).bound for a in (2, 4)]
+        >>> np.round(bounds, 3).tolist(), limit.over
+        ([-1.0, -4.0], False)
+    """
+
+    def __init__(self, seconds: float | None) -> None:
+        number = isinstance(seconds, Real) and not isinstance(seconds, bool)
+        if seconds is not None and not (number and seconds > 0):
+            raise ModelError(f"time_limit must be a positive number, not {seconds!r}")
+        own = math.inf if seconds is None else time.monotonic() + float(seconds)
+        self._end = min(own, _end.get())
+        self._tokens: list[Token[float]] = []
+
+    def __enter__(self) -> Self:
+        self._tokens.append(_end.set(min(self._end, _end.get())))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        _end.reset(self._tokens.pop())
+
+    @property
+    def left(self) -> float:
+        """The seconds left, or infinity. It is always positive, as a ``time_limit`` must be."""
+        return max(self._end - time.monotonic(), math.ulp(0.0))
+
+    @property
+    def over(self) -> bool:
+        """Whether the time has passed."""
+        return time.monotonic() >= self._end
+
+    @staticmethod
+    def check(seconds: float = 0.0) -> None:
+        """Raise `OutOfTimeError` if the limit in force has passed. With none, do nothing.
+
+        Args:
+            seconds: How long the next step will take. It is declined if that much is not left.
+        """
+        require_time(seconds)
+
+
+@contextmanager
+def overtime() -> Iterator[None]:
+    """A slightly later deadline, for stages that stop in time by themselves and then check."""
+    now = time.monotonic()
+    left = max(_end.get() - now, 0.0)
+    with until(now + left + max(_OVERTIME[0] * left, _OVERTIME[1])):
+        yield
 
 
 @contextmanager

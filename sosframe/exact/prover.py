@@ -6,6 +6,7 @@ import math
 from numbers import Real
 from typing import Any
 
+from sosframe.conic.deadline import TimeLimit
 from sosframe.errors import ModelError
 from sosframe.exact.proof import Proof
 from sosframe.program.program import Program
@@ -49,13 +50,11 @@ def prove(
         raise TypeError(f"prove takes a Program, not {type(program).__name__}")
     if backoff is not None and not (_is_number(backoff) and 0 <= backoff < math.inf):
         raise ModelError(f"backoff must be a finite number that is at least 0, not {backoff!r}")
-    if time_limit is not None and not (_is_number(time_limit) and time_limit > 0):
-        raise ModelError(f"time_limit must be a positive number, not {time_limit!r}")
     if (goal := program.snapshot().goal) and goal.logarithmic:
         raise ModelError("a logarithm has no exact value; maximise det_root in place of log_det")
     from sosframe.exact.search import ProofSearch
 
-    return ProofSearch(program.affine(), solver, time_limit or math.inf).run(backoff)
+    return ProofSearch(program.affine(), solver, TimeLimit(time_limit).left).run(backoff)
 
 
 def _is_number(value: object) -> bool:

@@ -10,10 +10,10 @@ import numpy as np
 
 from sosframe.certificates.base import Claim
 from sosframe.conditioning.frame import LocalFrame
+from sosframe.conic.deadline import TimeLimit
 from sosframe.display import short_list
 from sosframe.errors import ModelError
 from sosframe.exact import Proof, prove
-from sosframe.optimization.clock import Countdown
 from sosframe.optimization.coordinates import Coordinates
 from sosframe.optimization.local import ROUND_OFF, LocalProblem
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
@@ -33,7 +33,7 @@ def nearby(domain: SemialgebraicSet, names: set[str]) -> SemialgebraicSet:
 
 
 def proved_sign(
-    q: Polynomial, domain: SemialgebraicSet, degree: int | None, clock: Countdown, **options: Any
+    q: Polynomial, domain: SemialgebraicSet, degree: int | None, clock: TimeLimit, **options: Any
 ) -> tuple[int, Proof]:
     """s = ±1, and a proof that s·q ≥ 0 on the set, which may have failed.
 

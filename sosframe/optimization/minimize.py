@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sosframe.certificates.base import Certificate
+from sosframe.conic.deadline import TimeLimit
 from sosframe.conic.form import Status
 from sosframe.display import html_table
 from sosframe.errors import ModelError
 from sosframe.exact import Proof
-from sosframe.optimization.clock import Countdown
 from sosframe.polynomials.build import eye
 from sosframe.polynomials.compound.ratios import RationalFunction
 from sosframe.polynomials.expression import PolyMatrix
@@ -188,7 +188,7 @@ def least(
 ) -> Minimum:
     """The minimum of ``sign`` · p. The program's objective, and the words, are those of p."""
     verb, side = ("minimize", "lower") if sign > 0 else ("maximize", "upper")
-    clock = Countdown(time_limit)
+    clock = TimeLimit(time_limit)
     program = Program()
     t = program.scalar("bound")
     options |= {"symmetry": symmetry, "name": f"the {side} bound"}

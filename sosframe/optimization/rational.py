@@ -6,9 +6,9 @@ import math
 from typing import Any
 
 from sosframe.certificates.base import certificate_degree
+from sosframe.conic.deadline import TimeLimit
 from sosframe.errors import ModelError
 from sosframe.exact import Proof
-from sosframe.optimization.clock import Countdown
 from sosframe.optimization.denominators import nearby, proved_sign
 from sosframe.polynomials.compound.ratios import RationalFunction
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
@@ -27,7 +27,7 @@ def with_signs_proved(
     function: RationalFunction,
     domain: SemialgebraicSet,
     degree: int | None,
-    clock: Countdown,
+    clock: TimeLimit,
     **options: Any,
 ) -> tuple[RationalFunction, tuple[Proof, ...]]:
     """The same function with non-negative denominators, and the proof for each of those."""

@@ -13,7 +13,9 @@ from sosframe.certificates.base import (
     require_certificate,
 )
 from sosframe.certificates.standard import Scherer
+from sosframe.conic.deadline import LATE, OutOfTimeError, TimeLimit, overtime
 from sosframe.conic.form import ConicProblem
+from sosframe.conic.outcome import Outcome
 from sosframe.conic.recall import Recall
 from sosframe.display import printable
 from sosframe.errors import ModelError
@@ -346,26 +348,28 @@ class Program(Variables):
             gap: The relative distance allowed from the optimum. By default solvers aim for
                 ``tolerance`` and 1000 times that passes; with ``strict`` it is 2·10⁻⁴.
             progress: Whether to show a progress bar.
-            time_limit: Seconds; None is no limit.
+            time_limit: Seconds for the whole call, assembly included; None is no limit.
 
         Returns:
             A `Solution`, whose ``status`` says whether it holds values.
         """
-        problem = self.conic()
-        require_room(problem)
         values = self._parameter_values()
-        solving = ProgramSolve(
-            values,
-            solver,
-            strict=strict,
-            tolerance=tolerance,
-            gap=gap,
-            progress=progress,
-            time_limit=time_limit,
-            recall=self._recall_at(values),
-        )
-        given = self._present()
-        outcome, solved = solving.run(problem, given)
+        given: tuple[Constraint, ...] = tuple(self._constraints)
+        options = {"strict": strict, "tolerance": tolerance, "gap": gap, "progress": progress}
+        try:
+            with TimeLimit(time_limit) as limit:
+                problem = self.conic()
+                require_room(problem)
+                given = self._present()
+                recall = self._recall_at(values)
+                solving = ProgramSolve(
+                    values, solver, time_limit=limit.left, recall=recall, **options
+                )
+                with overtime():
+                    outcome, solved = solving.run(problem, given)
+        except OutOfTimeError as error:
+            timings = dict.fromkeys(("presolve", "solve", "check"), 0.0)
+            outcome, solved = Outcome("unknown", f"{LATE}, as {error}", timings=timings), given
         stated = self._decisions, tuple(solved), values, self._objective, given, self._goal
         return confirmed(Solution(outcome, *stated))
 

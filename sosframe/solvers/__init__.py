@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from sosframe.conic.deadline import TimeLimit
 from sosframe.solvers.base import Answer, Settings, Solver
 
 if TYPE_CHECKING:
@@ -51,4 +52,4 @@ def solve_conic(
     """
     from sosframe.solvers.driver import drive
 
-    return drive(problem, solver, strict, tolerance, gap, progress, time_limit)
+    return drive(problem, solver, strict, tolerance, gap, progress, TimeLimit(time_limit).left)
