@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +11,8 @@ from scipy import sparse
 from sosframe.conic.deadline import require_time
 from sosframe.conic.standard import joined, rescaled
 from sosframe.conic.tolerances import PRESOLVE
+
+_BATCH = 96  # pivots whose updates are made in one matrix product
 
 
 def clean(value: np.ndarray, terms: np.ndarray) -> np.ndarray:
@@ -129,38 +132,88 @@ def solving_combinations(
     return joined(rows), joined(columns), _placed(pieces, height)
 
 
+class _Tableau:
+    """A dense matrix under elimination, with the size of the ``terms`` behind each entry.
+
+    Updates of rank one wait until there are enough for one matrix product. Rows and columns are
+    read with those that wait applied, and with round-off made zero.
+    """
+
+    def __init__(self, work: np.ndarray) -> None:
+        self.work, self.terms = work, np.abs(work)
+        self._waiting = 0
+        batch = min(len(work), _BATCH)
+        # The factors of each update, and their squares.
+        self._columns = np.zeros((2, batch, work.shape[0]))
+        self._rows = np.zeros((2, batch, work.shape[1]))
+
+    def _read(self, at: Any, weights: np.ndarray, lines: np.ndarray) -> tuple[np.ndarray, ...]:
+        used = weights[0, : self._waiting].nonzero()[0]
+        if not len(used):
+            return self.work[at].copy(), self.terms[at].copy()
+        some = used if 4 * len(used) < self._waiting else slice(self._waiting)
+        change, squares = (weights[:, None, some] @ lines[:, some])[:, 0]
+        terms = np.maximum(self.terms[at], np.sqrt(squares))
+        return clean(self.work[at] - change, terms), terms
+
+    def row(self, index: int) -> tuple[np.ndarray, ...]:
+        return self._read(index, self._columns[:, :, index], self._rows)
+
+    def column(self, index: int) -> tuple[np.ndarray, ...]:
+        return self._read((slice(None), index), self._rows[:, :, index], self._columns)
+
+    def pivot(self, index: int, row: np.ndarray, terms: np.ndarray, column: np.ndarray) -> None:
+        """Scale a row to 1 where it meets a column, and clear the rest of that column."""
+        self.work[index], self.terms[index] = row / column[index], terms / abs(column[index])
+        self._rows[:, self._waiting] = self.work[index], self.work[index] ** 2
+        self._columns[:, self._waiting] = column, column**2
+        self._columns[:, :, index] = 0.0
+        self._waiting += 1
+        if self._waiting == self._rows.shape[1]:
+            self.apply()
+
+    def apply(self) -> None:
+        columns, rows = self._columns[:, : self._waiting], self._rows[:, : self._waiting]
+        down, across = (part[0].any(axis=0).nonzero()[0] for part in (columns, rows))
+        rows = rows[:, :, across]
+        for start in range(0, len(down), _BATCH):
+            some = down[start : start + _BATCH]
+            change, squares = columns[:, :, some].mT @ rows
+            at = some[:, None] * self.work.shape[1] + across
+            terms = np.maximum(self.terms.take(at), np.sqrt(squares))
+            self.terms.put(at, terms)
+            self.work.put(at, clean(self.work.take(at) - change, terms))
+        self._waiting = 0
+
+
 def _gauss_jordan(dense: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     height, width = dense.shape
-    work = np.hstack([dense, np.eye(height)])
-    terms = np.abs(work)
-    row_size = terms[:, :width].max(axis=1)
-    column_size = (terms[:, :width] / row_size[:, None]).max(axis=0)
+    tableau = _Tableau(np.hstack([dense, np.eye(height)]))
+    row_size = np.abs(dense).max(axis=1)
+    column_size = (np.abs(dense) / row_size[:, None]).max(axis=0)
     waiting = np.ones(height, bool)
     rows, columns = [], []
     for next_row in np.argsort(np.count_nonzero(dense, axis=1), kind="stable").tolist():
         while waiting[next_row]:
             require_time()
-            size = np.abs(work[next_row, :width])
-            size[size <= PRESOLVE.doubtful * terms[next_row, :width]] = 0.0
+            line, terms = tableau.row(next_row)
+            size = np.abs(line[:width])
+            size[size <= PRESOLVE.doubtful * terms[:width]] = 0.0
             column = int(np.argmax(size / column_size))
             if size[column] == 0:
                 break
-            rivals = np.abs(work[:, column])
-            rivals *= (waiting & (rivals > PRESOLVE.doubtful * terms[:, column])) / row_size
-            row = (
-                next_row
-                if rivals[next_row] >= PRESOLVE.pivot_share * rivals.max()
-                else int(np.argmax(rivals))
-            )
-            terms[row] /= abs(work[row, column])
-            work[row] /= work[row, column]
-            others, filled = np.flatnonzero(work[:, column]), np.flatnonzero(work[row])
-            others = others[others != row]
-            at = np.ix_(others, filled)
-            change = np.outer(work[others, column], work[row, filled])
-            terms[at] = np.maximum(terms[at], np.abs(change))
-            work[at] = clean(work[at] - change, terms[at])
+            entries, behind = tableau.column(column)
+            entries[next_row] = line[column]  # the two readings may round differently
+            rivals = np.abs(entries)
+            rivals *= (waiting & (rivals > PRESOLVE.doubtful * behind)) / row_size
+            row = next_row
+            if rivals[row] < PRESOLVE.pivot_share * rivals.max():
+                row = int(np.argmax(rivals))
+                line, terms = tableau.row(row)
+                line[column] = entries[row]
+            tableau.pivot(row, line, terms, entries)
             waiting[row] = False
             rows.append(row)
             columns.append(column)
-    return np.array(rows, int), np.array(columns, int), work[rows, width:]
+    tableau.apply()
+    return np.array(rows, int), np.array(columns, int), tableau.work[rows, width:]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +20,8 @@ ROUND_OFF = 1e-14  # a relative miss that evaluation alone explains
 _LEAST_TERMS = 1e-3  # of a constraint's unit, for points at which all its terms vanish
 _ASTRAY = 1e6  # a point beyond this is not brought back to the set
 _ACTIVE = 1e-10  # a constraint with less slack is held while others are restored
+_AT_REST = 3  # steps in a row that, if they move by less than the next share, end a descent
+_STILL = 1e-12
 
 
 class LocalProblem:
@@ -72,7 +75,16 @@ class LocalProblem:
             }
             for kind, f in self._constraints
         ]
-        with warnings.catch_warnings():
+        trail = [start]
+
+        def stop_at_rest(point: np.ndarray) -> None:
+            """SLSQP itself goes on while round-off changes the value."""
+            trail.append(point.copy())
+            moves = np.abs(np.array(trail[-_AT_REST - 1 :]) - point).max()
+            if len(trail) > _AT_REST and moves <= _STILL * (1 + np.abs(point).max()):
+                raise StopIteration
+
+        with warnings.catch_warnings(), suppress(StopIteration):
             warnings.simplefilter("ignore")
             found = minimize(
                 lambda u: self.value(u) / unit,
@@ -80,9 +92,11 @@ class LocalProblem:
                 jac=lambda u: self.objective.jacobian(u)[0] / unit,
                 method="SLSQP" if limits else "L-BFGS-B",
                 constraints=limits,
+                callback=stop_at_rest if limits else None,
                 options={"ftol": 1e-16, "maxiter": 100} | ({} if limits else {"gtol": 1e-14}),
             )
-        return self.restored(found.x if np.isfinite(found.x).all() else start)
+            trail.append(found.x)
+        return self.restored(trail[-1] if np.isfinite(trail[-1]).all() else start)
 
     def restored(self, point: np.ndarray) -> np.ndarray:
         """Gauss-Newton steps onto the constraints that the point misses."""
