@@ -23,7 +23,7 @@ GAP = 1e-3
 MARGIN = 1 + 1e-9
 """Widens each bound, so that the round-off of a simulation that attains it is covered too."""
 
-_PATIENCE = 4  # times the work, for as long as there is no finite bound at all
+_PATIENCE, _FAR = 4, 0.2  # times the work, while the bound is this share above all values seen
 _PROBE_EVERY = 4  # halvings
 
 Point = tuple[float, ...]
@@ -161,7 +161,9 @@ def supremum(
         if not count % _PROBE_EVERY:
             point = shape.probe((lower, upper), active)
             attained = max(attained, bound(patch_of((point, point), active)))
-        allowed = work * (_PATIENCE if math.isinf(best) else 1)
+        allowed = work * (
+            _PATIENCE if math.isinf(best) or best > attained + _FAR * abs(attained) else 1
+        )
         if best <= attained + gap * abs(attained) or 2 * (count + 1) * cost > allowed:
             break
         heapq.heappop(heap)

@@ -9,7 +9,8 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 from flint import arb, arb_mat
 
@@ -18,35 +19,45 @@ from contraction.proofs.promises.geometry.patches import StatePatch, corners
 from contraction.proofs.promises.geometry.tables import Table
 
 _MOST_SIGNS, _MOST_SIGNS_ON_CELLS = 10, 3  # entries of a box whose corners are all tried
+_FEW = 6  # squarings, for a factor of a term that is already small
 
 Span = tuple[float, float]
 
 
-class Inverse(NamedTuple):
-    """−fall ⪯ E ⪯ rise on a patch, and W⁻¹ lies under a convex combination of ``above``."""
+@dataclass(frozen=True)
+class Inverse:
+    """On a patch W⁻¹ lies under a convex combination of ``above``, and E ⪯ ``rise``."""
 
+    constant: arb_mat
     M: arb_mat
-    fall: arb
-    rise: arb
     above: list[arb_mat]
+    slopes: list[arb_mat]
+    rest: arb
+
+    @cached_property
+    def stretch(self) -> arb:
+        """A bound on (I + E)⁻¹."""
+        return arb(max(top(self.constant * N, _FEW) for N in self.above))
+
+    @property
+    def rise(self) -> arb:
+        return sum((arb(top(self.M * C, _FEW)) for C in self.slopes), self.rest)
 
 
 def inverse(W: Table, patch: StatePatch) -> Inverse | None:
-    """None unless W is shown to be positive definite on the patch."""
+    """None unless W is shown to be positive definite on the patch.
+
+    W lies over a convex combination of some corners. Inversion is operator convex, and falls.
+    """
     constant, linear, _ = patch.split(patch.terms(W))
     if cholesky(constant) is None:
         return None
     M = constant.inv(nonstop=True)
-    slopes = [M * C for C in linear]
-    tilt = sum((arb(top(X, 2)) for X in slopes), arb(0))
     below, above = patch.span(W, M, "inverse")
-    fall, rise = tilt + below, tilt + above
-    if not fall < 1:
+    lower = corners(constant * (1 - below), linear)
+    if not (below < 1 and all(cholesky(L) for L in lower)):
         return None
-    # (I + E)⁻¹ = I − E + E²(I + E)⁻¹, which keeps the linear part exact.
-    if (bend := fall.max(rise) ** 2 / (1 - fall)) < tilt:
-        return Inverse(M, fall, rise, corners(M * (1 + below + bend), [X * M for X in slopes]))
-    return Inverse(M, fall, rise, [M / (1 - fall)])
+    return Inverse(constant, M, [L.inv(nonstop=True) for L in lower], linear, above)
 
 
 def _squarings(*tables: Table) -> int:
@@ -118,9 +129,11 @@ def largest_gain(W: Table, Y: Table, patch: StatePatch) -> float:
     affine = root(max(top(A * A.transpose()) for A in corners(K0, linear)))
     curved = patch.norm({alpha: A * A.transpose() for alpha, A in rest.items()})
     weighted = patch.norm({alpha: A * W0 * A.transpose() for alpha, A in D.items()})
-    share = (local.fall / (1 - local.fall)).max(local.rise / (1 + local.rise))
+    share = (local.stretch - 1).max(1 - 1 / (1 + local.rise))
     fine = up(affine + curved + weighted * share * root(top(M, 2)))
-    return min(fine, up(_pull(Y, local, patch) * root(top(M) / (1 - local.fall))))
+    if share < 1:  # otherwise the patch is so large that a product of norms may be less
+        return fine
+    return min(fine, up(_pull(Y, local, patch) * root(max(top(N, _FEW) for N in local.above))))
 
 
 def largest_pull(W: Table, Y: Table, patch: StatePatch) -> float:
@@ -134,4 +147,4 @@ def _pull(Y: Table, local: Inverse, patch: StatePatch) -> arb:
     vertices = corners(constant, linear)
     size = max(top(A * N * A.transpose()) for A in vertices for N in local.above)
     curved = patch.norm({alpha: A * local.M * A.transpose() for alpha, A in rest.items()})
-    return root(size) + curved / (1 - local.fall).sqrt()
+    return root(size) + (curved * root(local.stretch) if rest else 0)

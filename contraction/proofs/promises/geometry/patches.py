@@ -20,7 +20,8 @@ MOST_CORNER_STATES = 4
 
 _ROUGH = 3  # squarings for a remainder, which need not be tight
 _SMALL = 3  # rows, up to which the trace itself is tight enough for a remainder
-_MOST_GRAM_ROWS, _GRAM_SQUARINGS, _GRAM_BITS = 150, 6, 64
+_SIDED_SQUARINGS = 6  # to tell a rise from a fall
+_MOST_GRAM_ROWS, _GRAM_BITS = 150, 64  # so that a squaring takes some milliseconds
 
 
 class StatePatch:
@@ -50,9 +51,13 @@ class StatePatch:
 
         Patches with one centre must give the same frame the same ``name``.
         """
-        products = {alpha: frame * C for alpha, C in self.split(self.terms(table))[2].items()}
-        size = self.norm({alpha: X * X for alpha, X in products.items()})
-        return size, size
+        fall = rise = arb(0)
+        for alpha, C in self.split(self.terms(table))[2].items():
+            size = up(_root_of_top((X := frame * C) * X))
+            square = not any(e % 2 for e in alpha) and size < math.inf
+            below, above = _ends(X, size) if square else (size, size)
+            fall, rise = fall + below, rise + above
+        return fall, rise
 
     def highest(self, values: Mapping[Exponents, arb]) -> arb:
         """A bound on the polynomial with these coefficients."""
@@ -124,8 +129,12 @@ def _spans(table: Table, terms: Terms, frame: arb_mat) -> dict[int, tuple[arb, a
                     i, j = divmod(place, size)
                     Q[a + i, b + j] = Q[b + i, a + j] = value
         with ctx.workprec(_GRAM_BITS):
-            shift = up(spans[2][0])
-            moved = (diagonal([shift] * Q.nrows()) + Q * sign for sign in (-1, 1))
-            below, above = (up(arb(top(M, _GRAM_SQUARINGS)) - shift) for M in moved)
-        spans[2] = arb(min(max(below, 0.0), shift)), arb(min(max(above, 0.0), shift))
+            spans[2] = _ends(Q, up(spans[2][0]))
     return spans
+
+
+def _ends(X: arb_mat, size: float) -> tuple[arb, arb]:
+    """How far the eigenvalues of X go below and above 0, or else ``size`` if that is less."""
+    shift = diagonal([size] * X.nrows())
+    below, above = (up(arb(top(M, _SIDED_SQUARINGS)) - size) for M in (shift - X, shift + X))
+    return arb(min(max(below, 0.0), size)), arb(min(max(above, 0.0), size))

@@ -33,7 +33,7 @@ _MOST_CELLS = 12  # in one step
 _STEP_WORK = WORK / 60  # a usual growth takes about 60 steps
 _SPEED_RISE = 0.04  # the share by which a step aims to raise the speeds
 _SLACK = 1.05  # speeds are bounded on shapes that are this much farther out than a step should go
-_SHELLS, _SHELL_GAP = 16, 0.02
+_SHELLS, _SHELL_GAP = 24, 0.02
 _HALVINGS = 50
 _OFF_POLE = 1 - 2**-40  # keeps the S-lemma's multiplier from its pole
 
@@ -212,7 +212,7 @@ def inscribed_radius(W: Table, distance: float, limit: float) -> float:
         if (outer := min(radius + width, limit)) <= radius:
             break
         ball = Shape.ball(origin, outer)
-        slowness = root(supremum(bound, [W], ball, WORK / _SHELLS / 2, _SHELL_GAP))
+        slowness = root(supremum(bound, [W], ball, WORK / _SHELLS, _SHELL_GAP))
         needed = up(slowness * (arb(outer) - radius))
         if needed >= 2 * distance:
             width /= 4
