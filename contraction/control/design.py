@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import sosframe as sf
+from contraction.plants import ConsistencySet
 from contraction.plants.sets.lags import whole_target
 from contraction.proofs.promises.clocks import LoopClock
 
 from .arrays import Array, ArrayPolynomial, definite, inverse, over, point_text, vector
 from .shapes import BallOrBox
+
+Region: TypeAlias = sf.Ball | sf.Box | None
+Matrix: TypeAlias = sf.PolyMatrix | ArrayLike
+
+_ASYMMETRY = 1e-12  # of W, relative to its entries: no more than the round-off of a product
 
 
 class GuaranteeWarning(UserWarning):
@@ -35,15 +43,15 @@ class Design(Protocol):
     """A metric W and multiplier ρ in x1…xn that contract ``plants`` at ``rate`` on ``region``."""
 
     @property
-    def W(self) -> Any: ...
+    def W(self) -> Matrix | None: ...
     @property
-    def rho(self) -> Any: ...
+    def rho(self) -> sf.Polynomial | float: ...
     @property
-    def rate(self) -> Any: ...
+    def rate(self) -> float: ...
     @property
-    def region(self) -> Any: ...
+    def region(self) -> Region: ...
     @property
-    def plants(self) -> Any: ...
+    def plants(self) -> ConsistencySet: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +70,7 @@ class Law:
     rho: ArrayPolynomial | None
     G: Array
     rate: float | None
-    region: Any
+    region: Region
     domain: BallOrBox
     plants: Any
     names: tuple[str, ...]
@@ -71,7 +79,7 @@ class Law:
     integral: tuple[int, ...] = ()
     input_limit: tuple[Array, Array] | None = None
     designed: tuple[Array, Array] | None = None
-    design: Any = None
+    design: Design | None = None
     extended: tuple[Array, Array] | None = None
     whole: tuple[sf.PolyMatrix, sf.PolyMatrix] | None = None
 
@@ -124,13 +132,13 @@ class Law:
     @classmethod
     def build(
         cls,
-        W: Any,
-        rho: Any,
-        G: Any,
+        W: Matrix,
+        rho: sf.Polynomial | float,
+        G: ArrayLike,
         rate: float | None,
-        region: Any,
-        plants: Any = None,
-        variables: Any = None,
+        region: Region,
+        plants: ConsistencySet | None = None,
+        variables: str | Sequence[object] | None = None,
     ) -> Law:
         W = square_matrix(W)
         rho = sf.Polynomial(rho)
@@ -149,7 +157,8 @@ class Law:
             ArrayPolynomial.about(domain.center, p, names) for p in (sf.PolyMatrix([[rho]]), gain)
         )
         metric = metric_polynomial(W, names, domain.center)
-        return cls(metric, Y, multiplier, G, rate, region, domain, plants, names)
+        clock = LoopClock.of(lambda _: None, None if plants is None else plants.step)
+        return cls(metric, Y, multiplier, G, rate, region, domain, plants, names, clock=clock)
 
     def near(self, target: Array) -> Law:
         """The law to run at a target: with no region, its polynomials are expanded about that."""
@@ -174,7 +183,7 @@ class Law:
     @property
     def step(self) -> float | None:
         """The time from one state to the next; None in continuous time."""
-        return getattr(self.plants, "step", None)
+        return self.clock.period if self.clock.stepped else None
 
     @property
     def acts(self) -> bool:
@@ -211,7 +220,9 @@ class Law:
         outputs = self.plants.structure.measured if self.plants.lags > 1 else None
         return whole_target(self.plants, middle[:outputs])
 
-    def set_point(self, target: Any, feedforward: Any) -> tuple[Array, Array]:
+    def set_point(
+        self, target: ArrayLike | None, feedforward: ArrayLike | None
+    ) -> tuple[Array, Array]:
         """The target and its input; by default the design's, or the region's centre, trimmed."""
         (n, m), (designed, its_input) = self.G.shape, self.designed or (None, None)
         default = self.domain.center if designed is None else designed
@@ -235,7 +246,7 @@ class Law:
         return target, trim
 
 
-def square_matrix(W: Any) -> sf.PolyMatrix:
+def square_matrix(W: Matrix) -> sf.PolyMatrix:
     W = W if isinstance(W, sf.PolyMatrix) else sf.PolyMatrix(W)
     if len(W.shape) != 2 or W.shape[0] != W.shape[1] or not W.shape[0]:
         raise ValueError(f"W must be a square matrix, not of shape {W.shape}")
@@ -246,14 +257,16 @@ def metric_polynomial(W: sf.PolyMatrix, names: tuple[str, ...], origin: Array) -
     _, coefficients = W.to_arrays(names)
     diagonal = np.sqrt(np.abs(np.einsum("tii->ti", coefficients)).max(axis=0, initial=0.0))
     scale = np.maximum(np.abs(coefficients), np.outer(diagonal, diagonal))
-    if np.any(np.abs(coefficients - coefficients.mT) > 1e-12 * scale):
+    if np.any(np.abs(coefficients - coefficients.mT) > _ASYMMETRY * scale):
         raise ValueError("W must be symmetric")
     if np.any(coefficients != coefficients.mT):
         W = (W.rationalized() + W.T.rationalized()) / 2
     return ArrayPolynomial.about(origin, W, names)
 
 
-def state_names(used: tuple[str, ...], n: int, variables: Any) -> tuple[str, ...]:
+def state_names(
+    used: tuple[str, ...], n: int, variables: str | Sequence[object] | None
+) -> tuple[str, ...]:
     """The indeterminate that stands for each of the n coordinates."""
     if variables is not None:
         if isinstance(variables, str):
@@ -278,7 +291,7 @@ def state_names(used: tuple[str, ...], n: int, variables: Any) -> tuple[str, ...
     return names
 
 
-def domain_of(region: Any, names: tuple[str, ...]) -> BallOrBox:
+def domain_of(region: Region, names: tuple[str, ...]) -> BallOrBox:
     if region is None:
         return BallOrBox(np.zeros(len(names)), np.full(len(names), math.inf))
     if not isinstance(region, sf.Ball | sf.Box):

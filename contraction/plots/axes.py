@@ -24,7 +24,7 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return pyplot.subplots(layout="constrained")[1]
 
 
-def literal(text: Any) -> str:
+def literal(text: object) -> str:
     """Text that matplotlib shows as it is, and does not read as mathematics."""
     return str(text).replace("$", r"\$")
 
@@ -37,7 +37,7 @@ def state_labels(names: Sequence[str] | None, n: int) -> list[str]:
     return [literal(name) for name in names]
 
 
-def state_index(state: Any, n: int) -> int:
+def state_index(state: object, n: int) -> int:
     """The position of a state named "x1"…"xn"."""
     names = [f"x{k}" for k in range(1, n + 1)]
     if str(state) not in names:

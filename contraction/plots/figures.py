@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.control import Controller, Guarantees, Trajectory, simulate
+from contraction.control import Controller, ExplicitFeedback, Guarantees, Trajectory, simulate
 from contraction.control.design import Design, Law
+from contraction.control.simulation.runs import unsampled
 
 from .metrics import sampled_half_widths
 from .runs import plot_distance, plot_trajectories
@@ -67,7 +68,11 @@ def paper_figures(
 
 
 def runs_from_the_edge(
-    law: Law, controller: Any, bounds: Guarantees, plant: Any, seed: int = 0
+    law: Law,
+    controller: Controller | ExplicitFeedback,
+    bounds: Guarantees,
+    plant: Any,
+    seed: int = 0,
 ) -> list[Trajectory]:
     """Runs until they settle, from five states of the basin's edge, on one plant or on five."""
     if math.isfinite(bounds.basin.radius):
@@ -75,11 +80,12 @@ def runs_from_the_edge(
     else:
         offsets = np.random.default_rng(seed).uniform(-1, 1, (8 * STARTS, len(bounds.target)))
         edge = bounds.target + offsets * sampled_half_widths(law, bounds.target)
-    run = partial(simulate, plant, controller, _spread_out(edge, bounds.target))
+    loop = plant, controller, _spread_out(edge, bounds.target)
+    run = partial(simulate, *loop)
     if step := law.step:
         longest = step * math.ceil(min(6 / max(bounds.rate * step, 1e-9), _MOST_SAMPLES))
         return run(max(5 * step, *map(_settling_time, run(longest))))
-    smooth = partial(run, sample_time=0) if law.clock.held else run
+    smooth = partial(unsampled, *loop) if law.clock.held else run
     # The loop is often far faster than its guarantee, so a rough run picks the time to show.
     # Rate 0 gives no time scale, so there the plant's speed at the starts does.
     first = smooth(1e-9, times=[0])

@@ -10,13 +10,14 @@ from html import escape
 from importlib import resources
 from pathlib import Path
 from string import Template
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.control import Promise
 from contraction.control.design import Law
+from contraction.plants import ConsistencySet
 from contraction.plants.display import interval, printable
 from contraction.results import ContractionResult
 from contraction.results.summary import summary
@@ -30,8 +31,8 @@ _MOST_COEFFICIENTS = 200
 def report(
     result: ContractionResult,
     path: str | os.PathLike[str],
-    target: Any = None,
-    feedforward: Any = None,
+    target: ArrayLike | None = None,
+    feedforward: ArrayLike | None = None,
     *,
     title: str = "Contraction report",
 ) -> Path:
@@ -117,7 +118,7 @@ def _text(text: object) -> str:
     return "\n".join(escape(printable(line)) for line in str(text).split("\n"))
 
 
-def _columns(plants: Any, key: str, count: int) -> list[str] | None:
+def _columns(plants: ConsistencySet, key: str, count: int) -> list[str] | None:
     """Labels such as "x1: Temperature", where the data's columns have names of their own."""
     names = plants.source.get(key)
     plain = [f"{'x' if key == 'state_names' else 'u'}{k}" for k in range(1, count + 1)]
@@ -185,7 +186,7 @@ def _gallery(drawn: Iterable[pictures.Picture]) -> str:
     return figures and f'<div class="gallery">\n{figures}</div>'
 
 
-def _coefficients(plants: Any) -> str:
+def _coefficients(plants: ConsistencySet) -> str:
     uncertain = np.argwhere(np.isnan(plants.known))
     if not 0 < len(uncertain) <= _MOST_COEFFICIENTS:
         return f"<p>{len(uncertain)} coefficients are uncertain.</p>" * bool(len(uncertain))

@@ -12,8 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from contraction import plots
-from contraction.control import GuaranteeWarning
-from contraction.control.design import Law
+from contraction.control import (
+    Controller,
+    ExplicitFeedback,
+    Guarantees,
+    GuaranteeWarning,
+    Trajectory,
+)
+from contraction.control.design import Design, Law
+from contraction.plants import ConsistencySet
+from contraction.plots.axes import Axes
 from contraction.plots.figures import STARTS, runs_from_the_edge
 
 
@@ -26,7 +34,11 @@ class Picture(NamedTuple):
 
 
 def closed_loop(
-    result: Any, controller: Any, bounds: Any, states: Any, inputs: Any
+    result: Design,
+    controller: Controller | ExplicitFeedback,
+    bounds: Guarantees,
+    states: list[str] | None,
+    inputs: list[str] | None,
 ) -> Iterator[Picture]:
     """Runs from the basin's edge, and the basin. ``states`` and ``inputs`` are labels, or None."""
     law = Law.of(result, explicit=True)
@@ -34,7 +46,7 @@ def closed_loop(
         return
 
     @cache
-    def runs() -> list[Any]:
+    def runs() -> list[Trajectory]:
         return runs_from_the_edge(law, controller, bounds, law.plants.sample(STARTS, 0, True))
 
     start = "on the basin's edge" if math.isfinite(bounds.basin.radius) else "about the target"
@@ -70,7 +82,7 @@ def closed_loop(
         )
 
 
-def consistency(plants: Any) -> Iterator[Picture]:
+def consistency(plants: ConsistencySet) -> Iterator[Picture]:
     if 2 <= np.isnan(plants.known).sum() <= 60:
         yield _drawn(
             "Two uncertain coefficients",
@@ -79,7 +91,7 @@ def consistency(plants: Any) -> Iterator[Picture]:
         )
 
 
-def _drawn(title: str, caption: str, draw: Callable[[Any], Any]) -> Picture:
+def _drawn(title: str, caption: str, draw: Callable[[Axes], object]) -> Picture:
     import matplotlib
     from matplotlib.figure import Figure
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from contraction.control import Basin, Controller, ExplicitFeedback, Guarantees
 from contraction.control.arrays import point_text
 from contraction.control.design import Law
+from contraction.results import ContractionResult
 
 _MOST_GAINS = 60
 """The most entries of a gain that are written out."""
@@ -18,13 +20,17 @@ _MOST_CURVED_STATES = 6
 """Past this many states, the volume of a curved basin takes seconds, and is left out."""
 
 
-def controller_of(result: Any, target: Any = None, feedforward: Any = None) -> Any:
+def controller_of(
+    result: ContractionResult, target: ArrayLike | None = None, feedforward: ArrayLike | None = None
+) -> Controller | ExplicitFeedback:
     """The controller for the target, or else for the one that describes the result best."""
     usual = Law.of(result, explicit=True).usual_target
     return result.controller(usual if target is None else target, feedforward)
 
 
-def rows(result: Any, controller: Any, bounds: Any) -> list[tuple[str, str]]:
+def rows(
+    result: ContractionResult, controller: Controller | ExplicitFeedback, bounds: Guarantees
+) -> list[tuple[str, str]]:
     """(label, text) for the law and each guarantee."""
     law, table = Law.of(result, explicit=True), dict(bounds.rows())
     if (middle := law.usual_target) is not None and np.array_equal(bounds.target, middle):
@@ -36,20 +42,22 @@ def rows(result: Any, controller: Any, bounds: Any) -> list[tuple[str, str]]:
     if not law.acts:
         del table["gain"]
         return list(table.items())
-    return [("law", _law_text(law, controller)), *table.items()]
+    return [("law", _law_text(law, controller, bounds)), *table.items()]
 
 
-def volume_text(law: Law, basin: Any) -> str:
+def volume_text(law: Law, basin: Basin) -> str:
     if not 0 < basin.radius < math.inf or (law.W.degree and law.W.n > _MOST_CURVED_STATES):
         return ""
     return f"about {basin.volume:.3g}" if law.W.degree else f"{basin.volume:.4g}"
 
 
-def _law_text(law: Law, controller: Any) -> str:
-    if law.polynomial is not None:
+def _law_text(law: Law, controller: Controller | ExplicitFeedback, bounds: Guarantees) -> str:
+    if isinstance(controller, ExplicitFeedback):
         lines = [f"u{j} = {entry}" for j, entry in enumerate(controller.polynomial, 1)]
         short = sum(map(len, lines)) <= 800
-        return "\n".join(lines) if short else f"a polynomial of degree {law.polynomial.degree}"
+        return (
+            "\n".join(lines) if short else f"a polynomial of degree {controller.polynomial.degree}"
+        )
     if law.linear is None:
         gain = "Y W^-1" if law.rho is None else "-rho G' W^-1 / 2"
         if law.W.degree:
@@ -58,14 +66,14 @@ def _law_text(law: Law, controller: Any) -> str:
             f"u = u* + the integral of {gain} along the straight line from the target, "
             f"a polynomial of degree {law.Y.degree + 1}"
         )
-    K, pairs = law.linear[1], zip(law.names, controller.target, strict=True)
+    K, pairs = law.linear[1], zip(law.names, bounds.target, strict=True)
     errors = [f"({_sum([(1, x), (-aim, '')])})" if aim else x for x, aim in pairs]
     errors += [f"integral({errors[k].strip('()')})" for k in law.integral]
     if K.size > _MOST_GAINS:
         return f"linear, with the {len(K)} by {K.shape[1]} gain result.controller().gain_matrix"
     return "\n".join(
         f"u{j} = {_sum([(trim, ''), *zip(row, errors, strict=True)])}"
-        for j, (trim, row) in enumerate(zip(controller.feedforward, K, strict=True), 1)
+        for j, (trim, row) in enumerate(zip(bounds.feedforward, K, strict=True), 1)
     )
 
 

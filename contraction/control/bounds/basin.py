@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from contraction.control.arrays import Array, ArrayPolynomial, vector
 from contraction.control.geodesics.paths import Geodesic
@@ -74,7 +74,7 @@ class Basin:
         lower, upper = np.transpose(self._promises.loop.box(self.radius))
         return lower, upper
 
-    def distance(self, states: ArrayLike) -> Any:
+    def distance(self, states: ArrayLike) -> Array | float:
         """The Riemannian distance from the centre to a state, or to each of … × n states.
 
         It is infinite where no path was found on which W is positive definite.
@@ -82,31 +82,34 @@ class Basin:
         Args:
             states: n coordinates, or … × n.
         """
-        return self._each(states, lambda path: path.length, float)
+        distances = self._each(states, lambda path: path.length)
+        return distances if distances.ndim else float(distances)
 
-    def contains(self, states: ArrayLike) -> Any:
+    def contains(self, states: ArrayLike) -> NDArray[np.bool_] | bool:
         """Whether a path shorter than ``radius`` was found to a state, or to each of … × n.
 
         Args:
             states: n coordinates, or … × n.
         """
-        measure = (lambda path: longest(path) < self.radius) if self.radius < math.inf else None
-        return self._each(states, measure, bool)
+        inside = np.asarray(
+            self._each(states, longest if self.radius < math.inf else None) < self.radius
+        )
+        return inside if inside.ndim else bool(inside)
 
-    def _each(self, states: ArrayLike, measure: Any, kind: type) -> Any:
-        """``measure`` of the geodesic to each state, warm from the last; True if it is None."""
+    def _each(self, states: ArrayLike, measure: Callable[[Geodesic], float] | None) -> Array:
+        """``measure`` of the geodesic to each state, warm from the last; 0 if it is None."""
         n = len(self.center)
         points = np.asarray(states, float)
         if points.shape[-1:] != (n,):
             raise ValueError(f"a state needs {n} numbers, not shape {points.shape}")
-        values: Any = np.ones(points.shape[:-1], kind)
+        values = np.zeros(points.shape[:-1])
         path = None
         for index in np.ndindex(values.shape):
             state = vector(points[index], n, "the state")
             if measure is not None:
                 path, _ = shortest_path(self._W, self.center, state, path, Accuracy())
                 values[index] = measure(path)
-        return values if values.ndim else values.item()
+        return values
 
     def along(self, directions: ArrayLike, fraction: float = 1.0) -> Array:
         """On each ray from the centre, a state just short of ``fraction × radius``.

@@ -179,7 +179,9 @@ class Guarantees:
         """
         if "cost factor" not in self.promises:
             raise ValueError("the design has no cost; pass cost=(Q, R) to the problem")
-        distance = self.basin.radius if start is None else _MARGIN * self.basin.distance(start)
+        distance = (
+            self.basin.radius if start is None else _MARGIN * float(self.basin.distance(start))
+        )
         return self._promises.cost_from(distance)
 
     def envelope(self, distance: float, t: ArrayLike) -> Array:

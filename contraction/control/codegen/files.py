@@ -29,6 +29,8 @@ from .text import comment, filled, statements, table, total
 _PROBES = 12
 """The number of far states whose geodesics decide the order."""
 
+_ENERGY_ERROR = 1e-8  # relative; a computed energy is within about 10⁻⁹ of the path's
+
 _CAUGHT = "    int caught; /* whether the run has been in the basin, and not far from it since */\n"
 
 
@@ -156,8 +158,8 @@ def _basin(bounds: Guarantees, prefix: str) -> str:
     if _blind(bounds._law):  # with no geodesic, only the ball inside the basin can be tested
         squares = total(f"e[{a}] * e[{a}]" for a in range(len(bounds.target)))
         test = f"{squares} < {float(bounds.basin.euclidean_radius) ** 2!r}"
-    else:  # a computed energy is within about 10⁻⁹ of the path's
-        test = f"memory->energy < {float(radius) ** 2 * (1 - 1e-8)!r}"
+    else:
+        test = f"memory->energy < {float(radius) ** 2 * (1 - _ENERGY_ERROR)!r}"
     lines = [f"if (status || !({test})) status |= {prefix}_OUTSIDE_BASIN;"]
     if (factor := float(bounds._law.clock.start_factor)) > 1:
         # Under a delay, a run from the basin may leave it for a while, by the proved factor.

@@ -9,13 +9,16 @@ import numpy as np
 
 import sosframe as sf
 from contraction.control.arrays import Array
+from contraction.control.geodesics.paths import Geodesic
 from contraction.plants.sets.lags import on_outputs, whole_state
 
 from .loop import Loop
-from .signals import is_table
+from .signals import Source, is_table
 from .trajectory import Trajectory
 
 MOST_STEPS = 1_000_000
+_WHOLE = 1e-12  # a duration this share short of a whole number of steps is that number
+_EARLY = 1e-9  # of a step: a time this much before it counts as the step's
 
 
 def common_step(plant: Any, controller: Any) -> float | None:
@@ -45,7 +48,7 @@ def whole_start(start: Array, controller: Any) -> Array:
     return whole_state(plants, np.asarray(start, float), controller.feedforward)
 
 
-def whole_disturbance(controller: Any, source: Any) -> Any:
+def whole_disturbance(controller: object, source: Source) -> Source:
     """With lags, one value, or one for each output, acts on the outputs alone."""
     plants = getattr(getattr(controller, "_law", None), "plants", None)
     if source is None or getattr(plants, "lags", 1) == 1:
@@ -59,19 +62,19 @@ def whole_disturbance(controller: Any, source: Any) -> Any:
 
 def iterate(
     loop: Loop, start: Array, duration: float, step: float, limit: float, times: Array | None
-) -> tuple[Trajectory, list[Any]]:
+) -> tuple[Trajectory, list[tuple[Array, Geodesic | None]]]:
     """The run of x⁺ = plant(t, x, u) + disturbance, and the feedback's answers at each step.
 
     Given ``times``, the run lists only the last step up to each of them.
     """
-    if (count := math.floor(duration / step * (1 + 1e-12))) > MOST_STEPS:
+    if (count := math.floor(duration / step * (1 + _WHOLE))) > MOST_STEPS:
         raise sf.TooLargeError(f"the run has {count:.3g} steps, and the most is {MOST_STEPS}")
-    answers: list[Any] = []
+    answers: list[tuple[Array, Geodesic | None]] = []
     rows, reason = [], ""
     x, n, m = np.pad(start, (0, loop.memory)), len(start), len(loop.waiting) - loop.memory
     for t in (step * np.arange(count + 1)).tolist():
         answers.append(loop.feedback(x, t))
-        since = t + 1e-9 * step  # so that round-off does not put a jump one step late
+        since = t + _EARLY * step  # so that round-off does not put a jump one step late
         u = answers[-1][0] + loop.inputs.at(t, since)
         with np.errstate(over="ignore", invalid="ignore"):
             after = np.ravel(loop.plant(t, x, u))
@@ -88,7 +91,7 @@ def iterate(
         x = after
     at = np.arange(len(rows))
     if times is not None:
-        at = np.unique(np.minimum(times / step + 1e-9, at[-1]).astype(int))
+        at = np.unique(np.minimum(times / step + _EARLY, at[-1]).astype(int))
         at = np.union1d(at, [len(rows) - 1]) if reason else at
     stamps, states, ahead, inputs = (np.array(part)[at] for part in zip(*rows, strict=True))
     distance = np.array([answers[i][1].length for i in at]) if answers[0][1] else None

@@ -19,6 +19,8 @@ from .signals import Signal
 from .stepping import StepSettings, Stretch, integrate
 from .trajectory import Trajectory
 
+_SAME_TIME = 1e-13  # the relative round-off of a multiple of the period
+
 Policy = Callable[[Array, float], tuple[Array, Geodesic | None]]
 
 
@@ -133,5 +135,5 @@ class Loop:
 
 def _snap(samples: Array, grid: Array) -> Array:
     """Move each sample time onto an output time that differs from it only by rounding."""
-    nearest = grid[np.minimum(np.searchsorted(grid, samples * (1 - 1e-13)), len(grid) - 1)]
-    return np.where(np.abs(nearest - samples) <= 1e-13 * samples, nearest, samples)
+    nearest = grid[np.minimum(np.searchsorted(grid, samples * (1 - _SAME_TIME)), len(grid) - 1)]
+    return np.where(np.abs(nearest - samples) <= _SAME_TIME * samples, nearest, samples)

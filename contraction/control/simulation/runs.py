@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,11 @@ from contraction.control.controllers.integrators import IntegralAction
 
 from .discrete import common_step, iterate, whole_disturbance, whole_start
 from .loop import Loop, Policy
-from .signals import Signal, is_table, rising_times
+from .signals import Signal, Source, is_table, rising_times
 from .stepping import METHODS, StepSettings
 
 _MOST_SAMPLES = 1_000_000
+_ROUND_OFF = 1e-12  # relative, of a time that is meant to be the duration
 
 
 def simulate(
@@ -31,8 +33,8 @@ def simulate(
     *,
     sample_time: float | None = None,
     delay: float | None = None,
-    disturbance: Any = None,
-    inputs: Any = None,
+    disturbance: Source = None,
+    inputs: Source = None,
     times: ArrayLike | None = None,
     integrators: int = 0,
     limit: float | None = None,
@@ -96,7 +98,7 @@ def simulate(
             "raise sample_time or lower duration"
         )
     grid = np.linspace(0, duration, 201) if times is None else rising_times(times, "times")
-    if grid[0] < 0 or grid[-1] > duration * (1 + 1e-12):
+    if grid[0] < 0 or grid[-1] > duration * (1 + _ROUND_OFF):
         raise ValueError(f"times must lie between 0 and the duration, {duration:g}")
     grid = np.minimum(grid, duration)
     plants, starts, several = _pairs(plant, start)
@@ -144,7 +146,13 @@ def simulate(
     return runs if several else runs[0]
 
 
-def _timing(controller: Any, period: float | None, delay: float | None) -> tuple[Any, float]:
+unsampled = partial(simulate, sample_time=0)
+"""`simulate` for a sampled design, with its feedback acting continuously."""
+
+
+def _timing(
+    controller: object, period: float | None, delay: float | None
+) -> tuple[float | None, float]:
     """The sample time and the delay, with the design's for those not given."""
     if isinstance(controller, Controller) and (design := controller._law.clock).held:
         period = design.period if period is None else period or None
@@ -206,7 +214,7 @@ def _count_inputs(plant: Any, controller: Any, inputs: Any, state: Array, integr
     return 0 if inputs is None else np.size(inputs[1][0] if is_table(inputs) else inputs)
 
 
-def _takes_time(function: Any) -> bool:
+def _takes_time(function: Callable[..., object]) -> bool:
     """Whether a feedback's second parameter is required, or is named as a time."""
     try:
         parameters = list(inspect.signature(function).parameters.values())
@@ -234,12 +242,12 @@ def _feedback(controller: Any, m: int) -> Policy:
     return feedback
 
 
-def _is_system(item: Any) -> bool:
+def _is_system(item: object) -> bool:
     """Whether this is a python-control system. Calling one does not give its dynamics."""
     return hasattr(item, "isdtime") and hasattr(item, "ninputs")
 
 
-def _static(system: Any) -> Any:
+def _static(system: Any) -> Callable[[Array, float], Array]:
     if getattr(system, "nstates", None) != 0:
         raise ValueError(
             "a python-control controller must be a static system of the state; "
@@ -248,11 +256,11 @@ def _static(system: Any) -> Any:
     return lambda x, t: system.output(t, [], x)
 
 
-def _dynamics(plant: Any, m: int) -> Any:
+def _dynamics(plant: Any, m: int) -> Callable[[float, Array, Array], Array]:
     """ẋ as a function of (t, x, u). With m integrators the state is (x, u), and the input u̇."""
     slope = plant.dynamics if _is_system(plant) else lambda t, x, u: plant(x, u)
     return (lambda t, z, v: np.append(slope(t, z[:-m], z[-m:]), v)) if m else slope
 
 
 def _sample_times(period: float, duration: float) -> Array:
-    return period * np.arange(math.ceil(duration / period * (1 - 1e-12)))
+    return period * np.arange(math.ceil(duration / period * (1 - _ROUND_OFF)))

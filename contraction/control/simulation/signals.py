@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from contraction.control.arrays import Array, spread, vector
+
+Source: TypeAlias = ArrayLike | Callable[[float], ArrayLike] | None
+"""A signal as it is given: a constant, (times, values), or a function of time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,11 +21,11 @@ class Signal:
 
     values: Array
     jumps: Array
-    function: Callable[[float], Any] | None
+    function: Callable[[float], ArrayLike] | None
     name: str
 
     @classmethod
-    def of(cls, source: Any, size: int, name: str) -> Signal:
+    def of(cls, source: Source, size: int, name: str) -> Signal:
         """From None, a constant, a function of time, or (times, values), which is zero before."""
         zero, never = np.zeros((1, size)), np.empty(0)
         if source is None or callable(source):
@@ -51,12 +55,12 @@ class Signal:
         return vector(self.function(t), self.values.shape[1], f"{self.name} at t = {t:g}")
 
 
-def is_table(source: Any) -> bool:
+def is_table(source: object) -> TypeGuard[tuple[ArrayLike, Sequence[ArrayLike]]]:
     """Whether a signal is given as (times, values)."""
     return isinstance(source, tuple | list) and len(source) == 2 and np.ndim(source[0]) > 0
 
 
-def rising_times(values: Any, what: str) -> Array:
+def rising_times(values: ArrayLike, what: str) -> Array:
     """Strictly rising finite times, from a row or a column."""
     times = np.atleast_1d(np.array(values, float).squeeze())
     if times.ndim != 1 or not len(times) or not np.isfinite(times).all():

@@ -23,7 +23,8 @@ FINE, COARSE = 36, 10
 _CHECKPOINT = 12  # squarings, after which `top` keeps its answer in case the balls grow too wide
 
 Number = arb | fmpq | float
-_Arguments, _Value = ParamSpec("_Arguments"), TypeVar("_Value")
+_Arguments = ParamSpec("_Arguments")
+_Value = TypeVar("_Value")
 
 
 def precisely(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:

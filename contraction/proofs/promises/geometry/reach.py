@@ -35,6 +35,7 @@ _SPEED_RISE = 0.04  # the share by which a step aims to raise the speeds
 _SLACK = 1.05  # speeds are bounded on shapes that are this much farther out than a step should go
 _SHELLS, _SHELL_GAP = 24, 0.02
 _HALVINGS = 50
+_LEAST_RISE = 1e-3  # stands in for speeds that do not rise at all
 _OFF_POLE = 1 - 2**-40  # keeps the S-lemma's multiplier from its pole
 
 
@@ -159,7 +160,9 @@ def grow(W: Table, territory: Territory, enough: float = math.inf) -> Reach:
         outer = _advanced(extent, speeds, _SLACK * step)
         found = _speeds(W, holding(territory.shape, outer), frame, extent)
         bounds = tuple(max(new, old / 2) for new, old in zip(found, speeds, strict=True))
-        growth = max(max(new / old for new, old in zip(bounds, speeds, strict=True)) - 1, 1e-3)
+        growth = max(
+            max(new / old for new, old in zip(bounds, speeds, strict=True)) - 1, _LEAST_RISE
+        )
         least = distances[-1] / (4 if hurried else 40)
         if growth > 5 * _SPEED_RISE and step > 2 * least and not hurried:
             step /= 4

@@ -122,7 +122,7 @@ class Table:
         """The same matrix in z, where xₖ = rows[k] · z. A short row ends in zeros."""
         products = {self.zero: {self.zero: arb(1)}}
         for alpha, k, parent in self._parents:
-            products[alpha] = product = {}
+            product = products[alpha] = dict[Exponents, arb]()
             for exponents, value in products[parent].items():
                 for j, weight in enumerate(rows[k]):
                     key = shifted(exponents, j, 1)
