@@ -20,6 +20,7 @@ MAX_WIDTH = 400  # the same, for an ellipsoid
 MAX_DEGREE = 15
 MAX_HALF_SPACES = 5_000  # irredundant, in one row
 MAX_VERTICES = 100_000  # listed, of one row or of a whole set
+_WIDEST_SAMPLE = 20  # a lone sample with more states than this is a log on its side
 
 
 def check_size(samples: int, columns: int) -> None:
@@ -64,6 +65,11 @@ def table(value: Any, name: str, x: Floats | None = None) -> Floats:
         array = array[:, None]
     if array.ndim != 2 or not len(array):
         raise sf.ModelError(f"{name} must hold one sample a row, but has shape {array.shape}")
+    if x is None and len(array) == 1 and array.shape[1] > _WIDEST_SAMPLE:
+        raise sf.ModelError(
+            f"{name} has shape {array.shape}, which is one sample of {array.shape[1]:,} states: "
+            f"arrays hold one sample a row; transpose {name}"
+        )
     if x is not None and len(array) != len(x):
         # Only the one with fewer rows can lie on its side, and only if its width then fits.
         short, which = (array, name) if len(array) < len(x) else (x, "x")
@@ -111,11 +117,3 @@ def whole(value: Any, name: str, least: int) -> int:
 def with_nulls(matrix: Floats) -> list[list[float | None]]:
     """Nested lists with None for every entry that is not finite."""
     return np.where(np.isfinite(matrix), matrix, np.array(None)).tolist()
-
-
-def freeze(instance: object, **fields: Any) -> None:
-    """Set the fields of a frozen dataclass, and make its arrays read-only."""
-    for name, value in fields.items():
-        if isinstance(value, np.ndarray):
-            value.flags.writeable = False
-        object.__setattr__(instance, name, value)

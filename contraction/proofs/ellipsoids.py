@@ -172,7 +172,8 @@ class Ellipsoids:
         T, d, variance = len(self.samples), Q.nrows() - 1, _ball(self.plants["noise"][k]) ** 2
         if self.kind == "energy":
             return T * variance
-        risk = (1 - _ball(self.model["confidence"])) / sum(None in row for row in self.known)
+        level = self.model["confidence"] or self.model["level"]
+        risk = (1 - _ball(level)) / sum(None in row for row in self.known)
         require(0 < risk < 1, "the confidence is not a probability")
         if (design := self.model["design"]) == "windows":
             require(exact(self.model["overlap"]) >= 1, "the overlap of the windows is below 1")

@@ -83,7 +83,16 @@ PLANTS: dict[str, Shape] = {
     "source": SOURCE,
     "noise_estimated": FLAG,
     "n_samples": WHOLE,
-    "ellipsoids": Since(2, {"kind": TEXT, "confidence": NUMBERS, "design": TEXT, "overlap": WHOLE}),
+    "ellipsoids": Since(
+        2,
+        {
+            "kind": TEXT,
+            "confidence": NUMBERS,
+            "level": Since(3, NUMBERS),
+            "design": TEXT,
+            "overlap": WHOLE,
+        },
+    ),
     "step": Since(2, NUMBERS),
     "lags": Since(2, WHOLE),
     "failed_premises": Since(3, TEXT),

@@ -20,6 +20,8 @@ from contraction.plants.equations.structure import (
 )
 from contraction.plants.tolerances import HUGE
 
+CHECKS = {"checks": 1}  # in a recipe: see Observations.checked
+
 
 @dataclass(frozen=True, eq=False)
 class Observations:
@@ -30,6 +32,8 @@ class Observations:
     `slope_error` (T × n) bounds its effect on `dx`, and `phi_error` (T × l) its effect on `phi`.
     `inputs` are the logged inputs of each equation, also where they have become states. `position`
     counts the equations since the last break in time, and `step` is the usual time between them.
+    A window also has its `start_u`, the input at its first row, and an estimate (T × n) of the
+    `quadrature` error in each of its equations.
     """
 
     structure: Structure
@@ -47,6 +51,8 @@ class Observations:
     windowed: bool = False
     slope_error: Floats | None = None
     phi_error: Floats | None = None
+    start_u: Floats | None = None
+    quadrature: Floats | None = None
     warnings: tuple[str, ...] = ()
     source: dict[str, Any] = field(default_factory=dict)
     data_rows: Ints | None = None  # the 1-based number of every row of the data
@@ -55,6 +61,16 @@ class Observations:
         for values in (self.phi, self.dx, self.u):
             if not np.abs(values).max(initial=0) < HUGE:
                 raise sf.ModelError("the samples or their terms overflow; use larger units")
+
+    @property
+    def first_inputs(self) -> Floats:
+        """The inputs that go with `x`."""
+        return self.u if self.start_u is None else self.start_u
+
+    @property
+    def checked(self) -> bool:
+        """Whether an estimate of the noise may be raised, or refused, for what the data show."""
+        return bool(self.source.get("checks"))
 
     def take(self, kept: Ints) -> Observations:
         """Some of the equations."""
@@ -111,7 +127,7 @@ def observe(
         np.arange(len(x)),
         logged if logged is not None and logged.shape == u.shape else None,
         input_extent(structure, logged),
-        source=no_input(logged, u),
+        source={**CHECKS, **no_input(logged, u)},
     )
 
 

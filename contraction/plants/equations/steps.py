@@ -15,6 +15,7 @@ import sosframe as sf
 from contraction.data.errors import option
 from contraction.plants.checks import Floats, Ints, check_size, per_state, positive, table, whole
 from contraction.plants.equations.observations import (
+    CHECKS,
     Observations,
     extent,
     input_extent,
@@ -85,6 +86,11 @@ def observe_steps(
     index = np.arange(len(y))
     position = index - np.maximum.accumulate(np.where(np.append(False, linked), 0, index))
     at = np.flatnonzero((position >= lags - 1) & (paired | np.append(linked, False)))
+    if not len(at) and y.shape[1] > len(y):
+        raise sf.ModelError(
+            f"x has shape {y.shape}, too few rows for an equation: arrays hold one sample a row; "
+            "transpose x" + " and u" * (logged is not None)
+        )
     if not len(at):
         raise sf.ModelError(
             f"no equation can be formed: {lags} lag{'s need' if lags > 1 else ' needs'} "
@@ -109,6 +115,7 @@ def observe_steps(
             next_error = np.broadcast_to(radius, ahead.shape)
             phi_error = dictionary.spread(state, radius, now)
     source = {
+        **CHECKS,
         "discrete": True,
         "consecutive": bool(not paired or lags > 1 or 2 * linked.sum() > len(y)),
         "max_gap": max_gap,

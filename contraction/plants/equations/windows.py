@@ -15,12 +15,14 @@ import sosframe as sf
 from contraction.data.errors import option
 from contraction.plants.checks import Floats, Ints, per_state, positive, table
 from contraction.plants.equations.observations import (
+    CHECKS,
     Observations,
     extent,
     input_extent,
     lift,
     no_input,
 )
+from contraction.plants.equations.quadrature import fitted, missed_slopes
 from contraction.plants.equations.structure import make_structure
 
 
@@ -98,7 +100,11 @@ def observe_log(
             phi_error = along(lambda at, held: structure.dictionary.spread(at, padded, held))
     held = np.asarray(logged) if lifted else u
     inputs = mean(held[:-1], held[:-1] if hold == "zero" else held[1:])
+    acting = u[first] if lifted else inputs
+    model = fitted(structure, np.hstack([phi, acting]), slope)
+    missed = missed_slopes(structure, model, x, u, steps, hold)
     source = {
+        **CHECKS,
         "window": window,
         "hold": hold,
         "max_gap": max_gap,
@@ -111,7 +117,7 @@ def observe_log(
         structure,
         x[first],
         slope,
-        u[first] if lifted else inputs,
+        acting,
         phi,
         rows[first],
         rows[last],
@@ -123,6 +129,8 @@ def observe_log(
         windowed=True,
         slope_error=slope_error,
         phi_error=phi_error,
+        start_u=u[first],
+        quadrature=mean(missed, missed),
         warnings=_repeated_stamps(t, x[:, :n], edges, rows),
         source=source,
     )

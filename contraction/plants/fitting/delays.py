@@ -1,44 +1,42 @@
-"""Dead time and offsets: residuals that an earlier input, or a constant, explains."""
+"""Residuals that an earlier input, the next input or a constant explains."""
 
 from __future__ import annotations
+
+import re
 
 import numpy as np
 
 from contraction.data.errors import option
 from contraction.plants.checks import Floats, Ints
 from contraction.plants.equations.observations import Observations
-from contraction.plants.fitting.rows import Row
+from contraction.plants.fitting import statistics
+from contraction.plants.fitting.regression import Regression
+from contraction.plants.fitting.thresholds import EFFECT, OPPOSED, REPLACED
 
-_SUBSET = 2_000  # equations, so that the cost does not grow with the data
-_SHARE = 0.25  # of the residual variance, which the earlier input must explain
-_EFFECT = 0.01  # of the derivative's spread, by which it must move the derivative
-_EVIDENCE = 20  # a likelihood ratio, χ² with one degree of freedom: 1e-5 at each lag by chance
-_TINY = 1e-300
-
-
-def dead_time(data: Observations, row: Row) -> list[str]:
-    """A warning for each input of the row whose earlier values explain the residuals."""
-    sentences = []
-    for j, found in late_inputs(data, row).items():
-        seconds = "" if data.step is None else f" ({found * data.step:.3g} s)"
-        remedy = "Model the lag with a further state, or keep the feedback much slower than it."
-        if data.structure.step is not None:
-            remedy = f"Give {option('lags')} at least {found + 1}; inspect compares them."
-        sentences.append(
-            f"The input u{j + 1} may act after a dead time: the residuals of {row.name} "
-            f"correlate with its value {found} row{'s' * (found > 1)}{seconds} earlier. The "
-            f"model takes that for noise, and the real loop may be unstable. {remedy}"
-        )
-    return sentences
+DEAD_TIME = "may act after a dead time"  # the words by which those warnings are known
+_EACH_LAG = 64  # is tried up to here; longer ones at a hundred places
 
 
-def late_inputs(data: Observations, row: Row) -> dict[int, int]:
+def explained_residuals(data: Observations, row: Regression) -> list[str]:
+    """A warning for each cause that the row lacks, and that explains much of its residuals."""
+    if (j := unheld_input(data, row)) is None:
+        return _earlier_inputs(data, row) + _offset(data, row)
+    unheld = (
+        f"The input u{j + 1} may not have been held over each step: its next value explains much "
+        f"of the residuals of {row.name}. A controller holds its output, so the real loop may be "
+        "slower than certified, or unstable. Unless a feedback set that input, record a log in "
+        "which it is held, check that its column is not one row late, or use a window with "
+        "hold='linear' (--hold linear)."
+    )
+    return [unheld, *_offset(data, row)]
+
+
+def late_inputs(data: Observations, row: Regression) -> dict[int, int]:
     """For each input whose earlier value explains the row's residuals, by how many rows."""
     if data.inputs is None or data.position.max() < 2:
         return {}
-    structure = data.structure
+    structure, span = data.structure, _span(data)
     acting = structure.known[row.k, len(structure.dictionary) :] != 0
-    span = max(1, int(np.median(data.last - data.first)))
     # Long windows are few, and blur a short lag. Differences of near ones show it again.
     gaps = dict.fromkeys([0, span // 6, span // 20])
     late = {}
@@ -49,71 +47,113 @@ def late_inputs(data: Observations, row: Row) -> dict[int, int]:
     return late
 
 
-def offset(data: Observations, row: Row) -> list[str]:
+def _earlier_inputs(data: Observations, row: Regression) -> list[str]:
+    sentences, stepped = [], data.structure.step is not None
+    for j, found in late_inputs(data, row).items():
+        if not _replaces(data, row, j, found):
+            more = f"more {option('lags')}" if stepped else "a further state"
+            sentences.append(
+                f"The residuals of {row.name} vary slowly: a slow disturbance may act on the "
+                "plant, or it may have more states than the model. Either biases the fit. Log the "
+                f"disturbance as an input, or try {more}."
+            )
+            continue
+        seconds = "" if data.step is None else f" ({found * data.step:.3g} s)"
+        remedy = "Model the lag with a further state, or keep the feedback much slower than it."
+        if stepped:
+            remedy = f"Give more {option('lags')}; inspect says how many."
+        sentences.append(
+            f"The input u{j + 1} {DEAD_TIME}: the residuals of {row.name} "
+            f"correlate with its value {found} row{'s' * (found > 1)}{seconds} earlier. The "
+            f"model takes that for noise, and the real loop may be unstable. {remedy}"
+        )
+    return list(dict.fromkeys(sentences))
+
+
+def _span(data: Observations) -> int:
+    """Equations fewer than this many apart overlap."""
+    return max(1, int(np.median(data.last - data.first)))
+
+
+def _back(data: Observations, at: Ints, by: Ints | int) -> Ints:
+    return at - np.minimum(by, data.position[at])
+
+
+def _changes(data: Observations, values: Floats, at: Ints, gap: int) -> Floats:
+    """The values, or with a `gap` each less the one that many equations before."""
+    return values[at] - values[_back(data, at, gap)] if gap else values[at]
+
+
+def _lag(data: Observations, row: Regression, u: Floats, j: int, span: int, gap: int) -> int | None:
+    """The lag of input j that explains most of the residuals, if that is beyond chance."""
+    count, longest = len(row.y), int(data.position.max()) // 2
+    far = np.geomspace(_EACH_LAG, max(longest, _EACH_LAG), 100).astype(int)
+    lags = np.union1d(np.arange(1, _EACH_LAG + 1), far)
+    lags, at = lags[lags <= longest], statistics.subset(np.arange(count))
+    present = np.hstack([_changes(data, row.A, at, gap), _changes(data, u, at, gap)])
+    earlier = _changes(data, u[:, j], _back(data, at[:, None], lags), gap)
+    y, left = (_changes(data, values, at, gap) for values in (row.y, data.dx[:, row.k]))
+    found = statistics.best_explanation(y, present, earlier, count / span)
+    if found is None or abs(found.gain) * earlier[:, found.column].std() <= EFFECT * left.std():
+        return None
+    return int(lags[found.column])
+
+
+def _replaces(data: Observations, row: Regression, j: int, lag: int) -> bool:
+    """Whether input j fits better `lag` rows earlier than where the model has it.
+
+    After a dead time it does. Under a slow disturbance, earlier inputs explain residuals too, since
+    with the state they reveal the disturbance; but the present input still does the work. Only the
+    changes of the equations are compared, because a slow disturbance hardly enters those.
+    """
+    structure, at, gap = data.structure, statistics.subset(np.arange(len(row.y))), _span(data)
+    p, m = structure.measured, data.u.shape[1]
+    copies = [f"x{p * structure.lags + m * i + j + 1}" for i in range(structure.lags - 1)]
+    holding = re.compile(rf"\b({'|'.join([f'u{j + 1}', *copies])})\b")
+    own = np.array([bool(holding.search(label)) for label in structure.labels])
+    known = np.nan_to_num(structure.known[row.k]) * own
+    y = row.y + data.regressors(np.flatnonzero(known)) @ known[known != 0]
+    u = np.asarray(data.inputs)[:, j]
+    y, A, now = (_changes(data, values, at, gap) for values in (y, row.A, u))
+    then = _changes(data, u, _back(data, at, lag), gap)
+    as_modelled, delayed = (
+        statistics.unexplained(y, np.column_stack(columns))
+        for columns in ([A, now], [A[:, ~own[row.columns]], then])
+    )
+    return bool(delayed @ delayed < (1 - REPLACED) * (as_modelled @ as_modelled))
+
+
+def unheld_input(data: Observations, row: Regression) -> int | None:
+    """An input whose next value explains the residuals of a step, so that it was not held."""
+    followed = np.flatnonzero(np.diff(data.position) == 1)
+    if data.structure.step is None or data.inputs is None or len(followed) <= len(row.labels):
+        return None
+    at, u = statistics.subset(followed), data.inputs
+    state, next_state = (np.column_stack([data.x[i], np.ones(len(i))]) for i in (at, at + 1))
+    # Under feedback the next input answers the residual. So only what the next state leaves counts.
+    following = statistics.unexplained(u[at + 1], next_state)
+    present = np.hstack([row.A[at], u[at], state])
+    if not (found := statistics.best_explanation(row.y[at], present, following, len(at))):
+        return None
+    # An input that moves within the step acts with its usual sign. A feedback opposes the residual.
+    pair = np.column_stack([data.dx[at, row.k], u[at, found.column]])
+    effect, cause = statistics.unexplained(pair, state).T
+    usual = effect @ cause / (np.linalg.norm(effect) * np.linalg.norm(cause) + statistics.TINY)
+    return None if np.sign(found.gain) * usual < -OPPOSED / np.sqrt(len(at)) else found.column
+
+
+def _offset(data: Observations, row: Regression) -> list[str]:
     """A warning if a constant, which the row lacks, explains its residuals."""
     if "1" in row.labels:
         return []
-    count = len(row.y)
-    at = np.sort(np.random.default_rng(0).choice(count, min(count, _SUBSET), replace=False))
-    span = max(1, int(np.median(data.last - data.first)))
-    least = _EFFECT * data.dx[at, row.k].std() * (data.structure.step is None)
-    if _explaining(row.A[at], row.y[at], np.ones((len(at), 1)), count / span, least) < 0:
+    at = statistics.subset(np.arange(len(row.y)))
+    ones, most = np.ones((len(at), 1)), len(row.y) / _span(data)
+    found = statistics.best_explanation(row.y[at], row.A[at], ones, most)
+    least = EFFECT * data.dx[at, row.k].std() * (data.structure.step is None)
+    if found is None or abs(found.gain) <= least:
         return []
     return [
         "A sensor or an input may have a constant offset, or a term may be missing: a constant "
         f"explains much of the residuals of {row.name}. The model takes it for noise, which widens "
         "the set. Add the term 1 to that row, or subtract the offset from its column."
     ]
-
-
-def _lag(data: Observations, row: Row, inputs: Floats, j: int, span: int, gap: int) -> int | None:
-    """The lag of input j that explains most of the residuals, if that is beyond chance.
-
-    With a `gap`, each equation is taken less the one that many before it. Equations fewer
-    than `span` apart overlap.
-    """
-
-    def back(at: Ints, by: Ints | int) -> Ints:
-        return at - np.minimum(by, data.position[at])
-
-    def read(values: Floats, at: Ints) -> Floats:
-        return values[at] - values[back(at, gap)] if gap else values[at]
-
-    count, longest = len(row.y), int(data.position.max()) // 2
-    lags = np.union1d(np.arange(1, 65), np.geomspace(64, max(longest, 64), 100).astype(int))
-    lags = lags[lags <= longest]
-    # A random subset, since an even one could keep step with a periodic input.
-    at = np.sort(np.random.default_rng(0).choice(count, min(count, _SUBSET), replace=False))
-    present = np.hstack([read(row.A, at), read(inputs, at)])
-    earlier = read(inputs[:, j], back(at[:, None], lags))
-    least = _EFFECT * read(data.dx, at)[:, row.k].std()
-    best = _explaining(present, read(row.y, at), earlier, count / span, least)
-    return None if best < 0 else int(lags[best])
-
-
-def _explaining(present: Floats, y: Floats, others: Floats, count: float, least: float) -> int:
-    """Which of the `others` explains most of what `present` leaves of y; −1 if that may be chance.
-
-    At most `count` equations are independent, and an effect on y below `least` does not matter.
-    """
-    U, singular, _ = np.linalg.svd(present / (np.abs(present).max(axis=0) + _TINY), False)
-    U = U[:, singular > 1e-10 * singular[0]]
-    # By the Frisch-Waugh theorem, a new regressor adds only its part outside the others' span.
-    errors, new = (values - U @ (U.T @ values) for values in (y, others))
-    size = (new**2).sum(axis=0) + 1e-12 * (others**2).sum(axis=0) + _TINY
-    gain = errors @ new / size
-    best = int((gain**2 * size).argmax())
-    share = min(gain[best] ** 2 * size[best] / (errors @ errors + _TINY), 1 - 1e-12)
-    memory = _memory(errors - gain[best] * new[:, best], new[:, best])
-    evidence = -(min(len(y) / memory, count) - U.shape[1]) * np.log1p(-share)
-    matters = abs(gain[best]) * (others[:, best].std() or np.abs(others[0, best])) > least
-    return best if share > _SHARE and evidence > _EVIDENCE and matters else -1
-
-
-def _memory(one: Floats, two: Floats) -> float:
-    """How many samples in a row count as one, when two series are correlated with each other.
-
-    By Bartlett's formula it is the sum, over all lags, of the products of their autocorrelations.
-    """
-    a, b = (np.abs(np.fft.fft(series, 2 * len(series))) ** 2 for series in (one, two))
-    return max(1.0, float(np.mean(a * b) / (np.mean(a) * np.mean(b) + _TINY)))

@@ -8,14 +8,20 @@ import numpy as np
 
 from contraction.plants.checks import Floats, Ints
 from contraction.plants.equations.observations import Observations
-from contraction.plants.fitting.delays import dead_time, offset
+from contraction.plants.fitting import statistics
+from contraction.plants.fitting.delays import explained_residuals
+from contraction.plants.fitting.estimates import quadrature
 from contraction.plants.fitting.rows import NOISE_FLOOR, ROUNDING, Row
+from contraction.plants.fitting.thresholds import (
+    BELL,
+    BELL_RISE,
+    HARD_RISE,
+    INFLATED,
+    NUMERICAL,
+    OUTLIER,
+)
 
 ESTIMATE = "The estimated noise bound"  # how the warnings on an estimate begin
-OUTLIER = 3  # times the usual residual, which is 4.9 deviations of Gaussian noise
-_INFLATED = 1.5  # the least growth of the bound for which outliers are blamed
-_QUADRATURE = 1e-3  # a share of the largest slope, below which a log's errors count as its own
-_BELL = 2.5  # a kurtosis between those of uniform noise, 1.8, and of Gaussian noise, 3
 _ADVICE = (
     "The true plant may lie outside the set: give a bound that you trust, raise noise_factor, or "
     "record more data."
@@ -34,11 +40,12 @@ class Review:
 
 def review(data: Observations, row: Row, factor: float | None) -> Review:
     """Test a row, whose bound is `factor` times the smallest, or with None was given."""
-    floor = (_QUADRATURE if data.windowed else NOISE_FLOOR) * row.magnitude
+    floor = (NUMERICAL if data.windowed else NOISE_FLOOR) * row.magnitude
+    warnings = [] if factor else _short_of_quadrature(data, row)
     # An exact fit is evidence only if there are more equations than coefficients.
     if not row.labels or (row.smallest <= floor and len(row.y) > len(row.labels)):
-        return Review()
-    warnings = dead_time(data, row) + offset(data, row)
+        return Review(tuple(warnings))
+    warnings += explained_residuals(data, row)
     if factor is None:
         return Review(tuple(warnings))
     if len(row.y) <= 2 * len(row.labels):  # any half can be fitted exactly
@@ -52,6 +59,18 @@ def review(data: Observations, row: Row, factor: float | None) -> Review:
             f"by {rise:.0%}, where {allowed:.0%} is allowed. {_ADVICE}"
         )
     return Review(tuple(warnings), rise > allowed, rise)
+
+
+def _short_of_quadrature(data: Observations, row: Row) -> list[str]:
+    """A warning if a given bound cannot hold the error of the trapezoid rule."""
+    allowed = np.max(row.noise + row.allowance(np.abs(row.fit.theta)))
+    if (error := quadrature(data, row.k, row.smallest)) <= allowed:
+        return []
+    return [
+        f"The noise bound of {row.name} is below the error of the trapezoid rule in its windows, "
+        f"about {error:.2g}, so the true plant may lie outside the set. Raise the bound, or log "
+        "faster."
+    ]
 
 
 def _smallest(data: Observations, row: Row, kept: Ints) -> float:
@@ -80,10 +99,11 @@ def _held_out(data: Observations, row: Row, factor: float) -> tuple[float, float
     splits = [rng.permutation(blocks[-1] + 1)[blocks] % 2 for _ in range(4 if count < 1e4 else 1)]
     halves = [_smallest(data, row, np.flatnonzero(s == side)) for s in splits for side in (0, 1)]
     whole = row.smallest + np.mean(row.allowance(np.abs(row.fit.theta)))
-    errors = row.residuals(row.least_squares) / row.magnitude
-    bell = np.mean(np.square(errors**2)) > _BELL * np.mean(errors**2) ** 2
     rise = max(float(np.mean(whole / np.array(halves))) - 1, 0.0)
-    return rise, (0.4 if bell else 1.5) * (factor - 1)
+    if row.covered:  # the tails are counted, and the margin is what that made it
+        return rise, HARD_RISE * max(float((row.noise - row.smallest) / whole), factor - 1)
+    bell = statistics.kurtosis(row.residuals(row.least_squares)) > BELL
+    return rise, (BELL_RISE if bell else HARD_RISE) * (factor - 1)
 
 
 def robust_residuals(row: Row) -> tuple[Floats, float]:
@@ -109,7 +129,7 @@ def _outliers(data: Observations, row: Row) -> list[str]:
     if not len(far):
         return []
     growth = row.smallest / _smallest(data, row, np.flatnonzero(sizes <= OUTLIER * usual))
-    if growth < _INFLATED:
+    if growth < INFLATED:
         return []
     far = far[np.argsort(-sizes[far])]
     # A sample starts and ends its own equation. In a log, a bad row ends one window, starts

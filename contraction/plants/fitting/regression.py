@@ -43,7 +43,8 @@ class Regression:
 
     def __init__(self, data: Observations, k: int) -> None:
         structure = data.structure
-        self.columns = structure.columns(k)
+        self.k, self.name, self.columns = k, structure.left(k), structure.columns(k)
+        self.labels = [structure.labels[j] for j in self.columns]
         self.lower, self.upper = structure.lower[k, self.columns], structure.upper[k, self.columns]
         fixed = np.flatnonzero(np.nan_to_num(structure.known[k]))
         given = data.regressors(fixed)
@@ -80,10 +81,18 @@ class Regression:
             clean = np.where(np.abs(null) < 1e-9, 0, null)
             if np.linalg.norm(R[:d, :d] @ (clean - null)) < 1e-14 * np.sqrt(count):
                 null[:] = clean
-        whiten = self.directions[:rank].T / self.singular[:rank] / self.scale[:, None]
+        whiten = self._whitening()
         unbounded = whiten @ (U[:, :rank].T @ R[:d, d]) / np.sqrt(count)
         self.pivots = _spanning_rows(self.A @ whiten)
         self.least_squares = np.clip(unbounded, self.lower, self.upper)
+
+    def _whitening(self) -> Floats:
+        return self.directions[: self.rank].T / self.singular[: self.rank] / self.scale[:, None]
+
+    def leverage(self) -> Floats:
+        """The variance of the least-squares fit at each sample, for white errors of variance 1."""
+        whitened = self.A @ self._whitening()
+        return np.einsum("ij,ij->i", whitened, whitened) / len(whitened)
 
     def free_directions(self) -> Floats:
         """Scaled rays of the set, one a row, that show every infinite end of a range."""

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from contraction.plants.checks import Floats, Ints
 from contraction.plants.equations.observations import Observations
 from contraction.plants.errors import NoInterior, UnboundedSetError
+from contraction.plants.fitting.estimates import bell_cover, quadrature
 from contraction.plants.fitting.regression import Fit, Regression
 from contraction.plants.polytopes.lp import HalfSpaces
 from contraction.plants.polytopes.redundancy import analytic_center, irredundant
@@ -36,14 +37,15 @@ class Reduced:
 class Row(Regression):
     """Row k of the equations. Sample i must hold within noise + slope_error_i + phi_error_i |θ|.
 
-    `noise` is the given bound, or with none `factor` times the `smallest` that fits.
+    `noise` is the given bound, or with none `factor` times the `smallest` that fits, or more where
+    quadrature or bell-shaped noise calls for it. `covered` says that it holds such noise's tails.
     """
+
+    covered = False
 
     def __init__(self, data: Observations, k: int, given: Floats | None, factor: float) -> None:
         super().__init__(data, k)
-        self.k, self.name = k, data.structure.left(k)
         columns = self.columns
-        self.labels = [data.structure.labels[j] for j in columns]
         self.fixed_error: Floats | float = 0.0
         self.error_gain: Floats | None = None
         if data.phi_error is not None and data.slope_error is not None:
@@ -55,7 +57,7 @@ class Row(Regression):
         self.fit = self._fit()
         self.smallest = max(self.fit.error, 0.0)
         self.magnitude = self.size or float(np.abs(data.dx).max()) or 1.0
-        self.noise = self.estimate(factor) if given is None else float(given[k])
+        self.noise = self._estimate(data, factor) if given is None else float(given[k])
 
     def allowance(self, magnitudes: Floats) -> Floats | float:
         """What sensor noise may add to each residual when |θ| ≤ magnitudes."""
@@ -69,12 +71,17 @@ class Row(Regression):
         excess = np.abs(self.residuals(fit.theta)) - self.allowance(np.abs(fit.theta))
         return Fit(fit.theta, float(excess.max()), fit.samples)
 
-    def estimate(self, factor: float) -> float:
+    def _estimate(self, data: Observations, factor: float) -> float:
         """The automatic noise bound. Noise-free samples get a bound just above round-off."""
+        hidden = quadrature(data, self.k, self.smallest)
+        bound = factor * (self.smallest + hidden)
         if not self.labels:
-            return factor * self.smallest
+            return bound
+        if data.checked and factor > 1:  # a factor of 1 asks only for the smallest bound
+            cover = bell_cover(self, self.allowance(np.abs(self.fit.theta)) - hidden, bound)
+            self.covered, bound = cover is not None, cover or bound
         cancelling = float(self.scale @ np.abs(self.fit.theta))
-        return max(factor * self.smallest, NOISE_FLOOR * self.magnitude, _CANCELLED * cancelling)
+        return max(bound, NOISE_FLOOR * self.magnitude, _CANCELLED * cancelling)
 
     def too_small(self) -> bool:
         """Whether the bound falls short of the smallest by more than round-off."""

@@ -17,10 +17,13 @@ from contraction.plants.equations.observers import numbered
 from contraction.plants.equations.steps import observe_steps
 from contraction.plants.equations.windows import observe_log
 from contraction.plants.errors import NoInterior, UnboundedSetError
-from contraction.plants.fitting.doubts import OUTLIER, review, robust_residuals
+from contraction.plants.fitting.delays import DEAD_TIME
+from contraction.plants.fitting.doubts import review, robust_residuals
 from contraction.plants.fitting.excitation import dependencies, near_dependencies
+from contraction.plants.fitting.richness import shortfalls
 from contraction.plants.fitting.rows import NOISE_FLOOR, Row
-from contraction.plants.inspection.models import compare
+from contraction.plants.fitting.thresholds import OUTLIER
+from contraction.plants.inspection.models import Comparison, compare
 from contraction.plants.inspection.report import ForcingSample, Inspection
 from contraction.plants.noise.applied import AppliedNoise
 from contraction.plants.noise.asking import apply
@@ -79,8 +82,9 @@ def inspect(
         """With the comparison of models, and of the region with the data of a set or of `steps`."""
         if plants.structure.step is None and candidates is not None:
             raise sf.ModelError("candidates are compared in discrete time only")
-        if steps and steps.structure.step and (models := compare(steps, candidates)):
-            report = replace(report, models=models, findings=(*models.findings, *report.findings))
+        factor = float(report._source.get("noise_factor", noise_factor))
+        if steps and steps.structure.step and (models := compare(steps, candidates, factor)):
+            report = _with_models(report, models, steps.structure.lags)
         box = plants.data_box if steps is None else steps.box
         if box is None or (region is None and radius is None):
             return report
@@ -126,6 +130,21 @@ def inspect(
     return completed(_of_data(observations, applied), observations, observations)
 
 
+def _with_models(report: Inspection, models: Comparison, lags: int) -> Inspection:
+    """The report with the comparison, whose dead times overrule what one model's residuals hint."""
+    late = [
+        f"The input u{j + 1} {DEAD_TIME} that these lags do not hold. The model takes that for "
+        "noise, and the real loop may be unstable."
+        for j, steps in enumerate(models.dead_time)
+        if steps and steps >= lags
+    ]
+    findings, warnings = (
+        (*(text for text in texts if DEAD_TIME not in text), *late)
+        for texts in (report.findings, report.warnings)
+    )
+    return replace(report, models=models, findings=(*models.findings, *findings), warnings=warnings)
+
+
 def _of_data(data: Observations, applied: AppliedNoise) -> Inspection:
     structure, given, factor = data.structure, applied.given, applied.model.factor
     lower, upper = structure.known.copy(), structure.known.copy()
@@ -162,6 +181,14 @@ def _of_data(data: Observations, applied: AppliedNoise) -> Inspection:
         free += names
     if applied.table is not None:
         findings.append("each sample has its own bound: the bounds shown are the largest")
+    for weak in shortfalls(data) if given is None else ():
+        if weak.fatal:
+            findings.append(str(weak.error()))
+            free += weak.terms
+            loose = np.isnan(structure.known) & np.isin(structure.labels, weak.terms)
+            lower[loose], upper[loose] = -np.inf, np.inf
+        else:
+            warnings.append(weak.warning())
     lower, upper = snap(structure, lower, upper)
     faults |= {"unbounded"} if free else set()
     return Inspection(

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cache
+from itertools import chain
 
 import numpy as np
 
@@ -14,14 +15,28 @@ from contraction.plants.equations.observations import Observations
 from contraction.plants.equations.structure import Structure
 from contraction.plants.fitting.delays import late_inputs
 from contraction.plants.fitting.regression import Regression
-from contraction.plants.fitting.rows import NOISE_FLOOR, Row
-from contraction.plants.terms import Dictionary, bare_input, parse_terms
+from contraction.plants.fitting.rows import NOISE_FLOOR
+from contraction.plants.fitting.statistics import TINY
+from contraction.plants.fitting.thresholds import BETTER, SURE
+from contraction.plants.inspection.dead_times import FEWEST, dead_times
+from contraction.plants.terms import Dictionary, bare_input, parse_terms, state_names
 
 _SUBSET = 3_000  # equations, so that the cost does not grow with the data
 _LAGS = 6  # are always compared; more if the residuals point to an earlier input
-_MARGIN = 1.15  # by which a larger model must beat a smaller one
+_ALIKE = 1.05  # terms whose gains differ by less do about as well
 _ADDED = 4  # terms at most
-_SURE = 4.5  # standard errors, past which a gain is not zero
+_NEAR = 1.5  # times the best held-out bound, within which a simpler model may stand in
+_UNSTABLE = (1.0, 1.02, 1.05, 1.15, 1.4, -1.0)  # the poles at which a set is probed
+_UNUSABLE = (
+    "no model is advised: {}. Keep only every k-th row, so that the plant moves more in a step, or "
+    "use windows"
+)
+_TOO_LATE = "that dead time needs {} lags, which are more than the data allow to compare"
+_STUCK = (
+    "the best has {}, but with an estimated bound its set holds a plant that no input can steer, "
+    "so no controller can be certified"
+)
+Terms = str | Sequence[object]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +59,7 @@ class Comparison:
 
     `terms` lists all terms of that one, numbered for its lags. `dead_time` has, for each input,
     the steps for which it does not act on any output; None if it is not seen to act at all.
+    `usable` is False if the set of the advised model is seen to admit no controller.
     """
 
     candidates: tuple[Candidate, ...]
@@ -51,6 +67,7 @@ class Comparison:
     terms: str
     dead_time: tuple[int | None, ...]
     findings: tuple[str, ...]
+    usable: bool = True
 
 
 class _Trials:
@@ -65,7 +82,7 @@ class _Trials:
         self.half = np.arange(len(self.at)) * 8 // len(self.at) % 2 == 0
         self.used = data.take(self.at)
         self.acting = np.flatnonzero(data.u.any(axis=0)).tolist()
-        self.floor = NOISE_FLOOR * (np.abs(self.used.dx[:, : self.p]).max(axis=0) + 1e-300)
+        self.floor = NOISE_FLOOR * (np.abs(self.used.dx[:, : self.p]).max(axis=0) + TINY)
         self.tried: dict[tuple[int, tuple[str, ...]], Candidate] = {}
 
     def columns(self, lags: int, terms: tuple[str, ...]) -> Floats:
@@ -85,11 +102,35 @@ class _Trials:
             self.tried[lags, terms] = Candidate(lags, terms, *bounds)
         return self.tried[lags, terms]
 
+    def _equations(self, A: Floats, ahead: Floats) -> Observations:
+        """Those in which each output `ahead` is any combination of the columns of A."""
+        free, terms = np.full((self.p, A.shape[1]), np.inf), _numbered(A.shape[1])
+        structure = Structure(terms, free * np.nan, -free, free)
+        return replace(self.used, structure=structure, phi=A, u=A[:, :0], dx=ahead)
+
+    def stuck(self, model: Candidate, factor: float) -> bool:
+        """Whether the model's set holds a plant with an unstable pole z that no input moves.
+
+        In such a plant, an output less z times its last value depends only on the like differences
+        of the outputs and inputs.
+        """
+        A, m, p = self.columns(model.lags, ()), len(self.acting), self.p
+        inputs, outputs = np.hsplit(A, [m * model.lags])
+        constant = np.full((len(A), 1), float("1" in model.terms))
+        for z in _UNSTABLE if m else ():
+            changes = [
+                v[:, : v.shape[1] - w] - z * v[:, w:] for v, w in ((inputs, m), (outputs, p))
+            ]
+            rises = self.used.dx[:, :p] - z * outputs[:, :p]
+            whole = self._equations(np.hstack([*changes, constant]), rises)
+            if any(
+                Regression(whole, k).minimax().error < factor * model.fitted[k] for k in range(p)
+            ):
+                return True
+        return False
+
     def _bounds(self, A: Floats) -> Floats:
-        free = np.full((self.p, A.shape[1]), np.inf)
-        structure = Structure(self.data.structure.dictionary, free * np.nan, -free, free)
-        whole = replace(self.used, structure=structure, phi=A, u=A[:, :0])
-        bounds = np.zeros((2, self.p))
+        whole, bounds = self._equations(A, self.used.dx), np.zeros((2, self.p))
         for k in range(self.p):
             bounds[0, k] = Regression(whole, k).minimax().error
             for part in (self.half, ~self.half):
@@ -105,7 +146,7 @@ class _Trials:
         best = self.score(counts[0], terms)
         for trial in (self.score(lags, terms) for lags in counts):
             gains = best.held_out / trial.held_out
-            best = trial if gains.max() > _MARGIN * max(1, 1 / gains.min()) else best
+            best = trial if gains.max() > BETTER * max(1, 1 / gains.min()) else best
         return best.lags
 
     def best_terms(self, lags: int, terms: tuple[str, ...], others: list[str]) -> tuple[str, ...]:
@@ -114,40 +155,76 @@ class _Trials:
             now = self.score(lags, terms).held_out
             trials = [self.score(lags, (*terms, term)) for term in others if term not in terms]
             gains = [float((now / trial.held_out).max()) for trial in trials]
-            if not gains or max(gains) < _MARGIN:
+            if not gains or max(gains) < BETTER:
                 break
             # Of those that do about as well, the first is the simplest.
-            terms = trials[int(np.argmax(np.array(gains) > max(gains) / 1.05))].terms
+            terms = trials[int(np.argmax(np.array(gains) > max(gains) / _ALIKE))].terms
         return terms
 
     def dead_time(self, model: Candidate) -> list[int | None]:
         """For each input, its first lag whose least-squares gain on an output is beyond chance."""
         A, Y = self.columns(model.lags, model.terms), self.used.dx[:, : self.p]
-        A = A / (np.abs(A).max(axis=0) + 1e-300)
+        A = A / (np.abs(A).max(axis=0) + TINY)
         inverse = np.linalg.pinv(A, 1e-10)
         gains = inverse @ Y
         deviation = np.maximum((Y - A @ gains).std(axis=0), self.floor)
-        sure = np.abs(gains) > _SURE * np.linalg.norm(inverse, axis=1)[:, None] * deviation
+        sure = np.abs(gains) > SURE * np.linalg.norm(inverse, axis=1)[:, None] * deviation
         count = len(self.acting)
         acts = sure[: model.lags * count].any(axis=1).reshape(model.lags, count).T
         first = {j: int(a.argmax()) for j, a in zip(self.acting, acts, strict=True) if a.any()}
         return [first.get(j) for j in range(self.data.u.shape[1])]
 
 
-def compare(data: Observations, candidates: Any = None) -> Comparison | None:
+@cache
+def _numbered(count: int) -> Dictionary:
+    """Terms that only name the columns of a table."""
+    return Dictionary(state_names(count), count)
+
+
+def _dead_times(data: Observations, terms: tuple[str, ...]) -> list[int | None] | None:
+    """Those that the longest stretch of the log shows; None if it is too short."""
+    end, length = int(data.position.argmax()) + 1, min(int(data.position.max()) + 1, _SUBSET)
+    if not data.source.get("consecutive") or length < FEWEST:
+        return None
+    log, n = data.take(np.arange(end - length, end)), data.x.shape[1]
+    with np.errstate(all="ignore"):
+        # A term that holds an input would take the credit for that input's effect.
+        each = (Dictionary([term], n) for term in terms)
+        further = [term.values(log.x) for term in each if not term.n_inputs]
+    return dead_times(
+        log.dx[:, : data.structure.measured], log.u, np.hstack([log.u[:, :0], *further])
+    )
+
+
+def compare(
+    data: Observations, candidates: Terms | None = None, factor: float = 1.25
+) -> Comparison | None:
     """Compare lags, if the rows are consecutive steps, and then terms. None if data are too few."""
     structure, m = data.structure, data.u.shape[1]
     n, p = len(structure.known), structure.measured
     linear = {f"x{k + 1}" for k in range(n)}
     own = tuple(name for name in structure.dictionary.names if name not in linear)
-    if not (counts := _counts(data, len(own))):
+    dead = _dead_times(data, own)
+    if not (counts := _counts(data, len(own), [d for d in dead or () if d])):
         return None
     trials, others = _Trials(data, counts[-1]), _others(candidates, n, p, m)
     terms = trials.best_terms(trials.best_lags(counts, own), own, others)
-    # A term of the user's may hold an earlier value, which the state must then keep.
+    if terms != own:
+        dead = _dead_times(data, terms)
+    # A term of the user's may hold an earlier value, which the state must then keep. And on a slow
+    # plant a dead time hardly shows in the bound, but a model without it is wrong.
     depths = [_depth(int(k) - 1, structure) for term in terms for k in re.findall(r"x(\d+)", term)]
-    lags = max(trials.best_lags(counts, terms), min(1 + max(depths, default=0), counts[-1]))
-    advised = trials.score(lags, terms)
+    needed = 1 + max(filter(None, dead or ()), default=0)
+    fewest = max(min(1 + max(depths, default=0), counts[-1]), needed * (needed in counts))
+    best = trials.score(max(trials.best_lags(counts, terms), fewest), terms)
+    # Spare lags let a pole cancel a zero. So where the best admits no controller, a simpler may.
+    simpler = (
+        trials.score(count, terms) for count in reversed(counts) if fewest <= count < best.lags
+    )
+    near = (model for model in simpler if (model.held_out < _NEAR * best.held_out).all())
+    usable = next((each for each in chain([best], near) if not trials.stuck(each, factor)), None)
+    advised = usable or best
+    lags = advised.lags
     shown = [trials.score(count, terms) for count in sorted({*counts, lags})]
     shown += [
         trials.score(lags, own),
@@ -156,21 +233,35 @@ def compare(data: Observations, candidates: Any = None) -> Comparison | None:
     names = [f"x{k + 1}" for k in range(p * lags + m * (lags - 1))]
     names += [_renumbered(term, structure, lags) for term in terms]
     text = ",".join([*names, *(f"u{j + 1}" for j in trials.acting)])
-    dead = trials.dead_time(advised)
+    dead = dead or trials.dead_time(advised)
     findings = [*_on_lags(data.step, shown[0], advised, dead)] if len(counts) > 1 else []
     if "1" in terms and "1" not in own:
         findings.append("the term 1 helps: a sensor or an input has a constant offset")
     flags = f"--lags {lags} " * (len(counts) > 1) + f'--terms "{text}"'
-    findings.append(f"the simplest model that no other beats clearly has {flags}")
-    return Comparison(tuple(dict.fromkeys(shown)), advised, text, tuple(dead), tuple(findings))
+    advice = f"the simplest model that no other beats clearly has {flags}"
+    if advised is not best:
+        advice = f"the best model whose set is not seen to rule out every controller has {flags}"
+    if needed > lags or not usable:
+        advice = _UNUSABLE.format(
+            _TOO_LATE.format(needed) if needed > lags else _STUCK.format(flags)
+        )
+    shown = list(dict.fromkeys(shown))
+    return Comparison(
+        tuple(shown),
+        advised,
+        text,
+        tuple(dead),
+        (*findings, advice),
+        bool(usable) and needed <= lags,
+    )
 
 
-def _counts(data: Observations, extra: int) -> list[int]:
+def _counts(data: Observations, extra: int, dead: list[int]) -> list[int]:
     """The numbers of lags that are worth a try, and that the data are enough for."""
     counts, p = {1}, data.structure.measured
     if data.source.get("consecutive"):
-        late = [d for k in range(p) for d in late_inputs(data, Row(data, k, None, 1.0)).values()]
-        counts = {d + i for d in [data.structure.lags - 1, *late] for i in (1, 2, 3)}
+        late = [d for k in range(p) for d in late_inputs(data, Regression(data, k)).values()]
+        counts = {d + i for d in [data.structure.lags - 1, *late, *dead] for i in (1, 2, 3)}
         counts |= set(range(1, _LAGS + 1))
     return [
         lags
@@ -180,7 +271,7 @@ def _counts(data: Observations, extra: int) -> list[int]:
     ]
 
 
-def _others(candidates: Any, n: int, p: int, m: int) -> list[str]:
+def _others(candidates: Terms | None, n: int, p: int, m: int) -> list[str]:
     """The terms to try, simplest first."""
     if candidates is not None:
         (row,) = parse_terms(candidates, n, count=1)
@@ -205,13 +296,15 @@ def _renumbered(term: str, structure: Structure, lags: int) -> str:
     return re.sub(r"x(\d+)", lambda k: f"x{int(k[1]) + shift * (int(k[1]) > outputs)}", term)
 
 
-def _on_lags(step: float | None, one: Candidate, advised: Candidate, dead: Any) -> Iterator[str]:
+def _on_lags(
+    step: float | None, one: Candidate, advised: Candidate, dead: list[int | None]
+) -> Iterator[str]:
     for j, steps in enumerate(dead):
         if steps:
             seconds = "" if step is None else f" ({steps * step:.3g} s)"
             yield f"the input u{j + 1} has a dead time of {steps} step{'s' * (steps > 1)}{seconds}"
     if advised.lags == 1:
         yield "more lags do not clearly shrink the bound on held-out data"
-    else:
+    elif (advised.held_out < one.held_out / BETTER).any():
         change = ", ".join(f"{ratio:.2g}" for ratio in advised.held_out / one.held_out)
         yield f"{advised.lags} lags shrink the bound on held-out data to ({change}) times that of 1"

@@ -128,7 +128,9 @@ class Inspection:
                 str(model.lags),
                 ", ".join(model.terms) or "-",
                 *(", ".join(f"{v:.3g}" for v in bound) for bound in (model.fitted, model.held_out)),
-                "advised" if self.models and model is self.models.advised else "",
+                "advised"
+                if self.models and self.models.usable and model is self.models.advised
+                else "",
             ]
             for model in (self.models.candidates if self.models else ())
         ]

@@ -84,16 +84,14 @@ class GaussianNoise(QuadraticNoise):
     def _failed_premises(
         self, data: Observations, errors: Floats, noisy: NDArray[np.bool], design: SampleDesign
     ) -> list[str]:
-        return failed_premises(data, errors, noisy, design.overlap)
+        return failed_premises(data, errors, noisy, design.overlap, isinstance(self.size, str))
 
     def _premise(self, facts: Wording) -> str:
         errors, tie = f"The errors in the {facts.design.errors}", facts.design.independence()
         if facts.contradicted:
             return (
                 f"{errors} were taken as Gaussian with mean zero and {tie}, which the data "
-                "contradict. The set is the one that would have had a probability of "
-                f"{self._probability():.12g}. It is only an estimate, and every promise rests on "
-                "it."
+                "contradict. So the set is only an estimate, and every promise rests on it."
             )
         deviation = f"a deviation of at most {facts.sizes}"
         if facts.own:

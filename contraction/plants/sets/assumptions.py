@@ -24,6 +24,11 @@ ROUNDED = (
     "Each row of the set is an ellipsoid that encloses all that fits the data, so a failure to "
     "find a certificate refutes nothing."
 )
+_RAISED = (
+    "That estimate was raised further where round-off, the error of the trapezoid rule or the "
+    "tails of bell-shaped noise called for it."
+)
+_REFITTED = 1e-6  # the relative error of a smallest bound that is saved and multiplied again
 _UNVERIFIED = "Unverified text in the file: "
 
 
@@ -66,6 +71,15 @@ def _is_model(plants: SetParts) -> bool:
     return not plants.n_samples and not np.isnan(plants.known).any()
 
 
+def _raised(plants: SetParts) -> bool:
+    """Whether an estimated bound is above its factor times the smallest."""
+    checked = plants.noise_estimated and plants.source.get("checks")
+    if not checked or plants.noise_model == "gaussian":
+        return False
+    plain = plants.applied.model.factor * plants.smallest_noise
+    return bool((plants.noise > plain * (1 + _REFITTED)).any())
+
+
 def _premises(plants: SetParts, enclosing: Sequence[str]) -> Iterator[str]:
     """The sentences that every saved set has. Their wording is part of the file format."""
     if plants.step is not None:
@@ -78,6 +92,8 @@ def _premises(plants: SetParts, enclosing: Sequence[str]) -> Iterator[str]:
     left = "dx/dt" if plants.step is None else "next_x"
     yield f"The plant is {left} = F phi(x) + G u with the given terms and known entries."
     yield from plants.applied.premises(plants.noise[:n], bool(plants.failed_premises))
+    if _raised(plants):
+        yield _RAISED
     if np.isfinite([structure.lower, structure.upper]).any():
         yield "The coefficients lie within the given bounds."
     if structure.integrators:
@@ -135,6 +151,8 @@ def _particulars(plants: SetParts) -> Iterator[str]:
     if plants.windowed and len(plants.samples.x) and any(source.get("sensor_noise") or ()):
         least = _numbers(plants.samples.noise.min(axis=0))
         yield f"With sensor noise, each window is allowed an error of at least ({least})."
+    if plants.step is not None and plants.input_box is not None:
+        yield "Each logged input was held from its row to the next, as a controller holds it."
     if test := source.get("held_out"):
         outcome = f"The estimate {'failed' if test['failed'] else 'passed'} its held-out test"
         rise = (

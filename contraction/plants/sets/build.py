@@ -21,6 +21,7 @@ from contraction.plants.equations.structure import Structure
 from contraction.plants.errors import EmptySetError, FlatSetError, NoInterior, UnboundedSetError
 from contraction.plants.fitting.doubts import review
 from contraction.plants.fitting.excitation import dependencies
+from contraction.plants.fitting.richness import require_excited
 from contraction.plants.fitting.rows import NOISE_FLOOR, Reduced, Row
 from contraction.plants.noise.applied import AppliedNoise
 from contraction.plants.noise.bounded import BoundedNoise
@@ -51,7 +52,7 @@ def describe(data: Observations, applied: AppliedNoise, reduce: bool = True) -> 
     limit = min(most or MAX_HALF_SPACES, MAX_HALF_SPACES)
     used, smallest, sizes = np.zeros((3, n))
     reduced, errors, failed, reviews = {}, [], {}, []
-    loose = []
+    loose, weak = [], require_excited(data) if given is None else []
     for k in range(n):
         row, plain = applied.fits(data, k)
         used[k], smallest[k], sizes[k] = row.noise, row.smallest, row.magnitude
@@ -101,7 +102,7 @@ def describe(data: Observations, applied: AppliedNoise, reduce: bool = True) -> 
         data.box,
         data.input_box,
         source,
-        (*data.warnings, *(warning for each in reviews for warning in each.warnings)),
+        (*data.warnings, *weak, *(warning for each in reviews for warning in each.warnings)),
     )
     return replace(plants, assumptions=assumptions(plants, enclosing))
 

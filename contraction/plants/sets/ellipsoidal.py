@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,9 +18,12 @@ from contraction.plants.equations.designs import SampleDesign
 from contraction.plants.equations.observations import Observations
 from contraction.plants.equations.structure import Structure
 from contraction.plants.errors import EmptySetError, UnboundedSetError
+from contraction.plants.fitting.delays import explained_residuals
+from contraction.plants.fitting.estimates import quadrature
 from contraction.plants.fitting.excitation import dependencies
 from contraction.plants.fitting.regression import Regression
-from contraction.plants.fitting.rows import NOISE_FLOOR, Row
+from contraction.plants.fitting.richness import require_excited
+from contraction.plants.fitting.rows import NOISE_FLOOR
 from contraction.plants.noise.applied import AppliedNoise
 from contraction.plants.noise.sized import QuadraticNoise, RowFit
 from contraction.plants.polytopes.exact import KeptSamples
@@ -148,32 +150,30 @@ def enclose(plants: SetParts, focus: Floats | None, rounds: int = ROUNDS) -> Set
     return equations.completed(saved)
 
 
-class _Fit(Regression):
-    """A row's regression, with what `dependencies` reads."""
-
-    def __init__(self, data: Observations, k: int) -> None:
-        super().__init__(data, k)
-        self.labels = [data.structure.labels[j] for j in self.columns]
-
-
 def describe_noise(data: Observations, applied: AppliedNoise) -> SetParts:
     """The set of a model of all the errors together. It keeps every sample."""
     structure, count, model = data.structure, len(data.x), applied.model
     assert isinstance(model, QuadraticNoise)
-    fits = [_Fit(applied.evened(data, k), k) for k in range(len(structure.known))]
-    require_bounded(structure, [dependencies(cast(Row, fit)) for fit in fits])
+    fits = [Regression(applied.evened(data, k), k) for k in range(len(structure.known))]
+    require_bounded(structure, [dependencies(fit) for fit in fits])
     errors = np.column_stack([fit.residuals(fit.least_squares) for fit in fits])
     rms, widths = np.sqrt(np.mean(errors**2, axis=0)), np.isnan(structure.known).sum(axis=1)
     floor = NOISE_FLOOR * np.array([fit.size or 1.0 for fit in fits])
+    noisy = (widths > 0) & (rms > floor)
+    plain = (Regression(data, k) for k in np.flatnonzero(noisy).tolist())
+    warnings = [text for fit in plain for text in explained_residuals(data, fit)]
     if applied.given is None:
+        warnings = require_excited(data) + warnings
+        hidden = np.array([quadrature(data, k, size, 2) for k, size in enumerate(rms)])
         unbiased = rms * np.sqrt(count / (count - _absorbed(applied.design, widths, count)))
-        sigma, smallest = np.maximum(model._estimate(rms, unbiased), floor * (widths > 0)), rms
+        estimate = model._estimate(rms + hidden, unbiased + hidden)
+        sigma, smallest = np.maximum(estimate, floor * (widths > 0)), rms
     else:
         plausible = model._plausible(applied.design, count, _uncertain(structure.known))
         sigma, smallest = applied.given, rms / np.sqrt(plausible)
         if (short := (sigma <= smallest) & ((widths > 0) | (rms > floor))).any():
             raise EmptySetError(_misfit(structure, applied, short, rms), smallest)
-    failed = model._failed_premises(data, errors, (widths > 0) & (rms > floor), applied.design)
+    failed = model._failed_premises(data, errors, noisy, applied.design)
     index, phi = np.arange(count), data.phi if data.windowed else None
     plants = SetParts(
         structure,
@@ -187,7 +187,7 @@ def describe_noise(data: Observations, applied: AppliedNoise) -> SetParts:
         data.box,
         data.input_box,
         recipe(data, applied),
-        (*data.warnings, *failed),
+        (*data.warnings, *failed, *warnings),
         failed_premises=tuple(failed),
     )
     table, chosen = SampleTable(plants), model._choice_names(applied.design)

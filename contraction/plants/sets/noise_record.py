@@ -20,7 +20,7 @@ from contraction.plants.polytopes.exact import KeptSamples
 from contraction.plants.sets.reading import Record, copied, entry, numbers
 
 
-def write(applied: AppliedNoise, ellipsoidal: bool) -> dict[str, Any]:
+def write(applied: AppliedNoise, ellipsoidal: bool, withdrawn: bool = False) -> dict[str, Any]:
     """The keys beside "noise", each only where it applies."""
     model, design = applied.model, applied.model._relied_on(applied.design)
     shape = {
@@ -29,6 +29,8 @@ def write(applied: AppliedNoise, ellipsoidal: bool) -> dict[str, Any]:
         "design": design.name,
         "overlap": design.overlap,
     }
+    if withdrawn:  # the number is then no probability, and only fixes the size
+        shape |= {"confidence": None, "level": model._probability()}
     return ({"ellipsoids": shape} if ellipsoidal else {}) | applied.saved()
 
 
@@ -75,6 +77,10 @@ def _ellipsoids(record: Record) -> tuple[SizedNoise, SampleDesign]:
         entry(record["ellipsoids"], name, allowed, "'ellipsoids'")
         for name, allowed in kinds.items()
     )
+    if "level" in record["ellipsoids"]:
+        if confidence is not None or not record.get("failed_premises"):
+            raise sf.ModelError("the set's confidence does not go with its failed premises")
+        confidence = entry(record["ellipsoids"], "level", float, "'ellipsoids'")
     estimated = entry(record, "noise_estimated", bool)
     model = model_from("auto", noise_model=kind, confidence=confidence)
     assert isinstance(model, SizedNoise)

@@ -59,7 +59,7 @@ def write(parts: SetParts) -> dict[str, Any]:
         "noise_estimated": parts.noise_estimated,
         "n_samples": parts.n_samples,
         "data_box": _lists(parts.data_box),
-        **noise_record.write(parts.applied, parts.ellipsoidal),
+        **noise_record.write(parts.applied, parts.ellipsoidal, bool(parts.failed_premises)),
         **({"failed_premises": list(parts.failed_premises)} if parts.failed_premises else {}),
         **(review if parts.reviewed else {}),
         **({} if parts.step is None else {"step": parts.step, "lags": parts.lags}),

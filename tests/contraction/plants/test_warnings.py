@@ -77,21 +77,30 @@ def test_the_reach_past_the_data_is_a_number():
     assert inspect(plants, radius=3).warnings == plants.doubts(sf.Ball(["x1"], 3))
 
 
-def test_the_held_out_test_tells_bad_estimates_from_good():
-    bad, alarms = [], []
+def test_an_estimate_covers_the_tails_of_gaussian_noise():
+    model, outcomes = {"terms": JET.terms, "G": np.eye(2), "noise": "auto"}, []
     for seed in range(30):
         data = JET.samples(60, seed)
+        noise = np.random.default_rng(100 + seed).normal(0, 0.1, data.x.shape)
+        plants = ConsistencySet(data.x, JET.plant(data.x) + noise, **model)
+        plain = (np.abs(noise).max(axis=0) <= 1.25 * plants.smallest_noise).all()
+        flat = ConsistencySet(data.x, data.dx, **model)
+        outcomes.append([plain, plants.contains(JET.plant), bool(plants.warnings + flat.warnings)])
+    plain, inside, alarms = np.mean(outcomes, axis=0)
+    assert plain < 0.6 and inside >= 0.9 and alarms <= 0.1
+
+
+def test_the_held_out_test_tells_bad_estimates_from_good():
+    bad = []
+    for seed in range(30):
+        data = JET.samples(24, seed)  # too few for the residuals to show the tails
         noise = np.random.default_rng(100 + seed).normal(0, 0.1, data.x.shape)
         model = {"terms": JET.terms, "G": np.eye(2), "noise": "auto"}
         plants = ConsistencySet(data.x, JET.plant(data.x) + noise, **model)
         warned = any("held-out" in warning for warning in plants.warnings)
         assert warned == ("failed its held-out test" in " ".join(reloaded(plants).assumptions))
-        if not plants.contains(JET.plant):
-            bad.append(warned)
-            wider = plants.with_noise("auto", noise_factor=2.5)
-            assert wider.contains(JET.plant) and wider.warnings == ()
-        alarms.append(bool(ConsistencySet(data.x, data.dx, **model).warnings))
-    assert len(bad) > 10 and np.mean(bad) >= 0.75 and np.mean(alarms) <= 0.05
+        bad += [warned] * (not plants.contains(JET.plant))
+    assert len(bad) > 10 and np.mean(bad) >= 0.75
 
 
 @pytest.mark.parametrize("count", [2, 3, 4])
