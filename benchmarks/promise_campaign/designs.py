@@ -193,7 +193,16 @@ FEATURES = {
     "(W, Y) form": Feature(0.1, _fixed(form="Y"), lambda r: r.continuous),
     "gain limit": Feature(0.2, lambda r, rng: {"gain_limit": rng.uniform(3, 20)}),
     "overshoot limit": Feature(0.15, lambda r, rng: {"overshoot_limit": rng.uniform(2, 8)}),
-    "ellipsoids": Feature(0.15, _fixed(method="ellipsoid"), lambda r: "model" not in r.source),
+    "ellipsoids, as the dual is slow": Feature(
+        1,
+        _fixed(method="ellipsoid"),
+        lambda r: r.has("two lags") and _bounded(r) and r.has("integral action", "cost"),
+    ),
+    "ellipsoids": Feature(
+        0.15,
+        _fixed(method="ellipsoid"),
+        lambda r: "model" not in r.source and "method" not in r.options,
+    ),
     "explicit feedback": Feature(
         0.3, _fixed(explicit=True), lambda r: not r.has(*_NEED_Y, "varying W", "bilinear")
     ),
