@@ -23,7 +23,7 @@ class ArrayPolynomial:
     """Σₜ coefficients[t] · (x − origin)^exponents[t] in n states, with values of any shape.
 
     Far from zero, the powers of x itself cancel: (x − 10⁵)⁴ has terms of 10²⁰, and floats lose its
-    whole value. So `about` expands a polynomial exactly about a nearby point, and only then rounds.
+    whole value. So an `Expansion` moves it exactly to a nearby origin, and only then rounds.
     """
 
     def __init__(
@@ -39,35 +39,12 @@ class ArrayPolynomial:
         np.add.at(self.flat, position.ravel(), flat[used])
         self.n = exponents.shape[1]
         self.origin = np.zeros(self.n) if origin is None else origin
-        self._source: tuple[sf.PolyMatrix, Sequence[str]] | None = None
         self.degree = int(self.exponents.sum(axis=1).max(initial=0))
         self.depends_on = np.asarray(self.exponents.any(axis=0))
         # Column t lists the states whose product is monomial t; the index n stands for 1.
         self.factors = np.full((self.degree, len(self.exponents)), self.n)
         for term, powers in enumerate(self.exponents):
             self.factors[: powers.sum(), term] = np.repeat(np.arange(self.n), powers)
-
-    @classmethod
-    def about(cls, origin: Array, source: sf.PolyMatrix, names: Sequence[str]) -> ArrayPolynomial:
-        """A polynomial in the states ``names``, with each coefficient rounded once."""
-        shifted = source
-        if source.degree > 0 and origin.any():
-            steps = zip(sf.indeterminates(names), origin.tolist(), strict=True)
-            shifted = source.rationalized().subs({x: x + Fraction(c) for x, c in steps})
-        polynomial = cls(*shifted.to_arrays(names), origin)
-        polynomial._source = source, names
-        return polynomial
-
-    @property
-    def source(self) -> sf.PolyMatrix:
-        """The exact polynomial that `about` was given."""
-        assert self._source is not None
-        return self._source[0]
-
-    def moved(self, origin: Array) -> ArrayPolynomial:
-        """The exact polynomial, expanded about another point."""
-        assert self._source is not None
-        return self if np.array_equal(origin, self.origin) else self.about(origin, *self._source)
 
     def like(self, exponents: np.ndarray, coefficients: np.ndarray) -> ArrayPolynomial:
         """Another polynomial about the same origin."""
@@ -123,6 +100,38 @@ class ArrayPolynomial:
             coefficients[index[tuple(beta - alpha)], index[alpha]] = weight * self.flat[term]
         indices = np.array(alphas)
         return indices, self.like(indices, coefficients.reshape(len(alphas), -1, *self.shape))
+
+
+class Expansion(ArrayPolynomial):
+    """An exact polynomial in the states ``names``, expanded about a point and rounded once."""
+
+    def __init__(self, source: sf.PolyMatrix, names: Sequence[str], origin: Array) -> None:
+        self.source, self.names = source, names
+        if origin.any() and source.degree > 0:
+            steps = zip(sf.indeterminates(names), origin.tolist(), strict=True)
+            source = source.rationalized().subs({x: x + Fraction(c) for x, c in steps})
+        super().__init__(*source.to_arrays(names), origin)
+
+    def moved(self, origin: Array) -> Expansion:
+        """The exact polynomial, expanded about another point."""
+        same = np.array_equal(origin, self.origin)
+        return self if same else Expansion(self.source, self.names, origin)
+
+
+class Multiple(Expansion):
+    """A 1 × 1 expansion times a constant matrix, which rounds each coefficient once more."""
+
+    def __init__(self, scalar: Expansion, matrix: Array) -> None:
+        self.scalar, self.matrix = scalar, matrix
+        products = scalar.flat[:, :, None] * matrix
+        ArrayPolynomial.__init__(self, scalar.exponents, products, scalar.origin)
+
+    @cached_property
+    def source(self) -> sf.PolyMatrix:  # type: ignore[override]
+        return self.scalar.source[0, 0].rationalized() * sf.PolyMatrix(self.matrix).rationalized()
+
+    def moved(self, origin: Array) -> Expansion:
+        return Multiple(self.scalar.moved(origin), self.matrix)
 
 
 def _monomials(points: Array, factors: np.ndarray) -> Array:

@@ -16,7 +16,16 @@ from contraction.plants import ConsistencySet
 from contraction.plants.sets.lags import whole_target
 from contraction.proofs.promises.clocks import LoopClock
 
-from .arrays import Array, ArrayPolynomial, definite, inverse, over, point_text, vector
+from .arrays import (
+    Array,
+    Expansion,
+    Multiple,
+    definite,
+    inverse,
+    over,
+    point_text,
+    vector,
+)
 from .shapes import BallOrBox
 
 Region: TypeAlias = sf.Ball | sf.Box | None
@@ -65,16 +74,16 @@ class Law:
     polynomial is expanded about the region's centre.
     """
 
-    W: ArrayPolynomial
-    Y: ArrayPolynomial
-    rho: ArrayPolynomial | None
+    W: Expansion
+    Y: Expansion
+    rho: Expansion | None
     G: Array
     rate: float | None
     region: Region
     domain: BallOrBox
     plants: Any
     names: tuple[str, ...]
-    polynomial: ArrayPolynomial | None = None
+    polynomial: Expansion | None = None
     clock: LoopClock = field(default_factory=LoopClock)
     integral: tuple[int, ...] = ()
     input_limit: tuple[Array, Array] | None = None
@@ -102,7 +111,7 @@ class Law:
         law = replace(law, design=design)
         if feedback is None:
             return law
-        return replace(law, polynomial=ArrayPolynomial.about(law.W.origin, feedback, law.names))
+        return replace(law, polynomial=Expansion(feedback, law.names, law.W.origin))
 
     @classmethod
     def _deployed(cls, design: Any) -> Law:
@@ -114,7 +123,7 @@ class Law:
             W = np.linalg.inv(metric[:n, :n])
             W, Y = (W + W.T) / 2, sf.PolyMatrix(extended[1] @ metric[:, :n] @ W)
         law = cls.build(W, 0, G, design.rate, design.region, design.plants)
-        Y = ArrayPolynomial.about(law.W.origin, Y, law.names)
+        Y = Expansion(Y, law.names, law.W.origin)
         target = getattr(design, "target", None)
         return replace(
             law,
@@ -152,10 +161,8 @@ class Law:
         if rate is not None and not 0 <= rate < math.inf:
             raise ValueError(f"the rate must be finite and not negative, not {rate}")
         domain = domain_of(region, names)
-        gain = rho.rationalized() * sf.PolyMatrix(G.T).rationalized() / -2
-        multiplier, Y = (
-            ArrayPolynomial.about(domain.center, p, names) for p in (sf.PolyMatrix([[rho]]), gain)
-        )
+        multiplier = Expansion(sf.PolyMatrix([[rho]]), names, domain.center)
+        Y = Multiple(multiplier, -0.5 * G.T)
         metric = metric_polynomial(W, names, domain.center)
         clock = LoopClock.of(lambda _: None, None if plants is None else plants.step)
         return cls(metric, Y, multiplier, G, rate, region, domain, plants, names, clock=clock)
@@ -253,7 +260,7 @@ def square_matrix(W: Matrix) -> sf.PolyMatrix:
     return W
 
 
-def metric_polynomial(W: sf.PolyMatrix, names: tuple[str, ...], origin: Array) -> ArrayPolynomial:
+def metric_polynomial(W: sf.PolyMatrix, names: tuple[str, ...], origin: Array) -> Expansion:
     _, coefficients = W.to_arrays(names)
     diagonal = np.sqrt(np.abs(np.einsum("tii->ti", coefficients)).max(axis=0, initial=0.0))
     scale = np.maximum(np.abs(coefficients), np.outer(diagonal, diagonal))
@@ -261,7 +268,7 @@ def metric_polynomial(W: sf.PolyMatrix, names: tuple[str, ...], origin: Array) -
         raise ValueError("W must be symmetric")
     if np.any(coefficients != coefficients.mT):
         W = (W.rationalized() + W.T.rationalized()) / 2
-    return ArrayPolynomial.about(origin, W, names)
+    return Expansion(W, names, origin)
 
 
 def state_names(

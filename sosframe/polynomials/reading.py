@@ -77,7 +77,7 @@ class Readable(Stored):
         calculus.require_numeric(table)
         names = self.variables if variables is None else names_of(variables)
         values = np.full((len(table.monomials), self.size), Fraction(0) if exact else 0.0)
-        listed = [*map(Fraction, table.numbers.tolist())] if exact else table.value
+        listed = [Fraction(v) for v in table.numbers.tolist()] if exact else table.value
         values[table.term, table.entry] = listed
         return table.monomials.exponents(names), values.reshape(len(values), *self.shape)
 

@@ -25,6 +25,7 @@ from .paths import Geodesic, rule
 _ORDERS = (5, 7, 9, 12, 16, 22, 30, 42, 60, 90, 128)
 _STEPS_PER_ORDER = 30
 _MOST_ORDER = 256
+_CANCELLING = 100  # W is expanded about the start if its terms there are this far above their sum
 # A warm start drops to a lower order if its error, and the modes that it loses, are within these
 # shares of the tolerance. The margin keeps the order from going up and down at every step.
 _FAR_INSIDE, _IDLE_MODES = 1e-4, 1e-2
@@ -93,7 +94,9 @@ def geodesic(
     W = square_matrix(W)
     n = W.shape[0]
     first, last = vector(start, n, "start"), vector(end, n, "end")
-    table = metric_polynomial(W, state_names(W.variables, n, variables), first)
+    table = metric_polynomial(W, state_names(W.variables, n, variables), np.zeros(n))
+    if np.any(np.diag(table.magnitude(first[None])[0] > _CANCELLING * table.at(first))):
+        table = table.moved(first)
     if guess is not None and not (isinstance(guess, Geodesic) and len(guess.start) == n):
         raise ValueError(f"guess must be a Geodesic in {n} states")
     accuracy = Accuracy(tolerance, max_order, max_iterations)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Self
 
-from contraction.control.arrays import Array, ArrayPolynomial, inverse
+from contraction.control.arrays import Array, ArrayPolynomial, Expansion, inverse
 
 from .paths import Geodesic, exact_rule
 
@@ -36,7 +36,7 @@ class LinearGain(Stateless):
 class MeanGain(Stateless):
     """u − u* = (the mean of Y along the line) W⁻¹ (x − x*), by a Gauss rule that is exact for Y."""
 
-    def __init__(self, W: ArrayPolynomial, Y: ArrayPolynomial) -> None:
+    def __init__(self, W: Expansion, Y: ArrayPolynomial) -> None:
         self.metric, self.Y = inverse(W.source), Y
         self.nodes, self.weights = exact_rule(Y.degree)
 

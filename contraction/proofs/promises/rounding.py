@@ -254,8 +254,8 @@ def _degree(rows: Polynomials) -> int:
 
 
 def _evaluation(rows: Polynomials) -> int:
-    """The roundings of a term: of its coefficient, its products, and the sum of all terms."""
-    return 1 + _degree(rows) + max([0, *(len(p) for row in rows for p in row)])
+    """The roundings of a term: two of its coefficient, its products, and the sum of all."""
+    return 2 + _degree(rows) + max([0, *(len(p) for row in rows for p in row)])
 
 
 def _constants(rows: Polynomials) -> fmpq_mat:
