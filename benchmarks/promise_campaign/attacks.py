@@ -5,14 +5,17 @@ from __future__ import annotations
 import itertools
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
+
+import sosframe as sf
+from contraction.control import Guarantees
 
 from .designs import Design
 from .loop import Array, Equations, Loop, Run, built
@@ -41,14 +44,19 @@ class Trial:
     def __init__(self, design: Design, rng: np.random.Generator) -> None:
         self.design, self.rng, self.result = design, rng, design.result
         self.truth, result = design.request.truth, design.result
-        self.controller = result.controller(design.target)
-        self.bounds = self.controller.guarantees()
+        self.controller, self.region = design.controller, result.region
+        whole = self.controller.guarantees()
+        self.target, self.trim = whole.target, whole.feedforward
+        self.names = [f"x{k + 1}" for k in range(len(self.target))]
+        self.guarantees: Callable[..., Guarantees] = self.controller.guarantees
+        if design.request.has("smaller region"):
+            self.region = sf.Ball(self.names, 0.8 * whole.basin.euclidean_radius, self.target)
+            self.guarantees = partial(self.controller.guarantees, region=self.region)
+        self.bounds = self.guarantees()
         # Releases without this table are judged by their attributes alone.
         self.promises = getattr(self.bounds, "promises", {})
-        self.target, self.trim = self.controller.target, self.controller.feedforward
         self.n, self.m = len(self.target), len(self.trim)
         self.curved = result.W.degree > 0
-        self.names = [f"x{k + 1}" for k in range(self.n)]
         self.metric = np.linalg.inv(result.W.evaluate(self.target, self.names))
         self.center = Equations(result.plants.terms, result.plants.center().theta)
         with tempfile.TemporaryDirectory() as folder:
@@ -58,13 +66,13 @@ class Trial:
 
     def _timed(self) -> tuple[Loop, int]:
         """The loop at the design's own timing, and the steps that cover six time constants."""
-        result, stepped = self.result, self.truth.step is not None
+        result, step = self.result, self.truth.step
         loop = Loop(self._library.law_step, self.target, self.trim, self.truth.measured, 1.0)
         weights = 0.0 if result.cost is None else scipy.linalg.block_diag(*result.cost)
         loop = replace(loop, integrated=result.integral, weights=weights, metric=self.metric)
         horizon = 6 / (result.rate or 0.5)
-        if stepped:
-            loop = replace(loop, dt=result.plants.step, every=1, stepped=True)
+        if step is not None:
+            loop = replace(loop, dt=step, every=1, stepped=True)
             return loop, min(math.ceil(3 * horizon / loop.dt), _MOST_DISCRETE_STEPS)
         if (period := result.sample_time) is None:
             loop = replace(loop, dt=min(_PACE / self._fastest(loop), _LONGEST_STEP))

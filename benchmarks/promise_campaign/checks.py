@@ -125,7 +125,7 @@ def _gauge(region: sf.Ball | sf.Box, x: Array) -> Array:
 
 def basin(trial: Trial) -> Shares:
     """How near a run from the basin comes to the region's boundary. No step may raise a flag."""
-    region = trial.result.region
+    region = trial.region
     for trace in _settling(trial):
         if (trace.run.status & _OUT_OF_BOUNDS).any() or not _in_basin(trial, trace).all():
             if trial.bounds.basin.radius < math.inf:
@@ -193,13 +193,13 @@ def _modest(trial: Trial) -> Array:
 
 def stated_disturbance(trial: Trial) -> Shares:
     size = _modest(trial) * (trial.bounds.rate or 1) * (trial.truth.step or 1)
-    return _attacked(trial, trial.controller.guarantees(size), size)
+    return _attacked(trial, trial.guarantees(size), size)
 
 
 def stated_sensor(trial: Trial) -> Shares:
     if trial.promises:
         sensor = 0.03 * _modest(trial)[: trial.truth.measured]
-        bounds = trial.controller.guarantees(sensor_noise=sensor)
+        bounds = trial.guarantees(sensor_noise=sensor)
         yield from _attacked(trial, bounds, np.zeros(trial.n), sensor)
 
 
@@ -264,7 +264,7 @@ def cost(trial: Trial) -> Shares:
     for trace in _settling(trial) if result.cost is not None else []:
         if np.abs(trace.plant(trial.target, trial.trim) - rest).max() < 1e-9:
             printed = trial.promises.get("cost factor")
-            each = printed.value if printed else result.cost_factor * result.start_factor**2
+            each = printed.value if printed else (result.cost_factor or 0) * result.start_factor**2
             yield _share(trace.run.cost[-1], min(each * trace.d[0] ** 2, trial.bounds.cost()))
 
 
@@ -290,14 +290,14 @@ def headline(trial: Trial) -> Shares:
     linear = getattr(trial.controller, "gain_matrix", None) is not None
     if not (claimed and linear) or "basin" in sentence or trial.loop.late or trial.truth.lags > 1:
         return
-    for x in result.region.sample(4, boundary=True):
+    region = result.region
+    assert region is not None
+    for x in region.sample(4, boundary=True):
         start = 0.9 * (x - trial.target)
         one, two = (trial.trace(trial.center, each).run for each in (start, 0.99 * start))
         count = min(len(one.t), len(two.t))
         ends = (trial.target + run.z[:count, : trial.n] for run in (one, two))
-        inside = np.logical_and.accumulate(
-            np.maximum(*(_gauge(result.region, x) for x in ends)) <= 1
-        )
+        inside = np.logical_and.accumulate(np.maximum(*(_gauge(region, x) for x in ends)) <= 1)
         apart = (one.z[:count] - two.z[:count])[inside]
         gap = np.sqrt(((apart @ trial.metric) * apart).sum(axis=1))
         clear = gap > _CLEAR * gap[:1].sum()

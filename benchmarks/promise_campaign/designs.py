@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import contraction as ct
 import sosframe as sf
+from contraction.control.controllers.base import Feedback
 
 from . import plants
 from .logs import SHARES, SOURCES, Noise
@@ -60,7 +63,7 @@ class Design(NamedTuple):
     """A certified result, with the truth behind it and the number of draws that it took."""
 
     result: ct.ContractionResult
-    target: np.ndarray | None
+    controller: Feedback
     request: Request
     noise: Noise
     draws: int
@@ -75,11 +78,11 @@ def draw(seed: int) -> Design:
         request = _request(source, rng, tuple(only))
         try:
             data = SOURCES[source].make(request.truth, rng)
-            result, target = _synthesized(request, data.plants)
+            result = _synthesized(request, data.plants)
         except sf.ModelError:  # a refusal, such as a target that no input holds
             continue
-        if result.status == "certified":
-            return Design(result, target, request, data.noise, attempt + 1)
+        if result.status == "certified" and (controller := _controller(request, result)):
+            return Design(result, controller, request, data.noise, attempt + 1)
     raise RuntimeError(f"none of {_MOST_DRAWS} requests was certified")
 
 
@@ -106,15 +109,31 @@ def _request(source: str, rng: Random, only: tuple[str, ...] = ()) -> Request:
     return request
 
 
-def _synthesized(request: Request, data: ct.ConsistencySet) -> tuple[Any, np.ndarray | None]:
-    """The result, and the target if it is the controller's to choose."""
-    options = dict(request.options)
-    target = None if request.has(*_NEED_Y) else options.pop("target", None)
-    explicit = options.pop("explicit", False)
+def _synthesized(request: Request, data: ct.ConsistencySet) -> ct.ContractionResult:
+    options = {key: value for key, value in request.options.items() if key not in _LATER}
+    if not request.has(*_NEED_Y):  # a target would choose the (W, Y) form
+        options.pop("target", None)
     result = ct.synthesize(data, refute=False, **options)
-    if explicit and result.status == "certified":
+    if request.has("explicit feedback") and result.status == "certified":
         result = ct.explicit_feedback(result)
-    return result, target
+    if request.has("saved and loaded") and result.status == "certified":
+        with tempfile.TemporaryDirectory() as folder:
+            result.save(path := Path(folder) / "result.json")
+            result = ct.load(path)
+    return result
+
+
+def _controller(request: Request, result: ct.ContractionResult) -> Feedback | None:
+    """None if the target needs more input than there is, or has no basin."""
+    try:
+        controller = result.controller(
+            request.options.get("new target", request.options.get("target"))
+        )
+    except ValueError as error:
+        if "outside its limits" not in str(error):
+            raise
+        return None
+    return controller if controller.guarantees().basin.radius else None
 
 
 def _ball(request: Request, rng: Random) -> dict[str, Any]:
@@ -154,6 +173,7 @@ def _plain(request: Request) -> bool:
 
 
 _NEED_Y = ("(W, Y) form", "input limit", "cost", "sampling", "integral action", "discrete time")
+_LATER = ("new target",)  # options that are not for the synthesis
 
 FEATURES = {
     "discrete time": Feature(1, _fixed(), lambda r: not r.continuous),
@@ -204,6 +224,16 @@ FEATURES = {
         lambda r: "model" not in r.source and "method" not in r.options,
     ),
     "explicit feedback": Feature(
-        0.3, _fixed(explicit=True), lambda r: not r.has(*_NEED_Y, "varying W", "bilinear")
+        0.3, _fixed(), lambda r: not r.has(*_NEED_Y, "varying W", "bilinear")
     ),
+    "largest basin": Feature(
+        0.3,
+        _fixed(maximize="basin"),
+        lambda r: _bounded(r) and r.has("input limit") and not r.has("cost"),
+    ),
+    "new target": Feature(
+        0.2, lambda r, rng: {"new target": _target(r, rng)["target"]}, lambda r: r.has(*_NEED_Y)
+    ),
+    "smaller region": Feature(0.12, _fixed(), _bounded),
+    "saved and loaded": Feature(0.2, _fixed()),
 }

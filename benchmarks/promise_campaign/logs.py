@@ -33,11 +33,10 @@ class Noise:
     gaussian: bool = False
 
     def signals(self, rng: Random, t: Array, measured: int) -> tuple[Array, Array]:
-        draw = rng.standard_normal if self.gaussian else partial(rng.uniform, -1, 1)
+        shape = len(t), len(self.size) + measured
+        draws = rng.standard_normal(shape) if self.gaussian else rng.uniform(-1, 1, shape)
         shaking = self.vibration * np.outer(np.sin(4 * np.pi * t), self.size > 0)
-        return self.size * draw((len(t), len(self.size))) + shaking, self.sensor * draw(
-            (len(t), measured)
-        )
+        return self.size * draws[:, :-measured] + shaking, self.sensor * draws[:, -measured:]
 
 
 class Data(NamedTuple):
@@ -54,7 +53,7 @@ def _structure(truth: Truth) -> dict[str, Any]:
 
 def _level(truth: Truth, rng: Random) -> Array:
     """A size of noise, on the rows that have something unknown."""
-    return 10 ** rng.uniform(-3, -1.7) * truth.unknown.any(axis=1)
+    return np.where(truth.unknown.any(axis=1), 10 ** rng.uniform(-3, -1.7), 0.0)
 
 
 def model(truth: Truth, rng: Random) -> Data:
@@ -69,7 +68,8 @@ def samples(kind: str, truth: Truth, rng: Random) -> Data:
     noise = Noise(_level(truth, rng), gaussian=kind == "gaussian")
     x, u = truth.center + rng.uniform(-1, 1, (count, n)), rng.uniform(-2, 2, (count, m))
     right = truth.equations(x, u) + noise.signals(rng, np.zeros(count), n)[0]
-    options = _structure(truth) | {"noise": noise.size.max() / _SPARE, "noise_model": kind}
+    options = _structure(truth)
+    options |= {"noise": noise.size.max() / _SPARE, "noise_model": kind}
     if truth.step is None:
         return Data(ct.ConsistencySet(x, right, u, **options), noise)
     return Data(ct.ConsistencySet.from_steps(x, right, u, time_step=truth.step, **options), noise)

@@ -26,7 +26,7 @@ def built(source: Path, *flags: str) -> ctypes.CDLL:
     """A C file as a library, with every warning an error."""
     with tempfile.TemporaryDirectory() as folder:
         library = Path(folder) / "built.so"
-        command = [COMPILER, *STRICT, "-shared", "-fPIC", source, "-o", library, *flags]
+        command = [COMPILER, *STRICT, "-shared", "-fPIC", str(source), "-o", str(library), *flags]
         subprocess.run(command, check=True)
         return ctypes.CDLL(str(library))
 

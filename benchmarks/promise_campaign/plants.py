@@ -77,14 +77,14 @@ def _two_inputs(rng: Random) -> Truth:
 
 
 def _compressor(rng: Random) -> Truth:
-    first = [0, -1, -rng.uniform(0.3, 1.5), -0.5, 0]
+    first: list[float] = [0, -1, -rng.uniform(0.3, 1.5), -0.5, 0]
     return _truth("x1 x2 x1^2 x1^3", [first, [rng.uniform(0.5, 3), -1, 0, 0, 1]], 0, [0, 0])
 
 
 def _curved(rng: Random) -> Truth:
     """Andrieu and Prieur's plant, which needs a varying metric on a wide region."""
     a = rng.uniform(0.7, 1.3)
-    rows = [[-1, 0, 1, 0, 0, 0], [0, -1, 1, a, -2 * a, 0], [0, -1, 0, 0, 0, 1]]
+    rows: list[list[float]] = [[-1, 0, 1, 0, 0, 0], [0, -1, 1, a, -2 * a, 0], [0, -1, 0, 0, 0, 1]]
     return _truth("x1 x2 x3 x1^2 x1*x3", rows, 3, [0, 0, 0])
 
 
