@@ -124,7 +124,7 @@ def estimate_cost(families: Sequence[FamilySize], equations: int, solver: str) -
         return shared + 32 * equations**2, 0.05 + 5e-4 * matrices + work
     if solver in ("scs", "cvxpy:SCS"):
         return 3 * shared, 1e-6 * terms + 2e-7 * spectral
-    if solver in ("mosek", "cvxpy:MOSEK"):
+    if solver == "mosek":
         return 3 * shared + 16 * min(fronts, equations**2), min(front_work, equations**3) / 1e11
     memory = 60 * squares + 16 * min(sparse_fill, equations**2)
     memory = max(memory, FACTOR_BYTES * sum(map(_merged_entries, families)))

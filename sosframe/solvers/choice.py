@@ -13,11 +13,12 @@ from sosframe.solvers.base import Solver
 from sosframe.solvers.clarabel import Clarabel
 from sosframe.solvers.cvxpy import Cvxpy
 from sosframe.solvers.moment_form import MomentForm
+from sosframe.solvers.mosek import Mosek
 from sosframe.solvers.qics import Qics
 from sosframe.solvers.structured import Structured
 from sosframe.solvers.tolerances import DRIVER
 
-DIRECT = {solver.name: solver for solver in (Structured, Clarabel, Qics)}
+DIRECT = {solver.name: solver for solver in (Structured, Clarabel, Qics, Mosek)}
 CHOICES = '"structured", "clarabel", "qics", "scs", "mosek", "cvxpy:NAME" or a Solver instance'
 _QUICK_SECONDS = 3e-3  # an iteration, below which a strict point saves more than it costs
 _PLAIN_SECONDS = 3.0  # an iteration, up to which a failed restatement is followed by the original
@@ -26,12 +27,13 @@ _PLAIN_SECONDS = 3.0  # an iteration, up to which a failed restatement is follow
 def named_solver(solver: object) -> Solver:
     """The solver that a name stands for, once its packages are known to be present."""
     name = solver.lower() if isinstance(solver, str) else ""
+    name = "mosek" if name == "cvxpy:mosek" else name  # cvxpy would hand MOSEK the dual
     found: Solver
     if isinstance(solver, Solver):
         found = solver
     elif name in DIRECT:
         found = DIRECT[name]()
-    elif name in ("scs", "mosek") or name.startswith("cvxpy:"):
+    elif name == "scs" or name.startswith("cvxpy:"):
         found = Cvxpy(name.removeprefix("cvxpy:"))
     else:
         raise ModelError(f"unknown solver {solver!r}; choose {CHOICES}")

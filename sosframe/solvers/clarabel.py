@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def _deferred_interrupt(caught: list[BaseException]) -> Iterator[None]:
-    """Hold what Ctrl-C raises until the end: Clarabel swallows errors inside its callback."""
+def deferred_interrupt(caught: list[BaseException]) -> Iterator[None]:
+    """Hold what Ctrl-C raises until the end: solvers swallow errors inside a callback."""
     previous = signal.getsignal(signal.SIGINT)
 
     def hold(number: int, frame: FrameType | None) -> None:
@@ -139,7 +139,7 @@ def _run(
         return bool(caught)
 
     limit = memory_limit()
-    with _deferred_interrupt(caught), quiet_panics():
+    with deferred_interrupt(caught), quiet_panics():
         solver = clarabel.DefaultSolver(quadratic, cost, columns, rhs, cones, options)
         # The factor's size is now known exactly, and its memory is reserved but not yet filled.
         if (needed := FACTOR_BYTES * solver.get_info().linsolver.nnzL) > limit:

@@ -1,4 +1,4 @@
-"""Any semidefinite solver that cvxpy can reach, MOSEK among them."""
+"""Any semidefinite solver that cvxpy can reach."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from scipy import sparse
 
 from sosframe.conic.form import Status
 from sosframe.conic.standard import StandardForm
-from sosframe.errors import MissingExtraError, ModelError, import_extra
+from sosframe.errors import MissingExtraError, ModelError
 from sosframe.panics import quiet_panics
 from sosframe.solvers.base import Answer, Settings, Solver
 from sosframe.solvers.tolerances import EXTERNAL
@@ -42,11 +42,9 @@ class Cvxpy(Solver):
 
     @property
     def label(self) -> str:
-        return self.backend.lower() if self.backend in ("SCS", "MOSEK") else f"cvxpy:{self.backend}"
+        return "scs" if self.backend == "SCS" else f"cvxpy:{self.backend}"
 
     def require(self) -> None:
-        if self.backend == "MOSEK":
-            import_extra("mosek", "mosek")
         import cvxpy
 
         installed = cvxpy.installed_solvers()
@@ -59,7 +57,7 @@ class Cvxpy(Solver):
         yield first
         if first.status in self.statuses and settings.time_left:
             second = self.solve(
-                form, replace(settings, tolerance=EXTERNAL.finer_cvxpy * settings.tolerance)
+                form, replace(settings, tolerance=EXTERNAL.finer * settings.tolerance)
             )
             yield replace(second, iterations=first.iterations + second.iterations)
 
@@ -114,19 +112,13 @@ class Cvxpy(Solver):
         elif self.backend == "CLARABEL":
             options = dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), accuracy)
             options |= {"time_limit": seconds}
-        elif self.backend == "MOSEK":
-            names = (f"MSK_DPAR_INTPNT_CO_TOL_{name}" for name in ("PFEAS", "DFEAS", "REL_GAP"))
-            limit = {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds} if timed else {}
-            options = {"mosek_params": dict.fromkeys(names, accuracy) | limit}
         try:
             solve_quietly(program, self.backend, options | self.options)
         except Exception as error:
             if "licens" not in str(error).lower():
                 raise
-            place = " It looks in ~/mosek/mosek.lic and at MOSEKLM_LICENSE_FILE."
             raise MissingExtraError(
-                f"{self.backend} has no valid licence.{place if self.backend == 'MOSEK' else ''} "
-                f"The default solver needs none. ({error})"
+                f"{self.backend} has no valid licence. The default solver needs none. ({error})"
             ) from error
 
 

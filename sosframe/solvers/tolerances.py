@@ -29,11 +29,11 @@ class DriverTolerances:
 
 @dataclass(frozen=True)
 class ExternalTolerances:
-    """What Clarabel, QICS and cvxpy's solvers are asked for, as shares of the tolerance."""
+    """What Clarabel, QICS, MOSEK and cvxpy's solvers are asked for, as shares of the tolerance."""
 
     usual: float = 0.1  # the residual of a first solve
     finer_clarabel: float = 1e-5  # and of Clarabel's later ones
-    finer_cvxpy: float = 1e-3  # the tolerance of a second solve through cvxpy
+    finer: float = 1e-3  # the tolerance of a second solve by MOSEK, or through cvxpy
     gap_over_residual: float = 10.0  # Clarabel's gap, over its residual
 
 

@@ -1,4 +1,3 @@
-import importlib.util
 from contextlib import nullcontext
 
 import numpy as np
@@ -103,9 +102,3 @@ def test_an_interrupt_is_passed_on(random_problem, monkeypatch, solver):
 def test_an_unknown_solver_lists_the_choices(random_problem):
     with pytest.raises(sf.ModelError, match="structured"):
         solve_conic(random_problem(0, "solved"), "sedumi")
-
-
-@pytest.mark.skipif(importlib.util.find_spec("mosek") is not None, reason="MOSEK is installed")
-def test_mosek_names_its_extra(random_problem):
-    with pytest.raises(sf.MissingExtraError, match="'mosek' extra"):
-        solve_conic(random_problem(0, "solved"), "mosek")
