@@ -95,7 +95,7 @@ class Search:
     """What a search for the largest certified value found.
 
     Attributes:
-        quantity: "rate", "radius", "noise" (a factor on the bound) or "sample_time".
+        quantity: As given to ``maximize``, such as "rate" or "noise" (a factor on the bound).
         best: The largest certified value, or None.
         upper_bound: The smallest refuted one, or None.
 
