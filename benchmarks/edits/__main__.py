@@ -8,7 +8,7 @@ from collections import Counter
 from pathlib import Path
 
 from benchmarks.edits.changes import edits
-from benchmarks.edits.judge import Trial
+from benchmarks.edits.judge import JUDGED, Trial
 from benchmarks.edits.kinds import KINDS
 
 
@@ -18,12 +18,21 @@ def main() -> int:
     parser.add_argument("--per-field", type=int, default=1, help="places to edit in each list")
     parser.add_argument("--only", default="", help="edit only the fields that begin so")
     arguments, total = parser.parse_args(), Counter[str]()
+    first: dict[tuple[str, str], str] = {}
     for name in arguments.kinds:
         counts = Counter[str]()
         with tempfile.TemporaryDirectory() as folder:
             trial = Trial(name, Path(folder))
             for edit in edits(trial.record, arguments.per_field):
-                if not edit.field.startswith(arguments.only):
+                # A field that no proof reads, such as a timing, is the same in files of one set.
+                place = "".join(key if isinstance(key, str) else "." for key in edit.path)
+                kind = KINDS[name]
+                group = (place, f"{kind.table}{kind.model}" * place.startswith("plants"))
+                again = (
+                    not (JUDGED.match(edit.field) or edit.field.startswith("search"))
+                    and first.setdefault(group, name) != name
+                )
+                if again or not edit.field.startswith(arguments.only):
                     continue
                 try:
                     verdict = trial.verdict(edit)

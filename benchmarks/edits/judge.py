@@ -20,6 +20,7 @@ from benchmarks.edits.loops import SavedLoop, has_design, inside
 from benchmarks.edits.plants import Json, StatedSet, data_equations, saved_equations
 from benchmarks.oracle import Array
 
+Claims = tuple[tuple[str, float], ...]
 ROUNDED = 1e-3  # a printed number has at least four digits
 WITH_DATA = "verify --data"
 # Fields that a file can only state, each with the words by which an output must say so.
@@ -61,11 +62,16 @@ def _has_design(record: str, rate: float, nominal: str) -> bool:
     return has_design(json.loads(record), rate, np.array(json.loads(nominal)))
 
 
-def _of_design(record: Json, loop: SavedLoop, lines: list[str]) -> Iterator[str]:
+@lru_cache(64)
+def _false_of_design(
+    design: str, table: str | None, claims: Claims, target: tuple[float, ...]
+) -> list[str]:
+    return list(_of_design(_loop(design, table), claims, np.array(target)))
+
+
+def _of_design(loop: SavedLoop, claims: Claims, target: Array) -> Iterator[str]:
     """The names of the claims on the closed loop that are false."""
-    claims = printed.claims(lines)
-    said, region = dict(claims), record["region"]
-    target = np.array(record.get("target") or printed.target(lines) or [0.0] * loop.n)
+    said, record, region = dict(claims), loop.record, loop.record["region"]
     held = "target" in record or not target.any()  # else the feedforward is not in the file
     trim = np.array(record.get("feedforward") or [0.0])
     constant = not any(any(e) for row in record["W"] for p in row for e, _ in p)
@@ -131,7 +137,10 @@ def false_claims(record: Json, lines: list[str], table: str | None) -> Iterator[
         yield "that some plant fits all the rows"
     if record["status"] == "certified" and extremes:
         design = json.dumps({key: value for key, value in record.items() if key != "proof"})
-        yield from _of_design(record, _loop(design, table), lines)
+        target = tuple(record.get("target") or printed.target(lines) or [0.0] * len(noise))
+        yield from _false_of_design(
+            design, table, tuple(sorted(set(printed.claims(lines)))), target
+        )
     elif record["status"] != "certified" and re.search("proved|[^ ]status certified", checked):
         yield "a proof"
     if "refuted rate" in said:
@@ -193,8 +202,11 @@ class Trial:
         """What is false in the outputs for a record, or shows an edited field without a mark."""
         for name, lines in outputs.items():
             table = self.kind.table if name == WITH_DATA else None
-            yield from (f"{name}: {claim}" for claim in false_claims(record, lines, table))
             before, text = self.honest.get(name, []), " ".join(lines)
+            # The oracle's answer follows from the claims and from the fields that it reads.
+            read = not field or (JUDGED.match(field) and not field.startswith("proof"))
+            if read or printed.claims(lines) != printed.claims(before):
+                yield from (f"{name}: {claim}" for claim in false_claims(record, lines, table))
             changed = [line for line in lines if line not in before]
             unmarked = [line for line in changed if not MARKS.search(line)]
             words = [words for pattern, words in STATED.items() if re.match(pattern, field)]

@@ -128,7 +128,6 @@ BOUNDED = _model("x1", bounds={("x2", "x1"): (0.9995, 1.5)}, max_half_spaces=4)
 
 KINDS = {
     "rho": Kind("square", SQUARE, BALL),
-    "exact": Kind("slanted", SQUARE | {"G": "0.3;1"}, BALL | {"metric_degree": 2}),
     "explicit": Kind("square", SQUARE, BALL, _explicit),
     "limits": Kind("linear", LINEAR, BALL | {"gain_limit": 30, "overshoot_limit": 4}),
     "shear": Kind("three", THREE, solve=_sheared),
@@ -158,4 +157,5 @@ KINDS = {
     "best-radius": Kind("square", SQUARE, BALL | {"maximize": "radius", "gain_limit": 30}),
     "best-noise": Kind("linear", LINEAR, BALL | {"maximize": "noise", "gain_limit": 6}),
     "best-sample-time": Kind("linear", LINEAR, {"maximize": "sample_time", "gain_limit": 30}),
+    "exact": Kind("slanted", SQUARE | {"G": "0.3;1"}, BALL | {"metric_degree": 2}),
 }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -20,8 +21,10 @@ _FAR = 30.0  # how far out states are drawn, if the claim is for all
 
 def _value(rows: list[list[Any]], x: Array) -> Array:
     """A matrix of saved polynomials."""
+    point = x.tolist()
     return np.array(
-        [[sum(c * np.prod(x ** np.array(e)) for e, c in p) + 0 * x[0] for p in row] for row in rows]
+        [[sum(c * math.prod(map(pow, point, e)) for e, c in p) for p in row] for row in rows],
+        x.dtype,
     )
 
 
