@@ -85,7 +85,7 @@ def verify(result: ContractionResult | str | os.PathLike[str], data: object = No
             raise
         except ValueError as error:
             return Verification(False, str(error))
-        known = "\n".join(taken_as_known(read.plants)) or "no coefficient"
+        known = "\n".join(taken_as_known(read.plants)) or "no coefficient was taken as known"
         unchecked = [never_confirmed(read.plants), dropped, *unchecked]
         rows = [("known", known), *(("unchecked", text) for text in unchecked)]
     with well_formed(name):
