@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
@@ -40,7 +39,6 @@ class ArrayPolynomial:
         self.n = exponents.shape[1]
         self.origin = np.zeros(self.n) if origin is None else origin
         self.degree = int(self.exponents.sum(axis=1).max(initial=0))
-        self.depends_on = np.asarray(self.exponents.any(axis=0))
         # Column t lists the states whose product is monomial t; the index n stands for 1.
         self.factors = np.full((self.degree, len(self.exponents)), self.n)
         for term, powers in enumerate(self.exponents):
@@ -81,25 +79,6 @@ class ArrayPolynomial:
         coefficients[np.arange(len(terms)), states] = powers * self.flat[terms]
         lowered = self.exponents[terms] - np.eye(self.n, dtype=int)[states]
         return self.like(lowered, coefficients.reshape(len(terms), self.n, *self.shape))
-
-    @cached_property
-    def taylor(self) -> tuple[np.ndarray, ArrayPolynomial]:
-        """Multi-indices α, by degree and zero first, and the table of all ∂^α p / α!."""
-        pairs = [
-            (alpha, term)
-            for term, beta in enumerate(self.exponents)
-            for alpha in itertools.product(*(range(power + 1) for power in beta))
-        ]
-        alphas = sorted({(0,) * self.n} | {alpha for alpha, _ in pairs}, key=lambda a: (sum(a), a))
-        index = {alpha: i for i, alpha in enumerate(alphas)}
-        # What is left of a term, β − α, is again one of the multi-indices.
-        coefficients = np.zeros((len(alphas), len(alphas), self.flat.shape[1]))
-        for alpha, term in pairs:
-            beta = self.exponents[term]
-            weight = math.prod(map(math.comb, beta, alpha))
-            coefficients[index[tuple(beta - alpha)], index[alpha]] = weight * self.flat[term]
-        indices = np.array(alphas)
-        return indices, self.like(indices, coefficients.reshape(len(alphas), -1, *self.shape))
 
 
 class Expansion(ArrayPolynomial):

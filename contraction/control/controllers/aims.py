@@ -99,9 +99,8 @@ class Tracking:
         pair, (n, m) = self.reference(t), self.law.G.shape
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise ValueError("reference(t) must return the pair (state, input)")
-        return vector(pair[0], n, "the reference's state"), vector(
-            pair[1], m, "the reference's input"
-        )
+        state = vector(pair[0], n, "the reference's state")
+        return state, vector(pair[1], m, "the reference's input")
 
     def time(self, t: float) -> float:
         return float(t)

@@ -6,11 +6,13 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 from flint import arb
 
 from contraction.proofs.promises import premises
 from contraction.proofs.promises.balls import precisely, up
+from contraction.proofs.promises.loop import ProvedLoop
 from contraction.proofs.promises.promise import Promise
 from contraction.proofs.promises.tubes import Pushes, Tube
 
@@ -40,6 +42,18 @@ class Promises(Mapping[str, Promise]):
         if (promise := self._derived[name]) is None:
             raise KeyError(name)
         return promise
+
+    def __reduce__(self) -> tuple[Callable[..., Promises], tuple[object, ...]]:
+        """Balls cannot be pickled or copied, so a copy derives everything again."""
+        loop = self.loop
+        return _again, (
+            self.disturbance,
+            self.sensor,
+            loop.record,
+            loop.target,
+            loop.feedforward,
+            loop.region,
+        )
 
     def __iter__(self) -> Iterator[str]:
         return (name for name in _DERIVATIONS if name in self)
@@ -114,6 +128,10 @@ class Promises(Mapping[str, Promise]):
         if self.disturbed or not (self.loop.radius and distance <= self.loop.radius):
             return math.inf
         return up(self["cost factor"].value * arb(distance) ** 2)
+
+
+def _again(disturbance: Sequence[float], sensor: Sequence[float], *loop: Any) -> Promises:
+    return Promises(Pushes(ProvedLoop(*loop)), disturbance, sensor)
 
 
 def promised(name: str) -> Callable[[Derivation], Derivation]:

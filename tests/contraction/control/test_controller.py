@@ -1,3 +1,4 @@
+import copy
 import pickle
 import warnings
 from types import SimpleNamespace
@@ -196,3 +197,14 @@ def test_c_names(scalar):
             law.to_c(name)
     for name in ("control", "integral", "sine", "torque", "stream", "u"):
         assert law.to_c(name).startswith(f"void {name}(")
+
+
+@pytest.mark.parametrize("name", ["jet", "three"])
+def test_what_has_been_used_can_still_be_copied_and_sent_to_another_process(certified, name):
+    result = certified(name)
+    controller, state = result.controller(), np.full(result.plants.n_states, 0.1)
+    u, bounds = controller(state), controller.guarantees(0.001)
+    used = result, controller, bounds, result.gain, bounds.tube, bounds.basin.radius
+    for twins in (copy.deepcopy(used), pickle.loads(pickle.dumps(used))):
+        assert twins[1](state) == pytest.approx(u, rel=1e-5)
+        assert (twins[0].gain, twins[2].tube, twins[2].basin.radius) == used[3:]
