@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.plants.checks import Floats, finite
@@ -61,7 +60,7 @@ def whole_region(plants: ConsistencySet | SetParts | Observations, region: T) ->
     return sf.Box(state_names(len(lower)), lower, upper)
 
 
-def on_outputs(plants: ConsistencySet | None, disturbance: ArrayLike) -> ArrayLike:
+def on_outputs(plants: ConsistencySet | None, disturbance: Any) -> Any:
     """One number, or one for each output, as a disturbance that leaves the shifts exact."""
     if plants is None or getattr(plants, "lags", 1) == 1:
         return disturbance
