@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.plants.checks import Floats, finite
@@ -60,7 +61,7 @@ def whole_region(plants: ConsistencySet | SetParts | Observations, region: T) ->
     return sf.Box(state_names(len(lower)), lower, upper)
 
 
-def on_outputs(plants: ConsistencySet | None, disturbance: Any) -> Any:
+def on_outputs(plants: ConsistencySet | None, disturbance: ArrayLike) -> ArrayLike:
     """One number, or one for each output, as a disturbance that leaves the shifts exact."""
     if plants is None or getattr(plants, "lags", 1) == 1:
         return disturbance
