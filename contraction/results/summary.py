@@ -8,9 +8,11 @@ import numpy as np
 
 from contraction.plants.display import html_text, printable
 from contraction.plants.unconfirmed import only_stated
+from contraction.proofs.budget import BudgetError, metered
 from contraction.proofs.promises.clocks import LoopClock
 from contraction.proofs.promises.promise import ceiling_text, floor_text
 from contraction.results.deployment import point
+from contraction.results.encoding import count_values
 
 NOTHING = "the file holds no proof and no witness, so it proves nothing"
 _UNDER_A_VERDICT = ("limits", "design", "reach", "search", "witness", "assumes", "warnings")
@@ -70,13 +72,18 @@ def _promised(result: Any) -> list[tuple[str, str]]:
     """What the condition means for the runs of the loop, about the result's usual target."""
     from contraction.control import usual_guarantees
 
+    record = result.to_dict()
     try:
-        bounds = usual_guarantees(result)
-        notes = (note for note in bounds.notes if note not in result.warnings)
-        rest = [("notes", "\n".join(notes)), ("provided", "\n".join(bounds.assumptions))]
-        return [("runs", bounds.headline), *bounds.rows(), *rest]
-    except (ValueError, ArithmeticError) as error:  # the condition stands without them
-        return [("notes", f"Nothing is promised of the runs, whose bounds were not found: {error}")]
+        with metered(count_values(record), record["plants"]):
+            bounds = usual_guarantees(result)
+            rows = [("runs", bounds.headline), *bounds.rows()]
+            notes = (note for note in bounds.notes if note not in result.warnings)
+            return [*rows, ("notes", "\n".join(notes)), ("provided", "\n".join(bounds.assumptions))]
+    except BudgetError as error:
+        why = f"its {error} are past the limit on work; result.guarantees() has no such limit"
+    except (ValueError, ArithmeticError) as error:
+        why = str(error)
+    return [("notes", f"The condition holds, but no bound on the runs was found: {why}.")]
 
 
 def _design(result: Any) -> str:

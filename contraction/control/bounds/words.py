@@ -23,7 +23,7 @@ def headline(promises: Promises) -> str:
         return "No run is promised anything, since the basin is empty."
     every = "Every run" + " from the basin" * math.isfinite(loop.radius)
     if not promises.tube.stays:
-        return "No run is shown to stay near the target: the tube does not fit in the basin."
+        return "No run is shown to stay near the target: no tube was found that fits in the basin."
     if not loop.rate:
         near = (
             "the basin" if loop.clock.start_factor == 1 else "a larger ball, by the delay's factor"

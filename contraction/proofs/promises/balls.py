@@ -14,6 +14,8 @@ from typing import ParamSpec, TypeVar
 
 from flint import arb, arb_mat, ctx, fmpq
 
+from contraction.proofs.budget import CALL, spend
+
 PRECISION = 192
 """Bits. Each squaring in `top` loses a few, and an inverse loses those of its condition number."""
 
@@ -85,6 +87,7 @@ def top(X: arb_mat, squarings: int = COARSE) -> float:
     """
     if X.nrows() == 1:
         return up(abs(X[0, 0]))
+    spend((squarings + 1) * (CALL + 30 * X.nrows() ** 3), "bounds on eigenvalues")
     best = math.inf
     for count in range(squarings + 1):
         if count:

@@ -69,7 +69,7 @@ class ProvedLoop:
         self.proved_radius: float | None = record.get("basin_radius") if same else None
         self.W, self.Y, self.explicit = self._tables(record)
         self.states = diagonal([int(k < self.n) for k in range(self.W.shape[0])])
-        self._grown: Reach | None = None
+        self._grown: tuple[float, Reach] | None = None
 
     def _tables(self, record: Record) -> tuple[Table, Table, Table | None]:
         """W, Y and any explicit feedback. In the paper's form Y = −½ρĜᵀ."""
@@ -142,10 +142,14 @@ class ProvedLoop:
         return self._reach(distance).extent(distance)
 
     def _reach(self, enough: float) -> Reach:
-        endless = self.region is None and self.W.degree
-        if self._grown is None or (endless and self._grown.limit < enough < math.inf):
-            self._grown = grow(self.W, self.territory, enough if endless else math.inf)
-        return self._grown
+        """The balls up to the region's edge; for a varying W with no region, up to ``enough``."""
+        if self.region is not None or not self.W.degree:
+            enough = math.inf
+        elif math.isinf(enough):  # no shape holds that ball, so nothing need be grown
+            enough = 0.0
+        if self._grown is None or self._grown[0] < enough:
+            self._grown = enough, grow(self.W, self.territory, enough)
+        return self._grown[1]
 
     @precisely
     def shape(self, distance: float) -> Shape:

@@ -8,6 +8,7 @@ from functools import cached_property
 
 from flint import arb, arb_mat, ctx, fmpq
 
+from contraction.proofs.budget import CALL, spend
 from contraction.proofs.ellipsoids import Ellipsoids
 from contraction.proofs.fields import Record
 from contraction.proofs.promises.balls import column, diagonal, down, length, root, up
@@ -89,6 +90,7 @@ class _HalfSpaces(_Whitened):
             A, basis, ends = self.A.mid(), dict[int, int](), [_FAR] * d
             inverse = diagonal([-1 if entry < 0 else 1 for entry in c.entries()])
             for _ in range(20 * d + 20):
+                spend((len(self.rows) + 4 * d) * (CALL // 2 + 30 * d), "linear programs")
                 heights = list(map(float, (A * (inverse * column(ends))).entries()))
                 if not (highest := max(heights)) > 1 + _SETTLED:
                     break
@@ -125,7 +127,7 @@ class PlantRanges:
     def _ellipsoid(self, k: int) -> _Whitened:
         """The proof's ellipsoid, unless it has only a coarse one along the axes."""
         shape = self.proof["ellipsoids"][k] if "ellipsoids" in self.proof else {}
-        if "whitening" in shape:
+        if "whitening" in shape and "axes" not in shape:  # with axes, only those were checked
             return _Whitened(column(shape["center"]), arb_mat(shape["whitening"]) * ROOM)
         Q, budget = self._ellipsoids._form(k, [arb(entry or 0) for entry in self.known[k]])
         *lines, (*tilt, constant) = Q.tolist()

@@ -188,3 +188,11 @@ def test_printed_numbers_are_on_the_safe_side(value, digits):
     assert float(low) <= value <= float(high)
     if np.isfinite(value) and abs(value) > 1e-300:
         assert Fraction(high) - Fraction(low) <= abs(Fraction(value)) * 11 / 10**digits
+
+
+def test_verify_keeps_its_verdict_when_the_promises_are_past_its_budget(unstable, monkeypatch):
+    result = ct.synthesize(unstable, rate=0.5, radius=1)
+    assert "basin      Riemannian radius" in ct.verify(result).reason
+    monkeypatch.setattr("contraction.proofs.promises.geometry.tables.CALL", 10**12)
+    verdict = ct.verify(result)
+    assert verdict and "past the limit on work" in verdict.reason and "basin " not in verdict.reason

@@ -9,13 +9,14 @@ from functools import cached_property
 
 from flint import arb, arb_mat, fmpq
 
+from contraction.proofs.budget import CALL, spend
 from contraction.proofs.promises.balls import Number
 
 Exponents = tuple[int, ...]
 Terms = dict[Exponents, arb_mat]
 Pairs = Sequence[tuple[Sequence[int], fmpq]]
 
-_MOST_PIECES = 200_000  # of one Taylor expansion, which is about a second of work
+_MOST_ENTRIES = 3_000_000  # of one Taylor expansion, which is about a second of work
 
 
 class Table:
@@ -63,6 +64,7 @@ class Table:
 
     def expanded(self, center: Sequence[Number], half: Sequence[Number]) -> Terms:
         """The terms in z, where x = center + half ∘ z."""
+        spend(self.pieces * (CALL + 200 * math.prod(self.shape)), "Taylor expansions")
         at, sizes = self._monomials(center), self._monomials(half)
         terms: Terms = {}
         for alpha, ((rest, first), *others) in self._taylor.items():
@@ -82,7 +84,7 @@ class Table:
     @cached_property
     def _taylor(self) -> dict[Exponents, list[tuple[Exponents, arb_mat]]]:
         """For each α, the terms of the α-th derivative over α!."""
-        if self.pieces > _MOST_PIECES:
+        if self.pieces * (10 + math.prod(self.shape)) > _MOST_ENTRIES:
             raise ValueError("a polynomial of the design has too many terms to bound")
         found: dict[Exponents, list[tuple[Exponents, arb_mat]]] = {}
         for beta, matrix in self.terms.items():
