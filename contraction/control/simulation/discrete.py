@@ -56,7 +56,7 @@ def whole_disturbance(controller: object, source: Source) -> Source:
     if callable(source):
         return lambda t: on_outputs(plants, source(t))
     if is_table(source):
-        return source[0], [on_outputs(plants, row) for row in source[1]]
+        return np.asarray(source[0]), np.array([on_outputs(plants, row) for row in source[1]])
     return on_outputs(plants, source)
 
 
@@ -94,7 +94,8 @@ def iterate(
         at = np.unique(np.minimum(times / step + _EARLY, at[-1]).astype(int))
         at = np.union1d(at, [len(rows) - 1]) if reason else at
     stamps, states, ahead, inputs = (np.array(part)[at] for part in zip(*rows, strict=True))
-    distance = np.array([answers[i][1].length for i in at]) if answers[0][1] else None
+    lengths = [path.length for i in at if (path := answers[i][1])]
+    distance = np.array(lengths) if lengths else None
     status: Any = "finished" if not reason else "failed" if np.isnan(after).any() else "escaped"
     memory = states[:, n:] if loop.memory else None
     run = Trajectory(
