@@ -14,7 +14,7 @@ from contraction.results.summary import as_text
 from .output import C_HEADER, C_SOURCE, REPORT, check_writable
 
 if TYPE_CHECKING:
-    from contraction.control import Controller
+    from contraction.control import Controller, ExplicitFeedback
     from contraction.results import ContractionResult
 
 
@@ -51,7 +51,9 @@ def report(arguments: Namespace) -> int:
     return 0 if result.status == "certified" else 1
 
 
-def print_controller(result: ContractionResult, controller: Controller | None = None) -> None:
+def print_controller(
+    result: ContractionResult, controller: Controller | ExplicitFeedback | None = None
+) -> None:
     """The law and its guarantees. After the result itself, they repeat none of its warnings."""
     from contraction.reporting import sheet
 

@@ -48,7 +48,7 @@ def rows(
 def volume_text(law: Law, basin: Basin) -> str:
     if not 0 < basin.radius < math.inf or (law.W.degree and law.W.n > _MOST_CURVED_STATES):
         return ""
-    return f"about {basin.volume:.3g}" if law.W.degree else f"{basin.volume:.4g}"
+    return f"about {basin.volume:.{3 if law.W.degree else 4}g}"
 
 
 def _law_text(law: Law, controller: Controller | ExplicitFeedback, bounds: Guarantees) -> str:
