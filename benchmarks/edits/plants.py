@@ -135,12 +135,13 @@ class StatedSet:
         (count, d), variance = A.shape, self.plants["noise"][k] ** 2
         center = np.linalg.lstsq(A, y)[0]
         least = np.sum((A @ center - y) ** 2)
+        level = self.model["confidence"] or self.model.get("level")
         if self.model["kind"] == "energy":
             room = count * variance - least
         elif self.plants["noise_estimated"] and self.model["design"] != "windows":
-            room = least * d / (count - d) * stats.f.ppf(self.model["confidence"], d, count - d)
+            room = least * d / (count - d) * stats.f.ppf(level, d, count - d)
         else:
-            room = variance * stats.chi2.ppf(self.model["confidence"], d)
+            room = variance * stats.chi2.ppf(level, d)
         if room < 0:
             return None
         move = np.linalg.solve(A.T @ A, direction[free])

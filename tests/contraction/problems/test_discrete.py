@@ -12,6 +12,7 @@ from scipy.signal import lfilter
 
 import contraction as ct
 import sosframe as sf
+from contraction.proofs.statement import ProofError
 from contraction.results.storage import check
 
 Set, Dual = ct.ConsistencySet, ct.DualContractionProblem
@@ -162,7 +163,8 @@ def changed(record, path, value):
 def test_a_changed_claim_is_rejected(outputs, path, value):
     record = json.loads(json.dumps(outputs.to_dict()))
     assert check(record) == [] and record["format"] == 2
-    assert check(changed(record, path, value)) is not None
+    with pytest.raises(ProofError):
+        check(changed(record, path, value))
 
 
 def test_the_measured_heaters_run_with_lags(shared):
