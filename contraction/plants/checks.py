@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -34,19 +32,19 @@ def check_size(samples: int, columns: int) -> None:
         )
 
 
-def real(value: Any, name: str) -> Floats:
+def real(value: object, name: str) -> Floats:
     """A new float array. None and masked entries become NaN."""
     try:
         if isinstance(value, np.ma.MaskedArray):
             value = np.ma.filled(value.astype(float), np.nan)
-        if np.iscomplexobj(value) or np.asarray(value).dtype.kind in "mM":
+        if np.asarray(value).dtype.kind in "cmM":
             raise TypeError
         return np.array(value, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise sf.ModelError(f"{name} must be a rectangular array of real numbers") from None
 
 
-def finite(value: Any, name: str) -> Floats:
+def finite(value: object, name: str) -> Floats:
     """A new float array with no NaN and no infinity."""
     array = real(value, name)
     if not np.isfinite(array).all():
@@ -56,10 +54,10 @@ def finite(value: Any, name: str) -> Floats:
     return array
 
 
-def table(value: Any, name: str, x: Floats | None = None) -> Floats:
+def table(value: object, name: str, x: Floats | None = None) -> Floats:
     """Finite samples, one a row, and as many as in `x`. A vector is one column."""
-    if hasattr(value, "shape") and len(value.shape):
-        check_size(value.shape[0], 1)
+    if shape := getattr(value, "shape", ()):
+        check_size(shape[0], 1)
     array = finite(value, name)
     if array.ndim == 1:
         array = array[:, None]
@@ -80,7 +78,7 @@ def table(value: Any, name: str, x: Floats | None = None) -> Floats:
     return array
 
 
-def points(value: Any, name: str, width: int) -> Floats:
+def points(value: object, name: str, width: int) -> Floats:
     """One point or many, (..., width). A float array is not copied."""
     plain = type(value) is np.ndarray and value.dtype == float
     array = np.atleast_1d(np.asarray(value) if plain else real(value, name))
@@ -89,7 +87,7 @@ def points(value: Any, name: str, width: int) -> Floats:
     return array
 
 
-def per_state(value: Any, name: str, n: int) -> Floats:
+def per_state(value: object, name: str, n: int) -> Floats:
     """Non-negative bounds, given as one number or one per state."""
     array = finite(value, name).ravel()
     if array.size not in (1, n):
@@ -99,7 +97,7 @@ def per_state(value: Any, name: str, n: int) -> Floats:
     return np.broadcast_to(array, n).copy()
 
 
-def positive(value: Any, name: str) -> float:
+def positive(value: object, name: str) -> float:
     """One positive finite number."""
     array = finite(value, name)
     if array.size != 1 or array.item() <= 0:
@@ -107,7 +105,7 @@ def positive(value: Any, name: str) -> float:
     return float(array.item())
 
 
-def whole(value: Any, name: str, least: int) -> int:
+def whole(value: object, name: str, least: int) -> int:
     """One integer, no smaller than `least`."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise sf.ModelError(f"{name} must be an integer of at least {least}; got {value!r}")

@@ -10,6 +10,7 @@ import numpy as np
 
 from contraction.plants.checks import Floats
 from contraction.plants.equations.structure import Structure
+from contraction.plants.tolerances import TINY
 
 _FITTED = 20_000  # windows, which are enough for a rough model
 # An input is smooth if its second differences are under this part of its first, in root mean
@@ -21,7 +22,7 @@ def fitted(structure: Structure, regressors: Floats, slopes: Floats) -> Floats:
     """A rough Θ, by least squares."""
     theta, every = np.nan_to_num(structure.known), -(-len(slopes) // _FITTED)
     A = np.nan_to_num(regressors[::every], posinf=0, neginf=0)
-    scale = np.maximum(np.abs(A).max(axis=0), 1e-300)
+    scale = np.maximum(np.abs(A).max(axis=0), TINY)
     with np.errstate(all="ignore"):
         left = np.nan_to_num(slopes[::every] - A @ theta.T, posinf=0, neginf=0)
         for k, row in enumerate(theta):

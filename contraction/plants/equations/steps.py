@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 import sosframe as sf
 from contraction.data.errors import option
@@ -22,7 +23,15 @@ from contraction.plants.equations.observations import (
     lift,
     no_input,
 )
-from contraction.plants.equations.structure import Structure, input_matrix, make_structure
+from contraction.plants.equations.structure import (
+    Bounds,
+    Gain,
+    Known,
+    Structure,
+    Terms,
+    input_matrix,
+    make_structure,
+)
 from contraction.plants.equations.windows import in_runs, stretches
 from contraction.plants.terms import Dictionary, parse_terms, state_names
 
@@ -35,16 +44,16 @@ def observe_steps(
     next_x: Any = None,
     u: Any = None,
     *,
-    terms: Any = None,
-    G: Any = None,
+    terms: Terms | None = None,
+    G: Gain = None,
     lags: int = 1,
     time_step: float | None = None,
     t: Any = None,
-    run: Any = None,
+    run: ArrayLike | None = None,
     max_gap: float | None = None,
-    sensor_noise: Any = None,
-    known: Any = None,
-    bounds: Any = None,
+    sensor_noise: ArrayLike | None = None,
+    known: Known = None,
+    bounds: Bounds = None,
     integrators: bool = False,
     rows: Ints | None = None,
     gaps: Ints | None = None,
@@ -145,8 +154,13 @@ def observe_steps(
 
 
 def _clock(
-    t: Floats, run: Any, linked: Any, rows: Ints, time_step: float | None, max_gap: float | None
-) -> tuple[Any, float, tuple[str, ...]]:
+    t: Floats,
+    run: Ints | None,
+    linked: NDArray[np.bool],
+    rows: Ints,
+    time_step: float | None,
+    max_gap: float | None,
+) -> tuple[NDArray[np.bool], float, tuple[str, ...]]:
     """Which rows the stamps show to be one step apart, that step, and any doubts."""
     within = np.ones(len(t), bool)
     within[stretches(t, run, max_gap)[1:-1] - 1] = False
@@ -190,7 +204,7 @@ def _sources(p: int, m: int, lags: int) -> list[str]:
 
 
 def _structure(
-    p: int, u: Floats | None, lags: int, terms: Any, G: Any, known: Any, bounds: Any
+    p: int, u: Floats | None, lags: int, terms: Any, G: Any, known: Known, bounds: Bounds
 ) -> Structure:
     m = 0 if u is None else u.shape[1]
     n = p * lags + m * (lags - 1)

@@ -10,6 +10,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 import sosframe as sf
 from contraction.data.errors import option
@@ -23,7 +24,9 @@ from contraction.plants.equations.observations import (
     no_input,
 )
 from contraction.plants.equations.quadrature import fitted, missed_slopes
-from contraction.plants.equations.structure import make_structure
+from contraction.plants.equations.structure import Bounds, Gain, Known, Terms, make_structure
+
+_SAME_TIME = 1e-9  # of a window: stamps written as text may fall this short of its end
 
 
 def observe_log(
@@ -31,15 +34,15 @@ def observe_log(
     x: Any = None,
     u: Any = None,
     *,
-    terms: Any,
+    terms: Terms,
     window: float,
-    G: Any = None,
+    G: Gain = None,
     hold: str = "zero",
-    sensor_noise: Any = None,
-    run: Any = None,
+    sensor_noise: ArrayLike | None = None,
+    run: ArrayLike | None = None,
     max_gap: float | None = None,
-    known: Any = None,
-    bounds: Any = None,
+    known: Known = None,
+    bounds: Bounds = None,
     integrators: bool = False,
     time_step: float | None = None,
     rows: Ints | None = None,
@@ -164,7 +167,7 @@ def _repeated_stamps(t: Floats, x: Floats, edges: Ints, rows: Ints) -> tuple[str
 
 def in_runs(
     t: Any, x: Any, u: Any, run: Any, rows: Ints | None, gaps: Ints | None
-) -> tuple[Floats, Floats, Floats | None, Any, Ints]:
+) -> tuple[Floats, Floats, Floats | None, Ints | None, Ints]:
     """t, x, u, a label and the row of each sample, run after run. A gap changes the label too."""
     t, x, u, run = _join(t, x, u, run)
     rows = np.arange(1, len(x) + 1) if rows is None else rows
@@ -177,7 +180,7 @@ def in_runs(
     return t, x, u, run, rows
 
 
-def _join(t: Any, x: Any, u: Any, run: Any) -> tuple[Floats, Floats, Floats | None, Any]:
+def _join(t: Any, x: Any, u: Any, run: Any) -> tuple[Floats, Floats, Floats | None, Ints | None]:
     """One table and a label per row, from one log or from lists with one array per run."""
     if t is None:
         raise sf.ModelError("windows need time stamps; name the time column, or give time_step")
@@ -210,7 +213,7 @@ def _join(t: Any, x: Any, u: Any, run: Any) -> tuple[Floats, Floats, Floats | No
     return np.concatenate(times), np.vstack(states), held, labels
 
 
-def _numbered(labels: Any, count: int) -> Ints:
+def _numbered(labels: NDArray[np.generic], count: int) -> Ints:
     """Run labels as numbers, in order of first appearance."""
     if len(labels) != count:
         raise sf.ModelError(f"run has {len(labels)} labels, but x has {count} rows")
@@ -222,7 +225,7 @@ def _numbered(labels: Any, count: int) -> Ints:
     return first[inverse]
 
 
-def stretches(t: Floats, run: Any, max_gap: float | None) -> Ints:
+def stretches(t: Floats, run: Ints | None, max_gap: float | None) -> Ints:
     """Where the unbroken stretches begin, then the length of the log."""
     steps = np.diff(t)
     broken = steps < 0
@@ -242,7 +245,7 @@ def stretches(t: Floats, run: Any, max_gap: float | None) -> Ints:
 
 def _windows(t: Floats, edges: Ints, window: float) -> tuple[Ints, Ints]:
     """The first and last sample of each window."""
-    rounding = min(1e-9 * window + 4 * np.spacing(np.abs(t).max()), window / 2)
+    rounding = min(_SAME_TIME * window + 4 * np.spacing(np.abs(t).max()), window / 2)
     last = np.full(len(t), -1)
     for start, stop in pairwise(edges):
         times = t[start:stop]

@@ -12,6 +12,7 @@ from contraction.plants.equations.observations import Observations
 from contraction.plants.fitting import statistics
 from contraction.plants.fitting.regression import Regression
 from contraction.plants.fitting.thresholds import EFFECT, OPPOSED, REPLACED
+from contraction.plants.tolerances import TINY
 
 DEAD_TIME = "may act after a dead time"  # the words by which those warnings are known
 _EACH_LAG = 64  # is tried up to here; longer ones at a hundred places
@@ -138,7 +139,7 @@ def unheld_input(data: Observations, row: Regression) -> int | None:
     # An input that moves within the step acts with its usual sign. A feedback opposes the residual.
     pair = np.column_stack([data.dx[at, row.k], u[at, found.column]])
     effect, cause = statistics.unexplained(pair, state).T
-    usual = effect @ cause / (np.linalg.norm(effect) * np.linalg.norm(cause) + statistics.TINY)
+    usual = effect @ cause / (np.linalg.norm(effect) * np.linalg.norm(cause) + TINY)
     return None if np.sign(found.gain) * usual < -OPPOSED / np.sqrt(len(at)) else found.column
 
 

@@ -11,7 +11,8 @@ from contraction.plants.equations.observations import Observations
 from contraction.plants.fitting import statistics
 from contraction.plants.fitting.delays import explained_residuals
 from contraction.plants.fitting.estimates import quadrature
-from contraction.plants.fitting.rows import NOISE_FLOOR, ROUNDING, Row
+from contraction.plants.fitting.regression import ROUNDING
+from contraction.plants.fitting.rows import NOISE_FLOOR, Row
 from contraction.plants.fitting.thresholds import (
     BELL,
     BELL_RISE,
@@ -26,6 +27,7 @@ _ADVICE = (
     "The true plant may lie outside the set: give a bound that you trust, raise noise_factor, or "
     "record more data."
 )
+_MANY = 10_000  # equations, from which one split into halves is steady enough
 _SUBSET = 2_000  # equations, so that the cost of a test does not grow with the data
 
 
@@ -96,7 +98,7 @@ def _held_out(data: Observations, row: Row, factor: float) -> tuple[float, float
     # Windows that overlap share their errors, so they are held out together.
     block = max(1, min(int(np.median(data.last - data.first)), count // 8))
     blocks, rng = np.arange(count) // block, np.random.default_rng(0)
-    splits = [rng.permutation(blocks[-1] + 1)[blocks] % 2 for _ in range(4 if count < 1e4 else 1)]
+    splits = [rng.permutation(blocks[-1] + 1)[blocks] % 2 for _ in range(4 if count < _MANY else 1)]
     halves = [_smallest(data, row, np.flatnonzero(s == side)) for s in splits for side in (0, 1)]
     whole = row.smallest + np.mean(row.allowance(np.abs(row.fit.theta)))
     rise = max(float(np.mean(whole / np.array(halves))) - 1, 0.0)

@@ -9,7 +9,7 @@ from contraction.plants.fitting.regression import Regression
 
 NEARLY_COLLINEAR = 1e-4  # a relative singular value, at which ranges are 10,000 times the noise
 _PIVOT = 1e-8  # a smaller entry of a unit direction is round-off
-_EXACT, _NEAR = 1e-6, 1e-2  # from these weights, a term is named in an exact or a near dependency
+EXACT, _NEAR = 1e-6, 1e-2  # from these weights, a term is named in an exact or a near dependency
 
 
 def listed(names: list[str]) -> str:
@@ -56,7 +56,7 @@ def _sentence(names: list[str], how: str) -> str:
 
 def dependencies(row: Regression) -> tuple[list[str], list[str]]:
     """The terms whose coefficients the samples and bounds leave unbounded, and the reasons."""
-    groups = [[row.labels[j] for j in g] for g in _groups(row.free_directions(), _EXACT)]
+    groups = [[row.labels[j] for j in g] for g in _groups(row.free_directions(), EXACT)]
     names = [name for name in row.labels if any(name in group for group in groups)]
     count = len(row.y)
     if groups and count < len(row.labels):

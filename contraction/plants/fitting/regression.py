@@ -12,6 +12,11 @@ from contraction.plants.polytopes.lp import HalfSpaces
 
 COLLINEAR = 1e-11  # relative singular value below which columns count as dependent
 _CHUNK = 16_384
+_NO_PART = 1e-9  # an entry of a unit direction below this is the error of its singular vectors
+ROUNDING = 1e-14  # of a sum of products, relative to its terms: about fifty roundings
+_FINEST = 1e-12  # of an equation's size: the smallest residuals that a program is scaled to
+_AS_GOOD = 1e-9  # of the residuals: a program's answer is this accurate
+_ZOOM = 1e-2  # the fall in the residuals after which a program is scaled and solved again
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +83,8 @@ class Regression:
         U, self.singular, self.directions = np.linalg.svd(R[:d, :d] / np.sqrt(count))
         self.rank = rank = int((self.singular > COLLINEAR * self.singular[0]).sum())
         for null in self.directions[rank:]:  # terms outside a dependency get exact zeros
-            clean = np.where(np.abs(null) < 1e-9, 0, null)
-            if np.linalg.norm(R[:d, :d] @ (clean - null)) < 1e-14 * np.sqrt(count):
+            clean = np.where(np.abs(null) < _NO_PART, 0, null)
+            if np.linalg.norm(R[:d, :d] @ (clean - null)) < ROUNDING * np.sqrt(count):
                 null[:] = clean
         whiten = self._whitening()
         unbounded = whiten @ (U[:, :rank].T @ R[:d, d]) / np.sqrt(count)
@@ -101,11 +106,11 @@ class Regression:
         if not len(null) or not self.limits:
             return np.vstack([null, -null])
         walls = np.array([sign * null[:, j] for j, sign, _ in self.limits])
-        walls[np.abs(walls) < 1e-9] = 0
+        walls[np.abs(walls) < _NO_PART] = 0
         axes = np.vstack([np.eye(len(null)), -np.eye(len(null))])
         offsets = np.concatenate([np.zeros(len(walls)), np.ones(len(axes))])
         cone = HalfSpaces(np.vstack([walls, axes]), offsets, np.arange(len(offsets)))
-        moved = [column for column in null.T if np.abs(column).max() > 1e-9]
+        moved = [column for column in null.T if np.abs(column).max() > _NO_PART]
         rays = np.array([cone.maximize(sign * column) for column in moved for sign in (1, -1)])
         return rays[np.abs(rays).max(axis=1) > 0.5] @ null
 
@@ -128,7 +133,7 @@ class Regression:
         for j in range(d):
             A[:count, j] = self.A @ (frame[:, j] / unit)
             # Along an exact dependency the product is round-off, which an LP would chase.
-            rounding = 1e-14 * (self.scale @ np.abs(frame[:, j])) / unit
+            rounding = ROUNDING * (self.scale @ np.abs(frame[:, j])) / unit
             if j < d - self.rank and np.abs(A[:count, j]).max() < rounding:
                 A[:count, j] = 0
             A[count : 2 * count, j] = -A[:count, j]
@@ -147,14 +152,14 @@ class Regression:
         excess = np.abs(self.residuals(theta)) - allowance
         best = Fit(theta, float(excess.max()), np.array([excess.argmax()]))
         for _ in range(4 if d else 0):  # zoom in while the error falls by orders of magnitude
-            unit = max(float(np.abs(self.residuals(theta)).max()), 1e-12 * self.unit)
+            unit = max(float(np.abs(self.residuals(theta)).max()), _FINEST * self.unit)
             theta, rows = self._lowest(self.chart(theta, unit, allowance, 1), 2 * count)
             theta = np.clip(theta, self.lower, self.upper)
             residuals = np.abs(self.residuals(theta))
             error = float((residuals - allowance).max())
-            if error <= best.error + 1e-9 * unit:
+            if error <= best.error + _AS_GOOD * unit:
                 best = Fit(theta, error, rows[rows < 2 * count] % count)
-            if max(residuals.max(), 1e-12 * self.unit) > 1e-2 * unit:
+            if max(residuals.max(), _FINEST * self.unit) > _ZOOM * unit:
                 break
         return best
 

@@ -144,12 +144,12 @@ class _Terms:
         data, fit = self.data, self.fit
         if weak and not late_inputs(data, fit) and unheld_input(data, fit) is None:
             remedy = _PROBE if loops or self.noise.fed_back else self._stronger()
-            yield from self._weak(weak, remedy, poor=False)
+            yield from self._weak(weak, remedy, poor=self._regulated())
 
     def _weak(
         self, weak: list[tuple[float, Floats]], remedy: str, poor: bool
     ) -> Iterator[Shortfall]:
-        """The faults of directions with these shares of noise. A `poor` input has too few tones."""
+        """The faults of directions with these shares of noise. A `poor` input adds little."""
         data, noise = self.data, self.noise
         # Under a rich input, more lags than the plant needs leave such a direction, to no harm. And
         # under feedback, a probing signal cannot be told from noise.
@@ -207,6 +207,15 @@ class _Terms:
             noisy = passed > NOISE_ALONE * power
             exact = power <= UNPROBED * passed or (noisy and power <= DIGITS * np.mean(free**2))
             yield _Loop(direction, bool(acts and not noisy), bool(exact))
+
+    def _regulated(self) -> bool:
+        """Whether an input is only a feedback and a constant, as at a fixed set point."""
+        noise, u = self.noise, self.data.first_inputs[self.noise.at]
+        if not noise.fed_back:
+            return False
+        left = np.mean(statistics.unexplained(u, noise.state) ** 2, axis=0)
+        passed = np.diag(noise.covariances[1])[-u.shape[1] :]
+        return bool((left < UNPROBED * passed).any())
 
     def _consecutive(self) -> bool:
         return bool(np.median(self.data.position) > _PAST)

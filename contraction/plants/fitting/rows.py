@@ -11,16 +11,17 @@ from contraction.plants.checks import Floats, Ints
 from contraction.plants.equations.observations import Observations
 from contraction.plants.errors import NoInterior, UnboundedSetError
 from contraction.plants.fitting.estimates import bell_cover, quadrature
-from contraction.plants.fitting.regression import Fit, Regression
+from contraction.plants.fitting.regression import ROUNDING, Fit, Regression
 from contraction.plants.polytopes.lp import HalfSpaces
 from contraction.plants.polytopes.redundancy import analytic_center, irredundant
 
 NOISE_FLOOR = 1e-9  # the least estimated bound, as a share of the largest derivative
-ROUNDING = 1e-14
 _CANCELLED = 1e-11  # the least estimated bound, as a share of terms that cancel
 _FIT_ERROR = 1e-8  # the relative error of the smallest bound, from its LP
 _RANGE_ERROR = 1e-6  # the same for a coefficient's range
 _MOST_CONDITION = 1e11  # of the scaled terms, up to which they are inverted
+_SETTLED = 0.98  # bounds on the coefficients that shrink by less are not tightened again
+_SOLVABLE, _SAFETY = 0.999, 1.001  # a spectral radius clear of 1, and room for the solve's error
 _LEAST_ROOM = 1e-10  # of the bound: with less slack at its centre, the set is flat
 
 
@@ -99,7 +100,7 @@ class Row(Regression):
             tighter = np.minimum(
                 magnitudes, np.maximum(-lower, upper) + _RANGE_ERROR * (upper - lower)
             )
-            settled = (tighter >= 0.98 * magnitudes).all()
+            settled = (tighter >= _SETTLED * magnitudes).all()
             magnitudes = tighter
             if settled:
                 break
@@ -125,9 +126,9 @@ class Row(Regression):
             start = np.abs(left @ (self.y - self.A[:, ~free] @ middle))
             left = np.abs(left, out=left)
             K = left @ gain[:, free] / self.scale[free]
-            if np.abs(np.linalg.eigvals(K)).max() < 0.999:
+            if np.abs(np.linalg.eigvals(K)).max() < _SOLVABLE:
                 solved = np.linalg.solve(np.eye(len(K)) - K, start + left @ bound)
-                caps[free] = 1.001 * solved / self.scale[free]
+                caps[free] = _SAFETY * solved / self.scale[free]
                 return caps
         names = [self.labels[j] for j in np.flatnonzero(free & gain.any(axis=0))]
         raise UnboundedSetError(

@@ -10,6 +10,7 @@ from contraction.plants.checks import Floats, Ints
 from contraction.plants.equations.observations import Observations
 from contraction.plants.fitting import statistics
 from contraction.plants.fitting.thresholds import LOG_LIKE, SUBSET
+from contraction.plants.tolerances import TINY
 
 _PROBE = 1e-3  # of a deviation: the step of the differences that stand for the terms' slopes
 _PER_COEFFICIENT = 3  # steps, below which the error of a prediction says too little
@@ -47,7 +48,7 @@ class SensorNoise:
         if len(at) < _PER_COEFFICIENT * (data.structure.known.shape[1] + data.x.shape[1] + 1):
             return None
         found = cls(data, statistics.subset(at))
-        left = np.sum(found.sources**2, axis=0) / (found.ahead.var(axis=0) + statistics.TINY)
+        left = np.sum(found.sources**2, axis=0) / (found.ahead.var(axis=0) + TINY)
         return found if stepped or data.windowed or left.min() < LOG_LIKE else None
 
     def terms(self, x: Floats, u: Floats) -> Floats:

@@ -12,8 +12,9 @@ import numpy as np
 
 from contraction.plants.checks import Floats, Ints
 from contraction.plants.fitting.thresholds import BLAMED, CHANCE, EVIDENCE, SUBSET, TONAL
+from contraction.plants.tolerances import TINY
 
-TINY = 1e-300  # keeps a quotient of zeros finite
+_EXPLAINED = 1e-12  # of a sum of squares: what a projection leaves below this is round-off
 _DEPENDENT = 1e-10  # the relative singular value below which a column adds nothing
 _SINGULAR = 1e-14  # the same, where a dependent direction must still have a size
 _TRIED = 17  # frequencies about a peak: a tone's is then within 1/32 of a cycle over the log
@@ -135,10 +136,10 @@ def best_explanation(y: Floats, present: Floats, others: Floats, most: float) ->
     U = span(present)
     # By the Frisch-Waugh theorem, a new regressor adds only its part outside the others' span.
     errors, new = (values - U @ (U.T @ values) for values in (y, others))
-    size = (new**2).sum(axis=0) + 1e-12 * (others**2).sum(axis=0) + TINY
+    size = (new**2).sum(axis=0) + _EXPLAINED * (others**2).sum(axis=0) + TINY
     gain = errors @ new / size
     best = int((gain**2 * size).argmax())
-    share = min(gain[best] ** 2 * size[best] / (errors @ errors + TINY), 1 - 1e-12)
+    share = min(gain[best] ** 2 * size[best] / (errors @ errors + TINY), 1 - _EXPLAINED)
     count = min(len(y) / memory(errors - gain[best] * new[:, best], new[:, best]), most)
     evidence = -(count - U.shape[1]) * np.log1p(-share)
     return Explanation(best, float(gain[best])) if share > BLAMED and evidence > EVIDENCE else None
@@ -151,10 +152,10 @@ def noise_shares(regressors: Floats, noise: Floats) -> tuple[Floats, Floats]:
     share is vᵀ noise v over the mean square of `regressors` v. The largest comes first. A share
     near 1 says that the regressors would lose their rank without the noise.
     """
-    scale = np.abs(regressors).max(axis=0) + TINY
+    scale = np.where(regressors.any(axis=0), np.abs(regressors).max(axis=0), 1.0)
     R = np.asarray(np.linalg.qr(regressors / scale, mode="r")) / math.sqrt(len(regressors))
     _, singular, directions = np.linalg.svd(R, full_matrices=False)
-    whiten = directions.T / np.maximum(singular, _SINGULAR * singular[0] + 1e-150)
+    whiten = directions.T / np.maximum(singular, _SINGULAR * (singular[0] or 1.0))
     shares, turns = np.linalg.eigh(whiten.T @ (noise / scale / scale[:, None]) @ whiten)
     return shares[::-1], (whiten @ turns).T[::-1] / scale
 

@@ -9,17 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
+from contraction.data import Samples
+from contraction.data.read import Source
 from contraction.plants.checks import positive
 from contraction.plants.display import rounded_up
 from contraction.plants.equations.files import observe_file
 from contraction.plants.equations.observations import Observations, observe
 from contraction.plants.equations.observers import numbered
 from contraction.plants.equations.steps import observe_steps
+from contraction.plants.equations.structure import Terms
 from contraction.plants.equations.windows import observe_log
 from contraction.plants.errors import NoInterior, UnboundedSetError
 from contraction.plants.fitting.delays import DEAD_TIME
 from contraction.plants.fitting.doubts import review, robust_residuals
-from contraction.plants.fitting.excitation import dependencies, near_dependencies
+from contraction.plants.fitting.excitation import EXACT, dependencies, near_dependencies
 from contraction.plants.fitting.richness import shortfalls
 from contraction.plants.fitting.rows import NOISE_FLOOR, Row
 from contraction.plants.fitting.thresholds import OUTLIER
@@ -37,14 +40,14 @@ from contraction.plants.terms import state_names
 
 
 def inspect(
-    source: Any = None,
+    source: Source | Samples | ConsistencySet | None = None,
     *,
     noise: Noise | None = None,
     noise_factor: float = 1.25,
-    region: Any = None,
+    region: sf.Ball | sf.Box | None = None,
     radius: float | None = None,
     center: ArrayLike | None = None,
-    candidates: Any = None,
+    candidates: Terms | None = None,
     **data: Any,
 ) -> Inspection:
     """Report the smallest noise bound, coefficient ranges, weak terms and likely outliers.
@@ -159,7 +162,7 @@ def _of_data(data: Observations, applied: AppliedNoise) -> Inspection:
         forcing += _forcing(data, plain)
         warnings += review(data, plain, factor if given is None else None).warnings
         rays = row.free_directions()
-        open_ends = np.array([(rays < -1e-6).any(axis=0), (rays > 1e-6).any(axis=0)])
+        open_ends = np.array([(rays < -EXACT).any(axis=0), (rays > EXACT).any(axis=0)])
         try:
             bound = row.error_bounds()
             if row.labels:

@@ -16,6 +16,7 @@ import numpy as np
 from contraction.plants.checks import Floats
 from contraction.plants.fitting import statistics
 from contraction.plants.fitting.thresholds import EVIDENCE
+from contraction.plants.tolerances import TINY
 
 FEWEST = 150  # consecutive steps that the search needs
 _LONGEST = 100  # steps of dead time
@@ -85,8 +86,8 @@ def _scores(ahead: Floats, present: Floats, lags: Floats, order: int, pole: floa
     # The two unit impulses stand for the unknown start of the filter.
     present = np.hstack([present, np.eye(count, 2)])
     Y, A, Z = (lfilter([1.0], C, values, axis=0) for values in (ahead, present, lags))
-    U, floor = statistics.span(A), _EXACT * np.sum(ahead**2, axis=0) + statistics.TINY
-    sizes = np.linalg.norm(Z, axis=0) + statistics.TINY
+    U, floor = statistics.span(A), _EXACT * np.sum(ahead**2, axis=0) + TINY
+    sizes = np.linalg.norm(Z, axis=0) + TINY
     Y, Z = Y - U @ (U.T @ Y), (Z - U @ (U.T @ Z)) / sizes
     gram, products, total = Z.T @ Z, Z.T @ Y, np.sum(Y**2, axis=0)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import chain
@@ -12,14 +12,14 @@ import numpy as np
 
 from contraction.plants.checks import MAX_UNCERTAIN, Floats, Ints
 from contraction.plants.equations.observations import Observations
-from contraction.plants.equations.structure import Structure
+from contraction.plants.equations.structure import Structure, Terms
 from contraction.plants.fitting.delays import late_inputs
-from contraction.plants.fitting.regression import Regression
+from contraction.plants.fitting.regression import COLLINEAR, Regression
 from contraction.plants.fitting.rows import NOISE_FLOOR
-from contraction.plants.fitting.statistics import TINY
 from contraction.plants.fitting.thresholds import BETTER, SURE
 from contraction.plants.inspection.dead_times import FEWEST, dead_times
 from contraction.plants.terms import Dictionary, bare_input, parse_terms, state_names
+from contraction.plants.tolerances import HUGE, TINY
 
 _SUBSET = 3_000  # equations, so that the cost does not grow with the data
 _LAGS = 6  # are always compared; more if the residuals point to an earlier input
@@ -36,7 +36,6 @@ _STUCK = (
     "the best has {}, but with an estimated bound its set holds a plant that no input can steer, "
     "so no controller can be certified"
 )
-Terms = str | Sequence[object]
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +96,7 @@ class _Trials:
         if (lags, terms) not in self.tried:
             A = self.columns(lags, terms)
             bounds = np.full((2, self.p), np.inf)
-            if np.abs(A).max() < 1e150:
+            if np.abs(A).max() < HUGE:
                 bounds = np.maximum(self._bounds(A), self.floor)
             self.tried[lags, terms] = Candidate(lags, terms, *bounds)
         return self.tried[lags, terms]
@@ -165,7 +164,7 @@ class _Trials:
         """For each input, its first lag whose least-squares gain on an output is beyond chance."""
         A, Y = self.columns(model.lags, model.terms), self.used.dx[:, : self.p]
         A = A / (np.abs(A).max(axis=0) + TINY)
-        inverse = np.linalg.pinv(A, 1e-10)
+        inverse = np.linalg.pinv(A, COLLINEAR)
         gains = inverse @ Y
         deviation = np.maximum((Y - A @ gains).std(axis=0), self.floor)
         sure = np.abs(gains) > SURE * np.linalg.norm(inverse, axis=1)[:, None] * deviation

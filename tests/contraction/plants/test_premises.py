@@ -143,6 +143,13 @@ def test_spare_lags_and_excitation_by_a_disturbance_pass():
     assert from_steps(lfilter([1], [1, -0.6], rng.normal(size=600)), **GAUSSIAN).confidence == 0.95
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_loop_at_its_set_point_is_not_trusted(seed):
+    errors = 0.003 * np.random.default_rng(seed).normal(size=500)
+    y = lfilter([0, 1], [1, -0.2], 1 - 0.3 * errors)[100:] + errors[100:]
+    assert "probing signal" in said(from_steps(y, u=1 - 0.3 * y, noise="auto"))
+
+
 def test_a_held_feedback_does_not_pass_for_excitation_in_windows():
     rng, b = np.random.default_rng(0), np.expm1(0.01)
     y = lfilter([0, b], [1, 4 * b - 1], rng.normal(size=1000))
