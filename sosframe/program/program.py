@@ -421,7 +421,9 @@ class Program(Variables):
     def write_sdpa(self, path: str | os.PathLike[str]) -> None:
         """Write the semidefinite program in the sparse SDPA format (.dat-s).
 
-        The comment on its first line says how to get the objective from SDPA's tr(F₀Y).
+        The file holds the presolved program with no free variables, or its dual if that has far
+        fewer equations. The comment on its first line says which, and how to get the objective
+        from SDPA's tr(F₀Y).
 
         Args:
             path: The file, which is written atomically.

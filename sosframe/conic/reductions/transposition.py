@@ -60,6 +60,11 @@ class Transposition:
         self._cost = np.append(-gram.rhs[self._others], self._start[~gram.free])
 
     @property
+    def constant(self) -> float:
+        """The sum of the two forms' optima."""
+        return float(self._gram.cost @ self._start)
+
+    @property
     def form(self) -> StandardForm:
         """``problem``, with the cost that its matrices have too."""
         return replace(standard_form(self.problem), cost=self._cost)

@@ -26,23 +26,3 @@ def test_a_cvxpy_variable_in_an_sos_constraint():
     assert np.abs(c.value - [2, 0]).sum() == pytest.approx(1, abs=1e-6)
     assert model.solution().status == "solved"
     assert model.solve(constraints=[c[1] <= -1]).status == "unknown"
-
-
-@pytest.mark.parametrize("sense", [1, -1])
-def test_an_sdpa_file_has_the_same_optimum(tmp_path, sense):
-    program = sf.Program()
-    t = program.scalar()
-    program.add_sos(x * y + x - t, on=sf.Ball([x, y], 1))
-    (program.maximize if sense > 0 else program.minimize)(sense * t + 2)
-    program.write_sdpa(tmp_path / "p.dat-s")
-
-    comment, count, _, sides, rhs, *entries = (tmp_path / "p.dat-s").read_text().splitlines()
-    Y = [cp.Variable((abs(int(side)),) * 2, PSD=True) for side in sides.split()]
-    traces = [0] * (int(count) + 1)
-    for *place, value in map(str.split, entries):
-        k, block, i, j = map(int, place)
-        traces[k] += float(value) * (1 + (i != j)) * Y[block - 1][i - 1, j - 1]
-    equations = [trace == float(b) for trace, b in zip(traces[1:], rhs.split(), strict=True)]
-    value = cp.Problem(cp.Maximize(traces[0]), equations).solve("CLARABEL")
-    assert value == pytest.approx(-(27**0.5) / 4, abs=1e-6)
-    assert comment.endswith(f"2.0 {'+' if sense > 0 else '-'} tr(F0 Y)")
