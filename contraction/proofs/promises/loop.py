@@ -82,11 +82,9 @@ class ProvedLoop:
         W, Y = Table.of(n, (side, side), listed[: side**2]), Table.of(n, (m, side), rest)
         return W.about(self.target), Y.about(self.target), explicit
 
-    def largest(
-        self, bound: Callable[[StatePatch], float], *tables: Table, within: Shape | None = None
-    ) -> float:
-        """The supremum of a function of some tables, by default on the region."""
-        return supremum(bound, tables, within or self.territory.shape)
+    def _largest(self, bound: Callable[[StatePatch], float], *tables: Table) -> float:
+        """The supremum of a function of some tables on the region."""
+        return supremum(bound, tables, self.territory.shape)
 
     def _limit(self, name: str) -> float:
         """The limit that the proof itself puts on the gain or the overshoot, on the region."""
@@ -99,8 +97,8 @@ class ProvedLoop:
     def eigenvalues(self) -> Span:
         """(a, b) such that a step of length d in the metric is √a·d to √b·d long in the states."""
         W = self.W
-        steepest = self.largest(partial(metric.largest_metric_eigenvalue, W, self.states), W)
-        highest = self.largest(partial(metric.largest_eigenvalue, W, self.states, "plain"), W)
+        steepest = self._largest(partial(metric.largest_metric_eigenvalue, W, self.states), W)
+        highest = self._largest(partial(metric.largest_eigenvalue, W, self.states, "plain"), W)
         return max(0.0, down(1 / arb(steepest))), highest
 
     @cached_property
@@ -130,10 +128,10 @@ class ProvedLoop:
         if not self.m:
             return 0.0
         if self.flat_gain is None:
-            found = self.largest(partial(metric.largest_gain, self.W, self.Y), self.W, self.Y)
+            found = self._largest(partial(metric.largest_gain, self.W, self.Y), self.W, self.Y)
         else:
             K = self.flat_gain.between(None, self.states)
-            found = self.largest(partial(metric.largest_norm, K), K)
+            found = self._largest(partial(metric.largest_norm, K), K)
         return min(found, self._limit("gain"))
 
     @precisely
