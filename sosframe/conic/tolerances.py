@@ -31,6 +31,7 @@ class RayTolerances:
     round_off: float = 2e-13  # the largest violation
     step_round_off: float = 1e-11  # the same for a sum that has to cancel in a presolve step
     step_margin: float = 1e-8  # the least diagonal entry by which a step proves a row zero
+    face_round_off: float = 1e-10  # the largest violation in a step that shows a face
     least_margin: float = 1e-11  # the least size of the contradiction
     dominance: float = 1e8  # how many times the contradiction must exceed the violation
     drowned: float = 1e-5  # a direction's error, beside its terms in the cone and in the objective
@@ -66,6 +67,37 @@ class PresolveTolerances:
 
 
 @dataclass(frozen=True)
+class FaceTolerances:
+    """The search for a face that no Gram row shows. Equations have unit norm here."""
+
+    most_blocks: int = 300  # of a problem that is searched
+    most_work: float = 3e9  # and its equations squared, times its unknowns
+    most_refinement_work: float = 2e10  # arithmetic in one step of refinement
+    most_steps: int = 8  # in a chain of faces
+    free_rank: float = 1e-12  # a smaller singular value of the data is zero
+    dependence: float = 1e-9  # and so is a smaller one of the equations on an exact face
+    rough_dependence: tuple[float, ...] = (1e-5, 1e-3, 1e-9)  # tried in turn on a rough face
+    iterations: int = 40  # of the solver, for one step
+    least_mu: float = 1e-11  # the fall of the complementarity at which it stops
+    sample_ratio: float = 30.0  # the least such fall between two iterates that are compared
+    steady_power: float = 0.1  # an eigenvalue that falls like a lower power of it has settled
+    most_guesses: int = 3  # at the ranks, from one solve
+    refinements: int = 40  # steps that refine a guess
+    progress: float = 0.7  # one that leaves more of the error is idle
+    idle_steps: int = 2  # and more than this many in a row end the refinement
+    damping: float = 1.0  # of a step, over the error
+    least_damping: float = 1e-9  # below which round-off would steer the step
+    power: float = 1.0
+    rough: float = 1e-7  # a chain with a smaller error is worth extending
+    most_chains: int = 16  # that are refined in one search
+    exact: float = 1e-13  # a chain with a smaller error is kept
+    finest: float = 2e-15  # and one with this error is refined no further
+    least_exposure: float = 1e-8  # the least eigenvalue by which a step rules out a direction
+    vanished: float = 1e-13  # a smaller entry of a basis or of a point is round-off
+    step_thresholds: tuple[float, ...] = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6)  # zeroed in a step
+
+
+@dataclass(frozen=True)
 class PolishTolerances:
     """Candidates made from a solver's answer, in the scaled form."""
 
@@ -96,5 +128,6 @@ CHECK = CheckTolerances()
 RAYS = RayTolerances()
 WITNESS = WitnessTolerances()
 PRESOLVE = PresolveTolerances()
+FACES = FaceTolerances()
 POLISH = PolishTolerances()
 SCALING = ScalingTolerances()
