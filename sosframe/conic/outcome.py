@@ -54,7 +54,10 @@ class Outcome:
     in the dual cone on those rows. ``ray`` is a vector y with ``rhs @ y > 0`` and ``−Aᵀy`` in the
     dual cone on those rows if "infeasible", and an improving direction if "unbounded".
     ``culprits`` lists the equations that an infeasibility rests on, the most important first.
-    ``guess`` holds the scalars of the last point seen, if there is no ``point``.
+    ``exposing`` are combinations of the equations that confine every solution to a smaller face,
+    if one was found; the duals are then in the dual cone of that face only.
+    ``guess`` holds the scalars of the best point seen, if there is no ``point``, and
+    ``guess_check`` the report that it failed.
     ``timings`` holds the seconds spent on "presolve", "solve" and "check".
     """
 
@@ -71,3 +74,18 @@ class Outcome:
     check: Check | None = None
     guess: np.ndarray | None = None
     timings: dict[str, float] = field(default_factory=dict)
+    guess_check: Check | None = None
+    exposing: tuple[np.ndarray, ...] = ()
+
+    def doubted(self, reason: str) -> Outcome:
+        """The outcome "unknown", in which this one's point is no more than a guess."""
+        return Outcome(
+            "unknown",
+            reason,
+            kept=self.kept,
+            solver=self.solver,
+            iterations=self.iterations,
+            guess=self.point.scalars if self.point else self.guess,
+            guess_check=self.check or self.guess_check,
+            timings=self.timings,
+        )

@@ -57,6 +57,7 @@ class PresolveTolerances:
     """Elimination and facial reduction. The checker tests whatever they conclude."""
 
     cancelled: float = 1e-12  # a sum this small beside its terms is round-off
+    solved_zero: float = 1e-13  # and so is such a value of a scalar that was solved for
     doubtful: float = 1e-8  # a sum this small beside its terms is too inexact to rely on
     dependent: float = 1e-11  # the squared distance of a unit row from the span of the others
     pivot_share: float = 0.1  # a sparse row's pivot must be this share of the column's best
@@ -72,10 +73,10 @@ class FaceTolerances:
 
     most_blocks: int = 300  # of a problem that is searched
     most_work: float = 3e9  # and its equations squared, times its unknowns
-    most_refinement_work: float = 2e10  # arithmetic in one step of refinement
-    most_steps: int = 8  # in a chain of faces
+    refinement_work: float = 3e10  # arithmetic in all the refinements of one search
+    least_step_work: float = 6e7  # what one of their steps counts as, however small
     free_rank: float = 1e-12  # a smaller singular value of the data is zero
-    dependence: float = 1e-9  # and so is a smaller one of the equations on an exact face
+    dependence: float = 1e-6  # and so is a smaller one of the equations on the last face
     rough_dependence: tuple[float, ...] = (1e-5, 1e-3, 1e-9)  # tried in turn on a rough face
     iterations: int = 40  # of the solver, for one step
     least_mu: float = 1e-11  # the fall of the complementarity at which it stops
@@ -85,15 +86,13 @@ class FaceTolerances:
     refinements: int = 40  # steps that refine a guess
     progress: float = 0.7  # one that leaves more of the error is idle
     idle_steps: int = 2  # and more than this many in a row end the refinement
-    damping: float = 1.0  # of a step, over the error
-    least_damping: float = 1e-9  # below which round-off would steer the step
-    power: float = 1.0
+    least_damping: float = 1e-9  # of a step; with less, round-off would steer it
     rough: float = 1e-7  # a chain with a smaller error is worth extending
-    most_chains: int = 16  # that are refined in one search
     exact: float = 1e-13  # a chain with a smaller error is kept
     finest: float = 2e-15  # and one with this error is refined no further
     least_exposure: float = 1e-8  # the least eigenvalue by which a step rules out a direction
-    vanished: float = 1e-13  # a smaller entry of a basis or of a point is round-off
+    empty_row: float = 1e-9  # a shorter row of a face's orthonormal basis is round-off
+    vanished: float = 30.0  # and so is a scalar of less than this many times its own error
     step_thresholds: tuple[float, ...] = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6)  # zeroed in a step
 
 

@@ -64,7 +64,7 @@ class ProgramSolve:
             tolerance = self.options["tolerance"] * (1 if left else WITNESS.last_round)
             found = self._failures(outcome, problem, constraints, tolerance)
             if found is None:
-                return Outcome("unknown", "the time limit was reached", solver=outcome.solver)
+                return outcome.doubted("the time limit was reached")
             if refuted := refutation(found, constraints):
                 return refuted
             if not found or (cuts and outcome.status == "unknown"):
@@ -80,7 +80,7 @@ class ProgramSolve:
             outcome = without_cuts(outcome, cuts, constraints)
         assert found
         reason = f"the solver's answer holds to its tolerance, but {found[0].describe()}"
-        return Outcome("unknown", reason, solver=outcome.solver)
+        return outcome.doubted(reason)
 
     def _failures(
         self,
@@ -177,7 +177,7 @@ def conditioned(
 
 
 def _restored(outcome: Outcome, change: DecisionBasis, tolerance: float) -> Outcome:
-    from sosframe.conic.checking.check import check_point
+    from sosframe.conic.checking.check import Checker
 
     if outcome.guess is not None:
         outcome = replace(outcome, guess=change.restore(outcome.guess)[0])
@@ -187,7 +187,8 @@ def _restored(outcome: Outcome, change: DecisionBasis, tolerance: float) -> Outc
         return outcome
     scalars, moved = change.restore(outcome.point.scalars)
     rounded = replace(outcome.point, scalars=moved)
-    check = check_point(change.problem, rounded, outcome.kept, outcome.duals, tolerance)
+    claims = outcome.kept, outcome.duals, tolerance, outcome.exposing
+    check = Checker(change.problem).check(rounded, *claims)
     # The point has passed. What its rounding adds has only to be small beside the data.
     if check.feasible or check.residual <= tolerance:
         return replace(outcome, point=replace(outcome.point, scalars=scalars), check=check)
@@ -195,4 +196,4 @@ def _restored(outcome: Outcome, change: DecisionBasis, tolerance: float) -> Outc
         "the answer fails its check once the decision variables are rounded to floats; give the "
         "unknown polynomials a basis that suits the set, such as sosframe.chebyshev"
     )
-    return Outcome("unknown", reason, solver=outcome.solver)
+    return replace(outcome.doubted(reason), guess=scalars, guess_check=check)

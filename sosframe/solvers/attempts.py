@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -56,7 +57,8 @@ class SeenPoint:
 class Attempts:
     """Runs solvers, and keeps the ``best`` outcome and the ``last`` point.
 
-    ``failures`` says for each solver why its last answer did not pass.
+    ``failures`` says for each solver why its last answer did not pass, and ``nearest`` is the
+    "unknown" outcome whose guess came nearest to passing.
     """
 
     def __init__(self, judge: Judge, settings: Settings) -> None:
@@ -64,10 +66,11 @@ class Attempts:
         self.settings = settings
         self.best = Outcome("unknown", "")
         self.last: SeenPoint | None = None
+        self.nearest = self.best
         self.failures: dict[str, str] = {}
         self.timings = {"presolve": 0.0, "solve": 0.0, "check": 0.0}
         self.iterations = 0
-        self._scalings: dict[tuple[str, int], list[np.ndarray]] = {}
+        self._scalings: dict[tuple[str, Reduction], list[np.ndarray]] = {}
 
     @property
     def rank(self) -> Rank:
@@ -83,16 +86,33 @@ class Attempts:
         """Keep the outcome if it is no worse than the best."""
         if outcome.status == "unknown":
             self.failures[name] = outcome.reason
+            self.nearest = min(outcome, self.nearest, key=self._miss)
         if self.judge.rank(outcome) >= self.judge.rank(self.best):
             self.best = replace(outcome, solver=name)
 
-    def run(self, solver: Solver, reduction: Reduction, scale: Scale = equilibrate) -> None:
-        """Run one solver at one scaling, unless it has seen much the same problem already."""
+    def _miss(self, outcome: Outcome) -> tuple[float, float]:
+        """By how many times an outcome's guess misses the tolerance and the gap."""
+        if (check := outcome.guess_check) is None:
+            return math.inf, math.inf
+        residual = check.residual / self.judge.tolerance
+        return max(residual, check.gap / self.judge.gap), residual
+
+    def run(
+        self,
+        solver: Solver,
+        reduction: Reduction,
+        scale: Scale = equilibrate,
+        rescue: Callable[[], bool] = bool,
+    ) -> None:
+        """Run one solver at one scaling, unless it has seen much the same problem already.
+
+        If the solver stalls or keeps failing, ``rescue`` is called before it goes on, and may end the run.
+        """
         if not self.settings.time_left:
             return
         with self.timed("presolve"):
             form = scale(reduction.form)
-        earlier = self._scalings.setdefault((solver.label, len(reduction.steps)), [])
+        earlier = self._scalings.setdefault((solver.label, reduction), [])
         logs = np.log2(form.column_scale)
         if any(np.abs(logs - old).max(initial=0.0) <= DRIVER.same_scale_bits for old in earlier):
             return
@@ -101,9 +121,13 @@ class Attempts:
             require_time(estimate_cost(family_sizes(form.problem), len(form.rhs), solver.name)[1])
         self._set_floor(form)
         needs_margin = self.settings.strict and not solver.keeps_margin
-        for answer, outcome in self._outcomes(solver, reduction, form, np.zeros(len(form.cost))):
+        answers = self._outcomes(solver, reduction, form, np.zeros(len(form.cost)))
+        for count, (answer, outcome) in enumerate(answers):
             if needs_margin and outcome.check and not self.settled:
                 self._move_inside(solver, reduction, form, answer)
+                return
+            stuck = answer.status not in solver.statuses or count >= DRIVER.further_answers
+            if stuck and rescue():
                 return
 
     def gamble(self, solver: Solver, reduction: Reduction, form: StandardForm) -> bool:
@@ -146,17 +170,20 @@ class Attempts:
         report = self.settings.report
         settings = replace(self.settings, report=lambda text: report(f"{solver.label}, {text}"))
         answers = _guarded(solver, shifted, settings)
-        before = self.iterations
+        counted = 0
         started = False
-        while not self.settled and (started or self.settings.time_left):
+        further = DRIVER.further_answers
+        while not self._enough(solver, further) and (started or self.settings.time_left):
             started = True
+            further -= self.settled
             with self.timed("solve"):
                 answer = next(answers, None)
             if answer is None:
                 return
             if not isinstance(answer, Answer):
                 raise TypeError(f"{solver.label} returned {type(answer).__name__}, not an Answer")
-            self.iterations = before + answer.iterations
+            self.iterations += answer.iterations - counted
+            counted = answer.iterations
             claim = solver.statuses.get(answer.status, "unknown")
             x = usable(answer.x, len(form.cost)) if claim in ("solved", "unknown") else None
             if x is not None:
@@ -168,6 +195,13 @@ class Attempts:
                 outcome = self.judge.verdict(reduction, form, answer, claim)
             self.offer(outcome, solver.label)
             yield answer, outcome
+
+    def _enough(self, solver: Solver, further: int) -> bool:
+        """Whether to ask a solver for no more. One that keeps no margin will not come inside."""
+        check = self.best.check
+        if not self.settled or check is None or self.judge.finished(self.best):
+            return self.settled
+        return not further or (self.judge.sharp(check) and not solver.keeps_margin)
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:

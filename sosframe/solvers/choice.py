@@ -21,6 +21,7 @@ from sosframe.solvers.tolerances import DRIVER
 DIRECT = {solver.name: solver for solver in (Structured, Clarabel, Qics, Mosek)}
 CHOICES = '"structured", "clarabel", "qics", "scs", "mosek", "cvxpy:NAME" or a Solver instance'
 _QUICK_SECONDS = 3e-3  # an iteration, below which a strict point saves more than it costs
+_ABOUT_AS_QUICK = 2.0  # a strict point is worth iterations that are this many times slower
 _PLAIN_SECONDS = 3.0  # an iteration, up to which a failed restatement is followed by the original
 
 
@@ -41,10 +42,13 @@ def named_solver(solver: object) -> Solver:
     return found
 
 
-def line_up(problem: ConicProblem, solver: Solver | None, strict: bool = False) -> list[Solver]:
+def line_up(
+    problem: ConicProblem, solver: Solver | None, strict: bool = False, inside: bool = False
+) -> list[Solver]:
     """The given solver, or the default ones that fit in memory and in time, the quickest first.
 
     For a ``strict`` answer, one that keeps a margin goes first: the others have to solve twice.
+    So it does if a point ``inside`` the cone is preferred, and it is about as quick.
     """
     sizes = family_sizes(problem)
     equations = len(problem.rhs)
@@ -65,6 +69,8 @@ def line_up(problem: ConicProblem, solver: Solver | None, strict: bool = False) 
         )
     patience = max(DRIVER.patience * fitting[0][1], DRIVER.patient_seconds)
     quick = [each for _, seconds, each in fitting if seconds <= patience]
+    about = max(_ABOUT_AS_QUICK * fitting[0][1], _QUICK_SECONDS)
+    strict |= inside and any(each.keeps_margin and seconds <= about for _, seconds, each in fitting)
     return sorted(quick, key=lambda each: strict and not each.keeps_margin)
 
 
@@ -73,7 +79,7 @@ def suits_warm_start(problem: ConicProblem) -> bool:
     sizes = family_sizes(problem)
     memory, seconds = estimate_cost(sizes, len(problem.rhs), "structured")
     other = estimate_cost(sizes, len(problem.rhs), "clarabel")[1]
-    quick = seconds <= max(2 * other, _QUICK_SECONDS)
+    quick = seconds <= max(_ABOUT_AS_QUICK * other, _QUICK_SECONDS)
     return quick and memory <= memory_limit() and moment_problem(problem) is None
 
 

@@ -17,12 +17,14 @@ from sosframe.conic.outcome import Outcome
 from sosframe.conic.recall import Optimum, Recall
 from sosframe.conic.reductions.presolve import Reduction, presolve
 from sosframe.conic.reductions.restatement import restated
+from sosframe.conic.reductions.subspace import fits_densely
 from sosframe.conic.scaling import balance, equilibrate, focus
 from sosframe.conic.tolerances import CHECK
 from sosframe.errors import ModelError
 from sosframe.solvers.attempts import Attempts
 from sosframe.solvers.base import Answer, Settings, Solver
 from sosframe.solvers.choice import affordable_plain, line_up, named_solver, suits_warm_start
+from sosframe.solvers.faces import FaceSearch
 from sosframe.solvers.judge import Judge, Rank
 from sosframe.solvers.progress import progress_bar
 from sosframe.solvers.splitting import Splitting, affordable_steps
@@ -30,6 +32,7 @@ from sosframe.solvers.structured.method import Structured, WarmStarted
 from sosframe.solvers.tolerances import DRIVER
 
 LATE = "the time limit was reached"
+NO_FACE = "found that data within round-off of these have no solution, but no ray that proves it"
 
 
 def _positive(name: str, value: object, below: float = math.inf) -> None:
@@ -56,6 +59,7 @@ def drive(
         _positive("gap", gap, 1.0)
     gap = gap or (CHECK.strict_gap if strict else None)
     passing = gap or min(CHECK.passing_gap * tolerance, CHECK.widest_gap)
+    aim = DRIVER.aim * tolerance if gap is None and problem.cost.any() else None
     chosen = None if solver is None else named_solver(solver)
     start = time.monotonic()
     deadline = start + time_limit
@@ -64,7 +68,7 @@ def drive(
     grace = max(DRIVER.grace_share * time_limit, DRIVER.grace_seconds)
     with until(deadline + grace), progress_bar(progress) as report:
         try:
-            judge = Judge(Checker(problem), strict, tolerance, passing)
+            judge = Judge(Checker(problem), strict, tolerance, passing, aim)
         except OutOfTimeError:
             return Outcome("unknown", LATE, timings={"presolve": 0.0, "solve": 0.0, "check": 0.0})
         attempts = Attempts(judge, Settings(tolerance, gap or tolerance, strict, deadline, report))
@@ -92,6 +96,7 @@ class Driver:
         self.attempts = attempts
         self.judge = attempts.judge
         self._restated: dict[int, Reduction] = {}  # by the number of presolve's steps
+        self._searched: set[Reduction] = set()  # for a face
 
     def run(self) -> Outcome:
         """The best outcome that the solvers reach."""
@@ -108,10 +113,8 @@ class Driver:
             self.recall.last = Optimum(last.form, last.x, last.y)
         if outcome.status == "unknown":
             reasons = [f"{name} {reason}" for name, reason in attempts.failures.items()]
-            outcome = replace(outcome, reason="; ".join(late + reasons))
-            if (last := attempts.last) is not None:
-                point = last.reduction.point(last.x * last.form.column_scale)
-                outcome = replace(outcome, guess=point.scalars)
+            guess = {"guess": attempts.nearest.guess, "guess_check": attempts.nearest.guess_check}
+            outcome = replace(outcome, reason="; ".join(late + reasons), **guess)
         return replace(outcome, iterations=attempts.iterations, timings=attempts.timings)
 
     def _search(self) -> None:
@@ -119,10 +122,12 @@ class Driver:
         reduction = self._presolve(0.0)
         if self._decide(reduction):
             return
-        first, *others = line_up(reduction.problem, self.solver, attempts.settings.strict)
+        first, *others = self._line_up(reduction)
         if self._shortcut(reduction):
             return
-        attempts.run(first, reduction)
+        attempts.run(first, reduction, rescue=partial(self._on_face, reduction))
+        if attempts.settled and attempts.best.exposing:
+            return
         if (self._at_boundary or not attempts.settled) and (left := attempts.settings.time_left):
             deeper = self._presolve(
                 min(max(DRIVER.facial_seconds, attempts.timings["solve"]), left)
@@ -138,6 +143,8 @@ class Driver:
                     attempts.run(first, reduction)
                 finally:
                     attempts.best = max(attempts.best, earlier, key=self.judge.rank)
+        if self._on_face(reduction):
+            return
         usual = balance if self._in_poor_units(first, reduction) else equilibrate
         for solver, scale in [(first, balance), *((other, usual) for other in others)]:
             if not attempts.settled:
@@ -146,6 +153,42 @@ class Driver:
         for scale in (partial(equilibrate, lift=False), partial(equilibrate, spread=1.0)):
             if attempts.best.status == "unknown":
                 attempts.run(first, reduction, scale)
+        if self.judge.strict and attempts.best.status == "unknown":
+            self._on_face(reduction, last_resort=True)
+
+    def _line_up(self, reduction: Reduction) -> list[Solver]:
+        return line_up(reduction.problem, self.solver, self.judge.strict, bool(self.judge.aim))
+
+    def _on_face(self, reduction: Reduction, last_resort: bool = False) -> bool:
+        """Solve on the smallest face that holds all solutions. True if nothing is left to try.
+
+        No point of such a face is strict, so for a strict answer this is only a ``last_resort``.
+        """
+        attempts = self.attempts
+        earlier = attempts.best
+        if self.judge.finished(earlier) or (self.judge.strict and not last_resort):
+            return False
+        sharp = attempts.settled and earlier.check and self.judge.sharp(earlier.check)
+        effort = DRIVER.slight_effort if sharp else 1.0
+        if reduction in self._searched or not fits_densely(reduction.form, effort):
+            return False
+        self._searched.add(reduction)
+        with attempts.timed("presolve"):
+            search = FaceSearch(reduction, self.judge.checker.terms, effort)
+            face = search.reduction()
+        if search.empty:
+            attempts.best = earlier.doubted(NO_FACE)
+            attempts.offer(attempts.best, "presolve")
+        elif face is not None:
+            attempts.best = Outcome("unknown", "", kept=face.kept)
+            try:
+                for solver in () if self._decide(face) else self._line_up(face):
+                    if not attempts.settled:
+                        attempts.run(solver, face)
+            finally:
+                attempts.best = max(attempts.best, earlier, key=self.judge.rank)
+            return attempts.settled and attempts.best is not earlier
+        return False
 
     def _shortcut(self, reduction: Reduction) -> bool:
         """Try the first-order method, or the last optimum of a sweep. True if that settled it."""

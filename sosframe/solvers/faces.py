@@ -13,11 +13,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from sosframe.conic.checking.faces import ForcedFace
+from sosframe.conic.checking.terms import Terms
 from sosframe.conic.deadline import require_time
 from sosframe.conic.form import ConicProblem
-from sosframe.conic.reductions.chain import Chain, refined
+from sosframe.conic.reductions.chain import Chain, Refiner
+from sosframe.conic.reductions.on_face import OnFace, sharpened
+from sosframe.conic.reductions.presolve import Reduction
 from sosframe.conic.reductions.subspace import Subspace, dense_families, left_singular
-from sosframe.conic.standard import StandardForm, standard_form
+from sosframe.conic.scaling import balance
+from sosframe.conic.standard import standard_form
 from sosframe.conic.tolerances import FACES
 from sosframe.solvers.structured.iterate import Iterate
 from sosframe.solvers.structured.newton import SplitForm
@@ -45,67 +50,115 @@ class _Sample:
         return np.column_stack([np.minimum(used, list(map(len, self.dual)) - exposed), exposed])
 
 
-def smallest_face(form: StandardForm) -> tuple[Subspace, Chain]:
-    """The form's equations, and the longest chain of faces that could be made exact."""
-    left, sizes = left_singular(form.matrix[:, form.free].toarray())
-    without_free = left[:, sizes <= FACES.free_rank * sizes.max()].T
-    space = Subspace.of(form, without_free).orthonormal(FACES.free_rank)
-    best = Chain.whole(space)
-    branches = [_guesses(space, best)]
-    budget = FACES.most_chains
-    while branches and budget:
-        if (guess := next(branches[-1], None)) is None:
-            branches.pop()
-            continue
-        budget -= 1
-        if (chain := refined(space, guess)) is None:
-            continue
-        ended = chain.complete or not chain.face[-1].size
-        if chain.error < FACES.exact:
-            best = min(best, chain, key=lambda each: sum(V.size for V in each.face))
-            if ended:
-                return space, chain
-        if not ended:
-            branches.append(_guesses(space, chain))
-    return space, best
+class FaceSearch:
+    """Searches the problem of a reduction. ``chain`` is the longest that could be made exact.
 
+    ``terms`` are those of the original problem, on which the checker tests the chain. ``effort`` is
+    the share of the usual work that the search may take.
+    """
 
-def _guesses(space: Subspace, chain: Chain) -> Iterator[Chain]:
-    """Rough chains of one step more, the likeliest first."""
-    own = Subspace(space.blocks, np.eye(len(space.rows))).on(chain.face)
-    # Until the last step is found, the earlier faces may be rough, and so may the equations on them.
-    rough = len(chain.steps)
-    seen = set()
-    for least in FACES.rough_dependence if rough else (FACES.dependence,):
-        equations = own.orthonormal(least)
-        if (key := len(equations.rows)) in seen or not key:
-            continue
-        seen.add(key)
-        samples, interior = _path(equations)
-        if interior and not rough:
-            return
-        tried = set()
-        for k in range(len(samples) - 1, 0, -1):
-            sample = samples[k]
-            earlier = [s for s in samples[:k] if s.mu > FACES.sample_ratio * sample.mu]
-            if not earlier or len(tried) >= FACES.most_guesses:
+    def __init__(self, first: Reduction, terms: Terms, effort: float = 1.0) -> None:
+        self._first = first
+        self._terms = terms
+        self._form = form = balance(first.form)
+        left, sizes = left_singular(form.matrix[:, form.free].toarray())
+        without_free = left[:, sizes <= FACES.free_rank * sizes.max()].T
+        self._space = Subspace.of(form, without_free).orthonormal(FACES.free_rank)
+        self._least_sides = np.zeros(len(self._space.blocks), int)
+        self.chain = self._longest(Refiner(self._space, effort))
+
+    @property
+    def empty(self) -> bool:
+        """Whether the face holds no solution, as it has τ = 0."""
+        return not self.chain.face[-1].size
+
+    def reduction(self) -> OnFace | None:
+        """The problem on the face, or None if that is empty or the whole cone."""
+        if self.empty or not len(self.chain.steps):
+            return None
+        # A Gram row that the face holds at zero comes out as round-off.
+        bases = [
+            V * (np.linalg.norm(V, axis=1) > FACES.empty_row)[:, None] for V in self.chain.face
+        ]
+        space = self._space.on(bases).orthonormal(FACES.dependence)
+        return OnFace(self._first, self._form, bases, space, self._exposing())
+
+    def _exposing(self) -> tuple[np.ndarray, ...]:
+        """The steps in the original's equations, rid of noise, up to the first that fails."""
+        terms = self._terms
+        lines = terms.kept_lines(self._first.kept)
+        found: tuple[np.ndarray, ...] = ()
+        for j, step in enumerate(-self.chain.steps @ self._space.rows):
+            face = self.chain.after(j + 1)
+            sizes = np.abs(step) / np.abs(step).max()
+            cleaned = (
+                sharpened(self._form, step * (sizes > least), face)
+                for least in FACES.step_thresholds
+            )
+            lifted = (self._first.duals(y * self._form.row_scale, ray=True) for y in cleaned)
+            passing = (y for y in lifted if ForcedFace(terms, lines, (*found, y)).holds)
+            if (y := next(passing, None)) is None:
                 break
-            ranks = sample.ranks(earlier[-1])
-            DEBUG and print("  ", len(chain.steps), least, key, "%.1e" % sample.mu, ranks.tolist())
-            if ranks[:, 1].any() and ranks.tobytes() not in tried:
-                tried.add(ranks.tobytes())
-                yield chain.extended(sample.step, sample.primal, sample.dual, ranks)
+            found += (y,)
+        return found
+
+    def _longest(self, refiner: Refiner) -> Chain:
+        """Depth first. A chain may stay rough until its last step pins down the earlier ones."""
+        best = Chain.whole(self._space)
+        branches = [self._guesses(best)]
+        while branches and not refiner.spent:
+            if (guess := next(branches[-1], None)) is None:
+                branches.pop()
+                continue
+            chain = refiner.refined(guess)
+            # Each step can magnify the errors of the last, and so rule out what solutions do use.
+            if chain is None or np.any(chain.sides < self._least_sides):
+                continue
+            ended = chain.complete or not chain.sides[-1]
+            if chain.error < FACES.exact:
+                if ended:
+                    return chain
+                best = min(best, chain, key=lambda each: each.sides.sum())
+            if not ended:
+                branches.append(self._guesses(chain))
+        return best
+
+    def _guesses(self, chain: Chain) -> Iterator[Chain]:
+        """Rough chains of one step more, the likeliest first."""
+        space = Subspace(self._space.blocks, np.eye(len(self._space.rows))).on(chain.face)
+        first = not len(chain.steps)
+        heights = {0}
+        for least in (FACES.dependence,) if first else FACES.rough_dependence:
+            equations = space if first else space.orthonormal(least)
+            if len(equations.rows) in heights:
+                continue
+            heights.add(len(equations.rows))
+            tried = set()
+            for sample, ranks in _ranked(_path(equations)):
+                if first and not tried:
+                    self._least_sides = ranks[:, 0]
+                if ranks[:, 1].any() and ranks.tobytes() not in tried:
+                    tried.add(ranks.tobytes())
+                    yield chain.extended(sample.step, sample.primal, sample.dual, ranks)
+                if len(tried) >= FACES.most_guesses:
+                    break
 
 
-DEBUG = False
+def _ranked(samples: list[_Sample]) -> Iterator[tuple[_Sample, np.ndarray]]:
+    """The samples from the last to the first, each with the ranks that it suggests."""
+    for k, sample in reversed(list(enumerate(samples))):
+        if earlier := [s for s in samples[:k] if s.mu > FACES.sample_ratio * sample.mu]:
+            yield sample, sample.ranks(earlier[-1])
 
 
-def _path(space: Subspace) -> tuple[list[_Sample], bool]:
-    """Iterates towards a solution of the largest rank, and whether that one is definite."""
+def _path(space: Subspace) -> list[_Sample]:
+    """Iterates towards a solution of the largest rank; none if that one is definite."""
     height = len(space.rows)
     none = np.zeros(0)
     families = dense_families(space.blocks)
-    problem = ConicProblem(sparse.csr_array((height, 0)), np.zeros(height), none, none > 0, families)
+    problem = ConicProblem(
+        sparse.csr_array((height, 0)), np.zeros(height), none, none > 0, families
+    )
     model = SplitForm(standard_form(problem))
     sides = [A.shape[1] for A in space.blocks]
     offsets = iter(model.cone.offsets)
@@ -127,7 +180,7 @@ def _path(space: Subspace) -> tuple[list[_Sample], bool]:
             # The equations are orthonormal, so a solution lies within their error of the iterate.
             error = np.linalg.norm(point.primal_error) + FACES.exact * STEP.start[0]
             if all(np.linalg.eigvalsh(X).min(initial=np.inf) > 2 * error for X in primal):
-                return samples, True
+                return []
     except np.linalg.LinAlgError:
         pass
-    return samples, False
+    return samples

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -44,12 +44,32 @@ class Rank(IntEnum):
 
 @dataclass(frozen=True)
 class Judge:
-    """Applies the checker, and the caller's demands on ``tolerance``, ``gap`` and strictness."""
+    """Applies the checker, and the caller's demands on ``tolerance``, ``gap`` and strictness.
+
+    With an ``aim``, an optimum that passes is worth improving until it is `finished`.
+    """
 
     checker: Checker
     strict: bool
     tolerance: float
     gap: float
+    aim: float | None = None
+
+    def sharp(self, check: Check) -> bool:
+        """Whether an optimum is as accurate as aimed for, beside itself or beside the data."""
+        return not self.aim or min(check.gap, check.data_gap / DRIVER.aim_of_data) <= self.aim
+
+    def safe(self, outcome: Outcome) -> bool:
+        """Whether a point is feasible to round-off, so that it cannot overshoot the optimum."""
+        allowed = DRIVER.face_round_off if outcome.exposing else DRIVER.round_off
+        return (check := outcome.check) is not None and (check.strict or check.termwise <= allowed)
+
+    def finished(self, outcome: Outcome) -> bool:
+        """Whether an outcome is settled, and any optimum in it both sharp and safe."""
+        if self.rank(outcome)[0] != Rank.SETTLED:
+            return False
+        check = outcome.check
+        return not (self.aim and check) or (self.sharp(check) and self.safe(outcome))
 
     def rank(self, outcome: Outcome) -> tuple[Rank, float]:
         """Larger is better. The number breaks ties within a rank."""
@@ -57,6 +77,10 @@ class Judge:
             return (Rank.NOTHING if outcome.status == "unknown" else Rank.SETTLED), 0.0
         if self.strict and not outcome.check.strict:
             return Rank.NOT_STRICT, -outcome.check.gap
+        if self.aim and (check := outcome.check).gap <= self.gap:
+            safe = self.safe(outcome)
+            merit = 2 * self.sharp(check) + safe
+            return Rank.SETTLED, merit - (check.gap if safe else check.termwise)
         if outcome.check.gap <= self.gap:
             return Rank.SETTLED, 1.0 if outcome.check.strict else -outcome.check.termwise
         return Rank.WIDE_GAP, -(outcome.objective or 0.0) if self.strict else -outcome.check.gap
@@ -66,6 +90,7 @@ class Judge:
     ) -> Outcome:
         """The outcome that an answer supports. A stalled solver's last point may still pass."""
         x, y = usable(answer.x, len(form.cost)), usable(answer.y, len(form.rhs))
+        unknown = Outcome("unknown", "", kept=reduction.kept)
         fault = "gave no finite numbers to check"
         if claim == "infeasible" and y is not None and y.any():
             for ray in polished_rays(form, y):
@@ -89,10 +114,9 @@ class Judge:
             if isinstance(found, Outcome):
                 return found
             fault = found
+            unknown = replace(unknown, guess=point.scalars, guess_check=check)
         joint = "and" if claim == "unknown" else "but"
-        return Outcome(
-            "unknown", f"reported {answer.status!r}, {joint} {fault}", kept=reduction.kept
-        )
+        return replace(unknown, reason=f"reported {answer.status!r}, {joint} {fault}")
 
     def infeasible(self, reduction: Reduction, argument: Argument, reason: str) -> Outcome | None:
         """The outcome "infeasible", if the argument holds.
@@ -129,7 +153,8 @@ class Judge:
 
         def checked(vector: np.ndarray) -> tuple[Point, Check]:
             point = reduction.point(vector * form.column_scale)
-            return point, self.checker.check(point, reduction.kept, duals, self.tolerance)
+            claims = reduction.kept, duals, self.tolerance, reduction.exposing
+            return point, self.checker.check(point, *claims)
 
         point, check = checked(polished_point(form, x))
         if not check.feasible and check.residual <= self.tolerance:
@@ -155,6 +180,8 @@ class Judge:
                 f"the constraints hold to a relative residual of {check.residual:.1e}, "
                 "at the boundary of the cone"
             )
+            if reduction.exposing:
+                reason += ", to which they confine every solution"
         if check.gap > self.gap and (
             (self.strict and check.strict) or check.data_gap > self.tolerance
         ):
@@ -167,4 +194,5 @@ class Judge:
         elif check.gap > self.gap:
             error = check.gap * max(abs(objective), check.objective_floor)
             reason += f"; the optimum is within {error:.1e}, which is slight only beside the data"
-        return Outcome("solved", reason, point, reduction.kept, objective, duals, check=check)
+        solved = Outcome("solved", reason, point, reduction.kept, objective, duals, check=check)
+        return replace(solved, exposing=reduction.exposing)

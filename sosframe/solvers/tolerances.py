@@ -24,6 +24,14 @@ class DriverTolerances:
     margin_shares: tuple[float, ...] = (1.0, 0.05, 0.002)  # of ε, tried in turn
     least_price: float = 1e-12  # of the margin, which may be free
     warm_misses: int = 2  # after so many failed warm starts in a row, a sweep tries no more
+    aim: float = 10.0  # tolerances in the gap of an optimum that is not worth improving
+    aim_of_data: float = 0.01  # or this share of that, in its gap beside the data
+    round_off: float = 1e-12  # a point that misses no equation by more of its terms is feasible
+    face_round_off: float = 1e-9  # the same on a face, where it cannot overshoot by its root
+    slight_effort: float = (
+        0.03  # of the usual search for a face, if the optimum is accurate already
+    )
+    further_answers: int = 3  # asked of a solver after one that passes, to reach the aim
     largest: float = 1e100  # an answer with a larger number is not checked
 
 
@@ -111,6 +119,8 @@ class FactorTolerances:
     crowd: int = 200  # an equation in more elements does not make them neighbours
     slab: int = 60_000  # numbers in one slab of products W G W, which should fit the cache
     dense_map: int = 12_000  # a Gram map with fewer entries is applied as a dense matrix
+    full_share: float = 0.5  # and so is one that is fuller than this
+    full_entries: int = 500  # unless it has no more entries than this
     dense_fill: int = 10  # and so is a linear part with fewer than this many entries a non-zero
     whole_family: int = 300  # a family on no more equations is added as one block
     linear_bundle: int = 60  # equations of non-negative scalars are joined up to this

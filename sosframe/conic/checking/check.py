@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Sequence
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
+from sosframe.conic.checking.faces import ForcedFace
 from sosframe.conic.checking.terms import EPSILON, Terms, negative_part, negative_part_by_diagonal
 from sosframe.conic.deadline import require_time
 from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.outcome import Check, PerBlock
-from sosframe.conic.scaling import data_units, largest
+from sosframe.conic.scaling import balance, data_units, largest
+from sosframe.conic.standard import standard_form
 from sosframe.conic.tolerances import CHECK, SCALING
 
 
@@ -49,8 +52,12 @@ class Checker:
         kept: PerBlock | None = None,
         duals: np.ndarray | None = None,
         tolerance: float = 1e-8,
+        exposing: Sequence[np.ndarray] = (),
     ) -> Check:
-        """Residuals, eigenvalues and duality gap. Rows outside ``kept`` must be exactly zero."""
+        """Residuals, eigenvalues and duality gap. Rows outside ``kept`` must be exactly zero.
+
+        The duals need only be semidefinite on the `ForcedFace` of the steps ``exposing``.
+        """
         require_time()
         terms = self.terms
         x = terms.vector(point)
@@ -74,6 +81,9 @@ class Checker:
         noise = EPSILON * (np.abs(rhs) + terms.sizes @ np.abs(x))
         error = np.abs(residual) + terms.sizes @ np.abs(negative_part(x, faces)) + noise
         scale = self._equation_sizes(x)
+        face = ForcedFace(terms, lines, exposing) if exposing else None
+        if face and face.holds:
+            scale = np.maximum(scale, self._balanced_sizes)
         relative = float((error / scale).max(initial=0.0))
         # A weakly infeasible problem has points with any small residual, but only large ones.
         groups = self._low.groups
@@ -89,7 +99,7 @@ class Checker:
 
         allowance = np.minimum(CHECK.out_of_reach * noise, tolerance * scale)
         bounds, strict = self._bounds(x, faces, lowest, residual, noise, allowance)
-        distance = self._distance(x, lines, duals, residual)
+        distance = self._distance(x, lines, duals, residual, face)
         return Check(
             residual=relative,
             termwise=termwise,
@@ -103,6 +113,14 @@ class Checker:
             data_gap=distance and distance / self._gap_unit,
             objective_floor=self.objective_floor,
         )
+
+    @cached_property
+    def _balanced_sizes(self) -> np.ndarray:
+        """The equations' sizes in the units of the indeterminates that suit the data best.
+
+        No point of a face is strict, and in poor units its round-off alone exceeds the constants.
+        """
+        return 1 / balance(standard_form(self.terms.problem)).row_scale
 
     def _well_formed(self, x: np.ndarray, present: np.ndarray) -> bool:
         terms = self.terms
@@ -200,7 +218,12 @@ class Checker:
         return 2 * moved + 4 * EPSILON * np.sqrt(terms.sides) * size
 
     def _distance(
-        self, x: np.ndarray, lines: np.ndarray, duals: np.ndarray | None, residual: np.ndarray
+        self,
+        x: np.ndarray,
+        lines: np.ndarray,
+        duals: np.ndarray | None,
+        residual: np.ndarray,
+        face: ForcedFace | None,
     ) -> float:
         """The duality gap, plus what the residuals of both sides could hide."""
         terms = self.terms
@@ -211,6 +234,8 @@ class Checker:
             return np.inf
         slack = -(terms.matrix.T @ duals)
         slack[: terms.scalars] += cost
+        if face:
+            slack = face.restricted(slack)
         sizes = terms.sizes.T @ np.abs(duals)
         sizes[: terms.scalars] += np.abs(cost)
         sizes = terms.entry_sizes(sizes[terms.diagonal])

@@ -44,8 +44,16 @@ class Chain:
     @property
     def face(self) -> list[np.ndarray]:
         """For each block, an orthonormal basis of the last face."""
-        pairs = zip(self.axes, self.levels, strict=True)
-        return [Q[:, level >= len(self.steps)] for Q, level in pairs]
+        return self.after(len(self.steps))
+
+    def after(self, steps: int) -> list[np.ndarray]:
+        """The same for the face that the first few steps leave."""
+        return [Q[:, level >= steps] for Q, level in zip(self.axes, self.levels, strict=True)]
+
+    @property
+    def sides(self) -> np.ndarray:
+        """For each block, the number of axes in the last face."""
+        return np.array([np.count_nonzero(level >= len(self.steps)) for level in self.levels])
 
     @property
     def complete(self) -> bool:
@@ -81,20 +89,33 @@ class Chain:
         return Chain(tuple(axes), tuple(levels), steps, tuple(X / size for X in point))
 
 
-def refined(space: Subspace, chain: Chain) -> Chain | None:
-    """The chain made as exact as the Levenberg-Marquardt method can, or None if it stays far off."""
-    best, least, idle = chain, np.inf, 0
-    for _ in range(FACES.refinements):
-        system = _Linearisation(space, chain)
-        idle = 0 if system.error < FACES.progress * least else idle + 1
-        if system.error < least:
-            best, least = chain, system.error
-        if least < FACES.finest or idle > (0 if least < FACES.exact else FACES.idle_steps):
-            break
-        if system.work > FACES.most_refinement_work:
-            break
-        chain = system.improved()
-    return replace(best, error=least) if least < FACES.rough and _exposes(space, best) else None
+class Refiner:
+    """Refines chains by the Levenberg-Marquardt method, within one budget of work."""
+
+    def __init__(self, space: Subspace, effort: float) -> None:
+        self._space = space
+        self._work_left = effort * FACES.refinement_work
+
+    @property
+    def spent(self) -> bool:
+        """Whether the budget is used up."""
+        return self._work_left < 0
+
+    def refined(self, chain: Chain) -> Chain | None:
+        """The chain made as exact as it can be, or None if it stays far off."""
+        best, least, idle = chain, np.inf, 0
+        for _ in range(FACES.refinements):
+            system = _Linearisation(self._space, chain)
+            self._work_left -= max(system.work, FACES.least_step_work)
+            idle = 0 if system.error < FACES.progress * least else idle + 1
+            if system.error < least:
+                best, least = chain, system.error
+            patience = 0 if least < FACES.exact else FACES.idle_steps
+            if least < FACES.finest or idle > patience or self.spent:
+                break
+            chain = system.improved()
+        usable = least < FACES.rough and _exposes(self._space, best)
+        return replace(best, error=least) if usable else None
 
 
 def _exposes(space: Subspace, chain: Chain) -> bool:
@@ -136,7 +157,7 @@ class _Linearisation:
         """The chain after one damped step. Only the turns couple the other unknowns."""
         require_flops(self.work)
         chain = self.chain
-        damping = max(FACES.damping * self.error**FACES.power, FACES.least_damping)
+        damping = max(self.error, FACES.least_damping)
         by_point = self._entries(self.used)
         left, sizes = left_singular(by_point)
         point_part = left.T @ np.column_stack([self._point_turns(), self.point_error])

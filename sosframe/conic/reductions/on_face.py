@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from sosframe.conic.form import ConicProblem, Point
+from sosframe.conic.polish import boundary_points
 from sosframe.conic.reductions.presolve import Argument, Reduction
-from sosframe.conic.reductions.subspace import Subspace, block_places, dense_families
+from sosframe.conic.reductions.subspace import Subspace, block_places, dense_families, triangles
 from sosframe.conic.standard import StandardForm, standard_form
 from sosframe.conic.tolerances import FACES
+
+EPSILON = float(np.finfo(float).eps)
 
 
 class OnFace(Reduction):
@@ -56,7 +58,7 @@ class OnFace(Reduction):
         return ConicProblem(
             sparse.csr_array(columns),
             -constants[:, 0, 0],
-            np.append(np.ones(price.shape[1]), scaled.cost[signed[alive]]),
+            np.append(np.ones(price.shape[1]), scaled.cost[signed[alive]]) / scaled.cost_scale,
             np.arange(columns.shape[1]) >= price.shape[1],
             dense_families(blocks[len(signed) :]),
         )
@@ -64,10 +66,6 @@ class OnFace(Reduction):
     @cached_property
     def form(self) -> StandardForm:
         return standard_form(self.problem)
-
-    @property
-    def objective_scale(self) -> float:
-        return self._scaled.cost_scale
 
     def point(self, x: np.ndarray, *, direction: bool = False) -> Point:
         scaled = self._scaled
@@ -80,13 +78,38 @@ class OnFace(Reduction):
         free = self._inverse @ left
         free += self._inverse @ (left - self._free @ free)
         # A scalar that the face holds at zero comes out as round-off.
-        whole[scaled.free] = free * (np.abs(free) > FACES.vanished * np.abs(left).max(initial=0.0))
+        noise = np.abs(left - self._free @ free).max() + EPSILON * np.abs(left).max()
+        errors = noise * np.abs(self._inverse).sum(axis=1)
+        whole[scaled.free] = free * (np.abs(free) > FACES.vanished * errors)
+        if not direction:  # errors that are slight beside the whole may be large in one equation
+            whole = next(boundary_points(scaled, whole))
         return self._first.point(whole * scaled.column_scale, direction=direction)
 
     def duals(self, y: np.ndarray, *, ray: bool = False) -> np.ndarray:
-        scaled = self._scaled
-        return self._first.duals(y @ self._rows * scaled.row_scale / scaled.cost_scale, ray=ray)
+        return self._first.duals(y @ self._rows * self._scaled.row_scale, ray=ray)
 
     def argument(self, y: np.ndarray) -> Argument:
-        found = self._first.argument(y @ self._rows * self._scaled.row_scale)
-        return replace(found, steps=found.steps + self.exposing)
+        return self._first.argument(y @ self._rows * self._scaled.row_scale)
+
+
+def sharpened(form: StandardForm, y: np.ndarray, face: Sequence[np.ndarray]) -> np.ndarray:
+    """y, moved so that it vanishes on a face and on the free scalars, beside each sum's own terms.
+
+    The search makes it do so only beside its largest entry, which is not enough for the checker.
+    """
+    used = np.flatnonzero(y)
+    space = Subspace.of(form, np.eye(len(y))[used] * np.abs(y))
+    free = space.rows @ form.matrix[:, form.free]
+    sums = [free / np.maximum(np.abs(free).sum(axis=0), np.finfo(float).tiny)]
+    for A, V in zip(space.blocks, face, strict=True):
+        roots = np.sqrt(np.abs(A).sum(axis=0).diagonal())
+        weighty = roots > 0
+        if V.size and weighty.any():
+            left, sizes, _ = np.linalg.svd(V[weighty], full_matrices=False)
+            own = roots[weighty, None]
+            basis = np.linalg.qr(left[:, sizes > FACES.empty_row] * own)[0] / own
+            sums.append(triangles(basis.T @ A[:, weighty][:, :, weighty] @ basis))
+    matrix = np.hstack(sums).T
+    shares = np.sign(y[used])
+    shares -= np.linalg.lstsq(matrix, matrix @ shares, FACES.dependence)[0]
+    return (shares * (np.abs(shares) > FACES.dependence)) @ space.rows

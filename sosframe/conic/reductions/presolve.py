@@ -16,6 +16,7 @@ from sosframe.conic.outcome import PerBlock
 from sosframe.conic.reductions.deduction import Deduction
 from sosframe.conic.reductions.facial import reduce_face
 from sosframe.conic.standard import StandardForm, joined, standard_form
+from sosframe.conic.tolerances import PRESOLVE
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,11 @@ class Reduction:
     ``problem`` is the smaller problem and ``kept[f][b]`` the Gram rows that remain of each original
     block. ``infeasible`` is an `Argument` or None. ``direction`` is None, or scalars along which
     the cost falls while no equation changes: the problem is then unbounded if it is feasible.
+    ``exposing`` are combinations of the equations that confine the solutions to a face of the kept
+    rows' cone.
     """
+
+    exposing: tuple[np.ndarray, ...] = ()
 
     def __init__(self, state: Deduction) -> None:
         self._state = state
@@ -136,7 +141,9 @@ class Reduction:
 
     def _scalars(self, scalars: np.ndarray, weight: float) -> np.ndarray:
         for step in reversed(self._state.substitutions):
-            scalars = weight * step.shift + step.mapping @ scalars + 0.0  # never −0.0
+            terms = abs(step.mapping) @ np.abs(scalars)
+            scalars = weight * step.shift + step.mapping @ scalars
+            scalars[np.abs(scalars) <= PRESOLVE.solved_zero * terms] = 0.0  # and never −0.0
         return scalars
 
 

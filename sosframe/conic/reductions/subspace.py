@@ -54,11 +54,14 @@ def block_places(form: StandardForm) -> list[tuple[np.ndarray, np.ndarray]]:
     return [(at + patterns[n][0], patterns[n][1]) for at, n in zip(firsts, sides, strict=True)]
 
 
-def fits_densely(form: StandardForm) -> bool:
-    """Whether the form is small enough for dense matrices."""
+def fits_densely(form: StandardForm, effort: float = 1.0) -> bool:
+    """Whether the form is small enough for dense matrices, with this share of the usual work."""
     height, width = form.matrix.shape
     blocks = len(form.sides) + form.nonnegative.sum()
-    return 0 < blocks <= FACES.most_blocks and height**2 * width <= FACES.most_work
+    return (
+        0 < blocks <= FACES.most_blocks * effort**0.5
+        and height**2 * width <= FACES.most_work * effort
+    )
 
 
 def triangles(stack: np.ndarray, mask: np.ndarray | None = None) -> np.ndarray:

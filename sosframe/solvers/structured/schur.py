@@ -43,6 +43,11 @@ class BlockPart:
         length = gram_map.shape[0]
         a, b = np.divmod(gram_map.indices, side)
         self.entries = None
+        self.full = None
+        self.slabs: list[tuple] = []
+        if len(a) > max(FACTOR.full_share * length * side**2, FACTOR.full_entries):
+            self.full = gram_map.toarray()  # as on a face of the cone
+            return
         # A map with few entries, as in a moment form, needs only those entries of W ⊗ W.
         if (
             length * side**2 > max(FACTOR.dense_map, _SPARSE_GAIN * len(a) ** 2)
@@ -50,7 +55,6 @@ class BlockPart:
         ):
             places = gram_map.data, np.arange(len(a)), gram_map.indptr
             self.entries = a, b, sparse.csr_array(places, shape=(length, len(a)))
-            self.slabs: list[tuple] = []
             return
         upper = a <= b
         row = np.repeat(np.arange(length), np.diff(gram_map.indptr))[upper]
@@ -63,7 +67,6 @@ class BlockPart:
         weight[at] = (gram_map.data * np.where(a == b, 1.0, 2.0))[upper]
         self.dense = gram_map.toarray().T if length * side**2 <= FACTOR.dense_map else None
         size = max(length if self.dense is not None else max(FACTOR.slab // side**2, 8), 1)
-        self.slabs = []
         for start in range(0, length, size):
             slab = slice(start, start + size)
             cut = (slab, slice(max(widths[slab].max(), 2)))
@@ -79,6 +82,10 @@ class BlockPart:
             a, b, values = self.entries
             for member, result in zip(members, own, strict=True):
                 result += values @ (values @ (member[a][:, a] * member[b][:, b])).T
+        if self.full is not None:
+            for member, result in zip(members, own, strict=True):
+                products = member @ self.full.reshape(length, side, side) @ member
+                result += products.reshape(length, -1) @ self.full.T
         for rows, left, right, weight in self.slabs:
             require_time()
             if self.dense is not None:
