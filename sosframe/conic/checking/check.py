@@ -79,11 +79,12 @@ class Checker:
         residual = rhs - terms.matrix @ x
         own = np.abs(rhs) + terms.sizes @ terms.entry_sizes(x[terms.diagonal])
         noise = EPSILON * (np.abs(rhs) + terms.sizes @ np.abs(x))
-        error = np.abs(residual) + terms.sizes @ np.abs(negative_part(x, faces)) + noise
         scale = self._equation_sizes(x)
         face = ForcedFace(terms, lines, exposing) if exposing else None
         if face and face.holds:
             scale = np.maximum(scale, self._balanced_sizes)
+        lack = negative_part_by_diagonal(terms, x, faces) if face else negative_part(x, faces)
+        error = np.abs(residual) + terms.sizes @ np.abs(lack) + noise
         relative = float((error / scale).max(initial=0.0))
         # A weakly infeasible problem has points with any small residual, but only large ones.
         groups = self._low.groups

@@ -29,7 +29,10 @@ class ForcedFace:
     def restricted(self, slack: np.ndarray) -> np.ndarray:
         """Dual matrices that act on the face as these do, and are zero across it."""
         slack = slack.copy()
-        for index, (P, _) in zip(self._places, self._maps, strict=True):
+        for index, (projection, reach) in zip(self._places, self._maps, strict=True):
+            # A row that the face holds at zero must drop out, and not stay as round-off.
+            stays = np.abs(projection.diagonal()) > RAYS.face_round_off * reach.diagonal()
+            P = projection * np.outer(stays, stays)
             slack[index] = P.T @ slack[index] @ P
         return slack
 
