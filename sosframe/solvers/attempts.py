@@ -106,7 +106,7 @@ class Attempts:
     ) -> None:
         """Run one solver at one scaling, unless it has seen much the same problem already.
 
-        If the solver stalls or keeps failing, ``rescue`` is called before it goes on, and may end the run.
+        If the solver stalls or keeps failing, ``rescue`` is called, and may end the run.
         """
         if not self.settings.time_left:
             return

@@ -31,7 +31,7 @@ class ForcedFace:
         slack = slack.copy()
         for index, (projection, reach) in zip(self._places, self._maps, strict=True):
             # A row that the face holds at zero must drop out, and not stay as round-off.
-            stays = np.abs(projection.diagonal()) > RAYS.face_round_off * reach.diagonal()
+            stays = np.abs(projection.diagonal()) > RAYS.round_off * reach.diagonal()
             P = projection * np.outer(stays, stays)
             slack[index] = P.T @ slack[index] @ P
         return slack
