@@ -7,10 +7,12 @@ no warning and lacks the true plant, whether or not a controller could then be c
 from __future__ import annotations
 
 import argparse
+import math
 import sys
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,11 +41,18 @@ class System:
     outputs: int
     lags: int = 1
 
-    def advance(self, x: Floats, u: Floats, kick: Floats) -> Floats:
-        """One row later. In continuous time, `kick` is a held disturbance and the rule is RK4."""
+    @cached_property
+    def parts(self) -> tuple[Floats, Floats]:
+        """The linear part of the plant, and the coefficients of its sine."""
+        A, sine = np.hsplit(self.plant.F, [self.plant.n_states])
+        return A.copy(), sine.sum(axis=1)
+
+    def advance(self, x: Floats, push: Floats) -> Floats:
+        """One row later, under a held input and disturbance. In continuous time, by RK4."""
+        A, sine = self.parts
 
         def slope(at: Floats) -> Floats:
-            return self.plant(at, u) + kick
+            return A.dot(at) + math.sin(3 * at[0]) * sine + push
 
         if self.plant.step is not None:
             return slope(x)
@@ -85,11 +94,12 @@ def _run(
     """The measured outputs, the inputs and the true states. If `sensed`, noise is fed back."""
     n, p, lags = system.plant.n_states, system.outputs, system.lags
     x, u = np.zeros((len(drive) + 1, n)), drive[:, None].copy()
+    for lag in range(lags if sensed else 0):
+        u -= np.roll(errors, lag, axis=0) @ gain[:, lag * p : (lag + 1) * p].T
+    G, pushes = system.plant.G, np.pad(kicks, ((0, 0), (0, n - p)))
     for k in range(len(drive)):
-        seen = x[k].copy()
-        seen[: p * lags] += sensed * errors[k - np.arange(lags)].ravel()
-        u[k] -= gain @ seen
-        x[k + 1] = system.advance(x[k], u[k], np.pad(kicks[k], (0, n - p)))
+        u[k] -= gain.dot(x[k])
+        x[k + 1] = system.advance(x[k], G.dot(u[k]) + pushes[k])
     return (x[:-1, :p] + errors)[_SETTLING:], u[_SETTLING:], x[_SETTLING:-1]
 
 
@@ -158,7 +168,7 @@ def main() -> int:
     parser = argparse.ArgumentParser("python -m benchmarks.log_campaign", description=__doc__)
     parser.add_argument("--clean", type=int, default=200, help="clean, well-excited logs")
     parser.add_argument("--poor", type=int, default=100, help="logs with one tone or no dither")
-    parser.add_argument("--first", type=int, default=10_000, help="the first seed")
+    parser.add_argument("--first", type=int, default=20_000, help="the first seed")
     args = parser.parse_args()
     counts: dict[str, Counter[str]] = {kind: Counter() for kind in CLEAN + POOR}
     for kind, count in counts.items():
