@@ -15,7 +15,15 @@ from contraction.plants.fitting.delays import unheld_input
 from contraction.plants.fitting.estimates import quadrature
 from contraction.plants.fitting.regression import Regression
 from contraction.plants.fitting.richness import noise_share, shortfalls
-from contraction.plants.fitting.thresholds import CHANCE, HEAVY, HEAVY_SPREAD, SUBSET, UNEVEN
+from contraction.plants.fitting.thresholds import (
+    CHANCE,
+    HEAVY,
+    HEAVY_SPREAD,
+    NOT_RANDOM,
+    ROOM,
+    SUBSET,
+    UNEVEN,
+)
 
 _WITHDRAWN = "So no probability is stated"
 _FEWEST = 5  # independent equations, below which the residuals say nothing
@@ -37,21 +45,30 @@ def failed_premises(
     rows = np.flatnonzero(noisy).tolist()
     # Equations this far apart share no row, so their errors should be independent.
     at = np.arange(0, len(errors), overlap)[: 5 * SUBSET]
+    random = np.column_stack([_random_part(data, errors, k) for k in rows] or [errors[:, :0]])
     for k in rows if len(at) >= _FEWEST else ():
-        if signs := list(_signs(data, errors[:, rows], rows.index(k), k, at, CHANCE / len(rows))):
+        if signs := list(_signs(data, random, rows.index(k), k, at, CHANCE / len(rows))):
             found.append(
                 f"The residuals of {data.structure.left(k)} do not look independent and Gaussian: "
                 f"{' and '.join(signs)}. {_WITHDRAWN}. {_advice(data)}"
             )
     for k in np.flatnonzero(np.isnan(data.structure.known).any(axis=1)).tolist():
         rms = float(np.sqrt(np.mean(errors[:, k] ** 2)))
-        # It adds to the noise in squares, so a third of the deviation is a tenth of the variance.
-        if 3 * quadrature(data, k, rms, 2) > rms:
+        # An estimated deviation has that error added, and a given one does not.
+        if not estimated and quadrature(data, k, rms, 2) > NOT_RANDOM * rms:
             found.append(
                 f"The errors of {data.structure.left(k)} are largely those of the trapezoid rule, "
                 f"which are not random. {_WITHDRAWN}. Log faster, or use the noise model 'bound'."
             )
     return found
+
+
+def _random_part(data: Observations, errors: Floats, k: int) -> Floats:
+    """Row k's residuals, less the part that is the error of the trapezoid rule."""
+    if data.quadrature is None:
+        return errors[:, k]
+    terms = data.regressors(data.structure.columns(k))
+    return errors[:, k] - statistics.unexplained(data.quadrature[:, k], terms)
 
 
 def _signs(
@@ -60,9 +77,11 @@ def _signs(
     """What speaks against column `own` of the errors, which is that of row k."""
     e, terms = errors[at, own], data.take(at).regressors(data.structure.columns(k))
     past = statistics.earlier(np.hstack([terms, data.u[at], errors[at]]), 1)
-    if statistics.whiteness(e, terms).chance < chance:
+    # A window's terms hold its own disturbance, which they would reveal beside the past.
+    present = terms[:, :0] if data.windowed else terms
+    if statistics.whiteness(e, present).chance < chance:
         yield "they have a correlation with those before them"
-    elif statistics.dependence(e[1:], terms[1:], past[1:]).chance < chance:
+    elif statistics.dependence(e[1:], present[1:], past[1:]).chance < chance:
         yield "they have a correlation with earlier states and inputs"
     if unheld_input(data, Regression(data, k)) is not None:
         yield "the next input explains them"
@@ -93,8 +112,8 @@ def _noisy_terms(data: Observations, overlap: int, estimated: bool) -> Iterator[
     else:
         # The set of windows bounds only the sum of the squared errors, which a biased fit does not
         # harm unless the deviation is estimated from it. The fit absorbs at most the share of the
-        # terms that is noise. The set's room is at least 3.4 times this root; half may go to that.
-        biased = estimated and noise_share(data) > 1.7 * math.sqrt(overlap / len(data.x))
+        # terms that is noise.
+        biased = estimated and noise_share(data) > ROOM * math.sqrt(overlap / len(data.x))
     if biased:
         yield (
             "The terms may hold so much sensor noise that it biases the fit, above all in a log "

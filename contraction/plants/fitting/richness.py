@@ -29,6 +29,7 @@ from contraction.plants.fitting.thresholds import (
     SUBSET,
     UNPROBED,
     WEAK,
+    WEAK_TONES,
 )
 
 WEAKLY = "The estimated noise bound may be too small"  # how the warnings begin
@@ -128,7 +129,7 @@ class _Terms:
             (float(share), direction)
             for shares, directions in self.noise.shares(self.columns, wary=bool(tones))
             for share, direction in zip(shares, directions, strict=True)
-            if share > WEAK
+            if share > (WEAK_TONES if tones else WEAK)
         ]
         # Terms that are exactly dependent have a message of their own.
         if not (weak or loops) or self.fit.rank < len(self.columns):
@@ -158,9 +159,11 @@ class _Terms:
             for share, direction in weak:
                 if share > NOISE_ALONE and self._noise_alone(direction):
                     yield self._shortfall(direction, cause, remedy, True)
-        # In steps, a white disturbance biases no fit: it is as good an excitation as any.
-        if weak and (poor or data.windowed or noise.coloured or not self._consecutive()):
-            share, direction = max(weak, key=lambda each: each[0])
+        share, direction = max(weak, key=lambda each: each[0], default=(0.0, np.zeros(0)))
+        # In steps, a white disturbance biases no fit: it is as good an excitation as any. But
+        # sensor noise that is fed back can leave white residuals too.
+        masked = noise.fed_back and share > NOISE_ALONE
+        if weak and (poor or masked or data.windowed or noise.coloured or not self._consecutive()):
             part = "all" if share > 1 else f"{share:.0%}"
             yield self._shortfall(direction, f"{part} of {{}} may be noise", remedy, False)
 

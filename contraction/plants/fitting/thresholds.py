@@ -20,6 +20,9 @@ SUBSET = 4_000
 # The share of a direction of the regressors that may be noise. A fit can absorb about as much of
 # the errors, and the margin of an estimated bound, 1 − 1/1.25², is used up at 0.36.
 WEAK = 0.2
+# The same, if the input has too few frequencies. Only a start far above the noise can then fix the
+# other coefficients: ten times, in amplitude.
+WEAK_TONES = 0.01
 # From this share on, a direction may be noise alone. The noise is estimated from above, so pure
 # noise gives 1 or more; the half allows for the estimate's own error.
 NOISE_ALONE = 0.5
@@ -84,6 +87,11 @@ HEAVY, HEAVY_SPREAD = 4.0, 30.0
 # The errors may grow with the regressors up to this rank correlation, which changes their deviation
 # by about a half from the first quarter of the samples to the last.
 UNEVEN = 0.2
+# The set of N independent windows allows for a biased fit: its squared errors may exceed their mean
+# by a share of at least 3.4/√N. Half of that may go to bias.
+ROOM = 1.7
+# Quadrature error may be this part of the residuals: it adds in squares, to a tenth of them.
+NOT_RANDOM = 1 / 3
 
 # Finding a model
 
