@@ -168,7 +168,7 @@ def main() -> int:
     parser = argparse.ArgumentParser("python -m benchmarks.log_campaign", description=__doc__)
     parser.add_argument("--clean", type=int, default=200, help="clean, well-excited logs")
     parser.add_argument("--poor", type=int, default=100, help="logs with one tone or no dither")
-    parser.add_argument("--first", type=int, default=20_000, help="the first seed")
+    parser.add_argument("--first", type=int, default=30_000, help="the first seed")
     args = parser.parse_args()
     counts: dict[str, Counter[str]] = {kind: Counter() for kind in CLEAN + POOR}
     for kind, count in counts.items():
