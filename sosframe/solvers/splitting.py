@@ -13,7 +13,7 @@ from sosframe.conic.polish import is_interior
 from sosframe.conic.reductions.transposition import moment_problem
 from sosframe.conic.standard import StandardForm, rescaled
 from sosframe.solvers.base import Answer, Settings, Solver
-from sosframe.solvers.structured.method import thread_pools
+from sosframe.solvers.structured.method import quietly
 from sosframe.solvers.tolerances import SPLITTING
 
 
@@ -51,13 +51,7 @@ class Splitting(Solver):
         return next(self.answers(form, settings), Answer("too slow"))
 
     def answers(self, form: StandardForm, settings: Settings) -> Iterator[Answer]:
-        search = _Iteration(form).run(self.steps, settings)
-        while True:
-            with thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
-                answer = next(search, None)
-            if answer is None:
-                return
-            yield answer
+        return quietly(_Iteration(form).run(self.steps, settings))
 
 
 class _Iteration:

@@ -100,6 +100,28 @@ class StepTolerances:
 
 
 @dataclass(frozen=True)
+class ThinTolerances:
+    """The structured solver's first try on one large matrix with sparse equations."""
+
+    least_side: int = 50  # of all the cones together
+    padding: float = 3.0  # joining them in one matrix may raise the dense work by this factor
+    entries: int = 1500  # of all equations; their products are held as a dense matrix
+    entries_a_row: int = 3  # or this many for each row of the matrix, if that is more
+    start: float = 1.5  # the first X and Z, over the sizes that the data suggest
+    iterations: int = 40
+    offers: int = 2  # iterates that it offers
+    short_step: float = 0.1  # it gives up after ``short_steps`` steps below this length
+    short_steps: int = 4
+    least_step: float = 1e-3  # or at one below this
+    to_boundary_bonus: float = 0.08  # a little below the general method's, as reaches are estimates
+    retreat: float = 0.8  # a step that leaves the cone is shortened by this factor
+    rough_steps: int = 6  # of Lanczos's method, for the predictor's length
+    fine_steps: int = 12  # and for the step's
+    ritz_share: float = 0.3  # of its residual, by which a Ritz value is lowered
+    invariant: float = 1e-6  # a new direction that is relatively shorter ends the method
+
+
+@dataclass(frozen=True)
 class FactorTolerances:
     """The linear algebra of the structured solver."""
 
@@ -155,4 +177,5 @@ DRIVER = DriverTolerances()
 EXTERNAL = ExternalTolerances()
 PATH = PathTolerances()
 STEP = StepTolerances()
+THIN = ThinTolerances()
 FACTOR = FactorTolerances()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Generator, Iterator, Mapping
+from contextlib import suppress
 from functools import cache
 from typing import Any, ClassVar
 
@@ -15,6 +16,7 @@ from sosframe.conic.standard import StandardForm
 from sosframe.solvers.base import Answer, Settings, Solver
 from sosframe.solvers.structured.iterate import Iterate
 from sosframe.solvers.structured.newton import SplitForm
+from sosframe.solvers.structured.thin import ThinPath, is_thin
 from sosframe.solvers.tolerances import PATH
 
 
@@ -24,6 +26,17 @@ def thread_pools() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
+
+
+def quietly(search: Iterator[Answer], side: int = 0) -> Iterator[Answer]:
+    """The answers, found without warnings, and on one thread unless the matrices' side is large."""
+    threads = 1 if side < PATH.threaded_front else None
+    while True:
+        with thread_pools().limit(limits=threads, user_api="blas"), np.errstate(all="ignore"):
+            answer = next(search, None)
+        if answer is None:
+            return
+        yield answer
 
 
 class Structured(Solver):
@@ -46,19 +59,12 @@ class Structured(Solver):
         return next(self.answers(form, settings))
 
     def answers(self, form: StandardForm, settings: Settings) -> Iterator[Answer]:
+        if not settings.strict and is_thin(form):
+            with suppress(np.linalg.LinAlgError):
+                yield from quietly(ThinPath(form).run(settings), len(form.diagonal))
         model = SplitForm(form)
-        largest = max(len(front.pivots) for front in model.schur.fronts)
-        search = self._search(model, settings)
-        while True:
-            threads = 1 if largest < PATH.threaded_front else None
-            with thread_pools().limit(limits=threads, user_api="blas"), np.errstate(all="ignore"):
-                answer = next(search, None)
-            if answer is None:
-                return
-            yield answer
-
-    def _search(self, model: SplitForm, settings: Settings) -> Iterator[Answer]:
-        return _PathFollower(model, settings).run(Iterate.start(model))
+        search = _PathFollower(model, settings).run(Iterate.start(model))
+        yield from quietly(search, model.schur.largest_front)
 
 
 class WarmStarted(Structured):
@@ -69,6 +75,10 @@ class WarmStarted(Structured):
 
     def __init__(self, start: tuple[np.ndarray, np.ndarray, np.ndarray]) -> None:
         self.start = start
+
+    def answers(self, form: StandardForm, settings: Settings) -> Iterator[Answer]:
+        model = SplitForm(form)
+        return quietly(self._search(model, settings), model.schur.largest_front)
 
     def _search(self, model: SplitForm, settings: Settings) -> Iterator[Answer]:
         follower = _PathFollower(model, settings)

@@ -176,6 +176,7 @@ class Schur:
             groups = bundles(linked_rows(linear[rows]), FACTOR.linear_bundle)
             self.parts += [LinearPart(linear, rows[group]) for group in groups]
         self.fronts = plan_fronts([part.sets for part in self.parts], self.height)
+        self.largest_front = max(len(front.pivots) for front in self.fronts)
 
     def factor(self, scaling: Scaling) -> FrontalFactor:
         """The Cholesky factor of M."""
