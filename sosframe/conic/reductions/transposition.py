@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +21,8 @@ FEW_EQUATIONS = 400  # with fewer, the Gram form is quick in any case
 _LEAST_PIVOT = 1e-4  # beside the largest entry of its equation
 _MARGIN = 1e-11  # the least eigenvalue beside the largest, at which the checker finds room
 _LEAST_INWARD = 0.1  # the least eigenvalue of a usable stand-in for the identity
+# Several choices of one solve ask for the same one.
+_MOMENT_PROBLEMS: WeakKeyDictionary[ConicProblem, ConicProblem | None] = WeakKeyDictionary()
 
 
 def nearly_determined(problem: ConicProblem) -> bool:
@@ -33,8 +36,11 @@ def moment_problem(problem: ConicProblem) -> ConicProblem | None:
     """The equations of the moment form, if they are fewer than half of the Gram form's."""
     if not nearly_determined(problem):
         return None
-    found = Transposition(standard_form(problem)).problem
-    return found if 2 * (len(found.rhs) + (~found.nonnegative).sum()) < len(problem.rhs) else None
+    if problem not in _MOMENT_PROBLEMS:
+        found = Transposition(standard_form(problem)).problem
+        fewer = 2 * (len(found.rhs) + (~found.nonnegative).sum()) < len(problem.rhs)
+        _MOMENT_PROBLEMS[problem] = found if fewer else None
+    return _MOMENT_PROBLEMS[problem]
 
 
 class Transposition:
