@@ -150,7 +150,7 @@ class _Inside:
         return whole
 
     def towards(self, step: Matrix) -> tuple[_Inside, float]:
-        """The point most of the way to the cone's boundary, or at the step's end; and the length."""
+        """The step's end, or a point most of the way to the boundary; and the length taken."""
         reach = self.reach(step, THIN.fine_steps)
         length = min(1.0, (STEP.to_boundary + THIN.to_boundary_bonus * min(reach, 1.0)) * reach)
         while length > THIN.least_step:
