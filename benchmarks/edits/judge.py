@@ -29,7 +29,7 @@ STATED = {
     r"plants\.warnings": "the warnings",
     r"plants\.failed_premises": "fit the Gaussian model",
     r"plants\.(n_samples|samples\.phi)": "samples are measured",
-    r"plants\.(noise_estimated|source\.(held_out|noise|checks))": "estimated",
+    r"plants\.(noise_estimated|smallest_noise|source\.(held_out|noise|checks))": "estimated",
     r"plants\.(source\.(window|hold|(time|row)_step)|ellipsoids\.overlap)": "the windows",
     r"plants\.source\.(state_names|input_names|unused)": "names of the columns",
 }
