@@ -208,6 +208,12 @@ class Trial:
             if read or printed.claims(lines) != printed.claims(before):
                 yield from (f"{name}: {claim}" for claim in false_claims(record, lines, table))
             changed = [line for line in lines if line not in before]
+            model = not np.isnan(
+                np.hstack([np.array(record["plants"][k], float) for k in "FG"])
+            ).any()
+            changed = [
+                line for line in changed if not (model and "exactly the given model" in line)
+            ]
             unmarked = [line for line in changed if not MARKS.search(line)]
             words = [words for pattern, words in STATED.items() if re.match(pattern, field)]
             notice = " ".join(line for line in lines if "only its data can confirm" in line)

@@ -78,6 +78,7 @@ def page(result: ct.ContractionResult, folder: Path) -> list[str]:
     """The rows, items and paragraphs of the report. Its pictures claim nothing."""
     with mock.patch.multiple(pictures, closed_loop=lambda *_: [], consistency=lambda *_: []):
         body = ct.report(result, folder / "report.html").read_text().partition("<body")[2]
+    body = re.sub("<a href.*?</a>", "", body)
     body = re.sub(r"</(?:tr|li|p|div|h\d)>", "\0", body.replace("\n", " "))
     return [
         " ".join(html.unescape(re.sub("<[^>]*>", " ", part)).split()) for part in body.split("\0")

@@ -120,6 +120,8 @@ def _search(result: ContractionResult) -> Search | None:
     if result.search is None:
         return None
     quantity, best, bound = astuple(result.search)
+    if quantity != "rate" and 0 in (best, bound):
+        raise ValueError("an end of the search is zero, which no search tries")
     certified, refutation = result.status == "certified", result.refutation
     if quantity == "rate":
         best = result.rate

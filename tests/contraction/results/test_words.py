@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 import contraction as ct
 import sosframe as sf
@@ -76,3 +77,9 @@ def test_inputs_larger_than_any_seen_get_a_warning(tmp_path):
     (warning,) = ct.load(tmp_path / "r.json").warnings
     assert "input" in warning and warning in ct.verify(tmp_path / "r.json").reason
     assert json.loads((tmp_path / "r.json").read_text())["warnings"] == [warning]
+
+
+def test_an_upper_bound_of_zero_is_not_printed_as_if_it_were_checked(write, released):
+    search = {"quantity": "radius", "best": 1, "upper_bound": 0}
+    with pytest.raises(ValueError, match="an end of the search is zero"):
+        ct.verify(write(released("slanted") | {"search": search}))
