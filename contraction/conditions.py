@@ -181,7 +181,7 @@ class YCondition(Condition):
 class DiscreteCondition(YCondition):
     """For x⁺ = Fφ(x, u) + Gu: [[αW, Nᵀ], [N, αW]] ≻ 0, with N = AW + BY and α = exp(−rate·step).
 
-    It has no S of side n. ``problems.discrete`` writes its matrix.
+    It has no S of side n. ``spec.timing.discrete`` writes its matrix.
     """
 
     kind = "discrete"

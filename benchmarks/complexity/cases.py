@@ -13,7 +13,7 @@ import numpy as np
 
 import contraction as ct
 from benchmarks.child import resolve
-from contraction.problems.factors import OutOfReach
+from contraction.relaxations.factors import OutOfReach
 
 _GAIN = 5.0  # the limit under which the best rate is finite
 _QUICK = 5.0  # seconds of one solve, within which the best rate is sought too

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from typing import Any, Literal
 
+from contraction.assembly.sizes import Sizes, count_sizes
 from contraction.plants import ConsistencySet
 from contraction.plants.sets.lags import whole_region
-from contraction.problems.answers import Run
-from contraction.problems.options import Options
-from contraction.problems.sizes import Sizes, count_sizes
 from contraction.problems.steps import Steps
 from contraction.results import ContractionResult
 from contraction.scaling.frame import Region
+from contraction.search.run import Run
 from contraction.spec import arguments as settings
+from contraction.spec.setting import Options
 
 
 class ContractionProblem(Steps):

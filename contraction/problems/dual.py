@@ -7,9 +7,9 @@ from typing import Any
 
 import sosframe as sf
 from contraction.problems.base import ContractionProblem
-from contraction.problems.claims import Multipliers, Relaxation, RobustClaim
-from contraction.problems.layout import Layout
-from contraction.problems.sphere import on_sphere
+from contraction.relaxations.claims import Multipliers, Relaxation, RobustClaim
+from contraction.relaxations.gram.ball import on_sphere
+from contraction.relaxations.gram.layout import Layout
 
 
 class DualRelaxation(Relaxation, name="dual"):

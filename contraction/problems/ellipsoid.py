@@ -11,12 +11,12 @@ import numpy as np
 
 import sosframe as sf
 from contraction.problems.base import ContractionProblem
-from contraction.problems.claims import Multipliers, Relaxation, RobustClaim
-from contraction.problems.costs import ITERATIONS, QUICK_RUNG, seconds
-from contraction.problems.factors import OutOfReach, probed
-from contraction.problems.petersen import NormRelaxation, PetersenRelaxation, focus
+from contraction.problems.predictions import ITERATIONS, QUICK_RUNG, seconds
 from contraction.proofs.statement import ROOM, ProofError
 from contraction.proofs.witness import verify_refutation
+from contraction.relaxations.claims import Multipliers, Relaxation, RobustClaim
+from contraction.relaxations.factors import OutOfReach, probed
+from contraction.relaxations.petersen import NormRelaxation, PetersenRelaxation, focus
 from contraction.results import ContractionResult
 
 _FEW = 24  # products with z in one block, up to which the multipliers get the claim's full degree

@@ -7,8 +7,8 @@ from typing import Any
 
 import sosframe as sf
 from contraction.problems.base import ContractionProblem
-from contraction.problems.claims import Multipliers, Relaxation, RobustClaim
-from contraction.problems.sphere import on_sphere
+from contraction.relaxations.claims import Multipliers, Relaxation, RobustClaim
+from contraction.relaxations.gram.ball import on_sphere
 
 
 class SchererRelaxation(Relaxation, name="primal"):

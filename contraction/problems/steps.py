@@ -11,18 +11,18 @@ from typing import Any, Self
 import numpy as np
 
 import sosframe as sf
+from contraction.assembly.program import ADVICE, ContractionProgram
+from contraction.certification.certifier import Certifier
 from contraction.conditions import Condition
-from contraction.problems.certification import Certifier
-from contraction.problems.claims import Relaxation
-from contraction.problems.metrics import dense_metric, sparse_metric
-from contraction.problems.options import Options
-from contraction.problems.program import ADVICE, ContractionProgram
 from contraction.refutation.discrete import StepRefuter
 from contraction.refutation.relaxation import Denial
 from contraction.refutation.search import Refuter
+from contraction.relaxations.claims import Relaxation
 from contraction.results import ContractionResult
 from contraction.scaling.frame import Frame
 from contraction.spec import arguments as settings
+from contraction.spec.feedback.metrics import dense_metric, sparse_metric
+from contraction.spec.setting import Options
 
 _OPTIONS = tuple(field.name for field in fields(Options))
 _BUILT = ("_program", "_pointwise_program", "_refuters", "_tighter")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import contraction as ct
 import sosframe as sf
 from benchmarks.deployment import box, cart_and_pole, constant, design, promises, random_design
-from contraction.problems.reasons import not_refuted
+from contraction.search.advice import not_refuted
 
 Dual = ct.DualContractionProblem
 model = ct.ConsistencySet.from_model

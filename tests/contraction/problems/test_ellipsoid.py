@@ -8,8 +8,8 @@ import sosframe as sf
 from benchmarks import coverage, dense
 from benchmarks.deployment import box
 from contraction.cli import main
-from contraction.problems import ladder
 from contraction.results.storage import find_fault
+from contraction.workflows import synthesis as ladder
 
 RUNGS = ("norm", "sos", "full")
 JET = ct.examples.jet().consistency_set()

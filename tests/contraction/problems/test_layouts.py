@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import contraction as ct
 import sosframe as sf
-from contraction.problems.ladder import _ladder
-from contraction.problems.lean import LeanDualProblem
-from contraction.problems.sizes import counted_size
+from contraction.assembly.sizes import counted_size
+from contraction.relaxations.sparse_dual import LeanDualProblem
+from contraction.workflows.synthesis import _ladder
 
 
 class EveryMonomial(ct.DualContractionProblem):

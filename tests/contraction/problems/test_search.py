@@ -4,7 +4,7 @@ import pytest
 import contraction as ct
 import sosframe as sf
 from benchmarks.oracle import best_constant_rate
-from contraction.problems.brackets import largest, largest_below
+from contraction.search.bisection import largest, largest_below
 
 Dual, known = ct.DualContractionProblem, ct.ConsistencySet.from_model
 

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
+from contraction.assembly.program import ADVICE, ContractionProgram
+from contraction.certification.blocks import read_proof
+from contraction.certification.exact_coefficients import make_exact
+from contraction.certification.unbounded_metric import SHEARS, find_shears
 from contraction.conditions import Condition
-from contraction.problems.options import Options
-from contraction.problems.program import ADVICE, ContractionProgram
-from contraction.problems.rounding import make_exact
-from contraction.problems.shear import SHEARS, find_shears
-from contraction.problems.squares import read_proof
 from contraction.results import ContractionResult
 from contraction.results.storage import find_fault, from_record
 from contraction.spec import arguments as settings
+from contraction.spec.setting import Options
 
 # A solve that ends too near the boundary for an exact proof is repeated further inside.
 GAPS = (None, 0.5)

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from contraction.problems.claims import RobustClaim
 from contraction.problems.dual import DualContractionProblem, DualRelaxation
-from contraction.problems.layout import Layout, Patch, of_degree
+from contraction.relaxations.claims import RobustClaim
+from contraction.relaxations.gram.layout import Layout, Patch, of_degree
 from contraction.results import ContractionResult
 
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 from typing import Any
 
 import sosframe as sf
-from contraction.problems.claims import Relaxation, RobustClaim
+from contraction.assembly.sizes import counted_size
 from contraction.problems.dual import DualRelaxation
-from contraction.problems.factors import OutOfReach
-from contraction.problems.sizes import counted_size
+from contraction.relaxations.claims import Relaxation, RobustClaim
+from contraction.relaxations.factors import OutOfReach
 
 QUICK_RUNG = 3.0  # predicted seconds, within which the tighter of two ellipsoid rungs comes first
 ITERATIONS = 20

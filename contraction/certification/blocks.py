@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.problems.program import ContractionProgram
+from contraction.assembly.program import ContractionProgram
 from contraction.proofs.statement import Statement
 
 _SCALARS = ("rho_upper", "rho_lower")  # claims with no test vector

@@ -9,11 +9,11 @@ from typing import Any, Literal
 
 import sosframe as sf
 from contraction.plants import ConsistencySet, UnboundedSetError
-from contraction.problems.costs import QUICK_RUNG, LikelyDual, seconds
 from contraction.problems.dual import DualContractionProblem, DualRelaxation
 from contraction.problems.ellipsoid import EllipsoidContractionProblem, rung_costs
-from contraction.problems.lean import LeanDualProblem, LeanRelaxation
+from contraction.problems.predictions import QUICK_RUNG, LikelyDual, seconds
 from contraction.problems.primal import PrimalSchererProblem
+from contraction.relaxations.sparse_dual import LeanDualProblem, LeanRelaxation
 from contraction.results import ContractionResult
 from contraction.spec import arguments as settings
 

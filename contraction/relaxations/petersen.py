@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
+from contraction.certification.blocks import constant_block
 from contraction.plants.ellipsoids.weights import axes
-from contraction.problems.claims import Multipliers, Relaxation, RobustClaim
-from contraction.problems.factors import Channels, Factors
-from contraction.problems.layout import Layout
-from contraction.problems.patches import plain_layout
-from contraction.problems.squares import constant_block
 from contraction.proofs.statement import ROOM
+from contraction.relaxations.claims import Multipliers, Relaxation, RobustClaim
+from contraction.relaxations.factors import Channels, Factors
+from contraction.relaxations.gram.layout import Layout
+from contraction.relaxations.gram.sparsity import plain_layout
 
 _PAIRS = 450  # of a row and a channel. Past that, all rows share one shape of ellipsoid
 _LEAST_TAU = 1e-30  # a row that costs nothing still needs a positive multiplier

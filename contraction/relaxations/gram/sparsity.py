@@ -10,9 +10,9 @@ import numpy as np
 
 import sosframe as sf
 from contraction.conditions import Condition
-from contraction.problems.layout import Layout, Patch
-from contraction.problems.options import Options
+from contraction.relaxations.gram.layout import Layout, Patch
 from contraction.scaling.frame import Frame, Region
+from contraction.spec.setting import Options
 
 
 def robust_layout(

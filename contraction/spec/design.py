@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 import sosframe as sf
-from contraction.problems.claims import Relaxation, RobustClaim
-from contraction.problems.goals import inverse_trace
-from contraction.problems.magnitudes import Magnitudes
-from contraction.problems.options import Options
-from contraction.problems.sampled import Sampling
+from contraction.relaxations.claims import Relaxation, RobustClaim
+from contraction.spec.goals import inverse_trace
+from contraction.spec.magnitudes import Magnitudes
+from contraction.spec.setting import Options
+from contraction.spec.timing.sampled import Sampling
 
 TUBE_SHARE = 0.9  # of the basin's radius, at most
 _SIDE_WEIGHT = 1e-4  # in the objective, of a scalar that is not its aim but must stay finite

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.problems.claims import RobustClaim
+from contraction.relaxations.claims import RobustClaim
 
 _CLOSE = 1e-9  # a wrong guess below that costs a proof, and can give no wrong one
 _ROUND_OFF = 1e-13  # of the largest coefficient, what cancellation may leave

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.linalg
 
 import sosframe as sf
-from contraction.problems.claims import RobustClaim
-from contraction.problems.deployed import LoopBuilder
-from contraction.problems.magnitudes import COST_FLOOR
+from contraction.relaxations.claims import RobustClaim
+from contraction.spec.design import LoopBuilder
+from contraction.spec.magnitudes import COST_FLOOR
 
 _ROUNDING = 1e-12  # more than the relative error in a computed exp(−rate · step)
 _LEAST_FACTOR = 1e-6  # for guessing sizes, in place of an α that is nearly zero

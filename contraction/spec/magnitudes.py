@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from contraction.problems.options import Options
 from contraction.scaling.frame import Frame, power_of_two
+from contraction.spec.setting import Options
 
 COST_FLOOR = 1e-6  # the share of a definite weight that is added to Q, so that Riccati's P is ≻ 0
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 import sosframe as sf
+from contraction.assembly.program import ContractionProgram
+from contraction.certification.certifier import Certifier
 from contraction.conditions import FeedbackCondition
-from contraction.problems.certification import Certifier
-from contraction.problems.options import Options
-from contraction.problems.program import ContractionProgram
 from contraction.problems.steps import Steps
 from contraction.results import ContractionResult
 from contraction.spec import arguments as settings
+from contraction.spec.setting import Options
 
 
 def explicit_feedback(

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from contraction.problems.brackets import largest
-from contraction.problems.options import Options
 from contraction.results.deployment import InputRange, point
 from contraction.scaling.set_point import drift_range
+from contraction.search.bisection import largest
+from contraction.spec.setting import Options
 
 # Whether the problem with some options changed has a solution or, with proved=True, is certified.
 Trial = Callable[..., bool]

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from contraction.problems.options import Options
 from contraction.results import ContractionResult
 from contraction.results.deployment import point
+from contraction.spec.setting import Options
 
 LOOSE = "The relaxation on ellipsoids is conservative, so that refutes nothing"
 NOT_REFUTED = (

@@ -11,7 +11,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants import ConsistencySet, Plant
-from contraction.problems.layout import Layout
+from contraction.relaxations.gram.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,16 +11,16 @@ from functools import lru_cache, partial
 from typing import Any
 
 import sosframe as sf
-from contraction.problems import reasons
-from contraction.problems.brackets import largest, largest_below, smallest_above
-from contraction.problems.certification import GAPS, UNBOUNDED, Certifier
-from contraction.problems.remedies import remedy
-from contraction.problems.sampled import tunings
+from contraction.certification.certifier import GAPS, UNBOUNDED, Certifier
 from contraction.problems.steps import Steps
-from contraction.problems.variants import least_factor, variants, without_aim
 from contraction.results import ContractionResult, Refutation, Search
 from contraction.scaling.enclosures import NotSmoothError
+from contraction.search import advice as reasons
+from contraction.search.bisection import largest, largest_below, smallest_above
+from contraction.search.quantities import least_factor, variants, without_aim
+from contraction.search.remedies import remedy
 from contraction.spec import arguments as settings
+from contraction.spec.timing.sampled import tunings
 
 REFUTATION_SECONDS = 60.0
 _COSTLY_EQUATIONS = 1000  # from here on, a solve costs several refutations

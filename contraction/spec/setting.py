@@ -12,11 +12,11 @@ import sosframe as sf
 from contraction.conditions import Condition, DiscreteCondition, RhoCondition, YCondition
 from contraction.plants import ConsistencySet
 from contraction.plants.sets.lags import whole_target
-from contraction.problems import requirements
 from contraction.scaling.enclosures import MODEL_DEGREES, require_smooth
 from contraction.scaling.frame import Frame, Region, even
 from contraction.scaling.set_point import SetPoint
 from contraction.spec import arguments as settings
+from contraction.spec.requirements import reading as requirements
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import sosframe as sf
-from contraction.problems.claims import Relaxation, RobustClaim
-from contraction.problems.program import ContractionProgram
+from contraction.assembly.program import ContractionProgram
 from contraction.problems.steps import Steps
+from contraction.relaxations.claims import Relaxation, RobustClaim
 
 
 @dataclass(frozen=True)

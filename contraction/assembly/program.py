@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
+from contraction.certification.unbounded_metric import SHEARS, shear_matrix
 from contraction.conditions import Condition
 from contraction.plants import Plant
-from contraction.problems.claims import Multipliers, Relaxation, RobustClaim
-from contraction.problems.deployed import LoopBuilder
-from contraction.problems.options import Options
-from contraction.problems.patches import matrix_layout, plain_layout, robust_layout
-from contraction.problems.shear import SHEARS, shear_matrix
+from contraction.relaxations.claims import Multipliers, Relaxation, RobustClaim
+from contraction.relaxations.gram.sparsity import matrix_layout, plain_layout, robust_layout
 from contraction.scaling.frame import Region, power_of_two
+from contraction.spec.design import LoopBuilder
+from contraction.spec.setting import Options
 
 ADVICE = "lower the degree of the metric, of rho or of the multipliers, or use sparse=True"
 _NORM_ROUNDING = 2.0**-40  # more than the relative error in the computed ‖G‖

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 import sosframe as sf
-from contraction.problems.layout import Layout, Patch
+from contraction.relaxations.gram.layout import Layout, Patch
 
 
 class SphereLayout(Layout):

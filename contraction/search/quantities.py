@@ -6,8 +6,8 @@ from collections.abc import Callable
 from functools import partial
 
 import sosframe as sf
-from contraction.problems.options import Options
 from contraction.problems.steps import Steps
+from contraction.spec.setting import Options
 
 
 def least_factor(options: Options) -> float:

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
+from contraction.certification.certifier import Certifier
 from contraction.conditions import YCondition
 from contraction.plants import ConsistencySet
-from contraction.problems.brackets import largest
-from contraction.problems.certification import Certifier
-from contraction.problems.options import Options
-from contraction.problems.remedies import rounded
-from contraction.problems.sampled import tunings
 from contraction.refutation import audit
 from contraction.results import ContractionResult, Search
 from contraction.scaling.frame import Region
+from contraction.search.bisection import largest
+from contraction.search.remedies import rounded
 from contraction.spec import arguments as settings
+from contraction.spec.setting import Options
+from contraction.spec.timing.sampled import tunings
 
 _OF_THE_LOOP = ("form", "target", "input_limit", "cost", "sample_time", "delay", "integral")
 

@@ -1,0 +1,1 @@
+"""From a specification to its sum-of-squares program."""

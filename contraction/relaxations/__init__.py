@@ -1,0 +1,1 @@
+"""How "for all plants" becomes finitely many sum-of-squares constraints."""

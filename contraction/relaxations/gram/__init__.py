@@ -1,0 +1,1 @@
+"""The Gram bases of a matrix inequality."""

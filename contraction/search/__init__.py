@@ -1,0 +1,1 @@
+"""Retries, refutations, bisection and advice: what happens around one solve."""

@@ -1,0 +1,1 @@
+"""The unknowns of a design, and the controller that they stand for."""

@@ -1,0 +1,1 @@
+"""The further inequalities that a design must meet."""
