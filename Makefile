@@ -2,13 +2,16 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs notebooks lowest
+.PHONY: demo quick test lint docs notebooks lowest
 
 demo: $(VENV)/core
 	$(BIN)/contraction demo
 
 test: $(VENV)/test
 	$(BIN)/python -m pytest -n 2
+
+quick: $(VENV)/test
+	$(BIN)/python -m pytest -n 2 $$(grep -v '^#' tests/quick.txt)
 
 lint: $(VENV)/lint
 	$(BIN)/ruff check .

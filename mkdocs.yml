@@ -58,7 +58,9 @@ nav:
       - docs/design.md
       - docs/control.md
       - docs/export.md
+      - docs/requirements.md
       - docs/extending.md
+      - docs/combinations.md
       - docs/command-line.md
       - docs/file-format.md
   - Notebooks:

@@ -52,7 +52,7 @@ class StepCase:
         corners = itertools.product(first, last, slopes)
         return np.array([[[*f, 0], [b * s, a, c + b * t]] for f, (a, b, c), (s, t) in corners])
 
-    def problem(self, rate: float, step: float, sizes: Array, primal: bool) -> Any:
+    def solved(self, rate: float, step: float, sizes: Array, method: str) -> ct.ContractionResult:
         """With each state, and then the input, multiplied by its size."""
         *states, drive = sizes.tolist()
         options: dict[str, Any] = {}
@@ -73,8 +73,7 @@ class StepCase:
             )
         if self.kind == "bilinear":
             options["input_limit"] = self.reach * drive
-        method = ct.PrimalSchererProblem if primal else ct.DualContractionProblem
-        return method(plants, rate, **options)
+        return ct.synthesize(plants, rate, method=method, **options)
 
 
 def _vertices(regressors: Array, values: Array, noise: float) -> Array:
@@ -143,7 +142,7 @@ def verdict(seed: int) -> str:
     sizes = np.power(10, rng.uniform(-4, 4, jacobians.shape[2]))
     if case.kind == "lags":
         sizes = sizes[[0, 0, 3, 3]]
-    result = case.problem(-np.log(factor) / step, step, sizes, primal := seed % 25 == 0).solve()
+    result = case.solved(-np.log(factor) / step, step, sizes, "auto" if seed % 25 else "primal")
     if result.status == "certified":
         both = np.vstack([result.W.evaluate([], []), result.Y.evaluate([], [])])
         W, Y = np.split(both / np.outer(sizes, sizes[:-1]), [-1])
@@ -151,8 +150,6 @@ def verdict(seed: int) -> str:
         return "certified" if sound and ct.verify(result) else "false certified"
     if result.refutation is not None:
         return "false infeasible" if exists else "refuted"
-    if result.status == "infeasible" and exists:
-        # A design exists, so this is right only if the relaxation has none.
-        again = case.problem(-np.log(factor), 1.0, sizes**0, primal).solve("clarabel", refute=False)
-        return "false infeasible" if again.status == "certified" else "relaxation infeasible"
-    return "infeasible, not refuted" if result.status == "infeasible" else "unknown"
+    if result.status == "infeasible":  # only a problem class may say so with no refutation
+        return "false infeasible" if exists or seed % 25 else "infeasible, not refuted"
+    return "unknown"

@@ -14,7 +14,7 @@ import contraction as ct
 import sosframe as sf
 from benchmarks.isolation import Limits, isolated
 from benchmarks.report import markdown, save_figure
-from contraction.relaxations.sparse_dual import LeanDualProblem
+from contraction.problems.dual import LeanDualProblem
 
 SERIES: dict[str, tuple[str, tuple[int, ...], dict[str, int]]] = {
     "constant metric": ("states", (2, 4, 8, 12, 16, 24), {}),

@@ -6,7 +6,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from contraction import examples, plots
+    from contraction import examples, plots, spec
     from contraction.control import Controller, geodesic, simulate
     from contraction.data import read_samples
     from contraction.plants import (
@@ -24,13 +24,12 @@ if TYPE_CHECKING:
         EllipsoidContractionProblem,
         PrimalSchererProblem,
         Relaxation,
-        certify,
-        explicit_feedback,
-        synthesize,
     )
     from contraction.refutation import audit
     from contraction.reporting import report
     from contraction.results import ContractionResult, load, verify
+    from contraction.spec import FeedbackForm, Goal, L2Gain, PoleRegion, Requirement, Timing
+    from contraction.workflows import certify, explicit_feedback, synthesize
 
 # Names load on first use, so that the command starts at once and a controller imports no solver.
 _HOMES = {
@@ -47,16 +46,22 @@ _HOMES = {
     "Plant": "plants",
     "PrimalSchererProblem": "problems",
     "Relaxation": "problems",
+    "FeedbackForm": "spec",
+    "Goal": "spec",
+    "L2Gain": "spec",
+    "PoleRegion": "spec",
+    "Requirement": "spec",
+    "Timing": "spec",
     "audit": "refutation",
-    "certify": "problems",
-    "explicit_feedback": "problems",
+    "certify": "workflows",
+    "explicit_feedback": "workflows",
     "geodesic": "control",
     "inspect": "plants",
     "load": "results",
     "read_samples": "data",
     "report": "reporting",
     "simulate": "control",
-    "synthesize": "problems",
+    "synthesize": "workflows",
     "verify": "results",
 }
 
@@ -69,11 +74,17 @@ __all__ = [
     "DualContractionProblem",
     "EllipsoidContractionProblem",
     "EnergyNoise",
+    "FeedbackForm",
     "GaussianNoise",
+    "Goal",
+    "L2Gain",
     "NoiseModel",
     "Plant",
+    "PoleRegion",
     "PrimalSchererProblem",
     "Relaxation",
+    "Requirement",
+    "Timing",
     "audit",
     "certify",
     "examples",
@@ -85,6 +96,7 @@ __all__ = [
     "read_samples",
     "report",
     "simulate",
+    "spec",
     "synthesize",
     "verify",
 ]

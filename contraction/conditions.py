@@ -178,15 +178,6 @@ class YCondition(Condition):
         return {"rho": sf.Polynomial(0), "Y": sf.PolyMatrix(gain)}
 
 
-class DiscreteCondition(YCondition):
-    """For x⁺ = Fφ(x, u) + Gu: [[αW, Nᵀ], [N, αW]] ≻ 0, with N = AW + BY and α = exp(−rate·step).
-
-    It has no S of side n. ``spec.timing.discrete`` writes its matrix.
-    """
-
-    kind = "discrete"
-
-
 class FeedbackCondition(Condition):
     """An explicit feedback u(x) joins the Jacobian: K = −(∂u/∂x) W."""
 

@@ -22,6 +22,7 @@ PUBLIC = ["sosframe", "sosframe.solvers", "contraction"] + [
         "problems",
         "refutation",
         "results",
+        "spec",
     )
 ]
 

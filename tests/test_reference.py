@@ -22,6 +22,7 @@ PACKAGES = [
     "problems",
     "refutation",
     "results",
+    "spec",
     "testing",
 ]
 MODULES = ["sosframe", "sosframe.solvers", "contraction", *(f"contraction.{p}" for p in PACKAGES)]

@@ -15,10 +15,9 @@ from pathlib import Path
 import pytest
 
 SNAPSHOT = Path(__file__).with_name("released.json")
-MODULES = ["sosframe", "sosframe.solvers", "contraction"] + [
-    f"contraction.{name}"
-    for name in "control data examples plants plots problems refutation results".split()  # noqa: SIM905
-]
+PACKAGES = "control data examples plants plots problems refutation results spec testing"
+MODULES = ["sosframe", "sosframe.solvers", "contraction"]
+MODULES += [f"contraction.{name}" for name in PACKAGES.split()]
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 MACHINERY = "init|attr|new|replace|state"
 VARIADIC = ("VAR_POSITIONAL", "VAR_KEYWORD")

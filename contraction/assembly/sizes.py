@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import sosframe as sf
 from contraction.assembly.program import ContractionProgram
-from contraction.problems.steps import Steps
 from contraction.relaxations.claims import Relaxation, RobustClaim
+from contraction.spec.setting import Setting
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,12 @@ class PaperSizes:
         c = math.comb(p // 2 + q + n, n)
         primal = n * c * math.comb(n * terms + plant_degree, plant_degree)
         return cls((n + 1) * c, n * c, primal, 2 * n * samples)
+
+    @classmethod
+    def for_setting(cls, setting: Setting, plant_degree: int) -> PaperSizes:
+        plants, q = setting.plants, setting.metric_degree // 2
+        terms = len(plants.dictionary), plants.dictionary.degree
+        return cls.of(plants.n_states, *terms, q, plants.n_samples, plant_degree)
 
 
 @dataclass(frozen=True)
@@ -57,35 +62,16 @@ class Sizes:
         )
 
 
-def count_sizes(problem: Steps) -> Sizes:
-    options, plants = problem.options, problem.options.plants
-    paper = PaperSizes.of(
-        plants.n_states,
-        len(plants.dictionary),
-        plants.dictionary.degree,
-        options.metric_degree // 2,
-        plants.n_samples,
-        options.plant_degree if problem.method == "primal" else 1,
-    )
-    variants = (problem._replaced(reduce_bases=flag) for flag in (False, True))
-    built, reduced = map(counted_size, variants)
-    return Sizes(paper, built, reduced)
-
-
-def counted_size(problem: Steps) -> sf.ProgramSize:
-    return problem.build(_Counter(problem.options, problem.condition)).size()
-
-
-class _Counter(ContractionProgram):
+class CountingProgram(ContractionProgram):
     """A program that counts each robust claim in place of assembling it."""
 
-    counting = True
     _counted: tuple[sf.ProgramSize, ...] = ()
 
-    def _relax(self, claim: RobustClaim, relaxation: Relaxation) -> Any:
+    def _relax(self, claim: RobustClaim, relaxation: Relaxation) -> object:
         if (size := relaxation.size(claim)) is None:
             return relaxation.add(self, claim)
         self._counted += (size,)
+        return None
 
     def size(self, *, reduced: bool = False) -> sf.ProgramSize:
         parts = [*self._counted, super().size()]

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 import sosframe as sf
 from contraction.assembly.program import ContractionProgram
+from contraction.proofs.fields import Record
 from contraction.proofs.statement import Statement
+from contraction.relaxations.claims import Multipliers
+from contraction.relaxations.gram.squares import as_squares, constant_block
 
 _SCALARS = ("rho_upper", "rho_lower")  # claims with no test vector
 
 
-def read_proof(program: ContractionProgram, solution: sf.Solution, record: Any) -> dict[str, Any]:
+def read_proof(program: ContractionProgram, solution: sf.Solution, record: Record) -> Record:
     """The part of the record's proof that a solution gives: blocks for each claim it proves."""
-    frame = program.options.frame
-    proof = frame.to_dict() | program.constants
+    frame = program.design.frame
+    proof = frame.to_dict() | program.design.constants
     statement = Statement(record["plants"], record["region"], proof)
     xi, z, eta, y = (
         [v.variables[0] for v in p]
@@ -31,29 +32,27 @@ def read_proof(program: ContractionProgram, solution: sf.Solution, record: Any) 
             for summand in multipliers.claim.layout.summands(term)
         ]
         multipliers.complete(solution, statement, proof, key)
-    if program.floor is not None:
+    if program.design.floor is not None:
         # The program has W − floor, and the floor is one more block.
-        above, rest = proof["metric"], {"metric": program.floor}
+        above, rest = proof["metric"], {"metric": program.design.floor}
         if "floor" in proof:
-            rest["above_floor"] = program.floor - proof["floor"] * np.eye(statement.n)
+            rest["above_floor"] = program.design.floor - proof["floor"] * np.eye(statement.n)
         for key, matrix in rest.items():
             proof[key] = [*above, constant_block(statement, frame.tested(matrix))]
     return proof
 
 
-def constant_block(statement: Statement, matrix: np.ndarray) -> dict[str, Any]:
-    """The block of yᵀMy, for a constant M ≻ 0."""
-    y = np.eye(len(matrix), statement.count, statement.y_indices[0], int)
-    return {"half_spaces": [], "region": [], **_squares(y, matrix)}
-
-
 def _block(
-    summand: Any, multipliers: Any, statement: Statement, names: list[str], tested: bool
-) -> dict[str, Any]:
+    summand: tuple[tuple[int, ...], sf.GramBasis, np.ndarray],
+    multipliers: Multipliers,
+    statement: Statement,
+    names: list[str],
+    tested: bool,
+) -> Record:
     layout, origin = multipliers.claim.layout, (0,) * statement.count
     factors, basis, gram = summand
     frame, gram = layout.frame, gram * multipliers.claim.unit
-    weights: dict[str, list[Any]] = {"half_spaces": [], "region": []}
+    weights: dict[str, list[list[int]]] = {"half_spaces": [], "region": []}
     for index in factors:
         # The verifier's inequality is a positive multiple of the program's.
         kind, place = multipliers.labels[index]
@@ -70,18 +69,4 @@ def _block(
     exponents = np.hstack([exponents, np.zeros((len(basis), statement.count - len(names)), int)])
     if tested and not layout.y_degree:  # row i of a matrix goes with yᵢ
         exponents[np.arange(len(basis)), statement.y_indices[0] + basis.rows] = 1
-    return weights | _squares(exponents, gram)
-
-
-def _squares(exponents: np.ndarray, gram: np.ndarray) -> dict[str, Any]:
-    """Write Q as RᵀR plus a diagonal margin, with half of the most that could be set aside."""
-    size = np.sqrt(np.maximum(np.diag(gram), np.finfo(float).tiny))
-    scaled = gram / size / size[:, None]
-    values, vectors = np.linalg.eigh(scaled)
-    margin = max(values[0], 0.0) / 2
-    try:  # a triangular R halves the file
-        lower = np.linalg.cholesky((scaled - margin * np.eye(len(size)))[::-1, ::-1])
-        squares = [row[: i + 1] for i, row in enumerate((lower[::-1, ::-1].T * size).tolist())]
-    except np.linalg.LinAlgError:
-        squares = (np.sqrt(np.maximum(values - margin, 0))[:, None] * vectors.T * size).tolist()
-    return {"basis": exponents.tolist(), "margin": (margin * size**2).tolist(), "squares": squares}
+    return weights | as_squares(exponents, gram)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -12,25 +12,30 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.assembly.program import ADVICE, ContractionProgram
+from contraction.assembly.program import ContractionProgram
 from contraction.certification.blocks import read_proof
 from contraction.certification.exact_coefficients import make_exact
-from contraction.certification.unbounded_metric import SHEARS, find_shears
+from contraction.certification.unbounded_metric import find_shears
 from contraction.conditions import Condition
+from contraction.proofs.fields import Record
+from contraction.relaxations.claims import Relaxation
 from contraction.results import ContractionResult
 from contraction.results.storage import find_fault, from_record
-from contraction.spec import arguments as settings
-from contraction.spec.setting import Options
+from contraction.spec import arguments
+from contraction.spec.design import SHEARS
+from contraction.spec.feedback.base import Unknown
+from contraction.spec.feedback.metrics import TOO_LARGE
+from contraction.spec.goals import COST, AsGiven
+from contraction.spec.specification import Specification
 
+Gaps = Sequence[float | None]
 # A solve that ends too near the boundary for an exact proof is repeated further inside.
-GAPS = (None, 0.5)
-UNBOUNDED = "the objective is unbounded below"
-# Coefficients this far below the largest are taken for round-off while multipliers are sought.
-_ROUND_OFF = 1e-10
+GAPS: Gaps = (None, 0.5)
 # With no interior, a coefficient that must vanish is near the root of the solver's tolerance.
 _ROUGH = 1e-3
-MAX_TIGHTENED = 8_000  # equations of a program with models, which nobody asked for
-_LIFTED = "; but it holds only enclosures of the functions, so that says nothing about the plant"
+MAX_TIGHTENED = 8_000  # equations of a program with closer enclosures, which nobody asked for
+UNBOUNDED = "the objective is unbounded below"
+_ENCLOSED = "; but it holds only enclosures of the functions, so that says nothing about the plant"
 
 
 class Certifier:
@@ -40,55 +45,48 @@ class Certifier:
     """
 
     def __init__(
-        self, options: Options, condition: Condition, method: str, rate: float, **solving: Any
+        self,
+        spec: Specification,
+        method: str,
+        rate: float,
+        condition: Condition | None = None,
+        **solving: Any,
     ) -> None:
-        self.options, self.condition, self.solving = options, condition, solving
+        self.spec, self.condition, self.solving = spec, condition or spec.form.condition, solving
         self.deadline = time.monotonic() + (solving.pop("time_limit", None) or np.inf)
+        plants, region, timings = (
+            spec.setting.plants,
+            spec.setting.region,
+            {"solve": 0.0, "proof": 0.0},
+        )
         self.blank = ContractionResult(
-            "unknown",
-            "",
-            rate,
-            options.plants,
-            options.region,
-            method,
-            timings={"solve": 0.0, "proof": 0.0},
-            gain_limit=options.gain_limit,
-            overshoot_limit=options.overshoot_limit,
-            gain_region=options.gain_limit and options.gain_region,  # type: ignore[arg-type]
-            kind=condition.kind,
-            target=options.set_point and options.set_point.target,
-            feedforward=options.set_point and options.set_point.feedforward,
-            input_limit=options.input_limit,
-            cost=options.cost,
-            sample_time=options.sample_time,
-            delay=options.delay,
-            integral=options.integral,
+            "unknown", "", rate, plants, region, method, timings=timings, **spec.stated()
         )
 
     def tightening(self, attempt: Callable[[], ContractionResult]) -> ContractionResult:
-        """Repeat an attempt with ever tighter liftings in ``options``, until one is certified."""
+        """Repeat an attempt with ever closer enclosures in ``spec``, until one is certified."""
         result = attempt()
         with suppress(sf.TooLargeError):
             while result.status != "certified" and time.monotonic() < self.deadline:
-                if (tighter := self.options.tighter()) is None:
+                if (tighter := self.spec.tighter()) is None:
                     break
-                self.options = tighter
+                self.spec = tighter
                 result = attempt()
         return result
 
     def _solve(self, program: ContractionProgram, gap: float | None) -> sf.Solution:
-        if self.options.tightness and program.size().equations > MAX_TIGHTENED:
-            raise sf.TooLargeError(f"a tighter lifting needs over {MAX_TIGHTENED:,} equations")
+        if self.spec.setting.tightness and program.size().equations > MAX_TIGHTENED:
+            raise sf.TooLargeError(f"closer enclosures need over {MAX_TIGHTENED:,} equations")
         start = time.monotonic()
-        left = settings.seconds_left(self.deadline)
+        left = arguments.seconds_left(self.deadline)
         solution = program.solve(strict=True, gap=gap, time_limit=left, **self.solving)
         self.blank.timings["solve"] += time.monotonic() - start
         return solution
 
-    def attempt(self, program: ContractionProgram, gaps: Any = GAPS) -> ContractionResult:
+    def attempt(self, program: ContractionProgram, gaps: Gaps = GAPS) -> ContractionResult:
         """Solve the program at the rate, and certify its solution."""
         program.rate.value = self.blank.rate
-        program.size().require_fit(ADVICE)
+        program.size().require_fit(TOO_LARGE)
         for gap in gaps:
             solution = self._solve(program, gap)
             if solution.status == "solved" or gap == gaps[0]:
@@ -98,7 +96,7 @@ class Certifier:
         return result
 
     def attempt_pointwise(
-        self, program: ContractionProgram, build: Callable[..., ContractionProgram], gaps: Any
+        self, program: ContractionProgram, build: Callable[..., ContractionProgram], gaps: Gaps
     ) -> ContractionResult:
         """Solve a pointwise program, and then, by ``build``, the usual one in the shear of its W.
 
@@ -110,131 +108,106 @@ class Certifier:
         if solution.status == "solved":
             make_exact(record := self._read(program, solution, self.blank))
             if shear := find_shears(record, ["metric"], _ROUGH):
-                sheared = build(ContractionProgram(self.options, self.condition, shears=shear))
+                sheared = build(ContractionProgram(self.spec, self.condition, shears=shear))
                 if (result := self.attempt(sheared, gaps)).status == "certified":
                     return result
         return self.solution(program, solution)
 
     def _read(
         self, program: ContractionProgram, solution: sf.Solution, blank: ContractionResult
-    ) -> dict[str, Any]:
+    ) -> Record:
         W, rho = sf.PolyMatrix(solution[program.W]), solution[program.rho]
         record = self._record(replace(blank, objective=solution.objective), W, rho)
         _fill(record, program, solution)
-        record["proof"]["rate"] += program.pointwise * self.options.frame.delta
         return record
 
     def solution(self, program: ContractionProgram, solution: sf.Solution) -> ContractionResult:
         """The result of one solution of a program."""
         blank = replace(self.blank, gram_sizes=program.size().gram_sides, solver=solution.solver)
+        setting = self.spec.setting
         if solution.status != "solved":
-            tightest = not self.options.plants.ellipsoidal
-            status: Any = (
-                "infeasible" if solution.status == "infeasible" and tightest else "unknown"
-            )
-            if status == "infeasible" and self.options.frame.eta:
-                return replace(blank, reason=_explain(solution) + _LIFTED)
-            return replace(blank, status=status, reason=_explain(solution))
+            # A looser set than the data's, or looser terms, may be all that is infeasible.
+            if solution.status != "infeasible" or setting.plants.ellipsoidal:
+                return replace(blank, reason=_explain(solution))
+            if setting.frame.eta:
+                return replace(blank, reason=_explain(solution) + _ENCLOSED)
+            return replace(blank, status="infeasible", reason=_explain(solution))
         start = time.monotonic() - self.blank.timings["solve"]
         record = self._read(program, solution, blank)
-        given = not program.unproved
-        fault = _fault(record) if given else None
+        fault = None if program.unproved else _fault(record)
         # An override may have proved something else than the claim, and yet imply it.
-        if not given or (fault is not None and (program.pointwise or not program.standard)):
-            fault = self._search(record, ("contraction",))
-        elif fault is None and program.loop and program.loop.has_side_aim:
+        indirect = program.design.pointwise or not program.standard
+        if program.unproved or (fault is not None and indirect):
+            fault = self._search(record)
+        elif fault is None and _has_loose_scalar(self.spec):
             tighter = copy.deepcopy(record)
-            record = record if self._search(tighter, ()) else tighter
+            same = program.relaxation if setting.plants.ellipsoidal else None
+            record = record if self._multipliers(tighter, same) else tighter
         result = self._result(record, fault, blank, "the solver's answer")
         self.blank.timings["proof"] += time.monotonic() - start - self.blank.timings["solve"]
         return replace(result, timings=self.blank.timings)
 
-    def design(self, W: Any, rho: Any, proof: dict[str, Any] | None) -> ContractionResult:
+    def design(self, W: sf.PolyMatrix, rho: Unknown, proof: Record | None) -> ContractionResult:
         """The result of a given W and ρ, by a saved ``proof`` or else by one that is found."""
         record = self._record(self.blank, W, rho)
         record["proof"] |= proof or {}
-        fault = self._search(record, ("contraction", "metric")) if proof is None else _fault(record)
+        fault = self._search(record) if proof is None else _fault(record)
         return self._result(record, fault, self.blank, "this metric")
 
-    def _record(self, blank: ContractionResult, W: Any, rho: Any) -> dict[str, Any]:
+    def _record(self, blank: ContractionResult, W: sf.PolyMatrix, rho: Unknown) -> Record:
         reason = "the certificate was verified in exact arithmetic"
         claimed = replace(
             blank, status="certified", reason=reason, W=W, **self.condition.fields(rho)
         )
-        head = {"rate": blank.rate, "y_degree": self.options.y_degree}
-        return claimed.to_dict() | {"proof": self.options.frame.to_dict() | head}
+        head = {"rate": blank.rate, "y_degree": self.spec.setting.y_degree}
+        return claimed.to_dict() | {"proof": self.spec.setting.frame.to_dict() | head}
 
     def _result(
-        self, record: Any, fault: str | None, blank: ContractionResult, what: str
+        self, record: Record, fault: str | None, blank: ContractionResult, what: str
     ) -> ContractionResult:
         if fault is None:
             return from_record(record, blank.plants)
         return replace(blank, reason=f"{what} could not be proved exactly: {fault}")
 
-    def _search(self, record: dict[str, Any], missing: tuple[str, ...]) -> str | None:
-        """Put multipliers for the missing claims in the record, or else say what fails."""
-        options = self.options
-        fault = self._multipliers(record, missing)
-        shearable = options.region is None and not (
-            options.limited or options.y_degree or options.uses_Y
-        )
+    def _search(self, record: Record) -> str | None:
+        """Put multipliers for the record's W and ρ in it, or else say what fails."""
+        fault = self._multipliers(record)
+        shearable = self.spec.is_paper_problem and not self.spec.setting.y_degree
         if fault is not None and shearable and (shears := find_shears(record, list(SHEARS))):
             record["proof"] |= shears
-            fault = self._multipliers(record, ("contraction", "metric"))
+            fault = self._multipliers(record)
         return fault
 
-    def _multipliers(self, record: dict[str, Any], missing: tuple[str, ...]) -> str | None:
-        design, proof = from_record(record, self.options.plants), record["proof"]
-        proof["rate"] = design.rate
+    def _multipliers(self, record: Record, relaxation: Relaxation | None = None) -> str | None:
+        """Solve the program whose only unknowns are the multipliers and the scalars."""
+        known, proof = from_record(record, self.spec.setting.plants), record["proof"]
+        gain = next(p for p in (known.Y, known.feedback, known.rho) if p is not None)
+        spec = replace(self.spec, goal=AsGiven(known.W))
         shears = {key: proof[key] for key in SHEARS.values() if key in proof}
-        program = _FixedProgram(self.options, self.condition, shears=shears, given=design.W)
-        gain = next(p for p in (design.Y, design.feedback, design.rho) if p is not None)
-        program.add_design(design.W, gain, design.rate, missing)
+        program = ContractionProgram(spec, self.condition, shears=shears)
+        program.design.searched_rate, program.relaxation = known.rate, relaxation
+        program.add_known(known.W, gain)
+        program.minimize(spec.goal.objective(program.design, spec.form, known.W, gain))
         if (solution := self._solve(program, None)).status != "solved":
             return f"no multipliers were found for it ({solution.status})"
+        proof.pop("petersen", None)  # it belongs to the earlier multipliers
         _fill(record, program, solution)
         return _fault(record)
 
 
-class _FixedProgram(ContractionProgram):
-    """The program whose only unknowns are the multipliers of a given W and ρ."""
-
-    def add_design(self, W: Any, rho: Any, rate: float, missing: tuple[str, ...]) -> None:
-        if self.loop:  # its scalars are sought again, so every claim is
-            self.proves["contraction"] = self.add_robust(self.loop.decrease(W, rho))
-            self.loop.add_claims(W, rho, None)
-            return self.minimize(self.loop.objective(W, lambda: 0))
-        frame = self.options.frame
-        tested = frame.in_xi(frame.tested(W))
-        size = float(np.abs(tested.to_arrays()[1]).max(initial=0)) or 1.0
-        # No margin δ is asked for: a point inside the cones has one of its own.
-        claim = self.rate_claim(W, rho, rate, 0, size * frame.tempo)
-        self.proves["contraction"] = self.add_robust(claim)
-        if "metric" in missing:
-            matrix = self._sheared(tested, "metric")
-            self.add_claim("metric", "W is positive", matrix, self.options.region, size)
-
-    def _sheared(self, S: sf.PolyMatrix, key: str = "contraction") -> sf.PolyMatrix:
-        if self.options.region is not None:
-            return S
-        S = super()._sheared(S, key)
-        # On ℝⁿ no square can match what cancellation leaves over. The verifier still sees it, and
-        # make_exact then removes it by moving W and ρ.
-        exponents, values = S.to_arrays()
-        values[np.abs(values) < _ROUND_OFF * np.abs(values).max(initial=0)] = 0
-        return sf.PolyMatrix.from_arrays(exponents, values, S.variables)
+def _has_loose_scalar(spec: Specification) -> bool:
+    """Whether the objective leaves the basin or the cost loose, which a given W can tighten."""
+    setting = spec.setting
+    return setting.cost is not None and (setting.has_basin or spec.goal.held_at_one != COST)
 
 
-def _fill(record: dict[str, Any], program: ContractionProgram, solution: sf.Solution) -> None:
+def _fill(record: Record, program: ContractionProgram, solution: sf.Solution) -> None:
     """Put what a solution proves in the record."""
-    if program.loop:
-        fields, constants = program.loop.read(solution)
-        record |= fields
-        record["proof"] |= constants
+    program.spec.read(program.design, solution, record)
     record["proof"] |= read_proof(program, solution, record)
 
 
-def _fault(record: dict[str, Any]) -> str | None:
+def _fault(record: Record) -> str | None:
     """What the verifier objects to, once any equality that round-off broke has been mended."""
     fault = find_fault(record)
     return find_fault(record) if fault is not None and make_exact(record) else fault

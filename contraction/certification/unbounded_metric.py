@@ -10,16 +10,14 @@ from typing import Any
 
 import numpy as np
 
-import sosframe as sf
-from contraction.proofs.statement import Statement, fraction
+from contraction.proofs.fields import Record
+from contraction.proofs.statement import Statement
 from contraction.proofs.verifier import claims, exact_unknowns
 from contraction.proofs.witness import kernel
-from contraction.scaling.frame import Frame
-
-SHEARS = {"metric": "y_shear", "contraction": "contraction_shear"}
+from contraction.spec.design import SHEARS
 
 
-def find_shears(record: dict[str, Any], keys: list[str], rough: float = 0.0) -> dict[str, Any]:
+def find_shears(record: Record, keys: list[str], rough: float = 0.0) -> Record:
     """The proof's fields that shear some of its claims, or nothing if none needs it.
 
     Slopes of the shear below ``rough`` are taken for the solver's noise, and left out.
@@ -34,16 +32,6 @@ def find_shears(record: dict[str, Any], keys: list[str], rough: float = 0.0) -> 
     # The shear of W is also that of S unless S has its own, even if that is I.
     kept = {key: found[key] for key in (found if "y_shear" in needed else needed)}
     return {key: {"matrix": _saved(M), "inverse": _saved(N)} for key, (M, N) in kept.items()}
-
-
-def shear_matrix(saved: dict[str, Any], frame: Frame) -> sf.PolyMatrix:
-    """A saved M(ξ), rounded."""
-
-    def polynomial(pairs: Any) -> sf.Polynomial:
-        values = [float(fraction(text)) for _, text in pairs]
-        return sf.Polynomial.from_arrays([powers for powers, _ in pairs], values, frame.xi)
-
-    return sf.PolyMatrix([[polynomial(pairs) for pairs in row] for row in saved["matrix"]])
 
 
 def _saved(matrix: np.ndarray) -> list[Any]:

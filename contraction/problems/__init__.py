@@ -1,14 +1,15 @@
-"""The search for a contraction metric, as a sum-of-squares program."""
+"""The problems that you solve, and subclass: each searches for a metric."""
 
-from contraction.problems import discrete as discrete  # it lists itself in LoopBuilder.kinds
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
 from contraction.problems.base import ContractionProblem
 from contraction.problems.dual import DualContractionProblem
 from contraction.problems.ellipsoid import EllipsoidContractionProblem
 from contraction.problems.primal import PrimalSchererProblem
 from contraction.relaxations.claims import Relaxation
-from contraction.workflows.explicit import explicit_feedback
-from contraction.workflows.given_design import certify
-from contraction.workflows.synthesis import synthesize
 
 __all__ = [
     "ContractionProblem",
@@ -20,3 +21,10 @@ __all__ = [
     "explicit_feedback",
     "synthesize",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """The three functions of ``workflows`` are offered here too."""
+    if name in __all__:
+        return getattr(importlib.import_module("contraction.workflows"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

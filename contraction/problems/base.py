@@ -1,21 +1,36 @@
-"""A contraction problem: its arguments, and the calls that run all its steps."""
+"""A contraction problem: its arguments, the steps that build its program, and its solution."""
 
 from __future__ import annotations
 
-from typing import Any, Literal
+import copy
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from contraction.assembly.sizes import Sizes, count_sizes
+import numpy as np
+from numpy.typing import ArrayLike
+
+import sosframe as sf
+from contraction.assembly.program import ContractionProgram
+from contraction.assembly.sizes import CountingProgram, PaperSizes, Sizes
+from contraction.certification.certifier import Certifier
+from contraction.conditions import Condition
 from contraction.plants import ConsistencySet
-from contraction.plants.sets.lags import whole_region
-from contraction.problems.steps import Steps
+from contraction.problems import attributes, hooks
+from contraction.problems.keywords import DEFAULTS, Options
+from contraction.relaxations.claims import Relaxation
 from contraction.results import ContractionResult
-from contraction.scaling.frame import Region
-from contraction.search.run import Run
-from contraction.spec import arguments as settings
-from contraction.spec.setting import Options
+from contraction.scaling.frame import Frame, Region
+from contraction.search.attempts import Solver, Solves
+from contraction.search.posed import PosedProblem
+from contraction.search.run import answer, maximize
+from contraction.spec import FeedbackForm, Goal, Requirement, Timing, arguments, goals
+from contraction.spec.feedback.base import Unknown
+from contraction.spec.feedback.metrics import require_room
+from contraction.spec.specification import Specification
 
 
-class ContractionProblem(Steps):
+class ContractionProblem:
     """Find W(x) ≻ 0 and ρ(x), with ∂_G W = 0, such that for every plant and state in the region
 
         S = Ẇ − AW − WAᵀ − 2 rate W + ρ GGᵀ ≻ 0,   A = F ∂φ/∂x.
@@ -24,6 +39,8 @@ class ContractionProblem(Steps):
     Five methods build it, each one to override: ``metric``, ``rho``, ``normalisation``,
     ``robust_condition`` and ``objective``. They work in the user's states, ``self.states``.
     Whatever they do, "certified" needs the exact verifier to accept W and ρ.
+
+    Each keyword is also an attribute, which you can assign, or set in a subclass as its default.
 
     Args:
         plants: The consistency set.
@@ -40,8 +57,8 @@ class ContractionProblem(Steps):
         overshoot_limit: A bound on the root of W's condition number.
         sparse: Follow the plant's structure, with W banded to that many steps in its graph (True
             means 2).
-        form: "rho", or "Y" for the feedback δu = YW⁻¹δx, with Y of ``rho_degree``. Each option
-            below chooses "Y" by itself.
+        form: "rho", or "Y" for the feedback δu = YW⁻¹δx with Y of ``rho_degree``, or a
+            ``FeedbackForm``. Each option below chooses "Y" by itself.
         target: The set point (n); by default the region's centre.
         input_limit: A bound on every |uⱼ|, or a (lower, upper) pair for each input, in which None
             is no end, or text such as "0:100,0:100". It holds on the whole basin.
@@ -51,12 +68,26 @@ class ContractionProblem(Steps):
         delay: It acts that much later.
         integral: States, such as "x1", whose error is integrated so that none is left. True means
             the first, one for each input.
+        require: Further ``Requirement`` objects, such as ``ct.L2Gain(0.5)`` or your own.
+        timing: A ``Timing``, in place of the sample time and the delay.
+        goal: A ``Goal``. By default the least cost if there is one, and else a balanced design.
 
     Examples:
         >>> plants = ct.examples.linear().consistency_set()
         >>> ct.ContractionProblem(plants, rate=0.5, radius=1).solve().status
         'certified'
     """
+
+    method = "dual"
+    relaxation: Relaxation | None = None
+    options: Options
+
+    if TYPE_CHECKING:  # the keywords: see the end of this file
+        plants: ConsistencySet
+        region: Region | None
+        plant_degree: int
+        reduce_bases: bool
+        rho_degree: int
 
     def __init__(
         self,
@@ -66,51 +97,184 @@ class ContractionProblem(Steps):
         *,
         rho_degree: int | None = None,
         radius: float | None = None,
-        center: Any = None,
+        center: ArrayLike | None = None,
         region: Region | None = None,
         multiplier_degree: int | None = None,
         y_degree: int = 0,
         gain_limit: float | None = None,
         overshoot_limit: float | None = None,
         sparse: bool | int = False,
-        form: Literal["rho", "Y"] | None = None,
-        target: Any = None,
-        input_limit: Any = None,
-        cost: tuple[Any, Any] | None = None,
+        form: Literal["rho", "Y"] | FeedbackForm | None = None,
+        target: ArrayLike | None = None,
+        input_limit: ArrayLike | str | None = None,
+        cost: tuple[ArrayLike, ArrayLike] | None = None,
         sample_time: float | None = None,
         delay: float = 0.0,
-        integral: Any = None,
+        integral: str | bool | Sequence[int | str] | None = None,
+        require: Sequence[Requirement] = (),
+        timing: Timing | None = None,
+        goal: Goal | None = None,
     ) -> None:
-        n = settings.consistency_set(plants).n_states
-        self.options = Options(
-            plants,
-            rate,
-            metric_degree,
-            rho_degree,
-            settings.choose_region(n, radius, center, whole_region(plants, region)),
-            multiplier_degree,
-            y_degree,
-            gain_limit,
-            overshoot_limit,
-            sparse,
-            self.plant_degree,
-            self.reduce_bases,
-            form=form,
-            target=target,
-            input_limit=input_limit,
-            cost=cost,
-            sample_time=sample_time,
-            delay=delay,
-            integral=integral,
-        )
+        given = {name: value for name, value in locals().items() if name in attributes.NAMES}
+        self.options = attributes.first_options(self, given)
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        attributes.install(cls)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        """Refuse a misspelt keyword, and drop what was built, so that the next solve is current."""
+        attributes.require_meant(type(self), name)
+        super().__setattr__(name, value)
+        vars(self).pop("_posed", None)
+
+    @property
+    def spec(self) -> Specification:
+        """The problem as objects: its ``requirements``, ``timing``, ``form`` and ``goal``."""
+        return self.options.spec
+
+    @property
+    def condition(self) -> Condition:
+        """Gives the matrix S, by ``condition.matrix(plants, W, rho, rate)``."""
+        return self.spec.form.condition
+
+    @property
+    def frame(self) -> Frame:
+        """The scaled coordinates ``xi``, with ``in_xi`` and ``in_x`` to go there and back."""
+        return self.spec.setting.frame
+
+    @property
+    def states(self) -> tuple[sf.Polynomial, ...]:
+        """The indeterminates x1…xn."""
+        return self.frame.states
+
+    # The five methods that a subclass may override.
+
+    def metric(self, program: sf.Program) -> sf.PolyMatrix:
+        """W, n × n: a decision polynomial in the coordinates that no input moves.
+
+        Args:
+            program: The program that is being built.
+        """
+        if not isinstance(program, CountingProgram):
+            require_room(self.spec.setting)
+        return self.spec.form.metric(hooks.design_of(program, self.spec))
+
+    def rho(self, program: sf.Program) -> Unknown:
+        """ρ: a decision polynomial of ``rho_degree``, or zero if there is no input. Or else Y.
+
+        Args:
+            program: The program that is being built.
+        """
+        design = hooks.design_of(program, self.spec)
+        return self.spec.form.gain(design, getattr(program, "W", None), self.rho_degree)
+
+    def normalisation(self, program: sf.Program, W: sf.PolyMatrix) -> np.ndarray:
+        """The constant matrix W₀ ≻ 0 in W ⪰ W₀, which fixes the scale. It may add constraints.
+
+        W₀ is the identity. If the sampled states differ in size by more than a factor of 16 and
+        there is no limit on gain or overshoot, it is diagonal, with their relative sizes squared.
+
+        Args:
+            program: The program that is being built.
+            W: What ``metric`` returned.
+        """
+        return hooks.usual_floor(self.spec)
+
+    def robust_condition(
+        self, program: ContractionProgram, W: sf.PolyMatrix, rho: Unknown
+    ) -> object:
+        """Add S ⪰ δI for every consistent plant and state in the region; return the constraint.
+
+        An override may add any constraints and return anything. If it returns none that holds
+        multipliers, ``certify`` finds them.
+
+        Args:
+            program: The program that is being built.
+            W: What ``metric`` returned.
+            rho: What ``rho`` returned.
+        """
+        return program.add_robust(program.contraction_claim(W, rho), self.relaxation)
+
+    def objective(
+        self, program: sf.Program, W: sf.PolyMatrix, rho: Unknown
+    ) -> sf.Polynomial | float:
+        """What to minimise: the ``goal``'s objective, which by default balances W against the gain.
+
+        The largest basin and the least cost come first. An override that does not call this method
+        then chooses among the designs that are within 0.1% of their optimum.
+
+        Args:
+            program: The program that is being built.
+            W: What ``metric`` returned.
+            rho: What ``rho`` returned.
+        """
+        return hooks.goal_objective(program, self.spec, W, rho)
+
+    @staticmethod
+    def one_norm(program: sf.Program, polynomial: Unknown) -> sf.Polynomial:
+        """A bound on the sum of the absolute values of the coefficients, tight when minimised.
+
+        Args:
+            program: The program that is being built.
+            polynomial: A polynomial or matrix, with decision variables in its coefficients.
+        """
+        return goals.one_norm(program, polynomial)
+
+    # The three steps, and the calls that run them all.
+
+    def build(self, program: ContractionProgram | None = None) -> ContractionProgram:
+        """Step 1: a new SOS program, from the five methods above, with its ``W`` and ``rho``.
+
+        Args:
+            program: The empty program to fill; by default a new one.
+
+        Examples:
+            >>> problem = ct.ContractionProblem(ct.examples.linear().consistency_set(), rate=0.5)
+            >>> program = problem.build()
+            >>> problem.certify(program, program.solve(strict=True)).status
+            'certified'
+        """
+        if self.relaxation is not None and self.relaxation.needs_half_spaces:
+            self.plants.require_half_spaces()
+        program = program or ContractionProgram(self._posed.spec, self.condition)
+        program.standard = type(self).robust_condition is ContractionProblem.robust_condition
+        W, rho, floor = hooks.unknowns(self, program)
+        program.add_proof("contraction", self.robust_condition(program, W, rho))
+        program.spec.add_the_rest(program.design, W, rho, floor)
+        program.add_pending(self.relaxation)
+        program.minimize(hooks.objective(self, program, self._posed.second_objective))
+        program.add_pending(self.relaxation)
+        return program
+
+    def certify(
+        self, program: ContractionProgram, solution: sf.Solution, **solving: Any
+    ) -> ContractionResult:
+        """Step 3: the result of a solution, "certified" only if the exact verifier accepts it.
+
+        Args:
+            program: What ``build`` returned.
+            solution: Its solution. Solve with ``strict=True``, since a proof needs a point inside
+                the cones.
+            **solving: ``solver``, ``progress`` and ``time_limit``, for any search for multipliers.
+        """
+        rate = solution[program.rate]
+        certifier = Certifier(program.spec, self.method, rate, program.condition, **solving)
+        return certifier.solution(program, solution)
+
+    def program(self) -> sf.Program:
+        """The program that ``solve`` uses, built once. Its rate is a parameter."""
+        return self._posed.program
 
     def sizes(self) -> Sizes:
         """Sizes by the paper's formulas, as built and after reduction, found without assembly."""
-        return count_sizes(self)
+        spec, in_plant = self.spec, self.plant_degree if self.method == "primal" else 1
+        built, reduced = (self._with(spec.changed(reduce_bases=f))._size() for f in (False, True))
+        return Sizes(PaperSizes.for_setting(spec.setting, in_plant), built, reduced)
 
     def solve(
         self,
-        solver: Any = None,
+        solver: Solver = None,
         *,
         refute: bool = True,
         progress: bool = False,
@@ -128,25 +292,24 @@ class ContractionProblem(Steps):
         Returns:
             A result, whose ``status`` and ``reason`` say what was proved.
         """
-        run = Run(solver, refute, progress, time_limit)
-        searching = self.options.rate == "max"
-        return self._concluded(run.maximize(self, "rate") if searching else run.answer(self))
+        run = Solves(solver, refute, progress, time_limit)
+        return self._concluded(answer(run, self._posed))
 
     def maximize(
         self,
-        quantity: Literal["rate", "radius", "noise", "sample_time", "basin"],
-        solver: Any = None,
+        quantity: str,
+        solver: Solver = None,
         *,
         tolerance: float = 0.01,
         refute: bool = True,
         progress: bool = False,
         time_limit: float | None = None,
     ) -> ContractionResult:
-        """The result at the largest certified rate, radius, noise factor or sample time.
+        """The result at the largest value of a quantity that can be certified.
 
         Args:
-            quantity: What to maximise. "basin" needs no search: it gives the largest volume within
-                the region and the limits.
+            quantity: "rate", "radius", "noise" (a factor on its bound), "sample_time" or "basin".
+                Or a number of a requirement, by its field's name; "1/gamma" finds the least γ.
             solver: As in ``sosframe.Program.solve``; None chooses by size and structure.
             tolerance: The relative accuracy of the search.
             refute: Whether to look for a value that is proved too large.
@@ -156,15 +319,54 @@ class ContractionProblem(Steps):
         Returns:
             A result, whose ``search`` has that value and the smallest one refuted.
         """
-        tolerance = settings.at_least(tolerance, "tolerance", 1e-6)
-        run = Run(solver, refute, progress, time_limit)
-        return self._concluded(run.maximize(self, quantity, tolerance))
+        tolerance = arguments.at_least(tolerance, "tolerance", 1e-6)
+        run = Solves(solver, refute, progress, time_limit)
+        return self._concluded(maximize(run, self._posed, quantity, tolerance))
 
     def __repr__(self) -> str:
-        options = self.options
-        where = "all states" if options.region is None else options.region
-        gain = "Y" if options.uses_Y else "rho"
+        where = "all states" if self.region is None else self.region
         return (
-            f"<{type(self).__name__}: rate {options.rate}, W of degree {options.metric_degree}, "
-            f"{gain} of degree {self.rho_degree}, on {where}>"
+            f"<{type(self).__name__}: rate {self.options.rate}, W of degree "
+            f"{self.options.metric_degree}, {'Y' if self.spec.uses_Y else 'rho'} of degree "
+            f"{self.rho_degree}, on {where}>"
         )
+
+    # What a search needs.
+
+    def _with(self, spec: Specification) -> Self:
+        """This problem, with its overrides and attributes, for another specification."""
+        other = copy.copy(self)
+        other.options = Options.of(spec)
+        return other
+
+    def _size(self) -> sf.ProgramSize:
+        return self.build(CountingProgram(self._posed.spec, self.condition)).size()
+
+    def _refutable(self) -> ConsistencySet | None:
+        """The plants that a refutation is about."""
+        return self.plants
+
+    def _concluded(self, result: ContractionResult) -> ContractionResult:
+        """The last word on what ``solve`` and ``maximize`` return."""
+        return result
+
+    @cached_property
+    def _posed(self) -> PosedProblem:
+        spec, second_objective = hooks.with_overrides(self, self.spec, ContractionProblem)
+        standard = type(self).robust_condition is ContractionProblem.robust_condition
+        return PosedProblem(
+            spec,
+            self.method,
+            self.condition,
+            self.build,
+            lambda other: self._with(other)._posed,
+            self._refutable(),
+            # An override may read self.rate, as the (W, Y) form does.
+            one_program=standard and not spec.uses_Y,
+            second_objective=second_objective,
+        )
+
+
+for _name in attributes.NAMES:
+    _default = None if _name in ("plants", "rate") else DEFAULTS.get(_name)
+    setattr(ContractionProblem, _name, attributes.Keyword(_name, _default))

@@ -1,58 +1,61 @@
-"""The dual problem: Theorem 1 of Oliveira, Zheng and Sznaier (2025)."""
+"""The dual problem: Theorem 1 of Oliveira, Zheng and Sznaier (2025).
+
+The plant is ẋ = Fφ(x) + Gu, and the data say that row k of F lies in {f : aᵢₖᵀf ≤ dᵢₖ for all i}.
+The matrix that must be positive is affine in F:
+
+    S = Ẇ − AW − WAᵀ − 2λW + ρGGᵀ = S₀ − Σₖⱼ Fₖⱼ Bₖⱼ,      with A = F ∂φ/∂x.
+
+Theorem. W⁻¹ is a control contraction metric of rate λ for every such plant, if there are matrices
+Mᵢₖ(x), one for each half-space, with
+
+    M₀ := S₀ − Σᵢₖ dᵢₖ Mᵢₖ − δI ⪰ 0                                                      (a)
+    Σᵢ aᵢₖⱼ Mᵢₖ = Bₖⱼ    for every uncertain entry (k, j)                                (b)
+    ∂_G W = 0                                                                            (c)
+    Mᵢₖ ⪰ 0 and W ≻ 0.                                                                   (d)
+
+Proof. (a) and (b) are the constant and the linear coefficients, in F, of the one identity
+
+    S − δI = M₀ + Σᵢₖ (dᵢₖ − aᵢₖᵀfₖ) Mᵢₖ,
+
+and no term on its right is negative for a consistent plant.
+
+The paper's multipliers are μᵢₖ(x, y) = yᵀMᵢₖ(x)y. No Gram basis depends on the plant, which is what
+makes the dual small. ``ContractionProblem.metric`` gives (c), and ``normalisation`` gives W ≻ 0.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import sosframe as sf
 from contraction.problems.base import ContractionProblem
-from contraction.relaxations.claims import Multipliers, Relaxation, RobustClaim
-from contraction.relaxations.gram.ball import on_sphere
-from contraction.relaxations.gram.layout import Layout
+from contraction.relaxations.claims import RobustClaim
+from contraction.relaxations.half_spaces import OnHalfSpaces
+from contraction.relaxations.sparse_dual import LeanRelaxation
+from contraction.results import ContractionResult
 
 
-class DualRelaxation(Relaxation, name="dual"):
-    """S is affine in the plant, S = S₀ − Σₖⱼ Fₖⱼ Bₖⱼ, and row k lies in {f : aᵢᵀf ≤ dᵢ}.
+class DualRelaxation(OnHalfSpaces, name="dual"):
+    """The theorem's identity, as one constraint."""
 
-    Theorem. If there are matrices Mᵢₖ(x) ⪰ 0 on the region, one for each half-space, with
+    def add(self, program: sf.Program, claim: RobustClaim) -> object:
+        S, f = claim.matrix, claim.z  # S − δI, with an indeterminate for each uncertain Fₖⱼ
+        a, d = claim.half_spaces
+        slacks = [d[k] - a[k] @ f[k] for k in range(len(f))]
+        # M₀ + Σᵢₖ slacksᵢₖ Mᵢₖ. By (d) each M is a sum of squares, and in the states alone.
+        M = self.multipliers(claim, slacks, degree=0)
+        # The coefficient of each fₖⱼ gives (b), and what is left gives (a).
+        return program.add_sos(S, on=M.domain, certificate=M, symmetry=False, name=claim.name)
 
-        Σᵢ aᵢⱼ Mᵢₖ = Bₖⱼ    for every uncertain entry (k, j),                            (1)
-        M₀ := S₀ − Σᵢₖ dᵢₖ Mᵢₖ − δI ⪰ 0    on the region,                                (2)
-
-    then S ⪰ δI for every consistent plant. For (1) and (2) say just that
-
-        S − δI = M₀ + Σᵢₖ (dᵢₖ − aᵢᵀfₖ) Mᵢₖ    for all f,                                (3)
-
-    and no term of (3) is negative on the set. No Gram basis depends on the plant.
-    """
-
-    needs_half_spaces = True
-
-    def add(self, program: Any, claim: RobustClaim) -> Any:
-        # The entries f of each row, centred and whitened, and the slacks d − aᵀf.
-        rows = zip(claim.plants.rows, claim.z, strict=True)
-        slacks = [row.offsets - row.normals @ f for row, f in rows]
-        # The right side of (3). Its M are in the states alone.
-        right = Multipliers(replace(claim, layout=self.layout(claim)), slacks)
-        # Matching the coefficients of each fₖⱼ gives (1), and the rest gives (2).
-        return program.add_sos(
-            claim.matrix, on=right.domain, certificate=right, symmetry=False, name=claim.name
-        )
-
-    def size(self, claim: RobustClaim) -> sf.ProgramSize:
-        return self.layout(claim).size([len(row.offsets) for row in claim.plants.rows], 0)
-
-    def layout(self, claim: RobustClaim) -> Layout:
-        """The Gram bases of the M."""
-        return on_sphere(claim.layout)
+    def plant_degree(self, claim: RobustClaim) -> int:
+        return 0
 
 
 class DualContractionProblem(ContractionProblem):
     """The condition by duality: one multiplier Mᵢₖ(x) ⪰ 0 for half-space i of row k of F.
 
-    With S = S₀ − Σ Fₖⱼ Bₖⱼ and half-spaces aᵢᵀf ≤ dᵢ, it asks for Σᵢ aᵢⱼ Mᵢₖ = Bₖⱼ and
-    S₀ − Σ dᵢₖ Mᵢₖ ⪰ δI; see ``DualRelaxation``. The arguments are ContractionProblem's.
+    With S = S₀ − Σ Fₖⱼ Bₖⱼ and half-spaces aᵢₖᵀf ≤ dᵢₖ, it asks for Σᵢ aᵢₖⱼ Mᵢₖ = Bₖⱼ and
+    S₀ − Σ dᵢₖ Mᵢₖ ⪰ δI. That is Theorem 1 of the paper. The arguments are ContractionProblem's.
 
     Examples:
         >>> plants = ct.examples.linear().consistency_set()
@@ -61,4 +64,17 @@ class DualContractionProblem(ContractionProblem):
     """
 
     method = "dual"
-    relaxation = DualRelaxation()
+    relaxation: OnHalfSpaces = DualRelaxation()
+
+
+class LeanDualProblem(DualContractionProblem):
+    """The dual with smaller multipliers, for sparse plants. Only a refutation is a failure."""
+
+    method = "dual-lean"
+    relaxation = LeanRelaxation()
+
+    def _concluded(self, result: ContractionResult) -> ContractionResult:
+        if result.status == "certified" or (result.status == "infeasible" and result.refutation):
+            return result
+        reason = f"with the relaxation dual-lean, {result.reason}"
+        return replace(result, status="unknown", reason=reason)

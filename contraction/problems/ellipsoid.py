@@ -1,151 +1,33 @@
-"""The ellipsoid problem, and its tightest rung."""
+"""The problem on ellipsoids, for dense plants and for noise that has no hard bound."""
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import sosframe as sf
+from contraction.plants import ConsistencySet
 from contraction.problems.base import ContractionProblem
-from contraction.problems.predictions import ITERATIONS, QUICK_RUNG, seconds
-from contraction.proofs.statement import ROOM, ProofError
+from contraction.problems.keywords import Options
+from contraction.problems.predictions import seconds_on_ellipsoids
+from contraction.proofs.statement import ProofError
 from contraction.proofs.witness import verify_refutation
-from contraction.relaxations.claims import Multipliers, Relaxation, RobustClaim
-from contraction.relaxations.factors import OutOfReach, probed
-from contraction.relaxations.petersen import NormRelaxation, PetersenRelaxation, focus
+from contraction.relaxations.choice import ON_ELLIPSOIDS, tightest_quick
+from contraction.relaxations.petersen import PetersenRelaxation, focus
 from contraction.results import ContractionResult
 
-_FEW = 24  # products with z in one block, up to which the multipliers get the claim's full degree
 _REFUTABLE = 150  # uncertain entries, up to which a failure is worth reducing the polytopes for
 
 
-class EllipsoidRelaxation(Relaxation):
-    """Row k of the plant is center + whitening · zₖ, with ‖zₖ‖ ≤ 1.
+class _Enclosure(NamedTuple):
+    """The ``options`` on ellipsoids, and what they were made from."""
 
-    Theorem (the S-procedure). If there are matrices Tₖ(x) and Mₖ(x, zₖ), SOS on the region, with
-
-        S(x, z) − δI = M₀(x) + Σₖ [ Mₖ(x, zₖ) + (1 − ‖zₖ‖²) Tₖ(x) ],
-
-    then S ⪰ δI for every consistent plant. Each Gram basis is linear in one zₖ. For a constant W,
-    row k enters only row and column k of S, so Tₖ = τₖ eₖeₖᵀ serves, and this is Petersen's lemma:
-
-        S(x, 0) − δI − Σₖ (τₖ eₖeₖᵀ + W JᵀEₖEₖᵀJ W / τₖ) ⪰ 0,   with Eₖ the whitening.
-    """
-
-    rung = "full"
-
-    def add(self, program: Any, claim: RobustClaim) -> Any:
-        program.constants["ellipsoids"] = [
-            {"center": row.center.tolist(), "whitening": row.whitening.tolist()}
-            for row in claim.plants.rows
-        ]
-        # 1 − ‖z‖², with the room that the verifier allows for round-off.
-        slacks = [[float(ROOM**2) - z @ z] if len(z) else [] for z in claim.z]
-        right = _Procedure(claim, slacks)
-        return program.add_sos(
-            claim.matrix, on=right.domain, certificate=right, symmetry=False, name=claim.name
-        )
-
-    def size(self, claim: RobustClaim) -> sf.ProgramSize:
-        rows, layout = claim.plants.rows, claim.layout
-        main = layout.size([0] * len(rows), 0)
-        shared = main.equations // (1 + len(layout.frame.z))
-        shapes, equations = [(1, 1, shared, list(main.gram_sides))], shared
-        if shared > 20_000:  # far too large as it is, and slow to list
-            return sf.ProgramSize.estimate(shapes * len(rows), main.equations)
-        terms = layout.terms({k: range(k, k + 1) for k in range(len(rows))})
-        for k, pairs in _bases(claim, terms, dict(enumerate(range(len(rows))))).items():
-            d, plain, own = len(rows[k].columns), len(pairs[0][0].basis), len(pairs[0][1])
-            count = (
-                d * min(plain * own, shared) + d * (d + 1) * min(own * (own + 1), 2 * shared) // 4
-            )
-            shapes.append((1, 1, shared + count, [len(t.basis) + d * len(b) for t, b in pairs]))
-            equations += count
-        return sf.ProgramSize.estimate(shapes, equations)
-
-
-def _bases(claim: RobustClaim, terms: Any, owners: dict[int, int]) -> dict[int, list[Any]]:
-    """For each row of the plant, each of the dual's terms with the part of its basis for Tₖ."""
-    plants, found = claim.plants, {}
-    zero, rng = np.zeros(plants.known.shape), np.random.default_rng(0)
-    base = claim.function(zero)
-    for index, k in owners.items():
-        if not (own := [term for term in terms if term.family == (index,)]):
-            continue
-        theta = zero.copy()
-        theta[k, plants.rows[k].columns] = rng.uniform(1, 2, len(plants.rows[k].columns))
-        change = sf.PolyMatrix(claim.function(theta) - base)
-        support: Any = probed(change).any(axis=0)
-        rows, fullest = np.flatnonzero(support.any(axis=1)), support.sum(axis=1).argmax()
-        if not np.delete(np.delete(support, fullest, 0), fullest, 1).any():
-            rows = np.array([fullest])
-        if claim.layout.y_degree:
-            rows = np.array([0])
-        degrees = [term.basis.monomials.degrees for term in own]
-        top, drop = int(degrees[0].max(initial=0)), 0
-        many = np.isin(own[0].basis.rows, rows).sum() * len(plants.rows[k].columns) > _FEW
-        if many and claim.layout.region is not None and not claim.layout.y_degree:
-            drop = min(top, max(2 * top - change.degree, 0))  # the least degree that matches
-        kept = (
-            np.flatnonzero(np.isin(t.basis.rows, rows) & (d <= d.max(initial=0) - drop))
-            for t, d in zip(own, degrees, strict=True)
-        )
-        found[k] = [(t, t.basis.take(at)) for t, at in zip(own, kept, strict=True)]
-    return found
-
-
-class _Procedure(Multipliers):
-    """The dual's terms, with each family replaced by the two terms of the S-procedure."""
-
-    def terms(self, claim: sf.Claim) -> list[sf.Term]:
-        return self._listed
-
-    @cached_property
-    def _listed(self) -> list[sf.Term]:
-        labels = enumerate(self.labels)
-        owners = {i: place[0] for i, (kind, place) in labels if kind == "half_spaces"}
-        terms = [term for term in self._terms if not term.family]
-        for k, pairs in _bases(self.claim, self._terms, owners).items():
-            for term, own in (pair for pair in pairs if len(pair[1])):
-                parts = zip(_vectors(term.basis), _vectors(own), strict=True)
-                joint = [[*old, *sf.kron(new, self.claim.z[k])] for old, new in parts]
-                basis = sf.GramBasis.of([sf.PolyMatrix(vector) for vector in joint], len(joint))
-                terms += [sf.Term(basis, term.factors), sf.Term(own, term.members[0])]
-        return terms
-
-
-def _vectors(basis: sf.GramBasis) -> list[sf.PolyMatrix]:
-    matrix = basis.matrix()
-    return [matrix[np.flatnonzero(basis.rows == i), i] for i in range(basis.size)]
-
-
-RUNGS: dict[str, Any] = {
-    kind.rung: kind() for kind in (NormRelaxation, PetersenRelaxation, EllipsoidRelaxation)
-}
-
-
-class AnyRung(Relaxation, name="ellipsoid"):
-    """The default on ellipsoids, as for a given metric. A program's first claim chooses for all."""
-
-    def add(self, program: Any, claim: RobustClaim) -> Any:
-        if "ellipsoids" in program.constants:
-            return program.add_robust(claim, RUNGS[program.rung])
-        costs = {}
-        for name, relaxation in RUNGS.items():
-            with suppress(OutOfReach):
-                costs[name] = ITERATIONS * relaxation.size(claim).seconds
-        program.rung = _first(costs, 5 * QUICK_RUNG)
-        return program.add_robust(claim, RUNGS[program.rung])
-
-
-def _first(costs: dict[str, float], quick: float) -> str:
-    """The tightest rung that is quick, or else the cheapest."""
-    within = [name for name, cost in costs.items() if cost <= quick]
-    return within[-1] if within else min(costs, key=costs.__getitem__)
+    asked: Options
+    loose: bool
+    given: ConsistencySet
+    options: Options
 
 
 class EllipsoidContractionProblem(ContractionProblem):
@@ -171,42 +53,56 @@ class EllipsoidContractionProblem(ContractionProblem):
     method = "ellipsoid"
 
     def __init__(self, *arguments: Any, rung: str | None = None, **options: Any) -> None:
+        self._enclosure: _Enclosure | None = None
         super().__init__(*arguments, **options)
         if rung is None:
-            rung = _first(rung_costs(self), QUICK_RUNG)
-        if not isinstance(rung, str) or rung not in RUNGS:
+            rung = tightest_quick(seconds_on_ellipsoids(self))
+        if not isinstance(rung, str) or rung not in ON_ELLIPSOIDS:
             raise sf.ModelError(f'the rung must be "norm", "sos" or "full", not {rung!r}')
-        self.relaxation = RUNGS[rung]
+        self.relaxation = ON_ELLIPSOIDS[rung]
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        """Once there is a relaxation, ``plants`` are replaced by the ellipsoids that suit it."""
-        super().__setattr__(name, value)
-        state = vars(self)
-        if "relaxation" not in state:
-            return
-        if (fresh := self.options.plants is not state.get("_own")) or name == "relaxation":
-            given = state["_given"] = self.options.plants if fresh else state["_given"]
-            loose = isinstance(self.relaxation, PetersenRelaxation)
-            state["_own"] = given.enclosed(focus(given, self.options.region) if loose else None)
-            super().__setattr__("options", replace(self.options, plants=state["_own"]))
+    @property
+    def options(self) -> Options:
+        """The checked keywords, with the ellipsoids that suit the relaxation for ``plants``."""
+        asked, last = self._asked, self._enclosure
+        if "relaxation" not in vars(self):
+            return asked
+        loose = isinstance(self.relaxation, PetersenRelaxation)
+        if last is None or last.asked is not asked or last.loose != loose:
+            given = last.given if last and asked.plants is last.options.plants else asked.plants
+            if last and given is last.given and loose == last.loose:
+                plants = last.options.plants
+            else:
+                plants = given.enclosed(focus(given, asked.region) if loose else None)
+            options = (
+                asked if plants is asked.plants else Options.of(asked.spec.changed(plants=plants))
+            )
+            last = vars(self)["_enclosure"] = _Enclosure(asked, loose, given, options)
+        return last.options
 
-    @cached_property
-    def _refuters(self) -> list[Any]:
+    @options.setter
+    def options(self, options: Options) -> None:
+        self._asked = options
+
+    def _given(self) -> ConsistencySet:
+        """The set before it was enclosed."""
+        plants = self.plants
+        return self._enclosure.given if self._enclosure else plants
+
+    def _refutable(self) -> ConsistencySet | None:
         """A refutation is of the set as it was given: its plants must fit all the samples."""
-        given = vars(self)["_given"]
-        if given.deferred and np.isnan(given.known).sum() > _REFUTABLE:
-            return []
-        return self._refuters_of(replace(self.options, plants=given))
+        given = self._given()
+        return None if given.deferred and np.isnan(given.known).sum() > _REFUTABLE else given
 
     def _concluded(self, result: ContractionResult) -> ContractionResult:
         if result.status == "infeasible":
-            given = vars(self)["_given"]
+            given = self._given()
             if np.array_equal(given.noise, result.plants.noise):
                 return replace(result, plants=given)
             return replace(result, plants=result.plants.scaled_noise(1))  # its polytopes
         if result.status == "unknown":
             rung = getattr(self.relaxation, "rung", "of its own")
-            return replace(result, reason=f"on the rung ellipsoid-{rung}, {result.reason}")
+            return replace(result, reason=f"with the relaxation ellipsoid-{rung}, {result.reason}")
         # The upper bound of a search is kept only if its witness holds beside the ellipsoids.
         try:
             if result.refutation:
@@ -215,9 +111,3 @@ class EllipsoidContractionProblem(ContractionProblem):
             search = result.search and replace(result.search, upper_bound=None)
             return replace(result, refutation=None, search=search)
         return result
-
-
-def rung_costs(problem: ContractionProblem) -> dict[str, float]:
-    """The predicted seconds of each rung that covers a problem, from loose to tight."""
-    costs = {name: seconds(problem, relaxation) for name, relaxation in RUNGS.items()}
-    return {name: cost for name, cost in costs.items() if cost is not None}

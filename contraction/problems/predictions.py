@@ -4,46 +4,55 @@ from __future__ import annotations
 
 import copy
 import math
-from dataclasses import replace
-from typing import Any
+from contextlib import suppress
 
 import sosframe as sf
-from contraction.assembly.sizes import counted_size
-from contraction.problems.dual import DualRelaxation
+from contraction.problems.base import ContractionProblem
+from contraction.relaxations.choice import ITERATIONS, ON_ELLIPSOIDS
 from contraction.relaxations.claims import Relaxation, RobustClaim
 from contraction.relaxations.factors import OutOfReach
+from contraction.relaxations.half_spaces import OnHalfSpaces
 
-QUICK_RUNG = 3.0  # predicted seconds, within which the tighter of two ellipsoid rungs comes first
-ITERATIONS = 20
+_SIDES = 8  # that a reduced polytope keeps for each uncertain entry, roughly
 
 
-class LikelyDual(Relaxation):
-    """A dual's size for polytopes that are not reduced yet. They keep about 8 sides an entry."""
+class _Unreduced(Relaxation):
+    """The size of a relaxation on polytopes whose redundant half-spaces are not dropped yet."""
 
-    def __init__(self, dual: DualRelaxation) -> None:
-        self.dual = dual
+    def __init__(self, relaxation: OnHalfSpaces) -> None:
+        self.relaxation = relaxation
 
     def size(self, claim: RobustClaim) -> sf.ProgramSize:
         most = 2 * claim.plants.n_samples
-        members = [min(8 * len(row.columns), most) for row in claim.plants.rows]
-        return self.dual.layout(claim).size(members, 0)
+        members = [min(_SIDES * len(row.columns), most) for row in claim.plants.rows]
+        return self.relaxation.layout(claim).size(members, self.relaxation.plant_degree(claim))
 
 
-def seconds(problem: Any, relaxation: Relaxation, rough: bool = True) -> float | None:
-    """The time of one solve: infinite if it is past the memory limit, and None if out of reach.
+def _seconds(problem: ContractionProblem, relaxation: Relaxation, rough: bool) -> float:
+    """The time of one solve, which is infinite past the memory limit.
 
     With ``rough``, ellipsoids of equal weights stand in for the set, since they cost nothing.
     """
-    trial = copy.copy(problem)
-    options = problem.options
-    if rough:
-        options = replace(options, plants=options.plants.outline())
-    vars(trial).update(options=options, plants=options.plants, relaxation=relaxation)
+    spec = problem.spec.changed(plants=problem.plants.outline()) if rough else problem.spec
+    trial = problem._with(spec) if rough else copy.copy(problem)
+    trial.relaxation = relaxation
     try:
-        size = counted_size(trial)
+        size = trial._size()
         size.require_fit()
-    except OutOfReach:
-        return None
     except sf.TooLargeError:
         return math.inf
     return ITERATIONS * size.seconds
+
+
+def seconds_on_polytopes(problem: ContractionProblem, relaxation: OnHalfSpaces) -> float:
+    deferred = problem.plants.deferred
+    return _seconds(problem, _Unreduced(relaxation) if deferred else relaxation, deferred)
+
+
+def seconds_on_ellipsoids(problem: ContractionProblem) -> dict[str, float]:
+    """The predicted seconds of each such relaxation that covers a problem, from loose to tight."""
+    found = {}
+    for name, relaxation in ON_ELLIPSOIDS.items():
+        with suppress(OutOfReach):
+            found[name] = _seconds(problem, relaxation, rough=True)
+    return found

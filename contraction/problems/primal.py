@@ -1,48 +1,39 @@
-"""The primal problem: the Scherer certificate with which the paper compares its dual."""
+"""The primal problem: the Scherer certificate with which the paper compares its dual.
+
+The uncertain entries f of F are indeterminates too, and row k lies in {f : aᵢₖᵀf ≤ dᵢₖ for all i}.
+
+Theorem (Scherer and Hol, 2006). S ⪰ δI for every such plant on the region, if there are matrices
+M₀(x, f) and Mᵢₖ(x, f), each a sum of SOS matrices times the region's inequalities, with
+
+    S(x, f) − δI = M₀(x, f) + Σᵢₖ (dᵢₖ − aᵢₖᵀfₖ) Mᵢₖ(x, f).                              (a)
+
+On a bounded region, if S ≻ δI, such M exist at some degree. Here every Gram basis is
+
+    (monomials in x) ⊗ (monomials in f up to the degree n_F),                            (b)
+
+so it is C(N + n_F, n_F) times as long as the dual's, for N uncertain entries.
+"""
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import sosframe as sf
 from contraction.problems.base import ContractionProblem
-from contraction.relaxations.claims import Multipliers, Relaxation, RobustClaim
-from contraction.relaxations.gram.ball import on_sphere
+from contraction.relaxations.claims import RobustClaim
+from contraction.relaxations.half_spaces import OnHalfSpaces
 
 
-class SchererRelaxation(Relaxation, name="primal"):
-    """The uncertain entries f are indeterminates too, and row k lies in {f : aᵢᵀf ≤ dᵢ}.
+class SchererRelaxation(OnHalfSpaces, name="primal"):
+    """The theorem's identity, as one constraint."""
 
-    Theorem (Scherer and Hol, 2006). If there are matrices M₀(x, f) and Mᵢₖ(x, f), each a sum of
-    SOS matrices times the region's inequalities, with
-
-        S(x, f) − δI = M₀(x, f) + Σᵢₖ (dᵢₖ − aᵢᵀfₖ) Mᵢₖ(x, f),                           (1)
-
-    then S ⪰ δI for every consistent plant on the region. On a bounded region, if S ≻ δI, such M
-    exist at some degree. Here every Gram basis is
-
-        (monomials in x) ⊗ (monomials in f up to the degree n_F),                        (2)
-
-    so its side is C(N + n_F, n_F) times the dual's, for N uncertain entries.
-    """
-
-    needs_half_spaces = True
-
-    def add(self, program: Any, claim: RobustClaim) -> Any:
-        # The entries f of each row, centred and whitened, and the slacks d − aᵀf.
-        rows = zip(claim.plants.rows, claim.z, strict=True)
-        slacks = [row.offsets - row.normals @ f for row, f in rows]
-        # The right side of (1), on the bases (2).
-        in_plant = sf.monomials([entry for f in claim.z for entry in f], claim.plant_degree)
-        right = Multipliers(replace(claim, layout=on_sphere(claim.layout)), slacks, times=in_plant)
-        return program.add_sos(
-            claim.matrix, on=right.domain, certificate=right, symmetry=False, name=claim.name
-        )
-
-    def size(self, claim: RobustClaim) -> sf.ProgramSize:
-        members = [len(row.offsets) for row in claim.plants.rows]
-        return on_sphere(claim.layout).size(members, claim.plant_degree)
+    def add(self, program: sf.Program, claim: RobustClaim) -> object:
+        S, f = claim.matrix, claim.z  # S − δI, with an indeterminate for each uncertain Fₖⱼ
+        a, d = claim.half_spaces
+        slacks = [d[k] - a[k] @ f[k] for k in range(len(f))]
+        # The right side of (a), on the bases (b). Only this degree differs from the dual.
+        M = self.multipliers(claim, slacks, degree=claim.plant_degree)
+        return program.add_sos(S, on=M.domain, certificate=M, symmetry=False, name=claim.name)
 
 
 class PrimalSchererProblem(ContractionProblem):
@@ -50,8 +41,8 @@ class PrimalSchererProblem(ContractionProblem):
 
     Args:
         *arguments: Those of ``ContractionProblem``.
-        plant_degree: The degree of every Gram basis in those entries (the paper's n_F); see
-            ``SchererRelaxation``. At 0 this is the dual.
+        plant_degree: The degree of every Gram basis in those entries (the paper's n_F). At 0 this
+            is the dual.
         **options: The keywords of ``ContractionProblem``.
 
     Examples:
@@ -61,8 +52,10 @@ class PrimalSchererProblem(ContractionProblem):
     """
 
     method = "primal"
-    relaxation = SchererRelaxation()
+    relaxation: OnHalfSpaces = SchererRelaxation()
+    plant_degree = 1
 
     def __init__(self, *arguments: Any, plant_degree: int = 1, **options: Any) -> None:
+        if plant_degree != 1:  # otherwise a subclass's own default holds
+            self.plant_degree = plant_degree
         super().__init__(*arguments, **options)
-        self.plant_degree = plant_degree

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 
 Record: TypeAlias = dict[str, Any]  # a JSON object
 FORMATS = (1, 2, 3)
+QUANTITIES = ("rate", "radius", "noise", "sample_time")  # of a search, before format 3
 STRICT = 3  # from this format on, a field that is not in the table is an error
 
 
@@ -116,6 +117,7 @@ PROOF: dict[str, Shape] = {
     "scales": Named(NUMBERS),
     **_each(NUMBERS, "room cost_roots factor"),
     "hold": _each(NUMBERS, "gain weight growth"),
+    "unknowns": Since(3, Named(NUMBERS)),
 }
 
 REFUTATION: dict[str, Shape] = {
@@ -140,6 +142,8 @@ RESULT: dict[str, Shape] = {
     "kind": Since(2, TEXT),
     **_each(NUMBERS, "target feedforward input_limit basin_radius cost cost_factor"),
     **_each(NUMBERS, "sample_time delay start_factor tube_factor"),
+    "pattern": Since(3, WHOLE),
+    "requirements": Since(3, {"name": TEXT, "parameters": Named(NUMBERS), "formula": MIXED}),
     "plants": PLANTS,
     "refutation": REFUTATION,
     "proof": PROOF,
@@ -203,4 +207,6 @@ def lowest_format(record: Record) -> int:
     # A reader of format 1 knows only monomials, and needs the blocks of W ≻ 0.
     texts = any(isinstance(term, str) for term in record["plants"]["terms"])
     blocks = record["proof"] is None or "metric" in record["proof"]
+    if record["search"] is not None and record["search"]["quantity"] not in QUANTITIES:
+        formats.append(3)
     return max([1 if blocks and not texts else 2, *formats])

@@ -15,7 +15,7 @@ from typing import Any
 from flint import fmpq
 
 from contraction.proofs.budget import afford_squares, afford_terms, matrix, product, times, total
-from contraction.proofs.claims import discrete, loop, rho
+from contraction.proofs.claims import discrete, formulas, loop, rho
 from contraction.proofs.ellipsoids import require_enclosures
 from contraction.proofs.petersen import sizes_on, without_plant
 from contraction.proofs.statement import (
@@ -30,7 +30,7 @@ from contraction.proofs.statement import (
     require,
 )
 
-# For each "kind" of record, a module with ``claims`` and the optional ``FIELDS`` that they cover.
+# For each "kind" of record, a module with ``claims``, ``gain`` and its optional ``FIELDS``.
 KINDS: dict[str, Any] = {"rho": rho, "Y": loop, "discrete": discrete}
 
 
@@ -217,7 +217,10 @@ def claims(
     # If W grows at most quadratically, the metric W⁻¹ is complete, and geodesics exist.
     complete = record["region"] is not None or all(p.total_degree() <= 2 for p in values[: n * n])
     require(complete, "with no region, W must have degree at most 2")
-    positive, vanishing = kind_of(record).claims(statement, W, values[n * n :], record)
+    kind, rest = kind_of(record), values[n * n :]
+    positive, vanishing = kind.claims(statement, W, rest, record)
+    if record.get("requirements"):
+        positive |= formulas.claims(statement, W, kind.gain(statement, rest, record), record)
     return positive, vanishing + [W[i][j] - W[j][i] for i in range(n) for j in range(i)]
 
 

@@ -15,7 +15,7 @@ from contraction.refutation.pointwise import Array, climb, descend, matrices, sc
 from contraction.results import ContractionResult
 from contraction.scaling.enclosures import require_smooth
 from contraction.scaling.frame import Frame, Region
-from contraction.spec import arguments as settings
+from contraction.spec import arguments
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +91,8 @@ def audit(
         True
     """
     n = (plants.plants if isinstance(plants, ContractionResult) else plants).n_states
-    region = settings.choose_region(n, radius, center, region)
-    with_Y = settings.is_Y(rho) or input_limit is not None
+    region = arguments.choose_region(n, radius, center, region)
+    with_Y = arguments.is_Y(rho) or input_limit is not None
     if isinstance(plants, ContractionResult):
         design = plants.require_design()
         if design.integral:
@@ -105,12 +105,12 @@ def audit(
         plants = design.plants
     if W is None:
         raise sf.ModelError("give a metric W, or a certified result")
-    wanted = settings.at_least(0.0 if rate is None else rate, "rate", 0)
-    count = int(settings.at_least(samples, "number of samples", 1))
+    wanted = arguments.at_least(0.0 if rate is None else rate, "rate", 0)
+    count = int(arguments.at_least(samples, "number of samples", 1))
     require_smooth(plants.dictionary, region, input_limit)
     if plants.step is not None:
         search = StepPoints(plants, region, input_limit, seed)
-        return _of_steps(search, *settings.design(W, rho, n, plants.n_inputs), wanted, count)
+        return _of_steps(search, *arguments.design(W, rho, n, plants.n_inputs), wanted, count)
     rng, inputs = np.random.default_rng(seed), None
     if with_Y:
         limited = plants.dictionary.n_inputs and input_limit is not None
@@ -152,7 +152,7 @@ class _Auditor:
         """``inputs`` is None for ρ. For Y, it has the two ends of the inputs that are tried."""
         self.inputs, self.rng, m = inputs, rng, None if inputs is None else plants.n_inputs
         self.plants, self.states = plants, state_names(plants.n_states)
-        self.W, self.rho = settings.design(W, rho, plants.n_states, m)
+        self.W, self.rho = arguments.design(W, rho, plants.n_states, m)
         self.slopes = self.W.reshape(-1).jacobian(self.states)
 
     def score(self, x: Array, y: Array) -> tuple[Array, Array, Array]:

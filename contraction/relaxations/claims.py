@@ -5,13 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 import sosframe as sf
 from contraction.plants import ConsistencySet, Plant
+from contraction.proofs.fields import Record
+from contraction.proofs.statement import Statement
 from contraction.relaxations.gram.layout import Layout
+from contraction.spec.design import DraftDesign
+
+Slacks = sf.PolyMatrix | Sequence[sf.Polynomial]  # what is ≥ 0 for one row of every plant
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +31,13 @@ class RobustClaim:
     name: str
     layout: Layout
     function: Callable[..., sf.PolyMatrix]
+    design: DraftDesign
     unit: float = 1.0
-    plant_degree: int = 0
+
+    @property
+    def plant_degree(self) -> int:
+        """The degree that the multipliers may have in the plant."""
+        return self.design.setting.plant_degree
 
     @property
     def plants(self) -> ConsistencySet:
@@ -44,6 +54,12 @@ class RobustClaim:
         """For each row of the plant, the vector of its indeterminates."""
         ends = np.cumsum([0, *(len(row.columns) for row in self.plants.rows)])
         return [sf.PolyMatrix(self.layout.frame.z[a:b]) for a, b in pairwise(ends)]
+
+    @property
+    def half_spaces(self) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """a and d, such that row k of every plant has a[k] @ z[k] ≤ d[k]."""
+        rows = self.plants.rows
+        return [row.normals for row in rows], [row.offsets for row in rows]
 
     def at(self, plant: Plant) -> sf.PolyMatrix:
         """The matrix for one plant, whose terms are in the set's order."""
@@ -67,9 +83,13 @@ class Multipliers(sf.Certificate):
     polytope of row k. The M of one row share a Gram map, which the structured solver exploits.
     """
 
-    def __init__(self, claim: RobustClaim, slacks: Sequence[Any] = (), times: Any = None) -> None:
+    def __init__(
+        self, claim: RobustClaim, slacks: Sequence[Slacks] = (), times: sf.PolyMatrix | None = None
+    ) -> None:
         inequalities, families = claim.layout.inequalities(), {}
-        self.labels: list[tuple[str, Any]] = [("region", part) for part in claim.layout.parts]
+        self.labels: list[tuple[str, tuple[int, ...]]] = [
+            ("region", part) for part in claim.layout.parts
+        ]
         for k, row in enumerate(slacks):
             families[k] = range(len(inequalities), len(inequalities) + len(row))
             inequalities.extend(row)
@@ -82,7 +102,9 @@ class Multipliers(sf.Certificate):
         """The SOS matrices σ, each with its weight."""
         return self._terms
 
-    def complete(self, solution: sf.Solution, statement: Any, proof: Any, key: str) -> None:
+    def complete(
+        self, solution: sf.Solution, statement: Statement, proof: Record, key: str
+    ) -> None:
         """Add to the proof whatever the claim ``key`` needs beyond the blocks of these terms."""
 
 
@@ -111,11 +133,11 @@ class Relaxation:
     kinds: ClassVar[dict[str, type[Relaxation]]] = {}
 
     def __init_subclass__(cls, name: str | None = None) -> None:
-        """A ``name`` lists the kind in ``kinds``, where the shared steps find their default."""
+        """A ``name`` lists the class in ``kinds``, for programs that look one up by name."""
         if name is not None:
             Relaxation.kinds[name] = cls
 
-    def add(self, program: Any, claim: RobustClaim) -> Any:
+    def add(self, program: sf.Program, claim: RobustClaim) -> object:
         """Add constraints that imply the claim. Return the one that holds its multipliers.
 
         Args:

@@ -9,6 +9,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction.relaxations.claims import RobustClaim
+from contraction.relaxations.gram.layout import Layout
 
 _CLOSE = 1e-9  # a wrong guess below that costs a proof, and can give no wrong one
 _ROUND_OFF = 1e-13  # of the largest coefficient, what cancellation may leave
@@ -16,13 +17,13 @@ _TINY = 1e-300  # in place of a divisor that is zero
 
 
 class OutOfReach(sf.ModelError):
-    """A rung does not cover a claim."""
+    """A relaxation does not cover a claim."""
 
     def __str__(self) -> str:
         return f'{super().__str__()}; rung="full" has no such need'
 
 
-def probed(expression: Any, seed: int = 0) -> np.ndarray:
+def probed(expression: sf.PolyMatrix, seed: int = 0) -> np.ndarray:
     """The coefficients of ``monomials()``, at fixed random values of the decisions."""
     table = sf.PolyMatrix(expression).coefficients().table
     values = np.random.default_rng(seed).uniform(1, 2, 1 + table.column.max(initial=0))
@@ -84,7 +85,7 @@ class Factors:
         self.varying = self.nu - self.nu.subs(dict.fromkeys(xi, 0))
 
     @staticmethod
-    def cleaned(matrix: Any) -> sf.PolyMatrix:
+    def cleaned(matrix: sf.PolyMatrix) -> sf.PolyMatrix:
         """Without the monomials of which cancellation left only round-off."""
         matrix = sf.PolyMatrix(matrix)
         sizes = np.abs(probed(matrix)).reshape(-1, matrix.size).max(axis=1, initial=0)
@@ -133,7 +134,7 @@ class Channels:
             bounds *= np.count_nonzero(bounds, axis=1, keepdims=True)
 
 
-def _reach(layout: Any) -> dict[str, float]:
+def _reach(layout: Layout) -> dict[str, float]:
     """For each indeterminate that the region bounds, its largest size there."""
     frame = layout.frame
     sizes = dict.fromkeys(frame.eta, 1.0)

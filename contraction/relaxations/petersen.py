@@ -1,20 +1,22 @@
-"""The loose rungs: Petersen's lemma on ellipsoids whose axes are the coefficients."""
+"""The two cheapest relaxations: Petersen's lemma on ellipsoids whose axes are the coefficients."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 import sosframe as sf
-from contraction.certification.blocks import constant_block
+from contraction.plants import ConsistencySet
 from contraction.plants.ellipsoids.weights import axes
-from contraction.proofs.statement import ROOM
+from contraction.proofs.fields import Record
+from contraction.proofs.statement import ROOM, Statement
 from contraction.relaxations.claims import Multipliers, Relaxation, RobustClaim
 from contraction.relaxations.factors import Channels, Factors
 from contraction.relaxations.gram.layout import Layout
 from contraction.relaxations.gram.sparsity import plain_layout
+from contraction.relaxations.gram.squares import constant_block
+from contraction.scaling.frame import Region
 
 _PAIRS = 450  # of a row and a channel. Past that, all rows share one shape of ellipsoid
 _LEAST_TAU = 1e-30  # a row that costs nothing still needs a positive multiplier
@@ -36,10 +38,10 @@ class PetersenRelaxation(Relaxation):
     rung = "sos"
     bounds_state = False
 
-    def add(self, program: Any, claim: RobustClaim) -> Any:
+    def add(self, program: sf.Program, claim: RobustClaim) -> object:
         plants, factors = claim.plants, Factors(claim)
-        C, radii = plants.center().theta, _radii(program, claim)
-        program.constants["petersen"] = {}
+        C, radii = plants.center().theta, _radii(claim)
+        claim.design.constants["petersen"] = {}
         matrix, side = sf.PolyMatrix(claim.function(C)), factors.lam.shape[1]
         channels = Channels(factors)
         # Each multiplier is a decision times a size, so that the decisions are near 1.
@@ -60,8 +62,10 @@ class PetersenRelaxation(Relaxation):
         _add_schur(program, rest, channels.K, loads, multipliers, plants.n_states)
         # Where the state was taken out, what stays of it is round-off, which no block matches.
         matrix = factors.cleaned((matrix + matrix.T) / 2) - U
-        layout = plain_layout(program.options, matrix, claim.layout.region, 0)
-        right = _Remainder(RobustClaim(claim.name, layout, lambda *_: matrix, claim.unit))
+        layout = plain_layout(claim.design.setting, matrix, claim.layout.region, 0)
+        right = _Remainder(
+            RobustClaim(claim.name, layout, lambda *_: matrix, claim.design, claim.unit)
+        )
         right.parts = _Parts(factors.row, U, channels.K, rows, loads, sizes, multipliers)
         return program.add_sos(
             matrix, on=right.domain, certificate=right, symmetry=False, name=claim.name
@@ -90,7 +94,7 @@ class NormRelaxation(PetersenRelaxation):
     bounds_state = True
 
 
-def focus(plants: Any, region: Any) -> np.ndarray:
+def focus(plants: ConsistencySet, region: Region | None) -> np.ndarray:
     """How strongly each column of [F | G] acts on the Jacobian; NaN where a gain decides that."""
     n, box = plants.n_states, plants.data_box
     low, high = (-np.ones(n), np.ones(n)) if box is None else box
@@ -103,25 +107,32 @@ def focus(plants: Any, region: Any) -> np.ndarray:
     return np.append(slopes.sum(axis=1), np.full(plants.n_inputs, np.nan))
 
 
-def _radii(program: Any, claim: RobustClaim) -> np.ndarray:
+def _radii(claim: RobustClaim) -> np.ndarray:
     """The half-axes of every row, n × (l + m). The program's claims share them."""
     plants = claim.plants
-    if "ellipsoids" not in program.constants:
-        strengths = focus(plants, program.options.region)
-        program.constants["ellipsoids"] = [
+    if "ellipsoids" not in claim.design.constants:
+        strengths = focus(plants, claim.design.setting.region)
+        claim.design.constants["ellipsoids"] = [
             {"center": row.center.tolist(), "axes": axes(row.whitening, strengths[row.columns])}
             for row in plants.rows
         ]
     radii = np.zeros(plants.known.shape)
-    for k, shape in enumerate(program.constants["ellipsoids"]):
+    for k, shape in enumerate(claim.design.constants["ellipsoids"]):
         radii[k, plants.rows[k].columns] = shape["axes"]
     return radii
 
 
-def _add_schur(program: Any, rest: Any, K: Any, loads: np.ndarray, values: Any, n: int) -> None:
+def _add_schur(
+    program: sf.Program,
+    rest: sf.PolyMatrix,
+    K: sf.PolyMatrix,
+    loads: np.ndarray,
+    multipliers: sf.PolyMatrix,
+    n: int,
+) -> None:
     """rest ⪰ Σᵣ KᵣᵀKᵣ Σᵢ loads[i, r] / values[i], where the first n are the plant's rows."""
     used = np.flatnonzero(loads.any(axis=0))
-    K, loads, values = K[used], loads[:, used], list(values)
+    K, loads, values = K[used], loads[:, used], list(multipliers)
     if np.count_nonzero(loads[:n]) > _PAIRS:  # the rows' loads are at most shares of their sum
         common = loads[:n].sum(axis=0)
         shares = (loads[:n, common > 0] / common[common > 0]).max(axis=1)
@@ -136,7 +147,7 @@ def _add_schur(program: Any, rest: Any, K: Any, loads: np.ndarray, values: Any, 
     program.add_sos((matrix + matrix.T) / 2, symmetry=False, name="Petersen's lemma")
 
 
-def _parallel(program: Any, loads: np.ndarray, values: list[Any]) -> Any:
+def _parallel(program: sf.Program, loads: np.ndarray, values: list[sf.Polynomial]) -> sf.Polynomial:
     """A decision h with 1/h ≥ Σ loads / values, by 2 × 2 blocks: h = Σ s, and s·value ≥ load·h²."""
     used = np.flatnonzero(loads)
     shares = program.vector(len(used))
@@ -152,12 +163,12 @@ class _Parts:
     """The Schur complement is U − Σᵢ (sizeᵢ valueᵢ rowᵢᵀrowᵢ + Σᵣ loadᵢᵣ KᵣᵀKᵣ / valueᵢ)."""
 
     row: int
-    U: Any
-    K: Any
+    U: sf.PolyMatrix
+    K: sf.PolyMatrix
     rows: np.ndarray
     loads: np.ndarray
     sizes: np.ndarray
-    values: Any
+    values: sf.PolyMatrix
 
 
 class _Remainder(Multipliers):
@@ -165,7 +176,9 @@ class _Remainder(Multipliers):
 
     parts: _Parts
 
-    def complete(self, solution: sf.Solution, statement: Any, proof: Any, key: str) -> None:
+    def complete(
+        self, solution: sf.Solution, statement: Statement, proof: Record, key: str
+    ) -> None:
         parts, unit, n = self.parts, self.claim.unit, self.claim.plants.n_states
         U, values = (np.array(solution[p], float) for p in (parts.U, parts.values))
         K = np.array(solution[parts.K], float) if len(parts.K) else np.zeros((0, len(U)))

@@ -1,18 +1,16 @@
-"""A rung below the dual for sparse plants: the same polytopes, with smaller multipliers."""
+"""A cheaper dual for sparse plants: the same polytopes, with smaller multipliers."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections.abc import Hashable
 from itertools import combinations, combinations_with_replacement, product
-from typing import Any
 
 import numpy as np
 
-from contraction.problems.dual import DualContractionProblem, DualRelaxation
 from contraction.relaxations.claims import RobustClaim
 from contraction.relaxations.gram.layout import Layout, Patch, of_degree
-from contraction.results import ContractionResult
+from contraction.relaxations.half_spaces import OnHalfSpaces
 
 
 class LeanLayout(Layout):
@@ -42,7 +40,7 @@ class LeanLayout(Layout):
                         own[one] |= held & own[other]
         return own
 
-    def _kind(self, patch: Patch) -> Any:
+    def _kind(self, patch: Patch) -> Hashable:
         return patch if patch in self.own else super()._kind(patch)
 
     def _weights(self, patch: Patch) -> list[tuple[int, ...]]:
@@ -75,8 +73,8 @@ def _products(one: set[int], other: set[int], half: int) -> int:
     )
 
 
-class LeanRelaxation(DualRelaxation):
-    """The dual's identity on a ``LeanLayout``. Claims that are lifted or in y keep their own."""
+class LeanRelaxation(OnHalfSpaces):
+    """The dual's identity on a ``LeanLayout``. Claims with enclosed terms, or in y, keep theirs."""
 
     def layout(self, claim: RobustClaim) -> Layout:
         layout = claim.layout
@@ -84,15 +82,3 @@ class LeanRelaxation(DualRelaxation):
         if whole or layout.frame.lifting or layout.y_degree:
             return super().layout(claim)
         return LeanLayout(layout)
-
-
-class LeanDualProblem(DualContractionProblem):
-    """The dual with lean multipliers. A failure is "unknown" unless a refutation is found."""
-
-    method = "dual-lean"
-    relaxation = LeanRelaxation()
-
-    def _concluded(self, result: ContractionResult) -> ContractionResult:
-        if result.status == "certified" or (result.status == "infeasible" and result.refutation):
-            return result
-        return replace(result, status="unknown", reason=f"on the rung dual-lean, {result.reason}")

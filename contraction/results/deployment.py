@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +46,10 @@ def write_deployment(result: Any) -> dict[str, Any]:
         saved["cost"] = [weights.tolist() for weights in result.cost]
     if result.integral:
         saved["integral"] = list(result.integral)
+    if result.pattern is not None:
+        saved["pattern"] = result.pattern.astype(int).tolist()
+    if result.requirements:
+        saved["requirements"] = copy.deepcopy(list(result.requirements))
     return saved
 
 
@@ -62,6 +67,11 @@ def read_deployment(record: dict[str, Any], n: int, m: int) -> dict[str, Any]:
     if record.get("input_limit") is not None:
         ends = zip(record["input_limit"], (-np.inf, np.inf), strict=True)
         read["input_limit"] = InputRange(*(array(e, m, "an input limit", inf) for e, inf in ends))
+    if record.get("pattern") is not None:
+        rows = [array(row, n + len(integral), "the pattern") for row in record["pattern"]]
+        read["pattern"] = np.array(rows, bool).reshape(m, -1)
+    if record["status"] == "certified":  # only then has the verifier read the formulas
+        read["requirements"] = tuple(record.get("requirements") or ())
     if record.get("cost") is not None:
         parts = zip(record["cost"], (n + len(integral), m), strict=True)
         read["cost"] = tuple(np.array([array(row, k, "the cost") for row in M]) for M, k in parts)

@@ -64,6 +64,8 @@ class ContractionResult:
         tube_factor: With a sample time, it multiplies the tube.
         integral: The states with integral action, from 0. W and Y then have one more column for
             each.
+        pattern: True where the gain may be nonzero, if it was given a pattern; or None.
+        requirements: The proved formulas of any ``Requirement``, in their saved form.
 
     Examples:
         >>> result = ct.synthesize(ct.examples.linear().consistency_set(), rate=0.5)
@@ -104,6 +106,8 @@ class ContractionResult:
     start_factor: float = 1.0
     tube_factor: float = 1.0
     integral: tuple[int, ...] = ()
+    pattern: np.ndarray | None = None
+    requirements: tuple[dict[str, Any], ...] = ()
 
     @property
     def rung(self) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from dataclasses import astuple, replace
 from typing import Any
 
@@ -10,7 +11,7 @@ import sosframe as sf
 from contraction.data.errors import listing
 from contraction.plants import ConsistencySet
 from contraction.proofs.budget import metered
-from contraction.proofs.fields import STRICT, Record, spare_entries, unknown_fields
+from contraction.proofs.fields import QUANTITIES, STRICT, Record, spare_entries, unknown_fields
 from contraction.proofs.statement import ProofError
 from contraction.proofs.verifier import verify_certificate
 from contraction.proofs.witness import verify_refutation
@@ -28,6 +29,8 @@ from contraction.results.findings import Refutation, Search
 from contraction.results.polynomials import proved_polynomials
 from contraction.results.result import ContractionResult
 from contraction.results.summary import NOTHING
+
+_FIELD = r"(1/)?(\w{1,40}\.)?\w{1,40}"  # a searched number of a requirement
 
 
 def load(path: str | os.PathLike[str]) -> ContractionResult:
@@ -155,7 +158,8 @@ def from_record(record: Record, plants: ConsistencySet | None = None) -> Contrac
     witness = record["refutation"]
     search = record["search"]
     if search is not None:
-        if search["quantity"] not in ("rate", "radius", "noise", "sample_time"):
+        of_a_field = record["format"] >= STRICT and re.fullmatch(_FIELD, str(search["quantity"]))
+        if search["quantity"] not in QUANTITIES and not of_a_field:
             raise ValueError(f"{search['quantity']!r:.40} is not a quantity of a search")
         values = (optional(search[key], "a search value") for key in ("best", "upper_bound"))
         search = Search(search["quantity"], *values)

@@ -9,27 +9,43 @@ import numpy as np
 from contraction.plants.display import html_text, printable
 from contraction.plants.unconfirmed import only_stated
 from contraction.proofs.budget import BudgetError, metered
+from contraction.proofs.fields import QUANTITIES
 from contraction.proofs.promises.clocks import LoopClock
 from contraction.proofs.promises.promise import ceiling_text, floor_text
+from contraction.proofs.promises.requirements import formula_lines, pattern_line
 from contraction.results.deployment import point
 from contraction.results.encoding import count_values
 
 NOTHING = "the file holds no proof and no witness, so it proves nothing"
-_UNDER_A_VERDICT = ("limits", "design", "reach", "search", "witness", "assumes", "warnings")
+_NOT_REFUTED = " (of this program only: it is not refuted, and a design may exist)"
+_PROVED_BEST = {*QUANTITIES} - {"noise"}  # searches whose best value is the proof's own
+_UNDER_A_VERDICT = (
+    "limits",
+    "design",
+    "requires",
+    "reach",
+    "search",
+    "witness",
+    "assumes",
+    "warnings",
+)
 
 
 def summary(result: Any) -> list[tuple[str, str]]:
     """(label, text) rows. Some may be empty."""
     loaded = result.file_reason is not None
-    unproved = loaded and result.status == "infeasible" and result.refutation is None
+    doubt = ""
+    if result.status == "infeasible" and result.refutation is None:
+        doubt = " (unchecked: the file's word)" if loaded else _NOT_REFUTED
     chance = result.plants.chance * (result.status == "certified")
     rows = [
-        ("status", result.status + chance + " (unchecked: the file's word)" * unproved),
+        ("status", result.status + chance + doubt),
         ("reason", result.reason),
         ("rate", _rate(result)),
         ("region", "all states" if result.region is None else str(result.region)),
         ("limits", _limits(result)),
         ("design", _design(result)),
+        ("requires", _requires(result)),
         ("reach", _reach(result)),
         ("search", _search(result)),
         ("witness", _witness(result)),
@@ -103,12 +119,18 @@ def _design(result: Any) -> str:
         lines.append(
             f"integral action {'leaves no steady error in' if result.rate else 'on'} {names}"
         )
+    if result.pattern is not None:
+        lines.append(pattern_line(result.pattern))
     if certified and result.cost is not None:
         lines.append(
             f"the cost is {result.guarantees().promises['cost factor'].text(6)} times the squared "
             "distance in that metric, for a plant that the target's input holds still"
         )
     return "\n".join(f"{'proved' if certified else 'asked for'}: {line}" for line in lines)
+
+
+def _requires(result: Any) -> str:
+    return "\n".join(formula_lines(result.to_dict())) if result.requirements else ""
 
 
 def _clock(result: Any) -> LoopClock:
@@ -185,7 +207,7 @@ def _search(result: Any) -> str:
     best, bound = ("none" if v is None else f"{v:.4g}" for v in (search.best, search.upper_bound))
     # A file keeps a witness for the rate only, and not the bound that a noise factor multiplies.
     if result.file_reason is not None and search.quantity != "rate":
-        best += " (unchecked)" * bool(search.best and search.quantity == "noise")
+        best += " (unchecked)" * bool(search.best and search.quantity not in _PROVED_BEST)
         bound += " (unchecked)" * bool(search.upper_bound)
     ratio = f", ratio {search.ratio:.3f}" if search.ratio else ""
     why = f":\n{result.refutation}" if result.refutation and result.status == "certified" else ""

@@ -14,6 +14,7 @@ from contraction.scaling.frame import Frame, Region
 
 Array = np.ndarray
 _ROUND_OFF = 1e-9  # of a velocity, relative to its summands
+_SPILL = 1e-18  # times _TYPED and the largest input: what solving for the trim leaves in the others
 _STEPS = 40
 _TYPED = 1e4  # times round-off: the drift at a target that was typed to six digits
 _ZERO = 1e-12  # of a target's largest entry, below which one is zero
@@ -21,7 +22,7 @@ _ROOMIER = 1e-6  # of an input's range, by which another trim must be further fr
 
 
 @dataclass(frozen=True, eq=False)
-class SetPoint:
+class TrimPoint:
     """A ``target``, and the ``feedforward`` that holds the central plant there.
 
     ``regressors`` is (φ, u) at it, so that the drift is [F | G] times that. ``state_room`` (n) and
@@ -37,7 +38,7 @@ class SetPoint:
     @classmethod
     def of(
         cls, frame: Frame, region: Region | None, target: Array | None, limit: InputRange | None
-    ) -> SetPoint:
+    ) -> TrimPoint:
         """By default the target is the region's centre. ModelError says why one cannot be held."""
         plants = frame.plants
         x = frame.center.astype(float) if target is None else target
@@ -95,7 +96,11 @@ def drift_range(plants: ConsistencySet, x: Array, u: Array) -> tuple[Array, Arra
 
 
 def _round_off(plants: ConsistencySet, x: Array, u: Array) -> Array:
-    return _ROUND_OFF * np.abs(plants.center().theta) @ np.abs(_regressors(plants, x, u))
+    """That of each row's drift: from its summands, the target, and the other rows' trim."""
+    center, line = plants.center(), np.abs(_regressors(plants, x, u))
+    summands = np.abs(center.theta) @ line + np.abs(center.jacobian(x, u)) @ np.abs(x)
+    spilled = np.abs(center.input_jacobian(x, u)).sum(axis=1) * np.abs(u).max(initial=0)
+    return _ROUND_OFF * summands + _SPILL * spilled
 
 
 def _holds(plants: ConsistencySet, x: Array, u: Array) -> bool:

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import math
 import time
-from numbers import Real
+from collections.abc import Sequence
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.plants import ConsistencySet
 from contraction.plants.terms import state_names
 from contraction.scaling.frame import Region
+from contraction.spec.tolerances import ASYMMETRY, LARGEST_LIMIT
 
 MAX_DEGREE = 20
 _INSTANT = 1e-9  # seconds
-_ASYMMETRY = 1e-10  # relative, between the entries of a given W that should be equal
 
 
-def consistency_set(plants: Any) -> ConsistencySet:
+def consistency_set(plants: object) -> ConsistencySet:
     if not isinstance(plants, ConsistencySet):
         raise TypeError(f"plants must be a ConsistencySet, not {type(plants).__name__}")
     return plants
@@ -40,7 +42,7 @@ def degree(value: Any, name: str, *, even: bool = False) -> int:
     return int(float(value))
 
 
-def at_least(value: Any, name: str, floor: float, *, strictly: bool = False) -> float:
+def at_least(value: object, name: str, floor: float, *, strictly: bool = False) -> float:
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
     if not floor <= number < math.inf or (strictly and number == floor):
         bound = f"{'above' if strictly else 'at least'} {floor:g}"
@@ -48,7 +50,49 @@ def at_least(value: Any, name: str, floor: float, *, strictly: bool = False) -> 
     return number
 
 
-def choose_region(n: int, radius: Any, center: Any, region: Any) -> Region | None:
+def rate(value: object) -> float:
+    return at_least(value, 'rate (or "max")', 0)
+
+
+def limit(value: object, name: str, floor: float) -> float:
+    """A number above ``floor``, whose square is neither infinite nor zero."""
+    number = at_least(value, name, floor, strictly=True)
+    if not 1 / LARGEST_LIMIT <= number <= LARGEST_LIMIT:
+        raise sf.ModelError(
+            f"the {name} must be between {1 / LARGEST_LIMIT:g} and {LARGEST_LIMIT:g}, not "
+            f"{number:g}; for none, leave it out"
+        )
+    return number
+
+
+def pattern(value: ArrayLike) -> tuple[tuple[int, ...], ...]:
+    """The rows of a matrix of zeros and ones."""
+    rows = np.atleast_2d(np.array(value, object))
+    if rows.ndim != 2 or not all(np.ndim(entry) == 0 and entry in (0, 1) for entry in rows.flat):
+        raise sf.ModelError(f"a pattern must be a matrix of zeros and ones, not {value!r:.60}")
+    return tuple(tuple(map(int, row)) for row in rows)
+
+
+def states(value: str | bool | Sequence[int | str], n: int, m: int) -> tuple[int, ...]:
+    """The indices of the states that m inputs are to hold at their targets."""
+    if isinstance(value, bool):
+        return tuple(range(min(n, m))) if value else ()
+    names = list(state_names(n))
+    listed = value.replace(",", " ").split() if isinstance(value, str) else np.atleast_1d(value)
+    chosen = [names[k] if isinstance(k, Integral) and 0 <= int(k) < n else str(k) for k in listed]
+    if not set(chosen) <= set(names) or len(set(chosen)) < len(chosen):
+        raise sf.ModelError(f"integral must name different states of x1…x{n}, not {value!r:.60}")
+    if len(chosen) > m:
+        raise sf.ModelError(
+            f"{m} input{'s' * (m != 1)} cannot hold {len(chosen)} states at their targets: "
+            f"integral can name at most {m}"
+        )
+    return tuple(map(names.index, chosen))
+
+
+def choose_region(
+    n: int, radius: object, center: ArrayLike | None, region: object
+) -> Region | None:
     """The ball of ``radius`` about ``center``, or ``region``, in the states x1…xn in order."""
     names = state_names(n)
     if region is None:
@@ -56,7 +100,7 @@ def choose_region(n: int, radius: Any, center: Any, region: Any) -> Region | Non
             raise sf.ModelError("a center needs a radius")
         if radius is None:
             return None
-        return sf.Ball(names, at_least(radius, "radius", 0, strictly=True), center)
+        return sf.Ball(names, limit(radius, "radius", 0), center)
     if radius is not None or center is not None:
         raise sf.ModelError("give either a region, or a radius and center, but not both")
     if not isinstance(region, sf.Ball | sf.Box):
@@ -97,6 +141,6 @@ def design(
     if foreign := {*W.variables, *rho.variables} - set(names):
         raise sf.ModelError(f"W and rho must be in x1…x{n}, but {min(foreign)} occurs")
     values = W.to_arrays(names)[1]
-    if W.shape != (side, side) or not np.allclose(values, values.mT, rtol=_ASYMMETRY, atol=0):
+    if W.shape != (side, side) or not np.allclose(values, values.mT, rtol=ASYMMETRY, atol=0):
         raise sf.ModelError(f"W must be a symmetric {side} × {side} matrix")
     return (W + W.T) * 0.5, rho * 1.0

@@ -16,8 +16,8 @@ import sosframe as sf
 from contraction.plants import ConsistencySet, EmptySetError, NoiseModel, Plant
 from contraction.plants.checks import Floats
 from contraction.plants.errors import NoiseConflict
-from contraction.problems import synthesize
 from contraction.results import verify
+from contraction.workflows import synthesize
 
 Draw = Callable[[Floats, np.random.Generator], ArrayLike]
 

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import sosframe as sf
 from contraction.assembly.program import ContractionProgram
 from contraction.certification.certifier import Certifier
-from contraction.conditions import FeedbackCondition
-from contraction.problems.steps import Steps
 from contraction.results import ContractionResult
-from contraction.spec import arguments as settings
-from contraction.spec.setting import Options
+from contraction.search.attempts import Solver
+from contraction.spec import arguments
+from contraction.spec.feedback.rho import Explicit
+from contraction.spec.goals import one_norm
+from contraction.spec.setting import Setting
+from contraction.spec.specification import Specification
 
 
 def explicit_feedback(
@@ -22,7 +23,7 @@ def explicit_feedback(
     rate: float | None = None,
     multiplier_degree: int | None = None,
     sparse: bool = False,
-    solver: Any = None,
+    solver: Solver = None,
     progress: bool = False,
     time_limit: float | None = None,
 ) -> ContractionResult:
@@ -54,31 +55,35 @@ def explicit_feedback(
     design, plants = result.require_design(), result.plants
     if not plants.nominal_G.any():
         raise sf.ModelError("the plant has no input, so there is no feedback to find")
-    if design.input_limit or design.cost or design.sample_time or design.integral:
+    assert design.proof is not None
+    kept = design.input_limit, design.cost, design.integral, design.requirements
+    if any(kept) or design.pattern is not None or "hold" in design.proof:
         raise sf.ModelError(
-            "an explicit feedback would not keep this design's limits, cost, sampling or integral "
-            "action. With a constant W and Y, its own controller is linear already"
+            "an explicit feedback would not keep this design's limits, cost, sampling, integral "
+            "action or other requirements. With a constant W and Y, its own controller is linear "
+            "already"
         )
     if degree is None:
         degree = max(
             plants.dictionary.degree, (design.rho if design.Y is None else design.Y).degree + 1
         )
-    if not (degree := settings.degree(degree, "degree of the feedback")):
+    if not (degree := arguments.degree(degree, "degree of the feedback")):
         raise sf.ModelError("the degree of the feedback must be at least 1")
-    rate = settings.at_least(design.rate if rate is None else rate, "rate", 0)
-    assert design.proof is not None
+    rate = arguments.at_least(design.rate if rate is None else rate, "rate", 0)
     if "y_shear" in design.proof:
         raise sf.ModelError(
             "this W has no uniform lower bound, which an explicit feedback needs; solve again on "
             "a region, or use the geodesic controller"
         )
-    options = Options(
-        plants, rate, region=design.region, multiplier_degree=multiplier_degree, sparse=sparse
+    setting = Setting(
+        plants, rate, design.region, multiplier_degree=multiplier_degree, sparse=sparse
     )
     solving = {"solver": solver, "progress": progress, "time_limit": time_limit}
-    certifier = Certifier(options, FeedbackCondition(), "explicit", rate, **solving)
+    certifier = Certifier(
+        Specification.of(setting, [Explicit()]), "explicit", rate, None, **solving
+    )
     found = certifier.tightening(
-        lambda: certifier.attempt(_feedback_program(certifier.options, design, degree))
+        lambda: certifier.attempt(_feedback_program(certifier.spec, design, degree))
     )
     if found.status == "certified":
         return found
@@ -86,18 +91,15 @@ def explicit_feedback(
     return replace(found, reason=f"with this W and u of degree {degree}, {found.reason}. {advice}")
 
 
-def _feedback_program(options: Options, design: Any, degree: int) -> ContractionProgram:
-    frame, program = options.frame, ContractionProgram(options, FeedbackCondition())
-    basis = sf.monomials(frame.xi, degree, min_degree=1)
-    scaled = sf.PolyMatrix(
-        [program.polynomial(basis=basis) for _ in range(options.plants.n_inputs)]
-    )
-    u = frame.in_x(scaled) * (frame.tempo / frame.gain * (frame.scale / frame.balance).min())
-    program.W, program.rho = design.W, u
-    program.add_proof("contraction", program.add_robust(program.contraction_claim(design.W, u)))
-    program.add_claim("metric", "W is positive", frame.tested(design.W), design.region)
-    program.minimize(Steps.one_norm(program, scaled))
-    if "exact" in design.proof:  # W keeps the fractions that meet its equalities
-        fractions = design.proof["exact"][: options.plants.n_states**2]
-        program.constants["exact"] = fractions + [None] * (1 + options.plants.n_inputs)
+def _feedback_program(
+    spec: Specification, known: ContractionResult, degree: int
+) -> ContractionProgram:
+    program, form, plants = ContractionProgram(spec), spec.form, known.plants
+    u = form.gain(program.design, known.W, degree)
+    program.add_known(known.W, u)
+    scaled = program.design.frame.in_xi(u) / form.gain_units(program.design)
+    program.minimize(one_norm(program, scaled))
+    if known.proof and "exact" in known.proof:  # W keeps the fractions that meet its equalities
+        fractions = known.proof["exact"][: plants.n_states**2]
+        program.design.constants["exact"] = fractions + [None] * (1 + plants.n_inputs)
     return program

@@ -1,30 +1,37 @@
-"""Chooses a relaxation by its predicted cost, and climbs from cheap ones to tight ones."""
+"""Chooses a relaxation by its predicted cost, and goes on from cheap ones to tight ones."""
 
 from __future__ import annotations
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
+
+import numpy as np
 
 import sosframe as sf
 from contraction.plants import ConsistencySet, UnboundedSetError
-from contraction.problems.dual import DualContractionProblem, DualRelaxation
-from contraction.problems.ellipsoid import EllipsoidContractionProblem, rung_costs
-from contraction.problems.predictions import QUICK_RUNG, LikelyDual, seconds
+from contraction.problems.base import ContractionProblem
+from contraction.problems.dual import DualContractionProblem, LeanDualProblem
+from contraction.problems.ellipsoid import EllipsoidContractionProblem
+from contraction.problems.predictions import seconds_on_ellipsoids, seconds_on_polytopes
 from contraction.problems.primal import PrimalSchererProblem
-from contraction.relaxations.sparse_dual import LeanDualProblem, LeanRelaxation
+from contraction.relaxations.choice import ON_ELLIPSOIDS, QUICK
 from contraction.results import ContractionResult
-from contraction.spec import arguments as settings
+from contraction.search.attempts import Solver
+from contraction.spec import arguments
 
 METHODS = ("auto", "dual", "primal", "ellipsoid")
-_ON_POLYTOPES = {
+_PROBLEMS: dict[str, Callable[..., ContractionProblem]] = {
+    **{name: partial(EllipsoidContractionProblem, rung=name) for name in ON_ELLIPSOIDS},
     "dual-lean": LeanDualProblem,
     "dual": DualContractionProblem,
     "primal": PrimalSchererProblem,
 }
-_QUICK_DUAL = 15.0  # predicted seconds, within which nothing else is tried
-_PATIENCE = 600.0  # with no time limit, the most that a further rung is predicted to take
+_QUICK_DUAL = 15.0  # predicted seconds, within which the dual comes first, and the primal is tried
+_PATIENCE = 600.0  # with no time limit, the most that a further relaxation is predicted to take
 _SEARCH = 10  # solves in a search for the largest value
 
 
@@ -33,9 +40,9 @@ def synthesize(
     rate: float | Literal["max"],
     metric_degree: int = 0,
     *,
-    method: str = "auto",
+    method: str | type[ContractionProblem] = "auto",
     maximize: str | None = None,
-    solver: Any = None,
+    solver: Solver = None,
     refute: bool = True,
     progress: bool = False,
     time_limit: float | None = None,
@@ -47,76 +54,98 @@ def synthesize(
         plants: The consistency set.
         rate: A number, or "max" for the best that can be certified.
         metric_degree: The degree of W, which is even.
-        method: "dual" and "primal" solve that problem. "auto" solves the dual if that is quick.
-            Otherwise it starts at the tightest quick rung, of ``EllipsoidContractionProblem`` or,
-            with ``sparse``, of the dual with leaner multipliers. After each failure it climbs
-            toward the dual. "ellipsoid" keeps to the ellipsoids.
+        method: "auto" solves the dual if that is quick. Otherwise it starts with the tightest
+            relaxation that is: one on ellipsoids or, with ``sparse``, the dual with smaller
+            multipliers. After each failure it tries a tighter one, up to the primal. "ellipsoid"
+            keeps to the ellipsoids. "dual", "primal" or a problem class solves just that problem.
         maximize: A quantity for ``ContractionProblem.maximize``. A search, this or rate="max",
-            climbs after a success too, and keeps the best value.
+            tries the tighter relaxations after a success too, and keeps the best value.
         solver: As in ``sosframe.Program.solve``; None chooses by size and structure.
         refute: Whether, after a failure, to look for a proof that no metric of this degree exists.
         progress: Whether to show a progress bar.
-        time_limit: Seconds for all rungs together. A rung is left out if it is predicted to take
+        time_limit: Seconds for the whole call. A relaxation is left out if it is predicted to take
             longer than what is left or, with no limit, than ten minutes (one, after a success).
-        **options: The other keywords of ``ContractionProblem``, such as ``radius``.
+        **options: The other keywords of ``ContractionProblem``, such as ``radius`` and
+            ``require``.
 
     Returns:
-        A result, whose ``rung`` names the relaxation. It is "infeasible" only by a refutation or by
-            the dual.
+        A result, whose ``rung`` names the relaxation. With "auto" it is "infeasible" only if it
+            has a refutation.
 
     Examples:
         >>> result = ct.synthesize(ct.examples.jet().consistency_set(), rate=0.5)
         >>> result.status, result.rung
         ('certified', 'dual')
     """
-    if method not in METHODS:
-        raise sf.ModelError(f"the method must be one of {', '.join(METHODS)}; got {method!r}")
-    if "plant_degree" in options and method != "primal":
+    own_class = isinstance(method, type) and issubclass(method, ContractionProblem)
+    if not own_class and method not in METHODS:
+        raise sf.ModelError(
+            f"the method must be one of {', '.join(METHODS)}, or a subclass of ContractionProblem; "
+            f"got {method!r}"
+        )
+    if "plant_degree" in options and method != "primal" and not own_class:
         raise sf.ModelError("plant_degree applies only to the method primal")
     end = math.inf
     if time_limit is not None:
-        end = time.monotonic() + settings.at_least(time_limit, "time limit", 0, strictly=True)
+        end = time.monotonic() + arguments.at_least(time_limit, "time limit", 0, strictly=True)
 
-    def pose(rung: str) -> Any:
-        kind = _ON_POLYTOPES.get(rung)
-        extra = {} if kind else {"rung": rung}
-        return (kind or EllipsoidContractionProblem)(
-            plants, rate, metric_degree, **options, **extra
-        )
+    def pose(kind: str | type[ContractionProblem]) -> Any:
+        make = _PROBLEMS[kind] if isinstance(kind, str) else kind
+        return make(plants, rate, *[metric_degree] * bool(metric_degree), **options)
 
-    def solve(rung: str, refuting: bool) -> ContractionResult:
-        problem = pose(rung)
-        left = None if time_limit is None else settings.seconds_left(end)
-        how = {"refute": refuting, "progress": progress, "time_limit": left}
-        return (
-            problem.maximize(maximize, solver, **how) if maximize else problem.solve(solver, **how)
-        )
+    def solve(problem: ContractionProblem, refuting: bool) -> ContractionResult:
+        left = None if time_limit is None else arguments.seconds_left(end)
+        run = partial(problem.maximize, maximize) if maximize else problem.solve
+        return run(solver, refute=refuting, progress=progress, time_limit=left)
 
-    if method in ("dual", "primal"):
-        return solve(method, refute)
+    def allowed(patience: float) -> float:
+        return patience if time_limit is None else end - time.monotonic()
+
+    if method not in ("auto", "ellipsoid"):
+        return solve(pose(method), refute)
     searching = maximize is not None or rate == "max"
-    (first, _), *rest = _ladder(pose("dual"), method)
-    best, tried = solve(first, refute), [first]
-    for rung, cost in rest:
-        cost *= _SEARCH if searching and maximize != "basin" else 1
-        if best.status == "infeasible" or (best.status == "certified" and not searching):
+    solves = _SEARCH if searching and maximize != "basin" else 1
+    (first, _), *rest = worth_trying(pose("dual"), method == "auto")
+    best, tried, notes = solve(pose(first), refute), [first], []
+    for name, cost in rest:
+        certified = best.status == "certified"
+        if best.status == "infeasible" or (certified and not searching):
             break
-        patience = _PATIENCE / (10 if best.status == "certified" else 1)
-        if cost > (patience if time_limit is None else end - time.monotonic()):
-            if best.status == "certified":
-                break
-            more = f'The next rung, "{rung}", is predicted to take {cost:.2g} s: allow it that time'
-            return replace(best, reason=f"{best.reason}. {more}")
-        # A refutation does not depend on the rung, so one search for it is enough.
-        try:
-            result = solve(rung, refute and searching)
+        if solves * cost > allowed(_PATIENCE / (10 if certified else 1)):
+            notes.append(_left_out(name, solves * cost))
+            break
+        try:  # a refutation does not depend on the relaxation, so one search for it is enough
+            result = solve(pose(name), refute and searching)
         except sf.TooLargeError:
             break
-        tried.append(rung)
+        tried.append(name)
         best = result if _score(result) >= _score(best) else best
-    if best.status != "certified" and len(tried) > 1:
-        return replace(best, reason=f"{best.reason}. The rungs tried were {', '.join(tried)}")
-    return best
+    if best.status == "infeasible" and best.refutation is None:
+        # Only the dual's program has no solution. Multipliers that vary with the plant may.
+        best, primal = replace(best, status="unknown"), pose("primal")
+        cost = solves * _primal_seconds(primal)
+        if cost <= allowed(_QUICK_DUAL):
+            tried.append("primal")
+            result = solve(primal, False)
+            best = result if result.status == "certified" else best
+        elif cost < math.inf:
+            notes.append(_left_out("primal", cost))
+    if best.status == "certified":
+        return best
+    notes += [f"The relaxations tried were {', '.join(tried)}"] * (len(tried) > 1)
+    return replace(best, reason=". ".join([best.reason, *notes]))
+
+
+def _left_out(name: str, seconds: float) -> str:
+    return (
+        f'The next relaxation, "{name}", is predicted to take {seconds:.2g} s: allow it that time'
+    )
+
+
+def _primal_seconds(primal: PrimalSchererProblem) -> float:
+    """Infinite if the primal cannot help, since it is the dual, or does not fit in memory."""
+    uncertain = np.isnan(primal.plants.known).any()
+    return seconds_on_polytopes(primal, primal.relaxation) if uncertain else math.inf
 
 
 def _score(result: ContractionResult) -> float:
@@ -125,31 +154,28 @@ def _score(result: ContractionResult) -> float:
     return result.search.best or 0.0 if result.search else -(result.objective or 0.0)
 
 
-def _dual_seconds(problem: DualContractionProblem, relaxation: DualRelaxation) -> float:
-    deferred = problem.options.plants.deferred
-    return seconds(problem, LikelyDual(relaxation) if deferred else relaxation, deferred) or 0.0
-
-
-def _ladder(dual: DualContractionProblem, method: str) -> list[tuple[str, float]]:
-    """The rungs that are worth trying, in order, each with its predicted seconds."""
-    plants, costs = dual.options.plants, {}
-    if method == "auto" and not plants.ellipsoidal:
-        costs = {"dual": _dual_seconds(dual, DualRelaxation())}
+def worth_trying(
+    dual: DualContractionProblem, on_polytopes: bool = True
+) -> list[tuple[str, float]]:
+    """The relaxations that are worth trying, in order, each with its predicted seconds."""
+    plants, costs = dual.plants, {}
+    if on_polytopes and not plants.ellipsoidal:
+        costs = {"dual": seconds_on_polytopes(dual, dual.relaxation)}
         if costs["dual"] <= _QUICK_DUAL:
             return [*costs.items()]
         if dual.options.sparse:
-            costs = {"dual-lean": _dual_seconds(dual, LeanRelaxation())} | costs
+            costs = {"dual-lean": seconds_on_polytopes(dual, LeanDualProblem.relaxation)} | costs
     try:
         if plants.n_samples or not costs:
-            costs = rung_costs(dual) | costs
+            costs = seconds_on_ellipsoids(dual) | costs
     except UnboundedSetError:  # no ellipsoid holds the set
         if not costs:
             raise
-    ladder: list[tuple[str, float]] = []
-    for rung, cost in reversed(costs.items()):  # a looser rung must save at least half
-        if cost < (ladder[0][1] / 2 if ladder else math.inf):
-            ladder.insert(0, (rung, cost))
-            if cost <= QUICK_RUNG:
+    chosen: list[tuple[str, float]] = []
+    for name, cost in reversed(costs.items()):  # a looser one must save at least half
+        if cost < (chosen[0][1] / 2 if chosen else math.inf):
+            chosen.insert(0, (name, cost))
+            if cost <= QUICK:
                 break
     # If none fits in memory, the tightest says how large it is.
-    return ladder or [[*costs.items()][-1]]
+    return chosen or [[*costs.items()][-1]]

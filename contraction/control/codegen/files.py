@@ -21,6 +21,7 @@ from contraction.control.design import Law
 from contraction.control.geodesics.search import Accuracy, shortest_path
 from contraction.control.shapes import BallOrBox
 from contraction.plants.unconfirmed import only_stated
+from contraction.proofs.promises.requirements import formula_lines
 
 from . import laws, memories
 from .names import check_function_name
@@ -189,6 +190,8 @@ def _description(bounds: Guarantees, name: str, summary: str) -> Iterator[str]:
     yield f"GUARANTEES, from a start in the basin, for as long as {name}_step returns OK"
     yield from (f"  {label}: {text}" for label, text in bounds.rows())
     yield f"  region: {law.region or 'all states'}"
+    if getattr(law.design, "requirements", None):
+        yield from ("", "REQUIREMENTS", *(f"  {s}" for s in formula_lines(law.design.to_dict())))
     assumed = [*law.plants.assumptions, *bounds.assumptions]
     doubts = [*law.plants.doubts(law.region), *bounds.notes]
     loaded = getattr(law.design, "file_reason", None) is not None

@@ -12,7 +12,7 @@ from contraction.control.arrays import Array
 from contraction.control.geodesics.paths import Geodesic
 from contraction.plants.sets.lags import on_outputs, whole_state
 
-from .loop import Loop
+from .loop import SimulatedLoop
 from .signals import Source, is_table
 from .trajectory import Trajectory
 
@@ -61,7 +61,12 @@ def whole_disturbance(controller: object, source: Source) -> Source:
 
 
 def iterate(
-    loop: Loop, start: Array, duration: float, step: float, limit: float, times: Array | None
+    loop: SimulatedLoop,
+    start: Array,
+    duration: float,
+    step: float,
+    limit: float,
+    times: Array | None,
 ) -> tuple[Trajectory, list[tuple[Array, Geodesic | None]]]:
     """The run of x⁺ = plant(t, x, u) + disturbance, and the feedback's answers at each step.
 

@@ -25,7 +25,7 @@ Policy = Callable[[Array, float], tuple[Array, Geodesic | None]]
 
 
 @dataclass(frozen=True, eq=False)
-class Loop:
+class SimulatedLoop:
     """ẋ = plant(t, x, feedback + inputs) + disturbance; the feedback is held from each sample.
 
     A sample's input acts ``delay`` later, and ``waiting`` does until the first one. The last
@@ -41,7 +41,7 @@ class Loop:
     waiting: Array
     memory: int = 0
 
-    def integrating(self, count: int) -> Loop:
+    def integrating(self, count: int) -> SimulatedLoop:
         """This loop with integrators, for a feedback from (x, q) to (u, q̇)."""
 
         def plant(t: float, z: Array, v: Array) -> Array:
@@ -49,7 +49,7 @@ class Loop:
 
         inputs, disturbance = self.inputs.padded(count), self.disturbance.padded(count)
         waiting = np.pad(self.waiting, (0, count))
-        return Loop(
+        return SimulatedLoop(
             plant, self.feedback, inputs, disturbance, self.samples, self.delay, waiting, count
         )
 

@@ -17,7 +17,7 @@ from contraction.control.controllers.geodesic import Controller
 from contraction.control.controllers.integrators import IntegralAction
 
 from .discrete import common_step, iterate, whole_disturbance, whole_start
-from .loop import Loop, Policy
+from .loop import Policy, SimulatedLoop
 from .signals import Signal, Source, is_table, rising_times
 from .stepping import METHODS, StepSettings
 
@@ -113,7 +113,7 @@ def simulate(
         if limit is not None and np.abs(state).max() > limit:
             raise ValueError(f"the start is already past the limit {limit:g}")
         m = _count_inputs(model, controller, inputs, state, integrators)
-        loop = Loop(
+        loop = SimulatedLoop(
             _dynamics(model, integrators),
             _feedback(controller, m),
             Signal.of(inputs, m, "inputs"),

@@ -7,14 +7,12 @@ from typing import Any
 from flint import arb, fmpq
 
 from contraction.proofs.claims import loop
+from contraction.proofs.claims.sampled import HOLD_FIELDS
 from contraction.proofs.matrices import Rows, blocks, scaled, summed, turned
 from contraction.proofs.statement import Positivity, Statement, exact, require
 
-FIELDS = tuple(
-    field
-    for field in loop.FIELDS
-    if field not in ("sample_time", "delay", "start_factor", "tube_factor")
-)
+FIELDS = tuple(field for field in loop.FIELDS if field not in HOLD_FIELDS)
+gain = loop.gain
 
 
 class StepClaims(loop.LoopClaims):

@@ -11,8 +11,10 @@ from typing import Any
 from flint import fmpq
 
 from contraction.proofs.budget import afford_terms, product, times
-from contraction.proofs.claims.sampled import Hold
+from contraction.proofs.claims.patterns import require_pattern
+from contraction.proofs.claims.sampled import HOLD_FIELDS, Hold
 from contraction.proofs.claims.targets import drifts, input_room, state_room
+from contraction.proofs.fields import Record
 from contraction.proofs.matrices import (
     Rows,
     blocks,
@@ -34,7 +36,7 @@ from contraction.proofs.statement import (
 
 FIELDS = (
     *("Y", "limits", "target", "feedforward", "input_limit", "basin_radius", "cost", "cost_factor"),
-    *("sample_time", "delay", "start_factor", "tube_factor", "integral"),
+    *("integral", "pattern", *HOLD_FIELDS),
 )
 
 
@@ -52,7 +54,7 @@ class LoopClaims:
         if not m or [len(row) for row in record["Y"]] != [side] * m:
             raise ValueError(f"Y is not {m} × {side}")
         require(not record["rho"], "a condition with Y has no ρ")
-        self.W, self.Y = W, [rest[1 + j * side :][:side] for j in range(m)]
+        self.W, self.Y = W, gain(statement, rest, record)
         self.rate, self.region = exact(self.proof["rate"]), record["region"]
         self.integral = [range(n)[k] for k in record.get("integral") or ()]
         self.hold = Hold(record)
@@ -68,6 +70,8 @@ class LoopClaims:
         statement, record, n = self.statement, self.record, self.statement.n
         paired = (record.get("cost") is None) == (record.get("cost_factor") is None)
         require(paired, "a cost and its factor do not come together")
+        if record.get("pattern") is not None:
+            require_pattern(record["pattern"], self.W, self.Y)
         self.decrease()
         self.bounds()
         if record.get("basin_radius") is not None:
@@ -188,6 +192,12 @@ class LoopClaims:
         ḋ ≤ −rate·d + ‖drift‖, in the norm of W⁻¹ at the target.
         """
         return velocity, (exact(self.record["rate"]) or self.rate) / self.hold.tube
+
+
+def gain(statement: Statement, rest: list[Any], record: Record) -> Rows:
+    """Y by rows. ``rest`` starts with the empty ρ."""
+    side = len(record["W"])
+    return [rest[1 + j * side :][:side] for j in range(len(statement.G[0]))]
 
 
 def _root(weights: Any, root: Any) -> Rows:

@@ -6,6 +6,8 @@ import math
 from typing import Any
 
 from contraction.proofs.budget import afford_terms, product, times
+from contraction.proofs.fields import Record
+from contraction.proofs.matrices import Rows, scaled, turned
 from contraction.proofs.statement import (
     Positivity,
     Statement,
@@ -43,6 +45,12 @@ def claims(
     name = "the contraction condition"
     positive["contraction"] = Positivity(times(lift, S), y_degree + 1, region, name)
     return positive, statement.along_inputs(W)
+
+
+def gain(statement: Statement, rest: list[Any], record: Record) -> Rows | None:
+    """Y = −½ρĜᵀ, for which δu = YW⁻¹δx. An explicit feedback has none."""
+    G = [[exact(value) for value in row] for row in statement.plants["nominal_G"]]
+    return None if "feedback" in record else scaled(-rest[0] / 2, turned(G))
 
 
 def limits(statement: Statement, metric: Any, rho: Any, record: Any) -> dict[str, Any]:

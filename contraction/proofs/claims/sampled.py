@@ -9,6 +9,7 @@ from flint import arb, fmpq
 from contraction.proofs.matrices import Rows, blocks, scaled, summed, turned
 from contraction.proofs.statement import exact, require
 
+HOLD_FIELDS = ("sample_time", "delay", "start_factor", "tube_factor")
 SPARE = fmpq(1, 16)  # ε: the share of the speed's weight that is kept for the drift
 
 

@@ -43,7 +43,9 @@ class SphereLayout(Layout):
     def _count(self, patch: Patch, degree: int, in_affine: int) -> int:
         return super()._count(patch, degree, min(in_affine, 1))
 
-    def _basis(self, patch: Patch, half: int, lifted: bool, times: Any) -> sf.GramBasis:
+    def _basis(
+        self, patch: Patch, half: int, lifted: bool, times: sf.PolyMatrix | None
+    ) -> sf.GramBasis:
         """[V V₁], to be paired with diag(1, g)."""
         letters, whole = self.frame.letters, self._exponents(patch, half, lifted)
         unit = np.eye(len(letters), dtype=int)[self.state]
@@ -53,7 +55,9 @@ class SphereLayout(Layout):
         same, held = sparse.eye_array(len(powers), format="csr"), np.flatnonzero(powers)
         return replace(plain, transform=sparse.hstack([same, same[:, held]], format="csr"))
 
-    def terms(self, families: dict[int, range], times: Any = None) -> list[sf.Term]:
+    def terms(
+        self, families: dict[int, range], times: sf.PolyMatrix | None = None
+    ) -> list[sf.Term]:
         return [replace(term, matrix_factor=0) for term in super().terms(families, times)]
 
     def summands(self, term: Any) -> Iterator[tuple[tuple[int, ...], sf.GramBasis, np.ndarray]]:

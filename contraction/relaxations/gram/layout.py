@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -155,10 +155,14 @@ class Layout:
             for row, fit in zip(rows, self.allowed, strict=True)
         ]
 
-    def _basis(self, patch: Patch, half: int, lifted: bool, times: Any) -> sf.GramBasis:
+    def _basis(
+        self, patch: Patch, half: int, lifted: bool, times: sf.PolyMatrix | None
+    ) -> sf.GramBasis:
         return self._listed(patch, self._exponents(patch, half, lifted), times)
 
-    def _listed(self, patch: Patch, rows: Sequence[np.ndarray], times: Any) -> sf.GramBasis:
+    def _listed(
+        self, patch: Patch, rows: Sequence[np.ndarray], times: sf.PolyMatrix | None
+    ) -> sf.GramBasis:
         """The basis with these monomials in each row, times the powers of y and ``times``."""
         vectors = [
             sf.PolyMatrix.from_arrays(exponents, np.eye(len(exponents)), self.frame.letters)
@@ -171,13 +175,15 @@ class Layout:
             vectors = [sf.kron(vector, times) for vector in vectors]
         return sf.GramBasis.of(vectors, len(vectors))
 
-    def _kind(self, patch: Patch) -> Any:
+    def _kind(self, patch: Patch) -> Hashable:
         """What patches with the same bases have in common."""
         return patch.rows, patch.coordinates
 
-    def terms(self, families: dict[int, range], times: Any = None) -> list[sf.Term]:
+    def terms(
+        self, families: dict[int, range], times: sf.PolyMatrix | None = None
+    ) -> list[sf.Term]:
         """An SOS matrix for each patch and weight, once for each inequality of its row's family."""
-        bases: dict[Any, sf.GramBasis] = {}
+        bases: dict[Hashable, sf.GramBasis] = {}
         terms = []
         for patch in self.patches:
             family = () if patch.plant_row is None else tuple(families[patch.plant_row])

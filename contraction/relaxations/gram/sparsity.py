@@ -12,29 +12,34 @@ import sosframe as sf
 from contraction.conditions import Condition
 from contraction.relaxations.gram.layout import Layout, Patch
 from contraction.scaling.frame import Frame, Region
-from contraction.spec.setting import Options
+from contraction.spec.feedback.base import Unknown
+from contraction.spec.setting import Setting
 
 
 def robust_layout(
-    options: Options, condition: Condition, W: Any, gain: Any, sheared: Callable[[Any], Any]
+    setting: Setting,
+    condition: Condition,
+    W: sf.PolyMatrix,
+    gain: Unknown,
+    sheared: Callable[[sf.PolyMatrix], sf.PolyMatrix],
 ) -> Layout:
     """The blocks for S ⪰ δI, read from S at random values of the plant and of the decisions."""
-    rng, frame, plants, n = np.random.default_rng(0), options.frame, options.plants, len(W)
-    entrywise = bool(options.sparse) or options.region is None
+    rng, frame, plants, n = np.random.default_rng(0), setting.frame, setting.plants, len(W)
+    entrywise = bool(setting.sparse) or setting.region is None
     W = _generic(W, frame, rng, entrywise)
     W = W + W.T
     S = condition.affine(plants, frame.operands(W, _generic(gain, frame, rng, entrywise)), 1, frame)
     theta = np.where(plants.known != 0, rng.uniform(1, 2, plants.known.shape), 0.0)
     uncertain = [k for k, row in enumerate(plants.rows) if len(row.columns)]
-    least = options.multiplier_degree or 0
-    if options.sparse:
+    least = setting.multiplier_degree or 0
+    if setting.sparse:
         parts = []
         for k, unit in enumerate(np.eye(n)):  # what row k of the plant, and of W, adds to S
             part = replace(S, constant=W * np.maximum.outer(unit, unit))(theta * unit[:, None])
             parts.append(_patch_of(sheared(part), frame, least, k if k in uncertain else None))
-        whole = S(theta) if frame.lifting and options.region else None
+        whole = S(theta) if frame.lifting and setting.region else None
         patches = _with_main_patches(parts, n)
-        return Layout(frame, options.region, patches, options.y_degree, whole, bool(least))
+        return Layout(frame, setting.region, patches, setting.y_degree, whole, bool(least))
     # Known entries may cancel in Yᵀ[F | G], which random values would not.
     present = frame.along(np.nan_to_num(plants.known)) != 0
     present |= (frame.Y.T != 0) @ np.isnan(plants.known)
@@ -45,30 +50,32 @@ def robust_layout(
             f"the multiplier degree {least} is below {degree}, the lowest that fits the condition"
         )
     every = tuple(range(n))
-    coordinates = frame.coordinates(shape) if options.reduce_bases else range(len(frame.letters))
+    coordinates = frame.coordinates(shape) if setting.reduce_bases else range(len(frame.letters))
     patches = [Patch(every, tuple(coordinates), max(degree, least), k) for k in (None, *uncertain)]
-    reducible = shape if options.reduce_bases else None
-    return Layout(frame, options.region, patches, options.y_degree, reducible, bool(least))
+    reducible = shape if setting.reduce_bases else None
+    return Layout(frame, setting.region, patches, setting.y_degree, reducible, bool(least))
 
 
 def matrix_layout(
-    options: Options, function: Callable[[Any], Any], region: Region | None
+    setting: Setting, function: Callable[[np.ndarray], sf.PolyMatrix], region: Region | None
 ) -> Layout:
     """The blocks for a matrix of any side, given as an affine function of [F | G]."""
-    frame, plants = options.frame, options.plants
+    frame, plants = setting.frame, setting.plants
     values = np.random.default_rng(0).uniform(1, 2, plants.known.shape)
     shape = function(np.where(plants.known != 0, values, 0.0))
-    degree = max(frame.degree(shape), options.multiplier_degree or 0) if region else 0
+    degree = max(frame.degree(shape), setting.multiplier_degree or 0) if region else 0
     patch = Patch(tuple(range(len(shape))), frame.coordinates(shape), degree or frame.degree(shape))
     uncertain = [k for k, row in enumerate(plants.rows) if len(row.columns)]
     patches = [replace(patch, plant_row=k) for k in (None, *uncertain)]
     return Layout(frame, region, patches, shape=shape)
 
 
-def plain_layout(options: Options, matrix: Any, region: Region | None, least: int) -> Layout:
+def plain_layout(
+    setting: Setting, matrix: sf.PolyMatrix, region: Region | None, least: int
+) -> Layout:
     """The blocks for a matrix that no plant enters. If it varies on a region, of degree ≥ least."""
-    frame, n = options.frame, len(matrix)
-    if options.sparse and n > 1:  # one patch for each row, with the rows that it is linked to
+    frame, n = setting.frame, len(matrix)
+    if setting.sparse and n > 1:  # one patch for each row, with the rows that it is linked to
         arrows = (matrix * np.maximum.outer(unit, unit) for unit in np.eye(n))
         patches = _with_main_patches([_patch_of(arrow, frame, 0) for arrow in arrows], n)
         return Layout(frame, region, patches)

@@ -2,18 +2,40 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 import sosframe as sf
 from contraction.plants import ConsistencySet
 from contraction.scaling.frame import Frame
+from contraction.spec.setting import Setting
+
+TOO_LARGE = "lower the degree of the metric, of rho or of the multipliers, or use sparse=True"
+
+
+def usual_metric(program: sf.Program, setting: Setting) -> sf.PolyMatrix:
+    """W of the setting's degree, in the coordinates that no input moves."""
+    frame, degree = setting.frame, setting.metric_degree
+    if setting.sparse:
+        return sparse_metric(program, frame, degree, setting.sparse)
+    return dense_metric(program, frame, degree)
+
+
+def require_room(setting: Setting) -> None:
+    """Refuse before W is made, if even the certificate of W ≻ 0 is too large."""
+    n, count, degree = setting.plants.n_states, len(setting.frame.unactuated), setting.metric_degree
+    if not setting.sparse:
+        equations = n * (n + 1) // 2 * math.comb(count + degree, count)
+        side = n * math.comb(count + degree // 2, count)
+        sf.ProgramSize.estimate([(1, 1, equations, [side])], equations).require_fit(TOO_LARGE)
 
 
 def dense_metric(program: sf.Program, frame: Frame, degree: int) -> sf.PolyMatrix:
     """Every entry is a full polynomial in the coordinates that no input moves.
 
-    A lifted program is costly, so its W leaves out those on which no term depends, such as a
-    vehicle's position. Its refutations still cover every W of the degree.
+    A program with terms that are no monomials is costly, so its W leaves out those on which no
+    term depends, such as a vehicle's position. Its refutations still cover every W of the degree.
     """
     n, forms = len(frame.states), frame.unactuated
     if not frame.plants.dictionary.polynomial:

@@ -1,83 +1,93 @@
-"""The program in discrete time. Its theorem is with the verifier, in ``proofs.claims.discrete``."""
+"""Plants that move in steps. The theorem is in ``proofs.claims.discrete``."""
 
 from __future__ import annotations
 
 import math
-from functools import cached_property
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 
 import sosframe as sf
-from contraction.relaxations.claims import RobustClaim
-from contraction.spec.design import LoopBuilder
-from contraction.spec.magnitudes import COST_FLOOR
+from contraction.proofs.fields import Record
+from contraction.spec import tolerances
+from contraction.spec.design import DraftDesign
+from contraction.spec.inequalities import CONTRACTION, Decrease, Matrix
+from contraction.spec.part import Part
+from contraction.spec.setting import Setting
+from contraction.spec.timing.base import Timing
 
-_ROUNDING = 1e-12  # more than the relative error in a computed exp(−rate · step)
-_LEAST_FACTOR = 1e-6  # for guessing sizes, in place of an α that is nearly zero
 
+@dataclass(frozen=True)
+class Discrete(Timing):
+    """Each step shortens the distance by α = exp(−rate·step). This is the default for x⁺ = Fφ + Gu.
 
-class StepBuilder(LoopBuilder, kind="discrete"):
-    """[[αW, Nᵀ], [N, αW]] ⪰ 0, with N = AW + BY and α = exp(−rate · step), for a constant W."""
+    The inequality is [[αW, Nᵀ], [N, αW]] ≻ 0, with N = AW + BY and a constant W.
 
-    @property
-    def step(self) -> float:
-        return self.options.plants.step or 1.0
+    Examples:
+        >>> plants = ct.ConsistencySet.from_model(["2*x1 + u1"], step=0.1)
+        >>> ct.DualContractionProblem(plants, rate=0.5).timing
+        Discrete()
+    """
 
-    @property
-    def factor(self) -> float:
-        """α, rounded down."""
-        return math.exp(-self.rate * self.step) * (1 - _ROUNDING)
+    needs_Y = "discrete time"
+    prefers_constant_gain = True
 
-    @cached_property
-    def jacobians(self) -> tuple[np.ndarray, np.ndarray]:
-        """The change in a unit of time, so that sizes are guessed as in continuous time."""
-        A, B = super().jacobians
-        A[: self.n] = (A[: self.n] - np.eye(self.n, self.side)) / self.step
-        return A, B / self.step
+    def conflicts(self, setting: Setting, parts: Sequence[Part]) -> Iterator[str]:
+        if setting.plants.step is None:
+            yield "the plants are in continuous time, so the timing cannot be discrete"
+        if setting.metric_degree:
+            yield "discrete time needs a constant W: leave out metric_degree"
+        if not setting.plants.n_inputs:
+            yield "the plant has no input; to certify it in discrete time, give G a column of zeros"
+        if setting.y_degree or setting.sparse:
+            yield "y_degree and sparse do not go with discrete time"
 
-    @cached_property
-    def riccati(self) -> np.ndarray:
-        assert self.options.cost is not None
-        (A, B), (Q, R), balance = self.jacobians, self.options.cost, self._balance
-        guess = np.diag((np.diag(Q) * balance**2).max() / balance**2)
-        A, B, factor = (
-            np.eye(self.side) + self.step * A,
-            self.step * B,
-            max(self.factor, _LEAST_FACTOR),
-        )
-        try:
-            P = scipy.linalg.solve_discrete_are(A / factor, B / factor, Q + COST_FLOOR * guess, R)
-            np.linalg.cholesky(P)
-        except (np.linalg.LinAlgError, ValueError):
-            return guess / (self.frame.tempo * self.step)
-        return P / factor**2
+    def stated(self, setting: Setting) -> Record:
+        return {"kind": "discrete"}
 
-    def decrease(self, W: Any, Y: Any) -> RobustClaim:
-        """Tested with (q − p, p), so that a short step leaves no two blocks that nearly cancel."""
-        parts, W_in_xi, n = self.linearised(W, Y), self.frame.in_xi(W), self.n
-        shrunk = self.factor * W_in_xi
+    def decrease(self, design: DraftDesign, W: sf.PolyMatrix, Y: sf.PolyMatrix) -> Decrease:
+        """Tested with (q − p, p), so that a short step leaves no two blocks that nearly cancel.
 
-        def matrix(theta: Any) -> Any:
+        Args:
+            design: The unknowns.
+            W: The metric's inverse.
+            Y: The gain times W.
+        """
+        parts, scaled = design.linearised(W, Y), design.frame.in_xi(W)
+        n, step, factor = design.setting.plants.n_states, _step(design), _factor(design)
+        shrunk = factor * scaled
+
+        def matrix(theta: Matrix) -> sf.PolyMatrix:
             free, held, _ = parts(theta)
             N = free + held
-            if self.options.integral:  # q⁺ = q + step · error
-                N = sf.block([[N[:n]], [W_in_xi[n:] + self.step * N[n:]]])
+            if len(N) > n:  # the integrators: q⁺ = q + step · error
+                N = sf.block([[N[:n]], [scaled[n:] + step * N[n:]]])
             change = N - shrunk
             return sf.block([[-change - change.T, change], [change.T, shrunk]])
 
-        size = max(self.factor, _LEAST_FACTOR)
-        weights = [size * min(self.frame.tempo * self.step, 1.0), size]
-        name = "the contraction condition"
-        signs = [1, -1]
-        return self.with_cost("contraction", name, matrix, W, Y, weights, signs, self.factor, signs)
+        size = max(factor, tolerances.LEAST_FACTOR)
+        sizes = np.kron(np.sqrt([size * min(design.frame.tempo * step, 1.0), size]), design.sizes)
+        return Decrease(
+            *CONTRACTION, matrix, sizes, on_state=(1, -1), on_input=(1, -1), factor=factor
+        )
 
-    def holding(self, velocity: Any) -> tuple[Any, float]:
-        assert self.options.set_point is not None
-        most = -math.expm1(-(self.frame.rate or self.rate) * self.step)
-        return velocity - self.options.set_point.target, most
+    def drift(self, design: DraftDesign, right_side: Matrix) -> Matrix:
+        assert design.setting.set_point is not None
+        return right_side - design.setting.set_point.target
 
-    def read(self, solution: sf.Solution) -> tuple[dict[str, Any], dict[str, Any]]:
-        fields, proof = super().read(solution)
-        return fields, proof | {"factor": self.factor}
+    def most_drift(self, design: DraftDesign) -> float:
+        return -math.expm1(-super().most_drift(design) * _step(design))
+
+    def read(self, design: DraftDesign, solution: sf.Solution, record: Record) -> None:
+        record["proof"]["factor"] = _factor(design)
+
+
+def _step(design: DraftDesign) -> float:
+    assert design.setting.plants.step is not None
+    return design.setting.plants.step
+
+
+def _factor(design: DraftDesign) -> float:
+    """α, rounded down."""
+    return math.exp(-design.rate * _step(design)) * (1 - tolerances.ROUNDING)

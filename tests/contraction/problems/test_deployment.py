@@ -308,7 +308,7 @@ def test_a_basin_that_is_long_only_by_its_units_is_not_called_unbounded():
 def test_a_failure_advises_only_options_that_go_with_the_design():
     stuck = model(["x1 + x1^3", "u1"])
     for options, refused in (({"integral": "x2"}, "rho"), ({"cost": (1, 1)}, "y_degree")):
-        advice = " ".join(not_refuted(Dual(stuck, 0.5, radius=1, **options).options, "infeasible"))
+        advice = " ".join(not_refuted(Dual(stuck, 0.5, radius=1, **options).spec, "infeasible"))
         assert "multiplier_degree" in advice and refused not in advice
 
 

@@ -190,7 +190,7 @@ def test_auto_is_the_dual_where_that_is_quick():
 
 def test_the_ladder_climbs_until_a_rung_holds(monkeypatch):
     rungs = [("norm", 0.1), ("full", 1.0), ("dual", 50.0)]
-    monkeypatch.setattr(ladder, "_ladder", lambda *_: rungs)
+    monkeypatch.setattr(ladder, "worth_trying", lambda *_: rungs)
     assert ct.synthesize(scalar(), 0.7, radius=1).method == "ellipsoid"
     assert ct.synthesize(scalar(), 0.79, radius=1).rung == "dual"
     assert ct.synthesize(scalar(), "max", radius=1, time_limit=600).rate > 0.79

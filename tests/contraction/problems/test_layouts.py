@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 
 import contraction as ct
 import sosframe as sf
-from contraction.assembly.sizes import counted_size
-from contraction.relaxations.sparse_dual import LeanDualProblem
-from contraction.workflows.synthesis import _ladder
+from contraction.problems.dual import LeanDualProblem
+from contraction.workflows.synthesis import worth_trying
+
+counted_size = ct.ContractionProblem._size
 
 
 class EveryMonomial(ct.DualContractionProblem):
@@ -88,7 +89,7 @@ def test_a_lean_failure_is_infeasible_only_with_a_refutation():
     assert dual.solve(refute=False).status == "infeasible"
     unrefuted = lean.solve(refute=False)
     assert unrefuted.status == "unknown"
-    assert "on the rung dual-lean" in unrefuted.reason
+    assert "with the relaxation dual-lean" in unrefuted.reason
     refuted = lean.solve()
     assert refuted.status == "infeasible"
     assert refuted.refutation is not None
@@ -98,7 +99,7 @@ def test_a_lean_failure_is_infeasible_only_with_a_refutation():
 def test_the_ladder_starts_lean_only_where_the_dual_is_slow(states, rungs):
     plants = ct.examples.chain(states).consistency_set()
     problem = ct.DualContractionProblem(plants, 0.1, 2, radius=1, sparse=True)
-    assert [rung for rung, _ in _ladder(problem, "auto")] == rungs
+    assert [rung for rung, _ in worth_trying(problem)] == rungs
 
 
 def test_a_chain_of_six_is_certified_with_a_quadratic_metric():

@@ -19,7 +19,10 @@ def test_it_opens_whole(path):
     result, saved = ct.load(path), json.loads(path.read_text())
     assert result.status == status and ct.verify(path).valid == (status == "certified")
     saved.pop("warnings", None)
-    assert result.to_dict() == saved
+    again = result.to_dict()
+    # The assumptions are derived on loading, and may have grown since.
+    assert {*saved["plants"].pop("assumptions")} <= {*again["plants"].pop("assumptions")}
+    assert again == saved
     if status == "certified":
         controller = result.controller()
         measured = 1 if result.plants.lags > 1 else result.plants.n_states

@@ -1,0 +1,93 @@
+"""A problem as a search sees it: a specification, and the ways to build and to vary it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from contraction.assembly.program import ContractionProgram
+from contraction.conditions import Condition
+from contraction.plants import ConsistencySet
+from contraction.refutation.discrete import StepRefuter
+from contraction.refutation.relaxation import Denial
+from contraction.refutation.search import Refuter
+from contraction.spec import tolerances
+from contraction.spec.feedback.rho import rho_bound
+from contraction.spec.specification import Specification
+
+
+@dataclass(frozen=True, eq=False)
+class PosedProblem:
+    """One problem to attempt. What it builds is kept.
+
+    Attributes:
+        spec: What is asked.
+        method: The name that its results carry.
+        condition: The matrix S.
+        build: The problem's own ``build``, with whatever a subclass overrides.
+        pose: The same problem for another specification.
+        refutable: The plants that a refutation is about, or None if none is to be sought.
+        one_program: Whether one program serves every rate.
+        second_objective: Whether a subclass has an objective of its own, to follow the goal.
+    """
+
+    spec: Specification
+    method: str
+    condition: Condition
+    build: Callable[..., ContractionProgram]
+    pose: Callable[[Specification], PosedProblem]
+    refutable: ConsistencySet | None
+    one_program: bool
+    second_objective: bool
+
+    def changed(self, **setting: object) -> PosedProblem:
+        return self.pose(self.spec.changed(**setting))
+
+    @cached_property
+    def program(self) -> ContractionProgram:
+        return self.build()
+
+    @cached_property
+    def pointwise_program(self) -> ContractionProgram | None:
+        """On ℝⁿ, W ⪰ W₀ excludes metrics whose least eigenvalue tends to 0. This one does not."""
+        if not (self.spec.is_paper_problem and self.program.W.degree):
+            return None
+        return self.build(ContractionProgram(self.spec, self.condition, pointwise=True))
+
+    def keeping_goal(self, optimum: float) -> ContractionProgram:
+        """The program that minimises the second objective, near the goal's optimum."""
+        program = ContractionProgram(self.spec, self.condition)
+        program.goal_bound = optimum + tolerances.GOAL_SLACK * abs(optimum)
+        return self.build(program)
+
+    @cached_property
+    def tighter(self) -> PosedProblem | None:
+        """The problem with closer enclosures of its terms, if there are any."""
+        spec = self.spec.tighter()
+        return None if spec is None else self.pose(spec)
+
+    @cached_property
+    def refuters(self) -> list[Refuter | StepRefuter]:
+        """First for every function ρ; then, if G is uncertain or the gain limited, for ours."""
+        plants, spec, setting = self.refutable, self.spec, self.spec.setting
+        if plants is None or (plants.ellipsoidal and plants.noise_model == "bound"):
+            return []  # the plants of an enclosure need not fit the samples
+        program, asked = self.program, spec.stated()
+        if plants.step is not None:
+            constant = not program.rho.degree
+            return [StepRefuter(plants, setting.region, setting.input_limit)] if constant else []
+        free = Denial(plants, setting.region, max(setting.metric_degree, program.W.degree), None)
+        limited = replace(free, overshoot_limit=asked.get("overshoot_limit"))
+        limit = None if spec.uses_Y else asked.get("gain_limit")
+        bound = limit and rho_bound(setting, limit)
+        denials = [free, limited] if limited.limited and bound is None else [free]
+        # Those look along directions that no input moves, so they hold for every Y too.
+        if not spec.uses_Y and (bound is not None or plants.uncertain_G):
+            degree = max(spec.rho_degree, program.rho.degree)
+            denials.append(
+                replace(
+                    limited, rho_degree=degree, rho_limit=bound, gain_region=setting.gain_region
+                )
+            )
+        return [Refuter(denial) for denial in denials]

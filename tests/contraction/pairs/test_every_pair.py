@@ -1,0 +1,112 @@
+"""Every pair of built-in features is certified together, or refused with a reason.
+
+docs/combinations.md holds what this finds. To write its table anew, run this file as a script.
+"""
+
+import itertools
+import re
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import contraction as ct
+import sosframe as sf
+from contraction import spec
+
+PAGE = Path(__file__).parents[3] / "docs" / "combinations.md"
+STEP = 0.1
+# Each feature as (what it is one of, its keywords). Two of one kind are no pair.
+FEATURES = {
+    "Sampled": ("timing", {"timing": spec.Sampled(0.01)}),
+    "Sampled, with a delay": ("timing", {"timing": spec.Sampled(0.01, 0.005)}),
+    "Discrete": ("timing", {"discrete": True}),
+    "Rho": ("form", {"form": spec.Rho()}),
+    "Gain, with a pattern": ("form", {"form": spec.Gain([[0, 1]])}),
+    "Integral": ("integral", {"integral": "x2"}),
+    "GainLimit": (1, {"require": [spec.GainLimit(20)]}),
+    "ConditionLimit": (2, {"require": [spec.ConditionLimit(10)]}),
+    "Target": (3, {"require": [spec.Target([0.05, 0.1])]}),
+    "InputLimit": (4, {"require": [spec.InputLimit(5)]}),
+    "Cost, LeastCost": (5, {"require": [spec.Cost(1, 1)]}),
+    "L2Gain": (6, {"require": [ct.L2Gain(100)]}),
+    "PoleRegion": (7, {"require": [ct.PoleRegion(radius=30)]}),
+    "LargestBasin": ("goal", {"goal": spec.LargestBasin()}),
+    "EnergyNoise": ("noise", {"noise": ct.EnergyNoise(1e-3)}),
+    "GaussianNoise": ("noise", {"noise": ct.GaussianNoise(1e-3)}),
+    "A varying W": (8, {"metric_degree": 2}),
+    "A sine": (9, {"sine": True}),
+    "sparse": (10, {"sparse": True}),
+    "The primal": ("method", {"method": "primal"}),
+    "Ellipsoids": ("method", {"method": "ellipsoid"}),
+}
+PAIRS = [(a, b) for a, b in itertools.combinations(FEATURES, 2) if FEATURES[a][0] != FEATURES[b][0]]
+
+
+@cache
+def plants(noise=None, discrete=False, sine=False):
+    """ẋ₁ = −x₁ + x₂/2 and ẋ₂ = a x₂ + u, or a sin x₂ + u, where only a = 0.2 is uncertain."""
+    rng = np.random.default_rng(0)
+    x, u = rng.uniform(-1, 1, (20, 2)), rng.uniform(-1, 1, (20, 1))
+    terms = "x1,x2,sin(x2)" if sine else "x1,x2"
+    F = np.array([[-1, 0.5, 0], [0, 0, 0.2]] if sine else [[-1, 0.5], [0, 0.2]])
+    F, G = (np.eye(*F.shape) + STEP * F, [[0], [STEP]]) if discrete else (F, [[0], [1]])
+    left = ct.Plant(F, terms, G)(x, u) + [0, 5e-4] * rng.uniform(-1, 1, x.shape)
+    F[-1, -1] = np.nan
+    model = {"terms": terms, "G": G, "known": F, "noise": noise or ct.BoundedNoise(1e-3)}
+    if discrete:
+        return ct.ConsistencySet.from_steps(x, left, u=u, time_step=STEP, **model)
+    return ct.ConsistencySet(x, left, u, **model)
+
+
+def refusal(one, two):
+    """None if the pair is certified and verified, and otherwise the sentence that refuses it."""
+    first, second = FEATURES[one][1], FEATURES[two][1]
+    asked = first | second | {"require": first.get("require", []) + second.get("require", [])}
+    data = {key: asked.pop(key) for key in ("noise", "discrete", "sine") if key in asked}
+    try:
+        result = ct.synthesize(plants(**data), 0.1, radius=1, **asked)
+    except sf.ModelError as error:
+        return str(error)
+    assert result.status == "certified" and ct.verify(result), (one, two, result.reason)
+    return None
+
+
+def documented():
+    rows = (line.strip("|").split("|") for line in PAGE.read_text("utf-8").splitlines())
+    cells = [[cell.strip() for cell in row] for row in rows if len(row) == 3]
+    return {(one, two): why for one, twos, why in cells[2:] for two in twos.split("; ")}
+
+
+@pytest.mark.parametrize("pair", PAIRS, ids=" with ".join)
+def test_a_pair_works_or_is_refused_as_the_manual_says(pair):
+    assert refusal(*pair) == documented().get(pair)
+
+
+def test_every_built_in_part_is_among_the_features_and_the_page_has_no_other_pair():
+    named = set(re.findall(r"\w+", " ".join(FEATURES)))
+    defaults = {"Continuous", "Balanced"}  # each is in every pair that has no other of its kind
+    assert set(spec.__all__) - named - defaults == {
+        "Requirement",
+        "Timing",
+        "FeedbackForm",
+        "Goal",
+        "Loop",
+    }
+    assert documented().keys() <= set(PAIRS)
+    assert all(name in PAGE.read_text("utf-8").replace("\n", " ") for name in FEATURES)
+
+
+if __name__ == "__main__":
+    refused = {}
+    for one, two in PAIRS:
+        if why := refusal(one, two):
+            refused.setdefault((one, why), []).append(two)
+    lines = [f"| {one} | {'; '.join(twos)} | {why} |" for (one, why), twos in refused.items()]
+    head = PAGE.read_text("utf-8").split("## The features")[0]
+    PAGE.write_text(
+        f"{head}## The features\n\n{'; '.join(FEATURES)}.\n\n## The pairs that are refused\n\n"
+        "| This | With | The message |\n|---|---|---|\n" + "\n".join(lines) + "\n",
+        "utf-8",
+    )
