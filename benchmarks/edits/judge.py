@@ -208,16 +208,11 @@ class Trial:
             if read or printed.claims(lines) != printed.claims(before):
                 yield from (f"{name}: {claim}" for claim in false_claims(record, lines, table))
             changed = [line for line in lines if line not in before]
-            model = not np.isnan(
-                np.hstack([np.array(record["plants"][k], float) for k in "FG"])
-            ).any()
-            changed = [
-                line for line in changed if not (model and "exactly the given model" in line)
-            ]
             unmarked = [line for line in changed if not MARKS.search(line)]
             words = [words for pattern, words in STATED.items() if re.match(pattern, field)]
             notice = " ".join(line for line in lines if "only its data can confirm" in line)
-            if words and name != WITH_DATA and words[0] in notice:
+            removed = words and not record["plants"].get(field.split(".")[1])  # so it is not stated
+            if words and name != WITH_DATA and (removed or words[0] in notice):
                 continue
             if field.startswith("plants.noise_model") and "No code of a user's noise" in text:
                 continue
