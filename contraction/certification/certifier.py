@@ -219,4 +219,4 @@ def _explain(solution: sf.Solution) -> str:
         return f"the sum-of-squares program has no solution, as {how} shows"
     if solution.status == "unbounded":
         return f"{UNBOUNDED} ({solution.reason})"
-    return f"the solver gave no answer that passes the check ({solution.reason})"
+    return f"the solver gave no answer that passes the check ({solution.outcome.reason})"
