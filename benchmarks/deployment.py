@@ -54,7 +54,7 @@ DESIGNS: dict[str, tuple[Callable[[], ct.ConsistencySet], float, dict[str, Any]]
         0.1,
         {"input_limit": "0:2", "region": box(1.5, 1.5, center=2.25), "target": [1.8, 2.592]},
     ),
-    # From its samples, the aircraft's sampled condition needs over 5 GB.
+    "vtol": (_example("vtol"), 0.3, _HOVER),
     "vtol, continuous": (_example("vtol"), 0.3, _HOVER | {"sample_time": None}),
     "vtol, known": (lambda: ct.ConsistencySet.from_model(ct.examples.vtol().plant), 0.3, _HOVER),
     "cart and pole": (cart_and_pole, 0.5, {"input_limit": 10, "region": box(2, 3, 0.4, 3)}),

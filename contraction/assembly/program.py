@@ -33,6 +33,7 @@ class ContractionProgram(sf.Program):
     rho: Any  # a Polynomial, or a PolyMatrix
     standard = True  # the robust condition is the default one, whose rate is the parameter
     unproved = False  # a robust claim was relaxed in a way that leaves no multipliers
+    narrowed = False  # some multipliers have fewer rows than their matrix
     goal_bound: float | None = None  # if set, the goal is met to this, and another is minimised
     goal_used = False  # the goal's own objective has been asked for
 
@@ -105,6 +106,7 @@ class ContractionProgram(sf.Program):
             return sf.PolyMatrix((scaled + scaled.T) / 2)
 
         layout = matrix_layout(setting, matrix, setting.region if varies else None)
+        self.narrowed |= layout.is_narrow
         return RobustClaim(name, layout, matrix, self.design)
 
     def add_robust(self, claim: RobustClaim, relaxation: Relaxation | None = None) -> object:

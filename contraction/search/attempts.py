@@ -59,6 +59,8 @@ class Solves:
             if result.status != "certified" and not self.late():
                 other = self._once(problem.changed(tuning=tuning), rate, gaps, not tuning)
                 result = other if other.status != "infeasible" else result
+        if result.status != "certified" and not self.late() and (wide := problem.wide):
+            return result if self.refutation(problem, rate) else self.attempt(wide, rate, gaps)
         return result
 
     def _once(

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import sosframe as sf
 from contraction.assembly.program import ContractionProgram
+from contraction.assembly.sizes import CountingProgram
 from contraction.conditions import Condition
 from contraction.plants import ConsistencySet
 from contraction.refutation.discrete import StepRefuter
 from contraction.refutation.relaxation import Denial
 from contraction.refutation.search import Refuter
+from contraction.relaxations.choice import ITERATIONS
 from contraction.spec import tolerances
 from contraction.spec.feedback.rho import rho_bound
 from contraction.spec.specification import Specification
+
+_WIDE_SECONDS = 30.0  # predicted, past which whole multipliers are not worth their small gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +72,18 @@ class PosedProblem:
         """The problem with closer enclosures of its terms, if there are any."""
         spec = self.spec.tighter()
         return None if spec is None else self.pose(spec)
+
+    @cached_property
+    def wide(self) -> PosedProblem | None:
+        """The problem with whole multipliers, if its own are narrow and those are quick."""
+        if not self.program.narrowed:
+            return None
+        wide = self.changed(wide=True)
+        with suppress(sf.TooLargeError):
+            size = wide.build(CountingProgram(wide.spec, wide.condition)).size()
+            size.require_fit()
+            return wide if ITERATIONS * size.seconds <= _WIDE_SECONDS else None
+        return None
 
     @cached_property
     def refuters(self) -> list[Refuter | StepRefuter]:

@@ -38,6 +38,7 @@ class Setting:
     # What a search varies when a first attempt fails. None of them changes what is asked.
     tightness: int = 0  # an index into MODEL_DEGREES, for terms that are no monomials
     tuning: int = 0  # one of the timing's ``tunings``
+    wide: bool = False  # every multiplier of a large matrix gets all its rows and states
     drift_share: float = 1.0  # a factor on the drift, for advice; no proof accepts one below 1
     expected_sizes: tuple[float, ...] | None = None  # the roots of W's diagonal, as last found
 
@@ -69,6 +70,12 @@ class Setting:
     def n_loop_states(self) -> int:
         """The plant's states and the integrators."""
         return self.plants.n_states + len(self.integral)
+
+    @property
+    def narrows_multipliers(self) -> bool:
+        """Whether the dual may drop rows from its multipliers. That seldom loses anything."""
+        asked_for_more = self.wide or self.plant_degree or self.multiplier_degree
+        return self.reduce_bases and not (asked_for_more or self.plants.ellipsoidal)
 
     @cached_property
     def frame(self) -> Frame:

@@ -91,6 +91,11 @@ class Layout:
             rows = [self._newton(entry) for entry in shape.diagonal()]
             self.allowed = [set().union(*rows)] * len(rows) if y_degree else rows
 
+    @property
+    def is_narrow(self) -> bool:
+        """Whether some multiplier has fewer rows than the matrix."""
+        return any(len(patch.rows) < self.height for patch in self.patches)
+
     def _newton(self, entry: sf.Polynomial) -> set[tuple[int, ...]]:
         xi, exponents = self.frame.xi, self.frame.exponents(entry)[:, : self.n]
         basis = sf.newton_basis(sf.Polynomial.from_arrays(exponents, np.ones(len(exponents)), xi))

@@ -59,15 +59,26 @@ def robust_layout(
 def matrix_layout(
     setting: Setting, function: Callable[[np.ndarray], sf.PolyMatrix], region: Region | None
 ) -> Layout:
-    """The blocks for a matrix of any side, given as an affine function of [F | G]."""
+    """The blocks for a matrix of any side, given as an affine function of [F | G].
+
+    A row of the plant enters only a few rows of a large matrix, such as that of a sampled loop. The
+    multipliers of its half-spaces then get only those rows, and the states of its own terms.
+    """
     frame, plants = setting.frame, setting.plants
     values = np.random.default_rng(0).uniform(1, 2, plants.known.shape)
     shape = function(np.where(plants.known != 0, values, 0.0))
     degree = max(frame.degree(shape), setting.multiplier_degree or 0) if region else 0
-    patch = Patch(tuple(range(len(shape))), frame.coordinates(shape), degree or frame.degree(shape))
+    main = Patch(tuple(range(len(shape))), frame.coordinates(shape), degree or frame.degree(shape))
     uncertain = [k for k, row in enumerate(plants.rows) if len(row.columns)]
-    patches = [replace(patch, plant_row=k) for k in (None, *uncertain)]
-    return Layout(frame, region, patches, shape=shape)
+    patches = [replace(main, plant_row=k) for k in uncertain]
+    if setting.narrows_multipliers and len(shape) > setting.n_loop_states + 1:
+        rest = function(np.zeros(values.shape))
+        for place, k in enumerate(uncertain):
+            own = np.isnan(plants.known) & (np.arange(len(values)) == k)[:, None]
+            part = _patch_of(sf.PolyMatrix(function(values * own) - rest), frame, 0, k)
+            if 0 < len(part.rows) < len(shape):
+                patches[place] = replace(part, part=None, degree=main.degree * bool(part.degree))
+    return Layout(frame, region, [main, *patches], shape=shape)
 
 
 def plain_layout(

@@ -143,3 +143,25 @@ def test_the_primal_has_the_same_tied_blocks_as_the_dual():
     assert len(sides) == len(dual.program().size().gram_sides)
     assert max(sides) == 2 * 5 * 3  # rows, monomials affine in x2, and 1 with two coefficients
     assert primal.solve().objective == pytest.approx(dual.solve().objective, rel=1e-3)
+
+
+def test_narrow_multipliers_of_a_sampled_loop_reach_the_optimum_of_whole_ones():
+    problem = ct.DualContractionProblem(
+        ct.examples.linear().consistency_set(), 0.2, sample_time=0.01
+    )
+    narrow = problem.solve()
+    problem.reduce_bases = False
+    whole = problem.solve()
+    assert sum(narrow.gram_sizes) < 0.6 * sum(whole.gram_sizes) and ct.verify(narrow)
+    assert narrow.objective == pytest.approx(whole.objective, rel=1e-3)
+
+
+def test_whole_multipliers_are_tried_when_narrow_ones_fail():
+    class NeedsWhole(ct.DualContractionProblem):
+        def objective(self, program, W, rho):
+            if program.narrowed:
+                program.add_identity(W[0, 0], -1)
+            return super().objective(program, W, rho)
+
+    plants = ct.examples.linear().consistency_set()
+    assert NeedsWhole(plants, 0.2, sample_time=0.01).solve().status == "certified"
