@@ -11,6 +11,9 @@ from sosframe.certificates.sparsity.term_sparsity import TermSparsity
 from sosframe.certificates.standard import SOS, Putinar, Scherer, Schmudgen
 from sosframe.certificates.symmetry import SignSymmetry
 from sosframe.conic.deadline import OutOfTimeError, TimeLimit
+from sosframe.dynamics.attraction import region_of_attraction
+from sosframe.dynamics.barriers import barrier
+from sosframe.dynamics.level_set import LevelSet
 from sosframe.errors import MissingExtraError, ModelError, TooLargeError, import_extra
 from sosframe.exact import Proof, prove
 from sosframe.files import write_atomically
@@ -58,6 +61,7 @@ __all__ = [
     "Dual",
     "GramBasis",
     "GramMatrix",
+    "LevelSet",
     "Maximum",
     "Minimum",
     "MissingExtraError",
@@ -84,6 +88,7 @@ __all__ = [
     "TimeLimit",
     "TooLargeError",
     "alternate",
+    "barrier",
     "block",
     "chebyshev",
     "det_root",
@@ -101,6 +106,7 @@ __all__ = [
     "prove",
     "quad_form",
     "quiet_panics",
+    "region_of_attraction",
     "sum_squares",
     "write_atomically",
 ]

@@ -40,3 +40,13 @@ def test_equalities():
 def test_bad_sets(make, message):
     with pytest.raises(sf.ModelError, match=message):
         make()
+
+
+def test_on_takes_what_a_set_takes():
+    x, y = sf.indeterminates("x y")
+    disc, arrow = 1 - x**2 - y**2, [[1 + x, y], [y, 1 - x]]
+    for listed in ([disc], [disc.to_sympy(), x <= 5], [arrow], [sf.PolyMatrix(arrow), 2]):
+        for on in (listed, sf.SemialgebraicSet(listed)):
+            assert sf.minimize(3 * x + 4 * y, on).bound == pytest.approx(-5)
+    with pytest.raises(TypeError, match="only compares"):
+        sf.minimize(x, [x == y])

@@ -122,3 +122,14 @@ def test_bad_models_are_named():
     ]:
         with pytest.raises(sf.ModelError, match=message):
             make()
+
+
+def test_unknowns_can_have_a_lowest_degree():
+    program, v = sf.Program(), sf.indeterminates("x y")
+    for unknown in (
+        program.polynomial(v, 3, min_degree=2),
+        program.symmetric(2, v, 3, min_degree=2),
+    ):
+        assert unknown.monomials() == sf.monomials(v, 3, min_degree=2)
+    with pytest.raises(sf.ModelError, match="above the degree"):
+        program.polynomial(v, 1, min_degree=2)
