@@ -43,6 +43,8 @@ nav:
       - docs/modelling.md
       - docs/objectives.md
       - docs/certificates.md
+      - docs/complex.md
+      - docs/stability.md
       - docs/solvers.md
       - docs/other-toolboxes.md
   - Contraction:

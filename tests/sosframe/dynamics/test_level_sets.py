@@ -14,12 +14,14 @@ START, OBSTACLE = sf.Ball([x, y], 0.5, [1.5, 0]), sf.Ball([x, y], 0.4, [-1, -1])
 
 
 def paths(field, starts, seconds):
-    """times × starts × 2. A path that runs off is frozen."""
+    """times × starts × 2. Time runs slower far out, so that no path escapes."""
+
+    f = sf.PolyMatrix(field)
 
     def rates(_, flat):
         points = flat.reshape(-1, 2)
-        near = np.abs(points).max(axis=1, keepdims=True) < 10
-        return (near * sf.PolyMatrix(field).evaluate(points, "x y")).ravel()
+        pace = 1 / (1 + (points**2).sum(axis=1, keepdims=True) ** 2 / 100)
+        return (pace * f.evaluate(points, "x y")).ravel()
 
     found = solve_ivp(rates, (0, seconds), starts.ravel(), rtol=1e-7, atol=1e-9)
     return found.y.T.reshape(-1, *starts.shape)
@@ -66,7 +68,7 @@ def test_no_solution_from_a_barriers_set_reaches_the_unsafe_one(on):
     assert found.contains(START.sample(200, boundary=True)).all()
     points = sf.Box([x, y], -3, 3).sample(400)
     runs = paths(CUBIC, points, 8)
-    counted = np.logical_and.accumulate(np.abs(runs).max(axis=2) <= (3 if on else 10))
+    counted = np.logical_and.accumulate(np.abs(runs).max(axis=2) <= (3 if on else np.inf))
     harmed = (OBSTACLE.contains(runs) & counted).any(axis=0)
     assert harmed.sum() > 10 and not found.contains(points[harmed]).any()
 
