@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
+from benchmarks.sos import complex_and_rational
 from benchmarks.sos.verdicts import feasibility, optimum
 
 TASKS = ("solve", "minimize", "prove", "solve", "mean", "solve", "minimize", "decide")
@@ -168,6 +169,7 @@ def _well_or_mean(seed: int, **options: Any) -> str:
 # Each family takes so many seeds in turn, and is called with the seed and the options of a solve.
 FAMILIES: list[tuple[int, Callable[..., str]]] = [
     (1000, _well_or_mean),
+    (200, complex_and_rational.verdict),
 ]
 COUNT = sum(count for count, _ in FAMILIES)
 

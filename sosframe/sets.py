@@ -259,7 +259,7 @@ def as_set(value: Domain) -> SemialgebraicSet:
             [G for part in parts for G in part.matrix_inequalities],
         )
     if isinstance(value, Expression):
-        return SemialgebraicSet(value)
+        return SemialgebraicSet(_listed(value))
     advice = ""
     if isinstance(value, bool | np.bool_):
         advice = "; p == q only compares, so write SemialgebraicSet(equalities=[p - q])"

@@ -66,7 +66,7 @@ def _threshold(rng: Random, prove: bool, **options: Any) -> str:
     z, circle = _circle()
     side, degree = int(rng.integers(1, 4)), int(rng.integers(1, 4))
     C = np.round(8 * _normal(rng, degree + 1, side, side))
-    half = sum(C[k] * z**k for k in range(degree + 1))
+    half: Any = sum(C[k] * z**k for k in range(degree + 1))
 
     def lowest(t: Any) -> Any:
         values = np.tensordot(np.exp(1j * np.multiply.outer(t, np.arange(degree + 1))), C, 1)
@@ -109,7 +109,7 @@ def _phases(rng: Random, **options: Any) -> str:
     """On a tree, each term Re(c·zᵢz̄ⱼ) can be −|c| at once."""
     n = int(rng.integers(3, 16))
     z, c = sf.indeterminates("z", n, complex=True), _normal(rng, n - 1)
-    p = sum((c[k - 1] * z[k] * z[rng.integers(k)].conjugate()).real for k in range(1, n))
+    p: Any = sum((c[k - 1] * z[k] * z[rng.integers(k)].conjugate()).real for k in range(1, n))
     torus = sf.SemialgebraicSet(equalities=[_squared(each) - 1 for each in z])
     sparsity = [None, "correlative", "term"][int(rng.integers(3))]
     found = sf.minimize(p, torus, sparsity=sparsity, **options)
@@ -161,7 +161,7 @@ def _ratios(rng: Random, **options: Any) -> str:
     n = int(rng.integers(3, 8))
     x, best = sf.PolyMatrix(sf.indeterminates("x", n)), rng.uniform(-1, 1, n)
     e, depths = x - best, rng.uniform(0.5, 2, n - 1)
-    f = sum(-depths[k] / (1 + e[k] ** 2 + 3 * (e[k + 1] - e[k]) ** 2) for k in range(n - 1))
+    f: Any = sum(-depths[k] / (1 + e[k] ** 2 + 3 * (e[k + 1] - e[k]) ** 2) for k in range(n - 1))
     found = sf.minimize(f, sf.Box(x, -2, 2), sparsity="correlative", **options)
     return _judged(found, -depths.sum(), n, f)
 

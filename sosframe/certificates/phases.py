@@ -129,7 +129,7 @@ class Phases:
             first = first.take([0])
             if (key := (id(listed), self._label(self._charges(first)[0]))) not in known:
                 span = PolyMatrix(listed).reshape(-1)
-                useful = self.invariant(span.table.monomials, first).any(axis=1)
+                useful = self.invariant(span.table.monomials, first).sum(axis=1) > 0
                 known[key] = span[np.unique(span.table.entry[useful[span.table.term]])]
             spans[index] = known[key]
         return pieces, spans

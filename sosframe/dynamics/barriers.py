@@ -167,7 +167,8 @@ class _BarrierSearch:
     def first_barriers(self, rounds: int) -> Iterator[Polynomial]:
         """Barriers from each first λ in turn. The margin in Ḃ + λB ≤ 0 may start out negative."""
         for first in _FIRST_RATES:
-            rate, last = first, -np.inf
+            rate: Polynomial | float | None = first
+            last = -np.inf
             for _ in range(rounds + 1):
                 program = Program()
                 B, margin = program.polynomial(self.field.names, self.degree), program.scalar()
@@ -192,8 +193,12 @@ class _BarrierSearch:
         names = self.field.names
         points = self.window.sample(_SAMPLES)
         points = points[self.domain.contains(points, names) | bool(self.domain.equalities)]
+
+        def covered(B: Polynomial) -> float:
+            return int(np.count_nonzero(B.evaluate(points, names) <= 0)) / _SAMPLES
+
         B = first
-        found = [(B, np.count_nonzero(B.evaluate(points, names) <= 0) / _SAMPLES)]
+        found = [(B, covered(B))]
         for step in range(rounds if len(points) else 0):
             if (rate := self._best_rate(B)) is None:
                 break
@@ -210,7 +215,7 @@ class _BarrierSearch:
             if (solution := self._solve(program)).status != "solved":
                 break
             B = rounded(solution[new])
-            share = np.count_nonzero(B.evaluate(points, names) <= 0) / _SAMPLES
+            share = covered(B)
             stalled = step > 1 and share < (1 + _LEAST_GAIN) * found[-1][1]
             if share > found[-1][1]:
                 found.append((B, share))

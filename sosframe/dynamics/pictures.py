@@ -47,7 +47,7 @@ def draw(scene: Scene, shown: list[int], axes: Axes | None) -> Axes:
     if axes is None:
         axes = pyplot.subplots(layout="constrained")[1]
     names = scene.field.names
-    lines = [np.linspace(*scene.window[:, k], _PIXELS) for k in shown]
+    lines = [np.linspace(scene.window[0, k], scene.window[1, k], _PIXELS) for k in shown]
     points = np.tile(scene.focus, (*[_PIXELS] * len(shown), 1))
     points[..., shown] = np.stack(np.meshgrid(*lines), axis=-1)
     rates = scene.field.stated.evaluate(points, names)[..., shown]
@@ -64,7 +64,9 @@ def draw(scene: Scene, shown: list[int], axes: Axes | None) -> Axes:
             style = {"color": colour, "alpha": 0.35, "transform": axes.get_xaxis_transform()}
             axes.fill_between(lines[0], 0, 1, where=inside, **style)  # type: ignore[arg-type]
     else:
-        axes.streamplot(*lines, *np.moveaxis(rates, -1, 0), color=_GREY, linewidth=0.6)
+        axes.streamplot(
+            lines[0], lines[1], rates[..., 0], rates[..., 1], color=_GREY, linewidth=0.6
+        )
         for _, colour, inside in (layer for layer in layers if layer[2].any()):
             axes.contourf(*lines, inside, [0.5, 1.5], colors=[colour], alpha=0.35)
         axes.set_ylim(*scene.window[:, shown[1]])

@@ -90,7 +90,7 @@ def name_of(variable: Any) -> str:
 
 def letters_in(table: TermTable, variables: Any) -> list[str]:
     """The letter in a table of each indeterminate, name or conjugate, given as for `names_of`."""
-    own = {name: name for name in table.monomials.indeterminates if type(name) is ComplexName}
+    own: dict[str, str] = {name: name for name in table.monomials.indeterminates}
     if isinstance(variables, str) or not hasattr(variables, "__len__"):
         variables = names_of(variables) if isinstance(variables, str) else [variables]
     return [letter_of(own.get(v, v)) if isinstance(v, str) else _letter(v) for v in variables]

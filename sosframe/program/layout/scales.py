@@ -39,7 +39,7 @@ def complex_frame(claim: Claim, scaling: bool | Ball | Box, basis: str) -> Local
         on = SemialgebraicSet(*(PolyMatrix(kind).subs(lines).real for kind in kinds))
         real = Claim(claim.matrix.subs(lines).real, on, claim.degree)
     found = choose_frame(real, (), scaling, basis).axes
-    axes = {}
+    axes: dict[str, Axis] = {}
     for name in filter(found.__contains__, names):
         if bits := round(math.log2(max(abs(found[name].center), found[name].scale))):
             axes |= dict.fromkeys(all_letters([name]), Axis(0.0, 2.0**bits))
