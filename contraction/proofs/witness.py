@@ -11,8 +11,9 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from typing import Any
 
-from flint import arb, fmpq, fmpq_mat
+from flint import fmpq, fmpq_mat
 
 from contraction.proofs.budget import CALL, matrix, product, spend, total, width
 from contraction.proofs.ellipsoids import all_consistent
@@ -232,7 +233,7 @@ def verify_witness(record: Record, witness: Record) -> None:
         points = [(cuts.state(cut), cuts.plant(cut)) for cut in listed]
         return require_contradiction(record, witness, points)
     lines, changes = (list(part) for part in zip(*map(cuts.enclosure, listed), strict=True))
-    found: tuple[Sequence[fmpq | arb], fmpq | arb]
+    found: tuple[Sequence[Any], Any]  # rational numbers, or balls
     found = enclosed_weights(lines, changes) if any(changes) else _weights(lines)
     weights, constant = found
     # Farkas: non-negative weights cancel every unknown, and leave a false inequality of numbers.
