@@ -115,7 +115,7 @@ PROOF: dict[str, Shape] = {
     "ellipsoids": _each(NUMBERS, "center whitening axes"),
     "petersen": Named({"row": WHOLE, "tau": NUMBERS, "delta": NUMBERS}),
     "scales": Named(NUMBERS),
-    **_each(NUMBERS, "room cost_roots factor"),
+    **_each(NUMBERS, "room reserve cost_roots factor"),
     "hold": _each(NUMBERS, "gain weight growth"),
     "unknowns": Since(3, Named(NUMBERS)),
 }

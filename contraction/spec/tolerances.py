@@ -14,6 +14,7 @@ ROOT_ROOM = 1e-9  # relative; more than the round-off in a Cholesky factor
 
 # Margins and weights in the program.
 TUBE_SHARE = 0.9  # of the basin's radius, at most, so that there are starts outside the tube
+RESERVE = 1 / 32  # of what a basin holds, proved to be left for rounding; below 1 − TUBE_SHARE
 COST_MARGIN = 1 / 256  # of the usual margin on the rate, which would otherwise show in the cost
 BASIN_WEIGHT = 16  # for each state, of a small basin against a well-conditioned W
 SIDE_WEIGHT = 1e-4  # in the objective, of a scalar that is not its goal but must stay finite

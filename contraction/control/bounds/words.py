@@ -198,7 +198,7 @@ def input_doubt(law: Law, promises: Promises) -> str | None:
 
 def assumptions(promises: Promises) -> tuple[str, ...]:
     if (error := promises.get("rounding")) is not None:
-        return error.premises
+        return (*error.premises, *promises.tube.premises)
     unbounded = "The feedback is computed exactly: no bound on its rounding was found."
     return (*promises.premises, *[unbounded] * bool(promises.loop.m))
 

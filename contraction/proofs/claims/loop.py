@@ -177,8 +177,11 @@ class LoopClaims:
         xi = {k: (exact(x) - c) / s for k, (x, c, s) in enumerate(there)}
         afford_terms(100 * sum(len(p) for row in W for p in row), "terms")
         at_target = [[p.subs(xi) for p in row] for row in W]
+        reserve = exact(self.proof.get("reserve") or 0)  # of what the ball holds, for rounding
+        require(0 <= reserve < 1, "the reserve for rounding is not between 0 and 1")
         for k, drift in enumerate(drifts(statement, record)):
             drift, most = self.holding(drift)
+            most *= 1 - reserve
             if any(entry != 0 for entry in drift):
                 require(most > 0, "at this rate no drift can be held")
                 # ‖drift‖ < most · radius, with the first row and column divided by R².

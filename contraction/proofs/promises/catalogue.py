@@ -10,8 +10,8 @@ from typing import Any
 
 from flint import arb
 
+from contraction.proofs.balls import precisely, up
 from contraction.proofs.promises import premises
-from contraction.proofs.promises.balls import precisely, up
 from contraction.proofs.promises.loop import ProvedLoop
 from contraction.proofs.promises.promise import Promise
 from contraction.proofs.promises.tubes import Pushes, Tube
@@ -102,7 +102,7 @@ class Promises(Mapping[str, Promise]):
         self, quantity: str, bound: float | tuple[float, ...], at_least: bool = False
     ) -> Promise:
         """A promise about the runs from the basin, under this disturbance and sensor error."""
-        unless = () if self.tube.stays else (premises.WHILE_IN_THE_BASIN,)
+        unless = self.tube.premises if self.tube.stays else (premises.WHILE_IN_THE_BASIN,)
         starts = self.starts
         return Promise("", quantity, bound, at_least, starts, self.disturbance, self.sensor, unless)
 

@@ -13,7 +13,7 @@ from typing import ClassVar
 
 from flint import arb
 
-from contraction.proofs.promises.balls import up
+from contraction.proofs.balls import up
 from contraction.proofs.promises.promise import ceiling_text, floor_text
 
 

@@ -8,10 +8,9 @@ from functools import partial
 
 from flint import arb
 
-from contraction.proofs.promises.balls import cholesky, down, length, precisely, up
+from contraction.proofs.balls import Span, cholesky, down, length, precisely, up
 from contraction.proofs.promises.geometry import metric
 from contraction.proofs.promises.geometry.covers import WORK, Shape, supremum
-from contraction.proofs.promises.geometry.metric import Span
 from contraction.proofs.promises.geometry.patches import BallPatch, StatePatch
 from contraction.proofs.promises.geometry.tables import Table, shifted
 from contraction.proofs.promises.loop import ProvedLoop

@@ -8,12 +8,11 @@ from functools import cached_property, partial
 
 from flint import arb
 
+from contraction.proofs.balls import Span, diagonal, down, length, precisely, root, up
 from contraction.proofs.fields import Record
-from contraction.proofs.promises.balls import diagonal, down, length, precisely, root, up
 from contraction.proofs.promises.clocks import LoopClock
 from contraction.proofs.promises.geometry import metric
 from contraction.proofs.promises.geometry.covers import GAP, WORK, Point, Shape, supremum
-from contraction.proofs.promises.geometry.metric import Span
 from contraction.proofs.promises.geometry.patches import StatePatch
 from contraction.proofs.promises.geometry.reach import (
     Reach,
@@ -23,7 +22,7 @@ from contraction.proofs.promises.geometry.reach import (
     inscribed_radius,
 )
 from contraction.proofs.promises.geometry.tables import Table, unit
-from contraction.proofs.promises.ranges import PlantRanges
+from contraction.proofs.ranges import PlantRanges
 from contraction.proofs.values import exact
 from contraction.proofs.verifier import exact_unknowns
 

@@ -9,10 +9,9 @@ from functools import cached_property, partial
 
 from flint import arb
 
-from contraction.proofs.promises.balls import down, length, precisely, root, up
+from contraction.proofs.balls import Span, down, length, precisely, root, up
 from contraction.proofs.promises.geometry import metric
 from contraction.proofs.promises.geometry.covers import WORK, Shape, supremum
-from contraction.proofs.promises.geometry.metric import Span
 from contraction.proofs.promises.inputs import input_errors, input_ranges
 from contraction.proofs.promises.loop import ProvedLoop
 from contraction.proofs.promises.rounding import law_error
@@ -20,6 +19,10 @@ from contraction.proofs.values import exact
 
 _LOOSE = 1.0  # the gap of a bound that only scales a rounding error
 _NEGLIGIBLE = 1e-10  # of the speed that a basin holds; a solver's margins are above 10⁻⁸
+UNRESERVED = (
+    "The margin of the proof covers the feedback's rounding, which is below 1e-10 of the drift "
+    "that the basin can hold. This file does not record that margin; a new design would prove it."
+)
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Tube:
         euclidean: A bound on limsup ‖x − x*‖; infinite if the runs may leave, or at rate 0.
         blur: How much the measured state's distance can differ from the true one's, where the
             proof follows the measured state. ``radius`` includes it.
+        premises: What ``stays`` takes for granted, in sentences.
     """
 
     radius: float
@@ -41,6 +45,7 @@ class Tube:
     stays: bool
     euclidean: float
     blur: float = 0.0
+    premises: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -110,30 +115,34 @@ class Pushes:
             speed += 0 if harmless and speed.is_zero() else rounding.speed
         radius = up(speed) and up(speed / holds)
         stays = radius < (loop.radius if clock.stepped else starts) and starts > 0
+        premises: tuple[str, ...] = ()
         if not (stays or disturbed) and (held := self._held_by_the_proof(speed)):
-            radius, stays = held if loop.rate else loop.radius, True
+            radius, premises, stays = held[0] if loop.rate else loop.radius, held[1], True
         # In discrete time the bounds are on the measured state, and the true one is beside it.
         blur, beside = (blur, length(sensor)) if clock.stepped else (0.0, arb(0))
         euclidean = math.inf
         if stays and loop.rate:
             euclidean = up(beside + (radius and loop.farthest(radius)))
-        return Tube(up(arb(radius) + blur), starts, up(speed), stays, euclidean, blur)
+        return Tube(up(arb(radius) + blur), starts, up(speed), stays, euclidean, blur, premises)
 
-    def _held_by_the_proof(self, speed: arb) -> float | None:
+    def _held_by_the_proof(self, speed: arb) -> tuple[float, tuple[str, ...]] | None:
         """The tube at the proof's own rate, at which it shows that no plant leaves its basin.
 
         That rate is higher than the record's if the record's is 0, or too low to hold the drift.
-        The claim is strict, by a margin that is not recorded. If the drift's bound is too coarse
-        to show that margin, the claim is still taken to cover a rounding that is negligible.
+        The bound on the drift may be too coarse to show that it is held. But the verifier has
+        proved that the drift leaves the share ``reserve`` of what the basin holds, so a rounding
+        within that share is held too. A file with no reserve gets a premise in its place.
         """
         loop = self.loop
         if loop.proved_radius is None:
             return None
         holds = loop.clock.holds(loop.record["proof"].get("rate", loop.rate))
         if (radius := up(speed / holds)) < loop.radius:
-            return radius
-        negligible = not self.rounding or self.rounding.speed < _NEGLIGIBLE * holds * loop.radius
-        return loop.radius if negligible else None
+            return radius, ()
+        rounding, whole = arb(self.rounding.speed if self.rounding else 0), holds * loop.radius
+        if rounding <= whole * (loop.record["proof"].get("reserve") or 0):
+            return loop.radius, ()
+        return (loop.radius, (UNRESERVED,)) if rounding < _NEGLIGIBLE * whole else None
 
     def _inputs(self) -> list[Span]:
         """Ranges of the inputs, which are narrow only if some term needs that."""

@@ -165,6 +165,7 @@ def _holding_the_drift(design: DraftDesign, timing: Timing, W: sf.PolyMatrix) ->
     there, padding = design.at(W, at.target), np.eye(len(at.target), len(W))
     most = timing.most_drift(design) * tolerances.TUBE_SHARE / timing.start_factor(design)
     most /= design.setting.drift_share
+    design.constants["reserve"] = tolerances.RESERVE
 
     def matrix(theta: Matrix) -> sf.PolyMatrix:
         drift = sf.PolyMatrix(timing.drift(design, theta @ at.regressors)) @ padding

@@ -8,7 +8,7 @@ from flint import arb, arb_mat, fmpq
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from contraction.proofs.promises.balls import FINE, diagonal, down, precisely, top, up
+from contraction.proofs.balls import FINE, diagonal, down, precisely, top, up
 from contraction.proofs.promises.geometry import metric
 from contraction.proofs.promises.geometry.covers import Shape, supremum
 from contraction.proofs.promises.geometry.patches import BallPatch, StatePatch

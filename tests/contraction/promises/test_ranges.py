@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import contraction as ct
-from contraction.proofs.promises.balls import precisely
-from contraction.proofs.promises.ranges import PlantRanges
+from contraction.proofs.balls import precisely
+from contraction.proofs.ranges import PlantRanges
 
 
 def sampled(seed, terms, **options):

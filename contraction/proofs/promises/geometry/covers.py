@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from flint import arb
 
-from contraction.proofs.promises.balls import down, root, up
+from contraction.proofs.balls import down, root, up
 from contraction.proofs.promises.geometry.patches import MOST_CORNER_STATES, BallPatch, StatePatch
 from contraction.proofs.promises.geometry.tables import Table
 

@@ -14,14 +14,12 @@ from functools import cached_property
 
 from flint import arb, arb_mat
 
-from contraction.proofs.promises.balls import COARSE, FINE, cholesky, column, root, top, up
+from contraction.proofs.balls import COARSE, FINE, Span, cholesky, column, root, top, up
 from contraction.proofs.promises.geometry.patches import StatePatch, corners
 from contraction.proofs.promises.geometry.tables import Table
 
 _MOST_SIGNS, _MOST_SIGNS_ON_CELLS = 10, 3  # entries of a box whose corners are all tried
 _FEW = 6  # squarings, for a factor of a term that is already small
-
-Span = tuple[float, float]
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 
 from flint import arb, arb_mat, ctx
 
-from contraction.proofs.promises.balls import Number, diagonal, root, top, up
+from contraction.proofs.balls import Number, diagonal, root, top, up
 from contraction.proofs.promises.geometry.tables import Exponents, Table, Terms
 
 MOST_CORNER_STATES = 4

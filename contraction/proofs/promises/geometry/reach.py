@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from flint import arb, arb_mat, fmpq
 
+from contraction.proofs.balls import FINE, column, diagonal, down, length, root, top, up
 from contraction.proofs.fields import Record
-from contraction.proofs.promises.balls import FINE, column, diagonal, down, length, root, top, up
 from contraction.proofs.promises.geometry import metric
 from contraction.proofs.promises.geometry.covers import (
     WORK,

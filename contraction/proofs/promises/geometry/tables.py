@@ -9,8 +9,8 @@ from functools import cached_property
 
 from flint import arb, arb_mat, fmpq
 
+from contraction.proofs.balls import Number
 from contraction.proofs.budget import CALL, spend
-from contraction.proofs.promises.balls import Number
 
 Exponents = tuple[int, ...]
 Terms = dict[Exponents, arb_mat]

@@ -8,11 +8,10 @@ from functools import cached_property
 
 from flint import arb, arb_mat, ctx, fmpq
 
+from contraction.proofs.balls import Span, column, diagonal, down, length, root, up
 from contraction.proofs.budget import CALL, spend
 from contraction.proofs.ellipsoids import Ellipsoids
 from contraction.proofs.fields import Record
-from contraction.proofs.promises.balls import column, diagonal, down, length, root, up
-from contraction.proofs.promises.geometry.metric import Span
 from contraction.proofs.samples import named, regressors, trees
 from contraction.proofs.statement import ROOM, slack
 from contraction.proofs.terms.expressions import Tree, multiply, power, slope

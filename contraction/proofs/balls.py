@@ -25,6 +25,7 @@ FINE, COARSE = 36, 10
 _CHECKPOINT = 12  # squarings, after which `top` keeps its answer in case the balls grow too wide
 
 Number = arb | fmpq | float
+Span = tuple[float, float]
 _Arguments = ParamSpec("_Arguments")
 _Value = TypeVar("_Value")
 
