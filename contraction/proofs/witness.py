@@ -211,7 +211,7 @@ def _slope(x: list[fmpq], exponents: list[int], k: int) -> fmpq | int:
     return exponents[k] * monomial(x, lowered) if exponents[k] else 0
 
 
-def _weights(lines: list[list[fmpq]]) -> tuple[list[fmpq], fmpq]:
+def _weights(lines: list[list[fmpq]]) -> tuple[list[Any], Any]:
     """The weights that cancel all but the lines' last entries, and the total of those."""
     *columns, constants = (list(c) for c in zip(*lines, strict=True))
     combinations = list(kernel(columns, len(lines)).values())
@@ -233,9 +233,7 @@ def verify_witness(record: Record, witness: Record) -> None:
         points = [(cuts.state(cut), cuts.plant(cut)) for cut in listed]
         return require_contradiction(record, witness, points)
     lines, changes = (list(part) for part in zip(*map(cuts.enclosure, listed), strict=True))
-    found: tuple[Sequence[Any], Any]  # rational numbers, or balls
-    found = enclosed_weights(lines, changes) if any(changes) else _weights(lines)
-    weights, constant = found
+    weights, constant = enclosed_weights(lines, changes) if any(changes) else _weights(lines)
     # Farkas: non-negative weights cancel every unknown, and leave a false inequality of numbers.
     require(all(w >= 0 for w in weights), "the cuts cancel only with a negative weight")
     strict = ("contraction",) if cuts.limited else ("contraction", "metric")
