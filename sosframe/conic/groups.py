@@ -137,5 +137,5 @@ def _irreducible(
         values, vectors = eigh(probe[np.ix_(at, at)], metric[np.ix_(at, at)])
         parts.append(vectors)
         fresh += [True, *(np.diff(values) > _APART * np.abs(values).max())]
-    stacked = sparse.csr_array(sparse.block_diag(parts, format="csr"))
+    stacked = sparse.csr_array(sparse.block_diag([*map(sparse.coo_array, parts)], format="csr"))
     return sparse.csc_array(stacked[np.argsort(order)]), np.cumsum(fresh) - 1

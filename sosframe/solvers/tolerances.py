@@ -90,7 +90,7 @@ class StepTolerances:
     to_boundary: float = 0.9  # the share of the way to the cone's boundary that a step goes
     to_boundary_bonus: float = 0.09  # added in proportion to the step's length
     longest: float = 1e9  # stands for a step that never leaves the cone
-    screened_side: int = 16  # from this side, Cholesky factors rule out most eigenvalue problems
+    screened_side: int = 9  # from this side, Cholesky factors rule out most eigenvalue problems
     correctors: int = 2  # Gondzio's
     corrected_from: int = 300  # equations; with fewer, a corrector costs more than it saves
     enough_reach: float = 0.9  # a longer step needs no corrector

@@ -112,14 +112,34 @@ class Scaling:
             low = _least_eigenvalue(stack, low)
         return low
 
+    def lowest_of_pair(self, step: np.ndarray) -> float:
+        """The `lowest` of a step and of −Λ − step, as a predictor's dual step is."""
+        relative = step / self._geometric
+        linear = relative[: self.cone.linear]
+        low = float(np.minimum(linear, -1 - linear).min(initial=0.0))
+        for stack in self.cone.matrices(relative):
+            if _is_screened(stack):
+                low = _least_eigenvalue(
+                    -np.eye(stack.shape[1]) - stack, _least_eigenvalue(stack, low)
+                )
+            else:  # one spectrum serves both
+                values = np.linalg.eigvalsh(stack)
+                low = min(low, float(values.min()), -1 - float(values.max()))
+        return low
+
+
+def _is_screened(stack: np.ndarray) -> bool:
+    return stack.shape[1] >= STEP.screened_side and len(stack) > 1
+
 
 def _least_eigenvalue(stack: np.ndarray, low: float) -> float:
     """The least of ``low`` and the eigenvalues of some symmetric matrices."""
-    if stack.shape[1] < STEP.screened_side or len(stack) == 1:
+    if stack.shape[1] < STEP.screened_side:
         return float(np.linalg.eigvalsh(stack).min(initial=low))
     # A Cholesky factor shows at a fraction of the cost that a matrix has no lower eigenvalue.
-    identity = np.eye(stack.shape[1])
-    for matrix in stack[np.argsort(np.trace(stack, axis1=1, axis2=2))]:
-        if lapack.dpotrf((matrix - low * identity).T, clean=0, overwrite_a=1)[1]:
-            low = float(np.linalg.eigvalsh(matrix).min(initial=low))
+    shift = low * np.eye(stack.shape[1])
+    for k in np.argsort(stack.diagonal(0, 1, 2).min(axis=1)).tolist():
+        if lapack.dpotrf((stack[k] - shift).T, 0, 0, 1)[1]:
+            low = float(np.linalg.eigvalsh(stack[k]).min(initial=low))
+            np.fill_diagonal(shift, low)
     return low

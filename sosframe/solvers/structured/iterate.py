@@ -155,7 +155,7 @@ class Iterate:
         step, d_tau, d_kappa = direction(
             1.0, -scaling.point, -tau * kappa, STEP.predictor_slack * accuracy
         )
-        low = min(scaling.lowest(step.scaled), scaling.lowest(-scaling.point - step.scaled))
+        low = scaling.lowest_of_pair(step.scaled)
         length = min(1.0, _reach(min(low, d_tau / tau, d_kappa / kappa)))
         # Mehrotra's rule: the shorter the affine step, the more the next one is centred.
         sigma = max((1 - length) ** 2 * min(1 - length, STEP.sigma_knee), least_mu / mu)

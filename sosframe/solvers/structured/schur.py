@@ -112,16 +112,20 @@ class FamilyPart:
         self.whole = len(rows) > 1 and len(np.unique(rows)) == rows.size <= FACTOR.whole_family
         self.sets = [rows.ravel()] if self.whole else list(rows)
         self.pairs = np.einsum("ij,ik->jki", family.mixing, family.mixing, dtype=float)
+        self.lone = self.pairs.size == 1 and self.pairs.item() == 1
 
     def add_to(self, front: np.ndarray, places: list[Place], metric: np.ndarray) -> None:
         """Add the element, or at least its upper triangle, to a front."""
         count = self.family.count
         width, length = self.family.rows.shape
-        alone = count == width == 1 and self.pairs[0, 0, 0] == 1 and places[0].run
+        alone = self.lone and places[0].run
         total = front[None, alone, alone] if alone else np.zeros((count, length, length))
         for block in self.blocks:
             block.add_to(total, metric)
         if alone:
+            return
+        if self.lone:
+            add_block(front, places[0], places[0], total[0])
             return
         total = total.reshape(count, -1)
         if self.whole:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from sosframe.conic.standard import standard_form
+from sosframe.solvers.structured import cones
 from sosframe.solvers.structured.cones import Scaling, _least_eigenvalue
 from sosframe.solvers.structured.fronts import FrontalFactor, add_block, plan_fronts
 from sosframe.solvers.structured.iterate import Iterate
@@ -35,6 +36,17 @@ def test_screening_finds_the_least_eigenvalue(side, shift):
     stack = np.random.default_rng(side).normal(size=(30, side, side))
     stack = stack + stack.mT + shift * np.eye(side)
     assert _least_eigenvalue(stack, 0.0) == pytest.approx(min(np.linalg.eigvalsh(stack).min(), 0))
+
+
+@pytest.mark.parametrize("size", [0.3, 3])
+@pytest.mark.parametrize("screened", [False, True])
+def test_a_predictor_is_measured_at_both_ends(model, monkeypatch, size, screened):
+    monkeypatch.setattr(cones, "_is_screened", lambda _: screened)
+    x, z = inner_pair(model.cone)
+    scaling = Scaling(model.cone, x, z)
+    for step in (size * scaling.from_dual(x), -size * scaling.from_dual(x)):
+        both = scaling.lowest(step), scaling.lowest(-scaling.point - step)
+        assert scaling.lowest_of_pair(step) == pytest.approx(min(both))
 
 
 def test_both_factors_are_of_the_schur_complement(model):
