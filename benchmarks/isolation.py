@@ -32,14 +32,20 @@ class Limits:
 
 
 def isolated(
-    target: str, arguments: dict[str, Any], limits: Limits, python: str | None = None
+    target: str,
+    arguments: dict[str, Any],
+    limits: Limits,
+    python: str | None = None,
+    packages: Path | None = None,
 ) -> dict[str, Any]:
     """All the fields that the generator "module:function" yields, later ones replacing earlier.
 
     If it is stopped, what it yielded so far is kept, and "status" says why. It gets one thread.
+    ``packages`` is a folder with other versions of sosframe and contraction.
     """
     psutil = sf.import_extra("psutil", "benchmark")
     paths = [str(ROOT), *(path or os.getcwd() for path in sys.path if python is None)]
+    paths = [str(packages), *paths] if packages else paths
     environment = os.environ | dict.fromkeys(_ONE_THREAD, "1")
     environment["PYTHONPATH"] = os.pathsep.join(paths)
     environment["SOSFRAME_MEMORY_LIMIT"] = repr(limits.gigabytes)
@@ -53,7 +59,9 @@ def isolated(
             target,
             json.dumps(arguments),
         ]
-        process = subprocess.Popen([*command, answers], env=environment, stdout=subprocess.DEVNULL)
+        process = subprocess.Popen(
+            [*command, answers], env=environment, cwd=packages, stdout=subprocess.DEVNULL
+        )
         deadline, peak, stopped = time.monotonic() + limits.seconds, 0, None
         try:
             while process.poll() is None and stopped is None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import sosframe as sf
 from benchmarks.isolation import Limits, isolated
+from benchmarks.peers import with_sdpa
 from benchmarks.peers.problems import Fields, total
 from benchmarks.report import markdown
 
@@ -40,8 +41,9 @@ def suite(seconds: float) -> dict[str, list[Entry]]:
     def conic(**more: int) -> list[Entry]:
         common = {"seconds": seconds, **more}
         return [
-            Entry(f"our form, {v}", "ours:conic", {"solver": k, **common})
-            for k, v in _SOLVERS.items()
+            Entry(f"our form, {name}", f"ours:{job}", {"solver": solver, **common})
+            for job, solvers in (("conic", _SOLVERS), ("exported", with_sdpa.SOLVERS))
+            for solver, name in solvers.items()
         ]
 
     cases = {

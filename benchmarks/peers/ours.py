@@ -10,7 +10,7 @@ import numpy as np
 
 import contraction as ct
 import sosframe as sf
-from benchmarks.peers import problems
+from benchmarks.peers import problems, with_sdpa
 from benchmarks.peers.problems import Clock, Fields, best_of
 from sosframe.conic.reductions.presolve import presolve
 from sosframe.conic.scaling import equilibrate
@@ -93,13 +93,21 @@ def _unchecked(program: sf.Program, solver: str, seconds: float, sign: float) ->
     return fields | {"objective": sign * float(value)}
 
 
+def _compared(n: int | None) -> sf.Program:
+    """The quartic in n variables, or else the three-state plant."""
+    if n:
+        return _program(*problems.quartic(n))
+    return _problem("three", *problems.samples("three")).program()
+
+
+def exported(solver: str, seconds: float, n: int | None = None) -> Iterator[Fields]:
+    """SDPA or CSDP on the program's file."""
+    return with_sdpa.on_program(_compared(n), solver, seconds)
+
+
 def conic(solver: str, seconds: float, n: int | None = None) -> Iterator[Fields]:
-    """The conic form of the quartic in n variables, or else of the three-state plant."""
-    program = (
-        _program(*problems.quartic(n))
-        if n
-        else _problem("three", *problems.samples("three")).program()
-    )
+    """A solver on the program's conic form."""
+    program = _compared(n)
     small = _program(*problems.quartic(3))
     return best_of(
         lambda: _unchecked(program, solver, seconds, -1 if n else 1),

@@ -129,17 +129,19 @@ def _npz(label: str, stream: io.BytesIO) -> Iterator[Variable]:
 
 def _mat(label: str, stream: io.BytesIO) -> Iterator[Variable]:
     from scipy.io import loadmat
+    from scipy.io.matlab import MatlabOpaque
 
     if not _is_version_4(stream.getvalue()):
         _check_unpacked(label, stream.getvalue())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         variables = loadmat(stream, simplify_cells=True)
-    if "None" in variables and len([name for name in variables if name[:2] != "__"]) == 1:
+    variables = {name: value for name, value in variables.items() if name[:2] != "__"}
+    if variables and all(isinstance(value, MatlabOpaque) for value in variables.values()):
         raise DataError(
             f"{label} holds a MATLAB object such as a table; save plain arrays, or use writetable"
         )
-    yield from _flat({name: value for name, value in variables.items() if name[:2] != "__"})
+    yield from _flat(variables)
 
 
 def _hdf5(label: str, stream: io.BytesIO) -> Iterator[Variable]:
