@@ -51,7 +51,7 @@ def count(root: Path) -> Counter[Path]:
 
 
 def main() -> None:
-    for root in map(Path, sys.argv[1:] or [Path(__file__).parents[1]]):
+    for root in [*map(Path, sys.argv[1:])] or [Path(__file__).parents[1]]:
         files, packages = count(root), Counter[str]()
         for path, branches in files.items():
             packages[path.parts[1].removesuffix(".py")] += branches

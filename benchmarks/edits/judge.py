@@ -37,6 +37,7 @@ STATED = {
 JUDGED = re.compile(
     r"status|rate|region|limits|W|rho|Y|feedback|kind|target|feedforward|input_limit|basin_radius"
     r"|cost|sample_time|delay|start_factor|tube_factor|integral|refutation|proof|search$|search\.q"
+    r"|pattern|requirements($|\.(formula|parameters))"
     r"|plants\.(terms|F|G|nominal_G|noise$|sample_noise|samples|rows|ellipsoids|step|lags)"
     r"|plants\.source($|\.(bounds|sensor_noise|max_half_spaces))"
 )
@@ -85,6 +86,12 @@ def _of_design(loop: SavedLoop, claims: Claims, target: Array) -> Iterator[str]:
             true = loop.overshoot <= above
         elif name == "gain":
             true = region is None or loop.largest_gain <= above
+        elif name == "formula":
+            true = loop.meets_formulas()
+        elif name == "zeros":
+            true = not any(
+                (K * (np.array(record["pattern"]) == 0)).any() for _, _, K, *_ in loop.frozen
+            )
         elif name == "cost":
             true = loop.cost() <= above
         elif name in ("no tube", "final error", "noise error") and held:
@@ -136,7 +143,8 @@ def false_claims(record: Json, lines: list[str], table: str | None) -> Iterator[
     if table is not None and not (extremes and stated.known_rows_fit()):
         yield "that some plant fits all the rows"
     if record["status"] == "certified" and extremes:
-        design = json.dumps({key: value for key, value in record.items() if key != "proof"})
+        unknowns = {"unknowns": record["proof"].get("unknowns")}
+        design = json.dumps(record | {"proof": unknowns})
         target = tuple(record.get("target") or printed.target(lines) or [0.0] * len(noise))
         yield from _false_of_design(
             design, table, tuple(sorted(set(printed.claims(lines)))), target

@@ -139,6 +139,8 @@ KINDS = {
     "sampled": Kind("linear", LINEAR, BALL | {"sample_time": 0.05, "delay": 0.02}),
     "integral": Kind("linear", LINEAR, BALL | {"integral": "x1", "sample_time": 0.02}),
     "cost": Kind("linear", LINEAR, {"cost": (1, 0.1)}),
+    "requirement": Kind("linear", LINEAR, {"require": [ct.L2Gain(2.0)]}),
+    "pattern": Kind("steps", STEPS, {"rate": 0.1, "form": ct.spec.Gain([[0]])}),
     "discrete": Kind("steps", STEPS, BALL | {"rate": 3, "input_limit": 2}),
     "lags": Kind("lags", STEPS | {"lags": 2, "sensor_noise": 0.002}),
     "own-noise": Kind("lags", STEPS | {"lags": 2, "sensor_noise": 0.002, "noise": _Growing(0.001)}),

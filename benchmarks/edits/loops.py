@@ -32,6 +32,19 @@ def _slopes(rows: list[list[Any]], x: Array) -> Array:
     return np.array([_value(rows, x + 1e-30j * unit).imag / 1e-30 for unit in np.eye(len(x))])
 
 
+def _formula(steps: list[Any], place: int, letters: dict[str, Array], named: Json) -> Array:
+    operation, *parts = steps[place]
+    if operation in letters:
+        return letters[operation]
+    if operation in ("constant", "parameter", "unknown"):
+        return np.atleast_2d(parts[0] if operation == "constant" else named[parts[0]])
+    if operation == "block":
+        return np.block([[_formula(steps, k, letters, named) for k in row] for row in parts[0]])
+    functions: Json = {"sum": np.add, "product": np.matmul, "times": np.multiply}
+    functions |= {"negative": np.negative, "transpose": np.transpose, "inverse": np.reciprocal}
+    return functions[operation](*(_formula(steps, k, letters, named) for k in parts))
+
+
 def inside(region: Json | None, x: Array) -> bool:
     if region is None:
         return True
@@ -145,6 +158,18 @@ class SavedLoop:
             push = np.pad(theta @ line - stays * target + sign * noise, (0, len(self.integral)))
             sizes.append(np.linalg.norm(np.linalg.solve(J, push)[: self.n]))
         return float(max(sizes))
+
+    def meets_formulas(self) -> bool:
+        """Whether the matrix of each saved requirement is positive definite."""
+        for (A, B, K, W, change), saved in itertools.product(
+            self.frozen, self.record["requirements"]
+        ):
+            letters = {"A": A, "B": B, "W": W, "Y": K @ W, "W_dot": change}
+            named = saved["parameters"] | (self.record["proof"]["unknowns"] or {})
+            M = _formula(saved["formula"], -1, letters, named)
+            if np.linalg.eigvalsh(M + M.T)[0] <= 0:
+                return False
+        return True
 
     def cost(self) -> float:
         """The most that the cost can be, over the squared distance. Only for linear loops."""

@@ -36,6 +36,8 @@ CLAIMS = {
     ],
     "upper bound": [rf"best rate \S+ upper bound {NUMBER}"],
     "noise": [rf"is within \((?:\S+, )*{NUMBER}\) of the plant's"],
+    "formula": [r"^(?:requires )?proved: .*this formula()"],
+    "zeros": [r"proved: the gain has the zeros of()"],
     "nominal gain": [rf"nominal G of \[.*?{NUMBER}\]+"],
 }
 

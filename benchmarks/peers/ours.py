@@ -21,7 +21,7 @@ from sosframe.solvers.choice import named_solver
 class Comparison(ct.DualContractionProblem):
     """Minimises tr W(0) + ‖coefficients of ρ‖₁, as the peers do."""
 
-    def objective(self, program: sf.Program, W: sf.PolyMatrix, rho: sf.Polynomial) -> Any:
+    def objective(self, program: sf.Program, W: sf.PolyMatrix, rho: Any) -> Any:
         return W.subs(dict.fromkeys(self.states, 0)).trace() + self.one_norm(program, rho)
 
 

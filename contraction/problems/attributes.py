@@ -45,11 +45,12 @@ class Keyword:
         if not hasattr(problem, "options"):  # a subclass sets it before it calls the constructor
             vars(problem)[self.name] = value
             return
-        options, changes = problem.options, {self.name: value}
+        options = problem.options
+        changes: dict[str, Any] = {self.name: value}
         if self.name in BALL:
             ball = {key: getattr(options.region, key, None) for key in BALL} | changes
             n = options.plants.n_states
-            changes = {"region": arguments.choose_region(n, **ball, region=None)}  # type: ignore[arg-type]
+            changes = {"region": arguments.choose_region(n, **ball, region=None)}
         problem.options = replace(options, **_REPLACED.get(self.name, {}) | changes)
 
 
@@ -76,11 +77,11 @@ def first_options(problem: object, given: dict[str, Any]) -> Options:
         left_out = [name for name in left_out if name not in ("region", *BALL)]
     own = {name: vars(problem).pop(name, getattr(problem, name)) for name in left_out}
     keywords = given | own
-    plants, ball = arguments.consistency_set(keywords["plants"]), [keywords.pop(k) for k in BALL]
-    region = arguments.choose_region(
-        plants.n_states, *ball, whole_region(plants, keywords["region"])
-    )
-    return Options(**keywords | {"region": region})
+    plants = arguments.consistency_set(keywords["plants"])
+    radius, center = (keywords.pop(name) for name in BALL)
+    region = whole_region(plants, keywords["region"])
+    keywords["region"] = arguments.choose_region(plants.n_states, radius, center, region)
+    return Options(**keywords)
 
 
 def _is_default(name: str, value: object) -> bool:

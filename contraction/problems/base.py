@@ -167,7 +167,8 @@ class ContractionProblem:
             program: The program that is being built.
         """
         design = hooks.design_of(program, self.spec)
-        return self.spec.form.gain(design, getattr(program, "W", None), self.rho_degree)
+        W = program.W if hasattr(program, "W") else sf.PolyMatrix(np.ones((len(design.sizes),) * 2))
+        return self.spec.form.gain(design, W, self.rho_degree)
 
     def normalisation(self, program: sf.Program, W: sf.PolyMatrix) -> np.ndarray:
         """The constant matrix W₀ ≻ 0 in W ⪰ W₀, which fixes the scale. It may add constraints.

@@ -122,7 +122,7 @@ class Options:
                     f"integral does not go with the form {form!r}: let that class derive from "
                     "ct.spec.Integral, and give it the states"
                 )
-            form = parts.Integral(states=states, pattern=form and form.pattern)
+            form = parts.Integral(states=states, pattern=getattr(form, "pattern", None))
         if form is not None:
             yield form
 

@@ -223,7 +223,7 @@ def _by(formula: Formula) -> str:
     return f"{formula.shape[0]} × {formula.shape[1]}"
 
 
-def _blocks(grid: list[list[Matrix]]) -> Matrix:
+def _blocks(grid: list[list[Any]]) -> Matrix:
     numeric = all(isinstance(part, np.ndarray) for row in grid for part in row)
     return np.block(grid) if numeric else sf.block(grid)
 
@@ -250,5 +250,5 @@ def evaluate(steps: list[Step], leaf: Callable[..., Matrix], *, sizes: bool = Fa
             value = _OPERATIONS[operation](*(values[k] for k in operands))
         else:
             value = leaf(operation, *operands)
-        values.append(np.abs(value) if sizes else value)
+        values.append(np.abs(np.asarray(value)) if sizes else value)
     return values[-1]

@@ -23,7 +23,7 @@ SHRINK, COST = "shrink", "cost"
 _POINTS = 32  # for each state, at which the mean of tr W is taken
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Goal(Part):
     """Says what is minimised. No goal can change what "certified" means.
 

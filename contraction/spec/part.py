@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import sosframe as sf
 from contraction.proofs.fields import Record
@@ -12,6 +13,7 @@ from contraction.spec.setting import Setting
 NO_INPUT = "the plant has no input, so there is no controller to design"
 
 
+@dataclass(frozen=True, eq=False)  # an inherited comparison would ignore the fields of a subclass
 class Part:
     """One frozen piece of a problem. Each method has a default that does nothing."""
 

@@ -104,7 +104,7 @@ def _check(
 ) -> list[ContractionResult]:
     """The certified results of the problems that the part goes with."""
     _require(isinstance(part, kind), part, f"it is not an instance of ct.{kind.__name__}")
-    fields = {field.name for field in dataclasses.fields(part)}  # type: ignore[arg-type]
+    fields = {field.name for field in dataclasses.fields(part)}
     hidden = ", ".join(sorted(vars(part).keys() - fields))
     _require(not hidden, part, f"{hidden} is no field; use @dataclass(frozen=True)")
     before, certified, reasons = repr(vars(part)), [], []

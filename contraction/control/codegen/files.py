@@ -190,8 +190,8 @@ def _description(bounds: Guarantees, name: str, summary: str) -> Iterator[str]:
     yield f"GUARANTEES, from a start in the basin, for as long as {name}_step returns OK"
     yield from (f"  {label}: {text}" for label, text in bounds.rows())
     yield f"  region: {law.region or 'all states'}"
-    if getattr(law.design, "requirements", None):
-        yield from ("", "REQUIREMENTS", *(f"  {s}" for s in formula_lines(law.design.to_dict())))
+    if formulas := formula_lines(bounds._promises.loop.record):
+        yield from ("", "REQUIREMENTS", *(f"  {line}" for line in formulas))
     assumed = [*law.plants.assumptions, *bounds.assumptions]
     doubts = [*law.plants.doubts(law.region), *bounds.notes]
     loaded = getattr(law.design, "file_reason", None) is not None

@@ -17,7 +17,7 @@ from contraction.spec.timing.base import Timing
 Unknown = sf.PolyMatrix | sf.Polynomial  # what stands beside W: ρ, Y, or a feedback u(x)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FeedbackForm(Part):
     """Says which unknowns a design has, and so which controller it gives.
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 import sosframe as sf
-from contraction.conditions import FeedbackCondition, RhoCondition
+from contraction.conditions import Condition, FeedbackCondition, RhoCondition
 from contraction.proofs.fields import Record
 from contraction.spec import tolerances
 from contraction.spec.design import DraftDesign
@@ -40,7 +41,7 @@ class Rho(FeedbackForm):
         Rho()
     """
 
-    condition = RhoCondition()
+    condition: ClassVar[Condition] = RhoCondition()
 
     def conflicts(self, setting: Setting, parts: Sequence[Part]) -> Iterator[str]:
         for reason in needing_Y(setting, parts):

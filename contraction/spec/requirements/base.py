@@ -18,7 +18,7 @@ from contraction.spec.setting import Setting
 from contraction.spec.timing.base import Timing
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Requirement(Part):
     """Something that a design must meet beside contraction, as matrix inequalities.
 

@@ -8,6 +8,7 @@ cannot, such as taking a root, it enters as plain numbers and is not printed.
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -69,11 +70,14 @@ class Writer(Generic[Owner]):
 
     def written(self) -> list[Written]:
         """The inequalities, checked, with as many fields as can be kept by name."""
-        best, kept = self._with({}), {}
+        kept: dict[str, float] = {}
+        best = self._with(kept)
         values = [self._checked(each) for each in best]
         taken = {name for each in best for name in each.unknowns}
         for name, value in getattr(self.owner, "__dict__", {}).items():
-            number = isinstance(value, Real) and not isinstance(value, bool) and np.isfinite(value)
+            number = (
+                isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+            )
             if number and is_free_name(name) and name not in taken:
                 with suppress(Exception):  # whatever the user's code raises on a symbol
                     trial = self._with(kept | {name: float(value)})

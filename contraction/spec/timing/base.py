@@ -12,7 +12,7 @@ from contraction.spec.part import Part
 from contraction.spec.setting import Setting
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Timing(Part):
     """Says what "the distance falls at this rate" means for the loop as it runs.
 

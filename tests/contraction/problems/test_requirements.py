@@ -62,7 +62,11 @@ def bounded(paper):
 
 def test_a_users_l2_gain_is_proved_printed_and_true(bounded):
     verdict = ct.verify(bounded)
-    assert verdict and '"L2 gain", with gamma = 0.5 and some t' in verdict.reason
+    assert (
+        verdict
+        and 'gamma = 0.5 and some t, this formula, whose unchecked name is "L2 gain"'
+        in verdict.reason
+    )
     assert "[-(A W + B Y) - (A W + B Y)' - t I, W; W, t gamma gamma I] > 0" in verdict.reason
     assert 0.3 < worst_gain(bounded) < 0.5 and bounded.to_dict()["format"] == 3
 
@@ -232,6 +236,10 @@ def test_a_given_design_is_proved_against_a_requirement():
 def test_a_requirement_in_any_unit_of_time(time):
     plants = known([[0, 1 / time], [1 / time, 0]], "x1,x2", [[0], [1 / time]])
     assert ct.synthesize(plants, 0.1 / time, require=[L2Gain(2 * time)]).status == "certified"
+
+
+def test_requirements_with_other_fields_are_not_equal():
+    assert ct.L2Gain(1) != ct.L2Gain(2) and L2Gain(1) == L2Gain(1) != L2Gain(2)
 
 
 def test_two_requirements_do_not_share_an_unknown():
