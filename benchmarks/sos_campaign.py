@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from benchmarks.sos import complex_and_rational
+from benchmarks.sos import complex_and_rational, faces
 from benchmarks.sos.verdicts import feasibility, optimum
 
 TASKS = ("solve", "minimize", "prove", "solve", "mean", "solve", "minimize", "decide")
@@ -170,6 +170,7 @@ def _well_or_mean(seed: int, **options: Any) -> str:
 FAMILIES: list[tuple[int, Callable[..., str]]] = [
     (1000, _well_or_mean),
     (200, complex_and_rational.verdict),
+    (100, faces.verdict),
 ]
 COUNT = sum(count for count, _ in FAMILIES)
 

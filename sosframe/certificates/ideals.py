@@ -22,14 +22,17 @@ _LEAST_LEAD = 1e-4  # rewriting by a relatively smaller leading coefficient woul
 Form = dict[tuple[int, ...], int]
 
 
-def leading_monomials(equalities: Sequence[Polynomial]) -> tuple[tuple[str, ...], np.ndarray]:
+def leading_monomials(
+    equalities: Sequence[Polynomial], first: str | None = None
+) -> tuple[tuple[str, ...], np.ndarray]:
     """Names, and the exponents of monomials m that lead some Σ hⱼqⱼ with no hⱼqⱼ above deg m.
 
     They are the leading monomials of a Gröbner basis of the equalities' forms of highest degree,
     in the graded reverse lexicographic order. A part of that basis serves as well, and reduces
-    less.
+    less. The indeterminate ``first`` is the greatest in that order, so it is rewritten first.
     """
     names = ordered(name for h in equalities for name in h.variables)[::-1]
+    names = tuple(sorted(names, key=lambda name: name != first))
     forms = [_top_form(h, names) for h in equalities]
     leads = _leads([form for form, _ in forms], len(names))
     # Buchberger's first criterion: with coprime leading monomials the forms are a basis already.

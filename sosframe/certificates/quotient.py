@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -10,9 +11,14 @@ import numpy as np
 
 from sosframe.certificates.base import Claim, Term
 from sosframe.certificates.ideals import leading_monomials
-from sosframe.certificates.wrapper import Answer, Wrapper
+from sosframe.certificates.wrapper import Answer, Ideal, Wrapper
 from sosframe.polynomials.build import monomials
-from sosframe.polynomials.expression import PolyMatrix
+from sosframe.polynomials.expression import Expression, PolyMatrix
+from sosframe.polynomials.monomials import Monomials
+
+_HIGH_DEGREE = (
+    30  # past this, floats cannot hold a multiplier with all powers of all indeterminates
+)
 
 
 class QuotientRing(Wrapper):
@@ -45,7 +51,7 @@ class QuotientRing(Wrapper):
         ]
         if not usable:
             return terms, ideal
-        names, leads = leading_monomials(usable)
+        names, leads = leading_monomials(usable, _rarest(claim))
         columns = [claim.variables.index(name) for name in names]
         reduced = []
         for term in terms:
@@ -59,6 +65,50 @@ class QuotientRing(Wrapper):
                 term = replace(term, basis=basis.take(~rewritten), omitted=omitted)
             reduced.append(term)
         return reduced, ideal
+
+
+def needed_multipliers(claim: Claim, terms: Sequence[Term], ideal: Ideal) -> Ideal:
+    """At a high degree, a lone equality's multiplier without the powers that nothing could cancel.
+
+    In hL = p − Σ terms, the degrees of h and L in each indeterminate add up to the right side's.
+    So on c² + s² = 1, where no Gram basis holds s², a claim in c needs a multiplier in c alone.
+    """
+    if _rarest(claim) is None or 0 not in ideal:
+        return ideal
+    names, domain = claim.variables, claim.domain
+
+    def degrees(monomials: Monomials) -> np.ndarray:
+        return monomials.exponents(names).max(axis=0, initial=0)
+
+    def of(p: Expression) -> np.ndarray:
+        listed = p.table.monomials
+        return degrees(listed.split(listed.parameters)[1])
+
+    reach = of(claim.matrix)
+    for term in terms:
+        k = term.matrix_factor
+        square = 2 * degrees(term.basis.monomials)
+        square += 0 if k is None else of(domain.matrix_inequalities[k])
+        for member in term.members:
+            reach = np.maximum(reach, square + sum(of(domain.inequalities[i]) for i in member))
+    span = PolyMatrix(ideal[0])
+    table = span.table
+    if len(table.entry) != span.size:  # with several terms each, members may cancel in a sum
+        return ideal
+    powers = table.monomials.exponents(names)[table.term] + of(domain.equalities[0])
+    needed = table.entry[(powers <= reach).all(axis=1)]
+    return {0: span[needed]} if len(needed) else {}
+
+
+def _rarest(claim: Claim) -> str | None:
+    """At a high degree and with one equality, its indeterminate of least degree in the claim."""
+    equalities = claim.domain.equalities
+    if claim.degree <= _HIGH_DEGREE or len(equalities) != 1:
+        return None
+    listed = claim.matrix.table.monomials
+    powers = listed.split(listed.parameters)[1].exponents(claim.variables).max(axis=0, initial=0)
+    degree = dict(zip(claim.variables, powers, strict=True))
+    return min(equalities[0].variables[::-1], key=degree.__getitem__, default=None)
 
 
 def _complete(term: Term, claim: Claim) -> bool:

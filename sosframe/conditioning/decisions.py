@@ -74,10 +74,14 @@ class DecisionBasis:
             exact = _rational(R) * _rational(scalars[columns, None])
             high = _floats(exact)
             low = _floats(exact - _rational(high))[:, 0]
+            terms = np.abs(R) @ np.abs(scalars[columns])
             change = np.zeros(len(columns))
             for k in reversed(range(len(columns))):
                 rest = low[k] + R[k] @ change
-                original[columns[k]] = value = high[k, 0] + rest
+                value = high[k, 0] + rest
+                if abs(value) <= DECISIONS.cancelled * terms[k]:
+                    value = 0.0  # as a coefficient must be where a constraint has a double zero
+                original[columns[k]] = value
                 change[k] = (value - high[k, 0] - rest) / R[k, k]
             moved[columns] += change
         return original, moved
@@ -130,6 +134,7 @@ def _triangle(matrix: np.ndarray) -> tuple[list[int], np.ndarray]:
     Q = np.zeros(matrix.shape[::-1])
     U = np.zeros((matrix.shape[1],) * 2)
     chosen: list[int] = []
+    reached = np.zeros(len(matrix), bool)
     for index, column in enumerate(matrix.T):
         k = len(chosen)
         U[:, k] = 0.0
@@ -137,7 +142,10 @@ def _triangle(matrix: np.ndarray) -> tuple[list[int], np.ndarray]:
             along = Q[:k] @ column
             column = column - along @ Q[:k]
             U[:k, k] += along
-        if (length := np.linalg.norm(column)) > DECISIONS.dependent:
+        # A column with a row of its own is independent, however near the others' span it lies.
+        least = 0.0 if matrix[~reached, index].any() else DECISIONS.dependent
+        if (length := np.linalg.norm(column)) > least:
+            reached |= matrix[:, index] != 0
             Q[k] = column / length
             U[k, k] = length
             chosen.append(index)

@@ -64,6 +64,7 @@ class DecisionTolerances:
     largest_entries: int = 1_000_000  # in a group's dense matrix
     harmless: float = 1e3  # a condition number that solvers cope with
     faint: float = 1e-4  # a smaller share of a constraint's coefficients says nothing of a size
+    cancelled: float = 1e-14  # a coefficient this small beside the terms of its sum is zero
     dependent: float = 1e-13  # a unit column this near the span of the others is left as it is
 
 

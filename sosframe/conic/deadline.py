@@ -23,6 +23,8 @@ _OVERTIME = 0.15, 0.6
 
 LATE = "the time limit was reached"
 
+LATE = "the time limit was reached"
+
 
 class OutOfTimeError(Exception):
     """A `TimeLimit` has passed, or the next step would pass it.

@@ -9,6 +9,7 @@ import numpy as np
 from sosframe.conic.form import Point, Status
 
 PerBlock = tuple[tuple[np.ndarray, ...], ...]
+NO_FACE = "the program seems to be infeasible, but only in the limit, so that no ray proves it"
 
 
 @dataclass(frozen=True, eq=False)

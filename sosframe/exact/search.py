@@ -27,12 +27,14 @@ from sosframe.program.constraints import Constraint
 from sosframe.program.program import Program
 from sosframe.program.solution import Solution
 from sosframe.solvers import solve_conic
+from sosframe.solvers.driver import inmost_point
 
 BACKOFFS = (1e-6, 1e-4, 1e-2)  # the default ladder, as shares of the objective's size
 _SOLVES = 12  # on smaller faces, for one level of the objective
 _GUESSES = 24  # at a smaller face, from one point
 _TOLERANCES = (1e-8, 1e-5)  # of a solve, and of its second try
-_WIDTHS = (1e-8, 1e-6, 1e-5)  # relative, within which an optimum is matched to a fraction
+_WIDTHS = (1e-10, 1e-9, 1e-8, 1e-6, 1e-5)  # relative; an optimum is matched to a fraction in each
+_FINE_GAP = 1e-11  # of the solve whose optimum is matched
 
 
 class ProofSearch:
@@ -102,6 +104,8 @@ class ProofSearch:
         optimum = Fraction(best.objective or 0.0)
         if not allowed:
             self.failure = "the optimum is not a simple fraction"
+            fine = self._solve(self.program.solve, gap=_FINE_GAP)
+            optimum = Fraction(fine.objective) if fine.status == "solved" else optimum
             widths = (Fraction(share * size) for share in _WIDTHS)
             guesses = (recognised(optimum, width) for width in widths)
             for level in dict.fromkeys(guess for guess in guesses if guess is not None):
@@ -148,7 +152,17 @@ class ProofSearch:
             "no rational point near the solver's has semidefinite Gram matrices: the program is "
             "infeasible by a hair, or has no interior and no rational face was found"
         )
-        return self._descend(projection, level)
+        return self._descend(projection, level) or self._from_inmost(projection, level)
+
+    def _from_inmost(self, projection: Projection, level: Fraction | None) -> Proof | None:
+        """Start again from a point on the smallest face, whose kernels are easier to recognise."""
+        system = projection.system
+        outcome = inmost_point(system.conic(projection.pivots.rows), self._time_left)
+        if outcome is None:
+            return None
+        self.solves_left = _SOLVES
+        inmost = self._projection(solved_face(system, outcome), level)
+        return self._descend(inmost, level) if inmost.consistent else None
 
     def _projection(self, face: Face, level: Fraction | None) -> Projection:
         return Projection(System(self.statement, face, level))

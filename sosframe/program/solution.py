@@ -16,6 +16,7 @@ from sosframe.errors import ModelError
 from sosframe.polynomials.calculus import assign
 from sosframe.polynomials.expression import Polynomial, coerce, wrap
 from sosframe.polynomials.table import Decisions
+from sosframe.program.advice import after_unknown, higher_degree
 from sosframe.program.constraints import Constraint, SOSConstraint
 from sosframe.program.decomposition import Decomposition, WeightedSquares
 from sosframe.program.duals.functional import Dual
@@ -23,6 +24,7 @@ from sosframe.program.duals.share import DualShare
 from sosframe.program.goals.epigraphs import ConvexGoal
 from sosframe.program.goals.objectives import Objective
 from sosframe.program.matching.assembly import group
+from sosframe.program.witnesses import FailingPoint, false_claim
 
 _BLAMED = 1e-6  # of the largest gain along a ray, from which a variable is named as its cause
 
@@ -84,15 +86,46 @@ class Solution:
             names = short_list([self._decisions.names[i] for i in escaping])
             where = f"not bounded by {short_list([c.name for c in causes])}"
             return f"{outcome.reason}; it moves {names}, {where if causes else 'in no constraint'}"
+        if outcome.status == "unknown":
+            return outcome.reason + after_unknown(outcome, self._constraints)
         if not causes or outcome.solver == "search":
             return outcome.reason
+        if self._failure is not None:
+            return f"{self._failure.describe()}, so no certificate of any degree exists"
         if outcome.solver == "presolve":
             first = self.as_solved(causes[0])
             row = outcome.culprits[0] - self._starts[self._constraints.index(first)]
             others = f", given {short_list([c.name for c in causes[1:]])}" if causes[1:] else ""
-            return f"nothing can match {first.describe(row)}{others}{_advice(causes)}"
+            return f"nothing can match {first.describe(row)}{others}{higher_degree(causes)}"
         names = short_list([c.name for c in causes])
-        return f"{outcome.reason.rstrip('.')}; it rests on {names}{_advice(causes)}"
+        return f"{outcome.reason.rstrip('.')}; it rests on {names}{higher_degree(causes)}"
+
+    @property
+    def counterexample(self) -> dict[str, float] | None:
+        """If "infeasible", a point at which a claim without decision variables is false.
+
+        It maps the indeterminates' names to their values. It is None if the search finds no such
+        point, as for a true claim that has no certificate of this degree.
+        """
+        if (point := self._failure) is None:
+            return None
+        return dict(zip(point.constraint.claim.variables, point.x.tolist(), strict=True))
+
+    @cached_property
+    def _failure(self) -> FailingPoint | None:
+        causes = self.causes if self.status == "infeasible" else ()
+        count = len(self._decisions.names)
+        return false_claim([self.as_solved(c) for c in causes], self._parameters, count)
+
+    @property
+    def unchecked(self) -> Unchecked | None:
+        """If "unknown", the best point that a solver gave, which failed the check. Else None."""
+        outcome = self._outcome
+        if self.status != "unknown" or outcome.guess is None or outcome.guess_check is None:
+            return None
+        as_if = replace(outcome, status="solved", point=Point(outcome.guess, ()))
+        check = outcome.guess_check
+        return Unchecked(check.gap, check.residual, replace(self, _outcome=as_if))
 
     @cached_property
     def causes(self) -> tuple[Constraint, ...]:
@@ -243,22 +276,41 @@ class Solution:
         return html_table(f"{self.status} ({self.solver})", rows)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Unchecked:
+    """A point that failed the check, from ``solution.unchecked``. It proves nothing.
+
+    ``unchecked[expression]`` gives values as a `Solution` does, but no certificates.
+
+    Attributes:
+        gap: The relative distance from the optimum that the solver's duals leave open.
+        residual: The largest error of an equation, relative to the data.
+    """
+
+    gap: float
+    residual: float
+    _values: Solution
+
+    @property
+    def objective(self) -> float:
+        """The objective at this point, which may lie on either side of the optimum."""
+        return float(self._values.objective or 0.0)
+
+    def __getitem__(self, key: object) -> Any:
+        if isinstance(key, Constraint):
+            raise ModelError(f"an unchecked point holds no certificate of {key.name}")
+        return self._values[key]
+
+    def __repr__(self) -> str:
+        return (
+            f"<unchecked point with objective {self.objective:.8g}, gap {self.gap:.1e} and "
+            f"residual {self.residual:.1e}>"
+        )
+
+
 def confirmed(solution: Solution) -> Solution:
     """The solution, if what was checked of its affine objective holds for the stated one too."""
     if solution._goal is None:
         return solution
     outcome = solution._goal.confirmed(solution.outcome, solution.__getitem__)
     return replace(solution, _outcome=outcome)
-
-
-def _advice(causes: tuple[Constraint, ...]) -> str:
-    """What to try next. On a set, Putinar's theorem promises a certificate only at some degree."""
-    on_sets = [c for c in causes if isinstance(c, SOSConstraint) and c.claim.constrained]
-    if not on_sets:
-        return ""
-    name = on_sets[0].name
-    degree = on_sets[0].claim.degree
-    return (
-        f"; a true claim on a set may need a certificate of higher degree, so raise that of {name} "
-        f"from {degree}, with degree={degree + 2 - degree % 2} or more"
-    )

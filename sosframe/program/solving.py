@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from sosframe.conditioning.decisions import DecisionBasis
-from sosframe.conic.deadline import OutOfTimeError, until
+from sosframe.conic.deadline import LATE, OutOfTimeError, until
 from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.outcome import Outcome
 from sosframe.conic.tolerances import CHECK, WITNESS
@@ -64,7 +64,7 @@ class ProgramSolve:
             tolerance = self.options["tolerance"] * (1 if left else WITNESS.last_round)
             found = self._failures(outcome, problem, constraints, tolerance)
             if found is None:
-                return outcome.doubted("the time limit was reached")
+                return outcome.doubted(LATE)
             if refuted := refutation(found, constraints):
                 return refuted
             if not found or (cuts and outcome.status == "unknown"):

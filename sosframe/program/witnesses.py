@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import accumulate, pairwise
 
@@ -52,6 +52,8 @@ class FailingPoint:
         """How the constraint fails, in words."""
         verb = "is" if len(self.y) == 1 else "has an eigenvalue of at most"
         value = self.value / (self.y @ self.y)
+        if power := self.constraint.norm_power:  # the certificate's factor is not the claim's
+            value /= (self.x @ self.x) ** power
         return f"{self.constraint.name} {verb} {value:.3g} {self.place}"
 
     def functional(self) -> np.ndarray:
@@ -77,6 +79,39 @@ def doubtful(outcome: Outcome, constraints: Sequence[Constraint]) -> Iterator[SO
         # A point that failed its check fails somewhere, which says little of several variables.
         if outcome.status != "unknown" or len(set(constraint.target.table.column) - {0}) <= 1:
             yield constraint
+
+
+def false_claim(
+    constraints: Sequence[Constraint], parameters: Mapping[str, float], decisions: int
+) -> FailingPoint | None:
+    """A point at which one of the claims that hold no decision variable is false."""
+    zeros = np.zeros(decisions)
+    for constraint in constraints:
+        if not isinstance(constraint, SOSConstraint) or constraint.claim.is_complex:
+            continue
+        if not constraint.statement.table.column.any() and (
+            point := failing_point(constraint, parameters, zeros, zeros, 0.0)
+        ):
+            return _nearer(point, parameters)
+    return None
+
+
+def _nearer(point: FailingPoint, parameters: Mapping[str, float]) -> FailingPoint:
+    """A failing point nearer to the origin, as the search follows an unbounded claim far out."""
+    claim = point.constraint.claim
+    names, domain = claim.variables, claim.domain
+    if (size := np.abs(point.x).max()) < WITNESS.far:
+        return point
+    table = claim.matrix.subs(parameters).table
+    owner = np.zeros(len(table.entry), int)
+    for power in range(min(int(np.log2(size)), WITNESS.doublings)):
+        x = point.x / size * 2.0**power
+        values = dict(zip(names, x, strict=True))
+        (value,) = _exact_sums(table, owner, values, point.y)
+        own = np.array([values[name] for name in domain.variables])
+        if value < 0 and (not claim.constrained or domain.contains(own, tolerance=0.0)):
+            return replace(point, x=x, value=value, constant=value)
+    return point
 
 
 def failing_point(

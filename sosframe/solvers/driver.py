@@ -11,9 +11,9 @@ from numbers import Real
 import numpy as np
 
 from sosframe.conic.checking.check import Checker
-from sosframe.conic.deadline import OutOfTimeError, until
+from sosframe.conic.deadline import LATE, OutOfTimeError, until
 from sosframe.conic.form import ConicProblem, Point
-from sosframe.conic.outcome import Outcome
+from sosframe.conic.outcome import NO_FACE, Outcome
 from sosframe.conic.recall import Optimum, Recall
 from sosframe.conic.reductions.presolve import Reduction, presolve
 from sosframe.conic.reductions.restatement import restated
@@ -30,9 +30,6 @@ from sosframe.solvers.progress import progress_bar
 from sosframe.solvers.splitting import Splitting, affordable_steps
 from sosframe.solvers.structured.method import Structured, WarmStarted
 from sosframe.solvers.tolerances import DRIVER
-
-LATE = "the time limit was reached"
-NO_FACE = "found that data within round-off of these have no solution, but no ray that proves it"
 
 
 def _positive(name: str, value: object, below: float = math.inf) -> None:
@@ -84,6 +81,20 @@ def drive(
     return outcome
 
 
+def inmost_point(problem: ConicProblem, time_limit: float) -> Outcome | None:
+    """A checked point of the largest rank that solutions have, if that is less than full.
+
+    Its Gram matrices' kernels are good to round-off, where a solver's have half as many digits.
+    """
+    settings = Settings(deadline=time.monotonic() + time_limit)
+    try:
+        with until(settings.deadline):
+            judge = Judge(Checker(problem), False, settings.tolerance, settings.gap)
+            return Driver(problem, None, Attempts(judge, settings), Recall()).inmost()
+    except OutOfTimeError:
+        return None
+
+
 class Driver:
     """Decides what to try next."""
 
@@ -97,6 +108,7 @@ class Driver:
         self.judge = attempts.judge
         self._restated: dict[int, Reduction] = {}  # by the number of presolve's steps
         self._searched: set[Reduction] = set()  # for a face
+        self._no_face = False
 
     def run(self) -> Outcome:
         """The best outcome that the solvers reach."""
@@ -108,14 +120,22 @@ class Driver:
             late = [f"{LATE}, as {error}"]
         if attempts.best.status == "unbounded":
             self._confirm_feasible()
-        outcome = attempts.best
+        outcome = self._doubted(attempts.best)
         if outcome.status == "solved" and (last := attempts.last) and last.y is not None:
             self.recall.last = Optimum(last.form, last.x, last.y)
         if outcome.status == "unknown":
             reasons = [f"{name} {reason}" for name, reason in attempts.failures.items()]
             guess = {"guess": attempts.nearest.guess, "guess_check": attempts.nearest.guess_check}
-            outcome = replace(outcome, reason="; ".join(late + reasons), **guess)
+            outcome = replace(
+                outcome, reason="; ".join(late + [NO_FACE] * self._no_face + reasons), **guess
+            )
         return replace(outcome, iterations=attempts.iterations, timings=attempts.timings)
+
+    def inmost(self) -> Outcome | None:
+        """The outcome on the smallest face alone, if there is one and it has a point."""
+        reduction = self._presolve(0.0)
+        found = not self._decide(reduction) and self._on_face(reduction)
+        return self.attempts.best if found and self.attempts.best.point else None
 
     def _search(self) -> None:
         attempts = self.attempts
@@ -156,6 +176,13 @@ class Driver:
         if self.judge.strict and attempts.best.status == "unknown":
             self._on_face(reduction, last_resort=True)
 
+    def _doubted(self, outcome: Outcome) -> Outcome:
+        """Where no face holds a solution, a point that passes by tolerance alone is no answer."""
+        if not (self._no_face and outcome.check) or outcome.check.strict:
+            return outcome
+        self.attempts.nearest = doubted = outcome.doubted("")
+        return doubted
+
     def _line_up(self, reduction: Reduction) -> list[Solver]:
         return line_up(reduction.problem, self.solver, self.judge.strict, bool(self.judge.aim))
 
@@ -177,8 +204,8 @@ class Driver:
             search = FaceSearch(reduction, self.judge.checker.terms, effort)
             face = search.reduction()
         if search.empty:
-            attempts.best = earlier.doubted(NO_FACE)
-            attempts.offer(attempts.best, "presolve")
+            self._no_face = True
+            attempts.best = self._doubted(earlier)
         elif face is not None:
             attempts.best = Outcome("unknown", "", kept=face.kept)
             try:

@@ -17,7 +17,7 @@ from sosframe.certificates.base import (
 from sosframe.certificates.cones import NormMultiplier
 from sosframe.certificates.generators import GroupGenerator
 from sosframe.certificates.group import Symmetry
-from sosframe.certificates.quotient import QuotientRing
+from sosframe.certificates.quotient import QuotientRing, needed_multipliers
 from sosframe.certificates.sparsity.correlative import CorrelativeSparsity
 from sosframe.certificates.sparsity.term_sparsity import TermSparsity
 from sosframe.certificates.symmetry import SignSymmetry
@@ -108,10 +108,13 @@ def laid_out(
                 'indeterminates and their signs; use basis="auto"'
             )
         frame = choose_frame(claim, terms, scaling, "monomial")
+    ideal = chosen.ideal(claim)
+    if chosen is not certificate and not generators:
+        ideal = needed_multipliers(claim, terms, ideal)
     terms, local = restate(single_terms(terms) if frame.chebyshev else terms, frame)
     if generators and local:
         on_gram_rows(generators, local, claim, frame)  # refuses blocks that lack the symmetry
-    return CertificateLayout(terms, local, chosen.ideal(claim), frame, generators)
+    return CertificateLayout(terms, local, ideal, frame, generators)
 
 
 def _hermitian_layout(
