@@ -49,6 +49,7 @@ class WitnessTolerances:
     last_round: float = 100.0  # how much wider the tolerance is for the answer after the last cuts
     grace_seconds: float = 0.25  # by which the search may pass the time limit
     exact_points: int = 12  # points with a value near 0 at which exact data are evaluated exactly
+    underflow: float = 1e-290  # a smaller value has lost digits, and shows nothing
     far: float = 1e3  # a false claim's point past this is moved towards the origin, if it can be
     doublings: int = 12  # of the distance, from 1, that are tried for that
     shown_zero: float = 1e-25  # a coordinate this small beside the largest is printed as 0

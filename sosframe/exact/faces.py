@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -17,7 +17,7 @@ from sosframe.exact.system import Estimate, Face, System
 from sosframe.program.constraints import SOSConstraint
 from sosframe.program.solution import Solution
 
-_TOLERANCES = (1e-10, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
+_TOLERANCES = (1e-14, 1e-12, 1e-10, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
 _CUTS = 4  # how many of the widest gaps in the spectrum are tried as the edge of the kernel
 _LEAST_LOAD = 1e-6  # of the heaviest constraint, for one whose terms all vanish
 _VANISHED = 1e-8  # of its unit, below which an unknown is no measure of itself
@@ -71,7 +71,7 @@ def smaller_faces(system: System) -> Iterator[Face]:
                 vectors[:, values < cut] / root[:, None]
                 for (values, vectors), root in zip(spectra, roots, strict=True)
             ]
-            for spans in _guesses(kernels):
+            for spans in _guesses(kernels, face.blocks):
                 changed = zeros != face.zeros or any(span is not None for span in spans)
                 if changed and (zeros, spans) not in seen:
                     seen.add((zeros, spans))
@@ -111,15 +111,23 @@ def _cuts(values: np.ndarray) -> list[float]:
     return [10 ** ((logs[i] + logs[i + 1]) / 2) for i in widest]
 
 
-def _guesses(kernels: Sequence[np.ndarray]) -> Iterator[tuple[Span | None, ...]]:
+def _guesses(
+    kernels: Sequence[np.ndarray], blocks: Sequence[Estimate]
+) -> Iterator[tuple[Span | None, ...]]:
     """A span for each block, or None to leave it whole: all recovered first, then only some."""
+    scales = [[abs(row[max(row)]) for row in block.basis] for block in blocks]
+    ways: list[Callable[[int, float], Span | None]] = [
+        lambda b, tolerance: by_echelon(kernels[b], tolerance),
+        lambda b, tolerance: by_echelon(kernels[b], tolerance, scales[b]),
+        lambda b, tolerance: by_lattice(kernels[b], tolerance),
+    ]
     partial = []
-    for recover in (by_echelon, by_lattice):
+    for recover in ways:
         spans: list[Span | None] = [None] * len(kernels)
         for tolerance in _TOLERANCES:
             for b, kernel in enumerate(kernels):
                 if kernel.shape[1]:
-                    found = () if kernel.shape[1] == len(kernel) else recover(kernel, tolerance)
+                    found = () if kernel.shape[1] == len(kernel) else recover(b, tolerance)
                     spans[b] = spans[b] if found is None else found
             if all(s is not None or not k.shape[1] for s, k in zip(spans, kernels, strict=True)):
                 yield tuple(spans)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -34,9 +35,15 @@ def recognised(value: Fraction, width: Fraction) -> Fraction | None:
     return found if found.denominator**2 * width <= 0.05 else None
 
 
-def by_echelon(kernel: np.ndarray, tolerance: float) -> Span | None:
-    """The complement of a side × k kernel, if its echelon form is near simple fractions."""
+def by_echelon(
+    kernel: np.ndarray, tolerance: float, scales: Sequence[Fraction] = ()
+) -> Span | None:
+    """The complement of a side × k kernel, if its echelon form is near simple fractions.
+
+    Given the ``scales`` by which the basis was multiplied, they need be simple only without them.
+    """
     side, nullity = kernel.shape
+    scales = scales or [Fraction(1)] * side
     # Column pivoting picks leading rows that are well conditioned.
     order = qr(kernel.T, mode="r", pivoting=True)[1]
     lead = order[:nullity]
@@ -48,9 +55,10 @@ def by_echelon(kernel: np.ndarray, tolerance: float) -> Span | None:
         row = [Fraction(0)] * side
         row[free] = Fraction(1)
         for index, value in zip(lead, map(Fraction, column.tolist()), strict=True):
-            if (entry := recognised(-value, width)) is None:
+            ratio = scales[index] / scales[free]
+            if (entry := recognised(-value * ratio, width * ratio)) is None:
                 return None
-            row[index] = entry
+            row[index] = entry / ratio
         rows.append(tuple(row))
     return tuple(rows)
 

@@ -139,7 +139,7 @@ def failing_point(
     leeway = leeway + WITNESS.leeway * tolerance * np.abs(scalars)
     with np.errstate(all="ignore"):
         excuses, noise = _excuses(own, names, points, leeway)
-    suspects = np.flatnonzero(values + excuses < 0)[:1]
+    suspects = np.flatnonzero(values + excuses < -WITNESS.underflow)[:1]
     if not len(suspects) and table.owner is None and table.numbers.rational.all():
         # Exact data were never rounded, so that even a value which floats cannot resolve counts.
         suspects = np.flatnonzero(values < 2 * share * noise)[: WITNESS.exact_points]
