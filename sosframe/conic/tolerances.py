@@ -83,6 +83,7 @@ class FaceTolerances:
     rough_dependence: tuple[float, ...] = (1e-5, 1e-3, 1e-9)  # tried in turn on a rough face
     iterations: int = 40  # of the solver, for one step
     least_mu: float = 1e-11  # the fall of the complementarity at which it stops
+    enough_mu: float = 1e-9  # or this, if the ranks are clear by then
     sample_ratio: float = 30.0  # the least such fall between two iterates that are compared
     steady_power: float = 0.1  # an eigenvalue that falls like a lower power of it has settled
     most_guesses: int = 3  # at the ranks, from one solve
@@ -90,8 +91,10 @@ class FaceTolerances:
     progress: float = 0.7  # one that leaves more of the error is idle
     idle_steps: int = 2  # and more than this many in a row end the refinement
     least_damping: float = 1e-9  # of a step; with less, round-off would steer it
+    caution: float = 100.0  # the factor on that for each idle step
     rough: float = 1e-7  # a chain with a smaller error is worth extending
-    exact: float = 1e-13  # a chain with a smaller error is kept
+    exact: float = 1e-12  # a chain with a smaller error is kept
+    fine: float = 1e-13  # one with this error is refined only while each step gains
     finest: float = 2e-15  # and one with this error is refined no further
     least_exposure: float = 1e-8  # the least eigenvalue by which a step rules out a direction
     empty_row: float = 1e-9  # a shorter row of a face's orthonormal basis is round-off

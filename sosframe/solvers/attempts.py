@@ -19,6 +19,7 @@ from sosframe.conic.standard import StandardForm
 from sosframe.errors import MissingExtraError, ModelError, TooLargeError
 from sosframe.solvers.base import Answer, Settings, Solver
 from sosframe.solvers.judge import Judge, Rank, usable
+from sosframe.solvers.structured.method import DRIFTING
 from sosframe.solvers.tolerances import DRIVER
 
 PASSED_ON = (
@@ -184,6 +185,9 @@ class Attempts:
                 raise TypeError(f"{solver.label} returned {type(answer).__name__}, not an Answer")
             self.iterations += answer.iterations - counted
             counted = answer.iterations
+            if answer.status == DRIFTING:
+                yield answer, Outcome("unknown", DRIFTING)
+                continue
             claim = solver.statuses.get(answer.status, "unknown")
             x = usable(answer.x, len(form.cost)) if claim in ("solved", "unknown") else None
             if x is not None:

@@ -28,7 +28,7 @@ from sosframe.solvers.faces import FaceSearch
 from sosframe.solvers.judge import Judge, Rank
 from sosframe.solvers.progress import progress_bar
 from sosframe.solvers.splitting import Splitting, affordable_steps
-from sosframe.solvers.structured.method import Structured, WarmStarted
+from sosframe.solvers.structured.method import Structured, WarmStarted, Watchful
 from sosframe.solvers.tolerances import DRIVER
 
 
@@ -145,7 +145,10 @@ class Driver:
         first, *others = self._line_up(reduction)
         if self._shortcut(reduction):
             return
-        attempts.run(first, reduction, rescue=partial(self._on_face, reduction))
+        watch = type(first) is Structured and not self.judge.strict
+        attempts.run(
+            Watchful() if watch else first, reduction, rescue=partial(self._on_face, reduction)
+        )
         if attempts.settled and attempts.best.exposing:
             return
         if (self._at_boundary or not attempts.settled) and (left := attempts.settings.time_left):

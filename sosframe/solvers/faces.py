@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
@@ -151,6 +152,14 @@ def _ranked(samples: list[_Sample]) -> Iterator[tuple[_Sample, np.ndarray]]:
             yield sample, sample.ranks(earlier[-1])
 
 
+def _all_ranked(samples: list[_Sample]) -> bool:
+    """Whether the last sample gives each direction to the solution or to the combination."""
+    return any(
+        ranks[:, 1].any() and ranks.sum() == sum(map(len, sample.dual))
+        for sample, ranks in islice(_ranked(samples), 1)
+    )
+
+
 def _path(space: Subspace) -> list[_Sample]:
     """Iterates towards a solution of the largest rank; none if that one is definite."""
     height = len(space.rows)
@@ -181,6 +190,8 @@ def _path(space: Subspace) -> list[_Sample]:
             error = np.linalg.norm(point.primal_error) + FACES.exact * STEP.start[0]
             if all(np.linalg.eigvalsh(X).min(initial=np.inf) > 2 * error for X in primal):
                 return []
+            if samples[-1].mu < FACES.enough_mu and _all_ranked(samples):
+                break
     except np.linalg.LinAlgError:
         pass
     return samples

@@ -69,6 +69,9 @@ class PathTolerances:
     restored_mu: float = 0.3  # the fall of the complementarity asked for after a feasible point
     shortfall: float = 10.0  # a solve this much less accurate than asked for calls for QR
     merit_weights: tuple[float, float] = (1e-2, 1e-3)  # of the dual residual and of the gap
+    drift_gap: float = 0.01  # below this gap the duals should have settled
+    drift_steps: int = 5  # iterates over which their size is watched
+    drift_growth: float = 2.0  # more growth over those suggests that there is no interior
     warm_iterations: int = 20  # after a warm start
     warm_offers: int = 2  # iterates that it offers
     threaded_front: int = 4000  # smaller factorisations run faster on one thread

@@ -81,10 +81,14 @@ class Checker:
         noise = EPSILON * (np.abs(rhs) + terms.sizes @ np.abs(x))
         scale = self._equation_sizes(x)
         face = ForcedFace(terms, lines, exposing) if exposing else None
-        if face and face.holds:
-            scale = np.maximum(scale, self._balanced_sizes)
         lack = negative_part_by_diagonal(terms, x, faces) if face else negative_part(x, faces)
         error = np.abs(residual) + terms.sizes @ np.abs(lack) + noise
+        if (
+            face
+            and face.holds
+            and np.any(np.maximum(error / tolerance, own / CHECK.growth) > scale)
+        ):
+            scale = np.maximum(scale, self._balanced_sizes)
         relative = float((error / scale).max(initial=0.0))
         # A weakly infeasible problem has points with any small residual, but only large ones.
         groups = self._low.groups

@@ -110,10 +110,10 @@ class Refiner:
             idle = 0 if system.error < FACES.progress * least else idle + 1
             if system.error < least:
                 best, least = chain, system.error
-            patience = 0 if least < FACES.exact else FACES.idle_steps
+            patience = 0 if least < FACES.fine else FACES.idle_steps
             if least < FACES.finest or idle > patience or self.spent:
                 break
-            chain = system.improved()
+            chain = system.improved(max(system.error, FACES.least_damping * FACES.caution**idle))
         usable = least < FACES.rough and _exposes(self._space, best)
         return replace(best, error=least) if usable else None
 
@@ -153,11 +153,10 @@ class _Linearisation:
     def _entries(self, masks: Sequence[np.ndarray]) -> np.ndarray:
         return np.hstack([triangles(A, mask) for A, mask in zip(self.blocks, masks, strict=True)])
 
-    def improved(self) -> Chain:
+    def improved(self, damping: float) -> Chain:
         """The chain after one damped step. Only the turns couple the other unknowns."""
         require_flops(self.work)
         chain = self.chain
-        damping = max(self.error, FACES.least_damping)
         by_point = self._entries(self.used)
         left, sizes = left_singular(by_point)
         point_part = left.T @ np.column_stack([self._point_turns(), self.point_error])

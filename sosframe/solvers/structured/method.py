@@ -19,6 +19,8 @@ from sosframe.solvers.structured.newton import SplitForm
 from sosframe.solvers.structured.thin import ThinPath, is_thin
 from sosframe.solvers.tolerances import PATH
 
+DRIFTING = "drifting"
+
 
 @cache
 def thread_pools() -> Any:
@@ -67,6 +69,16 @@ class Structured(Solver):
         yield from quietly(search, model.schur.largest_front)
 
 
+class Watchful(Structured):
+    """The structured solver, which also answers `DRIFTING` once if its duals grow without end.
+
+    They do so where the constraints have no interior, and it then converges slowly or not at all.
+    """
+
+    def _search(self, model: SplitForm, settings: Settings) -> Iterator[Answer]:
+        return _PathFollower(model, settings).run(Iterate.start(model), watch=True)
+
+
 class WarmStarted(Structured):
     """The structured solver from near the optimum ``start`` = (x, y, z) of a like problem.
 
@@ -105,8 +117,9 @@ class _PathFollower:
         self.restored = False
         self.tried_restoring = False
         self.step_seconds = 0.0
+        self.dual_sizes: list[float] = []  # of the iterates near the optimum
 
-    def run(self, point: Iterate) -> Iterator[Answer]:
+    def run(self, point: Iterate, watch: bool = False) -> Iterator[Answer]:
         """Every answer worth a check, and at the end the best point seen."""
         settings = self.settings
         best = point
@@ -122,6 +135,9 @@ class _PathFollower:
                 gap = point.gap(self.floor) if self.optimising else 0.0
                 if gap <= PATH.gap_share * settings.gap:
                     yield from self.offers(point)
+                if watch and self.optimising and self._drifts(point, gap):
+                    watch = False
+                    yield Answer(DRIFTING, iterations=self.iterations)
                 if not self.milestones or gap < self.milestones[-1].gap(self.floor) / PATH.progress:
                     self.milestones.append(point)
                 if not settings.time_left or idle >= PATH.idle_steps or point.mu < PATH.least_mu:
@@ -214,6 +230,13 @@ class _PathFollower:
             pass
         point.release()
         return found
+
+    def _drifts(self, point: Iterate, gap: float) -> bool:
+        sizes = self.dual_sizes
+        if gap < PATH.drift_gap and point.tau > point.kappa:
+            sizes.append(float(np.abs(point.z).max(initial=0.0)) / point.tau)
+        recent = sizes[-PATH.drift_steps :]
+        return len(recent) == PATH.drift_steps and recent[-1] > PATH.drift_growth * recent[0]
 
     def _count(self, point: Iterate) -> None:
         self.iterations += 1

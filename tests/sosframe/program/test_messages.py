@@ -34,7 +34,11 @@ def test_the_degree_that_is_advised_suffices(run, success):
 
 
 def test_a_solvers_ray_brings_the_advice_too_but_only_on_a_set():
-    assert "degree=4" in feasibility(x**2 - x - 0.5, INTERVAL, None).solve().reason
+    program = sf.Program()
+    t = program.scalar("t")
+    program.add_sos(x**2 - x - t, on=INTERVAL)
+    program.add_nonnegative(t - 0.5)
+    assert "degree=4" in program.solve().reason
     assert "degree=" not in feasibility(x**2 - x - 0.5, None, None).solve().reason
 
 
