@@ -105,6 +105,20 @@ def _roots(rng: Random, **options: Any) -> str:
     return _judged(found, least, 1.0, lambda *w: p(*w).real + least)
 
 
+def _far_well(rng: Random, **options: Any) -> str:
+    """A claim that is 1 at the origin and ±depth at one far point, where its squares vanish too."""
+    z, w = sf.indeterminates("z w", complex=True)
+    distance, holds = 10 ** rng.uniform(0, 5), bool(rng.random() < 0.5)
+    u = z * np.exp(2j * np.pi * rng.random()) / distance
+    depth = max(10 ** rng.uniform(-0.5, 2), 1e-11 * distance**2)
+    claim = _squared(z * (1 - u)) + 1 + (depth if holds else -1 - depth) * _squared(u)
+    if rng.random() < 0.5:
+        claim += _squared(w - 1j * z)
+    program = sf.Program()
+    program.add_sos([[claim + _squared(z), z.conjugate()], [z, 1]] if rng.random() < 0.3 else claim)
+    return feasibility(program.solve(**options).status, holds)
+
+
 def _phases(rng: Random, **options: Any) -> str:
     """On a tree, each term Re(c·zᵢz̄ⱼ) can be −|c| at once."""
     n = int(rng.integers(3, 16))
@@ -184,7 +198,8 @@ def _pole(rng: Random, **options: Any) -> str:
 def verdict(seed: int, **options: Any) -> str:
     """What became of one program. A rightly refused denominator counts as "infeasible"."""
     rng = np.random.default_rng(seed)
-    tasks = (_trigonometric, _sphere, _roots, _phases, _gain, _rayleigh, _wells, _ratios, _pole)
+    hermitian = (_trigonometric, _sphere, _roots, _far_well, _phases)
+    tasks = (*hermitian, _gain, _rayleigh, _wells, _ratios, _pole)
     kind = seed % (len(tasks) + 2)
     if kind < len(tasks):
         return tasks[kind](rng, **options)

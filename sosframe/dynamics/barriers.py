@@ -242,4 +242,15 @@ class _BarrierSearch:
                     return found[-1][0], proof, [share for _, share in found]
                 reason = f"the exact proof failed: {proof.reason}"
                 found.pop()
+        if (B := self._conserved()) is not None and (proof := self.proof(B)).status == "proved":
+            return B, proof, [self.grown(B, 0)[0][1]]
         return reason
+
+    def _conserved(self) -> Polynomial | None:
+        """A barrier that never rises. That of an undamped system has no margin to be rounded in."""
+        program = Program()
+        B = program.polynomial(self.field.names, self.degree)
+        self._separate(program, B, 1, 1)
+        self._hold(program, B, 0, 0)
+        found = prove(program, solver=self.solver, time_limit=self.clock.left)
+        return Polynomial(found[B]) if found.status == "proved" else None

@@ -21,6 +21,7 @@ _LEVEL_NOISE = 1e-13  # of the objective's terms: values that differ by less are
 _VALUE_NOISE = 1e-14  # of the objective's terms: the round-off in one value
 _FAR = 1e8  # a start beyond this is no guess at a minimiser
 _APART = 1e-5  # the relative distance below which two minimisers are one
+_OTHER_BASIN = 0.05  # the least distance at which a random descent counts as finding another
 
 
 @dataclass
@@ -112,8 +113,11 @@ class Extractor:
         ):
             if first_only and points:
                 return
-            end = self._checked(start)
-            self._add(end if end is not None and (not points or self._ties(end)) else None)
+            if (end := self._checked(start)) is None:
+                continue
+            # Descent stops anywhere in the flat bottom of a degenerate minimum.
+            apart = all(np.abs(end - old).max(initial=0.0) > _OTHER_BASIN for old in points)
+            self._add(end if apart and (not points or self._ties(end)) else None)
 
     def _ties(self, point: np.ndarray) -> bool:
         """Whether a point is as low as the minimisers found so far. A local minimum is not."""

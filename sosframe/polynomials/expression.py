@@ -90,9 +90,9 @@ class Expression(Readable):
         if _outranks(other):
             return NotImplemented
         divisor = coerce(other)
-        if divisor.variables or not divisor.is_numeric:
-            return RationalFunction._of(self, divisor)
-        if divisor.is_complex:
+        if divisor.table.monomials.variables or divisor.table.owner:
+            if divisor.variables or not divisor.is_numeric:
+                return RationalFunction._of(self, divisor)
             return self * divisor.conjugate() / (divisor.real**2 + divisor.imag**2)
         if divisor.term_count < divisor.size:
             raise ZeroDivisionError("a polynomial is divided by zero")

@@ -223,8 +223,10 @@ class Monomials:
     @property
     def indeterminates(self) -> tuple[str, ...]:
         """The names of the indeterminates behind the other letters."""
-        letters = self.variables[len(self.scalars) :]
-        return ordered_names(map(name_behind, letters)) if self.is_complex else letters
+        letters = self.variables[len(self.parameters) :]
+        if not letters or letters[0][0] != COMPLEX:
+            return letters
+        return ordered_names(map(name_behind, letters[self.imaginary :]))
 
     @property
     def degrees(self) -> np.ndarray:

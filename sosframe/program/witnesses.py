@@ -22,6 +22,7 @@ from sosframe.conic.tolerances import WITNESS
 from sosframe.display import short_list
 from sosframe.polynomials.table import TermTable
 from sosframe.program.constraints import Constraint, SOSConstraint
+from sosframe.program.layout.real_form import complex_point, key_values, real_form
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +52,9 @@ class FailingPoint:
     def describe(self) -> str:
         """How the constraint fails, in words."""
         verb = "is" if len(self.y) == 1 else "has an eigenvalue of at most"
-        value = self.value / (self.y @ self.y)
+        value = self.value / np.vdot(self.y, self.y).real
         if power := self.constraint.norm_power:  # the certificate's factor is not the claim's
-            value /= (self.x @ self.x) ** power
+            value /= np.vdot(self.x, self.x).real ** power
         return f"{self.constraint.name} {verb} {value:.3g} {self.place}"
 
     def functional(self) -> np.ndarray:
@@ -61,6 +62,8 @@ class FailingPoint:
         constraint = self.constraint
         keys = constraint.equations.keys
         row, column = np.divmod(keys.slots, len(self.y))
+        if constraint.claim.is_complex:
+            return (key_values(constraint, self.x) * self.y[row].conj() * self.y[column]).real
         values = constraint.frame.evaluate(keys.monomials, self.x, constraint.claim.variables)
         return values * self.y[row] * self.y[column]
 
@@ -74,8 +77,6 @@ def doubtful(outcome: Outcome, constraints: Sequence[Constraint]) -> Iterator[SO
     for constraint, families in zip(constraints, pairwise(ends), strict=True):
         if not isinstance(constraint, SOSConstraint) or (check and check.absorbs(slice(*families))):
             continue
-        if constraint.claim.is_complex:  # the search is over real points
-            continue
         # A point that failed its check fails somewhere, which says little of several variables.
         if outcome.status != "unknown" or len(set(constraint.target.table.column) - {0}) <= 1:
             yield constraint
@@ -87,7 +88,7 @@ def false_claim(
     """A point at which one of the claims that hold no decision variable is false."""
     zeros = np.zeros(decisions)
     for constraint in constraints:
-        if not isinstance(constraint, SOSConstraint) or constraint.claim.is_complex:
+        if not isinstance(constraint, SOSConstraint):
             continue
         if not constraint.statement.table.column.any() and (
             point := failing_point(constraint, parameters, zeros, zeros, 0.0)
@@ -100,7 +101,7 @@ def _nearer(point: FailingPoint, parameters: Mapping[str, float]) -> FailingPoin
     """A failing point nearer to the origin, as the search follows an unbounded claim far out."""
     claim = point.constraint.claim
     names, domain = claim.variables, claim.domain
-    if (size := np.abs(point.x).max()) < WITNESS.far:
+    if claim.is_complex or (size := np.abs(point.x).max()) < WITNESS.far:
         return point
     table = claim.matrix.subs(parameters).table
     owner = np.zeros(len(table.entry), int)
@@ -126,6 +127,12 @@ def failing_point(
     Each may move by a share of its own size, and by its ``leeway``.
     """
     claim = constraint.claim
+    if claim.is_complex:
+        real = real_form(constraint)
+        if not (real and (point := failing_point(real, parameters, scalars, leeway, tolerance))):
+            return None
+        x, y = complex_point(claim, real.claim, point.x, point.y)
+        return replace(point, constraint=constraint, x=x, y=y)
     names = claim.variables
     table = constraint.at(parameters).table
     # The search keeps to the equalities, where the multipliers' terms are only noise.

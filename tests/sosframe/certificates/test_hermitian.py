@@ -7,6 +7,7 @@ import sympy
 
 import sosframe as sf
 from benchmarks.sos.power_flow import PUBLISHED, power_flow
+from sosframe.program.witnesses import failing_point
 
 z, w = sf.indeterminates("z w", complex=True)
 x, y = sf.indeterminates("x y")
@@ -152,6 +153,26 @@ def test_both_sides_of_a_threshold(shift, status):
     program.add_sos(((3 + 4j) * z**2).real + 5 + Fraction(shift, 10**5), CIRCLE)
     assert program.solve().status == ("solved" if shift > 0 else "infeasible")
     assert sf.prove(program).status == status
+
+
+@pytest.mark.parametrize("matrix", [False, True])
+def test_a_far_well_is_found_and_named(matrix):
+    u = 1j * z / 10**5
+    claim = squared(z * (1 - u)) + 1 - 2 * squared(u)  # −1 at u = 1
+    program = sf.Program()
+    program.add_sos([[claim + squared(z), z.conjugate()], [z, 1]] if matrix else claim)
+    solution = program.solve()
+    assert solution.status == "infeasible" and "at z = " in solution.reason
+
+
+def test_a_failing_points_functional_gives_the_constraints_value():
+    P = sf.PolyMatrix([[1 + (z**2).imag, 3j * z * x], [-3j * z.conjugate() * x, squared(z)]])
+    program = sf.Program()
+    constraint = program.add_sos(P, [squared(z) <= 10**6, x**2 <= 1])
+    point = failing_point(constraint, {}, np.zeros(0), np.zeros(0), 0.0)
+    value = np.vdot(point.y, P(point.x) @ point.y).real
+    assert point.value == pytest.approx(value) and value < 0
+    assert point.functional() @ program.conic().rhs == pytest.approx(value)
 
 
 def test_an_exact_certificate_expands_in_sympy_and_no_forgery_passes():

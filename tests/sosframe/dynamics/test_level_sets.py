@@ -78,6 +78,12 @@ def test_there_is_no_barrier_where_a_solution_gets_through():
     assert found.status == "unproved" and "no barrier of degree 2" in found.reason
 
 
+def test_an_undamped_system_has_its_energy_as_a_barrier():
+    found = sf.barrier([-y, x], [x, y], sf.Ball([x, y], 1), x >= 2, degree=2, rounds=0)
+    assert y * found.function.diff(x) == x * found.function.diff(y)
+    assert found.contains([[0, 1], [-2, 0]]).tolist() == [True, False]
+
+
 def test_pictures():
     solid = sf.region_of_attraction([y * z - x, -y, -z], [x, y, z], 2, on=x <= 1, rounds=0)
     assert solid.plot(states=[z, x]).get_xlabel() == "z"
