@@ -20,6 +20,7 @@ from .plants import Random, Truth
 
 _ROUND = [name for name in SOURCES for _ in range(SHARES.get(name, 1))]
 _DRAWS_A_SOURCE, _MOST_DRAWS = 5, 40
+_MOST_SECONDS = 6  # for one request. Most take 0.2, and one that runs out is drawn again
 
 DELICATE = [
     ("samples", "unstable", "rate 0", "ball", "other target", "input limit"),
@@ -113,7 +114,7 @@ def _synthesized(request: Request, data: ct.ConsistencySet) -> ct.ContractionRes
     options = {key: value for key, value in request.options.items() if key not in _LATER}
     if not request.has(*_NEED_Y):  # a target would choose the (W, Y) form
         options.pop("target", None)
-    result = ct.synthesize(data, refute=False, **options)
+    result = ct.synthesize(data, refute=False, time_limit=_MOST_SECONDS, **options)
     if request.has("explicit feedback") and result.status == "certified":
         result = ct.explicit_feedback(result)
     if request.has("saved and loaded") and result.status == "certified":
