@@ -112,7 +112,8 @@ def gain(trial: Trial) -> Shares:
         fresh = np.arange(len(run.t)) % max(trial.loop.every, 1) == 0
         error = np.linalg.norm(run.z, axis=1)
         seen = inside & fresh & (error > _CLEAR * error[0]) & ~run.z[:, trial.n :].any(axis=1)
-        change = np.linalg.norm(run.u - trial.trim, axis=1)
+        # A tiny gain's change is lost in the last digit of u, which the rounding promise covers.
+        change = np.linalg.norm(run.u - trial.trim, axis=1) - np.linalg.norm(np.spacing(trial.trim))
         yield _share(change[seen], trial.bounds.gain * error[seen])
 
 
