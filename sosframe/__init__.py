@@ -10,7 +10,7 @@ from sosframe.certificates.sparsity.correlative import CorrelativeSparsity
 from sosframe.certificates.sparsity.term_sparsity import TermSparsity
 from sosframe.certificates.standard import SOS, Putinar, Scherer, Schmudgen
 from sosframe.certificates.symmetry import SignSymmetry
-from sosframe.conic.deadline import OutOfTimeError, TimeLimit
+from sosframe.deadline import OutOfTimeError, TimeLimit
 from sosframe.dynamics.attraction import region_of_attraction
 from sosframe.dynamics.barriers import barrier
 from sosframe.dynamics.level_set import LevelSet

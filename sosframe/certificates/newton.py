@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sosframe.deadline import require_time
 from sosframe.polynomials.coefficients import support
 from sosframe.polynomials.expression import PolyMatrix, Polynomial, wrap
 from sosframe.polynomials.monomials import Monomials
@@ -39,6 +40,7 @@ def newton_basis(polynomial: Any) -> PolyMatrix:
 
 def reduced_basis(polynomial: Polynomial, max_degree: int) -> Monomials:
     """Half the Newton polytope, less the monomials whose Gram diagonal is forced to zero."""
+    require_time()
     terms = support(polynomial.table)
     basis = _inside_bounds(terms, max_degree)
     if len(basis) > _HULL_SIDE:
@@ -74,6 +76,7 @@ def _inside_hull(basis: Monomials, terms: Monomials) -> Monomials:
     bounds = [(-1, 1)] * points.shape[1] + [(None, None)]
     for index in np.flatnonzero(undecided)[::-1][: 4 * _PAIRS_SIDE]:
         if inside[index]:
+            require_time()
             # The plane a·x ≤ b that holds every term, and that 2m oversteps the most.
             cost = np.append(-doubled[index], 1)
             plane = linprog(cost, A_ub=planes, b_ub=np.zeros(len(points)), bounds=bounds).x
@@ -105,6 +108,7 @@ def _without_zero_diagonals(basis: Monomials, terms: Monomials) -> Monomials:
     # Then Q[m, m] = 0, and a semidefinite matrix with a zero on its diagonal has a zero row.
     alive = np.arange(len(basis))
     while True:
+        require_time()
         ways = np.bincount(product[np.ix_(alive, alive)].ravel(), minlength=1)
         keep = needed[alive] | (ways[product[alive, alive]] > 1)
         if keep.all():

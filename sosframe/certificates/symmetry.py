@@ -11,6 +11,7 @@ import numpy as np
 from sosframe.certificates.base import Claim, Term
 from sosframe.certificates.phases import phases_of
 from sosframe.certificates.wrapper import Answer, Wrapper
+from sosframe.deadline import require_time
 from sosframe.polynomials.expression import PolyMatrix
 from sosframe.polynomials.monomials import Monomials
 from sosframe.polynomials.table import TermTable
@@ -36,12 +37,15 @@ class Signs:
         for matrix, start in zip(matrices, starts, strict=False):
             i, j = np.divmod(matrix.table.entry, len(matrix))
             rows = self._bits[start + i] ^ self._bits[start + j]
+            require_time()
             parities.update(self._parities(matrix.table) ^ rows)
         for g in claim.domain.inequalities:
+            require_time()
             parities.update(self._parities(g.table))
         for h in claim.domain.equalities:  # h may change sign as a whole
             own = self._parities(h.table)
             parities.update(own[1:] ^ own[:-1])
+        require_time()
         self._labels, self.generators = _null_space(parities, starts[-1])
         self.rows = [self._labels[a:b] for a, b in pairwise(starts)]
 
@@ -149,6 +153,7 @@ def _null_space(parities: set[int], count: int) -> tuple[np.ndarray, int]:
     # Gaussian elimination over GF(2), with each row held as the bits of an integer.
     pivots: dict[int, int] = {}
     for row in sorted(sorted(parities), key=int.bit_count):
+        require_time()
         while row and (top := row.bit_length() - 1) in pivots:
             row ^= pivots[top]
         if row:

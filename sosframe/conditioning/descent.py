@@ -15,7 +15,7 @@ from scipy import sparse
 from sosframe.conditioning.frame import LocalFrame
 from sosframe.conditioning.membership import Membership
 from sosframe.conditioning.tolerances import DESCENT
-from sosframe.conic.deadline import require_time
+from sosframe.deadline import require_time
 from sosframe.polynomials.monomials import ragged_range
 from sosframe.polynomials.table import TermTable
 from sosframe.sets import SemialgebraicSet
@@ -106,11 +106,13 @@ def low_points(
     There are none if the form is too large to search, or no point of the set was hit.
     """
     n = len(names)
+    work = form.words.size + form.width**3 // 3 + len(domain.inequalities)
+    work += len(domain.equalities) * form.width**2
+    if DESCENT.wide_work // work < DESCENT.fewest_starts:
+        return np.zeros((0, form.width)), np.zeros(0)
     bits = scale_range(form, n)
     # Data of one scale leave the checker's tests little to miss, so they get less of a search.
     budget = DESCENT.wide_work if bits[1] - bits[0] > DESCENT.wide_bits else DESCENT.work
-    work = form.words.size + form.width**3 // 3 + len(domain.inequalities)
-    work += len(domain.equalities) * form.width**2
     count = min(DESCENT.starts, budget // work)
     if count < DESCENT.fewest_starts:
         return np.zeros((0, form.width)), np.zeros(0)

@@ -13,6 +13,7 @@ from numpy.polynomial.chebyshev import chebvander
 from numpy.polynomial.polynomial import polyvander
 
 from sosframe.conditioning.tolerances import FRAME
+from sosframe.deadline import require_time
 from sosframe.errors import TooLargeError
 from sosframe.polynomials.monomials import Monomials, ragged_range
 from sosframe.polynomials.table import TermTable
@@ -111,6 +112,7 @@ class LocalFrame:
         a, b = left.exponents(names), right.exponents(names)
         powers = a + b
         for k in (names.index(name) for name in chosen if name in names):
+            require_time()
             both = np.flatnonzero((a[source, k] > 0) & (b[source, k] > 0))
             lower = powers[both]  # 2 TₐT_b = T_(a+b) + T_|a−b|
             lower[:, k] = np.abs(a[source[both], k] - b[source[both], k])

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from sosframe.deadline import require_time
 from sosframe.errors import TooLargeError
 
 MAX_COUPLED = 2500  # coordinates that a group may mix, unless it only permutes them
@@ -40,6 +41,7 @@ class Averaging:
         # Each half step keeps the mean, and shrinks the rest in a norm that the group keeps.
         size = np.abs(x).max(initial=0.0)
         for _ in range(_SWEEPS):
+            require_time()
             before = x
             for action in self._actions:
                 x = (x + action @ x) / 2

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sosframe.conic.deadline import require_time
 from sosframe.conic.standard import joined, rescaled
 from sosframe.conic.tolerances import PRESOLVE
+from sosframe.deadline import require_time
 
 _BATCH = 96  # pivots whose updates are made in one matrix product
 

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from sosframe.conic.averaging import Averaging, components
+from sosframe.deadline import require_time
 from sosframe.errors import TooLargeError
 
 MAX_PRODUCTS = 30_000_000  # entries of one generator's action on the Gram entries
@@ -49,6 +50,7 @@ class GroupAction:
 
     def _on_entries(self, action: sparse.csr_array) -> sparse.csr_array:
         """Q → GᵀQG, on the entries of all the blocks."""
+        require_time()
         owner, areas = self._owner, self.sides**2
         local = np.arange(len(owner)) - (self.sides.cumsum() - self.sides)[owner]
         line = (areas.cumsum() - areas)[owner] + local * self.sides[owner]
@@ -68,6 +70,7 @@ class GroupAction:
 
     def average(self, grams: list[np.ndarray]) -> list[np.ndarray]:
         """The group's mean of one matrix for each block."""
+        require_time()
         flat = self._mean(np.concatenate(grams, axis=None))
         parts = np.split(flat, np.cumsum(self.sides**2)[:-1])
         return [part.reshape(side, side) for part, side in zip(parts, self.sides, strict=True)]
@@ -105,6 +108,7 @@ def _slices(
     waiting = np.ones(space.max() + 1, bool)
     slices = []
     while waiting.any():
+        require_time()
         start = int(np.argmax(waiting[space]))
         v = vectors[:, [start]].toarray()
         images = np.hstack([vectors.T @ (probe @ v) for probe in probes[1:]])
@@ -134,6 +138,7 @@ def _irreducible(
     order = np.argsort(labels, kind="stable")
     parts, fresh = [], []
     for at in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+        require_time()
         values, vectors = eigh(probe[np.ix_(at, at)], metric[np.ix_(at, at)])
         parts.append(vectors)
         fresh += [True, *(np.diff(values) > _APART * np.abs(values).max())]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sosframe.conic.form import Point, Status
+from sosframe.deadline import LATE, OutOfTimeError
 
 PerBlock = tuple[tuple[np.ndarray, ...], ...]
 NO_FACE = "the program seems to be infeasible, but only in the limit, so that no ray proves it"
@@ -77,6 +78,12 @@ class Outcome:
     timings: dict[str, float] = field(default_factory=dict)
     guess_check: Check | None = None
     exposing: tuple[np.ndarray, ...] = ()
+
+    @classmethod
+    def late(cls, error: OutOfTimeError) -> Outcome:
+        """The outcome of a solve whose time ran out before or after its solvers' turn."""
+        timings = dict.fromkeys(("presolve", "solve", "check"), 0.0)
+        return cls("unknown", f"{LATE}, as {error}", timings=timings)
 
     def doubted(self, reason: str) -> Outcome:
         """The outcome "unknown", in which this one's point is no more than a guess."""

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
-from sosframe.conic.deadline import require_time
 from sosframe.conic.standard import StandardForm, rescaled
 from sosframe.conic.tolerances import POLISH
+from sosframe.deadline import require_time
 
 
 def _least_change(

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from sosframe.conic.deadline import require_time
 from sosframe.conic.elimination import linked_rows
 from sosframe.conic.standard import StandardForm, rescaled, runs
 from sosframe.conic.tolerances import SCALING
+from sosframe.deadline import require_time
 
 
 @dataclass(frozen=True, eq=False)

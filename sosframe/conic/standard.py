@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sosframe.conic.deadline import require_time
 from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.tolerances import SCALING
+from sosframe.deadline import require_time
 
 ROOT_TWO = np.sqrt(2.0)
 

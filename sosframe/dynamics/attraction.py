@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sosframe.conic.deadline import LATE, OutOfTimeError, TimeLimit
+from sosframe.deadline import LATE, OutOfTimeError, TimeLimit
 from sosframe.dynamics.fields import VectorField, power_of_two, rounded
 from sosframe.dynamics.level_set import LevelSet
 from sosframe.dynamics.pictures import Scene

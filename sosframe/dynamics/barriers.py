@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sosframe.conditioning.extent import extent
-from sosframe.conic.deadline import LATE, OutOfTimeError, TimeLimit
+from sosframe.deadline import LATE, OutOfTimeError, TimeLimit
 from sosframe.dynamics.fields import VectorField, power_of_two, rounded
 from sosframe.dynamics.level_set import LevelSet
 from sosframe.dynamics.pictures import Scene

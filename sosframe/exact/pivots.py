@@ -9,6 +9,7 @@ from flint import fmpq, fmpq_mat, nmod_mat
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from sosframe.deadline import require_time
 from sosframe.errors import TooLargeError
 
 MAX_ENTRIES = 20_000_000  # of one diagonal block, which is eliminated as a dense matrix
@@ -48,6 +49,7 @@ class Pivots:
             chosen = np.flatnonzero((counts > 0) & (counts <= limit))
             last = limit >= counts.max()
             for across, down in _components(pattern[:, chosen]):
+                require_time()
                 equations = rows[across].tolist()
                 unknowns = order[chosen[down]].tolist()
                 if last or len(equations) <= len(unknowns):
@@ -73,6 +75,7 @@ class Pivots:
     def _entries(self, rows: list[int], unknowns: list[int]) -> Iterator[tuple[int, int, fmpq]]:
         place = {row: i for i, row in enumerate(rows)}
         for j, unknown in enumerate(unknowns):
+            require_time()
             yield from ((place[r], j, v) for r, v in self._columns[unknown].items() if r in place)
 
     def _modular(self, rows: list[int], unknowns: list[int]) -> nmod_mat:
@@ -86,6 +89,7 @@ class Pivots:
         moved = list(point)
         left = list(residual)
         for rows, unknowns in reversed(self.blocks):
+            require_time()
             if not any(left[row] for row in rows):
                 continue
             square = fmpq_mat(len(rows), len(rows))

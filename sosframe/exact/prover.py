@@ -6,7 +6,7 @@ import math
 from numbers import Real
 from typing import Any
 
-from sosframe.conic.deadline import TimeLimit
+from sosframe.deadline import LATE, OutOfTimeError, TimeLimit, overtime
 from sosframe.errors import ModelError
 from sosframe.exact.proof import Proof
 from sosframe.program.program import Program
@@ -34,7 +34,7 @@ def prove(
             the optimum itself, read as the simplest fraction within 10⁻⁵ of that size from the
             solver's value.
         solver: As in ``Program.solve``.
-        time_limit: Seconds, tested between steps.
+        time_limit: Seconds for the whole call, the exact check included; None is no limit.
 
     Returns:
         A `Proof`.
@@ -54,7 +54,13 @@ def prove(
         raise ModelError("a logarithm has no exact value; maximise det_root in place of log_det")
     from sosframe.exact.search import ProofSearch
 
-    return ProofSearch(program.affine(), solver, TimeLimit(time_limit).left).run(backoff)
+    limit = TimeLimit(time_limit)
+    search = ProofSearch(program.affine(), solver, limit.left)
+    try:
+        with overtime(limit):
+            return search.run(backoff)
+    except OutOfTimeError:
+        return Proof("unproved", LATE, search.statement)
 
 
 def _is_number(value: object) -> bool:

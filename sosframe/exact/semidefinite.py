@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpz_mat
 
+from sosframe.deadline import require_time
+
 Square = tuple[fmpq, dict[int, fmpq]]  # c, and the non-zero entries of v
 
 _SHORT_SIDE = 24  # up to here LDLᵀ is quick, and gives the fewest squares
@@ -57,6 +59,7 @@ def _ldl(matrix: fmpq_mat) -> list[Square] | None:
     rows = matrix.tolist()
     found = []
     for k, row in enumerate(rows):
+        require_time()
         pivot = row[k]
         if pivot < 0 or (pivot == 0 and any(row[k:])):
             return None
@@ -79,6 +82,7 @@ def _split(matrix: fmpq_mat) -> tuple[list[fmpq], fmpq_mat, list[list[Any]]] | N
         return None
     # Powers of two bring the diagonal near 1 without lengthening any fraction.
     units = [fmpq(2) ** ((d.p.bit_length() - d.q.bit_length()) // 2) for d in diagonal]
+    require_time()
     scaled = [[x / (units[a] * units[b]) for b, x in enumerate(row)] for a, row in enumerate(rows)]
     try:
         floats = np.array(scaled, float)
@@ -87,6 +91,7 @@ def _split(matrix: fmpq_mat) -> tuple[list[fmpq], fmpq_mat, list[list[Any]]] | N
         whole = np.rint(np.linalg.cholesky(floats) * _GRID).astype(np.int64)
     except (np.linalg.LinAlgError, OverflowError):
         return None
+    require_time()
     root = fmpq_mat(fmpz_mat(whole.tolist())) / _GRID
     rest = (fmpq_mat(scaled) - root * root.transpose()).tolist()
     # Gershgorin: a diagonally dominant symmetric matrix has no negative eigenvalue.

@@ -14,6 +14,7 @@ from flint import fmpq
 from scipy import sparse
 
 from sosframe.conic.form import Block, ConicProblem, Family
+from sosframe.deadline import require_time
 from sosframe.exact.hermitian import Coefficients, conjugate_word
 from sosframe.exact.semidefinite import rational
 from sosframe.exact.statement import Entries, ExactProgram, Word
@@ -101,6 +102,7 @@ class System:
             for j, multiplier in constraint.multipliers.items():
                 parts.append((self._product([-claim.domain.equalities[j]]), multiplier))
             for weight, matrix in parts:
+                require_time()
                 for entry, word, decision, value in terms(matrix):
                     i, j = divmod(entry, claim.size)
                     for other, c in weight.items():
@@ -136,6 +138,7 @@ class System:
             left = [[(i, word, sign * c) for i, word, sign, c in row] for row in turned]
         weighted: dict[Any, list[tuple[int, fmpq]]] = {}
         for a, b in itertools.combinations_with_replacement(range(len(basis)), 2):
+            require_time()
             column: dict[int, fmpq] = {}
             for (i, one, c), (j, two, d) in itertools.product(left[a], basis[b]):
                 key = i, j, _times(one, two)
@@ -157,6 +160,7 @@ class System:
     def residual(self, point: Sequence[fmpq]) -> list[fmpq]:
         """``rhs`` less the left-hand side."""
         left = list(self.rhs)
+        require_time()
         for column, x in zip(self.columns, point, strict=True):
             if x:
                 for row, value in column.items():

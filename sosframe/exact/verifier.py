@@ -13,6 +13,7 @@ from typing import Any
 
 from flint import fmpq_mpoly_ctx
 
+from sosframe.deadline import require_time
 from sosframe.exact.certificate import Gram
 from sosframe.exact.semidefinite import is_semidefinite, matrix_of, rational
 from sosframe.exact.statement import Entries, ExactProgram
@@ -150,6 +151,7 @@ def _certificate_fault(
         left -= exact(claim.domain.equalities[j], 0) * exact(multiplier, 2)
     inequalities = [exact(g, 0) for g in claim.domain.inequalities]
     for gram in grams:
+        require_time()
         side = len(gram.basis)
         if [len(row) for row in gram.matrix] != [side] * side:
             return "has a Gram matrix that does not fit its basis"
@@ -176,4 +178,5 @@ def _certificate_fault(
 
 
 def _dot(one: Sequence[Any], two: Sequence[Any]) -> Any:
+    require_time()
     return sum(a * b for a, b in zip(one, two, strict=True))

@@ -10,7 +10,7 @@ import numpy as np
 
 from sosframe.certificates.base import Claim
 from sosframe.conditioning.frame import LocalFrame
-from sosframe.conic.deadline import TimeLimit
+from sosframe.deadline import TimeLimit
 from sosframe.display import short_list
 from sosframe.errors import ModelError
 from sosframe.exact import Proof, prove

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sosframe.deadline import OutOfTimeError
 from sosframe.optimization.functions import Eigenvalues
 from sosframe.optimization.lines import Lines
 from sosframe.optimization.local import ROUND_OFF, LocalProblem
@@ -34,6 +35,7 @@ class Extraction:
     points: list[np.ndarray] = field(default_factory=list)
     flat: bool = False
     lowest: float = np.inf
+    late: bool = False  # whether the time limit ended the search
 
 
 class Extractor:
@@ -46,18 +48,24 @@ class Extractor:
         self.found = Extraction()
 
     def run(self, moments: Moments, names: Sequence[str], tolerance: float) -> Extraction:
-        with np.errstate(all="ignore"):
-            claimed = self._from_moments(candidates(moments, names, tolerance), moments.rotates)
-            self._mirror(moments)
-            self.found.flat = claimed == len(self.found.points)
-            objective, coordinates = self.problem.objective, self.problem.coordinates
-            if not self.found.flat and coordinates.count <= _MAX_SEARCHED:
-                if coordinates.slopes is not None or not isinstance(objective, Eigenvalues):
-                    self._restart(moments.rotates)
-                elif moments.size == 1:
-                    self._search(Lines(objective.table, tuple(names)))
-                self._mirror(moments)
+        try:
+            with np.errstate(all="ignore"):
+                self._find(moments, names, tolerance)
+        except OutOfTimeError:
+            self.found.late = True
         return self.found
+
+    def _find(self, moments: Moments, names: Sequence[str], tolerance: float) -> None:
+        claimed = self._from_moments(candidates(moments, names, tolerance), moments.rotates)
+        self._mirror(moments)
+        self.found.flat = claimed == len(self.found.points)
+        objective, coordinates = self.problem.objective, self.problem.coordinates
+        if not self.found.flat and coordinates.count <= _MAX_SEARCHED:
+            if coordinates.slopes is not None or not isinstance(objective, Eigenvalues):
+                self._restart(moments.rotates)
+            elif moments.size == 1:
+                self._search(Lines(objective.table, tuple(names)))
+            self._mirror(moments)
 
     def _from_moments(self, listed: Iterable[Candidates], first_only: bool) -> int | None:
         """Add the candidates that pass. Returns how many minimisers the ranks allow, if they do."""

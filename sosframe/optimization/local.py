@@ -8,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
+from sosframe.deadline import require_time
 from sosframe.optimization.coordinates import Coordinates
 from sosframe.optimization.functions import Eigenvalues, Quotients
 from sosframe.polynomials.compound.ratios import RationalFunction
@@ -46,9 +47,11 @@ class LocalProblem:
         self._constraints = [(k, Eigenvalues(p, coordinates)) for k, p in (*kinds, *stacks) if p]
 
     def value(self, point: np.ndarray) -> float:
+        require_time()
         return float(self.objective.values(point)[0])
 
     def feasible(self, point: np.ndarray, slack: float = _SLACK) -> bool:
+        require_time()
         for kind, function in self._constraints:
             values = function.values(point)
             misses = np.abs(values) if kind == "eq" else -values
@@ -103,6 +106,7 @@ class LocalProblem:
         from scipy.sparse.linalg import lsqr
 
         for _ in range(8):
+            require_time()
             if self.feasible(point, ROUND_OFF) or not np.abs(point).max() < _ASTRAY:
                 break
             rows, misses = [], []

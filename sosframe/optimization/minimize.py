@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sosframe.certificates.base import Certificate
-from sosframe.conic.deadline import TimeLimit
 from sosframe.conic.form import Status
+from sosframe.conic.outcome import Outcome
+from sosframe.deadline import LATE, OutOfTimeError, TimeLimit, overtime
 from sosframe.display import html_table
 from sosframe.errors import ModelError
 from sosframe.exact import Proof
@@ -42,7 +43,7 @@ class Minimum:
         bound: The lower bound if "solved", +∞ if "unbounded", and −∞ otherwise.
         variables: The name of each coordinate of a minimiser.
         program: The SOS program. ``prove(program)`` proves a bound exactly.
-        constraint: Its constraint on p − t.
+        constraint: Its constraint on p − t, or None if time ran out before that was built.
         solution: Its solution. ``solution[constraint]`` is the certificate.
         minimizers: A list of arrays, which may be empty. Each has been evaluated: it lies in the
             set and attains the bound, to the solver's accuracy. The arrays are complex if an
@@ -66,7 +67,7 @@ class Minimum:
     bound: float
     variables: tuple[str, ...]
     program: Program
-    constraint: SOSConstraint
+    constraint: SOSConstraint | None
     solution: Solution
     minimizers: list[np.ndarray] = field(default_factory=list)
     flat: bool = False
@@ -139,7 +140,7 @@ def minimize(
         solver: As in ``Program.solve``.
         tolerance: The bound on the residuals, relative to the data.
         progress: Whether to show a progress bar.
-        time_limit: Seconds; None is no limit.
+        time_limit: Seconds for the whole call, the search for minimisers included.
         extract: Whether to look for minimisers. False gives the bound alone, sooner.
 
     Returns:
@@ -189,9 +190,63 @@ def least(
     """The minimum of ``sign`` · p. The program's objective, and the words, are those of p."""
     verb, side = ("minimize", "lower") if sign > 0 else ("maximize", "upper")
     clock = TimeLimit(time_limit)
+    options |= {"symmetry": symmetry, "name": f"the {side} bound"}
+    try:
+        with overtime(clock):
+            stated = _stated(sign, polynomial, on, degree, solver, clock, options)
+    except OutOfTimeError as error:
+        return _unbuilt(error)
+    program, constraint, goal, proofs = stated
+
+    def attempt(accuracy: float) -> Minimum:
+        with clock:
+            solution = program.solve(solver, tolerance=accuracy, progress=progress)
+        bound, reason = _verdict(solution, constraint, sign, side, bool(proofs))
+        names = constraint.claim.variables
+        result = Minimum(solution.status, reason, bound, names, program, constraint, solution)
+        result = replace(result, sign_proofs=proofs)
+        if isinstance(goal, RationalFunction):
+            for (_, q), proof in zip(goal.ratios, proofs, strict=True):
+                if proof.status != "proved":
+                    reason = f"the denominator {q} is not proved to keep its sign: {proof.reason}"
+                    return replace(result, status="unknown", reason=reason, bound=-math.inf)
+        noun = f"{verb[:5]}iser"
+        if result.status == "solved" and not extract:
+            return replace(result, reason=f"no {noun} was sought")
+        try:
+            with overtime(clock):
+                return _extracted(result, goal, bool(symmetry), accuracy, noun)
+        except OutOfTimeError:
+            return replace(result, reason=f"{LATE} before a {noun} was found")
+
+    result = attempt(tolerance)
+    if _refuted(result) and not clock.over:
+        finer = attempt(_FINER * tolerance)
+        result = finer if finer.status == "solved" else result
+    if _refuted(result):
+        reason = (
+            f"the solver's bound of {sign * result.bound:.8g} holds only to its tolerance, as a "
+            f"point of the set has the value {sign * result.upper:.8g};"
+            " bound the set, or pass scaling="
+        )
+        blank = replace(result, minimizers=[], flat=False, _moments=None)
+        return replace(blank, status="unknown", reason=reason, bound=-math.inf)
+    return replace(result, bound=min(result.bound, result.upper))
+
+
+def _stated(
+    sign: int,
+    polynomial: Any,
+    on: Domain,
+    degree: int | None,
+    solver: Any,
+    clock: TimeLimit,
+    options: dict[str, Any],
+) -> tuple[Program, SOSConstraint, PolyMatrix | RationalFunction, tuple[Proof, ...]]:
+    """The program, its constraint, the function to minimise, and its denominators' sign proofs."""
+    verb = "minimize" if sign > 0 else "maximize"
     program = Program()
     t = program.scalar("bound")
-    options |= {"symmetry": symmetry, "name": f"the {side} bound"}
     goal: PolyMatrix | RationalFunction
     proofs: tuple[Proof, ...] = ()
     if isinstance(polynomial, RationalFunction):
@@ -208,38 +263,16 @@ def least(
             raise ModelError(f"{verb} takes no decision variables or parameters; use a Program")
         constraint = program.add_sos(goal - sign * t * eye(len(goal)), on, degree, **options)
     (program.maximize if sign > 0 else program.minimize)(t)
+    return program, constraint, goal, proofs
 
-    def attempt(accuracy: float) -> Minimum:
-        solution = program.solve(
-            solver, tolerance=accuracy, progress=progress, time_limit=clock.left
-        )
-        bound, reason = _verdict(solution, constraint, sign, side, bool(proofs))
-        names = constraint.claim.variables
-        result = Minimum(solution.status, reason, bound, names, program, constraint, solution)
-        result = replace(result, sign_proofs=proofs)
-        if isinstance(goal, RationalFunction):
-            for (_, q), proof in zip(goal.ratios, proofs, strict=True):
-                if proof.status != "proved":
-                    reason = f"the denominator {q} is not proved to keep its sign: {proof.reason}"
-                    return replace(result, status="unknown", reason=reason, bound=-math.inf)
-        noun = f"{verb[:5]}iser"
-        if result.status == "solved" and not extract:
-            return replace(result, reason=f"no {noun} was sought")
-        return _extracted(result, goal, bool(symmetry), accuracy, noun)
 
-    result = attempt(tolerance)
-    if _refuted(result) and not clock.over:
-        finer = attempt(_FINER * tolerance)
-        result = finer if finer.status == "solved" else result
-    if _refuted(result):
-        reason = (
-            f"the solver's bound of {sign * result.bound:.8g} holds only to its tolerance, as a "
-            f"point of the set has the value {sign * result.upper:.8g};"
-            " bound the set, or pass scaling="
-        )
-        blank = replace(result, minimizers=[], flat=False, _moments=None)
-        return replace(blank, status="unknown", reason=reason, bound=-math.inf)
-    return replace(result, bound=min(result.bound, result.upper))
+def _unbuilt(error: OutOfTimeError) -> Minimum:
+    """The result if time runs out while the program is built. Its program bounds nothing."""
+    program = Program()
+    program.maximize(program.scalar("bound"))
+    empty = program.snapshot()
+    solution = Solution(Outcome.late(error), empty.decisions, (), {}, empty.objective)
+    return Minimum("unknown", solution.outcome.reason, -math.inf, (), program, None, solution)
 
 
 def _verdict(
@@ -271,6 +304,7 @@ def _moments(result: Minimum, symmetry: bool) -> Moments:
 
     solution = result.solution
     given = result.program.snapshot().constraints
+    assert result.constraint is not None
     index = given.index(result.constraint)
     solved = [solution.as_solved(constraint) for constraint in given[: index + 1]]
     return moments_of(solved[index], DualShare.of(solution.outcome, solved, index), symmetry)
@@ -313,6 +347,8 @@ def _extracted(
     count = f"{len(points)} {noun}{'s' * (len(points) != 1)}"
     if found.flat:
         reason = f"{count} by flat extension, checked by evaluation"
+    elif found.late:
+        reason = f"{count} checked by evaluation; {LATE} in the search for more"
     elif points and moments.rotates:
         reason = f"{count} checked by evaluation; a change of phase gives others"
     elif points:

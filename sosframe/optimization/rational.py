@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from sosframe.certificates.base import certificate_degree
-from sosframe.conic.deadline import TimeLimit
+from sosframe.deadline import TimeLimit
 from sosframe.errors import ModelError
 from sosframe.exact import Proof
 from sosframe.optimization.denominators import nearby, proved_sign

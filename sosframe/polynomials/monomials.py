@@ -10,12 +10,14 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from sosframe.deadline import require_time
 from sosframe.errors import ModelError, TooLargeError
 from sosframe.polynomials.letters import COMPLEX, IMAGINARY, ComplexName, name_behind
 
 PARAMETER = "$"  # starts the name of a program's parameter, which has degree 0
 MAX_MONOMIALS = 2_000_000
 MAX_DEGREE = 1000
+_LONG = 100_000  # monomials, from which one pass over them takes a noticeable time
 
 
 @lru_cache(maxsize=1 << 16)
@@ -55,6 +57,12 @@ def distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return order[fresh], inverse
 
 
+def _heed_deadline(terms: np.ndarray) -> None:
+    """Short lists never test it, so that results can still be read once the time has passed."""
+    if len(terms) >= _LONG:
+        require_time()
+
+
 def ragged_range(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """All pairs (i, j) with 0 ≤ j < counts[i]."""
     group = np.arange(len(counts)).repeat(counts)
@@ -90,9 +98,12 @@ class Monomials:
         width = int(degrees.max(initial=0))
         check_degree(width)
         words = np.full((len(powers), width), -1, np.int32)
-        term, variable = np.nonzero(powers)
-        row, offset = ragged_range(degrees)
-        words[row, offset + width - degrees[row]] = np.repeat(variable, powers[term, variable])
+        for start in range(0, len(powers), _LONG):
+            own, lengths, spelt = (part[start : start + _LONG] for part in (powers, degrees, words))
+            _heed_deadline(own)
+            term, variable = np.nonzero(own)
+            row, offset = ragged_range(lengths)
+            spelt[row, offset + width - lengths[row]] = np.repeat(variable, own[term, variable])
         return cls(names, words)
 
     @classmethod
@@ -156,6 +167,7 @@ class Monomials:
         bound = 1
         keys = np.zeros(len(self), np.int64)
         for column in self.words.T:
+            _heed_deadline(column)
             if bound * base >= 2**62:
                 keys = np.unique(keys, return_inverse=True)[1]
                 bound = len(self)
@@ -265,6 +277,7 @@ class Monomials:
         names = self.variables if variables is None else variables
         powers = np.zeros((len(self), len(names) + 1), np.int64)
         for column in self.positions(names).T:
+            _heed_deadline(column)
             powers[np.arange(len(self)), column] += 1
         return powers[:, :-1]
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from sosframe.conic.deadline import LATE
 from sosframe.conic.outcome import NO_FACE, Outcome
 from sosframe.conic.tolerances import CHECK
+from sosframe.deadline import LATE
 from sosframe.program.constraints import Constraint, SOSConstraint
 
 _LOOSEST = 1e-3  # a looser tolerance or gap is not worth suggesting

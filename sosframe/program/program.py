@@ -13,10 +13,10 @@ from sosframe.certificates.base import (
     require_certificate,
 )
 from sosframe.certificates.standard import Scherer
-from sosframe.conic.deadline import LATE, OutOfTimeError, TimeLimit, overtime
 from sosframe.conic.form import ConicProblem
 from sosframe.conic.outcome import Outcome
 from sosframe.conic.recall import Recall
+from sosframe.deadline import OutOfTimeError, TimeLimit, overtime
 from sosframe.display import printable
 from sosframe.errors import ModelError
 from sosframe.polynomials.compound.inequality import nonnegative_side
@@ -356,8 +356,9 @@ class Program(Variables):
         values = self._parameter_values()
         given: tuple[Constraint, ...] = tuple(self._constraints)
         options = {"strict": strict, "tolerance": tolerance, "gap": gap, "progress": progress}
+        limit = TimeLimit(time_limit)
         try:
-            with TimeLimit(time_limit) as limit:
+            with overtime(limit):
                 problem = self.conic()
                 require_room(problem)
                 given = self._present()
@@ -365,11 +366,9 @@ class Program(Variables):
                 solving = ProgramSolve(
                     values, solver, time_limit=limit.left, recall=recall, **options
                 )
-                with overtime():
-                    outcome, solved = solving.run(problem, given)
+                outcome, solved = solving.run(problem, given)
         except OutOfTimeError as error:
-            timings = dict.fromkeys(("presolve", "solve", "check"), 0.0)
-            outcome, solved = Outcome("unknown", f"{LATE}, as {error}", timings=timings), given
+            outcome, solved = Outcome.late(error), given
         stated = self._decisions, tuple(solved), values, self._objective, given, self._goal
         return confirmed(Solution(outcome, *stated))
 

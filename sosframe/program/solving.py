@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from sosframe.conditioning.decisions import DecisionBasis
-from sosframe.conic.deadline import LATE, OutOfTimeError, until
 from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.outcome import Outcome
 from sosframe.conic.tolerances import CHECK, WITNESS
+from sosframe.deadline import LATE, OutOfTimeError, until
 from sosframe.program.constraints import Constraint, SOSConstraint
 from sosframe.program.cuts import refutation, with_cuts, without_cuts
 from sosframe.program.matching.assembly import Equations, conic_form

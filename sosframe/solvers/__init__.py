@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from sosframe.conic.deadline import TimeLimit
+from sosframe.deadline import TimeLimit
 from sosframe.solvers.base import Answer, Settings, Solver
 
 if TYPE_CHECKING:
@@ -52,4 +52,5 @@ def solve_conic(
     """
     from sosframe.solvers.driver import drive
 
-    return drive(problem, solver, strict, tolerance, gap, progress, TimeLimit(time_limit).left)
+    with TimeLimit(time_limit) as limit:
+        return drive(problem, solver, strict, tolerance, gap, progress, limit.left)

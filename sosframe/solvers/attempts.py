@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sosframe.conic.deadline import OutOfTimeError, require_time
 from sosframe.conic.memory import estimate_cost, family_sizes
 from sosframe.conic.outcome import Outcome
 from sosframe.conic.reductions.presolve import Reduction
 from sosframe.conic.scaling import equilibrate
 from sosframe.conic.standard import StandardForm
+from sosframe.deadline import OutOfTimeError, require_time
 from sosframe.errors import MissingExtraError, ModelError, TooLargeError
 from sosframe.solvers.base import Answer, Settings, Solver
 from sosframe.solvers.judge import Judge, Rank, usable

@@ -8,19 +8,22 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
 
 from sosframe.conic.form import Status
-from sosframe.conic.standard import StandardForm
+from sosframe.conic.standard import StandardForm, svec_index
+from sosframe.deadline import require_time
 from sosframe.errors import MissingExtraError, ModelError
 from sosframe.panics import quiet_panics
 from sosframe.solvers.base import Answer, Settings, Solver
 from sosframe.solvers.tolerances import EXTERNAL
 
 _SCS_INTERRUPTED = -5
+_COMPILING_SECONDS = 2e-3  # for each cone; measured
 
 
 class Cvxpy(Solver):
@@ -83,9 +86,11 @@ class Cvxpy(Solver):
     ) -> tuple[str, np.ndarray | None, np.ndarray | None, int]:
         import cvxpy
 
-        x = cvxpy.Variable(len(cost))
+        spans = _spans(form)
+        parts = [cvxpy.Variable(span.stop - span.start) for span in spans]
+        x = cvxpy.hstack(parts)
         equations = matrix @ x == rhs
-        program = cvxpy.Problem(cvxpy.Minimize(cost @ x), [equations, *_in_cone(form, x)])
+        program = cvxpy.Problem(cvxpy.Minimize(cost @ x), [equations, *_in_cone(form, parts)])
         self._run(program, settings)
         y = None if equations.dual_value is None else -np.ravel(equations.dual_value)
         return str(program.status), x.value, y, int(program.solver_stats.num_iters or 0)
@@ -94,14 +99,18 @@ class Cvxpy(Solver):
         import cvxpy
 
         y = cvxpy.Variable(len(form.rhs))
-        slack = -form.matrix.T @ y
-        constraints = [form.rhs @ y == 1, *_in_cone(form, slack)]
+        columns = sparse.csr_array(-form.matrix.T)
+        slacks = [columns[span] @ y for span in _spans(form)]
+        constraints = [form.rhs @ y == 1, *_in_cone(form, slacks)]
         if form.free.any():
-            constraints.append(slack[np.flatnonzero(form.free)] == 0)
+            constraints.append(slacks[0][np.flatnonzero(form.free)] == 0)
         self._run(cvxpy.Problem(cvxpy.Minimize(0), constraints), settings)
         return y.value
 
     def _run(self, program: Any, settings: Settings) -> None:
+        if math.isfinite(settings.deadline):  # cvxpy compiles first, and cannot be stopped
+            require_time(_COMPILING_SECONDS * len(program.constraints))
+            program.get_problem_data(self.backend)
         accuracy = EXTERNAL.usual * settings.tolerance
         seconds = max(settings.time_left, 1e-3)  # SCS reads 0 as no limit
         timed = math.isfinite(seconds)
@@ -149,15 +158,22 @@ def _solve_by_scs(program: Any, options: Mapping[str, Any]) -> None:
         del program.unpack_results
 
 
-def _in_cone(form: StandardForm, x: Any) -> list[Any]:
-    """cvxpy constraints that put the expression x in the cone."""
+def _spans(form: StandardForm) -> list[slice]:
+    """The scalars, if any, and each Gram matrix. cvxpy is slow to index one long vector."""
+    ends = [0, *form.offsets.tolist(), len(form.cost)]
+    return [slice(start, stop) for start, stop in pairwise(ends) if stop > start]
+
+
+def _in_cone(form: StandardForm, parts: list[Any]) -> list[Any]:
+    """cvxpy constraints that put an expression for each of the `_spans` in its cone."""
     import cvxpy
 
     constraints = []
     if form.nonnegative.any():
-        constraints.append(x[np.flatnonzero(form.nonnegative)] >= 0)
-    for _, indices, weight in form.stacks():
-        for index in indices:
-            entries = cvxpy.multiply(weight.ravel(), x[index.ravel()])
-            constraints.append(cvxpy.reshape(entries, index.shape, order="C") >> 0)
+        constraints.append(parts[0][np.flatnonzero(form.nonnegative)] >= 0)
+    sides = form.sides[form.sides > 0].tolist()
+    for side, part in zip(sides, parts[bool(form.scalars) :], strict=True):
+        index, weight = svec_index(side)
+        spread = sparse.csr_array((weight.ravel(), index.ravel(), np.arange(side**2 + 1)))
+        constraints.append(cvxpy.reshape(spread @ part, index.shape, order="C") >> 0)
     return constraints

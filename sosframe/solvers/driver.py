@@ -11,7 +11,6 @@ from numbers import Real
 import numpy as np
 
 from sosframe.conic.checking.check import Checker
-from sosframe.conic.deadline import LATE, OutOfTimeError, until
 from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.outcome import NO_FACE, Outcome
 from sosframe.conic.recall import Optimum, Recall
@@ -20,6 +19,7 @@ from sosframe.conic.reductions.restatement import restated
 from sosframe.conic.reductions.subspace import fits_densely
 from sosframe.conic.scaling import balance, equilibrate, focus
 from sosframe.conic.tolerances import CHECK
+from sosframe.deadline import LATE, OutOfTimeError, until
 from sosframe.errors import ModelError
 from sosframe.solvers.attempts import Attempts
 from sosframe.solvers.base import Answer, Settings, Solver

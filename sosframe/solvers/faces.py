@@ -16,7 +16,6 @@ from scipy import sparse
 
 from sosframe.conic.checking.faces import ForcedFace
 from sosframe.conic.checking.terms import Terms
-from sosframe.conic.deadline import require_time
 from sosframe.conic.form import ConicProblem
 from sosframe.conic.reductions.chain import Chain, Refiner
 from sosframe.conic.reductions.on_face import OnFace, sharpened
@@ -25,6 +24,7 @@ from sosframe.conic.reductions.subspace import Subspace, dense_families, left_si
 from sosframe.conic.scaling import balance
 from sosframe.conic.standard import standard_form
 from sosframe.conic.tolerances import FACES
+from sosframe.deadline import require_time
 from sosframe.solvers.structured.iterate import Iterate
 from sosframe.solvers.structured.newton import SplitForm
 from sosframe.solvers.tolerances import PATH, STEP

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from sosframe.conic.deadline import require_time
 from sosframe.conic.memory import estimate_cost, family_sizes
 from sosframe.conic.polish import is_interior
 from sosframe.conic.reductions.transposition import moment_problem
 from sosframe.conic.standard import StandardForm, rescaled
+from sosframe.deadline import require_time
 from sosframe.solvers.base import Answer, Settings, Solver
 from sosframe.solvers.structured.method import quietly
 from sosframe.solvers.tolerances import SPLITTING

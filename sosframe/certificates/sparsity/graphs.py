@@ -5,6 +5,8 @@ from __future__ import annotations
 import heapq
 from collections.abc import Iterable
 
+from sosframe.deadline import require_time
+
 Graph = list[set[int]]  # the neighbours of each node, without the node itself
 
 _MIN_FILL_NODES = 120  # networkx's heuristic is the better one, but its time is cubic
@@ -61,6 +63,7 @@ def _completed(graph: Graph) -> Graph:
     whole = nx.Graph((a, b) for a, near in enumerate(graph) for b in sorted(near) if a < b)
     filled = [set(near) for near in graph]
     for nodes in nx.biconnected_components(whole):
+        require_time()
         if len(nodes) <= 3:
             continue
         part = {node: graph[node] & nodes for node in sorted(nodes)}
@@ -80,6 +83,7 @@ def _minimum_degree_bags(graph: dict[int, set[int]]) -> list[set[int]]:
     heapq.heapify(heap)
     bags = []
     while graph:
+        require_time()
         degree, node = heapq.heappop(heap)
         if node not in graph or degree != len(graph[node]):
             continue

@@ -11,6 +11,7 @@ import numpy as np
 from sosframe.certificates.base import Certificate, Claim, Term, single_terms, term_weight
 from sosframe.certificates.sparsity.graphs import Graph, chordal_cliques
 from sosframe.certificates.wrapper import Answer, Wrapper
+from sosframe.deadline import require_time
 from sosframe.errors import ModelError, TooLargeError
 from sosframe.polynomials.conjugation import mirrored
 from sosframe.polynomials.expression import PolyMatrix
@@ -72,6 +73,7 @@ class TermSparsity(Wrapper):
             found = [p.reach(b) for p, listed in zip(parts, blocks, strict=True) for b in listed]
             grown = np.unique(np.concatenate([support, *found]))
             for index, listed in ideal.items():
+                require_time()
                 span = PolyMatrix(listed).reshape(-1)
                 own = coded(domain.equalities[index].table.monomials)[:, None] + slots
                 reach = coded(span.table.monomials)[span.table.term, None] + own.ravel()
@@ -92,6 +94,7 @@ class TermSparsity(Wrapper):
         whole = {"block": len(graph), "auto": _WHOLE_BLOCK, "chordal": 2}[self.closure]
         blocks = []
         for nodes in _components(graph):
+            require_time()
             if len(nodes) <= whole:
                 blocks.append(np.array(nodes))
                 continue
@@ -105,6 +108,7 @@ class _Products:
     """The fingerprints of what each entry of one term's Gram matrix adds to."""
 
     def __init__(self, term: Term, claim: Claim, rows: np.ndarray) -> None:
+        require_time()
         basis = term.basis
         weight = term_weight(claim.domain, term)
         if len(basis) > MAX_SIDE:
@@ -131,6 +135,7 @@ class _Products:
         for i, j, shift in self.weights:
             left, right = np.flatnonzero(self.block == i), np.flatnonzero(self.block == j)
             for some in np.array_split(left, len(left) * len(right) // _CHUNK + 1):
+                require_time()
                 products = (self.adjoints[some] + shift)[:, None] + self.codes[right]
                 a, b = np.nonzero(positions(support, products) >= 0)
                 for one, two in zip(some[a].tolist(), right[b].tolist(), strict=True):
@@ -139,6 +144,7 @@ class _Products:
         return graph
 
     def reach(self, block: np.ndarray) -> np.ndarray:
+        require_time()
         left, codes = self.adjoints[block], self.codes[block]
         owner = self.block[block]
         found = [(left[owner == i, None] + codes[owner == j] + s) for i, j, s in self.weights]
@@ -153,6 +159,7 @@ def _maximal(pairs: list[tuple[_Products, np.ndarray]]) -> list[tuple[_Products,
     holders: dict[tuple, list[frozenset]] = defaultdict(list)
     dropped = set()
     for index in sorted(range(len(pairs)), key=lambda index: -len(pairs[index][1])):
+        require_time()
         part, block = pairs[index]
         if not part.plain or not len(block):
             continue

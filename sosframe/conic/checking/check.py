@@ -10,12 +10,12 @@ from scipy import sparse
 
 from sosframe.conic.checking.faces import ForcedFace
 from sosframe.conic.checking.terms import EPSILON, Terms, negative_part, negative_part_by_diagonal
-from sosframe.conic.deadline import require_time
 from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.outcome import Check, PerBlock
 from sosframe.conic.scaling import balance, data_units, largest
 from sosframe.conic.standard import standard_form
 from sosframe.conic.tolerances import CHECK, SCALING
+from sosframe.deadline import require_time
 
 
 def _worst(error: np.ndarray, sizes: np.ndarray) -> float:

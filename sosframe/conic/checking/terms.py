@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sosframe.conic.deadline import require_time
 from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.outcome import PerBlock
+from sosframe.deadline import require_time
 
 EPSILON = float(np.finfo(float).eps)
 

@@ -13,9 +13,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sosframe.conic.deadline import require_flops
 from sosframe.conic.reductions.subspace import Subspace, left_singular, triangles
 from sosframe.conic.tolerances import FACES
+from sosframe.deadline import require_flops
 
 
 @dataclass(frozen=True, eq=False)

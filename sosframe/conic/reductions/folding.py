@@ -14,6 +14,7 @@ from sosframe.conic.reductions.presolve import _restricted
 from sosframe.conic.reductions.quotient import NormalForms
 from sosframe.conic.standard import joined
 from sosframe.conic.tolerances import PRESOLVE
+from sosframe.deadline import require_time
 
 Piece = tuple[int, int, sparse.csr_array]  # a family, its block, and T: the block holds TᵀqT
 
@@ -107,6 +108,7 @@ def _invariant_bases(
 
 def _compressed(mixed: sparse.csr_array, block: Block, T: sparse.csr_array) -> Family:
     """The family of q, where the block holds TᵀqT and its coefficients are ``mixed``."""
+    require_time()
     gram_map = clean_product(mixed, block.gram_map)
     touched = np.flatnonzero(np.diff(gram_map.indptr))
     gram_map = gram_map[touched]

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sosframe.conic.deadline import require_time
 from sosframe.conic.elimination import clean, dependent_rows
 from sosframe.conic.form import Block, ConicProblem, Family, Point
 from sosframe.conic.outcome import PerBlock
@@ -17,6 +16,7 @@ from sosframe.conic.reductions.deduction import Deduction
 from sosframe.conic.reductions.facial import reduce_face
 from sosframe.conic.standard import StandardForm, joined, standard_form
 from sosframe.conic.tolerances import PRESOLVE
+from sosframe.deadline import require_time
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from sosframe.conic.elimination import clean_product
 from sosframe.conic.tolerances import PRESOLVE
+from sosframe.deadline import require_time
 
 _ROUNDS = 40
 _LEAST_PIVOT = 1e-4  # beside the largest entry of its column
@@ -31,6 +32,7 @@ class NormalForms:
         self.rows = sparse.csr_array(sparse.eye_array(height))
         budget = _FILL * (height + multipliers.nnz)
         for _ in range(_ROUNDS):
+            require_time()
             left = sparse.csc_array(self.remainder())
             leads, chosen, pivots = _leading(left, fixed)
             step = _rewriting(left[:, chosen], leads, pivots, budget) if len(leads) else None
@@ -89,6 +91,7 @@ def _rewriting(
     step = sparse.csr_array((values, at), shape=(height, height))
     # A rewritten monomial may be rewritten again. Each is smaller, so the powers settle.
     while step[leads].nnz:
+        require_time()
         if np.diff(step.indptr)[step.indices].sum() > 20 * budget:
             return None
         step = clean_product(step, step)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from sosframe.conic.deadline import require_flops
 from sosframe.conic.form import Block, Family
 from sosframe.conic.standard import StandardForm, svec_index
 from sosframe.conic.tolerances import FACES
+from sosframe.deadline import require_flops
 
 
 @dataclass(frozen=True, eq=False)

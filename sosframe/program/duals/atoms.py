@@ -13,6 +13,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import sparse
 
+from sosframe.deadline import require_time
 from sosframe.polynomials.fingerprints import fingerprints, positions
 from sosframe.polynomials.monomials import Monomials
 from sosframe.program.duals.moments import Moments
@@ -25,6 +26,7 @@ class MomentMatrix:
     """The moments on a graded basis that starts with 1. Points have a column per ``variables``."""
 
     def __init__(self, moments: Moments, basis: Monomials) -> None:
+        require_time()
         self.variables = basis.variables
         self._basis = basis
         self._frame = moments.frame
@@ -50,6 +52,7 @@ class MomentMatrix:
         # Curto and Fialkow: if one more degree adds no rank, the moments are those of rank points.
         flat = [s for s in levels[:-1] if ranks[s] == ranks[s + 1]] if len(ranks) > 1 else [0]
         for level in [*flat[::-1], *(s for s in levels[:0:-1] if s not in flat)]:
+            require_time()
             if ranks[level] and (points := self._points(level, ranks[level])) is not None:
                 # A coordinate that the basis lacks is not determined by the moments.
                 whole = level in flat and len(points) == ranks[level] and (self._linear >= 0).all()

@@ -11,6 +11,7 @@ import numpy as np
 from sosframe.certificates.gram import GramMatrix
 from sosframe.certificates.sparsity.correlative import scopes_within
 from sosframe.certificates.sparsity.graphs import chordal_cliques, clique_graph
+from sosframe.deadline import require_time
 from sosframe.polynomials.letters import IMAGINARY, letter_of
 from sosframe.polynomials.monomials import Monomials
 from sosframe.program.duals.atoms import MomentMatrix
@@ -95,6 +96,7 @@ def _cliques(moments: Moments, place: dict[str, int]) -> list[_Clique]:
         [list(place.values())] if dense else chordal_cliques(clique_graph(set(scopes), len(place)))
     )
     for members in scopes_within(scopes, groups):
+        require_time()
         basis = Monomials.concatenate([Monomials.ones(), *(bases[i] for i in members)]).unique()[0]
         grams = [blocks[i][0] for i in members]
         basis = basis.trimmed()
@@ -127,6 +129,7 @@ def _joined(
     settled = np.zeros(count, bool)
     whole = True
     for part, at in zip(parts, columns, strict=True):
+        require_time()
         shared = settled[at]
         old, new = points[:, None, at[shared]], part[:, shared]
         misfit = (np.abs(old - new) / (1 + np.abs(new))).max(axis=2, initial=0.0)

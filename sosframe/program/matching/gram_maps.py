@@ -13,6 +13,7 @@ from sosframe.certificates.base import Claim, Term, term_weight
 from sosframe.certificates.gram import GramBasis
 from sosframe.conditioning.frame import LocalFrame
 from sosframe.conic.form import Block
+from sosframe.deadline import require_time
 from sosframe.polynomials.conjugation import conjugation_signs, folded, mirrored, on_circles
 from sosframe.polynomials.monomials import Monomials, ragged_range
 from sosframe.polynomials.table import TermTable
@@ -39,7 +40,9 @@ def gram_maps(
     terms = [term for listed in groups for term in listed]
     if not terms:
         return Keys(Monomials.ones(0), np.zeros(0, np.int64)), []
+    require_time()
     entries = _entries(terms, claim, frame)
+    require_time()
     keys, (place,) = merge([entries.keys])
     home = np.repeat(np.arange(len(groups)), [len(listed) for listed in groups])[entries.term]
     codes, row = np.unique(home * len(keys) + place, return_inverse=True)
@@ -51,6 +54,7 @@ def gram_maps(
     built: dict[tuple, Block] = {}
 
     def block(basis: GramBasis, height: int) -> Block:
+        require_time()
         span = next(spans)
         mix = basis.transform
         data = places[span], entries.value[span]
@@ -91,11 +95,13 @@ def _entries(terms: Sequence[Term], claim: Claim, frame: LocalFrame) -> _Entries
     else:
         squares, pair, value = frame.multiply(monomials.take(a), monomials.take(b))
 
+    require_time()
     weights, first, sides = _weights(terms, claim, frame)
     entry = first[owner[a]] + part[a] * sides[owner[a]] + part[b]
     start, count = weights.spans(entry[pair])
     square, step = ragged_range(count)
     at = start[square] + step
+    require_time()
     pair, value, squares = pair[square], value[square] * weights.value[at], squares.take(square)
     if weights.monomials.variables:
         squares, source, factor = frame.multiply(squares, weights.monomials.take(weights.term[at]))
@@ -103,6 +109,7 @@ def _entries(terms: Sequence[Term], claim: Claim, frame: LocalFrame) -> _Entries
     if frame.chebyshev:
         order = np.argsort(pair, kind="stable")
         squares, pair, value = squares.take(order), pair[order], value[order]
+    require_time()
     a, b = a[pair], b[pair]
     if claim.is_complex:
         squares, turns = squares.without_i_squared()

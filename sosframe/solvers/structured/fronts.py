@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from sosframe.conic.deadline import require_flops, require_time
+from sosframe.deadline import require_flops, require_time
 from sosframe.solvers.tolerances import FACTOR
 
 

@@ -10,9 +10,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sosframe.conic.deadline import OutOfTimeError, require_time
 from sosframe.conic.form import Status
 from sosframe.conic.standard import StandardForm
+from sosframe.deadline import OutOfTimeError, require_time
 from sosframe.solvers.base import Answer, Settings, Solver
 from sosframe.solvers.structured.iterate import Iterate
 from sosframe.solvers.structured.newton import SplitForm

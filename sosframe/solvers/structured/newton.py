@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from sosframe.conic.deadline import require_time
 from sosframe.conic.standard import StandardForm
+from sosframe.deadline import require_time
 from sosframe.solvers.structured.cones import Cone, Scaling
 from sosframe.solvers.structured.fronts import FrontalFactor, solve_lower
 from sosframe.solvers.structured.schur import OrthogonalFactor, Schur, lower_from_rows

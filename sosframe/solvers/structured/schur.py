@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from sosframe.conic.deadline import require_time
 from sosframe.conic.elimination import bundles, linked_rows
 from sosframe.conic.form import Block, Family
 from sosframe.conic.standard import StandardForm, rescaled, runs
+from sosframe.deadline import require_time
 from sosframe.solvers.structured.cones import Cone, Scaling
 from sosframe.solvers.structured.fronts import (
     FrontalFactor,
@@ -32,6 +32,7 @@ class BlockPart:
     """Computes 𝒢 (W ⊗ W) 𝒢ᵀ for one block, with the few entries of each row of 𝒢 padded."""
 
     def __init__(self, block: Block, offset: int, count: int) -> None:
+        require_time()
         self.side = side = block.side
         self.span = slice(offset, offset + count * side**2)
         self.map = gram_map = block.gram_map.tocsr()

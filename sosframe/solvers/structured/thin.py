@@ -15,8 +15,8 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from sosframe.conic.deadline import require_flops, require_time
 from sosframe.conic.standard import ROOT_TWO, StandardForm
+from sosframe.deadline import require_flops, require_time
 from sosframe.solvers.base import Answer, Settings
 from sosframe.solvers.structured.fronts import shifted_cholesky, solve_lower
 from sosframe.solvers.tolerances import PATH, STEP, THIN

@@ -11,10 +11,10 @@ import pytest
 
 import sosframe as sf
 from sosframe.conic.checking.check import Checker
-from sosframe.conic.deadline import OutOfTimeError, require_flops, until
 from sosframe.conic.reductions.presolve import presolve
 from sosframe.conic.scaling import balance
 from sosframe.conic.standard import standard_form
+from sosframe.deadline import OutOfTimeError, require_flops, until
 from sosframe.panics import undiverted
 from sosframe.solvers import solve_conic
 from sosframe.solvers.structured.iterate import Iterate

@@ -16,10 +16,11 @@ import numpy as np
 from sosframe.errors import ModelError
 
 _end: ContextVar[float] = ContextVar("deadline", default=math.inf)
+_last: ContextVar[float] = ContextVar("overtime", default=math.inf)  # by when checks end too
 _PROBE_SIDE = 1000  # of the product that measures the machine's speed
 # An answer that is found at the deadline may still be checked, for this share of the limit, or for
 # this many seconds if that is longer. Both are below the overrun that the docs allow.
-_OVERTIME = 0.15, 0.6
+_OVERTIME = 0.12, 0.5
 
 LATE = "the time limit was reached"
 
@@ -35,7 +36,7 @@ class OutOfTimeError(Exception):
         >>> with sf.TimeLimit(1):
         ...     sf.TimeLimit.check(3600)  # doctest: +ELLIPSIS
         Traceback (most recent call last):
-        sosframe.conic.deadline.OutOfTimeError: a step would take about 3.6e+03 s, with ... s left
+        sosframe.deadline.OutOfTimeError: a step would take about 3.6e+03 s, with ... s left
     """
 
 
@@ -61,16 +62,20 @@ class TimeLimit:
         number = isinstance(seconds, Real) and not isinstance(seconds, bool)
         if seconds is not None and not (number and seconds > 0):
             raise ModelError(f"time_limit must be a positive number, not {seconds!r}")
-        own = math.inf if seconds is None else time.monotonic() + float(seconds)
-        self._end = min(own, _end.get())
-        self._tokens: list[Token[float]] = []
+        now = time.monotonic()
+        self._end = min(math.inf if seconds is None else now + float(seconds), _end.get())
+        extra = max(_OVERTIME[0] * (self._end - now), _OVERTIME[1])
+        self._last = min(self._end + extra, _last.get())
+        self._tokens: list[tuple[Token[float], Token[float]]] = []
 
     def __enter__(self) -> Self:
-        self._tokens.append(_end.set(min(self._end, _end.get())))
+        end, last = min(self._end, _end.get()), min(self._last, _last.get())
+        self._tokens.append((_end.set(end), _last.set(last)))
         return self
 
     def __exit__(self, *_: object) -> None:
-        _end.reset(self._tokens.pop())
+        for token in self._tokens.pop():
+            token.var.reset(token)
 
     @property
     def left(self) -> float:
@@ -93,18 +98,19 @@ class TimeLimit:
 
 
 @contextmanager
-def overtime() -> Iterator[None]:
-    """A slightly later deadline, for stages that stop in time by themselves and then check."""
-    now = time.monotonic()
-    left = max(_end.get() - now, 0.0)
-    with until(now + left + max(_OVERTIME[0] * left, _OVERTIME[1])):
+def overtime(limit: TimeLimit) -> Iterator[None]:
+    """A slightly later deadline, for work whose solvers get ``limit.left`` and are then checked.
+
+    Limits inside it share that allowance, so that overruns never add up.
+    """
+    with limit, until(_last.get()):
         yield
 
 
 @contextmanager
 def until(end: float) -> Iterator[None]:
-    """Set the deadline, on the clock of `time.monotonic`, for the stages inside."""
-    token = _end.set(end)
+    """Set the deadline, on the clock of `time.monotonic`, but never past the overtime in force."""
+    token = _end.set(min(end, _last.get()))
     try:
         yield
     finally:
