@@ -24,8 +24,6 @@ _OVERTIME = 0.12, 0.5
 
 LATE = "the time limit was reached"
 
-LATE = "the time limit was reached"
-
 
 class OutOfTimeError(Exception):
     """A `TimeLimit` has passed, or the next step would pass it.

@@ -15,16 +15,15 @@ from sosframe.deadline import LATE, OutOfTimeError, TimeLimit, overtime
 from sosframe.display import html_table
 from sosframe.errors import ModelError
 from sosframe.exact import Proof
-from sosframe.polynomials.build import eye
+from sosframe.optimization.stating import bounding_program
 from sosframe.polynomials.compound.ratios import RationalFunction
 from sosframe.polynomials.expression import PolyMatrix
 from sosframe.polynomials.letters import ComplexName
-from sosframe.polynomials.symmetric import symmetric_matrix
 from sosframe.program.constraints import SOSConstraint
 from sosframe.program.duals.share import DualShare
 from sosframe.program.program import Program
 from sosframe.program.solution import Solution
-from sosframe.sets import Ball, Box, Domain, as_set
+from sosframe.sets import Ball, Box, Domain
 
 if TYPE_CHECKING:
     from sosframe.program.duals.moments import Moments
@@ -193,7 +192,7 @@ def least(
     options |= {"symmetry": symmetry, "name": f"the {side} bound"}
     try:
         with overtime(clock):
-            stated = _stated(sign, polynomial, on, degree, solver, clock, options)
+            stated = bounding_program(sign, polynomial, on, degree, solver, clock, options)
     except OutOfTimeError as error:
         return _unbuilt(error)
     program, constraint, goal, proofs = stated
@@ -232,38 +231,6 @@ def least(
         blank = replace(result, minimizers=[], flat=False, _moments=None)
         return replace(blank, status="unknown", reason=reason, bound=-math.inf)
     return replace(result, bound=min(result.bound, result.upper))
-
-
-def _stated(
-    sign: int,
-    polynomial: Any,
-    on: Domain,
-    degree: int | None,
-    solver: Any,
-    clock: TimeLimit,
-    options: dict[str, Any],
-) -> tuple[Program, SOSConstraint, PolyMatrix | RationalFunction, tuple[Proof, ...]]:
-    """The program, its constraint, the function to minimise, and its denominators' sign proofs."""
-    verb = "minimize" if sign > 0 else "maximize"
-    program = Program()
-    t = program.scalar("bound")
-    goal: PolyMatrix | RationalFunction
-    proofs: tuple[Proof, ...] = ()
-    if isinstance(polynomial, RationalFunction):
-        from sosframe.optimization.rational import add_lower_bound, with_signs_proved
-
-        domain = as_set(on)
-        domain.require_numeric()
-        shared = {"solver": solver, "sparsity": options.get("sparsity")}
-        goal, proofs = with_signs_proved(sign * polynomial, domain, degree, clock, **shared)
-        constraint = add_lower_bound(program, goal, sign * t, domain, degree, **options)
-    else:
-        goal = sign * symmetric_matrix(polynomial, verb)
-        if not goal.is_numeric:
-            raise ModelError(f"{verb} takes no decision variables or parameters; use a Program")
-        constraint = program.add_sos(goal - sign * t * eye(len(goal)), on, degree, **options)
-    (program.maximize if sign > 0 else program.minimize)(t)
-    return program, constraint, goal, proofs
 
 
 def _unbuilt(error: OutOfTimeError) -> Minimum:

@@ -276,9 +276,11 @@ class Monomials:
         """The T × len(variables) array of powers."""
         names = self.variables if variables is None else variables
         powers = np.zeros((len(self), len(names) + 1), np.int64)
-        for column in self.positions(names).T:
-            _heed_deadline(column)
-            powers[np.arange(len(self)), column] += 1
+        for start in range(0, len(self), _LONG):
+            some = Monomials(self.variables, self.words[start : start + _LONG])
+            _heed_deadline(some.words)
+            for column in some.positions(names).T:
+                powers[np.arange(start, start + len(some)), column] += 1
         return powers[:, :-1]
 
     def evaluate(self, points: np.ndarray, variables: Sequence[str]) -> np.ndarray:

@@ -139,8 +139,9 @@ class Solution:
             columns = self._escaping + 1
             holding = (c for c in constraints if np.isin(c.target.table.column, columns).any())
             return tuple(c.origin or c for c in holding)
-        rows = self._outcome.culprits if self.status == "infeasible" else ()
-        owners = np.searchsorted(self._starts, rows, side="right") - 1
+        if self.status != "infeasible":
+            return ()
+        owners = np.searchsorted(self._starts, self._outcome.culprits, side="right") - 1
         blamed = (constraints[i] for i in dict.fromkeys(owners.tolist()))
         return tuple(c.origin or c for c in blamed)
 

@@ -23,7 +23,7 @@ from sosframe.solvers.base import Answer, Settings, Solver
 from sosframe.solvers.tolerances import EXTERNAL
 
 _SCS_INTERRUPTED = -5
-_COMPILING_SECONDS = 2e-3  # for each cone; measured
+_COMPILING_SECONDS = 4e-3  # for each cone; measured
 
 
 class Cvxpy(Solver):
