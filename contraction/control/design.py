@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.plants import ConsistencySet
-from contraction.plants.sets.lags import whole_target
+from contraction.plants.sets.lags import default_outputs, has_memory, whole_target
 from contraction.proofs.promises.clocks import LoopClock
 
 from .arrays import (
@@ -224,7 +224,7 @@ class Law:
         if not self.origin_is_arbitrary:
             return None
         middle = np.mean(self.plants.data_box, axis=0)
-        outputs = self.plants.structure.measured if self.plants.lags > 1 else None
+        outputs = self.plants.structure.measured if has_memory(self.plants) else None
         return whole_target(self.plants, middle[:outputs])
 
     def set_point(
@@ -233,8 +233,8 @@ class Law:
         """The target and its input; by default the design's, or the region's centre, trimmed."""
         (n, m), (designed, its_input) = self.G.shape, self.designed or (None, None)
         default = self.domain.center if designed is None else designed
-        if designed is None and getattr(self.plants, "lags", 1) > 1:
-            default = default[: self.plants.structure.measured]
+        if designed is None and has_memory(self.plants):
+            default = default_outputs(self.plants, self.region)
         target = whole_target(self.plants, default if target is None else target)
         target = vector(target, n, "the target")
         if feedforward is None and designed is not None and np.array_equal(target, designed):

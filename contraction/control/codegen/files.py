@@ -20,6 +20,7 @@ from contraction.control.bounds.guarantees import Guarantees
 from contraction.control.design import Law
 from contraction.control.geodesics.search import Accuracy, shortest_path
 from contraction.control.shapes import BallOrBox
+from contraction.plants.sets.lags import has_memory, shown_region
 from contraction.plants.unconfirmed import only_stated
 from contraction.proofs.promises.requirements import formula_lines
 
@@ -47,7 +48,7 @@ def export(
     check_function_name(name)
     code = _code(bounds, max_order)
     lowest, highest = np.clip(law.input_limits, -1e308, 1e308)
-    count, lagged = len(law.integral), (getattr(law.plants, "lags", None) or 1) > 1
+    count, lagged = len(law.integral), has_memory(law.plants)
     tables = {"TARGET": np.pad(bounds.target, (0, count)), "FEEDFORWARD": bounds.feedforward}
     tables |= {"LOWEST": lowest, "HIGHEST": highest}
     values: dict[str, Any] = {
@@ -175,13 +176,14 @@ def _blind(law: Law) -> bool:
 
 def _description(bounds: Guarantees, name: str, summary: str) -> Iterator[str]:
     law = bounds._law
+    library = "only <math.h>" if memories.needs_mathematics(law) else "no library"
     yield (
-        f"{name}: a feedback written by contraction export. It allocates nothing and needs no "
-        "library. Below, the state x1 is x[0], the input u1 is u[0], and so on."
+        f"{name}: a feedback written by contraction export. It allocates nothing and needs "
+        f"{library}. Below, the state x1 is x[0], the input u1 is u[0], and so on."
     )
     yield summary
-    if getattr(law.plants, "lags", 1) > 1:
-        yield "A step takes only the measured outputs. The memory keeps the states that are lags."
+    if has_memory(law.plants):
+        yield "A step takes only the measured outputs, in order. The memory keeps all else."
     yield ""
     if law.plants is None or law.rate is None:
         yield "NOTHING IS CERTIFIED: the metric was given by hand, and is taken on trust."
@@ -189,7 +191,7 @@ def _description(bounds: Guarantees, name: str, summary: str) -> Iterator[str]:
         return
     yield f"GUARANTEES, from a start in the basin, for as long as {name}_step returns OK"
     yield from (f"  {label}: {text}" for label, text in bounds.rows())
-    yield f"  region: {law.region or 'all states'}"
+    yield f"  region: {shown_region(law.plants, law.region) or 'all states'}"
     if formulas := formula_lines(bounds._promises.loop.record):
         yield from ("", "REQUIREMENTS", *(f"  {line}" for line in formulas))
     assumed = [*law.plants.assumptions, *bounds.assumptions]

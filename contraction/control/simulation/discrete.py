@@ -10,7 +10,7 @@ import numpy as np
 import sosframe as sf
 from contraction.control.arrays import Array
 from contraction.control.geodesics.paths import Geodesic
-from contraction.plants.sets.lags import on_outputs, whole_state
+from contraction.plants.sets.lags import has_memory, on_outputs, whole_state
 
 from .loop import SimulatedLoop
 from .signals import Source, is_table
@@ -51,7 +51,7 @@ def whole_start(start: Array, controller: Any) -> Array:
 def whole_disturbance(controller: object, source: Source) -> Source:
     """With lags, one value, or one for each output, acts on the outputs alone."""
     plants = getattr(getattr(controller, "_law", None), "plants", None)
-    if source is None or getattr(plants, "lags", 1) == 1:
+    if source is None or not has_memory(plants):
         return source
     if callable(source):
         return lambda t: on_outputs(plants, source(t))
