@@ -22,7 +22,7 @@ from sosframe.conic.tolerances import WITNESS
 from sosframe.display import short_list
 from sosframe.polynomials.table import TermTable
 from sosframe.program.constraints import Constraint, SOSConstraint
-from sosframe.program.layout.real_form import complex_point, key_values, real_form
+from sosframe.program.layout.real_form import RealForm, key_values
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,11 +128,14 @@ def failing_point(
     """
     claim = constraint.claim
     if claim.is_complex:
-        real = real_form(constraint)
-        if not (real and (point := failing_point(real, parameters, scalars, leeway, tolerance))):
+        twin = RealForm.of(constraint)
+        point = twin and failing_point(twin.real, parameters, scalars, leeway, tolerance)
+        if not (twin and point):
             return None
-        x, y = complex_point(claim, real.claim, point.x, point.y)
-        return replace(point, constraint=constraint, x=x, y=y)
+        x, y, factor = twin.point(point.x, point.y)
+        value, constant, noise = (v / factor for v in (point.value, point.constant, point.noise))
+        linear = point.columns, point.coefficients / factor
+        return FailingPoint(constraint, x, y, value, constant, noise, *linear) if value else None
     names = claim.variables
     table = constraint.at(parameters).table
     # The search keeps to the equalities, where the multipliers' terms are only noise.

@@ -165,14 +165,22 @@ def test_a_far_well_is_found_and_named(matrix):
     assert solution.status == "infeasible" and "at z = " in solution.reason
 
 
-def test_a_failing_points_functional_gives_the_constraints_value():
+@pytest.mark.parametrize("on", [squared(z) <= 10**6, CIRCLE])
+def test_a_failing_points_functional_gives_the_constraints_value(on):
     P = sf.PolyMatrix([[1 + (z**2).imag, 3j * z * x], [-3j * z.conjugate() * x, squared(z)]])
     program = sf.Program()
-    constraint = program.add_sos(P, [squared(z) <= 10**6, x**2 <= 1])
+    constraint = program.add_sos(P, [on, x**2 <= 1])
     point = failing_point(constraint, {}, np.zeros(0), np.zeros(0), 0.0)
     value = np.vdot(point.y, P(point.x) @ point.y).real
     assert point.value == pytest.approx(value) and value < 0
     assert point.functional() @ program.conic().rhs == pytest.approx(value)
+
+
+def test_a_far_well_beside_a_circle():
+    for depth, status in ((0, "solved"), (2, "infeasible")):
+        u, program = x / 10**5, sf.Program()
+        program.add_sos((x * (1 - u)) ** 2 + 1 + (z.imag / 2 - depth) * u**2, CIRCLE, 6)
+        assert program.solve().status == status
 
 
 def test_an_exact_certificate_expands_in_sympy_and_no_forgery_passes():
