@@ -130,12 +130,7 @@ def failing_point(
     if claim.is_complex:
         twin = RealForm.of(constraint)
         point = twin and failing_point(twin.real, parameters, scalars, leeway, tolerance)
-        if not (twin and point):
-            return None
-        x, y, factor = twin.point(point.x, point.y)
-        value, constant, noise = (v / factor for v in (point.value, point.constant, point.noise))
-        linear = point.columns, point.coefficients / factor
-        return FailingPoint(constraint, x, y, value, constant, noise, *linear) if value else None
+        return _as_complex(point, twin, constraint) if twin and point else None
     names = claim.variables
     table = constraint.at(parameters).table
     # The search keeps to the equalities, where the multipliers' terms are only noise.
@@ -163,6 +158,16 @@ def failing_point(
             linear = columns[varying] - 1, sums[varying]
             return FailingPoint(constraint, x, y, value, constant, share * noise[k], *linear)
     return None
+
+
+def _as_complex(
+    point: FailingPoint, twin: RealForm, constraint: SOSConstraint
+) -> FailingPoint | None:
+    """A point of the real form, as one of the constraint; None if its value underflows there."""
+    x, y, factor = twin.point(point.x, point.y)
+    value, constant, noise = (v / factor for v in (point.value, point.constant, point.noise))
+    linear = point.columns, point.coefficients / factor
+    return FailingPoint(constraint, x, y, value, constant, noise, *linear) if value else None
 
 
 def _excuses(

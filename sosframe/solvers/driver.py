@@ -125,9 +125,10 @@ class Driver:
             self.recall.last = Optimum(last.form, last.x, last.y)
         if outcome.status == "unknown":
             reasons = [f"{name} {reason}" for name, reason in attempts.failures.items()]
-            guess = {"guess": attempts.nearest.guess, "guess_check": attempts.nearest.guess_check}
+            reason = "; ".join(late + [NO_FACE] * self._no_face + reasons)
+            near = attempts.nearest
             outcome = replace(
-                outcome, reason="; ".join(late + [NO_FACE] * self._no_face + reasons), **guess
+                outcome, reason=reason, guess=near.guess, guess_check=near.guess_check
             )
         return replace(outcome, iterations=attempts.iterations, timings=attempts.timings)
 

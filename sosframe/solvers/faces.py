@@ -134,7 +134,7 @@ class FaceSearch:
             if len(equations.rows) in heights:
                 continue
             heights.add(len(equations.rows))
-            tried = set()
+            tried: set[bytes] = set()
             for sample, ranks in _ranked(_path(equations)):
                 if first and not tried:
                     self._least_sides = ranks[:, 0]

@@ -208,4 +208,4 @@ class _Linearisation:
 def _damped_triangle(columns: np.ndarray, damped: int, damping: float) -> np.ndarray:
     """R of the QR factorisation, with a penalty on the unknowns of the first ``damped`` columns."""
     penalty = damping * np.eye(damped, columns.shape[1])
-    return np.linalg.qr(np.vstack([columns, penalty]), mode="r")
+    return np.asarray(np.linalg.qr(np.vstack([columns, penalty]), mode="r"))

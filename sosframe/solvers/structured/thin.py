@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -21,7 +22,7 @@ from sosframe.solvers.base import Answer, Settings
 from sosframe.solvers.structured.fronts import shifted_cholesky, solve_lower
 from sosframe.solvers.tolerances import PATH, STEP, THIN
 
-Matrix = np.ndarray | sparse.csr_array
+Matrix: TypeAlias = np.ndarray | sparse.csr_array
 _STEP_FLOPS = 6  # of one step, over the cube of the side
 
 
