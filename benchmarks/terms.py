@@ -19,11 +19,11 @@ def sampled(name: str) -> ct.ContractionResult:
     return problem.solve()
 
 
-def aircraft(size: float, degree: int, overshoot: float | None) -> ct.ContractionResult:
+def aircraft(size: float, degree: int, amplification: float | None) -> ct.ContractionResult:
     example = ct.examples.vtol(size)
     known, region = ct.ConsistencySet.from_model(example.plant), example.options["region"]
     return ct.DualContractionProblem(
-        known, 0.8, degree, region=region, overshoot_limit=overshoot
+        known, 0.8, degree, region=region, amplification_limit=amplification
     ).solve()
 
 
@@ -40,7 +40,7 @@ def timed(
 
 def main() -> int:
     cases = {name: (partial(sampled, name), 7) for name in ("jet", "pendulum", "tanks")} | {
-        "VTOL, s = 0.5, overshoot 14": (partial(aircraft, 0.5, 0, 14), 1),
+        "VTOL, s = 0.5, amplification 14": (partial(aircraft, 0.5, 0, 14), 1),
         "VTOL, s = 1": (partial(aircraft, 1, 0, None), 1),
         "VTOL, s = 1, quadratic W": (partial(aircraft, 1, 2, None), 1),
     }

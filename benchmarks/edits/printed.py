@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import math
 import re
 from pathlib import Path
 from unittest import mock
@@ -11,13 +12,14 @@ import contraction as ct
 from contraction.reporting import pictures
 
 NUMBER = r"(-?\d[\d.]*(?:e[-+]?\d+)?)"
+EACH_STATE = r"((?:\S+ within [^\s,]+,? )+)of the target"
 # For each claim, the wordings that give its number.
 CLAIMS = {
     "rate": [rf"condition holds at rate {NUMBER}", rf"^rate:? +(?:at least )?{NUMBER}"],
     "radius": [
         rf"(?:at rate \S+ on|step of \S+ on|certified; on|^region:?) the ball of radius {NUMBER}"
     ],
-    "overshoot": [rf"(?:^|proved: .*)overshoot:? +at most {NUMBER}"],
+    "overshoot": [rf"(?:^amplifies:?|proved: .*amplification) +at most {NUMBER}"],
     "gain": [rf"(?:^|proved: )gain:? +at most {NUMBER}"],
     "period": [rf"proved: the input is computed every {NUMBER}"],
     "delay": [rf"proved: .* acts {NUMBER} late"],
@@ -28,8 +30,8 @@ CLAIMS = {
     "input limit": [rf"proved: the input stays within \S*:{NUMBER}"],
     "peak input": [rf"on the basin, \|u1\|: at most {NUMBER}"],
     "cost": [rf"proved: the cost is at most {NUMBER}"],
-    "final error": [rf"^tube:? .*Euclidean: at most {NUMBER}"],
-    "noise error": [rf"^noise:? .*if it also acts on the plant.*Euclidean: at most {NUMBER}"],
+    "final error": [rf"^end:? +{EACH_STATE}"],
+    "noise error": [rf"^noise:? .*if it also acts on the plant.*?ends with {EACH_STATE}"],
     "no tube": [r"^tube:? +none()"],
     "refuted rate": [
         rf"(?:no metric of degree 0 exists|no constant W and Y exist) at rate {NUMBER}"
@@ -42,11 +44,17 @@ CLAIMS = {
 }
 
 
+def _size(text: str) -> float:
+    """A number, or the norm of those that are given state by state."""
+    each = [float(number) for number in re.findall(rf"within {NUMBER}", text)]
+    return math.hypot(*each) if each else float(text.rstrip(".") or 0)
+
+
 def claims(lines: list[str]) -> list[tuple[str, float]]:
     """The numbers of the lines, but for those that follow the word "unchecked"."""
     checked = [line.partition("unchecked")[0] for line in lines]
     return [
-        (name, float(number.rstrip(".") or 0))
+        (name, _size(number))
         for name, wordings in CLAIMS.items()
         for wording in wordings
         for line in checked

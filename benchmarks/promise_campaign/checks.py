@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -17,31 +17,24 @@ import contraction as ct
 import sosframe as sf
 from contraction.control import Guarantees
 
+from . import units
 from .attacks import Trace, Trial
 from .exact import exact_input
 from .loop import Array
+from .shares import RESOLUTION, Shares, share
 
-Shares = Iterator[float]
-_RESOLUTION = 64 * float(np.finfo(np.longdouble).eps)  # of the simulated plant, relative to x*
 _CLEAR = 1e-4  # of a run's first distance: smaller ones are too rough to take ratios of
 _OUT_OF_BOUNDS = 1 | 2 | 16  # a step's flags for the region, the basin and a clipped input
 
 
-def _share(used: Array | float, promised: Array | float) -> float:
-    """The largest ratio, in which using nothing is always allowed."""
-    used = np.maximum(used, 0.0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return float(np.max(np.where(used > 0, used / promised, 0.0), initial=0.0))
-
-
 def _error(trial: Trial, trace: Trace) -> Array:
     """‖x − x*‖, less what the simulation cannot resolve."""
-    blur = _RESOLUTION * np.abs(trial.target).max()
+    blur = RESOLUTION * np.abs(trial.target).max()
     return np.linalg.norm(trace.run.z[:, : trial.n], axis=1) - blur
 
 
 def _distance(trial: Trial, trace: Trace) -> Array:
-    return trace.d - _RESOLUTION * np.abs(trial.target).max() * math.sqrt(np.trace(trial.metric))
+    return trace.d - RESOLUTION * np.abs(trial.target).max() * math.sqrt(np.trace(trial.metric))
 
 
 def _settling(trial: Trial) -> list[Trace]:
@@ -61,7 +54,7 @@ def _enveloped(trial: Trial, bounds: Guarantees, traces: Iterable[Trace]) -> Sha
         ]
         bound = bounds.envelope(trace.d[0], trace.run.t[at])
         if np.isfinite(bound).any() and bound.any():
-            yield _share(_distance(trial, trace)[at], bound)
+            yield share(_distance(trial, trace)[at], bound)
 
 
 def envelope(trial: Trial) -> Shares:
@@ -74,7 +67,7 @@ def factor(trial: Trial) -> Shares:
     for trace in _settling(trial) if bounds.factor and bounds.rate else []:
         beyond = _distance(trial, trace) - bounds.tube
         clear = beyond[:-1] > _CLEAR * trace.d[0]
-        yield _share(beyond[1:][clear], bounds.factor * beyond[:-1][clear])
+        yield share(beyond[1:][clear], bounds.factor * beyond[:-1][clear])
 
 
 def rate(trial: Trial) -> Shares:
@@ -84,17 +77,17 @@ def rate(trial: Trial) -> Shares:
         left = (_distance(trial, trace) / growth - bounds.tube) / trace.d[0]
         seen = (left > 0) & (trace.run.t > min(0.05 / bounds.rate, 0.01 * trace.run.t[-1]))
         if seen.any():
-            yield _share(bounds.rate * trace.run.t[seen], np.maximum(-np.log(left[seen]), 0))
+            yield share(bounds.rate * trace.run.t[seen], np.maximum(-np.log(left[seen]), 0))
 
 
-def overshoot(trial: Trial) -> Shares:
+def amplification(trial: Trial) -> Shares:
     bounds = trial.bounds
     floor = trial.result.start_factor * math.sqrt(bounds.eigenvalues[1]) * bounds.tube
-    for trace in _settling(trial) if math.isfinite(bounds.overshoot + floor) else []:
+    for trace in _settling(trial) if math.isfinite(bounds.amplification + floor) else []:
         if not trace.run.z[0, trial.n :].any():  # the promise is for integrators that start at 0
             error = _error(trial, trace)
-            yield _share(
-                error - floor, bounds.overshoot * error[0] * np.exp(-bounds.rate * trace.run.t)
+            yield share(
+                error - floor, bounds.amplification * error[0] * np.exp(-bounds.rate * trace.run.t)
             )
 
 
@@ -107,14 +100,14 @@ def gain(trial: Trial) -> Shares:
             x = trial.target + run.z[inside][::10]
             Y = -result.rho / 2 * result.plants.nominal_G.T if result.Y is None else result.Y
             K = Y.evaluate(x, trial.names) @ np.linalg.inv(result.W.evaluate(x, trial.names))
-            yield _share(np.linalg.norm(K, 2, axis=(1, 2)), trial.bounds.gain)
+            yield share(np.linalg.norm(K, 2, axis=(1, 2)), trial.bounds.gain)
             continue
         fresh = np.arange(len(run.t)) % max(trial.loop.every, 1) == 0
         error = np.linalg.norm(run.z, axis=1)
         seen = inside & fresh & (error > _CLEAR * error[0]) & ~run.z[:, trial.n :].any(axis=1)
         # A tiny gain's change is lost in the last digit of u, which the rounding promise covers.
         change = np.linalg.norm(run.u - trial.trim, axis=1) - np.linalg.norm(np.spacing(trial.trim))
-        yield _share(change[seen], trial.bounds.gain * error[seen])
+        yield share(change[seen], trial.bounds.gain * error[seen])
 
 
 def _gauge(region: sf.Ball | sf.Box, x: Array) -> Array:
@@ -144,7 +137,7 @@ def basin_ball(trial: Trial) -> Shares:
         squares = (
             trial.trace(trial.center, error, 1).d ** 2 if trial.curved else error @ block @ error
         )
-        yield _share(np.sqrt(squares), ball.radius)
+        yield share(np.sqrt(squares), ball.radius)
 
 
 def _late(
@@ -153,7 +146,7 @@ def _late(
     """The second half of runs that began at the target, against a bound on where they end up."""
     for trace in traces if math.isfinite(promised) else []:
         if (used := size(trial, trace)[len(trace.d) // 2 :]).max(initial=0) > 0 or promised:
-            yield _share(used, promised)
+            yield share(used, promised)
 
 
 def _tube(trial: Trial, bounds: Guarantees, traces: Iterable[Trace]) -> Shares:
@@ -173,6 +166,7 @@ def _under(trial: Trial, bounds: Guarantees, traces: Iterable[Trace], sensed: bo
     if bounds.tube_fits:
         runs = list(traces)
         yield from _late(trial, runs, _error, bounds.euclidean_tube)
+        yield from units.ending(trial, runs, bounds.end)
         if not (sensed and trial.curved):
             yield from _tube(trial, bounds, runs)
 
@@ -228,6 +222,7 @@ def logged_sensor(trial: Trial) -> Shares:
     if "sensor error" in promises and math.isfinite(promises["sensor error"].value):
         runs = list(trial.pushed(np.zeros(trial.n), trial.design.noise.sensor))
         yield from _late(trial, runs, _error, promises["sensor error"].value)
+        yield from units.ending(trial, runs, np.array(promises["sensor end"].values))
         yield from _late(trial, runs * (not trial.curved), _distance, promises["sensor tube"].value)
 
 
@@ -240,7 +235,7 @@ def rounding(trial: Trial) -> Shares:
         u = trial.trace(trial.center, error, 1).run.u[0]
         proved = exact_input(trial.result, trial.target, trial.trim, error)
         missed = [float(abs(Fraction(ours) - true)) for ours, true in zip(u, proved, strict=True)]
-        yield _share(np.array(missed), np.array(promise.values))
+        yield share(np.array(missed), np.array(promise.values))
 
 
 def inputs(trial: Trial) -> Shares:
@@ -254,8 +249,8 @@ def inputs(trial: Trial) -> Shares:
     else:
         return
     for u in moves if np.isfinite([lowest, highest]).all() else []:
-        yield max(_share(u - trial.trim, highest), _share(trial.trim - u, -lowest))
-        yield _share(np.abs(u), trial.bounds.peak_input)
+        yield max(share(u - trial.trim, highest), share(trial.trim - u, -lowest))
+        yield share(np.abs(u), trial.bounds.peak_input)
 
 
 def cost(trial: Trial) -> Shares:
@@ -266,7 +261,7 @@ def cost(trial: Trial) -> Shares:
         if np.abs(trace.plant(trial.target, trial.trim) - rest).max() < 1e-9:
             printed = trial.promises.get("cost factor")
             each = printed.value if printed else (result.cost_factor or 0) * result.start_factor**2
-            yield _share(trace.run.cost[-1], min(each * trace.d[0] ** 2, trial.bounds.cost()))
+            yield share(trace.run.cost[-1], min(each * trace.d[0] ** 2, trial.bounds.cost()))
 
 
 def steady_error(trial: Trial) -> Shares:
@@ -278,7 +273,7 @@ def steady_error(trial: Trial) -> Shares:
             last = (
                 np.abs(trace.run.z[-1, list(result.integral)]) - 1e-12 * np.abs(trial.target).max()
             )
-            yield _share(last, reach * math.exp(-trial.bounds.rate * trace.run.t[-1]))
+            yield share(last, reach * math.exp(-trial.bounds.rate * trace.run.t[-1]))
 
 
 def headline(trial: Trial) -> Shares:
@@ -302,7 +297,7 @@ def headline(trial: Trial) -> Shares:
         apart = (one.z[:count] - two.z[:count])[inside]
         gap = np.sqrt(((apart @ trial.metric) * apart).sum(axis=1))
         clear = gap > _CLEAR * gap[:1].sum()
-        yield _share(
+        yield share(
             gap[clear][1:], gap[:1].sum() * np.exp(-result.rate * one.t[:count][inside][clear][1:])
         )
 
@@ -325,7 +320,10 @@ CHECKS = {
     "envelope": Check(envelope),
     "rate": Check(rate, ("rate",)),
     "factor of a step": Check(factor, ("factor",)),
-    "overshoot": Check(overshoot, ("overshoot",)),
+    "start of each state": Check(units.start, ("start",)),
+    "stray of each state": Check(units.stray, ("stray",)),
+    "end of each state": Check(units.end, ("end",)),
+    "amplification": Check(amplification, ("amplification",)),
     "gain": Check(gain, ("gain",)),
     "basin": Check(basin, ("basin",)),
     "basin's ball": Check(basin_ball, ("basin ball",)),
@@ -334,8 +332,8 @@ CHECKS = {
     "tube, stated disturbance": Check(stated_disturbance),
     "tube, stated sensor error": Check(stated_sensor),
     "noise tube, the log's noise": Check(logged_noise),
-    "noise tube, worst noise": Check(worst_noise, ("noise tube", "noise error")),
-    "sensor tube": Check(logged_sensor, ("sensor tube", "sensor error")),
+    "noise tube, worst noise": Check(worst_noise, ("noise tube", "noise error", "noise end")),
+    "sensor tube": Check(logged_sensor, ("sensor tube", "sensor error", "sensor end")),
     "inputs": Check(inputs, ("least input", "greatest input", "peak input")),
     "rounding": Check(rounding, ("rounding",)),
     "cost": Check(cost, ("cost", "cost factor")),

@@ -85,7 +85,8 @@ CERTIFICATE: Flags = [
     ("y-degree", values.degree, "D", "extra degree of the multipliers in y (default: 0)"),
     ("plant-degree", values.degree, "D", "degree in F of the primal method's bases (default: 1)"),
     ("gain-limit", values.positive, "K", "upper limit on the feedback gain"),
-    ("overshoot-limit", values.positive, "C", "upper limit on the overshoot"),
+    ("amplification-limit", values.positive, "C", "an error's norm may grow at most C times"),
+    ("overshoot-limit", values.positive, "C", "another name for --amplification-limit"),
     ("sparse", None, "", "exploit the sparsity of the plant"),
 ]
 DESIGN: Flags = [

@@ -8,13 +8,15 @@ from dataclasses import replace
 from types import CodeType
 from typing import Any, Protocol
 
+import sosframe as sf
 from contraction.plants.sets.lags import whole_region
 from contraction.problems.keywords import DEFAULTS, Options
 from contraction.spec import arguments
 from contraction.spec.timing.sampled import KEYWORD
 
 BALL = ("radius", "center")  # two more keywords, which stand for a region
-NAMES = (*DEFAULTS, *BALL)
+SYNONYMS = {"amplification_limit": "overshoot_limit"}  # keywords, and the options that they set
+NAMES = (*DEFAULTS, *BALL, *SYNONYMS)
 _LIKENESS = 0.85  # above which a name is taken for a misspelt keyword
 
 
@@ -39,14 +41,14 @@ class Keyword:
             return getattr(options.region, self.name, None)
         # These have defaults that follow the other keywords, and read as what is in force.
         in_force = self.name in ("rho_degree", "timing", "goal")
-        return getattr(options.spec if in_force else options, self.name)
+        return getattr(options.spec if in_force else options, SYNONYMS.get(self.name, self.name))
 
     def __set__(self, problem: HasOptions, value: object) -> None:
         if not hasattr(problem, "options"):  # a subclass sets it before it calls the constructor
             vars(problem)[self.name] = value
             return
         options = problem.options
-        changes: dict[str, Any] = {self.name: value}
+        changes: dict[str, Any] = {SYNONYMS.get(self.name, self.name): value}
         if self.name in BALL:
             ball = {key: getattr(options.region, key, None) for key in BALL} | changes
             n = options.plants.n_states
@@ -77,6 +79,11 @@ def first_options(problem: object, given: dict[str, Any]) -> Options:
         left_out = [name for name in left_out if name not in ("region", *BALL)]
     own = {name: vars(problem).pop(name, getattr(problem, name)) for name in left_out}
     keywords = given | own
+    for name, option in SYNONYMS.items():
+        if name not in own and option not in own:
+            raise sf.ModelError(f"{option} is another name for {name}; give only one of them")
+        if (value := keywords.pop(name)) is not None and option in own:
+            keywords[option] = value
     plants = arguments.consistency_set(keywords["plants"])
     radius, center = (keywords.pop(name) for name in BALL)
     region = whole_region(plants, keywords["region"])

@@ -54,7 +54,9 @@ class ContractionProblem:
         multiplier_degree: The certificate's degree in x; by default the lowest even one that fits.
         y_degree: r raises the certificate's degree in the test vector y to 2r + 2.
         gain_limit: A bound on ‖½ ρ GᵀW⁻¹‖.
-        overshoot_limit: A bound on the root of W's condition number.
+        amplification_limit: A bound on the root of W's condition number, which is the factor by
+            which the norm of an error can grow before it decays.
+        overshoot_limit: Another name for ``amplification_limit``.
         sparse: Follow the plant's structure, with W banded to that many steps in its graph (True
             means 2).
         form: "rho", or "Y" for the feedback δu = YW⁻¹δx with Y of ``rho_degree``, or a
@@ -102,6 +104,7 @@ class ContractionProblem:
         multiplier_degree: int | None = None,
         y_degree: int = 0,
         gain_limit: float | None = None,
+        amplification_limit: float | None = None,
         overshoot_limit: float | None = None,
         sparse: bool | int = False,
         form: Literal["rho", "Y"] | FeedbackForm | None = None,
@@ -174,7 +177,8 @@ class ContractionProblem:
         """The constant matrix W₀ ≻ 0 in W ⪰ W₀, which fixes the scale. It may add constraints.
 
         W₀ is the identity. If the sampled states differ in size by more than a factor of 16 and
-        there is no limit on gain or overshoot, it is diagonal, with their relative sizes squared.
+        there is no limit on gain or amplification, it is diagonal, with their relative sizes
+        squared.
 
         Args:
             program: The program that is being built.

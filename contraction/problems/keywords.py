@@ -131,7 +131,7 @@ DEFAULTS = {each.name: each.default for each in fields(Options) if each.init}
 _FORMS: dict[str, parts.FeedbackForm] = {"rho": parts.Rho(), "Y": parts.Gain()}
 _REQUIREMENTS = {
     "gain_limit": parts.GainLimit,
-    "overshoot_limit": parts.ConditionLimit,
+    "overshoot_limit": parts.AmplificationLimit,
     "target": parts.Target,
     "input_limit": parts.InputLimit,
 }
@@ -172,7 +172,7 @@ _SAID: dict[type[Part], Callable[[Any, Setting], dict[str, Any] | None]] = {
     },
     parts.LargestBasin: lambda *_: {"largest_basin": True},
     parts.GainLimit: lambda part, _: {"gain_limit": part.gain},
-    parts.ConditionLimit: lambda part, _: {"overshoot_limit": part.factor},
+    parts.AmplificationLimit: lambda part, _: {"overshoot_limit": part.factor},
     parts.Target: lambda part, setting: None if part.target is None else {"target": setting.target},
     parts.InputLimit: lambda _, setting: {"input_limit": setting.input_limit},
     parts.Cost: lambda _, setting: {"cost": setting.cost},

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.control import Promise
+from contraction.control.bounds.signals import signals
 from contraction.control.design import Law
 from contraction.plants import ConsistencySet
 from contraction.plants.display import interval, printable
@@ -135,17 +136,9 @@ def _figures(law: Law, promises: Mapping[str, Promise]) -> str:
         promise = promises[name]
         return f"≤ {promise.number()}" if math.isfinite(promise.value) else "no bound"
 
-    radius, final = promises["basin"].value, promises["final error"].value
-    size = f"≥ {promises['basin ball'].number()}" if radius else "empty"
-    plus = ", plus the tube" * bool(promises["tube"].value)
+    radius = promises["basin"].value
     cards = [
         ("Rate", promises["rate"].number(), "sampled loop" if law.clock.held else "of contraction"),
-        ("Overshoot", most("overshoot"), f"times the first error{plus}"),
-        (
-            "Basin",
-            *(("all states", "") if math.isinf(radius) else (size, "radius of a ball inside")),
-        ),
-        ("Final error", most("final error") if final else "0", "with no disturbance"),
     ]
     if law.acts and radius:
         scope = "over the data's states" if math.isinf(radius) else "on the basin"
@@ -156,7 +149,28 @@ def _figures(law: Law, promises: Mapping[str, Promise]) -> str:
         f"<div><span>{name}</span><b>{_text(value)}</b><small>{_text(note)}</small></div>"
         for name, value, note in cards
     )
-    return f'<div class="figures">{cells}</div>'
+    return f'<div class="figures">{cells}</div>{_states(law, promises) * bool(radius)}'
+
+
+def _states(law: Law, promises: Mapping[str, Promise]) -> str:
+    """How far each state may start, stray and end from the target, in its own units."""
+    start = promises["start"]
+
+    def cell(promise: Promise, k: int) -> str:
+        if math.isfinite(promise.values[k]):
+            return f"± {promise.number(index=k)}"
+        return "anywhere" if promise.at_least else "no bound"
+
+    lines = [_line("th", ["About the target", "May start", "Stays", "Ends, with no disturbance"])]
+    for name, held, measured in signals(law):
+        first = cell(start, min(held, key=start.values.__getitem__))
+        later = (cell(promises[key], held[0]) for key in ("stray", "end"))
+        lines.append(_line("td", [name if measured else f"earlier {name}", first, *later]))
+    return f'<table class="ranges">\n{"".join(lines)}</table>'
+
+
+def _line(tag: str, cells: Sequence[str]) -> str:
+    return f"<tr>{''.join(f'<{tag}>{_text(cell)}</{tag}>' for cell in cells)}</tr>\n"
 
 
 def _list(sentences: Iterable[str], kind: str) -> str:
@@ -190,13 +204,9 @@ def _coefficients(plants: ConsistencySet) -> str:
     uncertain = np.argwhere(np.isnan(plants.known))
     if not 0 < len(uncertain) <= _MOST_COEFFICIENTS:
         return f"<p>{len(uncertain)} coefficients are uncertain.</p>" * bool(len(uncertain))
-
-    def line(tag: str, cells: Sequence[str]) -> str:
-        return f"<tr>{''.join(f'<{tag}>{_text(cell)}</{tag}>' for cell in cells)}</tr>\n"
-
     (lower, upper), names = plants.ranges(), plants.structure
-    lines = [line("th", ["Row", "Term", "Least", "Greatest"])] + [
-        line("td", [names.left(k), names.labels[j], *interval(lower[k, j], upper[k, j])])
+    lines = [_line("th", ["Row", "Term", "Least", "Greatest"])] + [
+        _line("td", [names.left(k), names.labels[j], *interval(lower[k, j], upper[k, j])])
         for k, j in uncertain
     ]
     table = f'<table class="ranges">\n{"".join(lines)}</table>'

@@ -46,7 +46,7 @@ class ContractionResult:
         search: What a search for the largest value found, or None.
         proof: The certificate in its saved form.
         gain_limit: The limit on the gain that was asked for, which a certified result has proved.
-        overshoot_limit: The same for the overshoot.
+        overshoot_limit: The same for the `amplification`.
         gain_region: Where ``gain_limit`` holds.
         file_reason: Set only by ``load``: the reason as the file gave it, which nothing checks.
         kind: The name of the condition.
@@ -174,7 +174,7 @@ class ContractionResult:
     def guarantees(
         self, target: Any = None, feedforward: Any = None, disturbance: Any = 0.0, **options: Any
     ) -> Guarantees:
-        """Sound bounds on overshoot, gain, basin and tube, for the loop about a target.
+        """Proved bounds on each state and input, the basin and the tube, about a target.
 
         Args:
             target: The set point x* (n); by default the design's, the region's centre, or the
@@ -196,9 +196,14 @@ class ContractionResult:
         return self.guarantees()
 
     @property
-    def overshoot(self) -> float:
+    def amplification(self) -> float:
         """C in ‖x(t) − x*(t)‖ ≤ C exp(−rate t) ‖x(0) − x*(0)‖."""
-        return self._guarantees.overshoot
+        return self._guarantees.amplification
+
+    @property
+    def overshoot(self) -> float:
+        """Another name for `amplification`. It is not the overshoot of a step response."""
+        return self.amplification
 
     @property
     def gain(self) -> float:

@@ -172,14 +172,14 @@ def _limits(result: Any) -> str:
         where = result.gain_region or "all states"
         parts.append(f"gain at most {ceiling_text(result.gain_limit, 6)} on {where}")
     if result.overshoot_limit is not None:
-        parts.append(f"overshoot at most {ceiling_text(result.overshoot_limit, 6)}")
+        parts.append(f"amplification at most {ceiling_text(result.overshoot_limit, 6)}")
     certified = result.status == "certified"
     if parts:
         return f"{'proved' if certified else 'asked for'}: {', and '.join(parts)}"
     if certified and result.region is None and "y_shear" in (result.proof or ()):
         return (
             "W is proved positive at each state, with no uniform lower bound, so no uniform "
-            "overshoot or gain is promised on all states"
+            "amplification or gain is promised on all states"
         )
     return ""
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from contraction.results import ContractionResult
 from contraction.results.deployment import point
-from contraction.spec.requirements.limits import ConditionLimit
+from contraction.spec.requirements.limits import AmplificationLimit
 from contraction.spec.setting import Setting
 from contraction.spec.specification import Specification
 from contraction.spec.timing.base import Continuous
@@ -67,7 +67,7 @@ def unbounded_basin(spec: Specification, result: ContractionResult) -> str | Non
     ends. That leaves a basin far longer than it is wide.
     """
     setting = spec.setting
-    if setting.region is not None or spec.part(ConditionLimit) or not _can_grow(setting):
+    if setting.region is not None or spec.part(AmplificationLimit) or not _can_grow(setting):
         return None
     frame, n = setting.frame, setting.plants.n_states
     W = result.W.evaluate(result.target[None], frame.states)[0][:n, :n]
@@ -78,7 +78,7 @@ def unbounded_basin(spec: Specification, result: ContractionResult) -> str | Non
     axis = np.round(axis / axis[np.abs(axis).argmax()], 3)
     return (
         f"The largest basin seems unbounded along {point(axis)}, so this one is proved, but its "
-        "volume is only where the solver stopped: give a region or an overshoot_limit"
+        "volume is only where the solver stopped: give a region or an amplification_limit"
     )
 
 

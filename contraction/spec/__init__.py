@@ -11,7 +11,7 @@ from contraction.spec.goals import Balanced, Goal, LargestBasin, LeastCost
 from contraction.spec.requirements.base import Requirement
 from contraction.spec.requirements.basin import InputLimit, Target
 from contraction.spec.requirements.cost import Cost
-from contraction.spec.requirements.limits import ConditionLimit, GainLimit
+from contraction.spec.requirements.limits import AmplificationLimit, GainLimit
 from contraction.spec.requirements.loop import Loop
 from contraction.spec.requirements.performance import L2Gain, PoleRegion
 from contraction.spec.timing.base import Continuous, Timing
@@ -19,8 +19,8 @@ from contraction.spec.timing.discrete import Discrete
 from contraction.spec.timing.sampled import Sampled
 
 __all__ = [
+    "AmplificationLimit",
     "Balanced",
-    "ConditionLimit",
     "Continuous",
     "Cost",
     "Discrete",

@@ -23,7 +23,7 @@ from contraction.spec.part import Part
 from contraction.spec.requirements.base import Requirement
 from contraction.spec.requirements.basin import InputLimit, Target
 from contraction.spec.requirements.cost import Cost
-from contraction.spec.requirements.limits import ConditionLimit, GainLimit
+from contraction.spec.requirements.limits import AmplificationLimit, GainLimit
 from contraction.spec.setting import Setting
 from contraction.spec.timing.base import Continuous, Timing
 from contraction.spec.timing.discrete import Discrete
@@ -35,7 +35,7 @@ _SINGLE: dict[type[Part], str] = {
     FeedbackForm: "feedback form",
     Goal: "goal",
     GainLimit: "gain limit",
-    ConditionLimit: "overshoot limit",
+    AmplificationLimit: "amplification limit",
     InputLimit: "input limit",
     Target: "target",
     Cost: "cost",
@@ -139,7 +139,7 @@ class Specification:
     @property
     def limited(self) -> bool:
         """Whether the gain or the condition number has a limit."""
-        return bool(self.part(GainLimit) or self.part(ConditionLimit))
+        return bool(self.part(GainLimit) or self.part(AmplificationLimit))
 
     @property
     def has_formulas(self) -> bool:

@@ -28,7 +28,9 @@ def design():
 @pytest.mark.parametrize(
     ("check", "name", "factor"),
     [
-        ("overshoot", "overshoot", 0.99),
+        ("amplification", "amplification", 0.99),
+        ("start of each state", "start", 1.01),
+        ("stray of each state", "stray", 0.99),
         ("gain", "gain", 0.99),
         ("inputs", "peak_input", 0.99),
         ("rate", "rate", 10),
@@ -37,7 +39,8 @@ def design():
 def test_an_overstated_promise_is_caught(design, check, name, factor):
     trial = Trial(design, np.random.default_rng(0))
     assert max(CHECKS[check].shares(trial)) <= LIMIT
-    names = "rate overshoot gain basin tube tube_fits eigenvalues input_range peak_input"
+    names = "rate amplification gain basin tube tube_fits eigenvalues input_range peak_input"
+    names += " start stray"
     true = {key: getattr(trial.bounds, key) for key in names.split()}
     trial.bounds = SimpleNamespace(**true | {name: factor * true[name]})
     assert max(CHECKS[check].shares(trial)) > LIMIT

@@ -55,7 +55,17 @@ def test_the_printed_law_is_the_controller_at_a_sensible_target(heater, tmp_path
     assert main(["export", str(tmp_path / "r.json")]) == 2
     assert "pass --target" in capsys.readouterr().err
     labels = {line.split(" ")[0] for line in printed.splitlines()}
-    assert labels >= {"law", "gain", "basin", "tube", "overshoot", "inputs"}
+    assert labels >= {
+        "law",
+        "gain",
+        "basin",
+        "tube",
+        "amplifies",
+        "start",
+        "stray",
+        "end",
+        "inputs",
+    }
 
 
 def test_the_page_is_whole_and_users_text_stays_text(heater, tmp_path):
@@ -86,7 +96,7 @@ def test_a_false_file_gets_no_guarantees(heater, tmp_path):
     assert main(["report", str(saved), "--out", str(tmp_path)]) == 1
     page = Page(tmp_path / "r.html")
     assert "does not hold" in page.text
-    assert "Guarantees" not in page.text and "Overshoot" not in page.text
+    assert "Guarantees" not in page.text and "May start" not in page.text
     assert main(["report", str(saved), "--out", str(saved)]) == 2
 
 

@@ -90,12 +90,32 @@ class Guarantees:
         return self._promises.loop.eigenvalues
 
     @property
-    def overshoot(self) -> float:
-        """√(b/a), so that ‖x(t) − target‖ ≤ overshoot·‖x(0) − target‖·exp(−rate·t) + √b·tube.
+    def amplification(self) -> float:
+        """C = √(b/a), so that ‖x(t) − target‖ ≤ C·‖x(0) − target‖·exp(−rate·t) + √b·tube.
 
         A delay raises both terms by the design's ``start_factor``, which this includes.
         """
-        return self.promises["overshoot"].value
+        return self.promises["amplification"].value
+
+    @property
+    def overshoot(self) -> float:
+        """Another name for `amplification`. It is not the overshoot of a step response."""
+        return self.amplification
+
+    @property
+    def start(self) -> Array:
+        """How far each of the n states may start from the target, all at once, in its own units."""
+        return np.array(self.promises["start"].values)
+
+    @property
+    def stray(self) -> Array:
+        """How far each state can ever be from the target, in a run from the basin."""
+        return np.array(self.promises["stray"].values)
+
+    @property
+    def end(self) -> Array:
+        """How far each state can be from the target in the long run."""
+        return np.array(self.promises["end"].values)
 
     @property
     def gain(self) -> float:

@@ -9,9 +9,10 @@ import numpy as np
 from contraction.control.arrays import point_text
 from contraction.control.design import Law
 from contraction.proofs.promises.catalogue import Promises
-from contraction.proofs.promises.promise import ceiling_text, floor_text
+from contraction.proofs.promises.promise import Promise, ceiling_text, floor_text
 
 from .inputs import beyond_the_data, range_text
+from .signals import signals
 
 Rows = list[tuple[str, str]]
 
@@ -38,16 +39,19 @@ def rows(law: Law, promises: Promises) -> Rows:
     table = {
         "target": point_text(np.array(promises.loop.target), 6),
         "rate": rate(promises),
-        "overshoot": promises["overshoot"].text(),
+        "start": start(law, promises),
+        "stray": each_state(law, promises["stray"]),
+        "end": each_state(law, promises["end"]),
+        "amplifies": _amplification(promises),
         "gain": promises["gain"].text(),
         "basin": basin(promises),
         "tube": tube(promises),
         "chance": _chance(promises),
-        "noise": _noise(promises),
-        "sensor": _sensor(promises),
+        "noise": _noise(law, promises),
+        "sensor": _sensor(law, promises),
         "inputs": _inputs(law, promises),
         "cost": _cost(promises),
-        "integral": _integral(promises),
+        "integral": _integral(law, promises),
         "rounding": _rounding(promises),
     }
     return [(label, text) for label, text in table.items() if text]
@@ -64,10 +68,36 @@ def basin(promises: Promises) -> str:
     if not 0 < (radius := promises["basin"]).value < math.inf:
         outside = ": the target is not inside the region" * (promises.loop.territory.clearance <= 0)
         return "every state" if radius.value else f"empty{outside}"
-    return (
-        f"Riemannian radius {radius.number()}, which holds the Euclidean ball of radius "
-        f"{promises['basin ball'].number()}"
+    return f"Riemannian radius {radius.number()}"
+
+
+def start(law: Law, promises: Promises) -> str:
+    """The box of starts. Every lag of a signal is given the least of their bounds."""
+    if not 0 < (box := promises["start"]).value < math.inf:
+        return ""
+    parts = (
+        f"{'earlier ' * (not signal.measured)}{signal.name}"
+        f"{' and its earlier values' * (signal.measured and len(signal.states) > 1)} within "
+        + box.number(index=min(signal.states, key=box.values.__getitem__))
+        for signal in signals(law)
     )
+    return f"{', '.join(parts)} of the target, all at once"
+
+
+def each_state(law: Law, promise: Promise) -> str:
+    """A bound on each measured state, in its own units; empty if there is none."""
+    shown = [(signal.name, signal.states[0]) for signal in signals(law) if signal.measured]
+    if math.isinf(promise.value):
+        return ""
+    if not promise.value:
+        return "at the target"
+    parts = (f"{name} within {promise.number(index=k)}" for name, k in shown)
+    return f"{', '.join(parts)} of the target"
+
+
+def _amplification(promises: Promises) -> str:
+    factor = promises["amplification"]
+    return factor.text() + " times the first error's norm" * math.isfinite(factor.value)
 
 
 def tube(promises: Promises) -> str:
@@ -85,10 +115,18 @@ def tube(promises: Promises) -> str:
         return radius.text()
     if not stays:
         return f"Riemannian radius: {radius.text()}; not inside the basin"
-    text = f"Riemannian radius: {radius.text()}; Euclidean: {promises['final error'].text()}"
+    text = f"Riemannian radius: {radius.text()}"
     if radius.starts < loop.radius:
         text += f"; for starts within a Riemannian distance of {floor_text(radius.starts)}"
     return text
+
+
+def _ending(law: Law, promises: Promises) -> str:
+    """Where the runs end under more than was first allowed for, and from which starts."""
+    if not (promises.loop.rate and (end := each_state(law, promises["end"]))):
+        return f"the tube is: {tube(promises)}"
+    fewer = promises.starts < promises.loop.radius
+    return f"a run ends with {end}" + f", if it starts with {start(law, promises)}" * fewer
 
 
 def _within(bounds: tuple[float, ...]) -> str:
@@ -103,7 +141,7 @@ def _chance(promises: Promises) -> str:
     return f"all of this holds with probability {chance.text(12)}"
 
 
-def _noise(promises: Promises) -> str:
+def _noise(law: Law, promises: Promises) -> str:
     if (noise := promises.get("noise tube")) is None:
         return ""
     if noise.withdrawn:
@@ -114,17 +152,16 @@ def _noise(promises: Promises) -> str:
     causes = [acts] * any(noise.disturbance)
     causes += [f"the sensor is {_within(noise.sensor_error)}"] * any(noise.sensor_error)
     return (
-        f"its bound is on the data; if {' and '.join(causes)}, the tube is: "
-        f"{tube(promises.under_noise)}"
+        f"its bound is on the data; if {' and '.join(causes)}, {_ending(law, promises.under_noise)}"
     )
 
 
-def _sensor(promises: Promises) -> str:
+def _sensor(law: Law, promises: Promises) -> str:
     if (sensed := promises.get("sensor tube")) is None:
         return ""
     return (
-        f"with no more noise than the sensor's, {_within(sensed.sensor_error)}, the tube is: "
-        f"{tube(promises.under_sensor)}"
+        f"with no more noise than the sensor's, {_within(sensed.sensor_error)}, "
+        f"{_ending(law, promises.under_sensor)}"
     )
 
 
@@ -155,10 +192,10 @@ def _cost(promises: Promises) -> str:
     )
 
 
-def _integral(promises: Promises) -> str:
+def _integral(law: Law, promises: Promises) -> str:
     if "steady error" not in promises:
         return ""
-    names = ", ".join(f"x{k + 1}" for k in promises.loop.integral)
+    names = ", ".join(s.name for s in signals(law) if s.states[0] in promises.loop.integral)
     return f"with no disturbance, the error in {names} tends to 0 for every plant"
 
 
@@ -210,9 +247,9 @@ def notes(law: Law, promises: Promises) -> tuple[str, ...]:
         loop.radius > 0,
         loop.territory.clearance > 0,
     )
-    values = {name: promises[name].value for name in ("overshoot", "gain")}
+    values = {name: promises[name].value for name in ("amplification", "gain")}
     if reached.stays and loop.rate:
-        values["tube's Euclidean radius"] = promises["final error"].value
+        values["final error"] = promises["end"].value
     names = " or the ".join(name for name, value in values.items() if math.isinf(value))
     sentences = [
         (

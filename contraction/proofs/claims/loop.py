@@ -136,7 +136,7 @@ class LoopClaims:
         return blocks([[M, turned(Z)], [Z, identity(len(Z), gamma * factor)]])
 
     def bounds(self) -> None:
-        """W ≻ aI ⪰ 0. Then W ≺ c²aI keeps the overshoot below c, and YW⁻¹Yᵀ ≺ k²aI the gain k."""
+        """W ≻ aI ⪰ 0. Then W ≺ c²aI limits the amplification to c, and YW⁻¹Yᵀ ≺ k²aI the gain."""
         W, Y, a = self.W, self.Y, exact(self.proof["floor"])
         require(a >= 0, "the floor of W is negative")
         self.definite("metric", "W", summed(W, identity(len(W), -a)), self.region)

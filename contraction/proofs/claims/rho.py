@@ -54,7 +54,7 @@ def gain(statement: Statement, rest: list[Any], record: Record) -> Rows | None:
 
 
 def limits(statement: Statement, metric: Any, rho: Any, record: Any) -> dict[str, Any]:
-    """The claims behind a limit c on the overshoot and a limit k on the gain.
+    """The claims behind a limit c on the amplification and a limit k on the gain.
 
     If aI ≺ W ≺ c²aI, the root of W's condition number is below c. If aI ≺ W and |ρ| < r, then
     ‖½ρĜᵀW⁻¹‖ ≤ r‖Ĝ‖ / 2a, which is at most k when (2ka)²I − r²ĜĜᵀ ⪰ 0.

@@ -11,7 +11,7 @@ from typing import Any
 from flint import arb
 
 from contraction.proofs.balls import precisely, up
-from contraction.proofs.promises import premises
+from contraction.proofs.promises import premises, states
 from contraction.proofs.promises.loop import ProvedLoop
 from contraction.proofs.promises.promise import Promise
 from contraction.proofs.promises.tubes import Pushes, Tube
@@ -99,12 +99,22 @@ class Promises(Mapping[str, Promise]):
         return Promises(self.pushes, self.disturbance, [*map(max, self.sensor, logged)])
 
     def of_runs(
-        self, quantity: str, bound: float | tuple[float, ...], at_least: bool = False
+        self, quantity: str, bound: float | tuple[float, ...] | None, at_least: bool = False
     ) -> Promise:
         """A promise about the runs from the basin, under this disturbance and sensor error."""
         unless = self.tube.premises if self.tube.stays else (premises.WHILE_IN_THE_BASIN,)
         starts = self.starts
         return Promise("", quantity, bound, at_least, starts, self.disturbance, self.sensor, unless)
+
+    def reaches(self, distance: float) -> tuple[float, ...]:
+        """How far each true state is from the target, if the one that the proof follows is so near.
+
+        In discrete time the proof follows the measured state, and the true one is beside it.
+        """
+        if not self.tube.stays:
+            return (math.inf,) * self.loop.n
+        pairs = zip(states.reaches(self.loop, distance), self.sensor, strict=True)
+        return tuple(up(arb(far) + error * self.loop.clock.stepped) for far, error in pairs)
 
     @precisely
     def envelope(self, distance: float, times: Sequence[float]) -> list[float]:
@@ -157,10 +167,29 @@ def _factor(given: Promises) -> Promise | None:
     )
 
 
-@promised("overshoot")
-def _overshoot(given: Promises) -> Promise:
+@promised("start")
+def _start(given: Promises) -> Promise:
+    quantity = "how far each state may start from the target, all at once"
+    return Promise("", quantity, states.start_box(given.loop, given.starts), True, given.starts)
+
+
+@promised("stray")
+def _stray(given: Promises) -> Promise:
+    quantity = "how far each state is from the target, at any time"
+    return given.of_runs(quantity, given.reaches(given.loop.visited))
+
+
+@promised("end")
+def _end(given: Promises) -> Promise:
+    distance = given.tube.followed if given.loop.rate else given.loop.visited
+    quantity = "how far each state is from the target in the long run"
+    return given.of_runs(quantity, given.reaches(distance))
+
+
+@promised("amplification")
+def _amplification(given: Promises) -> Promise:
     quantity = "the error over the first error, beside the tube and before any decay"
-    return given.of_runs(quantity, given.loop.overshoot)
+    return given.of_runs(quantity, given.loop.amplification)
 
 
 @promised("gain")
@@ -197,7 +226,7 @@ def _with_noise(name: str) -> Derivation:
         noisy = given.under_noise
         if (noisy.disturbance, noisy.sensor) == (given.disturbance, given.sensor):
             return None
-        return noisy.of_runs(quantity, noisy[name].value)
+        return noisy.of_runs(quantity, noisy[name].bound)
 
     return derivation
 
@@ -209,13 +238,15 @@ def _with_sensor(name: str) -> Derivation:
         sensed = given.under_sensor
         if sensed.sensor == given.sensor or not premises.no_noise_bound(given.loop.plants):
             return None
-        return sensed.of_runs(f"{given[name].quantity}, with the data's sensor", sensed[name].value)
+        return sensed.of_runs(f"{given[name].quantity}, with the data's sensor", sensed[name].bound)
 
     return derivation
 
 
 promised("noise tube")(_with_noise("tube"))
 promised("noise error")(_with_noise("final error"))
+promised("noise end")(_with_noise("end"))
+promised("sensor end")(_with_sensor("end"))
 promised("sensor tube")(_with_sensor("tube"))
 promised("sensor error")(_with_sensor("final error"))
 

@@ -123,7 +123,7 @@ class HeldClock(LoopClock):
     @property
     def design(self) -> tuple[str, ...]:
         late = f", and acts {floor_text(self.delay, 6)} late" * bool(self.delay)
-        wait = f"until it first acts, the overshoot grows by {ceiling_text(self.start_factor)}"
+        wait = f"until it first acts, a distance may grow {ceiling_text(self.start_factor)} times"
         often = f"the input is computed every {floor_text(self.period, 6)} and held{late}"
         return (often, *[wait] * (self.start_factor != 1))
 

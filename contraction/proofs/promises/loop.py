@@ -86,7 +86,7 @@ class ProvedLoop:
         return supremum(bound, tables, self.territory.shape)
 
     def _limit(self, name: str) -> float:
-        """The limit that the proof itself puts on the gain or the overshoot, on the region."""
+        """The limit that the proof itself puts on the gain or the amplification."""
         limits = self.record.get("limits") or {}
         there = name != "gain" or limits.get("gain_region") in (self.record["region"], self.region)
         return float(limits[name]) if there and limits.get(name) is not None else math.inf
@@ -102,7 +102,7 @@ class ProvedLoop:
 
     @cached_property
     @precisely
-    def overshoot(self) -> float:
+    def amplification(self) -> float:
         lowest, highest = self.eigenvalues
         return min(
             up(self.clock.start_factor * root(arb(highest) / lowest)), self._limit("overshoot")

@@ -14,8 +14,8 @@ class Promise:
     Attributes:
         name: Its key among the promises.
         quantity: What is bounded, in words.
-        bound: A number, or one for each input. It is infinite if no finite bound was found, and
-            None if the promise is withdrawn.
+        bound: A number, or one for each state or input. It is infinite if no finite bound was
+            found, and None if the promise is withdrawn.
         at_least: Whether the quantity is at least the bound, and not at most.
         starts: It holds for the starts at less than this Riemannian distance from the target.
         disturbance: It holds while each |wₖ| is within this, at every instant or step. Empty if the

@@ -37,6 +37,7 @@ class Tube:
         blur: How much the measured state's distance can differ from the true one's, where the
             proof follows the measured state. ``radius`` includes it.
         premises: What ``stays`` takes for granted, in sentences.
+        followed: The radius for the state that the proof follows, which is without ``blur``.
     """
 
     radius: float
@@ -46,6 +47,7 @@ class Tube:
     euclidean: float
     blur: float = 0.0
     premises: tuple[str, ...] = ()
+    followed: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,8 @@ class Pushes:
         euclidean = math.inf
         if stays and loop.rate:
             euclidean = up(beside + (radius and loop.farthest(radius)))
-        return Tube(up(arb(radius) + blur), starts, up(speed), stays, euclidean, blur, premises)
+        blurred = up(arb(radius) + blur)
+        return Tube(blurred, starts, up(speed), stays, euclidean, blur, premises, radius)
 
     def _held_by_the_proof(self, speed: arb) -> tuple[float, tuple[str, ...]] | None:
         """The tube at the proof's own rate, at which it shows that no plant leaves its basin.

@@ -49,17 +49,18 @@ class GainLimit(Requirement):
 
 
 @dataclass(frozen=True)
-class ConditionLimit(Requirement):
+class AmplificationLimit(Requirement):
     """A bound on how far the state's norm can rise above its decaying start.
 
-    That factor is the root of W's condition number. The keyword is ``overshoot_limit``.
+    That factor is the root of W's condition number. The keyword is ``amplification_limit``.
 
     Args:
         factor: The bound C in ‖x(t) − x*(t)‖ ≤ C exp(−rate·t) ‖x(0) − x*(0)‖. It is above 1.
 
     Examples:
         >>> plants = ct.ConsistencySet.from_model(["x2", "u1"])
-        >>> ct.synthesize(plants, rate=0.1, require=[ct.spec.ConditionLimit(2)]).overshoot <= 2
+        >>> result = ct.synthesize(plants, rate=0.1, require=[ct.spec.AmplificationLimit(2)])
+        >>> result.amplification <= 2
         True
     """
 
@@ -68,7 +69,9 @@ class ConditionLimit(Requirement):
     is_formula = False
 
     def __post_init__(self) -> None:
-        vars(self)["factor"] = arguments.limit(self.factor, "overshoot limit", 1)
+        vars(self)["factor"] = arguments.limit(
+            self.factor, "amplification limit (or overshoot limit)", 1
+        )
 
     def stated(self, setting: Setting) -> Record:
         return {"overshoot_limit": self.factor}

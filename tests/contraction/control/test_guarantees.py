@@ -208,7 +208,7 @@ def test_noise_that_is_a_disturbance_gives_a_tube(scalar):
     assert 1 / 7 <= bounds.under_noise.euclidean_tube < 1.0001 / 7
     assert "with no disturbance, the state converges" in str(bounds)
     assert "bound is on the data; if it also acts on the plant" in str(bounds)
-    assert "Euclidean: at most 0.1429" in str(bounds)
+    assert "x1 within 0.1429" in str(bounds)
     assert guarantees(scalar, disturbance=0.2).under_noise.disturbance == pytest.approx([0.3])
 
 
@@ -247,7 +247,7 @@ def test_a_global_metric_whose_least_eigenvalue_tends_to_zero(published, start):
         bounds = controller.guarantees()
         assert bounds.eigenvalues == (0, np.inf)
         assert (bounds.overshoot, bounds.gain, bounds.peak_input[0]) == (np.inf,) * 3
-        assert "no finite bound on the overshoot or the gain" in str(bounds)
+        assert "no finite bound on the amplification or the gain" in str(bounds)
         assert "Riemannian distance" in str(bounds)
         assert controller.guarantees(0.1).euclidean_tube == np.inf
     run = simulate(plant, controller, start, 6, rtol=1e-6)

@@ -26,7 +26,7 @@ FEATURES = {
     "Gain, with a pattern": ("form", {"form": spec.Gain([[0, 1]])}),
     "Integral": ("integral", {"integral": "x2"}),
     "GainLimit": (1, {"require": [spec.GainLimit(20)]}),
-    "ConditionLimit": (2, {"require": [spec.ConditionLimit(10)]}),
+    "AmplificationLimit": (2, {"require": [spec.AmplificationLimit(10)]}),
     "Target": (3, {"require": [spec.Target([0.05, 0.1])]}),
     "InputLimit": (4, {"require": [spec.InputLimit(5)]}),
     "Cost, LeastCost": (5, {"require": [spec.Cost(1, 1)]}),

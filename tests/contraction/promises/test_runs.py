@@ -98,7 +98,9 @@ def test_sensor_noise_enters_through_the_lags(integral, tmp_path):
 
     worst = outputs(0.02 * np.sign(outputs(np.eye(80)[0]))[::-1])[-1]  # for a linear loop
     assert result.guarantees(disturbance=0.001).euclidean_tube < worst <= promise.bound
-    assert all(f"Euclidean: {promise.text()}" in text for text in printed(result, tmp_path))
+    end = result.guarantees().promises["noise end"]
+    assert worst <= end.bound[0] <= promise.bound
+    assert all(f"x1 within {end.number(index=0)}" in text for text in printed(result, tmp_path))
 
 
 @pytest.mark.parametrize(
@@ -142,7 +144,7 @@ def test_under_input_limits_verify_speaks_of_runs_from_the_basin():
     plant, controller, reason = ct.Plant(["x1 + u1"]), result.controller(), ct.verify(result).reason
     assert ct.simulate(plant, controller, [2], 5).x[-1, 0] > 100
     assert "Every run from the basin approaches the target" in reason and "contracts" not in reason
-    size = float(reason.split("Euclidean ball of radius ")[1].split()[0])
+    size = float(reason.split("start      x1 within ")[1].split()[0])
     assert size > 0.5 and abs(ct.simulate(plant, controller, [size], 20).x[-1, 0]) < 1e-4
 
 
