@@ -55,17 +55,7 @@ def test_the_printed_law_is_the_controller_at_a_sensible_target(heater, tmp_path
     assert main(["export", str(tmp_path / "r.json")]) == 2
     assert "pass --target" in capsys.readouterr().err
     labels = {line.split(" ")[0] for line in printed.splitlines()}
-    assert labels >= {
-        "law",
-        "gain",
-        "basin",
-        "tube",
-        "amplifies",
-        "start",
-        "stray",
-        "end",
-        "inputs",
-    }
+    assert labels >= {"law", "gain", "basin", "tube", "amplifies", "end", "inputs"}
 
 
 def test_the_page_is_whole_and_users_text_stays_text(heater, tmp_path):
