@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo quick test lint docs notebooks lowest
+.PHONY: demo quick test lint docs pages notebooks lowest
 
 demo: $(VENV)/core
 	$(BIN)/contraction demo
@@ -19,8 +19,11 @@ lint: $(VENV)/lint
 	$(BIN)/mypy
 
 docs: $(VENV)/docs
-	rm -rf build/pages && mkdir -p build/pages && cp -R README.md docs notebooks build/pages
-	$(BIN)/mkdocs build
+	$(BIN)/python -m manual site
+	$(BIN)/zensical build --clean --strict
+
+pages: $(VENV)/test
+	$(BIN)/python -m manual pages
 
 notebooks: $(VENV)/test
 	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --inplace notebooks/*.ipynb

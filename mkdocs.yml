@@ -1,42 +1,19 @@
-# `make docs` copies the README, docs/ and notebooks/ to build/pages, and builds the site from there.
+# `make docs` gathers the README, docs/ and notebooks/ in build/pages. Zensical builds the site.
 site_name: sosframe
 docs_dir: build/pages
 site_dir: build/site
 use_directory_urls: false
-strict: true
-validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
 theme:
-  name: material
   font: false
 extra_css: [docs/site/width.css]
-extra_javascript: [docs/site/mathjax.js]
 markdown_extensions:
   - pymdownx.betterem: # a star after a letter, as in x*, starts no italics
       smart_enable: all
+  - pymdownx.highlight
   - pymdownx.superfences
+  - tables
   - toc:
       permalink: true
-plugins:
-  - search
-  - mkdocs-jupyter:
-      cache: false
-  - mkdocstrings:
-      handlers:
-        python:
-          options:
-            docstring_options: {warnings: false}
-            filters: ["!^_", "^__call__$"]
-            inherited_members: true
-            merge_init_into_class: true
-            separate_signature: false
-            show_bases: false
-            show_root_heading: true
-            show_root_members_full_path: true
-            show_source: false
 nav:
   - README.md
   - Sums of squares:
@@ -66,12 +43,25 @@ nav:
       - docs/command-line.md
       - docs/file-format.md
   - Notebooks:
-      - notebooks/1_tour.ipynb
-      - notebooks/2_paper_examples.ipynb
-      - notebooks/3_dual_and_primal.ipynb
-      - notebooks/4_subclassing.ipynb
-      - notebooks/5_log_to_controller.ipynb
+      - notebooks/1_tour.md
+      - notebooks/2_paper_examples.md
+      - notebooks/3_dual_and_primal.md
+      - notebooks/4_subclassing.md
+      - notebooks/5_log_to_controller.md
   - docs/complexity.md
   - docs/benchmarks.md
   - docs/architecture.md
-  - docs/reference.md
+  - Reference:
+      - docs/reference/python/sosframe.md
+      - docs/reference/python/sosframe.solvers.md
+      - docs/reference/python/contraction.md
+      - docs/reference/python/contraction.spec.md
+      - docs/reference/python/contraction.problems.md
+      - docs/reference/python/contraction.results.md
+      - docs/reference/python/contraction.plants.md
+      - docs/reference/python/contraction.data.md
+      - docs/reference/python/contraction.control.md
+      - docs/reference/python/contraction.plots.md
+      - docs/reference/python/contraction.refutation.md
+      - docs/reference/python/contraction.examples.md
+      - docs/reference/python/contraction.testing.md

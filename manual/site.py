@@ -1,0 +1,64 @@
+"""Gathers the site's pages. Notebooks become Markdown, and TeX becomes MathML.
+
+A browser draws MathML by itself, so the site's formulas need no script and no network.
+"""
+
+from __future__ import annotations
+
+import base64
+import json
+import re
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from latex2mathml.converter import convert
+
+from manual.pages import DOCS, ROOT, notebooks, pages
+
+_CODE_OR_TEX = re.compile(
+    r"^```.*?^```$|`[^`\n]*`|\$\$(?P<block>.+?)\$\$|\$(?P<inline>[^$\n]+)\$",
+    re.DOTALL | re.MULTILINE,
+)
+_HIDDEN = re.compile(r"<!--.*?-->", re.DOTALL)
+
+
+def gather(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    shutil.copytree(DOCS, folder / "docs")
+    (folder / "notebooks").mkdir()
+    texts = {page: page.read_text("utf-8") for page in pages()}
+    for path in notebooks():
+        texts[path.with_suffix(".md")] = "\n\n".join(_cells(path, folder / "notebooks"))
+    for path, text in texts.items():
+        linked = re.sub(r"\.ipynb([)#])", r".md\1", _HIDDEN.sub("", text))
+        (folder / path.relative_to(ROOT)).write_text(with_mathml(linked), "utf-8")
+
+
+def with_mathml(text: str) -> str:
+    def drawn(found: re.Match[str]) -> str:
+        if not (tex := found["block"] or found["inline"]):
+            return found[0]
+        mathml = convert(" ".join(tex.split()), display="block" if found["block"] else "inline")
+        return mathml.replace("*", "&#42;").replace("_", "&#95;").replace("|", "&#124;")
+
+    return _CODE_OR_TEX.sub(drawn, text)
+
+
+def _cells(notebook: Path, folder: Path) -> Iterator[str]:
+    for i, cell in enumerate(json.loads(notebook.read_text("utf-8"))["cells"]):
+        source = "".join(cell["source"])
+        yield source if cell["cell_type"] == "markdown" else f"```python\n{source}\n```"
+        for j, output in enumerate(cell.get("outputs", [])):
+            forms = output.get("data") or {"text/plain": output["text"]}
+            shown = {kind: "".join(lines).rstrip() for kind, lines in forms.items()}
+            if "image/png" in shown:
+                picture = folder / f"{notebook.stem}_{i}_{j}.png"
+                picture.write_bytes(base64.b64decode(shown["image/png"]))
+                yield f"![What the code above draws]({picture.name})"
+            elif "text/latex" in shown:
+                yield f"${shown['text/latex']}$"
+            elif "text/html" in shown:
+                yield f"<div>{shown['text/html']}</div>"
+            else:
+                yield f'```text title="Output"\n{shown["text/plain"]}\n```'
