@@ -29,9 +29,10 @@ def never_confirmed(plants: ConsistencySet) -> str:
 
 
 def _facts(plants: ConsistencySet) -> Iterator[str]:
-    source = plants.source
+    source, sampled = plants.source, plants.n_samples and plants.noise_model != "estimate"
     for fact, stated in {
-        "that its samples are measured, and that some plant fits all the data": plants.n_samples,
+        "that its samples are measured, and that some plant fits all the data": sampled,
+        "the filter, and the fit of the outputs": plants.filtered,
         "the span of the data": plants.data_box or plants.input_box,
         "the warnings": plants.n_samples or plants.warnings,
         "whether the data fit the Gaussian model": plants.noise_model == "gaussian",
@@ -48,6 +49,8 @@ def _facts(plants: ConsistencySet) -> Iterator[str]:
 def taken_as_known(plants: ConsistencySet) -> list[str]:
     """For each row of [F | G], every entry and bound that was given, and not learnt from data."""
     structure, lines = plants.structure, []
+    if plants.filtered:  # its known rows are the controller's own filter
+        return lines
     for k, rows in enumerate(zip(plants.known, structure.lower, structure.upper, strict=True)):
         parts, zeros = [], []
         for label, value, low, high in zip(structure.labels, *rows, strict=True):

@@ -20,6 +20,9 @@ coefficients, H = Σ φᵢφᵢᵀ and the least sum R, the excess Σ eᵢ² −
   The windows fall into b = overlap groups of independent ones, so the covariance of e is ⪯ bσ²I. By
   Laurent and Massart's Lemma 1 (2000), Σ eᵢ² ≤ σ²(T + 2√(Tbx) + 2bx), with x = log 1/δ.
 
+estimate: the file states the ellipsoid itself, as centre + Ev with ‖v‖ ≤ 1. The entries of v are
+then the errors, with w = 1 and the budget 1. Only the data can confirm such a set.
+
 If each sample has its own size sᵢ of energy or Gaussian noise, its equation is divided by sᵢ / σ.
 The errors of those equations all have the size σ, and the statements above apply to them.
 """
@@ -111,9 +114,9 @@ class Ellipsoids:
         self.plants, self.model, self.samples = plants, plants["ellipsoids"], plants["samples"]
         self.known = [F + G for F, G in zip(plants["F"], plants["G"], strict=True)]
         self.kind, self.width = self.model["kind"], len(self.known[0])
-        if self.kind not in ("bound", "energy", "gaussian"):
+        if self.kind not in ("bound", "energy", "gaussian", "estimate"):
             raise ValueError(f"{self.kind!r:.40} is not a model of noise")
-        whole = self.kind == "bound" or len(self.samples) == plants["n_samples"]
+        whole = self.kind in ("bound", "estimate") or len(self.samples) == plants["n_samples"]
         require(whole, "a model of noise other than a bound needs every sample")
         spend(len(self.samples) * self.width * 3 * CALL, "samples")
         self.lines = _regressors(plants)
@@ -144,6 +147,8 @@ class Ellipsoids:
         """Q with Σ wᵢeᵢ² = [s; 1]ᵀQ[s; 1] for the uncertain entries theta − s; and the budget."""
         row, errors = self.plants["rows"][k], self.errors(k, theta)
         free = [j for j, entry in enumerate(self.known[k]) if entry is None]
+        if self.kind == "estimate":
+            return _stated(row, [theta[j] for j in free]), arb(1)
         slabs: list[Any] = [(line, e, 1, 1) for line, e in zip(self.lines, errors, strict=True)]
         if self.kind == "bound":
             slabs = [(*slabs[i][:2], self._noise(k, i), _ball(v)) for i, v in row["weights"]]
@@ -239,6 +244,18 @@ class Ellipsoids:
         return all(b is None or s * exact(t) <= s * exact(b) for s, t, b in ends) and all(
             abs(e) <= self._noise(k, i) * (1 + _ALLOWANCE) for i, e in errors
         )
+
+
+def _stated(row: Any, theta: list[arb]) -> arb_mat:
+    """Q with ‖v‖² = [s; 1]ᵀQ[s; 1], where theta − s is the row's centre + Ev."""
+    d = len(theta)
+    spend(d**3 * 300, "ellipsoids")
+    E = arb_mat([[_ball(value) for value in line] for line in row["whitening"]])
+    require(E.nrows() == E.ncols() == d, "an ellipsoid does not have the size of its row")
+    offsets = [_ball(c) - t for c, t in zip(row["center"], theta, strict=True)]
+    right = arb_mat([[*(int(i == j) for j in range(d)), c] for i, c in enumerate(offsets)])
+    A = E.solve(right, nonstop=True)
+    return A.transpose() * A
 
 
 def _normalised(Q: arb_mat, prior: Any, risk: arb) -> arb:

@@ -71,6 +71,17 @@ SOURCE: dict[str, Shape] = {
     "held_out": {"failed": FLAG, "rise": NUMBERS},
 }
 
+OUTPUTS: dict[str, Shape] = {
+    **_each(WHOLE, "n_outputs orders delays extra_delays outliers glitches"),
+    **_each(TEXT, "terms output_names input_names"),
+    **_each(NUMBERS, "filters output_offset input_offset deviation covariance"),
+    **_each(NUMBERS, "held_out coordinates spread"),
+    "prediction": {
+        **_each(WHOLE, "rows horizon"),
+        **_each(NUMBERS, "measured predicted simulated"),
+    },
+}
+
 PLANTS: dict[str, Shape] = {
     "terms": MIXED,
     **_each(NUMBERS, "F G nominal_G noise smallest_noise data_box input_box"),
@@ -97,6 +108,7 @@ PLANTS: dict[str, Shape] = {
     "step": Since(2, NUMBERS),
     "lags": Since(2, WHOLE),
     "failed_premises": Since(3, TEXT),
+    "outputs": Since(3, OUTPUTS),
     "sample_noise": Since(3, NUMBERS),
     "noise_model": Since(3, {"name": TEXT, "fields": FREE, "assumption": TEXT, "scale": NUMBERS}),
 }

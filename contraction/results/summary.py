@@ -75,9 +75,12 @@ def verdict(result: Any, from_data: bool = False) -> str:
         proved = f"{where}, {result.refutation}" if result.refutation else NOTHING
         return f"the result is {result.status}, not certified; {proved}\n{as_text(rows)}"
     source = ", which come from the data" * from_data
+    among = f"consistent with the saved samples{source}"
+    if result.plants.noise_model == "estimate":
+        among = f"of the saved set{', which the data give' * from_data}. That set is an estimate"
     sentence = (
         f"proved in exact arithmetic: the contraction condition holds at rate {_rate(result)} "
-        f"{where}, for every plant consistent with the saved samples{source}"
+        f"{where}, for every plant {among}"
     )
     if result.confidence:
         sentence += f"; the true plant is one of them{result.plants.chance}"

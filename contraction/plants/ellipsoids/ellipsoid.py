@@ -37,6 +37,12 @@ class RowEllipsoid:
         for array in (self.columns, self.center, self.whitening):
             array.flags.writeable = False
 
+    @classmethod
+    def stated(cls, columns: Ints, center: Floats, whitening: Floats) -> RowEllipsoid:
+        """An ellipsoid that no samples rebuild, so that it is saved as it is."""
+        saved = {"center": center.tolist(), "whitening": whitening.tolist()}
+        return cls(columns, center, whitening, saved)
+
     @property
     def half_spaces(self) -> tuple[tuple[int, int, float | None], ...]:
         """The bounds on coefficients that have a weight, as (column of Θ, sign, bound)."""

@@ -91,7 +91,7 @@ def observe_steps(
     else:
         y = x
         if timed:
-            linked, step, warnings = _clock(t, run, linked, rows, time_step, max_gap)
+            linked, step, warnings = step_links(t, run, linked, rows, time_step, max_gap)
     index = np.arange(len(y))
     position = index - np.maximum.accumulate(np.where(np.append(False, linked), 0, index))
     at = np.flatnonzero((position >= lags - 1) & (paired | np.append(linked, False)))
@@ -153,7 +153,7 @@ def observe_steps(
     )
 
 
-def _clock(
+def step_links(
     t: Floats,
     run: Ints | None,
     linked: NDArray[np.bool],

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -47,6 +48,10 @@ class Structure:
     def left(self, k: int) -> str:
         """The left side of row k, as a column of the data would name it."""
         return f"{'dx' if self.step is None else 'next_x'}{k + 1}"
+
+    def saved(self) -> dict[str, Any]:
+        """The keys that a saved set needs beside its terms and known entries."""
+        return {} if self.step is None else {"step": self.step, "lags": self.lags}
 
     @cached_property
     def labels(self) -> list[str]:

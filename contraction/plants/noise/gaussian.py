@@ -24,6 +24,15 @@ CONFIDENCE = 0.95
 _BASE = 16.0  # of the grid of regularisers
 
 
+def checked_confidence(confidence: object) -> float:
+    """A confidence level, or the error that says why it is none."""
+    if not 0.5 <= (level := positive(confidence, "confidence")) <= 1 - LEAST_RISK:
+        raise sf.ModelError(
+            f"confidence is a probability of at least 0.5 and below 1, such as 0.95; got {level:g}"
+        )
+    return level
+
+
 @dataclass(frozen=True, eq=False)
 class GaussianNoise(QuadraticNoise):
     """The errors are Gaussian with mean zero. Each row of the set is a confidence ellipsoid.
@@ -47,11 +56,7 @@ class GaussianNoise(QuadraticNoise):
     kind: ClassVar[str] = "gaussian"
 
     def __post_init__(self) -> None:
-        if not 0.5 <= (level := self._probability()) <= 1 - LEAST_RISK:
-            raise sf.ModelError(
-                f"confidence is a probability of at least 0.5 and below 1, such as 0.95; got "
-                f"{level:g}"
-            )
+        checked_confidence(self.confidence)
 
     def assumption(self) -> str:
         """What the model takes to be true."""

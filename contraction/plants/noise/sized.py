@@ -55,6 +55,14 @@ class SizedNoise(NoiseModel):
         """That the set holds the true plant, if the premises do; None if it is sure to."""
         return None
 
+    def _chance(self) -> str:
+        """The words that must follow a status, if the premises hold."""
+        return f" with probability at least {level:.12g}" if (level := self._probability()) else ""
+
+    def _saved(self) -> dict[str, float | None]:
+        """How a saved set of ellipsoids states its confidence."""
+        return {"confidence": self._probability()}
+
     def _relied_on(self, design: SampleDesign) -> SampleDesign:
         """The design as a saved set of ellipsoids states it."""
         return design

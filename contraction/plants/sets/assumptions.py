@@ -10,6 +10,8 @@ import numpy as np
 
 from contraction.data.errors import listing
 from contraction.plants.display import printable
+from contraction.plants.outputs import words as output_words
+from contraction.plants.outputs.model import OutputModel
 from contraction.plants.sets.parts import SetParts
 
 PARTIAL = (
@@ -28,12 +30,15 @@ _RAISED = (
     "That estimate was raised further where round-off, the error of the trapezoid rule or the "
     "tails of bell-shaped noise called for it."
 )
+_DISCRETE = "Time is discrete, in steps of {:g}: nothing is said of the time between."
 _REFITTED = 1e-6  # the relative error of a smallest bound that is saved and multiplied again
 _UNVERIFIED = "Unverified text in the file: "
 
 
 def assumptions(plants: SetParts, enclosing: Sequence[str] = ()) -> tuple[str, ...]:
     """The sentences for a set. `enclosing` names the rows that lack some half-spaces."""
+    if plants.outputs:
+        return tuple(_of_outputs(plants, plants.outputs, enclosing))
     return (*_premises(plants, enclosing), *_particulars(plants))
 
 
@@ -118,8 +123,17 @@ def _premises(plants: SetParts, enclosing: Sequence[str]) -> Iterator[str]:
             yield f"Every logged state is within ({sigma}) of the true state."
 
 
+def _of_outputs(plants: SetParts, model: OutputModel, enclosing: Sequence[str]) -> Iterator[str]:
+    yield from plants.applied.premises(
+        plants.noise[: model.n_outputs], bool(plants.failed_premises)
+    )
+    yield _DISCRETE.format(plants.step)
+    yield from output_words.of_model(model)
+    yield from output_words.of_log(model, plants.data_box)
+
+
 def _of_steps(plants: SetParts) -> Iterator[str]:
-    yield f"Time is discrete, in steps of {plants.step:g}: nothing is said of the time between."
+    yield _DISCRETE.format(plants.step)
     p, m, lags = plants.structure.measured, plants.n_inputs, plants.lags
     if lags > 1:
         names = [f"x{k + 1}[k-{i}]" for i in range(1, lags) for k in range(p)]

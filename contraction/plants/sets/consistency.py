@@ -23,9 +23,10 @@ from contraction.plants.equations.structure import Bounds, Gain, Known, Structur
 from contraction.plants.noise.asking import apply
 from contraction.plants.noise.keywords import DEFAULTS, Noise, model_from
 from contraction.plants.noise.sized import SizedNoise
+from contraction.plants.outputs.model import OutputModel
 from contraction.plants.plant import Plant
 from contraction.plants.polytopes.exact import KeptSamples
-from contraction.plants.sets import forms, questions, record, resizing, words
+from contraction.plants.sets import filtered, forms, questions, record, resizing, words
 from contraction.plants.sets.parts import SetParts, middle
 from contraction.plants.sets.regions import past_data
 from contraction.plants.terms import Dictionary
@@ -275,6 +276,53 @@ class ConsistencySet:
         return cls._construct(x, next_x, u=u, **plant, **sizes, _origin=of_steps(**model))
 
     @classmethod
+    def from_outputs(
+        cls,
+        y: ArrayLike,
+        u: ArrayLike,
+        *,
+        time_step: float | None = None,
+        order: int | None = None,
+        terms: Terms | None = None,
+        confidence: float = 0.95,
+        dead_time: ArrayLike | None = None,
+        t: ArrayLike | None = None,
+        run: ArrayLike | None = None,
+        max_gap: float | None = None,
+    ) -> Self:
+        """The set from a log of noisy outputs and inputs, for output feedback in discrete time.
+
+        Each output is fitted to the past outputs and inputs, passed through a filter that takes
+        the noise out. The controller runs that filter too. The set is an estimate, and `outputs`
+        tells how it was fitted.
+
+        Args:
+            y: Measured outputs, T × p. Several runs are lists of arrays, here and in `u` and `t`.
+            u: Inputs, T × m, each held until the next row.
+            time_step: The time between rows; by default that of `t`, or else 1.
+            order: How many past values of each signal an output depends on. By default it is
+                chosen on held-out rows.
+            terms: Functions of the outputs and inputs, such as "sin(y1)", beside the linear terms.
+            confidence: The share of such experiments in which the set should hold the true plant.
+            dead_time: In steps, for all inputs or for each. By default it is chosen, up to 30.
+            t: T times, which show any gaps.
+            run: T labels, for several runs in one table.
+            max_gap: A longer step in `t` is a gap. By default, any that is not the usual step.
+
+        Examples:
+            >>> from scipy.signal import lfilter
+            >>> rng = np.random.default_rng(0)
+            >>> u = np.repeat(rng.choice([-1, 1], 100), 10)
+            >>> y = lfilter([0, 0, 0, 0.1], [1, -0.9], u) + 0.02 * rng.standard_normal(1000)
+            >>> plants = ct.ConsistencySet.from_outputs(y, u, time_step=0.1)
+            >>> plants.outputs.orders, plants.outputs.delays
+            ((1,), ((2,),))
+        """
+        model = {"order": order, "terms": terms, "confidence": confidence, "dead_time": dead_time}
+        clock = {"time_step": time_step, "t": t, "run": run, "max_gap": max_gap}
+        return cls._of_parts(filtered.from_log(y, u, **model, **clock))
+
+    @classmethod
     def from_file(
         cls,
         source: Source | Samples,
@@ -319,7 +367,10 @@ class ConsistencySet:
         Args:
             saved: What `to_dict` returned.
         """
-        parts = record.read(saved)
+        return cls._of_parts(record.read(saved))
+
+    @classmethod
+    def _of_parts(cls, parts: SetParts) -> Self:
         samples, terms = parts.samples, list(parts.dictionary.names)
         return cls._construct(samples.x, samples.dx, terms=terms, noise=parts.noise, _origin=parts)
 
@@ -367,6 +418,14 @@ class ConsistencySet:
         """`enclosed` with equal weights: far larger, but at once."""
         return self._derived(self._form.enclosed(None, rounds=0))
 
+    def in_coordinates(self, T: ArrayLike) -> Self:
+        """The same plants of noisy outputs, with the filter's states z replaced by Tz.
+
+        Args:
+            T: An invertible matrix, of the side `n_states` − `n_outputs`.
+        """
+        return self._derived(forms.from_parts(filtered.in_coordinates(self._form.parts, T)))
+
     # The plant
 
     @property
@@ -403,6 +462,21 @@ class ConsistencySet:
     def n_inputs(self) -> int:
         """m."""
         return self._form.head.n_inputs
+
+    @property
+    def n_outputs(self) -> int:
+        """How many states, from the first, are measured. The others are kept by the controller."""
+        return self.structure.measured
+
+    @property
+    def outputs(self) -> OutputModel | None:
+        """How the set was fitted by `from_outputs`: its orders, noise and held-out errors."""
+        return self._form.head.outputs
+
+    @property
+    def filtered(self) -> bool:
+        """Whether the states after the outputs are those of a filter, as `from_outputs` makes."""
+        return bool(self.outputs)
 
     @property
     def uncertain_G(self) -> bool:
@@ -463,7 +537,7 @@ class ConsistencySet:
 
     @property
     def noise_model(self) -> str:
-        """One of "bound", "energy" and "gaussian"."""
+        """One of "bound", "energy" and "gaussian"; or "estimate", from `from_outputs`."""
         return self._form.head.noise_model
 
     @property
@@ -486,6 +560,7 @@ class ConsistencySet:
         """The probability that the set holds the true plant; None if it always does.
 
         It is also None if the data contradict what the probability rests on: see `failed_premises`.
+        And it is None for an estimate, which proves no probability: see `chance`.
         """
         return self._form.head.confidence
 

@@ -10,10 +10,11 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants.checks import Floats, Ints, positive
-from contraction.plants.equations.designs import DESIGNS, SampleDesign, design_for
+from contraction.plants.equations.designs import DESIGNS, SampleDesign, StepDesign, design_for
 from contraction.plants.equations.structure import Structure
 from contraction.plants.noise.applied import AppliedNoise, UserModel, VaryingNoise
 from contraction.plants.noise.bounded import BoundedNoise
+from contraction.plants.noise.estimated import EstimatedNoise
 from contraction.plants.noise.keywords import model_from
 from contraction.plants.noise.sized import FACTOR, QuadraticNoise, SizedNoise
 from contraction.plants.polytopes.exact import KeptSamples
@@ -25,11 +26,11 @@ def write(applied: AppliedNoise, ellipsoidal: bool, withdrawn: bool = False) -> 
     model, design = applied.model, applied.model._relied_on(applied.design)
     shape = {
         "kind": model.kind,
-        "confidence": model._probability(),
+        **model._saved(),
         "design": design.name,
         "overlap": design.overlap,
     }
-    if withdrawn:  # the number is then no probability, and only fixes the size
+    if withdrawn and shape["confidence"]:  # it is then no probability, and only fixes the size
         shape |= {"confidence": None, "level": model._probability()}
     return ({"ellipsoids": shape} if ellipsoidal else {}) | applied.saved()
 
@@ -46,7 +47,7 @@ def read(
     if "ellipsoids" in record:
         named, saved_design = _ellipsoids(record)
         model, design = (
-            (named, saved_design) if isinstance(named, QuadraticNoise) else (model, design)
+            (model, design) if isinstance(named, BoundedNoise) else (named, saved_design)
         )
     model = replace(
         model, size="auto" if estimated else noise, factor=source.get("noise_factor", FACTOR)
@@ -77,6 +78,11 @@ def _ellipsoids(record: Record) -> tuple[SizedNoise, SampleDesign]:
         entry(record["ellipsoids"], name, allowed, "'ellipsoids'")
         for name, allowed in kinds.items()
     )
+    if kind == EstimatedNoise.kind:
+        if confidence is not None or record.get("noise_estimated") is not True:
+            raise sf.ModelError("an estimated set states a probability, or a given noise")
+        level = entry(record["ellipsoids"], "level", float, "'ellipsoids'")
+        return EstimatedNoise(confidence=level), StepDesign()
     if "level" in record["ellipsoids"]:
         if confidence is not None or not record.get("failed_premises"):
             raise sf.ModelError("the set's confidence does not go with its failed premises")

@@ -14,6 +14,7 @@ from contraction.plants.ellipsoids.ellipsoid import RowEllipsoid
 from contraction.plants.equations.structure import Structure
 from contraction.plants.noise.applied import AppliedNoise
 from contraction.plants.noise.sized import SizedNoise
+from contraction.plants.outputs.model import OutputModel
 from contraction.plants.polytopes.exact import KeptSamples
 from contraction.plants.polytopes.polytope import RowPolytope
 from contraction.plants.terms import Dictionary
@@ -70,7 +71,11 @@ class SetParts:
     def chance(self) -> str:
         if self.failed_premises:
             return " if the set holds the true plant, which the data put in doubt"
-        return f" with probability at least {self.confidence:.12g}" if self.confidence else ""
+        return self.model._chance()
+
+    @property
+    def outputs(self) -> OutputModel | None:
+        return getattr(self.structure, "outputs", None)
 
     @property
     def windowed(self) -> bool:
@@ -132,8 +137,8 @@ def snap(structure: Structure, lower: Floats, upper: Floats) -> tuple[Floats, Fl
 def unsigned_gains(structure: Structure, lower: Floats, upper: Floats) -> list[str]:
     """Sentences on the uncertain gains, from u1 … um, whose ranges hold zero."""
     sentences: list[str] = []
-    if structure.lags > 1:  # after a dead time, it is an earlier input that acts
-        return sentences
+    if structure.measured + structure.integrators < len(structure.known):
+        return sentences  # after a dead time, it is an earlier input that acts
     for k, j in np.argwhere(np.isnan(structure.known) & (lower <= 0) & (upper >= 0)):
         name = structure.labels[j]
         if name[0] == "u" and name[1:].isdigit():

@@ -22,11 +22,12 @@ from contraction.plants.display import printable
 from contraction.plants.ellipsoids.ellipsoid import Recipe
 from contraction.plants.equations.steps import shift_rows
 from contraction.plants.equations.structure import Structure
+from contraction.plants.noise.estimated import EstimatedNoise
 from contraction.plants.noise.sized import QuadraticNoise
 from contraction.plants.plant import Plant
 from contraction.plants.polytopes.exact import KeptSamples, exact_polytope
 from contraction.plants.polytopes.polytope import RowPolytope
-from contraction.plants.sets import noise_record
+from contraction.plants.sets import noise_record, output_record
 from contraction.plants.sets.assumptions import restated
 from contraction.plants.sets.ellipsoidal import SampleTable
 from contraction.plants.sets.parts import SetParts
@@ -62,7 +63,7 @@ def write(parts: SetParts) -> dict[str, Any]:
         **noise_record.write(parts.applied, parts.ellipsoidal, bool(parts.failed_premises)),
         **({"failed_premises": list(parts.failed_premises)} if parts.failed_premises else {}),
         **(review if parts.reviewed else {}),
-        **({} if parts.step is None else {"step": parts.step, "lags": parts.lags}),
+        **parts.structure.saved(),
     }
 
 
@@ -99,7 +100,7 @@ def read(record: Record) -> SetParts:
 
 def _read(record: Record) -> SetParts:
     source = copied(entry(record, "source", Mapping))
-    structure = _timed(_structure(record, source), record)
+    structure = output_record.read(record, _timed(_structure(record, source), record))
     n, width = len(structure.known), len(structure.dictionary)
     gain = structure.known[:, width:]
     samples = _samples(entry(record, "samples"), n, gain.shape[1], width)
@@ -140,7 +141,10 @@ def _read(record: Record) -> SetParts:
         else (),
     )
     try:
-        if ellipsoidal:
+        if isinstance(plants.model, EstimatedNoise):
+            stated = (output_record.stated_row(structure, *row) for row in enumerate(rows))
+            plants = replace(plants, rows=tuple(stated))
+        elif ellipsoidal:
             plants = SampleTable(plants).completed(
                 [_recipe(plants, *row) for row in enumerate(rows)]
             )

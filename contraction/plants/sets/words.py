@@ -5,12 +5,21 @@ from __future__ import annotations
 import numpy as np
 
 from contraction.plants.display import html_list, html_table, html_text, interval
+from contraction.plants.outputs.words import orders
 from contraction.plants.sets.forms import PolytopeRows
 
 
 def summary(form: PolytopeRows) -> str:
     """The set's size and origin. It reduces no polytope."""
     head, origin = form.head, "a known model"
+    if model := head.outputs:
+        terms = f", terms {', '.join(model.terms)}" * bool(model.terms)
+        sizes = ", ".join(f"{value:.4g}" for value in model.deviation)
+        return (
+            f"outputs {model.n_outputs}, inputs {head.n_inputs}{terms}; {orders(model)}; "
+            f"{head.n_samples} steps, {form.described()}, errors of prediction ({sizes})"
+            f"{head.chance and ','}{head.chance}"
+        )
     if head.n_samples:
         sizes = ", ".join(f"{value:.4g}" for value in head.noise)
         model = f"{head.noise_model} ".removeprefix("bound ")

@@ -97,7 +97,7 @@ def _monomial(source: str, n: int, inputs: int) -> Term | None:
 
 def parse_model(expressions: object) -> list[dict[Term, float]]:
     """The coefficient of each term in each of the right sides of ẋ = f(x, u)."""
-    items = expressions.split(";") if isinstance(expressions, str) else _items(expressions)
+    items = expressions.split(";") if isinstance(expressions, str) else term_items(expressions)
     if not items or any(isinstance(item, list | tuple | np.ndarray) for item in items):
         raise sf.ModelError("give F and its terms, or a list with one expression for each state")
     rows = []
@@ -122,7 +122,7 @@ def _is_exponents(item: object) -> bool:
     )
 
 
-def _items(terms: object) -> list[object]:
+def term_items(terms: object) -> list[object]:
     if isinstance(terms, str):
         return re.split(r",(?![^(),]*\))", terms) if terms.strip() else []  # not those in brackets
     if hasattr(terms, "free_symbols") and hasattr(terms, "shape"):  # a sympy matrix
@@ -139,9 +139,9 @@ def parse_terms(terms: object, n: int, inputs: int = 0, count: int = 0) -> list[
     if isinstance(terms, str):
         groups, shared = list(terms.split(";")), ";" not in terms
     else:
-        items = _items(terms)
+        items = term_items(terms)
         shared = not any(
-            len(_items(item)) > 1
+            len(term_items(item)) > 1
             if isinstance(item, str)
             else isinstance(item, list | tuple | np.ndarray) and not _is_exponents(item)
             for item in items
@@ -156,7 +156,7 @@ def parse_terms(terms: object, n: int, inputs: int = 0, count: int = 0) -> list[
 
 def parse_list(terms: object, n: int, inputs: int = 0) -> list[Term]:
     """One list of different terms."""
-    items = _items(terms)
+    items = term_items(terms)
     if len(items) > MAX_TERMS:
         raise sf.TooLargeError(f"{len(items):,} terms are past the limit of {MAX_TERMS:,}")
     if sum(len(item) for item in items if isinstance(item, str)) > MAX_TEXT:
@@ -180,12 +180,12 @@ def spaced_products(terms: object) -> list[str]:
     elif isinstance(terms, str) and ";" in terms:
         return [doubt for row in terms.split(";") for doubt in spaced_products(row)]
     elif isinstance(terms, str):
-        alone = len(items := _items(terms)) == 1
+        alone = len(items := term_items(terms)) == 1
     else:
         return []
     doubts = []
     for item in items:
-        if not isinstance(item, str) or len(_items(item)) > 1:
+        if not isinstance(item, str) or len(term_items(item)) > 1:
             doubts += spaced_products(item)
         elif re.fullmatch(r"[\s*]*", rest := _POWER.sub("", item.lower())):
             factors = _POWER.findall(item.lower())
