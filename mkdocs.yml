@@ -24,6 +24,12 @@ nav:
       - docs/stability.md
       - docs/solvers.md
       - docs/other-toolboxes.md
+  - Concepts:
+      - docs/contraction/concepts/contraction.md
+      - docs/contraction/concepts/consistency-set.md
+      - docs/contraction/concepts/dual-and-primal.md
+      - docs/contraction/concepts/basin-and-tube.md
+      - docs/contraction/concepts/promises.md
   - Contraction:
       - docs/method.md
       - docs/data.md
@@ -52,6 +58,8 @@ nav:
   - docs/benchmarks.md
   - docs/architecture.md
   - Reference:
+      - docs/reference/notation.md
+      - docs/reference/glossary.md
       - docs/reference/python/sosframe.md
       - docs/reference/python/sosframe.solvers.md
       - docs/reference/python/contraction.md
