@@ -62,6 +62,8 @@ def region_keywords(arguments: Namespace) -> dict[str, Any]:
         return ball
     if ball:
         raise ValueError("give either --box, or --radius and --center")
+    if isinstance(arguments.box, str):
+        return {"region": arguments.box}
     lower, upper = zip(*arguments.box, strict=True)
     return {"region": sf.Box(sf.indeterminates("x", len(lower)), lower, upper)}
 

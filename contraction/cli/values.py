@@ -38,6 +38,11 @@ def degree(text: str) -> int:
     return int(text)
 
 
+def point(text: str) -> list[float] | str:
+    """A vector, or NAME=VALUE for each entry. Only the data can tell what a name stands for."""
+    return text if "=" in text else vector(text)
+
+
 def vector(text: str) -> list[float]:
     """Numbers with commas or spaces between them."""
     return [number(cell) for cell in _cells(_unbracketed(text))]
@@ -101,8 +106,10 @@ def interval(text: str) -> tuple[float, float]:
     return lower, upper
 
 
-def box(text: str) -> list[tuple[float, float]]:
-    """A finite interval for each state."""
+def box(text: str) -> list[tuple[float, float]] | str:
+    """A finite interval for each state: in order, or each as NAME=LOWER:UPPER."""
+    if "=" in text:
+        return text
     sides = [interval(side) for side in text.split(",")]
     if any(math.isinf(end) for side in sides for end in side):
         raise ArgumentTypeError(f"every side of {text!r} needs two finite ends")
@@ -120,11 +127,14 @@ def bounds(text: str) -> list[tuple[Entry, tuple[float, float]]]:
 
 
 def _entries(text: str, form: str) -> Iterator[tuple[Entry, str]]:
-    for item in re.split("[,;]", text):
-        found = re.fullmatch(r"([^:=]+):([^:=]+)=(.+)", "".join(item.split()).lower())
-        if found is None:
-            raise ArgumentTypeError(f"{item.strip()!r} is not of the form STATE:TERM={form}")
-        yield (found[1].removeprefix("d"), found[2]), found[3]
+    from contraction.data.names import split_list
+
+    for item in split_list(text, ",;"):
+        entry, _, value = item.rpartition("=")
+        if len(parts := split_list(entry, ":")) != 2 or not all([*parts, value]):
+            raise ArgumentTypeError(f"{item!r} is not of the form STATE:TERM={form}")
+        row = re.fullmatch(r"d?(x\d+)", parts[0].lower())
+        yield (row[1] if row else parts[0], parts[1]), value
 
 
 def _unbracketed(text: str) -> str:

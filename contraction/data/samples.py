@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from contraction.data.names import Names
+
 
 @dataclass(frozen=True, eq=False)
 class Samples:
@@ -52,6 +54,11 @@ class Samples:
     gaps: np.ndarray | None = None
     warnings: tuple[str, ...] = ()
     units: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> Names:
+        """The names and units of the states and inputs."""
+        return Names.of(self.state_names, (), self.input_names, self.units)
 
     def __repr__(self) -> str:
         held = [name for name in ("dx", "next_x", "t", "run") if getattr(self, name) is not None]

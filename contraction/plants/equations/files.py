@@ -10,14 +10,17 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 import sosframe as sf
-from contraction.data import Samples, read_samples
+from contraction.data import Names, Samples, read_samples
 from contraction.data.columns.timing import with_given_step
 from contraction.data.errors import listing, option, present
 from contraction.data.read import Source
-from contraction.plants.checks import Floats, Ints
+from contraction.plants.checks import Floats, Ints, whole
 from contraction.plants.equations.observations import Observations
 from contraction.plants.equations.observers import MODEL, Observer, of_samples, of_steps, of_windows
+from contraction.plants.equations.steps import MAX_LAGS
 from contraction.plants.terms import spaced_products
+
+_BY_NAME = ("terms", "known", "bounds")
 
 
 def load(source: Any, **options: Any) -> Samples:
@@ -50,10 +53,19 @@ def open_file(
             raise sf.ModelError(
                 f"required: {option('terms')}; only discrete time has default terms"
             )
+        names = _names(samples, options.get("lags"))
+        model |= {key: names.symbols(model[key]) for key in _BY_NAME if key in model}
         data = _with_recipe(observer(*arrays, **model), source, samples)
-        return replace(data, warnings=(*spaced_products(model.get("terms")), *data.warnings))
+        doubts = (*spaced_products(model.get("terms")), *names.doubts, *data.warnings)
+        return replace(data, warnings=doubts)
 
     return (samples.x, samples.next_x if discrete else samples.dx, samples.u), with_recipe
+
+
+def _names(samples: Samples, lags: int | None) -> Names:
+    p, m = samples.x.shape[1], 0 if samples.u is None else samples.u.shape[1]
+    lags = 1 if lags is None else min(whole(lags, "lags", 1), MAX_LAGS)
+    return samples.names.for_plant(p * lags + m * (lags - 1), m, lags)
 
 
 def _rows(samples: Samples) -> Ints | None:
@@ -132,8 +144,8 @@ def _with_recipe(data: Observations, source: Source | Samples, samples: Samples)
     recipe: dict[str, object] = {
         "file": PurePath(source).name if isinstance(source, str | os.PathLike) else None,
         "read": dict(samples.options),
-        "state_names": list(samples.state_names),
-        "input_names": list(samples.input_names),
+        "state_names": [],
+        **samples.names.recorded(),
     }
     doubts = list(samples.warnings)
     if step := data.source.get("time_step"):

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 import sosframe as sf
+from contraction.data import Names
 from contraction.plants.checks import MAX_WIDTH, Floats, Ints, finite, real
 from contraction.plants.terms import Dictionary, bare_input, input_names, parse_term, parse_terms
 from contraction.plants.terms.parsing import Term
@@ -59,6 +60,11 @@ class Structure:
         m = self.known.shape[1] - len(self.dictionary)
         inputs = [f"v{j + 1}" for j in range(m)] if self.integrators else input_names(m)
         return [*self.dictionary.spelled(self.integrators), *inputs]
+
+    def names(self, source: Mapping[str, object]) -> Names:
+        """The names of the states and inputs, from those of the columns in a set's `source`."""
+        n, m = len(self.known), self.known.shape[1] - len(self.dictionary)
+        return Names.from_record(source).for_plant(n, m, self.lags, bool(self.integrators))
 
     def columns(self, k: int) -> Ints:
         """The uncertain columns of row k."""

@@ -88,6 +88,7 @@ def inspect(
         factor = float(report._source.get("noise_factor", noise_factor))
         if steps and steps.structure.step and (models := compare(steps, candidates, factor)):
             report = _with_models(report, models, steps.structure.lags)
+        report = replace(report, _names=plants.structure.names(plants.source))
         box = plants.data_box if steps is None else steps.box
         if box is None or (region is None and radius is None):
             return report

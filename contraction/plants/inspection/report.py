@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from contraction.data import Names
 from contraction.plants.checks import Floats
 from contraction.plants.display import (
     Cells,
@@ -80,6 +81,7 @@ class Inspection:
     _source: dict[str, Any]
     warnings: tuple[str, ...] = ()
     models: Comparison | None = None
+    _names: Names = field(default_factory=Names)
 
     def _headline(self) -> str:
         source = self._source
@@ -91,13 +93,7 @@ class Inspection:
             what += f", from rows {step:g} s apart"
         elif "row_step" in source:
             what += ", each one unit of time long"
-        names = [
-            f"{letter}{i + 1} = {name}"
-            for letter, key in (("x", "state_names"), ("u", "input_names"))
-            for i, name in enumerate(source.get(key) or ())
-            if name != f"{letter}{i + 1}"
-        ]
-        legend = f" Columns: {', '.join(names)}." if names else ""
+        legend = self._names.legend and f" Columns: {self._names.legend}."
         return printable(f"{self.n_samples} {what}; the consistency set is {self.status}.{legend}")
 
     def _tables(self) -> list[tuple[str, Cells]]:
@@ -140,12 +136,16 @@ class Inspection:
             ("Samples that force the bound up (none is dropped)", forcing),
             ("Other models, each linear in all its states and inputs", models),
         ]
+        # The other models have other lags, so their terms stay in symbols.
+        for _, table in tables[:-1]:
+            table[1:] = [list(map(self._names.spelled, row)) for row in table[1:]]
         return [(title, table) for title, table in tables if len(table) > 1]
 
     def _notes(self) -> list[str]:
         within = ["the region lies within the box of the sampled states"]
         notes = ["warning: " * (text in self.warnings) + text for text in self.findings]
-        return [*notes, *self._signs(), *within * (self.beyond_data is False)]
+        notes += [*self._signs(), *within * (self.beyond_data is False)]
+        return list(map(self._names.spelled, notes))
 
     def _signs(self) -> list[str]:
         """Which coefficients the data tell from zero, if there are few and that is not all."""

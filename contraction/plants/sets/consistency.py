@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
-from contraction.data import Samples
+from contraction.data import Names, Samples
 from contraction.data.read import Source
 from contraction.plants.checks import Floats, Ints, finite, positive, whole
 from contraction.plants.equations.files import open_file
@@ -452,6 +452,11 @@ class ConsistencySet:
     def exponents(self) -> Ints:
         """The power of each state in each term, l × n."""
         return self.dictionary.exponents
+
+    @property
+    def names(self) -> Names:
+        """The names and units of the states and inputs: those of the columns, or x1, u1, …."""
+        return self.structure.names(self.source)
 
     @property
     def n_states(self) -> int:

@@ -112,7 +112,7 @@ def _read(record: Record) -> SetParts:
         raise sf.ModelError("nominal_G differs from a known entry of G")
     noise = numbers(entry(record, "noise"), "noise", (n,))
     saved = texts(record, "assumptions")
-    for name in {"state_names", "input_names", "unused"} & source.keys():
+    for name in {"state_names", "output_names", "input_names", "units", "unused"} & source.keys():
         texts(source, name)
     count, ellipsoidal = (
         whole(record.get("n_samples", len(samples.x)), "n_samples", 0),

@@ -28,7 +28,7 @@ def summary(form: PolytopeRows) -> str:
             f"{head.applied.qualifier}({sizes})"
             f"{' estimated' * head.noise_estimated}{head.chance and ','}{head.chance}"
         )
-    terms = ", ".join(head.dictionary.names)
+    terms = head.structure.names(head.source).spelled(", ".join(head.dictionary.names))
     return f"states {len(head.known)}, inputs {head.n_inputs}, terms {terms}; {origin}"
 
 
@@ -42,7 +42,9 @@ def html(name: str, form: PolytopeRows) -> str:
             for value, low, high in zip(*row, strict=True)
         ]
         table.append([parts.structure.left(k), *cells])
+    spelled = parts.structure.names(parts.source).spelled
+    table = [list(map(spelled, row)) for row in table]
     return (
         f"<p><b>{html_text(name)}</b>: {html_text(summary(form))}</p>"
-        f"{html_table(table)}{html_list([*parts.warnings, *parts.assumptions])}"
+        f"{html_table(table)}{html_list(map(spelled, [*parts.warnings, *parts.assumptions]))}"
     )
