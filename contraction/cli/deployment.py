@@ -66,7 +66,7 @@ def print_controller(
         rows += [("assumes", "\n".join(bounds.assumptions)), ("notes", notes)]
     except (ValueError, ArithmeticError) as error:  # the verdict stands without them
         rows = [("notes", f"The closed loop's bounds were not computed: {error}")]
-    print(as_text(rows))
+    print(result.plants.names.spelled(as_text(rows)))
 
 
 def _destination(arguments: Namespace, suffix: str) -> str:

@@ -74,7 +74,7 @@ LOG: Flags = [
 ]
 REGION: Flags = [
     ("radius", values.positive, "R", "a ball of this radius"),
-    ("center", values.vector, "C1,C2", "the ball's centre (default: the origin)"),
+    ("center", values.point, "C1,C2", "the ball's centre (default: the origin)"),
     ("box", values.box, "LOWER:UPPER,...", "a box, with one interval per state"),
 ]
 CERTIFICATE: Flags = [
@@ -91,7 +91,7 @@ CERTIFICATE: Flags = [
 ]
 DESIGN: Flags = [
     ("form", str, "NAME", "rho, or Y for du = Y W^-1 dx, which each flag below implies"),
-    ("target", values.vector, "X1,X2", "the set point (default: the region's centre)"),
+    ("target", values.point, "X1,X2", "the set point (default: the region's centre)"),
     ("input-limit", str, "LIMIT", 'a bound on |u|, or LOWER:UPPER for each input: "0:100,0:"'),
     (
         "cost",
@@ -105,8 +105,8 @@ DESIGN: Flags = [
     ("maximize", values.quantity, "WHAT", "basin, sample-time, radius, noise or rate"),
 ]
 SET_POINT: Flags = [
-    ("target", values.vector, "X1,X2", "the set point (default: the result's)"),
-    ("feedforward", values.vector, "U1,U2", "its input (default: the centre plant's trim)"),
+    ("target", values.point, "X1,X2", "the set point (default: the result's)"),
+    ("feedforward", values.point, "U1,U2", "its input (default: the centre plant's trim)"),
 ]
 CODE: Flags = [
     ("name", str, "NAME", "prefix of the C names (default: the name of the source)"),

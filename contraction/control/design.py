@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
+from contraction.data import Names
 from contraction.plants import ConsistencySet
 from contraction.plants.sets.lags import default_outputs, has_memory, whole_target
 from contraction.proofs.promises.clocks import LoopClock
@@ -218,6 +219,11 @@ class Law:
             return False
         return bool(self.plants.dictionary.values(self.domain.center).any())
 
+    @cached_property
+    def signals(self) -> Names:
+        """The user's names for the states and inputs."""
+        return Names().for_plant(*self.G.shape) if self.plants is None else self.plants.names
+
     @property
     def usual_target(self) -> Array | None:
         """The target to describe a result by: None for the default, or the middle of the data."""
@@ -243,6 +249,7 @@ class Law:
             drifts = m and self.plants is not None and self.plants.dictionary.values(target).any()
             drifts = drifts or (m and self.step and target.any())
             feedforward = self.plants.trim(target) if drifts else np.zeros(m)
+        feedforward = self.signals.ordered(feedforward, self.signals.inputs, "the feedforward")
         trim, (lowest, highest) = vector(feedforward, m, "the feedforward"), self.input_limits
         for j in np.flatnonzero((trim < lowest) | (trim > highest)):
             raise ValueError(

@@ -94,7 +94,7 @@ class Names:
         for (symbol, column), word in zip(named, words, strict=True):
             apart = next(stated, "")
             unit = _short(split_unit(column)[1] or apart)
-            signals.append(Signal(symbol, column, count[word] == 1 and word or symbol, unit))
+            signals.append(Signal(symbol, column, (count[word] == 1 and word) or symbol, unit))
         return cls(*(tuple(s for s in signals if s.symbol[0] == letter) for letter in _KEYS))
 
     @classmethod
@@ -110,9 +110,7 @@ class Names:
         """The fields of a set's `source`. Units that the names show need no field."""
         groups = zip(_KEYS.values(), (self.states, self.outputs, self.inputs), strict=True)
         fields = {
-            name: [s.column for s in group]
-            for name, group in groups
-            if group or name == _KEYS["u"]
+            name: [s.column for s in group] for name, group in groups if group or name == _KEYS["u"]
         }
         if any(s.unit and not split_unit(s.column)[1] for s in self):
             fields["units"] = [s.unit for s in self]
@@ -137,6 +135,8 @@ class Names:
             word = signal.word + f"[-{signal.lag}]" * bool(signal.lag)
             named = signal.word != signal.symbol
             states[k] = replace(signal, symbol=f"x{k + 1}", word=word if named else f"x{k + 1}")
+        # Outputs are the first states of their model.
+        states = states or [replace(s, symbol=f"x{s.symbol[1:]}", column="") for s in self.outputs]
         return Names(_padded(states, "x", n), self.outputs, inputs)
 
     def __iter__(self) -> Iterator[Signal]:
@@ -191,11 +191,12 @@ class Names:
         if (given := self.by_symbol(value, what, ranges)) is None:
             return value
         words = ", ".join(s.word for s in signals)
-        for symbol in given.keys() - {s.symbol for s in signals}:
-            raise sf.ModelError(f"{what} names {self.spelled(symbol)}, but is for {words}")
-        if not optional and (missing := [s.word for s in signals if s.symbol not in given]):
+        given = {s.word: given[s.symbol] for s in self if s.symbol in given}
+        for word in given.keys() - {s.word for s in signals}:
+            raise sf.ModelError(f"{what} names {word}, but is for {words}")
+        if not optional and (missing := [s.word for s in signals if s.word not in given]):
             raise sf.ModelError(f"{what} needs a value for {', '.join(missing)} too")
-        return [given.get(s.symbol) for s in signals]
+        return [given.get(s.word) for s in signals]
 
     def by_symbol(self, value: Any, what: str, ranges: bool = False) -> dict[str, Any] | None:
         """Values that are given by name, under their symbols; None for any other value.
@@ -258,7 +259,7 @@ class Names:
         return None
 
     def _unknown(self) -> str:
-        return f"which is none of {', '.join(s.word for s in self)}"
+        return f"which is none of {', '.join(dict.fromkeys(s.word for s in self))}"
 
     @cached_property
     def _token(self) -> re.Pattern[str]:

@@ -9,6 +9,7 @@ from types import CodeType
 from typing import Any, Protocol
 
 import sosframe as sf
+from contraction.plants.sets.by_name import in_order
 from contraction.plants.sets.lags import whole_region
 from contraction.problems.keywords import DEFAULTS, Options
 from contraction.spec import arguments
@@ -49,6 +50,7 @@ class Keyword:
             return
         options = problem.options
         changes: dict[str, Any] = {SYNONYMS.get(self.name, self.name): value}
+        changes = in_order(options.plants.names, changes)
         if self.name in BALL:
             ball = {key: getattr(options.region, key, None) for key in BALL} | changes
             n = options.plants.n_states
@@ -85,6 +87,7 @@ def first_options(problem: object, given: dict[str, Any]) -> Options:
         if (value := keywords.pop(name)) is not None and option in own:
             keywords[option] = value
     plants = arguments.consistency_set(keywords["plants"])
+    keywords = in_order(plants.names, keywords)
     radius, center = (keywords.pop(name) for name in BALL)
     region = whole_region(plants, keywords["region"])
     keywords["region"] = arguments.choose_region(plants.n_states, radius, center, region)

@@ -59,6 +59,7 @@ REGION = {"kind": TEXT, **_each(NUMBERS, "center radius lower upper")}
 
 SOURCE: dict[str, Shape] = {
     **_each(TEXT, "file state_names input_names unused hold"),
+    **_each(Since(3, TEXT), "output_names units"),
     "read": {
         **_each(TEXT, "states derivatives inputs time run sheet"),
         **_each(TEXT, "delimiter decimal encoding time_unit date_order samples_in"),

@@ -16,7 +16,7 @@ from contraction.proofs.fields import lowest_format
 from contraction.results.deployment import InputRange, write_deployment
 from contraction.results.encoding import write_polynomial, write_record, write_region
 from contraction.results.findings import Refutation, Search
-from contraction.results.summary import as_html, as_text, summary
+from contraction.results.summary import as_html, as_text, by_name, summary
 
 if TYPE_CHECKING:
     from contraction.control import Guarantees
@@ -272,7 +272,7 @@ class ContractionResult:
         write_record(path, head | {"warnings": list(self.warnings)} | record)
 
     def __repr__(self) -> str:
-        return as_text(summary(self))
+        return as_text(by_name(summary(self), self.plants.names))
 
     def _repr_html_(self) -> str:
-        return as_html(summary(self))
+        return as_html(by_name(summary(self), self.plants.names))

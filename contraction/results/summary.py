@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from contraction.data import Names
 from contraction.plants.display import html_text, printable
 from contraction.plants.unconfirmed import only_stated
 from contraction.proofs.budget import BudgetError, metered
@@ -146,6 +147,11 @@ def _rate(result: Any) -> str:
         return text
     factor = ceiling_text(clock.factor(result.rate), 6)
     return f"{text} (a factor of {factor} in each step of {clock.period:g})"
+
+
+def by_name(rows: list[tuple[str, str]], names: Names) -> list[tuple[str, str]]:
+    """The rows in the user's names, and one more that says which column is which."""
+    return [*((label, names.spelled(text)) for label, text in rows), ("columns", names.legend)]
 
 
 def as_text(rows: list[tuple[str, str]]) -> str:

@@ -90,6 +90,8 @@ def verify(result: ContractionResult | str | os.PathLike[str], data: object = No
         rows = [("known", known), *(("unchecked", text) for text in unchecked)]
     with well_formed(name):
         text = f"{verdict(read, from_data=data is not None)}\n{as_text(rows)}"
+        names = read.plants.names
+        text = f"{names.spelled(text).rstrip()}\n{as_text([('columns', names.legend)])}"
     return Verification(read.status == "certified", text.rstrip())
 
 

@@ -239,7 +239,8 @@ class Guarantees:
         return words.rows(self._law, self._promises)
 
     def __str__(self) -> str:
-        return "\n".join([*(f"{name:<10} {text}" for name, text in self.rows()), *self.notes])
+        lines = [*(f"{name:<10} {text}" for name, text in self.rows()), *self.notes]
+        return self._law.signals.spelled("\n".join(lines))
 
     __repr__ = __str__
 

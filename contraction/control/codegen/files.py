@@ -25,7 +25,7 @@ from contraction.plants.unconfirmed import only_stated
 from contraction.proofs.promises.requirements import formula_lines
 
 from . import laws, memories
-from .names import check_function_name
+from .names import check_function_name, indices
 from .text import comment, filled, statements, table, total
 
 _PROBES = 12
@@ -58,8 +58,8 @@ def export(
         "n": n + count,
         "m": m,
         "measured": law.plants.structure.measured if lagged else n,
-        "comment": comment(_description(bounds, name, code.summary)),
-        "constants": _timing(law, name.upper()),
+        "comment": comment(_by_name(law, _description(bounds, name, code.summary))),
+        "constants": _timing(law, name.upper()) + indices(law.signals, name.upper()),
         "members": code.members + _CAUGHT * (law.clock.start_factor > 1),
         "tables": "".join(table(*pair) for pair in tables.items()),
         "inside": statements(_inside(law.domain)),
@@ -172,6 +172,14 @@ def _basin(bounds: Guarantees, prefix: str) -> str:
 
 def _blind(law: Law) -> bool:
     return law.polynomial is not None and law.W.degree > 0
+
+
+def _by_name(law: Law, paragraphs: Iterator[str]) -> Iterator[str]:
+    """The first paragraph, which explains the symbols; the columns; and the rest in their names."""
+    yield next(paragraphs)
+    if law.signals.legend:
+        yield f"The columns of the data were: {law.signals.legend}."
+    yield from map(law.signals.spelled, paragraphs)
 
 
 def _description(bounds: Guarantees, name: str, summary: str) -> Iterator[str]:

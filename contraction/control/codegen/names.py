@@ -1,8 +1,14 @@
-"""The names that generated C may not take."""
+"""The names that generated C may not take, and those that it makes of the data's columns."""
 
 from __future__ import annotations
 
 import re
+import unicodedata
+from collections import Counter
+
+from contraction.data import Names
+
+from .text import in_comment
 
 _KEYWORDS = """
     alignas alignof asm auto bool break case char const constexpr continue default do double else
@@ -28,6 +34,30 @@ _LIBRARY = r"""
     NULL EOF NAN INFINITY HUGE_VAL[FL]? va_(list|start|arg|copy|end) \w+_t _\w*
 """
 _RESERVED = [*_KEYWORDS.split(), *(f"{name}[fl]?" for name in _MATHEMATICS.split())]
+
+
+def indices(names: Names, prefix: str) -> str:
+    """A macro for the place of each named column in x or u, such as TANK_X_LEVEL."""
+    if not names.legend:
+        return ""
+    groups = {"X": names.measured, "U": names.inputs}
+    places = [(array, k, s) for array, group in groups.items() for k, s in enumerate(group)]
+    # A name with no letters of ASCII, or that differs from another only in case, gets its number.
+    macros = [f"{prefix}_{array}_{_identifier(s.word) or k + 1}" for array, k, s in places]
+    count, lines = Counter(macros), []
+    for macro, (array, k, signal) in zip(macros, places, strict=True):
+        own = macro if count[macro] == 1 else f"{prefix}_{array}_{k + 1}"
+        column = signal.label if signal.word != signal.symbol else signal.column or signal.symbol
+        lines.append(f"#define {own} {k} /* {in_comment(column[:80])} */\n")
+    return "\n/* Where each column of the data goes in x and in u. */\n" + "".join(lines)
+
+
+def _identifier(word: str) -> str:
+    """Capitals, digits and underscores, with a letter first; or ""."""
+    greek = (re.fullmatch(r"GREEK \w+ LETTER (\w+)", unicodedata.name(c, "")) for c in word)
+    spelled = "".join(g[1] if g else c for c, g in zip(word, greek, strict=True))
+    letters = unicodedata.normalize("NFKD", spelled).encode("ascii", "ignore").decode()
+    return re.sub(r"^[^A-Z]+|[^A-Z0-9_]|_+$", "", letters.upper())
 
 
 def check_function_name(name: str) -> None:

@@ -60,15 +60,20 @@ def function(summary: str, signature: str, lines: Sequence[str]) -> str:
     return f"/* {summary} */\nstatic {signature}\n{{\n{statements([*unused, *lines])}\n}}\n\n"
 
 
+def in_comment(text: str) -> str:
+    """ASCII text that can neither end a comment, open another, nor form a trigraph."""
+    plain = "".join(c if " " <= c <= "~" else ascii(c)[1:-1] for c in text.replace("°", "deg"))
+    return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", plain)
+
+
 def comment(paragraphs: Iterable[str]) -> str:
-    """A block comment. Nothing in the text can end it, open another, or form a trigraph.
+    """A block comment.
 
     A paragraph that starts with a space is indented, with its later lines further in.
     """
     lines = []
     for paragraph in paragraphs:
-        plain = "".join(c if " " <= c <= "~" else ascii(c)[1:-1] for c in paragraph)
-        plain = re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", plain)
+        plain = in_comment(paragraph)
         hanging = "    " * plain.startswith(" ")
         lines += textwrap.wrap(plain, 96, subsequent_indent=hanging, break_on_hyphens=False) or [""]
     return "\n".join(["/*", *(f" * {line}".rstrip() for line in lines), " */"])

@@ -31,6 +31,7 @@ from contraction.plants.inspection.report import ForcingSample, Inspection
 from contraction.plants.noise.applied import AppliedNoise
 from contraction.plants.noise.asking import apply
 from contraction.plants.noise.keywords import Noise, model_from
+from contraction.plants.sets.by_name import in_order
 from contraction.plants.sets.consistency import ConsistencySet
 from contraction.plants.sets.ellipsoidal import describe_noise
 from contraction.plants.sets.lags import whole_region
@@ -85,17 +86,20 @@ def inspect(
         """With the comparison of models, and of the region with the data of a set or of `steps`."""
         if plants.structure.step is None and candidates is not None:
             raise sf.ModelError("candidates are compared in discrete time only")
+        names = plants.structure.names(plants.source)
+        tried = names.symbols(candidates)
         factor = float(report._source.get("noise_factor", noise_factor))
-        if steps and steps.structure.step and (models := compare(steps, candidates, factor)):
+        if steps and steps.structure.step and (models := compare(steps, tried, factor)):
             report = _with_models(report, models, steps.structure.lags)
-        report = replace(report, _names=plants.structure.names(plants.source))
+        report = replace(report, _names=names)
         box = plants.data_box if steps is None else steps.box
         if box is None or (region is None and radius is None):
             return report
+        named = in_order(names, {"region": region, "center": center})
         where = (
-            whole_region(plants, region)
+            whole_region(plants, named["region"])
             if radius is None
-            else sf.Ball(state_names(len(box[0])), positive(radius, "radius"), center)
+            else sf.Ball(state_names(len(box[0])), positive(radius, "radius"), named["center"])
         )
         beyond = past_data(box, where, margin=1)
         return replace(

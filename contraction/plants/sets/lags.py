@@ -6,6 +6,7 @@ memory. They follow known rows, so that the controller can keep them itself.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -13,8 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
+from contraction.data import Names
 from contraction.plants.checks import Floats, finite
 from contraction.plants.equations.observations import Observations
+from contraction.plants.sets import by_name
 from contraction.plants.sets.consistency import ConsistencySet
 from contraction.plants.sets.parts import SetParts
 from contraction.plants.terms import Dictionary, input_names, state_names
@@ -81,6 +84,8 @@ def whole_state(plants: Plants, outputs: Floats, inputs: Floats) -> Floats:
 
 def whole_target(plants: ConsistencySet, target: T) -> T | Floats:
     """For outputs alone, the state where the central plant comes nearest to resting at them."""
+    if isinstance(target, str | Mapping):
+        target = by_name.point(getattr(plants, "names", Names()), target)
     if not has_memory(plants) or target is None:
         return target
     p, m, plant = plants.structure.measured, plants.n_inputs, plants.center()

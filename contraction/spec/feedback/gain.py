@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.conditions import YCondition
+from contraction.plants.sets import by_name
 from contraction.proofs.fields import Record
 from contraction.spec import arguments
 from contraction.spec.design import DraftDesign
@@ -160,7 +161,8 @@ class Integral(Gain):
     prefers_constant_gain = True
 
     def applied(self, setting: Setting) -> Setting:
-        chosen = arguments.states(self.states, setting.plants.n_states, setting.plants.n_inputs)
+        states = by_name.chosen_states(setting.plants.names, self.states)
+        chosen = arguments.states(states, setting.plants.n_states, setting.plants.n_inputs)
         return replace(setting, integral=chosen, has_basin=setting.region is not None)
 
     def conflicts(self, setting: Setting, parts: Sequence[Part]) -> Iterator[str]:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
+from contraction.plants.sets import by_name
 from contraction.plants.sets.lags import whole_target
 from contraction.proofs.fields import Record
 from contraction.scaling.frame import power_of_two
@@ -100,7 +101,8 @@ class InputLimit(Requirement):
     def applied(self, setting: Setting) -> Setting:
         if not setting.plants.n_inputs:
             raise sf.ModelError(NO_INPUT)
-        ends = reading.input_range(self.limits, setting.plants.n_inputs)
+        limits = by_name.input_limit(setting.plants.names, self.limits)
+        ends = reading.input_range(limits, setting.plants.n_inputs)
         return replace(setting, input_limit=ends, has_basin=setting.has_basin or ends is not None)
 
     def stated(self, setting: Setting) -> Record:
