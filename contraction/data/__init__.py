@@ -2,8 +2,8 @@
 
 from .errors import DataError
 from .limits import MAX_BYTES, MAX_ROWS
-from .names import Names, Signal
+from .names import NamedSignal, Names
 from .read import read_samples
 from .samples import Samples
 
-__all__ = ["MAX_BYTES", "MAX_ROWS", "DataError", "Names", "Samples", "Signal", "read_samples"]
+__all__ = ["MAX_BYTES", "MAX_ROWS", "DataError", "NamedSignal", "Names", "Samples", "read_samples"]

@@ -30,7 +30,7 @@ _KEYS = {"x": "state_names", "y": "output_names", "u": "input_names"}
 
 
 @dataclass(frozen=True)
-class Signal:
+class NamedSignal:
     """One state, output or input.
 
     Attributes:
@@ -67,9 +67,9 @@ class Names:
         ('u1*sqrt(x1)', 'pump = -2 level')
     """
 
-    states: tuple[Signal, ...] = ()
-    outputs: tuple[Signal, ...] = ()
-    inputs: tuple[Signal, ...] = ()
+    states: tuple[NamedSignal, ...] = ()
+    outputs: tuple[NamedSignal, ...] = ()
+    inputs: tuple[NamedSignal, ...] = ()
 
     @classmethod
     def of(
@@ -94,7 +94,7 @@ class Names:
         for (symbol, column), word in zip(named, words, strict=True):
             apart = next(stated, "")
             unit = _short(split_unit(column)[1] or apart)
-            signals.append(Signal(symbol, column, (count[word] == 1 and word) or symbol, unit))
+            signals.append(NamedSignal(symbol, column, (count[word] == 1 and word) or symbol, unit))
         return cls(*(tuple(s for s in signals if s.symbol[0] == letter) for letter in _KEYS))
 
     @classmethod
@@ -139,11 +139,11 @@ class Names:
         states = states or [replace(s, symbol=f"x{s.symbol[1:]}", column="") for s in self.outputs]
         return Names(_padded(states, "x", n), self.outputs, inputs)
 
-    def __iter__(self) -> Iterator[Signal]:
+    def __iter__(self) -> Iterator[NamedSignal]:
         return iter((*self.states, *self.outputs, *self.inputs))
 
     @property
-    def measured(self) -> tuple[Signal, ...]:
+    def measured(self) -> tuple[NamedSignal, ...]:
         """What a controller reads: the outputs, or else the states that are no lags."""
         return self.outputs or tuple(s for s in self.states if not s.lag)
 
@@ -173,7 +173,7 @@ class Names:
     def ordered(
         self,
         value: Any,
-        signals: Sequence[Signal],
+        signals: Sequence[NamedSignal],
         what: str,
         *,
         ranges: bool = False,
@@ -221,7 +221,7 @@ class Names:
             given[symbol] = _numbers(item, what, ranges) if isinstance(item, str) else item
         return given
 
-    def find(self, name: str, what: str = "the text") -> Signal:
+    def find(self, name: str, what: str = "the text") -> NamedSignal:
         """The signal of one name or symbol.
 
         Args:
@@ -239,11 +239,11 @@ class Names:
             raise sf.ModelError(f"{what} names {quote(name.strip())}, {self._unknown()}")
         return found
 
-    def _symbol(self, word: str) -> Signal | None:
+    def _symbol(self, word: str) -> NamedSignal | None:
         parts = _SYMBOL.fullmatch(word)
         return next((s for s in self if parts and s.symbol == parts[1].lower() + parts[2]), None)
 
-    def _column(self, name: str, lag: int = 0) -> Signal | None:
+    def _column(self, name: str, lag: int = 0) -> NamedSignal | None:
         """A closer spelling wins over a looser one, which must be that of a single column."""
         own = [s for s in self if s.column and s.lag == lag]
         for spell in (plain, key):
@@ -304,7 +304,7 @@ class Names:
                     f"{signal.symbol}; for the column write \"'{word}'\", with the inner quotes"
                 )
 
-    def _mistakable(self) -> list[Signal]:
+    def _mistakable(self) -> list[NamedSignal]:
         """The columns that are named like the symbol of another signal, or like π."""
         taken = {s.symbol for s in self} | {"pi"}
         keys = ((s, key(split_unit(s.column)[0])) for s in self if not s.lag)
@@ -365,13 +365,15 @@ def _short(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text[:_LONGEST]).strip()
 
 
-def _described(signal: Signal) -> str:
+def _described(signal: NamedSignal) -> str:
     apart = signal.unit and not split_unit(signal.column)[1]
     return _short(signal.column) + f" ({signal.unit})" * bool(apart)
 
 
-def _padded(signals: Sequence[Signal], letter: str, count: int) -> tuple[Signal, ...]:
-    more = (Signal(f"{letter}{k + 1}", "", f"{letter}{k + 1}") for k in range(len(signals), count))
+def _padded(signals: Sequence[NamedSignal], letter: str, count: int) -> tuple[NamedSignal, ...]:
+    more = (
+        NamedSignal(f"{letter}{k + 1}", "", f"{letter}{k + 1}") for k in range(len(signals), count)
+    )
     return (*signals[:count], *more)
 
 

@@ -45,7 +45,7 @@ def test_the_printed_law_is_the_controller_at_a_sensible_target(heater, tmp_path
     assert main([*heater, "--out", str(tmp_path / "r.json")]) == 0
     printed = capsys.readouterr().out
     trim, gain, target = map(
-        float, re.search(r"u1 = (\S+) - (\S+) \(x1 - (\S+)\)", printed).groups()
+        float, re.search(r"power = (\S+) - (\S+) \(\w+ - (\S+)\)", printed).groups()
     )
     assert 39 < target < 41 and f"For the target ({target:.4g})" in printed
     assert printed.count("For the target") == 1

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.data.names import Names, Signal, split_list
+from contraction.data.names import NamedSignal, Names, split_list
 from contraction.plants.terms import state_names
 
 
@@ -76,7 +76,7 @@ def _targets(names: Names, value: Any, integral: Any) -> Any:
     return tuple(_ends(names, value, tuple(held), "targets"))
 
 
-def _ends(names: Names, value: Any, signals: tuple[Signal, ...], what: str) -> np.ndarray:
+def _ends(names: Names, value: Any, signals: tuple[NamedSignal, ...], what: str) -> np.ndarray:
     sides = names.ordered(value, signals, what, ranges=True)
     for signal, side in zip(signals, sides, strict=True):
         if np.shape(side) != (2,) or None in list(side) or not side[0] < side[1]:
