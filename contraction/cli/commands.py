@@ -5,6 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 
 import contraction as ct
+from contraction.search.time_limit import time_limit_of
 
 from .demo import demo
 from .deployment import export, print_controller, report
@@ -21,9 +22,10 @@ def synthesize(arguments: Namespace) -> int:
         raise ValueError("--plant-degree applies only to --method primal")
     if arguments.out is not None:
         check_writable(arguments.out, RESULT, data_files(arguments))
-    plants = ct.ConsistencySet.from_file(source, **model)
-    solving = given(arguments, ["method", "solver", "time_limit"])
-    result = ct.synthesize(plants, progress=not arguments.quiet, **solving, **options)
+    solving = given(arguments, ["method", "solver"])
+    with time_limit_of(arguments.time_limit):
+        plants = ct.ConsistencySet.from_file(source, **model)
+        result = ct.synthesize(plants, progress=not arguments.quiet, **solving, **options)
     try:
         if arguments.out is not None:
             result.save(arguments.out)

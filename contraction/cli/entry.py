@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from .flags import in_flag_terms
 from .parser import parse
 
-BAD_INPUT, FAULT, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
+NO_ANSWER, BAD_INPUT, FAULT, INTERRUPTED, BROKEN_PIPE = 1, 2, 3, 130, 141
 _YOUNG_OBJECTS = 100_000  # between collections; the imports alone make several times as many
 
 
@@ -49,6 +49,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
             _say("interrupted")  # an extension module turns one into an ImportError
             return INTERRUPTED
+        if _is_late(error):
+            _say("the time limit was reached before there was a result; raise --time-limit")
+            return NO_ANSWER
         if not _is_bad_input(error):
             traceback.print_exc()
             _say("internal error; this says nothing about the data or the plant")
@@ -63,6 +66,11 @@ def run() -> int:
     status = main()
     gc.freeze()  # spares the exit a walk through every module
     return status
+
+
+def _is_late(error: Exception) -> bool:
+    """Whether it is the toolbox's error, which a mistake in a flag should not have to import."""
+    return type(error).__name__ == "OutOfTimeError"
 
 
 def _is_bad_input(error: Exception) -> bool:

@@ -17,6 +17,7 @@ SAME_EDGE = 1e-12  # of a region's size: it is not past the data by round-off al
 # Linear programs and polytopes
 LP_TOLERANCE = 1e-9  # a half-space that others imply this nearly is dropped, which enlarges the set
 LP_ZERO = 1e-12  # in data of unit size, a coefficient or multiplier below this is round-off
+LEAST_PIVOT = 1e-11  # an edge that nears a half-space more slowly than this runs along it
 HULL_MARGIN = 1e-6  # a half-space this near to touching is kept, since a hull is less exact
 TIE = 1e-7  # two half-spaces that a ray meets this close together are both tested again
 CENTER_RANK = 1e-15  # singular values below this share are round-off in a Newton step

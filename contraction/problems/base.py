@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -15,18 +16,21 @@ from contraction.assembly.program import ContractionProgram
 from contraction.assembly.sizes import CountingProgram, PaperSizes, Sizes
 from contraction.certification.certifier import Certifier
 from contraction.conditions import Condition
-from contraction.plants import ConsistencySet
+from contraction.plants import ConsistencySet, UnboundedSetError
 from contraction.problems import attributes, hooks
 from contraction.problems.keywords import DEFAULTS, Options
 from contraction.relaxations.claims import Relaxation
+from contraction.relaxations.half_spaces import OnHalfSpaces, Unreduced
 from contraction.results import ContractionResult
 from contraction.scaling.frame import Frame, Region
 from contraction.search.attempts import Solver, Solves
 from contraction.search.posed import PosedProblem
 from contraction.search.run import answer, maximize
+from contraction.search.time_limit import within
 from contraction.spec import FeedbackForm, Goal, Requirement, Timing, arguments, goals
 from contraction.spec.feedback.base import Unknown
-from contraction.spec.feedback.metrics import require_room
+from contraction.spec.feedback.metrics import TOO_LARGE, require_room
+from contraction.spec.setting import Setting
 from contraction.spec.specification import Specification
 
 
@@ -242,6 +246,7 @@ class ContractionProblem:
         """
         if self.relaxation is not None and self.relaxation.needs_half_spaces:
             self.plants.require_half_spaces()
+            self._refuse_before_reducing()
         program = program or ContractionProgram(self._posed.spec, self.condition)
         program.standard = type(self).robust_condition is ContractionProblem.robust_condition
         W, rho, floor = hooks.unknowns(self, program)
@@ -298,7 +303,7 @@ class ContractionProblem:
             A result, whose ``status`` and ``reason`` say what was proved.
         """
         run = Solves(solver, refute, progress, time_limit)
-        return self._concluded(answer(run, self._posed))
+        return self._in_time(run, lambda: answer(run, self._posed))
 
     def maximize(
         self,
@@ -326,7 +331,7 @@ class ContractionProblem:
         """
         tolerance = arguments.at_least(tolerance, "tolerance", 1e-6)
         run = Solves(solver, refute, progress, time_limit)
-        return self._concluded(maximize(run, self._posed, quantity, tolerance))
+        return self._in_time(run, lambda: maximize(run, self._posed, quantity, tolerance))
 
     def __repr__(self) -> str:
         where = "all states" if self.region is None else self.region
@@ -338,11 +343,29 @@ class ContractionProblem:
 
     # What a search needs.
 
+    @property
+    def _as_asked(self) -> Setting:
+        """The setting, before any work on the plants."""
+        return self.spec.setting
+
+    def _in_time(self, run: Solves, work: Callable[[], ContractionResult]) -> ContractionResult:
+        asked = self._as_asked
+        where = asked.plants, asked.rate, asked.region, self.method
+        return within(run.limit, lambda: self._concluded(work()), *where)
+
     def _with(self, spec: Specification) -> Self:
         """This problem, with its overrides and attributes, for another specification."""
         other = copy.copy(self)
         other.options = Options.of(spec)
         return other
+
+    def _refuse_before_reducing(self) -> None:
+        """Raise TooLargeError if the program would not fit even with one side for each entry."""
+        if self.plants.deferred and isinstance(self.relaxation, OnHalfSpaces):
+            with suppress(UnboundedSetError):
+                trial = self._with(self.spec.changed(plants=self.plants.outline()))
+                trial.relaxation = Unreduced(self.relaxation, 1)
+                trial._size().require_fit(TOO_LARGE)
 
     def _size(self) -> sf.ProgramSize:
         return self.build(CountingProgram(self._posed.spec, self.condition)).size()

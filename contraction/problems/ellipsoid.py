@@ -17,6 +17,7 @@ from contraction.proofs.witness import verify_refutation
 from contraction.relaxations.choice import ON_ELLIPSOIDS, tightest_quick
 from contraction.relaxations.petersen import PetersenRelaxation, focus
 from contraction.results import ContractionResult
+from contraction.spec.setting import Setting
 
 _REFUTABLE = 150  # uncertain entries, up to which a failure is worth reducing the polytopes for
 
@@ -83,6 +84,10 @@ class EllipsoidContractionProblem(ContractionProblem):
     @options.setter
     def options(self, options: Options) -> None:
         self._asked = options
+
+    @property
+    def _as_asked(self) -> Setting:
+        return self._asked.spec.setting
 
     def _given(self) -> ConsistencySet:
         """The set before it was enclosed."""

@@ -9,23 +9,11 @@ from contextlib import suppress
 import sosframe as sf
 from contraction.problems.base import ContractionProblem
 from contraction.relaxations.choice import ITERATIONS, ON_ELLIPSOIDS
-from contraction.relaxations.claims import Relaxation, RobustClaim
+from contraction.relaxations.claims import Relaxation
 from contraction.relaxations.factors import OutOfReach
-from contraction.relaxations.half_spaces import OnHalfSpaces
+from contraction.relaxations.half_spaces import OnHalfSpaces, Unreduced
 
 _SIDES = 8  # that a reduced polytope keeps for each uncertain entry, roughly
-
-
-class _Unreduced(Relaxation):
-    """The size of a relaxation on polytopes whose redundant half-spaces are not dropped yet."""
-
-    def __init__(self, relaxation: OnHalfSpaces) -> None:
-        self.relaxation = relaxation
-
-    def size(self, claim: RobustClaim) -> sf.ProgramSize:
-        most = 2 * claim.plants.n_samples
-        members = [min(_SIDES * len(row.columns), most) for row in claim.plants.rows]
-        return self.relaxation.layout(claim).size(members, self.relaxation.plant_degree(claim))
 
 
 def _seconds(problem: ContractionProblem, relaxation: Relaxation, rough: bool) -> float:
@@ -46,7 +34,7 @@ def _seconds(problem: ContractionProblem, relaxation: Relaxation, rough: bool) -
 
 def seconds_on_polytopes(problem: ContractionProblem, relaxation: OnHalfSpaces) -> float:
     deferred = problem.plants.deferred
-    return _seconds(problem, _Unreduced(relaxation) if deferred else relaxation, deferred)
+    return _seconds(problem, Unreduced(relaxation, _SIDES) if deferred else relaxation, deferred)
 
 
 def seconds_on_ellipsoids(problem: ContractionProblem) -> dict[str, float]:

@@ -7,7 +7,7 @@ memory too. Outside ``metered`` nothing is counted.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -36,6 +36,22 @@ class Meter:
 
 
 _METER: ContextVar[Meter | None] = ContextVar("meter", default=None)
+_PULSE: ContextVar[Callable[[], object]] = ContextVar("pulse", default=object)
+
+
+@contextmanager
+def interruptible(pulse: Callable[[], object]) -> Iterator[None]:
+    """Call ``pulse`` before each costly step, so that it can end the work by raising an error."""
+    token = _PULSE.set(pulse)
+    try:
+        yield
+    finally:
+        _PULSE.reset(token)
+
+
+def _meter() -> Meter | None:
+    _PULSE.get()()
+    return _METER.get()
 
 
 @contextmanager
@@ -63,7 +79,7 @@ def metered(values: int, plants: Any) -> Iterator[Meter]:
 
 
 def spend(cost: float, what: str) -> None:
-    if meter := _METER.get():
+    if meter := _meter():
         meter.left -= cost
         if meter.left < 0:
             raise BudgetError(what)
@@ -85,7 +101,7 @@ def _size(p: Any) -> tuple[int, int]:
 
 
 def times(a: Any, b: Any) -> Any:
-    if meter := _METER.get():
+    if meter := _meter():
         (count_a, words_a), (count_b, words_b) = _size(a), _size(b)
         meter.words = max(meter.words, words_a + words_b)
         each = WORD * (words_a + words_b + meter.variables // 8) + words_a * words_b
@@ -102,7 +118,7 @@ def product(factors: Iterable[Any]) -> Any:
 
 def total(parts: Iterable[Any], result: Any = 0) -> Any:
     """A sum. Each addition copies all terms so far, and may widen them to a new denominator."""
-    meter = _METER.get()
+    meter = _meter()
     for part in parts:
         if meter:
             count = sum(len(p) if isinstance(p, fmpq_mpoly) else 1 for p in (result, part))
@@ -113,21 +129,21 @@ def total(parts: Iterable[Any], result: Any = 0) -> Any:
 
 def afford_terms(count: int, what: str) -> None:
     """Before a loop in Python over so many terms or monomials."""
-    if meter := _METER.get():
+    if meter := _meter():
         each = 2 * CALL + WORD * (meter.variables + meter.words) + meter.words**2
         spend(count * each, what)
 
 
 def afford_variables(count: int) -> None:
     """Before a ring in so many indeterminates is made."""
-    if meter := _METER.get():
+    if meter := _meter():
         spend(WORD * max(count**2 - meter.variables**2, 0), "test vectors")
         meter.variables = max(meter.variables, count)
 
 
 def afford_squares(squares: Sequence[Sequence[fmpq]], side: int) -> None:
     """Before the sum of the squares of polynomials on one basis."""
-    if meter := _METER.get():
+    if meter := _meter():
         words = width([value for square in squares for value in square])
         each = 2 * words + meter.variables // 8
         longest = min(side, max(map(len, squares), default=0))
@@ -137,7 +153,7 @@ def afford_squares(squares: Sequence[Sequence[fmpq]], side: int) -> None:
 
 def afford_fraction(value: fmpq) -> None:
     """Fractions with unlike denominators make every sum of them wide."""
-    if meter := _METER.get():
+    if meter := _meter():
         spend(10 * meter.words * _size(value)[1], "fractions")
         meter.denominator = meter.denominator.lcm(value.q)
         meter.words = max(meter.words, _size(fmpq(meter.denominator))[1])
@@ -145,7 +161,7 @@ def afford_fraction(value: fmpq) -> None:
 
 def matrix(lines: Sequence[Sequence[Any]], passes: int = 1) -> fmpq_mat:
     """The lines as a matrix, which is about to be eliminated so many times."""
-    if _METER.get() and lines:
+    if _meter() and lines:
         short, long = sorted((len(lines), len(lines[0])))
         words = max(map(width, lines))
         spend(passes * short**2 * long * words * (10 + words), "exact eliminations")

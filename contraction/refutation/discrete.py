@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import breadth_first_order
 import sosframe as sf
 from contraction.plants import ConsistencySet
 from contraction.plants.terms import state_names
+from contraction.proofs.budget import interruptible
 from contraction.proofs.statement import ProofError
 from contraction.proofs.witness import verify_witness
 from contraction.refutation.master import best_margin
@@ -186,7 +187,8 @@ class _Group:
                 if values[-1] > least
             ]
             try:
-                verify_witness(self.record, head | {"cuts": cuts})
+                with interruptible(sf.TimeLimit.check):
+                    verify_witness(self.record, head | {"cuts": cuts})
             except ProofError:
                 continue
             return head | {"cuts": cuts}

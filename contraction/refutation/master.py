@@ -16,6 +16,7 @@ from contraction.refutation.relaxation import LMI
 
 _ACTIVE = 1e-3  # of a dual's largest eigenvalue, from which a direction gives a cut
 _RANK = 1e-11  # of the largest singular value, below which one counts as zero
+_VERTEX_SECONDS = 20.0
 _USED = 1e-12  # the least weight of a cut that the witness keeps
 
 
@@ -35,6 +36,7 @@ def best_margin(inequalities: list[LMI], rate: float, seconds: float) -> Margin 
     """
     lines, cones, trace = [], [], []
     for inequality in inequalities:
+        sf.TimeLimit.check()
         linear, constant = inequality.at(rate)
         side = len(constant)
         rows, columns = np.tril_indices(side)
@@ -88,6 +90,7 @@ def vertex_cuts(
     """
     lines, cuts = [], []
     for inequality, dual in zip(inequalities, margin.duals, strict=True):
+        sf.TimeLimit.check()
         linear, constant = inequality.at(rate)
         values, vectors = np.linalg.eigh(dual)
         chosen = vectors.T[(values >= _ACTIVE * values[-1]) | (inequality.cut["kind"] == "metric")]
@@ -113,6 +116,6 @@ def vertex_cuts(
         A_eq=np.vstack([basis, gain / np.abs(gain).max()]),
         b_eq=np.eye(len(basis) + 1)[-1],
         method="highs-ds",
-        options={"time_limit": 20.0, "presolve": False},
+        options={"time_limit": sf.TimeLimit(_VERTEX_SECONDS).left, "presolve": False},
     )
     return [cuts[i] for i in np.flatnonzero(found.x > _USED)] if found.status == 0 else None

@@ -41,6 +41,7 @@ def descend(
     Returns the least yᵀSy found at each state, with its plant and direction.
     """
     for _ in range(steps):
+        sf.TimeLimit.check()
         theta = plants.maximizers(-S.slopes(y))  # yᵀSy is affine in the plant
         values, vectors = np.linalg.eigh(frames.mT @ S(theta) @ frames)
         y = (frames @ vectors[..., :1])[..., 0]

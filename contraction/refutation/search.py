@@ -11,6 +11,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants.terms import state_names
+from contraction.proofs.budget import interruptible
 from contraction.proofs.statement import ProofError
 from contraction.proofs.witness import verify_witness
 from contraction.refutation.master import Margin, best_margin, vertex_cuts
@@ -140,7 +141,8 @@ class Refuter:
         for _ in range(3):
             if cuts := vertex_cuts(pool, margin, rate, self.rng):
                 try:
-                    verify_witness(self._record, head | {"cuts": cuts})
+                    with interruptible(sf.TimeLimit.check):
+                        verify_witness(self._record, head | {"cuts": cuts})
                 except ProofError:
                     continue
                 return head | {"cuts": cuts}

@@ -43,3 +43,18 @@ class OnHalfSpaces(Relaxation):
     def size(self, claim: RobustClaim) -> sf.ProgramSize:
         members = [len(row.offsets) for row in claim.plants.rows]
         return self.layout(claim).size(members, self.plant_degree(claim))
+
+
+class Unreduced(Relaxation):
+    """The size of a relaxation on polytopes whose redundant half-spaces are not dropped yet.
+
+    Each is taken to keep so many ``sides`` for each uncertain entry.
+    """
+
+    def __init__(self, relaxation: OnHalfSpaces, sides: int) -> None:
+        self.relaxation, self.sides = relaxation, sides
+
+    def size(self, claim: RobustClaim) -> sf.ProgramSize:
+        most = 2 * claim.plants.n_samples
+        members = [min(self.sides * len(row.columns), most) for row in claim.plants.rows]
+        return self.relaxation.layout(claim).size(members, self.relaxation.plant_degree(claim))

@@ -10,7 +10,7 @@ from typing import Any
 import sosframe as sf
 from contraction.data.errors import listing
 from contraction.plants import ConsistencySet
-from contraction.proofs.budget import metered
+from contraction.proofs.budget import interruptible, metered
 from contraction.proofs.fields import QUANTITIES, STRICT, Record, spare_entries, unknown_fields
 from contraction.proofs.statement import ProofError
 from contraction.proofs.verifier import verify_certificate
@@ -97,7 +97,8 @@ def find_fault(record: Record) -> str | None:
     In that case, whatever no claim uses is taken out of its proof, so that it is never saved.
     """
     try:
-        claims = _proved(record)
+        with interruptible(sf.TimeLimit.check):
+            claims = _proved(record)
     except ProofError as error:
         return str(error)
     for key in spare_entries(record["proof"] or {}, claims):

@@ -96,7 +96,10 @@ class Frame(View):
             sizes = plants.data_box[1] - plants.data_box[0]
         balance = _scales(sizes)
         balance = balance / balance.min()
-        basis = None if region else _aligned(plants, balance)
+        # Nothing grows with the state of a linear plant, and Petersen's lemma needs the plain axes.
+        terms = plants.dictionary
+        plain = region or (plants.ellipsoidal and terms.polynomial and terms.degree <= 1)
+        basis = None if plain else _aligned(plants, balance)
         return cls(plants, center, scale, balance, basis, rate, region, inputs, rung)
 
     def along(self, matrix: Any) -> Any:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import math
 import time
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import sosframe as sf
@@ -13,7 +13,7 @@ from contraction.certification.certifier import GAPS, Certifier, Gaps
 from contraction.results import ContractionResult, Refutation
 from contraction.results.storage import find_fault
 from contraction.search.posed import PosedProblem
-from contraction.spec import arguments
+from contraction.search.time_limit import time_limit_of, within
 from contraction.spec.goals import SHRINK, Goal
 from contraction.spec.requirements.basin import Target, drifts
 from contraction.spec.requirements.cost import Cost
@@ -31,17 +31,19 @@ class Solves:
         self, solver: Solver, refute: bool, progress: bool, time_limit: float | None
     ) -> None:
         self.solver, self.refute, self.progress = solver, refute, progress
-        seconds = math.inf
-        if time_limit is not None:
-            seconds = arguments.at_least(time_limit, "time limit", 0, strictly=True)
-        self.deadline = time.monotonic() + seconds
+        self.limit = time_limit_of(time_limit)
+        self.deadline = time.monotonic() + self.limit.left
         self.timings = {"build": 0.0, "solve": 0.0, "proof": 0.0}
 
     def late(self) -> bool:
-        return time.monotonic() >= self.deadline
+        return self.limit.over
 
     def attempt(self, problem: PosedProblem, rate: float, gaps: Gaps = GAPS) -> ContractionResult:
         """The result at a rate. After a failure it tries another scaling, and the other tunings."""
+        setting, work = problem.spec.setting, partial(self._retried, problem, rate, gaps)
+        return within(self.limit, work, setting.plants, rate, setting.region, problem.method)
+
+    def _retried(self, problem: PosedProblem, rate: float, gaps: Gaps) -> ContractionResult:
         plain = _without_goal(problem)
         result = self._once(problem, rate, gaps, plain is problem)
         rest = problem.spec.timing.tunings[1:]
@@ -66,16 +68,17 @@ class Solves:
     def _once(
         self, problem: PosedProblem, rate: float, gaps: Gaps, tighten: bool
     ) -> ContractionResult:
-        start, left = time.monotonic(), arguments.seconds_left(self.deadline)
+        start, left = time.monotonic(), self.limit.left
         solving = {"solver": self.solver, "progress": self.progress, "time_limit": left}
         certifier = Certifier(problem.spec, problem.method, rate, problem.condition, **solving)
         result = certifier.attempt(problem.program, gaps)
         if result.status != "certified" and not self.late() and problem.pointwise_program:
             result = certifier.attempt_pointwise(problem.pointwise_program, problem.build, gaps)
         if problem.second_objective and result.objective is not None:
-            second = certifier.attempt(problem.keeping_goal(result.objective), gaps)
-            if second.status == "certified":
-                result = replace(second, objective=result.objective)
+            with suppress(sf.OutOfTimeError):
+                second = certifier.attempt(problem.keeping_goal(result.objective), gaps)
+                if second.status == "certified":
+                    result = replace(second, objective=result.objective)
         self.timings["build"] += time.monotonic() - start - sum(result.timings.values())
         for stage, seconds in result.timings.items():
             self.timings[stage] += seconds
@@ -105,15 +108,19 @@ class Solves:
         other = problem.pose(spec)
         if proved:
             return self.attempt(other, spec.setting.rate or 0.0).status == "certified"
-        other, left = _without_goal(other), arguments.seconds_left(self.deadline)
+        other, left = _without_goal(other), self.limit.left
         programs = (other.changed(tuning=k).program for k in spec.timing.tunings)
         solutions = (p.solve(self.solver, gap=0.5, time_limit=left) for p in programs)
-        return any(solution.status == "solved" for solution in solutions)
+        with suppress(sf.OutOfTimeError):
+            return any(solution.status == "solved" for solution in solutions)
+        return False
 
     def refutation(self, problem: PosedProblem, rate: float) -> Refutation | None:
         start, found = time.monotonic(), None
-        for refuter in problem.refuters if self.refute else ():
-            found = found or refuter.refute(rate, min(self.deadline, start + REFUTATION_SECONDS))
+        end = min(self.deadline, start + REFUTATION_SECONDS)
+        with suppress(sf.OutOfTimeError):
+            for refuter in problem.refuters if self.refute else ():
+                found = found or refuter.refute(rate, end)
         self.timings["refutation"] = self.timings.get("refutation", 0) + time.monotonic() - start
         return found
 

@@ -40,11 +40,10 @@ def answer(run: Solves, problem: PosedProblem) -> ContractionResult:
 def _explained(run: Solves, problem: PosedProblem, result: ContractionResult) -> ContractionResult:
     """A failure with its refutation, or else with what is at fault and what to change."""
     spec, sentences = problem.spec, [*result.plants.sign_ambiguities(), result.reason]
-    works = partial(run.solvable, problem)
     if refutation := run.refutation(problem, result.rate):
         sentences[-1:] = [str(refutation), *advice.refuted(spec)]
         result = replace(result, status="infeasible", refutation=refutation)
-    elif run.refute and (found := remedy(spec.changed(rate=result.rate), works, run.late)):
+    elif run.refute and (found := _remedy(run, problem, result.rate)):
         sentences[-1:] = [found, advice.NOT_REFUTED]
     elif result.plants.ellipsoidal:
         sentences.append(advice.LOOSE)
@@ -56,10 +55,16 @@ def _explained(run: Solves, problem: PosedProblem, result: ContractionResult) ->
     return replace(result, reason=". ".join([sentences[0], *rest]), timings=run.timings)
 
 
+def _remedy(run: Solves, problem: PosedProblem, rate: float) -> str | None:
+    """What to change, unless time ran out: a trial that was cut short looks like a failure."""
+    found = remedy(problem.spec.changed(rate=rate), partial(run.solvable, problem), run.late)
+    return None if run.late() else found
+
+
 def _with_closer_enclosures(
     run: Solves, problem: PosedProblem, best: ContractionResult
 ) -> ContractionResult:
-    with suppress(sf.TooLargeError):
+    with suppress(sf.TooLargeError, sf.OutOfTimeError):
         for _ in range(_CLOSER):
             if run.late() or problem.tighter is None or _is_costly(problem := problem.tighter):
                 break
@@ -95,7 +100,7 @@ def maximize(
 
     def exists(value: float) -> bool:
         """A radius may reach states where a term is undefined, and a field may leave its range."""
-        with suppress(sf.ModelError):
+        with suppress(sf.ModelError, sf.OutOfTimeError):
             return bool(variant(value))
         return False
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import sosframe as sf
 from contraction.assembly.program import ContractionProgram
 from contraction.certification.certifier import Certifier
 from contraction.results import ContractionResult
 from contraction.search.attempts import Solver
+from contraction.search.time_limit import time_limit_of, within
 from contraction.spec import arguments
 from contraction.spec.feedback.rho import Explicit
 from contraction.spec.goals import one_norm
@@ -78,14 +80,18 @@ def explicit_feedback(
     setting = Setting(
         plants, rate, design.region, multiplier_degree=multiplier_degree, sparse=sparse
     )
-    solving = {"solver": solver, "progress": progress, "time_limit": time_limit}
+    solving = {"solver": solver, "progress": progress}
     certifier = Certifier(
         Specification.of(setting, [Explicit()]), "explicit", rate, None, **solving
     )
-    found = certifier.tightening(
-        lambda: certifier.attempt(_feedback_program(certifier.spec, design, degree))
+    work = partial(
+        certifier.tightening,
+        lambda: certifier.attempt(_feedback_program(certifier.spec, design, degree)),
     )
-    if found.status == "certified":
+    found = within(
+        limit := time_limit_of(time_limit), work, plants, rate, design.region, "explicit"
+    )
+    if found.status == "certified" or limit.over:
         return found
     advice = "Raise the degree or lower the rate, or use the geodesic controller"
     return replace(found, reason=f"with this W and u of degree {degree}, {found.reason}. {advice}")

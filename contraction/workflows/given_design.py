@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import time
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -20,6 +19,7 @@ from contraction.results import ContractionResult, Search
 from contraction.scaling.frame import Region
 from contraction.search.bisection import largest
 from contraction.search.remedies import rounded
+from contraction.search.time_limit import time_limit_of, within
 from contraction.spec import Sampled, arguments
 from contraction.spec.specification import Specification
 from contraction.spec.timing.sampled import KEYWORD
@@ -70,6 +70,7 @@ def certify(
         >>> ct.certify(plants, W=[[1]], rho=4, rate=0.5).status
         'certified'
     """
+    limit = time_limit_of(others.pop("time_limit", None))
     asked = {key: others.pop(key) for key in (*_OF_THE_LOOP, *_AS_OBJECTS) if key in others}
     if searched := isinstance(asked.get(KEYWORD), str) and asked[KEYWORD] == "max":
         asked[KEYWORD] = 1.0
@@ -93,6 +94,22 @@ def certify(
         raise sf.ModelError(
             "a basin, a cost, a sample time and a requirement are proved anew: give no multipliers"
         )
+    work = partial(_proved, spec, W, rho, rate, multipliers, searched, others)
+    return within(limit, work, plants, rate, setting.region, "given")
+
+
+def _proved(
+    spec: Specification,
+    W: sf.PolyMatrix,
+    rho: Any,
+    rate: float,
+    multipliers: Record | None,
+    searched: bool,
+    others: dict[str, Any],
+) -> ContractionResult:
+    """The result of a design whose arguments are checked, with an audit if it is not proved."""
+    setting, sampled = spec.setting, spec.part(Sampled)
+    plants, inputs = setting.plants, setting.plants.n_inputs if spec.uses_Y else None
     # The enclosures are tightened in continuous time, and the sampled loop keeps them.
     certifier = Certifier(spec.without(Sampled) if sampled else spec, "given", rate, **others)
     design = partial(certifier.design, W, rho, copy.deepcopy(multipliers))
@@ -119,15 +136,15 @@ def _sampled(
     solving: dict[str, Any],
 ) -> ContractionResult:
     """The result at the sample time, or at the longest, for a design that holds unsampled."""
-    end, frame = time.monotonic() + (solving.pop("time_limit", None) or np.inf), spec.setting.frame
+    limit, frame = sf.TimeLimit(None), spec.setting.frame
     results: dict[float, ContractionResult] = {}
 
     def certified(h: float) -> bool:
         for tuning in asked.tunings:
             tuned = spec.having(replace(asked, period=h)).changed(tuning=tuning)
-            left = arguments.seconds_left(end)
-            certifier = Certifier(tuned, "given", frame.rate, time_limit=left, **solving)
-            results[h] = certifier.design(W, Y, None)
+            design = partial(Certifier(tuned, "given", frame.rate, **solving).design, W, Y, None)
+            asked_of = spec.setting.plants, frame.rate, spec.setting.region
+            results[h] = within(limit, design, *asked_of, "given")
             if results[h].status == "certified":
                 return True
         return False
@@ -135,9 +152,11 @@ def _sampled(
     if not searched and certified(asked.period):
         return results[asked.period]
     start, tolerance = 0.1 / frame.tempo, 0.01 if searched else 0.1
-    best, failed = largest(certified, start, 0.0, tolerance, lambda: time.monotonic() > end)
+    best, failed = largest(certified, start, 0.0, tolerance, lambda: limit.over)
     if searched and best:
         return replace(results[best], search=Search(KEYWORD, best, None))
+    if limit.over and not best:
+        return results[failed]
     allowed = f"a sample time only up to {rounded(best):g}" if best else "no sample time"
     reason = f"the design holds in continuous time, but at this rate {allowed} is certified"
     result = results[failed if searched else asked.period]

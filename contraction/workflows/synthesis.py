@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -21,6 +20,7 @@ from contraction.problems.primal import PrimalSchererProblem
 from contraction.relaxations.choice import ON_ELLIPSOIDS, QUICK
 from contraction.results import ContractionResult
 from contraction.search.attempts import Solver
+from contraction.search.time_limit import time_limit_of, within
 from contraction.spec import arguments
 
 METHODS = ("auto", "dual", "primal", "ellipsoid")
@@ -85,27 +85,44 @@ def synthesize(
         )
     if "plant_degree" in options and method != "primal" and not own_class:
         raise sf.ModelError("plant_degree applies only to the method primal")
-    end = math.inf
-    if time_limit is not None:
-        end = time.monotonic() + arguments.at_least(time_limit, "time limit", 0, strictly=True)
+    limit, plants = time_limit_of(time_limit), arguments.consistency_set(plants)
+    where = (options.get(key) for key in ("radius", "center", "region"))
+    region = arguments.choose_region(plants.n_states, *where)
 
     def pose(kind: str | type[ContractionProblem]) -> Any:
         make = _PROBLEMS[kind] if isinstance(kind, str) else kind
         return make(plants, rate, *[metric_degree] * bool(metric_degree), **options)
 
     def solve(problem: ContractionProblem, refuting: bool) -> ContractionResult:
-        left = None if time_limit is None else arguments.seconds_left(end)
         run = partial(problem.maximize, maximize) if maximize else problem.solve
-        return run(solver, refute=refuting, progress=progress, time_limit=left)
+        return run(solver, refute=refuting, progress=progress)
+
+    def work() -> ContractionResult:
+        if method not in ("auto", "ellipsoid"):
+            return solve(pose(method), refute)
+        searching = maximize is not None or rate == "max"
+        solves = _SEARCH if searching and maximize != "basin" else 1
+        ladder = worth_trying(pose("dual"), method == "auto")
+        return _climbed(ladder, pose, solve, refute, searching, solves)
+
+    return within(limit, work, plants, rate, region, "dual")
+
+
+def _climbed(
+    ladder: list[tuple[str, float]],
+    pose: Callable[[str], Any],
+    solve: Callable[[ContractionProblem, bool], ContractionResult],
+    refute: bool,
+    searching: bool,
+    solves: int,
+) -> ContractionResult:
+    """The best result of the relaxations, from loose to tight, that there is time for."""
+    limit = sf.TimeLimit(None)
 
     def allowed(patience: float) -> float:
-        return patience if time_limit is None else end - time.monotonic()
+        return patience if limit.left == math.inf else limit.left
 
-    if method not in ("auto", "ellipsoid"):
-        return solve(pose(method), refute)
-    searching = maximize is not None or rate == "max"
-    solves = _SEARCH if searching and maximize != "basin" else 1
-    (first, _), *rest = worth_trying(pose("dual"), method == "auto")
+    (first, _), *rest = ladder
     best, tried, notes = solve(pose(first), refute), [first], []
     for name, cost in rest:
         certified = best.status == "certified"
@@ -116,7 +133,7 @@ def synthesize(
             break
         try:  # a refutation does not depend on the relaxation, so one search for it is enough
             result = solve(pose(name), refute and searching)
-        except sf.TooLargeError:
+        except (sf.TooLargeError, sf.OutOfTimeError):
             break
         tried.append(name)
         best = result if _score(result) >= _score(best) else best

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
+import sosframe as sf
 from contraction.plants.checks import Floats
 from contraction.plants.ellipsoids.ellipsoid import LeastSquares
 from contraction.plants.tolerances import NEGLIGIBLE_WEIGHT
@@ -28,6 +29,7 @@ def small_weights(A: Floats, y: Floats, focus: Floats | None, rounds: int = ROUN
     w, kept, V = np.full(count, 1 / count), np.arange(count), np.eye(d)
     seen = start.root if focus is None else start.root * _filled(focus, start.root)[:, None]
     for step in range(rounds):
+        sf.TimeLimit.check()
         inverse = np.linalg.inv(A.T @ (A * w[:, None]))
         pulls = A @ inverse
         squares = (y - A @ (pulls.T @ (w * y))) ** 2

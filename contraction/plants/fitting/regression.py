@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+import sosframe as sf
 from contraction.plants.checks import Floats, Ints
 from contraction.plants.equations.observations import Observations
 from contraction.plants.polytopes.lp import HalfSpaces
@@ -76,6 +77,7 @@ class Regression:
         self.scale = np.where(peak > 0, peak, idle)
         R = np.zeros((d + 1, d + 1))
         for at in range(0, count, _CHUNK):  # QR, since AᵀA would square the condition number
+            sf.TimeLimit.check()
             block = np.column_stack(
                 [self.A[at : at + _CHUNK] / self.scale, self.y[at : at + _CHUNK]]
             )

@@ -9,6 +9,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 from numpy.typing import ArrayLike
 
+import sosframe as sf
 from contraction.plants.checks import Floats, Ints
 from contraction.plants.errors import NoInterior
 from contraction.plants.polytopes.polytope import RowPolytope
@@ -76,6 +77,7 @@ def exact_polytope(
     # (a, target, sign · noise), to be multiplied by (θ[used], −1, −1).
     lines = []
     for at, sign, bound in half_spaces:
+        sf.TimeLimit.check()
         if bound is None:
             lines += samples.regressors(at, dictionary, used.tolist())
             lines += _rational([samples.dx[at, k], sign * samples.noise[at, k]])

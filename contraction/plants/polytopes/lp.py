@@ -53,6 +53,7 @@ class HalfSpaces:
 
     def relaxed(self, direction: Floats) -> Floats:
         """A maximiser over the working rows alone."""
+        sf.TimeLimit.check()
         cost = -direction / (np.abs(direction).max() or 1.0)
         self._model.changeColsCost(len(cost), self._columns, cost)
         for strategy in (None, 4, 1):  # after a stall: cold primal, then cold dual simplex

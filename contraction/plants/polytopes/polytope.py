@@ -10,8 +10,8 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants.checks import MAX_VERTICES, Floats, Ints
-from contraction.plants.polytopes.lp import HalfSpaces
 from contraction.plants.polytopes.redundancy import furthest, hull, hull_is_cheap
+from contraction.plants.polytopes.simplex import Vertices
 from contraction.plants.tolerances import DOT_ROUNDING, MEMBERSHIP, TINY
 
 
@@ -80,6 +80,10 @@ class RowPolytope:
         found = hull_is_cheap(*self.normals.shape) and hull(self.normals / self.offsets[:, None])
         return found[1] if found else None
 
+    @cached_property
+    def _simplex(self) -> Vertices:
+        return Vertices(self.normals / self.offsets[:, None])
+
     def maximizers(self, directions: Floats) -> Floats:
         """For each direction (K × d), a vertex θ (K × d) that maximises ⟨direction, θ⟩."""
         return self.center + self._furthest(directions @ self.whitening) @ self.whitening.T
@@ -88,8 +92,7 @@ class RowPolytope:
         if not directions.size:
             return directions
         if (vertices := self._vertices) is None:
-            program = HalfSpaces(self.normals, self.offsets, np.arange(len(self.offsets)))
-            return np.array([program.maximize(direction) for direction in directions])
+            return self._simplex.furthest(directions)
         return vertices[furthest(directions, vertices)[0]]
 
     def reach(self, directions: Floats) -> Floats:

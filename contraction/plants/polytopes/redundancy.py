@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
+import sosframe as sf
 from contraction.plants.checks import MAX_HALF_SPACES, Floats, Ints
 from contraction.plants.polytopes.lp import HalfSpaces
 from contraction.plants.tolerances import (
@@ -38,6 +39,7 @@ def hull(P: Floats) -> tuple[Ints, Floats] | None:
         return (rows, 1 / P[rows]) if P.min() < 0 < P.max() else None
     from scipy.spatial import ConvexHull, QhullError
 
+    sf.TimeLimit.check()
     try:
         found = ConvexHull(P)
     except QhullError:
@@ -51,7 +53,11 @@ def furthest(directions: Floats, vertices: Floats) -> tuple[Ints, Floats]:
     """For each direction, which vertex goes furthest along it, and how far."""
     # In pieces, whose products stay in the cache.
     pieces = np.array_split(directions, 1 + len(directions) * len(vertices) // 200_000)
-    best = np.concatenate([(piece @ vertices.T).argmax(axis=1) for piece in pieces])
+    found = []
+    for piece in pieces:
+        sf.TimeLimit.check()
+        found.append((piece @ vertices.T).argmax(axis=1))
+    best = np.concatenate(found)
     return best, np.einsum("ij,ij->i", directions, vertices[best])
 
 

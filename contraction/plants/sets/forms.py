@@ -22,6 +22,7 @@ from contraction.plants.sets.parts import SetParts
 from contraction.plants.tolerances import DOT_ROUNDING, MEMBERSHIP
 
 _DENSE = (10, 60)  # uncertain entries in a row and in all, from which reducing the rows is put off
+_LONG_ROW = 14  # uncertain entries, from which one row alone takes seconds to reduce
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +141,8 @@ class PolytopeFamily:
         assert isinstance(applied.model, BoundedNoise)
         widths = np.isnan(data.structure.known).sum(axis=1)
         wide, dense = widths.max() > MAX_UNCERTAIN, (widths.max(), widths.sum()) >= np.array(_DENSE)
-        if applied.model.max_half_spaces is not None or not (wide or dense.all()):
+        slow = dense.all() or widths.max() >= _LONG_ROW
+        if applied.model.max_half_spaces is not None or not slow:
             return PolytopeRows(describe(data, applied), data)
         return (WideRows if wide else DenseRows)(self.unreduced(data, applied), data)
 
