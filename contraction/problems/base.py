@@ -363,7 +363,7 @@ class ContractionProblem:
         """Raise TooLargeError if the program would not fit even with one side for each entry."""
         if self.plants.deferred and isinstance(self.relaxation, OnHalfSpaces):
             with suppress(UnboundedSetError):
-                trial = self._with(self.spec.changed(plants=self.plants.outline()))
+                trial = self._with(self.spec.changed(plants=self.plants.outline(), outlined=True))
                 trial.relaxation = Unreduced(self.relaxation, 1)
                 trial._size().require_fit(TOO_LARGE)
 

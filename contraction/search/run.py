@@ -132,6 +132,8 @@ def maximize(
         best, failed = largest_below(certified, ceiling, tolerance, late)
     else:
         best, failed = largest(certified, sought.start, sought.floor, tolerance, late)
+    if best is None and late():  # the values that failed say nothing of those not tried
+        raise sf.OutOfTimeError(f"the search for the largest {name} had certified none yet")
     if best is None:
         failed = min(results)
         result = _explained(run, variant(failed)[0], results[failed])

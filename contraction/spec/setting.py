@@ -39,6 +39,7 @@ class Setting:
     tightness: int = 0  # an index into MODEL_DEGREES, for terms that are no monomials
     tuning: int = 0  # one of the timing's ``tunings``
     wide: bool = False  # every multiplier of a large matrix gets all its rows and states
+    outlined: bool = False  # the plants are ellipsoids that stand in for polytopes, to count sizes
     drift_share: float = 1.0  # a factor on the drift, for advice; no proof accepts one below 1
     expected_sizes: tuple[float, ...] | None = None  # the roots of W's diagonal, as last found
 
@@ -75,7 +76,8 @@ class Setting:
     def narrows_multipliers(self) -> bool:
         """Whether the dual may drop rows from its multipliers. That seldom loses anything."""
         asked_for_more = self.wide or self.plant_degree or self.multiplier_degree
-        return self.reduce_bases and not (asked_for_more or self.plants.ellipsoidal)
+        on_polytopes = self.outlined or not self.plants.ellipsoidal
+        return self.reduce_bases and on_polytopes and not asked_for_more
 
     @cached_property
     def frame(self) -> Frame:

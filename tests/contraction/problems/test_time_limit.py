@@ -1,7 +1,7 @@
 """A design may be cut short anywhere. The clock here ticks once each time that it is read."""
 
 import itertools
-from types import SimpleNamespace
+import time
 
 import numpy as np
 import pytest
@@ -15,11 +15,9 @@ from contraction.results.storage import find_fault
 
 @pytest.fixture
 def clock(monkeypatch):
-    """Each tick is a thousand seconds, so that the real time counts for nothing."""
-    ticks = itertools.count(sf.deadline.time.monotonic(), 1000)
-    monkeypatch.setattr(sf.deadline, "time", SimpleNamespace(monotonic=lambda: next(ticks)))
-    monkeypatch.setattr(sf.deadline, "_OVERTIME", (0, 0))
-    return lambda: next(ticks)
+    ticks = itertools.count(time.monotonic(), 0.01)
+    monkeypatch.setattr(time, "monotonic", lambda: next(ticks))
+    return time.monotonic
 
 
 @pytest.fixture(scope="module")
@@ -50,28 +48,31 @@ def test_a_call_that_is_cut_says_so_and_stops(name, proved, clock):
     for share in (0.001, 0.2, 0.5):
         start = clock()
         cut = CALLS[name](proved, time_limit=share * length)
-        assert clock() - start < share * length + 40_000
+        assert clock() - start < share * length + 0.8
         assert cut.W is None and cut.refutation is None
         assert "time limit" in cut.reason or cut.status == "infeasible"
 
 
 def test_a_search_that_is_cut_keeps_its_best_proof(plants, clock):
-    problem = ct.DualContractionProblem(plants, "max", radius=1, gain_limit=5)
+    def search(**limit):
+        return ct.synthesize(plants, "max", radius=1, gain_limit=50, refute=False, **limit)
+
     start = clock()
-    whole = problem.solve(refute=False)
-    cut = problem.solve(refute=False, time_limit=0.6 * (clock() - start))
-    assert cut.status == "certified" and 0 < cut.rate <= whole.rate
+    whole, length = search(), clock() - start
+    early, late = (search(time_limit=share * length) for share in (0.05, 0.7))
+    assert early.status == "unknown" and "time limit" in early.reason
+    assert late.status == "certified" and 0 < late.rate <= whole.rate
 
 
 def test_the_proof_stops(proved, clock):
-    with sf.TimeLimit(5000), pytest.raises(sf.OutOfTimeError):
+    with sf.TimeLimit(0.05), pytest.raises(sf.OutOfTimeError):
         find_fault(proved.to_dict())
 
 
 def test_the_reduction_stops_and_saving_does_not_resume_it(clock, tmp_path):
-    _, x, dx = dense.draw(7, 0.02)
-    wide = ct.ConsistencySet(x, dx, noise=0.02, **dense.model(7))
-    cut = ct.DualContractionProblem(wide, 0.2).solve(time_limit=1e6)
+    _, x, dx = dense.draw(6, 0.02)
+    wide = ct.ConsistencySet(x, dx, noise=0.02, **dense.model(6))
+    cut = ct.DualContractionProblem(wide, 0.2, radius=1).solve(time_limit=10)
     cut.save(tmp_path / "cut.json")
     assert cut.status == "unknown" and "time limit" in cut.reason and wide.deferred
 
