@@ -15,6 +15,7 @@ import sosframe as sf
 from contraction.assembly.program import ContractionProgram
 from contraction.certification.blocks import read_proof
 from contraction.certification.exact_coefficients import make_exact
+from contraction.certification.steady_noise import add_rms
 from contraction.certification.unbounded_metric import find_shears
 from contraction.conditions import Condition
 from contraction.proofs.fields import Record
@@ -166,6 +167,11 @@ class Certifier:
         self, record: Record, fault: str | None, blank: ContractionResult, what: str
     ) -> ContractionResult:
         if fault is None:
+            result = from_record(record, blank.plants)
+            if blank.plants.outputs is None or result.W is None or "rms" in record["proof"]:
+                return result
+            left = arguments.seconds_left(self.deadline)
+            add_rms(record, result.W.evaluate([], []), time_limit=left, **self.solving)
             return from_record(record, blank.plants)
         return replace(blank, reason=f"{what} could not be proved exactly: {fault}")
 

@@ -6,6 +6,7 @@ from .bounds.basin import Basin
 from .bounds.guarantees import Guarantees, guarantees
 from .bounds.guarantees import input_warning as input_warning
 from .bounds.guarantees import usual_guarantees as usual_guarantees
+from .bounds.outputs import Rms
 from .controllers.discrete import DiscreteController
 from .controllers.explicit import ExplicitFeedback
 from .controllers.geodesic import Controller
@@ -26,6 +27,7 @@ __all__ = [
     "Guarantees",
     "IntegralAction",
     "Promise",
+    "Rms",
     "Trajectory",
     "geodesic",
     "guarantees",

@@ -47,9 +47,11 @@ class BallOrBox:
         return bool(far <= self.radius * (1 + _ROUNDING))
 
 
-def bisect(holds: Callable[[float], object], low: float, high: float) -> tuple[float, float]:
+def bisect(
+    holds: Callable[[float], object], low: float, high: float, halvings: int = 56
+) -> tuple[float, float]:
     """Two close numbers, of which ``holds`` is true at the first and false at the second."""
-    for _ in range(56):
+    for _ in range(halvings):
         middle = (low + high) / 2
         low, high = (middle, high) if holds(middle) else (low, middle)
     return low, high

@@ -10,8 +10,9 @@ from typing import Any, Protocol
 
 import sosframe as sf
 from contraction.plants.sets.by_name import in_order
-from contraction.plants.sets.lags import whole_region
+from contraction.plants.sets.lags import is_filtered, whole_region
 from contraction.problems.keywords import DEFAULTS, Options
+from contraction.problems.outputs import output_options
 from contraction.spec import arguments
 from contraction.spec.timing.sampled import KEYWORD
 
@@ -89,6 +90,8 @@ def first_options(problem: object, given: dict[str, Any]) -> Options:
     plants = arguments.consistency_set(keywords["plants"])
     keywords = in_order(plants.names, keywords)
     radius, center = (keywords.pop(name) for name in BALL)
+    if is_filtered(plants):
+        return output_options(keywords, radius, center)
     region = whole_region(plants, keywords["region"])
     keywords["region"] = arguments.choose_region(plants.n_states, radius, center, region)
     return Options(**keywords)

@@ -39,6 +39,8 @@ def seconds_on_polytopes(problem: ContractionProblem, relaxation: OnHalfSpaces) 
 
 def seconds_on_ellipsoids(problem: ContractionProblem) -> dict[str, float]:
     """The predicted seconds of each such relaxation that covers a problem, from loose to tight."""
+    if problem.plants.outputs is not None:  # its ellipsoids are too slanted for the looser ones
+        return {"full": 0.0}
     found = {}
     for name, relaxation in ON_ELLIPSOIDS.items():
         with suppress(OutOfReach):

@@ -131,6 +131,7 @@ PROOF: dict[str, Shape] = {
     **_each(NUMBERS, "room reserve cost_roots factor"),
     "hold": _each(NUMBERS, "gain weight growth"),
     "unknowns": Since(3, Named(NUMBERS)),
+    "rms": Since(3, _each(NUMBERS, "storage weights")),
 }
 
 REFUTATION: dict[str, Shape] = {

@@ -16,7 +16,7 @@ from contraction.proofs.samples import named, regressors, trees
 from contraction.proofs.statement import ROOM, slack
 from contraction.proofs.terms.expressions import Tree, multiply, power, slope
 from contraction.proofs.terms.intervals import Interval, NotSmooth, natural
-from contraction.proofs.values import ProofError, exact
+from contraction.proofs.values import ProofError, exact, require
 
 _FAR = 1e9  # the box in which the simplex method starts; the rows are whitened to a size near 1
 _SETTLED = 1e-13  # a violation, or a pivot, below this counts as none
@@ -182,10 +182,32 @@ class PlantRanges:
         self, name: str, states: Sequence[Span], inputs: Sequence[Span], rough: bool = False
     ) -> list[Span]:
         """The range of each row's derivative by a variable such as "x1" or "u2", on a box."""
+        middle, radii = self.term_slopes(name, states, inputs)
+        return [self.span(k, middle, radii, rough=rough) for k in range(len(self.known))]
+
+    def term_slopes(
+        self, name: str, states: Sequence[Span], inputs: Sequence[Span]
+    ) -> tuple[list[fmpq], list[float]]:
+        """The middles and the radii of the derivatives of (φ, u) by a variable, on a box."""
         ranges = [_range(slope(tree, name), states, inputs) for tree in self._terms]
         ranges += [(fmpq(int(name == f"u{j + 1}")), 0.0) for j in range(len(inputs))]
-        middle, radii = zip(*ranges, strict=True)
-        return [self.span(k, middle, radii, rough=rough) for k in range(len(self.known))]
+        return [middle for middle, _ in ranges], [radius for _, radius in ranges]
+
+    def as_ellipsoids(self) -> tuple[arb_mat, list[arb_mat]]:
+        """[F | G] at the centres of the proof's ellipsoids, and each row's axes as rows.
+
+        Row k of a plant is the central one plus vᵀ axes[k], with ‖v‖ ≤ 1.
+        """
+        central, axes = [], []
+        for known, shape in zip(self.known, self.proof["ellipsoids"], strict=True):
+            require("axes" not in shape, "the proof has only a coarse ellipsoid")
+            center, lines = iter(shape["center"]), iter(shape["whitening"])
+            count = known.count(None)
+            central.append([next(center) if entry is None else entry for entry in known])
+            columns = [next(lines) if entry is None else [0] * count for entry in known]
+            entries = [entry for line in columns for entry in line]
+            axes.append(arb_mat(len(known), count, entries).transpose() * ROOM)
+        return arb_mat(central), axes
 
     @cached_property
     def _terms(self) -> list[Tree]:

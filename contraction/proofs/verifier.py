@@ -15,7 +15,7 @@ from typing import Any
 from flint import fmpq
 
 from contraction.proofs.budget import afford_squares, afford_terms, matrix, product, times, total
-from contraction.proofs.claims import discrete, formulas, loop, rho
+from contraction.proofs.claims import discrete, formulas, loop, noise, rho
 from contraction.proofs.ellipsoids import require_enclosures
 from contraction.proofs.petersen import sizes_on, without_plant
 from contraction.proofs.statement import (
@@ -250,4 +250,6 @@ def verify_certificate(record: Any) -> frozenset[str]:
         if name in rounded:
             change = rounded[name].polynomial - positive[name].polynomial
             cover_rounding(statement, proved, claim, change)
+    if "rms" in proof:
+        noise.NoisyLoop(record).spreads(proof)
     return frozenset(name.partition("/")[0] for name in positive)

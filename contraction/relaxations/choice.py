@@ -32,6 +32,8 @@ def default_for(claim: RobustClaim, any_shape: bool) -> Relaxation:
     """
     if not claim.plants.ellipsoidal:
         return OnHalfSpaces()
+    if claim.plants.outputs is not None:  # its ellipsoids are too slanted for the looser ones
+        return ON_ELLIPSOIDS["full"]
     seconds = {}
     for name in ("full",) if any_shape else ON_ELLIPSOIDS:
         with suppress(OutOfReach):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from contraction.control import Basin, Controller, ExplicitFeedback, Guarantees
 from contraction.control.arrays import point_text
 from contraction.control.design import Law
+from contraction.plants.sets.lags import is_filtered
 from contraction.results import ContractionResult
 
 _MOST_GAINS = 60
@@ -18,6 +19,8 @@ _MOST_GAINS = 60
 
 _MOST_CURVED_STATES = 6
 """Past this many states, the volume of a curved basin takes seconds, and is left out."""
+
+_FILTERED = "a constant gain on the measured outputs and on a filter of past outputs and inputs"
 
 
 def controller_of(
@@ -37,6 +40,8 @@ def rows(
         table["target"] += ", the middle of the data, for want of a given one"
     if np.any(bounds.feedforward):
         table["target"] += f"; its input is {point_text(bounds.feedforward, 6)}"
+    if is_filtered(law.plants):
+        return [("law", _FILTERED + ", with integral action" * bool(law.integral)), *table.items()]
     if volume := volume_text(law, bounds.basin):
         table["basin"] += f"; volume {volume}"
     if not law.acts:

@@ -8,6 +8,7 @@ import numpy as np
 
 from contraction.data import Names
 from contraction.plants.display import html_text, printable
+from contraction.plants.sets.lags import is_filtered, name_of, shown, shown_region
 from contraction.plants.unconfirmed import only_stated
 from contraction.proofs.budget import BudgetError, metered
 from contraction.proofs.fields import QUANTITIES
@@ -43,7 +44,7 @@ def summary(result: Any) -> list[tuple[str, str]]:
         ("status", result.status + chance + doubt),
         ("reason", result.reason),
         ("rate", _rate(result)),
-        ("region", "all states" if result.region is None else str(result.region)),
+        ("region", str(shown_region(result.plants, result.region) or "all states")),
         ("limits", _limits(result)),
         ("design", _design(result)),
         ("requires", _requires(result)),
@@ -51,7 +52,7 @@ def summary(result: Any) -> list[tuple[str, str]]:
         ("search", _search(result)),
         ("witness", _witness(result)),
     ]
-    if result.W is not None:
+    if result.W is not None and not is_filtered(result.plants):
         rows.append(("W", _short(result.W)))
         gains = {"u": result.feedback, "Y": result.Y, "rho": result.rho}
         rows.append(next((name, _short(p)) for name, p in gains.items() if p is not None))
@@ -71,7 +72,8 @@ def summary(result: Any) -> list[tuple[str, str]]:
 def verdict(result: Any, from_data: bool = False) -> str:
     """What ``verify`` says of a result whose record it has checked."""
     rows = [row for row in summary(result) if row[0] in _UNDER_A_VERDICT]
-    where = "for all states" if result.region is None else f"on {result.region}"
+    region = shown_region(result.plants, result.region)
+    where = "for all states" if region is None else f"on {region}"
     if result.status != "certified":
         proved = f"{where}, {result.refutation}" if result.refutation else NOTHING
         return f"the result is {result.status}, not certified; {proved}\n{as_text(rows)}"
@@ -110,22 +112,21 @@ def _design(result: Any) -> str:
     """What was asked for, or proved, beside contraction. One line each."""
     certified, lines = result.status == "certified", [*_clock(result).design]
     if result.target is not None:
-        lines.append(
-            f"target {point(result.target)}, with the feedforward {point(result.feedforward)}"
-        )
+        target = point(shown(result.plants, result.target))
+        lines.append(f"target {target}, with the feedforward {point(result.feedforward)}")
     if result.basin_radius is not None:
         radius = floor_text(result.basin_radius, 6)
         lines.append(f"the basin has the radius {radius} in the metric W^-1")
     if result.input_limit is not None:
         lines.append(f"the input stays within {result.input_limit} from the basin")
     if result.integral:
-        names = ", ".join(f"x{k + 1}" for k in result.integral)
+        names = ", ".join(name_of(result.plants, k) for k in result.integral)
         lines.append(
             f"integral action {'leaves no steady error in' if result.rate else 'on'} {names}"
         )
     if result.pattern is not None:
         lines.append(pattern_line(result.pattern))
-    if certified and result.cost is not None:
+    if certified and result.cost is not None and not is_filtered(result.plants):
         lines.append(
             f"the cost is {result.guarantees().promises['cost factor'].text(6)} times the squared "
             "distance in that metric, for a plant that the target's input holds still"
@@ -194,18 +195,18 @@ def _limits(result: Any) -> str:
 
 
 def _reach(result: Any) -> str:
-    region, box = result.region, result.plants.data_box
+    region, box = shown_region(result.plants, result.region), result.plants.data_box
     if box is None:
         return ""
     if region is None:
         return "the region reaches past the data without bound"
-    low, high = box
+    low, high = shown(result.plants, box)
     past = np.maximum(low - region.center, region.center - high) + region.half_widths
     k = int((past / np.maximum(high - low, 1e-300)).argmax())
     if past[k] <= 0:
         return "the region lies within the range of the data"
     return (
-        f"the region reaches {past[k]:.3g} past the data in x{k + 1}, "
+        f"the region reaches {past[k]:.3g} past the data in {name_of(result.plants, k)}, "
         f"which span {low[k]:.4g} to {high[k]:.4g}"
     )
 

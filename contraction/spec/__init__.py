@@ -7,7 +7,7 @@ Each is a small frozen object, and says itself what it does not go with. The key
 from contraction.spec.feedback.base import FeedbackForm
 from contraction.spec.feedback.gain import Gain, Integral
 from contraction.spec.feedback.rho import Rho
-from contraction.spec.goals import Balanced, Goal, LargestBasin, LeastCost
+from contraction.spec.goals import Balanced, Goal, LargestBasin, LeastCost, LeastSteadyCost
 from contraction.spec.requirements.base import Requirement
 from contraction.spec.requirements.basin import InputLimit, Target
 from contraction.spec.requirements.cost import Cost
@@ -33,6 +33,7 @@ __all__ = [
     "L2Gain",
     "LargestBasin",
     "LeastCost",
+    "LeastSteadyCost",
     "Loop",
     "PoleRegion",
     "Requirement",

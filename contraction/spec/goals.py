@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import sosframe as sf
+from contraction.plants import ConsistencySet
 from contraction.scaling.frame import power_of_two
 from contraction.spec import tolerances
 from contraction.spec.design import DraftDesign
@@ -169,6 +170,45 @@ class LeastCost(Goal):
 
 
 @dataclass(frozen=True)
+class LeastSteadyCost(LeastCost):
+    """The least bound on the mean ``Cost`` of a step under the log's noise, as LQG has it.
+
+    It is the default for a set from ``ConsistencySet.from_outputs``. The noise has the covariance
+    Σ and enters the outputs, so the bound is the trace of Σ times the outputs' block of W⁻¹.
+
+    Examples:
+        >>> ct.spec.LeastSteadyCost().held_at_one
+        'cost'
+    """
+
+    def conflicts(self, setting: Setting, parts: Sequence[Part]) -> Iterator[str]:
+        yield from super().conflicts(setting, parts)
+        if setting.plants.outputs is None:
+            yield "the least steady cost needs a set from ConsistencySet.from_outputs"
+
+    def objective(
+        self, design: DraftDesign, form: FeedbackForm, W: sf.PolyMatrix, gain: Unknown
+    ) -> Scalar:
+        """That trace over the central plant's, by a Schur complement.
+
+        Args:
+            design: The unknowns.
+            form: The feedback form.
+            W: The metric's inverse.
+            gain: Y.
+        """
+        outputs = design.setting.plants.outputs
+        assert outputs is not None
+        p, noise = outputs.n_outputs, np.asarray(outputs.covariance)
+        noise = noise / np.sum(noise * design.guess.riccati[:p, :p])
+        Z, pick = design.program.symmetric(p), np.eye(p, len(W)) / design.sizes
+        pick = np.linalg.cholesky(noise).T @ pick
+        matrix = sf.block([[Z, pick], [pick.T, W / np.outer(design.sizes, design.sizes)]])
+        design.program.add_sos(matrix, symmetry=False, name="the bound on the steady cost")
+        return Z.diagonal().sum() + tolerances.SIDE_WEIGHT * _scalars(design)
+
+
+@dataclass(frozen=True)
 class AtOwnScale(Goal):
     """A goal's own scalar, minimised where a subclass's ``normalisation`` has fixed the scale.
 
@@ -206,6 +246,12 @@ class AsGiven(Goal):
         self, design: DraftDesign, form: FeedbackForm, W: sf.PolyMatrix, gain: Unknown
     ) -> Scalar:
         return _scalars(design)
+
+
+def default_goal(plants: ConsistencySet, has_cost: bool) -> Goal:
+    if not has_cost:
+        return Balanced()
+    return LeastCost() if plants.outputs is None else LeastSteadyCost()
 
 
 def expected_sizes(goal: Goal, guess: Magnitudes) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +11,7 @@ import scipy.linalg
 
 from contraction.spec import tolerances
 from contraction.spec.setting import Setting
+from contraction.spec.steady import CentralLoop
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,10 @@ class Magnitudes:
     def balance(self) -> np.ndarray:
         """The relative sizes of the states and the integrators."""
         frame, integral = self.setting.frame, list(self.setting.integral)
+        if self.setting.plants.outputs is not None:
+            with suppress(np.linalg.LinAlgError):
+                W = np.linalg.inv(CentralLoop(self.setting, self.rate).riccati)
+                return frame.balance[0] * np.sqrt(np.diag(W) / W[0, 0])
         time = 1 / np.sqrt(frame.tempo * max(frame.rate, frame.tempo / 16))
         return np.concatenate([frame.balance, frame.balance[integral] * time])
 
@@ -49,6 +55,9 @@ class Magnitudes:
     def riccati(self) -> np.ndarray:
         """The matrix of the central plant's least cost, or a guess at it."""
         assert self.setting.cost is not None
+        if self.setting.plants.outputs is not None:
+            with suppress(np.linalg.LinAlgError):
+                return CentralLoop(self.setting, self.rate).riccati
         (A, B), (Q, R), step = self.jacobians, self.setting.cost, self.setting.plants.step
         guess = np.diag((np.diag(Q) * self.balance**2).max() / self.balance**2)
         Q, eye = Q + tolerances.COST_FLOOR * guess, np.eye(len(A))

@@ -9,7 +9,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants import ConsistencySet
-from contraction.plants.sets.lags import whole_target
+from contraction.plants.sets.lags import default_outputs, has_memory, whole_target
 from contraction.results.deployment import InputRange
 from contraction.scaling.enclosures import MODEL_DEGREES
 from contraction.scaling.frame import Frame, Region, even
@@ -91,8 +91,8 @@ class Setting:
         if self.target is None and not self.has_basin:
             return None
         target = self.target
-        if target is None and self.plants.lags > 1:  # the earlier inputs must be the trim
-            target = whole_target(self.plants, self.frame.center[: self.plants.structure.measured])
+        if target is None and has_memory(self.plants):  # the earlier inputs must be the trim
+            target = whole_target(self.plants, default_outputs(self.plants, self.region))
         return TrimPoint.of(self.frame, self.region, target, self.input_limit)
 
     @property

@@ -16,7 +16,7 @@ from contraction.spec.design import DraftDesign
 from contraction.spec.feedback.base import FeedbackForm, Unknown
 from contraction.spec.feedback.gain import Gain
 from contraction.spec.feedback.rho import Rho, needing_Y
-from contraction.spec.goals import AsGiven, Balanced, Goal, LeastCost, expected_sizes
+from contraction.spec.goals import AsGiven, Goal, default_goal, expected_sizes
 from contraction.spec.inequalities import Decrease, ForEveryPlant, PaperCondition
 from contraction.spec.magnitudes import Magnitudes
 from contraction.spec.part import Part
@@ -25,6 +25,7 @@ from contraction.spec.requirements.basin import InputLimit, Target
 from contraction.spec.requirements.cost import Cost
 from contraction.spec.requirements.limits import AmplificationLimit, GainLimit
 from contraction.spec.setting import Setting
+from contraction.spec.steady import least_rate
 from contraction.spec.timing.base import Continuous, Timing
 from contraction.spec.timing.discrete import Discrete
 
@@ -71,7 +72,7 @@ class Specification:
                 raise sf.ModelError(f"a problem has one {name}, not {twice[0]} and {twice[1]}")
         requirements = _all(asked, Requirement)
         timing = _first(asked, Timing) or (Continuous() if plants.step is None else Discrete())
-        goal = _first(asked, Goal) or (LeastCost() if _first(asked, Cost) else Balanced())
+        goal = _first(asked, Goal) or default_goal(plants, _first(asked, Cost) is not None)
         # A formula may ask for any gain, where ρ allows only multiples of GᵀW⁻¹.
         freer = plants.n_inputs and any(each.is_formula for each in requirements)
         needed = needing_Y(setting, [timing, goal, *requirements])
@@ -172,7 +173,7 @@ class Specification:
         margin = frame.delta * (tolerances.COST_MARGIN if self.setting.cost else 1)
         if given:
             margin = 0.0 if frame.rate else margin / 2
-        guess = Magnitudes(self.setting, frame.rate + margin)
+        guess = Magnitudes(self.setting, max(frame.rate + margin, least_rate(self.setting)))
         design = DraftDesign(
             program, guess, expected_sizes(self.goal, guess), self.goal.held_at_one
         )

@@ -6,6 +6,7 @@ import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from types import ModuleType
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +14,13 @@ from numpy.typing import ArrayLike
 import sosframe as sf
 from contraction.control.arrays import Array, definite, spread
 from contraction.control.design import Design, Law, domain_of
-from contraction.plants.sets.lags import on_outputs
+from contraction.plants.sets.lags import is_filtered, on_outputs
 from contraction.proofs.promises.catalogue import Promises
 from contraction.proofs.promises.premises import on_states
 from contraction.proofs.promises.promise import Promise
 from contraction.proofs.promises.tubes import Pushes
 
-from . import words
+from . import outputs, words
 from .basin import Basin
 from .records import proved_loop
 
@@ -63,6 +64,10 @@ class Guarantees:
     def _promises(self) -> Promises:
         pushes = Pushes(proved_loop(self._law, self.target, self.feedforward))
         return Promises(pushes, self.disturbance.tolist(), self._sensor or [0.0] * len(self.target))
+
+    @property
+    def _words(self) -> ModuleType:
+        return outputs if is_filtered(self._law.plants) else words
 
     @property
     def promises(self) -> Mapping[str, Promise]:
@@ -188,6 +193,19 @@ class Guarantees:
         """A bound on the size of each input, where ``input_range`` holds."""
         return np.abs(self.input_range).max(axis=0)
 
+    @property
+    def rms(self) -> outputs.Rms:
+        """Bounds on the steady rms of the ``outputs`` and the ``inputs``, under the log's noise.
+
+        They are about the target and the feedforward, for every plant of a set from
+        ``ConsistencySet.from_outputs``. They are infinite if the promise is withdrawn.
+        """
+        if "output rms" not in self.promises:
+            raise ValueError("the rms needs a model of the noise: use ConsistencySet.from_outputs")
+        counts = {"output": self._law.plants.structure.measured, "input": len(self.feedforward)}
+        values = (np.resize(self.promises[f"{kind} rms"].values, n) for kind, n in counts.items())
+        return outputs.Rms(*values)
+
     def cost(self, start: ArrayLike | None = None) -> float:
         """A bound on the design's cost ∫ eᵀQe + (u − u*)ᵀR(u − u*) dt, with e = x − target.
 
@@ -222,21 +240,21 @@ class Guarantees:
     @property
     def headline(self) -> str:
         """What the runs do, in one sentence."""
-        return words.headline(self._promises)
+        return self._words.headline(self._promises)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Sentences on what is not guaranteed, and why."""
-        return words.notes(self._law, self._promises)
+        return self._words.notes(self._law, self._promises)
 
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What the bounds take for granted about the loop, beside the result's ``assumptions``."""
-        return words.assumptions(self._promises)
+        return self._words.assumptions(self._promises)
 
     def rows(self) -> list[tuple[str, str]]:
         """The bounds in words, as (label, text)."""
-        return words.rows(self._law, self._promises)
+        return self._words.rows(self._law, self._promises)
 
     def __str__(self) -> str:
         lines = [*(f"{name:<10} {text}" for name, text in self.rows()), *self.notes]
@@ -261,7 +279,7 @@ def input_warning(result: Design) -> str | None:
     with contextlib.suppress(*_FAILURES), np.errstate(all="ignore"):
         bounds = usual_guarantees(result)
         if bounds._law.inputs_seen is not None:
-            return words.input_doubt(bounds._law, bounds._promises)
+            return bounds._words.input_doubt(bounds._law, bounds._promises)
     return None
 
 
@@ -318,5 +336,7 @@ def guarantees(
     measured = len(point) if law.plants is None or not law.step else law.plants.structure.measured
     if np.any((sensor := spread(sensor_noise, measured, "sensor_noise")) < 0):
         raise ValueError("sensor_noise is a bound on an error's size, so it must not be negative")
+    if sensor.any() and is_filtered(law.plants):
+        raise ValueError("a set of noisy outputs counts its sensor's noise itself: see rms")
     lagged = on_states(sensor.tolist(), getattr(law.plants, "lags", 1), len(point))
     return Guarantees(point, trim, bound, law, tuple(lagged))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from contraction.control.design import Law
+from contraction.plants.sets.lags import is_filtered
 
 
 class Shown(NamedTuple):
@@ -20,6 +21,8 @@ class Shown(NamedTuple):
 
 def signals(law: Law) -> list[Shown]:
     """What the states stand for. With lags, one quantity has several of them."""
+    if is_filtered(law.plants):
+        return [Shown(f"y{k + 1}", (k,)) for k in range(law.plants.structure.measured)]
     (n, m), lags = law.G.shape, getattr(law.plants, "lags", 1)
     p = (n - m * (lags - 1)) // lags
     outputs = [Shown(f"x{k + 1}", tuple(range(k, p * lags, p))) for k in range(p)]

@@ -18,7 +18,7 @@ from .trajectory import Trajectory
 
 MOST_STEPS = 1_000_000
 _WHOLE = 1e-12  # a duration this share short of a whole number of steps is that number
-_EARLY = 1e-9  # of a step: a time this much before it counts as the step's
+EARLY = 1e-9  # of a step: a time this much before it counts as the step's
 
 
 def common_step(plant: Any, controller: Any) -> float | None:
@@ -60,6 +60,12 @@ def whole_disturbance(controller: object, source: Source) -> Source:
     return on_outputs(plants, source)
 
 
+def count_steps(duration: float, step: float) -> int:
+    if (count := math.floor(duration / step * (1 + _WHOLE))) > MOST_STEPS:
+        raise sf.TooLargeError(f"the run has {count:.3g} steps, and the most is {MOST_STEPS}")
+    return count
+
+
 def iterate(
     loop: SimulatedLoop,
     start: Array,
@@ -72,14 +78,13 @@ def iterate(
 
     Given ``times``, the run lists only the last step up to each of them.
     """
-    if (count := math.floor(duration / step * (1 + _WHOLE))) > MOST_STEPS:
-        raise sf.TooLargeError(f"the run has {count:.3g} steps, and the most is {MOST_STEPS}")
+    count = count_steps(duration, step)
     answers: list[tuple[Array, Geodesic | None]] = []
     rows, reason = [], ""
     x, n, m = np.pad(start, (0, loop.memory)), len(start), len(loop.waiting) - loop.memory
     for t in (step * np.arange(count + 1)).tolist():
         answers.append(loop.feedback(x, t))
-        since = t + _EARLY * step  # so that round-off does not put a jump one step late
+        since = t + EARLY * step  # so that round-off does not put a jump one step late
         u = answers[-1][0] + loop.inputs.at(t, since)
         with np.errstate(over="ignore", invalid="ignore"):
             after = np.ravel(loop.plant(t, x, u))
@@ -96,7 +101,7 @@ def iterate(
         x = after
     at = np.arange(len(rows))
     if times is not None:
-        at = np.unique(np.minimum(times / step + _EARLY, at[-1]).astype(int))
+        at = np.unique(np.minimum(times / step + EARLY, at[-1]).astype(int))
         at = np.union1d(at, [len(rows) - 1]) if reason else at
     stamps, states, ahead, inputs = (np.array(part)[at] for part in zip(*rows, strict=True))
     lengths = [path.length for i in at if (path := answers[i][1])]

@@ -13,11 +13,14 @@ from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.control.arrays import Array, vector
+from contraction.control.controllers.discrete import DiscreteController
 from contraction.control.controllers.geodesic import Controller
 from contraction.control.controllers.integrators import IntegralAction
+from contraction.plants.sets.lags import is_filtered
 
 from .discrete import common_step, iterate, whole_disturbance, whole_start
 from .loop import Policy, SimulatedLoop
+from .outputs import run_on_outputs
 from .signals import Signal, Source, is_table, rising_times
 from .stepping import METHODS, StepSettings
 
@@ -35,6 +38,7 @@ def simulate(
     delay: float | None = None,
     disturbance: Source = None,
     inputs: Source = None,
+    sensor_error: Source = None,
     times: ArrayLike | None = None,
     integrators: int = 0,
     limit: float | None = None,
@@ -49,6 +53,10 @@ def simulate(
     If the plant or the controller is in discrete time, the plant gives x⁺, the run has a row for
     each step, and with lags a start may be the outputs alone. A `Controller` warns once a call if a
     run is outside its guarantee.
+
+    A design on noisy outputs sees only those: a python-control system's own outputs, or else the
+    plant's first states. The plant may then be continuous, with each input held for a step. The
+    run's ``x`` is the measured outputs, at every step.
 
     Args:
         plant: A ``Plant``, any function (x, u) → ẋ, a continuous-time python-control system (its
@@ -65,6 +73,7 @@ def simulate(
             time, each held until the next and zero before the first. The integration restarts at
             each jump of a table, and looks at a function at least twice between output times.
         inputs: m values to add to the feedback, in the same forms.
+        sensor_error: For a design on noisy outputs, values to add to them, in the same forms.
         times: The output times; by default 201 from 0 to ``duration``.
         integrators: m, when the controller gives u̇ from the state (x, u) and ``plant`` is the
             physical one. ``start``, the disturbance and the run are then of (x, u).
@@ -103,6 +112,17 @@ def simulate(
     grid = np.minimum(grid, duration)
     plants, starts, several = _pairs(plant, start)
     controller = _static(controller) if _is_system(controller) else controller
+    if isinstance(controller, DiscreteController) and is_filtered(controller._law.plants):
+        if sample_time or integrators or times is not None:
+            raise ValueError("a run on noisy outputs takes no sample_time, integrators or times")
+        bound = limit or 1e6 * max(1.0, np.abs(starts).max())
+        settings = StepSettings(method, rtol, atol, math.inf, bound, int(max_steps))
+        runs, sources = [], (disturbance, inputs, sensor_error)
+        for model, state in zip(plants, starts, strict=True):
+            runs.append(run_on_outputs(model, controller, state, duration, sources, settings))
+        return runs if several else runs[0]
+    if sensor_error is not None:
+        raise ValueError("sensor_error is for a design on ConsistencySet.from_outputs")
     runs = []
     watch = controller.copy() if isinstance(controller, Controller) else None
     for model, state in zip(plants, starts, strict=True):

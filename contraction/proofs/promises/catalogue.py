@@ -14,6 +14,7 @@ from contraction.proofs.balls import precisely, up
 from contraction.proofs.promises import premises, states
 from contraction.proofs.promises.loop import ProvedLoop
 from contraction.proofs.promises.promise import Promise
+from contraction.proofs.promises.steady import SteadyState
 from contraction.proofs.promises.tubes import Pushes, Tube
 
 Derivation = Callable[["Promises"], Promise | None]
@@ -97,6 +98,11 @@ class Promises(Mapping[str, Promise]):
         """The promises if the loop is closed through the sensor that the data were logged with."""
         logged = premises.sensor_bound(self.loop.plants, self.loop.n)
         return Promises(self.pushes, self.disturbance, [*map(max, self.sensor, logged)])
+
+    @cached_property
+    def steady(self) -> SteadyState | None:
+        """The loop under the noise of a log of outputs, if the proof covers that."""
+        return SteadyState(self.loop) if "rms" in self.loop.record["proof"] else None
 
     def of_runs(
         self, quantity: str, bound: float | tuple[float, ...] | None, at_least: bool = False
@@ -316,6 +322,37 @@ def _steady_error(given: Promises) -> Promise | None:
     names = ", ".join(f"x{k + 1}" for k in loop.integral)
     quantity = f"the final error in {names} with no disturbance, but for rounding"
     return Promise("", quantity, 0.0, starts=loop.radius)
+
+
+def _at_rest(kind: str) -> Derivation:
+    def derivation(given: Promises) -> Promise | None:
+        if (steady := given.steady) is None or given.disturbed:
+            return None
+        starts = given.starts if given.tube.stays else steady.starts
+        quantity = f"the final error of each {kind}, with no noise"
+        return Promise("", quantity, steady.of(kind, steady.offsets), starts=starts)
+
+    return derivation
+
+
+def _rms(kind: str) -> Derivation:
+    def derivation(given: Promises) -> Promise | None:
+        if "outputs" not in given.loop.plants:
+            return None
+        quantity = f"the steady rms of each {kind} about the target, under the log's noise"
+        if (steady := given.steady) is None:
+            return Promise("", quantity, None, withdrawn="the proof holds no bound on it")
+        if why := "it allows for no further disturbance" * given.disturbed or steady.obstacle:
+            return Promise("", quantity, None, withdrawn=why)
+        bound, starts = steady.of(kind, steady.rms), given[f"{kind} offset"].starts
+        return Promise("", quantity, bound, starts=starts, premises=steady.premises)
+
+    return derivation
+
+
+for _kind in ("output", "input"):
+    promised(f"{_kind} offset")(_at_rest(_kind))
+    promised(f"{_kind} rms")(_rms(_kind))
 
 
 @promised("rounding")

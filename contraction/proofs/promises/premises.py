@@ -11,6 +11,12 @@ from contraction.proofs.promises.loop import ProvedLoop
 WHILE_IN_THE_BASIN = "The run happens to stay in the basin, which is not shown."
 IN_THE_DATA = "The state stays in the box that holds the target and the data's states."
 AT_REST = "The feedforward holds the plant still at the target."
+FILTER_START = (
+    "The controller's filter starts as if the plant had rested at the first measurement, under the "
+    "feedforward or the input given to start. If it had not, the error acts as a disturbance that "
+    "fades with the filter, and so does the filter's rounding. The steady rms does not depend on "
+    "the start."
+)
 CONTRADICTED = "the data contradict the model of their noise"
 
 
@@ -33,6 +39,9 @@ def of_loop(loop: ProvedLoop, sensor: Sequence[float]) -> tuple[str, ...]:
             "The start includes the earlier outputs and inputs. A controller that was not "
             f"given those guesses them, and the bounds then count from step {lags - 1}."
         )
+    if "outputs" in loop.plants:
+        measured = "The bounds are on the measured outputs, which the controller gets at each step."
+        memory.append(FILTER_START)
     return (measured, loop.clock.premise, limits, *memory)
 
 

@@ -28,7 +28,8 @@ class Cost(Requirement):
     The bound is γ times the squared distance at the start. By default the goal is to make it least.
 
     Args:
-        Q: The weight of the states: a number, a diagonal or a matrix.
+        Q: The weight of the states: a number, a diagonal or a matrix. For a set of noisy outputs,
+            that of the outputs. Further entries weigh the integrators.
         R: That of the inputs.
 
     Examples:
@@ -49,7 +50,9 @@ class Cost(Requirement):
         n, m = setting.plants.n_states, setting.plants.n_inputs
         if not m:
             raise sf.ModelError(NO_INPUT)
-        return replace(setting, cost=reading.cost(self.Q, self.R, n, len(setting.integral), m))
+        weighed = n if setting.plants.outputs is None else setting.plants.structure.measured
+        cost = reading.cost(self.Q, self.R, n, len(setting.integral), m, weighed)
+        return replace(setting, cost=cost)
 
     def conflicts(self, setting: Setting, parts: Sequence[Part]) -> Iterator[str]:
         if setting.y_degree or setting.sparse:

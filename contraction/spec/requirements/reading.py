@@ -70,12 +70,17 @@ def _ends(side: Any) -> tuple[float, float]:
     return -np.inf if lower is None else float(lower), np.inf if upper is None else float(upper)
 
 
-def cost(Q: ArrayLike, R: ArrayLike, n: int, p: int, m: int) -> tuple[np.ndarray, np.ndarray]:
-    """The two matrices, for n states, p integrators and m inputs."""
-    Q, R = _weights(Q, "Q", (n, n + p)), _weights(R, "R", (m,))
+def cost(
+    Q: ArrayLike, R: ArrayLike, n: int, p: int, m: int, weighed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The two matrices, for n states, p integrators and m inputs. Q is on the first ``weighed``."""
+    whole = isinstance(Q, np.ndarray) and Q.shape == (n + p, n + p)  # as this function returns it
+    Q = _weights(Q, "Q", (n + p,) if whole else (weighed, weighed + p))
+    R = _weights(R, "R", (m,))
     if not Q.any() or np.linalg.eigvalsh(R)[0] <= 0:
         raise sf.ModelError("in the cost, Q must not be zero, and R must be positive definite")
-    return np.pad(Q, (0, n + p - len(Q))), R
+    places = np.eye(n + p)[[*range(weighed), *range(n, n + p)]][: len(Q)]
+    return Q if whole else places.T @ Q @ places, R
 
 
 def _weights(value: ArrayLike, name: str, sides: tuple[int, ...]) -> np.ndarray:

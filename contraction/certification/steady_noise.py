@@ -1,0 +1,85 @@
+"""Finds the matrices that bound the steady rms. The theorem is in ``proofs.claims.noise``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from flint import arb_mat
+
+import sosframe as sf
+from contraction.proofs.claims.noise import NoisyLoop
+from contraction.proofs.fields import Record
+from contraction.proofs.values import ProofError
+
+# The margins that are tried, in coordinates where the design's own metric is the identity. The
+# first hardly raises the bound, and the last leaves room for a poor solve.
+_MARGINS = (1e-7, 1e-4)
+_GAP = 1e-4  # relative; the bound is printed to three digits
+
+
+def add_rms(record: Record, W: np.ndarray, **solving: Any) -> None:
+    """Put a proof of the rms in a verified record of noisy outputs, if one is found."""
+    try:
+        loop = NoisyLoop(record)
+    except ProofError:
+        return
+    scaled = _ScaledLoop(loop, W)
+    found = [scaled.bound(signal, solving) for signal in range(len(loop.signals))]
+    if all(found):
+        record["proof"]["rms"] = found
+
+
+def _floats(matrix: arb_mat) -> np.ndarray:
+    return np.array([float(entry) for entry in matrix.entries()]).reshape(matrix.nrows(), -1)
+
+
+class _ScaledLoop:
+    """The loop in coordinates where the metric W⁻¹ is the identity, and each ωᵢ pushes by 1."""
+
+    def __init__(self, loop: NoisyLoop, W: np.ndarray) -> None:
+        self.loop, side = loop, loop.side
+        root = np.linalg.cholesky(W)
+        self.back = np.linalg.inv(root)
+        step = self.back @ _floats(loop.step)
+        self.pushes = np.linalg.norm(step[:, side:], axis=0)
+        self.change = np.diag(np.append(np.zeros(side), 1 / self.pushes))
+        self.change[:side, :side] = root
+        self.step = step @ self.change
+        pairs = zip(loop.channels, self.pushes, strict=True)
+        self.channels = [push * _floats(L) @ self.change for L, push in pairs]
+        noise = self.back[:, : loop.p] @ _floats(loop.covariance) @ self.back[:, : loop.p].T
+        self.noise = noise / np.trace(noise)
+
+    def bound(self, signal: int, solving: Record) -> Record | None:
+        """The P and τ of the least bound for one signal, if the verifier accepts them."""
+        c = _floats(self.loop.signals[signal]) @ self.change
+        size = float(np.linalg.norm(c)) or 1.0
+        for margin in _MARGINS:
+            if (found := self._solve(c / size, margin, solving)) is None:
+                return None
+            P = size**2 * self.back.T @ found[0] @ self.back
+            weights = np.maximum(found[1], 0) * (size * self.pushes) ** 2
+            saved = {"storage": ((P + P.T) / 2).tolist(), "weights": weights.tolist()}
+            try:
+                self.loop.spread(signal, saved)
+            except ProofError:
+                continue
+            return saved
+        return None
+
+    def _solve(
+        self, c: np.ndarray, margin: float, solving: Record
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        program, (side, width) = sf.Program(), self.step.shape
+        P, weights = program.symmetric(side), program.vector(width - side, nonnegative=True)
+        state, eye = np.eye(side, width), np.eye(width)
+        M = state.T @ P @ state - self.step.T @ P @ self.step - c.T @ c - margin * eye
+        for tau, L, own in zip(weights, self.channels, eye[side:], strict=True):
+            M = M + tau * (np.outer(own, own) - L.T @ L)
+        program.add_sos((M + M.T) / 2, symmetry=False, name="the bound on the rms")
+        program.minimize((P * self.noise).sum())
+        solution = program.solve(strict=True, gap=_GAP, **solving)
+        if solution.status != "solved":
+            return None
+        return np.array(solution[P], float), np.array(solution[weights], float)

@@ -1,0 +1,152 @@
+"""The promises of a loop on noisy outputs, in words that name only the outputs and the inputs."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+import sosframe as sf
+from contraction.control.arrays import Array, point_text
+from contraction.control.design import Law
+from contraction.control.shapes import bisect
+from contraction.plants.sets.lags import shown, whole_target
+from contraction.proofs.promises.catalogue import Promises
+from contraction.proofs.promises.promise import floor_text
+
+from . import words
+from .inputs import beyond_the_data
+
+_PEAK = 3  # times the rms: about the largest value in a few hundred steps
+_FARTHEST = 4  # times an output's range in the log: how far starts are looked for
+_ABOUT_THE_FILTER = ("start", "amplifies", "gain", "tube", "cost", "rounding", "sensor")
+
+
+class Rms(NamedTuple):
+    """Bounds on the steady rms of each of the ``outputs`` and ``inputs``, about the target.
+
+    Examples:
+        >>> ct.control.Rms([0.1], [2.0]).inputs
+        [2.0]
+    """
+
+    outputs: Array
+    inputs: Array
+
+
+def _starts(promises: Promises) -> float:
+    """The distance within which a run is shown to stay in the region and the limits."""
+    return promises.get("output offset", promises["basin"]).starts * _stays(promises)
+
+
+def _stays(promises: Promises) -> bool:
+    offset = promises.get("output offset")
+    return promises.tube.stays or bool(offset and offset.starts)
+
+
+def headline(promises: Promises) -> str:
+    if "output offset" not in promises:
+        return words.headline(promises)
+    if not _stays(promises):
+        return "No run is shown to stay in the region and within the input limits."
+    every = "every run" + " from the basin" * math.isfinite(promises.loop.radius)
+    text = f"With no noise, {every} comes to rest within the offset of the target."
+    return text + " Under the log's noise it keeps to the rms." * (
+        not promises["output rms"].withdrawn
+    )
+
+
+def rows(law: Law, promises: Promises) -> words.Rows:
+    """(label, text) for each promise that applies. Lengths in the filter's states are left out."""
+    usual = dict(words.rows(law, promises))
+    table = {
+        "target": point_text(shown(law.plants, promises.loop.target), 6),
+        "rms": _rms(promises),
+        "offset": _offset(promises),
+    }
+    table |= {key: text for key, text in usual.items() if key not in (*table, *_ABOUT_THE_FILTER)}
+    table["basin"] = _basin(law, promises)
+    replaced = ["end", "noise"] * ("output offset" in promises)
+    idle = ["rate"] * (not promises.loop.rate) + ["inputs"] * math.isinf(promises.loop.radius)
+    table |= dict.fromkeys([*replaced, *idle], "")
+    return [(label, text) for label, text in table.items() if text]
+
+
+def _each(promises: Promises, quantity: str) -> str:
+    pairs = ("y", promises[f"output {quantity}"]), ("u", promises[f"input {quantity}"])
+    return ", ".join(
+        f"{letter}{k + 1} {promise.text(3, k)}"
+        for letter, promise in pairs
+        for k in range(len(promise.values))
+    )
+
+
+def _rms(promises: Promises) -> str:
+    if why := promises["output rms"].withdrawn:
+        return f"none is promised: {why}"
+    return f"{_each(promises, 'rms')}, about the target and its input, under the log's noise"
+
+
+def _offset(promises: Promises) -> str:
+    if "output offset" not in promises or not _stays(promises) or promises.loop.integral:
+        return ""
+    return f"{_each(promises, 'offset')}, at rest with no noise"
+
+
+def _basin(law: Law, promises: Promises) -> str:
+    if not 0 < (radius := _starts(promises)) < math.inf:
+        return "every start" if radius else "no start is shown to stay in the region and the limits"
+    spans = ", or ".join(
+        f"y{k + 1} from {low:.3g} to {high:.3g}"
+        for k, (low, high) in enumerate(_resting_starts(law, promises, radius))
+    )
+    return (
+        f"Riemannian radius {floor_text(radius)}; by an estimate, it holds a plant that rests at "
+        f"{spans}"
+    )
+
+
+def _resting_starts(law: Law, promises: Promises, radius: float) -> list[list[float]]:
+    """For each output, the range of its values at which the central plant rests in the basin."""
+    assert law.linear is not None
+    target, n = np.array(promises.loop.target), len(law.G)
+    metric, outputs = law.linear[0][:n, :n], shown(law.plants, target)
+
+    def end(step: Array) -> Array:
+        def inside(share: float) -> bool:
+            try:
+                error = whole_target(law.plants, outputs + share * step) - target
+            except sf.ModelError:  # a term is not defined there
+                return False
+            return bool(error @ metric @ error < radius**2)
+
+        return outputs + bisect(inside, 0, 1, 14)[0] * step
+
+    steps = np.diag(_FARTHEST * np.ptp(shown(law.plants, law.plants.data_box), axis=0))
+    return [[end(-step)[k], end(step)[k]] for k, step in enumerate(steps)]
+
+
+def input_doubt(law: Law, promises: Promises) -> str | None:
+    if law.inputs_seen is None or (rms := promises["input rms"]).withdrawn:
+        return None
+    trim, peak = np.array(promises.loop.feedforward), _PEAK * np.array(rms.values)
+    if not (inputs := beyond_the_data(law, trim - peak, trim + peak)):
+        return None
+    return (
+        f"For the target {point_text(shown(law.plants, promises.loop.target))}, under the log's "
+        f"noise, the feedback may ask for inputs beyond any in the data: {inputs}. Weigh the "
+        "inputs more in the cost, or log the plant near this target."
+    )
+
+
+def assumptions(promises: Promises) -> tuple[str, ...]:
+    return tuple(dict.fromkeys([*promises["output rms"].premises, *promises.tube.premises]))
+
+
+def notes(law: Law, promises: Promises) -> tuple[str, ...]:
+    lost = (
+        "No start is shown to stay in the region and within the limits, since the log leaves it "
+        "open where the plant rests. Give the design a target or a higher rate, or widen those."
+    )
+    return tuple(filter(None, [lost * (not _stays(promises)), input_doubt(law, promises)]))

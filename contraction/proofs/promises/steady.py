@@ -1,0 +1,104 @@
+"""Where a loop on noisy outputs settles, and its rms there. The theorem is in ``claims.noise``."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+from flint import arb
+
+from contraction.proofs.balls import down, length, precisely, up
+from contraction.proofs.claims.noise import NoisyLoop
+from contraction.proofs.promises.loop import ProvedLoop
+from contraction.proofs.promises.promise import ceiling_text
+
+WHITE = (
+    "The rms is in the long run, under noise like the log's: errors that the past does not "
+    "predict, of at most the estimated covariance. It is that of the measured outputs."
+)
+UNCLIPPED = (
+    "The rms holds for as long as the outputs stay in the region and no input is clipped. Noise "
+    "has no hard bound, so a rare peak can end that."
+)
+# Times the rms: with less room than this, noise reaches a limit more often than once in 400 steps.
+_CLEAR = 3
+
+
+class SteadyState:
+    """The signals of a loop: its outputs, and then its inputs. Its proof must hold an ``rms``."""
+
+    def __init__(self, loop: ProvedLoop) -> None:
+        self.loop, self.noisy = loop, NoisyLoop(loop.record)
+        self.p = self.noisy.p
+
+    def of(self, kind: str, values: tuple[float, ...]) -> tuple[float, ...]:
+        """Of a value for each signal, those of each "output" or each "input"."""
+        return values[: self.p] if kind == "output" else values[self.p :]
+
+    @cached_property
+    def _offsets(self) -> tuple[float, ...]:
+        loop, noisy = self.loop, self.noisy
+        if min(self._rooms) <= 0:
+            return (math.inf,) * (len(noisy.signals) + 1)
+        return noisy.offsets(loop.target, loop.feedforward, [*noisy.signals, noisy.distance])
+
+    @property
+    def offsets(self) -> tuple[float, ...]:
+        """How far each signal can be from the target, or the feedforward, at a plant's rest."""
+        return self._offsets[:-1]
+
+    @cached_property
+    @precisely
+    def starts(self) -> float:
+        """The distance from the target within which a run with no noise comes to that rest.
+
+        The distance to the plant's equilibrium never grows. If that is within d of the target, a
+        run from within r of the target stays within r + 2d of it.
+        """
+        radius, away = self.loop.radius, self._offsets[-1]
+        if math.isinf(radius) or math.isinf(away):
+            return radius if math.isinf(radius) else 0.0
+        return max(0.0, down(arb(radius) - 2 * arb(away)))
+
+    @cached_property
+    @precisely
+    def rms(self) -> tuple[float, ...]:
+        """The rms about the target: the offset, and the spread about the plant's own rest.
+
+        In a linear loop the noise leaves the mean at that rest, so their squares add. With terms
+        the mean moves, and only the triangle inequality holds.
+        """
+        pairs = zip(self.offsets, self.noisy.spreads(self.loop.record["proof"]), strict=True)
+        total = length if self.noisy.is_linear else sum
+        return tuple(up(total([arb(a), arb(b)])) if a < math.inf else a for a, b in pairs)
+
+    @cached_property
+    def _rooms(self) -> list[float]:
+        """How far each signal is from the region's edge, or from its limits."""
+        loop, region = self.loop, self.loop.record["region"]
+        edges = [(-math.inf, math.inf)] * self.p
+        if region is not None:
+            edges = [*zip(region["lower"], region["upper"], strict=True)][: self.p]
+        values = [*loop.target[: self.p], *loop.feedforward]
+        pairs = zip(values, [*edges, *loop.limits], strict=True)
+        return [min(value - low, high - value) for value, (low, high) in pairs]
+
+    @property
+    def premises(self) -> tuple[str, ...]:
+        return (WHITE, UNCLIPPED) if min(self._rooms) < math.inf else (WHITE,)
+
+    @property
+    def obstacle(self) -> str:
+        """Why the bounds on the rms would not last; empty if they do."""
+        if math.inf in self.offsets:
+            return "no bound was found on where a plant comes to rest, for this target"
+        for k, (rms, room) in enumerate(zip(self.rms, self._rooms, strict=True)):
+            if _CLEAR * rms > room:
+                name, edge = f"y{k + 1}", "the region's edge"
+                if k >= self.p:
+                    name, edge = f"u{k - self.p + 1}", "its limit"
+                return (
+                    f"the noise may often take {name} to {edge}, which is {room:.3g} away: but for "
+                    f"that, its rms would be at most {ceiling_text(rms, 3)}"
+                )
+        return ""

@@ -1,0 +1,194 @@
+"""What LQG on the central plant suggests for a set of noisy outputs. It only scales the program."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+import sosframe as sf
+from contraction.plants import ConsistencySet
+from contraction.plants.sets.lags import default_outputs, whole_target
+from contraction.scaling.set_point import drift_range
+from contraction.spec import tolerances
+from contraction.spec.setting import Setting
+
+_PASSES = 2  # of weighing the plant's uncertainty by the last loop's covariance
+_DOUBLINGS = 8  # of a rate at which the tube does not fit
+_SLOWEST = 1 / 8  # of the loop's own slowest decay: a rate that hardly shows in the cost
+_INTEGRAL_TIME = 3  # times the loop's own time, so that a step overshoots little
+_SMALL = 1e-3  # of an output's range: an error over which the terms are linear
+_TUBE_SHARE = 1 / 4  # of the central plant's basin, which leaves room for the other plants
+
+
+def usual_cost(plants: ConsistencySet) -> tuple[np.ndarray, np.ndarray]:
+    """Weights under which each output and each input counts relative to its range in the log."""
+    assert plants.data_box is not None and plants.input_box is not None
+    outputs = np.subtract(*plants.data_box)[: plants.structure.measured]
+    return np.diag(outputs**-2.0), np.diag(np.subtract(*plants.input_box) ** -2.0)
+
+
+@dataclass(frozen=True, eq=False)
+class CentralLoop:
+    """The loop of least cost on the central plant, at a ``rate``, with or without integrators."""
+
+    setting: Setting
+    rate: float
+    integrating: bool = True
+
+    @cached_property
+    def point(self) -> tuple[np.ndarray, np.ndarray]:
+        plants = self.setting.plants
+        if (at := self.setting.set_point) is not None:
+            return at.target, at.feedforward
+        assert plants.outputs is not None
+        return whole_target(plants, default_outputs(plants, self.setting.region)), np.array(
+            plants.outputs.input_offset
+        )
+
+    @cached_property
+    def _solved(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The cost's matrix P, the gain, and the closed loop."""
+        setting, (x, u) = self.setting, self.point
+        plants, plant, n, m = setting.plants, setting.plants.center(), len(x), len(u)
+        assert plants.outputs is not None and plants.step is not None
+        integral, p = list(setting.integral) * self.integrating, plants.structure.measured
+        side = n + len(integral)
+        A, B = np.eye(side), np.pad(plant.input_jacobian(x, u), ((0, len(integral)), (0, 0)))
+        A[:n, :n], A[n:, :n] = plant.jacobian(x, u), plants.step * np.eye(n)[integral]
+        Q, R = setting.cost or usual_cost(plants)
+        Q = np.pad(Q, (0, max(side - len(Q), 0)))[:side, :side]
+        slopes = np.zeros((len(plants.terms) + m, side + m))
+        slopes[:-m, :n] = plants.dictionary.jacobian(x, u)
+        slopes[:-m, side:], slopes[-m:, side:] = plants.dictionary.input_jacobian(x, u), np.eye(m)
+        doubts = [row.whitening.T @ slopes[row.columns] for row in plants.rows[:p]]
+        noise = np.pad(plants.outputs.covariance, (0, side - p))
+        factor = max(np.exp(-self.rate * plants.step), tolerances.LEAST_FACTOR)
+        # The uncertain row k adds about 2Pₖₖσₖ·rms(Lₖ(x, u)) to the cost. By Young's inequality
+        # that is a weight on ‖Lₖ(x, u)‖², which also keeps P positive in what no output shows.
+        weights = (
+            np.diag(Q)[:p]
+            + tolerances.COST_FLOOR * (np.diag(Q)[:p] @ np.diag(noise)[:p]) / np.diag(noise)[:p]
+        )
+        for _ in range(_PASSES + 1):
+            H = scipy.linalg.block_diag(Q, R)
+            H += sum(weight * L.T @ L for weight, L in zip(weights, doubts, strict=True))
+            P, K = _riccati(A / factor, B / factor, H)
+            closed, both = A + B @ K, np.vstack([np.eye(side), K])
+            covariance = both @ _lyapunov(closed, noise) @ both.T
+            spreads = np.array([np.trace(L @ covariance @ L.T) for L in doubts])
+            ratios = np.sqrt(np.diag(noise)[:p] / np.maximum(spreads, np.finfo(float).tiny))
+            weights = np.diag(P)[:p] * np.clip(ratios, 1, 1 / tolerances.COST_FLOOR)
+        return P / factor**2, K, closed
+
+    @property
+    def riccati(self) -> np.ndarray:
+        """The matrix of the cost from a start. It raises LinAlgError if there is no such loop."""
+        return self._solved[0]
+
+    @property
+    def slowest(self) -> float:
+        """The rate at which the loop's slowest mode decays."""
+        assert self.setting.plants.step is not None
+        largest = np.abs(np.linalg.eigvals(self._solved[2])).max()
+        return -np.log(np.clip(largest, np.exp(-1), 1)) / self.setting.plants.step
+
+    @property
+    def tube_share(self) -> float:
+        """About the radius of the tube that the drift leaves, over that of the basin."""
+        plants, at = self.setting.plants, self.setting.set_point
+        if at is None or not self.setting.has_basin:
+            return 0.0
+        assert plants.step is not None
+        (P, K, _), n = self._solved, plants.n_states
+        drift = np.abs(drift_range(plants, at.target, at.feedforward)).max(axis=0)
+        W = np.linalg.inv(P)
+        used = np.sqrt([*np.diag(W)[:n], *np.diag(K @ W @ K.T)]) / [*at.state_room, *at.input_room]
+        tube = np.sqrt(drift @ np.abs(P[:n, :n]) @ drift) / -np.expm1(-self.rate * plants.step)
+        return float(tube * used.max())
+
+
+def integrator_weights(setting: Setting) -> tuple[np.ndarray, np.ndarray] | None:
+    """The cost with a weight for the integrators, if it has none. They would get no gain.
+
+    Without them, the loop takes about T = cost / weight to remove an error in an output. With the
+    output's weight over (3T)², its integrator is a little slower than that.
+    """
+    plants, n = setting.plants, setting.plants.n_states
+    if setting.cost is None or not setting.integral or np.diag(setting.cost[0])[n:].any():
+        return None
+    assert plants.step is not None and plants.data_box is not None
+    (Q, R), loop = setting.cost, CentralLoop(setting, 0.0, integrating=False)
+    p, weights = plants.structure.measured, []
+    with suppress(np.linalg.LinAlgError, sf.ModelError):
+        for k in setting.integral:
+            error = np.eye(p)[k] * _SMALL * np.ptp(plants.data_box, axis=0)[k]
+            start = whole_target(plants, loop.point[0][:p] + error) - loop.point[0]
+            time = plants.step * (start @ loop.riccati @ start) / error[k] ** 2
+            weights.append(Q[k, k] * (Q[k, k] / (_INTEGRAL_TIME * time)) ** 2)
+        return scipy.linalg.block_diag(Q[:p, :p], np.diag(weights)), R
+    return None
+
+
+def least_rate(setting: Setting) -> float:
+    """A rate below which a design would be of no use, however low a rate was asked for.
+
+    An integrator that the cost does not weigh would get no gain. And only decay holds the plant's
+    drift within a basin.
+    """
+    if setting.plants.outputs is None or setting.cost is None:
+        return 0.0
+    unweighted = not np.diag(setting.cost[0])[setting.plants.n_states :].all()
+    if not (setting.has_basin or unweighted):
+        return 0.0
+    with suppress(np.linalg.LinAlgError):
+        slowest = CentralLoop(setting, 0.0, integrating=False).slowest
+        first = max(_SLOWEST * slowest, setting.rate or 0.0)
+        shares = {}
+        for rate in first * 2.0 ** np.arange(_DOUBLINGS * (first > 0)):
+            with suppress(np.linalg.LinAlgError):
+                shares[float(rate)] = share = CentralLoop(setting, rate).tube_share
+                if share <= _TUBE_SHARE:
+                    break
+        return min(shares, key=shares.__getitem__, default=0.0)
+    return 0.0
+
+
+def filter_coordinates(setting: Setting, rate: float) -> np.ndarray | None:
+    """T such that the design's W is about a multiple of the identity in the filter's states Tz.
+
+    The filter's own states are nearly dependent if the log is sampled fast, and no solver finds a
+    W in those. None if the central plant has no loop at this rate.
+    """
+    p, n = setting.plants.structure.measured, setting.plants.n_states
+    with suppress(np.linalg.LinAlgError):
+        P = CentralLoop(setting, rate).riccati
+        sizes = np.sqrt(np.diag(P))
+        W = np.linalg.inv(P / np.outer(sizes, sizes)) / np.outer(sizes, sizes)
+        return np.sqrt(W[0, 0]) * np.linalg.inv(np.linalg.cholesky(W[p:n, p:n]))
+    return None
+
+
+def _riccati(A: np.ndarray, B: np.ndarray, H: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """P and the gain for the cost (x, u)ᵀH(x, u) of a step."""
+    n = len(A)
+    H = (H + H.T) / 2
+    unit = np.abs(H[n:, n:]).max() / np.abs(B).max() ** 2
+    try:
+        P = unit * scipy.linalg.solve_discrete_are(
+            A, B, H[:n, :n] / unit, H[n:, n:] / unit, s=H[:n, n:] / unit
+        )
+    except ValueError as error:
+        raise np.linalg.LinAlgError(str(error)) from None
+    np.linalg.cholesky(P)
+    return P, -np.linalg.solve(H[n:, n:] + B.T @ P @ B, B.T @ P @ A + H[n:, :n])
+
+
+def _lyapunov(A: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The covariance after 2³⁰ steps, by doubling, which bad scaling does not harm."""
+    for _ in range(30):
+        noise, A = noise + A @ noise @ A.T, A @ A
+    return noise
