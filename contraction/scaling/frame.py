@@ -94,6 +94,8 @@ class Frame(View):
             center, scale = np.zeros(n), _scales(reach)
         if plants.data_box is not None:
             sizes = plants.data_box[1] - plants.data_box[0]
+        if plants.filtered:  # a design gives the filter's states the size of the first output
+            sizes = np.where(np.arange(n) < plants.n_outputs, sizes, sizes[0])
         balance = _scales(sizes)
         balance = balance / balance.min()
         # Nothing grows with the state of a linear plant, and Petersen's lemma needs the plain axes.

@@ -86,8 +86,10 @@ class NoisyLoop:
         self.channels = [E * change for E in self._axes[:p]]
         self.channels += [_select([v], n + m) * moved * r for v, _, r in varying]
         self.signals = [_select([v], n + m) * moved for v in (*range(p), *range(n, n + m))]
-        require((factor := cholesky(W)) is not None, "W is too nearly singular for a bound")
-        self.distance = arb_mat(factor).inv(nonstop=True) * _select(range(self.side), width)
+        if (factor := cholesky(W)) is None:
+            raise ProofError("W is too nearly singular for a bound on the rms")
+        lower = arb_mat([row + [0] * (self.side - len(row)) for row in factor])
+        self.distance = lower.inv(nonstop=True) * _select(range(self.side), width)
         integrated = _select([range(n)[k] for k in record.get("integral") or ()], width)
         integrators = _select(range(n, self.side), width) + integrated * plants["step"]
         self.step = _stack(self.central * change, integrators)
