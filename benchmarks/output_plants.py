@@ -121,9 +121,10 @@ def _second_order(stiffness: float, damping: float, gain: float) -> tuple[Any, A
     return [[0, 1], [-stiffness, -damping]], [0, gain]
 
 
+_THERMAL = _second_order(1 / 3750, 175 / 3750, 0.6 / 3750)
 _ELASTIC = [[0, 1, 0, 0], [-50, -0.3, 50, 0], [0, 0, 0, 1], [100, 0, -110, -2]], [0, 0, 0, 10]
 PLANTS = {
-    "thermal": NoisyPlant(*_second_order(1 / 3750, 175 / 3750, 0.6 / 3750), 1, (0.1, 3), 0.003, 50, 60),
+    "thermal": NoisyPlant(*_THERMAL, 1, (0.1, 3), 0.003, 50, 60),
     "resonant": NoisyPlant(*_second_order(25, 0.5, 25), 0.02, (0.02, 0.05), 0.1, 1, 10),
     "elastic": NoisyPlant(*_ELASTIC, 0.02, (0.01, 0.1), 0.01, 1, 8),
     "upright": NoisyPlant(*_second_order(-9.81, 0.1, 1), 0.01, (0.002, 0.1), 0.001, 2, 20, (30, 5)),

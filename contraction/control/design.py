@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 import sosframe as sf
 from contraction.data import Names
 from contraction.plants import ConsistencySet
-from contraction.plants.sets.lags import default_outputs, has_memory, whole_target
+from contraction.plants.sets.lags import default_outputs, has_memory, shown, whole_target
 from contraction.proofs.promises.clocks import LoopClock
 
 from .arrays import (
@@ -253,9 +253,9 @@ class Law:
         trim, (lowest, highest) = vector(feedforward, m, "the feedforward"), self.input_limits
         for j in np.flatnonzero((trim < lowest) | (trim > highest)):
             raise ValueError(
-                f"the target {point_text(target)} needs u{j + 1} = {trim[j]:.6g}, outside its "
-                f"limits of {lowest[j]:g} to {highest[j]:g}; choose another target or "
-                "feedforward, or design with wider limits"
+                f"the target {point_text(shown(self.plants, target))} needs u{j + 1} = "
+                f"{trim[j]:.6g}, outside its limits of {lowest[j]:g} to {highest[j]:g}; choose "
+                "another target or feedforward, or design with wider limits"
             )
         return target, trim
 

@@ -35,20 +35,10 @@ class Rms(NamedTuple):
     inputs: Array
 
 
-def _starts(promises: Promises) -> float:
-    """The distance within which a run is shown to stay in the region and the limits."""
-    return promises.get("output offset", promises["basin"]).starts * _stays(promises)
-
-
-def _stays(promises: Promises) -> bool:
-    offset = promises.get("output offset")
-    return promises.tube.stays or bool(offset and offset.starts)
-
-
 def headline(promises: Promises) -> str:
     if "output offset" not in promises:
         return words.headline(promises)
-    if not _stays(promises):
+    if not promises.kept:
         return "No run is shown to stay in the region and within the input limits."
     every = "every run" + " from the basin" * math.isfinite(promises.loop.radius)
     text = f"With no noise, {every} comes to rest within the offset of the target."
@@ -89,13 +79,13 @@ def _rms(promises: Promises) -> str:
 
 
 def _offset(promises: Promises) -> str:
-    if "output offset" not in promises or not _stays(promises) or promises.loop.integral:
+    if "output offset" not in promises or not promises.kept or promises.loop.integral:
         return ""
     return f"{_each(promises, 'offset')}, at rest with no noise"
 
 
 def _basin(law: Law, promises: Promises) -> str:
-    if not 0 < (radius := _starts(promises)) < math.inf:
+    if not 0 < (radius := promises.kept) < math.inf:
         return "every start" if radius else "no start is shown to stay in the region and the limits"
     spans = ", or ".join(
         f"y{k + 1} from {low:.3g} to {high:.3g}"
@@ -149,4 +139,4 @@ def notes(law: Law, promises: Promises) -> tuple[str, ...]:
         "No start is shown to stay in the region and within the limits, since the log leaves it "
         "open where the plant rests. Give the design a target or a higher rate, or widen those."
     )
-    return tuple(filter(None, [lost * (not _stays(promises)), input_doubt(law, promises)]))
+    return tuple(filter(None, [lost * (not promises.kept), input_doubt(law, promises)]))

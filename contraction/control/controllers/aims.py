@@ -14,6 +14,7 @@ from contraction.control.bounds.basin import longest
 from contraction.control.bounds.guarantees import Guarantees
 from contraction.control.design import Law
 from contraction.control.geodesics.paths import Geodesic, rule
+from contraction.plants.sets.lags import shown, shown_region
 
 Reference = Callable[[float], tuple[ArrayLike, ArrayLike]]
 
@@ -33,7 +34,10 @@ class SetPoint:
         self.law = law.near(self.target)
 
     def __str__(self) -> str:
-        return f"to {point_text(self.target)}"
+        return f"to {self._text(self.target)}"
+
+    def _text(self, state: Array) -> str:
+        return point_text(shown(self.law.plants, state))
 
     def at(self, t: float | None) -> tuple[Array, Array]:
         return self.target, self.feedforward
@@ -52,29 +56,28 @@ class SetPoint:
 
     @cached_property
     def _basin(self) -> tuple[float, bool]:
-        """The basin's radius, and whether the tube fits in it."""
+        """The basin's radius, and whether runs are shown to stay in it."""
         if self.law.region is None and self.law.input_limit is None:
             return np.inf, True
-        return self.bounds.basin.radius, self.law.rate is None or self.bounds.tube_fits
+        return self.bounds.basin.radius, self.law.rate is None or self.bounds._promises.kept > 0
 
     def doubt(self, path: Geodesic, caught: bool) -> Doubt | None:
         """``caught`` says that the run has been in the basin, and not far from it since."""
         (radius, fits), law = self._basin, self.law
         if not radius and law.domain.clearance(self.target) <= 0:
-            return Doubt(
-                "target", f"the target {point_text(self.target)} is not inside {law.region}"
-            )
+            region = shown_region(law.plants, law.region)
+            return Doubt("target", f"the target {self._text(self.target)} is not inside {region}")
         # Under a delay, a run from the basin may leave it for a while, by the proved factor.
         if radius < np.inf and not longest(path) < radius * law.clock.start_factor**caught:
             return Doubt(
                 "basin",
-                f"the state {point_text(path.end)} is outside the certified basin: its distance "
+                f"the state {self._text(path.end)} is outside the certified basin: its distance "
                 f"from the target is {path.length:.4g}, and the basin's radius is {radius:.4g}",
             )
         if not fits:
             return Doubt(
                 "tube",
-                f"some consistent plants drift so fast at the target {point_text(self.target)} "
+                f"some consistent plants drift so fast at the target {self._text(self.target)} "
                 "that the tube does not fit in the certified basin",
             )
         return None

@@ -104,6 +104,13 @@ class Promises(Mapping[str, Promise]):
         """The loop under the noise of a log of outputs, if the proof covers that."""
         return SteadyState(self.loop) if "rms" in self.loop.record["proof"] else None
 
+    @cached_property
+    def kept(self) -> float:
+        """The distance of the starts that are shown to stay in the basin, by the tube or not."""
+        if self.tube.stays:
+            return self.starts
+        return self.steady.starts if self.steady and not self.disturbed else 0.0
+
     def of_runs(
         self, quantity: str, bound: float | tuple[float, ...] | None, at_least: bool = False
     ) -> Promise:
@@ -328,9 +335,8 @@ def _at_rest(kind: str) -> Derivation:
     def derivation(given: Promises) -> Promise | None:
         if (steady := given.steady) is None or given.disturbed:
             return None
-        starts = given.starts if given.tube.stays else steady.starts
         quantity = f"the final error of each {kind}, with no noise"
-        return Promise("", quantity, steady.of(kind, steady.offsets), starts=starts)
+        return Promise("", quantity, steady.of(kind, steady.offsets), starts=given.kept)
 
     return derivation
 
@@ -344,7 +350,10 @@ def _rms(kind: str) -> Derivation:
             return Promise("", quantity, None, withdrawn="the proof holds no bound on it")
         if why := "it allows for no further disturbance" * given.disturbed or steady.obstacle:
             return Promise("", quantity, None, withdrawn=why)
-        bound, starts = steady.of(kind, steady.rms), given[f"{kind} offset"].starts
+        if not given.kept:
+            why = "no start is shown to stay in the region and within the limits"
+            return Promise("", quantity, None, withdrawn=why)
+        bound, starts = steady.of(kind, steady.rms), given.kept
         return Promise("", quantity, bound, starts=starts, premises=steady.premises)
 
     return derivation
