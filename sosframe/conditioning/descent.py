@@ -49,6 +49,18 @@ class QuadraticForm:
         slack = share * np.bincount(group, np.abs(table.value))
         return cls(words, np.bincount(group, table.value), slack, width)
 
+    def with_slack_of(self, other: QuadraticForm) -> QuadraticForm:
+        """This form, with another's slack in place of its own."""
+        length = max(self.words.shape[1], other.words.shape[1])
+        padded = [
+            np.pad(words, ((0, 0), (0, length - words.shape[1])), constant_values=self.width)
+            for words in (self.words, other.words)
+        ]
+        words, group = np.unique(np.sort(np.vstack(padded)), axis=0, return_inverse=True)
+        own, others = np.split(group.reshape(-1), [len(self.words)])
+        value = np.bincount(own, self.value, len(words))
+        return QuadraticForm(words, value, np.bincount(others, other.slack, len(words)), self.width)
+
     def terms(self, points: np.ndarray) -> np.ndarray:
         """The terms, one row for each, at points × ``width`` coordinates."""
         padded = np.vstack([points.T, np.ones(len(points))])
@@ -75,27 +87,28 @@ class QuadraticForm:
         return first, sparse.csr_array((entries, at), (width**2, len(words)))
 
 
-def scale_range(form: QuadraticForm, count: int) -> tuple[float, float]:
+def scale_ranges(form: QuadraticForm, count: int) -> np.ndarray:
     """Binary logarithms of the least and greatest |x| at which two terms can balance.
 
-    These are the extreme slopes of the Newton polygons in each of the first ``count`` coordinates
-    and in all of them together, which bound the roots of a polynomial in one variable.
+    There is a row for each of the first ``count`` coordinates, and one for all of them together.
+    These are the extreme slopes of Newton polygons, which bound the roots of a polynomial in one
+    variable.
     """
     heights = np.log2(np.abs(form.value) + form.slack)
     gradings = [(form.words == k).sum(axis=1) for k in range(count)]
-    slopes = [0.0]
+    ranges = []
     for powers in (*gradings, sum(gradings)):
         top = np.full(np.max(powers) + 1, -np.inf)
         np.maximum.at(top, powers, heights)
         degrees = np.flatnonzero(np.isfinite(top))
+        slopes = [0.0]
         if len(degrees) > 1:
             low, high = degrees[0], degrees[-1]
             slopes.append(np.min((top[low] - top[degrees[1:]]) / (degrees[1:] - low)))
             slopes.append(np.max((top[degrees[:-1]] - top[high]) / (high - degrees[:-1])))
+        ranges.append([min(slopes) - DESCENT.spare_bits, max(slopes) + DESCENT.spare_bits])
     reach = DESCENT.largest_bits / form.words.shape[1]
-    return max(min(slopes) - DESCENT.spare_bits, -reach), min(
-        max(slopes) + DESCENT.spare_bits, reach
-    )
+    return np.clip(ranges, -reach, reach)
 
 
 def low_points(
@@ -110,9 +123,9 @@ def low_points(
     work += len(domain.equalities) * form.width**2
     if DESCENT.wide_work // work < DESCENT.fewest_starts:
         return np.zeros((0, form.width)), np.zeros(0)
-    bits = scale_range(form, n)
+    bits = scale_ranges(form, n)
     # Data of one scale leave the checker's tests little to miss, so they get less of a search.
-    budget = DESCENT.wide_work if bits[1] - bits[0] > DESCENT.wide_bits else DESCENT.work
+    budget = DESCENT.wide_work if np.ptp(bits) > DESCENT.wide_bits else DESCENT.work
     count = min(DESCENT.starts, budget // work)
     if count < DESCENT.fewest_starts:
         return np.zeros((0, form.width)), np.zeros(0)
@@ -134,18 +147,20 @@ def low_points(
 def _starts(
     random: np.random.Generator,
     count: int,
-    bits: tuple[float, float],
+    bits: np.ndarray,
     center: np.ndarray,
     scale: np.ndarray,
 ) -> np.ndarray:
-    """Several times ``count`` points, in opposite pairs, of five kinds in turn."""
-    low, high = bits
-    shape = DESCENT.pool * count // 10 + 1, len(center)
+    """Several times ``count`` points, in opposite pairs, of six kinds in turn."""
+    low, high, own = bits.min(), bits.max(), bits[:-1, 1]
+    shape = DESCENT.pool * count // 12 + 1, len(center)
     # The golden ratio spreads every leading part of the list evenly over the scales.
     even = (np.arange(shape[0])[:, None] * (np.sqrt(5) - 1) / 2) % 1
     kinds: list[tuple[Any, np.ndarray]] = [
         (0.0, np.exp2(high - even * (high - low))),
         (0.0, np.exp2(high - even**3 * (high - low))),
+        # One of high degree, if it started as far out as the others, would not get back in time.
+        (0.0, np.exp2(own - even**3 * (own - low))),
         (0.0, np.exp2(high + even * DESCENT.cancelled_bits)),
         (0.0, np.exp2(random.uniform(low, high, shape))),
         (center, scale / np.sqrt(max(len(center), 1))),
@@ -154,7 +169,7 @@ def _starts(
     for middle, size in kinds:
         offset = size * random.normal(size=shape)
         points += [middle + offset, middle - offset]
-    return np.stack(points, axis=1).reshape(10 * shape[0], len(center))
+    return np.stack(points, axis=1).reshape(12 * shape[0], len(center))
 
 
 def _descend(

@@ -31,7 +31,7 @@ class RayTolerances:
     round_off: float = 2e-13  # the largest violation
     step_round_off: float = 1e-11  # the same for a sum that has to cancel in a presolve step
     step_margin: float = 1e-8  # the least diagonal entry by which a step proves a row zero
-    face_round_off: float = 1e-10  # the largest violation in a step that shows a face
+    face_round_off: float = 1e-12  # the same for the matrices of a step that shows a face
     least_margin: float = 1e-11  # the least size of the contradiction
     dominance: float = 1e8  # how many times the contradiction must exceed the violation
     drowned: float = 1e-5  # a direction's error, beside its terms in the cone and in the objective
@@ -44,6 +44,7 @@ class WitnessTolerances:
     round_off: float = 2e-14  # this share of the terms there may be the rounding of the data
     round_off_share: float = 2e-6  # or this share of the tolerance, if that is more
     leeway: float = 100.0  # tolerances by which each decision variable may be off
+    dropping_out: float = 0.1  # of their terms: decisions that add up to less may hide a dip
     rounds: int = 4  # solves with cuts, before the answer is "unknown"
     cut_slack: float = 0.1  # the share of that round-off by which a cut gives way
     last_round: float = 100.0  # how much wider the tolerance is for the answer after the last cuts

@@ -53,8 +53,8 @@ def barrier(
         initial: The set of starts, written as for ``on``.
         *unsafe: One or more sets to keep out of.
         degree: That of B.
-        on: Where the conditions must hold; None is everywhere. The promise then ends when a
-            solution leaves this set. A bounded one makes a barrier much easier to find.
+        on: Where the conditions must hold; None is everywhere. The promise then ends once a
+            solution is outside it. A bounded one makes a barrier much easier to find.
         rounds: The most rounds of improvement in each stage. 0 keeps the first B.
         solver: As in ``Program.solve``.
         time_limit: Seconds for the search. The proof of the best set so far comes after.
@@ -93,7 +93,7 @@ def barrier(
         return LevelSet("unproved", LATE if clock.over else found)
     B, proof, shares = found
     reason = "no solution from the set B ≤ 0, which holds the initial set, reaches an unsafe set"
-    reason += " before it leaves the set on=" * (on is not None)
+    reason += " without having been outside the set on=" * (on is not None)
     focus = _window(f.names, start, [domain]).mean(axis=0)
     scene = Scene(f, B, 0.0, domain, window, focus, start, avoided)
     whole = float(np.prod(window[1] - window[0]))

@@ -19,6 +19,7 @@ from sosframe.optimization.local import ROUND_OFF, LocalProblem
 from sosframe.polynomials.expression import PolyMatrix, Polynomial
 from sosframe.program.constraints import make_claim
 from sosframe.program.program import Program
+from sosframe.program.witnesses import false_claim
 from sosframe.sets import SemialgebraicSet
 
 _SPREADS = (1.0, 0.1, 10.0, 1.0, 1e3, 1e-3)  # of the random points, which guess and refute a sign
@@ -54,7 +55,8 @@ def proved_sign(
     if (proof := attempt(guess, part, make_claim(q, part, None).degree)).status == "proved":
         return guess, proof
     seen: dict[int, str] = {}
-    for sign, where in chain(_signs(q, domain, search=False), _signs(q, domain, search=True)):
+    searches = (_signs(q, domain, search) for search in (False, True))
+    for sign, where in chain(*searches, _hidden_signs(q, domain)):
         seen.setdefault(sign, where)
         if len(seen) == 2:
             raise ModelError(
@@ -86,3 +88,12 @@ def _signs(q: Polynomial, domain: SemialgebraicSet, search: bool) -> Iterator[tu
                 pairs = zip(claim.variables, coordinates.user(point), strict=True)
                 place = short_list([f"{name} = {x:.6g}" for name, x in pairs])
                 yield int(np.sign(value)), f"{value:.3g} at {place}"
+
+
+def _hidden_signs(q: Polynomial, domain: SemialgebraicSet) -> Iterator[tuple[int, str]]:
+    """The same, from the checker's search, which finds narrow dips at any distance."""
+    for sign in (1, -1):
+        program = Program()
+        constraint = program.add_sos(-sign * q, domain)
+        if point := false_claim([constraint], {}, len(program.conic().cost)):
+            yield sign, f"{-sign * point.value / abs(point.y[0]) ** 2:.3g} {point.place}"

@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import reduce
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -91,9 +92,9 @@ def false_claim(
         if not isinstance(constraint, SOSConstraint):
             continue
         if not constraint.statement.table.column.any() and (
-            point := failing_point(constraint, parameters, zeros, zeros, 0.0)
+            point := failing_point(constraint, parameters, zeros, zeros, 0.0, near=True)
         ):
-            return _nearer(point, parameters)
+            return point
     return None
 
 
@@ -101,7 +102,7 @@ def _nearer(point: FailingPoint, parameters: Mapping[str, float]) -> FailingPoin
     """A failing point nearer to the origin, as the search follows an unbounded claim far out."""
     claim = point.constraint.claim
     names, domain = claim.variables, claim.domain
-    if claim.is_complex or (size := np.abs(point.x).max()) < WITNESS.far:
+    if (size := np.abs(point.x).max()) < WITNESS.far:
         return point
     table = claim.matrix.subs(parameters).table
     owner = np.zeros(len(table.entry), int)
@@ -121,29 +122,70 @@ def failing_point(
     scalars: np.ndarray,
     leeway: np.ndarray,
     tolerance: float,
+    near: bool = False,
 ) -> FailingPoint | None:
     """A point at which the constraint fails, even if each decision variable moves a little.
 
-    Each may move by a share of its own size, and by its ``leeway``.
+    Each may move by a share of its own size, and by its ``leeway``. With ``near``, which is for a
+    claim with no decision variable, the point is one of a readable size if there is one.
     """
+
+    def found(real: SOSConstraint, sizes: TermTable | None) -> FailingPoint | None:
+        point = _search(real, sizes, parameters, scalars, leeway, tolerance)
+        return _nearer(point, parameters) if point and near else point
+
+    if not constraint.claim.is_complex:
+        return found(constraint, None)
+    if (twin := RealForm.of(constraint)) is None:
+        return None
+    sizes = twin.sizes.subs({name: abs(value) for name, value in parameters.items()}).table
+    if (point := found(twin.real, sizes)) is None:
+        return None
+    with np.errstate(over="ignore"):
+        x, y, factor = twin.point(point.x, point.y)
+    value, constant, noise = (v / factor for v in (point.value, point.constant, point.noise))
+    linear = point.columns, point.coefficients / factor
+    return FailingPoint(constraint, x, y, value, constant, noise, *linear) if value else None
+
+
+def _search(
+    constraint: SOSConstraint,
+    sizes: TermTable | None,
+    parameters: Mapping[str, float],
+    scalars: np.ndarray,
+    leeway: np.ndarray,
+    tolerance: float,
+) -> FailingPoint | None:
+    """For a real constraint. Round-off is measured by its own terms, unless ``sizes`` are given."""
     claim = constraint.claim
-    if claim.is_complex:
-        twin = RealForm.of(constraint)
-        point = twin and failing_point(twin.real, parameters, scalars, leeway, tolerance)
-        return _as_complex(point, twin, constraint) if twin and point else None
     names = claim.variables
     table = constraint.at(parameters).table
     # The search keeps to the equalities, where the multipliers' terms are only noise.
     own = claim.matrix.subs(parameters).table if constraint.multipliers else table
-    weights = own.value * np.append(1.0, scalars)[own.column]
-    if not names or not weights.any():
+    if not names or not (own.value * np.append(1.0, scalars)[own.column]).any():
         return None
     share = max(WITNESS.round_off, WITNESS.round_off_share * tolerance)
-    form = QuadraticForm.of(own.with_values(weights), claim.size, names, share)
-    points, values = low_points(form, claim.domain, names, constraint.frame)
     leeway = leeway + WITNESS.leeway * tolerance * np.abs(scalars)
+    tables = [own] if sizes is None else [own, sizes]
+
+    def form_at(scalars: np.ndarray) -> QuadraticForm:
+        weights = np.append(1.0, scalars)
+        valued = (t.with_values(t.value * weights[t.column]) for t in tables)
+        forms = (QuadraticForm.of(t, claim.size, names, share) for t in valued)
+        return reduce(QuadraticForm.with_slack_of, forms)
+
+    form = form_at(scalars)
+    points, values = low_points(form, claim.domain, names, constraint.frame)
     with np.errstate(all="ignore"):
+        if (
+            len(values)
+            and values[0] < 0
+            and (shift := _relief(own, names, points[0], leeway)).any()
+        ):
+            more = low_points(form_at(scalars + shift), claim.domain, names, constraint.frame)[0]
+            points, values = np.vstack([points, more]), np.append(values, form.terms(more).sum(0))
         excuses, noise = _excuses(own, names, points, leeway)
+        noise = noise if sizes is None else _excuses(sizes, names, points, leeway)[1]
     suspects = np.flatnonzero(values + excuses < -WITNESS.underflow)[:1]
     if not len(suspects) and table.owner is None and table.numbers.rational.all():
         # Exact data were never rounded, so that even a value which floats cannot resolve counts.
@@ -160,24 +202,32 @@ def failing_point(
     return None
 
 
-def _as_complex(
-    point: FailingPoint, twin: RealForm, constraint: SOSConstraint
-) -> FailingPoint | None:
-    """A point of the real form, as one of the constraint; None if its value underflows there."""
-    x, y, factor = twin.point(point.x, point.y)
-    value, constant, noise = (v / factor for v in (point.value, point.constant, point.noise))
-    linear = point.columns, point.coefficients / factor
-    return FailingPoint(constraint, x, y, value, constant, noise, *linear) if value else None
+def _terms(table: TermTable, names: Sequence[str], points: np.ndarray) -> np.ndarray:
+    """For each of the table's terms, its factor in yᵀ·table(x)·y at each point (x, y)."""
+    x, y = np.split(points, [len(names)], axis=1)
+    row, column = np.divmod(table.entry, y.shape[1])
+    return table.monomials.evaluate(x, names)[table.term] * y.T[row] * y.T[column]
+
+
+def _relief(
+    table: TermTable, names: Sequence[str], point: np.ndarray, leeway: np.ndarray
+) -> np.ndarray:
+    """The move within the leeway that helps most at a point where the decisions nearly drop out.
+
+    So does t in p − t·q near a zero of q. The leeway then excuses all but a narrow dip, which
+    shows once the move has lifted the rest. Otherwise the move is 0.
+    """
+    terms = table.value * _terms(table, names, point[None])[:, 0]
+    sums, sizes = (np.bincount(table.column, v, len(leeway) + 1)[1:] for v in (terms, abs(terms)))
+    return leeway * np.sign(sums) * (leeway @ abs(sums) < WITNESS.dropping_out * leeway @ sizes)
 
 
 def _excuses(
     table: TermTable, names: Sequence[str], points: np.ndarray, leeway: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """At each point (x, y): what the decisions' leeway can add, and the constant terms' size."""
-    x, y = np.split(points, [len(names)], axis=1)
-    row, column = np.divmod(table.entry, y.shape[1])
     columns, owner = np.unique(table.column, return_inverse=True)
-    terms = table.monomials.evaluate(x, names)[table.term] * y.T[row] * y.T[column]
+    terms = _terms(table, names, points)
     by_decision = sparse.csr_array((table.value, (owner, np.arange(len(owner))))) @ terms
     constant = np.abs(table.value) * (table.column == 0)
     return np.append(0.0, leeway)[columns] @ np.abs(by_decision), constant @ np.abs(terms)

@@ -104,7 +104,8 @@ class Checker:
 
         allowance = np.minimum(CHECK.out_of_reach * noise, tolerance * scale)
         bounds, strict = self._bounds(x, faces, lowest, residual, noise, allowance)
-        distance = self._distance(x, lines, duals, residual, face)
+        # A strict point shows that there is an interior, however nearly the steps rule one out.
+        distance = self._distance(x, lines, duals, residual, None if strict else face)
         return Check(
             residual=relative,
             termwise=termwise,

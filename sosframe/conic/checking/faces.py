@@ -41,7 +41,7 @@ class ForcedFace:
         rhs = terms.problem.rhs
         value, size = -(terms.matrix.T @ y), terms.sizes.T @ np.abs(y)
         sums = np.append(value[terms.free], rhs @ y)
-        allowed = RAYS.face_round_off * np.append(size[terms.free], np.abs(rhs) @ np.abs(y))
+        allowed = RAYS.round_off * np.append(size[terms.free], np.abs(rhs) @ np.abs(y))
         if not np.all(np.abs(sums) <= allowed):
             return False
         maps = []

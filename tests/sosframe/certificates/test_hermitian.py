@@ -183,6 +183,34 @@ def test_a_far_well_beside_a_circle():
         assert program.solve().status == status
 
 
+@pytest.mark.parametrize(
+    ("circles", "power", "top"), [(3, 1, 1), (1, 10, 1), (12, 1, 1), (0, 0, 9)]
+)
+def test_a_far_well_beside_many_circles_or_a_high_degree(circles, power, top):
+    u, turning = z / 10**5, sf.indeterminates("c", 12, complex=True)[:circles]
+    claim = squared(z * (1 - u)) + 1 - 2 * squared(u) + squared(w**top)
+    program = sf.Program()
+    on = sf.SemialgebraicSet(equalities=[squared(c) - 1 for c in turning])
+    program.add_sos(claim + sum((c**power).real for c in turning) / 20, on)
+    solution = program.solve()
+    assert solution.status == "infeasible"
+    assert solution.counterexample["z"] == pytest.approx(10**5, rel=1e-4)
+
+
+@pytest.mark.parametrize("root", [1, -1])
+def test_round_off_at_a_filters_zero_refutes_nothing(root):
+    for taps in np.random.default_rng(0).normal(size=(6, 4)):
+        program = sf.Program()
+        program.add_sos(squared(np.polymul([-root, 1], taps) @ sf.monomials([z], 4)).real, CIRCLE)
+        assert program.solve().status == "solved"
+
+
+def test_a_false_claim_fails_at_a_point_of_a_readable_size():
+    program = sf.Program()
+    program.add_sos(1 - squared(z))
+    assert 1 < abs(program.solve().counterexample["z"]) < 10
+
+
 def test_an_exact_certificate_expands_in_sympy_and_no_forgery_passes():
     program = sf.Program()
     constraint = program.add_sos([[3, z + 1j], [z.conjugate() - 1j, 2 + z.imag]], CIRCLE)

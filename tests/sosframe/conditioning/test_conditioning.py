@@ -8,7 +8,7 @@ from scipy import sparse
 
 import sosframe as sf
 from sosframe.conditioning.decisions import DecisionBasis
-from sosframe.conditioning.descent import QuadraticForm, low_points, scale_range
+from sosframe.conditioning.descent import QuadraticForm, low_points, scale_ranges
 from sosframe.conditioning.extent import balancing_scales, extent
 from sosframe.conditioning.frame import Axis, LocalFrame
 from sosframe.conditioning.membership import Membership
@@ -92,7 +92,7 @@ def test_the_derivatives_of_a_form_agree_with_the_polynomial():
 
 
 def test_the_range_of_scales_holds_the_roots():
-    low, high = scale_range(form_of((x - 2.0**-10) * (x - 1) * (x + 2.0**20), ("x",)), 1)
+    low, high = scale_ranges(form_of((x - 2.0**-10) * (x - 1) * (x + 2.0**20), ("x",)), 1)[0]
     assert -13 < low < -10 and 20 < high < 23
 
 

@@ -56,6 +56,8 @@ def test_a_long_sum_keeps_small_blocks():
         (1 / (x**2 - Fraction(1, 10**10)), None),
         (x + 1 / (1 + y**2) + y / (x**2 + y**2 - 1), sf.Ball([x, y], 2)),
         (1 / z.imag, CIRCLE),
+        (1 / (x**2 - Fraction(1, 10**30)), None),
+        (1 / (1 + x**2 * (1 - x / 1e5) ** 2 - 2e-10 * x**2), None),
     ],
 )
 def test_a_denominator_that_changes_sign_is_refused(f, on):
@@ -63,11 +65,13 @@ def test_a_denominator_that_changes_sign_is_refused(f, on):
         sf.minimize(f, on)
 
 
-@pytest.mark.parametrize(
-    "q", [x**4 * y**2 + x**2 * y**4 - 3 * x**2 * y**2 + 2, x**2 - Fraction(1, 10**30)]
-)
-def test_no_bound_rests_on_a_sign_that_is_not_proved(q):
-    found = sf.minimize(1 / q)
+def test_a_narrow_dip_where_the_denominator_nearly_vanishes():
+    found = sf.minimize(((x - 1) ** 2 - 1e-12) / ((x - 1) ** 2 + 1e-12), extract=False)
+    assert found.bound < -0.95  # −1, as far as the round-off in 1 ± 10⁻¹² shows
+
+
+def test_no_bound_rests_on_a_sign_that_is_not_proved():
+    found = sf.minimize(1 / (x**4 * y**2 + x**2 * y**4 - 3 * x**2 * y**2 + 2))
     assert (found.status, found.bound) == ("unknown", -np.inf)
     assert "is not proved to keep its sign" in found.reason
 

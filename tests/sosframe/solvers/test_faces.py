@@ -74,6 +74,13 @@ def test_a_thin_interior_is_not_taken_for_none():
     assert solution.status == "unknown" or solution.objective == pytest.approx(2, rel=1e-3)
 
 
+@pytest.mark.parametrize("width", [1e-5, 3e-6, 1e-6])
+def test_no_optimum_rests_on_a_face_that_is_only_nearly_forced(width):
+    far = width * (x + y)  # the least value is −1, where this is −1
+    solution = largest_bound((x - y) ** 2 + far**2 + 2 * far).solve()
+    assert solution.status == "unknown" or solution.objective == pytest.approx(-1, abs=0.01)
+
+
 def test_the_checker_trusts_no_step():
     problem = largest_bound(robinson(x, y)).conic()
     outcome = sf.solvers.solve_conic(problem)
