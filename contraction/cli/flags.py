@@ -102,6 +102,7 @@ DESIGN: Flags = [
     ("sample-time", values.positive, "H", "the controller runs every H, with its input held"),
     ("delay", values.number, "D", "and the input acts D late"),
     ("integral", str, "X1,X2", "integral action on these states"),
+    ("targets", str, "LOW:HIGH", 'a range of set points for each of those states: "1:3,0:2"'),
     ("maximize", values.quantity, "WHAT", "basin, sample-time, radius, noise or rate"),
 ]
 SET_POINT: Flags = [

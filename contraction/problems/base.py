@@ -74,6 +74,7 @@ class ContractionProblem:
         delay: It acts that much later.
         integral: States, such as "x1", whose error is integrated so that none is left. True means
             the first, one for each input.
+        targets: (low, high): a range of set points for those states, all served by one design.
         require: Further ``Requirement`` objects, such as ``ct.L2Gain(0.5)`` or your own.
         timing: A ``Timing``, in place of the sample time and the delay.
         goal: A ``Goal``. By default the least cost if there is one, and else a balanced design.
@@ -118,6 +119,7 @@ class ContractionProblem:
         sample_time: float | None = None,
         delay: float = 0.0,
         integral: str | bool | Sequence[int | str] | None = None,
+        targets: ArrayLike | str | None = None,
         require: Sequence[Requirement] = (),
         timing: Timing | None = None,
         goal: Goal | None = None,

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, TypeVar
 
+import numpy as np
+
 import contraction.spec as parts
 import sosframe as sf
 from contraction.plants import ConsistencySet
@@ -56,6 +58,7 @@ class Options:
     require: Sequence[parts.Requirement] = ()
     timing: parts.Timing | None = None
     goal: parts.Goal | None = None
+    targets: Any = None
     spec: Specification = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -133,6 +136,7 @@ _REQUIREMENTS = {
     "gain_limit": parts.GainLimit,
     "overshoot_limit": parts.AmplificationLimit,
     "target": parts.Target,
+    "targets": parts.Targets,
     "input_limit": parts.InputLimit,
 }
 
@@ -175,5 +179,8 @@ _SAID: dict[type[Part], Callable[[Any, Setting], dict[str, Any] | None]] = {
     parts.AmplificationLimit: lambda part, _: {"overshoot_limit": part.factor},
     parts.Target: lambda part, setting: None if part.target is None else {"target": setting.target},
     parts.InputLimit: lambda _, setting: {"input_limit": setting.input_limit},
+    parts.Targets: lambda _, setting: (
+        None if np.any(setting.load) else {"targets": setting.targets}
+    ),
     parts.Cost: lambda _, setting: {"cost": setting.cost},
 }

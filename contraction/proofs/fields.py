@@ -132,6 +132,7 @@ PROOF: dict[str, Shape] = {
     "hold": _each(NUMBERS, "gain weight growth"),
     "unknowns": Since(3, Named(NUMBERS)),
     "rms": Since(3, _each(NUMBERS, "storage weights")),
+    "rest": Since(3, {"pieces": WHOLE, "cells": _each(NUMBERS, "point axes radii")}),
 }
 
 REFUTATION: dict[str, Shape] = {
@@ -156,6 +157,7 @@ RESULT: dict[str, Shape] = {
     "kind": Since(2, TEXT),
     **_each(NUMBERS, "target feedforward input_limit basin_radius cost cost_factor"),
     **_each(NUMBERS, "sample_time delay start_factor tube_factor"),
+    **_each(Since(3, NUMBERS), "targets load equilibria"),
     "pattern": Since(3, WHOLE),
     "requirements": Since(3, {"name": TEXT, "parameters": Named(NUMBERS), "formula": MIXED}),
     "plants": PLANTS,

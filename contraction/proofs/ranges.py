@@ -158,11 +158,12 @@ class PlantRanges:
             high = at_center + row.support(turned, rough)
             low, high = low - _SPARE * (high - low), high + _SPARE * (high - low)
         for j, radius in enumerate(radii):
-            if radius and (size := self._size(k, j, rough)):
+            if radius and (size := self.size(k, j, rough)):
                 low, high = low - size * arb(radius), high + size * arb(radius)
         return down(low), up(high)
 
-    def _size(self, k: int, j: int, rough: bool) -> float:
+    def size(self, k: int, j: int, rough: bool = False) -> float:
+        """A bound on the size of one entry of [F | G]."""
         if (k, j, rough) not in self._sizes:
             unit = [fmpq(int(i == j)) for i in range(len(self.known[k]))]
             self._sizes[k, j, rough] = max(map(abs, self.span(k, unit, rough=rough)))

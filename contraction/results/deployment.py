@@ -23,6 +23,10 @@ class InputRange(NamedTuple):
         return ",".join(map(":".join, sides))
 
 
+class SetPointRange(InputRange):
+    """The least and the greatest set point of each integrated state."""
+
+
 # Each number of a result, and the value at which the file leaves it out.
 _NUMBERS = {
     "basin_radius": None,
@@ -46,6 +50,9 @@ def write_deployment(result: Any) -> dict[str, Any]:
         saved["cost"] = [weights.tolist() for weights in result.cost]
     if result.integral:
         saved["integral"] = list(result.integral)
+    if result.targets is not None:
+        saved["targets"] = [end.tolist() for end in result.targets]
+        saved |= {"load": result.load.tolist(), "equilibria": result.equilibria.tolist()}
     if result.pattern is not None:
         saved["pattern"] = result.pattern.astype(int).tolist()
     if result.requirements:
@@ -67,6 +74,11 @@ def read_deployment(record: dict[str, Any], n: int, m: int) -> dict[str, Any]:
     if record.get("input_limit") is not None:
         ends = zip(record["input_limit"], (-np.inf, np.inf), strict=True)
         read["input_limit"] = InputRange(*(array(e, m, "an input limit", inf) for e, inf in ends))
+    if record.get("targets") is not None:
+        low, high = (array(end, len(integral), "the targets") for end in record["targets"])
+        lower, upper = (array(end, n + m, "the equilibria") for end in record["equilibria"])
+        read |= {"targets": SetPointRange(low, high), "equilibria": np.array([lower, upper])}
+        read["load"] = array(record.get("load") or [0] * n, n, "the load")
     if record.get("pattern") is not None:
         rows = [array(row, n + len(integral), "the pattern") for row in record["pattern"]]
         read["pattern"] = np.array(rows, bool).reshape(m, -1)

@@ -13,7 +13,7 @@ import numpy as np
 import sosframe as sf
 from contraction.plants import ConsistencySet
 from contraction.proofs.fields import lowest_format
-from contraction.results.deployment import InputRange, write_deployment
+from contraction.results.deployment import InputRange, SetPointRange, write_deployment
 from contraction.results.encoding import write_polynomial, write_record, write_region
 from contraction.results.findings import Refutation, Search
 from contraction.results.summary import as_html, as_text, by_name, summary
@@ -55,7 +55,8 @@ class ContractionResult:
         feedforward: The target's input (m), or None.
         input_limit: (lower, upper) of the inputs, or None.
         basin_radius: Starts within this of the ``target``, in the metric W⁻¹, stay in the region
-            and keep the input within ``input_limit``.
+            and keep the input within ``input_limit``. With ``targets``, the distance is from the
+            point where the plant itself comes to rest.
         cost: (Q, R), or None.
         cost_factor: The cost is at most this times the squared distance.
         sample_time: How often the input is computed; None for continuous feedback.
@@ -66,6 +67,10 @@ class ContractionResult:
             each.
         pattern: True where the gain may be nonzero, if it was given a pattern; or None.
         requirements: The proved formulas of any ``Requirement``, in their saved form.
+        targets: (lower, upper) of the set points of the ``integral`` states, or None.
+        load: With ``targets``, the bound on a constant disturbance of each state.
+        equilibria: With ``targets``, 2 × (n + m): the least and the greatest value of each state,
+            and then of each input, at which a consistent plant holds one of them.
 
     Examples:
         >>> result = ct.synthesize(ct.examples.linear().consistency_set(), rate=0.5)
@@ -108,6 +113,9 @@ class ContractionResult:
     integral: tuple[int, ...] = ()
     pattern: np.ndarray | None = None
     requirements: tuple[dict[str, Any], ...] = ()
+    targets: SetPointRange | None = None
+    load: Any = None
+    equilibria: Any = None
 
     @property
     def rung(self) -> str:

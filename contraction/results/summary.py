@@ -114,9 +114,12 @@ def _design(result: Any) -> str:
     if result.target is not None:
         target = point(shown(result.plants, result.target))
         lines.append(f"target {target}, with the feedforward {point(result.feedforward)}")
+    if result.targets is not None:
+        lines.append(f"every plant can hold each set point within {result.targets}")
     if result.basin_radius is not None:
         radius = floor_text(result.basin_radius, 6)
-        lines.append(f"the basin has the radius {radius} in the metric W^-1")
+        about = ", about the plant's own equilibrium" * (result.targets is not None)
+        lines.append(f"the basin has the radius {radius} in the metric W^-1{about}")
     if result.input_limit is not None:
         lines.append(f"the input stays within {result.input_limit} from the basin")
     if result.integral:

@@ -9,7 +9,8 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants import ConsistencySet
-from contraction.results.deployment import InputRange, point
+from contraction.results.deployment import InputRange, SetPointRange, point
+from contraction.scaling.equilibria import Equilibria, RestSearch, equilibria
 from contraction.scaling.frame import Frame, Region
 
 Array = np.ndarray
@@ -27,6 +28,7 @@ class TrimPoint:
 
     ``regressors`` is (φ, u) at it, so that the drift is [F | G] times that. ``state_room`` (n) and
     ``input_room`` (m) say how far each can move; they are infinite where nothing bounds them.
+    With a range of set points, they are from wherever a plant may ``rest``.
     """
 
     target: Array
@@ -34,6 +36,21 @@ class TrimPoint:
     regressors: Array
     state_room: Array
     input_room: Array
+    rest: Equilibria | None = None
+
+    @classmethod
+    def in_range(cls, search: RestSearch, ends: SetPointRange, target: Array | None) -> TrimPoint:
+        """By default the target is where the central plant holds the middle of the range."""
+        plants, n = search.plants, search.plants.n_states
+        r = np.mean(ends, axis=0) if target is None else target[list(search.integral)]
+        if (r < ends.lower).any() or (r > ends.upper).any():
+            raise sf.ModelError(f"the target's set point {point(r)} is not within targets, {ends}")
+        rest = equilibria(search, *(tuple(end.tolist()) for end in ends))
+        central, room = search.central(r), search.room(rest.box)
+        x, u = np.split(rest.box.mean(axis=0) if central is None else central[0], [n])
+        x = x if target is None else target.copy()
+        x[list(search.integral)] = r
+        return cls(x, u, _regressors(plants, x, u), room[:n], room[n:], rest)
 
     @classmethod
     def of(

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+import sosframe as sf
 from contraction.results.deployment import InputRange, point
 from contraction.scaling.set_point import drift_range
 from contraction.search.bisection import largest
-from contraction.spec.requirements.basin import InputLimit
+from contraction.spec.requirements.basin import InputLimit, Target, drifts
+from contraction.spec.requirements.targets import Targets
 from contraction.spec.specification import Specification
 from contraction.spec.timing.sampled import Sampled
 
@@ -29,6 +32,21 @@ def remedy(spec: Specification, works: Trial, late: Late) -> str | None:
     for find in (_formula, _timing, _tube):
         if not late() and (sentence := find(spec, works, late)):
             return sentence
+    return None
+
+
+def about_own_equilibria(spec: Specification) -> Specification | None:
+    """The same problem with its basin about each plant's equilibrium, which no drift can fill.
+
+    None unless there is a drift for integrators to absorb, and every plant can hold the target.
+    """
+    setting = spec.setting
+    if not (drifts(setting) and setting.set_point and setting.integral):
+        return None
+    wanted = setting.set_point.target[list(setting.integral)]
+    with suppress(sf.ModelError):
+        other = spec.having(Target(setting.set_point.target), Targets((wanted, wanted)))
+        return other if other.setting.set_point else None
     return None
 
 
@@ -88,7 +106,7 @@ def _timing(spec: Specification, works: Trial, late: Late) -> str | None:
 
 def _tube(spec: Specification, works: Trial, late: Late) -> str | None:
     setting, at = spec.setting, spec.setting.set_point
-    if at is None or not setting.has_basin:
+    if at is None or not setting.has_basin or at.rest is not None:
         return None
     drift = np.abs(drift_range(setting.plants, at.target, at.feedforward)).max(axis=0)
     if not drift.any() or not works(spec.changed(drift_share=_NO_DRIFT)):

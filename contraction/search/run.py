@@ -16,7 +16,7 @@ from contraction.search.attempts import REFUTATION_SECONDS, Solves
 from contraction.search.bisection import largest, largest_below, smallest_above
 from contraction.search.posed import PosedProblem
 from contraction.search.quantities import quantity
-from contraction.search.remedies import remedy
+from contraction.search.remedies import about_own_equilibria, remedy
 from contraction.spec.goals import LargestBasin
 
 _COSTLY_EQUATIONS = 1000  # from here on, a solve costs several refutations
@@ -29,12 +29,23 @@ def answer(run: Solves, problem: PosedProblem) -> ContractionResult:
         return maximize(run, problem, "rate")
     result = run.attempt(problem, rate)
     if result.status != "certified":
-        result = run.from_a_higher_rate(problem) or _explained(run, problem, result)
+        found = run.from_a_higher_rate(problem) or _about_own_equilibria(run, problem, rate)
+        result = found or _explained(run, problem, result)
     elif isinstance(problem.spec.goal, LargestBasin):
         result = _with_closer_enclosures(run, problem, result)
     if isinstance(problem.spec.goal, LargestBasin):
         result = _if_bounded(problem, result)
     return replace(result, timings=run.timings)
+
+
+def _about_own_equilibria(
+    run: Solves, problem: PosedProblem, rate: float
+) -> ContractionResult | None:
+    """With integral action, a result that needs no basin to hold the drift at the target."""
+    if run.late() or (spec := about_own_equilibria(problem.spec)) is None:
+        return None
+    result = run.attempt(problem.pose(spec), rate)
+    return result if result.status == "certified" else None
 
 
 def _explained(run: Solves, problem: PosedProblem, result: ContractionResult) -> ContractionResult:
@@ -134,6 +145,8 @@ def maximize(
         best, failed = largest(certified, sought.start, sought.floor, tolerance, late)
     if best is None and late():  # the values that failed say nothing of those not tried
         raise sf.OutOfTimeError(f"the search for the largest {name} had certified none yet")
+    if best is None and (spec := about_own_equilibria(problem.spec)):
+        return maximize(run, problem.pose(spec), name, tolerance)
     if best is None:
         failed = min(results)
         result = _explained(run, variant(failed)[0], results[failed])

@@ -14,6 +14,7 @@ from contraction.spec.requirements.cost import Cost
 from contraction.spec.requirements.limits import AmplificationLimit, GainLimit
 from contraction.spec.requirements.loop import Loop
 from contraction.spec.requirements.performance import L2Gain, PoleRegion
+from contraction.spec.requirements.targets import Targets
 from contraction.spec.timing.base import Continuous, Timing
 from contraction.spec.timing.discrete import Discrete
 from contraction.spec.timing.sampled import Sampled
@@ -40,5 +41,6 @@ __all__ = [
     "Rho",
     "Sampled",
     "Target",
+    "Targets",
     "Timing",
 ]

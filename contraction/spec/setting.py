@@ -10,8 +10,9 @@ import numpy as np
 import sosframe as sf
 from contraction.plants import ConsistencySet
 from contraction.plants.sets.lags import default_outputs, has_memory, whole_target
-from contraction.results.deployment import InputRange
+from contraction.results.deployment import InputRange, SetPointRange
 from contraction.scaling.enclosures import MODEL_DEGREES
+from contraction.scaling.equilibria import RestSearch
 from contraction.scaling.frame import Frame, Region, even
 from contraction.scaling.set_point import TrimPoint
 from contraction.spec import arguments
@@ -49,6 +50,8 @@ class Setting:
     cost: tuple[np.ndarray, np.ndarray] | None = None
     integral: tuple[int, ...] = ()
     has_basin: bool = False
+    targets: SetPointRange | None = None
+    load: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         n, degree = arguments.consistency_set(self.plants).n_states, arguments.degree
@@ -88,6 +91,11 @@ class Setting:
     @cached_property
     def set_point(self) -> TrimPoint | None:
         """The target with the input that holds it, if the design has one."""
+        if self.targets is not None:
+            search = RestSearch.of(
+                self.plants, self.integral, self.load, self.region, self.input_limit
+            )
+            return TrimPoint.in_range(search, self.targets, self.target)
         if self.target is None and not self.has_basin:
             return None
         target = self.target

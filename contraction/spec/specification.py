@@ -24,6 +24,7 @@ from contraction.spec.requirements.base import Requirement
 from contraction.spec.requirements.basin import InputLimit, Target
 from contraction.spec.requirements.cost import Cost
 from contraction.spec.requirements.limits import AmplificationLimit, GainLimit
+from contraction.spec.requirements.targets import Targets
 from contraction.spec.setting import Setting
 from contraction.spec.steady import least_rate
 from contraction.spec.timing.base import Continuous, Timing
@@ -39,6 +40,7 @@ _SINGLE: dict[type[Part], str] = {
     AmplificationLimit: "amplification limit",
     InputLimit: "input limit",
     Target: "target",
+    Targets: "range of targets",
     Cost: "cost",
 }
 _UNAPPLIED: Record = {
@@ -47,6 +49,8 @@ _UNAPPLIED: Record = {
     "cost": None,
     "integral": (),
     "has_basin": False,
+    "targets": None,
+    "load": None,
 }
 
 

@@ -24,7 +24,7 @@ from contraction.spec import Sampled, arguments
 from contraction.spec.specification import Specification
 from contraction.spec.timing.sampled import KEYWORD
 
-_OF_THE_LOOP = ("form", "target", "input_limit", "cost", KEYWORD, "delay", "integral")
+_OF_THE_LOOP = ("form", "target", "input_limit", "cost", KEYWORD, "delay", "integral", "targets")
 _AS_OBJECTS = ("require", "timing")
 
 

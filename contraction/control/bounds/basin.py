@@ -55,13 +55,14 @@ class Basin:
 
         It is infinite when there is no region, and 0 when the centre is outside the region.
         Under input limits it is small enough to keep the inputs within them.
+        With ``targets`` it is the part of the basin that is about the target for every plant.
         """
-        return self._promises.starts
+        return self._promises.cold_starts
 
     @property
     def euclidean_radius(self) -> float:
         """The radius of a Euclidean ball about the centre that lies in the basin."""
-        return self._promises["basin ball"].value
+        return self._promises.loop.inscribed(self.radius)
 
     @cached_property
     def volume(self) -> float:

@@ -42,6 +42,10 @@ class Guarantees:
     every number is that of the sampled loop, and `envelope` replaces the formula. In discrete time
     it holds at the steps, and a drift or disturbance is that of one step.
 
+    With ``targets``, each plant has its own equilibrium, and d and the tubes are about that. Only
+    ``basin`` and `envelope` stay about ``target``. The promises then also have a "largest step",
+    its "settling time", a "fastest ramp" and its "lag", each for every integrated state.
+
     Attributes:
         target: The set point x* (n).
         feedforward: Its input u* (m).

@@ -11,6 +11,7 @@ from contraction.control.arrays import Array
 from contraction.control.design import Law
 from contraction.proofs.fields import Record
 from contraction.proofs.promises.loop import ProvedLoop
+from contraction.proofs.promises.set_points import loop_of
 
 _NUMBERS = ("basin_radius", "cost_factor", "start_factor", "tube_factor")
 
@@ -19,7 +20,7 @@ def proved_loop(law: Law, target: Array, feedforward: Array) -> ProvedLoop:
     """The loop of a result's saved form, or of a metric that was given by hand."""
     saved = getattr(law.design, "to_dict", None)
     record = saved() if saved else _by_hand(law)
-    return ProvedLoop(record, target.tolist(), feedforward.tolist(), _region(law.region, law.names))
+    return loop_of(record, target.tolist(), feedforward.tolist(), _region(law.region, law.names))
 
 
 def _by_hand(law: Law) -> Record:

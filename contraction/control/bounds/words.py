@@ -11,6 +11,7 @@ from contraction.control.design import Law
 from contraction.proofs.promises.catalogue import Promises
 from contraction.proofs.promises.promise import Promise, ceiling_text, floor_text
 
+from . import set_points
 from .inputs import beyond_the_data, range_text
 from .signals import signals
 
@@ -30,7 +31,7 @@ def headline(promises: Promises) -> str:
             "the basin" if loop.clock.start_factor == 1 else "a larger ball, by the delay's factor"
         )
         return f"{every} stays {f'in {near}' if loop.radius < math.inf else 'bounded'}."
-    goal = "the tube about the target" if promises["tube"].value else "the target"
+    goal = f"the tube about {loop.centre}" if promises["tube"].value else loop.centre
     return f"{every} approaches {goal}, at the rate below."
 
 
@@ -40,8 +41,8 @@ def rows(law: Law, promises: Promises) -> Rows:
         "target": point_text(np.array(promises.loop.target), 6),
         "rate": rate(promises),
         "start": start(law, promises),
-        "stray": each_state(law, promises["stray"]),
-        "end": each_state(law, promises["end"]),
+        "stray": each_state(law, promises, "stray"),
+        "end": each_state(law, promises, "end"),
         "amplifies": _amplification(promises),
         "gain": promises["gain"].text(),
         "basin": basin(promises),
@@ -52,6 +53,7 @@ def rows(law: Law, promises: Promises) -> Rows:
         "inputs": _inputs(law, promises),
         "cost": _cost(promises),
         "integral": _integral(law, promises),
+        **set_points.rows(law, promises),
         "rounding": _rounding(promises),
     }
     return [(label, text) for label, text in table.items() if text]
@@ -81,18 +83,18 @@ def start(law: Law, promises: Promises) -> str:
         + box.number(index=min(signal.states, key=box.values.__getitem__))
         for signal in signals(law)
     )
-    return f"{', '.join(parts)} of the target, all at once"
+    return f"{', '.join(parts)} of {promises.loop.centre}, all at once"
 
 
-def each_state(law: Law, promise: Promise) -> str:
+def each_state(law: Law, promises: Promises, name: str) -> str:
     """A bound on each measured state, in its own units; empty if there is none."""
     shown = [(signal.name, signal.states[0]) for signal in signals(law) if signal.measured]
-    if math.isinf(promise.value):
+    if math.isinf((promise := promises[name]).value):
         return ""
     if not promise.value:
-        return "at the target"
+        return f"at {promises.loop.centre}"
     parts = (f"{name} within {promise.number(index=k)}" for name, k in shown)
-    return f"{', '.join(parts)} of the target"
+    return f"{', '.join(parts)} of {promises.loop.centre}"
 
 
 def _amplification(promises: Promises) -> str:
@@ -123,7 +125,7 @@ def tube(promises: Promises) -> str:
 
 def _ending(law: Law, promises: Promises) -> str:
     """Where the runs end under more than was first allowed for, and from which starts."""
-    if not (promises.loop.rate and (end := each_state(law, promises["end"]))):
+    if not (promises.loop.rate and (end := each_state(law, promises, "end"))):
         return f"the tube is: {tube(promises)}"
     fewer = promises.starts < promises.loop.radius
     return f"a run ends with {end}" + f", if it starts with {start(law, promises)}" * fewer
@@ -187,9 +189,8 @@ def _cost(promises: Promises) -> str:
         return ""
     text = f"{promises['cost factor'].text()} times the squared distance of the start"
     text += f", so {cost.text()} on the basin" * math.isfinite(cost.value)
-    return text + ", for a plant that the feedforward holds at the target" * bool(
-        promises.loop.drift
-    )
+    moved = promises.loop.drift or promises.loop.cold_distance
+    return text + ", for a plant that the feedforward holds at the target" * bool(moved)
 
 
 def _integral(law: Law, promises: Promises) -> str:
@@ -282,7 +283,7 @@ def notes(law: Law, promises: Promises) -> tuple[str, ...]:
         ),
         (doubt := input_doubt(law, promises), doubt or ""),
     ]
-    return tuple(sentence for applies, sentence in sentences if applies)
+    return (*(text for applies, text in sentences if applies), *set_points.notes(promises))
 
 
 def _no_tube(promises: Promises) -> str:

@@ -17,6 +17,7 @@ import numpy as np
 import sosframe as sf
 from contraction.control.arrays import point_text
 from contraction.control.bounds.guarantees import Guarantees
+from contraction.control.bounds.set_points import at_own_equilibrium
 from contraction.control.design import Law
 from contraction.control.geodesics.search import Accuracy, shortest_path
 from contraction.control.shapes import BallOrBox
@@ -24,7 +25,7 @@ from contraction.plants.sets.lags import has_memory, shown_region
 from contraction.plants.unconfirmed import only_stated
 from contraction.proofs.promises.requirements import formula_lines
 
-from . import laws, memories
+from . import integrators, laws, memories
 from .names import check_function_name, indices
 from .text import comment, filled, statements, table, total
 
@@ -67,9 +68,11 @@ def export(
         "basin": _basin(bounds, name.upper()),
         "recall": "",
         "remember": "",
+        "declarations": "",
+        "functions": "",
     }
     kept = [memories.lags(law)] if lagged else []
-    kept += [memories.integrators(law, name.upper())] if law.integral else []
+    kept += [integrators.blanks(bounds, name)] if law.integral else []
     for memory in kept:
         values |= {key: values[key] + text for key, text in memory.items()}
     # Each file is written atomically, and a source refuses to compile with another's header.
@@ -155,7 +158,7 @@ def _inside(domain: BallOrBox) -> list[str]:
 
 
 def _basin(bounds: Guarantees, prefix: str) -> str:
-    if math.isinf(radius := bounds.basin.radius):
+    if math.isinf(radius := bounds.basin.radius) or at_own_equilibrium(bounds._promises):
         return ""
     if _blind(bounds._law):  # with no geodesic, only the ball inside the basin can be tested
         squares = total(f"e[{a}] * e[{a}]" for a in range(len(bounds.target)))

@@ -1,7 +1,4 @@
-"""The C for states that the caller does not measure: integrators, and earlier outputs and inputs.
-
-Each function gives what it adds to the blanks of the templates.
-"""
+"""The C for states that the caller does not measure: earlier values, or a filter's states."""
 
 from __future__ import annotations
 
@@ -11,23 +8,11 @@ from contraction.control.design import Law
 from contraction.plants.sets.lags import MemoryRows, has_memory
 from contraction.proofs.terms.expressions import FUNCTIONS, Tree, nodes
 
-from .text import filled, function, statements, table, total
-
-
-def integrators(law: Law, prefix: str) -> dict[str, str]:
-    n, count = law.W.n, len(law.integral)
-    if not law.clock.period:
-        raise ValueError("integrators in C need a period: design the result with a sample_time")
-    return {
-        "members": f"    double integral[{count}]; /* needs a step every SAMPLE_TIME */\n",
-        "tables": table("INTEGRATED", law.integral, "int"),
-        "recall": f"    for (int i = 0; i < {count}; i++) state[{n} + i] = memory->integral[i];\n",
-        "remember": filled("integrators.c", NAME=prefix, count=count),
-    }
+from .text import function, statements, total
 
 
 def lags(law: Law) -> dict[str, str]:
-    """The state is the p outputs, and then the memory: earlier values, or a filter's states."""
+    """What a memory adds to the templates. The state is the p outputs, and then the memory."""
     p, n, rows = law.plants.structure.measured, len(law.G), MemoryRows.of(law.plants)
     functions = "#include <math.h>\n" * needs_mathematics(law) + "\n"
     functions += _rows(

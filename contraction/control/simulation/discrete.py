@@ -81,7 +81,7 @@ def iterate(
     count = count_steps(duration, step)
     answers: list[tuple[Array, Geodesic | None]] = []
     rows, reason = [], ""
-    x, n, m = np.pad(start, (0, loop.memory)), len(start), len(loop.waiting) - loop.memory
+    x, n, m = np.append(start, loop.integrators), len(start), len(loop.waiting) - loop.memory
     for t in (step * np.arange(count + 1)).tolist():
         answers.append(loop.feedback(x, t))
         since = t + EARLY * step  # so that round-off does not put a jump one step late

@@ -39,10 +39,15 @@ class SimulatedLoop:
     samples: Array | None
     delay: float
     waiting: Array
-    memory: int = 0
+    integrators: tuple[float, ...] = ()  # at the start
 
-    def integrating(self, count: int) -> SimulatedLoop:
-        """This loop with integrators, for a feedback from (x, q) to (u, q̇)."""
+    @property
+    def memory(self) -> int:
+        return len(self.integrators)
+
+    def integrating(self, first: Array) -> SimulatedLoop:
+        """This loop with integrators that start so, for a feedback from (x, q) to (u, q̇)."""
+        count = len(first)
 
         def plant(t: float, z: Array, v: Array) -> Array:
             return np.append(self.plant(t, z[:-count], v[:-count]), v[-count:])
@@ -50,14 +55,21 @@ class SimulatedLoop:
         inputs, disturbance = self.inputs.padded(count), self.disturbance.padded(count)
         waiting = np.pad(self.waiting, (0, count))
         return SimulatedLoop(
-            plant, self.feedback, inputs, disturbance, self.samples, self.delay, waiting, count
+            plant,
+            self.feedback,
+            inputs,
+            disturbance,
+            self.samples,
+            self.delay,
+            waiting,
+            tuple(first),
         )
 
     def run(
         self, start: Array, duration: float, grid: Array, settings: StepSettings, timed: bool
     ) -> tuple[Trajectory, list[tuple[Array, Geodesic | None]]]:
         """The run, and the feedback's answers, at the times of ``grid``. ``timed``: it uses t."""
-        start = np.pad(start, (0, self.memory))
+        start = np.append(start, self.integrators)
         self.feedback(start, 0.0)
         breaks = [[0.0, duration], self.inputs.jumps, self.disturbance.jumps]
         samples = np.empty(0) if self.samples is None else _snap(self.samples, grid)

@@ -143,7 +143,7 @@ def simulate(
             np.zeros(m) if (trim := getattr(controller, "feedforward", None)) is None else trim,
         )
         if isinstance(controller, IntegralAction):
-            loop = loop.integrating(len(controller.integrators))
+            loop = loop.integrating(controller._first)
         bound = limit or 1e6 * max(1.0, np.abs(state).max())
         settings = StepSettings(method, rtol, atol, max_step or math.inf, bound, int(max_steps))
         timed = watch.target is None if watch else controller and _takes_time(controller)

@@ -11,6 +11,7 @@ from typing import Any
 from flint import fmpq
 
 from contraction.proofs.budget import afford_terms, product, times
+from contraction.proofs.claims import equilibria
 from contraction.proofs.claims.patterns import require_pattern
 from contraction.proofs.claims.sampled import HOLD_FIELDS, Hold
 from contraction.proofs.claims.targets import drifts, input_room, state_room
@@ -36,7 +37,7 @@ from contraction.proofs.statement import (
 
 FIELDS = (
     *("Y", "limits", "target", "feedforward", "input_limit", "basin_radius", "cost", "cost_factor"),
-    *("integral", "pattern", *HOLD_FIELDS),
+    *("integral", "pattern", *HOLD_FIELDS, *equilibria.FIELDS),
 )
 
 
@@ -46,6 +47,10 @@ class LoopClaims:
     With integral action the state is (x − x*, q) with q̇ = (x − x*)[integral], and W is constant.
     A contracting loop that maps a closed ball into itself has one equilibrium there, which
     attracts the ball. At it q̇ = 0, so those states meet their targets exactly.
+
+    With ``targets``, q̇ = x[integral] − r for any set point r in that range. The ball is then about
+    the equilibrium of the plant at hand, wherever ``claims.equilibria`` leaves that. Nothing drifts
+    there, so the ball is never left if it lies in the region and keeps the input within its limits.
     """
 
     def __init__(self, statement: Statement, W: Rows, rest: list[Any], record: Any) -> None:
@@ -72,6 +77,8 @@ class LoopClaims:
         require(paired, "a cost and its factor do not come together")
         if record.get("pattern") is not None:
             require_pattern(record["pattern"], self.W, self.Y)
+        if any(record.get(field) is not None for field in equilibria.FIELDS):
+            equilibria.require_equilibria(record, self.integral)
         self.decrease()
         self.bounds()
         if record.get("basin_radius") is not None:
@@ -172,6 +179,8 @@ class LoopClaims:
         for j, room in input_room(record, len(self.Y)).items():
             within = blocks([[[[(room / R) ** 2]], [self.Y[j]]], [turned([self.Y[j]]), W]])
             self.definite(f"input{j + 1}", f"the limit on u{j + 1}", within, self.region)
+        if record.get("equilibria") is not None:
+            return
         center, scale = ([exact(v) for v in self.proof[key]] for key in ("center", "scale"))
         there = zip(record["target"], center, scale, strict=True)
         xi = {k: (exact(x) - c) / s for k, (x, c, s) in enumerate(there)}

@@ -11,19 +11,27 @@ from contraction.proofs.samples import regressors
 from contraction.proofs.statement import Statement, dot, exact, require
 
 
+def _centres(record: Any) -> list[tuple[fmpq, fmpq]]:
+    """The range of each state and then each input at the basin's centre."""
+    point = [*record["target"], *record["feedforward"]]
+    lower, upper = record.get("equilibria") or (point, point)
+    return [(exact(a), exact(b)) for a, b, _ in zip(lower, upper, point, strict=True)]
+
+
 def state_room(record: Any, n: int) -> dict[str, tuple[list[int], fmpq]]:
     """Groups of states, each with a distance by which they can leave the target in the region."""
-    region, target = record["region"], [exact(value) for value in record["target"]]
+    region, target = record["region"], _centres(record)[: len(record["target"])]
     if region is None:
         return {}
     if region["kind"] == "ball":
         room, radius = exact(record["proof"]["room"]), exact(region["radius"])
-        offset = [x - exact(c) for x, c in zip(target, region["center"], strict=True)]
+        pairs = zip(target, region["center"], strict=True)
+        offset = [max(abs(x - exact(c)) for x in ends) for ends, c in pairs]
         fits = 0 < room <= radius and dot(offset, offset) <= (radius - room) ** 2
         require(fits, "the target is nearer to the region's edge than was proved")
         return {"inside": (list(range(n)), room)}
     sides = zip(target, region["lower"], region["upper"], strict=True)
-    rooms = [min(x - exact(lower), exact(upper) - x) for x, lower, upper in sides]
+    rooms = [min(a - exact(lower), exact(upper) - b) for (a, b), lower, upper in sides]
     require(len(rooms) == n and min(rooms) > 0, "the target is not inside the region")
     return {f"inside{k + 1}": ([k], room) for k, room in enumerate(rooms)}
 
@@ -31,11 +39,11 @@ def state_room(record: Any, n: int) -> dict[str, tuple[list[int], fmpq]]:
 def input_room(record: Any, m: int) -> dict[int, fmpq]:
     """For each input with a limit, what the feedforward leaves of it."""
     lower, upper = record.get("input_limit") or ([None] * m, [None] * m)
-    rooms = {}
-    for j, u, low, high in zip(range(m), record["feedforward"], lower, upper, strict=True):
-        ends = [(sign, end) for sign, end in ((-1, low), (1, high)) if end is not None]
+    rooms, trims = {}, _centres(record)[len(record["target"]) :]
+    for j, (least, most), low, high in zip(range(m), trims, lower, upper, strict=True):
+        ends = [side for side in ((-1, low, least), (1, high, most)) if side[1] is not None]
         if ends:
-            rooms[j] = min(sign * (exact(end) - exact(u)) for sign, end in ends)
+            rooms[j] = min(sign * (exact(end) - u) for sign, end, u in ends)
             require(rooms[j] > 0, f"the feedforward of u{j + 1} is not within its limits")
     return rooms
 

@@ -10,10 +10,10 @@ from typing import Any
 
 from flint import arb
 
-from contraction.proofs.balls import precisely, up
+from contraction.proofs.balls import down, precisely, up
 from contraction.proofs.promises import premises, states
-from contraction.proofs.promises.loop import ProvedLoop
 from contraction.proofs.promises.promise import Promise
+from contraction.proofs.promises.set_points import RestingLoop, loop_of
 from contraction.proofs.promises.steady import SteadyState
 from contraction.proofs.promises.tubes import Pushes, Tube
 
@@ -80,6 +80,14 @@ class Promises(Mapping[str, Promise]):
         return self.pushes.starts(self.sensor)[0]
 
     @cached_property
+    @precisely
+    def cold_starts(self) -> float:
+        """The radius of a ball about the target that, with zero integrators, is in the basin."""
+        if math.isinf(self.starts):
+            return self.starts
+        return max(0.0, down(arb(self.starts) - self.loop.cold_distance))
+
+    @cached_property
     def tube(self) -> Tube:
         return self.pushes.tube(self.disturbance, self.sensor)
 
@@ -131,7 +139,11 @@ class Promises(Mapping[str, Promise]):
 
     @precisely
     def envelope(self, distance: float, times: Sequence[float]) -> list[float]:
-        """Bounds on the distance at some times, from this one at time 0; infinite once outside."""
+        """Bounds on the distance to the target, from this one at time 0; infinite once outside."""
+        aside = arb(self.loop.cold_distance)
+        return [up(aside + bound) for bound in self._from_centre(up(aside + distance), times)]
+
+    def _from_centre(self, distance: float, times: Sequence[float]) -> list[float]:
         tube, loop = self.tube, self.loop
         if distance >= tube.starts:
             return [math.inf] * len(times)
@@ -154,7 +166,7 @@ class Promises(Mapping[str, Promise]):
 
 
 def _again(disturbance: Sequence[float], sensor: Sequence[float], *loop: Any) -> Promises:
-    return Promises(Pushes(ProvedLoop(*loop)), disturbance, sensor)
+    return Promises(Pushes(loop_of(*loop)), disturbance, sensor)
 
 
 def promised(name: str) -> Callable[[Derivation], Derivation]:
@@ -167,7 +179,7 @@ def promised(name: str) -> Callable[[Derivation], Derivation]:
 
 @promised("rate")
 def _rate(given: Promises) -> Promise:
-    quantity = "the rate at which the distance to the target falls to the tube"
+    quantity = f"the rate at which the distance to {given.loop.centre} falls to the tube"
     return given.of_runs(quantity, given.loop.rate, at_least=True)
 
 
@@ -182,20 +194,20 @@ def _factor(given: Promises) -> Promise | None:
 
 @promised("start")
 def _start(given: Promises) -> Promise:
-    quantity = "how far each state may start from the target, all at once"
+    quantity = f"how far each state may start from {given.loop.centre}, all at once"
     return Promise("", quantity, states.start_box(given.loop, given.starts), True, given.starts)
 
 
 @promised("stray")
 def _stray(given: Promises) -> Promise:
-    quantity = "how far each state is from the target, at any time"
+    quantity = f"how far each state is from {given.loop.centre}, at any time"
     return given.of_runs(quantity, given.reaches(given.loop.visited))
 
 
 @promised("end")
 def _end(given: Promises) -> Promise:
     distance = given.tube.followed if given.loop.rate else given.loop.visited
-    quantity = "how far each state is from the target in the long run"
+    quantity = f"how far each state is from {given.loop.centre} in the long run"
     return given.of_runs(quantity, given.reaches(distance))
 
 
@@ -362,6 +374,27 @@ def _rms(kind: str) -> Derivation:
 for _kind in ("output", "input"):
     promised(f"{_kind} offset")(_at_rest(_kind))
     promised(f"{_kind} rms")(_rms(_kind))
+
+
+def _of_set_points(
+    quantity: str, derive: Callable[[RestingLoop, Tube], tuple[float, ...]], at_least: bool
+) -> Derivation:
+    def derivation(given: Promises) -> Promise | None:
+        if not (isinstance(loop := given.loop, RestingLoop) and loop.rate and given.tube.stays):
+            return None
+        promise = given.of_runs(quantity, derive(loop, given.tube), at_least)
+        return replace(promise, premises=(*promise.premises, premises.FROM_REST))
+
+    return derivation
+
+
+_STEP, _RAMP = (f"the {move} that stays in the basin" for move in ("largest step", "fastest ramp"))
+_SETTLING = "the time until the error after a step is within 5% of it, beside the tube"
+_LAG = "the error behind a ramp over its slope, beside the tube"
+promised("largest step")(_of_set_points(_STEP, RestingLoop.largest_steps, True))
+promised("settling time")(_of_set_points(_SETTLING, RestingLoop.settling_times, False))
+promised("fastest ramp")(_of_set_points(_RAMP, RestingLoop.fastest_ramps, True))
+promised("lag")(_of_set_points(_LAG, RestingLoop.lags, False))
 
 
 @promised("rounding")

@@ -24,10 +24,10 @@ def input_ranges(loop: ProvedLoop) -> list[Span]:
 
     The controller clips each input to its limits.
     """
-    ends = zip(loop.feedforward, _excursions(loop), loop.limits, strict=True)
+    ends = zip(loop.trims, _excursions(loop), loop.limits, strict=True)
     return [
-        (max(down(arb(u) - below), low), min(up(arb(u) + above), high))
-        for u, (below, above), (low, high) in ends
+        (max(down(arb(least) - below), low), min(up(arb(most) + above), high))
+        for (least, most), (below, above), (low, high) in ends
     ]
 
 

@@ -42,6 +42,11 @@ class ProvedLoop:
     ``region``, which must lie in the record's, takes the bounds over less.
     """
 
+    centre = "the target"
+    """What distances are measured from, in words."""
+
+    integrators_premise = "The integrators start at zero."
+
     @precisely
     def __init__(
         self,
@@ -65,10 +70,23 @@ class ProvedLoop:
         ]
         designed = [record.get("target"), record.get("feedforward"), record["region"]]
         same = designed == [[*target], [*feedforward], self.region]
+        same = same and record.get("equilibria") is None  # or its basin is about another point
         self.proved_radius: float | None = record.get("basin_radius") if same else None
+        # The range of each state and each input at the basin's centre.
+        self.centres, self.trims = ([(v, v) for v in point] for point in (target, feedforward))
         self.W, self.Y, self.explicit = self._tables(record)
         self.states = diagonal([int(k < self.n) for k in range(self.W.shape[0])])
         self._grown: tuple[float, Reach] | None = None
+
+    @property
+    def offsets(self) -> list[float]:
+        """How far each state and integrator can be from the target, at the basin's centre."""
+        return [0.0] * self.W.shape[0]
+
+    @property
+    def cold_distance(self) -> float:
+        """How far the basin's centre can be from the target with zero integrators."""
+        return 0.0
 
     def _tables(self, record: Record) -> tuple[Table, Table, Table | None]:
         """W, Y and any explicit feedback. In the paper's form Y = −½ρĜᵀ."""
@@ -157,8 +175,8 @@ class ProvedLoop:
     def box(self, distance: float, wider: Sequence[float] = ()) -> list[Span]:
         """The range of each state itself within a distance of the target, and so much wider."""
         shape = self.shape(distance) if distance else Shape.ball((0.0,) * self.n, 0.0)
-        ends = zip(self.target, shape.lower, shape.upper, wider or [0.0] * self.n, strict=True)
-        return [(down(arb(x) + low - w), up(arb(x) + high + w)) for x, low, high, w in ends]
+        ends = zip(self.centres, shape.lower, shape.upper, wider or [0.0] * self.n, strict=True)
+        return [(down(arb(a) + low - w), up(arb(b) + high + w)) for (a, b), low, high, w in ends]
 
     @precisely
     def farthest(self, distance: float) -> float:

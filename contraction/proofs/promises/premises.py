@@ -17,6 +17,10 @@ FILTER_START = (
     "fades with the filter, and so does the filter's rounding. The steady rms does not depend on "
     "the start."
 )
+FROM_REST = (
+    "The set point stays within its range. It moves when the loop has come to rest, or after "
+    "start() has taken over a plant that rests within that range."
+)
 CONTRADICTED = "the data contradict the model of their noise"
 
 
@@ -33,7 +37,7 @@ def of_loop(loop: ProvedLoop, sensor: Sequence[float]) -> tuple[str, ...]:
     limits = "No limit on the inputs is covered: the actuators deliver whatever is asked."
     if loop.record.get("input_limit") is not None:
         limits = "The actuators deliver every input within the limits."
-    memory = ["The integrators start at zero.", *loop.clock.integration] * bool(loop.integral)
+    memory = [loop.integrators_premise, *loop.clock.integration] * bool(loop.integral)
     if (lags := loop.plants.get("lags", 1)) > 1:
         memory.append(
             "The start includes the earlier outputs and inputs. A controller that was not "

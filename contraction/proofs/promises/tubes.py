@@ -206,6 +206,7 @@ class Pushes:
         shape, sides = loop.shape(distance), range(W.shape[0])
         entries = (partial(metric.largest_entry, W, k, k, 1) for k in sides)
         reach = [up(distance * root(supremum(e, [W], shape, WORK, _LOOSE))) for e in entries]
+        reach = [up(arb(r) + offset) for r, offset in zip(reach, loop.offsets, strict=True)]
         units = ([(float(i == k),) * 2 for i in sides] for k in sides if W.degree)
         steepest = [up(arb(loop.push(box, shape, _LOOSE)) ** 2) for box in units]
         if not all(map(math.isfinite, reach + steepest)):
@@ -219,7 +220,7 @@ class Pushes:
         speed = up(self._through_inputs(inputs, added, distance, rough=True))
         if math.isinf(speed):
             return None
-        return Rounding(inputs, starts, speed, not any(error.fixed), error.caveat)
+        return Rounding(inputs, starts, speed, not any([*error.fixed, *loop.offsets]), error.caveat)
 
 
 def _about_zero(bounds: Sequence[float]) -> list[Span]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.plants.checks import finite
-from contraction.results.deployment import InputRange
+from contraction.results.deployment import InputRange, SetPointRange
 from contraction.spec.tolerances import LARGEST_LIMIT, WEIGHT_ROUND_OFF
 
 
@@ -18,6 +18,35 @@ def target(value: ArrayLike, n: int) -> np.ndarray:
     if (x := np.atleast_1d(finite(value, "the target"))).shape != (n,):
         raise sf.ModelError(f"the target must have {n} entries, one per state, not {x.size}")
     return x.copy()
+
+
+def set_points(value: Any, count: int) -> SetPointRange:
+    """The ends of the set points of so many integrated states."""
+    try:
+        if isinstance(value, str):
+            sides = [side.split(":") for side in value.replace("−", "-").split(",")]
+            value = zip(*sides, strict=True)
+        low, high = (np.broadcast_to(np.array(end, float), count).copy() for end in value)
+    except (TypeError, ValueError):
+        raise sf.ModelError(
+            'targets must be a pair (low, high), or text such as "1:3". Each end is a number, or '
+            f"one for each of the {count} integrated states"
+        ) from None
+    if not (np.abs([low, high]) <= LARGEST_LIMIT).all() or (low > high).any():
+        raise sf.ModelError(
+            f"targets must be finite, with low at most high, not {low.tolist()} to {high.tolist()}"
+        )
+    return SetPointRange(low, high)
+
+
+def load(value: ArrayLike, n: int) -> np.ndarray:
+    """The bound on a constant disturbance of each state."""
+    bounds = np.atleast_1d(finite(value, "the load"))
+    if bounds.shape not in ((1,), (n,)) or (bounds < 0).any():
+        raise sf.ModelError(
+            f"the load must be a bound of at least 0, or one for each of {n} states"
+        )
+    return np.broadcast_to(bounds, n).copy()
 
 
 def input_range(value: Any, m: int) -> InputRange | None:

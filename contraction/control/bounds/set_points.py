@@ -1,0 +1,96 @@
+"""The promises on set points, in words. This module formats numbers, and derives none."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from contraction.control.arrays import Array
+from contraction.control.design import Law
+from contraction.proofs.promises.catalogue import Promises
+from contraction.proofs.promises.promise import ceiling_text, floor_text
+from contraction.proofs.promises.set_points import RestingLoop
+
+from .signals import signals
+
+WHAT_IS_LEFT = (
+    "Under the data's noise at its worst, no run is shown to stay in the basin. The promises on "
+    "steps and ramps are for a loop without that noise. With it, the loop still contracts at the "
+    "rate for as long as the state is in the region and no input is clipped."
+)
+
+
+def at_own_equilibrium(promises: Promises) -> bool:
+    """Whether the basin is about a point that depends on the plant."""
+    return isinstance(promises.loop, RestingLoop)
+
+
+def accepted_set_points(promises: Promises) -> Array:
+    """The lower and upper ends of a controller's set points. Only a true range bounds them."""
+    loop = promises.loop
+    if isinstance(loop, RestingLoop) and any(low < high for low, high in loop.set_points):
+        return np.transpose(loop.set_points)
+    return np.outer([-math.inf, math.inf], np.ones(len(loop.integral)))
+
+
+def rows(law: Law, promises: Promises) -> dict[str, str]:
+    """The rows that a loop about its own equilibrium adds, by their labels."""
+    if not isinstance(loop := promises.loop, RestingLoop):
+        return {}
+    names = [signals(law)[k].name for k in loop.integral]
+    table = {"at rest": _at_rest(loop, names)}
+    if "largest step" in promises and any(low < high for low, high in loop.set_points):
+        table["step"] = _each(names, [_step(promises, loop, i) for i in range(loop.m)])
+        table["ramp"] = _each(names, [_ramp(promises, i) for i in range(loop.m)])
+    return table
+
+
+def notes(promises: Promises) -> tuple[str, ...]:
+    """What is left of the promises if the data's noise is too large for the basin."""
+    noise = promises.get("noise tube") if at_own_equilibrium(promises) else None
+    lost = noise is not None and not noise.withdrawn and not promises.under_noise.tube.stays
+    return (WHAT_IS_LEFT,) * lost
+
+
+def _each(names: list[str], texts: list[str]) -> str:
+    if len(texts) == 1:
+        return texts[0]
+    each = "; ".join(f"for {name}, {text}" for name, text in zip(names, texts, strict=True))
+    return f"{each}. If several move at once, their shares of these sizes may add up to 1"
+
+
+def _at_rest(loop: RestingLoop, names: list[str]) -> str:
+    held = ", ".join(
+        f"{name} at any set point from {ceiling_text(low, 6)} to {floor_text(high, 6)}"
+        if low < high
+        else f"{name} at {low:.6g}"
+        for name, (low, high) in zip(names, loop.set_points, strict=True)
+    )
+    inputs = ", ".join(
+        f"u{j} from {floor_text(low)} to {ceiling_text(high)}"
+        for j, (low, high) in enumerate(loop.trims, 1)
+    )
+    bounds = ", ".join(floor_text(bound, 6) for bound in loop.load)
+    load = f", under any constant disturbance within ({bounds})" * any(loop.load)
+    return f"every plant holds {held} with no error{load}; that takes {inputs}"
+
+
+def _step(promises: Promises, loop: RestingLoop, i: int) -> str:
+    step, (low, high) = promises["largest step"], loop.set_points[i]
+    settles = f"settles to 5% in {promises['settling time'].text(index=i)}"
+    if step.values[i] > high - low:
+        return f"any step in the range stays in the basin, and {settles}"
+    return (
+        f"a step of up to {step.number(index=i)} stays in the basin, and {settles}; so does a "
+        "larger one settle, unless an input is clipped or the state leaves the region"
+    )
+
+
+def _ramp(promises: Promises, i: int) -> str:
+    ramp = promises["fastest ramp"]
+    which = f"a ramp of up to {ramp.number(index=i)} in a unit of time"
+    which = which if ramp.values[i] < math.inf else "any ramp"
+    return (
+        f"{which} stays in the basin, and is followed with a lag of {promises['lag'].text(index=i)}"
+    )
