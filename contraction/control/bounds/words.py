@@ -9,7 +9,7 @@ import numpy as np
 from contraction.control.arrays import point_text
 from contraction.control.design import Law
 from contraction.proofs.promises.catalogue import Promises
-from contraction.proofs.promises.promise import Promise, ceiling_text, floor_text
+from contraction.proofs.promises.promise import ceiling_text, floor_text
 
 from . import set_points
 from .inputs import beyond_the_data, range_text

@@ -157,7 +157,7 @@ class RestingLoop(ProvedLoop):
     @cached_property
     @precisely
     def _errors(self) -> list[arb]:
-        """For each integrated state, the most error that a unit of its set point's change leaves."""
+        """For each integrated state, its largest error after a unit step."""
         pairs = zip(self.integral, self.sensitivities, strict=True)
         return [root(self.W.constant[k, k]) * S for k, S in pairs]
 
