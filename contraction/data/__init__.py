@@ -5,5 +5,16 @@ from .limits import MAX_BYTES, MAX_ROWS
 from .names import NamedSignal, Names
 from .read import read_samples
 from .samples import Samples
+from .survey import ColumnSummary, list_columns
 
-__all__ = ["MAX_BYTES", "MAX_ROWS", "DataError", "NamedSignal", "Names", "Samples", "read_samples"]
+__all__ = [
+    "MAX_BYTES",
+    "MAX_ROWS",
+    "ColumnSummary",
+    "DataError",
+    "NamedSignal",
+    "Names",
+    "Samples",
+    "list_columns",
+    "read_samples",
+]

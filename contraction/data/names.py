@@ -234,7 +234,7 @@ class Names:
         if not lag and (found := self._symbol(text)):
             self._require_unmistakable(text)
         else:
-            found = self._column(text[1:-1] if re.fullmatch(_QUOTED, text) else text, lag)
+            found = self._column(unquoted(text), lag)
         if found is None:
             raise sf.ModelError(f"{what} names {quote(name.strip())}, {self._unknown()}")
         return found
@@ -349,9 +349,16 @@ class Names:
 
 def split_list(text: str, separators: str = ",") -> list[str]:
     """Split at the separators that stand outside quotes and brackets."""
-    cuts = re.finditer(rf"{_QUOTED}|\([^()]*\)|\[[^\[\]]*\]|([{re.escape(separators)}])", text)
+    cuts = re.finditer(
+        rf"{_QUOTED}|\((?:[^()]|\([^()]*\))*\)|\[[^\[\]]*\]|([{re.escape(separators)}])", text
+    )
     ends = [-1, *(cut.start() for cut in cuts if cut[1]), len(text)]
     return [text[start + 1 : end].strip() for start, end in pairwise(ends)]
+
+
+def unquoted(name: str) -> str:
+    """A name without the quotes about it, if it has them."""
+    return name[1:-1] if re.fullmatch(_QUOTED, name) else name
 
 
 def _word(column: str, letters: str = "") -> str:

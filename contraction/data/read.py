@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import Any, TypeAlias
@@ -25,6 +25,7 @@ from contraction.data.limits import check_rows
 from contraction.data.request import Request
 from contraction.data.samples import Samples
 from contraction.data.text.decoding import Text, read_bytes
+from contraction.data.text.reshaping import as_table
 from contraction.data.text.tables import read_matrix, read_table
 from contraction.data.units import key, same_unit
 
@@ -56,9 +57,9 @@ def read_samples(
     A row with an empty or NaN cell in a column in use is left out, and `warnings` says so.
 
     Args:
-        source: The path of a text table, an .xlsx, .npz or .mat file, or a gzip of one; a data
-            frame; a mapping from names to arrays, or to headerless files as in {"x": path, "dx":
-            path, "u": path}; or a list of these, one for each run.
+        source: The path of a text table, an .xlsx, .npz, .mat, HDF5 or Parquet file, or a gzip of
+            one; a data frame; a mapping from names to arrays, or to headerless files as in {"x":
+            path, "dx": path, "u": path}; or a list of these, one for each run.
         states: The columns of x; by default x1, x2, ….
         derivatives: The columns of dx/dt; by default dx1, dx2, …. An empty list leaves them out.
         inputs: The columns of u; by default u1, u2, …. An empty list leaves them out.
@@ -119,13 +120,19 @@ def read_samples(
 
 
 def _read_one(source: object, request: Request) -> Samples:
+    label, opened = open_source(source, request)
+    if isinstance(opened, Text):
+        return read_table(opened, request)
+    return read_arrays(label, opened, request)
+
+
+def open_source(source: object, request: Request) -> tuple[str, Text | Iterable[Variable]]:
+    """What messages call one source, and its text table or its named arrays."""
     if isinstance(source, str | os.PathLike):
         loaded = _load(source, request)
-        if isinstance(loaded, Text):
-            return read_table(loaded, request)
-        return read_arrays(os.fspath(source), loaded, request)
+        return os.fspath(source), as_table(loaded) if isinstance(loaded, Text) else loaded
     if is_frame(source):
-        return read_arrays("the data frame", frame_columns(source), request)
+        return "the data frame", frame_columns(source)
     if isinstance(source, Mapping):
         given = {str(name): value for name, value in source.items() if value is not None}
         paths = {n: os.fspath(v) for n, v in given.items() if isinstance(v, str | os.PathLike)}
@@ -133,8 +140,8 @@ def _read_one(source: object, request: Request) -> Samples:
             key(name) in ("x", "dx", "nextx", "u", "t") for name in paths
         ):
             given |= {name: _load_quantity(path, request) for name, path in paths.items()}
-            return read_arrays(" + ".join(paths.values()) or "the mapping", given.items(), request)
-        return read_arrays("the mapping", given.items(), request)
+            return " + ".join(paths.values()) or "the mapping", given.items()
+        return "the mapping", given.items()
     raise DataError(
         f"cannot read samples from a {type(source).__name__}; give a path, a data frame, "
         'a mapping such as {"x": X, "dx": dX, "u": U}, or a list of these'

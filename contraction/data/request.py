@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from contraction.data.errors import DataError, option, quote
+from contraction.data.names import split_list, unquoted
 from contraction.data.units import seconds_per
 
 WHITESPACE = " "
@@ -96,9 +97,9 @@ class Request:
 
 
 def _names(keyword: str, value: object) -> tuple[str, ...]:
-    """Column names from a list, or from text with commas outside brackets between them."""
+    """Column names from a list, or from text split at commas outside brackets and quotes."""
     if isinstance(value, str):
-        value = re.split(r",(?![^()\[\]]*[)\]])", value) if value.strip() else []
+        value = [unquoted(name) for name in split_list(value)] if value.strip() else []
     elif isinstance(value, set | frozenset) or not isinstance(value, Iterable):
         raise DataError(f"{option(keyword)} is a list of column names, not {quote(value)}")
     names = tuple(str(name).strip() for name in value)

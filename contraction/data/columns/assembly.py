@@ -8,7 +8,7 @@ import numpy as np
 
 from contraction.data.columns.collectors import Times
 from contraction.data.columns.selection import Header, Selection, could_be_input
-from contraction.data.columns.timing import unread_time
+from contraction.data.columns.timing import stated_step, unread_time
 from contraction.data.errors import DataError, listing
 from contraction.data.samples import Samples
 
@@ -20,15 +20,19 @@ def assemble(
     rows: np.ndarray,
     times: Times | None,
     notes: Sequence[str] = (),
+    skipped: Sequence[int] = (),
 ) -> Samples:
     """Gather the columns in use, given by position, into samples. A row with a NaN is left out.
 
-    `times` read the time column, and `notes` are the reader's own warnings.
+    `times` read the time column, and `notes` are the reader's own warnings. The log breaks at
+    each `skipped` line, which is not among the `rows`.
     """
     label, names, used = header.label, header.names, selection.used
     missing = {i: found for i, values in columns.items() if (found := np.isnan(values)).any()}
     bad = np.any([np.zeros(len(rows), bool), *missing.values()], axis=0)
     gaps, warnings, breaks = None, list(notes), bad.copy()
+    after = np.searchsorted(rows, skipped)
+    breaks[after[(after > 0) & (after < len(rows))]] = True
     if times is not None and not selection.derivatives:  # with them, the time is not needed
         for cause, found in times.breaks.items():
             if len(found := found[found < len(rows)]):
@@ -38,6 +42,8 @@ def assemble(
     if selection.clocks:
         clocks = [names[i] or f"column {i + 1}" for i in selection.clocks]
         warnings.append(unread_time(clocks, paired=bool(selection.derivatives)))
+    elif times is None and not selection.derivatives:
+        warnings += [text for setting in header.settings for text in stated_step(*setting)]
     if breaks.any():
         gaps = _counts(breaks, None if selection.run is None else columns[selection.run])[~bad]
     if missing:
@@ -79,12 +85,13 @@ def _counts(bad: np.ndarray, run: np.ndarray | None) -> np.ndarray:
 
 def _unknown_time(cause: str, rows: np.ndarray) -> str:
     return (
-        f"{cause} before {_places(rows)}. The file does not show how much time passed there, so "
+        f"{cause} before {places(rows)}. The file does not show how much time passed there, so "
         "that is a gap in the log, which no equation spans."
     )
 
 
-def _places(rows: np.ndarray) -> str:
+def places(rows: np.ndarray | Sequence[int]) -> str:
+    """The first few of some rows, in words."""
     more = f" and {len(rows) - 5:,} more" * (len(rows) > 5)
     return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}{more}"
 
@@ -93,7 +100,7 @@ def _left_out(rows: np.ndarray, total: int, columns: str, log: bool) -> str:
     several = len(rows) > 1
     return (
         f"{len(rows):,} of {total:,} rows {'were' if several else 'was'} left out for an empty or "
-        f"NaN cell in {columns}: {_places(rows)}. "
+        f"NaN cell in {columns}: {places(rows)}. "
         + "That leaves a gap in the log, which no equation spans. " * log
         + "Nothing was filled in."
     )

@@ -1,4 +1,4 @@
-"""Turn the cells of a time column or a run column into arrays, batch by batch."""
+"""Turn the cells of a column of values, times or runs into arrays, batch by batch."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from contraction.data.columns.numbers import (
 )
 from contraction.data.columns.stamps import SERIAL_DATES, Stamps, as_date, clock_changes, is_stamp
 from contraction.data.columns.timing import odd_step
-from contraction.data.errors import DataError, Locate, option, quote
+from contraction.data.errors import DataError, Locate, listing, option, quote
 from contraction.data.request import Request
 from contraction.data.units import plain, seconds_per, time_unit_of
 
@@ -23,7 +23,67 @@ _CLOCK_CHANGE = "The stamps jump by an hour, as when the clocks change for summe
 _NEW_DATE = "The dates cannot be read, and they change"
 _SERIAL_STEP = 0.05  # days, about an hour: a log that is slower is not taken for such dates
 _MAX_SECONDS = 1e11  # the year 5000, from 1970
+LEAST_ROWS = 10  # whole ones, beside which a faulty one is an accident and not a misreading
+_NUMBERS_PER_WORD = 3  # at least, in a column whose words mark lost samples
+# Neither a number with a unit, nor infinity, nor the error of a formula. A code may come first.
+_WORD = re.compile(r"(?!inf(inity)?$)(\[-?\d+\] *)?[^\W\d_]\D*$|-{2,}$|\?+$", re.IGNORECASE)
+_SWITCH = dict.fromkeys(["true", "on", "yes", "wahr", "vrai"], 1.0)
+_SWITCH |= dict.fromkeys(["false", "off", "no", "falsch", "faux"], 0.0)
 _UNIX_DAY = 719163  # the ordinal of 1 January 1970
+
+
+class Values:
+    """A column of numbers, or of TRUE and FALSE.
+
+    A few cells of words among many numbers, such as "I/O Timeout", mark lost samples, and `notes`
+    then says so. One of the `headings` does not: it may start a table in another order.
+    """
+
+    def __init__(self, name: str, headings: Sequence[str] = ()) -> None:
+        self._name, self._headings = name, headings
+        self._parts: list[np.ndarray] = []
+        self._words: dict[int, str] = {}  # by position in the column
+        self._places: dict[str, str] = {}  # the first of each word
+        self._count = 0
+        self.notes: list[str] = []
+
+    def add(self, cells: Sequence[str], locate: Locate, numbers: NumberFormat) -> None:
+        """Read a batch of cells."""
+        try:
+            values = numbers.parse(cells, locate)
+        except DataError:
+            worded = {cell for cell in set(cells) if self._is_word(cell)}
+            for index, cell in enumerate(cells):
+                if cell in worded:
+                    self._words[self._count + index] = word = cell.strip()
+                    if word not in self._places:
+                        self._places[word] = locate(index)
+            values = numbers.parse(["" if cell in worded else cell for cell in cells], locate)
+        self._parts.append(values)
+        self._count += len(values)
+
+    def _is_word(self, cell: str) -> bool:
+        cell = cell.strip()
+        return bool(_WORD.match(cell[:200])) and not is_missing(cell) and cell not in self._headings
+
+    def numbers(self) -> np.ndarray:
+        """All that was read, with NaN where a cell has no value."""
+        values, lost = np.concatenate(self._parts), self._words
+        if lost and np.isin(values[~np.isnan(values)], (0, 1)).all():
+            switched = {
+                i: _SWITCH[w.casefold()] for i, w in lost.items() if w.casefold() in _SWITCH
+            }
+            values[list(switched)] = list(switched.values())
+            lost = {i: word for i, word in lost.items() if i not in switched}
+        if words := list(dict.fromkeys(lost.values())):
+            found = np.count_nonzero(~np.isnan(values))
+            if found < max(LEAST_ROWS, _NUMBERS_PER_WORD * len(lost)):
+                raise DataError(f"{self._places[words[0]]}: {quote(words[0])} is not a number")
+            self.notes.append(
+                f"Where {quote(self._name)} holds {listing(words, 5)} in place of a number, the "
+                "cell was taken as empty: a lost sample."
+            )
+        return values
 
 
 class Times:

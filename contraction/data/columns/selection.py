@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from contraction.data.columns import timing
 from contraction.data.errors import DataError, listing, option, present, quote
@@ -21,6 +22,7 @@ _NUMBERED = {
     "inputs": ("u", re.compile(r"u(\d{1,6})")),
 }
 _TIME = re.compile(r"(t|time|timestamp|datetime)(/?(s|sec|seconds|ms|us|ns|min|h))?")
+_MOST_PARTS = 5  # of a name with commas in it
 _MAX_JUDGED = 100  # unused columns, from the left, whose cells are searched for a time or a date
 
 
@@ -54,7 +56,8 @@ class Header:
     """What a source of any kind shows of its columns, before they are read.
 
     `units` are those stated apart from the names, or "". `preview` gives the first cells of a
-    column as text. A name in `groups` stands for all columns of a matrix.
+    column as text. A name in `groups` stands for all columns of a matrix. `settings` are the
+    names and values of columns that hold one value.
     """
 
     label: str
@@ -63,13 +66,14 @@ class Header:
     preview: Callable[[int], Sequence[str]]
     groups: Mapping[str, list[int]] = field(default_factory=dict)
     hint: str = ""
+    settings: Sequence[tuple[str, str]] = ()
 
     def select(self, request: Request) -> Selection:
         """Find the columns asked for, and the defaults for those left open."""
         time = self._single(request.time, "time") if request.time else None
         run = None if request.run is None else self._single(request.run, "run")
         states, derivatives, inputs = (
-            [column for name in names or () for column in self._find(name)]
+            [column for name in self._rejoined(names or ()) for column in self._find(name)]
             for names in (request.states, request.derivatives, request.inputs)
         )
         taken = {*states, *derivatives, *inputs, time, run}
@@ -158,6 +162,19 @@ class Header:
         free = (column for column in range(len(self.names)) if column not in taken)
         return [column for column in free if pattern.fullmatch(self._key(column))]
 
+    def _rejoined(self, wanted: Sequence[str]) -> list[str]:
+        """The names, with those that were split at a comma of their own put together again."""
+        if not any("," in name for name in self.names):
+            return list(wanted)
+        keys = {key(name) for name in self.names} | set(map(self._key, range(len(self.names))))
+        names, at = [], 0
+        while at < len(wanted):
+            ends = range(at + 1, min(at + _MOST_PARTS, len(wanted)) + 1)
+            end = next((end for end in ends if key(",".join(wanted[at:end])) in keys), at + 1)
+            names.append(",".join(wanted[at:end]))
+            at = end
+        return names
+
     def _find(self, wanted: str) -> list[int]:
         """The columns that a name stands for. A closer spelling wins over a looser one."""
         for spell in (plain, key):
@@ -232,6 +249,7 @@ def count_wanted(cells: Sequence[str], request: Request) -> int:
     words = [cell for cell in set(cells) if re.search(r"[^\d\s.,;eE+-]|^\D+$", cell)]
     keys = {key(cell) for cell in words} | {key(split_unit(cell)[0]) for cell in words}
     named = [*(request.states or ()), *(request.derivatives or ()), *(request.inputs or ())]
+    named += [",".join(pair) for pair in pairwise(named)]
     named += [name for name in (request.time, request.run) if name]
     patterns = [both[1] for role, both in _NUMBERED.items() if getattr(request, role) is None]
     patterns += [_TIME] if request.time is None else []

@@ -8,17 +8,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from contraction.data.columns.dates import MONTHS, day_in_words, respelled, summer_shift
 from contraction.data.errors import DataError, Locate, option, quote
 from contraction.data.units import plain
 
 _STAMP = re.compile(
     r"(?=[\s\S]{0,200}\Z)"  # the rest takes quadratic time on long runs of spaces
-    r"(?:(?P<date>[^:]*?[^:\s])(?:[T_]|,?\s+))??"
-    r"(?P<a>\d{1,5}):(?P<b>[0-5]?\d)(?::(?P<c>[0-5]?\d))?(?:[.,](?P<fraction>\d+))?"
-    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?:Z|UTC|GMT)?(?P<zone>[+-]\d\d(?::?\d\d)?)?",
+    r"(?:(?P<date>[^:]*?[^:\s])(?:[T_/-]|,?\s+))??"
+    r"(?P<a>\d{1,5}):(?P<b>[0-5]?\d)(?::(?P<c>[0-5]?\d))?"
+    r"(?:(?:[.,]|(?(c):(?=(?:\d{3})+(?!\d))|(?!)))(?P<fraction>\d+))?"  # or :123
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<name>Z|UTC|GMT|(?-i:[A-Z]{3,5}))?"
+    r"\s*(?P<zone>[+-]\d\d(?::?\d\d)?)?",
     re.IGNORECASE,
 )
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00([.,]0+)?)?$")
 _HOUR, _DAY = 3600, 86400
 SERIAL_DATES = (32874, 73051)  # spreadsheets count days from 1900: these are 1990 and 2100
@@ -30,7 +32,11 @@ _CHANGE_JITTER = (1, 300)  # seconds: the least and most by which that hour may 
 def is_stamp(cell: str) -> bool:
     """Whether a cell looks like a clock time or a date, not a number."""
     cell = plain(cell)
-    return bool(_STAMP.fullmatch(cell) or _day(cell, "dmy") or _day(cell, "mdy"))
+    return bool(_match(cell) or _day(cell, "dmy") or _day(cell, "mdy"))
+
+
+def _match(cell: str) -> re.Match[str] | None:
+    return _STAMP.fullmatch(cell) or _STAMP.fullmatch(respelled(cell) or "")
 
 
 def as_date(cell: str) -> str | None:
@@ -80,6 +86,7 @@ class Stamps:
         self._dates: dict[str, tuple[int, str]] = {}
         self._form: tuple[bool, bool] | None = None
         self._period = _DAY
+        self._zones: dict[str, int] = {}  # the hours by which each is ahead of the first
         self.changes = np.empty(
             0, int
         )  # the stamps after a change of the clocks, once all are read
@@ -115,13 +122,13 @@ class Stamps:
         return (whole * 1e9 + nanos) / 1e9
 
     def _read(self, cell: str, locate: Locate, index: int) -> tuple[int, int, int]:
-        found = _STAMP.fullmatch(cell)
+        found = _match(cell)
         if found is None and not is_stamp(cell):
             raise DataError(f"{locate(index)}: {quote(cell)} is not a clock time or a date")
-        date, a, b, c, fraction, half, zone = (
-            found.groups() if found else (cell, "0", "0", "0", None, None, None)
+        date, a, b, c, fraction, half, name, zone = (
+            found.groups() if found else (cell, "0", "0", "0", None, None, None, None)
         )
-        form = (date is not None, bool(zone) or cell.upper().endswith(("Z", "UTC", "GMT")))
+        form = (date is not None, bool(zone or name))
         self._form = self._form or form
         if form != self._form:
             raise DataError(
@@ -141,9 +148,23 @@ class Stamps:
         if zone:
             offset = 3600 * int(zone[1:3]) + 60 * int(zone[3:].lstrip(":") or 0)
             whole -= offset if zone[0] == "+" else -offset
+        elif name:
+            whole -= _HOUR * self._shift(name.upper(), cell, locate, index)
         if date and date not in self._dates:
             self._dates[date] = len(self._dates), locate(index)
         return self._dates[date][0] if date else 0, whole, int((fraction or "")[:9].ljust(9, "0"))
+
+    def _shift(self, zone: str, cell: str, locate: Locate, index: int) -> int:
+        if zone not in self._zones:
+            first = next(iter(self._zones), zone)
+            shift = 0 if {zone, first} <= {"Z", "UTC", "GMT"} else summer_shift(zone, first)
+            if shift is None:
+                raise DataError(
+                    f"{locate(index)}: {quote(cell)} is in another time zone than the first stamp, "
+                    f"{first}; write offsets such as +01:00"
+                )
+            self._zones[zone] = shift
+        return self._zones[zone]
 
     def _counts_seconds(self, cell: str, locate: Locate, index: int) -> bool:
         if "." in cell or "," in cell:
@@ -177,13 +198,13 @@ class Stamps:
 def _day(date: str, order: str) -> int:
     """The ordinal of a date, or 0 if it is none. Dates with dots have the day first."""
     fields = re.split(r"[\s,./-]+", date.casefold().strip(" ."))
-    named = [field for field in fields if field[:3] in _MONTHS]
+    named = [field for field in fields if field[:3] in MONTHS]
     digits = [field for field in fields if re.fullmatch(r"[0-9]{1,4}", field)]
     if len(fields) != 3 or len(named) > 1 or len(named) + len(digits) != 3:
-        return 0
+        return worded.toordinal() if (worded := day_in_words(date)) else 0
     if named:
         day, year = digits[::-1] if len(digits[0]) == 4 else digits
-        month = str(_MONTHS.index(named[0][:3]) + 1)
+        month = str(MONTHS.index(named[0][:3]) + 1)
     elif len(digits[0]) == 4:
         year, month, day = digits
     elif order == "dmy" or "." in date:

@@ -16,7 +16,20 @@ from contraction.data.units import key, seconds_per, split_unit, time_unit_of
 PREVIEW_ROWS = 200  # from the top of a column, by which it is judged
 
 _TIME_WORD = re.compile(r"time|elapsed|stamp|clock|zeit|temps|tiempo|^t(out|vec|sim)?([\W_]|$)")
-_SECONDS_BY_NAME = ("tout", "tsim", "simtime", "elapsed", "elapsedtime", "zeit", "temps", "tiempo")
+_SECONDS_BY_NAME = (
+    "tout",
+    "tsim",
+    "simtime",
+    "elapsed",
+    "elapsedtime",
+    "zeit",
+    "temps",
+    "tiempo",
+    "xvalue",
+)
+_STEP_NAME = re.compile(
+    r"ts|dt|delta[tx]|x?increment|(sampl(e|ing)|time)?(interval|period|step|time)"
+)
 _DATE_NAME = re.compile(r"date|datum|day|fecha|jour")
 _MOSTLY = 0.75  # the share of its steps in which a clock must advance, and advance evenly
 _EVEN = 0.1  # of the usual step, within which another is the same
@@ -86,6 +99,16 @@ def unread_time(names: Sequence[str], paired: bool) -> str:
         f"No time was read, so one row counts as one unit of time, but {listing(names)} "
         f"{'rise' if len(names) > 1 else 'rises'} like a clock. {remedy}."
     )
+
+
+def stated_step(name: str, value: str) -> list[str]:
+    """The warning for a setting that is named like the step, where no time was read."""
+    if not (_STEP_NAME.fullmatch(key(split_unit(name)[0])) and looks_numeric(value)):
+        return []
+    return [
+        f"No time was read, so one row counts as one unit of time, but {listing([name])} is "
+        f"{value.strip():.30}. If that is the step, give it in seconds with {option('time_step')}."
+    ]
 
 
 def odd_step(name: str, times: np.ndarray) -> str | None:

@@ -11,9 +11,9 @@ from typing import Any, Protocol, TypeGuard
 import numpy as np
 
 from contraction.data.columns.assembly import assemble
-from contraction.data.columns.collectors import Runs, Times
+from contraction.data.columns.collectors import Runs, Times, Values
 from contraction.data.columns.numbers import NumberFormat
-from contraction.data.columns.selection import Header
+from contraction.data.columns.selection import Header, Selection
 from contraction.data.columns.timing import PREVIEW_ROWS
 from contraction.data.errors import DataError, Locate, option, quote
 from contraction.data.limits import check_rows
@@ -27,15 +27,21 @@ class Unreadable:
     """Stands for a variable that cannot be used, which is a fault only if it is asked for."""
 
     cause: str
+    may_hold_columns: bool = False
 
 
 @dataclass(frozen=True)
 class Described:
-    """A variable's values, with the unit that its file states and its reader's warnings."""
+    """A variable's values, with the unit that its file states and its reader's warnings.
+
+    `aliases` choose it too. `clock` names the variable of the times that are stored with it.
+    """
 
     values: object
     unit: str = ""
     warnings: tuple[str, ...] = ()
+    aliases: tuple[str, ...] = ()
+    clock: str = ""
 
 
 Variable = tuple[str, object]  # a name, and an array, a `Described` one or an `Unreadable`
@@ -73,25 +79,30 @@ def frame_columns(frame: DataFrame | np.ndarray) -> list[Variable]:
     return columns
 
 
-def read_arrays(label: str, variables: Iterable[Variable], request: Request) -> Samples:
-    """Read vectors as columns, and a matrix `x` as the columns x1, x2, ..."""
+def lay_out(
+    label: str, variables: Iterable[Variable], request: Request
+) -> tuple[Header, list[np.ndarray | Unreadable], list[Described]]:
+    """The header, each column, and its variable. A matrix `x` gives the columns x1, x2, ..."""
     names: list[str] = []
     vectors: list[np.ndarray | Unreadable] = []
     groups: dict[str, list[int]] = {}
     units: list[str] = []
-    notes: list[str] = []
+    origins: list[Described] = []
     for name, value in variables:
         described = value if isinstance(value, Described) else Described(value)
         found = _vectors(described.values, request.samples_in)
-        if len(found) == 1 and key(name) not in ("x", "dx", "xdot", "u", "nextx"):
+        own = range(len(names), len(names) + len(found))
+        groups |= {alias: list(own) for alias in described.aliases}
+        ticks = bool(described.clock) and described.clock == name
+        if len(found) == 1 and (ticks or key(name) not in ("x", "dx", "xdot", "u", "nextx")):
             names.append(name)
         else:
-            groups[name] = list(range(len(names), len(names) + len(found)))
+            groups[name] = list(own)
             stem = name + "." if name[-1:].isdigit() else name
             names += [f"{stem}{number + 1}" for number in range(len(found))]
         vectors += found
         units += [described.unit] * len(found)
-        notes += described.warnings
+        origins += [described] * len(found)
     lengths = Counter(len(vector) for vector in vectors if not isinstance(vector, Unreadable))
 
     def preview(column: int) -> list[str]:
@@ -99,17 +110,50 @@ def read_arrays(label: str, variables: Iterable[Variable], request: Request) -> 
         # A vector of another length than the rest, such as a sweep, is no clock of theirs.
         if isinstance(vector, Unreadable) or lengths[len(vector)] < 2:
             return []
-        return _texts(vector[:PREVIEW_ROWS])
+        return as_texts(vector[:PREVIEW_ROWS])
 
-    header = Header(label, names, units, preview, groups)
+    # What is wanted may be inside a variable that could not be opened.
+    closed = (v.cause for v in vectors if isinstance(v, Unreadable) and v.may_hold_columns)
+    hint = next((f". One variable {cause}" for cause in closed), "")
+    return Header(label, names, units, preview, groups, hint), vectors, origins
+
+
+def _on_one_clock(
+    header: Header,
+    vectors: list[np.ndarray | Unreadable],
+    origins: list[Described],
+    request: Request,
+) -> Selection:
+    """The columns asked for. Those that are stored with times of their own must agree in them."""
     chosen = header.select(request)
+    clocks = list(dict.fromkeys(origins[k].clock for k in chosen.numeric if origins[k].clock))
+    times = [vectors[header.names.index(name)] for name in clocks]
+    for name, own in zip(clocks[1:], times[1:], strict=True):
+        if not np.array_equal(np.asarray(own), np.asarray(times[0])):
+            raise DataError(
+                f"{header.label}: {quote(clocks[0])} and {quote(name)} differ, so the signals were "
+                "not sampled together; resample them on one clock"
+            )
+    if not clocks or request.time is not None or chosen.derivatives:
+        return chosen
+    if header.names.index(clocks[0]) in chosen.numeric:
+        return chosen
+    return header.select(replace(request, time=clocks[0]))
+
+
+def read_arrays(label: str, variables: Iterable[Variable], request: Request) -> Samples:
+    """Read the vectors in use, and the columns of matrices."""
+    header, vectors, origins = lay_out(label, variables, request)
+    names, units = list(header.names), header.units
+    notes = list(dict.fromkeys(text for origin in origins for text in origin.warnings))
+    chosen = _on_one_clock(header, vectors, origins, request)
     used = _usable(label, names, {column: vectors[column] for column in chosen.used})
 
     def place(column: int, index: int) -> str:
         return f"{label}, row {index + 1}, column {quote(names[column])}"
 
     labels = chosen.run, chosen.date
-    texts = {i: _texts(v) for i, v in used.items() if v.dtype.kind in "OSUT" or i in labels}
+    texts = {i: as_texts(v) for i, v in used.items() if v.dtype.kind in "OSUT" or i in labels}
     evidence = ((cells, partial(place, i)) for i, cells in texts.items() if i not in labels)
     numbers = NumberFormat.detect(evidence, request.decimal, "")
     columns, times = {}, None
@@ -129,14 +173,20 @@ def read_arrays(label: str, variables: Iterable[Variable], request: Request) -> 
         elif column == chosen.date:
             continue
         elif column in texts:
-            columns[column] = numbers.parse(texts[column], locate)
+            cells = Values(names[column], names)
+            cells.add(texts[column], locate, numbers)
+            columns[column] = cells.numbers()
+            notes += cells.notes
         else:
             columns[column] = _floats(values, locate)
     count = len(columns[chosen.states[0]])
-    # A variable of another length, such as a parameter, is no column of the table.
+    # A variable of another length, such as a parameter, is no column of the table. Nor is a copy
+    # of the time.
     names = [
-        name if getattr(v, "shape", None) == (count,) else ""
-        for name, v in zip(names, vectors, strict=True)
+        name
+        if getattr(v, "shape", None) == (count,) and (k in used or origin.clock != name)
+        else ""
+        for k, (name, v, origin) in enumerate(zip(names, vectors, origins, strict=True))
     ]
     rows = np.arange(count) + 1
     return assemble(replace(header, names=names), chosen, columns, rows, times, notes)
@@ -190,7 +240,7 @@ def _usable(
     return usable
 
 
-def _texts(values: np.ndarray) -> list[str]:
+def as_texts(values: np.ndarray) -> list[str]:
     def text(value: object) -> str:
         if isinstance(value, bytes):
             return value.decode("utf-8", "replace")

@@ -1,4 +1,4 @@
-"""Recognise binary files by their first bytes, and load those of NumPy and MATLAB."""
+"""Recognise binary files by their first bytes, and load their arrays."""
 
 from __future__ import annotations
 
@@ -15,16 +15,18 @@ import numpy as np
 import sosframe as sf
 from contraction.data.containers.arrays import Unreadable, Variable
 from contraction.data.containers.hdf5 import load_hdf5
+from contraction.data.containers.parquet import load_parquet
+from contraction.data.containers.trees import flatten
 from contraction.data.errors import DataError
 from contraction.data.limits import check_bytes
 
 _MATRIX, _COMPRESSED = 14, 15  # types of element in a .mat file
 _FUNCTION = 16  # a class of array there
+_OBJECT = "a MATLAB object such as a table; save plain arrays, or use writetable"
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted workbook; save it as .xlsx, or the sheet as CSV",
     b"\x1f\x8b": "compressed twice; unpack it first",
     b"\xfd7zXZ": "compressed; unpack it first",
-    b"PAR1\x15": "a Parquet file; load it as a data frame, or save it as CSV",
     b"# Created by Octave": "in Octave's text format; save it again with save('-v7', name)",
     b"\x80\x04\x95": "a pickle, which is never loaded; save it as .npz or CSV",
     b"\x80\x05\x95": "a pickle, which is never loaded; save it as .npz or CSV",
@@ -40,6 +42,8 @@ def load_variables(label: str, content: bytes) -> list[Variable] | None:
         kind, load = ".npz", _npz
     elif content.startswith(b"\x93NUMPY"):
         kind, load = ".npy", _npy
+    elif content.startswith(b"PAR1\x15"):
+        kind, load = "Parquet", load_parquet
     elif content.startswith((b"MATLAB 7.3", b"\x89HDF")):
         kind, load = "MATLAB v7.3 or HDF5", _hdf5
     elif _is_version_4(content) or (
@@ -129,7 +133,6 @@ def _npz(label: str, stream: io.BytesIO) -> Iterator[Variable]:
 
 def _mat(label: str, stream: io.BytesIO) -> Iterator[Variable]:
     from scipy.io import loadmat
-    from scipy.io.matlab import MatlabOpaque
 
     if not _is_version_4(stream.getvalue()):
         _check_unpacked(label, stream.getvalue())
@@ -137,22 +140,19 @@ def _mat(label: str, stream: io.BytesIO) -> Iterator[Variable]:
         warnings.simplefilter("ignore")
         variables = loadmat(stream, simplify_cells=True)
     variables = {name: value for name, value in variables.items() if name[:2] != "__"}
-    if variables and all(isinstance(value, MatlabOpaque) for value in variables.values()):
-        raise DataError(
-            f"{label} holds a MATLAB object such as a table; save plain arrays, or use writetable"
-        )
-    yield from _flat(variables)
+    if variables and all(_is_object(value) for value in variables.values()):
+        raise DataError(f"{label} holds {_OBJECT}")
+    closed = Unreadable(f"is {_OBJECT}", may_hold_columns=True)
+    yield from flatten({name: closed if _is_object(v) else v for name, v in variables.items()})
+
+
+def _is_object(value: object) -> bool:
+    """Whether SciPy could not decode a variable. Its versions name the parts of one differently."""
+    from scipy.io.matlab import MatlabOpaque
+
+    fields = getattr(getattr(value, "dtype", None), "names", None) or ()
+    return isinstance(value, MatlabOpaque) or "_TypeSystem" in fields
 
 
 def _hdf5(label: str, stream: io.BytesIO) -> Iterator[Variable]:
-    yield from _flat(load_hdf5(label, stream))
-
-
-def _flat(named: dict[str, object]) -> Iterator[Variable]:
-    """The variables, and the fields of structs under their own names where those are unique."""
-    structs = {name: value for name, value in named.items() if isinstance(value, dict)}
-    yield from ((name, value) for name, value in named.items() if name not in structs)
-    for name, fields in structs.items():
-        for field, value in fields.items():
-            alone = field not in named and sum(field in other for other in structs.values()) == 1
-            yield field if alone else f"{name}.{field}", value
+    yield from flatten(load_hdf5(label, stream))

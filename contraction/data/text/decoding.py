@@ -67,6 +67,7 @@ class Text:
     encoding: str
     errors: str
     delimiter: str | None = None  # if the kind of file fixes it
+    added_lines: int = 0  # at the top, which the user's file does not have
 
     @classmethod
     def decode(cls, label: str, content: bytes, encoding: str | None) -> Text:
@@ -81,8 +82,8 @@ class Text:
             return cls(label, content, encoding, "strict")
         if sum(byte < 9 or 13 < byte < 26 for byte in head) > max(len(head) / 20, 4):
             raise DataError(
-                f"{label} is not a text, .xlsx, .npz or .mat file; if it is text, give its "
-                f"{option('encoding')}"
+                f"{label} is not a text, .xlsx, .npz, .mat, HDF5 or Parquet file; if it is text, "
+                f"give its {option('encoding')}"
             )
         return cls(label, content, "utf-8-sig", _LEGACY)
 

@@ -6,19 +6,24 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 
 from contraction.data.columns.numbers import looks_numeric
 from contraction.data.columns.selection import Header, count_wanted
-from contraction.data.columns.timing import PREVIEW_ROWS
+from contraction.data.columns.stamps import is_stamp
+from contraction.data.columns.timing import PREVIEW_ROWS, is_setting
 from contraction.data.errors import DataError, listing, option
 from contraction.data.request import WHITESPACE, Request
 from contraction.data.text.decoding import Text
-from contraction.data.text.records import Body, is_blank, is_remark, split_line
+from contraction.data.text.records import Body, Heading, is_blank, is_remark, split_line
 
 _HEAD_LINES = 500
 _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
 _VALUE = re.compile(r"\s*[(\[]?[+\-−–]?[.,]?\d(?!/[^\d\s])")
+_KEY = re.compile(r"[\s*=\[<]*[^\W\d]")
+_NOTES = re.compile(r"\s*(comment|note|remark|annotation|event|marker|kommentar)", re.IGNORECASE)
+_MOST_SETTINGS = 10  # columns, from the right, that may hold one value
+_MOST_WRAPPED = 200  # lines of a header whose names hold line breaks
 _MISSING = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|err(or)?|#.+|\?+", re.IGNORECASE)
 
 
@@ -42,27 +47,64 @@ def find_layout(text: Text, request: Request) -> TextTable:
     ):
         delimiter, names = WHITESPACE, names[:width]
     rows = _rows(head, position + 1, delimiter)
-    units, start = [""] * width, position + 1
+    least = _least_width(names[:width], [cells for _, cells in rows])
+    # Cells to the right of those that the rows fill are settings, such as a start and a step.
+    filled = _usual([_filled_width(c) for _, c in rows if _holds_values(c)])
+    filled = filled if least < width else width
+    units, start, fixed = [""] * width, position + 1, [names]
     for index, cells in rows[:2]:
-        if _holds_values(cells):
+        if _holds_values(cells[:filled] if least < width else cells):
             break
         if start == position + 1:
             units = _units(head[index], cells, delimiter, width)
-        start = index + 1
+        start, fixed = index + 1, [*fixed, cells]
     if start == position + 1 and start < len(head) and is_remark(head[start]):
         cells = split_line(head[start].lstrip("#%/ "), delimiter)
         if len(cells) == width and not any(map(_VALUE.match, cells)):
             units = _units("", cells, delimiter, width)
+    above = [cells for _, cells in _rows(head[:position], 0, delimiter)]
+    for cells in above:  # such as "Y_Unit_Label, V, V", with its title over the first column
+        if "unit" in cells[0].casefold() and len(cells) >= least > 2 and not any(units):
+            units, fixed = _units("", ["", *cells[1:]], delimiter, width), [*fixed, cells]
+    lines = frozenset(map(Heading.tidy, fixed))
+    keys = {cells[0].strip() for cells in above if _KEY.match(cells[0])}
+    heading = Heading(lines, frozenset(keys - {line[0] for line in lines if line}))
     data = [cells for index, cells in rows if index >= start]
-    labelled = not data or not all(_VALUE.match(cells[0]) for cells in data)
-    usual = Counter(map(len, data)).most_common(1)[0][0] if data else len(names)
-    body = Body(text, start, delimiter, width, len(names), usual, labelled)
+    others = [cells for cells in data if not heading.holds(cells)]
+    worded = sum(not _VALUE.match(cells[0]) for cells in others if len(cells) >= least)
+    labelled = not others or worded > 0
+    if 2 * worded > len(others):  # a row may then start with any word
+        heading = Heading(lines, strict=False)
+    data = [cells for cells in data if not heading.holds(cells)]
+    usual = _usual([len(cells) for cells in data]) or len(names)
+    body = Body(text, start, delimiter, width, len(names), usual, labelled, False, least, heading)
     names = [name.strip() for name in names[:width]]
 
     def preview(column: int) -> list[str]:
-        return [cells[column] for cells in data[:PREVIEW_ROWS] if len(cells) >= width]
+        whole = (cells for cells in data[:PREVIEW_ROWS] if len(cells) >= least)
+        return [cells[column] if column < len(cells) else "" for cells in whole]
 
-    return TextTable(Header(text.label, names, units, preview, hint=text.hint), body)
+    settings = [(names[k], units[k]) for k in range(filled, width) if _VALUE.match(units[k])]
+    last = range(max(width - _MOST_SETTINGS, 0), width)
+    settings += [(names[k], cells[0]) for k in last if is_setting(cells := preview(k))]
+    return TextTable(Header(text.label, names, units, preview, {}, text.hint, settings), body)
+
+
+def _usual(widths: list[int]) -> int:
+    return Counter(widths).most_common(1)[0][0] if widths else 0
+
+
+def _least_width(names: list[str], rows: list[list[str]]) -> int:
+    """How many cells a row needs. Most may lack the last ones, if those are known to be the last.
+
+    That takes a full line, or names such as "Comment". Else a name with a separator in it might
+    have moved all those after it.
+    """
+    usual = _usual([len(cells) for cells in rows if _holds_values(cells)])
+    if not 0 < usual < len(names):
+        return len(names)
+    shown = any(len(cells) >= len(names) for cells in rows)
+    return usual if shown or all(map(_NOTES.match, names[usual:])) else len(names)
 
 
 def find_matrix(text: Text, request: Request) -> Body:
@@ -94,7 +136,25 @@ def _head(text: Text, request: Request) -> tuple[list[str], tuple[str, ...]]:
     if declared:
         head[0] = "\n"
     delimiter = text.delimiter or request.delimiter or (declared[1] if declared else None)
+    _unwrap(head)
     return head, (delimiter,) if delimiter else _DELIMITERS
+
+
+def _unwrap(head: list[str]) -> None:
+    """Move a header whose quoted names hold line breaks onto the last of its lines."""
+    first = next((i for i, line in enumerate(head) if line.count('"') % 2 or _is_data(line)), None)
+    if first is None or not re.search(r'(^|[,;\t|])"[^"]*$', head[first]) or _is_data(head[first]):
+        return
+    quotes = 0
+    for last, line in enumerate(head[first : first + _MOST_WRAPPED], first):
+        if (_is_data(line) and '"' not in line) or is_remark(head[first]):
+            return
+        if not (quotes := quotes + line.count('"')) % 2:
+            joined = " ".join(part.strip("\n") for part in head[first : last + 1])
+            unquoted = re.split(r"[,;\t|]", re.sub(r'"[^"]*"', "", joined))
+            if not (_is_data(joined) or any(map(looks_numeric, unquoted))):
+                head[first : last + 1] = ["\n"] * (last - first) + [joined + "\n"]
+            return
 
 
 def _readings(line: str, delimiters: tuple[str, ...]) -> Iterator[tuple[str, list[str]]]:
@@ -124,6 +184,8 @@ def _header(
                 continue
         readings = [(count_wanted(c, request), d, c) for d, c in _readings(line, delimiters)]
         count, delimiter, cells = max(readings, key=lambda reading: reading[0])
+        if count == 1 and (rest := Heading.tidy(cells)[1:]) and all(map(is_stamp, rest[:3])):
+            continue  # such as "Time, 10:15:30" among the titles
         if count > most or (
             best is not None
             and count == most
@@ -141,7 +203,12 @@ def _any_header(
     """The likeliest header when no line names a column wanted, so that an error can list it."""
     data = [index for index, line in enumerate(head) if _is_data(line)]
     # A lone line of numbers may be a date among the titles.
-    first = next((i for i in data if i + 1 in data), data[-1] if data else len(head))
+    # So may a few that start with a word, as "Samples, 60, 60" does.
+    for lines in ([i for i in data if _VALUE.match(head[i].lstrip('"'))], data):
+        if (first := next((i for i in lines if i + 1 in lines), -1)) >= 0:
+            break
+    else:
+        first = data[-1] if data else len(head)
     row = head[min(first, len(head) - 1)]
     delimiter = _separator(row, delimiters, None)
     width = _filled_width(split_line(row, delimiter))
@@ -156,6 +223,10 @@ def _any_header(
             'file per quantity as {"x": ..., "dx": ..., "u": ...} (--x-file, --dx-file, --u-file). '
             f"Its first row: {listing(split_line(head[data[0]] if data else row, delimiter))}"
         )
+    # Of the lines just above the data that are wide enough, the first has the names.
+    near = list(takewhile(lambda r: filled[r[0]] >= width > 1, reversed(above)))
+    if delimiter != WHITESPACE and near and not any(is_remark(head[i]) for i, _ in near):
+        above = near[:3][-1:] if filled[near[0][0]] > width else above[-len(near) :]
     index, cells = max(
         above, key=lambda r: (filled[r[0]] == width, not is_remark(head[r[0]]), filled[r[0]])
     )

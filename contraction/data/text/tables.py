@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from contraction.data.columns.assembly import assemble
-from contraction.data.columns.collectors import Runs, Times
+from contraction.data.columns.assembly import assemble, places
+from contraction.data.columns.collectors import LEAST_ROWS, Runs, Times, Values
 from contraction.data.columns.numbers import NumberFormat
 from contraction.data.errors import DataError, Locate, quote
 from contraction.data.limits import check_rows
@@ -21,6 +21,7 @@ from contraction.data.text.layout import find_layout, find_matrix
 
 # Lines above the header, blank lines and comments are not samples.
 _SPARE_LINES = 1000
+_ROWS_PER_BROKEN = 20  # at least, for each broken row but two: a first and a last
 
 
 def read_table(text: Text, request: Request) -> Samples:
@@ -31,7 +32,7 @@ def read_table(text: Text, request: Request) -> Samples:
     chosen = header.select(request)
     # Where only their order tells the time of the rows, a row of empty cells is a missed sample.
     in_order = not chosen.derivatives and chosen.time is None and chosen.run is None
-    body = replace(layout.body, keep_empty=in_order)
+    body = replace(layout.body, keep_empty=in_order, forgiving=True)
 
     def place(rows: np.ndarray, column: int, index: int) -> str:
         return f"{text.label}, row {rows[index]}, column {quote(names[column])}"
@@ -49,32 +50,50 @@ def read_table(text: Text, request: Request) -> Samples:
         times = Times(text.label, names[time], header.units[time], request, chosen.date is not None)
     ending: list[str] = []  # the last cells of the last column, if it is in use
     runs, all_rows = Runs(), []
-    parts: dict[int, list[np.ndarray]] = {column: [] for column in chosen.numeric}
+    parts = {column: Values(names[column], names) for column in chosen.numeric}
     for rows, column, cells, locate in batches(chosen.used):
         if column == chosen.states[0]:
             all_rows.append(rows)
         if column == body.width - 1 and column in numeric:
             ending = (ending + cells[-EARLIER_CELLS:])[-EARLIER_CELLS:]
         if column in parts:
-            parts[column].append(numbers.parse(cells, locate))
+            parts[column].add(cells, locate, numbers)
         elif times is not None and column == time:
             times.add(cells, locate, numbers)
         elif times is not None and column == chosen.date:
             times.add_dates(cells, locate)
         else:
             runs.add(cells, locate)
+    count, broken = sum(map(len, all_rows)), sorted(body.broken)
+    if broken and count < max(LEAST_ROWS, _ROWS_PER_BROKEN * (len(broken) - 2)):
+        raise body.broken[broken[0]]
     if not all_rows:
         raise DataError(f"{text.label} has a header but no rows of data")
-    columns = {column: np.concatenate(parts.pop(column)) for column in chosen.numeric}
+    columns, notes = {}, []
+    for column in chosen.numeric:
+        columns[column] = (values := parts.pop(column)).numbers()
+        notes += values.notes
     if time is not None and times is not None:
         columns[time] = times.seconds()
     if chosen.run is not None:
         columns[chosen.run] = runs.numbers()
-    rows, notes = np.concatenate(all_rows), []
-    if ending and is_cut(text, ending):
+    rows = np.concatenate(all_rows)
+    notes += _skipped(broken, sorted(body.repeated), log=not chosen.derivatives)
+    if ending and rows[-1] > max(broken, default=0) and is_cut(text, ending):
         notes.append(cut_short(rows[-1], ending[-1].strip()))
         columns, rows = {column: values[:-1] for column, values in columns.items()}, rows[:-1]
-    return assemble(header, chosen, columns, rows, times, notes)
+    return assemble(header, chosen, columns, rows, times, notes, [*broken, *body.repeated])
+
+
+def _skipped(broken: list[int], repeated: list[int], log: bool) -> list[str]:
+    gap = " No equation spans that place." * log
+    notes = []
+    if broken:
+        notes.append(f"Left out for too few cells, as in a broken line: {places(broken)}.{gap}")
+    if repeated and log:
+        starts = sorted({*repeated} - {row + 1 for row in repeated})
+        notes.append(f"The header comes again at {places(starts)}, as after a restart.{gap}")
+    return notes
 
 
 def read_matrix(text: Text, request: Request) -> tuple[np.ndarray, tuple[str, ...]]:
