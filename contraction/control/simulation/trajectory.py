@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from contraction.control.arrays import Array
+
+from .signals import rising_times
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +45,46 @@ class Trajectory:
     integrators: Array | None = None
     step: float | None = None
 
+    @classmethod
+    def through(
+        cls,
+        t: ArrayLike,
+        x: ArrayLike,
+        u: ArrayLike,
+        dx: ArrayLike | None = None,
+        *,
+        step: float | None = None,
+    ) -> Trajectory:
+        """A path to track, from a table of its states x* and inputs u*.
+
+        The plant need not follow it exactly: how far it fails to is counted in the tube.
+
+        Args:
+            t: T rising times.
+            x: T × n states.
+            u: T × m inputs.
+            dx: The slopes of the states, T × n; by default those of the cubic spline through them.
+            step: In discrete time, the plant's step. The path then needs a row for each step.
+
+        Examples:
+            >>> path = ct.control.Trajectory.through([0, 1, 2], x=[0, 1, 4], u=[0, 2, 4])
+            >>> [part.round(9).tolist() for part in path(1.5)]
+            [[2.25], [3.0]]
+        """
+        times = rising_times(t, "the path's times")
+        if len(times) < 2:
+            raise ValueError("a path needs at least two rows")
+        states, inputs = _table(x, len(times), "states"), _table(u, len(times), "inputs")
+        if dx is None and step:
+            dx = np.vstack([states[1:], states[-1:]])
+        elif dx is None:
+            from scipy.interpolate import CubicSpline
+
+            dx = CubicSpline(times, states)(times, 1)
+        if (slopes := _table(dx, len(times), "slopes")).shape != states.shape:
+            raise ValueError(f"the path needs {states.shape[1]} slopes a row, one for each state")
+        return cls(times, states, slopes, inputs, None, "finished", "", step=step)
+
     @property
     def escape_time(self) -> float | None:
         """When the state passed the limit; None if it did not."""
@@ -69,3 +112,10 @@ class Trajectory:
     def __repr__(self) -> str:
         ending = self.reason or f"finished at t = {self.t[-1]:g}"
         return f"<Trajectory of {self.x.shape[1]} states at {len(self.t)} times: {ending}>"
+
+
+def _table(values: ArrayLike, count: int, name: str) -> Array:
+    table = np.array(values, float)
+    if table.ndim not in (1, 2) or len(table) != count or not np.isfinite(table).all():
+        raise ValueError(f"the path's {name} must be finite, with a row for each of {count} times")
+    return table.reshape(count, -1)

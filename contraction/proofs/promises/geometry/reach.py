@@ -134,27 +134,30 @@ def holding(shape: Shape, extent: Point) -> Shape:
     return box.within((0.0,) * n, extent[-2])
 
 
-def grow(W: Table, territory: Territory, enough: float = math.inf) -> Reach:
+def grow(W: Table, territory: Territory, enough: float = math.inf, start: Point = ()) -> Reach:
     """Grow the Riemannian ball for as long as it is shown to fit in the region, or to ``enough``.
 
     Along a path of unit speed, a function h changes at a rate of at most √(∇hᵀW∇h). The functions
     are those of an extent. Each step bounds their rates on slightly larger shapes, and lasts until
     one of those could be left. The ball fits while its box, or one of its two round shapes, does.
+
+    Given the extent ``start`` of a set of states, it grows the balls about all of them at once.
     """
     n = W.n
     frozen = arb_mat([row[:n] for row in W.constant.tolist()[:n]])  # without any integrators
     sides = [up(root(frozen[k, k])) for k in range(n)]
     speeds = (*sides, *sides, up(root(top(frozen, FINE))), 1.0)
-    ellipsoid, start = territory.ellipsoid(frozen), (0.0,) * len(speeds)
-    if not W.degree:
-        return Reach(ellipsoid, [0.0], [start], [speeds])
+    ellipsoid, still = territory.ellipsoid(frozen), (0.0,) * len(speeds)
     scale, frame = min(ellipsoid, enough), frozen.inv(nonstop=True)
-    distances, extents, rates, step = [0.0], [start], list[Point](), scale / 64
+    distances, extents, rates, step = [0.0], [start or still], list[Point](), scale / 64
 
     def fits(bounds: Point, time: float) -> bool:
         *box, radius, in_frozen = _advanced(extents[-1], bounds, time)
         return in_frozen <= ellipsoid or radius <= territory.clearance or territory.holds_box(box)
 
+    if not W.degree:
+        limit = _last(partial(fits, speeds), ellipsoid) if any(start) else ellipsoid
+        return Reach(limit, distances, extents, [speeds])
     for count in range(_MOST_STEPS if 0 < scale < math.inf else 0):
         extent, hurried = extents[-1], count >= _MOST_STEPS // 2
         outer = _advanced(extent, speeds, _SLACK * step)
@@ -178,7 +181,7 @@ def grow(W: Table, territory: Territory, enough: float = math.inf) -> Reach:
             break
         step = max(min(step * min(max(_SPEED_RISE / growth, 0.05), 1.5), scale / 16), least)
         speeds = bounds
-    return Reach(distances[-1], distances, extents, [*rates, start])
+    return Reach(distances[-1], distances, extents, [*rates, still])
 
 
 def _speeds(W: Table, shape: Shape, frame: arb_mat, inner: Point) -> list[float]:
