@@ -1,0 +1,55 @@
+"""C in single precision, made from the C in double precision."""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+
+from contraction.control.arrays import Array
+
+LARGEST = 1e38
+"""Stands for no limit. The largest float is 3.4 times as much."""
+
+_TOKEN = re.compile(
+    r"""/\*.*?\*/|"[^"\n]*"|(?P<type>\bdouble\b)"""
+    r"|(?<![\w.])(?P<number>\d+\.\d*(?:e[-+]?\d+)?|\d+e[-+]?\d+)",
+    re.DOTALL,
+)
+_WIDTH_CHECK = re.compile(r"/\* The tolerances need 64-bit doubles.*?\];\n", re.DOTALL)
+_FLOATS = """/* The bound on the rounding needs floats of 32 bits. */
+typedef char FloatHas32Bits[sizeof(float) >= 4 ? 1 : -1];
+"""
+_STAND_INS = {"1e300": "1e30f"}  # the size past which a number is taken for a fault
+_SMALLEST = float(np.finfo(np.float32).tiny)
+
+
+def in_single(code: str) -> str:
+    """The same code with floats for doubles. No operation is left that needs a double."""
+
+    def single(token: re.Match[str]) -> str:
+        if (number := token["number"]) is not None:
+            return _STAND_INS.get(number) or _literal(float(number))
+        return "float" if token["type"] else token[0]
+
+    return _TOKEN.sub(single, _WIDTH_CHECK.sub(_FLOATS, code))
+
+
+def _literal(value: float) -> str:
+    if value and not _SMALLEST <= value <= 2 * LARGEST:
+        raise ValueError(
+            f"the controller has the constant {value:.3g}, which single precision cannot hold; "
+            "export it in double precision, or choose units in which the signals are nearer to 1"
+        )
+    return f"{float(np.float32(value)):#.9g}f"  # nine digits read back as the same float
+
+
+def inward(lowest: Array, highest: Array) -> tuple[Array, Array]:
+    """The nearest floats within each pair of limits."""
+    ends = []
+    for limit, sign in ((lowest, 1), (highest, -1)):
+        near = (limit := np.clip(limit, -LARGEST, LARGEST)).astype(np.float32)
+        moved = np.nextafter(near, np.float32(sign * math.inf))
+        ends.append(np.where(sign * (near - limit) < 0, moved, near).astype(float))
+    return ends[0], ends[1]
