@@ -1,0 +1,116 @@
+"""A result in a screenful: what its controller does, what that rests on, and what to do next."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from contraction.control import Guarantees
+from contraction.plants.display import printable
+from contraction.results import ContractionResult
+from contraction.results.summary import summary
+
+from . import sheet
+from .abridged import abridged
+
+MOST_LINES = 25
+_WIDTH, _WIDER = 100, 20  # columns, and how many are added while the text does not fit
+_LABEL = 11  # columns
+_LONGEST_LAW = 300  # characters, past which a law is left to the report
+
+Rows = list[tuple[str, str]]
+
+# Figures of the metric, which are in none of the user's units.
+_FOR_EXPERTS = ("amplifies", "gain", "tube", "basin", "cost", "rounding", "chance")
+
+
+def brief(
+    result: ContractionResult,
+    bounds: Guarantees | None = None,
+    *,
+    first: Sequence[tuple[str, str]] = (),
+    next_steps: Sequence[str] = (),
+    lines: int = MOST_LINES,
+) -> str:
+    """The text that a command prints of a result, in the user's own names and units.
+
+    Every assumption and every warning is there, if only in short. Where they are too many for the
+    ``lines``, the warnings lose their advice, and then the lines grow longer.
+
+    Args:
+        result: Of any status.
+        bounds: The guarantees to describe; by default those at the result's usual target.
+        first: (label, text) rows to put under the status, such as how a model was chosen.
+        next_steps: Sentences on what to do next.
+        lines: The most lines.
+    """
+    facts, warnings, premises = dict(summary(result)), list(result.warnings), list[str]()
+    if result.status == "certified":
+        rows, warnings, premises = _of_loop(result, bounds, facts)
+    else:
+        rows = [(label, facts[label]) for label in ("reason", "rate", "region", "witness")]
+    loaded = ["What the file says of its data is unchecked."] * bool(facts["unchecked"])
+    assumed = " ".join(abridged([*result.assumptions, *premises, *loaded]))
+    head = [("status", facts["status"]), *first, *rows, ("search", facts["search"].split(":\n")[0])]
+
+    def versions() -> Iterator[list[str]]:
+        width, told = _WIDTH, warnings
+        while True:
+            tail = [("assumes", assumed), ("warnings", " ".join(told))]
+            named = [(label, result.plants.names.spelled(text)) for label, text in head + tail]
+            yield _wrapped([*named, ("next", " ".join(next_steps))], width)
+            short = [re.split(r"(?<=\.) (?=[A-Z])", warning)[0] for warning in warnings]
+            width, told = width + _WIDER * (told == short), short
+
+    # Each row takes a line, however wide the lines are.
+    room = max(lines, sum(bool(text) for _, text in head) + 3)
+    return "\n".join(next(text for text in versions() if len(text) <= room))
+
+
+def _of_loop(
+    result: ContractionResult, bounds: Guarantees | None, facts: dict[str, str]
+) -> tuple[Rows, list[str], list[str]]:
+    """The rows, the warnings and the further premises of a certified result."""
+    try:
+        bounds = bounds or sheet.controller_of(result).guarantees()
+        table = dict(sheet.rows(result, bounds, volume=False))
+        notes, premises = bounds.notes, list(bounds.assumptions)
+    except (ValueError, ArithmeticError) as error:  # the verdict stands without them
+        failure = f"The closed loop's bounds were not computed: {error}"
+        return [(key, facts[key]) for key in ("rate", "region")], [*result.warnings, failure], []
+    if len(table.get("law", "")) > _LONGEST_LAW:
+        table["law"] = "too long to show here: see --verbose, or the report"
+    shown = {label: text for label, text in table.items() if label not in _FOR_EXPERTS}
+    if "start" not in table and "basin" in table:  # no box of starts stands for the basin
+        shown = _after("rate", shown, "start", table["basin"])
+    if getattr(bounds, "precision", "double") != "double" and "rounding" in table:
+        shown["rounding"] = table["rounding"]
+    shown["limits"] = facts["limits"]
+    shown["requires"] = "; ".join(re.findall(r'unchecked name is (".*"):', facts["requires"]))
+    shown["requires"] += ": proved, as formulas that --verbose shows" * bool(shown["requires"])
+    headline = bounds.headline.replace("from the basin", "from the start below")
+    # The result's own warning on the inputs is for its usual target, and the notes' for this one.
+    own = [warning for warning in result.warnings if not warning.startswith("For the target")]
+    return [("promise", headline), *shown.items()], [*dict.fromkeys([*notes, *own])], premises
+
+
+def _after(key: str, table: dict[str, str], label: str, text: str) -> dict[str, str]:
+    rows = list(table.items())
+    rows.insert([*table].index(key) + 1 if key in table else len(rows), (label, text))
+    return dict(rows)
+
+
+def _wrapped(rows: Rows, width: int) -> list[str]:
+    return [
+        line
+        for label, text in rows
+        for line in textwrap.wrap(
+            "; ".join(map(printable, text.splitlines())),
+            width,
+            initial_indent=f"{label:<{_LABEL - 1}} ",
+            subsequent_indent=" " * _LABEL,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+    ]
