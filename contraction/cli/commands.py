@@ -8,7 +8,7 @@ import contraction as ct
 from contraction.search.time_limit import time_limit_of
 
 from .demo import demo
-from .deployment import export, print_controller, report
+from .deployment import export, print_result, report
 from .flags import PROBLEM_KEYWORDS
 from .inputs import data_files, data_source, given, plant_keywords, region_keywords
 from .output import RESULT, check_writable
@@ -26,14 +26,13 @@ def synthesize(arguments: Namespace) -> int:
     with time_limit_of(arguments.time_limit):
         plants = ct.ConsistencySet.from_file(source, **model)
         result = ct.synthesize(plants, progress=not arguments.quiet, **solving, **options)
+    saved = None
     try:
         if arguments.out is not None:
             result.save(arguments.out)
+            saved = arguments.out
     finally:  # a full disk must not cost the answer too
-        print(result)
-    if result.status == "certified":
-        print()
-        print_controller(result)
+        print_result(result, saved, arguments.verbose)
     return 0 if result.status == "certified" else 1
 
 

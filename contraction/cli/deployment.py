@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shlex
 from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,10 +19,14 @@ if TYPE_CHECKING:
     from contraction.results import ContractionResult
 
 
+_MORE = "--verbose shows all figures."
+
+
 def export(arguments: Namespace) -> int:
     """Verify a saved result, and write its controller as C."""
     from contraction.control.codegen.files import paths
     from contraction.control.design import Law
+    from contraction.reporting.brief import MOST_LINES, brief
 
     out = _destination(arguments, ".c")
     for path, kind in zip(paths(out), (C_SOURCE, C_HEADER), strict=True):
@@ -36,7 +41,11 @@ def export(arguments: Namespace) -> int:
         )
     controller = result.controller(arguments.target, arguments.feedforward)
     written = controller.export(out, arguments.name, max_order=arguments.max_order)
-    print_controller(result, controller)
+    if arguments.verbose:
+        print_controller(result, controller)
+    else:
+        step = f"Compile {written[0].name} into your program, and call its step function."
+        print(brief(result, controller, next_steps=[step, _MORE], lines=MOST_LINES - 1))
     print(printable(f"Wrote {written[0]}, and {written[1]}, which lists the assumptions."))
     return 0
 
@@ -49,6 +58,25 @@ def report(arguments: Namespace) -> int:
     chance = result.plants.chance * (result.status == "certified")
     print(printable(f"Wrote {out}. The result is {result.status}{chance}."))
     return 0 if result.status == "certified" else 1
+
+
+def print_result(result: ContractionResult, saved: str | None, verbose: bool) -> None:
+    """A new result, which is in the file ``saved`` if there is one."""
+    from contraction.reporting.brief import brief
+
+    certified = result.status == "certified"
+    if verbose:
+        print(result)
+        if certified:
+            print()
+            print_controller(result)
+        return
+    steps = ["Run `contraction inspect` on the data, to see what they leave open."]
+    if certified and saved is None:
+        steps = ["Save the result with --out NAME.json, to export it as C or as a report."]
+    elif certified:
+        steps = [f"Run `contraction export {shlex.quote(saved)}` for C, or `report` for plots."]
+    print(brief(result, next_steps=[*steps, _MORE]))
 
 
 def print_controller(

@@ -118,6 +118,7 @@ CODE: Flags = [
         "highest degree of a geodesic (default: fits the basin)",
     ),
 ]
+TEXT: Flags = [("verbose", None, "", "print every figure and assumption, not just 25 lines")]
 SOLVING: Flags = [
     ("solver", str, "NAME", "such as clarabel (default: chosen by size and structure)"),
     ("time-limit", values.positive, "SECONDS", "stop solving after this time"),

@@ -19,6 +19,7 @@ from .flags import (
     REGION,
     SET_POINT,
     SOLVING,
+    TEXT,
     Flags,
 )
 
@@ -105,6 +106,7 @@ def build() -> tuple[_Parser, dict[str, _Parser]]:
     synthesize.add_flags("certificate", CERTIFICATE, required=["rate"])
     synthesize.add_flags("controller", DESIGN)
     synthesize.add_flags("solving", SOLVING)
+    synthesize.add_flags("text", TEXT)
 
     verify = add("verify", "FILE [DATA...]", "prove a saved result in exact arithmetic", _STATUS)
     verify.add_argument("file", metavar="FILE", help="a result saved by synthesize")
@@ -132,6 +134,7 @@ def build() -> tuple[_Parser, dict[str, _Parser]]:
     )
     export.add_flags("set point", SET_POINT)
     export.add_flags("code", CODE)
+    export.add_flags("text", TEXT)
 
     report = add("report", "FILE [--out PAGE.html] [options]", "write one HTML page", _STATUS)
     report.add_argument("file", metavar="FILE", help="a result saved by synthesize")

@@ -33,7 +33,7 @@ _SHORTER = {
     "The outputs depend on no earlier values than these states: *.": (
         "No earlier value matters than {0}."
     ),
-    "Sensor noise counts toward the bound: *.": "That bound covers the effect of sensor noise.",
+    "Sensor noise counts toward the bound: *.": "The noise includes that of the sensors.",
     "Each logged output is within * of the true one, and every step is allowed the effect of that "
     "beyond the noise bound.": "Logged outputs are within {0} of the true ones.",
     "The errors in the * are Gaussian with mean zero, *, and have *. Then the set holds the true "
@@ -51,6 +51,11 @@ _SHORTER = {
     ),
     "Every state is measured, without error unless a line names one.": (
         "Every state is measured exactly, unless a line names an error."
+    ),
+    "The bounds are on the measured values. Sensor noise that the data's bound covers leaves them "
+    "in the tube under noise.": "The bounds are on the measured values.",
+    "The feedback runs once in each step of *, timed as the inputs in the log.": (
+        "The feedback runs every {0}, timed as in the log."
     ),
     "The feedback acts continuously. A computer's sampling and delay are not covered.": (
         "The feedback acts continuously, with no sampling or delay."

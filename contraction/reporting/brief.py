@@ -6,7 +6,8 @@ import re
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from contraction.control import Guarantees
+from contraction.control import Controller, ExplicitFeedback, Guarantees
+from contraction.data import Names
 from contraction.plants.display import printable
 from contraction.results import ContractionResult
 from contraction.results.summary import summary
@@ -22,11 +23,26 @@ _LONGEST_LAW = 300  # characters, past which a law is left to the report
 Rows = list[tuple[str, str]]
 
 # Figures of the metric, which are in none of the user's units.
-_FOR_EXPERTS = ("amplifies", "gain", "tube", "basin", "cost", "rounding", "chance")
+_FOR_EXPERTS = ("amplifies", "gain", "tube", "basin", "rounding", "chance")
+
+# The same statements, for a reader who sees the rows "start" and "end" but no basin or tube.
+_PLAINER = {
+    "from the basin": "from the start below",
+    "approaches the tube about": "ends near",
+    "on the basin, ": "",
+    " (the basin is every state)": "",
+    "no tube is promised": "nothing is promised",
+    "its bound is on the data; if it also acts": "if the data's noise also acts",
+    "its bound is on the means over windows, and is no bound at each instant": (
+        "only its means in the log are bounded"
+    ),
+    "stays in the basin": "is covered",
+}
 
 
 def brief(
     result: ContractionResult,
+    controller: Controller | ExplicitFeedback | None = None,
     bounds: Guarantees | None = None,
     *,
     first: Sequence[tuple[str, str]] = (),
@@ -40,14 +56,15 @@ def brief(
 
     Args:
         result: Of any status.
-        bounds: The guarantees to describe; by default those at the result's usual target.
+        controller: The one to describe; by default that for the result's usual target.
+        bounds: Its guarantees; by default those with no disturbance.
         first: (label, text) rows to put under the status, such as how a model was chosen.
         next_steps: Sentences on what to do next.
         lines: The most lines.
     """
     facts, warnings, premises = dict(summary(result)), list(result.warnings), list[str]()
     if result.status == "certified":
-        rows, warnings, premises = _of_loop(result, bounds, facts)
+        rows, warnings, premises = _of_loop(result, controller, bounds, facts)
     else:
         rows = [(label, facts[label]) for label in ("reason", "rate", "region", "witness")]
     loaded = ["What the file says of its data is unchecked."] * bool(facts["unchecked"])
@@ -58,7 +75,7 @@ def brief(
         width, told = _WIDTH, warnings
         while True:
             tail = [("assumes", assumed), ("warnings", " ".join(told))]
-            named = [(label, result.plants.names.spelled(text)) for label, text in head + tail]
+            named = [(label, _plain(text, result.plants.names)) for label, text in head + tail]
             yield _wrapped([*named, ("next", " ".join(next_steps))], width)
             short = [re.split(r"(?<=\.) (?=[A-Z])", warning)[0] for warning in warnings]
             width, told = width + _WIDER * (told == short), short
@@ -69,12 +86,16 @@ def brief(
 
 
 def _of_loop(
-    result: ContractionResult, bounds: Guarantees | None, facts: dict[str, str]
+    result: ContractionResult,
+    controller: Controller | ExplicitFeedback | None,
+    bounds: Guarantees | None,
+    facts: dict[str, str],
 ) -> tuple[Rows, list[str], list[str]]:
     """The rows, the warnings and the further premises of a certified result."""
     try:
-        bounds = bounds or sheet.controller_of(result).guarantees()
-        table = dict(sheet.rows(result, bounds, volume=False))
+        controller = controller or sheet.controller_of(result)
+        bounds = bounds or controller.guarantees()
+        table = dict(sheet.rows(result, controller, bounds))
         notes, premises = bounds.notes, list(bounds.assumptions)
     except (ValueError, ArithmeticError) as error:  # the verdict stands without them
         failure = f"The closed loop's bounds were not computed: {error}"
@@ -83,16 +104,38 @@ def _of_loop(
         table["law"] = "too long to show here: see --verbose, or the report"
     shown = {label: text for label, text in table.items() if label not in _FOR_EXPERTS}
     if "start" not in table and "basin" in table:  # no box of starts stands for the basin
-        shown = _after("rate", shown, "start", table["basin"])
+        shown = _after("rate", shown, "start", table["basin"].replace("every state", "anywhere"))
+    if "target" in shown:
+        shown["target"] = _point_by_name(shown["target"], result.plants.names)
     if getattr(bounds, "precision", "double") != "double" and "rounding" in table:
         shown["rounding"] = table["rounding"]
     shown["limits"] = facts["limits"]
     shown["requires"] = "; ".join(re.findall(r'unchecked name is (".*"):', facts["requires"]))
     shown["requires"] += ": proved, as formulas that --verbose shows" * bool(shown["requires"])
-    headline = bounds.headline.replace("from the basin", "from the start below")
     # The result's own warning on the inputs is for its usual target, and the notes' for this one.
     own = [warning for warning in result.warnings if not warning.startswith("For the target")]
-    return [("promise", headline), *shown.items()], [*dict.fromkeys([*notes, *own])], premises
+    return (
+        [("promise", bounds.headline), *shown.items()],
+        [*dict.fromkeys([*notes, *own])],
+        premises,
+    )
+
+
+def _plain(text: str, names: Names) -> str:
+    for words, plainer in _PLAINER.items():
+        text = text.replace(words, plainer)
+    return names.spelled(text)
+
+
+def _point_by_name(text: str, names: Names) -> str:
+    """A target and its input, with "x1 = 2 m" for "(2)". Lags repeat those, and are left out."""
+    groups = iter([names.measured, names.inputs])
+
+    def by_name(point: re.Match[str]) -> str:
+        pairs = zip(next(groups, ()), point[1].split(", "), strict=False)
+        return ", ".join(f"{each.symbol} = {each.quantity(value)}" for each, value in pairs)
+
+    return re.sub(r"(?:^|(?<=its input is ))\(([^()]*)\)", by_name, text)
 
 
 def _after(key: str, table: dict[str, str], label: str, text: str) -> dict[str, str]:

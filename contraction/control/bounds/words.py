@@ -9,7 +9,7 @@ import numpy as np
 from contraction.control.arrays import point_text
 from contraction.control.design import Law
 from contraction.proofs.promises.catalogue import Promises
-from contraction.proofs.promises.promise import ceiling_text, floor_text
+from contraction.proofs.promises.promise import Promise, ceiling_text, floor_text
 
 from . import set_points
 from .inputs import beyond_the_data, range_text
@@ -80,10 +80,14 @@ def start(law: Law, promises: Promises) -> str:
     parts = (
         f"{'earlier ' * (not signal.measured)}{signal.name}"
         f"{' and its earlier values' * (signal.measured and len(signal.states) > 1)} within "
-        + box.number(index=min(signal.states, key=box.values.__getitem__))
+        + _in_units(law, box, min(signal.states, key=box.values.__getitem__))
         for signal in signals(law)
     )
     return f"{', '.join(parts)} of {promises.loop.centre}, all at once"
+
+
+def _in_units(law: Law, promise: Promise, k: int) -> str:
+    return law.signals.states[k].quantity(promise.number(index=k))
 
 
 def each_state(law: Law, promises: Promises, name: str) -> str:
@@ -93,7 +97,7 @@ def each_state(law: Law, promises: Promises, name: str) -> str:
         return ""
     if not promise.value:
         return f"at {promises.loop.centre}"
-    parts = (f"{name} within {promise.number(index=k)}" for name, k in shown)
+    parts = (f"{name} within {_in_units(law, promise, k)}" for name, k in shown)
     return f"{', '.join(parts)} of {promises.loop.centre}"
 
 

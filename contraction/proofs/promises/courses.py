@@ -12,6 +12,7 @@ and ẋ* are subtracted before they are bounded, so a path that θ₀ follows ha
 from __future__ import annotations
 
 import bisect
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -65,7 +66,7 @@ def pieces(course: Course, clock: LoopClock) -> Iterator[Piece]:
             yield Piece(next(constants), next(constants), next(constants), [arb(0)] * len(inputs))
         return
     cuts, age = math.ceil(_LEAST_PIECES / (len(t) - 1)), arb(clock.period or 0) + clock.delay
-    widths = [arb(b) - a for a, b in zip(t, t[1:], strict=False)]
+    widths = [arb(b) - a for a, b in itertools.pairwise(t)]
     ends = zip(u, u[1:], widths, strict=False)
     ramps = [[(arb(b) - a) / h for a, b in zip(*pair, strict=True)] for *pair, h in ends]
     for i, h in enumerate(widths):

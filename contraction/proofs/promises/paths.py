@@ -9,9 +9,9 @@ with the norms of the metric at x* and at the state. That is the inequality of a
 drift is the second term with ẋ* = 0. So the tubes follow as they do there, once the basin is a ball
 that fits in the region and the input limits about every point of the path.
 
-In discrete time x* of the next step takes the place of ẋ*. A sampled loop holds u* too, so its drift
-is taken at every u* from a sample and a delay ago until now. The sampled theorem asks only for a
-bound on the drift at each instant.
+In discrete time x* of the next step takes the place of ẋ*. A sampled loop holds u* too, so its
+drift is taken at every u* from a sample and a delay ago until now. The sampled theorem asks only
+for a bound on the drift at each instant.
 """
 
 from __future__ import annotations
@@ -69,7 +69,8 @@ class PathLoop(ProvedLoop):
         return (
             f"From t = {first:g} to {last:g}, the feedback is given the x* and u* of this path, "
             "each time that it runs. Nothing is promised of another path, or of later times."
-            + between_rows * (not self.clock.stepped),
+            + between_rows
+            * (not self.clock.stepped),
         )
 
     @property
