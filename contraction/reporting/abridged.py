@@ -18,6 +18,7 @@ _SHORTER = {
     "round-off. The guarantee rests on it.": "The noise is within {0}, which is an estimate.",
     "Over every window of *, the noise bound covers the mean of disturbances, model error, input "
     "error and quadrature error*.": "That bounds the mean of the errors over each {0} of the log.",
+    "By their stamps, the rows of the log are usually * apart.": "Rows are {0} apart.",
     "The inputs * between time stamps.": "Logged inputs {0} between rows.",
     "Each logged input was held from its row to the next, as a controller holds it.": (
         "Logged inputs are held between rows."
@@ -28,7 +29,7 @@ _SHORTER = {
         "The model is also right beyond the data's range."
     ),
     "Time is discrete, in steps of *: nothing is said of the time between.": (
-        "Only the values at the steps count."
+        "Time is in steps of {0}: only those count."
     ),
     "The outputs depend on no earlier values than these states: *.": (
         "No earlier value matters than {0}."
@@ -88,7 +89,6 @@ _REMARKS = (
     "Its equations are*",
     "The estimate passed its held-out test*",
     "The estimate had no held-out test: the data show only numerical or sensor error.",
-    "By their stamps, the rows of the log are usually *",
     "With sensor noise, each window is allowed an error of at least *",
     "The proof uses these bounds on coefficients: *",
     "Each row of the set is an ellipsoid that encloses all that fits the data, *",

@@ -42,7 +42,7 @@ def heater(tmp_path_factory):
 
 
 def test_the_printed_law_is_the_controller_at_a_sensible_target(heater, tmp_path, capsys):
-    assert main([*heater, "--out", str(tmp_path / "r.json")]) == 0
+    assert main([*heater, "--verbose", "--out", str(tmp_path / "r.json")]) == 0
     printed = capsys.readouterr().out
     trim, gain, target = map(
         float, re.search(r"power = (\S+) - (\S+) \(\w+ - (\S+)\)", printed).groups()

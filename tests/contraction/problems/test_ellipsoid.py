@@ -203,7 +203,8 @@ def test_six_dense_states_from_the_command(cases, tmp_path, capsys):
     G = ";".join(",".join(map(str, row)) for row in model["G"])
     flags = ["--terms", ",".join(model["terms"]), "--input-matrix", G, "--noise", "0.02"]
     data = str(cases / "dense6.csv")
-    assert main(["synthesize", data, *flags, "--rate", "0.2", "--radius", "1", "--out", out]) == 0
+    options = ["--rate", "0.2", "--radius", "1", "--verbose"]
+    assert main(["synthesize", data, *flags, *options, "--out", out]) == 0
     assert "ellipsoid-sos" in capsys.readouterr().out and main(["verify", out, data]) == 0
     result = ct.load(out)
     assert float(result.W.trace() + result.rho) < dense.TARGETS[6][2]
