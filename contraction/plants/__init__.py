@@ -1,6 +1,11 @@
 """Plants, and the sets of them that are consistent with noisy samples."""
 
-from contraction.plants.errors import EmptySetError, FlatSetError, UnboundedSetError
+from contraction.plants.errors import (
+    EmptySetError,
+    FlatSetError,
+    PoorExperimentError,
+    UnboundedSetError,
+)
 from contraction.plants.inspection.analysis import inspect
 from contraction.plants.inspection.report import Inspection
 from contraction.plants.noise.bounded import BoundedNoise
@@ -23,6 +28,7 @@ __all__ = [
     "NoiseModel",
     "NoisyEquations",
     "Plant",
+    "PoorExperimentError",
     "UnboundedSetError",
     "inspect",
 ]

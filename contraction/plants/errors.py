@@ -75,3 +75,45 @@ class UnboundedSetError(sf.ModelError):
     def __init__(self, message: str, terms: Sequence[str] = ()) -> None:
         super().__init__(message)
         self.terms = tuple(terms)
+
+
+class PoorExperimentError(UnboundedSetError):
+    """A log of outputs cannot show the plant. The attributes describe an experiment that would.
+
+    Args:
+        message: The text of the error.
+        cause: "short", "constant output", "constant input", "few frequencies", "feedback",
+            "alike inputs" or "no effect".
+        input: The index, from 0, of the input at fault, if one is.
+        output: That of the output at fault, if one is.
+        frequencies: Those that the input has, in cycles per unit of time, if it has only a few.
+        band: The lowest and highest frequency that a better input should have.
+        rows: A length for the next log.
+        time_step: A time between its rows.
+
+    Examples:
+        >>> from contraction.plants import PoorExperimentError
+        >>> wave = np.sin(0.1 * np.pi * np.arange(1000))
+        >>> try:
+        ...     ct.ConsistencySet.from_outputs(np.roll(wave, 2), wave, time_step=0.5)
+        ... except PoorExperimentError as error:
+        ...     print(error.cause, error.input, np.round(error.frequencies, 3))
+        few frequencies 0 [0.1]
+    """
+
+    def __init__(
+        self,
+        message: str,
+        cause: str = "",
+        *,
+        input: int | None = None,
+        output: int | None = None,
+        frequencies: Sequence[float] = (),
+        band: tuple[float, float] = (0.0, 0.0),
+        rows: int = 0,
+        time_step: float = 1.0,
+    ) -> None:
+        super().__init__(message)
+        self.cause, self.input, self.output = cause, input, output
+        self.frequencies, self.band = tuple(frequencies), band
+        self.rows, self.time_step = rows, time_step

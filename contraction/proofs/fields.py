@@ -69,6 +69,7 @@ SOURCE: dict[str, Shape] = {
     **_each(NUMBERS, "noise_factor bounds window sensor_noise max_gap time_step row_step"),
     **_each(WHOLE, "integrators max_half_spaces stretches checks"),
     **_each(FLAG, "discrete consecutive"),
+    "fit": Since(3, {**_each(WHOLE, "order dead_time"), "sensor_noise": NUMBERS}),
     "held_out": {"failed": FLAG, "rise": NUMBERS},
 }
 

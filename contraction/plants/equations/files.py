@@ -72,7 +72,7 @@ def _rows(samples: Samples) -> Ints | None:
     return samples.rows if len(samples.rows) == len(samples.x) else None
 
 
-def _log(samples: Samples) -> dict[str, Any]:
+def in_time(samples: Samples) -> dict[str, Any]:
     """What the samples know of their order in time."""
     return {"t": samples.t, "run": samples.run, "rows": _rows(samples), "gaps": samples.gaps}
 
@@ -89,7 +89,7 @@ def _open_steps(
         raise sf.ModelError("window and hold are for continuous time; leave them out")
     log = {name: options.pop(name, None) for name in ("sensor_noise", "max_gap", "time_step")}
     samples = load(source, **options, **{} if isinstance(source, Samples) else {"discrete": True})
-    return samples, of_steps(lags=1 if lags is None else lags, **log, **_log(samples))
+    return samples, of_steps(lags=1 if lags is None else lags, **log, **in_time(samples))
 
 
 def _open_continuous(
@@ -108,7 +108,7 @@ def _open_continuous(
     if window is not None:
         log = {"hold": hold, "sensor_noise": sensor_noise, "max_gap": max_gap}
         samples = _load_log(source, time_step, options)
-        return samples, of_windows(window=window, time_step=time_step, **log, **_log(samples))
+        return samples, of_windows(window=window, time_step=time_step, **log, **in_time(samples))
     if sensor_noise is not None or max_gap is not None or hold != "zero":
         raise sf.ModelError("sensor_noise, hold and max_gap apply to windows; give a window too")
     if time_step is not None:

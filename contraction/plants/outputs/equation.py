@@ -107,6 +107,15 @@ class OutputFit:
                 head -= head @ Q @ Q.T
         return series
 
+    def start_gains(self) -> Floats:
+        """For each row, the most that `without_starts` takes out of a series of size at most 1."""
+        gains = np.zeros(len(self.log))
+        for start, stop in self.log.stretches():
+            if (first := start + self.skip) < stop:
+                Q = np.abs(self._starts[stop - first])
+                gains[first : first + len(Q)] = Q @ Q.sum(axis=0)
+        return gains
+
     @cached_property
     def _table(self) -> Floats:
         return self.without_starts(np.vstack([self.states(), self.log.signals[self.output]]))

@@ -37,6 +37,7 @@ class OutputLog:
     rows: Ints
     step: float
     warnings: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()  # what a file calls the outputs and the inputs
 
     def __len__(self) -> int:
         return len(self.y)
@@ -134,6 +135,8 @@ def read_log(
     max_gap: float | None = None,
     rows: Ints | None = None,
     gaps: Ints | None = None,
+    warnings: tuple[str, ...] = (),
+    columns: tuple[str, ...] = (),
 ) -> OutputLog:
     """A log from arrays, or from lists with an array for each run."""
     if u is None or (isinstance(u, np.ndarray) and not u.size):
@@ -156,13 +159,13 @@ def read_log(
     except sf.ModelError as error:
         raise type(error)(re.sub(r"\bx\b", "y", str(error))) from None
     linked = np.ones(len(y) - 1, bool) if run is None else run[1:] == run[:-1]
-    step, warnings = time_step or 1.0, tuple[str, ...]()
+    step, doubts = time_step or 1.0, tuple[str, ...]()
     if timed:
-        linked, step, warnings = step_links(t, run, linked, rows, time_step, max_gap)
+        linked, step, doubts = step_links(t, run, linked, rows, time_step, max_gap)
     if dictionary := _dictionary(terms, y.shape[1], u.shape[1]):
         dictionary.require_defined(y, u, rows)
     edges = np.concatenate([[0], np.flatnonzero(~linked) + 1, [len(y)]])
-    log = OutputLog(y, u, dictionary, edges, rows, step, warnings)
+    log = OutputLog(y, u, dictionary, edges, rows, step, (*warnings, *doubts), columns)
     with np.errstate(over="ignore", invalid="ignore"):
         if not np.abs(log.values).max() < np.sqrt(HUGE):
             raise sf.ModelError("the samples or their terms overflow; use larger units")

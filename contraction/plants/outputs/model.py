@@ -11,6 +11,7 @@ from contraction.plants.checks import Floats
 from contraction.plants.equations.structure import Structure
 
 FOLDS = 10  # parts of a log, each of which is predicted from the others
+_REACH = 3.0  # deviations of a filter's state in the log, which stand for its range
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +115,11 @@ class FilteredStructure(Structure):
 
     def left(self, k: int) -> str:
         return f"next_y{k + 1}" if k < self.measured else super().left(k)
+
+    def box(self, outputs: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+        """The range of the states in the log, from ends whose first entries are the outputs'."""
+        p, half = self.measured, _REACH * np.linalg.norm(self.outputs.spread, axis=1)
+        return np.append(outputs[0][:p], -half), np.append(outputs[1][:p], half)
 
     def saved(self) -> dict[str, Any]:
         return {**super().saved(), "outputs": _plain(self.outputs)}

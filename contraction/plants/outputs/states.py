@@ -124,10 +124,3 @@ class Realization:
             for d in range(1, wait + 1)
         ]
         return np.vstack([*(fit.states()[:-1, rows] for fit in self.fits), *waiting])
-
-
-def moved_regressors(T: Floats, p: int, width: int) -> Floats:
-    """The matrix that gives r from the regressors in which the filter's states are Tz."""
-    back = np.eye(width)
-    back[1 + p : 1 + p + len(T), 1 + p : 1 + p + len(T)] = np.linalg.inv(T)
-    return back

@@ -45,6 +45,24 @@ def of_model(model: OutputModel) -> Iterator[str]:
     )
 
 
+def on_outliers(model: OutputModel) -> list[str]:
+    """The warning that names them, if there are any."""
+    warning = (
+        f"Outliers stand in {rows_named(model.outliers)} of the data. The fit uses likely values "
+        "in their place."
+    )
+    return [warning] * bool(model.outliers)
+
+
+def of_sensor(sensor: Iterable[float], bounds: Iterable[float]) -> str:
+    """The premise of a set that is sure."""
+    return (
+        f"Every logged output is within ({_numbers(sensor)}) of the true one, and no other noise "
+        f"acts on the plant. So each error of prediction is within ({_numbers(bounds)}), and the "
+        "set holds every plant of this order that fits the log so."
+    )
+
+
 def of_log(model: OutputModel, box: tuple[Floats, Floats] | None) -> Iterator[str]:
     """What the log was like."""
     yield "Each logged input was held from its row to the next, as a controller holds it."

@@ -38,7 +38,7 @@ _UNVERIFIED = "Unverified text in the file: "
 def assumptions(plants: SetParts, enclosing: Sequence[str] = ()) -> tuple[str, ...]:
     """The sentences for a set. `enclosing` names the rows that lack some half-spaces."""
     if plants.outputs:
-        return tuple(_of_outputs(plants, plants.outputs, enclosing))
+        return tuple(_of_outputs(plants, plants.outputs))
     return (*_premises(plants, enclosing), *_particulars(plants))
 
 
@@ -123,10 +123,13 @@ def _premises(plants: SetParts, enclosing: Sequence[str]) -> Iterator[str]:
             yield f"Every logged state is within ({sigma}) of the true state."
 
 
-def _of_outputs(plants: SetParts, model: OutputModel, enclosing: Sequence[str]) -> Iterator[str]:
-    yield from plants.applied.premises(
-        plants.noise[: model.n_outputs], bool(plants.failed_premises)
-    )
+def _of_outputs(plants: SetParts, model: OutputModel) -> Iterator[str]:
+    noise = plants.noise[: model.n_outputs]
+    if plants.noise_model == "bound":
+        yield output_words.of_sensor(plants.source["fit"]["sensor_noise"], noise)
+        yield from [ROUNDED] * plants.ellipsoidal
+    else:
+        yield from plants.applied.premises(noise, bool(plants.failed_premises))
     yield _DISCRETE.format(plants.step)
     yield from output_words.of_model(model)
     yield from output_words.of_log(model, plants.data_box)

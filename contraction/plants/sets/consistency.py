@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -26,8 +26,9 @@ from contraction.plants.noise.sized import SizedNoise
 from contraction.plants.outputs.model import OutputModel
 from contraction.plants.plant import Plant
 from contraction.plants.polytopes.exact import KeptSamples
-from contraction.plants.sets import filtered, forms, questions, record, resizing, words
-from contraction.plants.sets.parts import SetParts, middle
+from contraction.plants.sets import forms, questions, record, resizing, words
+from contraction.plants.sets.filtered import coordinates, fitting
+from contraction.plants.sets.parts import middle
 from contraction.plants.sets.regions import past_data
 from contraction.plants.terms import Dictionary
 
@@ -94,11 +95,11 @@ class ConsistencySet:
         max_half_spaces: int | None = None,
         noise_model: str = "bound",
         confidence: float | None = None,
-        _origin: Observer | SetParts | None = None,
+        _origin: Observer | forms.PolytopeRows | None = None,
     ) -> None:
         # The other constructors pass `_origin`: their way to equations, or a set that is complete.
-        if isinstance(_origin, SetParts):
-            self._hold(forms.from_parts(_origin))
+        if isinstance(_origin, forms.PolytopeRows):
+            self._hold(_origin)
             return
         model = model_from(noise, noise_factor, max_half_spaces, noise_model, confidence)
         data = (_origin or of_samples())(
@@ -286,6 +287,7 @@ class ConsistencySet:
         terms: Terms | None = None,
         confidence: float = 0.95,
         dead_time: ArrayLike | None = None,
+        sensor_noise: ArrayLike | None = None,
         t: ArrayLike | None = None,
         run: ArrayLike | None = None,
         max_gap: float | None = None,
@@ -305,9 +307,14 @@ class ConsistencySet:
             terms: Functions of the outputs and inputs, such as "sin(y1)", beside the linear terms.
             confidence: The share of such experiments in which the set should hold the true plant.
             dead_time: In steps, for all inputs or for each. By default it is chosen, up to 30.
+            sensor_noise: A hard bound on the error of each output, if that is the only noise. The
+                set is then a polytope, and is sure to hold a true plant of its order.
             t: T times, which show any gaps.
             run: T labels, for several runs in one table.
             max_gap: A longer step in `t` is a gap. By default, any that is not the usual step.
+
+        Raises:
+            PoorExperimentError: The log cannot show the plant. It says what experiment would.
 
         Examples:
             >>> from scipy.signal import lfilter
@@ -320,7 +327,7 @@ class ConsistencySet:
         """
         model = {"order": order, "terms": terms, "confidence": confidence, "dead_time": dead_time}
         clock = {"time_step": time_step, "t": t, "run": run, "max_gap": max_gap}
-        return cls._of_parts(filtered.from_log(y, u, **model, **clock))
+        return cls._of_form(fitting.from_arrays(y, u, **model, **clock, sensor_noise=sensor_noise))
 
     @classmethod
     def from_file(
@@ -328,11 +335,12 @@ class ConsistencySet:
         source: Source | Samples,
         *,
         terms: Terms | None = None,
-        noise: Noise,
+        noise: Noise | None = None,
         noise_factor: float = 1.25,
         max_half_spaces: int | None = None,
         noise_model: str = "bound",
         confidence: float | None = None,
+        outputs: str | Sequence[str] | None = None,
         **options: Any,
     ) -> Self:
         """The set from a file, or from other data with named columns.
@@ -345,6 +353,8 @@ class ConsistencySet:
             max_half_spaces: As for the constructor.
             noise_model: As for the constructor.
             confidence: As for the constructor.
+            outputs: The columns of noisy outputs. The set is then that of `from_outputs`, whose
+                keywords apply in place of `noise` and of those on the plant.
             **options: `G`, `known`, `bounds` and `integrators` are the constructor's. With `window`
                 (and `hold`, `sensor_noise`, `max_gap`, `time_step`) the data are a log, as in
                 `from_log`. With `discrete=True` (and `lags`) they are steps, as in `from_steps`.
@@ -355,8 +365,12 @@ class ConsistencySet:
             >>> ct.ConsistencySet.from_file("linear.csv", terms="x1,x2", noise="auto").n_samples
             60
         """
-        plant = {"terms": terms} | {name: options.pop(name) for name in MODEL if name in options}
         sizes = _noise(noise, noise_factor, max_half_spaces, noise_model, confidence)
+        if outputs is not None:
+            given = {k: v for k, v in (sizes | options).items() if not _is_default(k, v)}
+            return cls._of_form(fitting.from_file(source, outputs, terms=terms, **given))
+        fitting.require_none(options, noise)
+        plant = {"terms": terms} | {name: options.pop(name) for name in MODEL if name in options}
         (x, dx, u), observer = open_file(source, **options)
         return cls._construct(x, dx, u=u, **plant, **sizes, _origin=observer)
 
@@ -367,12 +381,12 @@ class ConsistencySet:
         Args:
             saved: What `to_dict` returned.
         """
-        return cls._of_parts(record.read(saved))
+        return cls._of_form(forms.from_parts(record.read(saved)))
 
     @classmethod
-    def _of_parts(cls, parts: SetParts) -> Self:
-        samples, terms = parts.samples, list(parts.dictionary.names)
-        return cls._construct(samples.x, samples.dx, terms=terms, noise=parts.noise, _origin=parts)
+    def _of_form(cls, form: forms.PolytopeRows) -> Self:
+        samples, terms, noise = form.head.samples, list(form.head.dictionary.names), form.head.noise
+        return cls._construct(samples.x, samples.dx, terms=terms, noise=noise, _origin=form)
 
     def to_dict(self) -> dict[str, Any]:
         """JSON values: the terms, the samples that matter, and each row's half-spaces."""
@@ -424,7 +438,7 @@ class ConsistencySet:
         Args:
             T: An invertible matrix, of the side `n_states` − `n_outputs`.
         """
-        return self._derived(forms.from_parts(filtered.in_coordinates(self._form.parts, T)))
+        return self._derived(forms.from_parts(coordinates.in_coordinates(self._form.parts, T)))
 
     # The plant
 
@@ -747,7 +761,7 @@ class ConsistencySet:
         return words.html(type(self).__name__, self._form)
 
 
-def _noise(noise: Noise, *settings: float | str | None) -> dict[str, object]:
+def _noise(noise: Noise | None, *settings: float | str | None) -> dict[str, object]:
     """The keywords on the noise, from their values in the order of the signatures."""
     return {"noise": noise, **dict(zip(DEFAULTS, settings, strict=True))}
 

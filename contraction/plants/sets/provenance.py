@@ -16,6 +16,7 @@ from contraction.plants.equations.observations import Observations
 from contraction.plants.errors import EmptySetError, UnboundedSetError
 from contraction.plants.sets import record as records
 from contraction.plants.sets.assumptions import PARTIAL, assumptions
+from contraction.plants.sets.filtered.refitting import refitted
 from contraction.plants.sets.parts import SetParts
 from contraction.plants.sets.resizing import rebuilt
 from contraction.proofs.fields import Record
@@ -37,7 +38,7 @@ class Confirmed:
 
     saved: SetParts
     whole: SetParts
-    equations: Observations
+    equations: Observations | None  # an estimate from noisy outputs has none
 
     @property
     def encloses(self) -> bool:
@@ -67,7 +68,7 @@ class Confirmed:
     def misfit(self, theta: Floats) -> str | None:
         """What rules a plant out: a row of the data, or a bound. None if nothing does."""
         structure, equations = self.whole.structure, self.equations
-        if self.whole.ellipsoidal:  # every sample is saved, so the verifier has met them all
+        if self.whole.ellipsoidal or not equations:  # the verifier has met the whole set
             return None
         if ((theta < structure.lower) | (theta > structure.upper)).any():
             return "the bounds on the coefficients"
@@ -89,6 +90,8 @@ def check_samples(record: Record, data: object) -> Confirmed:
     if not saved.n_samples and not len(saved.samples.x):
         raise sf.ModelError("the saved set is a known model: it has no samples to compare")
     _check_bounds(saved)
+    if saved.outputs:
+        return Confirmed(saved, *refitted(saved, saved.outputs, data))
     options = {} if isinstance(data, Samples) else saved.source.get("read") or {}
     try:
         return _confirmed(saved, _replay(saved, data, options))

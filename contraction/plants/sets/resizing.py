@@ -26,7 +26,7 @@ _LACKING = (
 
 def with_noise(form: PolytopeRows, noise: Noise, factor: float) -> PolytopeRows:
     """Under another model, or another size of the set's own."""
-    head, data = form.head, form.data
+    head, data = _resizable(form), form.data
     if data is not None:
         if isinstance(noise, NoiseModel):
             return from_data(data, apply(model_from(noise, factor), data))
@@ -42,7 +42,7 @@ def with_noise(form: PolytopeRows, noise: Noise, factor: float) -> PolytopeRows:
 
 def scaled(form: PolytopeRows, factor: float) -> PolytopeRows:
     """With every size of the noise multiplied."""
-    head = form.head
+    head = form.head if factor == 1 and len(form.head.samples.x) else _resizable(form)
     applied = head.applied.scaled(factor, head.noise, head.structure)
     if form.data is not None:
         return from_data(form.data, applied)
@@ -65,6 +65,15 @@ def rebuilt(saved: SetParts, data: Observations) -> SetParts:
     """
     applied = as_recipe(saved, data)
     return family(applied.model).unreduced(data, applied)
+
+
+def _resizable(form: PolytopeRows) -> SetParts:
+    if form.head.outputs:
+        raise sf.ModelError(
+            "the noise of a set of noisy outputs cannot be changed; fit the log again, with "
+            "another confidence or sensor_noise"
+        )
+    return form.head
 
 
 def _require_samples(saved: SetParts) -> None:

@@ -18,6 +18,7 @@ from contraction.plants.sets.reading import Record, entry, numbers, texts
 from contraction.plants.terms import state_names
 
 _WHERE = "'outputs'"
+_ROOT = 1e-12  # the relative error of a square root that is squared again
 
 
 def _wholes(saved: Record, name: str, shape: tuple[int, ...] | None = None) -> Any:
@@ -98,7 +99,11 @@ def _require_agreement(model: OutputModel, plain: Structure) -> None:
     if not ((model.deviation > 0).all() and (model.held_out > 0).all()):
         raise sf.ModelError("the errors of prediction are not positive")
     unit = model.covariance / np.outer(model.deviation, model.deviation)
-    if (unit != unit.T).any() or np.linalg.eigvalsh(unit)[0] <= 0 or (np.diag(unit) < 1).any():
+    if (
+        (unit != unit.T).any()
+        or np.linalg.eigvalsh(unit)[0] <= 0
+        or (np.diag(unit) < 1 - _ROOT).any()
+    ):
         raise sf.ModelError("the covariance of the errors is not a bound above their deviation")
 
 
