@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from contraction.plants.checks import Floats, Ints
 from contraction.plants.fitting import statistics
@@ -21,6 +22,7 @@ _LAGS, _ROWS_EACH = 12, 20  # of the plain model that judges the readings; rows 
 _WIDEST = 3  # wrong readings in a row
 _FEW = 0.02  # of the rows. If more stand out, that is the noise's own shape
 _PASSES = 5  # for each output, since a wild reading spoils the model that is to mend it
+_EXACT = 1e-6  # of an output's deviation: smaller errors are round-off
 _USUAL, _IN_DEVIATIONS = 0.9, 1.645  # a quantile of |e| that quantised noise has too, and its size
 
 
@@ -44,18 +46,21 @@ class _Errors:
     valid: np.ndarray
 
     @classmethod
-    def of(cls, log: OutputLog, k: int, lags: int, quantum: float) -> _Errors:
+    def of(cls, log: OutputLog, k: int, lags: int, quantum: float, wild: np.ndarray) -> _Errors:
+        """By a model that is fitted away from the `wild` rows."""
         valid = log.settled(lags)
-        at = statistics.subset(np.flatnonzero(valid))
-        past = log.signals[:, at - np.arange(1, lags + 1)[:, None]].reshape(-1, len(at))
+        calm = valid & (np.convolve(wild, np.ones(lags + 1))[: len(log)] == 0)
+        at = statistics.subset(np.flatnonzero(calm if 2 * calm.sum() > valid.sum() else valid))
+        signals = log.values - log.values[:, at].mean(axis=1, keepdims=True)
+        past = signals[:, at - np.arange(1, lags + 1)[:, None]].reshape(-1, len(at))
         past = np.vstack([past, np.ones(len(at))])
-        theta = solved(past @ past.T, past @ log.signals[k, at])
+        theta = solved(past @ past.T, past @ signals[k, at])
         taps = np.column_stack([np.arange(len(log.names)) == k, -theta[:-1].reshape(-1, lags)])
-        parts = (np.convolve(*pair)[: len(log)] for pair in zip(log.signals, taps, strict=True))
+        parts = (np.convolve(*pair)[: len(log)] for pair in zip(signals, taps, strict=True))
         values = (sum(parts) - theta[-1]) * valid
         usual = float(np.quantile(np.abs(values[at]), _USUAL)) / _IN_DEVIATIONS
         # A reading that flips by its last digit is no outlier, and neither is round-off.
-        return cls(values, taps[k], max(usual, quantum / 2, 1e-6 * log.signals[k].std()), valid)
+        return cls(values, taps[k], max(usual, quantum / 2, _EXACT * signals[k, at].std()), valid)
 
     def without(self, rows: Ints) -> tuple[Floats, slice, Floats]:
         """How wrong the readings in `rows` are, the errors that they touch, and what is left."""
@@ -96,11 +101,19 @@ def _quantum(readings: Floats) -> float:
     return float(steps[steps > 0].min()) if coarse else 0.0
 
 
+def _wild(readings: Floats, quantum: float) -> np.ndarray:
+    """The readings that stand out from their neighbours by far more than the usual step."""
+    usual = max(float(np.quantile(np.abs(np.diff(readings)), _USUAL)), quantum)
+    middle = median_filter(readings, 2 * _WIDEST + 1, mode="mirror")
+    return np.abs(readings - middle) > OUTLIER * usual
+
+
 def _pass(errors: _Errors, readings: Floats, wrong: np.ndarray) -> bool:
     """Mend one output in place, and mark the readings. True if anything has changed much."""
     before, known = readings.copy(), np.flatnonzero(wrong)
-    for rows in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1) if len(known) else ():
-        errors.mend(readings, rows)
+    for rows in np.split(known, np.flatnonzero(np.diff(known) > _LAGS) + 1):
+        if len(rows):
+            errors.mend(readings, rows)
     far = np.flatnonzero(np.abs(errors.values) > OUTLIER * errors.scale)
     # The largest first, since it may be the cause of those about it.
     for row in far[np.argsort(-np.abs(errors.values[far]))][: int(_FEW * len(readings)) + 1]:
@@ -118,7 +131,8 @@ def mend(log: OutputLog) -> Mended:
     clean, wrong, quanta = log, np.zeros(log.y.shape, bool), [*map(_quantum, log.y.T)]
     scales = np.ones(log.p)
     for _ in range(_PASSES * log.p):
-        found = [_Errors.of(clean, k, lags, quantum) for k, quantum in enumerate(quanta)]
+        wild = np.any([*map(_wild, clean.y.T, quanta)], axis=0)
+        found = [_Errors.of(clean, k, lags, quantum, wild) for k, quantum in enumerate(quanta)]
         scales, y = np.array([each.scale for each in found]), clean.y.copy()
         # A wrong reading shows in the other outputs' errors too, so the worst output goes first.
         turns = np.argsort([-np.abs(each.values).max() / each.scale for each in found])
