@@ -72,6 +72,11 @@ LOG: Flags = [
     ("time-step", values.positive, "H", "rows are H seconds apart, in place of a time column"),
     ("max-gap", values.positive, "SECONDS", "no window spans a longer step in time"),
 ]
+OUTPUTS: Flags = [
+    ("outputs", str, "A,B", "columns of noisy outputs, for output feedback; no --noise is needed"),
+    ("order", values.degree, "N", "past values that an output depends on (default: chosen)"),
+    ("dead-time", values.degrees, "D1,D2", "of all inputs or of each, in steps (default: chosen)"),
+]
 REGION: Flags = [
     ("radius", values.positive, "R", "a ball of this radius"),
     ("center", values.point, "C1,C2", "the ball's centre (default: the origin)"),
@@ -132,7 +137,7 @@ def keywords(flags: Flags) -> tuple[str, ...]:
 
 
 READ_KEYWORDS = keywords(COLUMNS + FORMAT)
-PLANT_KEYWORDS = keywords(PLANT + LOG)
+PLANT_KEYWORDS = keywords(PLANT + LOG + OUTPUTS)
 PROBLEM_KEYWORDS = keywords(CERTIFICATE + DESIGN)
 
 

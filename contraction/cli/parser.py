@@ -15,6 +15,7 @@ from .flags import (
     FILES,
     FORMAT,
     LOG,
+    OUTPUTS,
     PLANT,
     REGION,
     SET_POINT,
@@ -57,6 +58,7 @@ class _Parser(argparse.ArgumentParser):
         self.add_flags("plant", PLANT, required)
         self.add_flags("columns", COLUMNS)
         self.add_flags("logs without derivatives", LOG)
+        self.add_flags("logs of noisy outputs", OUTPUTS)
         self.add_flags("one file per quantity", FILES)
         self.add_flags("file format (only where a file can be read in two ways)", FORMAT)
         self.add_flags("region (default: the whole state space)", REGION)
@@ -73,8 +75,8 @@ class _Version(argparse.Action):
         parser.exit()
 
 
-def build() -> tuple[_Parser, dict[str, _Parser]]:
-    """The top-level parser, and that of each command."""
+def build(outputs: bool = False) -> tuple[_Parser, dict[str, _Parser]]:
+    """The top-level parser, and that of each command. A log of `outputs` needs no --noise."""
     top = _Parser(
         prog="contraction",
         description="Contraction metrics that hold for every plant consistent with noisy data.",
@@ -102,7 +104,7 @@ def build() -> tuple[_Parser, dict[str, _Parser]]:
         default="auto",
         help="auto (the default) is the dual where that is quick, and else climbs to it by rungs",
     )
-    synthesize.add_data(required=["noise"])
+    synthesize.add_data(required=[] if outputs else ["noise"])
     synthesize.add_flags("certificate", CERTIFICATE, required=["rate"])
     synthesize.add_flags("controller", DESIGN)
     synthesize.add_flags("solving", SOLVING)
@@ -149,7 +151,7 @@ def build() -> tuple[_Parser, dict[str, _Parser]]:
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     """Read a command line. Files and flags may come in any order. A fault is a ValueError."""
-    top, commands = build()
+    top, commands = build(any(word.partition("=")[0] == "--outputs" for word in argv))
     words: list[str] = []
     for word in argv:  # argparse takes the value in "--center -1,2" for a flag
         if words and re.fullmatch(r"--[a-z-]+", words[-1]) and re.match(r"-([\d.]|inf)", word):

@@ -38,6 +38,11 @@ def degree(text: str) -> int:
     return int(text)
 
 
+def degrees(text: str) -> list[int]:
+    """Whole numbers from zero up, with commas or spaces between them."""
+    return [degree(cell) for cell in _cells(_unbracketed(text))]
+
+
 def point(text: str) -> list[float] | str:
     """A vector, or NAME=VALUE for each entry. Only the data can tell what a name stands for."""
     return text if "=" in text else vector(text)

@@ -75,7 +75,7 @@ SOURCE: dict[str, Shape] = {
 
 OUTPUTS: dict[str, Shape] = {
     **_each(WHOLE, "n_outputs orders delays extra_delays outliers glitches"),
-    **_each(TEXT, "terms output_names input_names"),
+    "terms": TEXT,
     **_each(NUMBERS, "filters output_offset input_offset deviation covariance"),
     **_each(NUMBERS, "held_out coordinates spread"),
     "prediction": {

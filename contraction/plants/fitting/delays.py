@@ -11,17 +11,19 @@ from contraction.plants.checks import Floats, Ints
 from contraction.plants.equations.observations import Observations
 from contraction.plants.fitting import statistics
 from contraction.plants.fitting.regression import Regression
-from contraction.plants.fitting.thresholds import EFFECT, OPPOSED, REPLACED
+from contraction.plants.fitting.sensors import FILTERED
+from contraction.plants.fitting.thresholds import EFFECT, OPPOSED, REPLACED, SUBSET
 from contraction.plants.tolerances import TINY
 
 DEAD_TIME = "may act after a dead time"  # the words by which those warnings are known
+_ECHO, _FEWEST = -0.15, 100  # the residuals' correlation that shows sensor noise, in so many rows
 _EACH_LAG = 64  # is tried up to here; longer ones at a hundred places
 
 
 def explained_residuals(data: Observations, row: Regression) -> list[str]:
     """A warning for each cause that the row lacks, and that explains much of its residuals."""
     if (j := unheld_input(data, row)) is None:
-        return _earlier_inputs(data, row) + _offset(data, row)
+        return _earlier_inputs(data, row) + _offset(data, row) + _noisy_lags(data, row)
     unheld = (
         f"The input u{j + 1} may not have been held over each step: its next value explains much "
         f"of the residuals of {row.name}. A controller holds its output, so the real loop may be "
@@ -30,6 +32,21 @@ def explained_residuals(data: Observations, row: Regression) -> list[str]:
         "hold='linear' (--hold linear)."
     )
     return [unheld, *_offset(data, row)]
+
+
+def _noisy_lags(data: Observations, row: Regression) -> list[str]:
+    """A reading's noise enters one residual, and then the next ones with the opposite sign."""
+    lags = data.structure.lags
+    if lags == 1 or data.phi_error is not None or len(row.y) < _FEWEST or data.position.max() < 16:
+        return []
+    e, terms = row.residuals(row.least_squares)[:SUBSET], row.A[:SUBSET]
+    echo = (e @ statistics.earlier(e, lags + 1)).min() / (e @ e + TINY)
+    if echo > _ECHO or not statistics.whiteness(e, terms).found:
+        return []
+    return [
+        f"The residuals of {row.name} show sensor noise, which plain lags take into their terms. "
+        f"That makes the set large, or biased: {FILTERED}."
+    ]
 
 
 def late_inputs(data: Observations, row: Regression) -> dict[int, int]:

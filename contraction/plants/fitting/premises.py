@@ -15,6 +15,7 @@ from contraction.plants.fitting.delays import unheld_input
 from contraction.plants.fitting.estimates import quadrature
 from contraction.plants.fitting.regression import Regression
 from contraction.plants.fitting.richness import noise_share, shortfalls
+from contraction.plants.fitting.sensors import FILTERED
 from contraction.plants.fitting.thresholds import (
     CHANCE,
     HEAVY,
@@ -100,8 +101,8 @@ def _advice(data: Observations) -> str:
         )
     return (
         "The usual cause is sensor noise, which enters the terms as well as the errors and biases "
-        "the fit: state it as sensor_noise, under the noise model 'bound'. Else look for a slow "
-        "disturbance, missing terms and outliers."
+        f"the fit: {FILTERED}, or state it as sensor_noise, under the noise model 'bound'. Else "
+        "look for a slow disturbance, missing terms and outliers."
     )
 
 

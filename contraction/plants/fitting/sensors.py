@@ -12,6 +12,7 @@ from contraction.plants.fitting import statistics
 from contraction.plants.fitting.thresholds import LOG_LIKE, SUBSET
 from contraction.plants.tolerances import TINY
 
+FILTERED = "filter it out with ConsistencySet.from_outputs (--outputs)"
 _PROBE = 1e-3  # of a deviation: the step of the differences that stand for the terms' slopes
 _PER_COEFFICIENT = 3  # steps, below which the error of a prediction says too little
 

@@ -26,6 +26,7 @@ from contraction.plants.fitting.excitation import EXACT, dependencies, near_depe
 from contraction.plants.fitting.richness import shortfalls
 from contraction.plants.fitting.rows import NOISE_FLOOR, Row
 from contraction.plants.fitting.thresholds import OUTLIER
+from contraction.plants.inspection import outputs
 from contraction.plants.inspection.models import Comparison, compare
 from contraction.plants.inspection.report import ForcingSample, Inspection
 from contraction.plants.noise.applied import AppliedNoise
@@ -109,6 +110,13 @@ def inspect(
             warnings=(*report.warnings, *past_data(box, where)[:3]),
         )
 
+    if source is not None and not isinstance(source, ConsistencySet) and "outputs" in data:
+        found = outputs.of_file(source, noise=noise, noise_factor=noise_factor, **data)
+        if isinstance(found, Inspection):
+            return found
+        source, data = found, {}
+    if isinstance(source, ConsistencySet) and source.filtered and noise is None and not data:
+        return completed(outputs.of_set(source), source, None)
     model = {key: data.pop(key) for key in ("noise_model", "confidence") if key in data}
     applied = None
     if isinstance(source, ConsistencySet):

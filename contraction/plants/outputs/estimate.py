@@ -98,8 +98,6 @@ class OutputEstimate:
             extra_delays=tuple(fit.lags.extra for fit in fits),
             filters=tuple(fit.filter.reflections for fit in fits),
             terms=tuple(log.names[p + m :]),
-            output_names=log.columns[:p] or tuple(log.names[:p]),
-            input_names=log.columns[p:] or tuple(log.names[p : p + m]),
             output_offset=log.means[:p].copy(),
             input_offset=log.means[p : p + m].copy(),
             deviation=np.minimum(deviation, np.sqrt(np.diag(covariance))),

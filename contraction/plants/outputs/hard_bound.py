@@ -1,14 +1,14 @@
 """What a hard bound on the sensor noise implies for an output's filtered equation.
 
-Let each signal s be logged within δₛ, and the plant have no other noise. With hₛ the impulse response
-of the filter's states, the true coefficients θ leave errors e of at most
+Let each signal s be logged within δₛ, and the plant have no other noise. With hₛ the impulse
+response of the filter's states, the true coefficients θ leave errors e of at most
 
     t = δ + Σₛ δₛ ‖θₛᵀhₛ‖₁,
 
-where δ is the output's own bound. Now θ is not known. But the fit's θ̂ differs from it by Le, for the
-left inverse L of the regressors, so |θⱼ − θ̂ⱼ| ≤ ‖Lⱼ‖₁ t. That gives t ≤ t̂ + gt, with t̂ the value at
-θ̂ and g = Σⱼ δⱼ ‖hⱼ‖₁ ‖Lⱼ‖₁. If g < 1, then t ≤ t̂ / (1 − g). The effect of the filter's unknown start
-is bounded in the same way, and rows in which it could still matter are left out.
+where δ is the output's own bound. Now θ is not known. But the fit's θ̂ differs from it by Le, for
+the left inverse L of the regressors, so |θⱼ − θ̂ⱼ| ≤ ‖Lⱼ‖₁ t. That gives t ≤ t̂ + gt, with t̂ the
+value at θ̂ and g = Σⱼ δⱼ ‖hⱼ‖₁ ‖Lⱼ‖₁. If g < 1, then t ≤ t̂ / (1 − g). The effect of the filter's
+unknown start is bounded in the same way, and rows in which it could still matter are left out.
 """
 
 from __future__ import annotations

@@ -37,7 +37,6 @@ class OutputLog:
     rows: Ints
     step: float
     warnings: tuple[str, ...] = ()
-    columns: tuple[str, ...] = ()  # what a file calls the outputs and the inputs
 
     def __len__(self) -> int:
         return len(self.y)
@@ -136,7 +135,6 @@ def read_log(
     rows: Ints | None = None,
     gaps: Ints | None = None,
     warnings: tuple[str, ...] = (),
-    columns: tuple[str, ...] = (),
 ) -> OutputLog:
     """A log from arrays, or from lists with an array for each run."""
     if u is None or (isinstance(u, np.ndarray) and not u.size):
@@ -165,7 +163,7 @@ def read_log(
     if dictionary := _dictionary(terms, y.shape[1], u.shape[1]):
         dictionary.require_defined(y, u, rows)
     edges = np.concatenate([[0], np.flatnonzero(~linked) + 1, [len(y)]])
-    log = OutputLog(y, u, dictionary, edges, rows, step, (*warnings, *doubts), columns)
+    log = OutputLog(y, u, dictionary, edges, rows, step, (*warnings, *doubts))
     with np.errstate(over="ignore", invalid="ignore"):
         if not np.abs(log.values).max() < np.sqrt(HUGE):
             raise sf.ModelError("the samples or their terms overflow; use larger units")

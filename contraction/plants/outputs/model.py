@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
+from contraction.data import Names
 from contraction.plants.checks import Floats
 from contraction.plants.equations.structure import Structure
 
@@ -44,8 +46,6 @@ class OutputModel:
         extra_delays: For each of those, by how many steps it may be longer.
         filters: For each output, the reflection coefficients of its filter.
         terms: The further terms, such as "sin(y1)".
-        output_names: The outputs' columns, or y1, y2, ...
-        input_names: The inputs' columns, or u1, u2, ...
         output_offset: The mean of each output in the log.
         input_offset: The mean of each input. The filter's states are zero at rest at these means.
         deviation: The estimated deviation of each output's error of prediction over one step.
@@ -65,8 +65,6 @@ class OutputModel:
     extra_delays: tuple[tuple[int, ...], ...]
     filters: tuple[tuple[float, ...], ...]
     terms: tuple[str, ...]
-    output_names: tuple[str, ...]
-    input_names: tuple[str, ...]
     output_offset: Floats
     input_offset: Floats
     deviation: Floats
@@ -115,6 +113,9 @@ class FilteredStructure(Structure):
 
     def left(self, k: int) -> str:
         return f"next_y{k + 1}" if k < self.measured else super().left(k)
+
+    def names(self, source: Mapping[str, object]) -> Names:
+        return super().names({"output_names": [""] * self.measured, **source})
 
     def box(self, outputs: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
         """The range of the states in the log, from ends whose first entries are the outputs'."""

@@ -1,4 +1,4 @@
-"""Single wrong readings in a log of outputs: finding them, and putting likely values in their place.
+"""Wrong readings in a log of outputs: finding them, and putting likely values in their place.
 
 A wrong reading spoils its own equation, and as a regressor it spoils those after it, in a known
 pattern. A real disturbance lacks that pattern, since the plant carries it on, and is left alone.

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
-from contraction.data import Samples
+from contraction.data import Names, Samples
 from contraction.data.columns.timing import with_given_step
 from contraction.data.errors import option
 from contraction.data.read import Source
 from contraction.plants.checks import Floats, per_state
-from contraction.plants.display import printable, rounded_up
+from contraction.plants.display import rounded_up
 from contraction.plants.ellipsoids.ellipsoid import RowEllipsoid
 from contraction.plants.equations.designs import StepDesign
 from contraction.plants.equations.files import in_time, load
@@ -38,10 +38,21 @@ from contraction.plants.sets.assumptions import assumptions
 from contraction.plants.sets.parts import SetParts, middle
 
 FIT = ("terms", "order", "dead_time", "confidence", "sensor_noise", "time_step", "max_gap")
-_OF_STATES = (
-    "states derivatives G known bounds integrators window hold lags "
-    "noise noise_factor noise_model max_half_spaces"
-).split()
+_OF_STATES = [
+    "states",
+    "derivatives",
+    "G",
+    "known",
+    "bounds",
+    "integrators",
+    "window",
+    "hold",
+    "lags",
+    "noise",
+    "noise_factor",
+    "noise_model",
+    "max_half_spaces",
+]
 
 
 def from_arrays(
@@ -121,17 +132,17 @@ def require_none(options: dict[str, Any], noise: object) -> None:
 
 def from_samples(samples: Samples, source: object, **fit: Any) -> forms.PolytopeRows:
     """The set of samples whose states are the outputs. They were read from `source`."""
+    names = Names.of(outputs=samples.state_names, inputs=samples.input_names, units=samples.units)
+    fit["terms"] = names.symbols(fit.get("terms"))
     origin = {
         "file": PurePath(source).name if isinstance(source, str | os.PathLike) else None,
         "read": dict(samples.options),
-        "state_names": list(samples.state_names),
-        "input_names": list(samples.input_names),
+        **names.recorded(),
     }
     warnings = list(samples.warnings)
     if step := fit.get("time_step"):
         warnings = with_given_step(warnings, samples.t, step)
-    columns = tuple(map(printable, (*samples.state_names, *samples.input_names)))
-    known = {"origin": origin, "warnings": tuple(warnings), "columns": columns}
+    known = {"origin": origin, "warnings": (*names.doubts, *warnings)}
     return from_arrays(samples.x, samples.u, **fit, **known, **in_time(samples))
 
 

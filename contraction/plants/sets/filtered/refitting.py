@@ -22,7 +22,7 @@ from contraction.plants.sets.parts import SetParts
 
 _REFITTED = 1e-7  # of the largest in its column: the error of a number that a fit gives again
 _ENCLOSED = 1 + 1e-3  # how far the data's ellipsoid may reach, in units of the saved one
-_UNCOMPARED = ("output_names", "input_names", "prediction", "spread")
+_UNCOMPARED = ("terms", "prediction", "spread")
 
 
 def _samples(saved: SetParts, model: OutputModel, data: object) -> Samples:
@@ -37,13 +37,13 @@ def _samples(saved: SetParts, model: OutputModel, data: object) -> Samples:
     for names in (None, "y"):
         with suppress(DataError):
             return load(data, states=names, derivatives=[])
-    return load(data, states=model.output_names, derivatives=[])
+    return load(data, states=[f"y{k + 1}" for k in range(model.n_outputs)], derivatives=[])
 
 
 def refitted(
     saved: SetParts, model: OutputModel, data: object
 ) -> tuple[SetParts, Observations | None]:
-    """The set and any equations of the data, in the saved coordinates. ValueError if they differ."""
+    """The data's set and any equations, in the saved coordinates. ValueError if they differ."""
     samples, recipe = _samples(saved, model, data), saved.source
     if samples.x.shape[1] != model.n_outputs:
         raise sf.ModelError(
@@ -95,7 +95,7 @@ def _differences(saved: SetParts, whole: SetParts) -> Iterator[str]:
         "noise": (saved.noise, whole.noise),
     }
     for key, pair in pairs.items():
-        if key not in (*_UNCOMPARED, "terms") and not _same(*pair):
+        if key not in _UNCOMPARED and not _same(*pair):
             yield f"other values for its {key.replace('_', ' ')}"
     if isinstance(saved.model, EstimatedNoise):
         for k, (row, own) in enumerate(zip(saved.rows[:p], whole.rows, strict=False)):

@@ -9,7 +9,6 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants.checks import Floats, whole
-from contraction.plants.display import printable
 from contraction.plants.ellipsoids.ellipsoid import RowEllipsoid
 from contraction.plants.equations.structure import Structure
 from contraction.plants.outputs.log import in_outputs
@@ -34,12 +33,6 @@ def _wholes(saved: Record, name: str, shape: tuple[int, ...] | None = None) -> A
 
 def _array(saved: Record, name: str, *shape: int) -> Floats:
     return numbers(entry(saved, name, list, _WHERE), name, shape)
-
-
-def _names(saved: Record, name: str, count: int) -> tuple[str, ...]:
-    if len(names := texts(saved, name)) != count:
-        raise sf.ModelError(f"{name} must have {count} entries")
-    return tuple(map(printable, names))
 
 
 def _prediction(saved: Record, p: int) -> Prediction:
@@ -73,8 +66,6 @@ def read(record: Record, plain: Structure) -> Structure:
             for each, order in zip(filters, orders, strict=True)
         ),
         terms=tuple(texts(saved, "terms")),
-        output_names=_names(saved, "output_names", p),
-        input_names=_names(saved, "input_names", m),
         output_offset=_array(saved, "output_offset", p),
         input_offset=_array(saved, "input_offset", m),
         deviation=_array(saved, "deviation", p),
