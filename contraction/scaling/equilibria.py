@@ -14,6 +14,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants import ConsistencySet
+from contraction.proofs.balls import precisely
 from contraction.proofs.claims.equilibria import Cell, RestChart, cells
 from contraction.proofs.fields import Record
 from contraction.proofs.ranges import PlantRanges
@@ -116,6 +117,7 @@ class RestSearch:
             return None
         return (z, axes) if np.isfinite(axes).all() else None
 
+    @precisely
     def _cell(self, cell: Cell) -> Equilibria | None:
         sf.TimeLimit.check()
         if (found := self.central(np.array([float(a + b) / 2 for a, b in cell]))) is None:
