@@ -130,6 +130,7 @@ PROOF: dict[str, Shape] = {
     "petersen": Named({"row": WHOLE, "tau": NUMBERS, "delta": NUMBERS}),
     "scales": Named(NUMBERS),
     **_each(NUMBERS, "room reserve cost_roots factor"),
+    "state_first": Since(3, FLAG),
     "hold": _each(NUMBERS, "gain weight growth"),
     "unknowns": Since(3, Named(NUMBERS)),
     "rms": Since(3, _each(NUMBERS, "storage weights")),

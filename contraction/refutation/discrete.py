@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -86,19 +87,25 @@ class StepRefuter:
 
     def __init__(self, plants: ConsistencySet, region: Region | None, limit: Any) -> None:
         self.plants, self.points, n = plants, StepPoints(plants, region, limit, 0), plants.n_states
-        self.record: dict[str, Any] = {"plants": plants.to_dict(), "region": write_region(region)}
+        self.asked: dict[str, Any] = {"region": write_region(region)}
         if limit is not None:
-            self.record["input_limit"] = [
+            self.asked["input_limit"] = [
                 [v if math.isfinite(v) else None for v in e.tolist()] for e in limit
             ]
         self.links = (plants.known != 0) @ self.points.slopes(self.points.draw(8)).any(axis=0)
         reached = (breadth_first_order(self.links[:, :n], k)[0].tolist() for k in range(n))
         groups = {tuple(range(n)), *(tuple(sorted(group)) for group in reached)}
+        worthwhile = n <= MAX_STATES or not plants.deferred  # a part is not worth a long reduction
         self.pools: dict[tuple[int, ...], list[LMI]] = {
             group: []
             for group in sorted(groups, key=lambda g: (len(g), g))
-            if len(group) <= MAX_STATES
+            if len(group) <= MAX_STATES and worthwhile
         }
+
+    @cached_property
+    def record(self) -> dict[str, Any]:
+        """Saving the plants reduces their polytopes, so it waits until there is a group to try."""
+        return {"plants": self.plants.to_dict(), **self.asked}
 
     def refute(self, rate: float, deadline: float) -> Refutation | None:
         """A refutation that the exact verifier accepts, or None if none is found in time."""

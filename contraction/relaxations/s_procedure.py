@@ -107,6 +107,8 @@ class _Procedure(Multipliers):
                 parts = zip(_vectors(term.basis), _vectors(own), strict=True)
                 joint = [[*old, *sf.kron(new, self.claim.z[k])] for old, new in parts]
                 basis = sf.GramBasis.of([sf.PolyMatrix(vector) for vector in joint], len(joint))
+                # This block can hold all that M₀ could, which would only add unknowns.
+                terms = [t for t in terms if t.basis is not term.basis or t.factors != term.factors]
                 terms += [sf.Term(basis, term.factors), sf.Term(own, term.members[0])]
         return terms
 

@@ -12,6 +12,7 @@ import numpy as np
 import sosframe as sf
 from contraction.plants.checks import MAX_HALF_SPACES, Floats, Ints
 from contraction.plants.polytopes.lp import HalfSpaces
+from contraction.plants.polytopes.simplex import Vertices
 from contraction.plants.tolerances import (
     CENTER_RANK,
     CENTERED,
@@ -25,6 +26,7 @@ from contraction.plants.tolerances import (
 # By dimension, how many points Qhull takes in one go: their hull cannot have too many facets.
 _AT_ONCE = {1: np.inf, 2: 20_000, 3: 5_000, 4: 500, 5: 160, 6: 60, 7: 40}
 _MAX_FACETS = 200_000
+_BATCH = 128  # rows that are tested at once
 
 
 def hull_is_cheap(count: int, d: int) -> bool:
@@ -98,7 +100,11 @@ def irredundant(P: Floats, start: Ints, limit: int) -> tuple[Ints, bool]:
     names, P, kept = _inside_box(P, start)
     kept, waiting, settled = _by_hulls(P, kept, np.setdiff1d(np.arange(len(P)), kept), limit)
     if not settled:
-        kept, waiting = _by_programs(P, kept, waiting, limit)
+        needed = kept[:0]
+        if len(kept) + len(waiting) <= limit:
+            needed, dropped = _by_vertices(P, np.concatenate([kept, waiting]))
+            kept, waiting = np.union1d(kept, needed), np.setdiff1d(waiting, [*needed, *dropped])
+        kept, waiting = _by_programs(P, kept, waiting, limit, needed)
     return np.sort(names[kept]), not len(waiting)
 
 
@@ -146,6 +152,24 @@ def _by_hulls(P: Floats, kept: Ints, waiting: Ints, limit: int) -> tuple[Ints, I
     return kept, waiting, False
 
 
+def _by_vertices(P: Floats, rows: Ints) -> tuple[Ints, Ints]:
+    """Of all the rows that may matter, those that clearly do, and those that clearly do not.
+
+    Each row's furthest vertex tells whether it touches. Where just d rows meet, each is a facet.
+    """
+    needed, dropped, tested = np.zeros((3, len(P)), bool)
+    simplex = Vertices(P[rows])
+    while len(batch := rows[~(needed | tested)[rows]][:_BATCH]):
+        z, optimal = simplex.attempt(P[batch])
+        tight = z[optimal] @ P[rows].T > 1 - TIE
+        needed[rows] |= tight[tight.sum(axis=1) == P.shape[1]].any(axis=0)
+        dropped[batch] = optimal & (np.einsum("ij,ij->i", P[batch], z) < 1 - HULL_MARGIN)
+        tested[batch] = True
+        if 4 * dropped[rows].sum() > len(rows):
+            simplex = Vertices(P[rows := rows[~dropped[rows]]])
+    return np.flatnonzero(needed), np.flatnonzero(dropped)
+
+
 def _order(P: Floats, limit: int) -> Ints:
     """Near rows first if the search may stop early; else like rows together, to save pivots."""
     if limit < MAX_HALF_SPACES or not len(P):
@@ -155,10 +179,10 @@ def _order(P: Floats, limit: int) -> Ints:
     return KDTree(P, leafsize=1).indices
 
 
-def _by_programs(P: Floats, kept: Ints, waiting: Ints, limit: int) -> tuple[Ints, Ints]:
+def _by_programs(P: Floats, kept: Ints, waiting: Ints, limit: int, sure: Ints) -> tuple[Ints, Ints]:
     """Clarkson's method: test each row against the kept ones; on failure, shoot a ray."""
     program = HalfSpaces(P, np.ones(len(P)), kept)
-    doubtful = list(range(len(kept)))
+    doubtful = np.flatnonzero(~np.isin(program.working, sure)).tolist()
     waiting = waiting[_order(P[waiting], limit)]
     points, at = P[waiting], 0
     while at < len(waiting) and len(program.working) < limit:

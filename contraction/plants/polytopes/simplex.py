@@ -39,17 +39,21 @@ class Vertices:
 
     def furthest(self, directions: Floats) -> Floats:
         """For each direction (K × d), a vertex (K × d) that goes furthest along it."""
-        peaks = np.abs(directions).max(axis=1, keepdims=True)
-        directions = directions / np.where(peaks > 0, peaks, 1)
-        batches = np.array_split(directions, 1 + len(directions) * len(self.P) // _CELLS)
-        z, optimal = map(np.concatenate, zip(*map(self._solved, batches), strict=True))
+        z, optimal = self.attempt(directions)
         if not optimal.all():
             program = HalfSpaces(self.P, np.ones(len(self.P)), np.arange(len(self.P)))
             z[~optimal] = [program.maximize(direction) for direction in directions[~optimal]]
         return z
 
-    def _solved(self, directions: Floats) -> tuple[Floats, np.ndarray]:
+    def attempt(self, directions: Floats) -> tuple[Floats, np.ndarray]:
         """A point for each direction, and whether it is shown to be the optimum."""
+        peaks = np.abs(directions).max(axis=1, keepdims=True)
+        directions = directions / np.where(peaks > 0, peaks, 1)
+        batches = np.array_split(directions, 1 + len(directions) * len(self.P) // _CELLS)
+        z, optimal = map(np.concatenate, zip(*map(self._solved, batches), strict=True))
+        return z, optimal
+
+    def _solved(self, directions: Floats) -> tuple[Floats, np.ndarray]:
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
             if self._starts is not None:
                 best = (directions @ self._starts[2].T).argmax(axis=1)

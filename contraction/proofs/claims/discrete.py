@@ -36,15 +36,19 @@ class StepClaims(loop.LoopClaims):
     def decrease(self) -> None:
         """The matrix of the theorem, tested with (q − p, p), which suits a short step.
 
-        With a cost, α times its Schur complement gives d⁺² ≤ α²d² − (the step's cost)/γ.
+        With ``state_first`` it is tested with (p, q − p). Both maps are invertible, so both say the
+        same. With a cost, α times its Schur complement gives
+        d⁺² ≤ α²d² − (the step's cost)/γ.
         """
         free, held, _ = self.linearised()
         N, n, shrunk = summed(free, held), self.statement.n, scaled(self.factor, self.W)
         N[n:] = summed(self.W[n:], scaled(self.step, N[n:]))  # q⁺ = q + step · error
         change = summed(N, scaled(-1, shrunk))
         corner = scaled(-1, summed(change, turned(change)))
-        M = blocks([[corner, change], [turned(change), shrunk]])
-        M = self.with_cost(M, [1, -1], self.factor, [1, -1])
+        first = self.proof.get("state_first")
+        side, signs = (turned(change), [1, 0]) if first else (change, [1, -1])
+        M = blocks([[corner, side], [turned(side), shrunk]])
+        M = self.with_cost(M, signs, self.factor, signs)
         self.definite("contraction", "the contraction condition", M, self.region)
 
     def holding(self, velocity: list[Any]) -> tuple[list[Any], fmpq]:

@@ -49,6 +49,9 @@ class Discrete(Timing):
     def decrease(self, design: DraftDesign, W: sf.PolyMatrix, Y: sf.PolyMatrix) -> Decrease:
         """Tested with (q − p, p), so that a short step leaves no two blocks that nearly cancel.
 
+        The state can also go first, as (p, q − p). A row of the plant then enters only n + 1 rows
+        of the matrix, which is all that the multipliers of its half-spaces need.
+
         Args:
             design: The unknowns.
             W: The metric's inverse.
@@ -56,7 +59,10 @@ class Discrete(Timing):
         """
         parts, scaled = design.linearised(W, Y), design.frame.in_xi(W)
         n, step, factor = design.setting.plants.n_states, _step(design), _factor(design)
-        shrunk = factor * scaled
+        setting, uncertain = design.setting, np.isnan(design.setting.plants.known).any()
+        shrunk, first = factor * scaled, setting.narrows_multipliers and uncertain
+        design.constants |= {"state_first": True} if first else {}
+        signs = (1, 0) if first else (1, -1)
 
         def matrix(theta: Matrix) -> sf.PolyMatrix:
             free, held, _ = parts(theta)
@@ -64,13 +70,12 @@ class Discrete(Timing):
             if len(N) > n:  # the integrators: q⁺ = q + step · error
                 N = sf.block([[N[:n]], [scaled[n:] + step * N[n:]]])
             change = N - shrunk
-            return sf.block([[-change - change.T, change], [change.T, shrunk]])
+            side = change.T if first else change
+            return sf.block([[-change - change.T, side], [side.T, shrunk]])
 
         size = max(factor, tolerances.LEAST_FACTOR)
         sizes = np.kron(np.sqrt([size * min(design.frame.tempo * step, 1.0), size]), design.sizes)
-        return Decrease(
-            *CONTRACTION, matrix, sizes, on_state=(1, -1), on_input=(1, -1), factor=factor
-        )
+        return Decrease(*CONTRACTION, matrix, sizes, on_state=signs, on_input=signs, factor=factor)
 
     def drift(self, design: DraftDesign, right_side: Matrix) -> Matrix:
         assert design.setting.set_point is not None

@@ -162,7 +162,7 @@ def changed(record, path, value):
 )
 def test_a_changed_claim_is_rejected(outputs, path, value):
     record = json.loads(json.dumps(outputs.to_dict()))
-    assert check(record) == [] and record["format"] == 2
+    assert check(record) == [] and record["format"] == 3
     with pytest.raises(ProofError):
         check(changed(record, path, value))
 
