@@ -50,6 +50,32 @@ def robinson(x: Any, y: Any) -> Any:
     return x**6 + y**6 + 1 - mixed + 3 * x**2 * y**2
 
 
+def behind_two_faces() -> sf.Polynomial:
+    """A rational sum of squares whose Gram matrices two hidden faces confine, one in the other."""
+    a, b, c = sf.indeterminates("a b c")
+    r, w, k = a**2 + b**2, c - 81, Fraction(431, 432)
+    rest = 1 - k**2 + (6 - 2 * k) * r + 4 * a**2 * b**2
+    return (w * (r + k) + 216) ** 2 + w**2 * rest + 27
+
+
+def fejer(n: int, real: bool, names: str = "c s") -> sf.Program:
+    """The largest a₁ with 1 + Σ aₖ cos kt ≥ 0 up to k = n, in (cos t, sin t) or in e^(it)."""
+    if real:
+        c, s = sf.indeterminates(names)
+        circle, cosines = c**2 + s**2 - 1, [c**0, c]
+        while len(cosines) <= n:
+            cosines.append(2 * c * cosines[-1] - cosines[-2])
+        waves = sf.PolyMatrix(cosines[1:])
+    else:
+        (z,) = sf.indeterminates("z", complex=True)
+        circle, waves = z * z.conjugate() - 1, sf.monomials([z], n, min_degree=1).real
+    program = sf.Program()
+    a = program.vector(n)
+    program.add_sos(1 + a @ waves, on=sf.SemialgebraicSet(equalities=[circle]))
+    program.maximize(a[0])
+    return program
+
+
 def _fraction(rng: np.random.Generator, low: int, high: int) -> Fraction:
     return Fraction(int(rng.integers(4 * low, 4 * high + 1)), 4)
 

@@ -3,18 +3,21 @@
 The first three rows are the published program, and the others are variants with other coefficients,
 weights of the constraints and units. CSDP (Debian's coinor-csdp) gets each with weights and units
 of 1. Its time is that of its whole process; sosframe's is that of building, solving and checking.
-Each is the least of three runs. "Unscaled" is sosframe's answer with weights and units of 1.
+Each is the least processor time of three runs.
+"Unscaled" is sosframe's answer with weights and units of 1.
 """
 
 from __future__ import annotations
 
 import re
+import resource
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -37,12 +40,18 @@ def cases(variants: int = 20) -> list[tuple[dict[str, Any], dict[str, Any]]]:
     return listed
 
 
-def _timed(run: Callable[[], T]) -> tuple[T, float]:
+def timed(run: Callable[[], T], repeats: int = 3) -> tuple[T, float]:
+    """A result, and the least processor time for it, with that of any child process."""
+
+    def clock() -> float:
+        children = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return time.process_time() + children.ru_utime + children.ru_stime
+
     seconds = []
-    for _ in range(3):
-        start = time.perf_counter()
+    for _ in range(repeats):
+        start = clock()
         result = run()
-        seconds.append(time.perf_counter() - start)
+        seconds.append(clock() - start)
     return result, min(seconds)
 
 
@@ -56,23 +65,41 @@ def _csdp(path: Path) -> float:
     return -float(found[1]) if found else np.nan
 
 
+@dataclass(frozen=True)
+class Compared:
+    """One program's optimum three ways, each NaN if there is none, and the times."""
+
+    stated: dict[str, Any]
+    ours: float
+    unscaled: float
+    csdp: float
+    seconds: float
+    csdp_seconds: float
+
+
+def compared() -> Iterator[Compared]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "program.dat-s"
+        for stated, disguise in cases():
+            absorbing_set(**stated).write_sdpa(path)
+            theirs, their_time = timed(partial(_csdp, path))
+            ours, our_time = timed(partial(_ours, **stated, **disguise))
+            yield Compared(stated, ours, _ours(**stated), theirs, our_time, their_time)
+
+
 def main() -> None:
     if not shutil.which("csdp"):
         sys.exit("csdp is not on the path; on Debian, install coinor-csdp")
     print("| Degree | Growth | Start | sosframe | Unscaled | CSDP | Time (s) | Over CSDP's |")
     print("|---" * 8 + "|")
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "program.dat-s"
-        for stated, disguise in cases():
-            absorbing_set(**stated).write_sdpa(path)
-            theirs, their_time = _timed(partial(_csdp, path))
-            ours, our_time = _timed(partial(_ours, **stated, **disguise))
-            print(
-                f"| {stated['degree']} | {stated.get('growth', 0.2)} | {stated.get('start', 0.25)} "
-                f"| {ours:.7f} | {_ours(**stated):.7f} | {theirs:.7f} | {our_time:.2f} "
-                f"| {our_time / their_time:.1f} |",
-                flush=True,
-            )
+    for row in compared():
+        stated = row.stated
+        print(
+            f"| {stated['degree']} | {stated.get('growth', 0.2)} | {stated.get('start', 0.25)} "
+            f"| {row.ours:.7f} | {row.unscaled:.7f} | {row.csdp:.7f} | {row.seconds:.2f} "
+            f"| {row.seconds / row.csdp_seconds:.1f} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

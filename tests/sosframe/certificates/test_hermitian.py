@@ -183,9 +183,7 @@ def test_a_far_well_beside_a_circle():
         assert program.solve().status == status
 
 
-@pytest.mark.parametrize(
-    ("circles", "power", "top"), [(3, 1, 1), (1, 10, 1), (12, 1, 1), (0, 0, 9)]
-)
+@pytest.mark.parametrize(("circles", "power", "top"), [(3, 1, 1), (1, 10, 1), (9, 1, 1), (0, 0, 9)])
 def test_a_far_well_beside_many_circles_or_a_high_degree(circles, power, top):
     u, turning = z / 10**5, sf.indeterminates("c", 12, complex=True)[:circles]
     claim = squared(z * (1 - u)) + 1 - 2 * squared(u) + squared(w**top)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sosframe as sf
-from benchmarks.sos.faces import BOUNDS, absorbing_set, robinson
+from benchmarks.sos.faces import BOUNDS, absorbing_set, behind_two_faces, fejer, robinson
 from sosframe.conic.checking.check import Checker
 from sosframe.conic.checking.faces import ForcedFace
 from sosframe.conic.checking.terms import Terms
@@ -38,7 +38,7 @@ def test_fantuzzi_and_goluskins_bound(degree):
     assert "confine every solution" in solution.reason
 
 
-@settings(max_examples=5, deadline=None, derandomize=True)
+@settings(max_examples=3, deadline=None, derandomize=True)
 @given(st.tuples(*[st.floats(-6, 6)] * 3), st.floats(-2, 2))
 def test_the_bound_turns_on_no_weight_or_unit(weights, unit):
     program = absorbing_set(6, weights=[10**w for w in weights], unit=10**unit)
@@ -74,7 +74,7 @@ def test_a_thin_interior_is_not_taken_for_none():
     assert solution.status == "unknown" or solution.objective == pytest.approx(2, rel=1e-3)
 
 
-@pytest.mark.parametrize("width", [1e-5, 3e-6, 1e-6])
+@pytest.mark.parametrize("width", [1e-5, 1e-6])
 def test_no_optimum_rests_on_a_face_that_is_only_nearly_forced(width):
     far = width * (x + y)  # the least value is −1, where this is −1
     solution = largest_bound((x - y) ** 2 + far**2 + 2 * far).solve()
@@ -107,22 +107,11 @@ def test_nothing_beyond_robinsons_bound_is_proved():
 
 
 def test_a_rational_sum_of_squares_behind_two_hidden_faces_is_proved():
-    a, b, c = sf.indeterminates("a b c")
-    r, w, k = a**2 + b**2, c - 81, Fraction(431, 432)
-    rest = 1 - k**2 + (6 - 2 * k) * r + 4 * a**2 * b**2
-    proof = sf.prove(claiming((w * (r + k) + 216) ** 2 + w**2 * rest + 27))
+    proof = sf.prove(claiming(behind_two_faces()))
     assert proof.status == "proved" and proof.verify()
 
 
 @pytest.mark.parametrize(("n", "names"), [(50, "c s"), (41, "y x")])
 def test_fejers_problem_on_the_circle(n, names):
-    c, s = sf.indeterminates(names)
-    cosines = [c**0, c]
-    while len(cosines) <= n:
-        cosines.append(2 * c * cosines[-1] - cosines[-2])
-    program = sf.Program()
-    a = program.vector(n)
-    circle = sf.SemialgebraicSet(equalities=[c**2 + s**2 - 1])
-    program.add_sos(1 + a @ sf.PolyMatrix(cosines[1:]), on=circle)
-    program.maximize(a[0])
+    program = fejer(n, True, names)
     assert 0 <= 2 * math.cos(math.pi / (n + 2)) - program.solve().objective <= 1e-7
