@@ -29,6 +29,7 @@ def read_proof(program: ContractionProgram, solution: sf.Solution, record: Recor
         proof[key] = [
             _block(summand, multipliers, statement, names, key not in _SCALARS)
             for term in terms
+            if multipliers.saves_terms
             for summand in multipliers.claim.layout.summands(term)
         ]
         multipliers.complete(solution, statement, proof, key)

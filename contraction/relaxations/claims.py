@@ -83,6 +83,8 @@ class Multipliers(sf.Certificate):
     polytope of row k. The M of one row share a Gram map, which the structured solver exploits.
     """
 
+    saves_terms = True  # if not, ``complete`` writes every block of the proof
+
     def __init__(
         self, claim: RobustClaim, slacks: Sequence[Slacks] = (), times: sf.PolyMatrix | None = None
     ) -> None:

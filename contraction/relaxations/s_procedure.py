@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 import sosframe as sf
 from contraction.proofs.statement import ROOM
 from contraction.relaxations.claims import Multipliers, Relaxation, RobustClaim
-from contraction.relaxations.factors import probed
+from contraction.relaxations.factors import OutOfReach, probed
+from contraction.relaxations.slanted import add_constant
 
 _FEW = 24  # products with z in one block, up to which the multipliers get the claim's full degree
 
@@ -34,6 +36,9 @@ class EllipsoidRelaxation(Relaxation):
             {"center": row.center.tolist(), "whitening": row.whitening.tolist()}
             for row in claim.plants.rows
         ]
+        if claim.plants.filtered:  # many states, of which few have an uncertain row
+            with suppress(OutOfReach):
+                return add_constant(program, claim)
         # 1 − ‖z‖², with the room that the verifier allows for round-off.
         slacks = [[float(ROOM**2) - z @ z] if len(z) else [] for z in claim.z]
         right = _Procedure(claim, slacks)

@@ -56,11 +56,21 @@ def rows(law: Law, promises: Promises) -> words.Rows:
         "offset": _offset(promises),
     }
     table |= {key: text for key, text in usual.items() if key not in (*table, *_ABOUT_THE_FILTER)}
+    table["chance"] = _chance(law)
     table["basin"] = _basin(law, promises)
     replaced = ["end", "noise"] * ("output offset" in promises)
     idle = ["rate"] * (not promises.loop.rate) + ["inputs"] * math.isinf(promises.loop.radius)
     table |= dict.fromkeys([*replaced, *idle], "")
     return [(label, text) for label, text in table.items() if text]
+
+
+def _chance(law: Law) -> str:
+    if law.plants.noise_model == "bound":
+        return "all of this is sure, if the sensor's bound and the order are right"
+    return (
+        "all of this is proved for every plant of a set that is an estimate, made to hold the true "
+        f"plant in about {100 * law.plants.model.confidence:.6g}% of such logs"
+    )
 
 
 def _each(promises: Promises, quantity: str) -> str:

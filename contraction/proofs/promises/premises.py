@@ -21,6 +21,7 @@ FROM_REST = (
     "The set point stays within its range. It moves when the loop has come to rest, or after "
     "start() has taken over a plant that rests within that range."
 )
+ESTIMATE = "The true plant is in the set, which is an estimate from the log and no sure bound."
 CONTRADICTED = "the data contradict the model of their noise"
 
 
@@ -46,6 +47,8 @@ def of_loop(loop: ProvedLoop, sensor: Sequence[float]) -> tuple[str, ...]:
     if "outputs" in loop.plants:
         measured = "The bounds are on the measured outputs, which the controller gets at each step."
         memory.append(FILTER_START)
+    if loop.plants.get("ellipsoids", {}).get("kind") == "estimate":
+        memory.append(ESTIMATE)
     return (measured, loop.clock.premise, limits, *memory)
 
 
