@@ -155,6 +155,16 @@ class Certifier:
         fault = self._search(record) if proof is None else _fault(record)
         return self._result(record, fault, self.blank, "this metric")
 
+    def known(self, design: tuple[sf.PolyMatrix, sf.PolyMatrix] | None) -> ContractionResult | None:
+        """The result of a W and Y that were found with no solver, if they are certified."""
+        if design is None:
+            return None
+        start = time.monotonic() - self.blank.timings["solve"]
+        record = self._record(replace(self.blank, solver="riccati"), *design)
+        result = self._result(record, self._multipliers(record), self.blank, "this metric")
+        self.blank.timings["proof"] += time.monotonic() - start - self.blank.timings["solve"]
+        return replace(result, timings=self.blank.timings) if result.status == "certified" else None
+
     def _record(self, blank: ContractionResult, W: sf.PolyMatrix, rho: Unknown) -> Record:
         reason = "the certificate was verified in exact arithmetic"
         claimed = replace(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ import sosframe as sf
 from contraction.proofs.claims.noise import NoisyLoop
 from contraction.proofs.fields import Record
 from contraction.proofs.values import ProofError
+from contraction.spec.game import Game, covariance
 
 # The margins that are tried, in coordinates where the design's own metric is the identity. The
 # first hardly raises the bound, and the last leaves room for a poor solve.
@@ -55,9 +58,10 @@ class _ScaledLoop:
         """The P and τ of the least bound for one signal, if the verifier accepts them."""
         c = _floats(self.loop.signals[signal]) @ self.change
         size = float(np.linalg.norm(c)) or 1.0
-        for margin in _MARGINS:
-            if (found := self._solve(c / size, margin, solving)) is None:
-                return None
+        ways = [self._play] * self.loop.is_linear + [partial(self._solve, solving=solving)]
+        for way, margin in product(ways, _MARGINS):
+            if (found := way(c / size, margin)) is None:
+                continue
             P = size**2 * self.back.T @ found[0] @ self.back
             weights = np.maximum(found[1], 0) * (size * self.pushes) ** 2
             saved = {"storage": ((P + P.T) / 2).tolist(), "weights": weights.tolist()}
@@ -67,6 +71,18 @@ class _ScaledLoop:
                 continue
             return saved
         return None
+
+    def _play(self, c: np.ndarray, margin: float) -> tuple[np.ndarray, np.ndarray] | None:
+        """The optimum of `_solve`'s program, for a loop with no terms, by Riccati equations."""
+        side, spare = len(self.step), 1 + margin
+        (A, G), c = np.hsplit(self.step, [side]), c[:, :side]
+        doubts = [spare * L[:, :side] for L in self.channels]
+        game = Game(A, np.zeros((side, 0)), G, c.T @ c + margin * np.eye(side), doubts, self.noise)
+        try:
+            value = game.solved(2 * np.diag(G.T @ covariance(A.T, game.H) @ G))
+        except np.linalg.LinAlgError:
+            return None
+        return value.P, spare * value.tau
 
     def _solve(
         self, c: np.ndarray, margin: float, solving: Record

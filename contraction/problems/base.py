@@ -394,6 +394,7 @@ class ContractionProblem:
             # An override may read self.rate, as the (W, Y) form does.
             one_program=standard and not spec.uses_Y,
             second_objective=second_objective,
+            overridden=hooks.overridden(self, ContractionProblem),
         )
 
 

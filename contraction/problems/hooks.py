@@ -56,6 +56,12 @@ def unknowns(
     return W, program.rho, floor
 
 
+def overridden(problem: Overridable, base: type) -> bool:
+    """Whether a subclass has its own version of any method that builds the program."""
+    hooks = ("metric", "rho", "normalisation", "robust_condition", "objective", "build")
+    return any(getattr(type(problem), hook) is not getattr(base, hook) for hook in hooks)
+
+
 def with_overrides(
     problem: Overridable, spec: Specification, base: type
 ) -> tuple[Specification, bool]:

@@ -18,6 +18,7 @@ from contraction.refutation.search import Refuter
 from contraction.relaxations.choice import ITERATIONS
 from contraction.spec import tolerances
 from contraction.spec.feedback.rho import rho_bound
+from contraction.spec.goals import Goal
 from contraction.spec.specification import Specification
 
 _WIDE_SECONDS = 30.0  # predicted, past which whole multipliers are not worth their small gain
@@ -36,6 +37,7 @@ class PosedProblem:
         refutable: The plants that a refutation is about, or None if none is to be sought.
         one_program: Whether one program serves every rate.
         second_objective: Whether a subclass has an objective of its own, to follow the goal.
+        overridden: Whether a subclass overrides any method that builds the program.
     """
 
     spec: Specification
@@ -46,9 +48,19 @@ class PosedProblem:
     refutable: ConsistencySet | None
     one_program: bool
     second_objective: bool
+    overridden: bool
 
     def changed(self, **setting: object) -> PosedProblem:
         return self.pose(self.spec.changed(**setting))
+
+    @cached_property
+    def known_optimum(self) -> tuple[sf.PolyMatrix, sf.PolyMatrix] | None:
+        """The goal's own W and Y. They are the program's if they meet all its other constraints."""
+        spec = self.spec
+        if self.overridden or type(spec.goal).known_optimum is Goal.known_optimum:
+            return None
+        found = spec.goal.known_optimum(spec.design(sf.Program()).guess)
+        return found and (sf.PolyMatrix(found[0]), sf.PolyMatrix(found[1]))
 
     @cached_property
     def program(self) -> ContractionProgram:

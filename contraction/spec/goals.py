@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from contraction.spec.inequalities import Scalar
 from contraction.spec.magnitudes import Magnitudes
 from contraction.spec.part import Part
 from contraction.spec.setting import Setting
+from contraction.spec.steady import CentralLoop
 
 # The names of two scalars of a design: 1/R² for the basin's radius R, and the cost's factor γ.
 SHRINK, COST = "shrink", "cost"
@@ -51,6 +53,14 @@ class Goal(Part):
             guess: What the central plant suggests.
         """
         return guess.balance
+
+    def known_optimum(self, guess: Magnitudes) -> tuple[np.ndarray, np.ndarray] | None:
+        """W and Y, if the goal can find them with no solver. They are tried, and proved, first.
+
+        Args:
+            guess: What the central plant suggests.
+        """
+        return None
 
     def objective(
         self, design: DraftDesign, form: FeedbackForm, W: sf.PolyMatrix, gain: Unknown
@@ -185,6 +195,13 @@ class LeastSteadyCost(LeastCost):
         yield from super().conflicts(setting, parts)
         if setting.plants.outputs is None:
             yield "the least steady cost needs a set from ConsistencySet.from_outputs"
+
+    def known_optimum(self, guess: Magnitudes) -> tuple[np.ndarray, np.ndarray] | None:
+        plants = guess.setting.plants
+        if plants.ellipsoidal and plants.outputs is not None and not plants.outputs.terms:
+            with suppress(np.linalg.LinAlgError):
+                return CentralLoop(guess.setting, guess.rate).robust()
+        return None
 
     def objective(
         self, design: DraftDesign, form: FeedbackForm, W: sf.PolyMatrix, gain: Unknown

@@ -1,4 +1,4 @@
-"""What LQG on the central plant suggests for a set of noisy outputs. It only scales the program."""
+"""What LQG on the central plant suggests for a set of noisy outputs. No proof rests on it."""
 
 from __future__ import annotations
 
@@ -12,8 +12,10 @@ import scipy.linalg
 import sosframe as sf
 from contraction.plants import ConsistencySet
 from contraction.plants.sets.lags import default_outputs, whole_target
+from contraction.proofs.statement import ROOM
 from contraction.scaling.set_point import drift_range
 from contraction.spec import tolerances
+from contraction.spec.game import Game, covariance, riccati
 from contraction.spec.setting import Setting
 
 _PASSES = 2  # of weighing the plant's uncertainty by the last loop's covariance
@@ -21,6 +23,7 @@ _DOUBLINGS = 8  # of a rate at which the tube does not fit
 _SLOWEST = 1 / 8  # of the loop's own slowest decay: a rate that hardly shows in the cost
 _INTEGRAL_TIME = 3  # times the loop's own time, so that a step overshoots little
 _SMALL = 1e-3  # of an output's range: an error over which the terms are linear
+_INSIDE = 1e-6  # of the factor of a step: the margin that leaves room for a proof
 _TUBE_SHARE = 1 / 4  # of the central plant's basin, which leaves room for the other plants
 
 
@@ -49,40 +52,55 @@ class CentralLoop:
             plants.outputs.input_offset
         )
 
-    @cached_property
-    def _solved(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The cost's matrix P, the gain, and the closed loop."""
+    def _game(self, factor: float) -> Game:
+        """The loop at the target, sped up by the ``factor`` that a step may leave of a distance."""
         setting, (x, u) = self.setting, self.point
         plants, plant, n, m = setting.plants, setting.plants.center(), len(x), len(u)
         assert plants.outputs is not None and plants.step is not None
-        integral, p = list(setting.integral) * self.integrating, plants.structure.measured
+        integral, p = list(setting.integral) * self.integrating, plants.n_outputs
         side = n + len(integral)
         A, B = np.eye(side), np.pad(plant.input_jacobian(x, u), ((0, len(integral)), (0, 0)))
         A[:n, :n], A[n:, :n] = plant.jacobian(x, u), plants.step * np.eye(n)[integral]
         Q, R = setting.cost or usual_cost(plants)
-        Q = np.pad(Q, (0, max(side - len(Q), 0)))[:side, :side]
+        H = scipy.linalg.block_diag(np.pad(Q, (0, max(side - len(Q), 0)))[:side, :side], R)
         slopes = np.zeros((len(plants.terms) + m, side + m))
         slopes[:-m, :n] = plants.dictionary.jacobian(x, u)
         slopes[:-m, side:], slopes[-m:, side:] = plants.dictionary.input_jacobian(x, u), np.eye(m)
+        slopes *= float(ROOM) / factor
         doubts = [row.whitening.T @ slopes[row.columns] for row in plants.rows[:p]]
         noise = np.pad(plants.outputs.covariance, (0, side - p))
-        factor = max(np.exp(-self.rate * plants.step), tolerances.LEAST_FACTOR)
-        # The uncertain row k adds about 2Pₖₖσₖ·rms(Lₖ(x, u)) to the cost. By Young's inequality
-        # that is a weight on ‖Lₖ(x, u)‖², which also keeps P positive in what no output shows.
-        weights = (
-            np.diag(Q)[:p]
-            + tolerances.COST_FLOOR * (np.diag(Q)[:p] @ np.diag(noise)[:p]) / np.diag(noise)[:p]
-        )
+        return Game(A / factor, B / factor, np.eye(side, p), H / factor**2, doubts, noise)
+
+    @property
+    def _factor(self) -> float:
+        assert self.setting.plants.step is not None
+        return max(np.exp(-self.rate * self.setting.plants.step), tolerances.LEAST_FACTOR)
+
+    @cached_property
+    def _solved(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The cost's matrix P, the gain, the closed loop, and the weights of the doubts.
+
+        The uncertain row k adds about 2Pₖₖσₖ·rms(Lₖ(x, u)) to the cost. By Young's inequality that
+        is a weight on ‖Lₖ(x, u)‖², which also keeps P positive in what no output shows.
+        """
+        game, p = self._game(self._factor), self.setting.plants.n_outputs
+        own, variances = np.diag(game.H)[:p], np.diag(game.noise)[:p]
+        weights = own + tolerances.COST_FLOOR * (own @ variances) / variances
         for _ in range(_PASSES + 1):
-            H = scipy.linalg.block_diag(Q, R)
-            H += sum(weight * L.T @ L for weight, L in zip(weights, doubts, strict=True))
-            P, K = _riccati(A / factor, B / factor, H)
-            closed, both = A + B @ K, np.vstack([np.eye(side), K])
-            covariance = both @ _lyapunov(closed, noise) @ both.T
-            spreads = np.array([np.trace(L @ covariance @ L.T) for L in doubts])
-            ratios = np.sqrt(np.diag(noise)[:p] / np.maximum(spreads, np.finfo(float).tiny))
+            pairs = zip(weights, game.doubts, strict=True)
+            P, K = riccati(game.A, game.B, game.H + sum(weight * L.T @ L for weight, L in pairs))
+            closed, both = game.A + game.B @ K, np.vstack([np.eye(len(P)), K])
+            X = both @ covariance(closed, game.noise) @ both.T
+            spreads = np.array([np.trace(L @ X @ L.T) for L in game.doubts])
+            ratios = np.sqrt(variances / np.maximum(spreads, np.finfo(float).tiny))
             weights = np.diag(P)[:p] * np.clip(ratios, 1, 1 / tolerances.COST_FLOOR)
-        return P / factor**2, K, closed
+        return P, K, closed * self._factor, weights
+
+    def robust(self) -> tuple[np.ndarray, np.ndarray]:
+        """W and Y of least steady cost for all the plants, if they are linear; or LinAlgError."""
+        value = self._game(self._factor * (1 - _INSIDE)).solved(2 * self._solved[3])
+        W = np.linalg.inv(value.P)
+        return (W + W.T) / 2, value.gain @ (W + W.T) / 2
 
     @property
     def riccati(self) -> np.ndarray:
@@ -100,10 +118,10 @@ class CentralLoop:
     def tube_share(self) -> float:
         """About the radius of the tube that the drift leaves, over that of the basin."""
         plants, at = self.setting.plants, self.setting.set_point
-        if at is None or not self.setting.has_basin:
+        if at is None or not self.setting.has_basin or at.rest is not None:
             return 0.0
         assert plants.step is not None
-        (P, K, _), n = self._solved, plants.n_states
+        (P, K, *_), n = self._solved, plants.n_states
         drift = np.abs(drift_range(plants, at.target, at.feedforward)).max(axis=0)
         W = np.linalg.inv(P)
         used = np.sqrt([*np.diag(W)[:n], *np.diag(K @ W @ K.T)]) / [*at.state_room, *at.input_room]
@@ -142,7 +160,7 @@ def least_rate(setting: Setting) -> float:
     if setting.plants.outputs is None or setting.cost is None:
         return 0.0
     unweighted = not np.diag(setting.cost[0])[setting.plants.n_states :].all()
-    if not (setting.has_basin or unweighted):
+    if not (unweighted or (setting.has_basin and setting.targets is None)):
         return 0.0
     with suppress(np.linalg.LinAlgError):
         slowest = CentralLoop(setting, 0.0, integrating=False).slowest
@@ -172,23 +190,3 @@ def filter_coordinates(setting: Setting, rate: float) -> np.ndarray | None:
     return None
 
 
-def _riccati(A: np.ndarray, B: np.ndarray, H: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """P and the gain for the cost (x, u)ᵀH(x, u) of a step."""
-    n = len(A)
-    H = (H + H.T) / 2
-    unit = np.abs(H[n:, n:]).max() / np.abs(B).max() ** 2
-    try:
-        P = unit * scipy.linalg.solve_discrete_are(
-            A, B, H[:n, :n] / unit, H[n:, n:] / unit, s=H[:n, n:] / unit
-        )
-    except ValueError as error:
-        raise np.linalg.LinAlgError(str(error)) from None
-    np.linalg.cholesky(P)
-    return P, -np.linalg.solve(H[n:, n:] + B.T @ P @ B, B.T @ P @ A + H[n:, :n])
-
-
-def _lyapunov(A: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """The covariance after 2³⁰ steps, by doubling, which bad scaling does not harm."""
-    for _ in range(30):
-        noise, A = noise + A @ noise @ A.T, A @ A
-    return noise

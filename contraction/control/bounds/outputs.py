@@ -15,7 +15,7 @@ from contraction.plants.sets.lags import shown, whole_target
 from contraction.proofs.promises.catalogue import Promises
 from contraction.proofs.promises.promise import floor_text
 
-from . import words
+from . import set_points, words
 from .inputs import beyond_the_data
 
 _PEAK = 3  # times the rms: about the largest value in a few hundred steps
@@ -97,6 +97,8 @@ def _offset(promises: Promises) -> str:
 def _basin(law: Law, promises: Promises) -> str:
     if not 0 < (radius := promises.kept) < math.inf:
         return "every start" if radius else "no start is shown to stay in the region and the limits"
+    if promises.loop.cold_distance:  # it is about each plant's own rest, and steps are promised
+        return words.basin(promises)
     spans = ", or ".join(
         f"y{k + 1} from {low:.3g} to {high:.3g}"
         for k, (low, high) in enumerate(_resting_starts(law, promises, radius))
@@ -149,4 +151,5 @@ def notes(law: Law, promises: Promises) -> tuple[str, ...]:
         "No start is shown to stay in the region and within the limits, since the log leaves it "
         "open where the plant rests. Give the design a target or a higher rate, or widen those."
     )
-    return tuple(filter(None, [lost * (not promises.kept), input_doubt(law, promises)]))
+    own = filter(None, [lost * (not promises.kept), input_doubt(law, promises)])
+    return (*own, *set_points.notes(promises))
