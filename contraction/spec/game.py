@@ -31,6 +31,7 @@ class Value(NamedTuple):
     P: np.ndarray
     gain: np.ndarray
     worst: np.ndarray
+    covariance: np.ndarray  # of x, under both
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Game:
         both = np.hstack([self.B, self.G])
         P, gains = riccati(self.A, both, scipy.linalg.block_diag(H, -np.diag(tau)))
         np.linalg.cholesky(np.diag(tau) - self.G.T @ P @ self.G)
-        return Value(tau, P, gains[:m], gains[m:])
+        return Value(tau, P, gains[:m], gains[m:], covariance(self.A + both @ gains, self.noise))
 
     def solved(self, tau: np.ndarray) -> Value:
         """The least value, from a guess at the multipliers; or else LinAlgError."""
@@ -93,8 +94,7 @@ class Game:
 
     def _improved(self, value: Value) -> Value:
         """The cost's slope in τₖ is E‖Lₖ(x, u)‖² − Eωₖ², and ωₖ falls as 1/(τₖ − GₖᵀPGₖ)."""
-        closed = self.A + self.B @ value.gain + self.G @ value.worst
-        X, both = covariance(closed, self.noise), np.vstack([np.eye(len(closed)), value.gain])
+        X, both = value.covariance, np.vstack([np.eye(len(self.A)), value.gain])
         allowed = np.array([np.sum(L @ both @ X * (L @ both)) for L in self.doubts])
         used, tiny = np.sum(value.worst @ X * value.worst, axis=1), np.finfo(float).tiny
         step = np.clip((np.log(used + tiny) - np.log(allowed + tiny)) / 2, -_LONGEST, _LONGEST)

@@ -188,5 +188,3 @@ def filter_coordinates(setting: Setting, rate: float) -> np.ndarray | None:
         W = np.linalg.inv(P / np.outer(sizes, sizes)) / np.outer(sizes, sizes)
         return np.sqrt(W[0, 0]) * np.linalg.inv(np.linalg.cholesky(W[p:n, p:n]))
     return None
-
-
