@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from contraction import examples, plots, spec
-    from contraction.control import Controller, geodesic, simulate
+    from contraction.control import PID, Controller, geodesic, simulate
     from contraction.data import read_samples
     from contraction.plants import (
         BoundedNoise,
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from contraction.reporting import report
     from contraction.results import ContractionResult, load, verify
     from contraction.spec import FeedbackForm, Goal, L2Gain, PoleRegion, Requirement, Timing
-    from contraction.workflows import certify, explicit_feedback, synthesize
+    from contraction.workflows import certify, certify_controller, explicit_feedback, synthesize
 
 # Names load on first use, so that the command starts at once and a controller imports no solver.
 _HOMES = {
@@ -43,6 +43,7 @@ _HOMES = {
     "EnergyNoise": "plants",
     "GaussianNoise": "plants",
     "NoiseModel": "plants",
+    "PID": "control",
     "Plant": "plants",
     "PrimalSchererProblem": "problems",
     "Relaxation": "problems",
@@ -54,6 +55,7 @@ _HOMES = {
     "Timing": "spec",
     "audit": "refutation",
     "certify": "workflows",
+    "certify_controller": "workflows",
     "explicit_feedback": "workflows",
     "geodesic": "control",
     "inspect": "plants",
@@ -66,6 +68,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "PID",
     "BoundedNoise",
     "ConsistencySet",
     "ContractionProblem",
@@ -87,6 +90,7 @@ __all__ = [
     "Timing",
     "audit",
     "certify",
+    "certify_controller",
     "examples",
     "explicit_feedback",
     "geodesic",

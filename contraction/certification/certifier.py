@@ -35,6 +35,7 @@ GAPS: Gaps = (None, 0.5)
 # With no interior, a coefficient that must vanish is near the root of the solver's tolerance.
 _ROUGH = 1e-3
 MAX_TIGHTENED = 8_000  # equations of a program with closer enclosures, which nobody asked for
+NOT_PROVED = "could not be proved exactly"
 UNBOUNDED = "the objective is unbounded below"
 _ENCLOSED = "; but it holds only enclosures of the functions, so that says nothing about the plant"
 
@@ -183,7 +184,7 @@ class Certifier:
             left = arguments.seconds_left(self.deadline)
             add_rms(record, result.W.evaluate([], []), time_limit=left, **self.solving)
             return from_record(record, blank.plants)
-        return replace(blank, reason=f"{what} could not be proved exactly: {fault}")
+        return replace(blank, reason=f"{what} {NOT_PROVED}: {fault}")
 
     def _search(self, record: Record) -> str | None:
         """Put multipliers for the record's W and ρ in it, or else say what fails."""

@@ -7,6 +7,7 @@ from argparse import Namespace
 import contraction as ct
 from contraction.search.time_limit import time_limit_of
 
+from .check import check
 from .demo import demo
 from .deployment import export, print_result, report
 from .flags import PROBLEM_KEYWORDS
@@ -52,5 +53,6 @@ def inspect(arguments: Namespace) -> int:
 
 
 COMMANDS = {
-    command.__name__: command for command in (synthesize, verify, inspect, export, report, demo)
+    command.__name__: command
+    for command in (synthesize, check, verify, inspect, export, report, demo)
 }

@@ -35,7 +35,8 @@ def export(arguments: Namespace) -> int:
     if result.status != "certified":
         print(printable(f"nothing was written: the result is {result.status}: {result.reason}"))
         return 1
-    if arguments.target is None and Law.of(result, explicit=True).origin_is_arbitrary:
+    designed = result.given is None  # a given controller's C takes its target as it runs
+    if designed and arguments.target is None and Law.of(result, explicit=True).origin_is_arbitrary:
         raise ValueError(
             "the result names no target, and the origin is outside its data; pass --target"
         )

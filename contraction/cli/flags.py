@@ -110,6 +110,17 @@ DESIGN: Flags = [
     ("targets", str, "LOW:HIGH", 'a range of set points for each of those states: "1:3,0:2"'),
     ("maximize", values.quantity, "WHAT", "basin, sample-time, radius, noise or rate"),
 ]
+CONTROLLER: Flags = [
+    ("pid", values.numbers, "KP,KI,KD", 'a PID; with ";", one from each output to its input'),
+    ("filter-time", values.number, "T", "of its derivative (default: a tenth of KD/KP)"),
+    ("gain", values.numbers, "K", 'a gain, by rows, as in "2,0.5"'),
+    ("state-space", values.state_space, "A:B:C:D", "matrices; discrete if it runs in steps"),
+]
+CHECKED: Flags = [
+    ("rate", values.rate, "RATE", "0 for stability alone, or max for the best that is certified"),
+    ("measured", str, "X1,X2", "the states or outputs that it reads (default: all)"),
+    ("sample-time", values.positive, "H", "it runs every H, with its input held"),
+]
 SET_POINT: Flags = [
     ("target", values.point, "X1,X2", "the set point (default: the result's)"),
     ("feedforward", values.point, "U1,U2", "its input (default: the centre plant's trim)"),

@@ -9,8 +9,10 @@ from typing import Any, NoReturn
 
 from .flags import (
     CERTIFICATE,
+    CHECKED,
     CODE,
     COLUMNS,
+    CONTROLLER,
     DESIGN,
     FILES,
     FORMAT,
@@ -109,6 +111,19 @@ def build(outputs: bool = False) -> tuple[_Parser, dict[str, _Parser]]:
     synthesize.add_flags("controller", DESIGN)
     synthesize.add_flags("solving", SOLVING)
     synthesize.add_flags("text", TEXT)
+
+    check = add(
+        "check",
+        "DATA... --pid KP,KI,KD --rate RATE [options]",
+        "prove that a given controller is safe, or find a plant on which it fails",
+        _STATUS,
+    )
+    check.add_argument("--out", metavar="FILE", help="save the result, whatever its status")
+    check.add_flags("controller, from the error (target - measured) to the input", CONTROLLER)
+    check.add_flags("loop", CHECKED, required=["rate"])
+    check.add_data(required=[])
+    check.add_flags("solving", SOLVING)
+    check.add_flags("text", TEXT)
 
     verify = add("verify", "FILE [DATA...]", "prove a saved result in exact arithmetic", _STATUS)
     verify.add_argument("file", metavar="FILE", help="a result saved by synthesize")

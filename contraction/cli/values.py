@@ -85,6 +85,21 @@ def matrix(text: str) -> list[list[float]] | str:
     return rows
 
 
+def numbers(text: str) -> list[list[float]]:
+    """A `matrix` with no uncertain entry."""
+    rows = matrix(text)
+    if isinstance(rows, str) or "?" in text:
+        raise ArgumentTypeError(f"{text!r} must hold numbers only")
+    return rows
+
+
+def state_space(text: str) -> tuple[list[list[float]], ...]:
+    """A:B:C:D, each a matrix."""
+    if len(parts := text.split(":")) != 4:
+        raise ArgumentTypeError(f'{text!r} is not of the form A:B:C:D, as in "0:1:0.5:2"')
+    return tuple(map(numbers, parts))
+
+
 def cost(text: str) -> tuple[Any, ...]:
     """Q:R, each a number, a diagonal or a matrix."""
     if len(parts := text.split(":")) != 2 or "?" in text:

@@ -14,10 +14,14 @@ from .controllers.integrators import IntegralAction
 from .design import GuaranteeWarning
 from .geodesics.paths import Geodesic
 from .geodesics.search import geodesic
+from .given.bounds import LinearGuarantees
+from .given.controller import LinearController
+from .given.reading import PID
 from .simulation.runs import simulate
 from .simulation.trajectory import Trajectory
 
 __all__ = [
+    "PID",
     "Basin",
     "Controller",
     "DiscreteController",
@@ -26,6 +30,8 @@ __all__ = [
     "GuaranteeWarning",
     "Guarantees",
     "IntegralAction",
+    "LinearController",
+    "LinearGuarantees",
     "Promise",
     "Rms",
     "Trajectory",

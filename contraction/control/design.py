@@ -15,6 +15,7 @@ import sosframe as sf
 from contraction.data import Names
 from contraction.plants import ConsistencySet
 from contraction.plants.sets.lags import default_outputs, has_memory, shown, whole_target
+from contraction.proofs.claims import given
 from contraction.proofs.promises.clocks import LoopClock
 
 from .arrays import (
@@ -32,6 +33,7 @@ from .shapes import BallOrBox
 Region: TypeAlias = sf.Ball | sf.Box | None
 Matrix: TypeAlias = sf.PolyMatrix | ArrayLike
 
+NO_DESIGN = "this result is about a given controller; use its controller() and guarantees()"
 _ASYMMETRY = 1e-12  # of W, relative to its entries: no more than the round-off of a product
 
 
@@ -100,6 +102,8 @@ class Law:
             return design
         if design.W is None:
             raise ValueError("this result is not certified, so it has no metric to control with")
+        if getattr(design, "kind", None) == given.KIND:
+            raise sf.ModelError(NO_DESIGN)
         feedback = getattr(design, "feedback", None)
         if feedback is not None and not explicit:
             raise ValueError(

@@ -43,6 +43,8 @@ def output_options(keywords: dict[str, Any], radius: object, center: ArrayLike |
             "noisy outputs has only a filter's. Weigh the inputs by cost=(Q, R), or give an "
             "input_limit"
         )
+    if spec.form.scales_states:
+        return first
     if keywords["cost"] is not None and (cost := integrator_weights(spec.setting)) is not None:
         keywords["cost"] = cost
         spec = (first := options(plants)).spec

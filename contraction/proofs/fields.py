@@ -132,6 +132,7 @@ PROOF: dict[str, Shape] = {
     **_each(NUMBERS, "room reserve cost_roots factor"),
     "state_first": Since(3, FLAG),
     "hold": _each(NUMBERS, "gain weight growth"),
+    "loop": Since(3, _each(NUMBERS, "basis gain weight")),
     "unknowns": Since(3, Named(NUMBERS)),
     "rms": Since(3, _each(NUMBERS, "storage weights")),
     "rest": Since(3, {"pieces": WHOLE, "cells": _each(NUMBERS, "point axes radii")}),
@@ -141,6 +142,7 @@ REFUTATION: dict[str, Shape] = {
     **_each(NUMBERS, "rate rho_limit overshoot_limit scale"),
     **_each(WHOLE, "metric_degree rho_degree states"),
     "gain_region": REGION,
+    "pole": Since(3, NUMBERS),
     "cuts": {
         "kind": TEXT,
         **_each(NUMBERS, "state input plant direction directions"),
@@ -161,6 +163,7 @@ RESULT: dict[str, Shape] = {
     **_each(NUMBERS, "sample_time delay start_factor tube_factor"),
     **_each(Since(3, NUMBERS), "targets load equilibria"),
     "pattern": Since(3, WHOLE),
+    "controller": Since(3, {**_each(NUMBERS, "A B C D"), "outputs": WHOLE}),
     "requirements": Since(3, {"name": TEXT, "parameters": Named(NUMBERS), "formula": MIXED}),
     "plants": PLANTS,
     "refutation": REFUTATION,

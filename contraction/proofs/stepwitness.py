@@ -39,7 +39,7 @@ def require_contradiction(record: Record, witness: Record, points: list[Point]) 
     with ctx.workprec(PRECISION):
         factor = arb(-exact(witness["rate"]) * exact(record["plants"]["step"])).exp()
         slopes = [
-            _jacobian(record, cut, *point, states) for cut, point in zip(cuts, points, strict=True)
+            jacobian(record, cut, *point, states) for cut, point in zip(cuts, points, strict=True)
         ]
         others = sorted(set(range(n)) - set(states))
         closed = all(row[k].is_zero() for J in slopes for row in J for k in others)
@@ -72,7 +72,7 @@ def require_contradiction(record: Record, witness: Record, points: list[Point]) 
         require(_definite(rest), "the cuts do not contradict each other")
 
 
-def _jacobian(
+def jacobian(
     record: Record, cut: Record, x: list[fmpq], theta: list[list[fmpq]], states: list[int]
 ) -> list[list[arb]]:
     """The rows ``states`` of [A | B], at the cut's state and input."""

@@ -15,7 +15,7 @@ from typing import Any
 from flint import fmpq
 
 from contraction.proofs.budget import afford_squares, afford_terms, matrix, product, times, total
-from contraction.proofs.claims import discrete, formulas, loop, noise, rho
+from contraction.proofs.claims import discrete, formulas, given, loop, noise, rho
 from contraction.proofs.ellipsoids import require_enclosures
 from contraction.proofs.petersen import sizes_on, without_plant
 from contraction.proofs.statement import (
@@ -30,8 +30,9 @@ from contraction.proofs.statement import (
     require,
 )
 
-# For each "kind" of record, a module with ``claims``, ``gain`` and its optional ``FIELDS``.
-KINDS: dict[str, Any] = {"rho": rho, "Y": loop, "discrete": discrete}
+# For each "kind" of record, a module with ``claims``, ``gain``, its optional ``FIELDS``, and
+# ``STEPPED``: whether its plants may be in discrete time, in continuous time, or both.
+KINDS: dict[str, Any] = {"rho": rho, "Y": loop, "discrete": discrete, given.KIND: given}
 
 
 def code(exponents: Iterable[Any]) -> int:
@@ -198,7 +199,7 @@ def kind_of(record: Any) -> Any:
     if (kind := KINDS.get(name := record.get("kind", "rho"))) is None:
         raise ValueError(f"{name!r:.40} is not a kind of condition")
     stepped = record["plants"].get("step") is not None
-    require(stepped == (name == "discrete"), f'a condition of kind "{name}" is for another time')
+    require(stepped in kind.STEPPED, f'a condition of kind "{name}" is for another time')
     for field in sorted({f for other in KINDS.values() for f in other.FIELDS} - {*kind.FIELDS}):
         require(record.get(field) is None, f'a condition of kind "{name}" proves no "{field}"')
     return kind
@@ -231,7 +232,8 @@ def verify_certificate(record: Any) -> frozenset[str]:
     """
     proof = record["proof"]
     statement = Statement(record["plants"], record["region"], proof)
-    side = statement.n + len(record.get("integral") or ())
+    own = (record.get("controller") or {}).get("A", ())  # a given controller's states
+    side = statement.n + len(record.get("integral") or own)
     if [len(row) for row in record["W"]] != [side] * side:
         raise ValueError(f"W is not {side} × {side}")
     positive, vanishing = claims(statement, exact_unknowns(record), record)

@@ -16,6 +16,8 @@ from typing import Any
 from flint import fmpq, fmpq_mat
 
 from contraction.proofs.budget import CALL, matrix, product, spend, total, width
+from contraction.proofs.claims import given
+from contraction.proofs.claims.poles import require_slow_pole
 from contraction.proofs.ellipsoids import all_consistent
 from contraction.proofs.fields import Record
 from contraction.proofs.lifted import pieces
@@ -229,9 +231,9 @@ def verify_witness(record: Record, witness: Record) -> None:
     for k in range(cuts.n):
         items = cuts.plants["rows"][k]["half_spaces"]
         _require_fit(listed, k, [slack(cuts.plants, k, item) for item in items])
-    if cuts.plants.get("step") is not None:
+    if (of_a_loop := record.get("kind") == given.KIND) or cuts.plants.get("step") is not None:
         points = [(cuts.state(cut), cuts.plant(cut)) for cut in listed]
-        return require_contradiction(record, witness, points)
+        return (require_slow_pole if of_a_loop else require_contradiction)(record, witness, points)
     lines, changes = (list(part) for part in zip(*map(cuts.enclosure, listed), strict=True))
     weights, constant = enclosed_weights(lines, changes) if any(changes) else _weights(lines)
     # Farkas: non-negative weights cancel every unknown, and leave a false inequality of numbers.

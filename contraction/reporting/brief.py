@@ -66,7 +66,8 @@ def brief(
     if result.status == "certified":
         rows, warnings, premises = _of_loop(result, controller, bounds, facts)
     else:
-        rows = [(label, facts[label]) for label in ("reason", "rate", "region", "witness")]
+        labels = "reason", "rate", "region", "given", "slowest", "witness"
+        rows = [(label, facts.get(label, "")) for label in labels]
     loaded = ["What the file says of its data is unchecked."] * bool(facts["unchecked"])
     assumed = " ".join(abridged([*result.assumptions, *premises, *loaded]))
     head = [("status", facts["status"]), *first, *rows, ("search", facts["search"].split(":\n")[0])]

@@ -20,10 +20,10 @@ from contraction.control.bounds.signals import signals
 from contraction.control.design import Law
 from contraction.plants import ConsistencySet
 from contraction.plants.display import interval, printable
-from contraction.results import ContractionResult
+from contraction.results import ContractionResult, ControllerCheck
 from contraction.results.summary import summary
 
-from . import pictures, sheet
+from . import checks, pictures, sheet
 
 _MOST_COEFFICIENTS = 200
 """Past this many uncertain coefficients their ranges, two linear programs each, are left out."""
@@ -75,8 +75,11 @@ def report(
         ]
         assumed += bounds.assumptions
         scope = "from every start in" if bounds.tube_fits else "only while the state stays in"
-        figures = _figures(Law.of(result, explicit=True), bounds.promises)
         guarantees = _pairs(sheet.rows(result, controller, bounds))
+    if isinstance(result, ControllerCheck):
+        runs = _gallery(checks.step_responses(result, target))
+    elif certified:
+        figures = _figures(Law.of(result, explicit=True), bounds.promises)
         runs = _gallery(pictures.closed_loop(result, controller, bounds, states, inputs))
     legend = ", ".join(label for label in [*(states or ()), *(inputs or ())] if ":" in label)
     details = [row for row in facts.items() if row[0] not in ("assumes", "warnings")]

@@ -54,25 +54,25 @@ def closed_loop(
     plant = "each on an extreme plant that fits the data" if uncertain else "on the model"
     shown = law.names[: law.plants.structure.measured] if law.plants.lags > 1 else None
     held = ", sampled as designed" * law.clock.held
-    yield _drawn(
+    yield drawn(
         "States",
         f"Five starts {start}, {plant}{held}.",
         lambda ax: plots.plot_trajectories(runs(), ax, states=shown, names=states),
     )
     if law.acts:
-        yield _drawn(
+        yield drawn(
             "Inputs",
             "The same runs." + " Dashed lines are the limits." * bool(law.input_limit),
             lambda ax: plots.plot_inputs(runs(), law.input_limit, ax, names=inputs),
         )
     if law.polynomial is None:
-        yield _drawn(
+        yield drawn(
             "Distance to the target",
             "A run that the guarantees cover stays under its dashed envelope.",
             lambda ax: plots.plot_distance(runs(), bounds, ax),
         )
     if law.W.n > 1:
-        yield _drawn(
+        yield drawn(
             "Basin and metric",
             "A section through the target. " * (law.W.n > 2)
             + "Each small ellipse holds the steps of one length in the metric.",
@@ -84,14 +84,14 @@ def closed_loop(
 
 def consistency(plants: ConsistencySet) -> Iterator[Picture]:
     if 2 <= np.isnan(plants.known).sum() <= 60:
-        yield _drawn(
+        yield drawn(
             "Two uncertain coefficients",
             "The pairs that fit the data (pale), and those with all others at the centre (dark).",
             lambda ax: plots.plot_consistency(plants, ax=ax),
         )
 
 
-def _drawn(title: str, caption: str, draw: Callable[[Axes], object]) -> Picture:
+def drawn(title: str, caption: str, draw: Callable[[Axes], object]) -> Picture:
     import matplotlib
     from matplotlib.figure import Figure
 

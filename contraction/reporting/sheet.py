@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contraction.control import Basin, Controller, ExplicitFeedback, Guarantees
+from contraction.control import Basin, Controller, ExplicitFeedback, Guarantees, LinearGuarantees
 from contraction.control.arrays import point_text
 from contraction.control.design import Law
 from contraction.plants.sets.lags import is_filtered
@@ -27,7 +27,7 @@ def controller_of(
     result: ContractionResult, target: ArrayLike | None = None, feedforward: ArrayLike | None = None
 ) -> Controller | ExplicitFeedback:
     """The controller for the target, or else for the one that describes the result best."""
-    usual = Law.of(result, explicit=True).usual_target
+    usual = None if result.given else Law.of(result, explicit=True).usual_target
     return result.controller(usual if target is None else target, feedforward)
 
 
@@ -35,6 +35,8 @@ def rows(
     result: ContractionResult, controller: Controller | ExplicitFeedback, bounds: Guarantees
 ) -> list[tuple[str, str]]:
     """(label, text) for the law and each guarantee."""
+    if isinstance(bounds, LinearGuarantees):
+        return [("law", bounds.law()), *bounds.rows()]
     law, table = Law.of(result, explicit=True), dict(bounds.rows())
     if (middle := law.usual_target) is not None and np.array_equal(bounds.target, middle):
         table["target"] += ", the middle of the data, for want of a given one"

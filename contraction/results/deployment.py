@@ -55,6 +55,8 @@ def write_deployment(result: Any) -> dict[str, Any]:
         saved |= {"load": result.load.tolist(), "equilibria": result.equilibria.tolist()}
     if result.pattern is not None:
         saved["pattern"] = result.pattern.astype(int).tolist()
+    if result.given is not None:
+        saved["controller"] = copy.deepcopy(result.given)
     if result.requirements:
         saved["requirements"] = copy.deepcopy(list(result.requirements))
     return saved
@@ -82,6 +84,7 @@ def read_deployment(record: dict[str, Any], n: int, m: int) -> dict[str, Any]:
     if record.get("pattern") is not None:
         rows = [array(row, n + len(integral), "the pattern") for row in record["pattern"]]
         read["pattern"] = np.array(rows, bool).reshape(m, -1)
+    read["given"] = record.get("controller")
     if record["status"] == "certified":  # only then has the verifier read the formulas
         read["requirements"] = tuple(record.get("requirements") or ())
     if record.get("cost") is not None:

@@ -66,6 +66,7 @@ class ContractionResult:
         integral: The states with integral action, from 0. W and Y then have one more column for
             each.
         pattern: True where the gain may be nonzero, if it was given a pattern; or None.
+        given: The controller that `certify_controller` checked, in its saved form; or None.
         requirements: The proved formulas of any ``Requirement``, in their saved form.
         targets: (lower, upper) of the set points of the ``integral`` states, or None.
         load: With ``targets``, the bound on a constant disturbance of each state.
@@ -116,6 +117,20 @@ class ContractionResult:
     targets: SetPointRange | None = None
     load: Any = None
     equilibria: Any = None
+    given: dict[str, Any] | None = None
+
+    @classmethod
+    def _refutation(cls, record: dict[str, Any], plants: ConsistencySet) -> Refutation:
+        return Refutation.from_witness(record["refutation"], plants)
+
+    def _own_rows(self) -> list[tuple[str, str]]:
+        """What a kind of result adds to its summary."""
+        return []
+
+    def _usual_guarantees(self) -> Guarantees:
+        from contraction.control import usual_guarantees
+
+        return usual_guarantees(self)
 
     @property
     def rung(self) -> str:

@@ -11,11 +11,13 @@ import sosframe as sf
 from contraction.data.errors import listing
 from contraction.plants import ConsistencySet
 from contraction.proofs.budget import interruptible, metered
+from contraction.proofs.claims import given
 from contraction.proofs.fields import QUANTITIES, STRICT, Record, spare_entries, unknown_fields
 from contraction.proofs.statement import ProofError
 from contraction.proofs.verifier import verify_certificate
 from contraction.proofs.witness import verify_refutation
 from contraction.results.agreement import require_agreement
+from contraction.results.checks import ControllerCheck
 from contraction.results.deployment import read_deployment
 from contraction.results.encoding import (
     count_values,
@@ -25,7 +27,7 @@ from contraction.results.encoding import (
     read_region,
     well_formed,
 )
-from contraction.results.findings import Refutation, Search
+from contraction.results.findings import Search
 from contraction.results.polynomials import proved_polynomials
 from contraction.results.result import ContractionResult
 from contraction.results.summary import NOTHING
@@ -130,8 +132,8 @@ def _search(result: ContractionResult) -> Search | None:
     if quantity == "rate":
         best = result.rate
         bound = None if refutation is None else refutation.rate
-    elif quantity == "sample_time":
-        best, bound = result.sample_time, None
+    elif quantity == given.PERIOD:
+        best, bound = getattr(result, quantity), None
     elif quantity == "radius":
         if not isinstance(result.region, sf.Ball):
             raise ValueError("the search is over the radius, but the region is no ball")
@@ -164,7 +166,8 @@ def from_record(record: Record, plants: ConsistencySet | None = None) -> Contrac
             raise ValueError(f"{search['quantity']!r:.40} is not a quantity of a search")
         values = (optional(search[key], "a search value") for key in ("best", "upper_bound"))
         search = Search(search["quantity"], *values)
-    return ContractionResult(
+    made = ControllerCheck if design["kind"] == given.KIND else ContractionResult
+    return made(
         record["status"],
         str(record["reason"]),
         number(record["rate"], "the rate"),
@@ -175,7 +178,7 @@ def from_record(record: Record, plants: ConsistencySet | None = None) -> Contrac
         objective=optional(record["objective"], "the objective"),
         solver=None if record["solver"] is None else str(record["solver"]),
         timings={key: number(value, "a timing") for key, value in record["timings"].items()},
-        refutation=None if witness is None else Refutation.from_witness(witness, plants),
+        refutation=None if witness is None else made._refutation(record, plants),
         search=search,
         **design,
     )

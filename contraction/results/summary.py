@@ -24,6 +24,8 @@ _PROVED_BEST = {*QUANTITIES} - {"noise"}  # searches whose best value is the pro
 _UNDER_A_VERDICT = (
     "limits",
     "design",
+    "given",
+    "slowest",
     "requires",
     "reach",
     "search",
@@ -47,6 +49,7 @@ def summary(result: Any) -> list[tuple[str, str]]:
         ("region", str(shown_region(result.plants, result.region) or "all states")),
         ("limits", _limits(result)),
         ("design", _design(result)),
+        *result._own_rows(),
         ("requires", _requires(result)),
         ("reach", _reach(result)),
         ("search", _search(result)),
@@ -55,7 +58,8 @@ def summary(result: Any) -> list[tuple[str, str]]:
     if result.W is not None and not is_filtered(result.plants):
         rows.append(("W", _short(result.W)))
         gains = {"u": result.feedback, "Y": result.Y, "rho": result.rho}
-        rows.append(next((name, _short(p)) for name, p in gains.items() if p is not None))
+        sought = [(name, _short(p)) for name, p in gains.items() if p is not None]
+        rows += sought[: result.given is None]
     if sizes := result.gram_sizes:
         seconds = sum(result.timings.values())
         text = f"{result.rung}, {len(sizes)} Gram blocks of side up to {max(sizes)}"
@@ -92,12 +96,10 @@ def verdict(result: Any, from_data: bool = False) -> str:
 
 def _promised(result: Any) -> list[tuple[str, str]]:
     """What the condition means for the runs of the loop, about the result's usual target."""
-    from contraction.control import usual_guarantees
-
     record = result.to_dict()
     try:
         with metered(count_values(record), record["plants"]):
-            bounds = usual_guarantees(result)
+            bounds = result._usual_guarantees()
             rows = [("runs", bounds.headline), *bounds.rows()]
             notes = (note for note in bounds.notes if note not in result.warnings)
             return [*rows, ("notes", "\n".join(notes)), ("provided", "\n".join(bounds.assumptions))]

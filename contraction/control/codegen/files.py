@@ -45,7 +45,7 @@ def export(
     source, header = paths(path)
     if not m:
         raise ValueError("the plant has no input, so there is no controller to export")
-    name = _prefix(source) if name is None else name
+    name = default_name(source) if name is None else name
     check_function_name(name)
     code = _code(bounds, max_order)
     lowest, highest = np.clip(law.input_limits, -1e308, 1e308)
@@ -100,7 +100,7 @@ def paths(path: str | os.PathLike[str]) -> tuple[Path, Path]:
     return pair
 
 
-def _prefix(source: Path) -> str:
+def default_name(source: Path) -> str:
     """The file's name as an identifier, or "controller" if C would not take that."""
     with contextlib.suppress(ValueError):
         check_function_name(name := re.sub(r"\W", "_", source.stem))

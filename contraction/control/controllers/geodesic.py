@@ -215,6 +215,8 @@ class Controller(Feedback):
     def to_control(self, name: str = "controller") -> NonlinearIOSystem:
         """A static python-control system from the signals x[0]… to u[0]…. Needs ``control``.
 
+        A sampled design gets its period as ``dt``. Its delay is not part of the system.
+
         Args:
             name: The system's name.
         """
@@ -235,7 +237,7 @@ class Controller(Feedback):
         def output(t: float, memory: Array, state: Array, parameters: object) -> Array:
             return answer(self._aim.time(t), *np.ravel(state)).copy()
 
-        return self._system(name, output)
+        return self._system(name, output, step=self._law.clock.period)
 
     def __repr__(self) -> str:
         return f"<Controller of {self.n_states} states and {self.n_inputs} inputs {self._aim}>"

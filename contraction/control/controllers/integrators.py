@@ -202,15 +202,23 @@ class IntegralAction(Controller):
         return np.append(u, slopes), line(target, z[:n], error, metric)
 
     def to_control(self, name: str = "controller") -> NonlinearIOSystem:
-        """A continuous-time python-control system from x[0]… to u[0]…, whose state is q.
+        """A python-control system from x[0]… to u[0]…, whose state is q.
+
+        It is in continuous time, unless the design is sampled. Then its ``dt`` is the period.
 
         Args:
             name: The system's name.
         """
-        m = self.n_inputs
+        m, period = self.n_inputs, self._law.clock.period
+
+        def update(t: float, q: Array, x: Array, parameters: object) -> Array:
+            slope = self._drive(np.append(x, q))[0][m:]
+            return q + period * slope if period else slope
+
         return self._system(
             name,
             lambda t, q, x, parameters: self._drive(np.append(x, q))[0][:m],
-            lambda t, q, x, parameters: self._drive(np.append(x, q))[0][m:],
+            update,
             states=len(self.integrators),
+            step=period,
         )

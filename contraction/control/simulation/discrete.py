@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 import sosframe as sf
 from contraction.control.arrays import Array
 from contraction.control.geodesics.paths import Geodesic
+from contraction.control.given.controller import LinearController
 from contraction.plants.sets.lags import has_memory, on_outputs, whole_state
 
 from .loop import SimulatedLoop
@@ -21,23 +23,44 @@ _WHOLE = 1e-12  # a duration this share short of a whole number of steps is that
 EARLY = 1e-9  # of a step: a time this much before it counts as the step's
 
 
+def _time_base(part: Any) -> float | bool | None:
+    """As python-control's ``dt``: a step, 0 for continuous, True for any step, or None for any."""
+    if hasattr(part, "isdtime"):
+        return part.dt
+    if (law := getattr(part, "_law", None)) is not None:
+        return law.step or 0
+    return (part.step or 0) if hasattr(part, "dictionary") else None
+
+
+def _is_sampled(plant: Any, controller: Any) -> bool:
+    """Whether a python-control gain with a step meets a plant that is, or may be, continuous."""
+    continuous = _time_base(plant) == 0 if hasattr(plant, "isdtime") else not _time_base(plant)
+    return hasattr(controller, "isdtime") and bool(controller.dt) and continuous
+
+
+def own_period(plant: Any, controller: Any) -> float | None:
+    """How often a controller that brings its own period samples a continuous plant, or None."""
+    if isinstance(controller, LinearController):
+        return controller._law.clock.period if controller._law.clock.held else None
+    first = plant[0] if isinstance(plant, Sequence) and plant else plant
+    return controller.dt if _is_sampled(first, controller) and controller.dt is not True else None
+
+
 def common_step(plant: Any, controller: Any) -> float | None:
     """The step of the loop; None in continuous time. A plain function follows the other part."""
-    law, own = getattr(controller, "_law", None), None
-    if typed := hasattr(plant, "isdtime"):
-        own = float(plant.dt) if plant.isdtime(True) else None
-    elif typed := hasattr(plant, "dictionary"):
-        own = plant.step
-    if law is None or not typed:
-        return own or (law and law.step)
-    if own is not None and law.step is None:
+    if _is_sampled(plant, controller) and controller.dt is not True:
+        return None
+    own, wanted = _time_base(plant), _time_base(controller)
+    if own and wanted == 0:
         raise ValueError("the plant is in discrete time, but its controller is not")
-    if law.step is not None and not math.isclose(own or 0, law.step):
+    steps = [float(dt) for dt in (wanted, own) if dt and dt is not True]
+    if wanted and (own == 0 or not math.isclose(min(steps, default=1), max(steps, default=1))):
+        length = f" with steps of {wanted:g}" * (wanted is not True)
         raise ValueError(
-            f"the controller is for discrete time with steps of {law.step:g}, but the plant "
+            f"the controller is for discrete time{length}, but the plant "
             + (f"has steps of {own:g}" if own else "is continuous; give a Plant its step=")
         )
-    return own
+    return steps[0] if steps else 1.0 if own or wanted else None
 
 
 def whole_start(start: Array, controller: Any) -> Array:

@@ -13,12 +13,15 @@ from scipy.integrate import solve_ivp
 
 from contraction.control.arrays import Array
 from contraction.control.controllers.discrete import DiscreteController
+from contraction.control.given.controller import LinearController
 from contraction.plants import Plant
 
 from .discrete import EARLY, count_steps
 from .signals import Signal, Source
 from .stepping import StepSettings
 from .trajectory import Trajectory
+
+OnOutputs = DiscreteController | LinearController
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,11 @@ class MeasuredPlant:
     start: Array
 
     @classmethod
-    def of(cls, plant: Any, controller: DiscreteController, start: Array) -> MeasuredPlant:
-        p, trim = controller.n_outputs, controller._aim.at(0.0)[1]
+    def of(cls, plant: Any, controller: OnOutputs, start: Array) -> MeasuredPlant:
+        p, trim = controller.n_outputs, controller.feedforward
+        if isinstance(controller, DiscreteController):  # which may track a path
+            trim = controller._aim.at(0.0)[1]
+        assert trim is not None
         step, m = controller._law.step or 0.0, len(trim)
         if hasattr(plant, "isdtime"):
             own = plant.dt if plant.isdtime(True) else None
@@ -79,7 +85,7 @@ def _at_rest(plant: Plant, outputs: Array, inputs: Array) -> Array:
 
 def run_on_outputs(
     plant: Any,
-    controller: DiscreteController,
+    controller: OnOutputs,
     start: Array,
     duration: float,
     sources: tuple[Source, Source, Source],
@@ -103,8 +109,9 @@ def run_on_outputs(
             if not np.abs(y).max() <= settings.limit:
                 reason = f"the outputs passed {settings.limit:g} at t = {t:g}"
                 break
-            u = running.step(y, t) + added
-            distance = running.evaluate(running._before[0], t).geodesic.length
+            u, distance = running(y, t) + added, math.nan  # a given controller keeps no filter
+            if isinstance(running, DiscreteController):
+                distance = running.evaluate(running._before[0], t).geodesic.length
             rows.append((t, y, u, distance, getattr(running, "integrators", ())))
             x = model.after(t, x, u, np.pad(w, (0, len(x) - pushed)), step, settings)
     for warning in said:  # they are about the caller's run

@@ -16,9 +16,10 @@ from contraction.control.arrays import Array, vector
 from contraction.control.controllers.discrete import DiscreteController
 from contraction.control.controllers.geodesic import Controller
 from contraction.control.controllers.integrators import IntegralAction
+from contraction.control.given.controller import LinearController
 from contraction.plants.sets.lags import is_filtered
 
-from .discrete import common_step, iterate, whole_disturbance, whole_start
+from .discrete import common_step, iterate, own_period, whole_disturbance, whole_start
 from .loop import Policy, SimulatedLoop
 from .outputs import run_on_outputs
 from .signals import Signal, Source, is_table, rising_times
@@ -54,13 +55,16 @@ def simulate(
     each step, and with lags a start may be the outputs alone. A `Controller` warns once a call if a
     run is outside its guarantee.
 
+    A python-control system's ``dt`` counts as it does there: True takes the other part's step, and
+    None fits any. A static one with a step samples a continuous plant that often.
+
     A design on noisy outputs sees only those: a python-control system's own outputs, or else the
     plant's first states. The plant may then be continuous, with each input held for a step. The
     run's ``x`` is the measured outputs, at every step.
 
     Args:
-        plant: A ``Plant``, any function (x, u) → ẋ, a continuous-time python-control system (its
-            outputs are not used), or a list of these.
+        plant: A ``Plant``, any function (x, u) → ẋ, a python-control system (its outputs are not
+            used), or a list of these.
         controller: A `Controller`, a function of x or of (x, t), a static python-control system, or
             None for the open loop.
         start: n states, or N × n for N runs.
@@ -93,7 +97,7 @@ def simulate(
         >>> run.x[-1].round(4).tolist()  # 1/e
         [0.3679]
     """
-    sample_time, delay = _timing(controller, sample_time, delay)
+    sample_time, delay = _timing(plant, controller, sample_time, delay)
     positive = {"duration": duration, "sample_time": sample_time, "limit": limit, "rtol": rtol}
     positive |= {"atol": atol, "max_step": max_step, "max_steps": max_steps}
     for name, value in positive.items():
@@ -111,8 +115,9 @@ def simulate(
         raise ValueError(f"times must lie between 0 and the duration, {duration:g}")
     grid = np.minimum(grid, duration)
     plants, starts, several = _pairs(plant, start)
-    controller = _static(controller) if _is_system(controller) else controller
-    if isinstance(controller, DiscreteController) and is_filtered(controller._law.plants):
+    given, controller = controller, _static(controller) if _is_system(controller) else controller
+    on_outputs = isinstance(controller, DiscreteController | LinearController)
+    if on_outputs and is_filtered(controller._law.plants):
         if sample_time or integrators or times is not None:
             raise ValueError("a run on noisy outputs takes no sample_time, integrators or times")
         bound = limit or 1e6 * max(1.0, np.abs(starts).max())
@@ -126,7 +131,7 @@ def simulate(
     runs = []
     watch = controller.copy() if isinstance(controller, Controller) else None
     for model, state in zip(plants, starts, strict=True):
-        if step := common_step(model, controller):
+        if step := common_step(model, given):
             if sample_time or integrators:
                 raise ValueError("sample_time, delay and integrators are for continuous time")
             state = whole_start(state, controller)
@@ -142,7 +147,7 @@ def simulate(
             delay,
             np.zeros(m) if (trim := getattr(controller, "feedforward", None)) is None else trim,
         )
-        if isinstance(controller, IntegralAction):
+        if isinstance(controller, IntegralAction | LinearController) and len(controller._first):
             loop = loop.integrating(controller._first)
         bound = limit or 1e6 * max(1.0, np.abs(state).max())
         settings = StepSettings(method, rtol, atol, max_step or math.inf, bound, int(max_steps))
@@ -171,12 +176,16 @@ unsampled = partial(simulate, sample_time=0)
 
 
 def _timing(
-    controller: object, period: float | None, delay: float | None
+    plant: object, controller: object, period: float | None, delay: float | None
 ) -> tuple[float | None, float]:
     """The sample time and the delay, with the design's for those not given."""
     if isinstance(controller, Controller) and (design := controller._law.clock).held:
         period = design.period if period is None else period or None
         delay = design.delay if delay is None and period else delay
+    elif own := own_period(plant, controller):
+        if period is not None and not math.isclose(period, own):
+            raise ValueError(f"the controller runs every {own:g}, so sample_time cannot differ")
+        period = own
     if delay is not None and not 0 <= delay < math.inf:
         raise ValueError(f"delay must be finite and not negative, not {delay}")
     if delay and period is None:
@@ -217,7 +226,7 @@ def _count_inputs(plant: Any, controller: Any, inputs: Any, state: Array, integr
         if integrators not in (0, m):
             raise ValueError(f"integrators must be the plant's number of inputs, {m}")
         sizes["plant"] = (n + integrators, m)
-    if isinstance(controller, Controller):
+    if isinstance(controller, Controller | LinearController):
         sizes["controller"] = (controller.n_states, controller.n_inputs)
     for name, (n, _) in sizes.items():
         if n != len(state):
@@ -247,7 +256,7 @@ def _takes_time(function: Callable[..., object]) -> bool:
 def _feedback(controller: Any, m: int) -> Policy:
     if controller is None:
         return lambda x, t: (np.zeros(m), None)
-    if isinstance(controller, IntegralAction):
+    if isinstance(controller, IntegralAction | LinearController):
         return controller._drive
     if isinstance(controller, Controller):
         return controller._smooth().evaluate

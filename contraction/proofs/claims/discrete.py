@@ -11,6 +11,7 @@ from contraction.proofs.claims.sampled import HOLD_FIELDS
 from contraction.proofs.matrices import Rows, blocks, scaled, summed, turned
 from contraction.proofs.statement import Positivity, Statement, exact, require
 
+STEPPED = (True,)
 FIELDS = tuple(field for field in loop.FIELDS if field not in HOLD_FIELDS)
 gain = loop.gain
 

@@ -35,6 +35,7 @@ from contraction.proofs.statement import (
     require,
 )
 
+STEPPED = (False,)
 FIELDS = (
     *("Y", "limits", "target", "feedforward", "input_limit", "basin_radius", "cost", "cost_factor"),
     *("integral", "pattern", *HOLD_FIELDS, *equilibria.FIELDS),

@@ -35,6 +35,7 @@ from flint import arb, arb_mat
 
 from contraction.proofs.balls import cholesky, column, diagonal, length, precisely, root, up
 from contraction.proofs.budget import CALL, spend
+from contraction.proofs.claims import given
 from contraction.proofs.fields import Record
 from contraction.proofs.ranges import PlantRanges
 from contraction.proofs.samples import regressors
@@ -90,9 +91,8 @@ class NoisyLoop:
             raise ProofError("W is too nearly singular for a bound on the rms")
         lower = arb_mat([row + [0] * (self.side - len(row)) for row in factor])
         self.distance = lower.inv(nonstop=True) * _select(range(self.side), width)
-        integrated = _select([range(n)[k] for k in record.get("integral") or ()], width)
-        integrators = _select(range(n, self.side), width) + integrated * plants["step"]
-        self.step = _stack(self.central * change, integrators)
+        own = _own_rows(record, self.side) * _select(range(self.side), width)
+        self.step = _stack(self.central * change, own)
         for k in range(p):
             self.step[k, self.side + k] = 1
 
@@ -175,17 +175,29 @@ def _bounds(record: Record, n: int, m: int) -> tuple[list[tuple[float, float]], 
     )
 
 
+def _own_rows(record: Record, side: int) -> arb_mat:
+    """The next value of the controller's states: a given one's, or else the integrators."""
+    n = len(record["plants"]["F"])
+    if record.get("kind") == given.KIND:
+        return arb_mat(
+            side - n, side, [v for row in given.ExactController(record).own for v in row]
+        )
+    integrated = _select([range(n)[k] for k in record.get("integral") or ()], side)
+    return _select(range(n, side), side) + integrated * record["plants"]["step"]
+
+
 def _constants(record: Record) -> tuple[arb_mat, arb_mat]:
     """W and YW⁻¹ of a result on noisy outputs. W and Y must be constant, and saved as they are."""
     fitted = "outputs" in record["plants"] and "ellipsoids" in record["plants"]
     require(fitted, "only an estimated set of noisy outputs has a bound on its rms")
-    pairs = [pair for key in "WY" for row in record[key] for entry in row for pair in entry]
+    saved = record["W"], record.get("Y", [])
+    pairs = [pair for rows in saved for row in rows for entry in row for pair in entry]
     plain = not record["proof"].get("exact") and not any(any(powers) for powers, _ in pairs)
     require(plain, "a bound on the rms needs a constant gain")
     W, Y = (
-        arb_mat(
-            [[sum((exact(c) for _, c in entry), exact(0)) for entry in row] for row in record[key]]
-        )
-        for key in "WY"
+        [[sum((exact(c) for _, c in entry), exact(0)) for entry in row] for row in rows]
+        for rows in saved
     )
-    return W, Y * W.inv(nonstop=True)
+    if record.get("kind") == given.KIND:
+        return arb_mat(W), arb_mat(given.ExactController(record).gain)
+    return arb_mat(W), arb_mat(Y) * arb_mat(W).inv(nonstop=True)

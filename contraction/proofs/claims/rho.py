@@ -18,6 +18,7 @@ from contraction.proofs.statement import (
     require,
 )
 
+STEPPED = (False,)
 FIELDS = ("limits", "feedback")
 
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import Protocol
 
 from flint import arb
 
 from contraction.proofs.balls import down, length, precisely, up
 from contraction.proofs.claims.noise import NoisyLoop
-from contraction.proofs.promises.loop import ProvedLoop
+from contraction.proofs.fields import Record
 from contraction.proofs.promises.promise import ceiling_text
 
 WHITE = (
@@ -24,10 +25,22 @@ UNCLIPPED = (
 _CLEAR = 3
 
 
+class AboutATarget(Protocol):
+    """A verified record's loop at a state and an input, with its limits and its basin's radius."""
+
+    record: Record
+    target: tuple[float, ...]
+    feedforward: tuple[float, ...]
+    limits: list[tuple[float, float]]
+
+    @property
+    def radius(self) -> float: ...
+
+
 class SteadyState:
     """The signals of a loop: its outputs, and then its inputs. Its proof must hold an ``rms``."""
 
-    def __init__(self, loop: ProvedLoop) -> None:
+    def __init__(self, loop: AboutATarget) -> None:
         self.loop, self.noisy = loop, NoisyLoop(loop.record)
         self.p = self.noisy.p
 

@@ -31,6 +31,11 @@ class FeedbackForm(Part):
     """
 
     @property
+    def scales_states(self) -> bool:
+        """Whether the form whitens the states itself, so that a filter's may stay as they are."""
+        return False
+
+    @property
     def condition(self) -> Condition:
         """The matrix S of this form, as a function of its unknowns."""
         raise NotImplementedError
