@@ -31,6 +31,7 @@ from sosframe.solvers.driver import inmost_point
 
 BACKOFFS = (1e-6, 1e-4, 1e-2)  # the default ladder, as shares of the objective's size
 _SOLVES = 12  # on smaller faces, for one level of the objective
+_INMOST_SOLVES = 3  # and so many more from a point of the smallest face, which needs few
 _GUESSES = 24  # at a smaller face, from one point
 _TOLERANCES = (1e-8, 1e-5)  # of a solve, and of its second try
 _WIDTHS = (1e-10, 1e-9, 1e-8, 1e-6, 1e-5)  # relative; an optimum is matched to a fraction in each
@@ -160,7 +161,7 @@ class ProofSearch:
         outcome = inmost_point(system.conic(projection.pivots.rows), self._time_left)
         if outcome is None:
             return None
-        self.solves_left = _SOLVES
+        self.solves_left = _INMOST_SOLVES
         inmost = self._projection(solved_face(system, outcome), level)
         return self._descend(inmost, level) if inmost.consistent else None
 
