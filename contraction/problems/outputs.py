@@ -14,6 +14,7 @@ from contraction.plants.sets.lags import filtered_region, shown
 from contraction.plants.terms import state_names
 from contraction.problems.keywords import Options
 from contraction.spec import AmplificationLimit, Cost, GainLimit, arguments
+from contraction.spec.requirements.targets import own_set_point
 from contraction.spec.steady import filter_coordinates, integrator_weights, least_rate, usual_cost
 
 
@@ -45,6 +46,9 @@ def output_options(keywords: dict[str, Any], radius: object, center: ArrayLike |
         )
     if spec.form.scales_states:
         return first
+    if (ends_of_range := own_set_point(spec.setting)) is not None:
+        keywords["targets"] = ends_of_range
+        spec = (first := options(plants)).spec
     if keywords["cost"] is not None and (cost := integrator_weights(spec.setting)) is not None:
         keywords["cost"] = cost
         spec = (first := options(plants)).spec

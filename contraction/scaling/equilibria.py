@@ -132,12 +132,15 @@ class RestSearch:
         chart = RestChart(self._ranges, self.integral, self.load, cell, *saved.values())
         radii = first = np.array(chart.residuals)
         for _ in range(_ROUNDS):
-            E = np.array(chart.slopes(radii.tolist())) if np.isfinite(radii).all() else np.inf
+            if not np.isfinite(radii).all():
+                return None
+            E = np.array(chart.slopes(chart.bends([radii.tolist()] * 2)))
             if not np.isfinite(E).all() or np.abs(np.linalg.eigvals(E)).max() * _WIDER >= 1:
                 return None
             least = first + _LEAST_RADIUS * radii.max()
             radii = np.linalg.solve(np.eye(len(z)) / _WIDER - E, least)
-            if chart.maps_into_itself(listed := radii.tolist()):
+            if chart.holds_a_zero([radii.tolist()] * 2):
+                listed = _shrunk(chart, radii.tolist(), np.diag(E))
                 tight = z + np.outer([-1, 1], np.abs(axes) @ first)
                 return Equilibria(np.transpose(chart.box(listed)), tight, saved | {"radii": listed})
         return None
@@ -183,6 +186,16 @@ class RestSearch:
         corners = map(np.array, {*itertools.product(*zip(low, high, strict=True))})
         found = (self._on_grid(r, r, 1) for r in corners)
         return all(each is not None and self.room(each.box).min() > 0 for each in found)
+
+
+def _shrunk(chart: RestChart, radii: list[float], doubts: Array) -> list[list[float]]:
+    """A box within one that holds a zero. Only faces along axes of much doubt are worth moving."""
+    box, bends = [[*radii], [*radii]], chart.bends([radii] * 2)
+    for k in np.flatnonzero(doubts[: chart.n] > _LOSS).tolist():
+        for side, sign in zip(box, (-1, 1), strict=True):
+            wide = sign * radii[k]
+            side[k] *= 1 - _last(lambda t, k=k, s=wide: chart.on_face(k, (1 - t) * s, box, bends))
+    return box if chart.holds_a_zero(box) else [radii] * 2
 
 
 @lru_cache(maxsize=4)  # a search over the rate or the tunings asks for the same many times

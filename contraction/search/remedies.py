@@ -12,8 +12,8 @@ import sosframe as sf
 from contraction.results.deployment import InputRange, point
 from contraction.scaling.set_point import drift_range
 from contraction.search.bisection import largest
-from contraction.spec.requirements.basin import InputLimit, Target, drifts
-from contraction.spec.requirements.targets import Targets
+from contraction.spec.requirements.basin import InputLimit, Target
+from contraction.spec.requirements.targets import Targets, own_set_point
 from contraction.spec.specification import Specification
 from contraction.spec.timing.sampled import Sampled
 
@@ -40,12 +40,10 @@ def about_own_equilibria(spec: Specification) -> Specification | None:
 
     None unless there is a drift for integrators to absorb, and every plant can hold the target.
     """
-    setting = spec.setting
-    if not (drifts(setting) and setting.set_point and setting.integral):
+    if (ends := own_set_point(spec.setting)) is None or (at := spec.setting.set_point) is None:
         return None
-    wanted = setting.set_point.target[list(setting.integral)]
     with suppress(sf.ModelError):
-        other = spec.having(Target(setting.set_point.target), Targets((wanted, wanted)))
+        other = spec.having(Target(at.target), Targets(ends))
         return other if other.setting.set_point else None
     return None
 

@@ -6,10 +6,12 @@ other states and the inputs are then whatever that plant needs. The record names
 
 Theorem. Write z = (x, u), and let g(z) list the plant's n drifts, each with any constant load
 within its bound, and then the m errors x[integral] − r. The proof cuts the range of r into cells.
-For each it gives a ``point`` z₀, a matrix ``axes`` M and ``radii`` ρ. Suppose that for every plant
-and every r in the cell, |g(z₀)| ≤ a and |I − (∂g/∂z) M| ≤ E on the box z₀ ± |M|ρ, entry by entry.
-If a + Eρ ≤ ρ, then by the mean value theorem s ↦ s − g(z₀ + Ms) maps the box |s| ≤ ρ into itself.
-By Brouwer's theorem it has a fixed point, and there g = 0.
+For each it gives a ``point`` z₀, a matrix ``axes`` M, and ``radii``: how far a box of vectors s
+reaches below and above 0. Suppose that, for every plant and every r in the cell, gₖ(z₀ + Ms) ≥ 0 on
+the box's upper face in sₖ, and ≤ 0 on the lower. By the Poincaré–Miranda theorem, g is 0 in the box.
+
+M is about the inverse of g's Jacobian, so that gₖ is about sₖ. The mean value theorem bounds the rest,
+by a matrix E ≥ |I − (∂g/∂z) M| on the box.
 
 The set point enters the loop only through the integrators, so the loop contracts alike for all.
 Its Jacobian is then invertible, and so is the square gain from the integrators. Hence each rest
@@ -29,11 +31,13 @@ from contraction.proofs.balls import Span, down, precisely, up
 from contraction.proofs.budget import CALL, matrix, spend
 from contraction.proofs.fields import Record
 from contraction.proofs.ranges import PlantRanges
+from contraction.proofs.samples import regressors
 from contraction.proofs.values import exact, require
 
 FIELDS = ("targets", "load", "equilibria")
 Cell = Sequence[tuple[fmpq, fmpq]]
 Numbers = Sequence[float]
+Radii = Sequence[Numbers]
 
 
 def cells(low: Numbers, high: Numbers, pieces: Sequence[int]) -> Iterator[Cell]:
@@ -46,7 +50,7 @@ def cells(low: Numbers, high: Numbers, pieces: Sequence[int]) -> Iterator[Cell]:
 
 
 class RestChart:
-    """The bounds a and E of the theorem, for one cell, point and axes."""
+    """The bounds of the theorem, for one cell, point and axes."""
 
     def __init__(
         self,
@@ -68,7 +72,7 @@ class RestChart:
     @cached_property
     @precisely
     def residuals(self) -> list[float]:
-        """a."""
+        """A bound on each |gₖ(z₀)|."""
         x, u = self.point[: self.n], self.point[self.n :]
         drifts = self.ranges.velocities(x, u, [value * self.stepped for value in x])
         pairs = zip(drifts, self.load, strict=True)
@@ -90,30 +94,39 @@ class RestChart:
         return [[middle for middle, _ in row] for row in found]
 
     @cached_property
+    def _along(self) -> list[list[fmpq]]:
+        """For each axis, the slope of [φ | u] along it at the point."""
+        return (matrix(self.axes).transpose() * matrix(self._middles)).tolist()
+
+    @cached_property
     def _at_point(self) -> list[list[float]]:
         """E, if the terms had their slopes at the point everywhere."""
-        along = (matrix(self.axes).transpose() * matrix(self._middles)).tolist()
 
         def entry(k: int, j: int) -> float:
             if k >= self.n:
                 return up(abs(self.axes[self.integral[k - self.n]][j] - int(j == k)))
             less = self.axes[k][j] * int(self.stepped) + int(j == k)
-            return max(map(abs, self.ranges.span(k, along[j], less=less)))
+            return max(map(abs, self.ranges.span(k, self._along[j], less=less)))
 
         return [[entry(k, j) for j in range(self.side)] for k in range(self.side)]
 
     @precisely
-    def box(self, radii: Numbers) -> list[Span]:
-        """z₀ ± |M|ρ."""
-        sizes = [exact(radius) for radius in radii]
-        halves = (sum(abs(c) * s for c, s in zip(row, sizes, strict=True)) for row in self.axes)
-        centres = map(exact, self.point)
-        return [(down(z - half), up(z + half)) for z, half in zip(centres, halves, strict=True)]
+    def box(self, radii: Radii) -> list[Span]:
+        """The range of each entry of z₀ + Ms."""
+        sides = [(-exact(below), exact(above)) for below, above in zip(*radii, strict=True)]
+        ends = (
+            [sorted((c * a, c * b)) for c, (a, b) in zip(row, sides, strict=True)]
+            for row in self.axes
+        )
+        return [
+            (down(z + sum(a for a, _ in row)), up(z + sum(b for _, b in row)))
+            for z, row in zip(map(exact, self.point), ends, strict=True)
+        ]
 
     @precisely
-    def slopes(self, radii: Numbers) -> list[list[float]]:
-        """E. How far a term's slope strays on the box is weighed by its coefficient's size."""
-        E = [[arb(value) for value in row] for row in self._at_point]
+    def bends(self, radii: Radii) -> list[list[float]]:
+        """What the terms' curvature adds to E. A slope's range is weighed by its coefficient."""
+        E = [[arb(0)] * self.side for _ in range(self.side)]
         tables = zip(self._term_slopes(self.box(radii)), self._middles, self.axes, strict=True)
         for found, middles, axis in tables:
             for term, ((middle, radius), usual) in enumerate(zip(found, middles, strict=True)):
@@ -126,13 +139,37 @@ class RestChart:
         return [[up(value) for value in row] for row in E]
 
     @precisely
-    def maps_into_itself(self, radii: Numbers) -> bool:
-        """Whether a + Eρ ≤ ρ."""
-        rows = zip(self.residuals, self.slopes(radii), radii, strict=True)
-        return min(radii) >= 0 and all(
-            up(sum((arb(e) * r for e, r in zip(row, radii, strict=True)), arb(a))) <= radius
-            for a, row, radius in rows
-        )
+    def slopes(self, bends: Sequence[Numbers]) -> list[list[float]]:
+        """E."""
+        rows = zip(self._at_point, bends, strict=True)
+        return [[up(arb(a) + b) for a, b in zip(*pair, strict=True)] for pair in rows]
+
+    @precisely
+    def on_face(self, k: int, s: float, radii: Radii, bends: Sequence[Numbers]) -> bool:
+        """Whether gₖ has the sign of s, on the face sₖ = s of a box with these ``bends``.
+
+        A plant's drift at z₀ and its slope along axis k vary together, so they are bounded as one.
+        """
+        sizes = [*map(max, *radii)]
+        sizes[k] = abs(s)
+        others = [arb(flat) * (j != k) for j, flat in enumerate(self._at_point[k])]
+        rest = sum(((e + b) * r for e, b, r in zip(others, bends[k], sizes, strict=True)), arb(0))
+        if up(rest + self.residuals[k] + arb(self._at_point[k][k]) * abs(s)) <= abs(s):
+            return True
+        if k >= self.n or not s or math.isinf(self.residuals[k]):
+            return False
+        x, u, step = self.point[: self.n], self.point[self.n :], exact(s)
+        middle, errors = regressors(self.ranges.plants, {"x": x, "u": u})
+        moved = [value + step * slope for value, slope in zip(middle, self._along[k], strict=True)]
+        before = (exact(x[k]) + step * self.axes[k][k]) * int(self.stepped)
+        low, high = self.ranges.span(k, moved, errors, before)
+        return up(rest + self.load[k]) <= (low if s > 0 else -high)
+
+    def holds_a_zero(self, radii: Radii) -> bool:
+        """Whether g has the theorem's signs on every face."""
+        bends, (below, above) = self.bends(radii), radii
+        faces = ((k, s) for k in range(self.side) for s in (-below[k], above[k]))
+        return min(*below, *above) >= 0 and all(self.on_face(*face, radii, bends) for face in faces)
 
 
 def require_equilibria(record: Record, integral: Sequence[int]) -> None:
@@ -149,7 +186,7 @@ def require_equilibria(record: Record, integral: Sequence[int]) -> None:
     ranges = PlantRanges(plants, {})
     for cell, item in zip(cells(low, high, pieces), saved["cells"], strict=True):
         chart = RestChart(ranges, integral, load, cell, item["point"], item["axes"])
-        require(chart.maps_into_itself(item["radii"]), "a plant is not shown to rest in its cell")
+        require(chart.holds_a_zero(item["radii"]), "a plant is not shown to rest in its cell")
         box = chart.box(item["radii"])
         for k, a, b in zip(integral, low, high, strict=True):
             box[k] = a, b

@@ -71,6 +71,7 @@ class RestingLoop(ProvedLoop):
         super().__init__(record, target, feedforward, region)
         self._about_target = ProvedLoop(record, target, feedforward)
         self.proved_radius = record.get("basin_radius")
+        self.rate = self.rate or float(record["proof"]["rate"])  # if none was asked for
         self.set_points: list[Span] = [*zip(*record["targets"], strict=True)]
         self.load: list[float] = record.get("load") or [0.0] * self.n
         box = [*zip(*record["equilibria"], strict=True)]
@@ -141,7 +142,8 @@ class RestingLoop(ProvedLoop):
             chart = RestChart(
                 self.ranges, self.integral, self.load, cell, item["point"], item["axes"]
             )
-            found = self._in_cell(arb_mat(chart.axes), chart.slopes(item["radii"]), units)
+            E = chart.slopes(chart.bends(item["radii"]))
+            found = self._in_cell(arb_mat(chart.axes), E, units)
             followed = [*map(max, followed, found)]
         return [*map(min, pushed, followed)]
 

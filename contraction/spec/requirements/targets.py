@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 import sosframe as sf
@@ -19,6 +20,7 @@ from contraction.spec.feedback.base import FeedbackForm, Unknown
 from contraction.spec.part import Part
 from contraction.spec.requirements import reading
 from contraction.spec.requirements.base import Requirement
+from contraction.spec.requirements.basin import drifts
 from contraction.spec.setting import Setting
 from contraction.spec.timing.base import Timing
 
@@ -84,3 +86,14 @@ class Targets(Requirement):
         setting = design.setting
         assert setting.set_point is not None and setting.set_point.rest is not None
         design.constants["rest"] = setting.set_point.rest.proof
+
+
+def own_set_point(setting: Setting) -> tuple[np.ndarray, np.ndarray] | None:
+    """The one target as a range, if integrators would absorb a drift that its basin must hold."""
+    if setting.targets is not None or len(setting.integral) < max(setting.plants.n_inputs, 1):
+        return None
+    if not drifts(setting):
+        return None
+    assert setting.set_point is not None
+    wanted = setting.set_point.target[list(setting.integral)]
+    return wanted, wanted
