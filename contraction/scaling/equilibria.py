@@ -36,12 +36,16 @@ _SCANNED = 17  # set points, in the search for one that every plant can hold
 class Equilibria:
     """The corners of a ``box`` in (x, u) where each plant rests, and its ``proof``.
 
-    ``tight`` is an estimate of that box without what the cells' width adds.
+    ``tight`` is an estimate of that box without what the cells' width adds. A unit step of a set
+    point changes (x, u) by about a sum of the rows of ``moves``, and ``doubt`` is the greatest
+    relative error of the central plant's steady response.
     """
 
     box: Array
     tight: Array
     proof: Record
+    moves: Array
+    doubt: float
 
 
 @dataclass(frozen=True)
@@ -142,7 +146,9 @@ class RestSearch:
             if chart.holds_a_zero([radii.tolist()] * 2):
                 listed = _shrunk(chart, radii.tolist(), np.diag(E))
                 tight = z + np.outer([-1, 1], np.abs(axes) @ first)
-                return Equilibria(np.transpose(chart.box(listed)), tight, saved | {"radii": listed})
+                shares = np.linalg.inv(np.eye(len(z)) - E)[:, n:].max(axis=1)
+                box, doubt = np.transpose(chart.box(listed)), float(np.diag(E).max())
+                return Equilibria(box, tight, saved | {"radii": listed}, (axes * shares).T, doubt)
         return None
 
     def _on_grid(self, low: Array, high: Array, count: int) -> Equilibria | None:
@@ -154,7 +160,9 @@ class RestSearch:
         both = np.array([[each.box, each.tight] for each in found])
         box, tight = np.stack([both[:, :, 0].min(axis=0), both[:, :, 1].max(axis=0)], axis=1)
         box[:, list(self.integral)] = tight[:, list(self.integral)] = low, high
-        return Equilibria(box, tight, {"pieces": pieces, "cells": [each.proof for each in found]})
+        proof = {"pieces": pieces, "cells": [each.proof for each in found]}
+        moves = np.vstack([found[0].moves, found[-1].moves])
+        return Equilibria(box, tight, proof, moves, max(each.doubt for each in found))
 
     def room(self, box: Array) -> Array:
         """How far each entry of (x, u) can move from the box, within the region and the limits."""

@@ -65,6 +65,10 @@ class Solves:
             return result if self.refutation(problem, rate) else self.attempt(wide, rate, gaps)
         return result
 
+    def once(self, problem: PosedProblem, rate: float) -> ContractionResult:
+        """The result at a rate, with no retry."""
+        return self._once(problem, rate, GAPS, False)
+
     def _once(
         self, problem: PosedProblem, rate: float, gaps: Gaps, tighten: bool
     ) -> ContractionResult:

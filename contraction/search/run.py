@@ -17,6 +17,7 @@ from contraction.search.bisection import largest, largest_below, smallest_above
 from contraction.search.posed import PosedProblem
 from contraction.search.quantities import quantity
 from contraction.search.remedies import about_own_equilibria, remedy
+from contraction.search.steps import with_larger_steps
 from contraction.spec.goals import LargestBasin
 
 _COSTLY_EQUATIONS = 1000  # from here on, a solve costs several refutations
@@ -33,6 +34,8 @@ def answer(run: Solves, problem: PosedProblem) -> ContractionResult:
         result = found or _explained(run, problem, result)
     elif isinstance(problem.spec.goal, LargestBasin):
         result = _with_closer_enclosures(run, problem, result)
+    else:
+        result = with_larger_steps(run, problem, result)
     if isinstance(problem.spec.goal, LargestBasin):
         result = _if_bounded(problem, result)
     return replace(result, timings=run.timings)

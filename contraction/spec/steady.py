@@ -164,6 +164,8 @@ def least_rate(setting: Setting) -> float:
         return 0.0
     with suppress(np.linalg.LinAlgError):
         slowest = CentralLoop(setting, 0.0, integrating=False).slowest
+        if (at := setting.set_point) is not None and at.rest is not None:
+            slowest *= 1 - at.rest.doubt  # an integrator is as slow as the plant of least gain
         first = max(_SLOWEST * slowest, setting.rate or 0.0)
         shares = {}
         for rate in first * 2.0 ** np.arange(_DOUBLINGS * (first > 0)):

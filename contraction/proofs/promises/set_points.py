@@ -71,7 +71,8 @@ class RestingLoop(ProvedLoop):
         super().__init__(record, target, feedforward, region)
         self._about_target = ProvedLoop(record, target, feedforward)
         self.proved_radius = record.get("basin_radius")
-        self.rate = self.rate or float(record["proof"]["rate"])  # if none was asked for
+        self._decay = float(record["proof"]["rate"])  # which may be well above the rate asked for
+        self.rate = self.rate or self._decay
         self.set_points: list[Span] = [*zip(*record["targets"], strict=True)]
         self.load: list[float] = record.get("load") or [0.0] * self.n
         box = [*zip(*record["equilibria"], strict=True)]
@@ -111,7 +112,7 @@ class RestingLoop(ProvedLoop):
 
         A held input is constant at rest, so the factor by which holding widens a tube is left out.
         """
-        holds = self.clock.holds(self.record["proof"]["rate"]) * self.clock.tube_factor
+        holds = self.clock.holds(self._decay) * self.clock.tube_factor
         return up(speed) and up(speed / holds)
 
     @cached_property
@@ -171,7 +172,7 @@ class RestingLoop(ProvedLoop):
         of that geometric series grows with h, so it covers earlier samples too.
         """
         h = self.clock.period
-        return 1 / arb(self.rate) if h is None else h / -(-arb(self.rate) * h).expm1()
+        return 1 / arb(self._decay) if h is None else h / -(-arb(self._decay) * h).expm1()
 
     @precisely
     def largest_steps(self, tube: Tube) -> tuple[float, ...]:
@@ -195,4 +196,4 @@ class RestingLoop(ProvedLoop):
     @precisely
     def settling_times(self, tube: Tube) -> tuple[float, ...]:
         """Beside the tube, the error is at most √Wₖₖ·S·|Δr|·exp(−rate·t)."""
-        return tuple(up((SETTLED * error).log() / self.rate) for error in self._errors)
+        return tuple(up((SETTLED * error).log() / self._decay) for error in self._errors)

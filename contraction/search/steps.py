@@ -1,0 +1,65 @@
+"""A second solve for a range of set points, which keeps the gain and improves what is promised."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from contraction.results import ContractionResult
+from contraction.results.storage import find_fault
+from contraction.search.attempts import Solves
+from contraction.search.posed import PosedProblem
+from contraction.spec.feedback.gain import Integral
+from contraction.spec.goals import Balanced, LeastSteadyCost
+from contraction.spec.magnitudes import Magnitudes
+from contraction.spec.steps import KeptGain, LargestStep
+
+_SHARES = (1 / 2, 1 / 4)  # of the central loop's slowest decay: rates tried if none was asked for
+
+
+def with_larger_steps(
+    run: Solves, problem: PosedProblem, result: ContractionResult
+) -> ContractionResult:
+    """The same controller in the metric of the largest step; or else the result as it is.
+
+    A metric that the user chose, by a goal or by a cost of the states, is kept.
+    """
+    spec, setting = problem.spec, problem.spec.setting
+    free = Balanced if setting.plants.outputs is None else LeastSteadyCost
+    if type(spec.goal) is not free or type(spec.form) is not Integral or problem.second_objective:
+        return result
+    if (
+        result.basin_radius is None
+        or setting.targets is None
+        or not np.ptp(setting.targets, 0).any()
+    ):
+        return result
+    assert setting.set_point and setting.set_point.rest and result.W is not None and result.proof
+    W, n = result.W.evaluate([], []), setting.plants.n_states
+    K = np.linalg.solve(W, result.Y.evaluate([], []).T).T
+    moves = np.linalg.solve(np.vstack([np.eye(n, len(W)), K]), setting.set_point.rest.moves.T).T
+    # The basin is expected to hold a step that takes up half of some room.
+    rooms = np.append(setting.set_point.state_room, setting.set_point.input_room)
+    step = 1 / (2 * (np.abs(setting.set_point.rest.moves) / rooms).max())
+    sizes = np.maximum(W.diagonal() ** 0.5 * result.basin_radius, step * np.abs(moves).max(axis=0))
+    form = KeptGain(setting.integral, K, pattern=spec.form.pattern)
+    kept = spec.having(form, LargestStep(moves)).changed(expected_sizes=tuple(sizes))
+    faster = [share * _decay(problem, K) for share in _SHARES if not result.rate]
+    for rate in [*(rate for rate in faster if rate > result.proof["rate"]), result.rate]:
+        if run.late():
+            break
+        found = run.once(problem.pose(kept.changed(rate=rate)), rate)
+        found = replace(found, rate=result.rate, objective=result.objective)
+        if found.status == "certified" and (rate == result.rate or not find_fault(found.to_dict())):
+            return found
+    return result
+
+
+def _decay(problem: PosedProblem, K: np.ndarray) -> float:
+    """The rate of the slowest mode of the central plant's loop."""
+    A, B = Magnitudes(problem.spec.setting, 0.0).jacobians
+    poles, step = np.linalg.eigvals(A + B @ K), problem.spec.setting.plants.step
+    return float(
+        -poles.real.max() if step is None else -np.log(np.abs(1 + step * poles).max()) / step
+    )
