@@ -8,10 +8,10 @@ Theorem. Write z = (x, u), and let g(z) list the plant's n drifts, each with any
 within its bound, and then the m errors x[integral] − r. The proof cuts the range of r into cells.
 For each it gives a ``point`` z₀, a matrix ``axes`` M, and ``radii``: how far a box of vectors s
 reaches below and above 0. Suppose that, for every plant and every r in the cell, gₖ(z₀ + Ms) ≥ 0 on
-the box's upper face in sₖ, and ≤ 0 on the lower. By the Poincaré–Miranda theorem, g is 0 in the box.
+the upper face in sₖ, and ≤ 0 on the lower. By the Poincaré–Miranda theorem, g is 0 in the box.
 
-M is about the inverse of g's Jacobian, so that gₖ is about sₖ. The mean value theorem bounds the rest,
-by a matrix E ≥ |I − (∂g/∂z) M| on the box.
+M is about the inverse of g's Jacobian, so that gₖ is about sₖ. The mean value theorem bounds the
+rest, by a matrix E ≥ |I − (∂g/∂z) M| on the box.
 
 The set point enters the loop only through the integrators, so the loop contracts alike for all.
 Its Jacobian is then invertible, and so is the square gain from the integrators. Hence each rest
