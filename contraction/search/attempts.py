@@ -44,6 +44,8 @@ class Solves:
         return within(self.limit, work, setting.plants, rate, setting.region, problem.method)
 
     def _retried(self, problem: PosedProblem, rate: float, gaps: Gaps) -> ContractionResult:
+        if why := problem.obstacle:
+            return replace(Certifier(problem.spec, problem.method, rate).blank, reason=why)
         plain = _without_goal(problem)
         result = self._once(problem, rate, gaps, plain is problem)
         rest = problem.spec.timing.tunings[1:]

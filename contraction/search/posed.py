@@ -19,7 +19,9 @@ from contraction.relaxations.choice import ITERATIONS
 from contraction.spec import tolerances
 from contraction.spec.feedback.rho import rho_bound
 from contraction.spec.goals import Goal
+from contraction.spec.magnitudes import Magnitudes
 from contraction.spec.specification import Specification
+from contraction.spec.steady import obstacle
 
 _WIDE_SECONDS = 30.0  # predicted, past which whole multipliers are not worth their small gain
 
@@ -54,12 +56,18 @@ class PosedProblem:
         return self.pose(self.spec.changed(**setting))
 
     @cached_property
+    def obstacle(self) -> str:
+        """Why there is no design, if that is clear with no solver; or else nothing."""
+        setting = self.spec.setting
+        return obstacle(setting, self.spec.posed_rate) if setting.plants.filtered else ""
+
+    @cached_property
     def known_optimum(self) -> tuple[sf.PolyMatrix, sf.PolyMatrix] | None:
         """The goal's own W and Y. They are the program's if they meet all its other constraints."""
         spec = self.spec
         if self.overridden or type(spec.goal).known_optimum is Goal.known_optimum:
             return None
-        found = spec.goal.known_optimum(spec.design(sf.Program()).guess)
+        found = spec.goal.known_optimum(Magnitudes(spec.setting, spec.posed_rate))
         return found and (sf.PolyMatrix(found[0]), sf.PolyMatrix(found[1]))
 
     @cached_property

@@ -53,6 +53,8 @@ def _about_own_equilibria(
 
 def _explained(run: Solves, problem: PosedProblem, result: ContractionResult) -> ContractionResult:
     """A failure with its refutation, or else with what is at fault and what to change."""
+    if problem.obstacle:
+        return result
     spec, sentences = problem.spec, [*result.plants.sign_ambiguities(), result.reason]
     if refutation := run.refutation(problem, result.rate):
         sentences[-1:] = [str(refutation), *advice.refuted(spec)]

@@ -19,7 +19,7 @@ from contraction.spec.inequalities import Scalar
 from contraction.spec.magnitudes import Magnitudes
 from contraction.spec.part import Part
 from contraction.spec.setting import Setting
-from contraction.spec.steady import CentralLoop
+from contraction.spec.steady import central_loop, is_game
 
 # The names of two scalars of a design: 1/R² for the basin's radius R, and the cost's factor γ.
 SHRINK, COST = "shrink", "cost"
@@ -197,10 +197,9 @@ class LeastSteadyCost(LeastCost):
             yield "the least steady cost needs a set from ConsistencySet.from_outputs"
 
     def known_optimum(self, guess: Magnitudes) -> tuple[np.ndarray, np.ndarray] | None:
-        plants = guess.setting.plants
-        if plants.ellipsoidal and plants.outputs is not None and not plants.outputs.terms:
+        if is_game(guess.setting.plants):
             with suppress(np.linalg.LinAlgError):
-                return CentralLoop(guess.setting, guess.rate).robust()
+                return central_loop(guess.setting, guess.rate).robust()
         return None
 
     def objective(

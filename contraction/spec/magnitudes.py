@@ -11,7 +11,7 @@ import scipy.linalg
 
 from contraction.spec import tolerances
 from contraction.spec.setting import Setting
-from contraction.spec.steady import CentralLoop
+from contraction.spec.steady import central_loop
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Magnitudes:
         frame, integral = self.setting.frame, list(self.setting.integral)
         if self.setting.plants.outputs is not None:
             with suppress(np.linalg.LinAlgError):
-                W = np.linalg.inv(CentralLoop(self.setting, self.rate).riccati)
+                W = np.linalg.inv(central_loop(self.setting, self.rate).riccati)
                 return frame.balance[0] * np.sqrt(np.diag(W) / W[0, 0])
         time = 1 / np.sqrt(frame.tempo * max(frame.rate, frame.tempo / 16))
         return np.concatenate([frame.balance, frame.balance[integral] * time])
@@ -57,7 +57,7 @@ class Magnitudes:
         assert self.setting.cost is not None
         if self.setting.plants.outputs is not None:
             with suppress(np.linalg.LinAlgError):
-                return CentralLoop(self.setting, self.rate).riccati
+                return central_loop(self.setting, self.rate).riccati
         (A, B), (Q, R), step = self.jacobians, self.setting.cost, self.setting.plants.step
         guess = np.diag((np.diag(Q) * self.balance**2).max() / self.balance**2)
         Q, eye = Q + tolerances.COST_FLOOR * guess, np.eye(len(A))

@@ -170,14 +170,18 @@ class Specification:
 
     # The steps of building a program.
 
+    @property
+    def posed_rate(self) -> float:
+        """The rate in the program. The margin of the (W, Y) form is a slightly higher rate."""
+        frame = self.setting.frame
+        margin = frame.delta * (tolerances.COST_MARGIN if self.setting.cost else 1)
+        if isinstance(self.goal, AsGiven):
+            margin = 0.0 if frame.rate else margin / 2
+        return max(frame.rate + margin, least_rate(self.setting))
+
     def design(self, program: sf.Program) -> DraftDesign:
         """The unknowns, still to be made in this program."""
-        frame, given = self.setting.frame, isinstance(self.goal, AsGiven)
-        # The margin of the (W, Y) form is a slightly higher rate, whatever the scale of W.
-        margin = frame.delta * (tolerances.COST_MARGIN if self.setting.cost else 1)
-        if given:
-            margin = 0.0 if frame.rate else margin / 2
-        guess = Magnitudes(self.setting, max(frame.rate + margin, least_rate(self.setting)))
+        guess, given = Magnitudes(self.setting, self.posed_rate), isinstance(self.goal, AsGiven)
         design = DraftDesign(
             program, guess, expected_sizes(self.goal, guess), self.goal.held_at_one
         )

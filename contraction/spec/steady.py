@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.linalg
 
 import sosframe as sf
 from contraction.plants import ConsistencySet
-from contraction.plants.sets.lags import default_outputs, whole_target
+from contraction.plants.sets.lags import MemoryRows, default_outputs, whole_target
 from contraction.proofs.statement import ROOM
 from contraction.scaling.set_point import drift_range
 from contraction.spec import tolerances
-from contraction.spec.game import Game, covariance, riccati
+from contraction.spec.game import Game, Value, covariance, riccati
 from contraction.spec.setting import Setting
 
 _PASSES = 2  # of weighing the plant's uncertainty by the last loop's covariance
@@ -24,7 +24,8 @@ _SLOWEST = 1 / 8  # of the loop's own slowest decay: a rate that hardly shows in
 _INTEGRAL_TIME = 3  # times the loop's own time, so that a step overshoots little
 _SMALL = 1e-3  # of an output's range: an error over which the terms are linear
 _INSIDE = 1e-6  # of the factor of a step: the margin that leaves room for a proof
-_TUBE_SHARE = 1 / 4  # of the central plant's basin, which leaves room for the other plants
+_CLEARLY = 0.9  # a share of the ellipsoids below which no solver need be asked
+_TUBE_SHARE = 1 / 2  # of the basin, which leaves room for the errors of that estimate
 
 
 def usual_cost(plants: ConsistencySet) -> tuple[np.ndarray, np.ndarray]:
@@ -96,9 +97,22 @@ class CentralLoop:
             weights = np.diag(P)[:p] * np.clip(ratios, 1, 1 / tolerances.COST_FLOOR)
         return P, K, closed * self._factor, weights
 
+    @cached_property
+    def _widest(self) -> tuple[float, Value | None]:
+        return self._game(self._factor * (1 - _INSIDE)).widest(2 * self._solved[3])
+
+    @property
+    def share(self) -> float:
+        """The share of the ellipsoids, up to 1, for which a linear plant has a design."""
+        try:
+            return self._widest[0]
+        except np.linalg.LinAlgError:  # not even the central plant has one
+            return 0.0
+
     def robust(self) -> tuple[np.ndarray, np.ndarray]:
         """W and Y of least steady cost for all the plants, if they are linear; or LinAlgError."""
-        value = self._game(self._factor * (1 - _INSIDE)).solved(2 * self._solved[3])
+        if (value := self._widest[1]) is None or self.share < 1:
+            raise np.linalg.LinAlgError("no loop was found for all the plants")
         W = np.linalg.inv(value.P)
         return (W + W.T) / 2, value.gain @ (W + W.T) / 2
 
@@ -122,11 +136,60 @@ class CentralLoop:
             return 0.0
         assert plants.step is not None
         (P, K, *_), n = self._solved, plants.n_states
+        if is_game(plants) and (value := self._widest[1]) is not None:
+            P, K = value.P, value.gain
         drift = np.abs(drift_range(plants, at.target, at.feedforward)).max(axis=0)
         W = np.linalg.inv(P)
         used = np.sqrt([*np.diag(W)[:n], *np.diag(K @ W @ K.T)]) / [*at.state_room, *at.input_room]
         tube = np.sqrt(drift @ np.abs(P[:n, :n]) @ drift) / -np.expm1(-self.rate * plants.step)
         return float(tube * used.max())
+
+
+@lru_cache(maxsize=4)
+def central_loop(setting: Setting, rate: float) -> CentralLoop:
+    """The loop with its integrators, which is solved once for each setting."""
+    return CentralLoop(setting, rate)
+
+
+def is_game(plants: ConsistencySet) -> bool:
+    """Whether the plants are linear and on ellipsoids, so that `Game` finds their best loop."""
+    return plants.outputs is not None and plants.ellipsoidal and not plants.outputs.terms
+
+
+def obstacle(setting: Setting, rate: float) -> str:
+    """Why a set of noisy outputs clearly has no design, and what would help; or else nothing.
+
+    The program is posed at this ``rate``, which is at least that of the ``setting``.
+    """
+    plants, asked = setting.plants, setting.rate or 0.0
+    if plants.outputs is None or plants.step is None:
+        return ""
+    if plants.outputs.terms:  # no input steers the difference of two filters of one output
+        p, n = plants.n_outputs, plants.n_states
+        radius = np.abs(np.linalg.eigvals(MemoryRows.of(plants).linear[:, p:n])).max()
+        if np.exp(-asked * plants.step) < radius:
+            return (
+                f"the rate {asked:g} is above {-np.log(radius) / plants.step:.3g}, at which the "
+                "filter of the terms forgets. Lower the rate, and ask for speed through the cost"
+            )
+    if not plants.ellipsoidal or central_loop(setting, rate).share > _CLEARLY:
+        return ""
+    if (share := central_loop(setting, asked).share) > _CLEARLY:
+        return ""
+    if asked and central_loop(setting, 0.0).share == 1:
+        return (
+            f"no design was found for all the plants at the rate {asked:g}. Give the rate 0 "
+            'and ask for speed through the cost, or give "max"'
+        )
+    if not share:  # the equations may have failed for round-off alone
+        return ""
+    what = "integral action" if setting.integral else "any one controller"
+    return (
+        f"the log leaves the plant too uncertain for {what}: a design was found only for "
+        f"{share:.0%} of the set's width. Log more rows, with larger steps of each input that "
+        "are held until the outputs settle. A lower order, or a given dead time, also narrows "
+        "the set"
+    )
 
 
 def integrator_weights(setting: Setting) -> tuple[np.ndarray, np.ndarray] | None:
@@ -151,6 +214,7 @@ def integrator_weights(setting: Setting) -> tuple[np.ndarray, np.ndarray] | None
     return None
 
 
+@lru_cache(maxsize=4)
 def least_rate(setting: Setting) -> float:
     """A rate below which a design would be of no use, however low a rate was asked for.
 
@@ -170,7 +234,10 @@ def least_rate(setting: Setting) -> float:
         shares = {}
         for rate in first * 2.0 ** np.arange(_DOUBLINGS * (first > 0)):
             with suppress(np.linalg.LinAlgError):
-                shares[float(rate)] = share = CentralLoop(setting, rate).tube_share
+                loop = CentralLoop(setting, rate)
+                if is_game(setting.plants) and loop.share < 1:
+                    break
+                shares[float(rate)] = share = loop.tube_share
                 if share <= _TUBE_SHARE:
                     break
         return min(shares, key=shares.__getitem__, default=0.0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,6 @@ from contraction.proofs.promises.promise import floor_text
 from . import set_points, words
 from .inputs import beyond_the_data
 
-_PEAK = 3  # times the rms: about the largest value in a few hundred steps
 _FARTHEST = 4  # times an output's range in the log: how far starts are looked for
 _ABOUT_THE_FILTER = ("start", "amplifies", "gain", "tube", "cost", "rounding", "sensor")
 
@@ -73,12 +73,13 @@ def _chance(law: Law) -> str:
     )
 
 
-def _each(promises: Promises, quantity: str) -> str:
+def _each(promises: Promises, quantity: str, but: Sequence[str] = ()) -> str:
     pairs = ("y", promises[f"output {quantity}"]), ("u", promises[f"input {quantity}"])
     return ", ".join(
         f"{letter}{k + 1} {promise.text(3, k)}"
         for letter, promise in pairs
         for k in range(len(promise.values))
+        if f"{letter}{k + 1}" not in but
     )
 
 
@@ -89,9 +90,10 @@ def _rms(promises: Promises) -> str:
 
 
 def _offset(promises: Promises) -> str:
-    if "output offset" not in promises or not promises.kept or promises.loop.integral:
+    if "output offset" not in promises or not promises.kept:
         return ""
-    return f"{_each(promises, 'offset')}, at rest with no noise"
+    held = [f"y{k + 1}" for k in promises.loop.integral]
+    return f"{_each(promises, 'offset', held)}, at rest with no noise"
 
 
 def _basin(law: Law, promises: Promises) -> str:
@@ -130,9 +132,9 @@ def _resting_starts(law: Law, promises: Promises, radius: float) -> list[list[fl
 
 
 def input_doubt(law: Law, promises: Promises) -> str | None:
-    if law.inputs_seen is None or (rms := promises["input rms"]).withdrawn:
+    if law.inputs_seen is None or promises["input rms"].withdrawn or not promises.steady:
         return None
-    trim, peak = np.array(promises.loop.feedforward), _PEAK * np.array(rms.values)
+    trim, peak = np.array(promises.loop.feedforward), promises.steady.peaks[promises.steady.p :]
     if not (inputs := beyond_the_data(law, trim - peak, trim + peak)):
         return None
     return (

@@ -74,6 +74,16 @@ class SteadyState:
         return max(0.0, down(arb(radius) - 2 * arb(away)))
 
     @cached_property
+    def spreads(self) -> tuple[float, ...]:
+        """The rms of each signal about the plant's own rest."""
+        return self.noisy.spreads(self.loop.record["proof"])
+
+    @property
+    def peaks(self) -> tuple[float, ...]:
+        """About how far the noise takes each signal from the target. This is no bound."""
+        return tuple(a + _CLEAR * b for a, b in zip(self.offsets, self.spreads, strict=True))
+
+    @cached_property
     @precisely
     def rms(self) -> tuple[float, ...]:
         """The rms about the target: the offset, and the spread about the plant's own rest.
@@ -81,7 +91,7 @@ class SteadyState:
         In a linear loop the noise leaves the mean at that rest, so their squares add. With terms
         the mean moves, and only the triangle inequality holds.
         """
-        pairs = zip(self.offsets, self.noisy.spreads(self.loop.record["proof"]), strict=True)
+        pairs = zip(self.offsets, self.spreads, strict=True)
         total = length if self.noisy.is_linear else sum
         return tuple(up(total([arb(a), arb(b)])) if a < math.inf else a for a, b in pairs)
 
@@ -105,8 +115,8 @@ class SteadyState:
         """Why the bounds on the rms would not last; empty if they do."""
         if math.inf in self.offsets:
             return "no bound was found on where a plant comes to rest, for this target"
-        for k, (rms, room) in enumerate(zip(self.rms, self._rooms, strict=True)):
-            if _CLEAR * rms > room:
+        for k, (rms, peak, room) in enumerate(zip(self.rms, self.peaks, self._rooms, strict=True)):
+            if peak > room:
                 name, edge = f"y{k + 1}", "the region's edge"
                 if k >= self.p:
                     name, edge = f"u{k - self.p + 1}", "its limit"
