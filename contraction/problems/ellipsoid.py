@@ -105,7 +105,7 @@ class EllipsoidContractionProblem(ContractionProblem):
             if np.array_equal(given.noise, result.plants.noise):
                 return replace(result, plants=given)
             return replace(result, plants=result.plants.scaled_noise(1))  # its polytopes
-        if result.status == "unknown":
+        if result.status == "unknown" and not self.plants.filtered:
             rung = getattr(self.relaxation, "rung", "of its own")
             return replace(result, reason=f"with the relaxation ellipsoid-{rung}, {result.reason}")
         # The upper bound of a search is kept only if its witness holds beside the ellipsoids.

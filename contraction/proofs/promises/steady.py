@@ -12,6 +12,7 @@ from contraction.proofs.balls import down, length, precisely, up
 from contraction.proofs.claims.noise import NoisyLoop
 from contraction.proofs.fields import Record
 from contraction.proofs.promises.promise import ceiling_text
+from contraction.proofs.promises.set_points import RestingLoop
 
 WHITE = (
     "The rms is in the long run, under noise like the log's: errors that the past does not "
@@ -55,10 +56,20 @@ class SteadyState:
             return (math.inf,) * (len(noisy.signals) + 1)
         return noisy.offsets(loop.target, loop.feedforward, [*noisy.signals, noisy.distance])
 
-    @property
+    @cached_property
+    @precisely
     def offsets(self) -> tuple[float, ...]:
         """How far each signal can be from the target, or the feedforward, at a plant's rest."""
-        return self._offsets[:-1]
+        loop, found = self.loop, self._offsets[:-1]
+        if not isinstance(loop, RestingLoop):
+            return found
+        point = zip([*loop.centres[: self.p], *loop.trims], self._aims, strict=True)
+        boxed = (max(up(arb(high) - at), up(at - arb(low))) for (low, high), at in point)
+        return tuple(map(min, found, boxed))
+
+    @property
+    def _aims(self) -> list[float]:
+        return [*self.loop.target[: self.p], *self.loop.feedforward]
 
     @cached_property
     @precisely
@@ -102,8 +113,7 @@ class SteadyState:
         edges = [(-math.inf, math.inf)] * self.p
         if region is not None:
             edges = [*zip(region["lower"], region["upper"], strict=True)][: self.p]
-        values = [*loop.target[: self.p], *loop.feedforward]
-        pairs = zip(values, [*edges, *loop.limits], strict=True)
+        pairs = zip(self._aims, [*edges, *loop.limits], strict=True)
         return [min(value - low, high - value) for value, (low, high) in pairs]
 
     @property
