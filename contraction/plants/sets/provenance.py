@@ -161,6 +161,9 @@ def _check_equations(saved: SetParts, fresh: Observations) -> None:
     samples, count = saved.samples, len(fresh.x)
     if fresh.structure.step != saved.step:
         raise sf.ModelError(f"the saved step is not that of the data, {fresh.structure.step}")
+    if (step := saved.source.get("row_step")) and step != fresh.source.get("row_step"):
+        found = fresh.source.get("row_step") or "unknown"
+        raise sf.ModelError(f"the saved time between rows, {step}, is not the data's, {found}")
     if not np.array_equal(fresh.structure.known, saved.known, equal_nan=True):
         raise sf.ModelError("the saved known entries are not those that the recipe gives")
     if fresh.windowed != saved.windowed:
