@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import shlex
 from argparse import Namespace
@@ -53,9 +54,12 @@ def export(arguments: Namespace) -> int:
 
 def report(arguments: Namespace) -> int:
     """Verify a saved result, and write its page, whatever its status."""
-    check_writable(out := _destination(arguments, ".html"), REPORT, [arguments.file])
+    check_writable(
+        out := _destination(arguments, ".html"), REPORT, [arguments.file, *(arguments.data or ())]
+    )
     result, title = ct.load(arguments.file), Path(arguments.file).name
-    ct.report(result, out, arguments.target, arguments.feedforward, title=title)
+    data = arguments.data or _log_beside(result, arguments.file)
+    ct.report(result, out, arguments.target, arguments.feedforward, title=title, data=data)
     chance = result.plants.chance * (result.status == "certified")
     print(printable(f"Wrote {out}. The result is {result.status}{chance}."))
     return 0 if result.status == "certified" else 1
@@ -78,6 +82,15 @@ def print_result(result: ContractionResult, saved: str | None, verbose: bool) ->
     elif certified:
         steps = [f"Run `contraction export {shlex.quote(saved)}` for C, or `report` for plots."]
     print(brief(result, next_steps=[*steps, _MORE]))
+
+
+def _log_beside(result: ContractionResult, saved: str) -> Path | None:
+    """The file that a result names, if it lies beside the result and still gives its samples."""
+    log = Path(saved).parent / Path(result.plants.source.get("file") or "").name
+    with contextlib.suppress(ValueError, OSError, ImportError):
+        if log.is_file() and result.plants.held_out(log):
+            return log
+    return None
 
 
 def print_controller(

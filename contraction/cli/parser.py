@@ -156,6 +156,12 @@ def build(outputs: bool = False) -> tuple[_Parser, dict[str, _Parser]]:
     report = add("report", "FILE [--out PAGE.html] [options]", "write one HTML page", _STATUS)
     report.add_argument("file", metavar="FILE", help="a result saved by synthesize")
     report.add_argument("--out", metavar="PAGE.html", help="(default: named after FILE, beside it)")
+    report.add_argument(
+        "--data",
+        nargs="+",
+        metavar="DATA",
+        help="the log, to draw the model against (default: the one of its name beside FILE)",
+    )
     report.add_flags("set point", SET_POINT)
 
     demo = add("demo", "[--out FOLDER] [options]", "solve the three examples of the paper")

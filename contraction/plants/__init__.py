@@ -6,6 +6,7 @@ from contraction.plants.errors import (
     PoorExperimentError,
     UnboundedSetError,
 )
+from contraction.plants.fitting.held_out import HeldOut
 from contraction.plants.inspection.analysis import inspect
 from contraction.plants.inspection.report import Inspection
 from contraction.plants.noise.bounded import BoundedNoise
@@ -24,6 +25,7 @@ __all__ = [
     "EnergyNoise",
     "FlatSetError",
     "GaussianNoise",
+    "HeldOut",
     "Inspection",
     "NoiseModel",
     "NoisyEquations",

@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from contraction.data import Names
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import Locator
 else:  # matplotlib loads only when something is drawn
     Axes = Any
 
+_LABEL_WIDTH = 16  # characters that fit beside a low panel
+_TICK_GAP = 2  # pixels about a tick label
 _ANGLES = np.linspace(0, 2 * np.pi, 721)
 CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
@@ -22,6 +31,52 @@ def axes_or_new(ax: Axes | None) -> Axes:
     from matplotlib import pyplot
 
     return pyplot.subplots(layout="constrained")[1]
+
+
+def panels_or_new(axes: Sequence[Axes] | None, count: int) -> list[Axes]:
+    if axes is not None:
+        return list(axes)
+    from matplotlib import pyplot
+
+    return list(pyplot.subplots(count, sharex=True, squeeze=False, layout="constrained")[1][:, 0])
+
+
+def signal_label(names: Names, symbol: str) -> str:
+    """The name of a symbol such as "x1" or "dx1", with its unit where it fits on an axis."""
+    own = next((signal for signal in names if signal.symbol == symbol), None)
+    text = names.spelled(symbol) if own is None else own.label
+    return literal(textwrap.fill(text.replace("_", " "), _LABEL_WIDTH))
+
+
+def overlapping(axis: Axis) -> bool:
+    """Whether two of the tick labels that an axis shows touch, as last drawn."""
+    low, high = sorted(axis.get_view_interval())
+    shown = [
+        tick.label1.get_window_extent().padded(_TICK_GAP)
+        for tick in axis.get_major_ticks(len(axis.get_majorticklocs()))
+        if low <= tick.get_loc() <= high and tick.label1.get_visible() and tick.label1.get_text()
+    ]
+    return any(one.overlaps(two) for one, two in pairwise(shown))
+
+
+def space_ticks(figure: Figure) -> None:
+    """Write each number whole, with no offset to add, and thin the ticks until none touch."""
+    axes = [axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)]
+    for axis in axes:
+        if hasattr(formatter := axis.get_major_formatter(), "set_useOffset"):
+            formatter.set_useOffset(False)
+    for bins in (4, 3, 2, 1):
+        figure.draw_without_rendering()
+        if not (crowded := [a for a in axes if a.get_scale() == "linear" and overlapping(a)]):
+            return
+        for axis in crowded:
+            axis.set_major_locator(_locator(bins))
+
+
+def _locator(bins: int) -> Locator:
+    from matplotlib.ticker import MaxNLocator
+
+    return MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10], min_n_ticks=min(bins, 2))
 
 
 def literal(text: object) -> str:
@@ -46,4 +101,4 @@ def state_index(state: object, n: int) -> int:
 
 
 def legend_below(ax: Axes) -> None:
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=4, frameon=False)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4, frameon=False)

@@ -80,7 +80,18 @@ def runs_from_the_edge(
     else:
         offsets = np.random.default_rng(seed).uniform(-1, 1, (8 * STARTS, len(bounds.target)))
         edge = bounds.target + offsets * sampled_half_widths(law, bounds.target)
-    loop = plant, controller, _spread_out(edge, bounds.target)
+    return runs_until_settled(law, controller, bounds, plant, _spread_out(edge, bounds.target))
+
+
+def runs_until_settled(
+    law: Law,
+    controller: Controller | ExplicitFeedback,
+    bounds: Guarantees,
+    plant: Any,
+    starts: np.ndarray,
+) -> list[Trajectory]:
+    """The runs that `simulate` pairs of these plants and starts, for as long as they move."""
+    loop = plant, controller, starts
     run = partial(simulate, *loop)
     if step := law.step:
         longest = step * math.ceil(min(6 / max(bounds.rate * step, 1e-9), _MOST_SAMPLES))
@@ -103,7 +114,7 @@ def runs_from_the_edge(
 
 def _settling_time(run: Trajectory) -> float:
     """When the state is for good within a thousandth of its way from where the run ends."""
-    gaps = np.linalg.norm(run.x - run.x[-1], axis=1)
+    gaps = np.linalg.norm((run.x - run.x[-1]) / np.maximum(np.ptp(run.x, axis=0), 1e-300), axis=1)
     return float(run.t[min(np.flatnonzero(gaps >= 1e-3 * gaps.max())[-1] + 1, len(gaps) - 1)])
 
 

@@ -57,16 +57,16 @@ def plot_metric(
         raise ValueError("states must name two different states")
     if not 2 <= count <= 100:
         raise ValueError(f"count must be from 2 to 100, not {count}")
-    labels = state_labels(names, n)
+    labels = state_labels(names or [s.label for s in law.signals.states], n)
     basin = guarantees(law, target, feedforward).basin
     if not basin.radius:
         raise ValueError(f"the basin is {basin}")
     ax = axes_or_new(ax)
     window = law.domain
     if window.is_bounded:
-        outline = _outline(window, basin.center, plane)
-        ax.plot(*outline.T, color="black", linewidth=1.2, label="region")
-        _draw_basin(ax, basin, window, plane, outline)
+        edge = outline(window, basin.center, plane)
+        ax.plot(*edge.T, color="black", linewidth=1.2, label="region")
+        _draw_basin(ax, basin, window, plane, edge)
     elif np.isfinite(corners := basin.bounding_box).all():
         window = BallOrBox(basin.center, 1.25 * np.abs(corners - basin.center).max(axis=0))
         _draw_basin(ax, basin, window, plane, CIRCLE)
@@ -75,7 +75,7 @@ def plot_metric(
     _draw_ellipses(ax, law, window, basin.center, plane, count)
     ax.plot(*basin.center[plane], "+", color="C3", markersize=10, label="target")
     ax.set(xlabel=labels[plane[0]], ylabel=labels[plane[1]])
-    if 0.25 <= window.half[plane[0]] / window.half[plane[1]] <= 4:
+    if 2 / 3 <= window.half[plane[0]] / window.half[plane[1]] <= 2:
         ax.set_aspect("equal")
     legend_below(ax)
     return ax
@@ -89,7 +89,7 @@ def sampled_half_widths(law: Law, center: Array) -> Array:
     return np.where(reach > 0, reach, 1.0)
 
 
-def _outline(domain: BallOrBox, through: Array, plane: list[int]) -> Array:
+def outline(domain: BallOrBox, through: Array, plane: list[int]) -> Array:
     if not domain.is_ball:
         return domain.center[plane] + domain.half[plane] * _SQUARE
     away = np.delete(through - domain.center, plane)

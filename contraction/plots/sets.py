@@ -80,7 +80,8 @@ def plot_consistency(
         ax.plot(
             *chosen(np.column_stack([*F, plant.G])), "*", color="C3", markersize=11, label="plant"
         )
-    xlabel, ylabel = (literal(f"coefficient of {labels[j]} in dx{k + 1}") for k, j in entries)
+    texts = (f"coefficient of {labels[j]} in {plants.structure.left(k)}" for k, j in entries)
+    xlabel, ylabel = (literal(plants.names.spelled(text)) for text in texts)
     ax.set(xlabel=xlabel, ylabel=ylabel)
     legend_below(ax)
     return ax
@@ -89,6 +90,7 @@ def plot_consistency(
 def _entry(plants: ConsistencySet, key: tuple[str, str], labels: list[str]) -> Entry:
     if isinstance(key, str) or len(key) != 2:
         raise ValueError(f"a coefficient is a pair such as ('x2', 'x1^2'), not {key!r}")
+    key = plants.names.symbols(tuple(key))
     term = str(key[1]).replace("**", "^").replace(" ", "")
     if term not in labels:
         raise ValueError(f"{key[1]!r} is not among {', '.join(labels)}")

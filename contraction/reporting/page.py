@@ -5,8 +5,9 @@ from __future__ import annotations
 import base64
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
-from html import escape
+from html import escape, unescape
 from importlib import resources
 from pathlib import Path
 from string import Template
@@ -18,6 +19,8 @@ import sosframe as sf
 from contraction.control import Promise
 from contraction.control.bounds.signals import signals
 from contraction.control.design import Law
+from contraction.data import Names, Samples
+from contraction.data.read import Source
 from contraction.plants import ConsistencySet
 from contraction.plants.display import interval, printable
 from contraction.results import ContractionResult, ControllerCheck
@@ -36,6 +39,7 @@ def report(
     feedforward: ArrayLike | None = None,
     *,
     title: str = "Contraction report",
+    data: Source | Samples | None = None,
 ) -> Path:
     """Write one HTML page with a result's warnings, guarantees, assumptions and plots.
 
@@ -47,6 +51,7 @@ def report(
         target: The set point to describe (n); by default the design's, or else a central one.
         feedforward: Its input (m), with the default of `Controller`.
         title: The page's heading.
+        data: What a loaded result was made from, for the picture of the model against them.
 
     Returns:
         The path.
@@ -60,10 +65,7 @@ def report(
         raise TypeError("report needs a result; read a saved one with contraction.load")
     facts, plants = dict(summary(result)), result.plants
     doubts, assumed = list(result.warnings), list(result.assumptions)
-    states, inputs = (
-        _columns(plants, "state_names", plants.n_states),
-        _columns(plants, "input_names", plants.n_inputs),
-    )
+    names, loop = plants.names, None
     figures = guarantees = runs = scope = ""
     if certified := result.status == "certified":
         controller = sheet.controller_of(result, target, feedforward)
@@ -80,10 +82,20 @@ def report(
         runs = _gallery(checks.step_responses(result, target))
     elif certified:
         figures = _figures(Law.of(result, explicit=True), bounds.promises)
-        runs = _gallery(pictures.closed_loop(result, controller, bounds, states, inputs))
-    legend = ", ".join(label for label in [*(states or ()), *(inputs or ())] if ":" in label)
+        runs = _gallery(pictures.closed_loop(result, controller, bounds))
+        loop = controller, bounds
+    legend = names.legend and f"Columns: {names.legend}"
+    held = plants.held_out(data)
+    lacking = " Give the log to see the model against it (--data)." * bool(
+        held is None and data is None and plants.n_samples and result.file_reason is not None
+    )
     details = [row for row in facts.items() if row[0] not in ("assumes", "warnings")]
     sections = [
+        (
+            "Overview",
+            f"These pictures illustrate, and are no part of the proof.{lacking}",
+            _gallery(pictures.first_look(result, loop, held)),
+        ),
         ("Warnings", "", _list(doubts, "warnings")),
         (
             "Guarantees",
@@ -105,12 +117,13 @@ def report(
         title=_text(title),
         verdict="good" if certified else "bad",
         status=_text(facts["status"]),
-        reason=_text(result.reason),
+        reason=_text(names.spelled(result.reason)),
         legend=f"<p>{_text(legend)}</p>" * bool(legend),
-        figures=figures,
+        figures=_by_name(figures, names),
         links="".join(f'<a href="#{key}">{name}</a>' for name, key, _, _ in shown),
         sections="\n".join(
-            f'<section id="{key}"><h2>{name}</h2><p class="lead">{lead}</p>\n{body}</section>'
+            f'<section id="{key}"><h2>{name}</h2><p class="lead">{lead}</p>\n'
+            f"{_by_name(body, names)}</section>"
             for name, key, lead, body in shown
         ),
     )
@@ -122,14 +135,13 @@ def _text(text: object) -> str:
     return "\n".join(escape(printable(line)) for line in str(text).split("\n"))
 
 
-def _columns(plants: ConsistencySet, key: str, count: int) -> list[str] | None:
-    """Labels such as "x1: Temperature", where the data's columns have names of their own."""
-    names = plants.source.get(key)
-    plain = [f"{'x' if key == 'state_names' else 'u'}{k}" for k in range(1, count + 1)]
-    if not isinstance(names, list) or names == plain[: len(names)]:
-        return None
-    named = [f"{x}: {printable(str(name))[:40]}" for x, name in zip(plain, names, strict=False)]
-    return named + plain[len(named) :]
+def _by_name(markup: str, names: Names) -> str:
+    """The same markup, with the text between its tags in the user's names."""
+
+    def respelled(found: re.Match[str]) -> str:
+        return _text(names.spelled(unescape(found[0])))
+
+    return re.sub(r"(?<=>)[^<]+", respelled, markup)
 
 
 def _figures(law: Law, promises: Mapping[str, Promise]) -> str:
@@ -164,11 +176,14 @@ def _states(law: Law, promises: Mapping[str, Promise]) -> str:
             return f"± {promise.number(index=k)}"
         return "anywhere" if promise.at_least else "no bound"
 
+    units = {s.symbol: f" ({s.unit})" * bool(s.unit) for s in law.signals}
     lines = [_line("th", ["About the target", "May start", "Stays", "Ends, with no disturbance"])]
     for name, held, measured in signals(law):
         first = cell(start, min(held, key=start.values.__getitem__))
         later = (cell(promises[key], held[0]) for key in ("stray", "end"))
-        lines.append(_line("td", [name if measured else f"earlier {name}", first, *later]))
+        lines.append(
+            _line("td", [f"{'earlier ' * (not measured)}{name}{units[name]}", first, *later])
+        )
     return f'<table class="ranges">\n{"".join(lines)}</table>'
 
 

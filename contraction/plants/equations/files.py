@@ -150,7 +150,7 @@ def _with_recipe(data: Observations, source: Source | Samples, samples: Samples)
     doubts = list(samples.warnings)
     if step := data.source.get("time_step"):
         doubts = with_given_step(doubts, samples.t, step)
-    elif data.windowed or data.structure.step:
+    elif data.structure.step:
         recipe["row_step"] = data.step and float(f"{data.step:.6g}")
     data = replace(data, source=recipe | data.source, warnings=(*doubts, *data.warnings))
     if samples.u is not None or not samples.unused:

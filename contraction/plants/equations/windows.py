@@ -106,6 +106,7 @@ def observe_log(
     acting = u[first] if lifted else inputs
     model = fitted(structure, np.hstack([phi, acting]), slope)
     missed = missed_slopes(structure, model, x, u, steps, hold)
+    step = float(np.median(span / (last - first)))
     source = {
         **CHECKS,
         "window": window,
@@ -113,7 +114,7 @@ def observe_log(
         "max_gap": max_gap,
         "sensor_noise": None if sigma is None else sigma.tolist(),
         "stretches": len(edges) - 1,
-        **({} if time_step is None else {"time_step": time_step}),
+        **({"row_step": float(f"{step:.6g}")} if time_step is None else {"time_step": time_step}),
         **no_input(logged, u),
     }
     return Observations(
@@ -128,7 +129,7 @@ def observe_log(
         position=first - edges[np.searchsorted(edges, first, side="right") - 1],
         inputs=None if logged is None or not inputs.size else inputs,
         input_box=input_extent(structure, logged),
-        step=float(np.median(span / (last - first))),
+        step=step,
         windowed=True,
         slope_error=slope_error,
         phi_error=phi_error,

@@ -20,6 +20,7 @@ from contraction.plants.equations.files import open_file
 from contraction.plants.equations.observations import Observations
 from contraction.plants.equations.observers import MODEL, Observer, of_samples, of_steps, of_windows
 from contraction.plants.equations.structure import Bounds, Gain, Known, Structure, Terms
+from contraction.plants.fitting.held_out import HeldOut, hold_out, simulated
 from contraction.plants.noise.asking import apply
 from contraction.plants.noise.keywords import DEFAULTS, Noise, model_from
 from contraction.plants.noise.sized import SizedNoise
@@ -29,6 +30,7 @@ from contraction.plants.polytopes.exact import KeptSamples
 from contraction.plants.sets import forms, questions, record, resizing, words
 from contraction.plants.sets.filtered import coordinates, fitting
 from contraction.plants.sets.parts import middle
+from contraction.plants.sets.provenance import check_samples
 from contraction.plants.sets.regions import past_data
 from contraction.plants.terms import Dictionary
 
@@ -748,6 +750,25 @@ class ConsistencySet:
             region: A ball or box, or None.
         """
         return (*self.warnings, *past_data(self.data_box, region)[:3])
+
+    def held_out(self, data: Source | Samples | None = None) -> HeldOut | None:
+        """The end of the data beside a model with these terms that was fitted without it.
+
+        It is None for a known model, for too few rows, and for a loaded set of states that is not
+        given its data.
+
+        Args:
+            data: What a loaded set was made from. ValueError says how they differ, if they do.
+        """
+        if (model := self.outputs) is not None:
+            end, step = model.prediction, self.step or 1.0
+            symbols = tuple(f"y{k + 1}" for k in range(model.n_outputs))
+            how = simulated(end.horizon, len(end.rows))
+            return HeldOut(
+                (end.rows - 1) * step, end.measured, end.simulated, symbols, how, step != 1
+            )
+        equations = self._data if data is None else check_samples(self.to_dict(), data).equations
+        return None if equations is None else hold_out(equations)
 
     def sign_ambiguities(self) -> list[str]:
         """One sentence for each uncertain input gain whose range holds zero."""
