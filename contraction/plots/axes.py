@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 else:  # matplotlib loads only when something is drawn
     Axes = Any
 
-_LABEL_WIDTH = 16  # characters that fit beside a low panel
-_TICK_GAP = 2  # pixels about a tick label
+_LABEL_WIDTH = 13  # characters that fit beside a low panel
+_TICK_GAP = 4  # pixels about a tick label
 _ANGLES = np.linspace(0, 2 * np.pi, 721)
 CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
@@ -42,7 +42,7 @@ def panels_or_new(axes: Sequence[Axes] | None, count: int) -> list[Axes]:
 
 
 def signal_label(names: Names, symbol: str) -> str:
-    """The name of a symbol such as "x1" or "dx1", with its unit where it fits on an axis."""
+    """The name of a symbol such as "x1" or "dx1", with its unit, wrapped to fit beside a panel."""
     own = next((signal for signal in names if signal.symbol == symbol), None)
     text = names.spelled(symbol) if own is None else own.label
     return literal(textwrap.fill(text.replace("_", " "), _LABEL_WIDTH))
@@ -101,4 +101,5 @@ def state_index(state: object, n: int) -> int:
 
 
 def legend_below(ax: Axes) -> None:
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4, frameon=False)
+    below = 0.16 + 0.07 * ax.get_xlabel().count("\n")
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -below), ncols=4, frameon=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from contraction.control import Basin
 from contraction.control.design import Law
 
-from .axes import CIRCLE, Axes, legend_below, literal, signal_label
+from .axes import CIRCLE, Axes, legend_below, literal
 from .metrics import outline
 
 _ALIGNED = 0.9  # the correlation of two states on the basin, past which it would be a sliver
@@ -21,7 +22,7 @@ def draw_basin(ax: Axes, law: Law, basin: Basin, plane: list[int]) -> str:
 
     A long thin basin along a diagonal is straightened: upwards is then the distance from that line.
     """
-    shape = np.linalg.inv(np.linalg.inv(law.W(basin.center))[np.ix_(plane, plane)])
+    shape = np.linalg.inv(np.linalg.inv(law.W(basin.center[None])[0])[np.ix_(plane, plane)])
     directions = np.zeros((len(CIRCLE[::12]), len(basin.center)))
     directions[:, plane] = CIRCLE[::12] @ np.linalg.cholesky(shape).T
     edge, middle = basin.along(directions)[:, plane], basin.center[plane]
@@ -41,8 +42,8 @@ def draw_basin(ax: Axes, law: Law, basin: Basin, plane: list[int]) -> str:
     across, up = (law.signals.states[k] for k in plane)
     tilted = f"{up.word} {'+' if slope < 0 else '−'} {abs(slope):.{digits}g} {across.word}"
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    ax.set_xlabel(signal_label(law.signals, across.symbol))
-    ax.set_ylabel(literal(replace(up, word=tilted).label if thin else up.label))
+    ax.set_xlabel(literal(across.label))
+    ax.set_ylabel(literal(textwrap.fill(replace(up, word=tilted if thin else up.word).label, 36)))
     ax.grid(alpha=0.3)
     legend_below(ax)
     return f"The basin is a thin strip, along which {tilted} hardly changes. " * bool(thin)

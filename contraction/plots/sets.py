@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Callable
 
 import numpy as np
@@ -81,7 +82,7 @@ def plot_consistency(
             *chosen(np.column_stack([*F, plant.G])), "*", color="C3", markersize=11, label="plant"
         )
     texts = (f"coefficient of {labels[j]} in {plants.structure.left(k)}" for k, j in entries)
-    xlabel, ylabel = (literal(plants.names.spelled(text)) for text in texts)
+    xlabel, ylabel = (literal(textwrap.fill(plants.names.spelled(text), 38)) for text in texts)
     ax.set(xlabel=xlabel, ylabel=ylabel)
     legend_below(ax)
     return ax
@@ -90,7 +91,7 @@ def plot_consistency(
 def _entry(plants: ConsistencySet, key: tuple[str, str], labels: list[str]) -> Entry:
     if isinstance(key, str) or len(key) != 2:
         raise ValueError(f"a coefficient is a pair such as ('x2', 'x1^2'), not {key!r}")
-    key = plants.names.symbols(tuple(key))
+    key = key if str(key[1]) in labels else plants.names.symbols(tuple(key))
     term = str(key[1]).replace("**", "^").replace(" ", "")
     if term not in labels:
         raise ValueError(f"{key[1]!r} is not among {', '.join(labels)}")

@@ -73,7 +73,7 @@ def first_look(
     yield drawn(
         "Step response",
         f", on the central plant (blue){others * bool(np.isnan(law.plants.known).any())}, with no "
-        f"noise. Dashed lines are the target{' and the limits' * bool(law.input_limit)}.",
+        f"noise. Dashes mark the target{' and the limits' * bool(law.input_limit)}.",
         draw,
         len(_shown(law)),
     )
@@ -150,11 +150,18 @@ def closed_loop(
 
 
 def consistency(plants: ConsistencySet) -> Iterator[Picture]:
-    if 2 <= np.isnan(plants.known).sum() <= 60:
+    uncertain = np.argwhere(np.isnan(plants.known)).tolist()
+    if 2 <= len(uncertain) <= 60 and not is_filtered(plants):
+        # A constant and the term beside it would make a sliver, and so would two lags.
+        labels = [*plants.terms, *(signal.symbol for signal in plants.names.inputs)]
+        entries = [(f"x{k + 1}", labels[j]) for k, j in uncertain]
+        entries.sort(key=lambda entry: entry[1] == "1")
+        first = entries[0]
+        second = next((entry for entry in entries[1:] if entry[1][0] == "u"), entries[1])
         yield drawn(
             "Two uncertain coefficients",
             "The pairs that fit the data (pale), and those with all others at the centre (dark).",
-            lambda ax: plots.plot_consistency(plants, ax=ax),
+            lambda ax: plots.plot_consistency(plants, first, second, ax),
         )
 
 

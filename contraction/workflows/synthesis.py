@@ -12,6 +12,8 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants import ConsistencySet, UnboundedSetError
+from contraction.plants.sets.by_name import in_order
+from contraction.plants.sets.lags import is_filtered, whole_region
 from contraction.problems.base import ContractionProblem
 from contraction.problems.dual import DualContractionProblem, LeanDualProblem
 from contraction.problems.ellipsoid import EllipsoidContractionProblem
@@ -86,8 +88,7 @@ def synthesize(
     if "plant_degree" in options and method != "primal" and not own_class:
         raise sf.ModelError("plant_degree applies only to the method primal")
     limit, plants = time_limit_of(time_limit), arguments.consistency_set(plants)
-    where = (options.get(key) for key in ("radius", "center", "region"))
-    region = arguments.choose_region(plants.n_states, *where)
+    region = _asked_region(plants, options)
 
     def pose(kind: str | type[ContractionProblem]) -> Any:
         make = _PROBLEMS[kind] if isinstance(kind, str) else kind
@@ -106,6 +107,15 @@ def synthesize(
         return _climbed(ladder, pose, solve, refute, searching, solves)
 
     return within(limit, work, plants, rate, region, "dual")
+
+
+def _asked_region(plants: ConsistencySet, options: dict[str, Any]) -> sf.Ball | sf.Box | None:
+    """The region to report if time runs out. A filter's states have none before a problem does."""
+    if is_filtered(plants):
+        return None
+    where = in_order(plants.names, {key: options.get(key) for key in ("center", "region")})
+    region = whole_region(plants, where["region"])
+    return arguments.choose_region(plants.n_states, options.get("radius"), where["center"], region)
 
 
 def _climbed(

@@ -67,7 +67,7 @@ def test_the_page_is_whole_and_users_text_stays_text(heater, tmp_path):
     assert not page.tags & {"script", "link", "iframe"} and "<b>.json" in page.text
     assert all(link.startswith(("#", "data:")) for link in page.links)
     assert MARKUP in page.text and "could not be drawn" not in page.text
-    assert len(page.images) == 4
+    assert len(page.images) == 4 and "(--data)" in page.text  # the log lies in another folder
     bounds = result.guarantees([45])
     sentences = [
         *result.assumptions,
@@ -75,7 +75,7 @@ def test_the_page_is_whole_and_users_text_stays_text(heater, tmp_path):
         *bounds.assumptions,
         *dict(bounds.rows()).values(),
     ]
-    assert all(sentence in page.text for sentence in sentences)
+    assert all(result.plants.names.spelled(sentence) in page.text for sentence in sentences)
     assert page.text.count("For the target") == 1
 
 
@@ -101,7 +101,7 @@ def test_an_explicit_feedback_and_a_plant_with_no_input(tmp_path):
     assert explicit.guarantees().gain == pytest.approx(1e3 * np.linalg.norm(slope))
     stable = ct.ConsistencySet.from_model(ct.Plant([[-1, 0], [0, -2]], "x1,x2"))
     page = Page(ct.report(ct.DualContractionProblem(stable, 0.5).solve(), tmp_path / "b.html"))
-    assert len(page.images) == 3 and "Peak input" not in page.text
+    assert len(page.images) == 4 and "Peak input" not in page.text
 
 
 def test_a_plot_that_fails_says_why():

@@ -762,11 +762,10 @@ class ConsistencySet:
         """
         if (model := self.outputs) is not None:
             end, step = model.prediction, self.step or 1.0
+            timed = bool(self.source.get("time_step") or self.source.get("row_step"))
             symbols = tuple(f"y{k + 1}" for k in range(model.n_outputs))
             how = simulated(end.horizon, len(end.rows))
-            return HeldOut(
-                (end.rows - 1) * step, end.measured, end.simulated, symbols, how, step != 1
-            )
+            return HeldOut((end.rows - 1) * step, end.measured, end.simulated, symbols, how, timed)
         equations = self._data if data is None else check_samples(self.to_dict(), data).equations
         return None if equations is None else hold_out(equations)
 
