@@ -65,7 +65,9 @@ def space_ticks(figure: Figure) -> None:
     for axis in axes:
         if hasattr(formatter := axis.get_major_formatter(), "set_useOffset"):
             formatter.set_useOffset(False)
-    for bins in (4, 3, 2, 1):
+        if axis.get_scale() == "linear":  # else the count would follow each change of the layout
+            axis.set_major_locator(_locator(int(np.clip(axis.get_tick_space(), 3, 6))))
+    for bins in (4, 3, 2, 1, 1):
         figure.draw_without_rendering()
         if not (crowded := [a for a in axes if a.get_scale() == "linear" and overlapping(a)]):
             return

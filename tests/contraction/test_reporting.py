@@ -105,5 +105,5 @@ def test_an_explicit_feedback_and_a_plant_with_no_input(tmp_path):
 
 
 def test_a_plot_that_fails_says_why():
-    picture = pictures._drawn("A", "fine", lambda ax: ct.plots.plot_inputs([], ax=ax))
+    picture = pictures.drawn("A", "fine", lambda ax: ct.plots.plot_inputs([], ax=ax))
     assert not picture.svg and "could not be drawn: runs must be" in picture.caption

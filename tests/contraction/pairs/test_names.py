@@ -134,7 +134,7 @@ def test_names_go_from_the_command_to_the_file_the_report_and_the_c(tmp_path, ca
     }
     assert main(["synthesize", data, *(f"--{k}={v}" for k, v in flags.items())]) == 0
     printed = capsys.readouterr().out
-    assert re.search(r"pump = .* flow", printed) and "(cm)" in printed
+    assert re.search(r"pump = .* flow", printed) and "0 cm" in printed
     assert (json.loads((tmp_path / "tank.json").read_text())["format"] == 3) == bool(units)
     assert [s.unit for s in ct.load(out).plants.names] == ["cm", "", "V" if units else ""]
     assert main(["verify", out, "--data", data]) == 0

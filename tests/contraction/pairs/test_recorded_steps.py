@@ -28,7 +28,7 @@ def test_a_recorded_step_must_be_that_of_the_data(tmp_path):
 
 def test_a_released_file_whose_time_column_was_ignored_still_verifies(tmp_path):
     data = {"millis": 1000 * T, "x1": X}
-    plants = ct.ConsistencySet.from_file(data, noise=0.001, discrete=True, time="")
+    plants = ct.ConsistencySet.from_file(data, noise=0.001, discrete=True, time="", G="0")
     ct.synthesize(plants, 0.01).save(path := tmp_path / "r.json")
     record = json.loads(path.read_text())
     source = record["plants"]["source"]
