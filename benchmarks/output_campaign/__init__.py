@@ -1,0 +1,1 @@
+"""Random plants with one noisy output, from a log to a certified controller."""
