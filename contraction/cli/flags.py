@@ -74,7 +74,7 @@ LOG: Flags = [
 ]
 OUTPUTS: Flags = [
     ("outputs", str, "A,B", "columns of noisy outputs, for output feedback; no --noise is needed"),
-    ("order", values.degree, "N", "past values that an output depends on (default: chosen)"),
+    ("order", values.degrees, "N1,N2", "of all outputs or of each (default: chosen)"),
     ("dead-time", values.degrees, "D1,D2", "of all inputs or of each, in steps (default: chosen)"),
 ]
 REGION: Flags = [

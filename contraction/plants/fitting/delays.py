@@ -16,7 +16,7 @@ from contraction.plants.fitting.thresholds import EFFECT, OPPOSED, REPLACED, SUB
 from contraction.plants.tolerances import TINY
 
 DEAD_TIME = "may act after a dead time"  # the words by which those warnings are known
-_ECHO, _FEWEST = -0.15, 100  # the residuals' correlation that shows sensor noise, in so many rows
+_ECHO, _FEWEST = 0.12, 100  # the residuals' correlation that shows sensor noise, in so many rows
 _EACH_LAG = 64  # is tried up to here; longer ones at a hundred places
 
 
@@ -40,8 +40,9 @@ def _noisy_lags(data: Observations, row: Regression) -> list[str]:
     if lags == 1 or data.phi_error is not None or len(row.y) < _FEWEST or data.position.max() < 16:
         return []
     e, terms = row.residuals(row.least_squares)[:SUBSET], row.A[:SUBSET]
-    echo = (e @ statistics.earlier(e, lags + 1)).min() / (e @ e + TINY)
-    if echo > _ECHO or not statistics.whiteness(e, terms).found:
+    echoes = e @ statistics.earlier(e, lags + 1) / (e @ e + TINY)
+    # Heavy noise makes the fit an average of its lags, so the echo comes only after those.
+    if not (echoes.min() < -_ECHO or echoes[0] < 0 < echoes[-1] - _ECHO) or not statistics.whiteness(e, terms).found:
         return []
     return [
         f"The residuals of {row.name} show sensor noise, which plain lags take into their terms. "

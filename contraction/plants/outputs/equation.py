@@ -22,6 +22,7 @@ from contraction.plants.tolerances import TINY
 _SLOWEST = 0.2
 _RIDGE = 1e-14  # of a Gram matrix's diagonal: its round-off, so that dependent columns are solved
 _EXACT = 1e-7  # of an output's deviation: smaller residuals are round-off in the normal equations
+SLOW_PRICE = 3.0  # in twice the log-likelihood, of a pole that is e times slower
 _HALVINGS, _STEPS = 5, 40
 
 
@@ -158,6 +159,15 @@ class OutputFit:
         """The sum of the squared residuals."""
         return max(float(self.residuals @ self.residuals), self.floor)
 
+    @cached_property
+    def cost(self) -> float:
+        """What the filter minimises: twice the negative log-likelihood, and a price on slow poles.
+
+        A pole that the log hardly shows can sit anywhere, beside a zero that cancels it. By chance
+        the likelihood is often best with a slow pair, which no controller could move.
+        """
+        return self.count * float(np.log(self.loss)) + SLOW_PRICE * self.filter.slowness
+
     def excess(self, other: OutputFit) -> float:
         """Twice the log-likelihood by which another fit to the same rows is better."""
         return self.count * float(np.log(self.loss / other.loss))
@@ -192,13 +202,16 @@ class OutputFit:
             if fit.loss <= fit.floor:
                 break
             J = fit.slopes()
-            step = solved(J @ J.T, pull := J @ fit.residuals)
+            pull, n = J @ fit.residuals, fit.filter.order
+            prices = SLOW_PRICE * fit.filter.basis(n) @ fit.filter.slowness_slopes()
+            pull[-n:] -= prices * fit.loss / (2 * fit.count)
+            step = solved(J @ J.T, pull)
             if fit.count * (step @ pull) < tolerance * fit.loss:
                 break
-            change = step[-fit.filter.order :]
+            change = step[-n:]
             change /= max(1.0, float(np.linalg.norm(change)))  # the slopes hold no further
             tried = (fit.moved(change / 2**i) for i in range(_HALVINGS))
-            last, fit = fit, next((new for new in tried if new.loss < fit.loss), fit)
-            if last.excess(fit) < tolerance:
+            last, fit = fit, next((new for new in tried if new.cost < fit.cost), fit)
+            if last.cost - fit.cost < tolerance:
                 break
         return fit

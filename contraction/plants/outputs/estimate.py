@@ -23,34 +23,40 @@ MOST_ORDER, MOST_GIVEN_DELAY = 12, 100
 _HIGHEST = 6  # order that is tried, if none is given
 
 
+def _each(given: ArrayLike | None, name: str, least: int, count: int) -> tuple[int, ...] | None:
+    """One whole number for each of `count` signals, which may be given once for all."""
+    if given is None:
+        return None
+    values = [whole(value, name, least) for value in np.array(given, object).flat]
+    if len(values) not in (1, count):
+        raise sf.ModelError(f"{name} must be one number, or one for each of {count}")
+    return tuple(values * (count // len(values)))
+
+
 @dataclass(frozen=True)
 class Orders:
-    """The `order` and each input's `dead_time`, as given. What is None is chosen."""
+    """Each output's `order` and each input's `dead_time`, as given. What is None is chosen."""
 
-    order: int | None
+    order: tuple[int, ...] | None
     dead_time: tuple[int, ...] | None
 
     @classmethod
-    def checked(cls, order: int | None, dead_time: ArrayLike | None, m: int) -> Orders:
-        if order is not None and (order := whole(order, "order", 1)) > MOST_ORDER:
-            raise sf.TooLargeError(f"order {order} is past the limit of {MOST_ORDER}")
-        if dead_time is None:
-            return cls(order, None)
-        given = [whole(d, "dead_time, in steps,", 0) for d in np.array(dead_time, object).flat]
-        if len(given) not in (1, m):
-            raise sf.ModelError(f"dead_time must be one number or {m}, one per input")
-        if max(given) > MOST_GIVEN_DELAY:
+    def checked(cls, order: ArrayLike | None, dead_time: ArrayLike | None, log: OutputLog) -> Orders:
+        given = cls(_each(order, "order", 1, log.p), _each(dead_time, "dead_time", 0, log.m))
+        if (most := max(given.order or [0])) > MOST_ORDER:
+            raise sf.TooLargeError(f"order {most} is past the limit of {MOST_ORDER}")
+        if (most := max(given.dead_time or [0])) > MOST_GIVEN_DELAY:
             raise sf.TooLargeError(
-                f"a dead time of {max(given)} steps is past the limit of {MOST_GIVEN_DELAY}; keep "
-                "only every k-th row of the log"
+                f"a dead time of {most} steps is past the limit of {MOST_GIVEN_DELAY}; keep only "
+                "every k-th row of the log"
             )
-        return cls(order, tuple(given * (m // len(given))))
+        return given
 
     def highest(self, log: OutputLog) -> int:
         """The highest order to try. Raises the error that says why, if the log is of no use."""
-        least, signals = self.order or 1, len(log.names)
+        least, signals = max(self.order or [1]), len(log.names)
         dead_time = max(self.dead_time or [0])
-        highest = experiment.highest_order(log, least, self.order or _HIGHEST, dead_time)
+        highest = experiment.highest_order(log, least, least if self.order else _HIGHEST, dead_time)
         if (states := log.p * signals * least) > MAX_WIDTH:
             raise sf.TooLargeError(
                 f"{log.p} outputs of {signals} signals need a filter with {states} states, past "
@@ -64,7 +70,8 @@ class Orders:
 
     def fits(self, log: OutputLog, highest: int) -> tuple[OutputFit, ...]:
         """The fit of each output."""
-        fits = tuple(choose(log, k, self.order, self.dead_time, highest) for k in range(log.p))
+        orders = enumerate(self.order or [None] * log.p)
+        fits = tuple(choose(log, k, order, self.dead_time, highest) for k, order in orders)
         if not self.order:
             experiment.require_frequencies(log, max(fit.lags.order for fit in fits), chosen=True)
         return fits

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.special import chdtri
 
 from contraction.plants.checks import Floats
 from contraction.plants.errors import PoorExperimentError, UnboundedSetError
 from contraction.plants.fitting import statistics
 from contraction.plants.fitting.thresholds import SUBSET
-from contraction.plants.outputs.equation import OutputFit
+from contraction.plants.outputs.equation import OutputFit, solved
 from contraction.plants.outputs.log import OutputLog
 
 _ROWS_EACH = 10  # for each coefficient, below which neither an order nor a covariance can be judged
@@ -27,6 +28,7 @@ _MEMORY = 8  # past rows of which a controller, or a generator of signals, is ta
 _DELAYS = 32  # rows within which a probing signal should show in the outputs
 # The shares of an input's news that the other signals leave: as good as none, and suspect.
 _NONE, _LITTLE = 1e-4, 0.5
+_IDLE = 1e-5  # the chance of as large an effect from none; small, since the dead time is chosen
 _PROBE = "add a random probing signal to {}, or step the set point at random"
 
 
@@ -146,6 +148,11 @@ def require_frequencies(log: OutputLog, order: int, chosen: bool) -> None:
                 raise _poor(log, "few frequencies", fault, remedy, max(order, 2), **facts)
 
 
+def _holding(log: OutputLog, j: int) -> list[bool]:
+    """Which signals depend on input j."""
+    return [bool(re.search(rf"\bu{j + 1}\b", name)) for name in log.names]
+
+
 def _past(signals: Floats, at: np.ndarray, ages: Sequence[int]) -> Floats:
     return np.hstack([np.ones((len(at), 1)), *(signals[:, at - age].T for age in ages)])
 
@@ -161,15 +168,23 @@ def require_probing(log: OutputLog) -> None:
         rows, ages = np.union1d(statistics.subset(at), jumps), range(1, memory + 1)
         own = _past(u[None], rows, ages)
         news = statistics.unexplained(u[rows], own)
-        others = np.array([s for s, name in enumerate(log.names) if f"u{j + 1}" not in name])
+        others = np.flatnonzero(np.logical_not(_holding(log, j)))
         inputs = others[(others >= log.p) & (others < log.p + log.m)]
         for cause, among in (("alike inputs", inputs), ("feedback", others)):
             known = np.hstack([own, _past(log.signals[among], rows, range(memory + 1))])
             left = statistics.unexplained(u[rows], known)
             if news @ news > _STILL * u[rows] @ u[rows] and len(among):
                 share = left @ left / (news @ news)
-                if share < _NONE or (share < _LITTLE and not _acts(log, rows, left, known)):
+                rounded = share < _LITTLE and left.var() < _rounding(u[rows], known)
+                if share < _NONE or (rounded and not _acts(log, rows, left, known)):
                     raise _unprobed(log, j, cause)
+
+
+def _rounding(series: Floats, known: Floats) -> float:
+    """The most variance that the log's last digits can leave of a linear function of `known`."""
+    gaps = [np.diff(np.unique(column)) for column in (series, *known.T)]
+    quanta = np.array([np.median(each) if len(each) else 0.0 for each in gaps])
+    return float(np.sum((quanta * np.append(1, statistics.coefficients(series, known))) ** 2) / 4)
 
 
 def _acts(log: OutputLog, rows: np.ndarray, probe: Floats, known: Floats) -> bool:
@@ -190,18 +205,19 @@ def _unprobed(log: OutputLog, j: int, cause: str) -> PoorExperimentError:
     return _poor(log, cause, fault, "move each input on its own", input=j)
 
 
-def _shows(fit: OutputFit, E: Floats, j: int) -> bool:
-    """Whether the ellipsoid leaves out the plants on which input j has no effect."""
+def _shows(fit: OutputFit, j: int) -> bool:
+    """Whether the fit is worse without input j, beyond chance."""
     taps = [count for count, _ in fit.lags.of_signals(fit.log.drivers)]
-    at = np.flatnonzero(np.repeat([f"u{j + 1}" in name for name in fit.log.names], taps))
-    root = np.linalg.qr(E[at].T, mode="r")
-    return bool(np.linalg.norm(solve_triangular(root, fit.theta[at], trans="T")) > 1)
+    own = np.append(np.repeat(_holding(fit.log, j), taps), False)
+    Z, effect = fit.regressors[~own], fit.theta[own] @ fit.regressors[own]
+    left = effect - solved(Z @ Z.T, Z @ effect) @ Z
+    return bool(fit.count * (left @ left) / fit.loss > chdtri(own.sum(), _IDLE))
 
 
-def idle_inputs(fits: Sequence[OutputFit], ellipsoids: Sequence[Floats]) -> Iterator[str]:
+def idle_inputs(fits: Sequence[OutputFit]) -> Iterator[str]:
     """A warning for each input whose effect the log does not show. If none shows, an error."""
-    log, pairs = fits[0].log, list(zip(fits, ellipsoids, strict=True))
-    idle = [j for j in range(log.m) if not any(_shows(*pair, j) for pair in pairs)]
+    log = fits[0].log
+    idle = [j for j in range(log.m) if not any(_shows(fit, j) for fit in fits)]
     if len(idle) == log.m:
         names = ", ".join(f"u{j + 1}" for j in idle)
         fault = f"the log shows no effect of {names} on the outputs, above their noise"

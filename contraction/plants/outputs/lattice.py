@@ -16,7 +16,12 @@ from scipy.linalg.lapack import dtbtrs
 from contraction.plants.checks import Floats
 
 _INSIDE = 1 - 1e-12  # the largest reflection coefficient, where rounding would give 1
+_PROBE = 1e-3  # of the least that |C| can be on the unit circle: a change that moves no pole far
 _FADED = 40.0  # time constants, after which a free response is below round-off
+
+
+def _slowness(poles: np.ndarray) -> float:
+    return -float(np.log1p(-np.minimum(np.abs(poles), _INSIDE) ** 2).sum())
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,17 @@ class Lattice:
     def radius(self) -> float:
         """The size of the slowest pole."""
         return float(np.abs(self.poles).max(initial=0))
+
+    @cached_property
+    def slowness(self) -> float:
+        """The sum of the logarithms of the poles' time constants, roughly. It is 0 for C = 1."""
+        return _slowness(self.poles)
+
+    def slowness_slopes(self) -> Floats:
+        """How that grows with each coefficient of C after the first."""
+        probe = _PROBE * abs(np.prod(1 - np.abs(self.poles)))
+        moved = self.polynomial + probe * np.eye(self.order + 1)[1:]
+        return np.array([_slowness(np.roots(C)) - self.slowness for C in moved]) / probe
 
     def horizon(self, most: int) -> int:
         """The steps after which a free response has died out, or `most`."""

@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from contraction.plants.checks import Floats
-from contraction.plants.outputs.equation import Lags, OutputFit, solved
+from contraction.plants.outputs.equation import SLOW_PRICE, Lags, OutputFit, solved
 from contraction.plants.outputs.lattice import Lattice
 from contraction.plants.outputs.log import OutputLog
 from contraction.plants.outputs.model import FOLDS
+from contraction.plants.outputs.uncertainty import gain_doubt
 
 MOST_DELAY = 30  # steps that are searched; each step of a dead time is a state of the design
 _SEARCHED, _PIECES = 20_000, 4  # rows of a longer log that the search reads, in so many pieces
@@ -19,8 +20,13 @@ _SEARCHED, _PIECES = 20_000, 4  # rows of a longer log that the search reads, in
 _ROUGH, _FINE = 0.2, 1e-3  # at which a fit stops, in the search and at the end
 _PRICE = 2.0  # that each further coefficient must gain on held-out rows
 _DELAY_PRICE = 12.0  # that a dead time must gain over none, since it is the best of many
+# What a model must gain if it leaves the sign of the steady gain open, as a pole that follows a
+# drift does. Such a set holds plants that no input can hold at a set point.
+_UNSIGNED_PRICE, _SIGNED = 30.0, 0.9
 _PLAUSIBLE = 8.0  # by which another dead time may fit worse, and still be in the set
-_MOST_EXTRA = 3  # dead times on either side of the best that the set may hold
+# Dead times on either side of the best that the set may hold. Each is a state of the design, so
+# several outputs and inputs share them.
+_MOST_EXTRA = 3
 _POLES = (0.0, 0.6, 0.9, 0.98)  # from which a filter's new pole starts
 
 
@@ -57,12 +63,12 @@ def _best_filter(start: OutputFit, earlier: np.ndarray) -> OutputFit:
     n = start.lags.order
     starts = [start.with_poles(np.append(earlier, pole)) for pole in _POLES]
     starts += [start.with_poles(np.full(n, pole)) for pole in _POLES[1:3] if n > 1]
-    starts.sort(key=lambda fit: fit.loss)
+    starts.sort(key=lambda fit: fit.cost)
     # Under sensor noise alone C is the plant's own A, which Steiglitz and McBride iterate to.
     own = starts[0]
     for _ in range(3):
         own = own.with_poles(np.roots(own.denominator()))
-    return min((fit.refined(_ROUGH) for fit in (starts[0], own)), key=lambda fit: fit.loss)
+    return min((fit.refined(_ROUGH) for fit in (starts[0], own)), key=lambda fit: fit.cost)
 
 
 def _scan(fit: OutputFit, j: int, most: int) -> Floats:
@@ -91,23 +97,37 @@ def _best_delay(fit: OutputFit, j: int, most: int) -> OutputFit:
         now = fit.lags.delays[j]
         near = [int(_scan(fit, j, most).argmin()), *([0, now - 1, now + 1] if now else [])]
         fits |= {d: _delayed(fit, j, d) for d in near if d not in fits and d <= most}
-        if (best := min(fits.values(), key=lambda each: each.loss)) is fit:
+        if (best := min(fits.values(), key=lambda each: each.cost)) is fit:
             break
         fit = best
     return fits[0] if 0 in fits and fits[0].excess(fit) < _DELAY_PRICE else fit
 
 
-def _widened(fit: OutputFit, j: int, most: int) -> Lags:
+def _widened(fit: OutputFit, j: int, most: int, extra: int) -> Lags:
     """With more values of input j, so that every dead time that the data allow is in the set."""
     best, ends = fit.lags.delays[j], []
     for way in (-1, 1):
         end = fit
-        while 0 <= (delay := end.lags.delays[j] + way) <= most and abs(delay - best) <= _MOST_EXTRA:
+        while 0 <= (delay := end.lags.delays[j] + way) <= most and abs(delay - best) <= extra:
             if (other := _delayed(end, j, delay)).excess(fit) > _PLAUSIBLE:
                 break
             end = other
         ends.append(end.lags.delays[j])
     return fit.lags.with_delay(j, ends[0], ends[1] - ends[0])
+
+
+def _with_other_delays(fit: OutputFit, most: int) -> OutputFit:
+    """With the dead times next to the best that fit too; fewer, if they cost the gain its sign."""
+    widest, tried = max(1, _MOST_EXTRA // (fit.log.p * fit.log.m)), []
+    for extra in sorted({widest, 1, 0}, reverse=True):
+        lags = fit.lags
+        for j in range(fit.log.m if most else 0):
+            wide = _widened(fit, j, most, extra)
+            lags = lags.with_delay(j, wide.delays[j], wide.extra[j])
+        tried.append(replace(fit, lags=lags).refined(_ROUGH))
+        if lags == fit.lags == tried[0].lags or gain_doubt(tried[-1]) <= _SIGNED:
+            return tried[-1]
+    return tried[0]
 
 
 def _by_order(start: OutputFit, highest: int, most_delay: int) -> Iterator[OutputFit]:
@@ -118,7 +138,7 @@ def _by_order(start: OutputFit, highest: int, most_delay: int) -> Iterator[Outpu
         for j in range(fit.log.m if most_delay else 0):
             before, fit = fit, _best_delay(fit, j, most_delay)
             if fit is not before:
-                fit = min(fit, _best_filter(fit, poles), key=lambda each: each.loss)
+                fit = min(fit, _best_filter(fit, poles), key=lambda each: each.cost)
         poles = fit.filter.poles
         yield fit
 
@@ -126,7 +146,9 @@ def _by_order(start: OutputFit, highest: int, most_delay: int) -> Iterator[Outpu
 def _score(fit: OutputFit, count: int) -> float:
     size = len(fit.theta) + fit.filter.order
     late = sum(delay > 0 for delay in fit.lags.delays)
-    return count * float(np.log(held_out_errors(fit).mean())) + _PRICE * (size + 2 * late)
+    prices = _PRICE * (size + 2 * late) + SLOW_PRICE * fit.filter.slowness
+    prices += _UNSIGNED_PRICE * (gain_doubt(fit) > _SIGNED)
+    return count * float(np.log(held_out_errors(fit).mean())) + prices
 
 
 def choose(
@@ -144,8 +166,5 @@ def choose(
             best, least = fit, score
         elif fit.lags.order > best.lags.order + 1:
             break
-    lags = best.lags
-    for j in range(log.m if most else 0):
-        wide = _widened(best, j, most)
-        lags = lags.with_delay(j, wide.delays[j], wide.extra[j])
-    return OutputFit(log, output, lags, best.filter, lags.depth).refined(_FINE)
+    best = _with_other_delays(best, most)
+    return OutputFit(log, output, best.lags, best.filter, best.lags.depth).refined(_FINE)

@@ -9,6 +9,7 @@ from scipy.special import fdtri, ndtri
 
 from contraction.plants.checks import Floats
 from contraction.plants.outputs.equation import OutputFit
+from contraction.plants.tolerances import TINY
 
 # The factor on the ellipsoid's axes at which the measured coverage reaches the stated one. The
 # method is in docs/benchmarks.md.
@@ -17,6 +18,7 @@ _BLOCKS = 12  # for each coefficient, so that the sandwich's own axes err by und
 # The relative change of C, at the ellipsoid's edge, past which the data are taken not to fix it.
 # That happens when a pole cancels a zero. Every such pair gives the same plant, so one will do.
 _LOOSE = 0.7
+_USUAL_RISK = 0.05  # fixed, so that the choice of a model does not depend on the confidence
 
 
 def _block_sums(series: Floats, blocks: int) -> Floats:
@@ -45,6 +47,20 @@ def ellipsoid(fit: OutputFit, risk: float) -> Floats:
     excess, axes = np.linalg.eigh(scores @ scores.T / square)
     spread = (root @ axes * np.sqrt(square * np.maximum(excess, 1)))[:d]
     return radius * np.linalg.qr(spread.T, mode="r").T
+
+
+def gain_doubt(fit: OutputFit) -> float:
+    """The relative error of the best known steady effect of an input.
+
+    Below 1 that effect has a sign, which integral action needs. Terms of an input count at their mean slope.
+    """
+    log, E, doubts = fit.log, ellipsoid(fit, _USUAL_RISK), []
+    sums = [fit.filter.basis(taps).sum(axis=1) for taps, _ in fit.lags.of_signals(log.drivers)]
+    for j, u in enumerate(log.signals[log.p : log.p + log.m]):
+        slopes = log.signals @ u * [driver == j for driver in log.drivers]
+        at_rest = np.concatenate([*map(np.multiply, sums, slopes), [0]])
+        doubts.append(np.linalg.norm(at_rest @ E) / (abs(at_rest @ fit.theta) + TINY))
+    return float(min(doubts))
 
 
 def deviation(fit: OutputFit, risk: float) -> float:

@@ -285,7 +285,7 @@ class ConsistencySet:
         u: ArrayLike,
         *,
         time_step: float | None = None,
-        order: int | None = None,
+        order: ArrayLike | None = None,
         terms: Terms | None = None,
         confidence: float = 0.95,
         dead_time: ArrayLike | None = None,
@@ -304,8 +304,8 @@ class ConsistencySet:
             y: Measured outputs, T × p. Several runs are lists of arrays, here and in `u` and `t`.
             u: Inputs, T × m, each held until the next row.
             time_step: The time between rows; by default that of `t`, or else 1.
-            order: How many past values of each signal an output depends on. By default it is
-                chosen on held-out rows.
+            order: How many past values of each signal an output depends on: one number, or one
+                for each output. By default it is chosen on held-out rows.
             terms: Functions of the outputs and inputs, such as "sin(y1)", beside the linear terms.
             confidence: The share of such experiments in which the set should hold the true plant.
             dead_time: In steps, for all inputs or for each. By default it is chosen, up to 30.

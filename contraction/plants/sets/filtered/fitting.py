@@ -60,7 +60,7 @@ def from_arrays(
     u: Any,
     *,
     terms: Terms | None = None,
-    order: int | None = None,
+    order: ArrayLike | None = None,
     dead_time: ArrayLike | None = None,
     confidence: float = CONFIDENCE,
     sensor_noise: ArrayLike | None = None,
@@ -72,7 +72,7 @@ def from_arrays(
     """The set of a log. `origin` says how a file was read, and `clock` goes to `read_log`."""
     model = EstimatedNoise(confidence=confidence)
     log = read_log(y, u, terms, time_step=time_step, max_gap=max_gap, **clock)
-    orders = Orders.checked(order, dead_time, log.m)
+    orders = Orders.checked(order, dead_time, log)
     sensor = None if sensor_noise is None else _sensor(sensor_noise, log.p, confidence)
     source = {
         **(origin or {}),
@@ -81,7 +81,7 @@ def from_arrays(
         "max_gap": max_gap and float(max_gap),
         "time_step": time_step and log.step,
         "fit": {
-            "order": orders.order,
+            "order": orders.order and list(orders.order),
             "dead_time": orders.dead_time and list(orders.dead_time),
             "sensor_noise": None if sensor is None else sensor.tolist(),
         },
@@ -150,7 +150,7 @@ def _estimated(fitted: OutputEstimate, model: EstimatedNoise, source: dict[str, 
     plant, log = fitted.plant, fitted.plant.log
     risk, n = (1 - model.confidence) / log.p, plant.n
     ellipsoids = [uncertainty.ellipsoid(fit, risk) for fit in plant.fits]
-    idle = list(experiment.idle_inputs(plant.fits, ellipsoids))
+    idle = list(experiment.idle_inputs(plant.fits))
     failed = tuple(text for fit in plant.fits for text in doubts.misfits(fit))
     structure = fitted.structure(uncertainty.covariance(fitted.noisy_fits, risk))
     rows = [
