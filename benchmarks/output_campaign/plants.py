@@ -130,7 +130,11 @@ def draw(seed: int) -> OutputCase:
     share = _between(rng, 0.001, 0.05)
     sensor, push = share * float(np.ptp(clean)), share * _between(rng, 1, 10)
     # Student's t with 4 degrees has a variance of 2, and no fourth moment.
-    unit = rng.standard_t(4, still.shape) / 2**0.5 if has["heavy tails"] else rng.normal(size=still.shape)
+    unit = (
+        rng.standard_t(4, still.shape) / 2**0.5
+        if has["heavy tails"]
+        else rng.normal(size=still.shape)
+    )
     quantum = sensor * rng.uniform(0.5, 2) * bool(has["quantised"])
     plant = TruePlant(*matrices, push, float(np.hypot(sensor, quantum / 12**0.5)))
     y, u = (v[lead:] for v in _run(plant, controller, probe, unit * [push, sensor], quantum))

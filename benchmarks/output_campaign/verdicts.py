@@ -13,7 +13,7 @@ from contraction.plants import PoorExperimentError
 from .plants import OutputCase, System, draw
 
 _FREQUENCIES = np.geomspace(1e-3, np.pi, 200)
-# A plant whose response is within this share of the set's width of a member's counts as that member.
+# A plant whose response is this near a member's, in widths of the set, counts as that member.
 _SAME = 1e-3
 
 
@@ -69,10 +69,12 @@ def _controller(result: ct.ContractionResult, case: OutputCase) -> System:
 def _designed(found: OutputVerdict, plants: ct.ConsistencySet, case: OutputCase) -> OutputVerdict:
     weights = np.array([1, case.weight])
     Q, R = weights / case.units[:2] ** 2
-    result = ct.synthesize(plants, 0, cost=(Q, R), target=case.rest[:1], time_limit=120)
+    result = ct.synthesize(plants, 0, cost=(Q, R), target=case.rest[:1], time_limit=30)
     if result.status != "certified":
         return replace(found, status=result.status)
-    rms, best = (case.plant.rms(c) for c in (_controller(result, case), case.plant.lqg(case.weight)))
+    rms, best = (
+        case.plant.rms(c) for c in (_controller(result, case), case.plant.lqg(case.weight))
+    )
     bounds = result.guarantees().rms
     promised = np.nan
     if bounds is not None:
@@ -93,5 +95,7 @@ def verdict(seed: int, given: bool = False, design: bool = True) -> OutputVerdic
     seconds, model = time.process_time() - start, plants.outputs
     assert model
     simple, doubted = model.orders[0] < case.order, bool(plants.failed_premises)
-    found = OutputVerdict(seed, case.features, "", simple, doubted, *distances(plants, case), seconds)
+    found = OutputVerdict(
+        seed, case.features, "", simple, doubted, *distances(plants, case), seconds
+    )
     return _designed(found, plants, case) if design else found

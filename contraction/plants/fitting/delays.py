@@ -42,7 +42,10 @@ def _noisy_lags(data: Observations, row: Regression) -> list[str]:
     e, terms = row.residuals(row.least_squares)[:SUBSET], row.A[:SUBSET]
     echoes = e @ statistics.earlier(e, lags + 1) / (e @ e + TINY)
     # Heavy noise makes the fit an average of its lags, so the echo comes only after those.
-    if not (echoes.min() < -_ECHO or echoes[0] < 0 < echoes[-1] - _ECHO) or not statistics.whiteness(e, terms).found:
+    if (
+        not (echoes.min() < -_ECHO or echoes[0] < 0 < echoes[-1] - _ECHO)
+        or not statistics.whiteness(e, terms).found
+    ):
         return []
     return [
         f"The residuals of {row.name} show sensor noise, which plain lags take into their terms. "

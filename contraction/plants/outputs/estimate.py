@@ -41,7 +41,9 @@ class Orders:
     dead_time: tuple[int, ...] | None
 
     @classmethod
-    def checked(cls, order: ArrayLike | None, dead_time: ArrayLike | None, log: OutputLog) -> Orders:
+    def checked(
+        cls, order: ArrayLike | None, dead_time: ArrayLike | None, log: OutputLog
+    ) -> Orders:
         given = cls(_each(order, "order", 1, log.p), _each(dead_time, "dead_time", 0, log.m))
         if (most := max(given.order or [0])) > MOST_ORDER:
             raise sf.TooLargeError(f"order {most} is past the limit of {MOST_ORDER}")

@@ -21,7 +21,7 @@ _FADED = 40.0  # time constants, after which a free response is below round-off
 
 
 def _slowness(poles: np.ndarray) -> float:
-    return -float(np.log1p(-np.minimum(np.abs(poles), _INSIDE) ** 2).sum())
+    return -float(np.log1p(-(np.minimum(np.abs(poles), _INSIDE) ** 2)).sum())
 
 
 @dataclass(frozen=True)

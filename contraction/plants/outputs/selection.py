@@ -143,12 +143,13 @@ def _by_order(start: OutputFit, highest: int, most_delay: int) -> Iterator[Outpu
         yield fit
 
 
-def _score(fit: OutputFit, count: int) -> float:
+def _scores(fit: OutputFit, count: int) -> Floats:
+    """On held-out rows and on all. A log of a few steps can favour a model by luck in the first."""
     size = len(fit.theta) + fit.filter.order
     late = sum(delay > 0 for delay in fit.lags.delays)
     prices = _PRICE * (size + 2 * late) + SLOW_PRICE * fit.filter.slowness
     prices += _UNSIGNED_PRICE * (gain_doubt(fit) > _SIGNED)
-    return count * float(np.log(held_out_errors(fit).mean())) + prices
+    return count * np.log([held_out_errors(fit).mean(), fit.loss / count]) + prices
 
 
 def choose(
@@ -160,10 +161,12 @@ def choose(
     most = 0 if delays else min(MOST_DELAY, usual // 20)
     skip = (order or highest) + max(delays or (most,))
     start = OutputFit(part, output, Lags(1, delays or none, none), Lattice((0.0,)), skip)
-    best, least = start, np.inf
+    best, least = start, np.full(2, np.inf)
     for fit in _by_order(start, order or highest, most):
-        if (score := _score(fit, start.count)) < least or order:
-            best, least = fit, score
+        if order:
+            best = fit
+        elif ((scores := _scores(fit, start.count)) < least).all():
+            best, least = fit, scores
         elif fit.lags.order > best.lags.order + 1:
             break
     best = _with_other_delays(best, most)

@@ -52,7 +52,8 @@ def ellipsoid(fit: OutputFit, risk: float) -> Floats:
 def gain_doubt(fit: OutputFit) -> float:
     """The relative error of the best known steady effect of an input.
 
-    Below 1 that effect has a sign, which integral action needs. Terms of an input count at their mean slope.
+    Below 1 that effect has a sign, which integral action needs. Terms of an input count at their
+    mean slope.
     """
     log, E, doubts = fit.log, ellipsoid(fit, _USUAL_RISK), []
     sums = [fit.filter.basis(taps).sum(axis=1) for taps, _ in fit.lags.of_signals(log.drivers)]
