@@ -15,7 +15,8 @@ from contraction.spec.goals import Balanced, LeastSteadyCost
 from contraction.spec.magnitudes import Magnitudes
 from contraction.spec.steps import KeptGain, LargestStep
 
-_SHARES = (1 / 2, 1 / 4)  # of the central loop's slowest decay: rates tried if none was asked for
+_SHARES = (0.7, 0.4, 0.2, 0.08, 0.02)  # of the central loop's slowest decay: the rates to try
+_SPARE = 0.75  # of a rate that can be proved: at the very best, the metric has no freedom left
 
 
 def with_larger_steps(
@@ -45,15 +46,26 @@ def with_larger_steps(
     sizes = np.maximum(W.diagonal() ** 0.5 * result.basin_radius, step * np.abs(moves).max(axis=0))
     form = KeptGain(setting.integral, K, pattern=spec.form.pattern)
     kept = spec.having(form, LargestStep(moves)).changed(expected_sizes=tuple(sizes))
-    faster = [share * _decay(problem, K) for share in _SHARES if not result.rate]
-    for rate in [*(rate for rate in faster if rate > result.proof["rate"]), result.rate]:
-        if run.late():
+    rate = result.rate or _some_rate(run, problem.pose(kept), _decay(problem, K), result)
+    if run.late():
+        return result
+    found = run.once(problem.pose(kept.changed(rate=rate)), rate)
+    found = replace(found, rate=result.rate, objective=result.objective)
+    proved = found.status == "certified" and (
+        rate == result.rate or not find_fault(found.to_dict())
+    )
+    return found if proved else result
+
+
+def _some_rate(run: Solves, kept: PosedProblem, decay: float, first: ContractionResult) -> float:
+    """If none was asked for, a rate that the gain achieves with room to spare; or else 0."""
+    assert first.proof is not None
+    for rate in (share * decay for share in _SHARES):
+        if _SPARE * rate <= first.proof["rate"] or run.late():
             break
-        found = run.once(problem.pose(kept.changed(rate=rate)), rate)
-        found = replace(found, rate=result.rate, objective=result.objective)
-        if found.status == "certified" and (rate == result.rate or not find_fault(found.to_dict())):
-            return found
-    return result
+        if run.solvable(kept, kept.spec.changed(rate=rate)):
+            return _SPARE * rate
+    return 0.0
 
 
 def _decay(problem: PosedProblem, K: np.ndarray) -> float:
