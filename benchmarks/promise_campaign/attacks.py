@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import itertools
 import math
 import tempfile
@@ -49,9 +50,7 @@ class Trial:
         self.target, self.trim = whole.target, whole.feedforward
         self.names = [f"x{k + 1}" for k in range(len(self.target))]
         self.guarantees: Callable[..., Guarantees] = self.controller.guarantees
-        if design.request.has("smaller region"):
-            self.region = sf.Ball(self.names, 0.8 * whole.basin.euclidean_radius, self.target)
-            self.guarantees = partial(self.controller.guarantees, region=self.region)
+        self._promising()
         self.bounds = self.guarantees()
         # Releases without this table are judged by their attributes alone.
         self.promises = getattr(self.bounds, "promises", {})
@@ -60,9 +59,19 @@ class Trial:
         self.metric = np.linalg.inv(result.W.evaluate(self.target, self.names))
         self.center = Equations(result.plants.terms, result.plants.center().theta)
         with tempfile.TemporaryDirectory() as folder:
-            source, _ = self.controller.export(Path(folder) / "law.c")
-            self._library = built(source, "-O1" if self.curved else "-O0")
+            self._library = self._built(Path(folder))
         self.loop, self.steps = self._timed()
+
+    def _promising(self) -> None:
+        """Choose the guarantees that are put to the test."""
+        if self.design.request.has("smaller region"):
+            radius = 0.8 * self.guarantees().basin.euclidean_radius
+            self.region = sf.Ball(self.names, radius, self.target)
+            self.guarantees = partial(self.controller.guarantees, region=self.region)
+
+    def _built(self, folder: Path) -> ctypes.CDLL:
+        source, _ = self.controller.export(folder / "law.c")
+        return built(source, "-O1" if self.curved else "-O0")
 
     def _timed(self) -> tuple[Loop, int]:
         """The loop at the design's own timing, and the steps that cover six time constants."""

@@ -14,7 +14,9 @@ from benchmarks.report import markdown
 
 from .attacks import Trial
 from .checks import CHECKS
-from .designs import draw
+from .designs import Design, draw
+from .paths import along_a_path
+from .single import CHECKED, SingleTrial
 
 LIMIT = 1 + 1e-5
 """The largest share that passes. The excess is for the error of the Runge–Kutta method."""
@@ -41,11 +43,27 @@ class Verdict(NamedTuple):
         return {name: share for name, share in self.shares.items() if not share <= LIMIT}
 
 
-def verdict(seed: int) -> Verdict:
+PATH, SINGLE = "tube and basin along a path", "single precision: "
+
+
+def _in_single(design: Design, seed: int) -> dict[str, list[float]]:
+    try:
+        trial = SingleTrial(design, np.random.default_rng(seed))
+    except ValueError as error:
+        if "single precision" not in str(error):
+            raise
+        return {}
+    return {SINGLE + name: list(CHECKS[name].shares(trial)) for name in CHECKED}
+
+
+def verdict(seed: int, exports: bool = True) -> Verdict:
+    """With ``exports``, also of the design's C along a path, and of its C in floats."""
     with warnings.catch_warnings(action="ignore"):
         design = draw(seed)
         trial = Trial(design, np.random.default_rng(seed))
         found = {name: list(check.shares(trial)) for name, check in CHECKS.items()}
+        if exports:
+            found |= {PATH: list(along_a_path(trial))} | _in_single(design, seed)
     shares = {name: float(np.max(values)) for name, values in found.items() if values}
     covered = {name for check in CHECKS.values() for name in check.covers}
     shares |= {f"{name}, which has no check": np.inf for name in {*trial.promises} - covered}
@@ -66,7 +84,7 @@ def probability(verdicts: Sequence[Verdict]) -> tuple[str, bool]:
 
 def tables(verdicts: Sequence[Verdict]) -> str:
     rows = []
-    for name in CHECKS:
+    for name in (*CHECKS, PATH, *(SINGLE + name for name in CHECKED)):
         if shares := [each.shares[name] for each in verdicts if name in each.shares]:
             exceeded = sum(name in each.broken for each in verdicts)
             rows.append(

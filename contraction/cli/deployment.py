@@ -16,7 +16,7 @@ from contraction.results.summary import as_text
 from .output import C_HEADER, C_SOURCE, REPORT, check_writable
 
 if TYPE_CHECKING:
-    from contraction.control import Controller, ExplicitFeedback
+    from contraction.control import Controller, ExplicitFeedback, Guarantees, Trajectory
     from contraction.results import ContractionResult
 
 
@@ -26,7 +26,6 @@ _MORE = "--verbose shows all figures."
 def export(arguments: Namespace) -> int:
     """Verify a saved result, and write its controller as C."""
     from contraction.control.codegen.files import paths
-    from contraction.control.design import Law
     from contraction.reporting.brief import MOST_LINES, brief
 
     out = _destination(arguments, ".c")
@@ -36,20 +35,52 @@ def export(arguments: Namespace) -> int:
     if result.status != "certified":
         print(printable(f"nothing was written: the result is {result.status}: {result.reason}"))
         return 1
-    designed = result.given is None  # a given controller's C takes its target as it runs
-    if designed and arguments.target is None and Law.of(result, explicit=True).origin_is_arbitrary:
+    controller = _controller(result, arguments)
+    single = {"precision": "single"} if arguments.single else {}
+    written = controller.export(out, arguments.name, max_order=arguments.max_order, **single)
+    bounds = controller.guarantees(**single) if single else None
+    if arguments.verbose:
+        print_controller(result, controller, bounds)
+    else:
+        step = f"Compile {written[0].name} into your program, and call its step function."
+        print(brief(result, controller, bounds, next_steps=[step, _MORE], lines=MOST_LINES - 1))
+    print(printable(f"Wrote {written[0]}, and {written[1]}, which lists the assumptions."))
+    return 0
+
+
+def _controller(result: ContractionResult, arguments: Namespace) -> Controller | ExplicitFeedback:
+    from contraction.control.design import Law
+
+    if result.given is not None:  # its C takes the target as it runs
+        if arguments.path is not None or arguments.single:
+            raise ValueError("--path and --single are for a design, and not for a given controller")
+        return result.controller(arguments.target, arguments.feedforward)
+    if arguments.path is not None:
+        if result.feedback is not None:
+            raise ValueError("an explicit feedback holds a set point, and cannot track a --path")
+        path = _path(result, arguments.path)
+        return result.controller(arguments.target, arguments.feedforward, reference=path)
+    if arguments.target is None and Law.of(result, explicit=True).origin_is_arbitrary:
         raise ValueError(
             "the result names no target, and the origin is outside its data; pass --target"
         )
-    controller = result.controller(arguments.target, arguments.feedforward)
-    written = controller.export(out, arguments.name, max_order=arguments.max_order)
-    if arguments.verbose:
-        print_controller(result, controller)
-    else:
-        step = f"Compile {written[0].name} into your program, and call its step function."
-        print(brief(result, controller, next_steps=[step, _MORE], lines=MOST_LINES - 1))
-    print(printable(f"Wrote {written[0]}, and {written[1]}, which lists the assumptions."))
-    return 0
+    return result.controller(arguments.target, arguments.feedforward)
+
+
+def _path(result: ContractionResult, file: str) -> Trajectory:
+    """The path in a file, whose columns are named as those of the result's data, or x1 and u1."""
+    from contraction.control import Trajectory
+    from contraction.plants.sets.lags import has_memory
+
+    if has_memory(result.plants):
+        raise ValueError("--path needs every state, and this design measures only outputs")
+    names, groups = result.plants.names, ("states", "inputs")
+    columns = {key: [each.column or each.symbol for each in getattr(names, key)] for key in groups}
+    table = ct.read_samples(file, derivatives=[], **columns)
+    if table.t is None:
+        raise ValueError(f"{file} needs a column named time")
+    inputs = table.x[:, :0] if table.u is None else table.u
+    return Trajectory.through(table.t, table.x, inputs, step=result.plants.step)
 
 
 def report(arguments: Namespace) -> int:
@@ -94,7 +125,9 @@ def _log_beside(result: ContractionResult, saved: str) -> Path | None:
 
 
 def print_controller(
-    result: ContractionResult, controller: Controller | ExplicitFeedback | None = None
+    result: ContractionResult,
+    controller: Controller | ExplicitFeedback | None = None,
+    bounds: Guarantees | None = None,
 ) -> None:
     """The law and its guarantees. After the result itself, they repeat none of its warnings."""
     from contraction.reporting import sheet
@@ -102,7 +135,7 @@ def print_controller(
     told = () if controller else result.warnings
     try:
         controller = controller or sheet.controller_of(result)
-        bounds = controller.guarantees()
+        bounds = bounds or controller.guarantees()
         notes = "\n".join(note for note in bounds.notes if note not in told)
         rows = sheet.rows(result, controller, bounds)
         rows += [("assumes", "\n".join(bounds.assumptions)), ("notes", notes)]

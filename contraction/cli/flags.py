@@ -126,6 +126,8 @@ SET_POINT: Flags = [
     ("feedforward", values.point, "U1,U2", "its input (default: the centre plant's trim)"),
 ]
 CODE: Flags = [
+    ("path", str, "FILE", "track this log of time, states and inputs; each step takes x* and u*"),
+    ("single", None, "", "floats in place of doubles, with their rounding counted in the promises"),
     ("name", str, "NAME", "prefix of the C names (default: the name of the source)"),
     (
         "max-order",

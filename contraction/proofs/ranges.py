@@ -190,7 +190,7 @@ class PlantRanges:
         self, name: str, states: Sequence[Span], inputs: Sequence[Span]
     ) -> tuple[list[fmpq], list[float]]:
         """The middles and the radii of the derivatives of (φ, u) by a variable, on a box."""
-        ranges = [_range(slope(tree, name), states, inputs) for tree in self._terms]
+        ranges = [_range(slope(tree, name), states, inputs) for tree in self.terms]
         ranges += [(fmpq(int(name == f"u{j + 1}")), 0.0) for j in range(len(inputs))]
         return [middle for middle, _ in ranges], [radius for _, radius in ranges]
 
@@ -211,7 +211,7 @@ class PlantRanges:
         return arb_mat(central), axes
 
     @cached_property
-    def _terms(self) -> list[Tree]:
+    def terms(self) -> list[Tree]:
         texts = trees(self.plants)
         return [
             texts[j]

@@ -78,6 +78,8 @@ _SHORTER = {
     "guesses them, and the bounds then count from step *.": (
         "Unless the earlier values are given, the bounds count from step {0}."
     ),
+    "From t = * to *, the feedback is given the x* and u* of this path. Nothing is promised of "
+    "another path, or of later times.*": "The feedback is given this path, up to t = {1}.{4}",
     "The geodesic and the integral along it are found numerically. *": (
         "Each geodesic is found accurately, which is only estimated."
     ),

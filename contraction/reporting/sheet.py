@@ -20,6 +20,7 @@ _MOST_GAINS = 60
 _MOST_CURVED_STATES = 6
 """Past this many states, the volume of a curved basin takes seconds, and is left out."""
 
+_ALONG_A_PATH = "u = u*(t) + the design's feedback from x*(t), with x* and u* given at each step"
 _FILTERED = "a constant gain on the measured outputs and on a filter of past outputs and inputs"
 
 
@@ -38,6 +39,8 @@ def rows(
     if isinstance(bounds, LinearGuarantees):
         return [("law", bounds.law()), *bounds.rows()]
     law, table = Law.of(result, explicit=True), dict(bounds.rows())
+    if controller.target is None:
+        return [("law", _ALONG_A_PATH), *table.items()]
     if (middle := law.usual_target) is not None and np.array_equal(bounds.target, middle):
         table["target"] += ", the middle of the data, for want of a given one"
     if np.any(bounds.feedforward):

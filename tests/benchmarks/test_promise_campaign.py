@@ -8,15 +8,20 @@ from benchmarks.compiled import COMPILER
 from benchmarks.promise_campaign.attacks import Trial
 from benchmarks.promise_campaign.checks import CHECKS
 from benchmarks.promise_campaign.designs import DELICATE, draw
-from benchmarks.promise_campaign.verdicts import LIMIT, Verdict, probability, verdict
+from benchmarks.promise_campaign.verdicts import LIMIT, PATH, SINGLE, Verdict, probability, verdict
 
 pytestmark = pytest.mark.skipif(not shutil.which(COMPILER), reason="needs a C compiler")
 
 
 @pytest.mark.parametrize("seed", [*range(len(DELICATE)), 7, 9, 10, 14, 17, 19, 21, 26])
 def test_a_slice_of_the_campaign(seed):
-    found = verdict(seed)
+    found = verdict(seed, exports=False)
     assert found.broken == {} and {"envelope", "gain"} <= {*found.shares}
+
+
+def test_a_slice_along_paths_and_in_floats():
+    found = verdict(4)
+    assert found.broken == {} and {PATH, f"{SINGLE}rounding"} <= {*found.shares}
 
 
 @pytest.fixture(scope="module")

@@ -16,12 +16,14 @@ from contraction.control.arrays import Array, definite, spread
 from contraction.control.design import Design, Law, domain_of
 from contraction.plants.sets.lags import is_filtered, on_outputs
 from contraction.proofs.promises.catalogue import Promises
+from contraction.proofs.promises.loop import ProvedLoop
 from contraction.proofs.promises.premises import on_states
 from contraction.proofs.promises.promise import Promise
 from contraction.proofs.promises.tubes import Pushes
 
 from . import outputs, words
 from .basin import Basin
+from .precision import require_useful
 from .records import proved_loop
 
 _FAILURES = ValueError, ArithmeticError, RuntimeError, MemoryError
@@ -50,6 +52,7 @@ class Guarantees:
         target: The set point x* (n).
         feedforward: Its input u* (m).
         disturbance: The bound on each |wₖ| (n) that the tube allows for.
+        precision: "double" or "single": the arithmetic whose rounding the bounds allow for.
 
     Examples:
         >>> result = ct.synthesize(ct.examples.linear().consistency_set(), rate=0.5)
@@ -63,10 +66,19 @@ class Guarantees:
     disturbance: Array
     _law: Law = field(repr=False)
     _sensor: tuple[float, ...] = field(default=(), repr=False)
+    precision: str = field(default="double", kw_only=True)
+
+    def _loop(self) -> ProvedLoop:
+        return proved_loop(self._law, self.target, self.feedforward)
+
+    @property
+    def _stations(self) -> Array:
+        """Targets that stand for all that the feedback is given."""
+        return self.target[None]
 
     @cached_property
     def _promises(self) -> Promises:
-        pushes = Pushes(proved_loop(self._law, self.target, self.feedforward))
+        pushes = Pushes(self._loop(), self.precision)
         return Promises(pushes, self.disturbance.tolist(), self._sensor or [0.0] * len(self.target))
 
     @property
@@ -295,6 +307,7 @@ def guarantees(
     *,
     region: sf.Ball | sf.Box | None = None,
     sensor_noise: ArrayLike = 0.0,
+    precision: str = "double",
 ) -> Guarantees:
     """What the feedback of a certified result guarantees for ẋ = Fφ(x) + Gu + w.
 
@@ -309,6 +322,7 @@ def guarantees(
             smaller one gives smaller bounds on a smaller basin.
         sensor_noise: The bound on the error with which the feedback sees each state; one number, or
             one for each measured state.
+        precision: "double", or "single" for the C that is exported so.
 
     Returns:
         The `Guarantees`, whose numbers are computed when first asked for.
@@ -320,9 +334,22 @@ def guarantees(
         0.0
     """
     law = Law.of(design)
+    point, trim = law.set_point(target, feedforward)
+    plain = Guarantees(point, trim, np.zeros(len(point)), law)
+    return allowing(plain, disturbance, region, sensor_noise, precision)
+
+
+def allowing(
+    plain: Guarantees,
+    disturbance: ArrayLike = 0.0,
+    region: sf.Ball | sf.Box | None = None,
+    sensor_noise: ArrayLike = 0.0,
+    precision: str = "double",
+) -> Guarantees:
+    """The guarantees at the same set point or path, under the other arguments of `guarantees`."""
+    law, point = plain._law, plain.target
     if law.rate is None:
         raise ValueError("guarantees need a rate: pass rate= to Controller.from_metric")
-    point, trim = law.set_point(target, feedforward)
     if region is not None:
         domain = domain_of(region, law.names)
         if not law.domain.holds(domain):
@@ -343,4 +370,6 @@ def guarantees(
     if sensor.any() and is_filtered(law.plants):
         raise ValueError("a set of noisy outputs counts its sensor's noise itself: see rms")
     lagged = on_states(sensor.tolist(), getattr(law.plants, "lags", 1), len(point))
-    return Guarantees(point, trim, bound, law, tuple(lagged))
+    bounds = replace(plain, disturbance=bound, _law=law, _sensor=tuple(lagged), precision=precision)
+    require_useful(law, bounds._promises)
+    return bounds

@@ -58,6 +58,7 @@ def rows(law: Law, promises: Promises) -> words.Rows:
     table |= {key: text for key, text in usual.items() if key not in (*table, *_ABOUT_THE_FILTER)}
     table["chance"] = _chance(law)
     table["basin"] = _basin(law, promises)
+    table["rounding"] = usual.get("rounding", "") * (promises.pushes.precision != "double")
     replaced = ["end", "noise"] * ("output offset" in promises)
     idle = ["rate"] * (not promises.loop.rate) + ["inputs"] * math.isinf(promises.loop.radius)
     table |= dict.fromkeys([*replaced, *idle], "")

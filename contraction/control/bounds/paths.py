@@ -11,8 +11,8 @@ from contraction.control.arrays import Array
 from contraction.control.design import Law
 from contraction.control.simulation.trajectory import Trajectory
 from contraction.plants.sets.lags import is_filtered
-from contraction.proofs.promises.courses import Course
-from contraction.proofs.promises.paths import PathLoop
+from contraction.proofs.promises.paths.courses import Course
+from contraction.proofs.promises.paths.loop import PathLoop
 
 from .guarantees import Guarantees
 from .records import record_of, region_of

@@ -17,10 +17,18 @@ _NUMBERS = ("basin_radius", "cost_factor", "start_factor", "tube_factor")
 
 
 def proved_loop(law: Law, target: Array, feedforward: Array) -> ProvedLoop:
-    """The loop of a result's saved form, or of a metric that was given by hand."""
+    return loop_of(record_of(law), target.tolist(), feedforward.tolist(), region_of(law))
+
+
+def record_of(law: Law) -> Record:
+    """A result's saved form, or that of a metric that was given by hand."""
     saved = getattr(law.design, "to_dict", None)
-    record = saved() if saved else _by_hand(law)
-    return loop_of(record, target.tolist(), feedforward.tolist(), _region(law.region, law.names))
+    return saved() if saved else _by_hand(law)
+
+
+def region_of(law: Law) -> Record | None:
+    """The region that the bounds are taken over."""
+    return _region(law.region, law.names)
 
 
 def _by_hand(law: Law) -> Record:

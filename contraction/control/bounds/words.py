@@ -9,6 +9,7 @@ import numpy as np
 from contraction.control.arrays import point_text
 from contraction.control.design import Law
 from contraction.proofs.promises.catalogue import Promises
+from contraction.proofs.promises.paths.loop import PathLoop
 from contraction.proofs.promises.promise import Promise, ceiling_text, floor_text
 
 from . import set_points
@@ -25,7 +26,9 @@ def headline(promises: Promises) -> str:
         return "No run is promised anything, since the basin is empty."
     every = "Every run" + " from the basin" * math.isfinite(loop.radius)
     if not promises.tube.stays:
-        return "No run is shown to stay near the target: no tube was found that fits in the basin."
+        return (
+            f"No run is shown to stay near {loop.centre}: no tube was found that fits in the basin."
+        )
     if not loop.rate:
         near = (
             "the basin" if loop.clock.start_factor == 1 else "a larger ball, by the delay's factor"
@@ -38,7 +41,7 @@ def headline(promises: Promises) -> str:
 def rows(law: Law, promises: Promises) -> Rows:
     """(label, text) for each promise that applies."""
     table = {
-        "target": point_text(np.array(promises.loop.target), 6),
+        "target": target(promises),
         "rate": rate(promises),
         "start": start(law, promises),
         "stray": each_state(law, promises, "stray"),
@@ -57,6 +60,14 @@ def rows(law: Law, promises: Promises) -> Rows:
         "rounding": _rounding(promises),
     }
     return [(label, text) for label, text in table.items() if text]
+
+
+def target(promises: Promises) -> str:
+    if not isinstance(loop := promises.loop, PathLoop):
+        return point_text(np.array(loop.target), 6)
+    ends = enumerate(zip(*loop.course.x, strict=True), 1)
+    spans = ", ".join(f"x{k} {range_text(min(x), max(x))}" for k, x in ends)
+    return f"a path from t = {loop.course.t[0]:g} to {loop.course.t[-1]:g}, over {spans}"
 
 
 def rate(promises: Promises) -> str:
@@ -201,13 +212,15 @@ def _integral(law: Law, promises: Promises) -> str:
     if "steady error" not in promises:
         return ""
     names = ", ".join(s.name for s in signals(law) if s.states[0] in promises.loop.integral)
-    return f"with no disturbance, the error in {names} tends to 0 for every plant"
+    but = ", but for rounding" * (promises.pushes.precision != "double")
+    return f"with no disturbance, the error in {names} tends to 0 for every plant{but}"
 
 
 def _rounding(promises: Promises) -> str:
     if (error := promises.get("rounding")) is None:
         return ""
-    text = f"in double precision an input is off by {error.text(2)}, which each tube allows for"
+    precision = promises.pushes.precision
+    text = f"in {precision} precision an input is off by {error.text(2)}, which every bound counts"
     if error.starts < promises.loop.radius:
         text += f", from starts within a Riemannian distance of {floor_text(error.starts)}"
     return text
@@ -232,8 +245,10 @@ def input_doubt(law: Law, promises: Promises) -> str | None:
         if law.input_limit is None
         else "They are within the limits, but there the guarantee rests on the terms being right."
     )
+    moves = isinstance(promises.loop, PathLoop)
+    where = "'s path" if moves else f" {point_text(np.array(promises.loop.target))}"
     return (
-        f"For the target {point_text(np.array(promises.loop.target))}, {input_scope(promises)}, "
+        f"For the target{where}, {input_scope(promises)}, "
         f"the feedback may ask for inputs beyond any in the data: {inputs}. {advice}"
     )
 
@@ -277,7 +292,8 @@ def notes(law: Law, promises: Promises) -> tuple[str, ...]:
         (not in_region, "The target is not inside the region, so nothing is guaranteed."),
         (
             in_region and not inside,
-            "No state was shown to keep the inputs within their limits, so nothing is guaranteed.",
+            "No start was shown to keep the state in the region and the inputs within their "
+            "limits, so nothing is guaranteed.",
         ),
         (inside and math.isinf(reached.speed) and not reached.stays, _no_tube(promises)),
         (

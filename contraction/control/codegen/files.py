@@ -8,6 +8,7 @@ import os
 import re
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.control.arrays import point_text
+from contraction.control.arrays import Array, point_text
 from contraction.control.bounds.guarantees import Guarantees
 from contraction.control.bounds.set_points import at_own_equilibrium
 from contraction.control.design import Law
@@ -25,8 +26,9 @@ from contraction.plants.sets.lags import has_memory, shown_region
 from contraction.plants.unconfirmed import only_stated
 from contraction.proofs.promises.requirements import formula_lines
 
-from . import integrators, laws, memories
+from . import aims, integrators, laws, memories
 from .names import check_function_name, indices
+from .precision import PRECISIONS
 from .text import comment, filled, statements, table, total
 
 _PROBES = 12
@@ -47,11 +49,12 @@ def export(
         raise ValueError("the plant has no input, so there is no controller to export")
     name = default_name(source) if name is None else name
     check_function_name(name)
-    code = _code(bounds, max_order)
-    lowest, highest = np.clip(law.input_limits, -1e308, 1e308)
+    aim, precision = aims.aim(bounds, name.upper()), PRECISIONS[bounds.precision]
+    code = _code(bounds, aim.offset, max_order)
+    lowest, highest = precision.within(*law.input_limits)
     count, lagged = len(law.integral), has_memory(law.plants)
-    tables = {"TARGET": np.pad(bounds.target, (0, count)), "FEEDFORWARD": bounds.feedforward}
-    tables |= {"LOWEST": lowest, "HIGHEST": highest}
+    tables = {"LOWEST": lowest, "HIGHEST": highest}
+    summary = " ".join(filter(None, [code.summary, aim.summary, precision.summary]))
     values: dict[str, Any] = {
         "name": name,
         "NAME": name.upper(),
@@ -59,25 +62,27 @@ def export(
         "n": n + count,
         "m": m,
         "measured": law.plants.structure.measured if lagged else n,
-        "comment": comment(_by_name(law, _description(bounds, name, code.summary))),
+        "comment": comment(_by_name(law, _description(bounds, name, summary))),
         "constants": _timing(law, name.upper()) + indices(law.signals, name.upper()),
         "members": code.members + _CAUGHT * (law.clock.start_factor > 1),
         "tables": "".join(table(*pair) for pair in tables.items()),
         "inside": statements(_inside(law.domain)),
         "law": code.source,
         "basin": _basin(bounds, name.upper()),
+        "given": "",
+        "verdict": "",
         "recall": "",
         "remember": "",
         "declarations": "",
         "functions": "",
     }
-    kept = [memories.lags(law)] if lagged else []
+    kept = [aim.blanks, memories.lags(law)] if lagged else [aim.blanks]
     kept += [integrators.blanks(bounds, name)] if law.integral else []
     for memory in kept:
         values |= {key: values[key] + text for key, text in memory.items()}
     # Each file is written atomically, and a source refuses to compile with another's header.
     values["fingerprint"] = f"0x{zlib.crc32(repr(values).encode()):08x}UL"
-    texts = filled("source.c", **values), filled("header.h", **values)
+    texts = [precision.code(filled(part, **values)) for part in ("source.c", "header.h")]
     sf.write_atomically(source, texts[0])
     sf.write_atomically(header, texts[1])
     return source, header
@@ -108,7 +113,7 @@ def default_name(source: Path) -> str:
     return "controller"
 
 
-def _code(bounds: Guarantees, max_order: int | None) -> laws.Code:
+def _code(bounds: Guarantees, offset: str, max_order: int | None) -> laws.Code:
     law = bounds._law
     if max_order is not None and not (isinstance(max_order, Integral) and 4 <= max_order <= 60):
         raise ValueError(f"max_order must be a whole number from 4 to 60, not {max_order!r}")
@@ -117,15 +122,19 @@ def _code(bounds: Guarantees, max_order: int | None) -> laws.Code:
     if law.linear is not None:
         return laws.linear(*law.linear)
     if not law.W.degree:
-        return laws.straight(law, bounds.target)
-    return laws.curved(law, bounds.target, int(max_order or _order_needed(bounds)))
+        return laws.straight(law, offset)
+    return laws.curved(law, bounds.target, offset, int(max_order or _order_needed(bounds)))
 
 
 def _order_needed(bounds: Guarantees) -> int:
     """One rung above what the geodesics to far states need: the basin's, or else the data's."""
-    law, target = bounds._law, bounds.target
+    return max(_order_at(bounds, target) for target in bounds._stations)
+
+
+def _order_at(bounds: Guarantees, target: Array) -> int:
+    law = bounds._law
     if 0 < bounds.basin.radius < math.inf:
-        states = bounds.basin.sample(_PROBES, boundary=True)
+        states = replace(bounds.basin, center=target).sample(_PROBES, boundary=True)
     elif (box := getattr(law.plants, "data_box", None)) is not None:
         states = np.where(np.random.default_rng(0).random((_PROBES, len(target))) < 0.5, *box)
     else:
@@ -164,7 +173,8 @@ def _basin(bounds: Guarantees, prefix: str) -> str:
         squares = total(f"e[{a}] * e[{a}]" for a in range(len(bounds.target)))
         test = f"{squares} < {float(bounds.basin.euclidean_radius) ** 2!r}"
     else:
-        test = f"memory->energy < {float(radius) ** 2 * (1 - _ENERGY_ERROR)!r}"
+        error = rounding.energy if (rounding := bounds._promises.pushes.rounding) else 0.0
+        test = f"memory->energy < {max(0.0, float(radius) ** 2 * (1 - _ENERGY_ERROR) - error)!r}"
     lines = [f"if (status || !({test})) status |= {prefix}_OUTSIDE_BASIN;"]
     if (factor := float(bounds._law.clock.start_factor)) > 1:
         # Under a delay, a run from the basin may leave it for a while, by the proved factor.

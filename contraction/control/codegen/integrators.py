@@ -8,9 +8,9 @@ from contraction.control.bounds.guarantees import Guarantees
 from contraction.control.bounds.set_points import accepted_set_points, at_own_equilibrium
 from contraction.plants.sets.lags import has_memory
 
+from .precision import PRECISIONS
 from .text import comment, filled, statements, table
 
-_LARGEST = 1e308  # stands for an end that is not there
 _SET_TARGET = (
     "Move the set points of the integrated states to r, from the next step on. The inputs do not "
     "jump. A reset brings back the design's own."
@@ -34,8 +34,9 @@ def blanks(bounds: Guarantees, name: str) -> dict[str, str]:
     if not law.clock.period:
         raise ValueError("integrators in C need a period: design the result with a sample_time")
     n, count = law.W.n, len(law.integral)
-    low, high = np.clip(accepted_set_points(bounds._promises), -_LARGEST, _LARGEST)
-    ranged, resting = high.max() < _LARGEST, at_own_equilibrium(bounds._promises)
+    accepted = accepted_set_points(bounds._promises)
+    low, high = PRECISIONS[bounds.precision].within(*accepted)
+    ranged, resting = np.isfinite(accepted).all(), at_own_equilibrium(bounds._promises)
     uncovered = [f"status & {prefix}_SATURATED"]
     uncovered += ["memory->moved"] * (not ranged and bounds._promises.starts < np.inf)
     signature = (

@@ -50,9 +50,9 @@ def explicit(law: Law, target: Array) -> Code:
     return Code(source[:-1], "", "The law is a polynomial, so every step takes the same time.")
 
 
-def straight(law: Law, target: Array) -> Code:
+def straight(law: Law, offset: str) -> Code:
     nodes, weights = exact_rule(law.Y.degree)
-    source = _coordinates(law, target) + table("METRIC", inverse(law.W.source))
+    source = _coordinates(law, offset) + table("METRIC", inverse(law.W.source))
     source += table("NODE", nodes) + table("WEIGHT", weights) + "\n" + _gain(law.Y, _scale(law))
     source += filled("straight.c", nodes=len(nodes))
     return Code(source, "", "The metric is constant, so every step takes the same time.")
@@ -66,7 +66,7 @@ def linear(metric: Array, gain: Array) -> Code:
     return Code(source[:-1], "", "The law is linear, so every step takes the same time.")
 
 
-def curved(law: Law, target: Array, order: int) -> Code:
+def curved(law: Law, target: Array, offset: str, order: int) -> Code:
     """For paths of a degree up to ``order``."""
     n = len(target)
     modes = [each - 1 for each in _ORDERS if each < order] + [order - 1]
@@ -84,7 +84,7 @@ def curved(law: Law, target: Array, order: int) -> Code:
         rules.append(np.column_stack(rows).ravel())
     scale = _scale(law)
     parts = [
-        _coordinates(law, target),
+        _coordinates(law, offset),
         table("UNIT", np.sqrt(np.diag(law.W.at(target)))),
         table("MODES", modes, "int"),
         table("NODES", counts, "int"),
@@ -120,11 +120,11 @@ def _scale(law: Law) -> Array:
     return np.ldexp(1.0, np.frexp(np.where(np.isfinite(half), half, 1.0))[1] - 1)
 
 
-def _coordinates(law: Law, target: Array) -> str:
+def _coordinates(law: Law, offset: str) -> str:
     note = (
         "/* Polynomials are in z = (OFFSET + x - TARGET) * SHRINK, so that terms do not cancel. */"
     )
-    return f"{note}\n" + table("OFFSET", target - law.W.origin) + table("SHRINK", 1 / _scale(law))
+    return f"{note}\n{offset}" + table("SHRINK", 1 / _scale(law))
 
 
 def _gain(Y: ArrayPolynomial, scale: Array) -> str:

@@ -12,9 +12,12 @@ from numpy.typing import ArrayLike
 from contraction.control.arrays import Array, point_text, vector
 from contraction.control.bounds.basin import longest
 from contraction.control.bounds.guarantees import Guarantees
+from contraction.control.bounds.paths import PathGuarantees
 from contraction.control.design import Law
 from contraction.control.geodesics.paths import Geodesic, rule
+from contraction.control.simulation.trajectory import Trajectory
 from contraction.plants.sets.lags import shown, shown_region
+from contraction.proofs.promises.paths.loop import middle
 
 Reference = Callable[[float], tuple[ArrayLike, ArrayLike]]
 
@@ -92,6 +95,13 @@ class Tracking:
         if not callable(reference):
             raise ValueError("reference must be a function of time that returns (state, input)")
         self.law, self.reference = law, reference
+        if isinstance(reference, Trajectory) and reference.x.shape[1:] == (len(law.G),):
+            self.law = law.near(np.array(middle(reference.x.tolist())))
+
+    @cached_property
+    def bounds(self) -> Guarantees:
+        """The guarantees with no disturbance, which only a whole path has."""
+        return PathGuarantees.along(self.law, self.reference)
 
     def __str__(self) -> str:
         return "along a reference"
@@ -114,9 +124,7 @@ class Tracking:
     def doubt(self, path: Geodesic, caught: bool) -> Doubt | None:
         law = self.law
         if law.clock.held or law.input_limit is not None:
-            return Doubt(
-                "reference", "sampling and input limits are certified only for a set point"
-            )
+            return self._beyond_the_basin(path, caught)
         if not law.domain.is_bounded:
             return None
         points = path.start + rule(path.order - 1, 2 * path.order + 9).values @ path.coefficients
@@ -127,6 +135,26 @@ class Tracking:
             f"the geodesic from the reference to {point_text(path.end)} leaves {law.region}, "
             "where contraction is certified",
         )
+
+    def _beyond_the_basin(self, path: Geodesic, caught: bool) -> Doubt | None:
+        """Sampling and input limits are certified only in the basin about a whole path."""
+        try:
+            bounds = self.bounds
+        except ValueError as error:
+            return Doubt("reference", f"sampling and input limits are not certified: {error}")
+        if (
+            not longest(path)
+            < (radius := bounds.basin.radius) * self.law.clock.start_factor**caught
+        ):
+            return Doubt(
+                "basin",
+                f"the state {point_text(path.end)} is outside the certified basin: its distance "
+                f"from the path is {path.length:.4g}, and the basin's radius is {radius:.4g}",
+            )
+        if not bounds.tube_fits:
+            sentence = "some consistent plants drift so fast from the path that no tube fits"
+            return Doubt("tube", f"{sentence} in the certified basin")
+        return None
 
 
 def aim(

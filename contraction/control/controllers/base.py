@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.control.arrays import Array
-from contraction.control.bounds.guarantees import Guarantees, guarantees
+from contraction.control.bounds.guarantees import Guarantees, allowing
 from contraction.control.bounds.inputs import ROOM, beyond_the_data
 from contraction.control.design import GuaranteeWarning
 
@@ -46,8 +46,11 @@ class Feedback:
         *,
         region: sf.Ball | sf.Box | None = None,
         sensor_noise: ArrayLike = 0.0,
+        precision: str = "double",
     ) -> Guarantees:
-        """`guarantees` at this feedback's set point. An explicit feedback's gain bounds ‖∂u/∂x‖.
+        """`guarantees` at this feedback's set point, or along the `Trajectory` that it tracks.
+
+        An explicit feedback's gain bounds ‖∂u/∂x‖.
 
         Args:
             disturbance: The bound |wₖ| ≤ disturbanceₖ; one number, or one for each state. With
@@ -56,16 +59,21 @@ class Feedback:
                 smaller one gives smaller bounds on a smaller basin.
             sensor_noise: The bound on the error with which the feedback sees each state; one
                 number, or one for each measured state.
+            precision: "double", or "single" for the C that is exported so.
         """
-        target, feedforward = self._aim.fixed("a basin or a tube").at(None)
-        return guarantees(
-            self._law, target, feedforward, disturbance, region=region, sensor_noise=sensor_noise
-        )
+        return allowing(self._aim.bounds, disturbance, region, sensor_noise, precision)
 
     def export(
-        self, path: str | os.PathLike[str], name: str | None = None, *, max_order: int | None = None
+        self,
+        path: str | os.PathLike[str],
+        name: str | None = None,
+        *,
+        max_order: int | None = None,
+        precision: str = "double",
     ) -> tuple[Path, Path]:
         """Write this controller as a C99 source and header, with no allocation and no library.
+
+        If it tracks a `Trajectory`, each step takes x* and u*.
 
         Args:
             path: The source, such as "jet.c". The header goes beside it.
@@ -73,6 +81,8 @@ class Feedback:
                 file's name.
             max_order: The highest degree of a geodesic, from 4 to 60, which sets the size of the
                 memory. By default it is one step above what the edge of the basin needs.
+            precision: "double", or "single" for floats, whose rounding the header's promises then
+                count. If none that is useful survives, nothing is written.
 
         Returns:
             The paths of the source and the header.
@@ -84,7 +94,8 @@ class Feedback:
         """
         from contraction.control.codegen.files import export
 
-        return export(self._aim.fixed("exported code").bounds, path, name, max_order)
+        bounds = self._aim.bounds if precision == "double" else self.guarantees(precision=precision)
+        return export(bounds, path, name, max_order)
 
     def _check_input(self, u: Array, stacklevel: int) -> None:
         if self._usual is None or "input" in self._warned:

@@ -145,7 +145,7 @@ def simulate(
             Signal.of(whole_disturbance(controller, disturbance), len(state), "disturbance"),
             None if sample_time is None else _sample_times(sample_time, duration),
             delay,
-            np.zeros(m) if (trim := getattr(controller, "feedforward", None)) is None else trim,
+            _first_input(controller, m),
         )
         if isinstance(controller, IntegralAction | LinearController) and len(controller._first):
             loop = loop.integrating(controller._first)
@@ -173,6 +173,13 @@ def simulate(
 
 unsampled = partial(simulate, sample_time=0)
 """`simulate` for a sampled design, with its feedback acting continuously."""
+
+
+def _first_input(controller: object, m: int) -> Array:
+    """What acts until a delayed feedback does: the feedforward at time 0."""
+    if isinstance(controller, Controller):
+        return controller._aim.at(0.0)[1]
+    return np.zeros(m) if (trim := getattr(controller, "feedforward", None)) is None else trim
 
 
 def _timing(

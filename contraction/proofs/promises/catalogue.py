@@ -6,14 +6,13 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 from flint import arb
 
 from contraction.proofs.balls import down, precisely, up
 from contraction.proofs.promises import premises, states
 from contraction.proofs.promises.promise import Promise
-from contraction.proofs.promises.set_points import RestingLoop, loop_of
+from contraction.proofs.promises.set_points import RestingLoop
 from contraction.proofs.promises.steady import SteadyState
 from contraction.proofs.promises.tubes import Pushes, Tube
 
@@ -46,15 +45,7 @@ class Promises(Mapping[str, Promise]):
 
     def __reduce__(self) -> tuple[Callable[..., Promises], tuple[object, ...]]:
         """Balls cannot be pickled or copied, so a copy derives everything again."""
-        loop = self.loop
-        return _again, (
-            self.disturbance,
-            self.sensor,
-            loop.record,
-            loop.target,
-            loop.feedforward,
-            loop.region,
-        )
+        return Promises, (self.pushes, self.disturbance, self.sensor)
 
     def __iter__(self) -> Iterator[str]:
         return (name for name in _DERIVATIONS if name in self)
@@ -110,7 +101,9 @@ class Promises(Mapping[str, Promise]):
     @cached_property
     def steady(self) -> SteadyState | None:
         """The loop under the noise of a log of outputs, if the proof covers that."""
-        return SteadyState(self.loop) if "rms" in self.loop.record["proof"] else None
+        if "rms" not in self.loop.record["proof"]:
+            return None
+        return SteadyState(self.loop, self.pushes.displacements())
 
     @cached_property
     def kept(self) -> float:
@@ -163,10 +156,6 @@ class Promises(Mapping[str, Promise]):
         if self.disturbed or not (self.loop.radius and distance <= self.loop.radius):
             return math.inf
         return up(self["cost factor"].value * arb(distance) ** 2)
-
-
-def _again(disturbance: Sequence[float], sensor: Sequence[float], *loop: Any) -> Promises:
-    return Promises(Pushes(loop_of(*loop)), disturbance, sensor)
 
 
 def promised(name: str) -> Callable[[Derivation], Derivation]:

@@ -31,13 +31,6 @@ def input_ranges(loop: ProvedLoop) -> list[Span]:
     ]
 
 
-def _polynomial(loop: ProvedLoop) -> Table | None:
-    """u − u* as a polynomial in x − x*, if it is one. A constant W has straight geodesics."""
-    if (law := loop.explicit) is not None:
-        return Table(law.n, law.shape, (term for term in law.terms.items() if any(term[0])))
-    return loop.flat_gain and loop.flat_gain.integrated()
-
-
 def _excursions(loop: ProvedLoop) -> list[Span]:
     """For each input, how far below and above the feedforward it can go."""
     distance, n = loop.visited, loop.n
@@ -48,7 +41,7 @@ def _excursions(loop: ProvedLoop) -> list[Span]:
         return _by_length(loop, distance)
     if (shape := loop.shape(distance) if bounded else loop.data_shape) is None:
         return [(math.inf, math.inf)] * loop.m
-    law = _polynomial(loop)
+    law = loop.polynomial
     small = law is not None and math.comb(n + law.degree, n) <= _MOST_TERMS
     if law and small and bounded and not loop.W.degree and (axes := cholesky(loop.W.constant)):
         law = law.substituted([[entry * distance for entry in row] for row in axes])
@@ -90,7 +83,7 @@ def input_errors(loop: ProvedLoop, sensor: Sequence[float]) -> list[float]:
 
     It is infinite along geodesics, whose dependence on their end is not bounded here.
     """
-    if (law := _polynomial(loop)) is None:
+    if (law := loop.polynomial) is None:
         return [math.inf] * loop.m
     reach, errors = loop.shape(loop.visited).farthest, [arb(0)] * loop.m
     for alpha, C in law.terms.items():

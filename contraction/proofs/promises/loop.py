@@ -47,6 +47,12 @@ class ProvedLoop:
 
     integrators_premise = "The integrators start at zero."
 
+    premises: tuple[str, ...] = ()
+    """What more the promises take for granted of this kind of loop."""
+
+    least_extent: Point = ()
+    """The extent of the ball of radius 0, if that is more than the target; see `Reach`."""
+
     @precisely
     def __init__(
         self,
@@ -77,6 +83,15 @@ class ProvedLoop:
         self.W, self.Y, self.explicit = self._tables(record)
         self.states = diagonal([int(k < self.n) for k in range(self.W.shape[0])])
         self._grown: tuple[float, Reach] | None = None
+
+    def __reduce__(self) -> tuple[Callable[..., ProvedLoop], tuple[object, ...]]:
+        """Balls cannot be pickled or copied, so a copy derives everything again."""
+        return type(self), (self.record, self.target, self.feedforward, self.region)
+
+    @property
+    def aims(self) -> tuple[Sequence[Span], Sequence[Span]]:
+        """The range of each x* and each u* that the feedback is computed with."""
+        return [(x, x) for x in self.target], [(u, u) for u in self.feedforward]
 
     @property
     def offsets(self) -> list[float]:
@@ -138,6 +153,13 @@ class ProvedLoop:
             return self.explicit.jacobian()
         return None if self.W.degree else self.Y.between(None, self.W.constant.inv(nonstop=True))
 
+    @property
+    def polynomial(self) -> Table | None:
+        """u − u* as a polynomial in x − x*, if it is one. A constant W has straight geodesics."""
+        if (law := self.explicit) is not None:
+            return Table(law.n, law.shape, (term for term in law.terms.items() if any(term[0])))
+        return self.flat_gain and self.flat_gain.integrated()
+
     @cached_property
     @precisely
     def gain(self) -> float:
@@ -163,13 +185,17 @@ class ProvedLoop:
         elif math.isinf(enough):  # no shape holds that ball, so nothing need be grown
             enough = 0.0
         if self._grown is None or self._grown[0] < enough:
-            self._grown = enough, grow(self.W, self.territory, enough)
+            self._grown = enough, grow(self.W, self.territory, enough, self.least_extent)
         return self._grown[1]
 
     @precisely
     def shape(self, distance: float) -> Shape:
         """A shape that holds the region's states within a distance of the target."""
         return holding(self.territory.shape, self.extent(distance))
+
+    def errors(self, distance: float) -> Shape:
+        """A shape that holds the error of each state within a distance of the basin's centre."""
+        return self.shape(distance)
 
     @precisely
     def box(self, distance: float, wider: Sequence[float] = ()) -> list[Span]:
@@ -206,9 +232,9 @@ class ProvedLoop:
     def _within_limits(self, radius: float) -> float:
         """At most ``radius``, and so small that every input keeps to its limits on that ball."""
         rooms = {}
-        for j, (u, ends) in enumerate(zip(self.feedforward, self.limits, strict=True)):
-            sides = zip((-1, 1), ends, strict=True)
-            if gaps := [down(sign * (arb(end) - u)) for sign, end in sides if math.isfinite(end)]:
+        for j, (trims, ends) in enumerate(zip(self.trims, self.limits, strict=True)):
+            sides = zip((-1, 1), ends, trims, strict=True)
+            if gaps := [down(sign * (arb(e) - u)) for sign, e, u in sides if math.isfinite(e)]:
                 rooms[j] = min(gaps)
 
         def allowed(shape: Shape) -> float:

@@ -49,7 +49,7 @@ def of_loop(loop: ProvedLoop, sensor: Sequence[float]) -> tuple[str, ...]:
         memory.append(FILTER_START)
     if loop.plants.get("ellipsoids", {}).get("kind") == "estimate":
         memory.append(ESTIMATE)
-    return (measured, loop.clock.premise, limits, *memory)
+    return (measured, loop.clock.premise, limits, *memory, *loop.premises)
 
 
 def no_noise_bound(plants: Record) -> str:

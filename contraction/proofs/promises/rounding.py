@@ -15,6 +15,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx
 
@@ -25,6 +26,8 @@ from contraction.proofs.values import dot, exact, monomial
 from contraction.proofs.verifier import exact_unknowns
 
 DOUBLE, SINGLE = fmpq(1, 2**53), fmpq(1, 2**24)
+UNITS = {"double": DOUBLE, "single": SINGLE + 2 * DOUBLE}
+"""The round-off of each precision. A constant is rounded to a double on its way to a float."""
 
 PATH_ERROR = (
     "The geodesic and the integral along it are found numerically. Their rounding is counted, but "
@@ -33,6 +36,7 @@ PATH_ERROR = (
 
 _MOST_MODES = 64  # of a geodesic in exported code, whose order is at most 60
 _MOST_NODES = 3 * _MOST_MODES  # of its Gauss rule, also for a Y of the highest degree
+_INTERPOLATION = 32 * DOUBLE  # the error of a point between two rows of a path, over their size
 _ROOT_BITS = 64  # of a square root, which is rounded up
 
 Vector = Sequence[fmpq]
@@ -49,12 +53,16 @@ class LawError:
         growing: What the whole reach adds. A share t of the reach adds at most t times as much.
         integrators: For each integrator, the error of its rate, if it advances once a period.
         caveat: What these bounds leave out, as a sentence; empty if nothing.
+        energy: The error of the squared distance, as the C computes it for a constant W.
+        memory: For each state, the error of its next value if it is one of a filter's.
     """
 
     fixed: tuple[fmpq, ...]
     growing: tuple[fmpq, ...]
     integrators: tuple[fmpq, ...]
     caveat: str
+    energy: fmpq
+    memory: tuple[fmpq, ...]
 
     @property
     def inputs(self) -> tuple[fmpq, ...]:
@@ -74,6 +82,7 @@ def law_error(
     *,
     metric: Vector | None = None,
     unit: fmpq = DOUBLE,
+    moves: Vector = (),
 ) -> LawError | None:
     """The rounding error of a verified record's law, or None if no bound was found.
 
@@ -84,28 +93,36 @@ def law_error(
         reach: Bounds on each |xₖ − x*ₖ|, also along the geodesic, and then on each integrator.
         metric: Bounds on the diagonal of W⁻¹ within that reach. Only a varying W needs them.
         unit: The unit round-off.
+        moves: How far each x*ₖ, and then each u*ⱼ, can be from the given one, along a path.
     """
-    law = _Arithmetic(record, target, unit)
+    law = _Arithmetic(record, target, unit, moves)
+    feedforward = law.sizes(feedforward, moves[len(target) :])
     try:
         bound, caveat = law.analysis(reach, metric)
         at_target, anywhere = bound([fmpq(0)] * len(reach)), bound(reach)
-        integrators = law.integrators(record, reach)
+        integrators, energy = law.integrators(record, reach), law.energy(reach)
     except _NoBoundError:
         return None
     # Adding u* rounds once more. `_Arithmetic` has counted that for the feedback's share.
     fixed = (error + law.gamma(2) * abs(u) for error, u in zip(at_target, feedforward, strict=True))
     growing = (far - near for far, near in zip(anywhere, at_target, strict=True))
-    return LawError(tuple(fixed), tuple(growing), integrators, caveat)
+    memory = law.memory(record["plants"], reach, feedforward, anywhere)
+    return LawError(tuple(fixed), tuple(growing), integrators, caveat, energy, memory)
 
 
 class _Arithmetic:
     """The polynomials of a law as they are evaluated, with the error of each kind of law."""
 
-    def __init__(self, record: Record, target: Vector, unit: fmpq) -> None:
+    def __init__(self, record: Record, target: Vector, unit: fmpq, moves: Vector) -> None:
         self.unit, self.n, size = unit, len(target), len(record["W"])
+        self.slip = [fmpq(0)] * self.n
         origin = target if "feedback" in record else _center(record["region"]) or target
-        self.target = [*target, *[fmpq(0)] * (size - self.n)]
+        self.target = [*self.sizes(target, moves[: self.n]), *[fmpq(0)] * (size - self.n)]
         self.offset = [abs(x - c) for x, c in zip(target, origin, strict=True)]
+        for k, move in enumerate(moves[: self.n]):
+            # The code subtracts the origin from a rounded x*, which moves every point it evaluates.
+            self.offset[k] += move
+            self.slip[k] = unit * (self.target[k] + abs(origin[k]))
         ring = fmpq_mpoly_ctx.get(("z", self.n), "lex")
         x, zero = [c + z for c, z in zip(origin, ring.gens(), strict=True)], ring.from_dict({})
         listed = [
@@ -120,6 +137,13 @@ class _Arithmetic:
         else:
             columns = zip(*record["plants"]["nominal_G"], strict=True)
             self.Y = [[times(rho, -exact(g) / 2) for g in column] for column in columns]
+
+    def sizes(self, values: Vector, moves: Vector) -> list[fmpq]:
+        """Numbers that, times the unit, bound the error with which x* or u* is handed over."""
+        if not moves:
+            return [abs(value) for value in values]
+        pairs = zip(values, moves, strict=True)
+        return [(abs(value) + move) * (1 + _INTERPOLATION / self.unit) for value, move in pairs]
 
     def analysis(self, reach: Vector, metric: Vector | None) -> tuple[Bound, str]:
         """The error of u − u* as a convex function of a part of the reach, and its caveat."""
@@ -142,7 +166,9 @@ class _Arithmetic:
         pairs = zip(reach, self.target, strict=True)
         return [r + self.unit * (r + 2 * abs(x)) for r, x in pairs]
 
-    def _sum_of_products(self, majorant: Bound, roundings: int) -> Bound:
+    def _sum_of_products(
+        self, majorant: Bound, roundings: int, as_run: Bound | None = None
+    ) -> Bound:
         """The error of a polynomial in e = x − x*, from that polynomial with positive signs.
 
         A change of e moves the polynomial by no more than it moves that one at the reach.
@@ -150,7 +176,7 @@ class _Arithmetic:
         factor = 1 + self.gamma(roundings + 1)
 
         def error(reach: Vector) -> list[fmpq]:
-            pairs = zip(majorant(self._seen(reach)), majorant(reach), strict=True)
+            pairs = zip((as_run or majorant)(self._seen(reach)), majorant(reach), strict=True)
             return [factor * seen - true for seen, true in pairs]
 
         return error
@@ -172,15 +198,16 @@ class _Arithmetic:
         """Σ weight · Y(x* + node · e) W⁻¹e, by a Gauss rule that is exact for Y."""
         metric, degree = _absolute(inverse), _degree(self.Y)
 
-        def majorant(e: Vector) -> list[fmpq]:
-            z = [o + r for o, r in zip(self.offset, e, strict=True)]
+        def majorant(e: Vector, slip: Vector) -> list[fmpq]:
+            z = [o + r + s for o, r, s in zip(self.offset, e, slip, strict=True)]
             momentum = [dot(row, e) for row in metric]
             return [dot([_majorant(y, z) for y in row], momentum) for row in self.Y]
 
         # Four roundings make a point of the line. Then come W⁻¹e, Y times that, and the rule.
         nodes = degree // 2 + 1
         roundings = 4 * degree + _evaluation(self.Y) + (self.n + 2) + self.n + (nodes + 1)
-        return self._sum_of_products(majorant, roundings)
+        true, slipped = (partial(majorant, slip=s) for s in ([fmpq(0)] * self.n, self.slip))
+        return self._sum_of_products(true, roundings, slipped)
 
     def _along_geodesic(self, reach: Vector, mu: Vector) -> Bound:
         """Σ weight · Y(γ) W(γ)⁻¹γ′, against the same sum in exact arithmetic on the same path.
@@ -195,7 +222,7 @@ class _Arithmetic:
         omega = [_root(_majorant(self.W[a][a], z)) for a in range(n)]
         length, series = dot(mu, seen), self.gamma(_MOST_MODES + 3)
         # The path is moved to end at the true state, which counts as an error of its points.
-        moved = [s - r for s, r in zip(seen, reach, strict=True)]
+        moved = [s - r + slip for s, r, slip in zip(seen, reach, self.slip, strict=True)]
         places = zip(z, omega, moved, strict=True)
         rough = [(1 + series) * at + series * w * length + shift for at, w, shift in places]
 
@@ -219,6 +246,41 @@ class _Arithmetic:
             return [computed * wide - distance * true for wide, true in pulls]
 
         return error
+
+    def energy(self, reach: Vector) -> fmpq:
+        """eᵀW⁻¹e is one sum of products, and is compared with a constant that is rounded too."""
+        if _degree(self.W):
+            return fmpq(0)
+        rows = _absolute(_constants(self.W).inv())
+        form = self._sum_of_products(
+            lambda e: [dot(e, [dot(row, e) for row in rows])], len(rows) ** 2 + 8
+        )
+        return form(reach)[0]
+
+    def memory(
+        self, plants: Record, reach: Vector, feedforward: Vector, errors: Vector
+    ) -> tuple[fmpq, ...]:
+        """A filter's next state is a known row times the states, a constant and the inputs.
+
+        Plain lags are only copied. The rounding of any other term of a filter is not counted.
+        """
+        if "outputs" not in plants:
+            return (fmpq(0),) * self.n
+        seen, gain = self._seen(reach), _absolute(_constants(self.Y) * _constants(self.W).inv())
+        x = [size + r for size, r in zip(self.target[: self.n], seen, strict=False)]
+        sizes = [
+            fmpq(0) if isinstance(term, str) or sum(term) > 1 else monomial(x, term)
+            for term in plants["terms"]
+        ]
+        inputs = zip(feedforward, gain, errors, strict=True)
+        sizes += [(1 + self.gamma(2)) * u + dot(row, seen) + error for u, row, error in inputs]
+        rows = (F + G for F, G in zip(plants["F"], plants["G"], strict=True))
+        return tuple(
+            self.gamma(sum(map(bool, row)) + 3) * dot([abs(exact(c)) for c in row], sizes)
+            if k >= plants["outputs"]["n_outputs"]
+            else fmpq(0)
+            for k, row in enumerate(rows)
+        )
 
     def integrators(self, record: Record, reach: Vector) -> tuple[fmpq, ...]:
         """q + period · e rounds the increment a few times, and the sum once."""

@@ -47,9 +47,9 @@ def reaches(loop: ProvedLoop, distance: float) -> Point:
     """
     if not 0 < distance < math.inf:
         return (distance,) * loop.n
-    shape, W = loop.shape(distance), loop.W
+    shape, errors, W = loop.shape(distance), loop.errors(distance).farthest, loop.W
     if math.isfinite(loop.extent(distance)[0]):
-        return shape.farthest
+        return errors
     squares = (partial(metric.largest_entry, W, k, k, 1) for k in range(loop.n))
     speeds = (root(supremum(square, [W], shape, WORK / loop.n)) for square in squares)
-    return tuple(min(far, up(s * distance)) for far, s in zip(shape.farthest, speeds, strict=True))
+    return tuple(min(far, up(s * distance)) for far, s in zip(errors, speeds, strict=True))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Protocol
 
@@ -41,9 +42,11 @@ class AboutATarget(Protocol):
 class SteadyState:
     """The signals of a loop: its outputs, and then its inputs. Its proof must hold an ``rms``."""
 
-    def __init__(self, loop: AboutATarget) -> None:
+    def __init__(self, loop: AboutATarget, rounded: Iterable[float] = ()) -> None:
+        """``rounded`` is how far rounding can move each signal, and then the distance."""
         self.loop, self.noisy = loop, NoisyLoop(loop.record)
         self.p = self.noisy.p
+        self._rounded = tuple(rounded) or (0.0,) * (len(self.noisy.signals) + 1)
 
     def of(self, kind: str, values: tuple[float, ...]) -> tuple[float, ...]:
         """Of a value for each signal, those of each "output" or each "input"."""
@@ -58,8 +61,8 @@ class SteadyState:
 
     @cached_property
     @precisely
-    def offsets(self) -> tuple[float, ...]:
-        """How far each signal can be from the target, or the feedforward, at a plant's rest."""
+    def _at_rest(self) -> tuple[float, ...]:
+        """`offsets`, in exact arithmetic."""
         loop, found = self.loop, self._offsets[:-1]
         if not isinstance(loop, RestingLoop):
             return found
@@ -71,6 +74,15 @@ class SteadyState:
     def _aims(self) -> list[float]:
         return [*self.loop.target[: self.p], *self.loop.feedforward]
 
+    def _with_rounding(self, values: Iterable[float]) -> tuple[float, ...]:
+        pairs = zip(values, self._rounded, strict=False)
+        return tuple(up(arb(value) + more) if more else value for value, more in pairs)
+
+    @property
+    def offsets(self) -> tuple[float, ...]:
+        """How far each signal can be from the target, or the feedforward, at a plant's rest."""
+        return self._with_rounding(self._at_rest)
+
     @cached_property
     @precisely
     def starts(self) -> float:
@@ -79,7 +91,7 @@ class SteadyState:
         The distance to the plant's equilibrium never grows. If that is within d of the target, a
         run from within r of the target stays within r + 2d of it.
         """
-        radius, away = self.loop.radius, self._offsets[-1]
+        radius, away = self.loop.radius, self._with_rounding(self._offsets)[-1]
         if math.isinf(radius) or math.isinf(away):
             return radius if math.isinf(radius) else 0.0
         return max(0.0, down(arb(radius) - 2 * arb(away)))
@@ -102,9 +114,10 @@ class SteadyState:
         In a linear loop the noise leaves the mean at that rest, so their squares add. With terms
         the mean moves, and only the triangle inequality holds.
         """
-        pairs = zip(self.offsets, self.spreads, strict=True)
+        pairs = zip(self._at_rest, self.spreads, strict=True)
         total = length if self.noisy.is_linear else sum
-        return tuple(up(total([arb(a), arb(b)])) if a < math.inf else a for a, b in pairs)
+        exactly = (up(total([arb(a), arb(b)])) if a < math.inf else a for a, b in pairs)
+        return self._with_rounding(exactly)
 
     @cached_property
     def _rooms(self) -> list[float]:

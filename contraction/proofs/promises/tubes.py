@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,11 +11,12 @@ from functools import cached_property, partial
 from flint import arb
 
 from contraction.proofs.balls import Span, down, length, precisely, root, up
+from contraction.proofs.promises import states
 from contraction.proofs.promises.geometry import metric
 from contraction.proofs.promises.geometry.covers import WORK, Shape, supremum
 from contraction.proofs.promises.inputs import input_errors, input_ranges
 from contraction.proofs.promises.loop import ProvedLoop
-from contraction.proofs.promises.rounding import law_error
+from contraction.proofs.promises.rounding import UNITS, LawError, law_error
 from contraction.proofs.values import exact
 
 _LOOSE = 1.0  # the gap of a bound that only scales a rounding error
@@ -59,6 +61,7 @@ class Rounding:
         speed: How fast those errors can raise the distance.
         vanishes: Whether they shrink with the distance, and so cannot keep a run from converging.
         caveat: What the bounds leave out, as a sentence; empty if nothing.
+        energy: A bound on the error of the squared distance that the C tests against the basin's.
     """
 
     inputs: tuple[float, ...]
@@ -66,13 +69,17 @@ class Rounding:
     speed: float
     vanishes: bool
     caveat: str
+    energy: float
 
 
 class Pushes:
-    """All that can push the state of a loop from its target."""
+    """All that can push the state of a loop from its target, if its law runs in a precision."""
 
-    def __init__(self, loop: ProvedLoop) -> None:
-        self.loop = loop
+    def __init__(self, loop: ProvedLoop, precision: str = "double") -> None:
+        self.loop, self.precision = loop, precision
+
+    def __reduce__(self) -> tuple[type[Pushes], tuple[ProvedLoop, str]]:
+        return Pushes, (self.loop, self.precision)
 
     @cached_property
     def input_ranges(self) -> list[Span]:
@@ -211,16 +218,57 @@ class Pushes:
         steepest = [up(arb(loop.push(box, shape, _LOOSE)) ** 2) for box in units]
         if not all(map(math.isfinite, reach + steepest)):
             return None
-        numbers = loop.target, loop.feedforward, reach, steepest
-        target, feedforward, within, diagonal = ([*map(exact, part)] for part in numbers)
-        if (error := law_error(loop.record, target, feedforward, within, metric=diagonal)) is None:
+        if (error := self._law_error(reach, steepest)) is None:
             return None
         inputs = tuple(map(up, error.inputs))
         added = [up(arb(rate) * loop.clock.unit) for rate in error.integrators]
         speed = up(self._through_inputs(inputs, added, distance, rough=True))
+        speed = up(arb(speed) + loop.push(_about_zero([*map(up, error.memory)]), shape))
         if math.isinf(speed):
             return None
-        return Rounding(inputs, starts, speed, not any([*error.fixed, *loop.offsets]), error.caveat)
+        # An error that shrinks with the distance costs some rate. Only that of doubles is so small
+        # that a solver's margin hides it.
+        vanishes = self.precision == "double" and not any(
+            [*error.fixed, *error.memory, *loop.offsets]
+        )
+        return Rounding(inputs, starts, speed, vanishes, error.caveat, up(error.energy))
+
+    def _law_error(self, reach: Sequence[float], steepest: Sequence[float]) -> LawError | None:
+        loop = self.loop
+        numbers = loop.target, loop.feedforward, reach, steepest
+        target, feedforward, within, diagonal = ([*map(exact, part)] for part in numbers)
+        ends = zip(target + feedforward, itertools.chain(*loop.aims), strict=True)
+        moves = [max(value - exact(low), exact(high) - value) for value, (low, high) in ends]
+        unit, moves = UNITS[self.precision], moves if any(moves) else []
+        return law_error(
+            loop.record, target, feedforward, within, metric=diagonal, unit=unit, moves=moves
+        )
+
+    @cached_property
+    @precisely
+    def aside(self) -> float:
+        """How far rounding can keep a run from the one with exact arithmetic, in the metric.
+
+        For a constant W and gain, any two runs contract at the proof's rate.
+        """
+        loop, rounding = self.loop, self.rounding
+        holds = loop.clock.holds(loop.record["proof"].get("rate", loop.rate))
+        return math.inf if rounding is None else rounding.speed and up(rounding.speed / holds)
+
+    @precisely
+    def displacements(self) -> tuple[float, ...]:
+        """On noisy outputs: what `aside` makes of each output and each input, and then itself.
+
+        It is empty for doubles, whose rounding is left to the margin of the proof.
+        """
+        loop, outputs = self.loop, self.loop.plants["outputs"]["n_outputs"]
+        if self.precision == "double":
+            return ()
+        if self.rounding is None:
+            return (math.inf,) * (outputs + loop.m + 1)
+        aside, errors = self.aside, enumerate(self.rounding.inputs)
+        inputs = (up(arb(loop.pull(j, loop.shape(0.0))) * aside + error) for j, error in errors)
+        return (*states.reaches(loop, aside)[:outputs], *inputs, aside)
 
 
 def _about_zero(bounds: Sequence[float]) -> list[Span]:

@@ -25,20 +25,19 @@ from flint import arb
 
 from contraction.proofs.balls import Span, between, column, down, length, precisely, root, up
 from contraction.proofs.fields import Record
-from contraction.proofs.promises.courses import Course, Drift, Drifts, pieces
 from contraction.proofs.promises.geometry import metric
 from contraction.proofs.promises.geometry.covers import WORK, Point, Shape, supremum
 from contraction.proofs.promises.geometry.tables import Table
 from contraction.proofs.promises.loop import ProvedLoop
+from contraction.proofs.promises.paths.courses import Course, Drift, Drifts, Rows, pieces
 
 _MOST_NARROWED = 250  # pieces whose drift is bounded by linear programs
 _ON_A_PIECE = 0.05  # the gap of a bound on the metric there
 
 
-def middles(course: Course) -> tuple[list[float], list[float]]:
-    """The middle of the rows' states, and that of their inputs."""
-    x, u = ([min(v) / 2 + max(v) / 2 for v in zip(*rows, strict=True)] for rows in course[1::2])
-    return x, u
+def middle(rows: Rows) -> list[float]:
+    """The middle of the range of each column."""
+    return [min(values) / 2 + max(values) / 2 for values in zip(*rows, strict=True)]
 
 
 class PathLoop(ProvedLoop):
@@ -52,26 +51,23 @@ class PathLoop(ProvedLoop):
     @precisely
     def __init__(self, record: Record, course: Course, region: Record | None = None) -> None:
         # A bound on the cost is for a plant at rest, and a file's own basin is about its target.
-        super().__init__(record | {"cost": None, "basin_radius": None}, *middles(course), region)
+        record = record | {"cost": None, "basin_radius": None}
+        super().__init__(record, middle(course.x), middle(course.u), region)
         self.course, self._pieces = course, list(pieces(course, self.clock))
         self._boxes = [piece.box for piece in self._pieces] + [[(x, x) for x in course.x[-1]]]
         sides = zip(*self._boxes, strict=True)
         self.centres = [(min(a for a, _ in side), max(b for _, b in side)) for side in sides]
         self.trims = [(min(u), max(u)) for u in zip(*course.u, strict=True)]
+        self.least_extent = self._extent()
+        self.premises = (
+            f"From t = {course.t[0]:g} to {course.t[-1]:g}, the feedback is given the x* and u* of "
+            "this path. Nothing is promised of another path, or of later times."
+            + " Between two rows, x* is Hermite's cubic and u* is linear."
+            * (not self.clock.stepped),
+        )
 
     def __reduce__(self) -> tuple[Callable[..., ProvedLoop], tuple[object, ...]]:
         return PathLoop, (self.record, self.course, self.region)
-
-    @property
-    def premises(self) -> tuple[str, ...]:
-        first, last = self.course.t[0], self.course.t[-1]
-        between_rows = " Between two rows, x* is Hermite's cubic and u* is linear."
-        return (
-            f"From t = {first:g} to {last:g}, the feedback is given the x* and u* of this path, "
-            "each time that it runs. Nothing is promised of another path, or of later times."
-            + between_rows
-            * (not self.clock.stepped),
-        )
 
     @property
     def aims(self) -> tuple[Sequence[Span], Sequence[Span]]:
@@ -83,9 +79,7 @@ class PathLoop(ProvedLoop):
         lower = tuple(down(arb(low) - x) for (low, _), x in pairs)
         return Shape(lower, tuple(up(arb(high) - x) for (_, high), x in pairs))
 
-    @cached_property
-    @precisely
-    def least_extent(self) -> Point:
+    def _extent(self) -> Point:
         frozen, whole = self.W.constant.inv(nonstop=True), self._seen(self.centres)
         radius = in_frozen = 0.0
         for shape in map(self._seen, self._boxes):
