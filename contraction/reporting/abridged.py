@@ -80,6 +80,20 @@ _SHORTER = {
     ),
     "From t = * to *, the feedback is given the x* and u* of this path. Nothing is promised of "
     "another path, or of later times.*": "The feedback is given this path, up to t = {1}.{4}",
+    "The bounds are on the measured outputs, which the controller gets at each step.": (
+        "The bounds are on the measured outputs."
+    ),
+    "The controller's filter starts as if the plant had rested at the first measurement, *": (
+        "The plant is at rest when the controller starts; if not, the error fades."
+    ),
+    "Each distance and error is from the point where the plant itself rests at its set point, and "
+    "counts the integrators.": "Errors are from the plant's own point of rest.",
+    "The rms is in the long run, under noise like the log's: *": (
+        "The rms is in the long run, under noise like the log's."
+    ),
+    "The rms holds for as long as the outputs stay in the region and no input is clipped. *": (
+        "A rare peak that leaves the region or clips an input ends that bound."
+    ),
     "The geodesic and the integral along it are found numerically. *": (
         "Each geodesic is found accurately, which is only estimated."
     ),
@@ -87,6 +101,7 @@ _SHORTER = {
 
 # These describe the data or the proof. No promise rests on them that does not rest on the others.
 _REMARKS = (
+    "The true plant is in the set, which is an estimate from the log and no sure bound.",  # repeats
     "That estimate was raised further where *",
     "Its equations are*",
     "The estimate passed its held-out test*",

@@ -105,7 +105,11 @@ def _of_loop(
         table["law"] = "too long to show here: see --verbose, or the report"
     shown = {label: text for label, text in table.items() if label not in _FOR_EXPERTS}
     if "start" not in table and "basin" in table:  # no box of starts stands for the basin
-        shown = _after("rate", shown, "start", table["basin"].replace("every state", "anywhere"))
+        starts = re.sub(
+            r"^Riemannian radius \S+; (?=by)|(?<=estimate, )it holds ", "", table["basin"]
+        )
+        starts = re.sub("^every sta(te|rt)", "anywhere", starts)
+        shown = _after("target", shown, "start", starts)
     if "target" in shown:
         shown["target"] = _point_by_name(shown["target"], result.plants.names)
     if getattr(bounds, "precision", "double") != "double" and "rounding" in table:

@@ -37,6 +37,8 @@ def _obstacle(law: Law, promises: Promises) -> str:
         "with a higher rate or a longer step"
     )
     if (share := promises.pushes.aside / rounding.starts) > _MOST_OF_THE_BASIN:
+        if not law.rate:
+            return "at rate 0 nothing is shown to undo its errors; design with a positive rate"
         much = f"{share:.0%} of the basin's radius" if share < 1 else "more than the whole basin"
         return f"its rounding alone could move a run by {much}; {advice}"
     if promises.loop.radius < math.inf and rounding.energy > (

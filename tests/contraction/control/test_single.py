@@ -70,18 +70,20 @@ def test_a_filter_in_floats_follows_the_one_in_doubles(tmp_path):
     for k in range(799):
         y[k + 1] = 0.9 * y[k] + 0.5 * u[k] + 2
     plants = ct.ConsistencySet.from_outputs(y + 0.05 * rng.normal(size=800), u, time_step=1.0)
-    controller = ct.synthesize(plants, 0, target=[25.0]).controller()
+    controller = ct.synthesize(plants, 0.02, target=[25.0]).controller()
     room = controller.guarantees(precision="single").rms.outputs - controller.guarantees().rms[0]
     step, runs = stepper(controller, tmp_path), np.full(2, 25.0)
     for noise in 0.05 * rng.normal(size=300):
         inputs = step([runs[0] + noise])[0], controller([runs[1] + noise])
         runs = 0.9 * runs + 0.5 * np.ravel(inputs) + 2
         assert abs(runs[0] - runs[1]) <= room[0] < 0.01
+    with pytest.raises(ValueError, match="at rate 0"):
+        ct.synthesize(plants, 0, target=[25.0]).guarantees(precision="single")
 
 
 def test_it_is_refused_where_no_useful_promise_survives(certified, tmp_path):
     for controller, words in [
-        (heater(1e7).controller(), "more than the whole basin; use double precision"),
+        (heater(1e7).controller(), "of the basin's radius; use double precision"),
         (certified("three").controller(), "W varies"),
     ]:
         with pytest.raises(ValueError, match=words):

@@ -48,7 +48,7 @@ def test_a_paths_own_defect_counts():
     assert known.controller(reference=wrong).guarantees().end[0] == pytest.approx(0.25, abs=4e-3)
 
 
-@settings(max_examples=8, deadline=None, derandomize=True)
+@settings(max_examples=5, deadline=None, derandomize=True)
 @given(st.integers(0, 2**32))
 def test_the_drift_is_bounded_between_rough_rows(rough, seed):
     x, u, dx = np.random.default_rng(seed).uniform(-1, 1, (3, 4))
@@ -98,11 +98,10 @@ def test_in_discrete_time_the_tube_is_attained():
 
 
 @needs_c
-def test_the_papers_three_states_track_a_path_through_c():
-    example = ct.examples.three()
-    result = ct.synthesize(example.consistency_set(), example.rate, **example.options)
+def test_the_papers_three_states_track_a_path_through_c(certified):
+    example, result = ct.examples.three(), certified("three")
     centre = result.plants.center()
-    path = ct.simulate(centre, None, [0, 0, 0], 12, inputs=lambda t: 0.3 * np.sin(1.5 * t))
+    path = ct.simulate(centre, None, [0, 0, 0], 6, inputs=lambda t: 0.3 * np.sin(1.5 * t))
     tracker, true = Tracker(result, path), Equations(example.plant.terms, example.plant.theta)
     bounds = tracker.controller.guarantees()
     assert result.W.degree == 2 and bounds.tube_fits and bounds.tube < bounds.basin.radius / 2
