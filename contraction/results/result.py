@@ -206,7 +206,7 @@ class ContractionResult:
                 minimises ‖ẋ‖ there on the centre plant.
             disturbance: The bound |wₖ| ≤ disturbanceₖ; one number, or one for each state. With
                 lags, one number is for the outputs alone.
-            **options: ``region``, ``sensor_noise`` and ``precision``, as for ``control.guarantees``.
+            **options: ``region``, ``sensor_noise`` and ``precision``; see ``control.guarantees``.
         """
         from contraction.control import guarantees
 
