@@ -18,7 +18,7 @@ from .given.bounds import LinearGuarantees
 from .given.controller import LinearController
 from .given.reading import PID
 from .simulation.runs import simulate
-from .simulation.trajectory import Trajectory
+from .trajectory import Trajectory
 
 __all__ = [
     "PID",

@@ -9,7 +9,7 @@ import numpy as np
 import sosframe as sf
 from contraction.control.arrays import Array
 from contraction.control.design import Law
-from contraction.control.simulation.trajectory import Trajectory
+from contraction.control.trajectory import Trajectory
 from contraction.plants.sets.lags import is_filtered
 from contraction.proofs.promises.paths.courses import Course
 from contraction.proofs.promises.paths.loop import PathLoop

@@ -15,7 +15,7 @@ from contraction.control.bounds.guarantees import Guarantees
 from contraction.control.bounds.paths import PathGuarantees
 from contraction.control.design import Law
 from contraction.control.geodesics.paths import Geodesic, rule
-from contraction.control.simulation.trajectory import Trajectory
+from contraction.control.trajectory import Trajectory
 from contraction.plants.sets.lags import shown, shown_region
 from contraction.proofs.promises.paths.loop import middle
 

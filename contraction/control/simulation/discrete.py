@@ -12,11 +12,11 @@ import sosframe as sf
 from contraction.control.arrays import Array
 from contraction.control.geodesics.paths import Geodesic
 from contraction.control.given.controller import LinearController
+from contraction.control.trajectory import Trajectory
 from contraction.plants.sets.lags import has_memory, on_outputs, whole_state
 
 from .loop import SimulatedLoop
 from .signals import Source, is_table
-from .trajectory import Trajectory
 
 MOST_STEPS = 1_000_000
 _WHOLE = 1e-12  # a duration this share short of a whole number of steps is that number

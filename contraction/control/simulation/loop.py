@@ -14,10 +14,10 @@ import numpy as np
 from contraction.control.arrays import Array
 from contraction.control.controllers.geodesic import NoPathError
 from contraction.control.geodesics.paths import Geodesic
+from contraction.control.trajectory import Trajectory
 
 from .signals import Signal
 from .stepping import StepSettings, Stretch, integrate
-from .trajectory import Trajectory
 
 _SAME_TIME = 1e-13  # the relative round-off of a multiple of the period
 

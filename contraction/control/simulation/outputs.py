@@ -14,12 +14,12 @@ from scipy.integrate import solve_ivp
 from contraction.control.arrays import Array
 from contraction.control.controllers.discrete import DiscreteController
 from contraction.control.given.controller import LinearController
+from contraction.control.trajectory import Trajectory
 from contraction.plants import Plant
 
 from .discrete import EARLY, count_steps
 from .signals import Signal, Source
 from .stepping import StepSettings
-from .trajectory import Trajectory
 
 OnOutputs = DiscreteController | LinearController
 

@@ -1,4 +1,4 @@
-"""The record of one simulated run."""
+"""The record of one simulated run, or of a path to track."""
 
 from __future__ import annotations
 
@@ -9,8 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from contraction.control.arrays import Array
-
-from .signals import rising_times
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,9 +69,10 @@ class Trajectory:
             >>> [part.round(9).tolist() for part in path(1.5)]
             [[2.25], [3.0]]
         """
-        times = rising_times(t, "the path's times")
-        if len(times) < 2:
-            raise ValueError("a path needs at least two rows")
+        times = np.array(t, float)
+        listed = times.ndim == 1 and len(times) > 1 and np.isfinite(times).all()
+        if not (listed and np.all(np.diff(times) > 0)):
+            raise ValueError("a path needs at least two times, which are finite and rise")
         states, inputs = _table(x, len(times), "states"), _table(u, len(times), "inputs")
         if dx is None and step:
             dx = np.vstack([states[1:], states[-1:]])
