@@ -136,7 +136,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parts = ["contraction", "sos", "terms", "discrete"]
     parser.add_argument("--part", choices=parts, default="contraction")
-    parser.add_argument("--count", type=int, help="500 contraction problems or 1,000 SOS programs")
+    parser.add_argument("--count", type=int, help="500 contraction problems or 1,300 SOS programs")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--workers", type=int, default=2)
     arguments = parser.parse_args()
