@@ -37,6 +37,7 @@ nav:
       - docs/noise.md
       - docs/terms.md
       - docs/discrete.md
+      - docs/outputs.md
       - docs/ellipsoids.md
       - docs/proofs.md
       - docs/not-certified.md

@@ -15,6 +15,7 @@ from .plants import OutputCase, System, draw
 _FREQUENCIES = np.geomspace(1e-3, np.pi, 200)
 # A plant whose response is this near a member's, in widths of the set, counts as that member.
 _SAME = 1e-3
+_SECONDS = 15  # for one design
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def _controller(result: ct.ContractionResult, case: OutputCase) -> System:
 def _designed(found: OutputVerdict, plants: ct.ConsistencySet, case: OutputCase) -> OutputVerdict:
     weights = np.array([1, case.weight])
     Q, R = weights / case.units[:2] ** 2
-    result = ct.synthesize(plants, 0, cost=(Q, R), target=case.rest[:1], time_limit=30)
+    result = ct.synthesize(plants, 0, cost=(Q, R), target=case.rest[:1], time_limit=_SECONDS)
     if result.status != "certified":
         return replace(found, status=result.status)
     rms, best = (
