@@ -36,9 +36,11 @@ def export(arguments: Namespace) -> int:
         print(printable(f"nothing was written: the result is {result.status}: {result.reason}"))
         return 1
     controller = _controller(result, arguments)
-    single = {"precision": "single"} if arguments.single else {}
-    written = controller.export(out, arguments.name, max_order=arguments.max_order, **single)
-    bounds = controller.guarantees(**single) if single else None
+    precision = "single" if arguments.single else "double"
+    written = controller.export(
+        out, arguments.name, max_order=arguments.max_order, precision=precision
+    )
+    bounds = controller.guarantees(precision=precision) if arguments.single else None
     if arguments.verbose:
         print_controller(result, controller, bounds)
     else:
@@ -52,8 +54,8 @@ def _controller(result: ContractionResult, arguments: Namespace) -> Controller |
     from contraction.control.design import Law
 
     if result.given is not None:  # its C takes the target as it runs
-        if arguments.path is not None or arguments.single:
-            raise ValueError("--path and --single are for a design, and not for a given controller")
+        if arguments.path is not None:
+            raise ValueError("--path is for a design; a given controller takes a target as it runs")
         return result.controller(arguments.target, arguments.feedforward)
     if arguments.path is not None:
         if result.feedback is not None:

@@ -2,10 +2,11 @@
 
 from contraction.proofs.promises.promise import Promise
 
+from .bounds.asking import guarantees
+from .bounds.asking import input_warning as input_warning
+from .bounds.asking import usual_guarantees as usual_guarantees
 from .bounds.basin import Basin
-from .bounds.guarantees import Guarantees, guarantees
-from .bounds.guarantees import input_warning as input_warning
-from .bounds.guarantees import usual_guarantees as usual_guarantees
+from .bounds.guarantees import Guarantees
 from .bounds.outputs import Rms
 from .controllers.discrete import DiscreteController
 from .controllers.explicit import ExplicitFeedback

@@ -20,6 +20,7 @@ from . import set_points, words
 from .inputs import beyond_the_data
 
 _FARTHEST = 4  # times an output's range in the log: how far starts are looked for
+_IN_FLOATS = "The rounding of floats is counted while the run is where its bound holds."
 _ABOUT_THE_FILTER = ("start", "amplifies", "gain", "tube", "cost", "rounding", "sensor")
 
 
@@ -146,7 +147,9 @@ def input_doubt(law: Law, promises: Promises) -> str | None:
 
 
 def assumptions(promises: Promises) -> tuple[str, ...]:
-    return tuple(dict.fromkeys([*promises["output rms"].premises, *promises.tube.premises]))
+    own = [*promises["output rms"].premises, *promises.tube.premises]
+    own += [_IN_FLOATS] * (promises.pushes.precision != "double")
+    return tuple(dict.fromkeys(own))
 
 
 def notes(law: Law, promises: Promises) -> tuple[str, ...]:

@@ -15,8 +15,8 @@ from contraction.control.arrays import ArrayPolynomial
 
 
 def filled(template: str, **values: object) -> str:
-    """One of the `.in` files, with its blanks filled."""
-    text = resources.files(__package__).joinpath(f"{template}.in").read_text("utf-8")
+    """One of the files in `templates`, with its blanks filled."""
+    text = resources.files(__package__).joinpath("templates", f"{template}.in").read_text("utf-8")
     return Template(text).substitute(values)
 
 

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.control.arrays import Array
-from contraction.control.bounds.guarantees import Guarantees, allowing
+from contraction.control.bounds.asking import allowing
+from contraction.control.bounds.guarantees import Guarantees
 from contraction.control.bounds.inputs import ROOM, beyond_the_data
 from contraction.control.design import GuaranteeWarning
 

@@ -188,7 +188,12 @@ class LinearController:
         return LinearGuarantees(loop, (centre, self.feedforward), disturbance, sensor_noise)
 
     def export(
-        self, path: str | os.PathLike[str], name: str | None = None, *, max_order: int | None = None
+        self,
+        path: str | os.PathLike[str],
+        name: str | None = None,
+        *,
+        max_order: int | None = None,
+        precision: str = "double",
     ) -> tuple[Path, Path]:
         """Write this controller as a C99 source and header, with no allocation and no library.
 
@@ -196,10 +201,13 @@ class LinearController:
             path: The source, such as "loop.c". The header goes beside it.
             name: The prefix of the C names; by default the file's name.
             max_order: Not used, since this controller follows no geodesic.
+            precision: Only "double".
 
         Returns:
             The paths of the source and the header.
         """
+        if precision != "double":
+            raise ValueError("a given controller is exported only in double precision")
         return export(self._loop, self.guarantees(), path, name)
 
     def to_control(self, name: str = "controller") -> StateSpace:

@@ -1,0 +1,1 @@
+"""C with blanks, which `text.filled` fills."""
