@@ -15,7 +15,7 @@ from sosframe.conic.form import ConicProblem, Point
 from sosframe.conic.outcome import NO_FACE, Outcome
 from sosframe.conic.recall import Optimum, Recall
 from sosframe.conic.reductions.presolve import Reduction, presolve
-from sosframe.conic.reductions.restatement import restated
+from sosframe.conic.reductions.restatement import restated, restated_at_once
 from sosframe.conic.reductions.subspace import fits_densely
 from sosframe.conic.scaling import balance, equilibrate, focus
 from sosframe.conic.tolerances import CHECK
@@ -287,6 +287,8 @@ class Driver:
 
     def _presolve(self, facial: float) -> Reduction:
         with self.attempts.timed("presolve"):
+            if not facial and (quick := restated_at_once(self.problem)):
+                return self._restated.setdefault(len(quick.steps), quick)
             reduction = presolve(self.problem, facial=facial)
             argument = reduction.infeasible
             if argument and not self.judge.infeasible(reduction, argument, ""):

@@ -40,12 +40,12 @@ class Reduction:
     block. ``infeasible`` is an `Argument` or None. ``direction`` is None, or scalars along which
     the cost falls while no equation changes: the problem is then unbounded if it is feasible.
     ``exposing`` are combinations of the equations that confine the solutions to a face of the kept
-    rows' cone.
+    rows' cone. With ``find_twins``, free scalars that others can stand for are dropped.
     """
 
     exposing: tuple[np.ndarray, ...] = ()
 
-    def __init__(self, state: Deduction) -> None:
+    def __init__(self, state: Deduction, find_twins: bool = True) -> None:
         self._state = state
         form = state.form
         scalars = form.scalars
@@ -68,12 +68,13 @@ class Reduction:
         used = np.bincount(self._matrix.indices, minlength=scalars) > 0
         falls = np.where(form.nonnegative, state.alive[:scalars] & (state.cost < 0), True)
         direction = -np.sign(state.cost) * (falls & ~used)
-        twins, null = dependent_rows(sparse.csr_array(state.free.T))
-        slopes = clean(null @ state.cost, abs(null) @ np.abs(state.cost))
-        if slopes.any() and not direction.any():
-            steepest = int(np.argmax(np.abs(slopes)))
-            direction = -np.sign(slopes[steepest]) * null[[steepest]].toarray()[0]
-        used[twins] = False
+        if find_twins:
+            twins, null = dependent_rows(sparse.csr_array(state.free.T))
+            slopes = clean(null @ state.cost, abs(null) @ np.abs(state.cost))
+            if slopes.any() and not direction.any():
+                steepest = int(np.argmax(np.abs(slopes)))
+                direction = -np.sign(slopes[steepest]) * null[[steepest]].toarray()[0]
+            used[twins] = False
         self.direction = self._scalars(direction, 0.0) if direction.any() else None
 
         # A family with several row sets cannot give up one equation, so such repeats stay.

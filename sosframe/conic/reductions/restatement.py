@@ -17,6 +17,7 @@ from sosframe.conic.reductions.folding import Folded
 from sosframe.conic.reductions.presolve import Argument, Reduction, presolve
 from sosframe.conic.reductions.quotient import NormalForms
 from sosframe.conic.standard import StandardForm, standard_form
+from sosframe.deadline import require_time
 
 FEW_MULTIPLIERS = 50  # fewer cost a solver less than their elimination does
 _LEAST_SHARE = 0.02  # and so does a smaller share of the equations
@@ -39,6 +40,25 @@ def restated(reduction: Reduction) -> Reduction:
     return Restatement(reduction)
 
 
+def restated_at_once(problem: ConicProblem) -> Reduction | None:
+    """The restatement with no elimination before it, if that would have found nothing.
+
+    The multipliers of a set's equalities depend on each other in many ways. Presolve would find
+    all of these, at more cost than the solve, only for the restatement to drop them anyway.
+    """
+    if problem.symmetries or not restatable(problem):
+        return None
+    state = Deduction(standard_form(problem))
+    while state.contradiction is None and (
+        state.zero_diagonals() or state.scalar_equations(singletons_only=True)
+    ):
+        require_time()
+    if state.contradiction is not None:
+        return None
+    found = Restatement(Reduction(state, find_twins=False))
+    return None if found.has_zero_rows or found.infeasible or found.direction is not None else found
+
+
 class Restatement(Reduction):
     """The `Folded` problem on the Gram rows that a first presolve kept, presolved in turn."""
 
@@ -46,7 +66,9 @@ class Restatement(Reduction):
         self._state = first._state
         self._original = first._state.form.problem
         self._folded = Folded(self._original, first.kept)
-        self._second = second = _on_all_rows(self._folded.problem)
+        second = presolve(self._folded.problem)
+        self.has_zero_rows = bool(second.steps)
+        self._second = second = _on_all_rows(self._folded.problem) if second.steps else second
         self.kept = self._folded.kept
         self.infeasible = None
         self.direction = None
@@ -125,9 +147,6 @@ def _added(problem: ConicProblem, point: Point) -> np.ndarray:
 
 def _on_all_rows(problem: ConicProblem) -> Reduction:
     """Presolve that drops no Gram row: the original's duals must be semidefinite on all of them."""
-    reduction = presolve(problem)
-    if not reduction.steps:
-        return reduction
     state = Deduction(standard_form(problem))
     while state.contradiction is None and (state.scalar_equations() or state.dependent_equations()):
         pass
