@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sosframe.conic.checking.terms import EPSILON
 from sosframe.conic.memory import estimate_cost, family_sizes
 from sosframe.conic.outcome import Outcome
 from sosframe.conic.reductions.presolve import Reduction
@@ -53,6 +54,17 @@ class SeenPoint:
     form: StandardForm
     x: np.ndarray
     y: np.ndarray | None
+
+    def fits(self, other: StandardForm, accuracy: float) -> bool:
+        """Whether the point meets the equations in other units too, whose constants are near 1.
+
+        Its round-off and any negative eigenvalues count as errors.
+        """
+        x = self.x * self.form.column_scale / other.column_scale
+        errors = np.abs(other.rhs - other.matrix @ x) + EPSILON * abs(other.matrix) @ np.abs(x)
+        spectra = (np.linalg.eigvalsh(x[index] * weight) for _, index, weight in other.stacks())
+        lacks = [errors, -x[other.nonnegative.nonzero()], *(-values for values in spectra)]
+        return all(bool((lack <= accuracy).all()) for lack in lacks)
 
 
 class Attempts:

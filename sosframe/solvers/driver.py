@@ -257,12 +257,15 @@ class Driver:
         attempts = self.attempts
         if not self._at_boundary or reduction.form.free.sum() < 2:
             return False
-        first = attempts.best
+        first, seen = attempts.best, attempts.last
         attempts.best = Outcome("unknown", "", kept=reduction.kept)  # if time runs out, it stays so
         with attempts.timed("presolve"):
             form = balance(reduction.form)
             shift = np.log2(form.column_scale / equilibrate(reduction.form).column_scale)
         poor = bool(np.ptp(shift) > DRIVER.poor_units_bits)
+        # A run ends at its first finished outcome, so that is the last point seen.
+        if poor and seen and first.kept is seen.reduction.kept and self.judge.finished(first):
+            poor = not seen.fits(form, DRIVER.fit_share * self.judge.tolerance)
         if poor:
             attempts.run(solver, reduction, lambda _: form)
             self._refocus(solver, reduction)

@@ -17,6 +17,7 @@ class DriverTolerances:
     patient_seconds: float = 0.3  # or if an iteration of it takes no longer than this
     same_scale_bits: float = 6.0  # scalings that differ by less are not both tried
     poor_units_bits: float = 12.0  # the data's own scaling differs by more in poor units
+    fit_share: float = 0.1  # of the tolerance: a point as accurate in those units needs no more
     refocusings: int = 4  # solves at the scale of the previous point
     objective_floor: float = 1e-3  # the most that a solver is told, in the scaled form
     margin: float = 1e-3  # the largest ε in X ⪰ εI, for a solver that keeps no margin itself
@@ -147,6 +148,10 @@ class FactorTolerances:
     full_share: float = 0.5  # and so is one that is fuller than this
     full_entries: int = 500  # unless it has no more entries than this
     dense_fill: int = 10  # and so is a linear part with fewer than this many entries a non-zero
+    # Seconds for an entry of one member's products, for one of a crowd's sums, and for a flop
+    crowd_seconds: tuple[float, float, float] = (4e-9, 1e-8, 2.5e-11)
+    crowd_overhead: float = 1e-4
+    crowd_entries: float = 2e7  # the most sums that are held
     whole_family: int = 300  # a family on no more equations is added as one block
     linear_bundle: int = 60  # equations of non-negative scalars are joined up to this
 

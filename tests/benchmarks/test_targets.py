@@ -2,9 +2,9 @@
 
 import pytest
 
-from benchmarks import targets
 from benchmarks.child import resolve
-from benchmarks.targets import ROWS, Row, Run, judged
+from benchmarks.targets import jobs
+from benchmarks.targets.table import ROWS, Row, Run, judged, main
 
 OURS = {"status": "solved", "seconds": 3.0, "objective": 7.0, "peak_mb": 100.0}
 
@@ -35,9 +35,9 @@ def test_each_row_has_a_target_and_jobs_that_exist(name):
     row = ROWS[name]
     assert (row.ratio and row.against) or row.megabytes
     for run in (row.ours, *row.against.values()):
-        assert callable(resolve(run.job) if ":" in run.job else getattr(targets, run.job))
+        assert callable(resolve(run.job) if ":" in run.job else getattr(jobs, run.job))
 
 
 def test_a_row_without_its_data_says_so(tmp_path, capsys):
-    assert targets.main(["power-flow-30", "--out", str(tmp_path / "t.md")]) == 0
+    assert main(["power-flow-30", "--out", str(tmp_path / "t.md")]) == 0
     assert "needs --pglib" in capsys.readouterr().out

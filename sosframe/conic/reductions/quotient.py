@@ -23,7 +23,10 @@ _LEAST_PIVOT = 1e-4  # beside the largest entry of its column
 _FILL = 40  # entries of the combinations, for each equation and each entry of the multipliers
 _TAME, _WILD = 2e3, 1e5  # coefficients of combinations that are accurate, and that are not
 _DENSE_WORK = 3e9  # the most rows² × columns that are decomposed
-_NULL, _CLEAR = 1e-13, 1e-9  # singular values are round-off below the first, and real above the next
+_NULL, _CLEAR = (
+    1e-13,
+    1e-9,
+)  # singular values below the one are round-off, and above the other not
 
 
 class NormalForms:

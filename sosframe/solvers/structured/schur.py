@@ -15,6 +15,7 @@ from sosframe.conic.form import Block, Family
 from sosframe.conic.standard import StandardForm, rescaled, runs
 from sosframe.deadline import require_time
 from sosframe.solvers.structured.cones import Cone, Scaling
+from sosframe.solvers.structured.crowds import CrowdPart, is_crowd
 from sosframe.solvers.structured.fronts import (
     FrontalFactor,
     Place,
@@ -105,10 +106,9 @@ class FamilyPart:
 
     def __init__(self, family: Family, offsets: list[int]) -> None:
         self.family = family
-        self.blocks = [
-            BlockPart(block, offset, family.count)
-            for block, offset in zip(family.blocks, offsets, strict=True)
-        ]
+        placed, crowd = list(zip(family.blocks, offsets, strict=True)), is_crowd(family)
+        self.blocks = [] if crowd else [BlockPart(*pair, family.count) for pair in placed]
+        self.crowds = [CrowdPart(*pair, family.mixing) for pair in placed] if crowd else []
         rows = family.rows
         self.whole = len(rows) > 1 and len(np.unique(rows)) == rows.size <= FACTOR.whole_family
         self.sets = [rows.ravel()] if self.whole else list(rows)
@@ -119,6 +119,12 @@ class FamilyPart:
         """Add the element, or at least its upper triangle, to a front."""
         count = self.family.count
         width, length = self.family.rows.shape
+        if self.crowds:
+            element = sum(block.product(metric) for block in self.crowds)
+            blocks = np.reshape(element, (len(places), width * length // len(places)) * 2)
+            for j, k in np.argwhere(_needed(places)):
+                add_block(front, places[j], places[k], blocks[j, :, k])
+            return
         alone = self.lone and places[0].run
         total = front[None, alone, alone] if alone else np.zeros((count, length, length))
         for block in self.blocks:
@@ -133,10 +139,15 @@ class FamilyPart:
             parts = (self.pairs.reshape(-1, count) @ total).reshape(width, width, length, length)
             add_block(front, places[0], places[0], parts.swapaxes(1, 2).reshape(width * length, -1))
             return
-        needed = np.less_equal.outer([p.low for p in places], [p.high for p in places])
+        needed = _needed(places)
         for (j, k), part in zip(np.argwhere(needed), self.pairs[needed] @ total, strict=True):
             require_time()
             add_block(front, places[j], places[k], part.reshape(length, length))
+
+
+def _needed(places: list[Place]) -> np.ndarray:
+    """The pairs of places that reach the upper triangle."""
+    return np.less_equal.outer([p.low for p in places], [p.high for p in places])
 
 
 class LinearPart:

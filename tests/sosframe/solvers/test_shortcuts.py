@@ -5,6 +5,8 @@ import pytest
 
 import sosframe as sf
 from benchmarks import speed
+from benchmarks.peers import programs
+from benchmarks.targets.jobs import katsura_roots
 from sosframe.solvers import Answer, driver
 from sosframe.solvers.structured.fronts import FrontalFactor, add_block, plan_fronts
 
@@ -110,3 +112,17 @@ def test_a_sweep_whose_cuts_have_denormal_coefficients_ends_with_the_fresh_answe
     own.value = 0.22
     assert swept.status == "solved"
     assert swept.objective == pytest.approx(fresh.solve().objective, rel=1e-4)
+
+
+def test_katsura_is_solved_in_its_quotient_ring_at_the_first_attempt():
+    """Lasserre, Laurent and Rostalski (2008) list its 12 real roots, of 32."""
+    x, roots = katsura_roots()
+    found = sf.minimize(0 * x[0], roots, 6)
+    assert len(found.minimizers) == 12 and found.flat
+    assert found.solution.check.strict and found.solution.outcome.iterations < 25
+
+
+def test_an_optimum_that_is_accurate_in_any_units_is_not_solved_again():
+    solution = programs.attraction(8).solve()
+    assert solution.objective == pytest.approx(3.85804, rel=1e-5)  # as CSDP finds
+    assert solution.outcome.iterations < 25

@@ -1,10 +1,12 @@
 """The parts of the structured solver, each against dense linear algebra."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from sosframe.conic.standard import standard_form
-from sosframe.solvers.structured import cones
+from sosframe.solvers.structured import cones, schur
 from sosframe.solvers.structured.cones import Scaling, _least_eigenvalue
 from sosframe.solvers.structured.fronts import FrontalFactor, add_block, plan_fronts
 from sosframe.solvers.structured.iterate import Iterate
@@ -93,3 +95,16 @@ def test_a_chain_is_factored_in_small_fronts():
 
     factor, target = FrontalFactor(fronts, height, assemble), rng.normal(size=height)
     assert factor.backward(factor.forward(target)) == pytest.approx(np.linalg.solve(M, target))
+
+
+@pytest.mark.parametrize("whole", [0, 300])
+def test_a_crowd_has_the_same_schur_complement(random_problem, monkeypatch, whole):
+    monkeypatch.setattr(schur, "FACTOR", replace(schur.FACTOR, whole_family=whole))
+    form, solved = standard_form(random_problem(1, "solved")), []
+    for crowd in (False, True):
+        monkeypatch.setattr(schur, "is_crowd", lambda _, crowd=crowd: crowd)
+        model = SplitForm(form)
+        factor = model.schur.factor(Scaling(model.cone, *inner_pair(model.cone)))
+        solved.append(factor.forward(np.ones(len(form.rhs))))
+    assert any(len(family.rows) > 1 for family in form.problem.families)
+    assert solved[1] == pytest.approx(solved[0], rel=1e-6)

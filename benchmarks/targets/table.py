@@ -1,30 +1,30 @@
 """The targets for speed, each as a ratio of processor times in one run.
 
-To add one, write a generator that yields `timed(...)`, and add a `Row` to `ROWS`.
+To add one, write a generator in `jobs`, and add a `Row` to `ROWS`. A function of `designs`
+needs only the row.
 """
 
 from __future__ import annotations
 
 import argparse
 import math
+import shutil
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import sosframe as sf
 from benchmarks.isolation import ROOT, Limits, isolated
-from benchmarks.peers import programs, with_sdpa
+from benchmarks.peers import with_sdpa
 from benchmarks.peers.problems import Fields
 from benchmarks.report import markdown
 
 RELEASE = "3b6fbc6"
-AGREEMENT = 1e-3  # relative, between the objectives of a row's runs
-REPEATS, REPEAT_SECONDS = 5, 4.0  # the least time counts, of as many runs as start within these
+_PACKAGES = "sosframe", "contraction"
+AGREEMENT = 1e-2  # relative, between the objectives of a row's runs: the accuracy of a search
 HEADER = (
     "Row",
     "Work",
@@ -41,7 +41,7 @@ HEADER = (
 
 @dataclass(frozen=True)
 class Run:
-    """A generator of this module, or "module:function", which runs in a process of its own.
+    """A generator of `jobs`, or "module:function", which runs in a process of its own.
 
     It yields "seconds" and "status", and may yield "objective". With ``released``, it runs on the
     packages of `RELEASE`. If it ``needs`` a folder of data, it gets that as ``folder``.
@@ -62,60 +62,8 @@ class Row:
     against: dict[str, Run] = field(default_factory=dict)
     ratio: float | None = None
     megabytes: float | None = None
-    status: str = "solved"
-    quick: bool = True  # whether it is in the default run
-
-
-def timed(work: Callable[[], tuple[str, float | None]]) -> Fields:
-    """The least processor time of some work, which returns its status and objective."""
-    times: list[float] = []
-    while len(times) < REPEATS and sum(times) < REPEAT_SECONDS:
-        start = time.process_time()
-        status, objective = work()
-        times.append(time.process_time() - start)
-    return {"seconds": min(times), "status": status, "objective": objective}
-
-
-def by_default(name: str, size: int) -> Iterator[Fields]:
-    """From the data to the checked optimum of one of `programs`."""
-
-    def work() -> tuple[str, float | None]:
-        solution = getattr(programs, name)(size).solve()
-        return solution.status, solution.objective
-
-    yield timed(work)
-
-
-def by_peer(name: str, size: int, solver: str) -> Iterator[Fields]:
-    *_, found = with_sdpa.on_program(getattr(programs, name)(size), solver)
-    yield found | ({"seconds": found["solve"]} if "objective" in found else {})
-
-
-def power_flow(folder: str, buses: int, extract: bool) -> Iterator[Fields]:
-    from benchmarks.sos import power_flow as networks
-
-    problem = networks.power_flow(Path(folder), buses, real=True)
-
-    def work() -> tuple[str, float]:
-        found = sf.minimize(*problem, 2, sparsity="correlative", extract=extract)
-        return found.status, found.bound
-
-    yield timed(work)
-
-
-def katsura() -> Iterator[Fields]:
-    """The real roots of Katsura-5, in the form of Lasserre, Laurent and Rostalski, at degree 6."""
-    a, b, c, d, e, f = sf.indeterminates("x", 6)
-    equations = [
-        a**2 + 2 * (b**2 + c**2 + d**2 + e**2 + f**2) - a,
-        f * e + e * d + 2 * (d * c + c * b + b * a) - b,
-        b**2 + 2 * (f * d + e * c + d * b + c * a) - c,
-        2 * (f * c + e * b + c * b + d * a) - d,
-        c**2 + 2 * a * (d + e + f) - e,
-        a + 2 * (b + c + d + e + f) - 1,
-    ]
-    roots = sf.SemialgebraicSet(equalities=equations)
-    yield timed(lambda: (sf.minimize(0 * a, roots, 6).status, None))
+    statuses: tuple[str, ...] = ("solved", "certified")
+    alike: bool = True  # whether all its runs solve one problem, and so must agree
 
 
 def with_peers(work: str, name: str, size: int, ratio: float, *solvers: str) -> Row:
@@ -124,9 +72,23 @@ def with_peers(work: str, name: str, size: int, ratio: float, *solvers: str) -> 
     return Row(work, Run("by_default", program), peers, ratio)
 
 
-def with_release(work: str, run: Run, faster: float, status: str = "solved") -> Row:
-    before = {RELEASE: replace(run, released=True)}
-    return Row(work, run, before, 1 / faster, status=status, quick=False)
+def with_release(work: str, run: Run, faster: float) -> Row:
+    return Row(work, run, {RELEASE: replace(run, released=True)}, 1 / faster)
+
+
+def of_design(name: str, needs: str = "", **arguments: Any) -> Run:
+    return Run("design", {"name": name, **arguments}, needs=needs)
+
+
+def with_dense20(work: str, run: Run, *statuses: str) -> Row:
+    scale = {"dense20.csv": of_design("dense_quadratic", "cases")}
+    return Row(work, run, scale, 3, statuses=("certified", *statuses), alike=False)
+
+
+def with_limit(work: str, seconds: float, name: str, **arguments: Any) -> Row:
+    run = Run("cut_short", {"name": name, "seconds": seconds, **arguments})
+    allowed = {"the limit and its overrun": Run("allowance", {"seconds": seconds})}
+    return Row(f"{work}, with a limit of {seconds:g} s", run, allowed, 1, statuses=_ANSWERS)
 
 
 def with_bound_alone(buses: int) -> Row:
@@ -135,11 +97,32 @@ def with_bound_alone(buses: int) -> Row:
         for extract in (True, False)
     )
     work = f"minimize on power flow, {buses} buses"
-    return Row(work, whole, {"the bound alone": alone}, 3, quick=False)
+    return Row(work, whole, {"the bound alone": alone}, 3)
 
 
 _CYCLE = {"kind": "cycle", "n": 201}
+_ANSWERS = "certified", "infeasible", "unknown"
+_LAGS = {lags: of_design("lagged", "cases", lags=lags) for lags in (5, 10, 20)}
+_LINEAR = {known: of_design("dense_linear", n=30, known_G=known) for known in (True, False)}
+_QUADRATIC = of_design("quadratic_metric")
 ROWS = {
+    "sampled-chain": with_release(
+        "The chain of 4, sampled", of_design("sampled", example="chain4"), 8
+    ),
+    "sampled-three": with_release(
+        "Three states, sampled", of_design("sampled", example="three"), 6
+    ),
+    "aircraft": Row(
+        "The aircraft from samples, sampled", of_design("sampled", example="vtol"), megabytes=2000
+    ),
+    "best-rate": with_release("The largest rate of four dense states", of_design("best_rate"), 3),
+    "lags-5": with_release("lag.csv with 5 lags", _LAGS[5], 5),
+    "lags-10": with_dense20("lag.csv with 10 lags", _LAGS[10], *_ANSWERS),
+    "lags-20": with_dense20("lag.csv with 20 lags", _LAGS[20], *_ANSWERS),
+    "linear-30": with_dense20("30 dense linear states, G known", _LINEAR[True]),
+    "linear-30-g": with_dense20("30 dense linear states, G uncertain", _LINEAR[False]),
+    "quadratic": with_release("Three states, quadratic metric", _QUADRATIC, 1.5),
+    "quadratic-algebra": Row("The same", _QUADRATIC, {"its dense algebra": Run("dense_algebra")}),
     "max-cut-200": with_peers("Max-cut on 200 nodes", "max_cut", 200, 2, "sdpa"),
     "max-cut-500": with_peers("Max-cut on 500 nodes", "max_cut", 500, 2, "sdpa"),
     "cycle": Row(
@@ -158,6 +141,9 @@ ROWS = {
     "power-flow-30": with_bound_alone(30),
     "power-flow-57": with_bound_alone(57),
     "katsura": with_release("minimize on Katsura-5", Run("katsura"), faster=10),
+    "limit-linear": with_limit("30 dense linear states", 3, "dense_linear", n=30, known_G=False),
+    "limit-aircraft": with_limit("The aircraft", 3, "sampled", example="vtol"),
+    "limit-rate": with_limit("The largest rate", 5, "best_rate"),
 }
 
 
@@ -167,10 +153,10 @@ def judged(row: Row, ours: Fields, others: dict[str, Fields]) -> list[Any]:
     best = min(timings, key=timings.__getitem__, default=None)
     status, seconds = ours.get("note", ours["status"]), ours.get("seconds")
     values = [v for found in (ours, *others.values()) if (v := found.get("objective")) is not None]
-    if not all(math.isclose(value, values[0], rel_tol=AGREEMENT) for value in values):
+    if row.alike and not all(math.isclose(value, values[0], rel_tol=AGREEMENT) for value in values):
         status += ", DISAGREES"
     ratio = seconds / timings[best] if seconds and best else None
-    met = status == row.status and seconds is not None
+    met = status in row.statuses and seconds is not None
     met &= ours.get("peak_mb", 0) <= (row.megabytes or math.inf)
     met &= (ratio or 0) <= (row.ratio or math.inf)
     missing = [f"{name}: {others[name]['status']}" for name in others if name not in timings]
@@ -183,11 +169,16 @@ def judged(row: Row, ours: Fields, others: dict[str, Fields]) -> list[Any]:
     ]
 
 
-def _released_packages(folder: Path) -> Path:
-    if not (folder / "sosframe").is_dir():
+def _released_packages(folder: Path, checkout: Path | None) -> Path:
+    """The two packages alone, since a checkout's own benchmarks would hide these."""
+    if not (folder / "sosframe").is_dir() and checkout:
+        for name in _PACKAGES:
+            shutil.copytree(checkout / name, folder / name)
+    elif not (folder / "sosframe").is_dir():
         archive = folder / "release.tar"
-        packages = RELEASE, "sosframe", "contraction"
-        subprocess.run(["git", "-C", ROOT, "archive", "-o", archive, *packages], check=True)
+        subprocess.run(
+            ["git", "-C", ROOT, "archive", "-o", archive, RELEASE, *_PACKAGES], check=True
+        )
         subprocess.run(["tar", "-xf", archive, "-C", folder], check=True)
     return folder
 
@@ -198,15 +189,16 @@ def _measured(run: Run, options: argparse.Namespace, scratch: Path) -> Fields:
         if (folder := getattr(options, run.needs)) is None:
             return {"status": f"needs --{run.needs}"}
         arguments["folder"] = str(folder.resolve())
-    target = run.job if ":" in run.job else f"benchmarks.targets:{run.job}"
-    packages = _released_packages(scratch) if run.released else None
+    target = run.job if ":" in run.job else f"benchmarks.targets.jobs:{run.job}"
+    packages = _released_packages(scratch, options.baseline) if run.released else None
     return isolated(target, arguments, Limits(options.seconds, 8), packages=packages)
 
 
 def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser("python -m benchmarks.targets", description=__doc__)
-    parser.add_argument("rows", nargs="*", help=f"by default the quick ones of: {', '.join(ROWS)}")
-    parser.add_argument("--all", action="store_true", help="run the slow rows too")
+    parser.add_argument("rows", nargs="*", help=f"by default all of: {', '.join(ROWS)}")
+    parser.add_argument("--baseline", type=Path, help=f"a checkout of {RELEASE}, or else git's")
+    parser.add_argument("--cases", type=Path, help="the folder of lag.csv and dense20.csv")
     parser.add_argument("--pglib", type=Path, help="the folder of pglib_opf_case30_ieee.m")
     parser.add_argument("--seconds", type=float, default=600.0, help="the limit for one process")
     parser.add_argument("--out", type=Path, default=Path("out/targets.md"))
@@ -215,20 +207,19 @@ def main(argv: list[str] | None = None) -> int:
         parser.error(f"there is no row {unknown[0]!r}; choose from {', '.join(ROWS)}")
     options.out.parent.mkdir(parents=True, exist_ok=True)
     table = []
+    found: dict[str, Fields] = {}
+
+    def measured(run: Run) -> Fields:
+        if repr(run) not in found:
+            found[repr(run)] = _measured(run, options, Path(scratch))
+        return found[repr(run)]
+
     with tempfile.TemporaryDirectory() as scratch:
         for name in options.rows or ROWS:
             row = ROWS[name]
-            ours: Fields = {"status": "needs --all"}
-            others = {}
-            if options.rows or options.all or row.quick:
-                ours = _measured(row.ours, options, Path(scratch))
-                others = {k: _measured(v, options, Path(scratch)) for k, v in row.against.items()}
+            ours, others = measured(row.ours), {k: measured(v) for k, v in row.against.items()}
             table.append([name, *judged(row, ours, others)])
             print(markdown(HEADER, table).splitlines()[-1], file=sys.stderr)
             sf.write_atomically(options.out, markdown(HEADER, table))
     print(markdown(HEADER, table))
     return int(any(cells[-1] == "NO" for cells in table))
-
-
-if __name__ == "__main__":
-    sys.exit(main())

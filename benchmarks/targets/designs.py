@@ -13,13 +13,13 @@ import contraction as ct
 from benchmarks import dense, deployment
 
 
-def sampled(name: str) -> ct.ContractionResult:
+def sampled(example: str) -> ct.ContractionResult:
     """The largest basin of an example, under input limits and with a sample time."""
-    result: ct.ContractionResult = deployment.design(name)
+    result: ct.ContractionResult = deployment.design(example)
     return result
 
 
-def best_rate(seed: int) -> ct.ContractionResult:
+def best_rate(seed: int = 0) -> ct.ContractionResult:
     """The largest rate of four dense states, under a gain limit."""
     _, x, dx = dense.draw(4, 0.02, seed)
     plants = ct.ConsistencySet(x, dx, noise=0.02, **dense.model(4))

@@ -1,0 +1,1 @@
+"""The targets for speed: `python -m benchmarks.targets`."""

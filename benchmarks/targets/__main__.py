@@ -1,0 +1,5 @@
+import sys
+
+from benchmarks.targets.table import main
+
+sys.exit(main())
