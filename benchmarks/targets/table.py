@@ -122,7 +122,9 @@ ROWS = {
     "linear-30": with_dense20("30 dense linear states, G known", _LINEAR[True]),
     "linear-30-g": with_dense20("30 dense linear states, G uncertain", _LINEAR[False]),
     "quadratic": with_release("Three states, quadratic metric", _QUADRATIC, 1.5),
-    "quadratic-algebra": Row("The same", _QUADRATIC, {"its dense algebra": Run("dense_algebra")}),
+    "quadratic-algebra": Row(
+        "The same", _QUADRATIC, {"its dense algebra": Run("dense_algebra")}, 6.4 / 1.5
+    ),
     "max-cut-200": with_peers("Max-cut on 200 nodes", "max_cut", 200, 2, "sdpa"),
     "max-cut-500": with_peers("Max-cut on 500 nodes", "max_cut", 500, 2, "sdpa"),
     "cycle": Row(
