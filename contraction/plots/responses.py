@@ -11,6 +11,8 @@ from contraction.plants.fitting.held_out import HeldOut
 
 from .axes import Axes, panels_or_new, signal_label
 
+_GAP = 1.5  # usual steps
+
 
 def plot_held_out(
     held: HeldOut, axes: Sequence[Axes] | None = None, *, names: Names | None = None
@@ -32,9 +34,15 @@ def plot_held_out(
     """
     panels = panels_or_new(axes, len(held.symbols))
     measured, model = ("-", "-") if held.joined else ("o", "+")
+    steps = np.diff(held.time)
+    gaps = 1 + np.flatnonzero(steps > _GAP * np.median(steps))  # which no line may cross
+    time, seen, predicted = (
+        np.insert(np.asarray(values, float), gaps, np.nan, axis=0)
+        for values in (held.time, held.measured, held.predicted)
+    )
     for k, (ax, symbol) in enumerate(zip(panels, held.symbols, strict=False)):
-        ax.plot(held.time, held.measured[:, k], measured, color="0.7", lw=2.5, label="measured")
-        ax.plot(held.time, held.predicted[:, k], model, color="C0", lw=1, label="model")
+        ax.plot(time, seen[:, k], measured, color="0.7", lw=2.5, label="measured")
+        ax.plot(time, predicted[:, k], model, color="C0", lw=1, label="model")
         ax.set_ylabel(signal_label(names or Names(), symbol))
         ax.grid(alpha=0.3)
     panels[-1].set_xlabel("time in the log (s)" if held.timed else "row of the data")

@@ -12,6 +12,8 @@ from contraction.control import Guarantees, Trajectory
 
 from .axes import Axes, axes_or_new, literal, state_index, state_labels
 
+_FAR_BELOW = 1e-3
+
 
 def _listed(runs: Trajectory | Sequence[Trajectory]) -> list[Trajectory]:
     listed = [runs] if isinstance(runs, Trajectory) else list(runs)
@@ -160,7 +162,9 @@ def plot_distance(
                 drawn = np.where(visible, values, np.nan)
                 (line,) = ax.plot(run.t, drawn, style, color=f"C{number}", linewidth=1.2)
                 legend.setdefault(label, line)
-    if bounds is not None and 0 < bounds.tube < np.inf:
+    # A tube of mere round-off would squeeze the runs into the top of the picture.
+    lowest = min((np.nanmin(line.get_ydata()) for line in ax.lines), default=0.0)
+    if bounds is not None and _FAR_BELOW * lowest < bounds.tube < np.inf:
         legend["tube"] = ax.axhline(bounds.tube, color="0.3", linestyle=":")
     ax.set(xlabel="time", ylabel="Riemannian distance to the target", yscale="log")
     ax.grid(alpha=0.3)

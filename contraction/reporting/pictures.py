@@ -73,7 +73,8 @@ def first_look(
     yield drawn(
         "Step response",
         f", on the central plant (blue){others * bool(np.isnan(law.plants.known).any())}, with no "
-        f"noise. Dashes mark the target{' and the limits' * bool(law.input_limit)}.",
+        f"noise{' and the integrators starting at zero' * bool(law.integral)}. "
+        f"Dashes mark the target{' and the limits' * bool(law.input_limit)}.",
         draw,
         len(_shown(law)),
     )

@@ -39,7 +39,7 @@ def respelled(cell: str) -> str | None:
     if (clock := _CLOCK.search(cell := re.sub(r"(?<=/\d{4}):", " ", cell))) is None:
         return None
     day = day_in_words(f"{cell[: clock.start()]} {cell[clock.end() :]}")
-    return day and f"{day} {clock[0]}"
+    return None if day is None else f"{day} {clock[0]}"
 
 
 def summer_shift(zone: str, first: str) -> int | None:

@@ -43,8 +43,12 @@ def chosen_states(names: Names, value: Any) -> Any:
     return [_state(names, item) if isinstance(item, str) else item for item in items if item != ""]
 
 
+def _by_symbol(names: Names, symbol: str) -> NamedSignal | None:
+    return next((signal for signal in names if signal.symbol == symbol), None)
+
+
 def _state(names: Names, name: str) -> str:
-    word = names.find(name, "integral").word
+    word = (_by_symbol(names, name) or names.find(name, "integral")).word
     return next((s.symbol for s in names.states if s.word == word), name)
 
 
@@ -70,7 +74,7 @@ def _targets(names: Names, value: Any, integral: Any) -> Any:
     if (given := names.by_symbol(value, "targets", ranges=True)) is None:
         return value
     if isinstance(integral, list) and all(isinstance(item, str) for item in integral):
-        held = [names.find(item) for item in integral]
+        held = [_by_symbol(names, item) or names.find(item) for item in integral]
     else:
         held = [s for s in names.measured if s.symbol in given]
     return tuple(_ends(names, value, tuple(held), "targets"))

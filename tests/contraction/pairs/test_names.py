@@ -69,6 +69,9 @@ def test_symbols_count_by_position_and_a_mixture_is_refused():
     table = columns("x2")
     plants = plants_of(table, terms="x2; sin(x1), x2")
     assert "the column 'x2' is x1" in plants.warnings[0]
+    for written, place in (("x2", 1), ("'x2'", 0)):
+        problem = ct.DualContractionProblem(plants, 0.1, radius=1, integral=written)
+        assert problem.integral == (place,)
     with pytest.raises(sf.ModelError, match="x2 has a meaning of its own"):
         plants_of(table, terms="flow; sin(x2), flow")
     with pytest.raises(sf.ModelError, match="pi has a meaning of its own"):
