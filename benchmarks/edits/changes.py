@@ -16,7 +16,7 @@ Path = tuple[str | int, ...]
 _WORDS = (
     ("certified", "infeasible", "unknown"),
     ("rate", "radius", "noise", "sample_time"),
-    ("rho", "Y", "discrete"),
+    ("rho", "Y", "discrete", "given"),
     ("ball", "box"),
     ("bound", "energy", "gaussian"),
     ("samples", "windows", "steps"),

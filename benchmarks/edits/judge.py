@@ -15,6 +15,7 @@ import contraction as ct
 import sosframe as sf
 from benchmarks.edits import printed
 from benchmarks.edits.changes import MARK, Edit
+from benchmarks.edits.given import false_of_given
 from benchmarks.edits.kinds import KINDS, TABLES
 from benchmarks.edits.loops import SavedLoop, has_design, inside
 from benchmarks.edits.plants import Json, StatedSet, data_equations, saved_equations
@@ -37,7 +38,7 @@ STATED = {
 JUDGED = re.compile(
     r"status|rate|region|limits|W|rho|Y|feedback|kind|target|feedforward|input_limit|basin_radius"
     r"|cost|sample_time|delay|start_factor|tube_factor|integral|refutation|proof|search$|search\.q"
-    r"|pattern|requirements($|\.(formula|parameters))"
+    r"|controller|pattern|requirements($|\.(formula|parameters))"
     r"|plants\.(terms|F|G|nominal_G|noise$|sample_noise|samples|rows|ellipsoids|step|lags)"
     r"|plants\.source($|\.(bounds|sensor_noise|max_half_spaces))"
 )
@@ -142,6 +143,9 @@ def false_claims(record: Json, lines: list[str], table: str | None) -> Iterator[
         yield "noise"
     if table is not None and not (extremes and stated.known_rows_fit()):
         yield "that some plant fits all the rows"
+    if record.get("kind") == "given":
+        yield from false_of_given(record, lines, stated, extremes)
+        return
     if record["status"] == "certified" and extremes:
         unknowns = {"unknowns": record["proof"].get("unknowns")}
         design = json.dumps(record | {"proof": unknowns})

@@ -98,6 +98,10 @@ def _on_ellipsoids(plants: ct.ConsistencySet, **design: Any) -> ct.ContractionRe
     return ct.EllipsoidContractionProblem(plants, **design).solve()
 
 
+def _given(plants: ct.ConsistencySet, pid: ct.PID, **design: Any) -> ct.ContractionResult:
+    return ct.certify_controller(plants, pid, measured="x1", **design)
+
+
 def _sheared(plants: ct.ConsistencySet, **design: Any) -> ct.ContractionResult:
     (x1,) = sf.indeterminates("x1")
     W = [[1, -2 * x1, 0], [-2 * x1, 1 + 4 * x1**2, 0], [0, 0, 1]]
@@ -159,5 +163,8 @@ KINDS = {
     "best-radius": Kind("square", SQUARE, BALL | {"maximize": "radius", "gain_limit": 30}),
     "best-noise": Kind("linear", LINEAR, BALL | {"maximize": "noise", "gain_limit": 6}),
     "best-sample-time": Kind("linear", LINEAR, {"maximize": "sample_time", "gain_limit": 30}),
+    "given": Kind("linear", LINEAR, {"pid": ct.PID(6, 3, 3, sample_time=0.02)}, _given),
+    "given-best": Kind("steps", STEPS, {"pid": ct.PID(0.5, 1), "rate": "max"}, _given),
+    "given-unstable": Kind("linear", LINEAR, {"pid": ct.PID(6, 3)}, _given),
     "exact": Kind("slanted", SQUARE | {"G": "0.3;1"}, BALL | {"metric_degree": 2}),
 }

@@ -9,7 +9,7 @@ from pathlib import Path
 from unittest import mock
 
 import contraction as ct
-from contraction.reporting import pictures
+from contraction.reporting import checks, pictures
 
 NUMBER = r"(-?\d[\d.]*(?:e[-+]?\d+)?)"
 EACH_STATE = r"((?:\S+ within [^\s,]+,? )+)of the target"
@@ -86,7 +86,10 @@ def header(result: ct.ContractionResult, folder: Path) -> list[str]:
 
 def page(result: ct.ContractionResult, folder: Path) -> list[str]:
     """The rows, items and paragraphs of the report. Its pictures claim nothing."""
-    with mock.patch.multiple(pictures, closed_loop=lambda *_: [], consistency=lambda *_: []):
+    with (
+        mock.patch.multiple(pictures, closed_loop=lambda *_: [], consistency=lambda *_: []),
+        mock.patch.object(checks, "step_responses", lambda *_: []),
+    ):
         body = ct.report(result, folder / "report.html").read_text().partition("<body")[2]
     body = re.sub("<a href.*?</a>", "", body)
     body = re.sub(r"</(?:tr|li|p|div|h\d)>", "\0", body.replace("\n", " "))

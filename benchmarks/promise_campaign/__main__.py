@@ -7,6 +7,7 @@ import sys
 import time
 import traceback
 
+from .given import given_verdict
 from .verdicts import probability, tables, verdict
 
 
@@ -14,11 +15,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=300, help="the number of designs")
     parser.add_argument("--seeds", type=int, nargs="+", help="these designs instead")
+    parser.add_argument("--given", action="store_true", help="check given controllers instead")
     options = parser.parse_args()
     verdicts, failed = [], False
     for seed in options.seeds or range(options.count):
         try:
-            verdicts.append(found := verdict(seed))
+            verdicts.append(found := (given_verdict if options.given else verdict)(seed))
         except Exception:
             failed = True
             print(f"seed {seed} crashed: {traceback.format_exc()}", flush=True)
