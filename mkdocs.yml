@@ -43,6 +43,7 @@ nav:
       - docs/not-certified.md
       - docs/design.md
       - docs/control.md
+      - docs/checking.md
       - docs/export.md
       - docs/requirements.md
       - docs/extending.md

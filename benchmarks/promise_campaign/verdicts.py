@@ -84,7 +84,9 @@ def probability(verdicts: Sequence[Verdict]) -> tuple[str, bool]:
 
 def tables(verdicts: Sequence[Verdict]) -> str:
     rows = []
-    for name in dict.fromkeys([*CHECKS, *sorted({name for each in verdicts for name in each.shares})]):
+    for name in dict.fromkeys(
+        [*CHECKS, *sorted({name for each in verdicts for name in each.shares})]
+    ):
         if shares := [each.shares[name] for each in verdicts if name in each.shares]:
             exceeded = sum(name in each.broken for each in verdicts)
             rows.append(
