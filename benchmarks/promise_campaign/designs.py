@@ -82,6 +82,8 @@ def draw(seed: int) -> Design:
             result = _synthesized(request, data.plants)
         except sf.ModelError:  # a refusal, such as a target that no input holds
             continue
+        if result.targets is not None:  # its basin is about another point: see `set_points`
+            continue
         if result.status == "certified" and (controller := _controller(request, result)):
             return Design(result, controller, request, data.noise, attempt + 1)
     raise RuntimeError(f"none of {_MOST_DRAWS} requests was certified")

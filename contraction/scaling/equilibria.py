@@ -14,6 +14,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants import ConsistencySet
+from contraction.plants.sets.lags import is_filtered, name_of
 from contraction.proofs.balls import precisely
 from contraction.proofs.claims.equilibria import Cell, RestChart, cells
 from contraction.proofs.fields import Record
@@ -227,7 +228,7 @@ class NotHeldError(sf.ModelError):
 
 
 def _fault(search: RestSearch, low: Array, high: Array) -> str:
-    names, n = ", ".join(f"x{k + 1}" for k in search.integral), search.plants.n_states
+    names, n = ", ".join(name_of(search.plants, k) for k in search.integral), search.plants.n_states
     for r in map(np.array, itertools.product(*zip(low, high, strict=True))):
         head = f"not every consistent plant is shown to hold {names} at {point(r)}"
         if (found := search.enclose(r, r)) is None:
@@ -236,7 +237,11 @@ def _fault(search: RestSearch, low: Array, high: Array) -> str:
             k = int(np.flatnonzero(room <= 0)[-1])
             if k < n and search.ball is not None:
                 return f"{head}: it may then rest outside the region"
-            name, bound = (f"x{k + 1}", "region is") if k < n else (f"u{k - n + 1}", "limits are")
+            name, bound = (
+                (name_of(search.plants, k), "region is")
+                if k < n
+                else (f"u{k - n + 1}", "limits are")
+            )
             return (
                 f"{head}: that needs {name} somewhere from {found.box[0, k]:.4g} to "
                 f"{found.box[1, k]:.4g}, and its {bound} {search.lower[k]:g} to {search.upper[k]:g}"
@@ -257,10 +262,11 @@ def _advice(search: RestSearch, low: Array, high: Array) -> str:
     tried = sorted({*map(tuple, lines)}, key=lambda r: float(np.abs(r - middle).sum()))
     seed = next((r for r in map(np.array, tried) if search.holds(r, r)), None)
     if seed is None:
-        return (
-            "No set point was found that all can hold: widen the limits or the region, or log more "
-            "data with the plant near rest"
-        )
+        remedy = "widen the limits or the region, or log more data with the plant near rest"
+        if search.enclose(middle, middle) is None:
+            remedy = "log steps of the inputs that are long enough for the plant to settle"
+            remedy += ", or fit a lower order" * is_filtered(search.plants)
+        return f"No set point was found that all can hold: {remedy}"
     if len(seed) == 1:
         low, high = (_farthest(search, seed, end) for end in ends)
     else:

@@ -13,6 +13,7 @@ from contraction.search.posed import PosedProblem
 from contraction.spec.feedback.gain import Integral
 from contraction.spec.goals import Balanced, LeastSteadyCost
 from contraction.spec.magnitudes import Magnitudes
+from contraction.spec.setting import Setting
 from contraction.spec.steps import KeptGain, LargestStep
 
 _SHARES = (0.7, 0.4, 0.2, 0.08, 0.02)  # of the central loop's slowest decay: the rates to try
@@ -30,20 +31,13 @@ def with_larger_steps(
     free = Balanced if setting.plants.outputs is None else LeastSteadyCost
     if type(spec.goal) is not free or type(spec.form) is not Integral or problem.second_objective:
         return result
-    if (
-        result.basin_radius is None
-        or setting.targets is None
-        or not np.ptp(setting.targets, 0).any()
-    ):
+    if setting.targets is None or not np.ptp(setting.targets, 0).any():
         return result
     assert setting.set_point and setting.set_point.rest and result.W is not None and result.proof
     W, n = result.W.evaluate([], []), setting.plants.n_states
     K = np.linalg.solve(W, result.Y.evaluate([], []).T).T
     moves = np.linalg.solve(np.vstack([np.eye(n, len(W)), K]), setting.set_point.rest.moves.T).T
-    # The basin is expected to hold a step that takes up half of some room.
-    rooms = np.append(setting.set_point.state_room, setting.set_point.input_room)
-    step = 1 / (2 * (np.abs(setting.set_point.rest.moves) / rooms).max())
-    sizes = np.maximum(W.diagonal() ** 0.5 * result.basin_radius, step * np.abs(moves).max(axis=0))
+    sizes = _expected_sizes(setting, W, moves, result.basin_radius)
     form = KeptGain(setting.integral, K, pattern=spec.form.pattern)
     kept = spec.having(form, LargestStep(moves)).changed(expected_sizes=tuple(sizes))
     rate = result.rate or _some_rate(run, problem.pose(kept), _decay(problem, K), result)
@@ -55,6 +49,22 @@ def with_larger_steps(
         rate == result.rate or not find_fault(found.to_dict())
     )
     return found if proved else result
+
+
+def _expected_sizes(
+    setting: Setting, W: np.ndarray, moves: np.ndarray, radius: float | None
+) -> np.ndarray:
+    """The first basin, stretched to hold a step that takes up half of some room.
+
+    If every state is in the basin, the scale is free, and the integrated states get the size 1.
+    """
+    at, roots = setting.set_point, W.diagonal() ** 0.5
+    assert at is not None and at.rest is not None
+    step, scale = 1.0, 1 / roots[list(setting.integral)].max()
+    if radius is not None:
+        used = np.abs(at.rest.moves) / np.append(at.state_room, at.input_room)
+        step, scale = 1 / (2 * used.max()), radius
+    return np.maximum(scale * roots, step * np.abs(moves).max(axis=0))
 
 
 def _some_rate(run: Solves, kept: PosedProblem, decay: float, first: ContractionResult) -> float:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from control import NonlinearIOSystem
 
 _SMOOTH = 1e-18  # of the energy: a last Newton step that gains less moves the input by under 10⁻⁹
+_NO_INTEGRATORS = 'needs integral action: design with integral="x1" and targets=(low, high)'
 
 
 class NoPathError(ValueError):
@@ -150,6 +151,23 @@ class Controller(Feedback):
         self._formula = self._formula.fresh()
         self._warned = set()
         self._caught = False
+
+    def set_target(self, r: ArrayLike) -> None:
+        """Move the set points of a design with integral action; see `IntegralAction`.
+
+        Args:
+            r: A set point for each integrated state.
+        """
+        raise ValueError(f"set_target {_NO_INTEGRATORS}, or ask for result.controller(target)")
+
+    def start(self, y: ArrayLike, u: ArrayLike) -> None:
+        """Take over a plant at rest with no bump, by integral action; see `IntegralAction`.
+
+        Args:
+            y: The measured states, or the outputs.
+            u: The m inputs that hold the plant there.
+        """
+        raise ValueError(f"a start with no bump {_NO_INTEGRATORS}")
 
     def copy(self) -> Controller:
         """The same feedback with a warm start and warnings of its own."""

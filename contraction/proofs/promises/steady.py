@@ -23,6 +23,7 @@ UNCLIPPED = (
     "The rms holds for as long as the outputs stay in the region and no input is clipped. Noise "
     "has no hard bound, so a rare peak can end that."
 )
+HERE = "The rms and the offsets are those at the target above, and not at other set points."
 # Times the rms: with less room than this, noise reaches a limit more often than once in 400 steps.
 _CLEAR = 3
 
@@ -68,7 +69,9 @@ class SteadyState:
             return found
         point = zip([*loop.centres[: self.p], *loop.trims], self._aims, strict=True)
         boxed = (max(up(arb(high) - at), up(at - arb(low))) for (low, high), at in point)
-        return tuple(map(min, found, boxed))
+        # A constant load moves all but the integrated outputs, and only the box allows for it.
+        moved = (any(loop.load) and k not in loop.integral for k in range(len(found)))
+        return tuple(b if m else min(a, b) for a, b, m in zip(found, boxed, moved, strict=True))
 
     @property
     def _aims(self) -> list[float]:
@@ -131,7 +134,8 @@ class SteadyState:
 
     @property
     def premises(self) -> tuple[str, ...]:
-        return (WHITE, UNCLIPPED) if min(self._rooms) < math.inf else (WHITE,)
+        low, high = self.loop.record.get("targets") or ((), ())
+        return (WHITE, *[UNCLIPPED] * (min(self._rooms) < math.inf), *[HERE] * (low != high))
 
     @property
     def obstacle(self) -> str:
