@@ -68,7 +68,7 @@ def growth() -> dict[str, str]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=300, help="the number of plants")
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--first", type=int, default=2000, help="the first seed")
     parser.add_argument("--given", action="store_true", help="give the order, and design nothing")
     parser.add_argument("--growth", action="store_true", help="only time the fit of long logs")
     options, found = parser.parse_args(), []

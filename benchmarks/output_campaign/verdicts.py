@@ -15,7 +15,7 @@ from .plants import OutputCase, System, draw
 _FREQUENCIES = np.geomspace(1e-3, np.pi, 200)
 # A plant whose response is this near a member's, in widths of the set, counts as that member.
 _SAME = 1e-3
-_SECONDS = 15  # for one design
+_SECONDS = 10  # for one design
 
 
 @dataclass(frozen=True)

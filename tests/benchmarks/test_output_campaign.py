@@ -15,7 +15,7 @@ def test_an_unstable_plant_is_held_as_well_as_by_lqg(seed):
     assert found.status == "certified"
     assert found.response <= found.reach <= 1
     assert 1 - 1e-9 <= found.cost < 1.05
-    assert 1 <= found.promised < 1.2
+    assert 1 <= found.promised < 1.3
 
 
 def test_another_plant_is_judged_to_be_outside():

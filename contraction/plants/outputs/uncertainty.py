@@ -18,6 +18,7 @@ _BLOCKS = 12  # for each coefficient, so that the sandwich's own axes err by und
 # The relative change of C, at the ellipsoid's edge, past which the data are taken not to fix it.
 # That happens when a pole cancels a zero. Every such pair gives the same plant, so one will do.
 _LOOSE = 0.7
+_OF_RISK = 0.1  # of the set's risk: the further one that the size of the noise may add to it
 _USUAL_RISK = 0.05  # fixed, so that the choice of a model does not depend on the confidence
 
 
@@ -65,11 +66,16 @@ def gain_doubt(fit: OutputFit) -> float:
 
 
 def deviation(fit: OutputFit, risk: float) -> float:
-    """An upper bound on the deviation of e. The scatter of the squares allows for heavy tails."""
+    """An upper bound on the deviation of e. The scatter of the squares allows for heavy tails.
+
+    The filter has a relative error of about √(order / T), which leaves e that far from white. A
+    loop's rms moves by about as much, so the bound has room for that too.
+    """
     squares = fit.residuals[fit.log.settled(fit.skip)] ** 2
     blocks = _block_sums(squares - squares.mean(), int(np.sqrt(len(squares))))
     scatter = max(float(np.linalg.norm(blocks)) / fit.loss, np.sqrt(2 / fit.count))
-    return float(np.sqrt(variance(fit) * np.exp(WIDENING * ndtri(1 - risk) * scatter)))
+    error = np.sqrt(scatter**2 / 4 + fit.filter.order / fit.count)
+    return float(np.sqrt(variance(fit)) * np.exp(WIDENING * ndtri(1 - _OF_RISK * risk) * error))
 
 
 def covariance(fits: Sequence[OutputFit], risk: float) -> Floats:

@@ -90,7 +90,7 @@ def test_the_set_holds_the_true_plant_and_not_one_with_a_tenth_more_gain(plants)
     assert plants.outputs.orders == (2,)
     assert plants.contains(true_member(plants, response()))
     assert not plants.contains(true_member(plants, 1.1 * response()))
-    assert 0.02 < plants.outputs.covariance[0, 0] ** 0.5 < 0.022
+    assert 0.02 < plants.outputs.covariance[0, 0] ** 0.5 < 0.024
     assert (plants.step, plants.n_outputs, plants.warnings) == (0.5, 1, ())
     assert plants.confidence is None
     assert "an estimate, at 95%" in plants.chance
