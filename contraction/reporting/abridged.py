@@ -41,11 +41,12 @@ _SHORTER = {
     "plant with probability at least *, over repeated experiments of this length, and every "
     "promise has that probability.": "The errors in the {0} are Gaussian with mean zero, {1}, "
     "and have {2}.",
-    "The set is an estimate, and every promise rests on it. It is meant to hold the true plant in "
-    "* of such experiments, which is measured on simulated logs and not proved. It takes each "
-    "error of prediction to have the mean zero, given all earlier rows.*": "The set of plants is "
-    "an estimate: in simulations it holds the true one in {0} of logs, if the past does not "
-    "predict the errors.{1}",
+    "The set is an estimate, and every promise rests on it. It is meant to hold the true plant's "
+    "frequency response in * of such experiments, which is measured on simulated logs and not "
+    "proved. It takes each error of prediction to have the mean zero, given all earlier rows.*": (
+        "The set of plants is an estimate: in simulations it holds the true response in {0} of "
+        "logs, if the past does not predict the errors.{1}"
+    ),
     "The plant is linear in its past outputs and inputs*, but for a constant: *. Dynamics of a "
     "higher order, too weak for the log to show, are not covered.": (
         "The plant is linear{0}, with {1} and no higher."

@@ -46,7 +46,7 @@ class EstimatedNoise(SizedNoise):
         doubt = " The data put that in doubt." * facts.contradicted
         return (
             "The set is an estimate, and every promise rests on it. It is meant to hold the true "
-            f"plant in {self._level()} of such experiments, which is measured on simulated logs "
-            "and not proved. It takes each error of prediction to have the mean zero, given all "
-            f"earlier rows.{doubt}"
+            f"plant's frequency response in {self._level()} of such experiments, which is measured "
+            "on simulated logs and not proved. It takes each error of prediction to have the mean "
+            f"zero, given all earlier rows.{doubt}"
         )

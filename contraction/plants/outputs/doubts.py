@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import chdtri
 
 from contraction.plants.checks import Floats
 from contraction.plants.outputs.equation import OutputFit, solved
@@ -20,8 +21,8 @@ def _explained(fit: OutputFit, slopes: Floats, others: Floats) -> float:
 
     The score test is in its form for errors of uneven size.
     """
-    from scipy.special import chdtri
-
+    if not len(others):
+        return 0.0
     e, others = fit.residuals[-_MOST_ROWS:], fit.without_starts(others)[:, -_MOST_ROWS:]
     rest = others - solved(slopes @ slopes.T, others @ slopes.T) @ slopes
     rest = rest[np.sum(rest**2, axis=1) > np.finfo(float).eps * np.sum(others**2, axis=1)]
@@ -59,8 +60,17 @@ def misfits(fit: OutputFit) -> Iterator[str]:
     for j in range(log.m):
         cause = f"earlier values of u{j + 1}. The order or the dead time may be too low"
         found[cause] = _explained(fit, slopes, _sums(log.signals[log.p + j]))
+        # A feedback answers the error in its own row too, but does not hold its input still.
+        change = np.diff(log.u[:, j], prepend=log.u[0, j])
+        if 2 * np.count_nonzero(change) < len(log):
+            cause = (
+                f"u{j + 1} in the same row. Its column may be late, or the plant faster than a step"
+            )
+            found[cause] = _explained(fit, slopes, change[None])
     cause = "the errors before them. The order may be too low, or a disturbance may drift"
-    found[cause] = _explained(fit, slopes, _sums(fit.residuals))
+    # Fitting the start of each stretch makes errors depend on each other, the more over long spans.
+    induced = np.array(_SPANS) * (fit.filter.order * (len(log.edges) - 1) / len(log)) ** 2
+    found[cause] = _explained(fit, slopes, _sums(fit.residuals)[induced < _SHARE / 2])
     if (share := max(found.values())) > _SHARE:
         yield (
             f"The model of y{fit.output + 1} misses something: {share:.0%} of its errors of "

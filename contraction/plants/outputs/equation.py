@@ -18,7 +18,7 @@ from contraction.plants.outputs.lattice import Lattice
 from contraction.plants.outputs.log import OutputLog
 from contraction.plants.tolerances import TINY
 
-# A filter forgets within this many times the longest stretch. Slower poles cannot be told from 1.
+# A filter forgets within this share of the log. Slower poles cannot be told from 1.
 _SLOWEST = 0.2
 _RIDGE = 1e-14  # of a Gram matrix's diagonal: its round-off, so that dependent columns are solved
 _EXACT = 1e-7  # of an output's deviation: smaller residuals are round-off in the normal equations
@@ -78,7 +78,7 @@ class OutputFit:
     @property
     def slowest(self) -> float:
         """The largest size that a pole of the filter may have."""
-        return float(np.exp(-1 / (_SLOWEST * self.log.longest)))
+        return float(np.exp(-1 / (_SLOWEST * len(self.log))))
 
     @cached_property
     def filtered(self) -> Floats:
@@ -161,12 +161,20 @@ class OutputFit:
 
     @cached_property
     def cost(self) -> float:
-        """What the filter minimises: twice the negative log-likelihood, and a price on slow poles.
+        """What the filter minimises: twice the negative log-likelihood, and the filter's price."""
+        return self.count * float(np.log(self.loss)) + self._price(self.filter)
+
+    def _price(self, lattice: Lattice) -> float:
+        """What a slow filter must gain.
 
         A pole that the log hardly shows can sit anywhere, beside a zero that cancels it. By chance
-        the likelihood is often best with a slow pair, which no controller could move.
+        the likelihood is often best with a slow pair, which no controller could move. A slow filter
+        also fits more noise with each stretch's start, which the restricted likelihood charges for.
         """
-        return self.count * float(np.log(self.loss)) + SLOW_PRICE * self.filter.slowness
+        lengths = np.diff(self.log.edges) - self.skip
+        further = np.sort(lengths[lengths > lattice.order])[:-1]
+        starts = lattice.start_volumes(further).sum() if len(further) else 0.0
+        return SLOW_PRICE * lattice.slowness + float(starts)
 
     def excess(self, other: OutputFit) -> float:
         """Twice the log-likelihood by which another fit to the same rows is better."""
@@ -203,7 +211,8 @@ class OutputFit:
                 break
             J = fit.slopes()
             pull, n = J @ fit.residuals, fit.filter.order
-            prices = SLOW_PRICE * fit.filter.basis(n) @ fit.filter.slowness_slopes()
+            (probe, nearby), price = fit.filter.nearby(), fit._price(fit.filter)
+            prices = fit.filter.basis(n) @ [(fit._price(each) - price) / probe for each in nearby]
             pull[-n:] -= prices * fit.loss / (2 * fit.count)
             step = solved(J @ J.T, pull)
             if fit.count * (step @ pull) < tolerance * fit.loss:

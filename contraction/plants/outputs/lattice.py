@@ -13,15 +13,11 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
-from contraction.plants.checks import Floats
+from contraction.plants.checks import Floats, Ints
 
 _INSIDE = 1 - 1e-12  # the largest reflection coefficient, where rounding would give 1
 _PROBE = 1e-3  # of the least that |C| can be on the unit circle: a change that moves no pole far
 _FADED = 40.0  # time constants, after which a free response is below round-off
-
-
-def _slowness(poles: np.ndarray) -> float:
-    return -float(np.log1p(-(np.minimum(np.abs(poles), _INSIDE) ** 2)).sum())
 
 
 @dataclass(frozen=True)
@@ -62,13 +58,20 @@ class Lattice:
     @cached_property
     def slowness(self) -> float:
         """The sum of the logarithms of the poles' time constants, roughly. It is 0 for C = 1."""
-        return _slowness(self.poles)
+        return -float(np.log1p(-(np.minimum(np.abs(self.poles), _INSIDE) ** 2)).sum())
 
-    def slowness_slopes(self) -> Floats:
-        """How that grows with each coefficient of C after the first."""
+    def nearby(self) -> tuple[float, list[Lattice]]:
+        """A small step, and the filters with each coefficient of C after the first moved by it."""
         probe = _PROBE * abs(np.prod(1 - np.abs(self.poles)))
         moved = self.polynomial + probe * np.eye(self.order + 1)[1:]
-        return np.array([_slowness(np.roots(C)) - self.slowness for C in moved]) / probe
+        return probe, [Lattice.with_poles(np.roots(C), _INSIDE) for C in moved]
+
+    def start_volumes(self, lengths: Ints) -> Floats:
+        """log det FᵀF over each of some numbers of steps, for free responses F of unit volume."""
+        free = self.responses(steps := self.horizon(int(lengths.max())), self.order)
+        grams = np.cumsum(free.T[:, :, None] * free.T[:, None, :], axis=0)
+        unit = np.linalg.slogdet(self.basis(self.order))[1]
+        return np.linalg.slogdet(grams[np.minimum(lengths, steps) - 1])[1] - 2 * unit
 
     def horizon(self, most: int) -> int:
         """The steps after which a free response has died out, or `most`."""

@@ -18,6 +18,7 @@ from contraction.plants.outputs.log import OutputLog
 
 OUTLIER = 6.0  # deviations. Gaussian noise passes it once in 500 million rows
 GLITCH = 25.0  # deviations, past which a reading is a fault of the log and no longer noise
+_CODE = 1e6  # usual steps: such a reading is a code for an overload, and would swamp every sum
 _LAGS, _ROWS_EACH = 12, 20  # of the plain model that judges the readings; rows for each coefficient
 _WIDEST = 3  # wrong readings in a row
 _FEW = 0.02  # of the rows. If more stand out, that is the noise's own shape
@@ -101,11 +102,11 @@ def _quantum(readings: Floats) -> float:
     return float(steps[steps > 0].min()) if coarse else 0.0
 
 
-def _wild(readings: Floats, quantum: float) -> np.ndarray:
-    """The readings that stand out from their neighbours by far more than the usual step."""
+def _wild(readings: Floats, quantum: float, times: float = OUTLIER) -> tuple[np.ndarray, Floats]:
+    """The readings that are so many usual steps from their neighbours' median, and the medians."""
     usual = max(float(np.quantile(np.abs(np.diff(readings)), _USUAL)), quantum)
     middle = median_filter(readings, 2 * _WIDEST + 1, mode="mirror")
-    return np.abs(readings - middle) > OUTLIER * usual
+    return np.abs(readings - middle) > times * usual, middle
 
 
 def _pass(errors: _Errors, readings: Floats, wrong: np.ndarray) -> bool:
@@ -128,10 +129,13 @@ def mend(log: OutputLog) -> Mended:
     lags = min(_LAGS, len(log) // (_ROWS_EACH * len(log.names)), log.longest // 4)
     if not lags:
         return Mended(log, log)
-    clean, wrong, quanta = log, np.zeros(log.y.shape, bool), [*map(_quantum, log.y.T)]
+    quanta = [*map(_quantum, log.y.T)]
+    codes = [_wild(*pair, _CODE) for pair in zip(log.y.T, quanta, strict=True)]
+    wrong, middles = (np.column_stack(columns) for columns in zip(*codes, strict=True))
+    clean = replace(log, y=np.where(wrong, middles, log.y))
     scales = np.ones(log.p)
     for _ in range(_PASSES * log.p):
-        wild = np.any([*map(_wild, clean.y.T, quanta)], axis=0)
+        wild = np.any([flags for flags, _ in map(_wild, clean.y.T, quanta)], axis=0)
         found = [_Errors.of(clean, k, lags, quantum, wild) for k, quantum in enumerate(quanta)]
         scales, y = np.array([each.scale for each in found]), clean.y.copy()
         # A wrong reading shows in the other outputs' errors too, so the worst output goes first.

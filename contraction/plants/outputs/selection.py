@@ -149,7 +149,7 @@ def _scores(fit: OutputFit, count: int) -> Floats:
     late = sum(delay > 0 for delay in fit.lags.delays)
     prices = _PRICE * (size + 2 * late) + SLOW_PRICE * fit.filter.slowness
     prices += _UNSIGNED_PRICE * (gain_doubt(fit) > _SIGNED)
-    return count * np.log([held_out_errors(fit).mean(), fit.loss / count]) + prices
+    return count * np.log([held_out_errors(fit).mean(), fit.loss / fit.count]) + prices
 
 
 def choose(

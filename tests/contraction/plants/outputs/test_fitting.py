@@ -83,7 +83,7 @@ def test_the_lattice_runs_as_its_polynomial_does(poles, extra):
         run.append(z)
         z = step @ z + feed * value
     states = lattice.states(lfilter([1], np.poly(poles), Y[:60]), taps)
-    assert states.T == pytest.approx(np.array(run), abs=1e-7)
+    assert pytest.approx(np.array(run), abs=1e-7) == states.T
 
 
 def test_the_set_holds_the_true_plant_and_not_one_with_a_tenth_more_gain(plants):
@@ -296,3 +296,22 @@ def test_keywords_of_states_do_not_go_with_outputs(log, plants):
 def test_plain_lags_point_here_only_under_sensor_noise(y, advised):
     plants = ct.ConsistencySet.from_steps(y, u=U, lags=2, noise="auto")
     assert any("from_outputs" in text for text in plants.warnings) == advised
+
+
+def test_many_short_runs_do_not_pass_their_noise_for_the_filters_start():
+    plants = fit(Y, U, run=np.arange(1500) // 25)
+    assert plants.outputs.orders == (2,)
+    assert plants.outputs.deviation[0] == pytest.approx(0.02, rel=0.07)
+    assert not plants.failed_premises
+    assert plants.contains(true_member(plants, response()))
+
+
+def test_a_code_for_an_overload_is_an_outlier():
+    plants = fit(np.where(np.arange(1500) == 400, 9.9e37, Y), U, order=2, dead_time=0)
+    assert plants.outputs.glitches == (401,)
+    assert plants.contains(true_member(plants, response()))
+
+
+def test_an_input_that_was_logged_late_puts_the_set_in_doubt():
+    plants = fit(lfilter([0.3, 0.1], [1, -0.6], U) + noise(1), U, order=1, dead_time=0)
+    assert "u1 in the same row" in plants.failed_premises[0]
