@@ -92,14 +92,14 @@ def _planned(trial: Trial, width: float) -> Trajectory:
     duration = loop.dt * min(trial.steps, _CURVED_STEPS if trial.curved else _STEPS)
     swing = np.minimum(np.ptp(trial.bounds.input_range, axis=0), 4) / 2
     wave, phase = rng.uniform(2, 9) / duration, rng.uniform(0, 6, trial.m)
-    rows = {} if loop.stepped else {"times": np.linspace(0, duration, rng.choice([25, 120, 400]))}
+    times = None if loop.stepped else np.linspace(0, duration, rng.choice([25, 120, 400]))
     run = (unsampled if result.sample_time else ct.simulate)(
         result.plants.center(),
         trial.controller,
         trial.target,
         duration,
         inputs=lambda t: width * swing * np.sin(wave * t + phase),
-        **rows,
+        times=times,
     )
     if rng.random() < 0.5:
         return run

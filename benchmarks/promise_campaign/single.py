@@ -6,6 +6,8 @@ import ctypes
 from functools import partial
 from pathlib import Path
 
+from contraction.control.controllers.base import Feedback
+
 from .attacks import Trial
 from .loop import built
 
@@ -37,7 +39,7 @@ int law_step(Both *memory, const double *x, double *u)
 """
 
 
-def in_floats(controller: object, folder: Path) -> ctypes.CDLL:
+def in_floats(controller: Feedback, folder: Path) -> ctypes.CDLL:
     """A library whose ``law_step`` rounds doubles to floats, and runs the controller on those."""
     controller.export(folder / "single.c", precision="single")
     (folder / "law.c").write_text(_AROUND)

@@ -76,9 +76,9 @@ def _path(result: ContractionResult, file: str) -> Trajectory:
 
     if has_memory(result.plants):
         raise ValueError("--path needs every state, and this design measures only outputs")
-    names, groups = result.plants.names, ("states", "inputs")
-    columns = {key: [each.column or each.symbol for each in getattr(names, key)] for key in groups}
-    table = ct.read_samples(file, derivatives=[], **columns)
+    groups = result.plants.names.states, result.plants.names.inputs
+    x, u = ([each.column or each.symbol for each in group] for group in groups)
+    table = ct.read_samples(file, states=x, derivatives=[], inputs=u)
     if table.t is None:
         raise ValueError(f"{file} needs a column named time")
     inputs = table.x[:, :0] if table.u is None else table.u
@@ -112,7 +112,7 @@ def print_result(result: ContractionResult, saved: str | None, verbose: bool) ->
     steps = ["Run `contraction inspect` on the data, to see what they leave open."]
     if certified and saved is None:
         steps = ["Save the result with --out NAME.json, to export it as C or as a report."]
-    elif certified:
+    elif certified and saved is not None:
         steps = [f"Run `contraction export {shlex.quote(saved)}` for C, or `report` for plots."]
     print(brief(result, next_steps=[*steps, _MORE]))
 

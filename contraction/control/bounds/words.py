@@ -290,11 +290,7 @@ def notes(law: Law, promises: Promises) -> tuple[str, ...]:
         ),
         (not loop.rate, "At rate 0 convergence is not guaranteed; raise the rate."),
         (not in_region, "The target is not inside the region, so nothing is guaranteed."),
-        (
-            in_region and not inside,
-            "No start was shown to keep the state in the region and the inputs within their "
-            "limits, so nothing is guaranteed.",
-        ),
+        (in_region and not inside, _no_basin(promises)),
         (inside and math.isinf(reached.speed) and not reached.stays, _no_tube(promises)),
         (
             inside and math.isfinite(reached.speed) and not reached.stays,
@@ -304,6 +300,15 @@ def notes(law: Law, promises: Promises) -> tuple[str, ...]:
         (doubt := input_doubt(law, promises), doubt or ""),
     ]
     return (*(text for applies, text in sentences if applies), *set_points.notes(promises))
+
+
+def _no_basin(promises: Promises) -> str:
+    if isinstance(promises.loop, PathLoop):
+        return (
+            "The path reaches the region's edge or an input's limit, so nothing is guaranteed. "
+            "Plan a gentler path, or design on a larger region."
+        )
+    return "No state was shown to keep the inputs within their limits, so nothing is guaranteed."
 
 
 def _no_tube(promises: Promises) -> str:

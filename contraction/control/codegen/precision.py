@@ -42,7 +42,7 @@ def _literal(value: float) -> str:
             f"the controller has the constant {value:.3g}, which single precision cannot hold; "
             "export it in double precision, or choose units in which the signals are nearer to 1"
         )
-    return f"{float(np.float32(value)):#.9g}f"  # nine digits read back as the same float
+    return f"{np.float32(value)!s}f"  # the fewest digits that read back as the same float
 
 
 def _inward(lowest: Array, highest: Array) -> tuple[Array, Array]:

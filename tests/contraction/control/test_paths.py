@@ -127,7 +127,8 @@ def test_the_c_flags_a_point_that_is_off_the_path(result):
 
 def test_what_has_no_proof_is_refused_or_gets_no_basin(plants, result):
     leaving = Trajectory.through(T, 3.1 * WAVE.x, 0 * WAVE.u)
-    assert result.controller(reference=leaving).guarantees().basin.radius == 0
+    outside = result.controller(reference=leaving).guarantees()
+    assert outside.basin.radius == 0 and "reaches the region's edge" in outside.notes[0]
     for path, words in [
         (Trajectory.through(T, WAVE.x, 4 * WAVE.u), "outside its limits"),
         (Trajectory.through(T, np.c_[T, T], WAVE.u), "the path has 2"),

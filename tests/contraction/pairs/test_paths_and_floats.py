@@ -39,7 +39,7 @@ def test_a_range_of_set_points_in_floats_stays_within_that_range(tmp_path):
     options = {"integral": "x1", "targets": (0.7, 1.1), "input_limit": 3, "sample_time": 0.05}
     assert compiles_in_floats(ct.synthesize(plants, 0.5, **options).controller(), tmp_path)
     text = (tmp_path / "law.c").read_text()  # the nearest floats are outside it
-    assert "{0.700000048f}" in text and "{1.09999990f}" in text
+    assert "{0.70000005f}" in text and "{1.0999999f}" in text
 
 
 def test_a_given_controller_is_exported_in_doubles_only(tmp_path):

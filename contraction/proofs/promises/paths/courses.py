@@ -61,9 +61,9 @@ class Piece(NamedTuple):
 def pieces(course: Course, clock: LoopClock) -> Iterator[Piece]:
     t, x, dx, u = course
     if clock.stepped:  # the last row has no next one, and there the promises end
-        for state, inputs, after in zip(x, u, x[1:], strict=False):
-            constants = ([[arb(v)] for v in part] for part in (state, inputs, after))
-            yield Piece(next(constants), next(constants), next(constants), [arb(0)] * len(inputs))
+        for row in zip(x, u, x[1:], strict=False):
+            states, inputs, after = ([[arb(v)] for v in part] for part in row)
+            yield Piece(states, inputs, after, [arb(0)] * len(inputs))
         return
     cuts, age = math.ceil(_LEAST_PIECES / (len(t) - 1)), arb(clock.period or 0) + clock.delay
     widths = [arb(b) - a for a, b in itertools.pairwise(t)]
