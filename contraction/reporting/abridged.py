@@ -95,6 +95,13 @@ _SHORTER = {
     "The rms holds for as long as the outputs stay in the region and no input is clipped. *": (
         "A rare peak that leaves the region or clips an input ends that bound."
     ),
+    "The set point stays within its range. It moves when the loop has come to rest, or after "
+    "start() has taken over a plant that rests within that range.": (
+        "The set point moves within its range, from rest or after start()."
+    ),
+    "The feedforward holds the plant still at the target.": (
+        "For the cost, the feedforward holds the plant at the target."
+    ),
     "The geodesic and the integral along it are found numerically. *": (
         "Each geodesic is found accurately, which is only estimated."
     ),

@@ -24,6 +24,7 @@ Rows = list[tuple[str, str]]
 
 # Figures of the metric, which are in none of the user's units.
 _FOR_EXPERTS = ("amplifies", "gain", "tube", "basin", "rounding", "chance")
+_WITH_OWN_PREMISES = ("largest step", "cost")  # beside those of the loop as a whole
 
 # The same statements, for a reader who sees the rows "start" and "end" but no basin or tube.
 _PLAINER = {
@@ -98,6 +99,8 @@ def _of_loop(
         bounds = bounds or controller.guarantees()
         table = dict(sheet.rows(result, controller, bounds))
         notes, premises = bounds.notes, list(bounds.assumptions)
+        for name in filter(bounds.promises.__contains__, _WITH_OWN_PREMISES):
+            premises += bounds.promises[name].premises
     except (ValueError, ArithmeticError) as error:  # the verdict stands without them
         failure = f"The closed loop's bounds were not computed: {error}"
         return [(key, facts[key]) for key in ("rate", "region")], [*result.warnings, failure], []
@@ -109,6 +112,8 @@ def _of_loop(
             r"^Riemannian radius \S+; (?=by)|(?<=estimate, )it holds ", "", table["basin"]
         )
         starts = re.sub("^every sta(te|rt)", "anywhere", starts)
+        if "step" in table and starts.startswith("Riemannian"):
+            starts = "at rest in the range of set points, at most a step (below) from the target"
         shown = _after("target", shown, "start", starts)
     if "target" in shown:
         shown["target"] = _point_by_name(shown["target"], result.plants.names)

@@ -124,7 +124,7 @@ class Gain(FeedbackForm):
     def limit_condition(self, design: DraftDesign, W: sf.PolyMatrix, limit: float) -> None:
         room = limit**2 * _floor(design) * np.eye(len(W)) - W
         sizes = np.maximum(design.sizes, limit * design.sizes.min())
-        name, region = "the overshoot limit", design.setting.region
+        name, region = "the amplification limit", design.setting.region
         design.require(Definite("overshoot", name, room, region, sizes))
 
     def limit_gain(

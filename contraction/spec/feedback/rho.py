@@ -89,7 +89,7 @@ class Rho(FeedbackForm):
         if not design.given:  # for a given W, the proof of the limit is at hand
             ceiling = limit**2 * _least(design)
             room = design.frame.tested(ceiling * np.eye(len(W)) - W)
-            name, region = "the overshoot limit", design.setting.region
+            name, region = "the amplification limit", design.setting.region
             design.require(Definite("overshoot", name, room, region, unit=ceiling))
 
     def limit_gain(

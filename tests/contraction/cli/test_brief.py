@@ -27,6 +27,12 @@ def test_every_kind_of_result_fits_with_all_its_premises(path):
     assert all(warning.split(". ")[0][-40:] in flat for warning in result.warnings)
 
 
+def test_a_promise_on_steps_shows_its_own_premise():
+    plants = ct.ConsistencySet.from_model(["-x1 + u1"])
+    result = ct.synthesize(plants, 0.5, integral="x1", targets=(0, 1), input_limit=3)
+    assert "from rest or after start()" in " ".join(brief(result).split())
+
+
 def test_only_listed_sentences_are_shortened_and_they_keep_their_numbers():
     new = "The moon is full. The guarantee rests on it."
     estimate = (
