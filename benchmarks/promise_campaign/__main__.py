@@ -7,6 +7,7 @@ import sys
 import time
 import traceback
 
+from . import outputs
 from .given import given_verdict
 from .verdicts import probability, tables, verdict
 
@@ -16,11 +17,13 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=300, help="the number of designs")
     parser.add_argument("--seeds", type=int, nargs="+", help="these designs instead")
     parser.add_argument("--given", action="store_true", help="check given controllers instead")
+    parser.add_argument("--outputs", action="store_true", help="design on noisy outputs instead")
     options = parser.parse_args()
+    judge = outputs.verdict if options.outputs else given_verdict if options.given else verdict
     verdicts, failed = [], False
     for seed in options.seeds or range(options.count):
         try:
-            verdicts.append(found := (given_verdict if options.given else verdict)(seed))
+            verdicts.append(found := judge(seed))
         except Exception:
             failed = True
             print(f"seed {seed} crashed: {traceback.format_exc()}", flush=True)

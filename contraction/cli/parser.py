@@ -107,7 +107,7 @@ def build(outputs: bool = False) -> tuple[_Parser, dict[str, _Parser]]:
         help="auto (the default) is the dual where that is quick, and else climbs to it by rungs",
     )
     synthesize.add_data(required=[] if outputs else ["noise"])
-    synthesize.add_flags("certificate", CERTIFICATE, required=["rate"])
+    synthesize.add_flags("certificate", CERTIFICATE, required=[] if outputs else ["rate"])
     synthesize.add_flags("controller", DESIGN)
     synthesize.add_flags("solving", SOLVING)
     synthesize.add_flags("text", TEXT)

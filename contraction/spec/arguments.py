@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,6 +52,13 @@ def at_least(value: object, name: str, floor: float, *, strictly: bool = False) 
 
 def rate(value: object) -> float:
     return at_least(value, 'rate (or "max")', 0)
+
+
+def asked_rate(value: float | Literal["max"] | None, plants: object) -> float | Literal["max"]:
+    """The rate as given. Only a design on noisy outputs has a default."""
+    if value is None and not consistency_set(plants).filtered:
+        raise sf.ModelError('give a rate: a number, or "max" for the best that can be certified')
+    return 0.0 if value is None else value
 
 
 def limit(value: object, name: str, floor: float) -> float:

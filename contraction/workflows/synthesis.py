@@ -39,7 +39,7 @@ _SEARCH = 10  # solves in a search for the largest value
 
 def synthesize(
     plants: ConsistencySet,
-    rate: float | Literal["max"],
+    rate: float | Literal["max"] | None = None,
     metric_degree: int = 0,
     *,
     method: str | type[ContractionProblem] = "auto",
@@ -54,7 +54,8 @@ def synthesize(
 
     Args:
         plants: The consistency set.
-        rate: A number, or "max" for the best that can be certified.
+        rate: A number, or "max" for the best that can be certified. For a set of noisy outputs,
+            whose cost sets the speed, it may be left out, and is then 0.
         metric_degree: The degree of W, which is even.
         method: "auto" solves the dual if that is quick. Otherwise it starts with the tightest
             relaxation that is: one on ellipsoids or, with ``sparse``, the dual with smaller
@@ -79,6 +80,7 @@ def synthesize(
         >>> result.status, result.rung
         ('certified', 'dual')
     """
+    rate = arguments.asked_rate(rate, plants)
     own_class = isinstance(method, type) and issubclass(method, ContractionProblem)
     if not own_class and method not in METHODS:
         raise sf.ModelError(
