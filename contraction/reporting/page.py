@@ -76,7 +76,7 @@ def report(
             *bounds.notes,
         ]
         assumed += bounds.assumptions
-        scope = "from every start in" if bounds.tube_fits else "only while the state stays in"
+        scope = "from every start in" if bounds._promises.kept else "only while the state stays in"
         guarantees = _pairs(sheet.rows(result, controller, bounds))
     if isinstance(result, ControllerCheck):
         runs = _gallery(checks.step_responses(result, target))
@@ -151,6 +151,12 @@ def _figures(law: Law, promises: Mapping[str, Promise]) -> str:
         promise = promises[name]
         return f"≤ {promise.number()}" if math.isfinite(promise.value) else "no bound"
 
+    if "output rms" in promises:  # the other figures count the filter's states
+        return _cards(
+            (f"Rms of {letter}{k + 1}", f"≤ {rms.number(3, k)}", "under the log's noise")
+            for letter, rms in (("y", promises["output rms"]), ("u", promises["input rms"]))
+            for k in range(0 if rms.withdrawn else len(rms.values))
+        )
     radius = promises["basin"].value
     cards = [
         ("Rate", promises["rate"].number(), "sampled loop" if law.clock.held else "of contraction"),
@@ -160,11 +166,15 @@ def _figures(law: Law, promises: Mapping[str, Promise]) -> str:
         cards.append(("Peak input", most("peak input"), scope))
     if law.acts:
         cards.append(("Gain", most("gain"), "on the region"))
+    return _cards(cards) + _states(law, promises) * bool(radius)
+
+
+def _cards(cards: Iterable[tuple[str, str, str]]) -> str:
     cells = "".join(
         f"<div><span>{name}</span><b>{_text(value)}</b><small>{_text(note)}</small></div>"
         for name, value, note in cards
     )
-    return f'<div class="figures">{cells}</div>{_states(law, promises) * bool(radius)}'
+    return f'<div class="figures">{cells}</div>'
 
 
 def _states(law: Law, promises: Mapping[str, Promise]) -> str:
@@ -219,6 +229,8 @@ def _gallery(drawn: Iterable[pictures.Picture]) -> str:
 
 
 def _coefficients(plants: ConsistencySet) -> str:
+    if plants.filtered:  # they are those of a filter's states, and say nothing to a reader
+        return ""
     uncertain = np.argwhere(np.isnan(plants.known))
     if not 0 < len(uncertain) <= _MOST_COEFFICIENTS:
         return f"<p>{len(uncertain)} coefficients are uncertain.</p>" * bool(len(uncertain))

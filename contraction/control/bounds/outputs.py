@@ -61,7 +61,7 @@ def rows(law: Law, promises: Promises) -> words.Rows:
     table["basin"] = _basin(law, promises)
     table["rounding"] = usual.get("rounding", "") * (promises.pushes.precision != "double")
     replaced = ["end", "noise"] * ("output offset" in promises)
-    idle = ["rate"] * (not promises.loop.rate) + ["inputs"] * math.isinf(promises.loop.radius)
+    idle = ["rate"] * (not law.rate) + ["inputs"] * math.isinf(promises.loop.radius)
     table |= dict.fromkeys([*replaced, *idle], "")
     return [(label, text) for label, text in table.items() if text]
 

@@ -749,7 +749,8 @@ class ConsistencySet:
         Args:
             region: A ball or box, or None.
         """
-        return (*self.warnings, *past_data(self.data_box, region)[:3])
+        outputs = self.n_outputs if self.filtered else None
+        return (*self.warnings, *past_data(self.data_box, region, outputs=outputs)[:3])
 
     def held_out(self, data: Source | Samples | None = None) -> HeldOut | None:
         """The end of the data beside a model with these terms that was fitted without it.

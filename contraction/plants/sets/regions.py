@@ -13,9 +13,15 @@ MARGIN = 1.5  # a region may reach this many times as far as the data before it 
 
 
 def past_data(
-    box: tuple[Floats, Floats] | None, region: object, margin: float = MARGIN
+    box: tuple[Floats, Floats] | None,
+    region: object,
+    margin: float = MARGIN,
+    outputs: int | None = None,
 ) -> list[str]:
-    """A sentence for each state, the worst first, in which a region leaves the data's box."""
+    """A sentence for each state, the worst first, in which a region leaves the data's box.
+
+    Given a number of ``outputs``, the later states are a filter's, and do not count.
+    """
     if box is None or region is None:
         return []
     names = state_names(len(box[0]))
@@ -33,5 +39,5 @@ def past_data(
         f"{times[k]:.3g} times as far from their middle. Out there the guarantee rests on the "
         "terms being right: shrink the region, or record data across it."
         for k in np.argsort(-times)
-        if beyond[k]
+        if beyond[k] and k < (outputs or len(names))
     ]
