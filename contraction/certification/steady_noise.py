@@ -53,6 +53,7 @@ class _ScaledLoop:
         self.channels = [push * _floats(L) @ self.change for L, push in pairs]
         noise = self.back[:, : loop.p] @ _floats(loop.covariance) @ self.back[:, : loop.p].T
         self.noise = noise / np.trace(noise)
+        self.floors = np.array([*map(float, loop.floors)]) * self.pushes**2 / np.trace(noise)
 
     def bound(self, signal: int, solving: Record) -> Record | None:
         """The P and τ of the least bound for one signal, if the verifier accepts them."""
@@ -77,9 +78,10 @@ class _ScaledLoop:
         side, spare = len(self.step), 1 + margin
         (A, G), c = np.hsplit(self.step, [side]), c[:, :side]
         doubts = [spare * L[:, :side] for L in self.channels]
-        game = Game(A, np.zeros((side, 0)), G, c.T @ c + margin * np.eye(side), doubts, self.noise)
+        H = c.T @ c + margin * np.eye(side)
+        game = Game(A, np.zeros((side, 0)), G, H, doubts, self.noise, self.floors)
         try:
-            value = game.solved(2 * np.diag(G.T @ covariance(A.T, game.H) @ G))
+            value = game.solved(8 * np.diag(G.T @ covariance(A.T, game.H) @ G))
         except np.linalg.LinAlgError:
             return None
         return value.P, spare * value.tau
@@ -94,7 +96,7 @@ class _ScaledLoop:
         for tau, L, own in zip(weights, self.channels, eye[side:], strict=True):
             M = M + tau * (np.outer(own, own) - L.T @ L)
         program.add_sos((M + M.T) / 2, symmetry=False, name="the bound on the rms")
-        program.minimize((P * self.noise).sum())
+        program.minimize((P * self.noise).sum() + weights @ self.floors)
         solution = program.solve(strict=True, gap=_GAP, **solving)
         if solution.status != "solved":
             return None

@@ -36,7 +36,10 @@ class Value(NamedTuple):
 
 @dataclass(frozen=True)
 class Game:
-    """A step costs (x, u)ᵀH(x, u). The ``doubts`` are the Lₖ, and ``noise`` is a covariance."""
+    """A step costs (x, u)ᵀH(x, u). The ``doubts`` are the Lₖ, and ``noise`` is a covariance.
+
+    The mean of ωₖ² may exceed that of ‖Lₖ(x, u)‖² by its entry of ``floors``.
+    """
 
     A: np.ndarray
     B: np.ndarray
@@ -44,6 +47,7 @@ class Game:
     H: np.ndarray
     doubts: Sequence[np.ndarray]
     noise: np.ndarray
+    floors: np.ndarray | float = 0.0
 
     def at(self, tau: np.ndarray) -> Value:
         """It raises LinAlgError if the game has no value at these multipliers."""
@@ -69,7 +73,9 @@ class Game:
         """
         best, share, value = 0.0, 1.0, None
         while share - best > _FINEST * share > _FINEST**2:
-            game = replace(self, doubts=[share * L for L in self.doubts])
+            game = replace(
+                self, doubts=[share * L for L in self.doubts], floors=share * self.floors
+            )
             if (found := game._least(tau if value is None else value.tau)) is None:
                 share = (best + share) / 2
             else:
@@ -90,12 +96,12 @@ class Game:
         return value
 
     def _cost(self, value: Value) -> float:
-        return float(np.sum(value.P * self.noise))
+        return float(np.sum(value.P * self.noise) + np.sum(value.tau * self.floors))
 
     def _improved(self, value: Value) -> Value:
         """The cost's slope in τₖ is E‖Lₖ(x, u)‖² − Eωₖ², and ωₖ falls as 1/(τₖ − GₖᵀPGₖ)."""
         X, both = value.covariance, np.vstack([np.eye(len(self.A)), value.gain])
-        allowed = np.array([np.sum(L @ both @ X * (L @ both)) for L in self.doubts])
+        allowed = np.array([np.sum(L @ both @ X * (L @ both)) for L in self.doubts]) + self.floors
         used, tiny = np.sum(value.worst @ X * value.worst, axis=1), np.finfo(float).tiny
         step = np.clip((np.log(used + tiny) - np.log(allowed + tiny)) / 2, -_LONGEST, _LONGEST)
         floor = np.diag(self.G.T @ value.P @ self.G)

@@ -1,8 +1,10 @@
 """The steady rms of a loop on noisy outputs, for every plant of its set.
 
-The plant is x⁺ = Θr + (e, 0), with the regressors r = (φ(x, u), u). Only the outputs' rows are
+The plant is x⁺ = Θr + (e + d, 0), with the regressors r = (φ(x, u), u). Only the outputs' rows are
 uncertain: row k is its centre plus Eₖv, with ‖v‖ ≤ 1. Given the past, the error e has the mean 0
-and a covariance of at most Σ.
+and a covariance of at most Σ. The past fixes d, which is there because the fitted filter is not
+quite the true one. For a filter of order n from N rows, the mean of dₖ² is about Σₖₖ/N times a χ²
+of n degrees. It is taken to be at most Σₖₖ(2n + 2)/N, near that law's 95% point.
 
 Let δ be the loop's state, integrators included, less the plant's own equilibrium. Then
 
@@ -11,13 +13,14 @@ Let δ be the loop's state, integrators included, less the plant's own equilibri
 where A is the central plant's loop, with the middle slope of each term. Each entry of ω stands for
 what that leaves out, and has |ωᵢ| ≤ ‖Lᵢξ‖ with ξ = (δ, ω). There is one for each output, the error
 of its row. There is one for each term and each variable in it, by the mean value theorem.
+Each dₖ is one more entry, with Lᵢ = 0, whose mean square may exceed ‖Lᵢξ‖² by its bound fᵢ.
 
 Theorem. Let cδ be an output or an input, and V = δᵀPδ with P ≻ 0. Suppose that, for some τᵢ ≥ 0,
 
     V(δ) − V(Aδ + Bω) − (cδ)² − Σ τᵢ (‖Lᵢξ‖² − ωᵢ²) > 0    for all ξ ≠ 0.
 
-The error e is uncorrelated with Aδ + Bω, which the past fixes. So E V⁺ ≤ E V − E (cδ)² + tr PΣ, and
-by summing over the steps, the mean of (cδ)² in the long run is at most tr PΣ.
+The error e is uncorrelated with Aδ + Bω, which the past fixes. So take expectations, and sum over
+the steps. The mean of (cδ)² in the long run is at most tr PΣ + Σ τᵢfᵢ.
 
 A bound on the covariance of δ would not do. With terms, the slope depends on δ itself.
 
@@ -57,6 +60,7 @@ class NoisyLoop:
     Attributes:
         step: [A B].
         channels: The Lᵢ, the outputs' first.
+        floors: The fᵢ, which are zero but for the last p.
         signals: The row c of each output and then each input, padded to the length of ξ.
         distance: The matrix C for which ‖Cξ‖ is the length of δ in the design's metric.
         covariance: Σ.
@@ -75,7 +79,7 @@ class NoisyLoop:
             (v, j, r) for v, (_, radii) in enumerate(slopes) for j, r in enumerate(radii) if r
         ]
         require(all(math.isfinite(r) for *_, r in varying), "a term's slope is not bounded")
-        self.width = width = self.side + p + len(varying)
+        self.width = width = self.side + 2 * p + len(varying)
         spend(20 * (CALL + 30 * width**3), "bounds on the rms")
 
         moved = _stack(_select(range(n), self.side), gain) * _select(range(self.side), width)
@@ -86,6 +90,8 @@ class NoisyLoop:
         require(all(E.nrows() == 0 for E in self._axes[p:]), "a row of the filter is uncertain")
         self.channels = [E * change for E in self._axes[:p]]
         self.channels += [_select([v], n + m) * moved * r for v, _, r in varying]
+        self.floors = [arb(0)] * len(self.channels) + _filter_errors(plants)
+        self.channels += [arb_mat(1, width)] * p
         self.signals = [_select([v], n + m) * moved for v in (*range(p), *range(n, n + m))]
         if (factor := cholesky(W)) is None:
             raise ProofError("W is too nearly singular for a bound on the rms")
@@ -94,11 +100,11 @@ class NoisyLoop:
         own = _own_rows(record, self.side) * _select(range(self.side), width)
         self.step = _stack(self.central * change, own)
         for k in range(p):
-            self.step[k, self.side + k] = 1
+            self.step[k, self.side + k] = self.step[k, width - p + k] = 1
 
     @precisely
     def spread(self, signal: int, saved: Record) -> float:
-        """√(tr PΣ), once the saved P and τ are shown to meet the theorem."""
+        """√(tr PΣ + Σ τᵢfᵢ), once the saved P and τ are shown to meet the theorem."""
         P, weights = arb_mat(saved["storage"]), [arb(exact(tau)) for tau in saved["weights"]]
         require(P.transpose() == P and cholesky(P) is not None, "a matrix of the rms is not ≻ 0")
         require(all(tau >= 0 for tau in weights), "a multiplier of the rms is negative")
@@ -110,7 +116,8 @@ class NoisyLoop:
             M -= L.transpose() * L * tau
         require(cholesky(M) is not None, "the bound on the rms does not follow")
         outputs = _select(range(self.p), self.side)
-        return up(root((outputs * P * outputs.transpose() * self.covariance).trace()))
+        white = (outputs * P * outputs.transpose() * self.covariance).trace()
+        return up(root(white + sum(tau * f for tau, f in zip(weights, self.floors, strict=True))))
 
     def spreads(self, proof: Record) -> tuple[float, ...]:
         """The rms of each output and then each input, about the plant's own equilibrium."""
@@ -158,7 +165,16 @@ class NoisyLoop:
 
     @property
     def is_linear(self) -> bool:
-        return len(self.channels) == self.p
+        return len(self.channels) == 2 * self.p
+
+
+def _filter_errors(plants: Record) -> list[arb]:
+    """The bound on the mean square of each dₖ."""
+    model, rows = plants["outputs"], plants["n_samples"]
+    require(rows > 0 and min(model["orders"]) > 0, "the fit has no rows or no order")
+    return [
+        arb(model["covariance"][k][k]) * (2 * n + 2) / rows for k, n in enumerate(model["orders"])
+    ]
 
 
 def _bounds(record: Record, n: int, m: int) -> tuple[list[tuple[float, float]], ...]:

@@ -16,8 +16,8 @@ from contraction.proofs.promises.promise import ceiling_text
 from contraction.proofs.promises.set_points import RestingLoop
 
 WHITE = (
-    "The rms is in the long run, under noise like the log's: errors that the past does not "
-    "predict, of at most the estimated covariance. It is that of the measured outputs."
+    "The rms is in the long run, under noise like the log's: errors of at most the estimated "
+    "covariance, which the past predicts no better than the error of the fitted filter allows."
 )
 UNCLIPPED = (
     "The rms holds for as long as the outputs stay in the region and no input is clipped. Noise "
