@@ -49,7 +49,8 @@ def dense_linear(n: int, known_G: bool) -> ct.ContractionResult:
     x, u = rng.uniform(-1, 1, (40 * n, n)), rng.uniform(-1, 1, (40 * n, 1))
     dx = x @ A.T + u @ G.T + rng.uniform(-0.002, 0.002, x.shape)
     terms = [f"x{k + 1}" for k in range(n)]
-    plants = ct.ConsistencySet(x, dx, u=u, terms=terms, G=G if known_G else None, noise=0.002)
+    given = G if known_G else np.full(G.shape, np.nan)
+    plants = ct.ConsistencySet(x, dx, u=u, terms=terms, G=given, noise=0.002)
     return ct.synthesize(plants, 0.2)
 
 

@@ -20,6 +20,7 @@ from sosframe.deadline import OutOfTimeError, require_time
 from sosframe.errors import MissingExtraError, ModelError, TooLargeError
 from sosframe.solvers.base import Answer, Settings, Solver
 from sosframe.solvers.judge import Judge, Rank, usable
+from sosframe.solvers.moment_form import MomentForm
 from sosframe.solvers.structured.method import DRIFTING
 from sosframe.solvers.tolerances import DRIVER
 
@@ -136,9 +137,13 @@ class Attempts:
         needs_margin = self.settings.strict and not solver.keeps_margin
         answers = self._outcomes(solver, reduction, form, np.zeros(len(form.cost)))
         for count, (answer, outcome) in enumerate(answers):
-            if needs_margin and outcome.check and not self.settled:
+            # A strict point is judged by its margin, so a near miss on the boundary is a start too.
+            near = outcome.check or self._miss(outcome)[0] <= DRIVER.near_miss
+            if needs_margin and near and not self.settled:
                 self._move_inside(solver, reduction, form, answer)
-                return
+                if outcome.check or self.settled:
+                    return
+                needs_margin = False
             stuck = answer.status not in solver.statuses or count >= DRIVER.further_answers
             if stuck and rescue():
                 return
@@ -185,7 +190,7 @@ class Attempts:
         answers = _guarded(solver, shifted, settings)
         counted = 0
         started = False
-        further = DRIVER.further_answers
+        further, doubts = DRIVER.further_answers, DRIVER.early_rays
         while not self._enough(solver, further) and (started or self.settings.time_left):
             started = True
             further -= self.settled
@@ -206,7 +211,10 @@ class Attempts:
                 answer = replace(answer, x=x + shift)
                 self.last = SeenPoint(reduction, form, x + shift, usable(answer.y, len(form.rhs)))
             elif shift.any():  # a ray of the shifted problem says nothing of the original
-                return
+                # The structured solver offers rays early, and may yet go on to an optimum.
+                if not isinstance(solver, MomentForm) or (doubts := doubts - 1) < 0:
+                    return
+                continue
             with self.timed("check"):
                 outcome = self.judge.verdict(reduction, form, answer, claim)
             self.offer(outcome, solver.label)

@@ -21,6 +21,8 @@ class DriverTolerances:
     refocusings: int = 4  # solves at the scale of the previous point
     objective_floor: float = 1e-3  # the most that a solver is told, in the scaled form
     margin: float = 1e-3  # the largest ε in X ⪰ εI, for a solver that keeps no margin itself
+    near_miss: float = 100.0  # tolerances by which a point may fail and still be moved inside
+    early_rays: int = 2  # that are passed over in a solve with such a margin
     margin_cost: float = 0.4  # the share of the gap that ε may cost
     margin_shares: tuple[float, ...] = (1.0, 0.05, 0.002)  # of ε, tried in turn
     least_price: float = 1e-12  # of the margin, which may be free
@@ -150,7 +152,8 @@ class FactorTolerances:
     dense_fill: int = 10  # and so is a linear part with fewer than this many entries a non-zero
     # Seconds for an entry of one member's products, for one of a crowd's sums, and for a flop
     crowd_seconds: tuple[float, float, float] = (4e-9, 1e-8, 2.5e-11)
-    crowd_overhead: float = 1e-4
+    crowd_members: int = 8  # the fewest that are summed in one product
+    crowd_overhead: float = 1e-4  # seconds
     crowd_entries: float = 2e7  # the most sums that are held
     whole_family: int = 300  # a family on no more equations is added as one block
     linear_bundle: int = 60  # equations of non-negative scalars are joined up to this

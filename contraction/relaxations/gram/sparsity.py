@@ -10,6 +10,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction.conditions import Condition
+from contraction.relaxations.factors import probed
 from contraction.relaxations.gram.layout import Layout, Patch
 from contraction.scaling.frame import Frame, Region
 from contraction.spec.feedback.base import Unknown
@@ -113,9 +114,8 @@ def _with_main_patches(parts: Sequence[Patch], n: int) -> list[Patch]:
 
 def _generic(expression: Any, frame: Frame, rng: np.random.Generator, entrywise: bool) -> Any:
     """Random coefficients on an expression's monomials, or on each entry's own."""
-    if entrywise and expression.shape:
-        entries = [_generic(entry, frame, rng, False) for entry in expression.reshape(-1)]
-        return sf.PolyMatrix(entries).reshape(expression.shape)
     exponents = expression.exponents(frame.xi)
     values = rng.uniform(1, 2, (len(exponents), *expression.shape))
+    if entrywise and expression.shape:
+        values *= probed(expression) != 0
     return type(expression).from_arrays(exponents, values, frame.xi)

@@ -16,6 +16,8 @@ from sosframe.solvers.tolerances import FACTOR
 
 def is_crowd(family: Family) -> bool:
     """Whether that is quicker than a product for each member, and needs little more memory."""
+    if family.count < FACTOR.crowd_members:
+        return False
     width, length = family.rows.shape
     each, gather, flop = FACTOR.crowd_seconds
     squares = sum((width * b.side * (b.side + 1) // 2) ** 2 for b in family.blocks)

@@ -208,3 +208,11 @@ def test_six_dense_states_from_the_command(cases, tmp_path, capsys):
     assert "ellipsoid-sos" in capsys.readouterr().out and main(["verify", out, data]) == 0
     result = ct.load(out)
     assert float(result.W.trace() + result.rho) < dense.TARGETS[6][2]
+
+
+def test_a_linear_plant_with_a_slanted_input_gets_the_cheap_rungs():
+    rng = np.random.default_rng(0)
+    A, G = rng.normal(size=(3, 3)), rng.normal(size=(3, 1))
+    x = rng.uniform(-1, 1, (40, 3))
+    plants = ct.ConsistencySet(x, x @ A.T, terms="x1,x2,x3", G=G, noise=1e-3)
+    assert ct.EllipsoidContractionProblem(plants, 0.1, rung="sos").solve().status == "certified"

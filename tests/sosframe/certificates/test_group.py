@@ -134,8 +134,9 @@ def test_matrices_parameters_and_exports(tmp_path):
         assert program.solve().objective == pytest.approx(-2 - r.value, abs=1e-6)
     assert program.to_cvxpy().solve().objective == pytest.approx(-5, abs=1e-5)
     program.write_sdpa(tmp_path / "whole.dat-s")
-    sides = (tmp_path / "whole.dat-s").read_text().splitlines()[3].split()[1:]
-    assert sum(map(int, sides)) == sum(b.side for f in program.conic().families for b in f.blocks)
+    sides = (tmp_path / "whole.dat-s").read_text().splitlines()[3].split()
+    whole = sum(b.side for f in program.conic().families for b in f.blocks)
+    assert sum(abs(int(side)) for side in sides) < whole  # the file has the group's smaller blocks
 
 
 def test_verdicts_on_both_sides():

@@ -124,7 +124,7 @@ def test_matrices_parameters_and_exports(tmp_path):
         assert program.solve().objective == pytest.approx(-max(r.value, 1), abs=1e-6)
     assert program.to_cvxpy().solve().objective == pytest.approx(-3, abs=1e-5)
     program.write_sdpa(tmp_path / "ring.dat-s")
-    sides = (tmp_path / "ring.dat-s").read_text().splitlines()[3].split()[1:]
+    sides = (tmp_path / "ring.dat-s").read_text().splitlines()[3].split()
     assert sum(map(int, sides)) == 10
 
 
