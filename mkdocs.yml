@@ -17,13 +17,13 @@ markdown_extensions:
 nav:
   - README.md
   - Sums of squares:
-      - docs/modelling.md
-      - docs/objectives.md
-      - docs/certificates.md
-      - docs/complex.md
-      - docs/stability.md
-      - docs/solvers.md
-      - docs/other-toolboxes.md
+      - docs/sosframe/how-to/modelling.md
+      - docs/sosframe/how-to/objectives.md
+      - docs/sosframe/how-to/certificates.md
+      - docs/sosframe/how-to/complex.md
+      - docs/sosframe/how-to/stability.md
+      - docs/sosframe/how-to/solvers.md
+      - docs/sosframe/how-to/other-toolboxes.md
   - Concepts:
       - docs/contraction/concepts/contraction.md
       - docs/contraction/concepts/consistency-set.md
@@ -31,34 +31,34 @@ nav:
       - docs/contraction/concepts/basin-and-tube.md
       - docs/contraction/concepts/promises.md
   - Contraction:
-      - docs/method.md
-      - docs/data.md
-      - docs/files.md
-      - docs/noise.md
-      - docs/terms.md
-      - docs/discrete.md
-      - docs/outputs.md
-      - docs/ellipsoids.md
-      - docs/proofs.md
-      - docs/not-certified.md
-      - docs/design.md
-      - docs/control.md
-      - docs/checking.md
-      - docs/export.md
-      - docs/requirements.md
-      - docs/extending.md
-      - docs/combinations.md
-      - docs/command-line.md
-      - docs/file-format.md
+      - docs/internals/method.md
+      - docs/contraction/how-to/data.md
+      - docs/reference/data-files.md
+      - docs/contraction/how-to/noise.md
+      - docs/contraction/how-to/terms.md
+      - docs/contraction/how-to/discrete.md
+      - docs/contraction/how-to/outputs.md
+      - docs/contraction/how-to/ellipsoids.md
+      - docs/contraction/how-to/proofs.md
+      - docs/contraction/how-to/not-certified.md
+      - docs/contraction/how-to/limits.md
+      - docs/contraction/how-to/control.md
+      - docs/contraction/how-to/checking.md
+      - docs/contraction/how-to/export.md
+      - docs/contraction/extend/requirements.md
+      - docs/contraction/extend/problems.md
+      - docs/reference/combinations.md
+      - docs/reference/command-line.md
+      - docs/reference/file-format.md
   - Notebooks:
       - notebooks/1_tour.md
       - notebooks/2_paper_examples.md
       - notebooks/3_dual_and_primal.md
       - notebooks/4_subclassing.md
       - notebooks/5_log_to_controller.md
-  - docs/complexity.md
-  - docs/benchmarks.md
-  - docs/architecture.md
+  - docs/contraction/how-to/complexity.md
+  - docs/reference/benchmarks.md
+  - docs/internals/architecture.md
   - Reference:
       - docs/reference/notation.md
       - docs/reference/glossary.md

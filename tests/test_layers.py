@@ -29,7 +29,7 @@ PUBLIC = ["sosframe", "sosframe.solvers", "contraction"] + [
 
 def layers(package):
     """The order that the architecture page gives."""
-    page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    page = (ROOT / "docs/internals/architecture.md").read_text("utf-8")
     table = page.split(f"| `{package}` | Job |")[1].split("\n\n")[0]
     return [
         name

@@ -1,9 +1,8 @@
 """Every field that a saved result may have, as one table, and the first format that has each.
 
-To add a field, add it here and to docs/file-format.md. Mark it ``Since(3, …)`` if a release that
-ignored it would print something false. The table says what may be there and of which type. What
-must be there, and what it must satisfy, is up to the code that reads it.
-"""
+To add a field, add it here and to docs/reference/file-format.md. Mark it ``Since(3, …)`` if a
+release that ignored it would print something false. The table says what may be there and of which
+type. What must be there, and what it must satisfy, is up to the code that reads it."""
 
 from __future__ import annotations
 

@@ -12,7 +12,7 @@ from contraction.plants.outputs.equation import OutputFit
 from contraction.plants.tolerances import TINY
 
 # The factor on the ellipsoid's axes at which the measured coverage reaches the stated one. The
-# method is in docs/benchmarks.md.
+# method is in docs/reference/benchmarks.md.
 WIDENING = 1.15
 _BLOCKS = 12  # for each coefficient, so that the sandwich's own axes err by under a third
 # The relative change of C, at the ellipsoid's edge, past which the data are taken not to fix it.

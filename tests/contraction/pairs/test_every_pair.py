@@ -1,6 +1,6 @@
 """Every pair of built-in features is certified together, or refused with a reason.
 
-docs/combinations.md holds what this finds. To write its table anew, run this file as a script.
+docs/reference/combinations.md holds what this finds. To write it anew, run this file as a script.
 """
 
 import itertools
@@ -15,7 +15,7 @@ import contraction as ct
 import sosframe as sf
 from contraction import spec
 
-PAGE = Path(__file__).parents[3] / "docs" / "combinations.md"
+PAGE = Path(__file__).parents[3] / "docs/reference/combinations.md"
 STEP = 0.1
 # Each feature as (what it is one of, its keywords). Two of one kind are no pair.
 FEATURES = {

@@ -107,6 +107,8 @@ def names(shape):
 
 
 def test_the_page_on_the_format_names_every_field():
-    page = (Path(__file__).parents[3] / "docs" / "file-format.md").read_text("utf-8")
+    page = (Path(__file__).parents[3] / "docs/reference/file-format.md").read_text("utf-8")
     words = set(re.findall(r"\w+", " ".join(re.findall("`([^`\n]+)`", page))))
-    assert set(names(fields.RESULT)) - words == set(), "describe it in docs/file-format.md"
+    assert set(names(fields.RESULT)) - words == set(), (
+        "describe it in docs/reference/file-format.md"
+    )

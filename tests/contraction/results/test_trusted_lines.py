@@ -48,9 +48,13 @@ def test_the_docs_count_the_lines_to_trust():
     assert within(alone, "contraction/proofs") and not within(alone, "sosframe/solvers")
     groups = [proofs, alone - proofs - control, control, compared - alone - proofs]
     counts = [sum(len(path.read_text("utf-8").splitlines()) for path in paths) for paths in groups]
-    section = (ROOT / "docs" / "proofs.md").read_text("utf-8").split("## What must be trusted")[1]
+    section = (
+        (ROOT / "docs/contraction/how-to/proofs.md")
+        .read_text("utf-8")
+        .split("## What must be trusted")[1]
+    )
     figures = re.findall(r"\| ([\d,]+) \|\n", section.split("\n## ")[0])
     assert [int(figure.replace(",", "")) for figure in figures] == pytest.approx(counts, ABOUT), (
         'put these figures in the last column of the table under "What must be trusted" in '
-        f"docs/proofs.md: {'; '.join(f'{round(count, -2):,}' for count in counts)}"
+        f"the page should say {'; '.join(f'{round(count, -2):,}' for count in counts)}"
     )
