@@ -34,7 +34,7 @@ class Loop(NamedTuple):
 
     timing: str
     plants: ct.ConsistencySet
-    matrices: tuple[Array, Array, Array, Array]
+    matrices: tuple[Array, ...]
     period: float
 
 
@@ -174,6 +174,7 @@ def verdict(seed: int) -> Verdict:
             Judge(loop, members(loop.plants, seed) + members(loop.plants, seed + 1)).decay() <= 0
         )
     elif result.status == "infeasible":
+        assert result.refutation is not None
         (plant,) = result.refutation.plants
         false = Judge(loop, [plant]).decay() > 0 or not loop.plants.contains(plant)
     return Verdict(loop.timing, margin, result.status, false, seconds)

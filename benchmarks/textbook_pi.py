@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import time
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ def simc(plant: ct.Plant) -> tuple[float, float]:
 
     The closed loop's time constant is the dead time, as the rule advises for tight control.
     """
-    A, B, step = plant.jacobian(np.zeros(plant.n_states)), plant.G[:, 0], plant.step
+    A, B, step = plant.jacobian(np.zeros(plant.n_states)), plant.G[:, 0], plant.step or 1.0
     x, response = 0 * B, []
     for _ in range(_STEPS):
         response.append(x[0])
@@ -42,7 +43,7 @@ def main() -> None:
     model = {
         key: given[key] for key in ("time_step", "order", "dead_time") if given[key] is not None
     }
-    columns = {"outputs": [given["output"]], "inputs": [given["input"]]}
+    columns: dict[str, Any] = {"outputs": [given["output"]], "inputs": [given["input"]]}
     plants = ct.ConsistencySet.from_file(given["log"], **columns, **model)
     kp, ki = given["share"] * np.array(simc(plants.center()))
     start = time.process_time()

@@ -7,8 +7,9 @@ import math
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,7 +36,11 @@ def _pendulum(rng: np.random.Generator, step: float | None) -> ct.ConsistencySet
     true = ct.Plant(["x2", f"{rng.uniform(-3, 1):.3f}*sin(x1) - x2 + 0.2 + u1"])
     x, u, noise = rng.uniform(-1, 1, (60, 2)), rng.uniform(-1, 1, (60, 1)), 0.002
     slope = true(x, u) + rng.uniform(-noise, noise, (60, 1)) * [0, 1]
-    model = {"terms": [["x2"], ["1", "x2", "sin(x1)"]], "G": "0;?", "known": {("x1", "x2"): 1}}
+    model: dict[str, Any] = {
+        "terms": [["x2"], ["1", "x2", "sin(x1)"]],
+        "G": "0;?",
+        "known": {("x1", "x2"): 1},
+    }
     if step is None:
         return ct.ConsistencySet(x, slope, u=u, noise=noise, **model)
     model |= {"terms": [["x1", "x2"], model["terms"][1]]}
@@ -52,8 +57,8 @@ def _check(rng: np.random.Generator, timing: str, curved: bool) -> ct.Contractio
         return ct.certify_controller(loop.plants, gentle, "max", measured=0, sample_time=period)
     step = rng.uniform(0.02, 0.08)
     pid = ct.PID(*rng.uniform([3, 1, 1], [6, 3, 2]) * [1, rng.random() < 0.7, 1], filter_time=0.1)
-    region = sf.Ball(["x1", "x2"], 0.8) if rng.random() < 0.5 else None
-    region = region or sf.Box(["x1", "x2"], [-0.6, -1], [0.9, 2])
+    box = sf.Box(["x1", "x2"], [-0.6, -1], [0.9, 2])
+    region = sf.Ball(["x1", "x2"], 0.8) if rng.random() < 0.5 else box
     plants = _pendulum(rng, step if timing == "discrete" else None)
     period = step if timing == "sampled" else None
     return ct.certify_controller(plants, pid, 0.2, region, measured=0, sample_time=period)
@@ -80,7 +85,7 @@ class GivenTrial:
         self.period = result.plants.step or result.sample_time
         self.dt = self.period or 1 / max(np.abs(self._poles()).max(), 1)
         self.steps = math.ceil(_LONG / result.rate / self.dt)
-        self.code = Compiled(self.controller, folder).library if self.period else None
+        self.code: Any = Compiled(self.controller, folder).library if self.period else None
         self.metric = np.linalg.inv(result.W.evaluate([], []))
         self.centre = np.pad(self.controller.guarantees().centre, (0, len(self.A)))
 
@@ -107,7 +112,9 @@ class GivenTrial:
             ahead.append(memory[: len(states)])
         return np.array(inputs), np.array(ahead)
 
-    def run(self, X: Array, move: float = 0.0, w: Array = 0.0, v: Array = 0.0) -> Runs:
+    def run(
+        self, X: Array, move: float = 0.0, w: Array | float = 0.0, v: Array | float = 0.0
+    ) -> Runs:
         """From these starts, with the target moved. w and v are for each step, or constant."""
         n, target, states, inputs = self.n, self.controller.target[0] + move, [], []
         w, v = np.broadcast_to(w, (self.steps, _RUNS, n)), np.broadcast_to(v, (self.steps, _RUNS))
@@ -117,10 +124,13 @@ class GivenTrial:
             u = (own @ self.C.T + e @ self.D.T + self.controller.feedforward)[:, 0]
             return np.hstack([self._plant(X[:, :n], u) + w[k], own @ self.A.T + e @ self.B.T]), u
 
+        def slope(k: int, X: Array) -> Array:
+            return flowing(X, k)[0]
+
         for k in range(self.steps):
             states.append(X)
             if self.code is None:
-                u, X = flowing(X, k)[1], _moved(lambda Z, k=k: flowing(Z, k)[0], X, self.dt, 1)
+                u, X = flowing(X, k)[1], _moved(partial(slope, k), X, self.dt, 1)
             else:
                 u, own = self._in_c(X[:, n:], X[:, 0] + v[k], target)
 
@@ -161,7 +171,7 @@ class GivenTrial:
         apart = np.linalg.norm((axes.X - quiet.X)[..., :n], axis=2)
         yield "amplification", (apart / apart[0] * growth)[early].max() / given["amplification"][0]
         yield "end", _share(np.abs(rest - self.centre)[:, :n], given["end"] + _NO_ERROR**2)
-        if "basin" in given:
+        if self.result.region is not None:
             both = np.concatenate([edge.X, axes.X]) - self.centre
             yield "basin", self.distance(both).max() / radius
             yield "stray", _share(np.abs(both[..., :n]), given["stray"])
@@ -193,7 +203,7 @@ class GivenTrial:
                 w = turns[..., None] * rng.choice([-1, 1], (_RUNS, n)) * promise.disturbance
                 pushed = self.run(rest, 0, w, turns * promise.sensor_error[0])
                 yield name, _share(np.abs(pushed.X - rest)[..., :n], given[name])
-        if "output rms" in given:
+        if "output rms" in given and self.result.plants.outputs is not None:
             root = np.sqrt(self.result.plants.outputs.covariance[0][0])
             noisy = self.run(rest, 0, root * rng.normal(size=(self.steps, _RUNS, 1)) * np.eye(n)[0])
             signals = noisy.X[..., 0] - self.centre[0], noisy.u - self.controller.feedforward

@@ -21,6 +21,7 @@ _CLIMBERS, _CLIMBS = 4, 12  # the slowest starts, and the most steps from each
 _SHARES = (1.0, 0.5, 0.25, 0.1)  # of the way to the best vertex, tried in each climb
 _NUDGE = 1e-6  # of a Jacobian's entry, for a difference quotient
 _INWARD = (1e-7, 1e-4, 1e-2, 0.1, 0.3, 1.0)  # shares of the way back to the centre
+_OUTWARD = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5)  # shares of that way, beyond the edge
 _ALLOWANCES = (0.0, 1e-9, 1e-5)  # on a pole's rate, relative to the fastest pole's size
 _UNSEEN = 1e-7  # of a mode's size: what round-off leaves in the outputs if it moves none
 
@@ -128,6 +129,16 @@ class PoleSearch:
                 loops += [self._climbed(each) for each in starts[:_CLIMBERS]]
             found.append(min(loops, key=_decay))
         return found
+
+    def first_failure(self, loops: list[SlowLoop], rate: float) -> float | None:
+        """The least share by which a slow plant must move on from the centre to miss a rate."""
+        for share in _OUTWARD:
+            moved = (
+                (each.theta + share * (each.theta - self.central), each.state) for each in loops
+            )
+            if any(self.at(*pair).decay <= rate for pair in moved):
+                return share
+        return None
 
     def witnesses(self, loop: SlowLoop) -> Iterator[Record]:
         """Saved forms to try in turn. Round-off may put a plant of the set's edge outside."""

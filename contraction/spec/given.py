@@ -18,6 +18,7 @@ import scipy.linalg
 import sosframe as sf
 from contraction.conditions import YCondition
 from contraction.control.given.system import LinearSystem
+from contraction.plants.sets.lags import has_memory
 from contraction.proofs.claims.given import KIND
 from contraction.proofs.claims.sampled import SPARE
 from contraction.proofs.fields import Record
@@ -114,11 +115,13 @@ class GivenGain(Gain):
 
     ``central`` is the loop's matrix for the central plant, and ``scale`` the size of each of the
     plant's states. U comes from them, so that the program is well scaled even if the loop is stiff.
+    The first ``separate`` rows of the plant each enter one row of a claim, which keeps it small.
     """
 
     system: LinearSystem
     central: np.ndarray
     scale: np.ndarray
+    separate: int
 
     condition = _NoUnknown()
     prefers_constant_gain = True
@@ -132,10 +135,7 @@ class GivenGain(Gain):
 
     @cached_property
     def _whitening(self) -> tuple[np.ndarray, np.ndarray]:
-        """U, upper triangular so that the first row of the plant enters one row of a claim alone.
-
-        With it comes the pace at which each whitened state of the central loop falls.
-        """
+        """U, which is upper triangular, and the pace at which each whitened state falls."""
         M, period, n = self.central, self.system.clock.period, len(self.scale)
         eye, decay = np.eye(len(M)), self.system.decay(np.linalg.eigvals(M)).min()
         decay = min(decay, 1 / period) if period else decay
@@ -152,6 +152,8 @@ class GivenGain(Gain):
         values, axes = np.linalg.eigh((W + W.T) / 2)
         values = np.maximum(values / values[-1], tolerances.ROUNDING)
         U = sizes[:, None] * scipy.linalg.rq(axes * np.sqrt(values))[0]
+        p = self.separate
+        U[:p, :p] = np.diag(np.linalg.norm(U[:p, :p], axis=1))
         diagonal = np.diag(np.linalg.solve(U, M @ U))
         paces = 2 * ((1 - diagonal) / period if period else -diagonal)
         return U, np.maximum(paces, abs(shift))
@@ -186,8 +188,8 @@ class GivenGain(Gain):
             design.frame.operands(sf.PolyMatrix(np.eye(n)), sf.PolyMatrix([0])).J,
             system.own,
         )
-        if system.clock.held:
-            own = (own - np.eye(len(U))[n:]) / system.clock.period
+        if isinstance(timing, _Holding):
+            own = (own - np.eye(len(U))[n:]) / timing.period
         into, known = self._inverse[:, :n], self._inverse[:, n:] @ own @ U
 
         sizes = timing.sizes(paces)
@@ -216,7 +218,9 @@ class GivenGain(Gain):
         record["proof"]["rate"] = design.rate
         if _WEIGHT in design.unknowns:
             weight = self._plain(np.array(solution[design.unknowns[_WEIGHT]], float))
-            design.constants["loop"] = design.constants["loop"] | {"weight": weight.tolist()}
+            design.constants["loop"] = design.constants["loop"] | {
+                "weight": np.asarray(weight).tolist()
+            }
 
 
 @dataclass(frozen=True, eq=False)
@@ -246,5 +250,6 @@ def parts(system: LinearSystem, setting: Setting, state: np.ndarray) -> dict[str
     timing: Timing = _Flowing()
     if clock.period is not None:
         timing = (_Stepping if clock.stepped else _Holding)(clock.period)
-    form = GivenGain(system=system, central=central, scale=setting.frame.scale)
+    separate = setting.plants.structure.measured if has_memory(setting.plants) else 1
+    form = GivenGain(system=system, central=central, scale=setting.frame.scale, separate=separate)
     return {"form": form, "timing": timing, "goal": _WidestMargin()}

@@ -41,7 +41,7 @@ def certify_controller(
     rate: float | Literal["max"],
     region: Region | None = None,
     *,
-    measured: str | Sequence[int | str] | None = None,
+    measured: str | int | Sequence[int | str] | None = None,
     sample_time: float | None = None,
     radius: float | None = None,
     center: Any = None,
@@ -97,7 +97,7 @@ def certify_controller(
     result = replace(within(limit, work, plants, asked, check.region, "dual"), **check.stated)
     if searched:
         best = result.rate if result.status == "certified" else None
-        bound = result.refutation and result.refutation.rate
+        bound = result.refutation.rate if result.refutation else None
         result = replace(result, search=Search("rate", best, bound))
     checked = from_record(result.to_dict(), result.plants)
     assert isinstance(checked, ControllerCheck)
@@ -157,12 +157,12 @@ class _Check:
         """The result with a plant that is too slow for the rate, if one is proved."""
         if min(loop.decay for loop in self.slow) > rate:
             return None
-        head = "infeasible", "", rate, self.plants, self.region, "poles"
-        result = self._with_witness(ContractionResult(*head, timings=self.timings, **self.stated))
-        return result.refutation and replace(result, reason=str(result.refutation))
+        blank = ContractionResult("infeasible", "", rate, self.plants, self.region, "poles")
+        result = self._with_witness(replace(blank, timings=self.timings, **self.stated))
+        return replace(result, reason=str(result.refutation)) if result.refutation else None
 
     def attempt(self, rate: float) -> ContractionResult:
-        options = self.parts | self.solving | {"region": self.region}
+        options: Record = self.parts | self.solving | {"region": self.region}
         result = synthesize(self.plants, rate, refute=False, **options)
         for stage, seconds in result.timings.items():
             self.timings[stage] = self.timings.get(stage, 0.0) + seconds

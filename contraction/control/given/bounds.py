@@ -57,7 +57,7 @@ def resting_point(
     or else the origin. If that is no point of rest and is outside the data, it is their middle.
     """
     n, p, box = plants.n_states, plants.structure.measured, plants.data_box
-    usual = lags.default_outputs(plants, region)
+    usual: Array = lags.default_outputs(plants, region)
     if region is None and box is not None and not lags.is_filtered(plants):
         beside = (box[0] > 0).any() or (box[1] < 0).any()
         if beside and plants.dictionary.values(np.zeros(n)).any():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -104,7 +104,7 @@ class _Timed(NamedTuple):
 def linear_system(
     controller: object,
     plants: ConsistencySet,
-    outputs: str | Sequence[int | str] | None = None,
+    outputs: str | int | Sequence[int | str] | None = None,
     period: float | None = None,
 ) -> LinearSystem:
     """The controller, checked against the plants. ``period`` is a sample time given beside it."""
@@ -205,7 +205,7 @@ def _shaped(given: Sequence[object], m: int) -> Matrices:
 
 
 def _outputs(
-    named: str | Sequence[int | str] | None, plants: ConsistencySet, count: int
+    named: str | int | Sequence[int | str] | None, plants: ConsistencySet, count: int
 ) -> tuple[int, ...]:
     """The measured states that the controller reads, in the order of its errors."""
     measured = plants.structure.measured
@@ -220,10 +220,10 @@ def _outputs(
                 f"{reads}, but the plant has {_count(measured, 'measured value')}{hint}"
             )
         return tuple(range(measured))
-    listed: Sequence[object] = [named] if isinstance(named, Real) else named
+    listed: Sequence[object] = [named] if isinstance(named, int | np.integer) else named
     if isinstance(named, str):
         listed = plants.names.symbols(named).replace(",", " ").split()
-    elif not isinstance(named, Real):
+    elif not isinstance(named, int | np.integer):
         listed = [plants.names.symbols(k) if isinstance(k, str) else k for k in named]
     places: dict[object, int] = {f"{c}{k + 1}": k for c in "xy" for k in range(measured)}
     keys = [f"x{int(k) + 1}" if isinstance(k, Integral) else k for k in listed]

@@ -85,7 +85,7 @@ class LinearSystem:
         """The columns by which the targets enter ``closed``."""
         return np.vstack([self.opened(A, B)[1] @ self.D, self.B])
 
-    def decay(self, poles: Array) -> Array:
+    def decay(self, poles: np.ndarray) -> Array:
         """The rate at which each pole of ``closed`` dies away. It is negative if the pole grows."""
         if self.clock.period is None:
             return -poles.real

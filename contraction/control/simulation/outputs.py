@@ -110,7 +110,7 @@ def run_on_outputs(
                 reason = f"the outputs passed {settings.limit:g} at t = {t:g}"
                 break
             u, distance = running(y, t) + added, math.nan  # a given controller keeps no filter
-            if isinstance(running, DiscreteController):
+            if isinstance(controller, DiscreteController):
                 distance = running.evaluate(running._before[0], t).geodesic.length
             rows.append((t, y, u, distance, getattr(running, "integrators", ())))
             x = model.after(t, x, u, np.pad(w, (0, len(x) - pushed)), step, settings)
