@@ -76,7 +76,8 @@ def report(
             *bounds.notes,
         ]
         assumed += bounds.assumptions
-        scope = "from every start in" if bounds._promises.kept else "only while the state stays in"
+        kept = bounds.tube_fits if result.given else bounds._promises.kept
+        scope = "from every start in" if kept else "only while the state stays in"
         guarantees = _pairs(sheet.rows(result, controller, bounds))
     if isinstance(result, ControllerCheck):
         runs = _gallery(checks.step_responses(result, target))

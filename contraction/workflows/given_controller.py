@@ -199,10 +199,12 @@ class _Check:
             )
         if self.region is None and not is_linear(self.plants):
             return "no constant metric was found for all states; give a region"
-        return (
+        text = (
             "no one metric was found for all the consistent plants, though none was found to fail: "
-            f"the slowest loop seen decays at {slowest:.3g}. A lower rate, more data or a smaller "
-            "region may give a proof"
-            + ", and so may a shorter sample time"
-            * self.system.clock.held
+            f"the slowest loop seen decays at {slowest:.3g}"
         )
+        if beyond := self.search.first_failure(self.slow, rate):
+            text += f". The margin is thin, since a plant {beyond:.0%} beyond the set's edge fails"
+        cures = ["a lower rate"] * bool(rate) + ["a smaller region"] * (not is_linear(self.plants))
+        cures += ["a shorter sample time"] * self.system.clock.held + ["a gentler controller"]
+        return f"{text}. A proof may need {', '.join(cures)} or more data"

@@ -222,3 +222,10 @@ def test_an_edited_proof_fails(sampled, path, value, tmp_path):
 def test_an_edited_witness_fails(unstable, path, value, tmp_path):
     assert _edited(unstable, ["reason"], "", tmp_path).refutation.unstable
     assert _edited(unstable, path, value, tmp_path).refutation is None
+
+
+def test_an_unproved_loop_is_told_how_thin_its_margin_is(springs):
+    pid = ct.PID(4, 3, 2, sample_time=0.05)
+    slowest = ct.certify_controller(springs, pid, 9, measured="x1").refutation.rate
+    result = ct.certify_controller(springs, pid, 0.999 * slowest, measured="x1")
+    assert result.status == "unknown" and "beyond the set's edge fails" in result.reason
