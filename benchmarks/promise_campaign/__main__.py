@@ -7,7 +7,7 @@ import sys
 import time
 import traceback
 
-from . import outputs
+from . import outputs, set_points
 from .given import given_verdict
 from .verdicts import probability, tables, verdict
 
@@ -18,8 +18,10 @@ def main() -> int:
     parser.add_argument("--seeds", type=int, nargs="+", help="these designs instead")
     parser.add_argument("--given", action="store_true", help="check given controllers instead")
     parser.add_argument("--outputs", action="store_true", help="design on noisy outputs instead")
+    parser.add_argument("--targets", action="store_true", help="move set points instead")
     options = parser.parse_args()
     judge = outputs.verdict if options.outputs else given_verdict if options.given else verdict
+    judge = set_points.verdict if options.targets else judge
     verdicts, failed = [], False
     for seed in options.seeds or range(options.count):
         try:

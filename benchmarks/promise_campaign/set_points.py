@@ -25,9 +25,8 @@ from . import plants
 from .logs import SOURCES
 from .loop import Array, built
 from .plants import Random
+from .verdicts import Verdict
 
-NAMES = ("equilibria", "start with no bump", "largest step", "rate after a step", "settling time")
-NAMES += ("fastest ramp", "lag", "stray from rest", "inputs about rest", "status")
 _SOURCES = [*SOURCES, "noisy outputs", "noisy outputs"]
 _PLANTS = ("stable", "unstable", "oscillator", "two inputs", "pendulum", "cubic", "bilinear")
 _MOST_DRAWS, _MOST_SECONDS, _MOST_STEPS, _EXTREMES = 40, 10, 700, 3
@@ -245,8 +244,9 @@ def _noisy_outputs(rng: Random) -> ct.ConsistencySet:
     return ct.ConsistencySet.from_outputs(noisy, u, time_step=1.0, order=2, dead_time=0)
 
 
-def tried(seed: int) -> tuple[list[str], int, dict[str, float]]:
-    """The features, the number of draws and the shares of one design."""
+def verdict(seed: int) -> Verdict:
+    """Only plants of the set are run, so no probability is put to the test."""
     with warnings.catch_warnings(action="ignore"):
         result, features, draws = draw(seed)
-        return features, draws, shares(result, np.random.default_rng(seed))
+        found = shares(result, np.random.default_rng(seed))
+    return Verdict(seed, features, draws, found, None, True)

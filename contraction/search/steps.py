@@ -17,6 +17,7 @@ from contraction.spec.setting import Setting
 from contraction.spec.steps import KeptGain, LargestStep
 
 _SHARES = (0.7, 0.4, 0.2, 0.08, 0.02)  # of the central loop's slowest decay: the rates to try
+_ENOUGH = 0.25  # of the room, in the first metric: a second solve would not double the step
 _SPARE = 0.75  # of a rate that can be proved: at the very best, the metric has no freedom left
 
 
@@ -37,6 +38,8 @@ def with_larger_steps(
     W, n = result.W.evaluate([], []), setting.plants.n_states
     K = np.linalg.solve(W, result.Y.evaluate([], []).T).T
     moves = np.linalg.solve(np.vstack([np.eye(n, len(W)), K]), setting.set_point.rest.moves.T).T
+    if result.rate and _share_of_room(setting, W, moves, result.basin_radius) > _ENOUGH:
+        return result
     sizes = _expected_sizes(setting, W, moves, result.basin_radius)
     form = KeptGain(setting.integral, K, pattern=spec.form.pattern)
     kept = spec.having(form, LargestStep(moves)).changed(expected_sizes=tuple(sizes))
@@ -51,6 +54,21 @@ def with_larger_steps(
     return found if proved else result
 
 
+def _used(setting: Setting) -> float:
+    """The largest share of any room by which a unit step moves the equilibrium."""
+    at = setting.set_point
+    assert at is not None and at.rest is not None
+    return float((np.abs(at.rest.moves) / np.append(at.state_room, at.input_room)).max())
+
+
+def _share_of_room(
+    setting: Setting, W: np.ndarray, moves: np.ndarray, radius: float | None
+) -> float:
+    """The step that the basin holds, over one that no metric can pass. It is 0 with no basin."""
+    length = np.sqrt(np.sum(moves.T * np.linalg.solve(W, moves.T), axis=0).max())
+    return (radius or 0.0) / length * _used(setting)
+
+
 def _expected_sizes(
     setting: Setting, W: np.ndarray, moves: np.ndarray, radius: float | None
 ) -> np.ndarray:
@@ -58,12 +76,10 @@ def _expected_sizes(
 
     If every state is in the basin, the scale is free, and the integrated states get the size 1.
     """
-    at, roots = setting.set_point, W.diagonal() ** 0.5
-    assert at is not None and at.rest is not None
+    roots = W.diagonal() ** 0.5
     step, scale = 1.0, 1 / roots[list(setting.integral)].max()
     if radius is not None:
-        used = np.abs(at.rest.moves) / np.append(at.state_room, at.input_room)
-        step, scale = 1 / (2 * used.max()), radius
+        step, scale = 1 / (2 * _used(setting)), radius
     return np.maximum(scale * roots, step * np.abs(moves).max(axis=0))
 
 

@@ -227,7 +227,7 @@ def test_the_command_designs_for_a_range_and_exports_it(tmp_path, capsys):
 @pytest.mark.parametrize("seed", [3, 12, 15])
 def test_no_step_or_ramp_breaks_a_promise(seed):
     """In turn: sampled, with lags, and on noisy outputs."""
-    shares = campaign.tried(seed)[2]
+    shares = campaign.verdict(seed).shares
     assert max(shares.values()) <= 1 + 1e-5 and {"lag", "largest step"} <= shares.keys()
 
 
