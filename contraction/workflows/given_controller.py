@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal
@@ -182,7 +183,10 @@ class _Check:
         if 0 < ceiling < math.inf:
             best, _ = largest_below(certified, ceiling, _TOLERANCE, lambda: sf.TimeLimit(None).over)
         result = results[best] if best else self.attempt(0.0)
-        return self._with_witness(result) if result.status == "certified" else result
+        if result.status == "certified":
+            with suppress(sf.OutOfTimeError):  # the proof stands without its upper bound
+                return self._with_witness(result)
+        return result
 
     def _ceiling(self) -> float:
         return min(self.search.at(loop.theta, loop.state, hidden=True).decay for loop in self.slow)
