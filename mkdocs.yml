@@ -43,6 +43,7 @@ nav:
       - docs/contraction/how-to/not-certified.md
       - docs/contraction/how-to/limits.md
       - docs/contraction/how-to/control.md
+      - docs/contraction/how-to/set-points.md
       - docs/contraction/how-to/checking.md
       - docs/contraction/how-to/export.md
       - docs/contraction/extend/requirements.md

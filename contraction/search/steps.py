@@ -6,6 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+import sosframe as sf
+from contraction.assembly.sizes import CountingProgram
+from contraction.relaxations.choice import ITERATIONS
 from contraction.results import ContractionResult
 from contraction.results.storage import find_fault
 from contraction.search.attempts import Solves
@@ -18,6 +21,7 @@ from contraction.spec.steps import KeptGain, LargestStep
 
 _SHARES = (0.7, 0.4, 0.2, 0.08, 0.02)  # of the central loop's slowest decay: the rates to try
 _ENOUGH = 0.25  # of the room, in the first metric: a second solve would not double the step
+_MOST_SECONDS = 5.0  # predicted for the second solve, past which the first promises must do
 _SPARE = 0.75  # of a rate that can be proved: at the very best, the metric has no freedom left
 
 
@@ -32,7 +36,7 @@ def with_larger_steps(
     free = Balanced if setting.plants.outputs is None else LeastSteadyCost
     if type(spec.goal) is not free or type(spec.form) is not Integral or problem.second_objective:
         return result
-    if setting.targets is None or not np.ptp(setting.targets, 0).any():
+    if setting.targets is None or not (np.ptp(setting.targets, 0).any() or result.basin_radius):
         return result
     assert setting.set_point and setting.set_point.rest and result.W is not None and result.proof
     W, n = result.W.evaluate([], []), setting.plants.n_states
@@ -43,6 +47,8 @@ def with_larger_steps(
     sizes = _expected_sizes(setting, W, moves, result.basin_radius)
     form = KeptGain(setting.integral, K, pattern=spec.form.pattern)
     kept = spec.having(form, LargestStep(moves)).changed(expected_sizes=tuple(sizes))
+    if not _is_quick(problem.pose(kept)):
+        return result
     rate = result.rate or _some_rate(run, problem.pose(kept), _decay(problem, K), result)
     if run.late():
         return result
@@ -52,6 +58,15 @@ def with_larger_steps(
         rate == result.rate or not find_fault(found.to_dict())
     )
     return found if proved else result
+
+
+def _is_quick(problem: PosedProblem) -> bool:
+    """The first design may have come from Riccati equations, which reach far larger loops."""
+    try:
+        size = problem.build(CountingProgram(problem.spec, problem.condition)).size()
+    except sf.TooLargeError:
+        return False
+    return ITERATIONS * size.seconds <= _MOST_SECONDS
 
 
 def _used(setting: Setting) -> float:

@@ -29,7 +29,7 @@ def at_own_equilibrium(promises: Promises) -> bool:
 def accepted_set_points(promises: Promises) -> Array:
     """The lower and upper ends of a controller's set points. Only a true range bounds them."""
     loop = promises.loop
-    if isinstance(loop, RestingLoop) and any(low < high for low, high in loop.set_points):
+    if isinstance(loop, RestingLoop) and loop.has_range:
         return np.transpose(loop.set_points)
     return np.outer([-math.inf, math.inf], np.ones(len(loop.integral)))
 
@@ -40,9 +40,11 @@ def rows(law: Law, promises: Promises) -> dict[str, str]:
         return {}
     names = [signals(law)[k].name for k in loop.integral]
     table = {"at rest": _at_rest(loop, names)}
-    if "largest step" in promises and any(low < high for low, high in loop.set_points):
+    if "fastest ramp" in promises:
         table["step"] = _each(names, [_step(promises, loop, i) for i in range(loop.m)])
         table["ramp"] = _each(names, [_ramp(promises, i) for i in range(loop.m)])
+    elif "largest step" in promises:
+        table["take over"] = _each(names, [_take_over(promises, i) for i in range(loop.m)])
     return table
 
 
@@ -80,10 +82,19 @@ def _step(promises: Promises, loop: RestingLoop, i: int) -> str:
     step, (low, high) = promises["largest step"], loop.set_points[i]
     settles = f"settles to 5% in {promises['settling time'].text(index=i)}"
     if step.values[i] > high - low:
-        return f"any step in the range stays in the basin, and {settles}"
+        return f"from rest, any step in the range stays in the basin, and {settles}"
     return (
-        f"a step of up to {step.number(index=i)} stays in the basin, and {settles}; so does a "
-        "larger one settle, unless an input is clipped or the state leaves the region"
+        f"from rest, a step of up to {step.number(index=i)} stays in the basin, and {settles}; a "
+        "larger one settles as fast, unless an input is clipped or the state leaves the region"
+    )
+
+
+def _take_over(promises: Promises, i: int) -> str:
+    step = promises["largest step"]
+    near = f"within {step.number(index=i)} of the set point"
+    return (
+        f"after start(), a plant that rests {near if step.values[i] < math.inf else 'anywhere'} "
+        f"stays in the basin, and settles to 5% in {promises['settling time'].text(index=i)}"
     )
 
 

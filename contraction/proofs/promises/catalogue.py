@@ -371,8 +371,11 @@ def _of_set_points(
     def derivation(given: Promises) -> Promise | None:
         if not (isinstance(loop := given.loop, RestingLoop) and loop.rate and given.tube.stays):
             return None
+        if not loop.has_range and quantity in (_RAMP, _LAG):
+            return None
         promise = given.of_runs(quantity, derive(loop, given.tube), at_least)
-        return replace(promise, premises=(*promise.premises, premises.FROM_REST))
+        moved = premises.FROM_REST if loop.has_range else premises.TAKEN_OVER
+        return replace(promise, premises=(*promise.premises, moved))
 
     return derivation
 

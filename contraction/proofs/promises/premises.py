@@ -17,6 +17,10 @@ FILTER_START = (
     "fades with the filter, and so does the filter's rounding. The steady rms does not depend on "
     "the start."
 )
+TAKEN_OVER = (
+    "The step is that to the one set point, after start() has taken over a plant that rests "
+    "elsewhere in the region."
+)
 FROM_REST = (
     "The set point stays within its range. It moves when the loop has come to rest, or after "
     "start() has taken over a plant that rests within that range."

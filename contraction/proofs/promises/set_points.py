@@ -137,6 +137,8 @@ class RestingLoop(ProvedLoop):
         assert self.ranges is not None
         units = diagonal([1] * (self.n + self.m)).tolist()[self.n :]
         pushed = [self._shift(self._length(column(e)) * self.clock.unit) for e in units]
+        if not (self.has_range or self._is_linear):  # a step then starts outside the one cell
+            return pushed
         saved, followed = self.record["proof"]["rest"], [0.0] * self.m
         pieces = cells(*self.record["targets"], saved["pieces"])
         for cell, item in zip(pieces, saved["cells"], strict=True):
@@ -147,6 +149,16 @@ class RestingLoop(ProvedLoop):
             found = self._in_cell(arb_mat(chart.axes), E, units)
             followed = [*map(max, followed, found)]
         return [*map(min, pushed, followed)]
+
+    @property
+    def has_range(self) -> bool:
+        """Whether there is more than one set point."""
+        return any(low < high for low, high in self.set_points)
+
+    @property
+    def _is_linear(self) -> bool:
+        """Whether every term has the same slopes everywhere, so that E holds beyond its cell."""
+        return all(not isinstance(term, str) and sum(term) <= 1 for term in self.plants["terms"])
 
     def _in_cell(self, axes: arb_mat, E: list[list[float]], units: list[list[arb]]) -> list[float]:
         """If (I − E)z = 1 for some z > 0, then (I − E)⁻¹ ≥ 0, so |s − e| ≤ (I − E)⁻¹e − e."""

@@ -238,3 +238,13 @@ def test_a_step_four_times_the_promised_one_leaves_the_basin():
     for factor, inside in ((1, True), (4, False)):
         path = loop.run(result.controller(), [0.6 + factor * step], lambda t: np.array([0.6]), 5)
         assert (loop.distances(path, loop.rest([0.6])).max() < result.basin_radius) == inside
+
+
+def test_one_set_point_promises_how_far_away_a_plant_may_be_taken_over():
+    result = design((1, 1))
+    promises, loop = result.guarantees().promises, Loaded(result, true)
+    path = loop.run(
+        result.controller(), [1 + promises["largest step"].value], lambda t: np.ones(1), 5
+    )
+    assert 0.5 < loop.distances(path, loop.rest([1.0])).max() / result.basin_radius < 1
+    assert "lag" not in promises and "take over" in dict(result.guarantees().rows())

@@ -25,6 +25,7 @@ FEATURES = {
     "Rho": ("form", {"form": spec.Rho()}),
     "Gain, with a pattern": ("form", {"form": spec.Gain([[0, 1]])}),
     "Integral": ("integral", {"integral": "x2"}),
+    "Targets": ("integral", {"integral": "x2", "targets": (-0.1, 0.2)}),
     "GainLimit": (1, {"require": [spec.GainLimit(20)]}),
     "AmplificationLimit": (2, {"require": [spec.AmplificationLimit(10)]}),
     "Target": (3, {"require": [spec.Target([0.05, 0.1])]}),
