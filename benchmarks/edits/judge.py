@@ -18,6 +18,7 @@ from benchmarks.edits.changes import MARK, Edit
 from benchmarks.edits.given import false_of_given
 from benchmarks.edits.kinds import KINDS, TABLES
 from benchmarks.edits.loops import SavedLoop, has_design, inside
+from benchmarks.edits.outputs import false_of_outputs
 from benchmarks.edits.plants import Json, StatedSet, data_equations, saved_equations
 from benchmarks.oracle import Array
 
@@ -26,13 +27,14 @@ ROUNDED = 1e-3  # a printed number has at least four digits
 WITH_DATA = "verify --data"
 # Fields that a file can only state, each with the words by which an output must say so.
 STATED = {
+    r"plants\.(outputs|n_samples)": "the fit of the outputs",
     r"plants\.(data_box|input_box)": "span of the data",
     r"plants\.warnings": "the warnings",
     r"plants\.failed_premises": "fit the Gaussian model",
     r"plants\.(n_samples|samples\.phi)": "samples are measured",
     r"plants\.(noise_estimated|smallest_noise|source\.(held_out|noise|checks))": "estimated",
     r"plants\.(source\.(window|hold|(time|row)_step)|ellipsoids\.overlap)": "the windows",
-    r"plants\.source\.(state_names|input_names|unused)": "names of the columns",
+    r"plants\.source\.(state_names|output_names|input_names|unused)": "names of the columns",
 }
 # Fields whose every consequence the oracle works out. Of the rest, nothing may show unmarked.
 JUDGED = re.compile(
@@ -133,6 +135,9 @@ def _of_witness(
 
 def false_claims(record: Json, lines: list[str], table: str | None) -> Iterator[str]:
     """What some lines claim falsely, of the saved samples or else of all the rows of a table."""
+    if "outputs" in record["plants"]:
+        yield from false_of_outputs(record, lines)
+        return
     said, text, plants = dict(printed.claims(lines)), " ".join(lines), record["plants"]
     checked = " ".join(line.partition("unchecked")[0] for line in lines)
     stated, extremes = _set(json.dumps(plants), table)
@@ -217,6 +222,7 @@ class Trial:
             before, text = self.honest.get(name, []), " ".join(lines)
             # The oracle's answer follows from the claims and from the fields that it reads.
             read = not field or (JUDGED.match(field) and not field.startswith("proof"))
+            read = read or "outputs" in record["plants"]
             if read or printed.claims(lines) != printed.claims(before):
                 yield from (f"{name}: {claim}" for claim in false_claims(record, lines, table))
             changed = [line for line in lines if line not in before]
@@ -224,7 +230,7 @@ class Trial:
             words = [words for pattern, words in STATED.items() if re.match(pattern, field)]
             notice = " ".join(line for line in lines if "only its data can confirm" in line)
             removed = words and not record["plants"].get(field.split(".")[1])  # so it is not stated
-            if words and name != WITH_DATA and (removed or words[0] in notice):
+            if words and name != WITH_DATA and (removed or any(w in notice for w in words)):
                 continue
             if field.startswith("plants.noise_model") and "No code of a user's noise" in text:
                 continue

@@ -45,6 +45,15 @@ def _steps(pole: float, earlier: float = 0.0, sensor: float = 0.0) -> dict[str, 
     return {"time": 0.1 * np.arange(60), "x1": y + rng.uniform(-sensor, sensor, 60), "u1": u}
 
 
+def _outputs() -> dict[str, Array]:
+    """y⁺ = 0.9y + u/2 with a disturbance at the input, through a sensor with Gaussian noise."""
+    rng = np.random.default_rng(5)
+    u, y = np.repeat(rng.uniform(-1, 1, 60), 5), np.zeros(300)
+    for k in range(299):
+        y[k + 1] = 0.9 * y[k] + (u[k] + rng.normal(0, 0.05)) / 2
+    return {"time": 0.1 * np.arange(300), "y1": y + rng.normal(0, 0.05, 300), "u1": u}
+
+
 def _three() -> dict[str, Array]:
     """The paper's three-state plant, whose metric on all states has no uniform lower bound."""
     x = np.random.default_rng(4).uniform(-1, 1, (3, 12))
@@ -62,6 +71,7 @@ TABLES: dict[str, Callable[[], dict[str, Array]]] = {
     "lags": lambda: _steps(1.2, -0.5, 0.002),
     "drift": lambda: (table := _steps(0.5)) | {"x1": table["x1"] + 0.05 * np.sin(table["time"])},
     "three": _three,
+    "outputs": _outputs,
 }
 
 
@@ -122,6 +132,7 @@ class _Growing(ct.NoiseModel):
 LINEAR, SQUARE, BALL = _model("x1"), _model("x1", "x1^2"), {"radius": 1}
 LOG = {"terms": "x1", "G": "?", "window": 0.2, "noise": "auto"}
 STEPS = {"discrete": True, "noise": 0.001}
+OUTPUTS = {"outputs": "y1", "inputs": "u1", "order": 1, "dead_time": 0}
 THREE = {
     "terms": "x1,x2,x3,x1^2,x1*x3",
     "known": [[-1, 0, 1, 0, 0], [0, -1, 1, 1, -2], [0, -1, 0, 0, 0]],
@@ -148,6 +159,7 @@ KINDS = {
     "discrete": Kind("steps", STEPS, BALL | {"rate": 3, "input_limit": 2}),
     "lags": Kind("lags", STEPS | {"lags": 2, "sensor_noise": 0.002}),
     "own-noise": Kind("lags", STEPS | {"lags": 2, "sensor_noise": 0.002, "noise": _Growing(0.001)}),
+    "outputs": Kind("outputs", OUTPUTS, {"cost": (1, 1), "target": 0.5, "input_limit": 2}),
     "ellipsoid-norm": Kind("square", SQUARE, BALL | {"rung": "norm"}, _on_ellipsoids),
     "ellipsoid-sos": Kind("square", SQUARE, BALL | {"rung": "sos"}, _on_ellipsoids),
     "ellipsoid-full": Kind("square", SQUARE, BALL | {"rung": "full"}, _on_ellipsoids),

@@ -77,17 +77,22 @@ def draw(seed: int) -> tuple[ct.ContractionResult, list[str], int]:
 
 
 class Attack:
-    """The loops of a result with plants of its set. A plant is v, with its row centre + Ev."""
+    """The loops of a gain K with a saved set. A plant is v, with its row centre + Ev."""
 
-    def __init__(self, result: ct.ContractionResult) -> None:
-        saved, controller = result.plants.to_dict(), result.controller()
-        self.result, self.K, self.n = result, controller.gain_matrix[0], len(saved["F"])
-        self.aim = np.pad(controller.target, (0, len(self.K) - self.n))
-        self.trim, self.step = controller.feedforward[0], saved["step"]
+    def __init__(
+        self, saved: dict[str, Any], K: np.ndarray, target: np.ndarray, trim: float
+    ) -> None:
+        self.K, self.n, self.trim, self.step = K, len(target), trim, saved["step"]
+        self.aim = np.pad(target, (0, len(K) - self.n))
         self.known = np.hstack([np.array(saved[key], float) for key in "FG"])
         self.center, self.E = (np.array(saved["rows"][0][k]) for k in ("center", "whitening"))
         self.deviation = saved["outputs"]["covariance"][0][0] ** 0.5
         self.curves = [_CURVES[term] for term in saved["outputs"]["terms"]]
+
+    @classmethod
+    def of(cls, result: ct.ContractionResult) -> Attack:
+        law = result.controller()
+        return cls(result.plants.to_dict(), law.gain_matrix[0], law.target, law.feedforward[0])
 
     def signals(self, z: np.ndarray) -> np.ndarray:
         """The errors of y and u, at states (x, q) as rows. No input is clipped."""
@@ -137,10 +142,10 @@ class Attack:
             z[:, 0] += e
         return np.array(found)
 
-    def edge(self, radius: float, rests: np.ndarray) -> np.ndarray:
+    def edge(self, result: ct.ContractionResult, radius: float, rests: np.ndarray) -> np.ndarray:
         """Starts at a distance, as far out in y or in u as that allows, for each plant in turn."""
-        W = self.result.W.evaluate([], [])
-        own = self.result.equilibria is not None  # else the integrators start at zero
+        W = result.W.evaluate([], [])
+        own = result.equilibria is not None  # else the integrators start at zero
         free = np.eye(len(W))[: None if own else self.n]
         W = free.T @ np.linalg.inv(free @ np.linalg.inv(W) @ free.T) @ free
         ways = [sign * W @ c / np.sqrt(c @ W @ c) for c in (free[0], self.K) for sign in (1, -1)]
@@ -150,7 +155,7 @@ class Attack:
 def verdict(seed: int) -> Verdict:
     with warnings.catch_warnings(action="ignore"):
         result, features, draws = draw(seed)
-        promises, attack = result.guarantees().promises, Attack(result)
+        promises, attack = result.guarantees().promises, Attack.of(result)
         v = np.random.default_rng(seed).normal(size=(_PLANTS, len(attack.center)))
         v = np.vstack([*map(attack.worst, range(4)), v / np.linalg.norm(v, axis=1)[:, None]])
         used = np.array([attack.figures(plant) for plant in v])
@@ -165,7 +170,7 @@ def verdict(seed: int) -> Verdict:
         if name in promises and promises[name].bound is not None
     }
     if "output offset" in promises and 0 < (radius := promises["output offset"].starts) < np.inf:
-        reached = attack.run(v, attack.edge(radius, rests), 0.0, _STEPS // 10)
+        reached = attack.run(v, attack.edge(result, radius, rests), 0.0, _STEPS // 10)
         ends = np.array([[-np.inf] * 2, [np.inf] * 2])
         if result.region is not None:
             ends[:, 0] = result.region.lower[0], result.region.upper[0]

@@ -46,6 +46,7 @@ def test_all_that_is_written_is_in_the_table_of_fields(name, tmp_path):
         ("limits", "amplifies: at most 1.001", "overshoot"),
         ("limits", "proved: the basin has the radius 50", "basin"),
         ("basin", "end: x1 within 1e-6, x2 within 1e-6 of the target", "final error"),
+        ("outputs", "rms y1 at most 0.01, u1 at most 9, by an estimate", "rms"),
         ("cost", "proved: the cost is at most 0.001", "cost"),
         ("sampled", "proved: the input is computed every 3\nrate 0.5", "rate"),
         ("refuted", "no metric of degree 0 exists at rate 0.01", "refuted rate"),

@@ -72,7 +72,8 @@ def test_riccati_equations_and_the_solver_find_the_same_gain(plants, result):
 
 
 def test_the_worst_plant_nearly_reaches_each_promise_and_breaks_none(result):
-    attack, promises = campaign.Attack(result), result.guarantees().promises
+    """The rms also allows for an error of the filter, which these plants do not have."""
+    attack, promises = campaign.Attack.of(result), result.guarantees().promises
     for k, name in enumerate(campaign.PROMISES[:4]):
         assert 0.7 < attack.figures(attack.worst(k))[k] / promises[name].value <= 1
 
