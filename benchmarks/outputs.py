@@ -143,7 +143,7 @@ def measured(data: Path, folder: Path) -> Iterator[Figure]:
     heaters = np.loadtxt(data / "tclab.txt", delimiter=",", skiprows=1)
     tanks = np.loadtxt(data / "cascaded_tanks.csv", delimiter=",", skiprows=1, usecols=(0, 2))
     logs = {
-        "tclab": (heaters[:, 3:5], heaters[:, 1:3], 1.0, [42, 35], "0:100,0:100"),
+        "tclab": (heaters[:, 3:5], heaters[:, 1:3], 1.0, [48.7, 39], "0:100,0:100"),
         "tanks": (tanks[:, 1:], tanks[:, :1], 4.0, [5], "0:10"),
     }
     for name, (y, u, step, target, limits) in logs.items():

@@ -38,11 +38,12 @@ def output_options(keywords: dict[str, Any], radius: object, center: ArrayLike |
         return Options(**keywords | {"plants": plants, "region": region})
 
     spec = (first := options(plants)).spec
-    if spec.setting.metric_degree or spec.part(GainLimit) or spec.part(AmplificationLimit):
+    limited = spec.part(GainLimit) or spec.part(AmplificationLimit)
+    if limited or spec.setting.metric_degree or getattr(spec.form, "pattern", None):
         raise sf.ModelError(
-            "metric_degree, gain_limit and amplification_limit are about the states, and a set of "
-            "noisy outputs has only a filter's. Weigh the inputs by cost=(Q, R), or give an "
-            "input_limit"
+            "metric_degree, gain_limit, amplification_limit and a pattern are about the states, "
+            "and a set of noisy outputs has only a filter's. Weigh the inputs by cost=(Q, R), or "
+            "give an input_limit"
         )
     if spec.form.scales_states:
         return first

@@ -55,8 +55,8 @@ def rate(value: object) -> float:
 
 
 def asked_rate(value: float | Literal["max"] | None, plants: object) -> float | Literal["max"]:
-    """The rate as given. Only a design on noisy outputs has a default."""
-    if value is None and not consistency_set(plants).filtered:
+    """The rate as given. Only a design with a bound on its rms needs none."""
+    if value is None and consistency_set(plants).noise_model != "estimate":
         raise sf.ModelError('give a rate: a number, or "max" for the best that can be certified')
     return 0.0 if value is None else value
 

@@ -21,6 +21,7 @@ from .inputs import beyond_the_data
 
 _FARTHEST = 4  # times an output's range in the log: how far starts are looked for
 _IN_FLOATS = "The rounding of floats is counted while the run is where its bound holds."
+_IF_IT_ACTS = "its bound is on the data; if it also acts on the plant"
 _ABOUT_THE_FILTER = ("start", "amplifies", "gain", "tube", "cost", "rounding", "sensor")
 
 
@@ -57,6 +58,7 @@ def rows(law: Law, promises: Promises) -> words.Rows:
         "offset": _offset(promises),
     }
     table |= {key: text for key, text in usual.items() if key not in (*table, *_ABOUT_THE_FILTER)}
+    table["noise"] = table.get("noise", "").replace(_IF_IT_ACTS, "under the sensors' bound")
     table["chance"] = _chance(law)
     table["basin"] = _basin(law, promises)
     table["rounding"] = usual.get("rounding", "") * (promises.pushes.precision != "double")
@@ -99,8 +101,10 @@ def _offset(promises: Promises) -> str:
 
 
 def _basin(law: Law, promises: Promises) -> str:
-    if not 0 < (radius := promises.kept) < math.inf:
-        return "every start" if radius else "no start is shown to stay in the region and the limits"
+    if math.isinf(promises.loop.radius):
+        return "every start"
+    if not (radius := promises.kept):
+        return "no start is shown to stay in the region and the limits"
     if promises.loop.cold_distance:  # it is about each plant's own rest, and steps are promised
         return words.basin(promises)
     spans = ", or ".join(
@@ -157,5 +161,7 @@ def notes(law: Law, promises: Promises) -> tuple[str, ...]:
         "No start is shown to stay in the region and within the limits, since the log leaves it "
         "open where the plant rests. Give the design a target or a higher rate, or widen those."
     )
+    if math.isinf(promises.loop.radius):
+        lost = "At rate 0 no bound on the error was found; give a rate."
     own = filter(None, [lost * (not promises.kept), input_doubt(law, promises)])
     return (*own, *set_points.notes(promises))

@@ -348,7 +348,9 @@ def _rms(kind: str) -> Derivation:
             return None
         quantity = f"the steady rms of each {kind} about the target, under the log's noise"
         if (steady := given.steady) is None:
-            return Promise("", quantity, None, withdrawn="the proof holds no bound on it")
+            hard = not premises.no_noise_bound(given.loop.plants)
+            why = "a hard bound does not make the errors white" if hard else "no bound was found"
+            return Promise("", quantity, None, withdrawn=why)
         if why := "it allows for no further disturbance" * given.disturbed or steady.obstacle:
             return Promise("", quantity, None, withdrawn=why)
         if not given.kept:

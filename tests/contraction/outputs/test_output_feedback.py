@@ -8,6 +8,7 @@ import shutil
 import control
 import numpy as np
 import pytest
+import scipy.signal
 
 import contraction as ct
 import sosframe as sf
@@ -175,11 +176,48 @@ def test_the_rms_is_withdrawn_where_it_could_be_broken(plants, result):
         ({"cost": ([1, 1, 1], 1)}, "Q"),
         ({"region": sf.Box(["y1", "y2"], [0, 0], [1, 1])}, "in the outputs y1"),
         ({"gain_limit": 3}, "only a filter's"),
+        ({"form": ct.spec.Gain([[1, 0, 0, 0, 0]])}, "only a filter's"),
+        ({"form": "rho"}, 'needs the form "Y"'),
+        ({"sample_time": 0.1}, "once a step"),
     ],
 )
 def test_what_is_not_in_outputs_is_refused(plants, options, words):
     with pytest.raises(sf.ModelError, match=words):
         ct.synthesize(plants, **options)
+
+
+def first_order(errors, **options):
+    u = np.repeat(np.random.default_rng(0).uniform(-1, 1, 60), 5)
+    y = scipy.signal.lfilter([0, 0.5], [1, -0.9], u) + errors
+    return ct.ConsistencySet.from_outputs(y, u, order=1, dead_time=0, **options)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"require": [ct.L2Gain(1000)]},
+        {"require": [ct.PoleRegion(radius=0.8)]},
+        {"radius": 2, "input_limit": 1, "maximize": "basin"},
+        {"method": "dual", "rate": 0.05},
+    ],
+)
+def test_other_requirements_and_goals_keep_the_rms(options):
+    design = ct.synthesize(first_order(np.random.default_rng(1).normal(0, 0.03, 300)), **options)
+    assert ct.verify(design) and 0.03 < design.guarantees().rms.outputs[0] < 0.05
+
+
+def test_a_hard_bound_gives_a_sure_bound_on_the_error_and_no_rms():
+    rng = np.random.default_rng(1)
+    plants = first_order(rng.uniform(-0.03, 0.03, 300), sensor_noise=0.03)
+    with pytest.raises(sf.ModelError, match="give a rate"):
+        ct.synthesize(plants)
+    design = ct.synthesize(plants, 0.05, cost=(1, 1))
+    bounds, true = design.guarantees(), control.tf(0.5, [1, -0.9], 1)
+    assert "sure" in str(bounds) and np.isinf(bounds.rms).all()
+    run = ct.simulate(
+        true, design.controller(), 0, 300, sensor_error=lambda t: 0.03 * (-1) ** (t // 9)
+    )
+    assert 0.03 < np.abs(run.x[100:]).max() <= bounds.promises["noise end"].values[0] < 2
 
 
 def test_a_rate_out_of_reach_is_explained_with_no_solver(plants, curved):
