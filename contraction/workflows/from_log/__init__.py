@@ -1,0 +1,1 @@
+"""From a log to a controller, with every expert's choice made from the data."""

@@ -1,0 +1,179 @@
+"""How a linear feedback would behave on the central plant. These are estimates, and no promises."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from contraction.plants import ConsistencySet
+from contraction.plants.sets.lags import whole_target
+from contraction.spec.game import covariance, riccati
+
+SETTLED = 0.05  # of a step, within which an output has settled
+_FREQUENCIES = 60
+_DOUBLINGS = 6  # so a response has 64 samples at each spacing
+_DECAYS = 8  # time constants of the slowest pole, for which a response is followed
+_NUDGE = 1e-3  # of an output's range: a step over which the terms are linear
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """The central plant where it rests at the ``outputs``, with its integrators as last states."""
+
+    plants: ConsistencySet
+    outputs: np.ndarray
+    integral: tuple[int, ...]
+
+    @cached_property
+    def rest(self) -> tuple[np.ndarray, np.ndarray]:
+        """The state, and the input that holds it."""
+        x, plant = np.asarray(whole_target(self.plants, self.outputs)), self.plants.center()
+        u = np.mean(self.plants.input_box or (), axis=0)
+        for _ in range(_DOUBLINGS):
+            u = u - np.linalg.lstsq(plant.input_jacobian(x, u), plant(x, u) - x)[0]
+        return x, u
+
+    @cached_property
+    def matrices(self) -> tuple[np.ndarray, np.ndarray]:
+        (x, u), plant, more = self.rest, self.plants.center(), len(self.integral)
+        A = scipy.linalg.block_diag(plant.jacobian(x, u), np.eye(more))
+        A[len(x) + np.arange(more), list(self.integral)] = self.plants.step
+        return A, np.pad(plant.input_jacobian(x, u), ((0, more), (0, 0)))
+
+    @cached_property
+    def doubts(self) -> list[np.ndarray]:
+        """For each output an L, such that the error of its equation is at most ‖L(x, u)‖."""
+        (x, u), plants, (side, m) = self.rest, self.plants, self.matrices[1].shape
+        slopes = np.zeros((len(plants.terms) + m, side + m))
+        slopes[:-m, : len(x)] = plants.dictionary.jacobian(x, u)
+        slopes[:, side:] = np.vstack([plants.dictionary.input_jacobian(x, u), np.eye(m)])
+        return [row.whitening.T @ slopes[row.columns] for row in plants.rows[: plants.n_outputs]]
+
+    @cached_property
+    def steps(self) -> np.ndarray:
+        """As columns, the states at rest that are one unit below the target in each output."""
+        plants, nudges = self.plants, _NUDGE * np.ptp(self.plants.data_box or (), axis=0)
+        units = np.eye(plants.n_outputs)[: plants.n_inputs]
+        below = [whole_target(plants, self.outputs - nudges[k] * e) for k, e in enumerate(units)]
+        return (np.array(below) - self.rest[0]).T / nudges[: len(units)]
+
+    def gain(self, Q: np.ndarray, R: np.ndarray) -> np.ndarray:
+        """That of least cost. The diagonal Q weighs the outputs, and then the integrators."""
+        p, n = self.plants.n_outputs, self.plants.n_states
+        H = np.diag(np.concatenate([Q[:p], np.zeros(n - p), Q[p:], R]))
+        doubted = sum(weight * L.T @ L for weight, L in zip(Q, self.doubts, strict=False))
+        return riccati(*self.matrices, H + doubted)[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Behaviour:
+    """The loop of a ``plant`` and a ``gain``. An unstable one raises LinAlgError."""
+
+    plant: Linearised
+    gain: np.ndarray
+
+    @cached_property
+    def closed(self) -> np.ndarray:
+        A, B = self.plant.matrices
+        return A + B @ self.gain
+
+    @cached_property
+    def poles(self) -> np.ndarray:
+        """In continuous time, with one step as the unit."""
+        z = np.linalg.eigvals(self.closed).astype(complex)
+        if np.abs(z).max() >= 1:
+            raise np.linalg.LinAlgError("the loop is unstable")
+        return np.log(np.where(np.abs(z) > np.exp(-np.pi), z, np.exp(-np.pi)))
+
+    @property
+    def decay(self) -> float:
+        """That of the slowest pole, in a step."""
+        return float(-self.poles.real.max())
+
+    @cached_property
+    def _responses(self) -> tuple[np.ndarray, np.ndarray]:
+        """Steps of time, and the state at each after every unit step, less its last value."""
+        plant, closed = self.plant, self.closed
+        start = plant.steps
+        if count := len(plant.integral):
+            moved = np.eye(len(closed), count, count - len(closed)) * plant.plants.step
+            start = np.linalg.solve(np.eye(len(closed)) - closed, moved)
+        times, states, stride, leap = [np.zeros(1)], [start[None]], 1, closed
+        while times[-1][-1] * self.decay < _DECAYS:
+            block, power = (leap @ states[-1][-1])[None], leap
+            for _ in range(_DOUBLINGS):
+                block, power = np.concatenate([block, power @ block]), power @ power
+            times.append(times[-1][-1] + stride * np.arange(1, len(block) + 1))
+            states.append(block)
+            stride, leap = 2 * stride, leap @ leap
+        return np.concatenate(times), np.concatenate(states)
+
+    @cached_property
+    def _errors(self) -> np.ndarray:
+        """Of each stepped output against time, which start at −1."""
+        states = self._responses[1]
+        stepped = list(self.plant.integral or range(states.shape[2]))
+        errors = states[:, stepped, np.arange(len(stepped))]
+        return errors / -errors[0]
+
+    @property
+    def settling(self) -> float:
+        """The steps until every output stays within 5% of a step."""
+        times, sizes = self._responses[0], np.abs(self._errors).max(axis=1)
+        last = min(np.flatnonzero(sizes > SETTLED)[-1], len(times) - 2)
+        return float(np.interp(SETTLED, sizes[[last + 1, last]], times[[last + 1, last]]))
+
+    @property
+    def lateness(self) -> float:
+        """The sum of the errors over all steps of time, for the slowest output."""
+        return float(np.trapezoid(np.abs(self._errors), self._responses[0], axis=0).max())
+
+    @property
+    def overshoot(self) -> float:
+        """As a share of the step."""
+        return max(0.0, float(self._errors.max()))
+
+    @property
+    def input_moves(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each input and each unit step, how far the input moves: at most, and in the end."""
+        inputs = self.gain @ self._responses[1]
+        first = inputs[0] * bool(self.plant.integral)
+        return np.abs(inputs - first).max(axis=0), np.abs(first)
+
+    @property
+    def input_noise(self) -> np.ndarray:
+        """The rms of each input under the log's noise."""
+        assert (model := self.plant.plants.outputs) is not None
+        noise = np.pad(model.deviation**2, (0, len(self.closed) - model.n_outputs))
+        return np.sqrt(np.diag(self.gain @ covariance(self.closed, np.diag(noise)) @ self.gain.T))
+
+    @cached_property
+    def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+        """Points of the unit circle, and (x, u) at each under an error in each output's row."""
+        peaks = np.abs(self.poles.imag)
+        angles = np.append(np.geomspace(self.decay / 10, np.pi, _FREQUENCIES), np.unique(peaks))
+        z, eye = np.exp(1j * angles)[:, None, None], np.eye(len(self.closed))
+        states = np.linalg.solve(z * eye - self.closed, eye[None, :, : self.plant.plants.n_outputs])
+        return z, np.vstack([eye, self.gain]) @ states
+
+    @property
+    def doubt(self) -> float:
+        """The loop gain around the set's uncertainty. Below 1, every plant in it is stable."""
+        gains = np.stack([np.linalg.norm(L @ self._spectrum[1], axis=1) for L in self.plant.doubts])
+        return float(np.abs(np.linalg.eigvals(gains.swapaxes(0, 1))).max())
+
+    @property
+    def sensitivity(self) -> float:
+        """The peak of the sensitivity at the inputs: 1 over the Nyquist curve's distance to −1.
+
+        A load on the input reaches the plant, but not the controller's filter. The difference
+        between the two acts as an error in the outputs' rows.
+        """
+        (A, B), (z, response), plants = self.plant.matrices, self._spectrum, self.plant.plants
+        p, n = plants.n_outputs, plants.n_states
+        missed = B[:p] + A[:p, p:n] @ np.linalg.solve(z * np.eye(n - p) - A[p:n, p:n], B[None, p:n])
+        loop = np.diagonal(response[:, len(A) :] @ missed, axis1=1, axis2=2)
+        return float(np.abs(1 + loop).max())
