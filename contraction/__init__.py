@@ -29,7 +29,13 @@ if TYPE_CHECKING:
     from contraction.reporting import report
     from contraction.results import ContractionResult, load, verify
     from contraction.spec import FeedbackForm, Goal, L2Gain, PoleRegion, Requirement, Timing
-    from contraction.workflows import certify, certify_controller, explicit_feedback, synthesize
+    from contraction.workflows import (
+        certify,
+        certify_controller,
+        design,
+        explicit_feedback,
+        synthesize,
+    )
 
 # Names load on first use, so that the command starts at once and a controller imports no solver.
 _HOMES = {
@@ -56,6 +62,7 @@ _HOMES = {
     "audit": "refutation",
     "certify": "workflows",
     "certify_controller": "workflows",
+    "design": "workflows",
     "explicit_feedback": "workflows",
     "geodesic": "control",
     "inspect": "plants",
@@ -91,6 +98,7 @@ __all__ = [
     "audit",
     "certify",
     "certify_controller",
+    "design",
     "examples",
     "explicit_feedback",
     "geodesic",

@@ -10,6 +10,7 @@ from contraction.search.time_limit import time_limit_of
 from .check import check
 from .demo import demo
 from .deployment import export, print_result, report
+from .design import design
 from .flags import PROBLEM_KEYWORDS
 from .inputs import data_files, data_source, given, plant_keywords, region_keywords
 from .output import RESULT, check_writable
@@ -54,5 +55,5 @@ def inspect(arguments: Namespace) -> int:
 
 COMMANDS = {
     command.__name__: command
-    for command in (synthesize, check, verify, inspect, export, report, demo)
+    for command in (design, synthesize, check, verify, inspect, export, report, demo)
 }

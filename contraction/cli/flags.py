@@ -144,6 +144,33 @@ SOLVING: Flags = [
 ]
 
 
+def _picked(*names: str) -> Flags:
+    known = {flag[0]: flag for flag in COLUMNS + PLANT + LOG + OUTPUTS + REGION + DESIGN}
+    return [known[name] for name in names]
+
+
+LOGGED: Flags = [
+    ("outputs", str, "A,B", "the columns that the controller will measure"),
+    ("inputs", str, "U,V", "the columns that it will set"),
+    *_picked("time", "time-step", "max-gap", "run", "sheet"),
+]
+AIMS: Flags = [
+    ("target", values.point, "Y1,Y2", "the set point of each output, or NAME=VALUE"),
+    ("targets", str, "LOW:HIGH", "in its place, a range in which the set point may be moved"),
+    *_picked("input-limit"),
+    ("settling-time", values.positive, "SECONDS", "of a step, to 5%% (default: as is sensible)"),
+]
+CHOICES: Flags = [
+    *_picked("order", "dead-time"),
+    ("terms", str, "TERMS", 'nonlinear terms, as in "sin(angle)"; "" for none'),
+    ("confidence", values.positive, "P", "that the set holds the true plant (default: 0.95)"),
+    ("box", values.box, "LOWER:UPPER,...", "the range of each output that the proof covers"),
+    ("rate", values.number, "RATE", "the contraction rate to prove"),
+    ("cost", values.cost, "Q:R", "weights of the outputs, then the integrators : of the inputs"),
+    ("no-integral", None, "", "no integral action, though there is a set point"),
+]
+
+
 def keywords(flags: Flags) -> tuple[str, ...]:
     """The Python keywords that a group of flags sets."""
     return tuple(flag[0].replace("-", "_") for flag in flags)
@@ -156,7 +183,7 @@ PROBLEM_KEYWORDS = keywords(CERTIFICATE + DESIGN)
 
 def in_flag_terms(message: str) -> str:
     """A message of the library with its keywords spelled as flags. Quoted text stays as it is."""
-    known = PLANT_KEYWORDS + PROBLEM_KEYWORDS + keywords(CODE)
+    known = PLANT_KEYWORDS + PROBLEM_KEYWORDS + keywords(CODE + AIMS)
     names = "|".join(name for name in known if "_" in name)
     pattern = rf"'[^']*'|\w+= \((--[a-z-]+)\)|(?<![\w/])({names}|integrators=True)(?![\w/]|\.\w)"
 

@@ -8,8 +8,10 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .flags import (
+    AIMS,
     CERTIFICATE,
     CHECKED,
+    CHOICES,
     CODE,
     COLUMNS,
     CONTROLLER,
@@ -17,6 +19,7 @@ from .flags import (
     FILES,
     FORMAT,
     LOG,
+    LOGGED,
     OUTPUTS,
     PLANT,
     REGION,
@@ -27,6 +30,9 @@ from .flags import (
 )
 
 _STATUS = "Exit status: 0 certified or verified, 1 not, 2 bad input."
+_DESIGN_EXAMPLE = """example:
+  contraction design tank.csv --outputs level --inputs pump --target 3.5 --input-limit 0:2.4
+"""
 _EXAMPLES = """examples:
   contraction synthesize jet.csv --terms "x1,x2,x1^2,x1^3" --input-matrix "1,0;0,1" \\
       --noise 0.28 --rate 0.5 --out jet.json
@@ -41,7 +47,10 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, formatter_class=formatter, **options)
 
     def error(self, message: str) -> NoReturn:
-        raise ValueError(f"{message} (see {self.prog} --help)")
+        easier = ""
+        if self.prog.endswith("synthesize") and "required" in message:
+            easier = "; or let `contraction design` make those choices"
+        raise ValueError(f"{message} (see {self.prog} --help){easier}")
 
     def add_flags(self, title: str, flags: Flags, required: Sequence[str] = ()) -> None:
         group = self.add_argument_group(title)
@@ -92,6 +101,23 @@ def build(outputs: bool = False) -> tuple[_Parser, dict[str, _Parser]]:
         return group.add_parser(
             name, help=summary, description=text, usage=f"%(prog)s {usage}", epilog=epilog
         )
+
+    design = add(
+        "design",
+        "LOG... --outputs A --inputs U [--target VALUE] [--input-limit LOW:HIGH] [options]",
+        "go from a log to a proved controller, its C and a report",
+        f"{_DESIGN_EXAMPLE}\n{_STATUS}",
+    )
+    design.add_argument("data", nargs="+", metavar="LOG", help="a table; each file is one run")
+    design.add_argument(
+        "--out", metavar="NAME.json", help="the C and the report go beside it (default: as LOG)"
+    )
+    design.add_flags("columns", LOGGED)
+    design.add_flags("what the loop is for", AIMS)
+    design.add_flags("choices (default: made from the data)", CHOICES)
+    design.add_flags("file format (only where a file can be read in two ways)", FORMAT)
+    design.add_flags("solving", SOLVING[1:])
+    design.add_flags("text", TEXT)
 
     synthesize = add(
         "synthesize",

@@ -6,6 +6,7 @@ of any size. `pendulum`, `tanks` and `vtol` have terms that are no monomials.
 """
 
 from contraction.examples.catalogue import by_name, chain, jet, linear, pendulum, tanks, three, vtol
+from contraction.examples.logs import tank_log
 from contraction.examples.sampling import Example, ExampleData
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "jet",
     "linear",
     "pendulum",
+    "tank_log",
     "tanks",
     "three",
     "vtol",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -117,3 +118,4 @@ class PoorExperimentError(UnboundedSetError):
         self.cause, self.input, self.output = cause, input, output
         self.frequencies, self.band = tuple(frequencies), band
         self.rows, self.time_step = rows, time_step
+        self.experiment: Any = None  # `contraction.design` sets the input signal that it advises

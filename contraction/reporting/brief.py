@@ -78,7 +78,7 @@ def brief(
         while True:
             tail = [("assumes", assumed), ("warnings", " ".join(told))]
             named = [(label, _plain(text, result.plants.names)) for label, text in head + tail]
-            yield _wrapped([*named, ("next", " ".join(next_steps))], width)
+            yield wrapped([*named, ("next", " ".join(next_steps))], width)
             short = [re.split(r"(?<=\.) (?=[A-Z])", warning)[0] for warning in warnings]
             width, told = width + _WIDER * (told == short), short
 
@@ -154,7 +154,8 @@ def _after(key: str, table: dict[str, str], label: str, text: str) -> dict[str, 
     return dict(rows)
 
 
-def _wrapped(rows: Rows, width: int) -> list[str]:
+def wrapped(rows: Rows, width: int = _WIDTH) -> list[str]:
+    """The lines of (label, text) rows. A row with no text has none."""
     return [
         line
         for label, text in rows

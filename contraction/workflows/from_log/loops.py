@@ -9,31 +9,52 @@ import numpy as np
 import scipy.linalg
 
 from contraction.plants import ConsistencySet
-from contraction.plants.sets.lags import whole_target
+from contraction.plants.sets.lags import whole_state
 from contraction.spec.game import covariance, riccati
 
 SETTLED = 0.05  # of a step, within which an output has settled
 _FREQUENCIES = 60
 _DOUBLINGS = 6  # so a response has 64 samples at each spacing
 _DECAYS = 8  # time constants of the slowest pole, for which a response is followed
-_NUDGE = 1e-3  # of an output's range: a step over which the terms are linear
+_NEWTON_STEPS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Linearised:
-    """The central plant where it rests at the ``outputs``, with its integrators as last states."""
+    """The central plant where it rests with the ``held`` outputs at their ``values``.
+
+    If it is ``integrating``, each of those has an integrator, and they are its last states.
+    """
 
     plants: ConsistencySet
-    outputs: np.ndarray
-    integral: tuple[int, ...]
+    held: tuple[int, ...]
+    values: np.ndarray
+    integrating: bool
+
+    @property
+    def integral(self) -> tuple[int, ...]:
+        return self.held * self.integrating
+
+    def _to_rest(self, x: np.ndarray, u: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """The least change of (x, u) that removes ``errors`` in the motion and the held outputs."""
+        plants, plant, n = self.plants, self.plants.center(), len(x)
+        sizes = np.ptp(np.hstack([plants.data_box or (), plants.input_box or ()]), axis=0)
+        motion = np.hstack([plant.jacobian(x, u) - np.eye(n), plant.input_jacobian(x, u)])
+        slopes = np.vstack([motion, np.eye(len(sizes))[list(self.held)]])
+        rows = sizes[[*range(n), *self.held], None]
+        return -sizes[:, None] * np.linalg.lstsq(slopes * sizes / rows, errors / rows)[0]
 
     @cached_property
     def rest(self) -> tuple[np.ndarray, np.ndarray]:
-        """The state, and the input that holds it."""
-        x, plant = np.asarray(whole_target(self.plants, self.outputs)), self.plants.center()
-        u = np.mean(self.plants.input_box or (), axis=0)
-        for _ in range(_DOUBLINGS):
-            u = u - np.linalg.lstsq(plant.input_jacobian(x, u), plant(x, u) - x)[0]
+        """The state, and the input that holds it. Spare inputs stay near their means in the log."""
+        model = self.plants.outputs
+        assert model is not None
+        plant, held, y = self.plants.center(), list(self.held), np.array(model.output_offset)
+        y[held] = self.values
+        x, u = whole_state(self.plants, y, model.input_offset), model.input_offset
+        for _ in range(_NEWTON_STEPS if model.terms else 1):
+            errors = np.append(plant(x, u) - x, x[held] - self.values)
+            x, u = np.split(np.append(x, u) + self._to_rest(x, u, errors[:, None])[:, 0], [len(x)])
         return x, u
 
     @cached_property
@@ -54,18 +75,20 @@ class Linearised:
 
     @cached_property
     def steps(self) -> np.ndarray:
-        """As columns, the states at rest that are one unit below the target in each output."""
-        plants, nudges = self.plants, _NUDGE * np.ptp(self.plants.data_box or (), axis=0)
-        units = np.eye(plants.n_outputs)[: plants.n_inputs]
-        below = [whole_target(plants, self.outputs - nudges[k] * e) for k, e in enumerate(units)]
-        return (np.array(below) - self.rest[0]).T / nudges[: len(units)]
+        """As columns, the states at rest that are one unit below the target in each held output."""
+        n, count = self.plants.n_states, len(self.held)
+        return self._to_rest(*self.rest, np.eye(n + count, count, -n))[:n]
 
-    def gain(self, Q: np.ndarray, R: np.ndarray) -> np.ndarray:
-        """That of least cost. The diagonal Q weighs the outputs, and then the integrators."""
+    def gain(self, Q: np.ndarray, R: np.ndarray, decay: float = 0.0) -> np.ndarray:
+        """That of least cost among those whose loop has this ``decay`` in a step.
+
+        Q and R are diagonals. Q weighs the outputs, and then the integrators.
+        """
         p, n = self.plants.n_outputs, self.plants.n_states
         H = np.diag(np.concatenate([Q[:p], np.zeros(n - p), Q[p:], R]))
+        A, B = (matrix * np.exp(decay) for matrix in self.matrices)
         doubted = sum(weight * L.T @ L for weight, L in zip(Q, self.doubts, strict=False))
-        return riccati(*self.matrices, H + doubted)[1]
+        return riccati(A, B, H + doubted)[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,9 +137,8 @@ class Behaviour:
     @cached_property
     def _errors(self) -> np.ndarray:
         """Of each stepped output against time, which start at −1."""
-        states = self._responses[1]
-        stepped = list(self.plant.integral or range(states.shape[2]))
-        errors = states[:, stepped, np.arange(len(stepped))]
+        held = list(self.plant.held)
+        errors = self._responses[1][:, held, np.arange(len(held))]
         return errors / -errors[0]
 
     @property
@@ -146,7 +168,8 @@ class Behaviour:
     @property
     def input_noise(self) -> np.ndarray:
         """The rms of each input under the log's noise."""
-        assert (model := self.plant.plants.outputs) is not None
+        model = self.plant.plants.outputs
+        assert model is not None
         noise = np.pad(model.deviation**2, (0, len(self.closed) - model.n_outputs))
         return np.sqrt(np.diag(self.gain @ covariance(self.closed, np.diag(noise)) @ self.gain.T))
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -16,7 +15,7 @@ import numpy as np
 import sosframe as sf
 from contraction.workflows.from_log.loops import Behaviour, Linearised
 
-# What an engineer would accept. Going past each costs as much as a loop that is so many times slower.
+# What an engineer would accept. A loop that goes past any of these counts as a slower one.
 _NOISE = 0.02  # of an input's range, as its rms
 _MOVE = 0.5  # of an input's range, in a usual step
 _BOOST = 2.0  # or else, times the move that the input must make in the end
@@ -26,6 +25,7 @@ _DAMPING = 0.5
 _OVERSHOOT = 0.02
 _FIRMNESS = 3.0  # the power with which an excess counts
 _INSISTENCE = 30.0  # that of missing a settling time that was asked for
+_PROVED = 1 / 3  # of the central loop's decay. More would cost input, for the worst plant's sake
 
 _PRICES = np.log(10) * np.arange(-6.0, 3.0)  # of an input's range, against an output's
 _TIMES = np.log([1 / 3, 1.0, 3.0])  # of the integrators, against the loop's own without them
@@ -34,19 +34,16 @@ _FINEST, _MOST_MOVES = 0.1, 20  # of the search, in the logarithms of the price 
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
-    """The weights Q and R, and the loop that they give at each operating point."""
+    """Weights, the ``decay`` in a step that is to be proved, and the loop at each point."""
 
     Q: np.ndarray
     R: np.ndarray
+    decay: float
     loops: list[Behaviour]
 
     @property
     def doubt(self) -> float:
         return max(loop.doubt for loop in self.loops)
-
-    @property
-    def decay(self) -> float:
-        return min(loop.decay for loop in self.loops)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +63,11 @@ class Tuner:
     settling: float | None = None
 
     def with_weights(self, Q: np.ndarray, R: np.ndarray) -> Tuning:
+        """It raises LinAlgError if they leave the central plant unstable at some point."""
         gain = self.points[0].gain(Q, R)
-        return Tuning(Q, R, [Behaviour(point, gain) for point in self.points])
+        decay = _PROVED * min(Behaviour(point, gain).decay for point in self.points)
+        gain = self.points[0].gain(Q, R, decay)
+        return Tuning(Q, R, decay, [Behaviour(point, gain) for point in self.points])
 
     def _at(self, price: float, time: float) -> Tuning:
         own = self.output_steps**-2.0
@@ -91,7 +91,7 @@ class Tuner:
 
     def _starts(self) -> list[tuple[float, float]]:
         """For each price, integrators about as slow as the loop is without them."""
-        plain = replace(self, points=[replace(self.points[0], integral=())])
+        plain = replace(self, points=[replace(self.points[0], integrating=False)])
         step, starts = self.points[0].plants.step or 1.0, []
         for price in _PRICES.tolist():
             try:
@@ -100,11 +100,6 @@ class Tuner:
                 continue
             starts += [(price, own + t) for t in (_TIMES if self.points[0].integral else [0.0])]
         return starts
-
-    @cached_property
-    def _sizes(self) -> np.ndarray:
-        point = self.points[0]
-        return self.output_steps[list(point.integral or range(point.steps.shape[1]))]
 
     def _score(self, price: float, time: float) -> float:
         """The logarithm of the loop's time, plus the penalties."""
@@ -116,7 +111,8 @@ class Tuner:
             noise = (loop.input_noise / self.input_ranges).max()
         except np.linalg.LinAlgError:
             return math.inf
-        most, last = (moves * self._sizes for moves in loop.input_moves)
+        steps = self.output_steps[list(loop.plant.held)]
+        most, last = (moves * steps for moves in loop.input_moves)
         room = np.maximum(_MOVE * self.input_ranges[:, None], _BOOST * last)
         excesses = [
             noise / _NOISE,
