@@ -123,18 +123,25 @@ def _model(result: DesignResult) -> str:
     assert model is not None and plants.step is not None
     parts = [f"order {', '.join(map(str, model.orders))}", *(f"with {t}" for t in model.terms)]
     if late := max(map(max, model.delays)):
-        parts.append(f"a dead time of {'up to ' * (plants.n_inputs > 1)}{late * plants.step:.3g} s")
+        parts.append(
+            f"a dead time of {'up to ' * (plants.n_inputs > 1)}{_time(result, late * plants.step)}"
+        )
     errors = zip(plants.names.outputs, model.held_out.mean(axis=1) ** 0.5, strict=True)
     sizes = ", ".join(f"{each.symbol} to {each.quantity(f'{rms:.2g}')}" for each, rms in errors)
     return f"{', '.join(parts)}; on held-out rows it predicts {sizes} (rms)"
+
+
+def _time(result: DesignResult, time: float) -> str:
+    source = result.plants.source
+    return f"{time:.3g} {'s' if source.get('time_step') or source['read'].get('time') else 'steps'}"
 
 
 def _estimate(result: DesignResult) -> str:
     if (step := result.estimate) is None:
         return ""
     return (
-        f"on the fitted model, a small step settles to 5% in {step.settling_time:.3g} s, and "
-        f"overshoots by {step.overshoot:.0%}"
+        f"on the fitted model, a small step settles to 5% in {_time(result, step.settling_time)}, "
+        f"and overshoots by {step.overshoot:.0%}"
     )
 
 

@@ -11,8 +11,8 @@ import sosframe as sf
 from contraction.examples.catalogue import tanks
 
 _ROWS, _STEP, _HOLD = 2000, 0.5, 25
-_PUMP = 0.75, 1.1  # holds the level between 2.2 and 4.8
-_SENSOR, _RIPPLE = 0.01, 0.005  # deviations of the level's reading, and of the pump's flow
+_PUMP = 0.85, 1.02  # holds the level between 2.9 and 4.2
+_SENSOR, _RIPPLE = 0.03, 0.005  # deviations of the level's reading, and of the pump's flow
 
 
 def tank_log(path: str | os.PathLike[str] | None = None, *, seed: int = 0) -> dict[str, np.ndarray]:

@@ -19,6 +19,7 @@ Keywords = dict[str, Any]
 _MOST_TERMS = 3
 # A term must cut the rms error on held-out rows by this share, and by more than chance would.
 _LEAST_GAIN, _CHANCE = 0.01, 10.0
+_TIE = 0.005  # within which two terms predict as well, and the plainer one is taken
 _ANGLES = 0.5, 4 * np.pi  # an output whose range is within these may be an angle, in radians
 
 
@@ -58,7 +59,8 @@ def choose_model(log: Log, given: Keywords, tell: Callable[[str], None]) -> Keyw
                     sets[term] = log.fitted(given | {"terms": [*chosen, term]})
                 except (UnboundedSetError, sf.TooLargeError):  # this log cannot fix that term
                     continue
-        term = min(sets, key=lambda name: _score(sets[name]), default="")
+        least = min(map(_score, sets.values()), default=0.0)
+        term = next((name for name in sets if _score(sets[name]) < least + _TIE), "")
         needed = max(_LEAST_GAIN, _CHANCE / best.n_samples)
         if not term or _score(sets[term]) > _score(best) - needed:
             break
@@ -75,13 +77,13 @@ def _score(plants: ConsistencySet) -> float:
 
 
 def _candidates(samples: Samples) -> Iterator[str]:
-    """The usual curves: springs and drag, gravity on an arm, an outlet, and a valve."""
+    """The usual curves: springs and drag, an outlet, gravity on an arm, and a valve."""
     for k, y in enumerate(samples.x.T, 1):
         yield from (f"y{k}^2", f"y{k}^3")
-        if _ANGLES[0] < np.ptp(y) < _ANGLES[1]:
-            yield from (f"sin(y{k})", f"cos(y{k})")
         if y.min() > 0:
             yield f"sqrt(y{k})"
+        if _ANGLES[0] < np.ptp(y) < _ANGLES[1]:
+            yield from (f"sin(y{k})", f"cos(y{k})")
     assert samples.u is not None
     for j, u in enumerate(samples.u.T, 1):
         if len(np.unique(u)) > 2:

@@ -25,6 +25,7 @@ _DAMPING = 0.5
 _OVERSHOOT = 0.02
 _FIRMNESS = 3.0  # the power with which an excess counts
 _INSISTENCE = 30.0  # that of missing a settling time that was asked for
+_THRIFT = 0.01  # of two loops that are as fast, the one with dearer input is taken
 _PROVED = 1 / 3  # of the central loop's decay. More would cost input, for the worst plant's sake
 
 _PRICES = np.log(10) * np.arange(-6.0, 3.0)  # of an input's range, against an output's
@@ -81,7 +82,7 @@ class Tuner:
         for _ in range(_MOST_MOVES * bool(scores)):
             price, time = here = min(scores, key=scores.__getitem__)
             moves = product(ways, ways if self.points[0].integral else [0])
-            near = {(price + a * reach, time + b * reach / 2) for a, b in moves}
+            near = {(max(price + a * reach, _PRICES[0]), time + b * reach / 2) for a, b in moves}
             scores |= {each: self._score(*each) for each in sorted(near - scores.keys())}
             if scores[here] <= min(scores.values()) and (reach := reach / 2) < _FINEST:
                 break
@@ -123,6 +124,7 @@ class Tuner:
             *(_DAMPING * np.abs(loop.poles) / -loop.poles.real) ** (1 / _FIRMNESS),
         ]
         penalty = _FIRMNESS * float(np.log(np.maximum(excesses, 1)).sum())
+        penalty -= _THRIFT * price
         if self.settling is None:
             return math.log(loop.settling + _FIRMNESS * loop.lateness) + penalty
         return _INSISTENCE * abs(math.log(loop.settling / self.settling)) + penalty
