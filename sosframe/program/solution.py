@@ -90,15 +90,17 @@ class Solution:
             return outcome.reason + after_unknown(outcome, self._constraints)
         if not causes or outcome.solver == "search":
             return outcome.reason
-        if self._failure is not None:
-            return f"{self._failure.describe()}, so no certificate of any degree exists"
+        false = (
+            self._failure and f"{self._failure.describe()}, so no certificate of any degree exists"
+        )
         if outcome.solver == "presolve":
             first = self.as_solved(causes[0])
             row = outcome.culprits[0] - self._starts[self._constraints.index(first)]
             others = f", given {short_list([c.name for c in causes[1:]])}" if causes[1:] else ""
-            return f"nothing can match {first.describe(row)}{others}{higher_degree(causes)}"
+            more = f"; {false}" if false else higher_degree(causes)
+            return f"nothing can match {first.describe(row)}{others}{more}"
         names = short_list([c.name for c in causes])
-        return f"{outcome.reason.rstrip('.')}; it rests on {names}{higher_degree(causes)}"
+        return false or f"{outcome.reason.rstrip('.')}; it rests on {names}{higher_degree(causes)}"
 
     @property
     def counterexample(self) -> dict[str, float] | None:
