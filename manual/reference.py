@@ -16,7 +16,17 @@ from pathlib import Path
 from manual.pages import DOCS
 
 FOLDER = DOCS / "reference" / "python"
-_PARTS = "spec", "problems", "results", "plants", "data", "control", "plots", "refutation"
+_PARTS = (
+    "spec",
+    "problems",
+    "results",
+    "plants",
+    "data",
+    "control",
+    "plots",
+    "refutation",
+    "workflows",
+)
 MODULES = [
     "sosframe",
     "sosframe.solvers",

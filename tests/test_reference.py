@@ -24,6 +24,7 @@ PACKAGES = [
     "results",
     "spec",
     "testing",
+    "workflows",
 ]
 MODULES = ["sosframe", "sosframe.solvers", "contraction", *(f"contraction.{p}" for p in PACKAGES)]
 
