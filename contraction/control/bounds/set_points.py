@@ -14,6 +14,7 @@ from contraction.proofs.promises.set_points import RestingLoop
 
 from .signals import signals
 
+_LARGER = ". Any step settles as fast, unless an input is clipped or the state leaves the region"
 WHAT_IS_LEFT = (
     "Under the data's noise at its worst, no run is shown to stay in the basin. The promises on "
     "steps and ramps are for a loop without that noise. With it, the loop still contracts at the "
@@ -41,7 +42,9 @@ def rows(law: Law, promises: Promises) -> dict[str, str]:
     names = [signals(law)[k].name for k in loop.integral]
     table = {"at rest": _at_rest(loop, names)}
     if "fastest ramp" in promises:
-        table["step"] = _each(names, [_step(promises, loop, i) for i in range(loop.m)])
+        steps = _each(names, [_step(promises, loop, i) for i in range(loop.m)])
+        limited = math.isfinite(promises["largest step"].value)
+        table["step"] = f"from rest, {steps}{_LARGER * limited}"
         table["ramp"] = _each(names, [_ramp(promises, i) for i in range(loop.m)])
     elif "largest step" in promises:
         table["take over"] = _each(names, [_take_over(promises, i) for i in range(loop.m)])
@@ -82,11 +85,8 @@ def _step(promises: Promises, loop: RestingLoop, i: int) -> str:
     step, (low, high) = promises["largest step"], loop.set_points[i]
     settles = f"settles to 5% in {promises['settling time'].text(index=i)}"
     if step.values[i] > high - low:
-        return f"from rest, any step in the range stays in the basin, and {settles}"
-    return (
-        f"from rest, a step of up to {step.number(index=i)} stays in the basin, and {settles}; a "
-        "larger one settles as fast, unless an input is clipped or the state leaves the region"
-    )
+        return f"any step in the range stays in the basin, and {settles}"
+    return f"a step of up to {step.number(index=i)} stays in the basin, and {settles}"
 
 
 def _take_over(promises: Promises, i: int) -> str:

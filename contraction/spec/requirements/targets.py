@@ -17,12 +17,15 @@ from contraction.plants.sets.lags import on_outputs
 from contraction.proofs.fields import Record
 from contraction.spec.design import DraftDesign
 from contraction.spec.feedback.base import FeedbackForm, Unknown
+from contraction.spec.inequalities import Definite
 from contraction.spec.part import Part
 from contraction.spec.requirements import reading
 from contraction.spec.requirements.base import Requirement
 from contraction.spec.requirements.basin import drifts
 from contraction.spec.setting import Setting
 from contraction.spec.timing.base import Timing
+
+_INTEGRATOR_ROOM = 2.0  # times an integrator's expected size; a step then overshoots little
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +89,12 @@ class Targets(Requirement):
         setting = design.setting
         assert setting.set_point is not None and setting.set_point.rest is not None
         design.constants["rest"] = setting.set_point.rest.proof
+        if design.held_at_one is None and not design.given:
+            # The default goal would shrink the integrators' part of W, which raises their gain
+            # until a step overshoots. With W's scale free, a floor under it excludes no design.
+            sizes = design.sizes * (np.arange(len(W)) >= setting.plants.n_states)
+            floor = W - np.diag((_INTEGRATOR_ROOM * sizes) ** 2)
+            design.require(Definite(None, "the room for a step", floor, None, design.sizes))
 
 
 def own_set_point(setting: Setting) -> tuple[np.ndarray, np.ndarray] | None:

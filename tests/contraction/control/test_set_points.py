@@ -248,3 +248,10 @@ def test_one_set_point_promises_how_far_away_a_plant_may_be_taken_over():
     )
     assert 0.5 < loop.distances(path, loop.rest([1.0])).max() / result.basin_radius < 1
     assert "lag" not in promises and "take over" in dict(result.guarantees().rows())
+
+
+def test_the_default_design_hardly_overshoots():
+    model = ct.ConsistencySet.from_model(["x1 + u1"])
+    result = ct.synthesize(model, 0.2, integral="x1", targets=(-1, 1), sample_time=0.1)
+    path = Loaded(result, model.center()).run(result.controller(), [0.0], lambda t: np.ones(1), 15)
+    assert 0.95 < path.x.max() < 1.1
