@@ -26,7 +26,7 @@ from contraction.spec import arguments
 from contraction.spec.design import SHEARS
 from contraction.spec.feedback.base import Unknown
 from contraction.spec.feedback.metrics import TOO_LARGE
-from contraction.spec.goals import COST, AsGiven
+from contraction.spec.goals import COST, AsGiven, LeastSteadyCost
 from contraction.spec.specification import Specification
 
 Gaps = Sequence[float | None]
@@ -215,6 +215,8 @@ class Certifier:
 def _has_loose_scalar(spec: Specification) -> bool:
     """Whether the objective leaves the basin or the cost loose, which a given W can tighten."""
     setting = spec.setting
+    if isinstance(spec.goal, LeastSteadyCost):  # a second solve would double the time, for little
+        return False
     return setting.cost is not None and (setting.has_basin or spec.goal.held_at_one != COST)
 
 

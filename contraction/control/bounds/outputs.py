@@ -14,7 +14,6 @@ from contraction.control.design import Law
 from contraction.control.shapes import bisect
 from contraction.plants.sets.lags import shown, whole_target
 from contraction.proofs.promises.catalogue import Promises
-from contraction.proofs.promises.promise import floor_text
 
 from . import set_points, words
 from .inputs import beyond_the_data
@@ -106,15 +105,12 @@ def _basin(law: Law, promises: Promises) -> str:
     if not (radius := promises.kept):
         return "no start is shown to stay in the region and the limits"
     if promises.loop.cold_distance:  # it is about each plant's own rest, and steps are promised
-        return words.basin(promises)
+        return "the plant's own rest, at any set point that is covered, once start is called"
     spans = ", or ".join(
         f"y{k + 1} from {low:.3g} to {high:.3g}"
         for k, (low, high) in enumerate(_resting_starts(law, promises, radius))
     )
-    return (
-        f"Riemannian radius {floor_text(radius)}; by an estimate, it holds a plant that rests at "
-        f"{spans}"
-    )
+    return f"a set that holds, by an estimate, a plant at rest with {spans}"
 
 
 def _resting_starts(law: Law, promises: Promises, radius: float) -> list[list[float]]:
