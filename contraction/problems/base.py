@@ -372,6 +372,10 @@ class ContractionProblem:
     def _size(self) -> sf.ProgramSize:
         return self.build(CountingProgram(self._posed.spec, self.condition)).size()
 
+    def _leaner(self) -> PosedProblem | None:
+        """The problem with a cheaper relaxation, for a search to try first."""
+        return None
+
     def _refutable(self) -> ConsistencySet | None:
         """The plants that a refutation is about."""
         return self.plants
@@ -394,6 +398,7 @@ class ContractionProblem:
             # An override may read self.rate, as the (W, Y) form does.
             one_program=standard and not spec.uses_Y,
             second_objective=second_objective,
+            leaner=self._leaner,
             overridden=hooks.overridden(self, ContractionProblem),
         )
 

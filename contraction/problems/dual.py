@@ -33,6 +33,7 @@ from contraction.relaxations.claims import RobustClaim
 from contraction.relaxations.half_spaces import OnHalfSpaces
 from contraction.relaxations.sparse_dual import LeanRelaxation
 from contraction.results import ContractionResult
+from contraction.search.posed import PosedProblem
 
 
 class DualRelaxation(OnHalfSpaces, name="dual"):
@@ -65,6 +66,14 @@ class DualContractionProblem(ContractionProblem):
 
     method = "dual"
     relaxation: OnHalfSpaces = DualRelaxation()
+
+    def _leaner(self) -> PosedProblem | None:
+        if type(self.relaxation) is not DualRelaxation or not self._posed.one_program:
+            return None
+        # So wide a band leaves W every entry between states that are linked at all.
+        lean = self._with(self.spec.changed(sparse=self.spec.setting.sparse or len(self.states)))
+        lean.relaxation = LeanRelaxation()
+        return lean._posed
 
 
 class LeanDualProblem(DualContractionProblem):

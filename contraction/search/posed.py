@@ -39,6 +39,7 @@ class PosedProblem:
         refutable: The plants that a refutation is about, or None if none is to be sought.
         one_program: Whether one program serves every rate.
         second_objective: Whether a subclass has an objective of its own, to follow the goal.
+        leaner: The problem with a cheaper and looser relaxation, if it has one.
         overridden: Whether a subclass overrides any method that builds the program.
     """
 
@@ -50,6 +51,7 @@ class PosedProblem:
     refutable: ConsistencySet | None
     one_program: bool
     second_objective: bool
+    leaner: Callable[[], PosedProblem | None]
     overridden: bool
 
     def changed(self, **setting: object) -> PosedProblem:

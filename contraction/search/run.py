@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import lru_cache, partial
 
 import sosframe as sf
-from contraction.certification.certifier import GAPS, UNBOUNDED
+from contraction.certification.certifier import GAPS, UNBOUNDED, Certifier
 from contraction.results import ContractionResult, Refutation, Search
 from contraction.search import advice
 from contraction.search.attempts import REFUTATION_SECONDS, Solves
@@ -21,6 +21,7 @@ from contraction.search.steps import with_larger_steps
 from contraction.spec.goals import LargestBasin
 
 _COSTLY_EQUATIONS = 1000  # from here on, a solve costs several refutations
+_WITHIN = 0.99  # of the tolerance, so that round-off leaves the two ends of a search within it
 _CLOSER = 2  # further enclosures that are tried for a larger basin, while they are cheap
 
 
@@ -51,12 +52,14 @@ def _about_own_equilibria(
     return result if result.status == "certified" else None
 
 
-def _explained(run: Solves, problem: PosedProblem, result: ContractionResult) -> ContractionResult:
+def _explained(
+    run: Solves, problem: PosedProblem, result: ContractionResult, known: Refutation | None = None
+) -> ContractionResult:
     """A failure with its refutation, or else with what is at fault and what to change."""
     if problem.obstacle:
         return result
     spec, sentences = problem.spec, [*result.plants.sign_ambiguities(), result.reason]
-    if refutation := run.refutation(problem, result.rate):
+    if refutation := known or run.refutation(problem, result.rate):
         sentences[-1:] = [str(refutation), *advice.refuted(spec)]
         result = replace(result, status="infeasible", refutation=refutation)
     elif run.refute and (found := _remedy(run, problem, result.rate)):
@@ -143,6 +146,17 @@ def maximize(
             tolerance / 2,
             lambda: time.monotonic() > end,
         )
+        if spared is None and time.monotonic() <= end:  # even the least rate is refuted
+            blank = Certifier(problem.spec, problem.method, ceiling).blank
+            result = _explained(run, variant(ceiling)[0], blank, refutations[ceiling])
+            return replace(result, search=Search(name, None, ceiling))
+        if (
+            spared
+            and ceiling < math.inf
+            and (quick := _just_below(run, problem, ceiling, tolerance))
+        ):
+            search, refutation = Search(name, quick.rate, ceiling), refutations[ceiling]
+            return replace(quick, search=search, refutation=refutation, timings=run.timings)
         ceiling = math.inf if spared is None else ceiling
     if ceiling < math.inf:
         best, failed = largest_below(certified, ceiling, tolerance, late)
@@ -169,6 +183,18 @@ def maximize(
     refutation = refutations[bound] if bound and name == "rate" else None
     search = Search(name, best, bound)
     return replace(results[best], search=search, refutation=refutation, timings=run.timings)
+
+
+def _just_below(
+    run: Solves, problem: PosedProblem, ceiling: float, tolerance: float
+) -> ContractionResult | None:
+    """A result within the tolerance of a refuted rate, if a far cheaper relaxation proves one."""
+    with suppress(sf.ModelError, sf.TooLargeError, sf.OutOfTimeError):
+        lean = problem.leaner()
+        if lean and 2 * lean.program.size().equations <= problem.program.size().equations:
+            result = run.once(lean, ceiling / (1 + _WITHIN * tolerance))
+            return result if result.status == "certified" else None
+    return None
 
 
 def _is_costly(problem: PosedProblem) -> bool:

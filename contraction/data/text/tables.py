@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+import sosframe as sf
 from contraction.data.columns.assembly import assemble, places
 from contraction.data.columns.collectors import LEAST_ROWS, Runs, Times, Values
 from contraction.data.columns.numbers import NumberFormat
@@ -52,6 +53,7 @@ def read_table(text: Text, request: Request) -> Samples:
     runs, all_rows = Runs(), []
     parts = {column: Values(names[column], names) for column in chosen.numeric}
     for rows, column, cells, locate in batches(chosen.used):
+        sf.TimeLimit.check()
         if column == chosen.states[0]:
             all_rows.append(rows)
         if column == body.width - 1 and column in numeric:

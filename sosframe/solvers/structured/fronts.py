@@ -167,6 +167,7 @@ def solve_lower(factor: np.ndarray, values: np.ndarray, transposed: bool = False
     """L⁻¹ values, or L⁻ᵀ values."""
     if values.ndim == 1:
         return blas.dtrsv(factor, values, lower=1, trans=int(transposed))
+    require_flops(len(factor) * values.size)
     return blas.dtrsm(1.0, factor, values, lower=1, trans_a=int(transposed))
 
 

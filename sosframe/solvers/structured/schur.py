@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from sosframe.conic.elimination import bundles, linked_rows
 from sosframe.conic.form import Block, Family
 from sosframe.conic.standard import StandardForm, rescaled, runs
-from sosframe.deadline import require_time
+from sosframe.deadline import require_flops, require_time
 from sosframe.solvers.structured.cones import Cone, Scaling
 from sosframe.solvers.structured.crowds import CrowdPart, is_crowd
 from sosframe.solvers.structured.fronts import (
@@ -237,6 +237,7 @@ class OrthogonalFactor:
 
 def lower_from_rows(rows: np.ndarray, shift: float) -> np.ndarray:
     """L with L Lᵀ = rows rowsᵀ, each diagonal entry raised by the share shift², through QR."""
+    require_flops(2 * len(rows) * rows.size)
     norms = np.linalg.norm(rows, axis=1)
     tall = np.hstack([rows, np.diag(np.where(norms > 0, shift * norms, 1.0))]).T
     packed = lapack.dgeqrf(tall, lwork=64 * len(rows), overwrite_a=1)[0]

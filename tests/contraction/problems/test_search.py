@@ -3,6 +3,7 @@ import pytest
 
 import contraction as ct
 import sosframe as sf
+from benchmarks import dense
 from benchmarks.oracle import best_constant_rate
 from contraction.search.bisection import largest, largest_below
 
@@ -91,3 +92,20 @@ def test_a_costly_program_is_solved_once_for_its_best_rate(paper, monkeypatch):
     assert ct.verify(result) and result.refutation.rate == result.search.upper_bound
     assert result.search.ratio > 0.99 and len(solves) <= 2
     assert result.rate == pytest.approx(0.855, rel=0.01)  # as plain bisection finds
+
+
+def test_a_costly_search_for_the_rate_tries_small_multipliers_first(monkeypatch):
+    monkeypatch.setattr("contraction.search.run._COSTLY_EQUATIONS", 0)
+    _, x, dx = dense.draw(3, 0.002, seed=0)
+    plants = ct.ConsistencySet(x[:30], dx[:30], noise=0.002, **dense.model(3))
+    problem = ct.DualContractionProblem(plants, "max", radius=1, gain_limit=5)
+    result = problem.solve()
+    assert result.status == "certified" and result.search.ratio <= 1.01 and ct.verify(result)
+    assert sum(result.gram_sizes) < sum(problem.program().size().gram_sides)
+
+
+def test_a_costly_search_solves_nothing_if_every_rate_is_refuted(monkeypatch):
+    monkeypatch.setattr("contraction.search.run._COSTLY_EQUATIONS", 0)
+    plants = ct.ConsistencySet.from_model(["x1 + u1", "x2"])
+    result = ct.DualContractionProblem(plants, "max", radius=1).solve()
+    assert result.status == "infeasible" and result.refutation and result.timings["solve"] == 0
