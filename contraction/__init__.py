@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from contraction.results import ContractionResult, load, verify
     from contraction.spec import FeedbackForm, Goal, L2Gain, PoleRegion, Requirement, Timing
     from contraction.workflows import (
+        DesignResult,
+        Experiment,
         certify,
         certify_controller,
         design,
@@ -44,6 +46,8 @@ _HOMES = {
     "ContractionProblem": "problems",
     "ContractionResult": "results",
     "Controller": "control",
+    "DesignResult": "workflows",
+    "Experiment": "workflows",
     "DualContractionProblem": "problems",
     "EllipsoidContractionProblem": "problems",
     "EnergyNoise": "plants",
@@ -81,9 +85,11 @@ __all__ = [
     "ContractionProblem",
     "ContractionResult",
     "Controller",
+    "DesignResult",
     "DualContractionProblem",
     "EllipsoidContractionProblem",
     "EnergyNoise",
+    "Experiment",
     "FeedbackForm",
     "GaussianNoise",
     "Goal",

@@ -16,17 +16,7 @@ from pathlib import Path
 from manual.pages import DOCS
 
 FOLDER = DOCS / "reference" / "python"
-_PARTS = (
-    "spec",
-    "problems",
-    "results",
-    "plants",
-    "data",
-    "control",
-    "plots",
-    "refutation",
-    "workflows",
-)
+_PARTS = "spec", "problems", "results", "plants", "data", "control", "plots", "refutation"
 MODULES = [
     "sosframe",
     "sosframe.solvers",

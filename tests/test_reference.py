@@ -24,7 +24,6 @@ PACKAGES = [
     "results",
     "spec",
     "testing",
-    "workflows",
 ]
 MODULES = ["sosframe", "sosframe.solvers", "contraction", *(f"contraction.{p}" for p in PACKAGES)]
 
@@ -74,14 +73,15 @@ def listed(thing, title):
 
 def parameters(thing):
     """Their names. A class may leave a constructor that it inherits to a base that it names."""
-    function = thing
+    function, inherited = thing, set()
     if inspect.isclass(thing):
         function = thing.__init__
-        named = (b for b in thing.__mro__[1:] if b in TOP and b.__name__ in (thing.__doc__ or ""))
+        named = [b for b in thing.__mro__[1:] if b in TOP and b.__name__ in (thing.__doc__ or "")]
+        inherited = {name for b in named for name in getattr(b, "__dataclass_fields__", ())}
         if any(base.__init__ is function for base in named):
             return set()
     names = inspect.signature(function).parameters if inspect.isfunction(function) else ()
-    return {name for name in names if name[0] != "_"} - {"self", "cls"}
+    return {name for name in names if name[0] != "_"} - {"self", "cls"} - inherited
 
 
 def faults(thing):

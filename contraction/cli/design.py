@@ -132,8 +132,8 @@ def _model(result: DesignResult) -> str:
 
 
 def _time(result: DesignResult, time: float) -> str:
-    source = result.plants.source
-    return f"{time:.3g} {'s' if source.get('time_step') or source['read'].get('time') else 'steps'}"
+    counted = result.plants.step == 1 and not result.plants.source.get("time_step")
+    return f"{time:.3g} {'steps' if counted else 's'}"
 
 
 def _estimate(result: DesignResult) -> str:
