@@ -91,7 +91,7 @@ def faults(thing):
     arguments, taken = listed(thing, "Args"), parameters(thing)
     for name in sorted(taken - arguments - listed(thing, "Attributes")):
         yield f"does not list {name}"
-    for name in sorted(arguments - taken):
+    for name in sorted(arguments - taken - set(getattr(thing, "__dataclass_fields__", ()))):
         yield f"lists {name}, which it does not take"
     if "." in thing.__qualname__:
         return

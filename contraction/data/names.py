@@ -39,6 +39,11 @@ class NamedSignal:
         word: What stands for it in formulas and sentences, such as "tank_level"; else the symbol.
         unit: Such as "cm", or "".
         lag: How many steps ago the column had this value.
+
+    Examples:
+        >>> (level,) = ct.data.Names.of(states=["tank level (cm)"]).states
+        >>> level.symbol, level.word, level.unit
+        ('x1', 'tank_level', 'cm')
     """
 
     symbol: str
@@ -53,13 +58,22 @@ class NamedSignal:
         return f"{self.word} ({self.unit})" if self.unit else self.word
 
     def quantity(self, number: str) -> str:
-        """A number with this signal's unit."""
+        """A number with this signal's unit.
+
+        Args:
+            number: As it is to be shown.
+        """
         return f"{number} {self.unit}".rstrip()
 
 
 @dataclass(frozen=True)
 class Names:
     """The names and units of a plant's signals, as at `plants.names`.
+
+    Attributes:
+        states: A `NamedSignal` for each state.
+        outputs: One for each output, if the set was fitted to noisy outputs.
+        inputs: One for each input.
 
     Examples:
         >>> names = ct.data.Names.of(states=["level (cm)"], inputs=["pump"])

@@ -37,6 +37,11 @@ class ColumnSummary:
             stays, as an input does; "varying"; "constant"; or "text".
         low: The least value, or None for text and time stamps.
         high: The greatest.
+
+    Examples:
+        >>> (column,) = ct.data.list_columns({"level (cm)": [3, 4, 6, 7, 5]})
+        >>> column.unit, column.low, column.high
+        ('cm', 3.0, 7.0)
     """
 
     name: str
@@ -59,6 +64,9 @@ def list_columns(source: Source, **formats: str | int | None) -> tuple[ColumnSum
     Args:
         source: As for `read_samples`. Of a list, the first is described.
         **formats: Its keywords on the format, such as `sheet` and `decimal`.
+
+    Returns:
+        A `ColumnSummary` of each.
 
     Examples:
         >>> log = {"t": [0, 1, 2, 3, 4], "level (cm)": [3, 4, 6, 7, 5], "pump": [0, 0, 1, 1, 1]}

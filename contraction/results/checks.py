@@ -35,7 +35,8 @@ class SlowPlant(Refutation):
     """A consistent plant on which a given controller is unstable, or no faster than ``rate``.
 
     That was checked in ball arithmetic. A plant that is not linear is linearised at the one row of
-    ``states``. It then shows that no constant metric exists, and not that some run is so slow.
+    ``states``. It then shows that no constant metric exists, and not that some run is so slow. Its
+    other attributes are those of a `Refutation`.
 
     Attributes:
         rate: The loop decays at most at this rate. Below 0, it is unstable.

@@ -86,6 +86,11 @@ class LinearGuarantees:
     Each plant has its own point of rest. Distances are measured from ``centre``, the state at which
     the central plant rests, with the controller's states at zero.
 
+    Args:
+        loop: The proved loop. `result.guarantees()` supplies it, and the next.
+        point: The state and the input at which the central plant rests.
+        sensor_noise: A bound on the error of each measured value.
+
     Attributes:
         target: That of each output that the controller reads.
         centre: The state (n).

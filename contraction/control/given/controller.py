@@ -42,6 +42,9 @@ class LinearController:
     runs in steps, each call is one step. A continuous one with states needs the time too, and holds
     the last error between calls. The first call outside the region gives a `GuaranteeWarning`.
 
+    Args:
+        loop: The proved loop, which `result.controller()` supplies.
+
     Attributes:
         target: That of each output that it reads.
         feedforward: What is added to its input (m). By default it holds the central plant at the
