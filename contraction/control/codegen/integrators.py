@@ -32,7 +32,7 @@ def blanks(bounds: Guarantees, name: str) -> dict[str, str]:
     """What integral action adds to the blanks of the templates."""
     law, prefix = bounds._law, name.upper()
     if not law.clock.period:
-        raise ValueError("integrators in C need a period: design the result with a sample_time")
+        raise ValueError("integrators in C need a period: design the result with a sample time")
     n, count = law.W.n, len(law.integral)
     accepted = accepted_set_points(bounds._promises)
     low, high = PRECISIONS[bounds.precision].within(*accepted)
