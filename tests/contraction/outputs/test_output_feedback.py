@@ -230,7 +230,8 @@ def test_the_commands_go_from_a_log_to_a_report(tmp_path, capsys):
     log, out = saved(RESONANT.log(1000), tmp_path / "log.csv"), tmp_path / "law.json"
     flags = "--outputs y --inputs u --order 2 --dead-time 0 --cost 1:0.1 --target 0.1 --out"
     assert main(["synthesize", str(log), *flags.split(), str(out)]) == 0
-    assert re.search(r"rms +y at most 0\.02", capsys.readouterr().out)
+    promised = float(re.search(r"rms +y at most ([\d.]+)", capsys.readouterr().out)[1])
+    assert 1 < promised / RESONANT.rms(ct.load(out).controller())[0] < 1.5
     assert main(["report", str(out)]) == 0
     page = out.with_suffix(".html").read_text()
     assert "Rms of y" in page and "held-out data" in page and "could not be drawn" not in page
