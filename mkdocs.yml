@@ -17,9 +17,9 @@ markdown_extensions:
 nav:
   - README.md
   - Sums of squares:
-      - docs/sosframe/how-to/modelling.md
+      - docs/reference/polynomials.md
       - docs/sosframe/how-to/objectives.md
-      - docs/sosframe/how-to/certificates.md
+      - docs/reference/certificates.md
       - docs/sosframe/how-to/complex.md
       - docs/sosframe/how-to/stability.md
       - docs/sosframe/how-to/solvers.md
