@@ -36,7 +36,7 @@ LOGS = {
 }
 RULES = {"lambda = tau": 1.0, "lambda = tau/2": 0.5}  # of lambda tuning: Kp = τ/(K(λ + θ)), Ti = τ
 # The weight on the output, over its usual one, and the integral's time, over τ. Gentlest first.
-_TUNINGS = (1, 1.2), (1, 0.9), (4, 0.4)
+_TUNINGS = (1, 1.2), (1, 0.9), (1, 0.65), (4, 0.4)
 _SAME = 0.001  # of a step: overshoots and peaks that differ by less count as equal
 
 
