@@ -20,7 +20,7 @@ lint: $(VENV)/lint
 
 docs: $(VENV)/docs
 	$(BIN)/python -m manual site
-	$(BIN)/zensical build --clean --strict
+	$(BIN)/zensical build --clean --strict --config-file build/mkdocs.yml
 
 pages: $(VENV)/test
 	$(BIN)/python -m manual pages

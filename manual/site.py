@@ -33,6 +33,21 @@ def gather(folder: Path) -> None:
     for path, text in texts.items():
         linked = re.sub(r"\.ipynb([)#])", r".md\1", _HIDDEN.sub("", text))
         (folder / path.relative_to(ROOT)).write_text(with_mathml(linked), "utf-8")
+    settings = (DOCS / "site" / "mkdocs.yml").read_text("utf-8")
+    (folder.parent / "mkdocs.yml").write_text(f"{settings}nav: {json.dumps(_navigation())}\n")
+
+
+def _navigation() -> list[object]:
+    """The contents page's links, under its headings."""
+    levels: list[list[object]] = [["README.md", {"Contents": "docs/README.md"}]]
+    for line in (DOCS / "README.md").read_text("utf-8").splitlines():
+        if heading := re.fullmatch(r"#(#+) (.*)", line):
+            levels[len(heading[1]) :] = [[]]
+            levels[-2].append({heading[2]: levels[-1]})
+        elif link := re.match(r"- \[(.*?)\]\((.*?)\)", line):
+            page = (DOCS / link[2]).resolve().relative_to(ROOT).with_suffix(".md")
+            levels[-1].append({link[1].replace("`", ""): page.as_posix()})
+    return levels[0]
 
 
 def with_mathml(text: str) -> str:

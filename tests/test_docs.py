@@ -6,7 +6,7 @@ import pytest
 from nbclient import NotebookClient
 
 from manual import examples, reference
-from manual.pages import ROOT, anchors, blocks, notebooks, pages, prose
+from manual.pages import DOCS, ROOT, anchors, blocks, notebooks, pages, prose
 
 
 def name(page):
@@ -54,6 +54,14 @@ def test_a_page_gets_the_output_of_its_blocks(tmp_path):
 def test_the_reference_is_that_of_the_docstrings():
     stale = [name(p) for p, text in reference.written().items() if p.read_text("utf-8") != text]
     assert not stale, "run `python -m manual reference`"
+
+
+def test_the_contents_list_every_page():
+    links = re.findall(
+        r"^- \[.*?\]\((.*?)\)", (DOCS / "README.md").read_text("utf-8"), re.MULTILINE
+    )
+    expected = {*pages(), *notebooks()} - {ROOT / "README.md", DOCS / "README.md"}
+    assert sorted((DOCS / link).resolve() for link in links) == sorted(expected)
 
 
 @pytest.mark.parametrize("page", pages(), ids=name)
