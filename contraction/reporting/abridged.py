@@ -99,6 +99,9 @@ _SHORTER = {
     "start() has taken over a plant that rests within that range.": (
         "The set point moves within its range, from rest or after start()."
     ),
+    "The step is that to the one set point, after start() has taken over *": (
+        "The plant rests in the region when start() is called."
+    ),
     "The feedforward holds the plant still at the target.": (
         "For the cost, the feedforward holds the plant at the target."
     ),

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contraction.control import Controller, ExplicitFeedback, Guarantees
 from contraction.data import Names
 from contraction.plants.display import printable
+from contraction.plants.sets.lags import is_filtered
 from contraction.results import ContractionResult
 from contraction.results.summary import summary
 
@@ -24,6 +25,7 @@ Rows = list[tuple[str, str]]
 
 # Figures of the metric, which are in none of the user's units.
 _FOR_EXPERTS = ("amplifies", "gain", "tube", "basin", "rounding", "chance")
+_OF_A_FILTER = ("law", "rate")  # these are about its states, which the user never meets
 _WITH_OWN_PREMISES = ("largest step", "cost")  # beside those of the loop as a whole
 
 # The same statements, for a reader who sees the rows "start" and "end" but no basin or tube.
@@ -106,7 +108,9 @@ def _of_loop(
         return [(key, facts[key]) for key in ("rate", "region")], [*result.warnings, failure], []
     if len(table.get("law", "")) > _LONGEST_LAW:
         table["law"] = "too long to show here: see --verbose, or the report"
-    shown = {label: text for label, text in table.items() if label not in _FOR_EXPERTS}
+    hidden = [*_FOR_EXPERTS, *_OF_A_FILTER * is_filtered(result.plants)]
+    hidden += ["integral"] * ("at rest" in table)  # which says the same
+    shown = {label: text for label, text in table.items() if label not in hidden}
     if "start" not in table and "basin" in table:  # no box of starts stands for the basin
         starts = re.sub(
             r"^Riemannian radius \S+; (?=by)|(?<=estimate, )it holds ", "", table["basin"]

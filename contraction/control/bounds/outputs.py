@@ -42,7 +42,8 @@ def headline(promises: Promises) -> str:
     if not promises.kept:
         return "No run is shown to stay in the region and within the input limits."
     every = "every run" + " from the basin" * math.isfinite(promises.loop.radius)
-    text = f"With no noise, {every} comes to rest within the offset of the target."
+    where = "at" if _all_held(promises) else "within the offset of"
+    text = f"With no noise, {every} comes to rest {where} the target."
     return text + " Under the log's noise it keeps to the rms." * (
         not promises["output rms"].withdrawn
     )
@@ -92,8 +93,14 @@ def _rms(promises: Promises) -> str:
     return f"{_each(promises, 'rms')}, about the target and its input, under the log's noise"
 
 
+def _all_held(promises: Promises) -> bool:
+    """Whether every output has an integrator, and the inputs at rest have a row of their own."""
+    count = len(promises["output offset"].values)
+    return set_points.at_own_equilibrium(promises) and len(promises.loop.integral) == count
+
+
 def _offset(promises: Promises) -> str:
-    if "output offset" not in promises or not promises.kept:
+    if "output offset" not in promises or not promises.kept or _all_held(promises):
         return ""
     held = [f"y{k + 1}" for k in promises.loop.integral]
     return f"{_each(promises, 'offset', held)}, at rest with no noise"
@@ -105,7 +112,7 @@ def _basin(law: Law, promises: Promises) -> str:
     if not (radius := promises.kept):
         return "no start is shown to stay in the region and the limits"
     if promises.loop.cold_distance:  # it is about each plant's own rest, and steps are promised
-        return "the plant's own rest, at any set point that is covered, once start is called"
+        return "a plant at rest near enough to its set point, which start() takes over"
     spans = ", or ".join(
         f"y{k + 1} from {low:.3g} to {high:.3g}"
         for k, (low, high) in enumerate(_resting_starts(law, promises, radius))
