@@ -1,4 +1,4 @@
-"""Sweep the dual, the primal and each rung of the ellipsoid problem over n, p, q, l, T and n_F."""
+"""Sweep the dual, the primal and each relaxation on ellipsoids over n, p, q, l, T and n_F."""
 
 from __future__ import annotations
 

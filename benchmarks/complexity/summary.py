@@ -20,7 +20,7 @@ COLUMNS = (*PARAMETERS, "problem", *SIZES, *OUTCOMES)
 
 
 def with_losses(rows: list[Row]) -> list[Row]:
-    """The rows, with the share of the dual's best rate that each rung loses on the same case."""
+    """The rows, with the share of the dual's best rate that each ellipsoid case loses."""
     cases = [tuple(row[name] for name in PARAMETERS) for row in rows]
     pairs = list(zip(cases, rows, strict=True))
     exact = {case: row.get("best_rate") for case, row in pairs[::-1] if row.get("method") == "dual"}
@@ -83,8 +83,8 @@ def _plot(rows: list[Row]) -> Any:
             heights = [row.get(column, np.nan) for row in own.values()]
             axes.loglog(list(own), heights, "^:", label=f"ellipsoid-full, {name.split(',')[0]}")
     titles = (
-        "Largest Gram side, as built",
-        "Primal side over dual side",
+        "Largest Gram matrix, as built",
+        "The primal's size over the dual's",
         "Seconds to solve and prove",
     )
     ticks = sorted({row["n"] for row in rows})

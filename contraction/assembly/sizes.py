@@ -15,7 +15,7 @@ from contraction.spec.setting import Setting
 class PaperSizes:
     """The paper's counts for n states, l terms of degree up to p, deg W = 2q and T samples.
 
-    With c = C(⌈(p − 1)/2⌉ + q + n, n), the dual's largest Gram side is ``dual`` = (n + 1) c, or
+    With c = C(⌈(p − 1)/2⌉ + q + n, n), the dual's largest Gram size is ``dual`` = (n + 1) c, or
     ``homogeneous`` = n c once y is eliminated. The primal's is ``primal`` = n c C(nl + n_F, n_F).
     Each has ``multipliers`` = 2nT half-spaces.
     """
@@ -57,7 +57,7 @@ class Sizes:
     def __str__(self) -> str:
         paper = self.paper
         return (
-            f"paper    Gram side {paper.dual:,} (dual) or {paper.primal:,} (primal), "
+            f"paper    Gram size {paper.dual:,} (dual) or {paper.primal:,} (primal), "
             f"{paper.multipliers:,} multipliers\nbuilt    {self.built}\nreduced  {self.reduced}"
         )
 

@@ -29,7 +29,7 @@ FORMAT: Flags = [
     ("encoding", str, "NAME", "text encoding, such as cp1251"),
     ("time-unit", str, "UNIT", "unit of the time column: ns, us, ms, s, min, h or d"),
     ("date-order", str, "ORDER", "dmy or mdy, for dates such as 01/02/2024"),
-    ("samples-in", str, "SIDE", "rows or columns of a matrix (default: its longer side)"),
+    ("samples-in", str, "AXIS", "rows or columns of a matrix (default: the more numerous)"),
 ]
 PLANT: Flags = [
     (

@@ -130,7 +130,7 @@ def build(outputs: bool = False) -> tuple[_Parser, dict[str, _Parser]]:
         "--method",
         choices=["auto", "dual", "primal", "ellipsoid"],
         default="auto",
-        help="auto (the default) is the dual where that is quick, and else climbs to it by rungs",
+        help="the relaxation; auto (the default) is the dual if quick, or else cheaper ones first",
     )
     synthesize.add_data(required=[] if outputs else ["noise"])
     synthesize.add_flags("certificate", CERTIFICATE, required=[] if outputs else ["rate"])

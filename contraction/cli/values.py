@@ -132,7 +132,7 @@ def box(text: str) -> list[tuple[float, float]] | str:
         return text
     sides = [interval(side) for side in text.split(",")]
     if any(math.isinf(end) for side in sides for end in side):
-        raise ArgumentTypeError(f"every side of {text!r} needs two finite ends")
+        raise ArgumentTypeError(f"every range in {text!r} needs two finite ends")
     return sides
 
 

@@ -72,7 +72,7 @@ def read_samples(
         encoding: The text encoding.
         time_unit: What the numbers in the time column count: ns, us, ms, s, min, h or d.
         date_order: "dmy" or "mdy", for dates such as 01/02/2024.
-        samples_in: "rows" or "columns" of a matrix. By default they run along its longer side.
+        samples_in: "rows" or "columns" of a matrix. By default they run along its longer axis.
         sheet: The title of a workbook's sheet, or its position, counted from 1.
         discrete: Read the columns next_x1, …, if they are there, in place of derivatives.
 

@@ -40,9 +40,9 @@ class EllipsoidContractionProblem(ContractionProblem):
 
     Args:
         *arguments: Those of ``ContractionProblem``.
-        rung: From loose to tight, "norm" (``NormRelaxation``), "sos" (``PetersenRelaxation``) or
-            "full" (``EllipsoidRelaxation``). The first two need a constant metric. By default, the
-            tightest that is quick.
+        rung: The relaxation. From loose to tight it is "norm" (``NormRelaxation``), "sos"
+            (``PetersenRelaxation``) or "full" (``EllipsoidRelaxation``). The first two need a
+            constant metric. By default, the tightest that is quick.
         **options: The keywords of ``ContractionProblem``.
 
     Examples:
@@ -59,7 +59,7 @@ class EllipsoidContractionProblem(ContractionProblem):
         if rung is None:
             rung = tightest_quick(seconds_on_ellipsoids(self))
         if not isinstance(rung, str) or rung not in ON_ELLIPSOIDS:
-            raise sf.ModelError(f'the rung must be "norm", "sos" or "full", not {rung!r}')
+            raise sf.ModelError(f'rung= names a relaxation: "norm", "sos" or "full", not {rung!r}')
         self.relaxation = ON_ELLIPSOIDS[rung]
 
     @property

@@ -280,7 +280,7 @@ def _require_same_limits(plants: Record, witness: Record, limits: Record) -> Non
     rho_limit, overshoot = witness["rho_limit"], witness["overshoot_limit"]
     if overshoot is not None:
         loose = limits["overshoot"] is not None and exact(overshoot) >= exact(limits["overshoot"])
-        require(loose, "the witness is for a lower overshoot limit than the result's")
+        require(loose, "the witness is for a lower amplification limit than the result's")
     if rho_limit is not None:
         # The limit on ρ is 2k/‖Ĝ‖ rounded, so a slightly higher one must pass the gain limit k.
         higher = exact(rho_limit) * (1 + _ALLOWANCE)

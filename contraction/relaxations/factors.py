@@ -50,9 +50,9 @@ class Factors:
         self.claim, plants, rng = claim, claim.plants, np.random.default_rng(0)
         (n, width), xi = plants.known.shape, claim.layout.frame.letters
         if claim.layout.y_degree:
-            raise OutOfReach("this rung needs y_degree 0")
+            raise OutOfReach("this relaxation needs y_degree 0")
         if claim.layout.frame.basis is not None:
-            raise OutOfReach("this rung needs a region, since G is slanted to the axes")
+            raise OutOfReach("this relaxation needs a region, since G is slanted to the axes")
         counted = np.isnan(plants.known).any(axis=0) | (np.arange(width) < len(plants.dictionary))
         a, b = sf.indeterminates("a", n), sf.indeterminates("b", width)
         base = claim.function(np.zeros((n, width)))
@@ -78,7 +78,7 @@ class Factors:
                 break
         else:
             raise OutOfReach(
-                f"this rung needs each row of the plant to enter {claim.name} along one fixed "
+                f"this relaxation needs each plant row to enter {claim.name} along one fixed "
                 "direction, as it does for a constant metric"
             )
         self.nu = (first[self.row] * halve).jacobian(b).T
@@ -106,7 +106,9 @@ class Channels:
         reach = _reach(layout)
         names = [name for name in nu.variables if name in reach]
         if len(names) < len(nu.variables):
-            raise OutOfReach("this rung needs a region, since the terms' slopes are unbounded")
+            raise OutOfReach(
+                "this relaxation needs a region, since the terms' slopes are unbounded"
+            )
         exponents, values = nu.exponents(names), probed(nu)
         tops = np.prod(np.array([reach[name] for name in names]) ** exponents, axis=1)
         places: list[tuple[int, int]] = []

@@ -84,7 +84,7 @@ class PetersenRelaxation(Relaxation):
 
 
 class NormRelaxation(PetersenRelaxation):
-    """The state is one more uncertainty, which leaves LMIs of side about 2n and no polynomial.
+    """The state is one more uncertainty, which leaves LMIs of size about 2n and no polynomial.
 
     The part wⱼ of νⱼ that varies enters M(x, C) through cⱼ = Σₖ Cₖⱼλₖ, and costs no more than
     δⱼ cⱼᵀcⱼ + wⱼᵀwⱼ / δⱼ: a term of the same form as a row's.

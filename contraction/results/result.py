@@ -33,8 +33,8 @@ class ContractionResult:
         rate: The contraction rate.
         plants: The consistency set.
         region: The Ball or Box; None for all of ℝⁿ.
-        method: How the result was found; see also ``rung``.
-        gram_sizes: The sides of the Gram blocks.
+        method: How the result was found; see also ``relaxation``.
+        gram_sizes: The sizes of the Gram blocks.
         W: n × n polynomials in x1…xn, if certified.
         rho: ρ, a polynomial, if certified; zero in the (W, Y) form.
         feedback: m polynomials, set only by ``explicit_feedback``.
@@ -133,13 +133,18 @@ class ContractionResult:
         return usual_guarantees(self)
 
     @property
-    def rung(self) -> str:
-        """The relaxation: ``method``, with its rung on ellipsoids, as in "ellipsoid-norm"."""
+    def relaxation(self) -> str:
+        """The relaxation's name: ``method``, or on ellipsoids one such as "ellipsoid-norm"."""
         proof = self.proof or {}
         if not self.plants.ellipsoidal or not proof:
             return self.method
         deltas = [any(part["delta"]) for part in proof.get("petersen", {}).values()]
         return "ellipsoid-" + ("norm" if any(deltas) else "sos" if "petersen" in proof else "full")
+
+    @property
+    def rung(self) -> str:
+        """Another name for `relaxation`."""
+        return self.relaxation
 
     @property
     def confidence(self) -> float | None:

@@ -154,7 +154,7 @@ def from_record(record: Record, plants: ConsistencySet | None = None) -> Contrac
     if record["status"] == "certified":
         design |= proved_polynomials(record, n) | {"proof": record["proof"]}
     if (limits := record.get("limits")) is not None:
-        design["overshoot_limit"] = optional(limits["overshoot"], "the overshoot limit")
+        design["overshoot_limit"] = optional(limits["overshoot"], "the amplification limit")
         design["gain_limit"] = optional(limits["gain"], "the gain limit")
         if limits["gain"] is not None:
             design["gain_region"] = read_region(limits["gain_region"], n)

@@ -62,7 +62,7 @@ def summary(result: Any) -> list[tuple[str, str]]:
         rows += sought[: result.given is None]
     if sizes := result.gram_sizes:
         seconds = sum(result.timings.values())
-        text = f"{result.rung}, {len(sizes)} Gram blocks of side up to {max(sizes)}"
+        text = f"{result.relaxation}, {len(sizes)} Gram blocks of size up to {max(sizes)}"
         words = " ".join(f"{text}, {result.solver}, {seconds:.2g} s".split())
         rows.append(("program", "unchecked: " * loaded + words[:200]))
     return [

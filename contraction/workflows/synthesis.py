@@ -72,12 +72,12 @@ def synthesize(
             ``require``.
 
     Returns:
-        A result, whose ``rung`` names the relaxation. With "auto" it is "infeasible" only if it
-            has a refutation.
+        A result, whose ``relaxation`` names the one that was used. With "auto" it is "infeasible"
+            only if it has a refutation.
 
     Examples:
         >>> result = ct.synthesize(ct.examples.jet().consistency_set(), rate=0.5)
-        >>> result.status, result.rung
+        >>> result.status, result.relaxation
         ('certified', 'dual')
     """
     rate = arguments.asked_rate(rate, plants)

@@ -45,11 +45,11 @@ class Claim:
 
     @property
     def size(self) -> int:
-        """The side of the matrix."""
+        """The number of rows of the matrix."""
         return len(self.matrix)
 
     def columns(self, matrix_factor: int | None = None) -> int:
-        """The columns of a term's basis V: ``size``, times the side of its matrix factor.
+        """The columns of a term's basis V: ``size``, times the size of its matrix factor.
 
         Args:
             matrix_factor: The index of one of the domain's matrix inequalities, or None.
@@ -141,7 +141,7 @@ class Term:
         factors: The indices of the domain's inequalities whose product is g.
         family: More indices. The term stands once for each, with that inequality as one more factor
             and a Q of its own. The structured solver exploits what such terms share.
-        matrix_factor: With k, the domain's matrix inequality G = Gₖ, of side q, is a factor too. V
+        matrix_factor: With k, the domain's matrix inequality G = Gₖ, of size q, is a factor too. V
             = [V₁ … V_q] then has q times the claim's columns, and the summand is Scherer and Hol's
             pairing g · Σᵢⱼ Gᵢⱼ VᵢᵀQVⱼ, which is ⪰ 0 wherever g ≥ 0 and G ⪰ 0.
         omitted: The monomials that a quotient ring took out of the basis.
@@ -257,7 +257,7 @@ def checked_terms(certificate: Certificate, claim: Claim) -> tuple[Term, ...]:
             raise ModelError(f"the certificate uses matrix inequality {k}, which the set lacks")
         basis = GramBasis.of(term.basis, size := claim.columns(k))
         if basis.size != size:
-            raise ModelError(f"a basis for {basis.size} rows does not fit a side of {size}")
+            raise ModelError(f"a basis for {basis.size} rows does not fit a size of {size}")
         if basis.monomials.is_complex and not claim.is_complex:
             raise ModelError(
                 "the certificate has a complex basis, but the claim and its set are real"

@@ -19,14 +19,14 @@ from sosframe.polynomials.table import TermTable
 
 @dataclass(frozen=True, eq=False)
 class GramBasis:
-    """The side × size matrix V(x) of a form V(x)ᵀ Q V(x), which is size × size.
+    """The matrix V(x) of a form V(x)ᵀ Q V(x), with a row for each row of Q.
 
     Make one with ``GramBasis.of``.
 
     Attributes:
         monomials: Row a of V holds ``monomials[a]``, in column ``rows[a]``.
         rows: For each monomial, the row of the form that it belongs to.
-        size: The side of the form; 1 for a polynomial.
+        size: The number of rows of the form; 1 for a polynomial.
         transform: A sparse matrix, or None. If there is one, V is that matrix times those rows.
 
     Examples:
@@ -45,7 +45,7 @@ class GramBasis:
 
         Args:
             vectors: One vector for all rows, or a list with a vector per row.
-            size: The side of the form.
+            size: The number of rows of the form.
         """
         if isinstance(vectors, GramBasis):
             return vectors
@@ -98,7 +98,7 @@ class GramBasis:
         return self.monomials.exponents(names_of(variables))
 
     def matrix(self) -> PolyMatrix:
-        """V(x), side × size."""
+        """V(x), with a row for each basis element, and ``size`` columns."""
         mix = sparse.coo_array(
             sparse.eye_array(len(self)) if self.transform is None else self.transform
         )

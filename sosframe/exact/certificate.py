@@ -58,14 +58,14 @@ class ExactTerm:
 
     @property
     def basis(self) -> Any:
-        """V, a side × size sympy matrix. After facial reduction its entries are not monomials."""
+        """V, as a sympy matrix. After facial reduction its entries are not monomials."""
         import sympy
 
         return sympy.Matrix.vstack(*(self._row(row) for row in self._gram.basis))
 
     @property
     def gram(self) -> Any:
-        """Q, a side × side sympy matrix of Rationals."""
+        """Q, a square sympy matrix of Rationals."""
         import sympy
 
         return sympy.Matrix([[sympy.Rational(x) for x in row] for row in self._gram.matrix])
@@ -113,7 +113,7 @@ class ExactTerm:
         return to_sympy(entries, (1, self._claim.columns(self.matrix_factor)))
 
     def __repr__(self) -> str:
-        return f"<exact Gram term of side {len(self._gram.basis)}, factors {self.factors}>"
+        return f"<exact Gram term of size {len(self._gram.basis)}, factors {self.factors}>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -168,4 +168,4 @@ class ExactDecomposition:
 
     def __repr__(self) -> str:
         side = max((len(gram.basis) for gram in self._grams), default=0)
-        return f"<exact certificate with {len(self._grams)} Gram blocks (largest side {side})>"
+        return f"<exact certificate with {len(self._grams)} Gram blocks (largest size {side})>"

@@ -148,7 +148,7 @@ def from_sympy(expression: Any) -> Any:
 
 
 def eye(side: int) -> PolyMatrix:
-    """The side × side identity matrix.
+    """The identity matrix of a given size.
 
     Args:
         side: The number of rows.
@@ -160,7 +160,7 @@ def eye(side: int) -> PolyMatrix:
         >>> sf.eye(3).shape
         (3, 3)
     """
-    return PolyMatrix(np.eye(whole_number(side, "the side")))
+    return PolyMatrix(np.eye(whole_number(side, "the size")))
 
 
 def block(rows: Sequence[Sequence[Any]]) -> PolyMatrix:

@@ -54,20 +54,20 @@ def alternate(
     improvement: float = 1e-3,
     **options: Any,
 ) -> Alternation:
-    """Improve a bilinear program by fixing each of its two sides in turn.
+    """Improve a bilinear program by fixing each of its two groups of factors in turn.
 
     The search ends at the limit on rounds, when a round gains too little, or when a solve fails.
 
     Args:
         model: ``model(program, factor)`` states the program, and is called with a new one for each
             solve. It passes each unknown that multiplies another through ``factor(name, unknown)``,
-            which returns the unknown or, when that side is fixed, its value. Other unknowns are
+            which returns the unknown or, when its group is fixed, its value. Other unknowns are
             free in every solve.
-        start: Values, by name, for the factors of one side. The other factors are the other side.
+        start: Values, by name, for the factors of one group. The rest are the other group.
         rounds: The most rounds, each of two solves.
         improvement: The share of the objective that a round must gain.
         **options: Those of ``Program.solve``. Solves are strict by default, which leaves the next
-            side room to move.
+            solve room to move.
 
     Returns:
         An `Alternation`.

@@ -33,7 +33,7 @@ class WeightedSquares:
         return weight(self.domain.inequalities, self.factors)
 
     def expand(self) -> PolyMatrix:
-        """The summand multiplied out, as a matrix of the claim's side."""
+        """The summand multiplied out, as a matrix of the claim's size."""
         squares = PolyMatrix(self.gram.expand())
         if self.matrix_factor is None:
             return self.weight * squares
@@ -92,6 +92,6 @@ class Decomposition:
     def __repr__(self) -> str:
         sides = [len(term.gram.basis) for term in self.terms]
         return (
-            f"<certificate with {len(sides)} Gram blocks (largest side {max(sides, default=0)}), "
+            f"<certificate with {len(sides)} Gram blocks (largest size {max(sides, default=0)}), "
             f"smallest eigenvalue {self.min_eigenvalue:.2g}, residual {self.residual:.2g}>"
         )

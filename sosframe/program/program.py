@@ -86,7 +86,7 @@ class Program(Variables):
         Args:
             variables: The indeterminates, or their names.
             degree: Its degree, which is even.
-            side: The side of a matrix; None gives a polynomial.
+            side: The number of rows of a matrix; None gives a polynomial.
             name: What messages call it.
         """
         if degree % 2:
@@ -313,7 +313,7 @@ class Program(Variables):
         return conic_form([c.equations for c in constraints], values, cost, nonnegative)
 
     def size(self, *, reduced: bool = False) -> ProgramSize:
-        """Gram sides, equations and estimated memory.
+        """The sizes of the Gram blocks, the equations and estimated memory.
 
         Args:
             reduced: Whether to count after presolve, and not as built.

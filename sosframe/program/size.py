@@ -30,7 +30,7 @@ class ProgramSize:
     """How large a program is, as ``Program.size`` gives it.
 
     Attributes:
-        gram_sides: The side of every Gram block.
+        gram_sides: The size of every Gram block.
         equations: Their number, or an upper bound if not ``exact``.
         scalars: The number of scalar unknowns.
         memory: The estimated bytes.
@@ -60,7 +60,7 @@ class ProgramSize:
 
         Args:
             families: For each, (members, terms in each member's weight, coefficients of one member,
-                Gram sides).
+                Gram sizes).
             equations: Their number.
             scalars: The number of scalar unknowns.
             exact: Whether ``equations`` is a count, and not a bound.
@@ -71,7 +71,7 @@ class ProgramSize:
 
     @property
     def largest(self) -> int:
-        """The largest Gram side."""
+        """The size of the largest Gram block."""
         return max(self.gram_sides, default=0)
 
     @property
@@ -100,7 +100,7 @@ class ProgramSize:
         amount = max(self.memory / 1e9, 0.001)
         gigabytes = f"{amount:,.0f}" if amount >= 100 else f"{amount:.3g}"
         return (
-            f"{self.blocks:,} Gram blocks (largest side {self.largest:,}), "
+            f"{self.blocks:,} Gram blocks (largest size {self.largest:,}), "
             f"{'' if self.exact else 'up to '}{self.equations:,} equations and "
             f"{self.variables:,} variables, and needs about {gigabytes} GB"
         )

@@ -19,7 +19,7 @@ def program_html(title: str, objective: Any, sense: float, listed: Sequence[Cons
     if (convex := isinstance(objective, Objective)) or objective.table.owner:
         text = _line(objective) if convex else brief(objective)
         rows.insert(0, ("minimise" if sense > 0 else "maximise", text, "", ""))
-    return html_table(title, rows, ("", "statement", "degree", "Gram blocks × side"))
+    return html_table(title, rows, ("", "statement", "degree", "Gram blocks × size"))
 
 
 def brief(expression: Any) -> str:

@@ -199,7 +199,7 @@ class Variables:
         basis: Any = None,
         name: str | None = None,
     ) -> PolyMatrix:
-        """A symmetric side × side matrix, each entry a free polynomial as from ``polynomial``.
+        """A symmetric matrix, each entry a free polynomial as from ``polynomial``.
 
         Args:
             side: The number of rows.
@@ -209,7 +209,7 @@ class Variables:
             basis: A vector of polynomials to combine, in place of all monomials up to ``degree``.
             name: What messages call it.
         """
-        place = triangle_places(whole_number(side, "the side"))
+        place = triangle_places(whole_number(side, "the size"))
         count = side * (side + 1) // 2
         span = _span(variables, degree, min_degree, basis)
         return self.matrix(count, 1, basis=span, name=name)[place, 0]
@@ -217,7 +217,7 @@ class Variables:
     def hermitian(
         self, side: int, variables: Any = (), degree: int = 0, *, name: str | None = None
     ) -> PolyMatrix:
-        """A Hermitian side × side matrix of free polynomials, in which conjugates occur too.
+        """A Hermitian matrix of free polynomials, in which conjugates occur too.
 
         Args:
             side: The number of rows. With 1, the entry is any real-valued polynomial.
@@ -226,7 +226,7 @@ class Variables:
                 Hermitian squares of this degree has.
             name: What messages call it.
         """
-        side, degree = whole_number(side, "the side"), whole_number(degree, "the degree")
+        side, degree = whole_number(side, "the size"), whole_number(degree, "the degree")
         listed = Monomials.graded(all_letters(names_of(variables)), degree)
         listed = listed.take(square_degrees(listed) <= degree)
         span = hermitian_span(wrap(TermTable.listing(listed), (len(listed),)), side)

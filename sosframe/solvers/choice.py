@@ -64,7 +64,7 @@ def line_up(
         other = "" if solver is None else "let the solver be chosen, "
         raise TooLargeError(
             f"the {frugal.label} solver would need about {memory / 1e9:.3g} GB for {equations:,} "
-            f"equations and Gram blocks of side up to {side}, and the limit is {limit / 1e9:.3g} "
+            f"equations and Gram blocks of size up to {side}, and the limit is {limit / 1e9:.3g} "
             f"GB; lower the degree, use sparsity, {other}or raise {limit_setting()}"
         )
     patience = max(DRIVER.patience * fitting[0][1], DRIVER.patient_seconds)

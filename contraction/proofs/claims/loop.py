@@ -151,9 +151,9 @@ class LoopClaims:
         asked = self.record.get("limits") or {"gain": None, "overshoot": None}
         if asked["overshoot"] is not None:
             c = exact(asked["overshoot"]) / self.hold.start
-            require(c > 0, "the overshoot limit is not positive")
+            require(c > 0, "the amplification limit is not positive")
             room = summed(identity(len(W), c**2 * a), scaled(-1, W))
-            self.definite("overshoot", "the overshoot limit", room, self.region)
+            self.definite("overshoot", "the amplification limit", room, self.region)
         if asked["gain"] is not None:
             k, where = exact(asked["gain"]), asked["gain_region"]
             require(k > 0, "the gain limit is not positive")

@@ -69,8 +69,10 @@ def limits(statement: Statement, metric: Any, rho: Any, record: Any) -> dict[str
     positive = {"above_floor": Positivity(metric - floor, 1, region, "W less its floor")}
     if asked["overshoot"] is not None:
         c = exact(asked["overshoot"])
-        require(c > 0, "the overshoot limit is not positive")
-        positive["overshoot"] = Positivity(c**2 * floor - metric, 1, region, "the overshoot limit")
+        require(c > 0, "the amplification limit is not positive")
+        positive["overshoot"] = Positivity(
+            c**2 * floor - metric, 1, region, "the amplification limit"
+        )
     if asked["gain"] is not None:
         k, r, where = exact(asked["gain"]), exact(proof["rho_bound"]), asked["gain_region"]
         require("feedback" not in record, "a gain limit bounds ρ, and not an explicit feedback")

@@ -118,7 +118,7 @@ def _weights(value: ArrayLike, name: str, sides: tuple[int, ...]) -> np.ndarray:
     M = M.item() * np.eye(sides[0]) if M.size == 1 else np.diag(M) if M.ndim == 1 else M
     if M.shape not in [(side, side) for side in sides]:
         side = " or ".join(map(str, dict.fromkeys(sides)))
-        raise sf.ModelError(f"{name} must be a number, a diagonal or a matrix of side {side}")
+        raise sf.ModelError(f"{name} must be a number, a diagonal or a matrix of size {side}")
     size = np.sqrt(np.abs(np.diag(M)))
     room = WEIGHT_ROUND_OFF * np.outer(size, size)
     fits = (np.abs(M - M.T) <= room).all() and (np.abs(M) * WEIGHT_ROUND_OFF <= 2 * room).all()

@@ -246,7 +246,7 @@ def test_an_unreachable_target_is_reported_with_the_reachable_ones():
         ({"target": [2, 0], "radius": 1}, "not inside the region"),
         ({"cost": 1}, "a pair"),
         ({"cost": ([[1, 2], [2, 1]], 1)}, "positive semidefinite"),
-        ({"cost": ([1, 1, 1], 1)}, "of side 2"),
+        ({"cost": ([1, 1, 1], 1)}, "of size 2"),
         ({"cost": (1, 0)}, "R must be positive definite"),
         ({"sample_time": 0}, "above 0"),
         ({"delay": 0.1}, "needs a sample_time"),

@@ -40,7 +40,7 @@ def test_each_rung_is_proved_saved_and_no_better_than_the_dual(results, rung, tm
     assert ct.audit(dual.plants, result.W, result.rho, 0.5, region=result.region)
     result.save(tmp_path / "r.json")
     loaded = ct.load(tmp_path / "r.json")
-    assert loaded.rung == f"ellipsoid-{rung}" and loaded.rung in repr(loaded)
+    assert loaded.relaxation == loaded.rung == f"ellipsoid-{rung}" and loaded.rung in repr(loaded)
     assert loaded.to_dict()["format"] == 2 and ct.verify(loaded)
     assert loaded.guarantees().overshoot >= 1 and loaded.controller()([0.1, 0, 0]).shape == (2,)
 
@@ -160,7 +160,7 @@ def test_a_metric_that_varies_needs_the_full_rung():
         ct.EllipsoidContractionProblem(plants, 0.1, 2, radius=1, rung="sos").solve()
     with pytest.raises(sf.ModelError, match="region"):
         ct.EllipsoidContractionProblem(JET, 0.5, rung="norm").solve()
-    with pytest.raises(sf.ModelError, match="the rung must be"):
+    with pytest.raises(sf.ModelError, match="names a relaxation"):
         ct.EllipsoidContractionProblem(JET, 0.5, rung="best")
 
 

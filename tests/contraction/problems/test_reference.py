@@ -93,8 +93,8 @@ def test_a_large_dual_is_refused(options):
 
 def test_the_three_state_primal_is_refused_with_its_size(paper):
     problem = ct.PrimalSchererProblem(paper["three"], 0.1, metric_degree=2, radius=6)
-    with pytest.raises(sf.TooLargeError, match=r"largest side 432.*lower the degree"):
+    with pytest.raises(sf.TooLargeError, match=r"largest size 432.*lower the degree"):
         problem.solve()  # 3 rows, 9 monomials that are affine in x3, and 16 in the plant
     problem.reduce_bases = False
-    with pytest.raises(sf.TooLargeError, match=r"largest side 480.*lower the degree"):
+    with pytest.raises(sf.TooLargeError, match=r"largest size 480.*lower the degree"):
         problem.solve()

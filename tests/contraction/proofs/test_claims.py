@@ -54,8 +54,8 @@ def limited(gain=5.0, overshoot=3.0, floor=0.5, rho_bound=1.0, rho=0.5):
     [
         ({"gain": 5.0}, {"gain": math.nextafter(5, 0)}, "do not give the gain limit"),
         ({"gain": 5.0}, {"gain": -5.0}, "do not give the gain limit"),
-        ({"overshoot": 2.8285}, {"overshoot": 2.8284}, "the overshoot limit"),
-        ({"overshoot": 3.0}, {"overshoot": -3.0}, "the overshoot limit"),
+        ({"overshoot": 2.8285}, {"overshoot": 2.8284}, "the amplification limit"),
+        ({"overshoot": 3.0}, {"overshoot": -3.0}, "the amplification limit"),
         ({"floor": math.nextafter(1, 0)}, {"floor": 1.0}, "W less its floor"),
         ({"gain": None}, {"gain": None, "overshoot": 9.0, "floor": 0.0}, "floor of W"),
         ({"rho_bound": math.nextafter(0.75, 1)}, {"rho_bound": 0.75}, "upper bound on ρ"),

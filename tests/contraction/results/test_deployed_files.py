@@ -60,7 +60,7 @@ def test_a_file_opens_whole(saved, write, name):
         ("integral", {"target": [0.01, 0]}, "nearer to the region's edge"),
         ("drifting", {"feedforward": [-0.5]}, "tube's room|limit on u1"),
         ("drifting", {"rate": 0.01}, "tube's room"),
-        ("drifting", {"limits": {"overshoot": 4.9, "gain": None}}, "overshoot limit"),
+        ("drifting", {"limits": {"overshoot": 4.9, "gain": None}}, "amplification limit"),
     ],
 )
 def test_a_stronger_promise_fails(saved, write, name, change, fault):
