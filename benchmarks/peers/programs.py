@@ -9,7 +9,7 @@ import sosframe as sf
 
 def laplacian(kind: str, n: int) -> np.ndarray:
     """That of a cycle, or of a "random" graph that has each edge with probability ½."""
-    edges = np.roll(np.eye(n), 1, axis=0)
+    edges: np.ndarray = np.roll(np.eye(n), 1, axis=0)
     if kind == "random":
         edges = np.triu(np.random.default_rng(n).random((n, n)) < 0.5, 1) * 1.0
     edges = edges + edges.T

@@ -56,6 +56,6 @@ def dense_linear(n: int, known_G: bool) -> ct.ContractionResult:
 
 def quadratic_metric() -> ct.ContractionResult:
     """The paper's three-state plant on a ball of radius 2."""
-    model = {"terms": "x1,x2,x3,x1^2,x1*x3", "G": "0;0;1", "noise": 0.1820266736098276}
-    plants = ct.ConsistencySet.from_file(dense.CASES / "three.csv", **model)
+    data, terms = dense.CASES / "three.csv", "x1,x2,x3,x1^2,x1*x3"
+    plants = ct.ConsistencySet.from_file(data, terms=terms, G="0;0;1", noise=0.1820266736098276)
     return ct.synthesize(plants, 0.1, 2, radius=2)

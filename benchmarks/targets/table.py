@@ -153,7 +153,7 @@ def judged(row: Row, ours: Fields, others: dict[str, Fields]) -> list[Any]:
     """A row's cells from "Work" on. A time counts only with the right status and optimum."""
     timings = {name: found["seconds"] for name, found in others.items() if "seconds" in found}
     best = min(timings, key=timings.__getitem__, default=None)
-    status, seconds = ours.get("note", ours["status"]), ours.get("seconds")
+    status, seconds = str(ours.get("note", ours["status"])), ours.get("seconds")
     values = [v for found in (ours, *others.values()) if (v := found.get("objective")) is not None]
     if row.alike and not all(math.isclose(value, values[0], rel_tol=AGREEMENT) for value in values):
         status += ", DISAGREES"
@@ -166,7 +166,7 @@ def judged(row: Row, ours: Fields, others: dict[str, Fields]) -> list[Any]:
     limits = [f"{v:.3g}{unit}" for v, unit in ((row.ratio, ""), (row.megabytes, " MB")) if v]
     return [
         *(row.work, status, seconds, ours.get("peak_mb")),
-        *("; ".join([best] * bool(best) + missing), best and timings[best], ratio),
+        *("; ".join([best, *missing] if best else missing), best and timings[best], ratio),
         *(", ".join(limits), "not measured" if unmeasured else "yes" if met else "NO"),
     ]
 

@@ -155,10 +155,14 @@ def _triangle(matrix: np.ndarray) -> tuple[list[int], np.ndarray]:
 def _rational(array: np.ndarray) -> Any:
     from flint import fmpq, fmpq_mat
 
-    rows, columns = array.shape
-    return fmpq_mat(rows, columns, [fmpq(*v.as_integer_ratio()) for v in array.ravel().tolist()])
+    matrix, at = fmpq_mat(*array.shape), array.nonzero()
+    for i, j, value in zip(*(part.tolist() for part in (*at, array[at])), strict=True):
+        matrix[i, j] = fmpq(*value.as_integer_ratio())
+    return matrix
 
 
 def _floats(matrix: Any) -> np.ndarray:
-    values = [int(value.p) / int(value.q) for value in matrix.entries()]
+    whole, below = matrix.numer_denom()
+    divisor = int(below)
+    values = [value / divisor for value in map(int, whole.entries())]
     return np.array(values).reshape(matrix.nrows(), matrix.ncols())

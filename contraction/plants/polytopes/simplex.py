@@ -113,7 +113,7 @@ class Vertices:
     def _checked(self, directions: Floats, bases: Ints) -> tuple[Floats, Floats, np.ndarray]:
         """Each vertex and inverse afresh, and whether it is feasible with multipliers ≥ 0."""
         rows = self.P[bases]
-        inverses = np.linalg.inv(rows)
+        inverses: Floats = np.linalg.inv(rows).astype(float, copy=False)
         z = inverses.sum(axis=2)
         z += (inverses @ (1 - rows @ z[:, :, None]))[:, :, 0]
         multipliers = np.maximum(directions[:, None] @ inverses, 0)
