@@ -48,7 +48,7 @@ def _facts(plants: ConsistencySet) -> Iterator[str]:
 
 def taken_as_known(plants: ConsistencySet) -> list[str]:
     """For each row of [F | G], every entry and bound that was given, and not learnt from data."""
-    structure, lines = plants.structure, []
+    structure, lines = plants.structure, list[str]()
     if plants.filtered:  # its known rows are the controller's own filter
         return lines
     for k, rows in enumerate(zip(plants.known, structure.lower, structure.upper, strict=True)):

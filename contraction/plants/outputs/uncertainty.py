@@ -47,7 +47,7 @@ def ellipsoid(fit: OutputFit, risk: float) -> Floats:
     scores = root.T @ _block_sums(J * fit.residuals, _BLOCKS * (d + n))
     excess, axes = np.linalg.eigh(scores @ scores.T / square)
     spread = (root @ axes * np.sqrt(square * np.maximum(excess, 1)))[:d]
-    return radius * np.linalg.qr(spread.T, mode="r").T
+    return radius * np.transpose(np.linalg.qr(spread.T, mode="r"))
 
 
 def gain_doubt(fit: OutputFit) -> float:

@@ -327,9 +327,10 @@ class ConsistencySet:
             >>> plants.outputs.orders, plants.outputs.delays
             ((1,), ((2,),))
         """
-        model = {"order": order, "terms": terms, "confidence": confidence, "dead_time": dead_time}
-        clock = {"time_step": time_step, "t": t, "run": run, "max_gap": max_gap}
-        return cls._of_form(fitting.from_arrays(y, u, **model, **clock, sensor_noise=sensor_noise))
+        options: dict[str, Any] = {"time_step": time_step, "t": t, "run": run, "max_gap": max_gap}
+        options |= {"order": order, "dead_time": dead_time, "terms": terms}
+        options |= {"confidence": confidence, "sensor_noise": sensor_noise}
+        return cls._of_form(fitting.from_arrays(y, u, **options))
 
     @classmethod
     def from_file(

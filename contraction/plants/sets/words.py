@@ -12,11 +12,11 @@ from contraction.plants.sets.forms import PolytopeRows
 def summary(form: PolytopeRows) -> str:
     """The set's size and origin. It reduces no polytope."""
     head, origin = form.head, "a known model"
-    if model := head.outputs:
-        terms = f", terms {', '.join(model.terms)}" * bool(model.terms)
-        sizes = ", ".join(f"{value:.4g}" for value in model.deviation)
+    if fitted := head.outputs:
+        terms = f", terms {', '.join(fitted.terms)}" * bool(fitted.terms)
+        sizes = ", ".join(f"{value:.4g}" for value in fitted.deviation)
         return (
-            f"outputs {model.n_outputs}, inputs {head.n_inputs}{terms}; {orders(model)}; "
+            f"outputs {fitted.n_outputs}, inputs {head.n_inputs}{terms}; {orders(fitted)}; "
             f"{head.n_samples} steps, {form.described()}, errors of prediction ({sizes})"
             f"{head.chance and ','}{head.chance}"
         )

@@ -142,8 +142,8 @@ def from_samples(samples: Samples, source: object, **fit: Any) -> forms.Polytope
     warnings = list(samples.warnings)
     if step := fit.get("time_step"):
         warnings = with_given_step(warnings, samples.t, step)
-    known = {"origin": origin, "warnings": (*names.doubts, *warnings)}
-    return from_arrays(samples.x, samples.u, **fit, **known, **in_time(samples))
+    fit |= {"origin": origin, "warnings": (*names.doubts, *warnings)}
+    return from_arrays(samples.x, samples.u, **fit, **in_time(samples))
 
 
 def _estimated(fitted: OutputEstimate, model: EstimatedNoise, source: dict[str, Any]) -> SetParts:
