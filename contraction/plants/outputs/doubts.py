@@ -69,7 +69,7 @@ def misfits(fit: OutputFit) -> Iterator[str]:
             found[cause] = _explained(fit, slopes, change[None])
     cause = "the errors before them. The order may be too low, or a disturbance may drift"
     # Fitting the start of each stretch makes errors depend on each other, the more over long spans.
-    induced = np.array(_SPANS) * (fit.filter.order * (len(log.edges) - 1) / len(log)) ** 2
+    induced = np.array(_SPANS) * (2 * fit.filter.order * (len(log.edges) - 1) / len(log)) ** 2
     found[cause] = _explained(fit, slopes, _sums(fit.residuals)[induced < _SHARE / 2])
     if (share := max(found.values())) > _SHARE:
         yield (
