@@ -147,7 +147,7 @@ def _checked(problem: Keywords, plants: ConsistencySet) -> Keywords:
 @contextmanager
 def _stages(wanted: bool) -> Iterator[Callable[[str], None]]:
     """A function that names the present stage. It draws only on a terminal or in a notebook."""
-    from tqdm.auto import tqdm
+    from tqdm import tqdm
 
     hidden = not wanted or (None if "ipykernel" not in sys.modules else False)
     style = "{desc} [{elapsed}]"
