@@ -115,16 +115,16 @@ class LinearController:
     def start(self, measured: ArrayLike, inputs: ArrayLike) -> None:
         """Take over a plant at rest with no bump, as far as the controller's states allow.
 
-        The target becomes the present outputs, and the states those that hold the present input.
+        The target stays, so the loop then makes a step to it. With no integrator, u may jump.
 
         Args:
             measured: The outputs, or all the measured values.
             inputs: The input that is acting (m).
         """
         self.reset()
-        self.target = self._outputs(measured)
+        error = self.target - self._outputs(measured)
         needed = vector(inputs, self.n_inputs, "the input") - self.feedforward
-        self.memory = self._first = self._system.holding @ needed
+        self.memory = self._first = self._system.holding @ np.append(needed, error)
 
     def _outputs(self, measured: ArrayLike) -> Array:
         outputs, size = list(self._system.outputs), np.size(measured)

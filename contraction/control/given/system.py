@@ -64,9 +64,14 @@ class LinearSystem:
 
     @cached_property
     def holding(self) -> Array:
-        """From an input to the states that give it and stand still, as nearly as any do."""
-        still = scipy.linalg.null_space(self.A - np.eye(len(self.A)) * bool(self.clock.period))
-        return still @ np.linalg.pinv(self.C @ still)
+        """From an input and a steady error to the states that give that input, as nearly as any do.
+
+        All but the integrators have then settled under the error.
+        """
+        motion = self.A - np.eye(len(self.A)) * bool(self.clock.period)
+        still, settled = scipy.linalg.null_space(motion), -np.linalg.pinv(motion) @ self.B
+        from_input = still @ np.linalg.pinv(self.C @ still)
+        return np.hstack([from_input, settled - from_input @ (self.C @ settled + self.D)])
 
     def opened(self, A: Array, B: Array) -> tuple[Array, Array]:
         """A plant's Jacobians as the controller meets them: from sample to sample, if it holds."""

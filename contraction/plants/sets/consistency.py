@@ -764,7 +764,7 @@ class ConsistencySet:
         """
         if (model := self.outputs) is not None:
             end, step = model.prediction, self.step or 1.0
-            timed = bool(self.source.get("time_step") or self.source.get("row_step"))
+            timed = bool(self.source.get("time_step")) or step != 1
             symbols = tuple(f"y{k + 1}" for k in range(model.n_outputs))
             how = simulated(end.horizon, len(end.rows))
             return HeldOut((end.rows - 1) * step, end.measured, end.simulated, symbols, how, timed)

@@ -46,11 +46,14 @@ def test_c_is_the_python_controller(sampled, tmp_path):
     memory, one, u = (ctypes.c_double * 8)(), ctypes.c_double * 1, (ctypes.c_double * 1)()
     code.library.law_start(memory, one(0.7), one(1.4))
     controller.start([0.7], [1.4])
+    assert controller.target == [0.5]
     code.library.law_step(memory, one(0.7), u)
     assert [u[0], *controller([0.7])] == pytest.approx([1.4, 1.4])
-    code.library.law_set_target(memory, one(0.8))
+    code.library.law_step(memory, one(0.7), u)  # only the integrator has moved since
+    assert u[0] == pytest.approx(controller([0.7])[0]) and 1.2 < u[0] < 1.4
+    code.library.law_set_target(memory, one(0.6))
     code.library.law_step(memory, one(0.7), u)
-    assert u[0] == pytest.approx(1.4 + 24 * 0.1)
+    assert u[0] == pytest.approx(controller([0.7])[0] + 24 * 0.1)
 
 
 def test_a_continuous_gain_exports_and_a_continuous_pid_does_not(tmp_path):
