@@ -131,7 +131,7 @@ class Condition:
         view = view or View()
         if plants.dictionary.n_inputs and self.kind == "rho":
             raise sf.ModelError(
-                "a term holds an input, but in this form inputs enter through G alone; give an "
+                "a term contains an input, but in this form inputs enter through G alone; give an "
                 "input_limit, or set integrators=True"
             )
         on_F = -at.J @ transposed(view.along(at.W))

@@ -22,7 +22,7 @@ from sosframe.polynomials.table import TermTable
 class SemialgebraicSet:
     """The set {x : gᵢ(x) ≥ 0, hⱼ(x) = 0 and Gₖ(x) ⪰ 0}. ``a & b`` is the intersection of two.
 
-    A set for ``add_sos`` may hold parameters of that program.
+    A set for ``add_sos`` may contain parameters of that program.
 
     Args:
         inequalities: The gᵢ, each as g, ``p >= q`` or ``p <= q``. A matrix among them counts as one
@@ -73,10 +73,10 @@ class SemialgebraicSet:
         return as_set(other) & self if isinstance(other, Inequality) else NotImplemented
 
     def require_numeric(self) -> None:
-        """Raise ``ModelError`` if the set holds a parameter."""
+        """Raise ``ModelError`` if the set contains a parameter."""
         if self.parameters:
             name = self.parameters[0].removeprefix(PARAMETER)
-            raise ModelError(f"the set holds the parameter {name}, so only add_sos can take it")
+            raise ModelError(f"the set contains the parameter {name}, so only add_sos can take it")
 
     def contains(self, points: Any, variables: Any = None, *, tolerance: float = 0.0) -> Any:
         """Whether each point meets every constraint.
@@ -156,7 +156,7 @@ class Ball(SemialgebraicSet):
         """∫ integrand dx over the ball: a polynomial or matrix in whatever else it depends on.
 
         Args:
-            integrand: A polynomial or matrix, which may hold decision variables.
+            integrand: A polynomial or matrix, which may contain decision variables.
         """
         moved = zip(indeterminates(self.variables), self._center, strict=True)
         centred = coerce(integrand).subs({x: x + c for x, c in moved if c.term_count})
@@ -225,7 +225,7 @@ class Box(SemialgebraicSet):
         """∫ integrand dx over the box: a polynomial or matrix in whatever else it depends on.
 
         Args:
-            integrand: A polynomial or matrix, which may hold decision variables.
+            integrand: A polynomial or matrix, which may contain decision variables.
         """
         value = coerce(integrand)
         return wrap(

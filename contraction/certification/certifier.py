@@ -37,7 +37,7 @@ _ROUGH = 1e-3
 MAX_TIGHTENED = 8_000  # equations of a program with closer enclosures, which nobody asked for
 NOT_PROVED = "could not be proved exactly"
 UNBOUNDED = "the objective is unbounded below"
-_ENCLOSED = "; but it holds only enclosures of the functions, so that says nothing about the plant"
+_ENCLOSED = "; but it has only enclosures of the functions, so that says nothing about the plant"
 
 
 class Certifier:

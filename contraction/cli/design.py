@@ -90,7 +90,7 @@ def _offer(experiment: Experiment, out: Path) -> str:
         if not path.exists() or (path.is_file() and path.read_bytes() == text):
             break
     experiment.save(path)
-    return f"{path} holds an input for a better log: {experiment}"
+    return f"{path} contains an input for a better log: {experiment}"
 
 
 def _finish(result: DesignResult, out: Path, arguments: Namespace) -> None:

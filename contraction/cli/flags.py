@@ -65,7 +65,7 @@ PLANT: Flags = [
 ]
 LOG: Flags = [
     ("discrete", None, "", "fit x+ to columns next_x1..., or else to consecutive rows"),
-    ("lags", values.degree, "K", "with --discrete: the state holds K values of each output"),
+    ("lags", values.degree, "K", "with --discrete: the state has K values of each output"),
     ("window", values.positive, "SECONDS", "integrate the dynamics over windows of this length"),
     ("hold", str, "KIND", "inputs between samples: zero (held; the default) or linear"),
     ("sensor-noise", values.sizes, "BOUND", "bound on the error in the states: one, or one each"),

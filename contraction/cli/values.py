@@ -89,7 +89,7 @@ def numbers(text: str) -> list[list[float]]:
     """A `matrix` with no uncertain entry."""
     rows = matrix(text)
     if isinstance(rows, str) or "?" in text:
-        raise ArgumentTypeError(f"{text!r} must hold numbers only")
+        raise ArgumentTypeError(f"{text!r} must contain numbers only")
     return rows
 
 

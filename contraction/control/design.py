@@ -107,7 +107,7 @@ class Law:
         feedback = getattr(design, "feedback", None)
         if feedback is not None and not explicit:
             raise ValueError(
-                "this result holds an explicit feedback, not rho; use its controller() method"
+                "this result has an explicit feedback, not rho; use its controller() method"
             )
         if getattr(design, "Y", None) is not None:
             return cls._deployed(design)

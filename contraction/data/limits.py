@@ -21,6 +21,6 @@ def check_bytes(count: int, label: str) -> None:
     """Refuse a file, or the arrays packed in one, larger than `MAX_BYTES`."""
     if count > MAX_BYTES:
         raise sf.TooLargeError(
-            f"{label} holds {count:,} bytes or more and the limit is {MAX_BYTES:,}; "
+            f"{label} contains {count:,} bytes or more and the limit is {MAX_BYTES:,}; "
             "save fewer rows, or only the columns in use"
         )

@@ -163,7 +163,7 @@ def _load_quantity(path: str, request: Request) -> object:
         return Described(matrix, warnings=tuple(f"{path}: {text}" for text in warnings))
     if len(loaded) != 1:
         names = listing([name for name, _ in loaded])
-        raise DataError(f"{path} should hold one array, but holds {names or 'none'}")
+        raise DataError(f"{path} should contain one array, but contains {names or 'none'}")
     return loaded[0][1]
 
 

@@ -104,5 +104,5 @@ def _names(keyword: str, value: object) -> tuple[str, ...]:
         raise DataError(f"{option(keyword)} is a list of column names, not {quote(value)}")
     names = tuple(str(name).strip() for name in value)
     if "" in names:
-        raise DataError(f"{option(keyword)} holds an empty name")
+        raise DataError(f"{option(keyword)} contains an empty name")
     return names

@@ -62,18 +62,18 @@ def table(value: object, name: str, x: Floats | None = None) -> Floats:
     if array.ndim == 1:
         array = array[:, None]
     if array.ndim != 2 or not len(array):
-        raise sf.ModelError(f"{name} must hold one sample a row, but has shape {array.shape}")
+        raise sf.ModelError(f"{name} must have one sample a row, but has shape {array.shape}")
     if x is None and len(array) == 1 and array.shape[1] > _WIDEST_SAMPLE:
         raise sf.ModelError(
             f"{name} has shape {array.shape}, which is one sample of {array.shape[1]:,} states: "
-            f"arrays hold one sample a row; transpose {name}"
+            f"arrays have one sample a row; transpose {name}"
         )
     if x is not None and len(array) != len(x):
         # Only the one with fewer rows can lie on its side, and only if its width then fits.
         short, which = (array, name) if len(array) < len(x) else (x, "x")
         hint = f"; transpose {which}" if short.shape[1] == max(len(array), len(x)) else ""
         raise sf.ModelError(
-            f"{name} has {len(array)} rows but x has {len(x)}: arrays hold one sample a row{hint}"
+            f"{name} has {len(array)} rows but x has {len(x)}: arrays have one sample a row{hint}"
         )
     return array
 

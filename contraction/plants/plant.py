@@ -66,7 +66,7 @@ class Plant:
         if G is None:
             gain = np.zeros((len(drift), terms.n_inputs))
         if gain.shape[1] < terms.n_inputs:
-            raise sf.ModelError(f"the terms hold u{terms.n_inputs}, but G has no column for it")
+            raise sf.ModelError(f"the terms contain u{terms.n_inputs}, but G has no column for it")
         drift.flags.writeable = gain.flags.writeable = False
         vars(self).update(F=drift, G=gain, dictionary=terms, step=step)
 
@@ -137,7 +137,7 @@ def _from_expressions(expressions: object, G: Gain) -> tuple[list[list[float]], 
     terms = [term for term in every if bare_input(term) is None] or ["x1"]
     dictionary = Dictionary(terms, len(rows))
     if inputs and G is not None:
-        raise sf.ModelError("the expressions hold the inputs already, so leave G out")
+        raise sf.ModelError("the expressions contain the inputs already, so leave G out")
     if inputs:
         m = max(max(inputs) + 1, dictionary.n_inputs)
         G = [[row.get(inputs.get(j, ""), 0.0) for j in range(m)] for row in rows]

@@ -210,7 +210,7 @@ def unknown_fields(record: Record, claims: frozenset[str]) -> list[str]:
             plain = shape if isinstance(shape, Plain) else Plain("objects", (dict,))
             for kind in set(map(type, _items(value))):
                 if not issubclass(kind, plain.types) or (kind is bool and bool not in plain.types):
-                    raise TypeError(f"{path:.60} must hold {plain.name}, not a {kind.__name__}")
+                    raise TypeError(f"{path:.60} must contain {plain.name}, not a {kind.__name__}")
     return unknown
 
 

@@ -278,7 +278,7 @@ class Statement:
             column = [row[j] for row in self.theta]
             for name in variables(tree):
                 require(
-                    name[0] == "x", "a term holds an input, which this condition does not allow"
+                    name[0] == "x", "a term contains an input, which this condition does not allow"
                 )
                 change = lifted.polynomial(slope(tree, name))
                 yA[int(name[1:]) - 1] += times(dot(self.y, column), change)

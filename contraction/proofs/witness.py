@@ -98,7 +98,7 @@ class Cuts:
         self.trees, self.pieces = {} if self.plants.get("step") else trees(self.plants), {}
         for j, tree in self.trees.items():
             for name in variables(tree):
-                require(name[0] == "x", "a term holds an input, which a witness does not allow")
+                require(name[0] == "x", "a term contains an input, which a witness does not allow")
                 self.pieces[int(name[1:]) - 1, j] = pieces(slope(tree, name))
             if self.degree:
                 self.pieces[self.n, j] = pieces(tree)

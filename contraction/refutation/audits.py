@@ -80,7 +80,7 @@ def audit(
         region: Instead, a Ball or Box in x1…xn.
         samples: The number of random states to start from.
         seed: The seed of the random numbers.
-        input_limit: (lower, upper) arrays, over which the inputs range where terms hold them.
+        input_limit: (lower, upper) arrays, over which the inputs range where terms contain them.
 
     Returns:
         An `Audit`, which is true if it passed.

@@ -140,7 +140,7 @@ class Relaxation:
             Relaxation.kinds[name] = cls
 
     def add(self, program: sf.Program, claim: RobustClaim) -> object:
-        """Add constraints that imply the claim. Return the one that holds its multipliers.
+        """Add constraints that imply the claim. Return the one that contains its multipliers.
 
         Args:
             program: The program that is being built.

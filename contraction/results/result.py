@@ -244,12 +244,12 @@ class ContractionResult:
         return self._guarantees.basin
 
     def require_design(self) -> ContractionResult:
-        """This result, if it holds a certified W and ρ. Otherwise ModelError says why not."""
+        """This result, if it has a certified W and ρ. Otherwise ModelError says why not."""
         if self.status != "certified":
             raise sf.ModelError(f"the result is not certified, so it has no metric: {self.reason}")
         if self.feedback is not None:
             raise sf.ModelError(
-                "this result holds an explicit feedback, not rho; ask the result that gave its W"
+                "this result has an explicit feedback, not rho; ask the result that gave its W"
             )
         return self
 

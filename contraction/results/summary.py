@@ -18,7 +18,7 @@ from contraction.proofs.promises.requirements import formula_lines, pattern_line
 from contraction.results.deployment import point
 from contraction.results.encoding import count_values
 
-NOTHING = "the file holds no proof and no witness, so it proves nothing"
+NOTHING = "the file has no proof and no witness, so it proves nothing"
 _NOT_REFUTED = " (of this program only: it is not refuted, and a design may exist)"
 _PROVED_BEST = {*QUANTITIES} - {"noise"}  # searches whose best value is the proof's own
 _UNDER_A_VERDICT = (

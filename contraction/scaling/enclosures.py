@@ -110,9 +110,9 @@ class Lifting:
 
     def _unbounded(self, g: Tree) -> Any:
         if any(name[0] == "u" for name in variables(g)):
-            raise sf.ModelError(f"the condition holds {text(g)}, so give an input_limit")
+            raise sf.ModelError(f"the condition contains {text(g)}, so give an input_limit")
         raise sf.ModelError(
-            f"the condition holds {text(g)}, which is not shown to be bounded "
+            f"the condition contains {text(g)}, which is not shown to be bounded "
             + ("on all states: give a region" if self.region is None else "on the region")
         )
 

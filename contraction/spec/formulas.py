@@ -66,7 +66,7 @@ class Formula:
         if operation in ("product", "times") and max(plant, unknowns) > 1:
             what = "A or B" if plant > 1 else "W, Y or another unknown"
             raise sf.ModelError(
-                f"both factors of a product hold {what}, so the inequality would not be convex; "
+                f"both factors of a product contain {what}, so the inequality would not be convex; "
                 "a Schur complement often removes such a product"
             )
         return Formula(operation, shape, operands, None, bool(plant), bool(unknowns))

@@ -105,7 +105,7 @@ class Setting:
 
     @property
     def gain_region(self) -> Region:
-        """Where the gain is limited: the region, or else a ball that holds the samples."""
+        """Where the gain is limited: the region, or else a ball that contains the samples."""
         box = self.plants.data_box
         reach = 0.0 if box is None else float(np.linalg.norm(np.abs(box).max(axis=0)))
         return self.region or sf.Ball(self.frame.states, reach or 1.0)

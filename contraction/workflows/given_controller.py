@@ -108,7 +108,7 @@ def certify_controller(
 def _require_no_input_terms(plants: ConsistencySet) -> None:
     if plants.dictionary.n_inputs:
         raise sf.ModelError(
-            "a term holds an input, and a given controller has no limits that bound it; use terms "
+            "a term has an input, and a given controller has no limits that bound it; use terms "
             "of the states alone"
         )
 

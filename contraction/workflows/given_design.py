@@ -47,7 +47,7 @@ def certify(
         plants: The consistency set.
         W: n × n, as an array, polynomials or sympy expressions in x1…xn. Where an equality leaves
             no room for round-off, as in ∂_G W = 0, the coefficients of W and ρ may be moved to meet
-            it; the result holds the ones that were proved.
+            it; the result contains the ones that were proved.
         rho: A scalar, in the same forms. A matrix Y (m × n) may stand in its place, for the
             feedback δu = YW⁻¹δx.
         rate: The contraction rate.

@@ -24,7 +24,7 @@ class GramBasis:
     Make one with ``GramBasis.of``.
 
     Attributes:
-        monomials: Row a of V holds ``monomials[a]``, in column ``rows[a]``.
+        monomials: Row a of V contains ``monomials[a]``, in column ``rows[a]``.
         rows: For each monomial, the row of the form that it belongs to.
         size: The number of rows of the form; 1 for a polynomial.
         transform: A sparse matrix, or None. If there is one, V is that matrix times those rows.

@@ -41,7 +41,7 @@ def barrier(
     solver: Any = None,
     time_limit: float | None = None,
 ) -> LevelSet:
-    """A set {B ≤ 0} that holds the initial set, and from which ẋ = f(x) reaches no unsafe set.
+    """A set {B ≤ 0} that contains the initial set, and from which ẋ = f(x) reaches no unsafe set.
 
     B is at most 0 on the initial set and positive on each unsafe one, and Ḃ + λB ≤ 0 for some
     polynomial λ, so B cannot rise through 0. B and λ are improved in turn, until there is such a
@@ -92,7 +92,7 @@ def barrier(
     if isinstance(found, str):
         return LevelSet("unproved", LATE if clock.over else found)
     B, proof, shares = found
-    reason = "no solution from the set B ≤ 0, which holds the initial set, reaches an unsafe set"
+    reason = "no solution from the set B ≤ 0, which contains the initial set, reaches an unsafe set"
     reason += " without having been outside the set on=" * (on is not None)
     focus = _window(f.names, start, [domain]).mean(axis=0)
     scene = Scene(f, B, 0.0, domain, window, focus, start, avoided)

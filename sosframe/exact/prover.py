@@ -28,7 +28,7 @@ def prove(
     any rounding in the arithmetic that made it; the proof's ``reason`` then says so.
 
     Args:
-        program: The program. Its objective may not hold ``log_det``.
+        program: The program. Its objective may not contain ``log_det``.
         backoff: An optimum lies on the boundary, so the objective gives way by at most this, in its
             own units. None tries 10⁻⁶, 10⁻⁴ and 10⁻² of the objective's size in turn. 0 asks for
             the optimum itself, read as the simplest fraction within 10⁻⁵ of that size from the

@@ -154,7 +154,7 @@ class Program(Variables):
         statement = PolyMatrix(expression).reshape(claim.matrix.shape)
         self._require_own(moving := claim.domain.parameters)
         if power and moving:
-            raise ModelError("NormMultiplier does not go with a set that holds parameters")
+            raise ModelError("NormMultiplier does not go with a set that contains parameters")
         label = self._label(name)
         request = SOSRequest(
             label, claim, statement, chosen, power, scaling, basis, automatic, self.matrix
@@ -351,7 +351,7 @@ class Program(Variables):
             time_limit: Seconds for the whole call, assembly included; None is no limit.
 
         Returns:
-            A `Solution`, whose ``status`` says whether it holds values.
+            A `Solution`, whose ``status`` says whether it has values.
         """
         values = self._parameter_values()
         given: tuple[Constraint, ...] = tuple(self._constraints)
@@ -392,7 +392,7 @@ class Program(Variables):
     ) -> Bisection:
         """The value of a parameter nearest to ``stop`` at which the program is feasible.
 
-        The feasible values should form an interval that holds ``start``. A solve that fails never
+        The feasible values should form an interval that has ``start``. A solve that fails never
         costs the best checked value, at which the parameter is left.
 
         Args:
@@ -420,7 +420,7 @@ class Program(Variables):
     def write_sdpa(self, path: str | os.PathLike[str]) -> None:
         """Write the semidefinite program in the sparse SDPA format (.dat-s).
 
-        The file holds the presolved program with no free variables, or its dual if that has far
+        The file contains the presolved program with no free variables, or its dual if that has far
         fewer equations. The comment on its first line says which, and how to get the objective
         from SDPA's tr(F₀Y).
 

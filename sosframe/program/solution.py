@@ -301,7 +301,7 @@ class Unchecked:
 
     def __getitem__(self, key: object) -> Any:
         if isinstance(key, Constraint):
-            raise ModelError(f"an unchecked point holds no certificate of {key.name}")
+            raise ModelError(f"an unchecked point has no certificate of {key.name}")
         return self._values[key]
 
     def __repr__(self) -> str:

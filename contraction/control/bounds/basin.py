@@ -71,7 +71,7 @@ class Basin:
 
     @property
     def bounding_box(self) -> tuple[Array, Array]:
-        """The lower and upper corners of a box that holds the basin."""
+        """The lower and upper corners of a box that contains the basin."""
         lower, upper = np.transpose(self._promises.loop.box(self.radius))
         return lower, upper
 

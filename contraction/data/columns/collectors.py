@@ -80,7 +80,7 @@ class Values:
             if found < max(LEAST_ROWS, _NUMBERS_PER_WORD * len(lost)):
                 raise DataError(f"{self._places[words[0]]}: {quote(words[0])} is not a number")
             self.notes.append(
-                f"Where {quote(self._name)} holds {listing(words, 5)} in place of a number, the "
+                f"Where {quote(self._name)} contains {listing(words, 5)} in place of a number, the "
                 "cell was taken as empty: a lost sample."
             )
         return values

@@ -43,7 +43,7 @@ def require_calculated(cell: str, place: str) -> None:
     """Refuse the cell of a formula that has no result."""
     if cell == UNCALCULATED:
         raise DataError(
-            f"{place} holds a formula that was never calculated, so the file has no value for it; "
+            f"{place} has a formula that was never calculated, so the file has no value for it; "
             "recalculate all formulas in a spreadsheet program and save it, or write plain values"
         )
 

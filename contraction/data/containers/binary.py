@@ -128,7 +128,7 @@ def _npz(label: str, stream: io.BytesIO) -> Iterator[Variable]:
             except ValueError as error:
                 if "allow_pickle" not in str(error):
                     raise
-                yield name, Unreadable("holds pickled objects, which are never loaded")
+                yield name, Unreadable("contains pickled objects, which are never loaded")
 
 
 def _mat(label: str, stream: io.BytesIO) -> Iterator[Variable]:
@@ -141,7 +141,7 @@ def _mat(label: str, stream: io.BytesIO) -> Iterator[Variable]:
         variables = loadmat(stream, simplify_cells=True)
     variables = {name: value for name, value in variables.items() if name[:2] != "__"}
     if variables and all(_is_object(value) for value in variables.values()):
-        raise DataError(f"{label} holds {_OBJECT}")
+        raise DataError(f"{label} contains {_OBJECT}")
     closed = Unreadable(f"is {_OBJECT}", may_hold_columns=True)
     yield from flatten({name: closed if _is_object(v) else v for name, v in variables.items()})
 

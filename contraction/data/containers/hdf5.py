@@ -37,7 +37,7 @@ def load_hdf5(label: str, stream: io.BytesIO) -> dict[str, object]:
         kind = kind.decode("ascii", "replace") if isinstance(kind, bytes) else str(kind)
         if isinstance(item, h5py.Group) and "MATLAB_sparse" not in item.attrs:
             if item in above or len(above) >= MAX_DEPTH:
-                return Unreadable(f"holds itself, or is nested past {MAX_DEPTH} levels")
+                return Unreadable(f"contains itself, or is nested past {MAX_DEPTH} levels")
             return members(item, (*above, item))
         if not isinstance(item, h5py.Dataset):
             return Unreadable("is a sparse matrix; save plain arrays")

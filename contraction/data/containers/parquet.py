@@ -30,7 +30,7 @@ def load_parquet(label: str, stream: io.BytesIO) -> Iterator[Variable]:
         if name == _INDEX and arrow.types.is_temporal(field.type):
             name = "time"
         if arrow.types.is_nested(field.type):
-            yield name, Unreadable("holds a list in each row; save one column for each quantity")
+            yield name, Unreadable("contains a list in each row; save one column for each quantity")
             continue
         stated = {key.lower(): text for key, text in (field.metadata or {}).items()}
         unit = next((stated[key.encode()] for key in UNITS if key.encode() in stated), b"")

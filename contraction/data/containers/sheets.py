@@ -60,7 +60,7 @@ class Book:
             yield line, line.count("\t") + 1
 
     def _rows(self, title: str, count: int | None) -> Iterator[list[tuple[ReadOnlyCell, bool]]]:
-        """Each cell, and whether it holds a formula."""
+        """Each cell, and whether it contains a formula."""
         rows = islice(_cells(self._values, title), count)
         if self._formulas is None:
             return (list(zip(row, repeat(False))) for row in rows)

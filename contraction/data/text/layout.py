@@ -119,12 +119,12 @@ def find_matrix(text: Text, request: Request) -> Body:
             continue
         if len(delimiters) > 1 and request.decimal is None and _one_comma_each(head[start:]):
             raise DataError(
-                f"{text.label} may hold one column with decimal commas or two of whole numbers; "
+                f"{text.label} may contain one column with decimal commas or two of whole numbers; "
                 f"give {option('decimal')} or {option('delimiter')}"
             )
         width = max(_filled_width(cells) for _, cells in _rows(head, start, delimiter)[:2])
         return Body(text, start, delimiter, width, width, max(len(cells), width))
-    raise DataError(f"{text.label} holds no numbers")
+    raise DataError(f"{text.label} has no numbers")
 
 
 def _head(text: Text, request: Request) -> tuple[list[str], tuple[str, ...]]:

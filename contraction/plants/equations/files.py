@@ -117,7 +117,7 @@ def _open_continuous(
         )
     if (samples := load(source, **options)).dx is None:
         raise sf.ModelError(
-            "the data hold no derivatives (dx1, dx2, ...); name their columns, or give a time "
+            "the data have no derivatives (dx1, dx2, ...); name their columns, or give a time "
             f"column and a window in seconds, or set {option('discrete')}{_columns(samples)}"
         )
     return samples, of_samples(rows=_rows(samples))

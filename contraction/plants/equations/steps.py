@@ -60,7 +60,7 @@ def observe_steps(
 ) -> Observations:
     """One equation from each step that has `lags` − 1 unbroken steps before it."""
     if integrators:
-        raise sf.ModelError("integrators are for continuous time; let the terms hold the inputs")
+        raise sf.ModelError("integrators are for continuous time; let the terms contain the inputs")
     if (lags := whole(lags, "lags", 1)) > MAX_LAGS:
         raise sf.TooLargeError(f"{lags} lags are past the limit of {MAX_LAGS}")
     time_step = None if time_step is None else positive(time_step, "time_step")
@@ -97,7 +97,7 @@ def observe_steps(
     at = np.flatnonzero((position >= lags - 1) & (paired | np.append(linked, False)))
     if not len(at) and y.shape[1] > len(y):
         raise sf.ModelError(
-            f"x has shape {y.shape}, too few rows for an equation: arrays hold one sample a row; "
+            f"x has shape {y.shape}, too few rows for an equation: arrays have one sample a row; "
             "transpose x" + " and u" * (logged is not None)
         )
     if not len(at):

@@ -145,7 +145,7 @@ def make_structure(
 
 
 def _inputs_held(rows: list[list[Term]], logged: int) -> bool:
-    """Whether a term holds an input. Each that does must have been logged."""
+    """Whether a term contains an input. Each that does must have been logged."""
     held = {int(j): t for row in rows for t in row for j in re.findall("u([0-9]+)", str(t))}
     if held and max(held) > logged:
         raise sf.ModelError(f"unknown term {held[max(held)]!r}: the samples have no u{max(held)}")

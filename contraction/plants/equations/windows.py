@@ -191,7 +191,7 @@ def _join(t: Any, x: Any, u: Any, run: Any) -> tuple[Floats, Floats, Floats | No
             t = np.transpose(t)
         t = table(t, "t", x)
         if t.shape[1] != 1:
-            raise sf.ModelError(f"t must hold one time stamp a sample, but has shape {t.shape}")
+            raise sf.ModelError(f"t must have one time stamp a sample, but has shape {t.shape}")
         if run is not None:
             run = _numbered(np.ravel(run), len(x))
         return t[:, 0], x, None if u is None else table(u, "u", x), run

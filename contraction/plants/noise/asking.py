@@ -55,7 +55,7 @@ def _require_blind(model: NoiseModel, answer: SizedNoise, equations: NoisyEquati
     again = _built_in(model.allowed_errors(replace(equations, dx=moved)), name)
     if not np.array_equal(again.size, answer.size):
         raise sf.ModelError(
-            f"{name} computes Gaussian deviations from equations.dx, which holds the errors "
+            f"{name} computes Gaussian deviations from equations.dx, which contains the errors "
             "themselves, so the probability would be false. Compute them from the states and "
             "inputs, or answer with bounds or an EnergyNoise"
         )

@@ -34,7 +34,7 @@ def model_from(
 ) -> NoiseModel:
     """The model that the keywords describe. If `noise` is one already, it must stand alone."""
     if isinstance(noise_model, NoiseModel):
-        raise sf.ModelError("a NoiseModel holds its own size, so give it as noise=")
+        raise sf.ModelError("a NoiseModel has its own size, so give it as noise=")
     if isinstance(noise, type) and issubclass(noise, NoiseModel):
         raise sf.ModelError(f"noise needs an instance, such as {noise.__name__}(...), not a class")
     if not isinstance(noise_model, str) or noise_model not in BUILT_IN:
@@ -46,7 +46,7 @@ def model_from(
         given = zip(DEFAULTS, (factor, max_half_spaces, noise_model, confidence), strict=True)
         if extra := [name for name, value in given if value != DEFAULTS[name]]:
             raise sf.ModelError(
-                f"noise is a {type(noise).__name__}, which holds all its settings; leave out "
+                f"noise is a {type(noise).__name__}, which has all its settings; leave out "
                 f"{' and '.join(extra)}"
             )
         return noise

@@ -75,7 +75,7 @@ class NoiseModel(ABC):
 
     `BoundedNoise`, `EnergyNoise` and `GaussianNoise` are built in, and the verifier knows them.
     Your own model is a frozen dataclass that says which of those holds for the equations at hand,
-    with a size for each equation. The saved file holds those sizes, the model's fields and its
+    with a size for each equation. The saved file contains those sizes, the model's fields and its
     words. So its results are verified like any other, and none of its code runs there.
 
     `contraction.testing.check_noise_model` tests a subclass.
@@ -136,6 +136,6 @@ def _saved(value: object, name: str) -> object:
     if isinstance(value, str | int | None) or (isinstance(value, float) and math.isfinite(value)):
         return value
     raise sf.ModelError(
-        f"the fields of a noise model are saved with each result, so {name} must hold finite "
+        f"the fields of a noise model are saved with each result, so {name} must contain finite "
         f"numbers, text or lists of them; got {value!r:.40}"
     )

@@ -81,7 +81,7 @@ def highest_order(log: OutputLog, least: int, most: int, dead_time: int) -> int:
     if enough:
         return enough[-1]
     broken = f", in {len(lengths):,} unbroken stretches," * (len(lengths) > 1)
-    sideways = " (arrays hold one sample a row)" * (log.p > len(log))
+    sideways = " (arrays have one sample a row)" * (log.p > len(log))
     fault = (
         f"the log is too short for order {least}: its {len(log):,} rows{sideways}{broken} give "
         f"{usable(least):,} equations, and {_coefficients(log, least)} coefficients need at least "

@@ -111,7 +111,7 @@ def _dictionary(terms: Terms | None, p: int, m: int) -> Dictionary | None:
     except sf.ModelError as error:
         raise sf.ModelError(f"{in_outputs(str(error))}; the outputs are y1 to y{p}") from None
     if given.n_inputs > m:
-        raise sf.ModelError(f"a term holds u{given.n_inputs}, but the log has {m} inputs")
+        raise sf.ModelError(f"a term contains u{given.n_inputs}, but the log has {m} inputs")
     kept = [n for n in given.names if not re.fullmatch("1|x[0-9]+", n) and bare_input(n) is None]
     return Dictionary(kept, p) if kept else None
 

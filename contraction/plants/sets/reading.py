@@ -41,7 +41,7 @@ def entry(
 def numbers(value: ArrayLike, name: str, shape: tuple[int, ...], nulls: bool = False) -> Floats:
     array = real(value, name) if nulls else finite(value, name)
     if np.asarray(value).dtype.kind in "USb" or np.isinf(array).any():
-        raise sf.ModelError(f"{name} must hold finite numbers")
+        raise sf.ModelError(f"{name} must contain finite numbers")
     if array.shape != shape and (array.size or np.prod(shape)):
         raise sf.ModelError(f"{name} has shape {array.shape}, not {shape}")
     return array.reshape(shape)

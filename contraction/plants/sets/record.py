@@ -194,7 +194,7 @@ def _structure(record: Record, source: dict[str, Any]) -> Structure:
     n, m = len(F), len(G[0]) if G else 0
     dictionary = Dictionary(terms, n)
     if dictionary.to_list() != terms or dictionary.n_inputs > m:
-        raise sf.ModelError("a term is not in its saved form, or holds an input that G lacks")
+        raise sf.ModelError("a term is not in its saved form, or contains an input that G lacks")
     known = np.hstack([numbers(F, "F", (n, len(terms)), True), numbers(G, "G", (n, m), True)])
     lower, upper = np.full((2, *known.shape), np.nan)
     if source.get("bounds") is not None:

@@ -78,7 +78,7 @@ def _resizable(form: PolytopeRows) -> SetParts:
 
 def _require_samples(saved: SetParts) -> None:
     if not len(saved.samples.x):
-        raise sf.ModelError("this set holds no samples, so it has no noise bound to change")
+        raise sf.ModelError("this set has no samples, so it has no noise bound to change")
 
 
 def _from_saved(saved: SetParts, applied: AppliedNoise) -> PolytopeRows:

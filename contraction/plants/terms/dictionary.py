@@ -34,7 +34,7 @@ class Dictionary:
     Attributes:
         names: Each term as text.
         polynomial: Whether all are monomials in the states.
-        n_inputs: The number of the last input that a term holds.
+        n_inputs: The number of the last input that a term contains.
 
     Examples:
         >>> from contraction.plants import Dictionary
@@ -225,7 +225,7 @@ class Dictionary:
         Args:
             x: n rational numbers.
             which: Positions of terms, from 0.
-            u: The rational inputs, if terms hold any.
+            u: The rational inputs, if terms contain any.
         """
         return [
             self._rational(j, x, u)
@@ -236,7 +236,7 @@ class Dictionary:
 
     def _rational(self, j: int, x: Sequence[Any], u: Sequence[Any]) -> Any:
         if len(u) < self.n_inputs:
-            raise sf.ModelError(f"the terms hold u{self.n_inputs}, which the sample lacks")
+            raise sf.ModelError(f"the terms contain u{self.n_inputs}, which the sample lacks")
         named = {v: (x if v[0] == "x" else u)[int(v[1:]) - 1] for v in variables(self._trees[j])}
         if not abs(ball := in_balls(self._trees[j], named)) < 1e150:
             raise sf.ModelError(f"the term {self.names[j]} is undefined or overflows at a sample")
@@ -251,7 +251,7 @@ class Dictionary:
         return sf.PolyMatrix.from_arrays(self.exponents, np.eye(len(self)), states)
 
     def depends(self, degree: int) -> NDArray[np.bool]:
-        """l × n: whether the term holds the state, and has at least this degree or a function.
+        """l × n: whether the term contains the state, and has at least this degree or a function.
 
         Args:
             degree: The least total degree of a monomial that counts.

@@ -65,7 +65,7 @@ class Bounder:
             word = [k for k, power in listed for _ in range(power)]
             foreign = any(f"x{k + 1}" not in own for k in word)
             if foreign or len(word) > MAX_MODEL_DEGREE * (len(own) <= MAX_MODEL_VARIABLES):
-                raise ValueError("a model is too large, or holds a state that its function lacks")
+                raise ValueError("a model is too large, or has a state that its function lacks")
             spend(CALL * (1 + len(word)) ** 3, "enclosures")
             xi = (
                 (own[f"x{k + 1}"] - exact(frame["center"][k])) / exact(frame["scale"][k])

@@ -23,7 +23,7 @@ from contraction.spec.timing.base import Timing
 def needing_Y(setting: Setting, parts: Sequence[Part]) -> list[str]:
     """What a problem asks for that the paper's form cannot do."""
     asked = [part.needs_Y for part in parts if part.needs_Y]
-    return asked + ["a term that holds an input"] * bool(setting.plants.dictionary.n_inputs)
+    return asked + ["a term that contains an input"] * bool(setting.plants.dictionary.n_inputs)
 
 
 def rho_bound(setting: Setting, gain_limit: float) -> float | None:

@@ -19,7 +19,7 @@ class GainLimit(Requirement):
     """A bound on the norm of the differential gain ∂u/∂x. The keyword is ``gain_limit``.
 
     Args:
-        gain: The bound. It holds on the region, or else on a ball that holds the samples.
+        gain: The bound. It holds on the region, or else on a ball that contains the samples.
 
     Examples:
         >>> plants = ct.ConsistencySet.from_model(["x1 + u1"])

@@ -109,7 +109,7 @@ class Writer(Generic[Owner]):
             raise sf.ModelError(f"an inequality needs a name of 1 to {MAX_NAME} plain characters")
         value = each.probed(self.setting)
         if not np.isfinite(value).all():
-            raise sf.ModelError(f'the matrix of "{each.name}" holds a number that is not finite')
+            raise sf.ModelError(f'the matrix of "{each.name}" contains a number that is not finite')
         if not value.size or not _alike(value, value.T):
             raise sf.ModelError(
                 f'the matrix of "{each.name}" must be symmetric, but this one of '

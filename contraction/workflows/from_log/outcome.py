@@ -21,7 +21,7 @@ class StepEstimate(NamedTuple):
 class DesignResult(ContractionResult):
     """What `design` returns: a `ContractionResult`, with the choices that gave it.
 
-    A saved file holds the result, and not these further attributes.
+    A saved file contains the result, and not these further attributes.
 
     Attributes:
         model: The keywords of `ConsistencySet.from_file` that give the same set from the log.

@@ -34,7 +34,7 @@ class CorrelativeSparsity(Wrapper):
     Args:
         inner: The certificate of each clique; by default Putinar's.
         degrees: A degree for each clique, in place of the claim's. Either a mapping such as
-            ``{x: 4}``, which raises every clique that holds x to degree 4; or a function from a
+            ``{x: 4}``, which raises every clique that contains x to degree 4; or a function from a
             tuple of names to a degree. It is asked about each constraint's indeterminates too, and
             these join a clique if that degree leaves room for a multiplier that is not constant.
 

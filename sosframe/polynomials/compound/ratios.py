@@ -45,7 +45,7 @@ class RationalFunction:
         if not (numerator.is_numeric and denominator.is_numeric):
             raise ModelError(
                 f"cannot divide by {denominator}: the result is not a polynomial, and a rational "
-                "function holds no decision variables or parameters; multiply through instead"
+                "function has no decision variables or parameters; multiply through instead"
             )
         if not denominator.variables:
             return cls(numerator / denominator, ())

@@ -30,7 +30,7 @@ def sdpa_text(problem: ConicProblem, sense: float, offset: float) -> str:
     i, j = (np.append(diagonal, part)[data.col] + 1 for part in (row, column[line]))
     values = np.where(i == j, data.data, data.data / ROOT_TWO)
     entries = zip(*(part.tolist() for part in (data.row, block, i, j, values)), strict=True)
-    remark = "Y holds moment matrices, so infeasible and unbounded trade places; " * found.moments
+    remark = "Y has moment matrices, so infeasible and unbounded trade places; " * found.moments
     lines = [
         f"* sosframe: {remark}objective = {offset!r} {'+' if sign * sense < 0 else '-'} tr(F0 Y)",
         str(len(rhs)),

@@ -36,7 +36,7 @@ FUNCTIONS: dict[str, tuple[int, Callable[[np.ndarray], Any]]] = {
 
 @dataclass(frozen=True, eq=False)
 class Summand:
-    """``weight`` times the function ``kind`` of ``argument``. The weight may hold parameters."""
+    """``weight`` times the function ``kind`` of ``argument``. The weight may contain parameters."""
 
     kind: str
     argument: PolyMatrix

@@ -20,7 +20,7 @@ from sosframe.sets import Ball, Box, SemialgebraicSet
 
 @dataclass(eq=False)
 class SOSRequest:
-    """A claim whose set may hold parameters. ``unknowns`` is the program's ``matrix`` method.
+    """A claim whose set may contain parameters. ``unknowns`` is the program's ``matrix`` method.
 
     Frames, quotient rings and symmetries all depend on the set's numbers. So the certificate is
     laid out afresh for each value of the set's parameters.

@@ -243,7 +243,7 @@ FORMULAS = [["x1", "dx1", "u1"], *([y, -y, f"=-2*A{i}"] for i, y in enumerate(Y,
 @pytest.mark.parametrize(("stored", "recalculate"), [(None, True), (None, False), (0, True)])
 def test_formulas_that_were_never_calculated(tmp_path, stored, recalculate):
     path = workbook(tmp_path / "a.xlsx", FORMULAS, stored, recalculate)
-    with pytest.raises(DataError, match="row 2, column 'u1' holds a formula that was never"):
+    with pytest.raises(DataError, match="row 2, column 'u1' has a formula that was never"):
         read_samples(path)
     assert read_samples(path, inputs=[]).x[:, 0].tolist() == Y.tolist()
 

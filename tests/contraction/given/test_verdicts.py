@@ -162,7 +162,7 @@ def test_two_loops_at_once():
         (STEPS, ct.PID(1, sample_time=0.2), {}, "every 0.2, but the plants have steps of 0.1"),
         (STEPS, control.tf([1], [1, 0]), {}, "continuous time, but the plants have steps"),
         (ct.ConsistencySet.from_model(["-x1"]), 1, {}, "no input"),
-        (ct.ConsistencySet.from_model(["x1*u1"]), 1, {}, "a term holds an input"),
+        (ct.ConsistencySet.from_model(["x1*u1"]), 1, {}, "a term has an input"),
     ],
 )
 def test_bad_input(plants, controller, options, words):

@@ -128,7 +128,7 @@ def test_samples_with_inputs_in_the_terms():
     assert plants.contains(true) and plants.uncertain_G
     assert np.allclose(plants.center().theta, true.theta, atol=0.02)
     assert ConsistencySet.from_dict(plants.to_dict()).to_dict() == plants.to_dict()
-    with pytest.raises(sf.ModelError, match="a term holds an input"):
+    with pytest.raises(sf.ModelError, match="a term contains an input"):
         ct.audit(plants, np.eye(2), 1.0, 0.1, radius=1)
     lifted = ConsistencySet(
         x, dx, u, terms="x2; sin(x1), u1*cos(x1), u1", noise=0.05, integrators=True

@@ -256,7 +256,7 @@ class Answering(Growing):
         ({"noise": Growing}, "an instance"),
         ({"noise": 1, "noise_model": Growing(1, 0)}, "give it as noise="),
         ({"noise": Growing(1, 0), "confidence": 0.9}, "leave out confidence"),
-        ({"noise": Growing(np.inf, 0)}, "Growing.floor must hold finite numbers"),
+        ({"noise": Growing(np.inf, 0)}, "Growing.floor must contain finite numbers"),
         ({"noise": Answering(0, 0)}, "must return bounds"),
         ({"noise": Answering(1, 0)}, "Answering.allowed_errors.*each of the 60 equations"),
         ({"noise": Answering(2, 0)}, "Answering.allowed_errors.*negative"),

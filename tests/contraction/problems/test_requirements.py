@@ -267,7 +267,7 @@ def test_a_field_that_a_formula_cannot_hold_enters_as_numbers():
     [
         (lambda loop: loop.A @ loop.W, "must be symmetric"),
         (lambda loop: loop.W @ loop.W, "would not be convex"),
-        (lambda loop: loop.A.T @ loop.A, "both factors of a product hold A or B"),
+        (lambda loop: loop.A.T @ loop.A, "both factors of a product contain A or B"),
         (lambda loop: loop.W - 1, "multiply it by np.eye"),
         (lambda loop: loop.W * np.eye(2), "use @"),
         (lambda loop: loop.Y @ loop.Y.T @ loop.A, "convex"),

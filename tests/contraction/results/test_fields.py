@@ -72,7 +72,7 @@ def test_a_field_of_the_wrong_type_is_an_error(released, write, path, value):
     for name in above:
         node = node[name]
     node[key] = value
-    with pytest.raises(sf.ModelError, match=f"{path} must hold"):
+    with pytest.raises(sf.ModelError, match=f"{path} must contain"):
         ct.verify(write(record))
 
 
@@ -88,7 +88,7 @@ def test_blocks_that_no_claim_uses_are_not_saved(paper, write):
     # These blocks are for older readers only.
     broken = copy.deepcopy(record)
     broken["proof"]["metric"] = "any text"
-    with pytest.raises(sf.ModelError, match=r"proof\.metric must hold objects"):
+    with pytest.raises(sf.ModelError, match=r"proof\.metric must contain objects"):
         ct.verify(write(broken))
 
 

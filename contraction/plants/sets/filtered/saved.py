@@ -25,7 +25,7 @@ def _wholes(saved: Record, name: str, shape: tuple[int, ...] | None = None) -> A
     values = entry(saved, name, list, _WHERE)
     table = numbers(values, name, shape or (len(values),))
     if (table < 0).any() or (table != np.round(table)).any():
-        raise sf.ModelError(f"{name} must hold whole numbers")
+        raise sf.ModelError(f"{name} must contain whole numbers")
     if table.ndim == 1:
         return tuple(map(int, table))
     return tuple(tuple(map(int, row)) for row in table)
