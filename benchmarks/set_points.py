@@ -142,9 +142,10 @@ class TextbookPI:
 
 def _stepped(result: ct.ContractionResult, controller: Any) -> tuple[np.ndarray, ...]:
     """Times, and the changes of y and u on the fitted model, for a step of the set point."""
-    loop, (low, high) = Loaded(result, result.plants.center()), result.targets
+    loop = Loaded(result, result.plants.center())
+    low, high = loop.targets
     first, size = (low + high) / 2, (high - low) / 10
-    run = loop.run(controller, first, lambda t: first + size, 1500 * result.plants.step)
+    run = loop.run(controller, first, lambda t: first + size, 1500 * loop.period)
     return run.t, (run.x[:, 0] - first) / size, (run.u[:, 0] - loop.rest(first)[-1]) / size
 
 

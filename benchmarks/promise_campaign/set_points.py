@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.optimize
 import scipy.signal
+from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 
 import contraction as ct
@@ -77,12 +78,13 @@ class Loaded:
     def __init__(self, result: ct.ContractionResult, plant: Any, load: Any = 0.0) -> None:
         self.result, self.plant, self.load = result, plant, load
         self.picked, self.step = list(result.integral), result.plants.step
-        self.period = self.step or result.sample_time
+        self.period = self.step or result.sample_time or 0.0
+        self.targets = np.array(result.targets, float)
 
     def right_side(self, x: Array, u: Array) -> Array:
         return self.plant(x, u) + self.load
 
-    def rest(self, r: Array) -> Array:
+    def rest(self, r: ArrayLike) -> Array:
         """The (x, u) at which it holds a set point."""
         n = self.result.plants.n_states
 
@@ -93,11 +95,11 @@ class Loaded:
         guess = np.append(self.result.target, self.result.feedforward)
         return scipy.optimize.root(errors, guess, tol=1e-14).x
 
-    def run(self, controller: Any, first: Array, schedule: Schedule, duration: float) -> Run:
+    def run(self, controller: Any, first: ArrayLike, schedule: Schedule, duration: float) -> Run:
         """From rest at the set point ``first``. With no period, the controller must be Python's."""
         x, u = np.split(self.rest(first), [self.result.plants.n_states])
         controller.start(x[: (p := self.result.plants.n_outputs)], u)
-        if self.period is None:
+        if not self.period:
             return self._flow(controller, x, schedule, duration)
         rows = []
         for t in self.period * np.arange(int(duration / self.period) + 2):
@@ -159,14 +161,14 @@ def _of_plant(loop: Loaded, controller: Any, rng: Random) -> Iterator[tuple[str,
     result, bounds = loop.result, loop.result.guarantees()
     promised = {name: np.array(promise.values) for name, promise in bounds.promises.items()}
     i, up = int(rng.integers(len(loop.picked))), rng.random(len(loop.picked)) < 0.5
-    last, way = np.where(up, *result.targets[::-1]), np.eye(len(up))[i] * (1 if up[i] else -1)
-    width, k, radius = np.ptp(result.targets, axis=0)[i], loop.picked[i], promised["basin"][0]
+    last, way = np.where(up, *loop.targets[::-1]), np.eye(len(up))[i] * (1 if up[i] else -1)
+    width, k, radius = np.ptp(loop.targets, axis=0)[i], loop.picked[i], promised["basin"][0]
     rest, (low, high) = loop.rest(last), result.equilibria
     yield "equilibria", np.max(np.abs(2 * rest - low - high) / (high - low + _NOISE * width))
 
     size, settles = min(promised["largest step"][i], width), promised["settling time"][i]
     longest = _MOST_STEPS * (loop.period or np.inf)
-    first = np.clip(last - size * way, *result.targets)
+    first = np.clip(last - size * way, *loop.targets)
     step = loop.run(controller, first, lambda t: last, min(1.2 * settles, longest))
     d = loop.distances(step, rest)
     yield "start with no bump", np.abs(step.u[0] - loop.rest(first)[-len(up) :]).max() / _BUMP
@@ -181,7 +183,7 @@ def _of_plant(loop: Loaded, controller: Any, rng: Random) -> Iterator[tuple[str,
     duration = min(width / slope, 2 * settles, longest)
 
     def rising(t: float) -> Array:
-        return np.clip(last - slope * max(duration - t, 0) * way, *result.targets)
+        return np.clip(last - slope * max(duration - t, 0) * way, *loop.targets)
 
     ramp = loop.run(controller, rising(0), rising, duration)
     some = Run(*(rows[:: len(ramp.t) // 8 + 1] for rows in ramp))

@@ -200,10 +200,13 @@ class RestSearch:
 def _shrunk(chart: RestChart, radii: list[float], doubts: Array) -> list[list[float]]:
     """A box within one that holds a zero. Only faces along axes of much doubt are worth moving."""
     box, bends = [[*radii], [*radii]], chart.bends([radii] * 2)
+
+    def spare(k: int, s: float) -> float:
+        return _last(lambda t: chart.on_face(k, (1 - t) * s, box, bends))
+
     for k in np.flatnonzero(doubts[: chart.n] > _LOSS).tolist():
         for side, sign in zip(box, (-1, 1), strict=True):
-            wide = sign * radii[k]
-            side[k] *= 1 - _last(lambda t, k=k, s=wide: chart.on_face(k, (1 - t) * s, box, bends))
+            side[k] *= 1 - spare(k, sign * radii[k])
     return box if chart.holds_a_zero(box) else [radii] * 2
 
 

@@ -45,7 +45,7 @@ class LargestStep(Goal):
         self, design: DraftDesign, form: FeedbackForm, W: sf.PolyMatrix, gain: Unknown
     ) -> Scalar:
         scaled, moves = W / np.outer(design.sizes, design.sizes), self.moves / design.sizes
-        root = np.linalg.qr(moves, mode="r") / np.linalg.norm(moves)
+        root = np.asarray(np.linalg.qr(moves, mode="r")) / np.linalg.norm(moves)
         lengths = design.program.symmetric(len(root))
         bound = sf.block([[lengths, root], [root.T, scaled]])
         design.program.add_sos(bound, symmetry=False, name="the length of a step")

@@ -49,7 +49,8 @@ class IntegralAction(Controller):
         """Zero the integrators, and forget which warnings were given. The set point stays."""
         self._aim.fixed("integral action")
         super().reset()
-        self.integrators = self._first = np.zeros(len(self._law.integral))
+        self._first: Array = np.zeros(len(self._law.integral))
+        self.integrators: Array = self._first
         self.saturated = False
         self._last: tuple[float | None, Array] | None = None
 

@@ -140,7 +140,8 @@ class RestingLoop(ProvedLoop):
         if not (self.has_range or self._is_linear):  # a step then starts outside the one cell
             return pushed
         saved, followed = self.record["proof"]["rest"], [0.0] * self.m
-        pieces = cells(*self.record["targets"], saved["pieces"])
+        low, high = self.record["targets"]
+        pieces = cells(low, high, saved["pieces"])
         for cell, item in zip(pieces, saved["cells"], strict=True):
             chart = RestChart(
                 self.ranges, self.integral, self.load, cell, item["point"], item["axes"]
