@@ -144,13 +144,12 @@ class Frame(View):
     def speed(self) -> float:
         steps = np.diag(np.minimum(self.scale, self.scale.min() * self.balance)) / 2
         A = self.plants.center().jacobian(self.center + np.vstack([steps, -steps]))
-        if self.plants.step is not None:  # the change in a unit of time
-            A = (A - np.eye(len(steps))) / self.plants.step
+        A = self.plants.structure.time.change(A)
         return float(power_of_two(np.abs(A * self.balance / self.balance[:, None]).max()))
 
     @cached_property
     def gain(self) -> float:
-        G = self.plants.nominal_G / self.balance[:, None] / (self.plants.step or 1)
+        G = self.plants.nominal_G / self.balance[:, None] / self.plants.structure.time.unit
         return float(power_of_two(np.abs(G).max(initial=0)))
 
     @cached_property

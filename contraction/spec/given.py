@@ -18,6 +18,7 @@ import scipy.linalg
 import sosframe as sf
 from contraction.conditions import YCondition
 from contraction.control.given.system import LinearSystem
+from contraction.plants.equations.times import time_of
 from contraction.plants.sets.lags import has_memory
 from contraction.proofs.claims.given import KIND
 from contraction.proofs.claims.sampled import SPARE
@@ -136,26 +137,19 @@ class GivenGain(Gain):
     @cached_property
     def _whitening(self) -> tuple[np.ndarray, np.ndarray]:
         """U, which is upper triangular, and the pace at which each whitened state falls."""
-        M, period, n = self.central, self.system.clock.period, len(self.scale)
-        eye, decay = np.eye(len(M)), self.system.decay(np.linalg.eigvals(M)).min()
-        decay = min(decay, 1 / period) if period else decay
+        M, time, n = self.central, time_of(self.system.clock.period), len(self.scale)
+        decay = min(self.system.decay(np.linalg.eigvals(M)).min(), time.fastest)
         shift = decay * _SLOWER if decay > 0 else 2 * decay - tolerances.ROUNDING
         sizes = np.append(self.scale, np.ones(len(M) - n))
-        scaled = M * sizes / sizes[:, None]
-        change = (scaled - eye) / period if period else scaled
+        change = time.change(M * sizes / sizes[:, None])
         sizes *= scipy.linalg.matrix_balance(change, permute=False, separate=True)[1][0]
-        scaled = M * sizes / sizes[:, None]
-        if period:
-            W = scipy.linalg.solve_discrete_lyapunov(scaled * math.exp(shift * period), eye)
-        else:
-            W = scipy.linalg.solve_continuous_lyapunov(scaled + shift * eye, -eye)
+        W = time.lyapunov(M * sizes / sizes[:, None], shift)
         values, axes = np.linalg.eigh((W + W.T) / 2)
         values = np.maximum(values / values[-1], tolerances.ROUNDING)
         U = sizes[:, None] * scipy.linalg.rq(axes * np.sqrt(values))[0]
         p = self.separate
         U[:p, :p] = np.diag(np.linalg.norm(U[:p, :p], axis=1))
-        diagonal = np.diag(np.linalg.solve(U, M @ U))
-        paces = 2 * ((1 - diagonal) / period if period else -diagonal)
+        paces = -2 * np.diag(time.change(np.linalg.solve(U, M @ U)))
         return U, np.maximum(paces, abs(shift))
 
     @cached_property

@@ -29,10 +29,9 @@ class Magnitudes:
         x, u = setting.frame.center, np.zeros(plant.n_inputs)
         if at is not None:
             x, u = at.target, at.feedforward
-        A, B, eye = plant.jacobian(x, u), plant.input_jacobian(x, u), np.eye(len(x))
-        if (step := setting.plants.step) is not None:
-            A, B = (A - eye) / step, B / step
-        A = np.vstack([A, eye[list(setting.integral)]])
+        time = setting.plants.structure.time
+        A, B = time.change(plant.jacobian(x, u)), plant.input_jacobian(x, u) / time.unit
+        A = np.vstack([A, np.eye(len(x))[list(setting.integral)]])
         return np.pad(A, ((0, 0), (0, count))), np.pad(B, ((0, count), (0, 0)))
 
     @cached_property

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 import sosframe as sf
 from contraction.data import Names
 from contraction.plants.checks import MAX_WIDTH, Floats, Ints, finite, real
+from contraction.plants.equations.times import PlantTime, time_of
 from contraction.plants.terms import Dictionary, bare_input, input_names, parse_term, parse_terms
 from contraction.plants.terms.parsing import Term
 
@@ -46,13 +47,18 @@ class Structure:
         n, m = len(self.known), self.known.shape[1] - len(self.dictionary)
         return (n - self.integrators - m * (self.lags - 1)) // self.lags
 
+    @property
+    def time(self) -> PlantTime:
+        """Continuous or discrete time."""
+        return time_of(self.step)
+
     def left(self, k: int) -> str:
         """The left side of row k, as a column of the data would name it."""
-        return f"{'dx' if self.step is None else 'next_x'}{k + 1}"
+        return f"{self.time.prefix}{k + 1}"
 
     def saved(self) -> dict[str, Any]:
         """The keys that a saved set needs beside its terms and known entries."""
-        return {} if self.step is None else {"step": self.step, "lags": self.lags}
+        return self.time.saved(self.lags)
 
     @cached_property
     def labels(self) -> list[str]:

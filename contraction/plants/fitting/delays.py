@@ -6,7 +6,6 @@ import re
 
 import numpy as np
 
-from contraction.data.errors import option
 from contraction.plants.checks import Floats, Ints
 from contraction.plants.equations.observations import Observations
 from contraction.plants.fitting import statistics
@@ -70,24 +69,20 @@ def late_inputs(data: Observations, row: Regression) -> dict[int, int]:
 
 
 def _earlier_inputs(data: Observations, row: Regression) -> list[str]:
-    sentences, stepped = [], data.structure.step is not None
+    sentences, time = [], data.structure.time
     for j, found in late_inputs(data, row).items():
         if not _replaces(data, row, j, found):
-            more = f"more {option('lags')}" if stepped else "a further state"
             sentences.append(
                 f"The residuals of {row.name} vary slowly: a slow disturbance may act on the "
                 "plant, or it may have more states than the model. Either biases the fit. Log the "
-                f"disturbance as an input, or try {more}."
+                f"disturbance as an input, or try {time.more_memory()}."
             )
             continue
         seconds = "" if data.step is None else f" ({found * data.step:.3g} s)"
-        remedy = "Model the lag with a further state, or keep the feedback much slower than it."
-        if stepped:
-            remedy = f"Give more {option('lags')}; inspect says how many."
         sentences.append(
             f"The input u{j + 1} {DEAD_TIME}: the residuals of {row.name} "
             f"correlate with its value {found} row{'s' * (found > 1)}{seconds} earlier. The "
-            f"model takes that for noise, and the real loop may be unstable. {remedy}"
+            f"model takes that for noise, and the real loop may be unstable. {time.for_dead_time()}"
         )
     return list(dict.fromkeys(sentences))
 

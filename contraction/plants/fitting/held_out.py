@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from contraction.plants.checks import Floats, Ints
+from contraction.plants.equations.designs import design_kind
 from contraction.plants.equations.observations import Observations
 from contraction.plants.equations.quadrature import fitted
 
@@ -72,13 +73,12 @@ def hold_out(data: Observations) -> HeldOut | None:
     logged = data.windowed or data.source.get("consecutive")
     if not logged or structure.integrators or follows.mean() < 0.5:
         rows = np.flatnonzero(uncertain[: structure.measured])
-        what = "next state" if structure.step else "mean slope" if data.windowed else "derivative"
         return HeldOut(
             data.first[at].astype(float),
             data.dx[at][:, rows],
             (table[at] @ theta.T)[:, rows],
             tuple(map(structure.left, rows.tolist())),
-            f"The model predicts each {what} from the state and the input.",
+            f"The model predicts each {design_kind(data).left} from the state and the input.",
             timed=False,
             joined=False,
         )

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from contraction.plants.checks import Floats, Ints
+from contraction.plants.equations.designs import design_kind
 from contraction.plants.equations.observations import Observations
 from contraction.plants.fitting import statistics
 from contraction.plants.fitting.delays import unheld_input
@@ -94,7 +95,7 @@ def _signs(
 
 
 def _advice(data: Observations) -> str:
-    if data.structure.step is None and not data.windowed:
+    if not design_kind(data).from_log:
         return (
             "Look for missing terms, outliers and sensor noise in the states, or use the noise "
             "model 'energy'."

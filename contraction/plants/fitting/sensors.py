@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from contraction.plants.checks import Floats, Ints
+from contraction.plants.equations.designs import design_kind
 from contraction.plants.equations.observations import Observations
 from contraction.plants.fitting import statistics
 from contraction.plants.fitting.thresholds import LOG_LIKE, SUBSET
@@ -34,7 +35,7 @@ class SensorNoise:
     def __init__(self, data: Observations, at: Ints) -> None:
         self.data, self.at = data, at
         self.table = self.terms(data.x[at], data.first_inputs[at])
-        self.ahead = _next_outputs(data, at)
+        self.ahead = design_kind(data).next_states(data, at)[:, : data.structure.measured]
         self.state = np.column_stack([data.x[at], np.ones(len(at))])
         basis = statistics.span(np.hstack([self.table, self.state]))
         self.errors = self.ahead - basis @ (basis.T @ self.ahead)
@@ -44,13 +45,13 @@ class SensorNoise:
     @classmethod
     def of(cls, data: Observations) -> SensorNoise | None:
         """None if the data are too few, or are scattered samples and no log."""
-        stepped = data.structure.step is not None
-        at = np.arange(len(data.x)) if stepped else np.flatnonzero(np.diff(data.position) == 1)
+        design = design_kind(data)
+        at = design.followed(data)
         if len(at) < _PER_COEFFICIENT * (data.structure.known.shape[1] + data.x.shape[1] + 1):
             return None
         found = cls(data, statistics.subset(at))
         left = np.sum(found.sources**2, axis=0) / (found.ahead.var(axis=0) + TINY)
-        return found if stepped or data.windowed or left.min() < LOG_LIKE else None
+        return found if design.from_log or left.min() < LOG_LIKE else None
 
     def terms(self, x: Floats, u: Floats) -> Floats:
         """[φ | u], with zero where a term is undefined."""
@@ -118,8 +119,3 @@ class SensorNoise:
         log = SensorNoise(data, at)
         present, before = np.hstack([log.table, log.state]), statistics.earlier(log.errors, 2)
         return any(statistics.dependence(e, present, before).found for e in log.errors.T)
-
-
-def _next_outputs(data: Observations, at: Ints) -> Floats:
-    p = data.structure.measured
-    return data.x[at + 1, :p] if data.structure.step is None else data.dx[at, :p]

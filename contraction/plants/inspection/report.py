@@ -83,6 +83,11 @@ class Inspection:
     models: Comparison | None = None
     _names: Names = field(default_factory=Names)
 
+    @property
+    def _prefix(self) -> str:
+        """What stands before a state's name in that of its row."""
+        return "next_" if self._source.get("discrete") else "d"
+
     def _headline(self) -> str:
         source = self._source
         what = f"windows of {source['window']} s" if source.get("window") else "samples"
@@ -98,7 +103,7 @@ class Inspection:
 
     def _tables(self) -> list[tuple[str, Cells]]:
         how = f" ({self._source.get('noise_factor')} times the smallest: an estimate)"
-        d = "next_" if self._source.get("discrete") else "d"
+        d = self._prefix
         noise = [["row", "smallest consistent", "used"]] + [
             [f"{d}x{k + 1}", rounded_up(self.smallest_noise[k : k + 1]), f"{used:.6g}"]
             for k, used in enumerate(self.noise)
@@ -149,11 +154,10 @@ class Inspection:
 
     def _signs(self) -> list[str]:
         """Which coefficients the data tell from zero, if there are few and that is not all."""
-        d = "next_" if self._source.get("discrete") else "d"
         names: dict[bool, list[str]] = {True: [], False: []}
         for k, j in np.argwhere(np.isnan(self._known) & ~np.isnan(self.lower)):
             signed = bool(self.lower[k, j] > 0 or self.upper[k, j] < 0)
-            names[signed].append(f"{self.columns[j]} in {d}x{k + 1}")
+            names[signed].append(f"{self.columns[j]} in {self._prefix}x{k + 1}")
         fixed, loose = (", ".join(names[signed]) for signed in (True, False))
         if not (fixed and loose) or len(names[True] + names[False]) > 12:
             return []

@@ -94,7 +94,7 @@ def _premises(plants: SetParts, enclosing: Sequence[str]) -> Iterator[str]:
         return
     structure, source = plants.structure, plants.source
     n = structure.measured
-    left = "dx/dt" if plants.step is None else "next_x"
+    left = structure.time.left
     yield f"The plant is {left} = F phi(x) + G u with the given terms and known entries."
     yield from plants.applied.premises(plants.noise[:n], bool(plants.failed_premises))
     if _raised(plants):
@@ -168,8 +168,8 @@ def _particulars(plants: SetParts) -> Iterator[str]:
     if plants.windowed and len(plants.samples.x) and any(source.get("sensor_noise") or ()):
         least = _numbers(plants.samples.noise.min(axis=0))
         yield f"With sensor noise, each window is allowed an error of at least ({least})."
-    if plants.step is not None and plants.input_box is not None:
-        yield "Each logged input was held from its row to the next, as a controller holds it."
+    if plants.input_box is not None:
+        yield from plants.structure.time.held_inputs
     if test := source.get("held_out"):
         outcome = f"The estimate {'failed' if test['failed'] else 'passed'} its held-out test"
         rise = (
@@ -183,10 +183,7 @@ def _particulars(plants: SetParts) -> Iterator[str]:
         f"The noise {what} is on the data, not on the closed loop: under a {bounded}disturbance "
         "that acts on the plant, the state converges only to a tube."
     )
-    if (step := source.get("time_step")) and plants.step is None:
-        yield f"The rows of the log are {step:g} s apart."
-    elif (step := source.get("row_step")) and plants.step is None:
-        yield f"By their stamps, the rows of the log are usually {step:g} s apart."
+    yield from plants.structure.time.spacing(source)
     if (unused := source.get("unused")) is not None:
         columns = f" These columns were not used: {listing(unused)}." * bool(unused)
         yield f"The input was taken as zero in all the data.{columns}"

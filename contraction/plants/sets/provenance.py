@@ -139,8 +139,7 @@ def _replay(saved: SetParts, data: object, options: Mapping[str, object]) -> Obs
     except TypeError as error:
         raise sf.ModelError(f"the saved recipe cannot read the data: {error}") from None
     added, width, n = structure.integrators, len(structure.dictionary), structure.measured
-    if structure.step is not None:
-        log |= {"discrete": True, "lags": structure.lags}
+    log |= structure.time.options(structure.lags)
     if samples.x.shape[1] != n:
         raise sf.ModelError(f"the data have {samples.x.shape[1]} states, but the saved set has {n}")
     shown = np.s_[: len(structure.known) - added, : width if added else None]

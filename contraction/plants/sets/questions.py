@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 import sosframe as sf
 from contraction.plants.checks import MAX_VERTICES, Floats, finite
 from contraction.plants.equations.structure import Gain, Structure
+from contraction.plants.equations.times import time_of
 from contraction.plants.plant import Plant
 from contraction.plants.sets.parts import SetParts
 from contraction.plants.tolerances import SAME_ENTRY
@@ -75,7 +76,7 @@ def trim(plant: Plant, x_star: ArrayLike, input_box: tuple[Floats, Floats] | Non
     state = np.atleast_1d(finite(x_star, "x_star"))
     if state.shape != (plant.n_states,):
         raise sf.ModelError(f"x_star must have {plant.n_states} entries; got {state.shape}")
-    wanted, u = 0 if plant.step is None else state, np.zeros(plant.n_inputs)
+    wanted, u = time_of(plant.step).at_rest(state), np.zeros(plant.n_inputs)
     # Gauss-Newton, whose first step is exact unless the terms hold inputs.
     steps, halvings = (_NEWTON_STEPS, _HALVINGS) if plant.dictionary.n_inputs else (1, 0)
     with np.errstate(all="ignore"):

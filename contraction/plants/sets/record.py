@@ -22,6 +22,7 @@ from contraction.plants.display import printable
 from contraction.plants.ellipsoids.ellipsoid import Recipe
 from contraction.plants.equations.steps import shift_rows
 from contraction.plants.equations.structure import Structure
+from contraction.plants.equations.times import time_of
 from contraction.plants.noise.estimated import EstimatedNoise
 from contraction.plants.noise.sized import QuadraticNoise
 from contraction.plants.plant import Plant
@@ -83,7 +84,7 @@ def of_model(plant: Plant) -> dict[str, Any]:
         "assumptions": [],
         "warnings": [],
         "source": {},
-        **({} if plant.step is None else {"step": plant.step, "lags": 1}),
+        **time_of(plant.step).saved(lags=1),
     }
 
 
