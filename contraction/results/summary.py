@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from contraction.proofs.fields import QUANTITIES
 from contraction.proofs.promises.clocks import LoopClock
 from contraction.proofs.promises.promise import ceiling_text, floor_text
 from contraction.proofs.promises.requirements import formula_lines, pattern_line
-from contraction.results.deployment import point
+from contraction.results.deployment import point, write_deployment
 from contraction.results.encoding import count_values
 
 NOTHING = "the file has no proof and no witness, so it proves nothing"
@@ -112,31 +113,47 @@ def _promised(result: Any) -> list[tuple[str, str]]:
 
 def _design(result: Any) -> str:
     """What was asked for, or proved, beside contraction. One line each."""
-    certified, lines = result.status == "certified", [*_clock(result).design]
-    if result.target is not None:
-        target = point(shown(result.plants, result.target))
-        lines.append(f"target {target}, with the feedforward {point(result.feedforward)}")
-    if result.targets is not None:
-        lines.append(f"every plant can hold each set point within {result.targets}")
-    if result.basin_radius is not None:
-        radius = floor_text(result.basin_radius, 6)
-        about = ", about the plant's own equilibrium" * (result.targets is not None)
-        lines.append(f"the basin has the radius {radius} in the metric W^-1{about}")
-    if result.input_limit is not None:
-        lines.append(f"the input stays within {result.input_limit} from the basin")
-    if result.integral:
-        names = ", ".join(name_of(result.plants, k) for k in result.integral)
-        lines.append(
-            f"integral action {'leaves no steady error in' if result.rate else 'on'} {names}"
-        )
-    if result.pattern is not None:
-        lines.append(pattern_line(result.pattern))
-    if certified and result.cost is not None and not is_filtered(result.plants):
-        lines.append(
-            f"the cost is {result.guarantees().promises['cost factor'].text(6)} times the squared "
-            "distance in that metric, for a plant that the target's input holds still"
-        )
-    return "\n".join(f"{'proved' if certified else 'asked for'}: {line}" for line in lines)
+    word = "proved" if result.status == "certified" else "asked for"
+    parts = write_deployment(result)
+    lines = (*_clock(result).design, *(_LINES[key](result) for key in _LINES if key in parts))
+    return "\n".join(f"{word}: {line}" for line in lines if line)
+
+
+def _target(result: Any) -> str:
+    target = point(shown(result.plants, result.target))
+    return f"target {target}, with the feedforward {point(result.feedforward)}"
+
+
+def _basin(result: Any) -> str:
+    about = ", about the plant's own equilibrium" * (result.targets is not None)
+    radius = floor_text(result.basin_radius, 6)
+    return f"the basin has the radius {radius} in the metric W^-1{about}"
+
+
+def _integral(result: Any) -> str:
+    names = ", ".join(name_of(result.plants, k) for k in result.integral)
+    return f"integral action {'leaves no steady error in' if result.rate else 'on'} {names}"
+
+
+def _cost(result: Any) -> str:
+    if result.status != "certified" or is_filtered(result.plants):
+        return ""
+    return (
+        f"the cost is {result.guarantees().promises['cost factor'].text(6)} times the squared "
+        "distance in that metric, for a plant that the target's input holds still"
+    )
+
+
+# The line for each optional part of a result, under the part's name in the file.
+_LINES: dict[str, Callable[[Any], str]] = {
+    "target": _target,
+    "targets": lambda result: f"every plant can hold each set point within {result.targets}",
+    "basin_radius": _basin,
+    "input_limit": lambda result: f"the input stays within {result.input_limit} from the basin",
+    "integral": _integral,
+    "pattern": lambda result: pattern_line(result.pattern),
+    "cost": _cost,
+}
 
 
 def _requires(result: Any) -> str:
