@@ -195,7 +195,7 @@ class Law:
     @property
     def step(self) -> float | None:
         """The time from one state to the next; None in continuous time."""
-        return self.clock.period if self.clock.stepped else None
+        return self.clock.step
 
     @property
     def acts(self) -> bool:

@@ -72,7 +72,7 @@ class SlowPlant(Refutation):
         """
         period, plant = self._system.clock.period, self.plants[0]
         if duration is None:
-            turning = abs(np.angle(self.pole) / period if period else self.pole.imag)
+            turning = self._system.turning(self.pole)
             pace = max(abs(self.rate) / _TIME_CONSTANTS, turning / (2 * math.pi * _CYCLES))
             duration = max(1 / pace if pace else 1.0, _SHOWN * (period or 0))
         elif not 0 < duration < math.inf:
@@ -86,7 +86,7 @@ class SlowPlant(Refutation):
     def __str__(self) -> str:
         plants, z = self._set, self.pole
         pole = f"{z.real:.4g}" + f" +/- {abs(z.imag):.4g}j" * bool(z.imag)
-        pole = f"{'z' if self._system.clock.period else 's'} = {pole}"
+        pole = f"{self._system.variable} = {pole}"
         does = f"decays at a rate of at most {ceiling_text(self.rate)}"
         if self.unstable:
             does = f"is unstable, and grows at a rate of at least {floor_text(-self.rate)}"

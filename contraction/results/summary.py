@@ -165,11 +165,7 @@ def _clock(result: Any) -> LoopClock:
 
 
 def _rate(result: Any) -> str:
-    clock, text = _clock(result), floor_text(result.rate, 6)
-    if not clock.stepped:
-        return text
-    factor = ceiling_text(clock.factor(result.rate), 6)
-    return f"{text} (a factor of {factor} in each step of {clock.period:g})"
+    return _clock(result).rate_text(result.rate)
 
 
 def by_name(rows: list[tuple[str, str]], names: Names) -> list[tuple[str, str]]:

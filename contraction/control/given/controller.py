@@ -172,9 +172,8 @@ class LinearController:
         """The inputs and the slopes of the controller's states, at z = (x, c), for `simulate`."""
         system, own = self._system, z[self.n_states :]
         error = self.target - z[list(system.outputs)]
-        moved, period = system.A @ own + system.B @ error, system.clock.period
         u = self.feedforward + system.C @ own + system.D @ error
-        return np.append(u, (moved - own) / period if period else moved), None
+        return np.append(u, system.slope(own, error)), None
 
     def guarantees(
         self, disturbance: ArrayLike = 0.0, *, sensor_noise: ArrayLike = 0.0

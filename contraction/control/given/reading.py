@@ -118,7 +118,8 @@ def linear_system(
         given, timed = _matrices(controller)
         clock = _clock(timed, period, plants.step)
     A, B, C, D = _shaped(given, plants.n_inputs)
-    return LinearSystem(A, B, C, D, _outputs(outputs, plants, D.shape[1]), plants.n_states, clock)
+    read = _outputs(outputs, plants, D.shape[1])
+    return LinearSystem.kind(clock)(A, B, C, D, read, plants.n_states, clock)
 
 
 def _matrices(controller: Any) -> tuple[Sequence[object], _Timed]:

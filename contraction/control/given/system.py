@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import scipy.linalg
@@ -12,7 +13,7 @@ import scipy.linalg
 from contraction.control.arrays import Array
 from contraction.proofs.claims.given import ExactController
 from contraction.proofs.fields import Record
-from contraction.proofs.promises.clocks import LoopClock
+from contraction.proofs.promises.clocks import HeldClock, LoopClock, StepClock
 
 _MOST_PRINTED = 80  # coefficients
 
@@ -21,8 +22,8 @@ _MOST_PRINTED = 80  # coefficients
 class LinearSystem:
     """u = Cc + De, with the error e = target − x[outputs] and the controller's states c.
 
-    Ac + Be is the derivative of c or, if the ``clock`` has a period, its next value. The plant has
-    ``n_states`` states, and the loop's state is X = (x, c).
+    Ac + Be is the derivative of c; the subclasses run in steps. The plant has ``n_states`` states,
+    and the loop's state is X = (x, c).
     """
 
     A: Array
@@ -33,6 +34,16 @@ class LinearSystem:
     n_states: int
     clock: LoopClock
 
+    variable: ClassVar[str] = "s"
+    """The letter of the plane that its poles are in."""
+
+    _left: ClassVar[str] = "d{}/dt"
+
+    @staticmethod
+    def kind(clock: LoopClock) -> type[LinearSystem]:
+        """The class of the controllers that run on this clock."""
+        return HeldSystem if clock.held else SteppedSystem if clock.stepped else LinearSystem
+
     @classmethod
     def of(cls, record: Record) -> LinearSystem:
         """The controller of a saved result."""
@@ -41,7 +52,7 @@ class LinearSystem:
         shapes = {"A": (count, count), "B": (count, p), "C": (read.m, count), "D": (read.m, p)}
         A, B, C, D = (np.array(saved[key], float).reshape(shape) for key, shape in shapes.items())
         clock = LoopClock.of(record.get, record["plants"].get("step"))
-        return cls(A, B, C, D, tuple(read.outputs), read.n, clock)
+        return cls.kind(clock)(A, B, C, D, tuple(read.outputs), read.n, clock)
 
     def to_dict(self) -> Record:
         """The field "controller" of a saved result."""
@@ -74,12 +85,8 @@ class LinearSystem:
         return np.hstack([from_input, settled - from_input @ (self.C @ settled + self.D)])
 
     def opened(self, A: Array, B: Array) -> tuple[Array, Array]:
-        """A plant's Jacobians as the controller meets them: from sample to sample, if it holds."""
-        if not self.clock.held:
-            return A, B
-        n, m = B.shape
-        both = scipy.linalg.expm(np.pad(np.hstack([A, B]), ((0, m), (0, 0))) * self.clock.period)
-        return both[:n, :n], both[:n, n:]
+        """A plant's Jacobians as the controller meets them."""
+        return A, B
 
     def closed(self, A: Array, B: Array) -> Array:
         """The loop's Jacobian, or its map over one period, for a plant with these Jacobians."""
@@ -92,10 +99,20 @@ class LinearSystem:
 
     def decay(self, poles: np.ndarray) -> Array:
         """The rate at which each pole of ``closed`` dies away. It is negative if the pole grows."""
-        if self.clock.period is None:
-            return -poles.real
-        with np.errstate(divide="ignore"):
-            return -np.log(np.abs(poles)) / self.clock.period
+        return -poles.real
+
+    def turning(self, pole: complex) -> float:
+        """The angular frequency of a pole."""
+        return abs(pole.imag)
+
+    def slope(self, own: Array, error: Array) -> Array:
+        """How fast the controller's states move."""
+        return self.A @ own + self.B @ error
+
+    def _stride(self, whole: Array, duration: float, points: int) -> tuple[float, Array]:
+        """The time between two points of a step response, and the map of (X, targets) over it."""
+        step = duration / points
+        return step, scipy.linalg.expm(whole * step)
 
     def step_response(
         self, A: Array, B: Array, duration: float, points: int
@@ -103,12 +120,7 @@ class LinearSystem:
         """Times, and the outputs then, after a step of 1 in each target: T and T × p × p."""
         M, driven, p = self.closed(A, B), self.from_target(A, B), len(self.outputs)
         whole = np.pad(np.hstack([M, driven]), ((0, p), (0, 0)))
-        if (period := self.clock.period) is None:
-            step = duration / points
-            ahead = scipy.linalg.expm(whole * step)
-        else:
-            whole[-p:, -p:], stride = np.eye(p), max(1, round(duration / period / points))
-            step, ahead = stride * period, np.linalg.matrix_power(whole, stride)
+        step, ahead = self._stride(whole, duration, points)
         states = [np.eye(len(whole))[:, -p:]]
         for _ in range(max(1, round(duration / step))):
             states.append(ahead @ states[-1])
@@ -123,16 +135,47 @@ class LinearSystem:
             return [f"a linear system of {len(own)} states, from {', '.join(read)}"]
         trims = np.zeros(len(self.D)) if feedforward is None else feedforward
         inputs = zip(trims, np.hstack([self.D, self.C]), strict=True)
-        left = "next {}" if self.clock.period else "d{}/dt"
         states = zip(own, np.hstack([self.B, self.A]), strict=True)
         return [
             *(
                 f"u{j} = {_sum([u, *row], ['', *errors, *own])}"
                 for j, (u, row) in enumerate(inputs, 1)
             ),
-            *(f"{left.format(c)} = {_sum(row, [*errors, *own])}" for c, row in states),
+            *(f"{self._left.format(c)} = {_sum(row, [*errors, *own])}" for c, row in states),
             ", ".join(read),
         ]
+
+
+class SteppedSystem(LinearSystem):
+    """A controller that runs once in each period. Ac + Be is the next value of c."""
+
+    clock: StepClock | HeldClock
+    variable, _left = "z", "next {}"
+
+    def decay(self, poles: np.ndarray) -> Array:
+        with np.errstate(divide="ignore"):
+            return -np.log(np.abs(poles)) / self.clock.period
+
+    def turning(self, pole: complex) -> float:
+        return float(abs(np.angle(pole) / self.clock.period))
+
+    def slope(self, own: Array, error: Array) -> Array:
+        """That of the straight line to the next states."""
+        return (self.A @ own + self.B @ error - own) / self.clock.period
+
+    def _stride(self, whole: Array, duration: float, points: int) -> tuple[float, Array]:
+        p, steps = len(self.outputs), max(1, round(duration / self.clock.period / points))
+        whole[-p:, -p:] = np.eye(p)
+        return steps * self.clock.period, np.linalg.matrix_power(whole, steps)
+
+
+class HeldSystem(SteppedSystem):
+    """One that samples a continuous plant, and so meets it from sample to sample."""
+
+    def opened(self, A: Array, B: Array) -> tuple[Array, Array]:
+        n, m = B.shape
+        both = scipy.linalg.expm(np.pad(np.hstack([A, B]), ((0, m), (0, 0))) * self.clock.period)
+        return both[:n, :n], both[:n, n:]
 
 
 def _sum(factors: Iterable[float], names: list[str]) -> str:

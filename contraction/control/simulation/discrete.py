@@ -41,7 +41,7 @@ def _is_sampled(plant: Any, controller: Any) -> bool:
 def own_period(plant: Any, controller: Any) -> float | None:
     """How often a controller that brings its own period samples a continuous plant, or None."""
     if isinstance(controller, LinearController):
-        return controller._law.clock.period if controller._law.clock.held else None
+        return controller._law.clock.hold
     first = plant[0] if isinstance(plant, Sequence) and plant else plant
     return controller.dt if _is_sampled(first, controller) and controller.dt is not True else None
 

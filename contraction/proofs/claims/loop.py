@@ -111,7 +111,7 @@ class LoopClaims:
             self.definite("waiting", "the growth before the first input", waiting, self.region)
         if hold.sampled:
             S = self.with_cost(hold.decrease(W, S, N, held), [1, -1, 0])
-        elif self.record.get("cost") is not None:
+        else:
             S = self.with_cost(S, [1])
         if len(S) > statement.n:
             return self.definite("contraction", name, S, self.region)

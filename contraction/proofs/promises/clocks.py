@@ -51,7 +51,17 @@ class LoopClock:
 
     def fields(self) -> dict[str, float | None]:
         """What a record says of this clock, beside its factors and its plants' step."""
-        return {"sample_time": self.period if self.held else None, "delay": self.delay}
+        return {"sample_time": self.hold, "delay": self.delay}
+
+    @property
+    def hold(self) -> float | None:
+        """For how long a continuous plant's input is held, if it is."""
+        return None
+
+    @property
+    def step(self) -> float | None:
+        """The time from one state of the plant to the next; None in continuous time."""
+        return None
 
     @property
     def unit(self) -> float:
@@ -72,6 +82,10 @@ class LoopClock:
     def factor(self, rate: float) -> float:
         """A bound on the share of a distance that is left after the time ``unit``."""
         return up(_decay(rate, self.unit))
+
+    def rate_text(self, rate: float) -> str:
+        """The rate as a result's summary gives it."""
+        return floor_text(rate, 6)
 
     @property
     def premise(self) -> str:
@@ -95,6 +109,10 @@ class HeldClock(LoopClock):
 
     period: float
     held: ClassVar[bool] = True
+
+    @property
+    def hold(self) -> float:
+        return self.period
 
     def envelope(self, rate: float, distance: arb, speed: float, t: float) -> arb:
         """The theorem of the sampled loop has the whole tube from the start."""
@@ -136,12 +154,20 @@ class StepClock(LoopClock):
     stepped: ClassVar[bool] = True
 
     @property
+    def step(self) -> float:
+        return self.period
+
+    @property
     def unit(self) -> float:
         return self.period
 
     def holds(self, rate: float) -> arb:
         """From d⁺ ≤ αd + speed, it is 1 − α."""
         return -(-arb(rate) * self.period).expm1()
+
+    def rate_text(self, rate: float) -> str:
+        factor = ceiling_text(self.factor(rate), 6)
+        return f"{super().rate_text(rate)} (a factor of {factor} in each step of {self.period:g})"
 
     @property
     def premise(self) -> str:
