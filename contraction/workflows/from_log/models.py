@@ -19,6 +19,8 @@ Keywords = dict[str, Any]
 _MOST_TERMS = 3
 # A term must cut the rms error on held-out rows by this share, and by more than chance would.
 _LEAST_GAIN, _CHANCE = 0.01, 10.0
+_UNSUSPECTED = 0.1  # that share, if nothing in the errors called for a term
+_QUICK = 20_000  # rows
 _TIE = 0.005  # within which two terms predict as well, and the plainer one is taken
 _ANGLES = 0.5, 4 * np.pi  # an output whose range is within these may be an angle, in radians
 
@@ -47,10 +49,16 @@ class Log:
 
 
 def choose_model(log: Log, given: Keywords, tell: Callable[[str], None]) -> Keywords:
-    """The keywords of the best model. Terms are tried only if the linear model misses something."""
+    """The keywords of the best model.
+
+    Terms are tried while the errors show a pattern. A high order can hide that pattern, so one term
+    is tried in any case, if that is quick.
+    """
     tell("fitting a linear model")
     best, chosen = log.fitted(given), list[str]()
-    while "terms" not in given and best.failed_premises and len(chosen) < _MOST_TERMS:
+    while "terms" not in given and len(chosen) < _MOST_TERMS:
+        if not best.failed_premises and (chosen or best.n_samples > _QUICK):
+            break
         sets = {}
         for term in _candidates(log.samples):
             if term not in chosen:
@@ -61,7 +69,9 @@ def choose_model(log: Log, given: Keywords, tell: Callable[[str], None]) -> Keyw
                     continue
         least = min(map(_score, sets.values()), default=0.0)
         term = next((name for name in sets if _score(sets[name]) < least + _TIE), "")
-        needed = max(_LEAST_GAIN, _CHANCE / best.n_samples)
+        needed = max(
+            _LEAST_GAIN if best.failed_premises else _UNSUSPECTED, _CHANCE / best.n_samples
+        )
         if not term or _score(sets[term]) > _score(best) - needed:
             break
         best, chosen = sets[term], [*chosen, term]

@@ -23,6 +23,7 @@ _SENSITIVITY = 1.8  # a gain margin of 2.2, and a phase margin of 32°
 _DOUBT = 0.6  # leaves the worst plant's loop well inside stability
 _DAMPING = 0.5
 _OVERSHOOT = 0.02
+_APART = 5.0  # the loop's time over the integrators'; past it the outputs' weights hardly count
 _FIRMNESS = 3.0  # the power with which an excess counts
 _INSISTENCE = 30.0  # that of missing a settling time that was asked for
 _THRIFT = 0.01  # of two loops that are as fast, the one with dearer input is taken
@@ -63,6 +64,10 @@ class Tuner:
     input_ranges: np.ndarray
     settling: float | None = None
 
+    @property
+    def _step(self) -> float:
+        return self.points[0].plants.step or 1.0
+
     def with_weights(self, Q: np.ndarray, R: np.ndarray) -> Tuning:
         """It raises LinAlgError if they leave the central plant unstable at some point."""
         gain = self.points[0].gain(Q, R)
@@ -93,10 +98,10 @@ class Tuner:
     def _starts(self) -> list[tuple[float, float]]:
         """For each price, integrators about as slow as the loop is without them."""
         plain = replace(self, points=[replace(self.points[0], integrating=False)])
-        step, starts = self.points[0].plants.step or 1.0, []
+        starts = []
         for price in _PRICES.tolist():
             try:
-                own = math.log(step * plain._at(price, 0.0).loops[0].lateness)
+                own = math.log(self._step * plain._at(price, 0.0).loops[0].lateness)
             except np.linalg.LinAlgError:
                 continue
             starts += [(price, own + t) for t in (_TIMES if self.points[0].integral else [0.0])]
@@ -119,6 +124,7 @@ class Tuner:
             noise / _NOISE,
             (most / room).max(),
             sensitivity / _SENSITIVITY,
+            bool(loop.plant.integral) * loop.lateness * self._step / math.exp(time) / _APART,
             (1 - _DOUBT) / max(1 - doubt, (1 - _DOUBT) / (_INSISTENCE * doubt) ** 2),
             ((1 + loop.overshoot) / (1 + _OVERSHOOT)) ** _FIRMNESS,
             *(_DAMPING * np.abs(loop.poles) / -loop.poles.real) ** (1 / _FIRMNESS),

@@ -98,6 +98,14 @@ def test_a_term_is_taken_only_where_the_plant_has_one(name, terms):
     assert model["order"] == 2 and model.get("terms") in terms
 
 
+def test_a_term_is_found_where_a_high_order_hides_it():
+    data = ct.examples.pendulum().log(runs=12, sensor_noise=0.001, amplitude=5)
+    data, reading = {"y": data.x[:, 0], "u": data.u[:, 0], "run": data.run}, {"outputs": "y"}
+    samples = ct.read_samples(data, states="y", inputs="u", run="run", derivatives=[])
+    model = choose_model(Log(data, reading, samples), {}, lambda stage: None)
+    assert model == {"order": 2, "terms": "sin(y1)"}
+
+
 @pytest.mark.parametrize("asked", [100, 400])
 def test_the_settling_time_is_that_of_the_true_loop(asked):
     result = ct.design(columns("thermal"), "y", "u", target=1, settling_time=asked)
