@@ -36,6 +36,7 @@ FEATURES = {
     "LargestBasin": ("goal", {"goal": spec.LargestBasin()}),
     "EnergyNoise": ("noise", {"noise": ct.EnergyNoise(1e-3)}),
     "GaussianNoise": ("noise", {"noise": ct.GaussianNoise(1e-3)}),
+    "Noisy outputs": ("noise", {"outputs": True}),
     "A varying W": (8, {"metric_degree": 2}),
     "A sine": (9, {"sine": True}),
     "sparse": (10, {"sparse": True}),
@@ -43,11 +44,36 @@ FEATURES = {
     "Ellipsoids": ("method", {"method": "ellipsoid"}),
 }
 PAIRS = [(a, b) for a, b in itertools.combinations(FEATURES, 2) if FEATURES[a][0] != FEATURES[b][0]]
+# A given controller is checked, not designed, so only these features can be asked of it.
+GIVEN = "A given controller"
+OF_A_CHECK = ("Sampled", "Discrete", "EnergyNoise", "GaussianNoise", "Noisy outputs", "A sine")
+PAIRS += [(GIVEN, other) for other in (*OF_A_CHECK, "The primal", "Ellipsoids")]
+FEATURES[GIVEN] = ("form", {"controller": ct.PID(0.5, 0.5), "measured": "x2"})
+OF_ONE_OUTPUT = {
+    "Gain, with a pattern": {"form": spec.Gain([[0, 1, 1]])},
+    "Integral": {"integral": "y1"},
+    "Targets": {"integral": "y1"},
+    "Target": {"require": [spec.Target([0.05])]},
+    GIVEN: {"measured": None},
+}
+
+
+def of_outputs(sine):
+    """The set from a noisy log of y⁺ = 0.8 y + 0.2 u."""
+    rng = np.random.default_rng(0)
+    u, y = np.repeat(rng.uniform(-1, 1, 100), 4), np.zeros(400)
+    for k in range(399):
+        y[k + 1] = 0.8 * y[k] + 0.2 * u[k]
+    y += 1e-3 * rng.standard_normal(y.shape)
+    terms = "sin(y1)" if sine else None
+    return ct.ConsistencySet.from_outputs(y, u, time_step=STEP, order=1, dead_time=0, terms=terms)
 
 
 @cache
-def plants(noise=None, discrete=False, sine=False):
+def plants(noise=None, discrete=False, sine=False, outputs=False):
     """ẋ₁ = −x₁ + x₂/2 and ẋ₂ = a x₂ + u, or a sin x₂ + u, where only a = 0.2 is uncertain."""
+    if outputs:
+        return of_outputs(sine)
     rng = np.random.default_rng(0)
     x, u = rng.uniform(-1, 1, (20, 2)), rng.uniform(-1, 1, (20, 1))
     terms = "x1,x2,sin(x2)" if sine else "x1,x2"
@@ -61,13 +87,21 @@ def plants(noise=None, discrete=False, sine=False):
     return ct.ConsistencySet(x, left, u, **model)
 
 
+def check(plants, rate, controller, require, timing=None, **options):
+    """`certify_controller`, called as `synthesize` is."""
+    assert not require
+    period = timing and timing.period
+    return ct.certify_controller(plants, controller, rate, sample_time=period, **options)
+
+
 def refusal(one, two):
     """None if the pair is certified and verified, and otherwise the sentence that refuses it."""
-    first, second = FEATURES[one][1], FEATURES[two][1]
+    own = OF_ONE_OUTPUT if "Noisy outputs" in (one, two) else {}
+    first, second = (FEATURES[name][1] | own.get(name, {}) for name in (one, two))
     asked = first | second | {"require": first.get("require", []) + second.get("require", [])}
-    data = {key: asked.pop(key) for key in ("noise", "discrete", "sine") if key in asked}
+    data = {key: asked.pop(key) for key in ("noise", "discrete", "sine", "outputs") if key in asked}
     try:
-        result = ct.synthesize(plants(**data), 0.1, radius=1, **asked)
+        result = (check if one == GIVEN else ct.synthesize)(plants(**data), 0.1, radius=1, **asked)
     except sf.ModelError as error:
         return str(error)
     assert result.status == "certified" and ct.verify(result), (one, two, result.reason)

@@ -50,7 +50,7 @@ def test_a_search_that_no_witness_backs_is_marked(write, released):
 def test_infeasible_with_no_witness_proves_nothing(write, released):
     path = write(released("refuted") | {"refutation": None})
     assert "proves nothing" in ct.verify(path).reason
-    assert ct.load(path).reason.startswith("the file holds no proof and no witness")
+    assert ct.load(path).reason.startswith("the file has no proof and no witness")
     assert "infeasible (unchecked" in repr(ct.load(path))
 
 
