@@ -140,9 +140,9 @@ if __name__ == "__main__":
         if why := refusal(one, two):
             refused.setdefault((one, why), []).append(two)
     lines = [f"| {one} | {'; '.join(twos)} | {why} |" for (one, why), twos in refused.items()]
-    head = PAGE.read_text("utf-8").split("## The features")[0]
+    head = PAGE.read_text("utf-8").split("## The pairs that are refused")[0]
     PAGE.write_text(
-        f"{head}## The features\n\n{'; '.join(FEATURES)}.\n\n## The pairs that are refused\n\n"
+        f"{head}## The pairs that are refused\n\n"
         "| This | With | The message |\n|---|---|---|\n" + "\n".join(lines) + "\n",
         "utf-8",
     )
