@@ -56,5 +56,5 @@ def test_the_docs_count_the_lines_to_trust():
     figures = re.findall(r"\| ([\d,]+) \|\n", section.split("\n## ")[0])
     assert [int(figure.replace(",", "")) for figure in figures] == pytest.approx(counts, ABOUT), (
         'put these figures in the last column of the table under "What must be trusted" in '
-        f"the page should say {'; '.join(f'{round(count, -2):,}' for count in counts)}"
+        f"docs/internals/verifier.md: {'; '.join(f'{round(count, -2):,}' for count in counts)}"
     )
