@@ -49,9 +49,7 @@ def test_the_docs_count_the_lines_to_trust():
     groups = [proofs, alone - proofs - control, control, compared - alone - proofs]
     counts = [sum(len(path.read_text("utf-8").splitlines()) for path in paths) for paths in groups]
     section = (
-        (ROOT / "docs/internals/verifier.md")
-        .read_text("utf-8")
-        .split("## What must be trusted")[1]
+        (ROOT / "docs/internals/verifier.md").read_text("utf-8").split("## What must be trusted")[1]
     )
     figures = re.findall(r"\| ([\d,]+) \|\n", section.split("\n## ")[0])
     assert [int(figure.replace(",", "")) for figure in figures] == pytest.approx(counts, ABOUT), (
