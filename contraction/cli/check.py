@@ -7,7 +7,7 @@ from argparse import Namespace
 import contraction as ct
 from contraction.search.time_limit import time_limit_of
 
-from .deployment import print_result
+from .deployment import save_and_print
 from .flags import CHECKED, keywords
 from .inputs import data_files, data_source, given, plant_keywords, region_keywords
 from .output import RESULT, check_writable
@@ -23,14 +23,7 @@ def check(arguments: Namespace) -> int:
     with time_limit_of(arguments.time_limit):
         plants = ct.ConsistencySet.from_file(source, **model)
         result = ct.certify_controller(plants, controller, progress=not arguments.quiet, **options)
-    saved = None
-    try:
-        if arguments.out is not None:
-            result.save(arguments.out)
-            saved = arguments.out
-    finally:  # a full disk must not cost the answer too
-        print_result(result, saved, arguments.verbose)
-    return 0 if result.status == "certified" else 1
+    return save_and_print(result, arguments)
 
 
 def _controller(arguments: Namespace) -> object:

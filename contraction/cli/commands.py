@@ -9,7 +9,7 @@ from contraction.search.time_limit import time_limit_of
 
 from .check import check
 from .demo import demo
-from .deployment import export, print_result, report
+from .deployment import export, report, save_and_print
 from .design import design
 from .flags import PROBLEM_KEYWORDS
 from .inputs import data_files, data_source, given, plant_keywords, region_keywords
@@ -28,14 +28,7 @@ def synthesize(arguments: Namespace) -> int:
     with time_limit_of(arguments.time_limit):
         plants = ct.ConsistencySet.from_file(source, **model)
         result = ct.synthesize(plants, progress=not arguments.quiet, **solving, **options)
-    saved = None
-    try:
-        if arguments.out is not None:
-            result.save(arguments.out)
-            saved = arguments.out
-    finally:  # a full disk must not cost the answer too
-        print_result(result, saved, arguments.verbose)
-    return 0 if result.status == "certified" else 1
+    return save_and_print(result, arguments)
 
 
 def verify(arguments: Namespace) -> int:

@@ -98,6 +98,18 @@ def report(arguments: Namespace) -> int:
     return 0 if result.status == "certified" else 1
 
 
+def save_and_print(result: ContractionResult, arguments: Namespace) -> int:
+    """Write the result to any --out, print it, and return the exit status."""
+    saved = None
+    try:
+        if arguments.out is not None:
+            result.save(arguments.out)
+            saved = arguments.out
+    finally:  # a full disk must not cost the answer too
+        print_result(result, saved, arguments.verbose)
+    return 0 if result.status == "certified" else 1
+
+
 def print_result(result: ContractionResult, saved: str | None, verbose: bool) -> None:
     """A new result, which is in the file ``saved`` if there is one."""
     from contraction.reporting.brief import brief

@@ -123,12 +123,14 @@ class Pushes:
             )
             speed += 0 if harmless and speed.is_zero() else rounding.speed
         radius = up(speed) and up(speed / holds)
-        stays = radius < (loop.radius if clock.stepped else starts) and starts > 0
+        if clock.stepped:  # the bounds are on the measured state, and the true one is beside it
+            room, beside = loop.radius, length(sensor)
+        else:
+            room, beside, blur = starts, arb(0), 0.0
+        stays = radius < room and starts > 0
         premises: tuple[str, ...] = ()
         if not (stays or disturbed) and (held := self._held_by_the_proof(speed)):
             radius, premises, stays = held[0] if loop.rate else loop.radius, held[1], True
-        # In discrete time the bounds are on the measured state, and the true one is beside it.
-        blur, beside = (blur, length(sensor)) if clock.stepped else (0.0, arb(0))
         euclidean = math.inf
         if stays and loop.rate:
             euclidean = up(beside + (radius and loop.farthest(radius)))
