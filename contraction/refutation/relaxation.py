@@ -34,6 +34,11 @@ class Denial:
     def limited(self) -> bool:
         return self.rho_limit is not None or self.overshoot_limit is not None
 
+    @property
+    def rho_region(self) -> Region | None:
+        """Where |ρ| is limited, if it is."""
+        return None if self.rho_limit is None else self.gain_region
+
 
 @dataclass(frozen=True, eq=False)
 class LMI:

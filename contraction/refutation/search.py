@@ -61,9 +61,9 @@ class Refuter:
         theta = denial.plants.maximizers(self.rng.normal(size=(len(x), *denial.plants.known.shape)))
         pool = unknowns.contraction(x, self._inside(theta))
         pool += unknowns.bounds(x if denial.metric_degree else x[:1])
-        if denial.rho_limit is not None and denial.gain_region is not None:
+        if denial.rho_region is not None:
             count = len(x) if denial.rho_degree else 1
-            pool += unknowns.gains(scatter(denial.gain_region, count, self.rng))
+            pool += unknowns.gains(scatter(denial.rho_region, count, self.rng))
         return unknowns, pool
 
     def _inside(self, theta: Array) -> Array:
@@ -119,8 +119,8 @@ class Refuter:
             others += unknowns.bounds(
                 points[[*np.argsort(spectra[:, 0])[:3], spectra[:, -1].argmax()]]
             )
-        if denial.rho_limit is not None and denial.rho_degree and denial.gain_region is not None:
-            points = scatter(denial.gain_region, 500, self.rng)
+        if denial.rho_degree and denial.rho_region is not None:
+            points = scatter(denial.rho_region, 500, self.rng)
             others += unknowns.gains(points[np.argsort(-np.abs(unknowns.values(v, points)[2]))[:3]])
         for other in others:
             linear, constant = other.at(rate)
@@ -137,7 +137,7 @@ class Refuter:
         denial = self.denial
         keys = ("metric_degree", "rho_degree", "rho_limit", "overshoot_limit")
         head = {"rate": rate, **{key: getattr(denial, key) for key in keys}}
-        head["gain_region"] = write_region(denial.gain_region if denial.rho_limit else None)
+        head["gain_region"] = write_region(denial.rho_region)
         for _ in range(3):
             if cuts := vertex_cuts(pool, margin, rate, self.rng):
                 try:

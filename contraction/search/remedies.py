@@ -103,8 +103,8 @@ def _timing(spec: Specification, works: Trial, late: Late) -> str | None:
 
 
 def _tube(spec: Specification, works: Trial, late: Late) -> str | None:
-    setting, at = spec.setting, spec.setting.set_point
-    if at is None or not setting.has_basin or at.rest is not None:
+    setting, at = spec.setting, spec.setting.drift_point
+    if at is None:
         return None
     drift = np.abs(drift_range(setting.plants, at.target, at.feedforward)).max(axis=0)
     if not drift.any() or not works(spec.changed(drift_share=_NO_DRIFT)):

@@ -104,6 +104,12 @@ class Setting:
         return TrimPoint.of(self.frame, self.region, target, self.input_limit)
 
     @property
+    def drift_point(self) -> TrimPoint | None:
+        """The set point, if a basin must hold the plants' drift there, and no integrator does."""
+        at = self.set_point
+        return at if at is not None and self.has_basin and at.rest is None else None
+
+    @property
     def gain_region(self) -> Region:
         """Where the gain is limited: the region, or else a ball that contains the samples."""
         box = self.plants.data_box

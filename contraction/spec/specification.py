@@ -208,9 +208,8 @@ class Specification:
         """Ask for every inequality beside ``decrease``. With no ``floor``, W's scale is given."""
         if floor is not None and self.goal.held_at_one is None:
             self.form.fix_scale(design, W, floor)
-        if self.uses_Y:
-            for claim in self.timing.transients(design, W, self.form.as_Y(design, gain)):
-                design.require(self._widened(design, claim, W, gain))
+        for claim in self.form._transients(design, self.timing, W, gain):
+            design.require(self._widened(design, claim, W, gain))
         for requirement in self.requirements:
             requirement.add(design, self.timing, self.form, W, gain)
         self.form.require_positive(design, W)

@@ -17,6 +17,7 @@ from contraction.scaling.set_point import drift_range
 from contraction.spec import tolerances
 from contraction.spec.game import Game, Value, covariance, riccati
 from contraction.spec.setting import Setting
+from contraction.spec.tangent import Tangent
 
 _PASSES = 2  # of weighing the plant's uncertainty by the last loop's covariance
 _DOUBLINGS = 8  # of a rate at which the tube does not fit
@@ -55,20 +56,13 @@ class CentralLoop:
 
     def _game(self, factor: float) -> Game:
         """The loop at the target, sped up by the ``factor`` that a step may leave of a distance."""
-        setting, (x, u) = self.setting, self.point
-        plants, plant, n, m = setting.plants, setting.plants.center(), len(x), len(u)
-        assert plants.outputs is not None and plants.step is not None
-        integral, p = list(setting.integral) * self.integrating, plants.n_outputs
-        side = n + len(integral)
-        A, B = np.eye(side), np.pad(plant.input_jacobian(x, u), ((0, len(integral)), (0, 0)))
-        A[:n, :n], A[n:, :n] = plant.jacobian(x, u), plants.step * np.eye(n)[integral]
-        Q, R = setting.cost or usual_cost(plants)
+        setting, plants = self.setting, self.setting.plants
+        assert plants.outputs is not None
+        tangent = Tangent(plants, *self.point, setting.integral * self.integrating)
+        (A, B), p = tangent.matrices, plants.n_outputs
+        (Q, R), side = setting.cost or usual_cost(plants), len(A)
         H = scipy.linalg.block_diag(np.pad(Q, (0, max(side - len(Q), 0)))[:side, :side], R)
-        slopes = np.zeros((len(plants.terms) + m, side + m))
-        slopes[:-m, :n] = plants.dictionary.jacobian(x, u)
-        slopes[:-m, side:], slopes[-m:, side:] = plants.dictionary.input_jacobian(x, u), np.eye(m)
-        slopes *= float(ROOM) / factor
-        doubts = [row.whitening.T @ slopes[row.columns] for row in plants.rows[:p]]
+        doubts = [L * (float(ROOM) / factor) for L in tangent.doubts]
         noise = np.pad(plants.outputs.covariance, (0, side - p))
         return Game(A / factor, B / factor, np.eye(side, p), H / factor**2, doubts, noise)
 
@@ -131,8 +125,8 @@ class CentralLoop:
     @property
     def tube_share(self) -> float:
         """About the radius of the tube that the drift leaves, over that of the basin."""
-        plants, at = self.setting.plants, self.setting.set_point
-        if at is None or not self.setting.has_basin or at.rest is not None:
+        plants, at = self.setting.plants, self.setting.drift_point
+        if at is None:
             return 0.0
         assert plants.step is not None
         (P, K, *_), n = self._solved, plants.n_states

@@ -94,7 +94,7 @@ def certify(
         raise sf.ModelError(
             "a basin, a cost, a sample time and a requirement are proved anew: give no multipliers"
         )
-    work = partial(_proved, spec, W, rho, rate, multipliers, searched, others)
+    work = partial(_proved, spec, W, rho, inputs, rate, multipliers, searched, others)
     return within(limit, work, plants, rate, setting.region, "given")
 
 
@@ -102,14 +102,14 @@ def _proved(
     spec: Specification,
     W: sf.PolyMatrix,
     rho: Any,
+    inputs: int | None,
     rate: float,
     multipliers: Record | None,
     searched: bool,
     others: dict[str, Any],
 ) -> ContractionResult:
-    """The result of a design whose arguments are checked, with an audit if it is not proved."""
+    """The result of a checked design, with an audit if it is not proved. A Y has ``inputs``."""
     setting, sampled = spec.setting, spec.part(Sampled)
-    plants, inputs = setting.plants, setting.plants.n_inputs if spec.uses_Y else None
     # The enclosures are tightened in continuous time, and the sampled loop keeps them.
     certifier = Certifier(spec.without(Sampled) if sampled else spec, "given", rate, **others)
     design = partial(certifier.design, W, rho, copy.deepcopy(multipliers))
@@ -120,7 +120,7 @@ def _proved(
     if result.status == "certified" or setting.integral:
         return result
     limit = setting.input_limit or (np.zeros((2, inputs)) if inputs else None)
-    found = audit(plants, W, rho, rate, region=setting.region, input_limit=limit)
+    found = audit(setting.plants, W, rho, rate, region=setting.region, input_limit=limit)
     advice = "An audit found no fault: lower the rate a little, or raise multiplier_degree"
     if spec.requirements:
         advice = "An audit found that it contracts, so a requirement may be what it fails"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from dataclasses import replace
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -21,6 +21,15 @@ from contraction.plants.equations.steps import MAX_LAGS
 from contraction.plants.terms import spaced_products
 
 _BY_NAME = ("terms", "known", "bounds")
+
+
+class _Opened(NamedTuple):
+    """A file's samples, the ``left`` sides of their equations, and the way to those."""
+
+    samples: Samples
+    left: Floats | None
+    observer: Observer
+    lags: int = 1
 
 
 def load(source: Any, **options: Any) -> Samples:
@@ -46,25 +55,27 @@ def open_file(
 
     Those are steps if `discrete`, windows when `window` is given, and else the file's derivatives.
     """
-    samples, observer = (_open_steps if discrete else _open_continuous)(source, **options)
+    samples, left, observer, lags = (_open_steps if discrete else _open_continuous)(
+        source, **options
+    )
 
     def with_recipe(*arrays: Floats | None, **model: Any) -> Observations:
         if not discrete and model.get("terms") is None:
             raise sf.ModelError(
                 f"required: {option('terms')}; only discrete time has default terms"
             )
-        names = _names(samples, options.get("lags"))
+        names = _names(samples, lags)
         model |= {key: names.symbols(model[key]) for key in _BY_NAME if key in model}
         data = _with_recipe(observer(*arrays, **model), source, samples)
         doubts = (*spaced_products(model.get("terms")), *names.doubts, *data.warnings)
         return replace(data, warnings=doubts)
 
-    return (samples.x, samples.next_x if discrete else samples.dx, samples.u), with_recipe
+    return (samples.x, left, samples.u), with_recipe
 
 
-def _names(samples: Samples, lags: int | None) -> Names:
+def _names(samples: Samples, lags: int) -> Names:
     p, m = samples.x.shape[1], 0 if samples.u is None else samples.u.shape[1]
-    lags = 1 if lags is None else min(whole(lags, "lags", 1), MAX_LAGS)
+    lags = min(whole(lags, "lags", 1), MAX_LAGS)
     return samples.names.for_plant(p * lags + m * (lags - 1), m, lags)
 
 
@@ -84,12 +95,13 @@ def _open_steps(
     hold: str = "zero",
     lags: int | None = None,
     **options: Any,
-) -> tuple[Samples, Observer]:
+) -> _Opened:
     if window is not None or hold != "zero":
         raise sf.ModelError("window and hold are for continuous time; leave them out")
     log = {name: options.pop(name, None) for name in ("sensor_noise", "max_gap", "time_step")}
     samples = load(source, **options, **{} if isinstance(source, Samples) else {"discrete": True})
-    return samples, of_steps(lags=1 if lags is None else lags, **log, **in_time(samples))
+    lags = 1 if lags is None else lags
+    return _Opened(samples, samples.next_x, of_steps(lags=lags, **log, **in_time(samples)), lags)
 
 
 def _open_continuous(
@@ -102,13 +114,14 @@ def _open_continuous(
     time_step: float | None = None,
     lags: int | None = None,
     **options: Any,
-) -> tuple[Samples, Observer]:
+) -> _Opened:
     if lags is not None:
         raise sf.ModelError(f"lags are for discrete time; set {option('discrete')} too")
     if window is not None:
         log = {"hold": hold, "sensor_noise": sensor_noise, "max_gap": max_gap}
         samples = _load_log(source, time_step, options)
-        return samples, of_windows(window=window, time_step=time_step, **log, **in_time(samples))
+        observer = of_windows(window=window, time_step=time_step, **log, **in_time(samples))
+        return _Opened(samples, samples.dx, observer)
     if sensor_noise is not None or max_gap is not None or hold != "zero":
         raise sf.ModelError("sensor_noise, hold and max_gap apply to windows; give a window too")
     if time_step is not None:
@@ -120,7 +133,7 @@ def _open_continuous(
             "the data have no derivatives (dx1, dx2, ...); name their columns, or give a time "
             f"column and a window in seconds, or set {option('discrete')}{_columns(samples)}"
         )
-    return samples, of_samples(rows=_rows(samples))
+    return _Opened(samples, samples.dx, of_samples(rows=_rows(samples)))
 
 
 def _load_log(

@@ -29,6 +29,13 @@ class BoundedNoise(SizedNoise):
 
     kind: ClassVar[str] = "bound"
     confidence: ClassVar[None] = None
+    _scope: ClassVar[str] = (
+        "The noise bound is on the data, not on the closed loop: under a disturbance that acts on "
+        "the plant, the state converges only to a tube."
+    )
+    _untested: ClassVar[tuple[str, ...]] = (
+        "The estimate had no held-out test: the data show only numerical or sensor error.",
+    )
 
     def assumption(self) -> str:
         """What the model takes to be true."""

@@ -42,6 +42,11 @@ class SizedNoise(NoiseModel):
     factor: float = field(default=FACTOR, kw_only=True)
 
     kind: ClassVar[str]
+    _scope: ClassVar[str] = (
+        "The noise model is on the data, not on the closed loop: under a bounded disturbance that "
+        "acts on the plant, the state converges only to a tube."
+    )
+    _untested: ClassVar[tuple[str, ...]] = ()  # what to say of an estimate with no held-out test
 
     def allowed_errors(self, equations: NoisyEquations) -> NoiseModel | ArrayLike:
         """This model itself.

@@ -176,13 +176,9 @@ def _particulars(plants: SetParts) -> Iterator[str]:
             f": adding a held-out half of the data raises the smallest bound by {test['rise']:.0%}"
         )
         yield f"{outcome}{rise if test['rise'] else ''}."
-    elif plants.noise_estimated and plants.reviewed and plants.noise_model == "bound":
-        yield "The estimate had no held-out test: the data show only numerical or sensor error."
-    what, bounded = ("bound", "") if plants.noise_model == "bound" else ("model", "bounded ")
-    yield (
-        f"The noise {what} is on the data, not on the closed loop: under a {bounded}disturbance "
-        "that acts on the plant, the state converges only to a tube."
-    )
+    elif plants.noise_estimated and plants.reviewed:
+        yield from plants.model._untested
+    yield plants.model._scope
     yield from plants.structure.time.spacing(source)
     if (unused := source.get("unused")) is not None:
         columns = f" These columns were not used: {listing(unused)}." * bool(unused)

@@ -10,7 +10,7 @@ import sosframe as sf
 from contraction.conditions import Condition
 from contraction.spec.design import DraftDesign
 from contraction.spec.feedback.metrics import usual_metric
-from contraction.spec.inequalities import ForEveryPlant, PaperCondition
+from contraction.spec.inequalities import Decrease, ForEveryPlant, PaperCondition
 from contraction.spec.part import Part
 from contraction.spec.timing.base import Timing
 
@@ -29,6 +29,9 @@ class FeedbackForm(Part):
         >>> ct.synthesize(plants, rate=0.5, form=ct.spec.Gain()).Y.shape
         (1, 1)
     """
+
+    # These and the two private methods are those of a scalar ρ. ``Gain`` has its own, for Y.
+    _symbol = "rho"
 
     @property
     def scales_states(self) -> bool:
@@ -87,6 +90,16 @@ class FeedbackForm(Part):
             gain: What ``gain`` returned.
         """
         raise NotImplementedError
+
+    def _unknown(self, given: Unknown) -> Unknown:
+        """What a subclass of a problem gives as the gain, in this form's type."""
+        return sf.Polynomial(given)
+
+    def _transients(
+        self, design: DraftDesign, timing: Timing, W: sf.PolyMatrix, gain: Unknown
+    ) -> list[Decrease]:
+        """The timing's inequalities for the time before ``decrease`` holds."""
+        return []
 
     def fix_scale(self, design: DraftDesign, W: sf.PolyMatrix, floor: np.ndarray) -> None:
         """Ask for W ⪰ floor.

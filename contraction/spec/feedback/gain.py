@@ -40,6 +40,7 @@ class Gain(FeedbackForm):
     pattern: ArrayLike | None = None
 
     condition = YCondition()
+    _symbol = "Y"
 
     def __post_init__(self) -> None:
         if self.pattern is not None:
@@ -111,6 +112,14 @@ class Gain(FeedbackForm):
         self, design: DraftDesign, timing: Timing, W: sf.PolyMatrix, gain: Unknown
     ) -> Decrease | PaperCondition:
         return timing.decrease(design, W, sf.PolyMatrix(gain))
+
+    def _unknown(self, given: Unknown) -> sf.PolyMatrix:
+        return sf.PolyMatrix(given)
+
+    def _transients(
+        self, design: DraftDesign, timing: Timing, W: sf.PolyMatrix, gain: Unknown
+    ) -> list[Decrease]:
+        return timing.transients(design, W, self.as_Y(design, gain))
 
     def fix_scale(self, design: DraftDesign, W: sf.PolyMatrix, floor: np.ndarray) -> None:
         design.require(above(design, W, floor, "the scale of W"))

@@ -153,8 +153,7 @@ def _within_region(design: DraftDesign, W: sf.PolyMatrix) -> None:
 
 def drifts(setting: Setting) -> bool:
     """Whether some consistent plant may fail to rest at the target."""
-    at = setting.set_point
-    if at is None or not setting.has_basin or at.rest is not None:
+    if (at := setting.drift_point) is None:
         return False
     return bool(at.target.any() or (setting.plants.known != 0)[:, at.regressors != 0].any())
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 
 from contraction.plants import ConsistencySet
 from contraction.plants.sets.lags import whole_state
 from contraction.spec.game import covariance, riccati
+from contraction.spec.tangent import Tangent
 
 SETTLED = 0.05  # of a step, within which an output has settled
 _FREQUENCIES = 60
@@ -58,20 +58,8 @@ class Linearised:
         return x, u
 
     @cached_property
-    def matrices(self) -> tuple[np.ndarray, np.ndarray]:
-        (x, u), plant, more = self.rest, self.plants.center(), len(self.integral)
-        A = scipy.linalg.block_diag(plant.jacobian(x, u), np.eye(more))
-        A[len(x) + np.arange(more), list(self.integral)] = self.plants.step
-        return A, np.pad(plant.input_jacobian(x, u), ((0, more), (0, 0)))
-
-    @cached_property
-    def doubts(self) -> list[np.ndarray]:
-        """For each output an L, such that the error of its equation is at most ‖L(x, u)‖."""
-        (x, u), plants, (side, m) = self.rest, self.plants, self.matrices[1].shape
-        slopes = np.zeros((len(plants.terms) + m, side + m))
-        slopes[:-m, : len(x)] = plants.dictionary.jacobian(x, u)
-        slopes[:, side:] = np.vstack([plants.dictionary.input_jacobian(x, u), np.eye(m)])
-        return [row.whitening.T @ slopes[row.columns] for row in plants.rows[: plants.n_outputs]]
+    def tangent(self) -> Tangent:
+        return Tangent(self.plants, *self.rest, self.integral)
 
     @cached_property
     def steps(self) -> np.ndarray:
@@ -86,8 +74,8 @@ class Linearised:
         """
         p, n = self.plants.n_outputs, self.plants.n_states
         H = np.diag(np.concatenate([Q[:p], np.zeros(n - p), Q[p:], R]))
-        A, B = (matrix * np.exp(decay) for matrix in self.matrices)
-        doubted = sum(weight * L.T @ L for weight, L in zip(Q, self.doubts, strict=False))
+        A, B = (matrix * np.exp(decay) for matrix in self.tangent.matrices)
+        doubted = sum(q * L.T @ L for q, L in zip(Q, self.tangent.doubts, strict=False))
         return riccati(A, B, H + doubted)[1]
 
 
@@ -100,7 +88,7 @@ class Behaviour:
 
     @cached_property
     def closed(self) -> np.ndarray:
-        A, B = self.plant.matrices
+        A, B = self.plant.tangent.matrices
         return A + B @ self.gain
 
     @cached_property
@@ -185,7 +173,8 @@ class Behaviour:
     @property
     def doubt(self) -> float:
         """The loop gain around the set's uncertainty. Below 1, every plant in it is stable."""
-        gains = np.stack([np.linalg.norm(L @ self._spectrum[1], axis=1) for L in self.plant.doubts])
+        doubts, response = self.plant.tangent.doubts, self._spectrum[1]
+        gains = np.stack([np.linalg.norm(L @ response, axis=1) for L in doubts])
         return float(np.abs(np.linalg.eigvals(gains.swapaxes(0, 1))).max())
 
     @property
@@ -195,8 +184,8 @@ class Behaviour:
         A load on the input reaches the plant, but not the controller's filter. The difference
         between the two acts as an error in the outputs' rows.
         """
-        (A, B), (z, response), plants = self.plant.matrices, self._spectrum, self.plant.plants
-        p, n = plants.n_outputs, plants.n_states
+        (A, B), (z, response) = self.plant.tangent.matrices, self._spectrum
+        p, n = self.plant.plants.n_outputs, self.plant.plants.n_states
         missed = B[:p] + A[:p, p:n] @ np.linalg.solve(z * np.eye(n - p) - A[p:n, p:n], B[None, p:n])
         loop = np.diagonal(response[:, len(A) :] @ missed, axis1=1, axis2=2)
         return float(np.abs(1 + loop).max())

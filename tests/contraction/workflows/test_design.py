@@ -128,7 +128,7 @@ def test_a_resonance_is_damped_with_no_offset():
 def test_the_estimated_sensitivity_is_that_of_python_control():
     result = ct.design(columns("upright"), "y", "u", target=0)
     plant = Linearised(result.plants, (0,), np.zeros(1), integrating=True)
-    (A, B), n = plant.matrices, result.plants.n_states
+    (A, B), n = plant.tangent.matrices, result.plants.n_states
     law = control.ss(*one_command.linear_law(result.controller(), 1e-6), 1)
     loop = -law * control.ss(A[:n, :n], B[:n], np.eye(1, n), 0, 1)
     peak = np.abs(1 / (1 + loop(np.exp(1j * np.geomspace(1e-4, np.pi, 2000))))).max()
