@@ -147,7 +147,7 @@ def bounds(text: str) -> list[tuple[Entry, tuple[float, float]]]:
 
 
 def _entries(text: str, form: str) -> Iterator[tuple[Entry, str]]:
-    from contraction.data.names import split_list
+    from contraction.data.lists import split_list
 
     for item in split_list(text, ",;"):
         entry, _, value = item.rpartition("=")

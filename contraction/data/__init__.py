@@ -2,9 +2,10 @@
 
 from .errors import DataError
 from .limits import MAX_BYTES, MAX_ROWS
-from .names import NamedSignal, Names
+from .names import Names
 from .read import read_samples
 from .samples import Samples
+from .signals import NamedSignal
 from .survey import ColumnSummary, list_columns
 
 __all__ = [

@@ -11,59 +11,21 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import sosframe as sf
 from contraction.data.errors import listing, quote
+from contraction.data.lists import QUOTED, number_or_range, split_list, unquoted
+from contraction.data.signals import NamedSignal, described, padded, short, word_for
 from contraction.data.units import key, plain, split_unit
 from contraction.proofs.terms.expressions import FUNCTIONS
 
-_LONGEST = 40  # characters of a name or a unit that are shown
 _SYMBOL = re.compile(r"([xyu])_?0*([1-9][0-9]{0,5})", re.IGNORECASE)
 _SYMBOLS = re.compile(r"(d|next_)?([xyu]_?[0-9]+)+", re.IGNORECASE)  # x1x2 is a product
-_QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*"|`[^`]*`)(?!\w)"""
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _LAG = r"(?:\[\s*-\s*([0-9]{1,3})\s*\])?"
-_SHOWN = re.compile(rf"{_QUOTED}|(?<![\w.\\])(d|next_)?([xyu][0-9]+)(?!\w|\.[a-z])")
+_SHOWN = re.compile(rf"{QUOTED}|(?<![\w.\\])(d|next_)?([xyu][0-9]+)(?!\w|\.[a-z])")
 _KEYS = {"x": "state_names", "y": "output_names", "u": "input_names"}
-
-
-@dataclass(frozen=True)
-class NamedSignal:
-    """One state, output or input.
-
-    Attributes:
-        symbol: Such as "x1".
-        column: Its column as the data spell it, such as "tank level (cm)"; or "".
-        word: What stands for it in formulas and sentences, such as "tank_level"; else the symbol.
-        unit: Such as "cm", or "".
-        lag: How many steps ago the column had this value.
-
-    Examples:
-        >>> (level,) = ct.data.Names.of(states=["tank level (cm)"]).states
-        >>> level.symbol, level.word, level.unit
-        ('x1', 'tank_level', 'cm')
-    """
-
-    symbol: str
-    column: str
-    word: str
-    unit: str = ""
-    lag: int = 0
-
-    @property
-    def label(self) -> str:
-        """For an axis or a table: "tank_level (cm)"."""
-        return f"{self.word} ({self.unit})" if self.unit else self.word
-
-    def quantity(self, number: str) -> str:
-        """A number with this signal's unit.
-
-        Args:
-            number: As it is to be shown.
-        """
-        return f"{number} {self.unit}".rstrip()
 
 
 @dataclass(frozen=True)
@@ -103,11 +65,11 @@ class Names:
         """
         groups = dict(zip(_KEYS, (states, outputs, inputs), strict=True))
         named = [(f"{x}{k}", c) for x, group in groups.items() for k, c in enumerate(group, 1)]
-        words = [_word(column, "xyu" if outputs else "xu") for _, column in named]
+        words = [word_for(column, "xyu" if outputs else "xu") for _, column in named]
         count, stated, signals = Counter(words), iter(units), []
         for (symbol, column), word in zip(named, words, strict=True):
             apart = next(stated, "")
-            unit = _short(split_unit(column)[1] or apart)
+            unit = short(split_unit(column)[1] or apart)
             signals.append(NamedSignal(symbol, column, (count[word] == 1 and word) or symbol, unit))
         return cls(*(tuple(s for s in signals if s.symbol[0] == letter) for letter in _KEYS))
 
@@ -139,10 +101,10 @@ class Names:
             lags: The states go on with the earlier states and inputs, newest first.
             integrators: The states go on with the logged inputs, whose rates are the new inputs.
         """
-        inputs = _padded(self.inputs, "u", m)
+        inputs = padded(self.inputs, "u", m)
         states = list(self.states)
         if states and integrators:
-            states, inputs = [*states, *inputs], _padded((), "u", m)
+            states, inputs = [*states, *inputs], padded((), "u", m)
         for group in (self.states, inputs) if states else ():
             states += [replace(s, lag=lag) for lag in range(1, lags) for s in group]
         for k, signal in enumerate(states[len(self.states) :], len(self.states)):
@@ -151,7 +113,7 @@ class Names:
             states[k] = replace(signal, symbol=f"x{k + 1}", word=word if named else f"x{k + 1}")
         # Outputs are the first states of their model.
         states = states or [replace(s, symbol=f"x{s.symbol[1:]}", column="") for s in self.outputs]
-        return Names(_padded(states, "x", n), self.outputs, inputs)
+        return Names(padded(states, "x", n), self.outputs, inputs)
 
     def __iter__(self) -> Iterator[NamedSignal]:
         return iter((*self.states, *self.outputs, *self.inputs))
@@ -232,7 +194,7 @@ class Names:
                 raise sf.ModelError(f"in {what}, {quote(item)} has no name; write NAME=VALUE")
             if (symbol := self.find(name, what).symbol) in given:
                 raise sf.ModelError(f"{what} names {quote(name)} twice")
-            given[symbol] = _numbers(item, what, ranges) if isinstance(item, str) else item
+            given[symbol] = number_or_range(item, what, ranges) if isinstance(item, str) else item
         return given
 
     def find(self, name: str, what: str = "the text") -> NamedSignal:
@@ -286,7 +248,7 @@ class Names:
             if base.lower() not in FUNCTIONS
         }
         known = "".join(rf"{re.escape(t)}(?!\w)|" for t in sorted(spellings, key=len, reverse=True))
-        return re.compile(rf"{_NUMBER}|({_QUOTED}|{known}[^\W\d]\w*){_LAG}")
+        return re.compile(rf"{_NUMBER}|({QUOTED}|{known}[^\W\d]\w*){_LAG}")
 
     def _in_symbols(self, text: str) -> str:
         if not any(s.column and s.column != s.symbol for s in self):
@@ -344,7 +306,7 @@ class Names:
     def legend(self) -> str:
         """Which column each symbol stands for; "" if the symbols say it all."""
         return ", ".join(
-            f"{s.symbol} = {_described(s)}"
+            f"{s.symbol} = {described(s)}"
             for s in self
             if s.column and not s.lag and (s.unit or key(s.column) != s.symbol)
         )
@@ -359,51 +321,3 @@ class Names:
         ]
         sentence = "In terms and in all that is printed, symbols count the columns as chosen: {}."
         return (sentence.format(", and ".join(pairs)),) if pairs else ()
-
-
-def split_list(text: str, separators: str = ",") -> list[str]:
-    """Split at the separators that stand outside quotes and brackets."""
-    cuts = re.finditer(
-        rf"{_QUOTED}|\((?:[^()]|\([^()]*\))*\)|\[[^\[\]]*\]|([{re.escape(separators)}])", text
-    )
-    ends = [-1, *(cut.start() for cut in cuts if cut[1]), len(text)]
-    return [text[start + 1 : end].strip() for start, end in pairwise(ends)]
-
-
-def unquoted(name: str) -> str:
-    """A name without the quotes about it, if it has them."""
-    return name[1:-1] if re.fullmatch(_QUOTED, name) else name
-
-
-def _word(column: str, letters: str = "") -> str:
-    """A column's name as one word; or "" if it could be taken for a symbol with these letters."""
-    word = "_".join(re.findall(r"[^\W_]+", split_unit(column)[0]))
-    taken = re.fullmatch(rf"(d|next_)?[_{letters}]_?0*[1-9]\d*|pi|column_?\d+", word, re.IGNORECASE)
-    return word if word.isidentifier() and len(word) <= _LONGEST and not taken else ""
-
-
-def _short(text: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in text[:_LONGEST]).strip()
-
-
-def _described(signal: NamedSignal) -> str:
-    apart = signal.unit and not split_unit(signal.column)[1]
-    return _short(signal.column) + f" ({signal.unit})" * bool(apart)
-
-
-def _padded(signals: Sequence[NamedSignal], letter: str, count: int) -> tuple[NamedSignal, ...]:
-    more = (
-        NamedSignal(f"{letter}{k + 1}", "", f"{letter}{k + 1}") for k in range(len(signals), count)
-    )
-    return (*signals[:count], *more)
-
-
-def _numbers(text: str, what: str, ranges: bool) -> float | tuple[float | None, ...]:
-    ends = text.replace("−", "-").split(":")
-    try:
-        if ranges and len(ends) == 2:
-            return tuple(float(end) if end.strip() else None for end in ends)
-        return float(":".join(ends))
-    except ValueError:
-        form = "a number" + " or LOWER:UPPER" * ranges
-        raise sf.ModelError(f"in {what}, {quote(text.strip())} is not {form}") from None

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from contraction.data.errors import DataError, option, quote
-from contraction.data.names import split_list, unquoted
+from contraction.data.lists import split_list, unquoted
 from contraction.data.units import seconds_per
 
 WHITESPACE = " "

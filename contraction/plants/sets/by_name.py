@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 import sosframe as sf
-from contraction.data.names import NamedSignal, Names, split_list
+from contraction.data import NamedSignal, Names
+from contraction.data.lists import split_list
 from contraction.plants.terms import state_names
 
 

@@ -27,11 +27,12 @@ from contraction.plants.noise.sized import SizedNoise
 from contraction.plants.outputs.model import OutputModel
 from contraction.plants.plant import Plant
 from contraction.plants.polytopes.exact import KeptSamples
-from contraction.plants.sets import forms, questions, record, resizing, words
+from contraction.plants.sets import forms, questions, resizing, words
 from contraction.plants.sets.filtered import coordinates, fitting
 from contraction.plants.sets.parts import middle
 from contraction.plants.sets.provenance import check_samples
 from contraction.plants.sets.regions import past_data
+from contraction.plants.sets.saved import record
 from contraction.plants.terms import Dictionary
 
 _UNSET = {"u": None, "G": None, "known": None, "bounds": None, "integrators": False, **DEFAULTS}

@@ -14,11 +14,11 @@ from contraction.plants.checks import Floats
 from contraction.plants.equations.files import load, observe_file
 from contraction.plants.equations.observations import Observations
 from contraction.plants.errors import EmptySetError, UnboundedSetError
-from contraction.plants.sets import record as records
 from contraction.plants.sets.assumptions import PARTIAL, assumptions
 from contraction.plants.sets.filtered.refitting import refitted
 from contraction.plants.sets.parts import SetParts
 from contraction.plants.sets.resizing import rebuilt
+from contraction.plants.sets.saved import record as records
 from contraction.proofs.fields import Record
 
 _READ = 1e-15  # the relative error of a number that is read again

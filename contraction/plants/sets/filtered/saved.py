@@ -13,7 +13,7 @@ from contraction.plants.ellipsoids.ellipsoid import RowEllipsoid
 from contraction.plants.equations.structure import Structure
 from contraction.plants.outputs.log import in_outputs
 from contraction.plants.outputs.model import FOLDS, FilteredStructure, OutputModel, Prediction
-from contraction.plants.sets.reading import Record, entry, numbers, texts
+from contraction.plants.sets.saved.reading import Record, entry, numbers, texts
 from contraction.plants.terms import state_names
 
 _WHERE = "'outputs'"

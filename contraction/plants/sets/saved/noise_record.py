@@ -18,7 +18,7 @@ from contraction.plants.noise.estimated import EstimatedNoise
 from contraction.plants.noise.keywords import model_from
 from contraction.plants.noise.sized import FACTOR, QuadraticNoise, SizedNoise
 from contraction.plants.polytopes.exact import KeptSamples
-from contraction.plants.sets.reading import Record, copied, entry, numbers
+from contraction.plants.sets.saved.reading import Record, copied, entry, numbers
 
 
 def write(applied: AppliedNoise, ellipsoidal: bool, withdrawn: bool = False) -> dict[str, Any]:
