@@ -223,7 +223,7 @@ class Names:
         """A closer spelling wins over a looser one, which must be that of a single column."""
         own = [s for s in self if s.column and s.lag == lag]
         for spell in (plain, key):
-            for part in (str, lambda column: split_unit(column)[0], _word):
+            for part in (str, lambda column: split_unit(column)[0], word_for):
                 found = [s for s in own if spell(part(s.column)) == spell(name) != ""]
                 if len(found) > 1:
                     raise sf.ModelError(
