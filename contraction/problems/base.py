@@ -339,7 +339,7 @@ class ContractionProblem:
         where = "all states" if self.region is None else self.region
         return (
             f"<{type(self).__name__}: rate {self.options.rate}, W of degree "
-            f"{self.options.metric_degree}, {self.spec.form._symbol} of degree "
+            f"{self.options.metric_degree}, {'Y' if self.spec.uses_Y else 'rho'} of degree "
             f"{self.rho_degree}, on {where}>"
         )
 

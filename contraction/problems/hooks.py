@@ -47,7 +47,7 @@ def unknowns(
 ) -> tuple[sf.PolyMatrix, Unknown, np.ndarray]:
     """W, the gain and W's floor, as the problem's methods make them."""
     program.W = W = sf.PolyMatrix(problem.metric(program))
-    program.rho = program.spec.form._unknown(problem.rho(program))
+    program.rho = (sf.PolyMatrix if program.spec.uses_Y else sf.Polynomial)(problem.rho(program))
     floor, frame = np.asarray(problem.normalisation(program, W), float), program.design.frame
     n = len(frame.states)
     symmetric = floor.shape == (n, n) and np.isfinite(floor).all() and (floor == floor.T).all()

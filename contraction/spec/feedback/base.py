@@ -30,9 +30,6 @@ class FeedbackForm(Part):
         (1, 1)
     """
 
-    # These and the two private methods are those of a scalar ρ. ``Gain`` has its own, for Y.
-    _symbol = "rho"
-
     @property
     def scales_states(self) -> bool:
         """Whether the form whitens the states itself, so that a filter's may stay as they are."""
@@ -91,14 +88,10 @@ class FeedbackForm(Part):
         """
         raise NotImplementedError
 
-    def _unknown(self, given: Unknown) -> Unknown:
-        """What a subclass of a problem gives as the gain, in this form's type."""
-        return sf.Polynomial(given)
-
     def _transients(
         self, design: DraftDesign, timing: Timing, W: sf.PolyMatrix, gain: Unknown
     ) -> list[Decrease]:
-        """The timing's inequalities for the time before ``decrease`` holds."""
+        """The timing's inequalities for the time before ``decrease`` holds; none with ρ."""
         return []
 
     def fix_scale(self, design: DraftDesign, W: sf.PolyMatrix, floor: np.ndarray) -> None:

@@ -40,7 +40,6 @@ class Gain(FeedbackForm):
     pattern: ArrayLike | None = None
 
     condition = YCondition()
-    _symbol = "Y"
 
     def __post_init__(self) -> None:
         if self.pattern is not None:
@@ -112,9 +111,6 @@ class Gain(FeedbackForm):
         self, design: DraftDesign, timing: Timing, W: sf.PolyMatrix, gain: Unknown
     ) -> Decrease | PaperCondition:
         return timing.decrease(design, W, sf.PolyMatrix(gain))
-
-    def _unknown(self, given: Unknown) -> sf.PolyMatrix:
-        return sf.PolyMatrix(given)
 
     def _transients(
         self, design: DraftDesign, timing: Timing, W: sf.PolyMatrix, gain: Unknown

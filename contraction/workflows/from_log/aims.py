@@ -14,7 +14,7 @@ from contraction.plants.checks import finite
 from contraction.plants.sets.lags import default_outputs, shown
 from contraction.results.deployment import InputRange
 from contraction.spec.requirements import reading
-from contraction.workflows.from_log.loops import Linearised
+from contraction.workflows.from_log.loops import RestingPlant
 
 _MARGIN = 0.1  # of an output's range in the log, that the region leaves beyond each set point
 _PAST_HELD = 2.0  # times as far as the limits can hold an output, to which its region reaches
@@ -52,11 +52,11 @@ class Aims:
             raise sf.ModelError("a range of targets needs integral action")
         return cls(plants, held, ends[0], ends[1], limits, integral)
 
-    def at(self, values: np.ndarray) -> Linearised:
-        return Linearised(self.plants, self.held, values, self.integrating)
+    def at(self, values: np.ndarray) -> RestingPlant:
+        return RestingPlant(self.plants, self.held, values, self.integrating)
 
     @cached_property
-    def middle(self) -> Linearised:
+    def middle(self) -> RestingPlant:
         return self.at((self.low + self.high) / 2)
 
     @property
@@ -90,7 +90,7 @@ class Aims:
                 return float(share)
         return 1.0
 
-    def points(self, region: np.ndarray) -> list[Linearised]:
+    def points(self, region: np.ndarray) -> list[RestingPlant]:
         """The plant at the set point. A nonlinear one is also taken across the region."""
         assert self.plants.outputs is not None
         low, high = region[:, list(self.held)]

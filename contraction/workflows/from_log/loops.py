@@ -20,7 +20,7 @@ _NEWTON_STEPS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Linearised:
+class RestingPlant:
     """The central plant where it rests with the ``held`` outputs at their ``values``.
 
     If it is ``integrating``, each of those has an integrator, and they are its last states.
@@ -83,7 +83,7 @@ class Linearised:
 class Behaviour:
     """The loop of a ``plant`` and a ``gain``. An unstable one raises LinAlgError."""
 
-    plant: Linearised
+    plant: RestingPlant
     gain: np.ndarray
 
     @cached_property

@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 
 import sosframe as sf
-from contraction.workflows.from_log.loops import Behaviour, Linearised
+from contraction.workflows.from_log.loops import Behaviour, RestingPlant
 
 # What an engineer would accept. A loop that goes past any of these counts as a slower one.
 _NOISE = 0.02  # of an input's range, as its rms
@@ -59,7 +59,7 @@ class Tuner:
         settling: The settling time to aim for, in steps; None for as short as is sensible.
     """
 
-    points: list[Linearised]
+    points: list[RestingPlant]
     output_steps: np.ndarray
     input_ranges: np.ndarray
     settling: float | None = None

@@ -18,7 +18,7 @@ from benchmarks.output_campaign.plants import draw
 from benchmarks.output_plants import PLANTS
 from benchmarks.outputs import compiled
 from contraction.cli import main
-from contraction.workflows.from_log.loops import Behaviour, Linearised
+from contraction.workflows.from_log.loops import Behaviour, RestingPlant
 from contraction.workflows.from_log.models import Log, choose_model
 
 TANK = "design tank.csv --outputs level --inputs pump --target 3.5 --input-limit 0:2.4"
@@ -127,7 +127,7 @@ def test_a_resonance_is_damped_with_no_offset():
 
 def test_the_estimated_sensitivity_is_that_of_python_control():
     result = ct.design(columns("upright"), "y", "u", target=0)
-    plant = Linearised(result.plants, (0,), np.zeros(1), integrating=True)
+    plant = RestingPlant(result.plants, (0,), np.zeros(1), integrating=True)
     (A, B), n = plant.tangent.matrices, result.plants.n_states
     law = control.ss(*one_command.linear_law(result.controller(), 1e-6), 1)
     loop = -law * control.ss(A[:n, :n], B[:n], np.eye(1, n), 0, 1)

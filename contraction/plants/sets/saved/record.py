@@ -30,9 +30,8 @@ from contraction.plants.polytopes.exact import KeptSamples, exact_polytope
 from contraction.plants.polytopes.polytope import RowPolytope
 from contraction.plants.sets.assumptions import restated
 from contraction.plants.sets.ellipsoidal import SampleTable
-from contraction.plants.sets.filtered import saved as output_record
 from contraction.plants.sets.parts import SetParts
-from contraction.plants.sets.saved import noise_record
+from contraction.plants.sets.saved import noise_record, output_record
 from contraction.plants.sets.saved.reading import Record, copied, entry, numbers, texts
 from contraction.plants.terms import Dictionary
 from contraction.plants.tolerances import MOST_WHITENING_CONDITION
