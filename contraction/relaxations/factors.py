@@ -10,6 +10,7 @@ import numpy as np
 import sosframe as sf
 from contraction.relaxations.claims import RobustClaim
 from contraction.relaxations.gram.layout import Layout
+from contraction.relaxations.gram.probes import probed
 
 _CLOSE = 1e-9  # a wrong guess below that costs a proof, and can give no wrong one
 _ROUND_OFF = 1e-13  # of the largest coefficient, what cancellation may leave
@@ -21,15 +22,6 @@ class OutOfReach(sf.ModelError):
 
     def __str__(self) -> str:
         return f'{super().__str__()}; rung="full" has no such need'
-
-
-def probed(expression: sf.PolyMatrix, seed: int = 0) -> np.ndarray:
-    """The coefficients of ``monomials()``, at fixed random values of the decisions."""
-    table = sf.PolyMatrix(expression).coefficients().table
-    values = np.random.default_rng(seed).uniform(1, 2, 1 + table.column.max(initial=0))
-    shape = (len(expression.monomials()), *expression.shape)
-    sums = np.bincount(table.entry, table.value * values[table.column], int(np.prod(shape)))
-    return sums.reshape(shape)
 
 
 def _match(matrices: np.ndarray, rows: np.ndarray, common: np.ndarray) -> bool:

@@ -10,7 +10,8 @@ import numpy as np
 import sosframe as sf
 from contraction.proofs.statement import ROOM
 from contraction.relaxations.claims import Multipliers, Relaxation, RobustClaim
-from contraction.relaxations.factors import OutOfReach, probed
+from contraction.relaxations.factors import OutOfReach
+from contraction.relaxations.gram.probes import probed
 from contraction.relaxations.slanted import add_constant
 
 _FEW = 24  # products with z in one block, up to which the multipliers get the claim's full degree

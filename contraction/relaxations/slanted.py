@@ -10,7 +10,8 @@ import sosframe as sf
 from contraction.proofs.fields import Record
 from contraction.proofs.statement import ROOM, Statement
 from contraction.relaxations.claims import Multipliers, RobustClaim
-from contraction.relaxations.factors import Factors, OutOfReach, probed
+from contraction.relaxations.factors import Factors, OutOfReach
+from contraction.relaxations.gram.probes import probed
 from contraction.relaxations.gram.sparsity import plain_layout
 from contraction.relaxations.gram.squares import constant_block
 

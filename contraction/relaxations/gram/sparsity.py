@@ -10,8 +10,8 @@ import numpy as np
 
 import sosframe as sf
 from contraction.conditions import Condition
-from contraction.relaxations.factors import probed
 from contraction.relaxations.gram.layout import Layout, Patch
+from contraction.relaxations.gram.probes import probed
 from contraction.scaling.frame import Frame, Region
 from contraction.spec.feedback.base import Unknown
 from contraction.spec.setting import Setting
