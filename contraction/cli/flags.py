@@ -163,7 +163,7 @@ AIMS: Flags = [
 CHOICES: Flags = [
     *_picked("order", "dead-time"),
     ("terms", str, "TERMS", 'nonlinear terms, as in "sin(angle)"; "" for none'),
-    ("confidence", values.positive, "P", "that the set holds the true plant (default: 0.95)"),
+    ("confidence", values.positive, "P", "that the set has the true response (default: 0.95)"),
     ("box", values.box, "LOWER:UPPER,...", "the range of each output that the proof covers"),
     ("rate", values.number, "RATE", "the contraction rate to prove"),
     ("cost", values.cost, "Q:R", "weights of the outputs, then the integrators : of the inputs"),

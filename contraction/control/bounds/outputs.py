@@ -72,8 +72,8 @@ def _chance(law: Law) -> str:
     if law.plants.noise_model == "bound":
         return "all of this is sure, if the sensor's bound and the order are right"
     return (
-        "all of this is proved for every plant of a set that is an estimate, made to hold the true "
-        f"plant in about {100 * law.plants.model.confidence:.6g}% of such logs"
+        "all of this is proved for every plant of a set that is an estimate, made to have the true "
+        f"frequency response in about {100 * law.plants.model.confidence:.6g}% of such logs"
     )
 
 

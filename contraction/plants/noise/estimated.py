@@ -34,7 +34,7 @@ class EstimatedNoise(SizedNoise):
         return ["this noise model is that of from_outputs, and cannot be given to another set"]
 
     def _chance(self) -> str:
-        return f" if the set holds the true plant (an estimate, at {self._level()} confidence)"
+        return " if the true plant is in the set, which is an estimate"
 
     def _level(self) -> str:
         return f"{100 * self.confidence:.10g}%"

@@ -70,7 +70,7 @@ class SetParts:
     @property
     def chance(self) -> str:
         if self.failed_premises:
-            return " if the set holds the true plant, which the data put in doubt"
+            return " if the true plant is in the set, which the data put in doubt"
         return self.model._chance()
 
     @property

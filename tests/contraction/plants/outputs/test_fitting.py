@@ -93,7 +93,7 @@ def test_the_set_holds_the_true_plant_and_not_one_with_a_tenth_more_gain(plants)
     assert 0.02 < plants.outputs.covariance[0, 0] ** 0.5 < 0.024
     assert (plants.step, plants.n_outputs, plants.warnings) == (0.5, 1, ())
     assert plants.confidence is None
-    assert "an estimate, at 95%" in plants.chance
+    assert "which is an estimate" in plants.chance
 
 
 def test_more_confidence_widens_the_set(plants):
