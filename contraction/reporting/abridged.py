@@ -85,10 +85,11 @@ _SHORTER = {
         "The bounds are on the measured outputs."
     ),
     "The controller's filter starts as if the plant had rested at the first measurement, *": (
-        "The plant is at rest when the controller starts; if not, the error fades."
+        "At first the plant rests under the target's input, or that given to start(); if not, a "
+        "fading disturbance acts."
     ),
     "Each distance and error is from the point where the plant itself rests at its set point, and "
-    "counts the integrators.": "Errors are from the plant's own point of rest.",
+    "counts the integrators. *": "Errors are from the plant's own point of rest.",
     "The rms is in the long run, under noise like the log's: *": (
         "The rms is in the long run, under noise like the log's."
     ),

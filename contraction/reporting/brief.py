@@ -10,6 +10,7 @@ from contraction.control import Controller, ExplicitFeedback, Guarantees
 from contraction.data import Names
 from contraction.plants.display import printable
 from contraction.plants.sets.lags import is_filtered
+from contraction.proofs.promises.requirements import formula_caveats
 from contraction.results import ContractionResult
 from contraction.results.summary import summary
 
@@ -26,11 +27,12 @@ Rows = list[tuple[str, str]]
 # Figures of the metric, which are in none of the user's units.
 _FOR_EXPERTS = ("amplifies", "gain", "tube", "basin", "rounding", "chance")
 _OF_A_FILTER = ("law", "rate")  # these are about its states, which the user never meets
-_WITH_OWN_PREMISES = ("largest step", "cost")  # beside those of the loop as a whole
+_WITH_OWN_PREMISES = ("cost",)  # beside those of the loop as a whole
 
 # The same statements, for a reader who sees the rows "start" and "end" but no basin or tube.
 _PLAINER = {
     "from the basin": "from the start below",
+    "approaches the tube about the path": "nears the path",
     "approaches the tube about": "ends near",
     "on the basin, ": "",
     " (the basin is every state)": "",
@@ -116,8 +118,6 @@ def _of_loop(
             r"^Riemannian radius \S+; (?=by)|(?<=estimate, )it holds ", "", table["basin"]
         )
         starts = re.sub("^every sta(te|rt)", "anywhere", starts)
-        if "step" in table and starts.startswith("Riemannian"):
-            starts = "at rest in the range of set points, at most a step (below) from the target"
         shown = _after("target", shown, "start", starts)
     if "target" in shown:
         shown["target"] = _point_by_name(shown["target"], result.plants.names)
@@ -126,6 +126,7 @@ def _of_loop(
     shown["limits"] = facts["limits"]
     shown["requires"] = "; ".join(re.findall(r'unchecked name is (".*"):', facts["requires"]))
     shown["requires"] += ": proved, as formulas that --verbose shows" * bool(shown["requires"])
+    premises += formula_caveats(result.to_dict()) if result.requirements else []
     # The result's own warning on the inputs is for its usual target, and the notes' for this one.
     own = [warning for warning in result.warnings if not warning.startswith("For the target")]
     return (

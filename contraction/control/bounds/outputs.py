@@ -156,7 +156,7 @@ def input_doubt(law: Law, promises: Promises) -> str | None:
 def assumptions(promises: Promises) -> tuple[str, ...]:
     own = [*promises["output rms"].premises, *promises.tube.premises]
     own += [_IN_FLOATS] * (promises.pushes.precision != "double")
-    return tuple(dict.fromkeys(own))
+    return tuple(dict.fromkeys([*own, *set_points.assumptions(promises)]))
 
 
 def notes(law: Law, promises: Promises) -> tuple[str, ...]:

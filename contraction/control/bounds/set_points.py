@@ -51,6 +51,21 @@ def rows(law: Law, promises: Promises) -> dict[str, str]:
     return table
 
 
+def start(promises: Promises) -> str:
+    """The starts that need integrators other than zero; empty if the basin is every state."""
+    if "largest step" not in promises or math.isinf(promises.starts):
+        return ""
+    loop, steps = promises.loop, promises["largest step"]
+    sizes = ", ".join(steps.number(index=i) for i in range(loop.m))
+    near = f"{sizes} of the set point" if loop.m == 1 else "one step (below) of the set points"
+    return f"a plant at rest within {near}, which start() takes over"
+
+
+def assumptions(promises: Promises) -> tuple[str, ...]:
+    """What the rows on steps and ramps take for granted."""
+    return promises["largest step"].premises if "largest step" in promises else ()
+
+
 def notes(promises: Promises) -> tuple[str, ...]:
     """What is left of the promises if the data's noise is too large for the basin."""
     noise = promises.get("noise tube") if at_own_equilibrium(promises) else None
@@ -62,7 +77,10 @@ def _each(names: list[str], texts: list[str]) -> str:
     if len(texts) == 1:
         return texts[0]
     each = "; ".join(f"for {name}, {text}" for name, text in zip(names, texts, strict=True))
-    return f"{each}. If several move at once, their shares of these sizes may add up to 1"
+    return (
+        f"{each}. If several move at once, their shares of these sizes may add up to 1, and the "
+        "times do not hold"
+    )
 
 
 def _at_rest(loop: RestingLoop, names: list[str]) -> str:
@@ -83,8 +101,9 @@ def _at_rest(loop: RestingLoop, names: list[str]) -> str:
 
 def _step(promises: Promises, loop: RestingLoop, i: int) -> str:
     step, (low, high) = promises["largest step"], loop.set_points[i]
-    settles = f"settles to 5% in {promises['settling time'].text(index=i)}"
-    if step.values[i] > high - low:
+    settles = _settles(promises, i)
+    # With several set points, each step takes a share of its size, which must then be shown.
+    if math.isinf(step.values[i]) or step.values[i] > high - low and loop.m == 1:
         return f"any step in the range stays in the basin, and {settles}"
     return f"a step of up to {step.number(index=i)} stays in the basin, and {settles}"
 
@@ -94,7 +113,7 @@ def _take_over(promises: Promises, i: int) -> str:
     near = f"within {step.number(index=i)} of the set point"
     return (
         f"after start(), a plant that rests {near if step.values[i] < math.inf else 'anywhere'} "
-        f"stays in the basin, and settles to 5% in {promises['settling time'].text(index=i)}"
+        f"stays in the basin, and {_settles(promises, i)}"
     )
 
 
@@ -102,6 +121,15 @@ def _ramp(promises: Promises, i: int) -> str:
     ramp = promises["fastest ramp"]
     which = f"a ramp of up to {ramp.number(index=i)} in a unit of time"
     which = which if ramp.values[i] < math.inf else "any ramp"
-    return (
-        f"{which} stays in the basin, and is followed with a lag of {promises['lag'].text(index=i)}"
-    )
+    lag = f"a lag of {promises['lag'].text(index=i)}{_beside(promises)}"
+    return f"{which} stays in the basin, and is followed with {lag}"
+
+
+def _settles(promises: Promises, i: int) -> str:
+    return f"settles to 5% in {promises['settling time'].text(index=i)}{_beside(promises)}"
+
+
+def _beside(promises: Promises) -> str:
+    """A small step never settles to 5% of itself under a disturbance, or the rounding of floats."""
+    pushed = promises.disturbed or promises.pushes.precision != "double"
+    return ", beside the error in the long run" * pushed

@@ -45,7 +45,7 @@ def rows(law: Law, promises: Promises) -> Rows:
         "rate": rate(promises),
         "start": start(law, promises),
         "stray": each_state(law, promises, "stray"),
-        "end": each_state(law, promises, "end"),
+        "end": _end(law, promises),
         "amplifies": _amplification(promises),
         "gain": promises["gain"].text(),
         "basin": basin(promises),
@@ -87,14 +87,15 @@ def basin(promises: Promises) -> str:
 def start(law: Law, promises: Promises) -> str:
     """The box of starts. Every lag of a signal is given the least of their bounds."""
     if not 0 < (box := promises["start"]).value < math.inf:
-        return ""
+        return set_points.start(promises)
     parts = (
         f"{'earlier ' * (not signal.measured)}{signal.name}"
         f"{' and its earlier values' * (signal.measured and len(signal.states) > 1)} within "
         + _in_units(law, box, min(signal.states, key=box.values.__getitem__))
         for signal in signals(law)
     )
-    return f"{', '.join(parts)} of {promises.loop.centre}, all at once"
+    cold = f"{', '.join(parts)} of {promises.loop.cold_centre}, all at once"
+    return "; or ".join(filter(None, [cold, set_points.start(promises)]))
 
 
 def _in_units(law: Law, promise: Promise, k: int) -> str:
@@ -110,6 +111,18 @@ def each_state(law: Law, promises: Promises, name: str) -> str:
         return f"at {promises.loop.centre}"
     parts = (f"{name} within {_in_units(law, promise, k)}" for name, k in shown)
     return f"{', '.join(parts)} of {promises.loop.centre}"
+
+
+def _end(law: Law, promises: Promises) -> str:
+    """The long run, which a path may be too short to reach."""
+    end, loop = each_state(law, promises, "end"), promises.loop
+    if not (end and loop.rate and isinstance(loop, PathLoop)):
+        return end
+    arrival = each_state(law, promises, "arrival").removesuffix(f" of {loop.centre}")
+    return (
+        f"{end} once the start's error has died away; the path ends at t = {loop.course.t[-1]:g}, "
+        + (f"with {arrival}" if arrival else "which may be sooner")
+    )
 
 
 def _amplification(promises: Promises) -> str:
@@ -140,7 +153,7 @@ def tube(promises: Promises) -> str:
 
 def _ending(law: Law, promises: Promises) -> str:
     """Where the runs end under more than was first allowed for, and from which starts."""
-    if not (promises.loop.rate and (end := each_state(law, promises, "end"))):
+    if not (promises.loop.rate and (end := _end(law, promises))):
         return f"the tube is: {tube(promises)}"
     fewer = promises.starts < promises.loop.radius
     return f"a run ends with {end}" + f", if it starts with {start(law, promises)}" * fewer
@@ -255,9 +268,11 @@ def input_doubt(law: Law, promises: Promises) -> str | None:
 
 def assumptions(promises: Promises) -> tuple[str, ...]:
     if (error := promises.get("rounding")) is not None:
-        return (*error.premises, *promises.tube.premises)
-    unbounded = "The feedback is computed exactly: no bound on its rounding was found."
-    return (*promises.premises, *[unbounded] * bool(promises.loop.m))
+        own = [*error.premises, *promises.tube.premises]
+    else:
+        unbounded = "The feedback is computed exactly: no bound on its rounding was found."
+        own = [*promises.premises, *[unbounded] * bool(promises.loop.m)]
+    return tuple(dict.fromkeys([*own, *set_points.assumptions(promises)]))
 
 
 def notes(law: Law, promises: Promises) -> tuple[str, ...]:

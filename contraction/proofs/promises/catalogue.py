@@ -183,8 +183,10 @@ def _factor(given: Promises) -> Promise | None:
 
 @promised("start")
 def _start(given: Promises) -> Promise:
-    quantity = f"how far each state may start from {given.loop.centre}, all at once"
-    return Promise("", quantity, states.start_box(given.loop, given.starts), True, given.starts)
+    """For a new controller, whose integrators are zero and not what its plant needs at rest."""
+    loop, starts = given.loop, given.cold_starts
+    quantity = f"how far each state may start from {loop.cold_centre}, all at once"
+    return Promise("", quantity, states.start_box(loop, starts), True, starts)
 
 
 @promised("stray")
@@ -198,6 +200,18 @@ def _end(given: Promises) -> Promise:
     distance = given.tube.followed if given.loop.rate else given.loop.visited
     quantity = f"how far each state is from {given.loop.centre} in the long run"
     return given.of_runs(quantity, given.reaches(distance))
+
+
+@promised("arrival")
+def _arrival(given: Promises) -> Promise | None:
+    """A path may end before the start's error has died away, so "end" says nothing of its end."""
+    loop = given.loop
+    if math.isinf(loop.duration):
+        return None
+    first = arb(loop.radius if loop.clock.stepped else given.starts)
+    last = up(loop.clock.envelope(loop.rate, first, given.tube.speed, loop.duration))
+    quantity = f"how far each state is from {loop.centre} at its last time"
+    return given.of_runs(quantity, given.reaches(min(last, loop.visited)))
 
 
 @promised("amplification")

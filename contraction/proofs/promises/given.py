@@ -42,6 +42,8 @@ _MOST_SIGNS = 8  # sides of a box, past which its corners are too many to try
 
 LINEAR_ACTUATORS = "No limit on the inputs is covered: the actuators deliver whatever is asked."
 EXACT = "The controller is computed exactly: its rounding is not counted."
+ZERO_START = "At the start, the controller's own states are zero."
+JUMP = "A start is a jump of a plant that rested at the centre, not a plant that rests elsewhere."
 IN_THE_REGION = "The runs happen to stay in the region, which is not shown."
 
 
@@ -247,8 +249,10 @@ def _of_quiet_runs(loop: GivenLoop) -> Iterator[Promise]:
     if radius < math.inf:
         yield Promise("basin", "the Riemannian radius of the basin", radius, True, radius)
         starts = tuple(down(radius / root(loop.metric[k, k])) for k in range(law.n))
-        quantity = "how far each state alone may start from the centre"
-        yield Promise("start", quantity, starts, True, radius)
+        quantity = "how far any one state may start from the centre, if the others start there"
+        remembers = loop.plants.get("lags", 1) > 1 or "outputs" in loop.plants
+        hidden = (ZERO_START,) * bool(law.own) + (JUMP,) * remembers
+        yield Promise("start", quantity, starts, True, radius, premises=hidden)
         quantity = "how far each state is from the centre, on a run from the basin"
         yield Promise("stray", quantity, _times(loop.widths, radius), starts=radius)
         quantity = "how far each input is from the feedforward, while the target stands still"

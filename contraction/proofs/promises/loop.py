@@ -45,6 +45,12 @@ class ProvedLoop:
     centre = "the target"
     """What distances are measured from, in words."""
 
+    cold_centre = centre
+    """The same for a start with zero integrators."""
+
+    duration = math.inf
+    """The time for which the promises hold."""
+
     integrators_premise = "The integrators start at zero."
 
     premises: tuple[str, ...] = ()

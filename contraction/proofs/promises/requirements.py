@@ -12,6 +12,36 @@ _LETTERS = (
     "A and B are the Jacobians of {}, the feedback is du = Y W^-1 dx, and ' is the transpose"
 )
 _FROZEN = "W varies and this formula has no W_dot, so it is about each state alone, not about runs"
+_VARYING_GAIN = (
+    "The gain varies, and the controller integrates it from the target. So a formula describes the "
+    "loop at its target, and runs against that target: not its poles elsewhere, nor two other runs."
+)
+_UNCLIPPED = "A formula describes the loop only while no input is clipped."
+_FILTERED = (
+    "A formula's states are the outputs and then the filter's, in the coordinates of this result. "
+    "Those of the set that was given may differ."
+)
+
+
+def _varies(polynomials: Iterable[Iterable[tuple[list[int], float]]]) -> bool:
+    return any(any(powers) for p in polynomials for powers, _ in p)
+
+
+def formula_caveats(record: Record) -> list[str]:
+    """Where the loop that runs is not the A + BYW⁻¹ that its formulas speak of.
+
+    With several states, a gain K(x) is seldom the Jacobian of any function. The controller is its
+    integral along one path, whose derivative is K at the target alone.
+    """
+    if not record.get("requirements") or record["status"] != "certified":
+        return []
+    entries = [p for row in (*record["W"], *(record.get("Y") or ())) for p in row]
+    applies = {
+        _VARYING_GAIN: len(record["W"]) > 1 and _varies([*entries, record["rho"] or ()]),
+        _UNCLIPPED: record.get("input_limit") is not None,
+        _FILTERED: "outputs" in record["plants"],
+    }
+    return [sentence for sentence, does in applies.items() if does]
 
 
 def formula_lines(record: Record) -> list[str]:
@@ -19,7 +49,7 @@ def formula_lines(record: Record) -> list[str]:
     if not (saved := record.get("requirements")) or record["status"] != "certified":
         return []
     stepped, lines = record["plants"].get("step") is not None, []
-    varies = any(any(powers) for row in record["W"] for p in row for powers, _ in p)
+    varies = _varies(p for row in record["W"] for p in row)
     for each in saved:
         (matrix, *parts), steps = formulas.text(each), each["formula"]
         values = [f"{name} = {formulas.number(v)}" for name, v in each["parameters"].items()]
@@ -34,7 +64,8 @@ def formula_lines(record: Record) -> list[str]:
         letters = {step[0] for step in steps}
         if varies and "A" in letters and "W_dot" not in letters:
             lines.append(f"  {_FROZEN}")
-    return [*lines, _LETTERS.format("one step, x+" if stepped else "dx/dt")]
+    legend = _LETTERS.format("one step, x+" if stepped else "dx/dt")
+    return [*lines, legend, *formula_caveats(record)]
 
 
 def pattern_line(pattern: Iterable[Iterable[int]]) -> str:

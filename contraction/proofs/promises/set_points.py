@@ -58,7 +58,7 @@ class RestingLoop(ProvedLoop):
     centre = "the plant's own equilibrium"
     integrators_premise = (
         "Each distance and error is from the point where the plant itself rests at its set point, "
-        "and counts the integrators."
+        "and counts the integrators. Only the start is from the target, with zero integrators."
     )
 
     def __init__(

@@ -20,8 +20,9 @@ class L2Gain(Requirement):
     """A disturbance w moves the output Cx by at most γ times its own energy norm: an H∞ bound.
 
     The disturbance adds Ew to ẋ, or in discrete time to x⁺. The bound is between two runs from one
-    start, while they stay in the region and within any input limits. With a varying W it is for
-    small disturbances of an undisturbed run. The inequality is the bounded real lemma.
+    start, while they stay in the region and within any input limits. If the gain varies, one of
+    them must rest at the target, and if W varies the disturbance must be small. The inequality is
+    the bounded real lemma.
 
     Args:
         gamma: The bound γ.
@@ -58,8 +59,9 @@ class L2Gain(Requirement):
 class PoleRegion(Requirement):
     """The closed loop's poles lie in a disc, or are well damped, or both.
 
-    The poles are the eigenvalues of its Jacobian, at each state and for each plant. The rate
-    already keeps them to the left.
+    The poles are the eigenvalues of its Jacobian, for each plant and at each state where no input
+    is clipped. If the gain varies, they are those at the target alone, wherever in the region that
+    is. The rate already keeps them to the left.
 
     Args:
         radius: That of the disc. In discrete time it is in the plane of z.

@@ -46,7 +46,7 @@ class PathLoop(ProvedLoop):
     A ``shape`` holds the states that are within a distance of any point of the path.
     """
 
-    centre = "the path"
+    centre = cold_centre = "the path"
 
     @precisely
     def __init__(self, record: Record, course: Course, region: Record | None = None) -> None:
@@ -59,6 +59,8 @@ class PathLoop(ProvedLoop):
         self.centres = [(min(a for a, _ in side), max(b for _, b in side)) for side in sides]
         self.trims = [(min(u), max(u)) for u in zip(*course.u, strict=True)]
         self.least_extent = self._extent()
+        steps, span = arb(self.clock.unit) * len(self._pieces), arb(course.t[-1]) - course.t[0]
+        self.duration = down(steps if self.clock.stepped else span)
         self.premises = (
             f"From t = {course.t[0]:g} to {course.t[-1]:g}, the feedback is given the x* and u* of "
             "this path. Nothing is promised of another path, or of later times."

@@ -1,0 +1,93 @@
+"""Printed promises, taken at their word by a user who knows nothing of the metric."""
+
+import numpy as np
+import pytest
+
+import contraction as ct
+from contraction.control import Trajectory
+from contraction.reporting.brief import brief
+
+
+@pytest.fixture(scope="module")
+def plants():
+    """ẋ = a·x + u, with a from 0.9 to 1.1."""
+    return ct.ConsistencySet([[1.0]], [[1.0]], terms="x1", G=[[1.0]], noise=0.1)
+
+
+@pytest.fixture(scope="module")
+def ranged(plants):
+    return ct.synthesize(
+        plants, 0.5, integral="x1", targets=(-2, 2), input_limit=4, sample_time=0.05
+    )
+
+
+def in_one_line(result, *more):
+    return " ".join(brief(result, *more).split())
+
+
+@pytest.mark.parametrize("a", [0.9, 1.1])
+def test_a_new_controller_keeps_to_the_stray_from_the_printed_start(ranged, a):
+    controller = ranged.controller(target=[2.0])
+    bounds = controller.guarantees()
+    assert 0 < bounds.start[0] and bounds.promises["start"].starts < bounds.promises["basin"].value
+    for side in (-1, 1):
+        run = ct.simulate(ct.Plant([f"{a}*x1 + u1"]), controller, 2 + side * bounds.start, 3)
+        assert np.abs(run.x - 2).max() <= bounds.stray[0] and np.abs(run.u).max() < 4
+
+
+def test_no_start_is_promised_to_integrators_that_are_far_from_their_rest(ranged):
+    """With this feedforward, even a run from the target itself leaves the basin."""
+    controller = ranged.controller(target=[2.0], feedforward=[3.9])
+    bounds = controller.guarantees()
+    run = ct.simulate(ct.Plant(["1.1*x1 + u1"]), controller, [2.0], 3)
+    assert np.abs(run.x - 2).max() > bounds.stray[0]
+    assert bounds.start.tolist() == [0]
+    assert dict(bounds.rows())["start"].startswith("a plant at rest within")
+
+
+def test_a_step_does_not_settle_past_the_error_of_a_disturbance(ranged):
+    quiet, pushed = (dict(ranged.guarantees(disturbance=w).rows()) for w in (0, 0.01))
+    for row in ("step", "ramp"):
+        assert "beside the error" in pushed[row] and "beside the error" not in quiet[row]
+    assert any("come to rest" in sentence for sentence in ranged.guarantees().assumptions)
+
+
+@pytest.mark.parametrize("step", [None, 0.25])
+def test_a_short_path_ends_before_the_starts_error_has_died_away(step):
+    plants = ct.ConsistencySet.from_model(["x1 + u1"], step=step)
+    result, t = ct.synthesize(plants, 0.5, radius=3), np.linspace(0, 1, 5)
+    path = Trajectory.through(t, t, np.full(5, step) if step else 1 - t, step=step)
+    controller = result.controller(reference=path)
+    bounds = controller.guarantees()
+    arrival = bounds.promises["arrival"]
+    assert arrival.value == pytest.approx(bounds.stray[0] * np.exp(-0.5), rel=1e-6)
+    run = ct.simulate(plants.center(), controller, 0.999 * bounds.start, 1)
+    assert bounds.end[0] < abs(run.x[-1, 0] - 1) <= arrival.value
+    assert f"ends at t = 1, with x1 within {arrival.number()}" in in_one_line(result, controller)
+    assert "arrival" not in result.guarantees().promises
+
+
+def test_a_gain_that_varies_has_its_poles_at_the_target_alone():
+    plants = ct.ConsistencySet.from_model(["x2 + x1*x2 + u1", "x1^2 - x1*x2 + u2"])
+    disc = ct.PoleRegion(radius=1, center=-2)
+    result = ct.synthesize(plants, 0.1, radius=1, rho_degree=1, require=[disc])
+    controller, plant = result.controller(), plants.center()
+
+    def farthest_pole(x):
+        ends = [[plant(y, controller(y)) for y in x + h * np.eye(2)] for h in (1e-6, -1e-6)]
+        return np.abs(np.linalg.eigvals(np.subtract(*ends) / 2e-6) + 2).max()
+
+    assert farthest_pole(np.zeros(2)) < 1
+    for text in (ct.verify(result).reason, in_one_line(result)):
+        assert "not its poles elsewhere" in text and "clipped" not in text
+
+
+def test_a_formula_is_not_about_a_clipped_input(plants):
+    result = ct.synthesize(plants, 0.1, input_limit=5, require=[ct.L2Gain(0.5)])
+    for text in (ct.verify(result).reason, in_one_line(result)):
+        assert "only while no input is clipped" in text and "The gain varies" not in text
+
+
+def test_a_given_controllers_start_names_the_states_that_are_not_shown(plants):
+    result = ct.certify_controller(plants, ct.PID(4, 2), rate=0.1, radius=2)
+    assert "the controller's own states are zero" in in_one_line(result)
