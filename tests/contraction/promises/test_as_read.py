@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import contraction as ct
-from contraction.control import Trajectory
+from contraction.control import GuaranteeWarning, Trajectory
 from contraction.reporting.brief import brief
 
 
@@ -39,7 +39,8 @@ def test_no_start_is_promised_to_integrators_that_are_far_from_their_rest(ranged
     """With this feedforward, even a run from the target itself leaves the basin."""
     controller = ranged.controller(target=[2.0], feedforward=[3.9])
     bounds = controller.guarantees()
-    run = ct.simulate(ct.Plant(["1.1*x1 + u1"]), controller, [2.0], 3)
+    with pytest.warns(GuaranteeWarning, match="outside the certified basin"):
+        run = ct.simulate(ct.Plant(["1.1*x1 + u1"]), controller, [2.0], 3)
     assert np.abs(run.x - 2).max() > bounds.stray[0]
     assert bounds.start.tolist() == [0]
     assert dict(bounds.rows())["start"].startswith("a plant at rest within")
@@ -68,7 +69,7 @@ def test_a_short_path_ends_before_the_starts_error_has_died_away(step):
 
 
 def test_a_gain_that_varies_has_its_poles_at_the_target_alone():
-    plants = ct.ConsistencySet.from_model(["x2 + x1*x2 + u1", "x1^2 - x1*x2 + u2"])
+    plants = ct.ConsistencySet.from_model(["x2", "3*x1*x2 + u1"])
     disc = ct.PoleRegion(radius=1, center=-2)
     result = ct.synthesize(plants, 0.1, radius=1, rho_degree=1, require=[disc])
     controller, plant = result.controller(), plants.center()
@@ -77,7 +78,8 @@ def test_a_gain_that_varies_has_its_poles_at_the_target_alone():
         ends = [[plant(y, controller(y)) for y in x + h * np.eye(2)] for h in (1e-6, -1e-6)]
         return np.abs(np.linalg.eigvals(np.subtract(*ends) / 2e-6) + 2).max()
 
-    assert farthest_pole(np.zeros(2)) < 1
+    ring = 0.99 * np.exp(1j * np.linspace(0, 6, 13))
+    assert farthest_pole(np.zeros(2)) < 1 < max(farthest_pole([z.real, z.imag]) for z in ring)
     for text in (ct.verify(result).reason, in_one_line(result)):
         assert "not its poles elsewhere" in text and "clipped" not in text
 
