@@ -68,6 +68,7 @@ def test_a_short_path_ends_before_the_starts_error_has_died_away(step):
     assert "arrival" not in result.guarantees().promises
 
 
+@pytest.mark.filterwarnings("ignore:.*outside the certified basin")
 def test_a_gain_that_varies_has_its_poles_at_the_target_alone():
     plants = ct.ConsistencySet.from_model(["x2", "3*x1*x2 + u1"])
     disc = ct.PoleRegion(radius=1, center=-2)
