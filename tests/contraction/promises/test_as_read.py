@@ -29,7 +29,7 @@ def in_one_line(result, *more):
 def test_a_new_controller_keeps_to_the_stray_from_the_printed_start(ranged, a):
     controller = ranged.controller(target=[2.0])
     bounds = controller.guarantees()
-    assert 0 < bounds.start[0] and bounds.promises["start"].starts < bounds.promises["basin"].value
+    assert bounds.start[0] > 0 and bounds.promises["start"].starts < bounds.promises["basin"].value
     for side in (-1, 1):
         run = ct.simulate(ct.Plant([f"{a}*x1 + u1"]), controller, 2 + side * bounds.start, 3)
         assert np.abs(run.x - 2).max() <= bounds.stray[0] and np.abs(run.u).max() < 4
