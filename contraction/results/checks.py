@@ -61,10 +61,16 @@ class SlowPlant(Refutation):
         """Whether that pole grows."""
         return self.rate < 0
 
+    @property
+    def _linear(self) -> bool:
+        return bool(self._set.dictionary.polynomial and self._set.dictionary.degree <= 1)
+
     def step_response(
         self, duration: float | None = None, output: int = 0
     ) -> tuple[np.ndarray, np.ndarray]:
         """Times (T), and how far the outputs have moved (T × p) after a target steps by 1.
+
+        It is that of the linearised loop, which a plant with nonlinear terms soon leaves.
 
         Args:
             duration: By default a few time constants of the slow pole.
@@ -90,7 +96,7 @@ class SlowPlant(Refutation):
         does = f"decays at a rate of at most {ceiling_text(self.rate)}"
         if self.unstable:
             does = f"is unstable, and grows at a rate of at least {floor_text(-self.rate)}"
-        if plants.dictionary.polynomial and plants.dictionary.degree <= 1:
+        if self._linear:
             return (
                 f"with one consistent plant the loop {does}: its pole at {pole} proves it exactly"
             )
@@ -117,7 +123,8 @@ class SlowPlant(Refutation):
         picks = picks if len(picks) > 2 else np.arange(1, len(t))
         picks = picks[:: len(picks) // _SHOWN | 1][:_SHOWN]  # an odd stride shows both
         values = ", ".join(f"{y[i, 0]:.3g} at {t[i]:.3g}" for i in picks)
-        return [*rows, f"after its target steps by 1, the first output has moved by {values}"]
+        moves = f"after its target steps by 1, the first output has moved by {values}"
+        return [*rows, "in the linearised loop, " * (not self._linear) + moves]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

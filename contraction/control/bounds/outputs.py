@@ -21,6 +21,11 @@ from .inputs import beyond_the_data
 _FARTHEST = 4  # times an output's range in the log: how far starts are looked for
 _IN_FLOATS = "The rounding of floats is counted while the run is where its bound holds."
 _IF_IT_ACTS = "its bound is on the data; if it also acts on the plant"
+_NO_NOISE = "Each line is for a loop with no noise, unless it names some."
+_WITH_TERMS = (
+    "under the sensors' bound, and while the terms are no steeper at the outputs than they were in "
+    "the log"
+)
 _ABOUT_THE_FILTER = ("start", "amplifies", "gain", "tube", "cost", "rounding", "sensor")
 
 
@@ -43,7 +48,8 @@ def headline(promises: Promises) -> str:
         return "No run is shown to stay in the region and within the input limits."
     every = "every run" + " from the basin" * math.isfinite(promises.loop.radius)
     where = "at" if _all_held(promises) else "within the offset of"
-    text = f"With no noise, {every} comes to rest {where} the target."
+    ends = "comes to rest" if promises.pushes.precision == "double" else "ends"
+    text = f"With no noise, {every} {ends} {where} the target."
     return text + " Under the log's noise it keeps to the rms." * (
         not promises["output rms"].withdrawn
     )
@@ -58,7 +64,9 @@ def rows(law: Law, promises: Promises) -> words.Rows:
         "offset": _offset(promises),
     }
     table |= {key: text for key, text in usual.items() if key not in (*table, *_ABOUT_THE_FILTER)}
-    table["noise"] = table.get("noise", "").replace(_IF_IT_ACTS, "under the sensors' bound")
+    # What a sensor's error makes of a term was bounded at the logged outputs alone.
+    under = _WITH_TERMS if law.plants.outputs.terms else "under the sensors' bound"
+    table["noise"] = table.get("noise", "").replace(_IF_IT_ACTS, under)
     table["chance"] = _chance(law)
     table["basin"] = _basin(law, promises)
     table["rounding"] = usual.get("rounding", "") * (promises.pushes.precision != "double")
@@ -70,7 +78,7 @@ def rows(law: Law, promises: Promises) -> words.Rows:
 
 def _chance(law: Law) -> str:
     if law.plants.noise_model == "bound":
-        return "all of this is sure, if the sensor's bound and the order are right"
+        return "all of this is sure, if the sensor's bound, the order and any terms are right"
     return (
         "all of this is proved for every plant of a set that is an estimate, made to have the true "
         f"frequency response in about {100 * law.plants.model.confidence:.6g}% of such logs"
@@ -93,17 +101,21 @@ def _rms(promises: Promises) -> str:
     return f"{_each(promises, 'rms')}, about the target and its input, under the log's noise"
 
 
+def _held(promises: Promises) -> list[str]:
+    """The outputs that end with no error. In floats, a small error adds nothing to its integral."""
+    return [f"y{k + 1}" for k in promises.loop.integral if promises.pushes.precision == "double"]
+
+
 def _all_held(promises: Promises) -> bool:
-    """Whether every output has an integrator, and the inputs at rest have a row of their own."""
+    """Whether every output is held, and the inputs at rest have a row of their own."""
     count = len(promises["output offset"].values)
-    return set_points.at_own_equilibrium(promises) and len(promises.loop.integral) == count
+    return set_points.at_own_equilibrium(promises) and len(_held(promises)) == count
 
 
 def _offset(promises: Promises) -> str:
     if "output offset" not in promises or not promises.kept or _all_held(promises):
         return ""
-    held = [f"y{k + 1}" for k in promises.loop.integral]
-    return f"{_each(promises, 'offset', held)}, at rest with no noise"
+    return f"{_each(promises, 'offset', _held(promises))}, at rest with no noise"
 
 
 def _basin(law: Law, promises: Promises) -> str:
@@ -154,7 +166,8 @@ def input_doubt(law: Law, promises: Promises) -> str | None:
 
 
 def assumptions(promises: Promises) -> tuple[str, ...]:
-    own = [*promises["output rms"].premises, *promises.tube.premises]
+    own = [_NO_NOISE] * (not promises.disturbed)
+    own += [*promises["output rms"].premises, *promises.tube.premises]
     own += [_IN_FLOATS] * (promises.pushes.precision != "double")
     return tuple(dict.fromkeys([*own, *set_points.assumptions(promises)]))
 

@@ -103,7 +103,7 @@ def _step(promises: Promises, loop: RestingLoop, i: int) -> str:
     step, (low, high) = promises["largest step"], loop.set_points[i]
     settles = _settles(promises, i)
     # With several set points, each step takes a share of its size, which must then be shown.
-    if math.isinf(step.values[i]) or step.values[i] > high - low and loop.m == 1:
+    if math.isinf(step.values[i]) or (step.values[i] > high - low and loop.m == 1):
         return f"any step in the range stays in the basin, and {settles}"
     return f"a step of up to {step.number(index=i)} stays in the basin, and {settles}"
 

@@ -94,3 +94,39 @@ def test_a_formula_is_not_about_a_clipped_input(plants):
 def test_a_given_controllers_start_names_the_states_that_are_not_shown(plants):
     result = ct.certify_controller(plants, ct.PID(4, 2), rate=0.1, radius=2)
     assert "the controller's own states are zero" in in_one_line(result)
+
+
+def test_a_growing_response_is_that_of_the_linearised_loop():
+    """Every true run is bounded, by the cubic term."""
+    plants = ct.ConsistencySet.from_model(["x1^2 - x1^3 - 0.3*x1 + u1"])
+    result = ct.certify_controller(plants, ct.PID(0.01), rate=0.01, radius=2)
+    assert "in the linearised loop, after its target steps" in in_one_line(result)
+
+
+def output_log(step, level, error):
+    """600 rows of y⁺ = step(y) + u about a level, each logged within the error."""
+    rng, y = np.random.default_rng(0), [0.0]
+    for u in (inputs := np.repeat(rng.uniform(-0.5, 0.5, 150), 4))[:-1]:
+        y.append(step(y[-1]) + u)
+    return level + np.array(y) + rng.uniform(-error, error, len(y)), inputs
+
+
+def test_in_floats_an_integrated_output_has_an_offset():
+    log = output_log(lambda y: 0.8 * y, 1000.0, 0.01)
+    plants = ct.ConsistencySet.from_outputs(*log, time_step=1, order=1, dead_time=0)
+    result = ct.synthesize(plants, 0.05, integral="y1", target=[1000.3], input_limit=2)
+    double, single = (result.controller().guarantees(precision=p) for p in ("double", "single"))
+    assert "at the target" in double.headline and "within the offset" in single.headline
+    nearest = abs(float(np.float32(1000.3)) - 1000.3)  # no float is nearer to the set point
+    assert nearest < single.promises["output offset"].value < 0.1
+    assert dict(single.rows())["offset"].startswith("y1 at most")
+    assert "for a loop with no noise" in in_one_line(result)
+
+
+def test_a_sensors_bound_covers_a_term_only_as_steep_as_in_the_log():
+    log = output_log(lambda y: 0.5 * y - 0.1 * y**3, 0.0, 1e-4)
+    plants = ct.ConsistencySet.from_outputs(
+        *log, time_step=1, order=1, dead_time=0, terms="y1^3", sensor_noise=1e-4
+    )
+    result = ct.synthesize(plants, 0.1, target=[0], radius=0.2)
+    assert "no steeper" in dict(result.guarantees().rows())["noise"]
