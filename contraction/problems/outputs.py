@@ -35,7 +35,8 @@ def output_options(keywords: dict[str, Any], radius: object, center: ArrayLike |
 
     def options(plants: ConsistencySet) -> Options:
         region = None if ends is None else filtered_region(plants, *ends)
-        return Options(**keywords | {"plants": plants, "region": region})
+        given: dict[str, Any] = keywords | {"plants": plants, "region": region}
+        return Options(**given)
 
     spec = (first := options(plants)).spec
     limited = spec.part(GainLimit) or spec.part(AmplificationLimit)
@@ -91,7 +92,7 @@ def _output_ranges(
         else:
             region = sf.Ball(names, region.radius, region.center)
     if (chosen := arguments.choose_region(p, radius, center, region)) is None:
-        return shown(plants, plants.data_box) if plants.outputs.terms else None
+        return shown(plants, plants.data_box or ()) if plants.outputs.terms else None
     if isinstance(chosen, sf.Box):
         return np.array([chosen.lower, chosen.upper])
     if p > 1:

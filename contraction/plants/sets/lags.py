@@ -61,7 +61,7 @@ class MemoryRows:
         terms = Dictionary([labels[j] for j in others], structure.measured) if others else None
         return cls(rows @ np.equal.outer(labels, variables), rows[:, others], terms)
 
-    def __call__(self, state: Floats, inputs: Floats) -> Floats:
+    def __call__(self, state: np.ndarray, inputs: np.ndarray) -> Floats:
         memory = self.linear @ np.append(state, inputs)
         if self.terms is None:
             return memory
@@ -74,7 +74,7 @@ class MemoryRows:
         return MemoryRows(settle @ np.delete(self.linear, own, 1), settle @ self.gains, self.terms)
 
 
-def whole_state(plants: Plants, outputs: Floats, inputs: Floats) -> Floats:
+def whole_state(plants: Plants, outputs: np.ndarray, inputs: np.ndarray) -> Floats:
     """The state after the outputs and the inputs have stood still at these values."""
     if not is_filtered(plants):
         lags = plants.structure.lags

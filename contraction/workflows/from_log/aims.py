@@ -94,7 +94,7 @@ class Aims:
         """The plant at the set point. A nonlinear one is also taken across the region."""
         assert self.plants.outputs is not None
         low, high = region[:, list(self.held)]
-        across = np.linspace(low, high, 4) if self.plants.outputs.terms else []
+        across = np.linspace(low, high, 4 if self.plants.outputs.terms else 0)
         return [self.middle, *map(self.at, across)]
 
     def usual_steps(self, region: np.ndarray) -> np.ndarray:

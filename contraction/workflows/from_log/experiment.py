@@ -80,10 +80,10 @@ def after_error(
     error: PoorExperimentError, samples: Samples, limits: InputRange | None
 ) -> Experiment:
     """For a log that gave no model."""
-    holds = _HOLD / (np.array(error.band[::-1]) * error.time_step)
+    shortest, longest = _HOLD / (np.array(error.band[::-1]) * error.time_step)
     steps = _Steps(samples, limits, error.time_step, error.cause == "feedback")
     weak = error.cause in ("no effect", "constant output", "constant input")
-    return steps.drawn(error.rows, *holds, boost=_LONGER if weak else 1)
+    return steps.drawn(error.rows, shortest, longest, boost=_LONGER if weak else 1)
 
 
 def after_fit(plants: ConsistencySet, samples: Samples, limits: InputRange | None) -> Experiment:

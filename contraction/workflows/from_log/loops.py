@@ -110,7 +110,8 @@ class Behaviour:
         plant, closed = self.plant, self.closed
         start = plant.steps
         if count := len(plant.integral):
-            moved = np.eye(len(closed), count, count - len(closed)) * plant.plants.step
+            step = plant.plants.structure.time.unit
+            moved = np.eye(len(closed), count, count - len(closed)) * step
             start = np.linalg.solve(np.eye(len(closed)) - closed, moved)
         times, states, stride, leap = [np.zeros(1)], [start[None]], 1, closed
         while times[-1][-1] * self.decay < _DECAYS:
