@@ -78,8 +78,9 @@ def seconds(work: Callable[..., ct.ContractionResult], *arguments: Any) -> float
 
 
 def readme_pendulum(log: Path) -> ct.ContractionResult:
-    model = {"terms": "x2; sin(x1), x2", "known": {("x1", "x2"): 1}, "G": "0;?"}
-    plants = ct.ConsistencySet.from_file(log, window=0.2, noise="auto", **model)
+    plants = ct.ConsistencySet.from_file(
+        log, window=0.2, noise="auto", terms="x2; sin(x1), x2", known={("x1", "x2"): 1}, G="0;?"
+    )
     box = sf.Box(["x1", "x2"], [-1, -4], [1, 4])
     return ct.synthesize(plants, 0.5, region=box, input_limit=5, sample_time=0.01, maximize="basin")
 

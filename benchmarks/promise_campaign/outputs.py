@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from .verdicts import Verdict
 
 PROMISES = ("output rms", "input rms", "output offset", "input offset", "basin")
 _MOST_DRAWS, _CLIMBS, _PLANTS, _STEPS = 10, 4, 12, 3000
-_CURVES = {"y1^3": lambda y: y**3, "sin(y1)": np.sin}
+_CURVES: dict[str, Callable[..., Any]] = {"y1^3": lambda y: y**3, "sin(y1)": np.sin}
 
 
 def _truth(rng: np.random.Generator) -> tuple[NoisyPlant, list[str]]:
@@ -38,8 +39,8 @@ def _truth(rng: np.random.Generator) -> tuple[NoisyPlant, list[str]]:
         1 / gain,
         int(rng.integers(3, 15)),
         (2 / gain, 1.5 / gain) if kind == "unstable" else (0, 0),
-        curve and (lambda y: -size * curve(y)),
-        curve and kind,
+        None if curve is None else lambda y: -size * curve(y),
+        None if curve is None else kind,
     )
     return plant, ["noisy outputs", kind]
 
@@ -173,6 +174,7 @@ def verdict(seed: int) -> Verdict:
         reached = attack.run(v, attack.edge(result, radius, rests), 0.0, _STEPS // 10)
         ends = np.array([[-np.inf] * 2, [np.inf] * 2])
         if result.region is not None:
+            assert isinstance(result.region, sf.Box)
             ends[:, 0] = result.region.lower[0], result.region.upper[0]
         if result.input_limit is not None:
             ends[:, 1] = np.ravel(result.input_limit)

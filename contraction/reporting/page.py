@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 import sosframe as sf
 from contraction.control import Promise
+from contraction.control.bounds.asking import keeps_runs
 from contraction.control.bounds.signals import signals
 from contraction.control.design import Law
 from contraction.data import Names, Samples
@@ -76,7 +77,7 @@ def report(
             *bounds.notes,
         ]
         assumed += bounds.assumptions
-        kept = bounds.tube_fits if result.given else bounds._promises.kept
+        kept = bounds.tube_fits if result.given else keeps_runs(bounds)
         scope = "from every start in" if kept else "only while the state stays in"
         guarantees = _pairs(sheet.rows(result, controller, bounds))
     if isinstance(result, ControllerCheck):

@@ -27,6 +27,11 @@ def usual_guarantees(design: Design) -> Guarantees:
     return Guarantees(point, trim, np.zeros(len(point)), law)
 
 
+def keeps_runs(bounds: Guarantees) -> bool:
+    """Whether the runs from some starts are shown to stay in the basin."""
+    return bool(bounds._promises.kept)
+
+
 def input_warning(result: Design) -> str | None:
     """The sentence that says a result's feedback may ask for inputs beyond its data's, or None.
 

@@ -1,14 +1,56 @@
-"""How the inputs that a feedback can ask for compare with those in the data."""
+"""The inputs that a feedback can ask for, in words, beside their limits and the data."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 from contraction.control.arrays import Array
 from contraction.control.design import Law
+from contraction.proofs.promises.catalogue import Promises
 
 ROOM = 0.25
 """An input is well outside the data when it is past their range by this share of its width."""
+
+
+def _size(promises: Promises, j: int) -> str:
+    return f"|u{j + 1}|: {promises['peak input'].text(index=j)}"
+
+
+def _span(promises: Promises, j: int) -> str:
+    low, high = (promises[f"{end} input"].number(index=j) for end in ("least", "greatest"))
+    least, most = promises.loop.limits[j]
+    return f"u{j + 1} from {low} to {high}, within its limits of {least:g} to {most:g}"
+
+
+class InputWords(NamedTuple):
+    """How to say the promise about each input, and what follows past the basin or the data."""
+
+    each: Callable[[Promises, int], str]
+    between: str
+    past_the_basin: str
+    past_the_data: str
+
+
+_UNLIMITED = InputWords(
+    _size,
+    ", ",
+    "The tube does not fit in the basin, so trajectories may leave the region.",
+    "The proof knows no input limit, so check that the actuators can deliver these; if not, set an "
+    "input limit, lower the rate, limit the gain, or use a smaller region about the operating "
+    "point.",
+)
+_LIMITED = InputWords(
+    _span,
+    "; ",
+    "The tube does not fit in the basin, so trajectories may leave it, and the inputs saturate.",
+    "They are within the limits, but there the guarantee rests on the terms being right.",
+)
+
+
+def input_words(law: Law) -> InputWords:
+    return _UNLIMITED if law.input_limit is None else _LIMITED
 
 
 def beyond_the_data(law: Law, lowest: Array, highest: Array) -> str:

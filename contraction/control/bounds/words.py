@@ -13,7 +13,7 @@ from contraction.proofs.promises.paths.loop import PathLoop
 from contraction.proofs.promises.promise import Promise, ceiling_text, floor_text
 
 from . import set_points
-from .inputs import beyond_the_data, range_text
+from .inputs import beyond_the_data, input_words, range_text
 from .signals import signals
 
 Rows = list[tuple[str, str]]
@@ -196,20 +196,15 @@ def _sensor(law: Law, promises: Promises) -> str:
 
 
 def _inputs(law: Law, promises: Promises) -> str:
-    if not law.acts or (peak := promises.get("peak input")) is None:
+    if not law.acts or "peak input" not in promises:
         return ""
-    low, high, parts = promises["least input"], promises["greatest input"], []
-    for j, (least, most) in enumerate(promises.loop.limits):
-        text = f"|u{j + 1}|: {peak.text(index=j)}"
-        if law.input_limit is not None:
-            text = (
-                f"u{j + 1} from {low.number(index=j)} to {high.number(index=j)}, "
-                f"within its limits of {least:g} to {most:g}"
-            )
+    words, parts = input_words(law), []
+    for j in range(promises.loop.m):
+        text = words.each(promises, j)
         if seen := law.inputs_seen:
             text += f" (the data have {range_text(seen[0][j], seen[1][j])})"
         parts.append(text)
-    return f"{input_scope(promises)}, {(', ' if law.input_limit is None else '; ').join(parts)}"
+    return f"{input_scope(promises)}, {words.between.join(parts)}"
 
 
 def _cost(promises: Promises) -> str:
@@ -251,13 +246,7 @@ def input_doubt(law: Law, promises: Promises) -> str | None:
     # A warning needs no allowance for rounding, whose bound takes longer to find than the range.
     if not (inputs := beyond_the_data(law, *np.transpose(promises.pushes.input_ranges))):
         return None
-    advice = (
-        "The proof knows no input limit, so check that the actuators can deliver these; if not, "
-        "set an input limit, lower the rate, limit the gain, or use a smaller region about the "
-        "operating point."
-        if law.input_limit is None
-        else "They are within the limits, but there the guarantee rests on the terms being right."
-    )
+    advice = input_words(law).past_the_data
     moves = isinstance(promises.loop, PathLoop)
     where = "'s path" if moves else f" {point_text(np.array(promises.loop.target))}"
     return (
@@ -309,8 +298,7 @@ def notes(law: Law, promises: Promises) -> tuple[str, ...]:
         (inside and math.isinf(reached.speed) and not reached.stays, _no_tube(promises)),
         (
             inside and math.isfinite(reached.speed) and not reached.stays,
-            "The tube does not fit in the basin, so trajectories may leave "
-            + ("the region." if law.input_limit is None else "it, and the inputs saturate."),
+            input_words(law).past_the_basin,
         ),
         (doubt := input_doubt(law, promises), doubt or ""),
     ]
