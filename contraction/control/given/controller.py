@@ -94,7 +94,7 @@ class LinearController:
     def reset(self) -> None:
         """Zero the controller's states, and forget that a warning was given."""
         self._first: Array = np.zeros(len(self._system.A))
-        self.memory = self._first
+        self.memory: Array = self._first
         self._last: tuple[float, Array] | None = None
         self._warned = False
 
