@@ -26,7 +26,9 @@ _INTEGRAL_TIME = 3  # times the loop's own time, so that a step overshoots littl
 _SMALL = 1e-3  # of an output's range: an error over which the terms are linear
 _INSIDE = 1e-6  # of the factor of a step: the margin that leaves room for a proof
 _CLEARLY = 0.9  # a share of the ellipsoids below which no solver need be asked
-_ROOMY = 0.03  # of the decay that the loop has beyond the rate; it hardly shows in the cost
+# With more states than this, the solver finds the multipliers quickly only if they have room. The
+# loop then gives up this share of its decay beyond the rate, which hardly shows in the cost.
+_LARGE, _ROOMY = 14, 0.03
 _TUBE_SHARE = 1 / 2  # of the basin, which leaves room for the errors of that estimate
 
 
@@ -108,10 +110,10 @@ class CentralLoop:
         """W and Y of least steady cost for all the plants, if they are linear; or LinAlgError."""
         if (value := self._widest[1]) is None or self.share < 1:
             raise np.linalg.LinAlgError("no loop was found for all the plants")
-        # The solver finds the multipliers far sooner if the proof has more room than it needs.
-        spare = _ROOMY * (self.slowest - self.rate) * (self.setting.plants.step or 1.0)
-        share, roomy = self._game(self._factor * (1 - max(spare, _INSIDE))).widest(value.tau)
-        value = roomy if roomy is not None and share == 1 else value
+        if len(value.P) > _LARGE:
+            spare = _ROOMY * (self.slowest - self.rate) * (self.setting.plants.step or 1.0)
+            share, roomy = self._game(self._factor * (1 - max(spare, _INSIDE))).widest(value.tau)
+            value = roomy if roomy is not None and share == 1 else value
         W = np.linalg.inv(value.P)
         return (W + W.T) / 2, value.gain @ (W + W.T) / 2
 
