@@ -17,6 +17,11 @@ from contraction.spec import AmplificationLimit, Cost, GainLimit, arguments
 from contraction.spec.requirements.targets import own_set_point
 from contraction.spec.steady import filter_coordinates, integrator_weights, least_rate, usual_cost
 
+_ABOUT_STATES = (
+    "metric_degree, gain_limit, amplification_limit and a pattern are about the states, and a set "
+    "of noisy outputs has only a filter's. Weigh the inputs by cost=(Q, R), or give an input_limit"
+)
+
 
 def output_options(keywords: dict[str, Any], radius: object, center: ArrayLike | None) -> Options:
     """The options, with the filter's states in the coordinates that suit the design.
@@ -38,14 +43,11 @@ def output_options(keywords: dict[str, Any], radius: object, center: ArrayLike |
         given: dict[str, Any] = keywords | {"plants": plants, "region": region}
         return Options(**given)
 
+    if getattr(keywords["form"], "pattern", None):  # before its size is held against the filter's
+        raise sf.ModelError(_ABOUT_STATES)
     spec = (first := options(plants)).spec
-    limited = spec.part(GainLimit) or spec.part(AmplificationLimit)
-    if limited or spec.setting.metric_degree or getattr(spec.form, "pattern", None):
-        raise sf.ModelError(
-            "metric_degree, gain_limit, amplification_limit and a pattern are about the states, "
-            "and a set of noisy outputs has only a filter's. Weigh the inputs by cost=(Q, R), or "
-            "give an input_limit"
-        )
+    if spec.part(GainLimit) or spec.part(AmplificationLimit) or spec.setting.metric_degree:
+        raise sf.ModelError(_ABOUT_STATES)
     if spec.form.scales_states:
         return first
     if (ends_of_range := own_set_point(spec.setting)) is not None:

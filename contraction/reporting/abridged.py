@@ -93,6 +93,9 @@ _SHORTER = {
     "The rms is in the long run, under noise like the log's: *": (
         "The rms is in the long run, under noise like the log's."
     ),
+    "A term passes the sensors' noise on by its slope. *": (
+        "A term's slope at the target can make the same sensors give a larger rms."
+    ),
     "The rms holds for as long as the outputs stay in the region and no input is clipped. *": (
         "A rare peak that leaves the region or clips an input ends that bound."
     ),

@@ -111,6 +111,7 @@ def _of_loop(
     if len(table.get("law", "")) > _LONGEST_LAW:
         table["law"] = "too long to show here: see --verbose, or the report"
     hidden = [*_FOR_EXPERTS, *_OF_A_FILTER * is_filtered(result.plants)]
+    hidden = [label for label in hidden if f"the {label} below" not in bounds.headline]
     hidden += ["integral"] * ("at rest" in table)  # which says the same
     shown = {label: text for label, text in table.items() if label not in hidden}
     if "start" not in table and "basin" in table:  # no box of starts stands for the basin

@@ -9,6 +9,7 @@ import numpy as np
 
 import sosframe as sf
 from contraction.plants import ConsistencySet
+from contraction.plants.sets.lags import name_of, shown, shown_region
 from contraction.results.deployment import InputRange, SetPointRange, point
 from contraction.scaling.equilibria import Equilibria, RestSearch, equilibria
 from contraction.scaling.frame import Frame, Region
@@ -61,7 +62,9 @@ class TrimPoint:
         x = frame.center.astype(float) if target is None else target
         room = _state_room(region, x)
         if room.min() <= 0:
-            raise sf.ModelError(f"the target {point(x)} is not inside the region, {region}")
+            raise sf.ModelError(
+                f"{_target(plants, x)} is not inside the region, {shown_region(plants, region)}"
+            )
         free = np.full(plants.n_inputs, np.inf)
         lower, upper = limit or (-free, free)
         u = _trim(plants, x, np.zeros(len(free)), np.ones(len(free)))
@@ -77,12 +80,16 @@ class TrimPoint:
                 np.where(u <= lower, u - more, lower), np.where(u >= upper, u + more, upper)
             )
             raise sf.ModelError(
-                f"the target {point(x)}{', the default,' * (target is None)} needs the input "
+                f"{_target(plants, x, target is None)} needs the input "
                 f"{point(u)}, and the limits {limit} leave u{outside.argmax() + 1} no room on both "
                 f"sides of that. Limits such as {wider} would. Or choose another target"
                 + _held_within(plants, x, u, lower, upper)
             )
         return cls(x, u, _regressors(plants, x, u), room, np.minimum(u - lower, upper - u))
+
+
+def _target(plants: ConsistencySet, x: Array, default: bool = False) -> str:
+    return f"the target {point(shown(plants, x))}{', the default,' * default}"
 
 
 def _state_room(region: Region | None, x: Array) -> Array:
@@ -146,7 +153,7 @@ def _solved(
 def _trim(plants: ConsistencySet, x: Array, start: Array, scale: Array) -> Array:
     """The input nearest to ``start`` of those that leave the central plant the least drift."""
     if not np.isfinite(_drift(plants, x, start)).all():
-        raise sf.ModelError(f"a term is not defined at the target {point(x)}")
+        raise sf.ModelError(f"a term is not defined at {_target(plants, x)}")
     center = plants.center()
 
     def trim(weights: Array) -> Array:
@@ -172,7 +179,7 @@ def _held_within(plants: ConsistencySet, x: Array, u: Array, lower: Array, upper
     with np.errstate(all="ignore"):
         x = np.where(np.abs(x) < _ZERO * np.abs(x).max(), 0.0, x)
         held = np.isfinite(_drift(plants, x, u)).all() and _holds(plants, x, u)
-    return f", such as {point(x)}, which the input {point(u)} holds" if held else ""
+    return f", such as {point(shown(plants, x))}, which the input {point(u)} holds" * bool(held)
 
 
 def _unreachable(frame: Frame, x: Array, u: Array, default: bool) -> str:
@@ -191,16 +198,17 @@ def _unreachable(frame: Frame, x: Array, u: Array, default: bool) -> str:
     v = _solved(lambda v: _drift(plants, *np.split(v * scale, [n])), slopes, start)
     near, held = np.split(np.where(np.abs(v) > _ZERO * np.abs(start).max(), v, 0) * scale, [n])
     least, most = drift_range(plants, x, u)
-    k = int((np.maximum(least, -most) / frame.scale).argmax())
+    k = int((np.maximum(least, -most) / frame.scale)[: len(shown(plants, x))].argmax())
     text = (
-        f"the target {point(x)}{', the default,' * default} is not reachable: with the best input, "
-        f"x{k + 1} still moves by at least {max(least[k], -most[k]):.3g} there, for every "
-        "consistent plant"
+        f"{_target(plants, x, default)} is not reachable: with the best input, "
+        f"{name_of(plants, k)} still moves by at least {max(least[k], -most[k]):.3g} there, for "
+        "every consistent plant"
     )
     if not shift.any() and (rows := list(frame.unactuated / frame.scale @ center.F)):
         text += f". The central plant's reachable targets have {_equations(rows, plants.terms)}"
     if np.isfinite(near).all() and _holds(plants, near, held):
-        text += f". The nearest reachable target is {point(near)}, with the input {point(held)}"
+        nearest = point(shown(plants, near))
+        text += f". The nearest reachable target is {nearest}, with the input {point(held)}"
     return text
 
 

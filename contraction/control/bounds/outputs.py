@@ -7,18 +7,24 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 import sosframe as sf
 from contraction.control.arrays import Array, point_text
 from contraction.control.design import Law
 from contraction.control.shapes import bisect
-from contraction.plants.sets.lags import shown, whole_target
+from contraction.plants.sets.lags import shown, whole_state, whole_target
 from contraction.proofs.promises.catalogue import Promises
+from contraction.proofs.promises.promise import ceiling_text, floor_text
+from contraction.proofs.promises.steady import LOGGED_NOISE
 
 from . import set_points, words
 from .inputs import beyond_the_data
 
 _FARTHEST = 4  # times an output's range in the log: how far starts are looked for
+_USED = 0.95  # of the basin's radius, by the central plant: the rest is room for the other plants
+_LIFETIMES = 5  # time constants of the filter, after which under 1% of its first error is left
+_LONGEST_LIFE = 400  # steps: a longer time constant counts as this, to bound the work
 _IN_FLOATS = "The rounding of floats is counted while the run is where its bound holds."
 _IF_IT_ACTS = "its bound is on the data; if it also acts on the plant"
 _NO_NOISE = "Each line is for a loop with no noise, unless it names some."
@@ -50,9 +56,13 @@ def headline(promises: Promises) -> str:
     where = "at" if _all_held(promises) else "within the offset of"
     ends = "comes to rest" if promises.pushes.precision == "double" else "ends"
     text = f"With no noise, {every} {ends} {where} the target."
-    return text + " Under the log's noise it keeps to the rms." * (
-        not promises["output rms"].withdrawn
-    )
+    keeps = not promises["output rms"].withdrawn and _noise(promises) == LOGGED_NOISE
+    return text + " Under the log's noise it keeps to the rms." * keeps
+
+
+def _noise(promises: Promises) -> str:
+    assert promises.steady is not None
+    return promises.steady.noise
 
 
 def rows(law: Law, promises: Promises) -> words.Rows:
@@ -98,7 +108,7 @@ def _each(promises: Promises, quantity: str, but: Sequence[str] = ()) -> str:
 def _rms(promises: Promises) -> str:
     if why := promises["output rms"].withdrawn:
         return f"none is promised: {why}"
-    return f"{_each(promises, 'rms')}, about the target and its input, under the log's noise"
+    return f"{_each(promises, 'rms')}, about the target and its input, {_noise(promises)}"
 
 
 def _held(promises: Promises) -> list[str]:
@@ -126,30 +136,64 @@ def _basin(law: Law, promises: Promises) -> str:
     if promises.loop.cold_distance:  # it is about each plant's own rest, and steps are promised
         return "a plant at rest near enough to its set point, which start() takes over"
     spans = ", or ".join(
-        f"y{k + 1} from {low:.3g} to {high:.3g}"
-        for k, (low, high) in enumerate(_resting_starts(law, promises, radius))
+        f"y{k + 1} {_inward(low, high)}"
+        for k, (low, high) in enumerate(_resting_starts(law, promises, _USED * radius))
     )
     return f"a set that holds, by an estimate, a plant at rest with {spans}"
 
 
+def _inward(low: float, high: float) -> str:
+    """A range, rounded inward, with the digits that its width needs however far it is from zero."""
+    level = max(abs(low), abs(high)) / (high - low) if low < high else 1
+    digits = 3 + max(0, math.ceil(math.log10(level)))
+    return f"from {ceiling_text(low, digits)} to {floor_text(high, digits)}"
+
+
 def _resting_starts(law: Law, promises: Promises, radius: float) -> list[list[float]]:
-    """For each output, the range of its values at which the central plant rests in the basin."""
+    """For each output, the range of its values at which the central plant may rest at the start.
+
+    A new controller takes the last inputs to have been the feedforward, though another input held
+    the plant there. So its state must stay in the basin until that error has faded.
+    """
     assert law.linear is not None
-    target, n = np.array(promises.loop.target), len(law.G)
-    metric, outputs = law.linear[0][:n, :n], shown(law.plants, target)
+    plants, metric, n = law.plants, law.linear[0], len(law.G)
+    target, trim = np.array(promises.loop.target), np.array(promises.loop.feedforward)
+    outputs = shown(plants, target)
+    loop, seen, count = _with_a_wrong_filter(law, target, trim)
 
     def end(step: Array) -> Array:
         def inside(share: float) -> bool:
             try:
-                error = whole_target(law.plants, outputs + share * step) - target
+                true = whole_target(plants, y := outputs + share * step)
             except sf.ModelError:  # a term is not defined there
                 return False
-            return bool(error @ metric @ error < radius**2)
+            error, wrong = true - target, whole_state(plants, y, trim) - true
+            run = [np.concatenate([error, np.zeros(len(metric) - n), wrong])]
+            for _ in range(count):
+                run.append(loop @ run[-1])
+            states = np.vstack([run[0][: len(metric)], run @ seen.T])
+            return bool(np.sum(states @ metric * states, axis=1).max() < radius**2)
 
         return outputs + bisect(inside, 0, 1, 14)[0] * step
 
-    steps = np.diag(_FARTHEST * np.ptp(shown(law.plants, law.plants.data_box), axis=0))
+    steps = np.diag(_FARTHEST * np.ptp(shown(plants, plants.data_box), axis=0))
     return [[end(-step)[k], end(step)[k]] for k, step in enumerate(steps)]
+
+
+def _with_a_wrong_filter(law: Law, target: Array, trim: Array) -> tuple[Array, Array, int]:
+    """The central plant's linearised loop, on its state, the integrators and the filter's error.
+
+    Returns one step, the map to the controller's own state, and the steps that the error lasts.
+    """
+    assert law.linear is not None
+    plant, gain, n = law.plants.center(), law.linear[1], len(target)
+    A, p, side = plant.jacobian(target, trim), law.plants.structure.measured, gain.shape[1]
+    seen = np.hstack([np.eye(side), np.eye(side, n)])
+    loop = block_diag(A, np.eye(side - n), np.zeros((p, p)), A[p:, p:])
+    loop[:n] += plant.input_jacobian(target, trim) @ gain @ seen
+    loop[n:side, :n] = law.plants.step * np.eye(n)[list(law.integral)]
+    kept = np.abs(np.linalg.eigvals(A[p:, p:])).max(initial=0)  # of the error, in each step
+    return loop, seen, n + math.ceil(_LIFETIMES / max(1 - kept, 1 / _LONGEST_LIFE))
 
 
 def input_doubt(law: Law, promises: Promises) -> str | None:

@@ -64,6 +64,7 @@ class NoisyLoop:
         signals: The row c of each output and then each input, padded to the length of ξ.
         distance: The matrix C for which ‖Cξ‖ is the length of δ in the design's metric.
         covariance: Σ.
+        bends_outputs: Whether the slope of a term in an output varies.
     """
 
     @precisely
@@ -79,6 +80,7 @@ class NoisyLoop:
             (v, j, r) for v, (_, radii) in enumerate(slopes) for j, r in enumerate(radii) if r
         ]
         require(all(math.isfinite(r) for *_, r in varying), "a term's slope is not bounded")
+        self.bends_outputs = any(v < n for v, *_ in varying)
         self.width = width = self.side + 2 * p + len(varying)
         spend(20 * (CALL + 30 * width**3), "bounds on the rms")
 

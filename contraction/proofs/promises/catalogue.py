@@ -13,6 +13,7 @@ from contraction.proofs.promises import premises, states
 from contraction.proofs.promises.derived import DerivedPromises
 from contraction.proofs.promises.promise import Promise
 from contraction.proofs.promises.set_points import RestingLoop
+from contraction.proofs.promises.steady import LOGGED_NOISE
 from contraction.proofs.promises.tubes import Tube
 
 Derivation = Callable[["Promises"], Promise | None]
@@ -227,8 +228,9 @@ def _rms(kind: str) -> Derivation:
     def derivation(given: Promises) -> Promise | None:
         if "outputs" not in given.loop.plants:
             return None
-        quantity = f"the steady rms of each {kind} about the target, under the log's noise"
-        if (steady := given.steady) is None:
+        steady, quantity = given.steady, f"the steady rms of each {kind} about the target, "
+        quantity += steady.noise if steady else LOGGED_NOISE
+        if steady is None:
             hard = not premises.no_noise_bound(given.loop.plants)
             why = "a hard bound does not make the errors white" if hard else "no bound was found"
             return Promise("", quantity, None, withdrawn=why)

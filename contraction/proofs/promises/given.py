@@ -327,7 +327,7 @@ def _under_white_noise(loop: GivenLoop) -> Iterator[Promise]:
         return
     steady = SteadyState(loop)
     for kind in ("output", "input"):
-        quantity = f"the rms of each {kind} about the centre, under the log's noise"
+        quantity = f"the rms of each {kind} about the centre, {steady.noise}"
         bound = None if (why := steady.obstacle) else steady.of(kind, steady.rms)
         yield Promise(f"{kind} rms", quantity, bound, premises=steady.premises, withdrawn=why)
 

@@ -16,6 +16,10 @@ _VARYING_GAIN = (
     "The gain varies, and the controller integrates it from the target. So a formula describes the "
     "loop at its target, and runs against that target: not its poles elsewhere, nor two other runs."
 )
+_UNDISTURBED = (
+    "W varies, and W_dot is its change along a run with no disturbance. So a formula's bound on "
+    "what a disturbance does, such as an L2 gain, is for small disturbances alone."
+)
 _UNCLIPPED = "A formula describes the loop only while no input is clipped."
 _FILTERED = (
     "A formula's states are the outputs and then the filter's, in the coordinates of this result. "
@@ -36,8 +40,10 @@ def formula_caveats(record: Record) -> list[str]:
     if not record.get("requirements") or record["status"] != "certified":
         return []
     entries = [p for row in (*record["W"], *(record.get("Y") or ())) for p in row]
+    letters = {step[0] for each in record["requirements"] for step in each["formula"]}
     applies = {
         _VARYING_GAIN: len(record["W"]) > 1 and _varies([*entries, record["rho"] or ()]),
+        _UNDISTURBED: "W_dot" in letters and _varies(p for row in record["W"] for p in row),
         _UNCLIPPED: record.get("input_limit") is not None,
         _FILTERED: "outputs" in record["plants"],
     }

@@ -19,6 +19,12 @@ WHITE = (
     "The rms is in the long run, under noise like the log's: errors of at most the estimated "
     "covariance, which the past predicts no better than the error of the fitted filter allows."
 )
+SLOPES = (
+    "A term passes the sensors' noise on by its slope. So where that is not as in most of the log, "
+    "the same sensors can give larger errors of prediction, and a larger rms."
+)
+LOGGED_NOISE = "under the log's noise"
+_LOGGED_ERRORS = "only if the model predicts as well there as over the whole log"
 UNCLIPPED = (
     "The rms holds for as long as the outputs stay in the region and no input is clipped. Noise "
     "has no hard bound, so a rare peak can end that."
@@ -135,7 +141,18 @@ class SteadyState:
     @property
     def premises(self) -> tuple[str, ...]:
         low, high = self.loop.record.get("targets") or ((), ())
-        return (WHITE, *[UNCLIPPED] * (min(self._rooms) < math.inf), *[HERE] * (low != high))
+        applies = {
+            WHITE: True,
+            SLOPES: self.noisy.bends_outputs,
+            UNCLIPPED: min(self._rooms) < math.inf,
+            HERE: low != high,
+        }
+        return tuple(sentence for sentence, does in applies.items() if does)
+
+    @property
+    def noise(self) -> str:
+        """When the rms holds. With a term of an output, the log's own sensors can break it."""
+        return _LOGGED_ERRORS if self.noisy.bends_outputs else LOGGED_NOISE
 
     @property
     def obstacle(self) -> str:

@@ -130,3 +130,12 @@ def test_a_sensors_bound_covers_a_term_only_as_steep_as_in_the_log():
     )
     result = ct.synthesize(plants, 0.1, target=[0], radius=0.2)
     assert "no steeper" in dict(result.guarantees().rows())["noise"]
+
+
+@pytest.mark.parametrize("degree", [0, 2])
+def test_an_l2_gain_in_a_varying_metric_is_for_small_disturbances(degree):
+    plants = ct.ConsistencySet.from_model(["-x1 - x1^3 + x2", "u1"])
+    gain = ct.L2Gain(1.5, E=[[1], [0]], C=[[1, 0]])
+    result = ct.synthesize(plants, 0.1, radius=1, metric_degree=degree, require=[gain])
+    for text in (ct.verify(result).reason, in_one_line(result)):
+        assert ("for small disturbances alone" in text) == bool(degree)
