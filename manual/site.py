@@ -10,6 +10,7 @@ import json
 import re
 import shutil
 from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
 
 from latex2mathml.converter import convert
@@ -20,6 +21,7 @@ _CODE_OR_TEX = re.compile(
     r"^```.*?^```$|`[^`\n]*`|\$\$(?P<block>.+?)\$\$|\$(?P<inline>[^$\n]+)\$",
     re.DOTALL | re.MULTILINE,
 )
+_FUNCTION = re.compile(r"<mi>(sin|cos|tanh?|exp|log)</mi>")
 _HIDDEN = re.compile(r"<!--.*?-->", re.DOTALL)
 
 
@@ -39,7 +41,7 @@ def gather(folder: Path) -> None:
 
 def _navigation() -> list[object]:
     """The contents page's links, under its headings."""
-    levels: list[list[object]] = [["README.md", {"Contents": "docs/README.md"}]]
+    levels: list[list[object]] = [[{"Home": "README.md"}, {"Contents": "docs/README.md"}]]
     for line in (DOCS / "README.md").read_text("utf-8").splitlines():
         if heading := re.fullmatch(r"#(#+) (.*)", line):
             levels[len(heading[1]) :] = [[]]
@@ -55,16 +57,28 @@ def with_mathml(text: str) -> str:
         if not (tex := found["block"] or found["inline"]):
             return found[0]
         mathml = convert(" ".join(tex.split()), display="block" if found["block"] else "inline")
+        mathml = _FUNCTION.sub(r'<mo lspace="0.17em" rspace="0.17em">\1</mo>', mathml)
+        if found["inline"]:  # Markdown would end the paragraph at a line that starts with <math>
+            mathml = f"<span>{mathml}</span>"
         return mathml.replace("*", "&#42;").replace("_", "&#95;").replace("|", "&#124;")
 
     return _CODE_OR_TEX.sub(drawn, text)
+
+
+def _joined(outputs: list[dict]) -> Iterator[dict]:
+    """A kernel may deliver what one cell prints in several pieces."""
+    for printed, group in groupby(outputs, lambda output: "text" in output):
+        if printed:
+            yield {"text": [line for output in group for line in output["text"]]}
+        else:
+            yield from group
 
 
 def _cells(notebook: Path, folder: Path) -> Iterator[str]:
     for i, cell in enumerate(json.loads(notebook.read_text("utf-8"))["cells"]):
         source = "".join(cell["source"])
         yield source if cell["cell_type"] == "markdown" else f"```python\n{source}\n```"
-        for j, output in enumerate(cell.get("outputs", [])):
+        for j, output in enumerate(_joined(cell.get("outputs", []))):
             forms = output.get("data") or {"text/plain": output["text"]}
             shown = {kind: "".join(lines).rstrip() for kind, lines in forms.items()}
             if "image/png" in shown:

@@ -5,11 +5,12 @@ site_dir: site
 use_directory_urls: false
 theme:
   font: false
-extra_css: [docs/site/width.css]
+extra_css: [docs/site/style.css]
 markdown_extensions:
   - pymdownx.betterem: # a star after a letter, as in x*, starts no italics
       smart_enable: all
-  - pymdownx.highlight
+  - pymdownx.highlight:
+      pygments_lang_class: true
   - pymdownx.superfences
   - tables
   - toc:
