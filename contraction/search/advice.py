@@ -52,11 +52,11 @@ def _richer(spec: Specification) -> str:
             return advice
         advice = f"raise multiplier_degree, or {advice}"
     elif setting.cost:
-        advice = "raise the degree of rho or multiplier_degree"
+        advice = "raise rho_degree or multiplier_degree"
     else:
-        advice = "raise the degree of rho, multiplier_degree or y_degree"
+        advice = "raise rho_degree, multiplier_degree or y_degree"
     if setting.region is None:
-        return f"{advice}. On all states a metric can also fail only at infinity: try a radius"
+        return f"try a radius, since a metric may fail only far from the data. Or {advice}"
     return advice + ", or the bandwidth of sparse" * bool(setting.sparse)
 
 

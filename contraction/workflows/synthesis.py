@@ -167,7 +167,8 @@ def _climbed(
 
 def _left_out(name: str, seconds: float) -> str:
     return (
-        f'The next relaxation, "{name}", is predicted to take {seconds:.2g} s: allow it that time'
+        f'The next relaxation, "{name}", is predicted to take {seconds:.2g} s: to try it, give a '
+        "time_limit (--time-limit) that leaves it that long"
     )
 
 
