@@ -154,8 +154,9 @@ def _figures(law: Law, promises: Mapping[str, Promise]) -> str:
         return f"≤ {promise.number()}" if math.isfinite(promise.value) else "no bound"
 
     if "output rms" in promises:  # the other figures count the filter's states
+        # The last clause of a quantity says under which noise its bound holds.
         return _cards(
-            (f"Rms of {letter}{k + 1}", f"≤ {rms.number(3, k)}", "under the log's noise")
+            (f"Rms of {letter}{k + 1}", f"≤ {rms.number(3, k)}", rms.quantity.rpartition(", ")[2])
             for letter, rms in (("y", promises["output rms"]), ("u", promises["input rms"]))
             for k in range(0 if rms.withdrawn else len(rms.values))
         )

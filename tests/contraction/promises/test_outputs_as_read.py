@@ -1,5 +1,6 @@
 """What is printed of a loop on noisy outputs, tried on the true plant behind the log."""
 
+import html
 import re
 
 import numpy as np
@@ -65,7 +66,7 @@ def test_a_range_of_starts_far_from_zero_keeps_its_width():
     assert 999.7 < float(ends[0]) < 999.95 and 1000.05 < float(ends[1]) < 1000.3
 
 
-def test_the_logs_own_sensor_can_pass_the_rms_where_a_term_is_steep():
+def test_the_logs_own_sensor_can_pass_the_rms_where_a_term_is_steep(tmp_path):
     def step(y, u):
         return 1.8 * np.sin(y) + u
 
@@ -80,6 +81,8 @@ def test_the_logs_own_sensor_can_pass_the_rms_where_a_term_is_steep():
     for text in map(in_one_line, (result, checked)):
         assert "only if the model predicts as well there" in text and "A term's slope" in text
         assert "under the log's noise" not in text.lower()
+    page = html.unescape(ct.report(result, tmp_path / "loop.html").read_text(encoding="utf-8"))
+    assert "Rms of y1" in page and "under the log's noise" not in page
 
 
 def test_a_linear_loop_keeps_to_the_rms_under_the_logs_noise(lag):
