@@ -49,7 +49,7 @@ _SHORTER = {
     ),
     "The plant is linear in its past outputs and inputs*, but for a constant: *. Dynamics of a "
     "higher order, too weak for the log to show, are not covered.": (
-        "The plant is linear{0}, with {1} and no higher."
+        "The plant is linear{0}, with {1}, and no higher order."
     ),
     "Every state is measured, without error unless a line names one.": (
         "Every state is measured exactly, unless a line names an error."
