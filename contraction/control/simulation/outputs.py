@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.integrate import solve_ivp
 
 from contraction.control.arrays import Array
 from contraction.control.controllers.discrete import DiscreteController
@@ -71,6 +70,8 @@ class MeasuredPlant:
         """The state a step later, with the input and the disturbance held."""
         if self.stepped:
             return self.slope(t, x, u) + w
+        from scipy.integrate import solve_ivp  # slow to import, and a controller needs none
+
         options = {"method": by.method, "rtol": by.rtol, "atol": by.atol}
         path = solve_ivp(lambda t, x: self.slope(t, x, u) + w, (t, t + step), x, **options)
         return path.y[:, -1] if path.success else np.full(len(x), math.inf)

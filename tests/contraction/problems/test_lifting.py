@@ -138,5 +138,5 @@ def test_what_the_measured_pendulum_fixes(shared):
         terms="x2; sin(x1), x2, tanh(5*x2)",
         G="0;?",
     )
-    sentence = "sin(x1) in dx2, u1 in dx2; they cannot tell from zero x2 in dx2, tanh(5*x2) in dx2"
-    assert sentence in str(report)
+    sentence = "sin(position) in {0}, torque in {0}; they cannot tell from zero velocity in {0}, "
+    assert (sentence + "tanh(5*velocity) in {0}").format("d(velocity)/dt") in str(report)

@@ -143,8 +143,8 @@ def test_a_shear_hides_neither_the_degree_of_w_nor_its_missing_floor(sheared):
 
 def test_what_is_promised_is_said(sheared, tmp_path):
     for record, words in [
-        (sheared, "no uniform overshoot or gain is promised on all states"),
-        (limited(), "proved: gain at most 5 on the ball of radius 1 about (0, 0), and overshoot"),
+        (sheared, "no uniform amplification or gain is promised on all states"),
+        (limited(), "proved: gain at most 5 on the ball of radius 1 about (0, 0), and amplif"),
     ]:
         (tmp_path / "r.json").write_text(json.dumps(record))
         assert words in ct.verify(tmp_path / "r.json").reason
