@@ -15,7 +15,7 @@ typedef struct {
 typedef struct {
     int (*step)(void *memory, const double *y, double *u);
     void *memory; /* starts with the squared distance */
-    int measured, integrators, stepped;
+    int measured, integrators, stepped, in_floats;
     int every, late; /* in steps of dt: the period, or 0 for continuous feedback, and the delay */
     double dt;
     const int *integrated;
@@ -128,7 +128,9 @@ int run(const Plant *plant, const Loop *loop, const double *start, int steps, do
             status = control(loop, z, k, u);
             for (int i = 0; i < loop->integrators; i++) {
                 const int a = loop->integrated[i];
-                held.errors[i] = z[a] + loop->sensor[k * loop->measured + a];
+                /* The integrators are the controller's, so they add the error as it is rounded. */
+                const double r = loop->target[a], y = (double)(loop->target[a] + z[a] + loop->sensor[k * loop->measured + a]);
+                held.errors[i] = loop->in_floats ? (float)y - (float)r : y - r;
             }
         }
         for (int a = 0; a <= side; a++) {

@@ -112,6 +112,7 @@ class Loop:
     every: int = 0
     late: int = 0
     stepped: bool = False
+    in_floats: bool = False
     integrated: tuple[int, ...] = ()
     weights: Array | float = 0.0
     metric: Array | float = 0.0
@@ -132,6 +133,7 @@ class Loop:
         self.memory[:] = 0
         loop = _struct(
             *(self.step, self.memory, self.measured, len(self.integrated), int(self.stepped)),
+            int(self.in_floats),
             *(self.every, self.late, float(self.dt), np.array(self.integrated, np.intc)),
             *(_doubles(self.target, n), _doubles(self.feedforward, m)),
             *(_doubles(self.weights, side + m, side + m), _doubles(self.metric, side, side)),

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import ctypes
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from contraction.control.controllers.base import Feedback
 
 from .attacks import Trial
-from .loop import built
+from .loop import Loop, built
 
 CHECKED = (
     *("envelope", "tube", "final error", "end of each state", "stray of each state"),
@@ -51,6 +52,10 @@ class SingleTrial(Trial):
 
     def _promising(self) -> None:
         self.guarantees = partial(self.controller.guarantees, precision="single")
+
+    def _timed(self) -> tuple[Loop, int]:
+        loop, steps = super()._timed()
+        return replace(loop, in_floats=True), steps
 
     def _built(self, folder: Path) -> ctypes.CDLL:
         return in_floats(self.controller, folder)
