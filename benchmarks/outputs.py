@@ -109,7 +109,7 @@ def coupled(log: Path) -> ct.ContractionResult:
 def speeds(logs: dict[str, Path], folder: Path) -> Iterator[Figure]:
     ct.examples.pendulum().log(runs=12, sensor_noise=0.001, amplitude=5).save(folder / "readme.csv")
     unit = seconds(readme_pendulum, folder / "readme.csv")
-    what = f"time over the {unit:.2g} s of the README's pendulum"
+    what = f"time over the {unit:.2g} s of the pendulum's log of states"
     for name, plant in PLANTS.items():
         yield Figure(name, what, seconds(design, plant, logs[name]) / unit, 3)
     log = saved(coupled_log(), folder / "coupled.csv", "time,y1,y2,u1,u2")
