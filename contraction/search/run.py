@@ -85,7 +85,10 @@ def _with_closer_enclosures(
 ) -> ContractionResult:
     with suppress(sf.TooLargeError, sf.OutOfTimeError):
         for _ in range(_CLOSER):
-            if run.late() or problem.tighter is None or _is_costly(problem := problem.tighter):
+            if run.late() or problem.tighter is None:
+                break
+            problem = problem.tighter
+            if _is_costly(problem.wide or problem):  # narrow multipliers save little at this size
                 break
             other = run.attempt(problem, best.rate)
             if other.status == "certified" and (other.objective or 0) < (best.objective or 0):
