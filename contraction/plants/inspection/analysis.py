@@ -227,27 +227,11 @@ def _of_data(data: Observations, applied: AppliedNoise) -> Inspection:
 
 
 def _of_saved(plants: SetParts) -> Inspection:
-    lower, upper = (end.copy() for end in plants.ranges)
     note = ["a loaded set lacks the samples to judge outliers by"] if plants.n_samples else []
     if plants.noise_model != "bound":
         note = [f"the ranges are those of the {plants.noise_model} model{plants.chance}"]
-    return Inspection(
-        status="bounded",
-        n_samples=plants.n_samples,
-        noise=plants.noise,
-        smallest_noise=plants.smallest_noise,
-        noise_estimated=plants.noise_estimated,
-        columns=tuple(plants.structure.labels),
-        lower=lower,
-        upper=upper,
-        unbounded_terms=(),
-        forcing_samples=(),
-        beyond_data=None,
-        findings=(*plants.sign_ambiguities, *plants.warnings, *note),
-        warnings=plants.warnings,
-        _known=plants.known,
-        _source=plants.source,
-    )
+    findings = (*plants.sign_ambiguities, *plants.warnings, *note)
+    return Inspection._of_parts(plants, findings, warnings=plants.warnings, _source=plants.source)
 
 
 def _forcing(data: Observations, row: Row) -> list[ForcingSample]:

@@ -55,29 +55,15 @@ def _gains(plants: ConsistencySet, model: OutputModel) -> tuple[str, Cells]:
 
 def of_set(plants: ConsistencySet) -> Inspection:
     """The report on a set of noisy outputs."""
-    model, (lower, upper) = plants.outputs, plants.ranges()
+    model = plants.outputs
     assert model
     sure = "the set is sure to hold a true plant of this order"
     estimate = f"a proof will hold{plants.chance}"
-    return OutputInspection(
-        status="bounded",
-        n_samples=plants.n_samples,
-        noise=plants.noise,
-        smallest_noise=plants.smallest_noise,
-        noise_estimated=plants.noise_estimated,
-        columns=tuple(plants.structure.labels),
-        lower=lower,
-        upper=upper,
-        unbounded_terms=(),
-        forcing_samples=(),
-        beyond_data=None,
-        findings=(
-            f"the model has {words.orders(model)}",
-            estimate if plants.chance else sure,
-            *plants.warnings,
-        ),
+    findings = f"the model has {words.orders(model)}", estimate if plants.chance else sure
+    return OutputInspection._of_parts(
+        plants._form.parts,
+        (*findings, *plants.warnings),
         warnings=plants.warnings,
-        _known=plants.known,
         _source={"row_step": plants.step, **plants.source},
         _shown=[_errors(model), _gains(plants, model)],
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from contraction.plants.display import (
     text_table,
 )
 from contraction.plants.inspection.models import Comparison
+from contraction.plants.sets.parts import SetParts
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,27 @@ class Inspection:
     warnings: tuple[str, ...] = ()
     models: Comparison | None = None
     _names: Names = field(default_factory=Names)
+
+    @classmethod
+    def _of_parts(cls, plants: SetParts, findings: tuple[str, ...], **more: Any) -> Self:
+        """The report on a bounded set whose samples are not judged one by one."""
+        lower, upper = (end.copy() for end in plants.ranges)
+        return cls(
+            status="bounded",
+            n_samples=plants.n_samples,
+            noise=plants.noise,
+            smallest_noise=plants.smallest_noise,
+            noise_estimated=plants.noise_estimated,
+            columns=tuple(plants.structure.labels),
+            lower=lower,
+            upper=upper,
+            unbounded_terms=(),
+            forcing_samples=(),
+            beyond_data=None,
+            findings=findings,
+            _known=plants.known,
+            **more,
+        )
 
     @property
     def _prefix(self) -> str:
