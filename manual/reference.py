@@ -43,10 +43,10 @@ def written() -> dict[Path, str]:
 def _exports(name: str) -> dict[str, object]:
     module = importlib.import_module(name)
     things = {name: getattr(module, name) for name in sorted(module.__all__, key=str.lower)}
-    return {name: thing for name, thing in things.items() if callable(thing) and _ours(thing)}
+    return {name: thing for name, thing in things.items() if callable(thing) and ours(thing)}
 
 
-def _ours(thing: object) -> bool:
+def ours(thing: object) -> bool:
     return (getattr(thing, "__module__", None) or "").split(".")[0] in ("sosframe", "contraction")
 
 
@@ -90,14 +90,14 @@ def _members(name: str, cls: type, homes: dict[int, tuple[str, str]]) -> Iterato
         yield "\n".join(["| Property | Meaning |", "|---|---|", *rows])
     for n, member in found.items():
         function = getattr(member, "__func__", member)
-        if inspect.isfunction(function) and _ours(function) and inspect.getdoc(getattr(cls, n)):
+        if inspect.isfunction(function) and ours(function) and inspect.getdoc(getattr(cls, n)):
             yield f"### {name}.{n}".replace("__call__", r"\_\_call\_\_")
             yield from _entry(n, getattr(cls, n))
 
 
 def _entry(name: str, thing: object) -> Iterator[str]:
     function = inspect.getattr_static(thing, "__init__") if inspect.isclass(thing) else thing
-    if inspect.isroutine(function) and (_ours(function) or _ours(thing)):
+    if inspect.isroutine(function) and (ours(function) or ours(thing)):
         yield from _signature(name, function)
     yield from _described(thing)
 

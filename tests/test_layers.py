@@ -9,22 +9,9 @@ import networkx as nx
 import pytest
 
 import sosframe
+from manual import reference
 
 ROOT = Path(__file__).parent.parent
-PUBLIC = ["sosframe", "sosframe.solvers", "contraction"] + [
-    f"contraction.{name}"
-    for name in (
-        "control",
-        "data",
-        "examples",
-        "plants",
-        "plots",
-        "problems",
-        "refutation",
-        "results",
-        "spec",
-    )
-]
 
 
 def layers(package):
@@ -188,7 +175,7 @@ def test_the_verifiers_stand_alone():
     assert used and all(name.startswith("contraction.proofs") for name in used)
 
 
-@pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.parametrize("name", reference.MODULES)
 def test_public_names_have_docstrings(name):
     module, missing = importlib.import_module(name), []
     for item in (getattr(module, key) for key in module.__all__):

@@ -12,24 +12,7 @@ import pytest
 
 import contraction as ct
 import sosframe as sf
-
-PACKAGES = [
-    "control",
-    "data",
-    "examples",
-    "plants",
-    "plots",
-    "problems",
-    "refutation",
-    "results",
-    "spec",
-    "testing",
-]
-MODULES = ["sosframe", "sosframe.solvers", "contraction", *(f"contraction.{p}" for p in PACKAGES)]
-
-
-def ours(thing):
-    return (getattr(thing, "__module__", None) or "").split(".")[0] in ("sosframe", "contraction")
+from manual.reference import MODULES, ours
 
 
 def members(cls):
